@@ -1,0 +1,3 @@
+"""Shared-frailty survival models with risk clusters."""
+
+__version__ = "0.1.0"

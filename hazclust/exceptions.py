@@ -1,0 +1,71 @@
+"""The errors and warnings of hazclust."""
+
+import os
+import sys
+import warnings
+from types import FrameType
+
+from statsmodels.tools import sm_exceptions
+
+__all__ = [
+    "ClusterWarning",
+    "ConvergenceWarning",
+    "DataError",
+    "DataWarning",
+    "FitError",
+    "FormulaError",
+    "HazClustError",
+    "HazClustWarning",
+    "LimitError",
+    "PenaltyWarning",
+]
+
+
+class HazClustError(ValueError):
+    """Base class of our errors; raised itself for an argument with an impossible value."""
+
+
+class FormulaError(HazClustError):
+    """The formula cannot be read, or asks for a model that hazclust does not fit."""
+
+
+class DataError(HazClustError):
+    """The data cannot be used as they are."""
+
+
+class LimitError(HazClustError):
+    """The input is past one of the documented limits."""
+
+
+class FitError(HazClustError):
+    """The likelihood has no maximum with standard errors for these data."""
+
+
+class HazClustWarning(UserWarning):
+    """Base class of our warnings."""
+
+
+class DataWarning(HazClustWarning):
+    """The data were changed by a stated rule, or may not support the model."""
+
+
+class ConvergenceWarning(HazClustWarning, sm_exceptions.ConvergenceWarning):
+    """The stopping rules were not met."""
+
+
+class PenaltyWarning(HazClustWarning):
+    """The penalty moved a coefficient far from its unpenalised estimate."""
+
+
+class ClusterWarning(HazClustWarning):
+    """The data do not allow all the clusters that were to be tried."""
+
+
+def _warn(message: str, category: type[Warning]) -> None:
+    """Warn at the user's line, however deep in the package the cause was found."""
+    package = os.path.dirname(__file__) + os.sep
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame is not None and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
