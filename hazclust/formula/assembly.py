@@ -1,0 +1,259 @@
+"""From a request to a checked cohort and its schema."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hazclust._typing import BoolArray, IntArray
+from hazclust.exceptions import DataError, HazClustError
+from hazclust.formula.checks import check_rank, check_strata_events, warn_of_scarce_events
+from hazclust.formula.columns import write_column
+from hazclust.formula.covariates import build_covariates
+from hazclust.formula.design import variable_label
+from hazclust.formula.evaluator import Evaluator, Variable
+from hazclust.formula.groups import Groups, code_groups, read_groups
+from hazclust.formula.labels import warn_of_suspect_labels
+from hazclust.formula.limits import check_design_size, check_level_count
+from hazclust.formula.messages import Remarks, counted, rows_at, show
+from hazclust.formula.outcome import (
+    Outcome,
+    ZeroTimes,
+    at_time_zero,
+    check_times,
+    check_zero_times,
+    move_zero_times,
+    read_status,
+    read_time,
+)
+from hazclust.formula.recipe import Recipe, sum_offsets
+from hazclust.formula.records import Cohort
+from hazclust.formula.request import UNNAMED_GROUPS, Request
+from hazclust.formula.rows import (
+    describe_gaps,
+    find_gaps,
+    read_subset,
+    refuse_infinite,
+    union,
+    warn_of_missing_as_false,
+)
+from hazclust.formula.schema import Schema
+from hazclust.formula.syntax import call_node
+from hazclust.formula.values import Labels, as_labels, as_numbers
+
+
+@dataclass(frozen=True)
+class _Inputs:
+    """Everything that the model uses, evaluated on all rows of the data."""
+
+    covariates: list[Variable]
+    offsets: list[Variable]
+    strata: Variable | None
+    entry: Variable | None
+    exit: Variable
+    status: Variable | None
+    groups: Groups | None
+
+    @property
+    def predictors(self) -> list[Variable]:
+        return [*self.covariates, *([self.strata] if self.strata else []), *self.offsets]
+
+    @property
+    def variables(self) -> list[Variable]:
+        return [*filter(None, (self.entry, self.exit, self.status)), *self.predictors]
+
+
+def assemble(
+    request: Request, subset: Any, zero_times: ZeroTimes, missing: str
+) -> tuple[Cohort, Schema]:
+    """Evaluate on all rows, as R does; then choose the rows, and build and check the arrays."""
+    check_zero_times(zero_times)
+    if not isinstance(missing, str) or missing not in ("drop", "raise"):
+        raise HazClustError(f'missing must be "drop" or "raise"; got {show(missing)}.')
+    table, right, remarks = request.table, request.right, Remarks()
+    if not len(table):
+        raise DataError("The data have no rows.")
+    check_design_size(len(table), len(right.terms))
+    in_subset = read_subset(subset, table, remarks)
+    evaluator = Evaluator(table, remarks)
+    inputs = _evaluate(request, evaluator)
+    everyone, event_definition = _read_outcome(inputs, in_subset)
+
+    used = _choose_rows(inputs, everyone, evaluator, in_subset, zero_times, missing)
+    n_rows = int(used.sum())
+    rows = slice(None) if n_rows == len(table) else np.flatnonzero(used)
+    index = table.index[rows].copy(deep=True)
+    outcome = _finish_outcome(inputs, everyone, rows, index, zero_times, remarks)
+    if not outcome.event.any():
+        raise DataError(
+            f"There are no events ({event_definition}) in the {counted(n_rows)} used. "
+            + " ".join(remarks.warnings or ["Check how the status is coded."])
+        )
+
+    strata, strata_name = None, None
+    if inputs.strata is not None:
+        strata = as_labels(inputs.strata.value).take(rows).without_unused()
+        strata_name = ", ".join(node.label for node in right.strata).replace("(strata)", "stratum")
+        check_level_count(len(strata.levels), strata_name)
+        check_strata_events(strata, strata_name, outcome.event)
+    stratum = None if strata is None else strata.codes.copy()
+    covariates = build_covariates(right.terms, inputs.covariates, evaluator, rows, n_rows)
+    design, names = covariates.design, covariates.names
+    check_rank(design, names, stratum)
+
+    sources = list(dict.fromkeys(name for item in inputs.predictors for name in item.sources))
+    variables, categorical = _cleaned_columns(sources, evaluator, rows, index)
+    group, group_labels = code_groups(inputs.groups, rows, n_rows, remarks)
+    term_columns = list(zip(covariates.terms, covariates.columns, strict=True))
+    warn_of_scarce_events(design, term_columns, names, covariates.values, outcome.event, remarks)
+
+    cohort = Cohort(
+        entry=outcome.entry,
+        exit=outcome.exit,
+        event=outcome.event,
+        design=design,
+        offset=sum_offsets(inputs.offsets, rows),
+        group=group,
+        stratum=stratum,
+        index=index,
+        variables=variables,
+    )
+    calls = {node.text for item in inputs.predictors for node in item.node.walk()}
+    recipe = Recipe(
+        kinds={name: evaluator.columns[name].kind for name in sources},
+        fitted={text: fitted for text, fitted in evaluator.fitted.items() if text in calls},
+        terms=tuple(tuple((n.text, whole) for n, whole in term) for term in covariates.terms),
+        levels={node.text: factor.levels for node, factor in covariates.factors.items()},
+        strata=tuple(node.text for node in right.strata),
+        offsets=tuple(node.text for node in right.offsets),
+        group_column=right.group,
+        matrix_columns=request.matrix_columns,
+    )
+    schema = Schema(
+        formula=request.formula,
+        outcome=request.outcome.label,
+        event_definition=event_definition,
+        names=names,
+        terms=covariates.columns_by_label(request.matrix_terms),
+        factor_levels={variable_label(n): f.levels for n, f in covariates.factors.items()},
+        group_name=None if inputs.groups is None else inputs.groups.labels.name,
+        group_labels=group_labels,
+        strata_name=strata_name,
+        stratum_labels=() if strata is None else strata.levels,
+        has_offset=bool(right.offsets),
+        variable_names=tuple(sources),
+        categorical_variables=categorical,
+        n_dropped=int(in_subset.sum()) - n_rows,
+        notes=tuple(remarks.notes),
+        recipe=recipe,
+    )
+    remarks.issue_warnings()
+    return cohort, schema
+
+
+def _evaluate(request: Request, evaluator: Evaluator) -> _Inputs:
+    right, outcome = request.right, request.outcome
+    groups = None
+    if right.group is not None:
+        name = "group" if right.group == UNNAMED_GROUPS else right.group
+        groups = read_groups(request.table.column(right.group), name)
+    nodes = dict.fromkeys(node for term in right.terms for node in term)
+    offsets = [evaluator.variable(node) for node in right.offsets]
+    return _Inputs(
+        entry=evaluator.variable(outcome.entry) if outcome.entry else None,
+        exit=evaluator.variable(outcome.exit),
+        status=evaluator.variable(outcome.status) if outcome.status else None,
+        covariates=[evaluator.variable(node) for node in nodes],
+        offsets=[replace(offset, value=as_numbers(offset.value)) for offset in offsets],
+        strata=evaluator.variable(call_node("strata", right.strata)) if right.strata else None,
+        groups=groups,
+    )
+
+
+def _read_outcome(inputs: _Inputs, in_subset: BoolArray) -> tuple[Outcome, str]:
+    entry = None if inputs.entry is None else read_time(inputs.entry)
+    exit = read_time(inputs.exit)
+    if inputs.status is None:
+        return Outcome(entry, exit, np.ones(len(exit), dtype=bool)), "every row"
+    event, definition = read_status(inputs.status, in_subset)
+    return Outcome(entry, exit, event), definition
+
+
+def _choose_rows(
+    inputs: _Inputs,
+    outcome: Outcome,
+    evaluator: Evaluator,
+    in_subset: BoolArray,
+    zero_times: ZeroTimes,
+    missing: str,
+) -> BoolArray:
+    remarks, n_considered = evaluator.remarks, int(in_subset.sum())
+    if not n_considered:
+        raise DataError(" ".join(["The subset selects no rows.", *remarks.warnings]))
+    gaps = {}
+    if inputs.groups is not None and (ungrouped := inputs.groups.labels.missing & in_subset).any():
+        gaps[inputs.groups.labels.name] = ungrouped
+    gaps = find_gaps(inputs.variables, evaluator, in_subset, gaps)
+    incomplete = union(gaps, len(in_subset))
+    used = in_subset & ~incomplete
+    if gaps:
+        causes = describe_gaps(gaps)
+        if missing == "raise":
+            raise DataError(
+                f"Values are missing in {rows_at(incomplete, evaluator.table.index)}; by column, "
+                f'{causes}. Fill them in, or use missing="drop".'
+            )
+        if not used.any():
+            raise DataError(
+                f"No rows are left: all {n_considered:,} have missing values ({causes}). "
+                "Leave out the columns that are empty."
+            )
+        count = int(incomplete.sum())
+        remarks.note(
+            f"Dropped {count:,} of {counted(n_considered)} with missing values ({causes})."
+        )
+    if zero_times == "drop":
+        zero = at_time_zero(outcome.entry, outcome.exit) & used
+        if zero.any():
+            used &= ~zero
+            remarks.note(f"Dropped {counted(int(zero.sum()))} where {inputs.exit.node.label} is 0.")
+    refuse_infinite(inputs.variables, evaluator, used)
+    warn_of_missing_as_false(evaluator, used)
+    return used
+
+
+def _finish_outcome(
+    inputs: _Inputs,
+    everyone: Outcome,
+    rows: IntArray | slice,
+    index: pd.Index,
+    zero_times: ZeroTimes,
+    remarks: Remarks,
+) -> Outcome:
+    entry = None if everyone.entry is None else everyone.entry[rows].copy()
+    outcome = Outcome(entry, everyone.exit[rows].copy(), everyone.event[rows])
+    name = inputs.exit.node.label
+    check_times(outcome, inputs.entry.node.label if inputs.entry else "", name, index)
+    return move_zero_times(outcome, zero_times, name, index, remarks)
+
+
+def _cleaned_columns(
+    sources: Sequence[str], evaluator: Evaluator, rows: IntArray | slice, index: pd.Index
+) -> tuple[pd.DataFrame, tuple[str, ...]]:
+    """Give the source columns of the rows in use, and warn of suspect labels in any column."""
+    arrays, categorical = {}, []
+    for name, column in evaluator.columns.items():
+        if isinstance(column, Labels):
+            column = column.take(rows).without_unused()
+            warn_of_suspect_labels(column.levels, name, evaluator.remarks)
+        elif name in sources:
+            column = column.take(rows)
+        if name in sources:
+            as_factor = name in evaluator.factor_columns
+            arrays[name] = write_column(column, categorical=as_factor)
+            if as_factor or column.kind not in ("number", "date"):
+                categorical.append(name)
+    frame = pd.DataFrame({name: arrays[name] for name in sources}, index=index, copy=False)
+    return frame, tuple(name for name in sources if name in categorical)

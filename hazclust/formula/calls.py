@@ -1,0 +1,116 @@
+"""What a function of the formula language sees of its call."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NoReturn
+
+import numpy as np
+
+from hazclust._typing import FloatArray
+from hazclust.exceptions import DataError, FormulaError
+from hazclust.formula.messages import rows_at, shorten
+from hazclust.formula.syntax import Node, match_arguments
+from hazclust.formula.values import Labels, Numbers, Value, as_labels, as_numbers
+
+if TYPE_CHECKING:
+    from hazclust.formula.evaluator import Evaluator
+
+
+@dataclass(frozen=True)
+class Function:
+    """An entry in the table of functions. ``parameters`` of None takes any unnamed values."""
+
+    run: Callable[["Call"], Value]
+    parameters: tuple[str, ...] | None = ("x",)
+
+
+class Call:
+    """The arguments of one call, evaluated on demand and checked for their type."""
+
+    def __init__(self, node: Node, function: Function, evaluator: "Evaluator") -> None:
+        self.node = node
+        self.evaluator = evaluator
+        if function.parameters is None and (any(node.tags) or not node.children):
+            self.fail("it takes one or more values, without names")
+        self.arguments = match_arguments(node, function.parameters) if function.parameters else {}
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.arguments
+
+    def fail(self, problem: str) -> NoReturn:
+        raise FormulaError(f"Cannot use {shorten(self.node.text)}: {problem}.")
+
+    def remember(self, fit: Callable[[], Any]) -> Any:
+        """Compute plain values from the data of the fit, and recall them for new rows."""
+        return self.evaluator.remember(self.node, fit)
+
+    def all_values(self) -> list[Value]:
+        return [self.evaluator.evaluate(child) for child in self.node.children]
+
+    def value(self, name: str = "x") -> Value:
+        if name not in self:
+            self.fail(f"its argument {name} is missing")
+        return self.evaluator.evaluate(self.arguments[name])
+
+    def column(self, name: str = "x") -> Value:
+        value = self.value(name)
+        if not value.per_row:
+            self.fail(f"{name} must be a column, without quotes")
+        return value
+
+    def factor(self, name: str = "x") -> Labels:
+        return self.evaluator.as_factor(self.column(name))
+
+    def measurement(self) -> Numbers:
+        """Give ``x`` for a transform that is fitted to it, and that an infinity would ruin."""
+        x = as_numbers(self.column())
+        infinite = np.isinf(x.values)
+        if infinite.any():
+            raise DataError(
+                f"{x.name} is infinite in {rows_at(infinite, self.evaluator.table.index)}, so "
+                f"{shorten(self.node.text)} is undefined. Correct or remove those rows."
+            )
+        return x
+
+    def observed(self, x: Numbers) -> FloatArray:
+        """Give the values that are present, sorted so that row order cannot change a sum."""
+        values = np.sort(x.values[~x.missing])
+        if not len(values):
+            raise DataError(f"{x.name} is missing in every row. Leave it out of the formula.")
+        return values
+
+    def constants(self, name: str) -> Value:
+        value = self.value(name)
+        if value.per_row or value.missing.any():
+            self.fail(f"{name} must be given as constants, not a column or NA")
+        return value
+
+    def numbers(self, name: str) -> FloatArray:
+        return as_numbers(self.constants(name)).values
+
+    def texts(self, name: str) -> list[str]:
+        labels = as_labels(self.constants(name))
+        return [labels.levels[code] for code in labels.codes]
+
+    def text(self, name: str) -> str:
+        texts = self.texts(name)
+        if len(texts) != 1:
+            self.fail(f"{name} must be one value")
+        return texts[0]
+
+    def number(self, name: str, default: float | None = None) -> float:
+        if name not in self and default is not None:
+            return default
+        values = self.numbers(name)
+        if len(values) != 1 or not np.isfinite(values[0]):
+            self.fail(f"{name} must be one finite number")
+        return float(values[0])
+
+    def integer(self, name: str, least: int, default: int | None = None) -> int:
+        number = self.number(name, default)
+        if number < least or number % 1:
+            self.fail(f"{name} must be a whole number, at least {least}")
+        return int(number)
+
+    def flag(self, name: str, default: bool = False) -> bool:
+        return bool(self.number(name, default))

@@ -1,0 +1,142 @@
+"""Evaluation of parsed expressions on a table, over a fixed list of functions."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from hazclust.exceptions import DataError, FormulaError
+from hazclust.formula.bases import BASIS_FUNCTIONS
+from hazclust.formula.calls import Call
+from hazclust.formula.columns import read_column, read_column_as
+from hazclust.formula.factors import FACTOR_FUNCTIONS
+from hazclust.formula.functions import FUNCTIONS
+from hazclust.formula.limits import check_design_size
+from hazclust.formula.messages import Remarks, listing, shorten, show, suggestion
+from hazclust.formula.operators import apply_binary, apply_unary
+from hazclust.formula.specials import REFUSED
+from hazclust.formula.syntax import Node
+from hazclust.formula.table import Table
+from hazclust.formula.values import Labels, Numbers, Value, as_labels
+
+_FUNCTIONS = FUNCTIONS | FACTOR_FUNCTIONS | BASIS_FUNCTIONS
+_CONSTANTS = {
+    **dict.fromkeys(("TRUE", "True", "T"), (1.0, "logical")),
+    **dict.fromkeys(("FALSE", "False", "F"), (0.0, "logical")),
+    **dict.fromkeys(("Inf", "np.inf"), (np.inf, "number")),
+    **dict.fromkeys(("pi", "np.pi"), (np.pi, "number")),
+    **dict.fromkeys(("NA", "np.nan"), (np.nan, "logical")),
+}
+
+
+@dataclass(frozen=True)
+class Variable:
+    """An evaluated expression with one value for each row, and the columns behind it."""
+
+    node: Node
+    value: Value
+    sources: tuple[str, ...]
+
+
+class Evaluator:
+    """Evaluates for a fit or, given the ``kinds`` and ``fitted`` values of one, for new rows."""
+
+    def __init__(
+        self,
+        table: Table,
+        remarks: Remarks,
+        kinds: Mapping[str, str] | None = None,
+        fitted: Mapping[str, Any] | None = None,
+    ) -> None:
+        self.table = table
+        self.remarks = remarks
+        self.fitting = kinds is None
+        self.kinds = kinds or {}
+        self.fitted = dict(fitted or {})
+        self.columns: dict[str, Value] = {}
+        self.factor_columns: set[str] = set()
+        self.missing_as_false: dict[Node, Value] = {}  # the left sides of %in% that have gaps
+        self._sources: dict[str, None] = {}
+        self._n_basis_columns = 0
+
+    def variable(self, node: Node) -> Variable:
+        self._sources = {}
+        with np.errstate(all="ignore"):  # what is not finite is reported later, by row
+            value = self.evaluate(node)
+        if not value.per_row:
+            if node.kind == "name":
+                self.table.require(node.value)
+            raise FormulaError(
+                f"{shorten(node.text)} is a constant, where a column is needed. Column names go "
+                "without quotes, or in backticks."
+            )
+        return Variable(node, value, tuple(self._sources))
+
+    def evaluate(self, node: Node) -> Value:
+        if node.kind == "name":
+            return self._name(node)
+        value: Value
+        if node.kind == "number":
+            value = Numbers(np.array([float(node.value)]), per_row=False)
+        elif node.kind == "string":
+            if not node.value.strip():
+                raise FormulaError("Blank text is a missing value; test for it with is.na(x).")
+            value = Labels(np.zeros(1, dtype=np.intp), (node.value,), "text", per_row=False)
+        elif node.kind == "unary":
+            value = apply_unary(node.value, self.evaluate(node.children[0]))
+        elif node.kind == "chain":
+            value = self.evaluate(node.children[0])
+            for symbol, child in zip(node.tags, node.children[1:], strict=True):
+                value = apply_binary(symbol, value, self.evaluate(child), node, self)
+        else:
+            value = self._call(node)
+        return replace(value, name=shorten(node.label))
+
+    def remember(self, node: Node, fit: Callable[[], Any]) -> Any:
+        if self.fitting:
+            self.fitted[node.text] = fit()
+        return self.fitted[node.text]
+
+    def reserve_columns(self, count: int) -> None:
+        self._n_basis_columns += count
+        check_design_size(len(self.table), self._n_basis_columns)
+
+    def as_factor(self, value: Value) -> Labels:
+        """Read a value as a factor, noting the columns that are used as one."""
+        if self.columns.get(value.name) is value:
+            self.factor_columns.add(value.name)
+        if isinstance(value, Numbers) and value.merged and self.fitting:
+            raise DataError(
+                f"{value.name} has different labels that are the same number: "
+                f"{listing(value.merged)}. Give them one spelling or, to keep them apart, "
+                'convert the column with astype("category").'
+            )
+        return as_labels(value)
+
+    def _name(self, node: Node) -> Value:
+        name = node.value
+        is_column = name in self.table if self.fitting else name in self.kinds
+        if not is_column and node.text in _CONSTANTS:
+            number, kind = _CONSTANTS[name]
+            return Numbers(np.array([number]), kind, per_row=False, name=name)
+        if name not in self.columns:
+            column = self.table.column(name)
+            if self.fitting:
+                self.columns[name] = read_column(column, name, self.remarks)
+            else:
+                self.columns[name] = read_column_as(column, name, self.kinds[name])
+        self._sources[name] = None
+        return self.columns[name]
+
+    def _call(self, node: Node) -> Value:
+        if node.value in REFUSED:
+            raise FormulaError(f"{shorten(node.text)} {REFUSED[node.value]}")
+        if node.value not in _FUNCTIONS:
+            hint = suggestion(node.value, [*_FUNCTIONS, "offset", "frailty"])
+            raise FormulaError(
+                f"The function {show(node.value)} is not available in a formula.{hint} "
+                "Any other value can be computed as a column first."
+            )
+        function = _FUNCTIONS[node.value]
+        return function.run(Call(node, function, self))

@@ -1,0 +1,33 @@
+"""The stated limits on input. Each is checked before the memory it guards is allocated."""
+
+from hazclust.exceptions import LimitError
+
+MAX_FORMULA_LENGTH = 20_000  # characters
+MAX_NESTING = 100  # calls, brackets and operators inside one another
+MAX_DESIGN_COLUMNS = 1_000  # also the most terms, since a term has at least one column
+MAX_TERM_PRODUCTS = 20_000  # pairs of terms multiplied while a formula is expanded
+MAX_DESIGN_CELLS = 200_000_000  # rows times design columns
+MAX_LEVELS = 1_000  # of one factor, or of the strata; groups have no limit
+MAX_BASIS_COLUMNS = 100  # of one ns() or bs()
+MAX_DEGREE = 20  # of poly() and bs()
+MAX_LIST_LENGTH = 10_000  # values in c(), seq() or a:b
+
+
+def check_limit(count: float, limit: int, what: str, advice: str) -> None:
+    """Refuse ``count`` of ``what`` if that is more than ``limit``."""
+    if count > limit:
+        shown = f"{int(count):,}" if count < 1e18 else "more than 1e18"
+        raise LimitError(f"Too many {what}: {shown}, and the limit is {limit:,}. {advice}")
+
+
+def check_design_size(n_rows: int, n_columns: int) -> None:
+    """Refuse a design that is too wide or too large."""
+    advice = "Use fewer covariates, levels or interactions."
+    check_limit(n_columns, MAX_DESIGN_COLUMNS, "design columns", advice)
+    check_limit(n_rows * n_columns, MAX_DESIGN_CELLS, "design cells (rows times columns)", advice)
+
+
+def check_level_count(count: int, name: str) -> None:
+    """Refuse a factor with too many levels."""
+    advice = "Merge levels, or use cut() if it is a measurement, or groups= if it is the centre."
+    check_limit(count, MAX_LEVELS, f"levels in {name}", advice)

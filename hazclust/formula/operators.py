@@ -1,0 +1,184 @@
+"""Arithmetic, comparison and logic, with R's rule that the unknown stays unknown."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from hazclust._typing import BoolArray
+from hazclust.exceptions import DataError, FormulaError
+from hazclust.formula.labels import match_labels, parse_numbers
+from hazclust.formula.limits import MAX_LIST_LENGTH, check_limit
+from hazclust.formula.messages import listing, shorten
+from hazclust.formula.syntax import Node
+from hazclust.formula.values import (
+    Labels,
+    Numbers,
+    Value,
+    as_labels,
+    as_logical,
+    as_numbers,
+    refuse_spoilt_numbers,
+)
+
+if TYPE_CHECKING:
+    from hazclust.formula.evaluator import Evaluator
+
+_ARITHMETIC: dict[str, np.ufunc] = {
+    **{"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "^": np.power},
+    **{"%%": np.mod, "%/%": np.floor_divide},
+}
+_COMPARISONS: dict[str, np.ufunc] = {
+    **{"==": np.equal, "!=": np.not_equal, "<": np.less, "<=": np.less_equal},
+    **{">": np.greater, ">=": np.greater_equal},
+}
+
+
+def check_shapes(node: Node, *values: Value) -> bool:
+    """Refuse what R would recycle, and tell whether the result has a value for each row."""
+    per_row = any(value.per_row for value in values)
+    lengths = {len(value) for value in values if not value.per_row} - {1}
+    if len(lengths) > (0 if per_row else 1):
+        raise FormulaError(
+            f"{shorten(node.text)} pairs a list with values of another length. To test for any "
+            "of several values, write x %in% c(...)."
+        )
+    return per_row
+
+
+def apply_unary(symbol: str, value: Value) -> Numbers:
+    """Apply a sign or a negation."""
+    if symbol == "!":
+        return Numbers(1 - as_logical(value).values, "logical", value.per_row)
+    values = as_numbers(value).values
+    return Numbers(-values if symbol == "-" else values, per_row=value.per_row)
+
+
+def apply_binary(symbol: str, left: Value, right: Value, node: Node, scope: "Evaluator") -> Numbers:
+    """Apply one operator of the chain ``node``."""
+    if symbol == "~":
+        raise FormulaError(f"{shorten(node.text)}: ~ stands only after the outcome.")
+    if symbol == "%in%":
+        return _is_in(left, right, node, scope)
+    if symbol == ":":
+        return _range(left, right, node)
+    per_row = check_shapes(node, left, right)
+    if symbol in _COMPARISONS:
+        x, y = _comparable(symbol, left, right, node, scope)
+        truth = _COMPARISONS[symbol](x.values, y.values)
+        return _logical(truth, x.missing | y.missing, per_row)
+    if symbol in ("&", "|"):
+        x, y = as_logical(left), as_logical(right)
+        # FALSE & NA is FALSE and TRUE | NA is TRUE, whatever the unknown value is.
+        deciding = symbol == "|"
+        decided = (x.values == deciding) | (y.values == deciding)
+        return _logical(decided == deciding, ~decided & (x.missing | y.missing), per_row)
+    x, y = as_numbers(left), as_numbers(right)
+    shifts_date = symbol in ("+", "-") and (x.kind == "date") != (y.kind == "date")
+    kind = "date" if shifts_date else "number"
+    return Numbers(_ARITHMETIC[symbol](x.values, y.values), kind, per_row)
+
+
+def _logical(truth: BoolArray, missing: BoolArray, per_row: bool) -> Numbers:
+    return Numbers(np.where(missing, np.nan, truth), "logical", per_row)
+
+
+def _range(left: Value, right: Value, node: Node) -> Numbers:
+    ends = [as_numbers(end).values for end in (left, right) if not end.per_row and len(end) == 1]
+    if len(ends) != 2 or not np.isfinite(ends).all():
+        raise FormulaError(
+            f"Inside a call, {shorten(node.text)} must be a range of numbers, such as 1:3. "
+            "To multiply write *, and to cross factors write interaction(a, b)."
+        )
+    first, last = ends[0][0], ends[1][0]
+    length = np.floor(abs(last - first) + 1e-10) + 1
+    check_limit(length, MAX_LIST_LENGTH, f"values in {shorten(node.text)}", "Compare with < or >.")
+    return Numbers(first + np.sign(last - first) * np.arange(length), per_row=False)
+
+
+def _positions(column: Labels, constants: Value, scope: "Evaluator") -> list[int]:
+    """Find constants among the levels of a column; a miss is usually a slip of the pen."""
+    if isinstance(constants, Numbers) and scope.fitting:
+        refuse_spoilt_numbers(column)
+    wanted = as_labels(constants).without_unused().levels
+    positions = match_labels(wanted, column.levels)
+    absent = [label for label, at in zip(wanted, positions, strict=True) if at < 0]
+    if absent and scope.fitting and column.per_row:
+        scope.remarks.warn(
+            f"{column.name} is never {listing(absent)}; its values are {listing(column.levels)}.",
+            "Check the spelling.",
+        )
+    return positions
+
+
+def _comparable(
+    symbol: str, left: Value, right: Value, node: Node, scope: "Evaluator"
+) -> tuple[Numbers, Numbers]:
+    """Put both sides on one numeric scale."""
+    swap = not isinstance(left, Labels) or (isinstance(right, Labels) and not left.per_row)
+    labels, other = (right, left) if swap else (left, right)
+    if isinstance(labels, Numbers) or (isinstance(other, Numbers) and not labels.per_row):
+        return as_numbers(left), as_numbers(right)
+    if symbol not in ("==", "!="):
+        levels = _order(labels, other, node, scope)
+        if levels is None:
+            return as_numbers(left), as_numbers(right)
+        pair = [_ranks(side, levels) for side in (labels, other)]
+    elif len(other) == 1 and not other.per_row:
+        found = _positions(labels, other, scope)
+        codes = Numbers(labels.spread(np.arange(len(labels.levels), dtype=float)))
+        pair = [codes, Numbers(np.array([found[0] if found else np.nan], dtype=float))]
+    elif isinstance(other, Labels):
+        levels = list(dict.fromkeys(labels.levels + other.levels))
+        pair = [_ranks(side, levels) for side in (labels, other)]
+    else:
+        return as_numbers(left), as_numbers(right)
+    return (pair[1], pair[0]) if swap else (pair[0], pair[1])
+
+
+def _order(labels: Labels, other: Value, node: Node, scope: "Evaluator") -> list[str] | None:
+    """Give the levels of an ordered factor, or None for labels that are numbers or dates."""
+    if labels.kind == "ordered":
+
+        def fit() -> list[str] | None:
+            is_level = not other.per_row and set(as_labels(other).levels) <= set(labels.levels)
+            numeric = parse_numbers(labels.levels) is not None
+            return None if numeric and not is_level else list(labels.levels)
+
+        levels: list[str] | None = scope.remember(node, fit)
+        return levels
+    try:
+        as_numbers(labels)
+    except DataError:
+        refuse_spoilt_numbers(labels)
+        raise DataError(
+            f"{shorten(node.text)} needs an order, but {labels.name} has labels without one: "
+            f"{listing(labels.levels)}. Use == or %in%, or make it an ordered categorical."
+        ) from None
+    return None
+
+
+def _ranks(value: Value, levels: list[str]) -> Numbers:
+    labels = as_labels(value).without_unused()
+    positions = match_labels(labels.levels, levels)
+    if -1 in positions:
+        unknown = [label for label, at in zip(labels.levels, positions, strict=True) if at < 0]
+        raise DataError(
+            f"{listing(unknown)} in {value.name} has no place among the ordered levels "
+            f"{listing(levels)}. Use one of those."
+        )
+    return Numbers(labels.spread(positions))
+
+
+def _is_in(left: Value, right: Value, node: Node, scope: "Evaluator") -> Numbers:
+    if right.per_row:
+        raise FormulaError(f"{shorten(node.text)} needs constants after %in%, as in c(1, 2).")
+    if isinstance(left, Labels):
+        found = np.isin(left.codes, [at for at in _positions(left, right, scope) if at >= 0])
+    else:
+        found = np.isin(as_numbers(left).values, as_numbers(right).values)
+    if right.missing.any():
+        found |= left.missing
+    elif left.per_row and left.missing.any():
+        scope.missing_as_false[node] = replace(left, name=left.name or node.children[0].label)
+    return Numbers(found.astype(float), "logical", left.per_row)

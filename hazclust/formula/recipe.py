@@ -1,0 +1,187 @@
+"""What a fit remembers of its encoding, and the same encoding applied to new rows."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandas.api.types import is_list_like
+
+from hazclust._typing import BoolArray, FloatArray, IntArray
+from hazclust.exceptions import DataError
+from hazclust.formula.columns import read_column_as
+from hazclust.formula.design import build_design
+from hazclust.formula.evaluator import Evaluator, Variable
+from hazclust.formula.factors import onto_levels
+from hazclust.formula.groups import find_groups
+from hazclust.formula.matrices import new_matrix_table
+from hazclust.formula.messages import Remarks, listing, rows_at, suggestion
+from hazclust.formula.records import NewRows
+from hazclust.formula.rows import find_gaps, refuse_infinite, union, warn_of_missing_as_false
+from hazclust.formula.syntax import Node, call_node, column_node, parse
+from hazclust.formula.table import Table, align, as_table
+from hazclust.formula.values import Labels, Value, as_labels, as_numbers
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """Plain values only: these fields, under these names, are part of the saved format."""
+
+    kinds: dict[str, str]  # source column -> the kind of its values
+    fitted: dict[str, Any]  # call, as written -> its centre, knots, breaks or levels
+    terms: tuple[tuple[tuple[str, bool], ...], ...]  # expressions, and whether all levels count
+    levels: dict[str, tuple[str, ...]]  # expression -> levels, for the factors
+    strata: tuple[str, ...]
+    offsets: tuple[str, ...]
+    group_column: str | None
+    matrix_columns: tuple[str, ...] | None  # of exog, in order; None for a formula
+
+
+def sum_offsets(offsets: Sequence[Variable], rows: IntArray | slice) -> FloatArray | None:
+    """Add the offset terms up, in a new array."""
+    if not offsets:
+        return None
+    total: FloatArray = np.sum([as_numbers(o.value).values[rows] for o in offsets], axis=0)
+    return total
+
+
+def encode_rows(
+    recipe: Recipe,
+    group_labels: pd.Index,
+    stratum_labels: Sequence[str],
+    data: Any,
+    *,
+    groups: Any,
+    strata: Any,
+    offset: Any,
+) -> NewRows:
+    """Encode every row of ``data``; see ``Schema.encode``."""
+    matrix = recipe.matrix_columns
+    table = as_table(data) if matrix is None else new_matrix_table(data, matrix)
+    remarks = Remarks()
+    evaluator = Evaluator(table, remarks, recipe.kinds, recipe.fitted)
+    stratum = _strata(recipe, strata, evaluator)
+    offsets = _offsets(recipe, offset, evaluator)
+    terms = [tuple((parse(text), whole) for text, whole in term) for term in recipe.terms]
+    nodes = list(dict.fromkeys(node for term in terms for node, _ in term))
+    own = [node for node in nodes if stratum is None or node != stratum.node]
+    _require(own, evaluator, "covariates", "")
+    covariates = [evaluator.variable(node) for node in own]
+
+    variables = [*covariates, *offsets, *([stratum] if stratum else [])]
+    gaps = find_gaps(variables, evaluator, np.ones(len(table), dtype=bool))
+    complete = ~union(gaps, len(table))
+    refuse_infinite(variables, evaluator, complete)
+    warn_of_missing_as_false(evaluator, complete)
+
+    found = {variable.node: variable.value for variable in variables}
+    values: dict[Node, Value] = {node: found[node] for node in nodes}
+    for node in nodes:
+        if node.text in recipe.levels:
+            values[node] = _as_fitted(values[node], recipe.levels[node.text], complete)
+    design = build_design(terms, values, len(table))
+    design[~complete] = 0
+    if not np.isfinite(design).all():
+        where = rows_at(~np.isfinite(design.sum(axis=1)), table.index)
+        raise DataError(f"A product of covariates overflows in {where}. Correct those values.")
+    total = sum_offsets(offsets, slice(None))
+    codes = None if stratum is None else _as_fitted(stratum.value, stratum_labels, complete).codes
+    group = _groups(recipe, groups, table, group_labels, remarks)
+    remarks.issue_warnings()
+    return NewRows(
+        design=design,
+        offset=None if total is None else np.where(complete, total, 0.0),
+        group=group,
+        stratum=None if codes is None else np.maximum(codes, 0),
+        complete=complete,
+        index=table.index.copy(),
+    )
+
+
+def _as_fitted(value: Value, levels: Sequence[str], complete: BoolArray) -> Labels:
+    labels = as_labels(value)
+    codes = np.where(complete, labels.codes, -1)
+    return onto_levels(Labels(codes, labels.levels, name=labels.name), levels)
+
+
+def _require(nodes: Sequence[Node], evaluator: Evaluator, role: str, advice: str) -> None:
+    names = (part.value for node in nodes for part in node.walk() if part.kind == "name")
+    table = evaluator.table
+    absent = [
+        name for name in dict.fromkeys(names) if name in evaluator.kinds and name not in table
+    ]
+    if absent:
+        raise DataError(
+            f"The new data lack {listing(absent, 12)}, which the model needs for its {role}."
+            f"{suggestion(absent[0], table.names)} Add the column{advice}."
+        )
+
+
+def _given_column(given: Any, table: Table, keyword: str) -> pd.Series:
+    """Read a keyword that is a column name, one value for all rows, or a value for each."""
+    if isinstance(given, str) and given in table:
+        return table.column(given)
+    if isinstance(given, np.ndarray) and given.ndim == 0:
+        given = given[()]
+    if not is_list_like(given):
+        return pd.Series([given]).repeat(len(table))
+    return align(given, table.index, keyword)
+
+
+def _given_variable(
+    node: Node, column: pd.Series, keyword: str, kind: str, evaluator: Evaluator
+) -> Variable:
+    source = f"{keyword}="
+    evaluator.columns[source] = read_column_as(column, keyword, kind)
+    return Variable(node, evaluator.columns[source], (source,))
+
+
+def _refuse_unused(keyword: str) -> DataError:
+    return DataError(f"{keyword}= was given, but the model was fitted without it. Leave it out.")
+
+
+def _strata(recipe: Recipe, given: Any, evaluator: Evaluator) -> Variable | None:
+    nodes, table = tuple(map(parse, recipe.strata)), evaluator.table
+    if not nodes:
+        if given is not None:
+            raise _refuse_unused("strata")
+        return None
+    combined = call_node("strata", nodes)
+    if given is not None:
+        if isinstance(given, pd.DataFrame):
+            parts = [column for _, column in given.items()]
+        else:
+            parts = list(given) if table.are_columns(given) else [given]
+        if len(parts) != len(nodes) or any(node.kind != "name" for node in nodes):
+            column = _given_column(parts[0] if len(parts) == 1 else given, table, "strata")
+            return _given_variable(combined, column, "strata", "text", evaluator)
+        columns = [_given_column(part, table, "strata") for part in parts]
+        for node, column in zip(nodes, columns, strict=True):
+            table.add(node.value, column)
+    _require(nodes, evaluator, "strata", ", or give strata=")
+    return evaluator.variable(combined)
+
+
+def _offsets(recipe: Recipe, given: Any, evaluator: Evaluator) -> list[Variable]:
+    if given is None:
+        nodes = [parse(text) for text in recipe.offsets]
+        _require(nodes, evaluator, "offset", ", or give offset=")
+        return [evaluator.variable(node) for node in nodes]
+    if not recipe.offsets:
+        raise _refuse_unused("offset")
+    if isinstance(given, str):
+        evaluator.table.require(given)
+    column = _given_column(given, evaluator.table, "offset")
+    return [_given_variable(column_node("offset="), column, "offset", "number", evaluator)]
+
+
+def _groups(
+    recipe: Recipe, given: Any, table: Table, known: pd.Index, remarks: Remarks
+) -> IntArray:
+    name = recipe.group_column
+    if name is not None and given is not None:
+        return find_groups(_given_column(given, table, "groups"), "groups", known, remarks)
+    if name is not None and name in table:
+        return find_groups(table.column(name), name, known, remarks)
+    return np.full(len(table), -1, dtype=np.intp)

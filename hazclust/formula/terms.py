@@ -1,0 +1,159 @@
+"""From the right-hand side of a formula to R's list of terms.
+
+formulaic multiplies the terms out, one operator at a time and on placeholder names, so that it
+never sees the user's text and the size of each step is known beforehand.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import lru_cache
+
+from formulaic import Formula
+
+from hazclust.exceptions import FormulaError
+from hazclust.formula.limits import MAX_DESIGN_COLUMNS, MAX_TERM_PRODUCTS, check_limit
+from hazclust.formula.messages import shorten
+from hazclust.formula.specials import ONE_GROUPING, grouping_column, is_grouping, special_arguments
+from hazclust.formula.syntax import Node, column_node
+
+Term = tuple[Node, ...]
+_Terms = list[frozenset[int]]  # variables by their order of appearance; the empty set is 1
+_ADVICE = "Use fewer covariates or interactions."
+
+
+@dataclass(frozen=True)
+class RightSide:
+    """The covariate terms, in R's order, and the special terms."""
+
+    terms: tuple[Term, ...]
+    strata: tuple[Node, ...] = ()
+    offsets: tuple[Node, ...] = ()
+    group: str | None = None
+    removed: tuple[Node, ...] = ()  # variables that are named, but in no term
+
+
+def is_dot(node: Node) -> bool:
+    """Tell the `.` that stands for all other columns."""
+    return node.kind == "name" and node.text == "."
+
+
+def expand(right: Node, dot_columns: Iterable[str] = ()) -> RightSide:
+    """Expand the operators of a right-hand side and sort its terms by their job."""
+    algebra = _Algebra([column_node(name) for name in dot_columns])
+    expanded = sorted(filter(None, algebra.terms(right)), key=len)
+    variables = list(algebra.variables)
+    terms: list[Term] = []
+    strata: list[Node] = []
+    offsets: list[Node] = []
+    groups: list[str] = []
+    for positions in expanded:
+        term = tuple(variables[position] for position in sorted(positions))
+        for node in term:
+            if node.is_call("strata"):
+                strata += special_arguments(node)
+            elif len(term) > 1 and (is_grouping(node) or node.is_call("offset")):
+                raise FormulaError(
+                    f"{shorten(node.text)} cannot be in an interaction (there are no random "
+                    "slopes). Make it a term of its own, joined by +."
+                )
+        if is_grouping(term[0]):
+            groups.append(grouping_column(term[0]))
+        elif term[0].is_call("offset"):
+            offsets += special_arguments(term[0])
+        elif not all(node.is_call("strata") for node in term):
+            terms.append(term)
+    if len(set(groups)) > 1:
+        raise FormulaError(
+            f"The formula has two grouping levels, {groups[0]} and {groups[1]}. {ONE_GROUPING}"
+        )
+    used = frozenset[int]().union(*expanded)
+    removed = tuple(node for position, node in enumerate(variables) if position not in used)
+    group = groups[0] if groups else None
+    return RightSide(tuple(terms), tuple(dict.fromkeys(strata)), tuple(offsets), group, removed)
+
+
+@lru_cache(maxsize=64)
+def _expand_placeholders(text: str) -> tuple[frozenset[int], ...]:
+    terms = Formula(f"0 + {text}", _ordering="none")
+    return tuple(frozenset(int(factor.expr[1:]) for factor in term.factors) for term in terms)
+
+
+def _placeholders(terms: _Terms) -> str:
+    return " + ".join(":".join(f"v{position}" for position in sorted(term)) for term in terms)
+
+
+class _Algebra:
+    """The operators + - * : / ^ and %in%, within the limits."""
+
+    def __init__(self, dot: list[Node]) -> None:
+        self.dot = dot
+        self.variables: dict[Node, int] = {}
+        self.n_products = 0
+
+    def variable(self, node: Node) -> frozenset[int]:
+        return frozenset([self.variables.setdefault(node, len(self.variables))])
+
+    def terms(self, node: Node) -> _Terms:
+        if is_dot(node):
+            return self.checked([self.variable(column) for column in self.dot])
+        if node.kind == "number" and float(node.value) in (0, 1):
+            return [frozenset()]
+        if node.kind in ("number", "string"):
+            raise FormulaError(
+                f"{shorten(node.text)} is not a term. Put arithmetic inside I(), as in "
+                "I(age / 10), and unusual column names in backticks."
+            )
+        if node.kind == "unary" and node.value != "!":
+            inner = self.terms(node.children[0])
+            return inner if node.value == "+" else []
+        if node.kind != "chain" or node.tags[0] not in ("+", "-", "*", "/", ":", "^", "%in%"):
+            return [self.variable(node)]
+        left = self.terms(node.children[0])
+        for symbol, child in zip(node.tags, node.children[1:], strict=True):
+            if symbol == "^":
+                left = self.power(left, child, node)
+            elif symbol == "+":
+                left = self.checked(left + self.terms(child))
+            elif symbol == "-":
+                unwanted = set(self.terms(child))
+                left = [term for term in left if term not in unwanted]
+            elif symbol.startswith("%") and (symbol != "%in%" or child.is_call("c")):
+                raise FormulaError(f"Put this inside I(): I({shorten(node.text)}).")
+            else:
+                left = self.product(left, symbol, self.terms(child), node)
+        return left
+
+    def checked(self, terms: Iterable[frozenset[int]]) -> _Terms:
+        distinct = list(dict.fromkeys(terms))
+        check_limit(sum(map(bool, distinct)), MAX_DESIGN_COLUMNS, "terms", _ADVICE)
+        return distinct
+
+    def product(self, left: _Terms, symbol: str, right: _Terms, node: Node) -> _Terms:
+        if not (left and right and all(left) and all(right)):
+            raise FormulaError(
+                f"{shorten(node.text)} needs covariates on both sides of {symbol}. "
+                "Put arithmetic inside I()."
+            )
+        self.n_products += len(left) * len(right)
+        check_limit(self.n_products, MAX_TERM_PRODUCTS, "products of terms", _ADVICE)
+        if symbol == "%in%":  # formulaic would add the outer term, which R does not
+            symbol, right = ":", [frozenset[int]().union(*right)]
+        text = f"({_placeholders(left)}) {symbol} ({_placeholders(right)})"
+        return self.checked(_expand_placeholders(text))
+
+    def power(self, base: _Terms, exponent: Node, node: Node) -> _Terms:
+        order = float(exponent.value) if exponent.kind == "number" else 0.0
+        if order < 1 or not order.is_integer():
+            raise FormulaError(
+                f"In {shorten(node.text)}, ^ crosses terms and needs a whole number from 1. "
+                "For a power, write I(x^p)."
+            )
+        if len(base) == 1 and order > 1:
+            raise FormulaError(
+                f"Outside I(), ^ crosses terms, so R reads {shorten(node.text)} as if it had no "
+                f"exponent. For the power, write I({shorten(node.text)})."
+            )
+        result = base
+        for _ in range(min(int(order), len(base)) - 1):
+            result = self.product(base, ":", result, node)
+        return result
