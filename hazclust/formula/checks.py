@@ -1,6 +1,7 @@
 """Whether the rows in use can support the model: rank, and events where they are needed."""
 
 from collections.abc import Mapping, Sequence
+from itertools import compress
 
 import numpy as np
 from scipy.linalg import qr, solve_triangular
@@ -36,7 +37,7 @@ def check_rank(design: FloatArray, names: Sequence[str], stratum: IntArray | Non
     if len(dependent):
         j = int(dependent[0])
         weights = np.abs(solve_triangular(triangle[:j, :j], triangle[:j, j]))
-        partners = [names[i] for i in np.flatnonzero(weights > 1e-5 * weights.max())]
+        partners = compress(names, weights > 1e-5 * weights.max())
         raise DataError(
             f"{names[j]} is collinear with {listing(partners, 12, quote=False)}"
             f"{'' if stratum is None else ' within the strata'}: it duplicates them or is a "

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import infer_dtype
 
-from hazclust._typing import IntArray
+from hazclust._typing import FloatArray, IntArray
 from hazclust.exceptions import DataError
 from hazclust.formula.labels import label_of, parse_logicals, parse_numbers
 from hazclust.formula.messages import Remarks, counted, listing, show
@@ -17,7 +17,6 @@ from hazclust.formula.values import (
     Numbers,
     Value,
     as_dates,
-    as_labels,
     as_numbers,
     make_labels,
 )
@@ -30,9 +29,7 @@ def factorize(column: pd.Series, name: str) -> tuple[IntArray, list[Any]]:
     if isinstance(column.dtype, pd.CategoricalDtype):
         return column.array.codes.astype(np.intp), column.dtype.categories.tolist()
     try:
-        codes, distinct = pd.factorize(
-            column.to_numpy() if column.dtype == object else column.array
-        )
+        codes, distinct = pd.factorize(column.values if column.dtype.kind == "O" else column)
     except (TypeError, NotImplementedError) as error:
         raise DataError(
             f"{name} holds lists or other containers, such as {show(column.dropna().iloc[0])}. "
@@ -111,9 +108,23 @@ def _read_by_dtype(column: pd.Series, name: str) -> Numbers | None:
         values = np.array(column, dtype=float)
     else:
         values = column.to_numpy(dtype=float, na_value=np.nan, copy=True)
+    if code == "f" and getattr(column.dtype, "itemsize", 8) == 4:
+        values = _as_typed(values)
     if code in "iu" and (np.abs(values) >= _EXACT_INTEGERS).any():
         return None  # long identifiers: the slow path notices if two become one float
     return Numbers(values, "logical" if code == "b" else "number", name=name)
+
+
+def _as_typed(singles: FloatArray) -> FloatArray:
+    """Recover the decimals behind single precision, so that Stata's 25.1 is not above 25.1."""
+    values = singles
+    with np.errstate(all="ignore"):
+        magnitude = np.floor(np.log10(np.abs(singles)))
+        for digits in (7, 6):
+            scale = 10.0 ** np.clip(digits - 1 - magnitude, 0, 22)
+            decimals = np.round(singles * scale) / scale
+            values = np.where(decimals.astype(np.float32) == singles, decimals, values)
+    return values
 
 
 def _read_times(times: Any, name: str, *, are_dates: bool) -> Numbers:
@@ -148,7 +159,7 @@ def _read_objects(codes: IntArray, distinct: list[Any], name: str) -> Numbers | 
 def write_column(value: Value, *, categorical: bool) -> Any:
     """Turn a cleaned column into a pandas array that reads back as the same values."""
     if isinstance(value, Labels):
-        used = as_labels(value).without_unused()
+        used = value.without_unused()
         dtype = pd.CategoricalDtype(list(used.levels), ordered=value.kind == "ordered")
         return pd.Categorical.from_codes(used.codes, dtype=dtype, validate=False)
     values = value.values

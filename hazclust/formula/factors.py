@@ -38,16 +38,23 @@ def _fitted_levels(call: Call, x: Labels) -> Labels:
     return onto_levels(x, call.remember(lambda: list(x.levels)))
 
 
+def _on_listed_levels(call: Call, x: Labels, levels: list[str]) -> Labels:
+    """Make missing the labels that the fit met and the user did not list."""
+
+    def unlisted() -> list[str]:
+        check_level_count(len(x.levels), x.name)
+        return [x.levels[i] for i, at in enumerate(match_labels(x.levels, levels)) if at < 0]
+
+    return onto_levels(x, [*levels, *call.remember(unlisted)]).with_levels(levels)
+
+
 def _factor(call: Call) -> Labels:
     x = call.factor()
     if "levels" in call:
         levels = call.texts("levels")
         if len(set(levels)) < len(levels):
             call.fail("a level is listed twice")
-        if call.evaluator.fitting:
-            x = Labels(recode(x.codes, match_labels(x.levels, levels)), tuple(levels), x.kind)
-        else:
-            x = onto_levels(x, levels)
+        x = _on_listed_levels(call, x, levels)
     elif "labels" in call:
         x = _fitted_levels(call, x.without_unused())
     elif not call.node.is_call("as.factor", "as.ordered"):

@@ -53,7 +53,7 @@ def _pairwise(operation: np.ufunc, *, exactly_two: bool = False) -> Function:
 
 def _log(call: Call) -> Value:
     x, base = as_numbers(call.value()), call.number("base", np.e)
-    exact = {2.0: np.log2, 10.0: np.log10}.get(base)
+    exact = {np.e: np.log, 2.0: np.log2, 10.0: np.log10}.get(base)
     return Numbers(exact(x.values) if exact else np.log(x.values) / np.log(base), per_row=x.per_row)
 
 
@@ -147,6 +147,8 @@ def _sequence(call: Call) -> Value:
 def _ifelse(call: Call) -> Value:
     test, yes, no = as_logical(call.value("test")), call.value("yes"), call.value("no")
     per_row = check_shapes(call.node, test, yes, no)
+    if per_row and not test.per_row:
+        call.fail("its condition is the same for all rows; it must use a column")
     if _is_text(yes, no):
         first, second = _on_shared_levels([yes, no])
         codes = np.where(test.missing, -1, np.where(test.values == 1, first.codes, second.codes))

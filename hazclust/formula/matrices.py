@@ -41,7 +41,7 @@ def as_matrix(values: Any, what: str) -> np.ndarray:
         check_design_size(*values.shape)
         values = values.toarray()
     if isinstance(values, np.ma.MaskedArray):
-        values = values.astype(object).filled(np.nan)
+        values = np.ma.filled(values.astype(object), np.nan)
     try:
         array = np.asarray(values)
         if array.dtype.kind in "SU" and not isinstance(values, np.ndarray):

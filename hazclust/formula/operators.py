@@ -8,7 +8,7 @@ import numpy as np
 from hazclust._typing import BoolArray
 from hazclust.exceptions import DataError, FormulaError
 from hazclust.formula.labels import match_labels, parse_numbers
-from hazclust.formula.limits import MAX_LIST_LENGTH, check_limit
+from hazclust.formula.limits import MAX_LEVELS, MAX_LIST_LENGTH, check_limit
 from hazclust.formula.messages import listing, shorten
 from hazclust.formula.syntax import Node
 from hazclust.formula.values import (
@@ -96,7 +96,7 @@ def _range(left: Value, right: Value, node: Node) -> Numbers:
     return Numbers(first + np.sign(last - first) * np.arange(length), per_row=False)
 
 
-def _positions(column: Labels, constants: Value, scope: "Evaluator") -> list[int]:
+def _positions(column: Labels, constants: Value, node: Node, scope: "Evaluator") -> list[int]:
     """Find constants among the levels of a column; a miss is usually a slip of the pen."""
     if isinstance(constants, Numbers) and scope.fitting:
         refuse_spoilt_numbers(column)
@@ -108,7 +108,24 @@ def _positions(column: Labels, constants: Value, scope: "Evaluator") -> list[int
             f"{column.name} is never {listing(absent)}; its values are {listing(column.levels)}.",
             "Check the spelling.",
         )
+    if column.per_row:
+        _warn_of_new_labels(column.without_unused().levels, column.name, node, scope)
     return positions
+
+
+def _warn_of_new_labels(labels: tuple[str, ...], name: str, node: Node, scope: "Evaluator") -> None:
+    """In new rows, a misspelt label would compare as false without a word."""
+    # So many labels may be identifiers, which a fit must not keep.
+    is_category = len(labels) <= min(MAX_LEVELS, len(scope.table) // 4)
+    known = scope.remember(node, lambda: list(labels) if is_category else None)
+    if scope.fitting or known is None:
+        return
+    positions = match_labels(labels, known)
+    if new := [label for label, at in zip(labels, positions, strict=True) if at < 0]:
+        scope.remarks.warn(
+            f"{name} has {listing(new)}, which it never had in the fit.",
+            f"Check that {shorten(node.text)} is right for those rows.",
+        )
 
 
 def _comparable(
@@ -125,7 +142,7 @@ def _comparable(
             return as_numbers(left), as_numbers(right)
         pair = [_ranks(side, levels) for side in (labels, other)]
     elif len(other) == 1 and not other.per_row:
-        found = _positions(labels, other, scope)
+        found = _positions(labels, other, node, scope)
         codes = Numbers(labels.spread(np.arange(len(labels.levels), dtype=float)))
         pair = [codes, Numbers(np.array([found[0] if found else np.nan], dtype=float))]
     elif isinstance(other, Labels):
@@ -174,7 +191,7 @@ def _is_in(left: Value, right: Value, node: Node, scope: "Evaluator") -> Numbers
     if right.per_row:
         raise FormulaError(f"{shorten(node.text)} needs constants after %in%, as in c(1, 2).")
     if isinstance(left, Labels):
-        found = np.isin(left.codes, [at for at in _positions(left, right, scope) if at >= 0])
+        found = np.isin(left.codes, [at for at in _positions(left, right, node, scope) if at >= 0])
     else:
         found = np.isin(as_numbers(left).values, as_numbers(right).values)
     if right.missing.any():

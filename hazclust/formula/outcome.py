@@ -10,7 +10,7 @@ from hazclust._typing import BoolArray, FloatArray
 from hazclust.exceptions import DataError, HazClustError
 from hazclust.formula.evaluator import Variable
 from hazclust.formula.messages import Remarks, counted, listing, rows_at, show
-from hazclust.formula.values import Labels, as_numbers
+from hazclust.formula.values import Labels, as_numbers, refuse_spoilt_numbers
 
 ZeroTimes = str | float
 
@@ -64,6 +64,7 @@ def read_status(status: Variable, in_subset: BoolArray) -> tuple[BoolArray, str]
     except DataError:
         if not isinstance(status.value, Labels):
             raise
+        refuse_spoilt_numbers(status.value)
         levels = status.value.without_unused().levels
         raise _unclear_status(name, list(levels), int((~status.value.missing).sum())) from None
     values = numbers.values

@@ -1,5 +1,6 @@
 """The two ways in: a formula with a frame, and arrays. Both end in the same checks."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
@@ -76,6 +77,7 @@ def read_arrays(
     Inputs of pandas are aligned on the index of the first of them, and the others are taken
     in that order.
     """
+    endog, exog = _keeping_index(endog), _keeping_index(exog)
     times = _outcome_columns(endog)
     inputs = [*(column for _, column in times), unwrap(exog), groups, strata, offset]
     labelled = [item for item in inputs if isinstance(item, pd.Series | pd.DataFrame)]
@@ -104,6 +106,17 @@ def read_arrays(
     outcome = OutcomeNodes(label, entry, exit, status)
     request = Request(table, outcome, right, None, tuple(covariates), own_terms(exog))
     return assemble(request, None, zero_times, missing)
+
+
+def _keeping_index(matrix: Any) -> Any:
+    """Turn a dict of Series into a frame, so that it is aligned like one."""
+    if not isinstance(matrix, Mapping) or not any(
+        isinstance(v, pd.Series) for v in matrix.values()
+    ):
+        return matrix
+    table = as_table(matrix)
+    columns = {name: table.column(name).array for name in table.names}
+    return pd.DataFrame(columns, index=table.index)
 
 
 def _columns(matrix: Any, what: str, table: Table, names: list[str]) -> list[Any]:

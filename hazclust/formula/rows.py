@@ -120,16 +120,17 @@ def _inputs(variable: Variable, row: int, evaluator: Evaluator) -> str:
 
 def _report_made_gaps(variable: Variable, rows: BoolArray, evaluator: Evaluator) -> None:
     label = shorten(variable.node.label)
-    where = rows_at(rows, evaluator.table.index)
-    where += f", where {_inputs(variable, int(rows.argmax()), evaluator)}"
+    example = _inputs(variable, int(rows.argmax()), evaluator)
     if not any(node.value in _MAY_LEAVE_GAPS for node in variable.node.walk()):
         raise DataError(
-            f"{label} is undefined in {where}. Change the expression, or correct or remove "
-            "those rows."
+            f"{label} is undefined in {rows_at(rows, evaluator.table.index)}, where {example}. "
+            "Change the expression, or correct or remove those rows."
         )
+    # The finding is kept in the summary, so a patient's values go with the advice.
     evaluator.remarks.warn(
-        f"{label} has no value in {where}; such rows count as missing.",
-        "To keep them, cover all values with the levels or breaks (see include.lowest=TRUE).",
+        f"{label} has no value in {counted(int(rows.sum()))} and counts as missing there.",
+        f"The first has {example}. To keep such rows, cover all values with the levels or "
+        "breaks (see include.lowest=TRUE).",
     )
 
 
