@@ -1,0 +1,58 @@
+"""Designs against R's model.matrix; reference/make_reference.R made the figures."""
+
+import json
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from hazclust.formula import Schema
+from tests.formula.helpers import assert_encodes_itself, assert_plain, read_quietly
+
+REFERENCE = Path(__file__).parent / "reference"
+DESIGNS = json.loads((REFERENCE / "designs.json").read_text())
+COHORT = pd.read_csv(REFERENCE / "cohort.csv")
+
+
+def letters_and_signs(name):
+    """What is left of a name in both styles: sexmale for R's sexmale and our sex[T.male]."""
+    name = name.replace("[T.", "").replace("1e5", "1e+05").upper()
+    return re.sub(r"[\s`\[\]]", "", name)
+
+
+def test_every_listed_formula_has_figures():
+    assert list(DESIGNS) == (REFERENCE / "formulas.txt").read_text().splitlines()
+
+
+@pytest.mark.parametrize("right", DESIGNS)
+def test_design_equals_model_matrix(right):
+    expected = DESIGNS[right]
+    cohort, schema = read_quietly(right, COHORT)
+    assert cohort.index.tolist() == expected["rows"]
+    np.testing.assert_allclose(cohort.design.T, expected["columns"], rtol=1e-10, atol=1e-12)
+    for ours, theirs in zip(schema.names, expected["names"], strict=True):
+        # R does not number the column of a one-column basis.
+        ours = ours.replace("ns(age, 1)[1]", "ns(age, 1)")
+        assert letters_and_signs(ours) == letters_and_signs(theirs)
+
+
+@pytest.mark.filterwarnings("ignore:ph.ecog is missing in")
+@pytest.mark.parametrize("right", DESIGNS)
+def test_saved_schema_encodes_single_rows_as_in_the_fit(right):
+    cohort, schema = read_quietly(right, COHORT)
+    assert_plain(schema.to_state())
+    schema = Schema.from_state(schema.to_state())
+    assert_encodes_itself(cohort, schema)
+    for position in (0, 1, -1):
+        row = schema.encode(COHORT.loc[cohort.index[position]])
+        np.testing.assert_array_equal(row.design[0], cohort.design[position])
+
+
+@pytest.mark.parametrize("right", [right for right in DESIGNS if "outside" in DESIGNS[right]])
+def test_values_outside_the_fitted_range_equal_r(right):
+    _, schema = read_quietly(right, COHORT)
+    outside = COHORT.iloc[:2].assign(age=[25, 101], bmi=[12, 55], creat=[0.1, 4])
+    design = schema.encode(outside).design
+    np.testing.assert_allclose(design.T, DESIGNS[right]["outside"], rtol=1e-10, atol=1e-12)
