@@ -1,0 +1,1 @@
+"""Baseline hazards, a small class each."""

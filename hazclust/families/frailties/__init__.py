@@ -1,0 +1,1 @@
+"""Frailty distributions, a small class each."""
