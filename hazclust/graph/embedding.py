@@ -1,0 +1,96 @@
+"""F: the eigenvectors of the Laplacian with the smallest eigenvalues, a row for each patient."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import linalg, sparse
+from scipy.sparse import linalg as sparse_linalg
+
+from hazclust._typing import FloatArray, IntArray
+from hazclust.graph.partition import best_split
+from hazclust.graph.ranking import Ranking
+from hazclust.graph.similarity import Graph
+
+_SHIFT = 1e-11  # makes L definite while staying below its smallest positive eigenvalues
+_FEW_TIES = 60  # up to here the Lanczos basis would be the whole space anyway
+_WIDEST_BAND = 10  # in multiples of the entries per row
+
+
+def cosine_embedding(ranking: Ranking, n_vectors: int) -> FloatArray:
+    """Return the constant and the first cosines of the rank.
+
+    The uniform S leaves F undetermined; this choice makes the fit reproducible.
+    """
+    n = ranking.n_patients
+    middle = (ranking.starts + ranking.sizes / 2) / n
+    vectors = np.cos(np.pi * middle[:, None] * np.arange(n_vectors))
+    root_size = np.sqrt(ranking.sizes)[:, None]
+    return ranking.by_patient(np.linalg.qr(vectors * root_size)[0] / root_size)
+
+
+def spectral_embedding(graph: Graph, scores: FloatArray, n_vectors: int) -> FloatArray:
+    """Return the lowest eigenvectors among those that are constant on ties."""
+    ranking = graph.ranking
+    root_size = np.sqrt(ranking.sizes)[:, None]
+    # With too many components any null vectors would do: take those that keep like risks together.
+    labels = group_components(graph, scores, n_vectors)
+    vectors = np.eye(labels.max() + 1)[labels] * root_size
+    vectors /= np.linalg.norm(vectors, axis=0)
+    if vectors.shape[1] < n_vectors:
+        rest = _lowest_outside(graph, vectors, n_vectors - vectors.shape[1])
+        vectors = np.hstack([vectors, rest])
+    return ranking.by_patient(vectors / root_size)
+
+
+def group_components(graph: Graph, scores: FloatArray, at_most: int) -> IntArray:
+    """Label the ties by component, in order of mean score, merging down to `at_most` labels."""
+    ranking, components = graph.ranking, graph.components
+    sizes = np.bincount(components, ranking.sizes).astype(int)
+    means = np.bincount(components[ranking.tie_at], scores[ranking.order]) / sizes
+    order = np.argsort(means)
+    labels = np.empty(len(sizes), int)
+    if len(sizes) > at_most:
+        labels[order] = best_split(means[order], sizes[order], at_most)
+    else:
+        labels[order] = np.arange(len(sizes))
+    return labels[components]
+
+
+def _lowest_outside(graph: Graph, null_space: FloatArray, count: int) -> FloatArray:
+    """Return the lowest eigenvectors orthogonal to the null space, by shift and invert."""
+    n = len(null_space)
+    solve = _shifted_solver(graph)
+
+    def inverse(vectors: FloatArray) -> FloatArray:
+        solved = solve(vectors - null_space @ (null_space.T @ vectors))
+        return solved - null_space @ (null_space.T @ solved)
+
+    if n <= max(_FEW_TIES, 3 * count):
+        return linalg.eigh(inverse(np.eye(n)))[1][:, -count:]
+    start = np.cos(np.arange(n) * 2.0 / n) + 0.01 * np.cos(np.arange(n) ** 2.0)
+    operator = sparse_linalg.LinearOperator((n, n), inverse, dtype=float)
+    basis_size = min(n, 2 * count + 8)
+    return sparse_linalg.eigsh(operator, count, which="LA", v0=start, ncv=basis_size, tol=1e-12)[1]
+
+
+def _shifted_solver(graph: Graph) -> Callable[[FloatArray], FloatArray]:
+    """Factorise the Laplacian of the ties, scaled by their sizes and shifted off zero."""
+    links, sizes = graph.between_ties, graph.ranking.sizes
+    n = len(sizes)
+    row, column = np.repeat(np.arange(n), np.diff(links.indptr)), links.indices
+    diagonal = (sizes + np.bincount(column, links.data, n)) / (2 * sizes) + _SHIFT
+    inverse_root = 1 / np.sqrt(2 * sizes)
+    halves = -links.data * inverse_root[row] * inverse_root[column]
+    offset = np.abs(row - column)
+    band_rows = offset.max() + 1
+
+    if band_rows > _WIDEST_BAND * np.diff(graph.rows.indptr).max():
+        half = sparse.csr_array((halves, column, links.indptr), (n, n))
+        laplacian = half + half.T + sparse.dia_array((diagonal, 0), (n, n))
+        return sparse_linalg.splu(sparse.csc_matrix(laplacian), "MMD_AT_PLUS_A", 0.0).solve
+
+    band = np.bincount(np.minimum(row, column) * band_rows + offset, halves, n * band_rows)
+    band = band.reshape(n, band_rows).T
+    band[0] = 2 * band[0] + diagonal
+    factor = linalg.cholesky_banded(band, overwrite_ab=True, lower=True, check_finite=False)
+    return lambda vectors: linalg.cho_solve_banded((factor, True), vectors, check_finite=False)

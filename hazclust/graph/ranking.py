@@ -1,0 +1,65 @@
+"""Scores in sorted order, with equal scores gathered into ties.
+
+Everything in this package works on ties rather than on single patients. That is why equal
+patients always share a cluster and why the order of the rows cannot matter.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from hazclust._typing import FloatArray, IntArray
+
+_ROUNDING = 1e-11  # scores closer than this differ only by the order of a sum
+
+
+@dataclass(frozen=True)
+class Ranking:
+    """Patients by rising score. A *position* is a place in that order."""
+
+    order: IntArray  # the patient at each position
+    bounds: IntArray  # tie t takes the positions from bounds[t] up to bounds[t + 1]
+    values: FloatArray  # the score of each tie
+
+    @classmethod
+    def of(cls, scores: FloatArray) -> Ranking:
+        order = np.argsort(scores)
+        ordered = scores[order]
+        bounds = np.flatnonzero(np.r_[True, np.diff(ordered) > _ROUNDING, True])
+        return cls(order, bounds, ordered[bounds[:-1]])
+
+    @classmethod
+    def unsorted(cls, n_patients: int) -> Ranking:
+        """Return the patients as they come, with no ties."""
+        positions = np.arange(n_patients + 1)
+        return cls(positions[:-1], positions, positions[:-1].astype(float))
+
+    @property
+    def n_patients(self) -> int:
+        return len(self.order)
+
+    @property
+    def starts(self) -> IntArray:
+        return self.bounds[:-1]
+
+    @cached_property
+    def sizes(self) -> IntArray:
+        return np.diff(self.bounds)
+
+    @cached_property
+    def tie_at(self) -> IntArray:
+        """The tie at each position."""
+        return np.repeat(np.arange(len(self.values), dtype=np.int32), self.sizes)
+
+    def by_patient(self, by_tie: np.ndarray) -> np.ndarray:
+        """Give each patient the value of their tie."""
+        result = np.empty((self.n_patients, *by_tie.shape[1:]), by_tie.dtype)
+        result[self.order] = by_tie[self.tie_at]
+        return result
+
+    def by_tie(self, by_patient: FloatArray) -> FloatArray:
+        """Average the columns of a matrix over each tie."""
+        return np.add.reduceat(by_patient[self.order], self.starts) / self.sizes[:, None]

@@ -1,0 +1,133 @@
+"""The similarity matrix S, in the two forms that the fit meets: uniform and sparse."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from hazclust._typing import FloatArray, IntArray
+from hazclust.graph.ranking import Ranking
+
+
+class Similarity(Protocol):
+    """What the fit needs of S, whose Laplacian is L."""
+
+    def laplacian_times(self, vector: FloatArray) -> FloatArray:
+        """Return L v."""
+
+    def laplacian_form(self, columns: FloatArray) -> FloatArray:
+        """Return V' L V."""
+
+    def distance_to(self, other: Graph) -> float:
+        """Return the sum of the absolute differences between the two matrices."""
+
+
+@dataclass(frozen=True)
+class Uniform:
+    """1/(N − 1) off the diagonal: a rank-one update of the identity, never stored."""
+
+    n_patients: int
+
+    def laplacian_times(self, vector: FloatArray) -> FloatArray:
+        return (vector - vector.mean(0)) * (self.n_patients / (self.n_patients - 1))
+
+    def laplacian_form(self, columns: FloatArray) -> FloatArray:
+        return (columns - columns.mean(0)).T @ self.laplacian_times(columns)
+
+    def distance_to(self, other: Graph) -> float:
+        shared = np.minimum(other.matrix.data, 1 / (self.n_patients - 1)).sum()
+        return 2 * (self.n_patients - shared)
+
+
+@dataclass(frozen=True)
+class Graph:
+    """A sparse S, stored as one row for each tie with a column for each position.
+
+    The row is that of the tie's first patient. The others have the same one, with that patient in
+    place of themselves.
+    """
+
+    ranking: Ranking
+    rows: sparse.csr_array
+
+    @classmethod
+    def of_matrix(cls, matrix: sparse.csr_array) -> Graph:
+        return cls(Ranking.unsorted(matrix.shape[0]), matrix)
+
+    def laplacian_times(self, vector: FloatArray) -> FloatArray:
+        ranking = self.ranking
+        ordered = vector[ranking.order]
+        product = self._twice_degree * ordered
+        product -= self.rows.T @ (ranking.sizes * ordered[ranking.starts])
+        product[ranking.starts] -= ranking.sizes * (self.rows @ ordered)
+        result = np.empty_like(product)
+        result[ranking.order] = product / 2
+        return result
+
+    def laplacian_form(self, columns: FloatArray) -> FloatArray:
+        ranking = self.ranking
+        ordered = np.take(columns, ranking.order, axis=0)
+        cross = (ordered[ranking.starts].T * ranking.sizes) @ (self.rows @ ordered)
+        return ((ordered.T * self._twice_degree) @ ordered - cross - cross.T) / 2
+
+    def distance_to(self, other: Graph) -> float:
+        return float(np.abs((self.matrix - other.matrix).data).sum())
+
+    @cached_property
+    def _twice_degree(self) -> FloatArray:
+        degree = self.rows.T @ self.ranking.sizes.astype(float)
+        degree[self.ranking.starts] += self.ranking.sizes  # each row sums to one
+        return degree
+
+    @cached_property
+    def between_ties(self) -> sparse.csr_array:
+        """The total similarity from each tie to each tie; an entry may come in several parts."""
+        ranking, rows = self.ranking, self.rows
+        weights = rows.data * np.repeat(ranking.sizes, np.diff(rows.indptr))
+        shape = (rows.shape[0],) * 2
+        matrix = sparse.csr_array(
+            (weights, ranking.tie_at[rows.indices], rows.indptr.copy()), shape
+        )
+        matrix.eliminate_zeros()
+        return matrix
+
+    @cached_property
+    def components(self) -> IntArray:
+        """The connected component of each tie, counted from 0."""
+        return csgraph.connected_components(self.between_ties, directed=False)[1]
+
+    @cached_property
+    def matrix(self) -> sparse.csr_array:
+        """S itself, in the order of the patients."""
+        ranking = self.ranking
+        if ranking.n_patients == len(ranking.values) and not np.any(np.diff(ranking.order) < 0):
+            matrix = self.rows.copy()
+        else:
+            matrix = self._spread_over_patients()
+        matrix.eliminate_zeros()
+        return matrix
+
+    def _spread_over_patients(self) -> sparse.csr_array:
+        ranking = self.ranking
+        n = ranking.n_patients
+        # Rising patient numbers within a tie keep its rows the same from one graph to the next.
+        order = ranking.order[np.argsort(ranking.tie_at * np.int64(n) + ranking.order)]
+        position = np.empty(n, np.int32)
+        position[order] = np.arange(n)
+        tie = ranking.tie_at[position]
+        matrix = self.rows[tie]
+        columns = matrix.indices.reshape(n, -1)
+
+        # In its own tie a patient's neighbours are the next ones round a ring, which joins it up.
+        later = np.flatnonzero(position > ranking.starts[tie])
+        start, size = ranking.starts[tie[later], None], ranking.sizes[tie[later], None]
+        offset = columns[later] - start
+        turned = (offset + position[later, None] - start) % size
+        columns[later] = start + np.where((offset >= 0) & (offset < size), turned, offset)
+        matrix.indices = order.astype(columns.dtype)[matrix.indices]
+        return sparse.csr_array((matrix.data, matrix.indices, matrix.indptr), (n, n))

@@ -1,0 +1,144 @@
+"""The two ways from scores to F and on to S: the paper's spectral step and our partition."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from hazclust._typing import FloatArray, IntArray
+from hazclust.graph.embedding import cosine_embedding, group_components, spectral_embedding
+from hazclust.graph.neighbors import graph_in_embedding, graph_within_intervals
+from hazclust.graph.partition import best_split
+from hazclust.graph.ranking import Ranking
+from hazclust.graph.similarity import Graph, Similarity, Uniform
+
+_LAMBDA_FACTOR = 1.2
+
+
+@dataclass(frozen=True)
+class Clustering:
+    """Clusters, with just enough to build their graph again when someone asks for it."""
+
+    labels: IntArray  # by patient, from 0 by rising mean score
+    n_neighbors: int
+    n_components: int
+    embedding: FloatArray | None = None  # √λ F by tie; None where the clusters are intervals
+
+    @property
+    def n_clusters(self) -> int:
+        return int(self.labels.max()) + 1
+
+    def graph(self, scores: FloatArray) -> Graph:
+        ranking = Ranking.of(scores)
+        if self.embedding is not None:
+            return graph_in_embedding(ranking, self.embedding, self.n_neighbors)[0]
+        labels = self.labels[ranking.order[ranking.starts]]
+        return graph_within_intervals(ranking, labels, self.n_neighbors)[0]
+
+
+class GraphSolver(ABC):
+    """The graph side of the alternating loop. It holds the current S and clusters."""
+
+    name: ClassVar[str]
+    similarity: Similarity
+    clustering: Clustering
+    trace_weight = np.nan  # λ for the next update
+
+    def __init__(self, n_clusters: int, n_neighbors: int, lambda0: float):
+        self.n_clusters = n_clusters
+        self.n_neighbors = n_neighbors
+
+    @abstractmethod
+    def start(self, scores: FloatArray) -> None:
+        """Set the first S, where the user gave none."""
+
+    @abstractmethod
+    def update(self, scores: FloatArray) -> Graph:
+        """Update F, then S, and return the new S."""
+
+    @abstractmethod
+    def has_clusters(self) -> bool:
+        """Say whether the graph falls into the clusters asked for: the third stopping rule."""
+
+    def is_stuck(self, scores: FloatArray) -> bool:
+        """Say whether no further update at these scores can give those clusters."""
+        return False
+
+
+class PartitionSolver(GraphSolver):
+    """F marks the best split of the sorted scores, so the trace term is zero and λ idle."""
+
+    name = "partition"
+
+    def start(self, scores: FloatArray) -> None:
+        self.update(scores)
+
+    def update(self, scores: FloatArray) -> Graph:
+        self.__dict__.pop("similarity", None)  # two graphs at once would double the peak memory
+        ranking, k = Ranking.of(scores), self.n_neighbors
+        labels = best_split(ranking.values, ranking.sizes, self.n_clusters, k + 2)
+        graph, n_components = graph_within_intervals(ranking, labels, k)
+        self.similarity = graph
+        self.clustering = Clustering(ranking.by_patient(labels), k, n_components)
+        return graph
+
+    def has_clusters(self) -> bool:
+        return True
+
+
+class SpectralSolver(GraphSolver):
+    """The paper's step: F from the Laplacian, and λ moved until there are C components."""
+
+    name = "spectral"
+
+    def __init__(self, n_clusters: int, n_neighbors: int, lambda0: float):
+        super().__init__(n_clusters, n_neighbors, lambda0)
+        self.trace_weight = lambda0
+        self._is_first_update = True
+
+    def start(self, scores: FloatArray) -> None:
+        self.similarity = Uniform(len(scores))
+
+    def update(self, scores: FloatArray) -> Graph:
+        ranking, k = Ranking.of(scores), self.n_neighbors
+        if isinstance(self.similarity, Graph):
+            vectors = spectral_embedding(self.similarity, scores, self.n_clusters)
+        else:
+            vectors = cosine_embedding(ranking, self.n_clusters)
+        embedding = np.sqrt(self.trace_weight) * ranking.by_tie(vectors)
+        graph, mu = graph_in_embedding(ranking, embedding, k)
+        n_components = int(graph.components.max()) + 1
+
+        if self._is_first_update:
+            self.trace_weight, self._is_first_update = mu, False
+        elif n_components < self.n_clusters:
+            self.trace_weight *= _LAMBDA_FACTOR
+        else:
+            self.trace_weight /= _LAMBDA_FACTOR
+
+        # A tie of more than k patients links to no one else, so it parts the graph by itself.
+        # Only such parts are merged into clusters; any others are reported as they are.
+        n_parted_by_ties = len(np.unique(graph.components[ranking.sizes > k]))
+        n_labels = max(self.n_clusters, n_components - n_parted_by_ties)
+        labels = group_components(graph, scores, n_labels)
+        self.similarity = graph
+        self.clustering = Clustering(ranking.by_patient(labels), k, n_components, embedding)
+        return graph
+
+    def has_clusters(self) -> bool:
+        return self.clustering.n_components == self.n_clusters
+
+    def is_stuck(self, scores: FloatArray) -> bool:
+        # Lowering λ leads to the plain neighbour graph, which may itself have too many parts.
+        if self.clustering.n_components <= self.n_clusters:
+            return False
+        ranking = Ranking.of(scores)
+        one_interval = np.zeros(len(ranking.values), int)
+        _, at_zero = graph_within_intervals(ranking, one_interval, self.n_neighbors)
+        return self.clustering.n_components <= at_zero
+
+
+SOLVERS: dict[str, type[GraphSolver]] = {"partition": PartitionSolver, "spectral": SpectralSolver}
