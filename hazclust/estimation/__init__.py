@@ -1,0 +1,1 @@
+"""The likelihood, its maximisation, and the loop that alternates it with the graph."""

@@ -1,0 +1,129 @@
+"""Choosing k and C, running the loop for each C, and describing the clusters found."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from hazclust._typing import BoolArray, FloatArray, IntArray
+from hazclust.estimation.likelihood import Evaluation, Likelihood
+from hazclust.estimation.loop import Alternation, alternate
+from hazclust.estimation.options import Options, check_graph_size
+from hazclust.exceptions import DataError
+from hazclust.graph.partition import most_intervals
+from hazclust.graph.ranking import Ranking
+from hazclust.graph.silhouette import silhouette_samples
+from hazclust.graph.similarity import Graph
+from hazclust.graph.solvers import SOLVERS
+
+AUTO_CLUSTERS = (2, 3, 4, 5)
+DEFAULT_NEIGHBORS = 50
+
+
+@dataclass(frozen=True)
+class ClusterSummary:
+    """The clusters by rising risk, without any patient's values."""
+
+    n_neighbors: int
+    n_components: int
+    sizes: IntArray
+    events: IntArray
+    lowest: FloatArray
+    mean: FloatArray
+    highest: FloatArray
+    silhouettes: FloatArray
+    boundaries: FloatArray  # between neighbouring clusters, for new patients
+    silhouette_by_count: dict[int, float]  # every C that was tried; NaN where it did not converge
+
+    @property
+    def silhouette(self) -> float:
+        return float(np.average(self.silhouettes, weights=self.sizes))
+
+    def assign(self, scores: FloatArray) -> IntArray:
+        """Return the cluster, counted from 0, whose range of risk holds each score."""
+        return np.searchsorted(self.boundaries, scores)
+
+
+def find_clusters(
+    likelihood: Likelihood,
+    start: Evaluation,
+    options: Options,
+    similarity0: sparse.csr_array | None,
+    disp: bool,
+) -> tuple[Alternation, ClusterSummary]:
+    """Run the loop for each C and keep the best silhouette, among the converged if any."""
+    scores = likelihood.risk_scores(start)
+    counts, k = _possible_settings(Ranking.of(scores).sizes, options)
+    runs = []
+    for n_clusters in counts:
+        solver = SOLVERS[options.solver](n_clusters, k, options.lambda0)
+        if similarity0 is None:
+            solver.start(scores)
+        else:
+            solver.similarity = Graph.of_matrix(similarity0)
+        run = alternate(likelihood, start, solver, options, disp)
+        runs.append((run, silhouette_samples(run.scores, run.clustering.labels)))
+
+    by_count = {
+        n_clusters: np.nan if run.unmet else float(silhouettes.mean())
+        for n_clusters, (run, silhouettes) in zip(counts, runs, strict=True)
+    }
+    best, silhouettes = max(
+        runs, key=lambda pair: (not pair[0].unmet, np.nan_to_num(pair[1].mean(), nan=-2))
+    )
+    return best, _summarise(best, silhouettes, likelihood.cohort.event, by_count)
+
+
+def _possible_settings(tie_sizes: IntArray, options: Options) -> tuple[Sequence[int], int]:
+    """Return the numbers of clusters to try, and k. Each cluster needs k + 2 patients."""
+    n = int(tie_sizes.sum())
+    wanted = AUTO_CLUSTERS if isinstance(options.n_clusters, str) else (options.n_clusters,)
+    k = options.n_neighbors
+    if k is None:
+        k = max(min(DEFAULT_NEIGHBORS, n // 10), 1)
+        needed = max(min(wanted[0], most_intervals(tie_sizes, 3, wanted[0])), 1)
+        while k > 1 and most_intervals(tie_sizes, k + 2, needed) < needed:
+            k -= 1
+    check_graph_size(n, k)
+    most = most_intervals(tie_sizes, k + 2, wanted[-1])
+    if most >= wanted[0] or (most and options.n_clusters == "auto"):
+        return [count for count in wanted if count <= most] or [1], k
+
+    if len(tie_sizes) < wanted[0] and most:
+        cause = f"The patients have only {len(tie_sizes)} distinct risk scores"
+        remedy = "add a covariate"
+    else:
+        cause = f"With n_neighbors={k} each cluster needs {k + 2} of the {n:,} patients"
+        cause += ", and patients of equal risk stay together" * (len(tie_sizes) < n)
+        remedy = "lower n_neighbors"
+    fewer = f"Ask for n_clusters={most} or fewer, " if most else ""
+    raise DataError(
+        f"{cause}, so at most {most} cluster{'s are' if most != 1 else ' is'} possible, not "
+        f"{wanted[0]}. {fewer}{remedy if most else remedy.capitalize()}, or use penalty=0 for the "
+        "frailty model alone."
+    )
+
+
+def _summarise(
+    run: Alternation, silhouettes: FloatArray, event: BoolArray, by_count: dict[int, float]
+) -> ClusterSummary:
+    labels, scores = run.clustering.labels, run.scores
+    sizes = np.bincount(labels)
+    lowest, highest = np.full(len(sizes), np.inf), np.full(len(sizes), -np.inf)
+    np.minimum.at(lowest, labels, scores)
+    np.maximum.at(highest, labels, scores)
+    # Cutting the sorted scores at the clusters' sizes also serves if spectral clusters overlap.
+    ordered, cuts = np.sort(scores), np.cumsum(sizes)[:-1]
+    return ClusterSummary(
+        run.clustering.n_neighbors,
+        run.clustering.n_components,
+        sizes,
+        np.bincount(labels[event], minlength=len(sizes)),
+        lowest,
+        np.bincount(labels, scores) / sizes,
+        highest,
+        np.bincount(labels, silhouettes) / sizes,
+        (ordered[cuts - 1] + ordered[cuts]) / 2,
+        by_count,
+    )

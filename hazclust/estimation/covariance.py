@@ -1,0 +1,37 @@
+"""The covariance of the working parameters, from the likelihood without the penalty."""
+
+import numpy as np
+
+from hazclust._typing import FloatArray
+from hazclust.estimation.likelihood import Evaluation, Likelihood
+from hazclust.estimation.maximum import fixed_at_zero
+
+
+def inverse_information(likelihood: Likelihood, at: Evaluation) -> FloatArray | None:
+    """Return (−H)⁻¹, with zeros for a θ on the boundary; None if −H is not positive definite."""
+    return _inverse(-at.hessian, likelihood.directions(fixed_at_zero(at.working)))
+
+
+def inverse_outer_product(likelihood: Likelihood, working: FloatArray) -> FloatArray | None:
+    """Return the inverse of the outer product of the groups' scores; None if it is singular."""
+    scores, directions = (
+        likelihood.by_group(working)[1],
+        likelihood.directions(fixed_at_zero(working)),
+    )
+    return _inverse(scores.T @ scores, directions) if len(scores) > directions.shape[1] else None
+
+
+def sandwich(likelihood: Likelihood, at: Evaluation, bread: FloatArray) -> FloatArray:
+    """Return the sandwich over the G groups, with Stata's factor G/(G − 1)."""
+    scores = likelihood.by_group(at.working)[1]
+    # At a penalised estimate the scores do not sum to zero.
+    influence = (scores - scores.mean(0)) @ bread
+    return influence.T @ influence * (len(scores) / (len(scores) - 1))
+
+
+def _inverse(information: FloatArray, directions: FloatArray) -> FloatArray | None:
+    curvatures, axes = np.linalg.eigh(directions.T @ information @ directions)
+    if curvatures[0] <= 1e-15 * curvatures[-1]:
+        return None
+    root = directions @ axes / np.sqrt(curvatures)
+    return root @ root.T

@@ -1,0 +1,167 @@
+"""One whole fit, from the maximum of the likelihood to the record that results are read from."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from hazclust._typing import FloatArray, IntArray
+from hazclust.estimation import notices
+from hazclust.estimation.clusters import ClusterSummary, find_clusters
+from hazclust.estimation.covariance import inverse_information, sandwich
+from hazclust.estimation.likelihood import Likelihood, Posterior
+from hazclust.estimation.loop import Iteration
+from hazclust.estimation.maximum import Maximum, find_maximum
+from hazclust.estimation.notices import Notice
+from hazclust.estimation.options import Options
+from hazclust.estimation.parameters import Specification
+from hazclust.exceptions import DataError, HazClustError
+from hazclust.formula.records import Cohort
+from hazclust.graph.solvers import Clustering
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A fitted model. It holds nothing about single patients, and is enough to predict from."""
+
+    specification: Specification
+    options: Options
+    names: tuple[str, ...]
+    working: FloatArray
+    covariance: FloatArray  # of `working`; zero for a θ on the boundary, NaN if there is none
+    loglike: float
+    posterior: Posterior
+    group_sizes: IntArray
+    unpenalised_working: FloatArray
+    unpenalised_loglike: float
+    loglike_without_frailty: float
+    found_maximum: bool  # of the unpenalised likelihood
+    clusters: ClusterSummary | None
+    history: tuple[Iteration, ...]
+    notices: tuple[Notice, ...]
+
+    @property
+    def converged(self) -> bool:
+        return not any(notice.is_failure for notice in self.notices)
+
+    @property
+    def failure(self) -> str:
+        return " ".join(notice.text for notice in self.notices if notice.is_failure)
+
+    @property
+    def theta(self) -> float:
+        return self.specification.frailty_at(self.working)[1]
+
+    @property
+    def theta_on_boundary(self) -> bool:
+        return self.specification.has_frailty and self.theta == 0
+
+    @property
+    def n_rows(self) -> int:
+        return int(self.group_sizes.sum())
+
+    @property
+    def aic(self) -> float:
+        return 2 * len(self.names) - 2 * self.loglike
+
+    @property
+    def bic(self) -> float:
+        return float(np.log(self.n_rows)) * len(self.names) - 2 * self.loglike
+
+    def require_clusters(self) -> ClusterSummary:
+        if self.clusters is None:
+            raise HazClustError("A fit with penalty=0 has no clusters. Use a positive penalty.")
+        return self.clusters
+
+
+@dataclass(frozen=True)
+class Assignment:
+    """What a fit says of each row."""
+
+    scores: FloatArray
+    clustering: Clustering | None
+
+
+def fit_model(
+    likelihood: Likelihood,
+    maximum: Maximum,
+    names: Sequence[str],
+    options: Options,
+    similarity0: sparse.csr_array | None = None,
+    disp: bool = False,
+) -> tuple[Fit, Assignment]:
+    """Go on from the unpenalised maximum to the clusters and the standard errors."""
+    specification, unpenalised = likelihood.specification, maximum.ascent.at
+    n_groups = len(likelihood.events)
+    if options.cov_type == "robust" and n_groups < 2:
+        raise DataError('cov_type="robust" compares groups, and there is only one. Give groups=.')
+    told = list(notices.about_maximum(likelihood, maximum.ascent, names, options))
+    covariance = inverse_information(likelihood, unpenalised)
+    if covariance is None:
+        told.append(notices.NO_STANDARD_ERRORS)
+    found_maximum = not any(notice.is_failure for notice in told)
+
+    at, covariance_at, clusters = unpenalised, unpenalised, None
+    history: tuple[Iteration, ...] = ()
+    if options.penalty == 0:
+        assignment = Assignment(likelihood.risk_scores(at), None)
+    else:
+        # Without a maximum to start from, more rounds would only repeat the failure slowly.
+        rounds = options if found_maximum else replace(options, maxiter=1)
+        run, clusters = find_clusters(likelihood, unpenalised, rounds, similarity0, disp)
+        at, history, assignment = run.at, tuple(run.history), Assignment(run.scores, run.clustering)
+        if found_maximum:
+            told += notices.about_loop(run, options)
+        told += notices.about_clusters(clusters, options)
+        if covariance is not None:
+            p = specification.n_coefficients
+            shifts = np.abs(at.working[:p] - unpenalised.working[:p])
+            told += notices.about_penalty(
+                shifts / np.sqrt(np.diag(covariance)[:p]), names, options.penalty
+            )
+            own = inverse_information(likelihood, at)
+            if own is None:
+                told.append(notices.BORROWED_STANDARD_ERRORS)
+            else:
+                covariance, covariance_at = own, at
+
+    if covariance is None:
+        covariance = np.full_like(at.hessian, np.nan)
+    elif options.cov_type == "robust":
+        covariance = sandwich(likelihood, covariance_at, covariance)
+        told += notices.about_sandwich(n_groups, len(names))
+    told += notices.about_scale(specification, specification.to_link(at.working)[0], names)
+
+    fit = Fit(
+        specification,
+        options,
+        tuple(names),
+        at.working,
+        covariance,
+        at.value,
+        at.posterior,
+        np.bincount(likelihood.cohort.group),
+        unpenalised.working,
+        unpenalised.value,
+        maximum.loglike_without_frailty,
+        found_maximum,
+        clusters,
+        history,
+        tuple(told),
+    )
+    return fit, assignment
+
+
+def refit(fit: Fit, cohort: Cohort) -> Fit:
+    """Fit the same model to other rows, with the same knots, k and number of clusters."""
+    strata = np.zeros(len(cohort.exit)) if cohort.stratum is None else cohort.stratum
+    if len(np.unique(strata[cohort.event])) < len(fit.specification.baselines):
+        raise DataError("These rows, or one of their strata, have no events.")
+    options = replace(fit.options, cov_type="nonrobust")
+    if fit.clusters is not None:
+        n_clusters, n_neighbors = len(fit.clusters.sizes), fit.clusters.n_neighbors
+        options = replace(options, n_clusters=n_clusters, n_neighbors=n_neighbors)
+    likelihood = Likelihood(cohort, fit.specification)
+    maximum = find_maximum(likelihood, None, options.maxiter_inner)
+    return fit_model(likelihood, maximum, fit.names, options)[0]

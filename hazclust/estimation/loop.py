@@ -1,0 +1,107 @@
+"""The alternating loop: the parameters given S, then F and S given the parameters."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from hazclust._typing import FloatArray
+from hazclust.estimation.likelihood import Evaluation, Likelihood
+from hazclust.estimation.maximum import fixed_at_zero
+from hazclust.estimation.newton import Ascent, maximise
+from hazclust.estimation.options import Options
+from hazclust.estimation.penalty import PenalisedLikelihood
+from hazclust.graph.similarity import Similarity
+from hazclust.graph.solvers import Clustering, GraphSolver
+
+
+class Iteration(NamedTuple):
+    """One row of the history."""
+
+    loglike: float
+    penalty_term: float
+    loglike_change: float
+    similarity_change: float
+    n_components: int
+    trace_weight: float
+    newton_steps: int
+
+
+@dataclass(frozen=True)
+class Alternation:
+    """Where the loop stopped."""
+
+    at: Evaluation  # of the likelihood without the penalty
+    scores: FloatArray
+    clustering: Clustering
+    history: list[Iteration]
+    unmet: tuple[str, ...]  # of "parameters", "similarity", "loglike" and "components"
+
+
+def alternate(
+    likelihood: Likelihood, start: Evaluation, solver: GraphSolver, options: Options, disp: bool
+) -> Alternation:
+    """Run the loop from `start` and the solver's first S, until the stopping rules are met.
+
+    The parameter step does not read F, so F is updated after it, from the newest scores. The
+    sequence of estimates is the paper's, and the last clusters belong to the last parameters.
+    """
+    at, history = start, list[Iteration]()
+    n = len(likelihood.cohort.exit)
+    # Rows sum to one, so the mean change of the N² entries is at most 2/N.
+    must_compare = options.tol_similarity <= 2 / n
+    for iteration in range(1, options.maxiter + 1):
+        before = at.value
+        at, ascent = _parameter_step(likelihood, at, solver.similarity, options)
+        scores = likelihood.risk_scores(at)
+        trace_weight = solver.trace_weight
+        if must_compare:
+            previous = solver.similarity
+            similarity_change = previous.distance_to(solver.update(scores)) / n**2
+        else:
+            solver.update(scores)
+            similarity_change = 2 / n
+
+        row = Iteration(
+            at.value,
+            at.value - ascent.at.value,
+            at.value - before,
+            similarity_change,
+            solver.clustering.n_components,
+            trace_weight,
+            ascent.iterations,
+        )
+        history.append(row)
+        if disp:
+            print(
+                f"{solver.n_clusters} clusters, iteration {iteration}: log-likelihood "
+                f"{row.loglike:.4f}, change in S {similarity_change:.1e}, "
+                f"{row.n_components} components"
+            )
+        rules = {
+            "parameters": ascent.is_stationary,
+            "similarity": similarity_change < options.tol_similarity,
+            "loglike": abs(row.loglike_change) < options.tol_loglike,
+            "components": solver.has_clusters(),
+        }
+        unmet = tuple(rule for rule, is_met in rules.items() if not is_met)
+        if not unmet or (unmet == ("components",) and solver.is_stuck(scores)):
+            break
+    return Alternation(at, scores, solver.clustering, history, unmet)
+
+
+def _parameter_step(
+    likelihood: Likelihood, at: Evaluation, similarity: Similarity, options: Options
+) -> tuple[Evaluation, Ascent[Evaluation]]:
+    objective = PenalisedLikelihood(likelihood, similarity, options.penalty)
+    directions = likelihood.directions(fixed_at_zero(at.working))
+    ascent = maximise(objective, objective.penalise(at), directions, options.maxiter_inner)
+    if (
+        likelihood.specification.has_frailty
+        and ascent.is_stationary
+        and ascent.next_step[-1] < -0.1
+    ):
+        # The penalty has pushed a small θ to zero.
+        at_zero = likelihood(np.r_[ascent.at.working[:-1], -np.inf])
+        return _parameter_step(likelihood, at_zero, similarity, options)
+    return objective.without_penalty(ascent.at), ascent

@@ -1,0 +1,190 @@
+"""What a user must be told about a fit: failures, doubtful numbers and plain facts."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from hazclust._typing import FloatArray
+from hazclust.estimation.clusters import AUTO_CLUSTERS, ClusterSummary
+from hazclust.estimation.likelihood import Likelihood
+from hazclust.estimation.loop import Alternation
+from hazclust.estimation.newton import Ascent
+from hazclust.estimation.options import Options
+from hazclust.estimation.parameters import Specification
+from hazclust.exceptions import (
+    ClusterWarning,
+    ConvergenceWarning,
+    DataWarning,
+    PenaltyWarning,
+)
+
+_FEW_GROUPS_FOR_SANDWICH = 20
+
+
+class Notice(NamedTuple):
+    """A sentence for the summary. With a category it is also a warning."""
+
+    text: str
+    category: type[Warning] | None = None
+
+    @property
+    def is_failure(self) -> bool:
+        return self.category is ConvergenceWarning
+
+
+def about_maximum(
+    likelihood: Likelihood, ascent: Ascent, names: Sequence[str], options: Options
+) -> Iterator[Notice]:
+    """Say whether the likelihood's maximum was found, and if not, why."""
+    specification = likelihood.specification
+    p = specification.n_coefficients
+    effect = np.abs(ascent.next_step)
+    if p and effect[:p].any():
+        effect[:p] *= np.ptp(likelihood.cohort.design, axis=0) / 10
+    moving = np.flatnonzero(effect > 0.01)
+    listed = ", ".join(names[i] for i in moving[:6])
+    remedy = "Try another baseline or frailty, or fewer terms"
+    if not specification.baselines[0].multipliers:
+        remedy += " (this baseline also depends on where the covariates have their zero)"
+
+    if not ascent.is_stationary:
+        if ascent.iterations >= options.maxiter_inner:
+            cause = f"within maxiter_inner={options.maxiter_inner} steps"
+            remedy += ", or raise maxiter_inner"
+        else:
+            cause = "because no step improves it further"
+        still = f"; still moving: {listed}" if listed else ""
+        text = f"The likelihood's maximum was not reached {cause}{still}. {remedy}."
+        yield Notice(text, ConvergenceWarning)
+    elif len(moving) and not _follows_coefficients(specification, moving):
+        yield Notice(
+            f"The likelihood has no maximum: it keeps rising as {listed} run to the edge of "
+            f"their range. {remedy}.",
+            ConvergenceWarning,
+        )
+    elif len(moving):
+        infinite = ", ".join(names[i] for i in moving[moving < p][:6])
+        yield Notice(
+            f"The coefficient of {infinite} is infinite: a level without events, or a covariate "
+            "that sorts the events perfectly. Do not report its estimate, interval or Wald test; "
+            "merge levels or drop the term.",
+            DataWarning,
+        )
+
+
+def _follows_coefficients(specification: Specification, moving: Sequence[int] | np.ndarray) -> bool:
+    """Say whether only coefficients run off, with the multipliers that make up for centring."""
+    multipliers = {
+        part.start + position
+        for baseline, part in zip(
+            specification.baselines, specification.baseline_slices, strict=True
+        )
+        for position in baseline.multipliers
+    }
+    others = {int(i) for i in moving if i >= specification.n_coefficients}
+    return len(others) < len(moving) and others <= multipliers
+
+
+def about_loop(run: Alternation, options: Options) -> Iterator[Notice]:
+    """Say which stopping rules were not met, and what to change."""
+    clustering, last = run.clustering, run.history[-1]
+    if "components" in run.unmet:
+        wanted = f"{options.n_clusters}" if options.n_clusters != "auto" else "as many as asked for"
+        text = (
+            f"The spectral solver stopped after {len(run.history)} iterations with "
+            f"{clustering.n_components} graph components, not {wanted}. "
+        )
+        if clustering.n_components > clustering.n_clusters:
+            text += (
+                "Patients of equal risk split the graph, so its components were merged by risk "
+                f"into {clustering.n_clusters} clusters. "
+            )
+        else:
+            text += "These components are reported as the clusters. "
+        too_few = isinstance(options.n_clusters, int) and last.n_components < options.n_clusters
+        change = "Lower n_neighbors, raise maxiter" if too_few else "Raise n_neighbors"
+        text += f'{change}, change n_clusters, or use solver="partition".'
+        yield Notice(text, ConvergenceWarning)
+    causes = {
+        "parameters": f"the parameters did not settle (maxiter_inner={options.maxiter_inner})",
+        "similarity": f"S still changed by {last.similarity_change:.1e} "
+        f"(tol_similarity={options.tol_similarity:g})",
+        "loglike": f"the log-likelihood still changed by {abs(last.loglike_change):.1e} "
+        f"(tol_loglike={options.tol_loglike:g})",
+    }
+    unmet = [causes[rule] for rule in run.unmet if rule in causes]
+    if unmet:
+        yield Notice(
+            f"The stopping rules were not met in maxiter={options.maxiter} iterations: "
+            f"{' and '.join(unmet)}. Raise maxiter or lower the penalty.",
+            ConvergenceWarning,
+        )
+
+
+def about_clusters(clusters: ClusterSummary, options: Options) -> Iterator[Notice]:
+    """Say where the data, and not the risks, decided the clusters."""
+    k, tried = clusters.n_neighbors, clusters.silhouette_by_count
+    if options.n_clusters == "auto" and max(tried) < AUTO_CLUSTERS[-1]:
+        most = max(tried)
+        yield Notice(
+            f'n_clusters="auto" could try at most {most} cluster{"s" * (most > 1)}: each needs '
+            f"{k + 2} patients at n_neighbors={k}, and patients of equal risk stay together.",
+            ClusterWarning,
+        )
+    if options.solver == "partition" and len(clusters.sizes) > 1:
+        for cluster in np.flatnonzero(clusters.sizes == k + 2) + 1:
+            yield Notice(
+                f"Cluster {cluster} has {k + 2} patients, the fewest that n_neighbors={k} allows. "
+                "Lower n_neighbors to see whether a smaller cluster is hidden in it."
+            )
+
+
+def about_penalty(shifts: FloatArray, names: Sequence[str], penalty: float) -> Iterator[Notice]:
+    """Warn of coefficients that are far, in standard errors, from the unpenalised fit."""
+    moved = [i for i in np.argsort(-shifts) if shifts[i] > 0.5]
+    if moved:
+        listed = ", ".join(f"{names[i]} by {shifts[i]:.1f}" for i in moved[:6])
+        yield Notice(
+            f"penalty={penalty:g} moved coefficients more than half a standard error from the "
+            f"unpenalised fit ({listed}). They are biased and their intervals too hopeful; lower "
+            "the penalty, or report the coefficients of penalty=0.",
+            PenaltyWarning,
+        )
+
+
+def about_scale(
+    specification: Specification, link: FloatArray, names: Sequence[str]
+) -> Iterator[Notice]:
+    """Warn of a baseline parameter whose square a float cannot hold."""
+    extreme = specification.positive & np.isfinite(link) & (np.abs(link) > 340)
+    if extreme.any():
+        first = int(np.argmax(extreme))
+        yield Notice(
+            f"{names[first]} is exp({link[first]:.0f}), too extreme to print with its standard "
+            "error, because a covariate or the time is far from zero. Hazard ratios, clusters and "
+            "predictions are unaffected. Centre the covariate, as in I(year - 2020).",
+            DataWarning,
+        )
+
+
+def about_sandwich(n_groups: int, n_parameters: int) -> Iterator[Notice]:
+    """Warn when there are too few groups for robust standard errors."""
+    if n_groups < _FEW_GROUPS_FOR_SANDWICH or n_groups <= n_parameters:
+        yield Notice(
+            f"Robust standard errors from {n_groups} groups for {n_parameters} parameters tend to "
+            'be too small. Compare them with those of cov_type="nonrobust".',
+            DataWarning,
+        )
+
+
+NO_STANDARD_ERRORS = Notice(
+    "There are no standard errors, because the likelihood is flat or not at a maximum in some "
+    "direction. Try another baseline or frailty, or fewer terms.",
+    ConvergenceWarning,
+)
+BORROWED_STANDARD_ERRORS = Notice(
+    "The penalty moved the estimate to where the likelihood is not concave, so the standard "
+    "errors are those of the unpenalised fit. Lower the penalty.",
+    PenaltyWarning,
+)

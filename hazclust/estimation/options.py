@@ -1,0 +1,87 @@
+"""The arguments of a fit, checked."""
+
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from hazclust._arguments import check_choice, check_count
+from hazclust.exceptions import HazClustError, LimitError
+from hazclust.graph.solvers import SOLVERS
+
+MAX_CLUSTERS = 50
+MAX_GRAPH_ENTRIES = 500_000_000
+
+
+@dataclass(frozen=True)
+class Options:
+    """The plain-valued arguments of `HazClustModel.fit`."""
+
+    n_clusters: int | str = "auto"
+    n_neighbors: int | None = None
+    penalty: float = 1e-3
+    solver: str = "partition"
+    lambda0: float = 1000.0
+    tol_similarity: float = 1e-4
+    tol_loglike: float = 1e-3
+    maxiter: int = 500
+    maxiter_inner: int = 500
+    cov_type: str = "nonrobust"
+
+    def __post_init__(self) -> None:
+        check_choice("solver", self.solver, SOLVERS)
+        check_choice("cov_type", self.cov_type, ("nonrobust", "robust"))
+        for name in ("maxiter", "maxiter_inner"):
+            self._keep(name, check_count(name, getattr(self, name)))
+        if self.n_neighbors is not None:
+            self._keep("n_neighbors", check_count("n_neighbors", self.n_neighbors))
+        if not (isinstance(self.n_clusters, str) and self.n_clusters == "auto"):
+            if isinstance(self.n_clusters, Integral) and int(self.n_clusters) > MAX_CLUSTERS:
+                raise LimitError(
+                    f"n_clusters={self.n_clusters} is past the limit of {MAX_CLUSTERS}. Ask for "
+                    "fewer, or use result.risk_score itself."
+                )
+            self._keep("n_clusters", check_count("n_clusters", self.n_clusters, also='"auto"'))
+        for name in ("penalty", "lambda0", "tol_similarity", "tol_loglike"):
+            value = getattr(self, name)
+            is_number = isinstance(value, Real) and not isinstance(value, bool)
+            if not (is_number and 0 <= value < np.inf) or (value == 0 and name != "penalty"):
+                allowed = "zero or positive" if name == "penalty" else "positive"
+                raise HazClustError(f"{name} must be one {allowed} number; got {value!r}.")
+            self._keep(name, float(value))
+
+    def _keep(self, name: str, value: object) -> None:
+        object.__setattr__(self, name, value)
+
+
+def check_graph_size(n_patients: int, n_neighbors: int) -> None:
+    """Refuse a graph that would not fit in memory, before building it."""
+    if n_patients * (n_neighbors + 1) > MAX_GRAPH_ENTRIES:
+        raise LimitError(
+            f"{n_patients:,} patients with {n_neighbors:,} neighbours each are past the limit of "
+            f"{MAX_GRAPH_ENTRIES:,} graph entries. Use n_neighbors of at most "
+            f"{MAX_GRAPH_ENTRIES // n_patients - 1:,}, or penalty=0 for no clusters."
+        )
+
+
+def check_similarity(matrix: Any, n_patients: int) -> sparse.csr_array:
+    """Return the user's first similarity matrix as a sparse copy."""
+    if np.shape(matrix) != (n_patients, n_patients):
+        raise HazClustError(
+            f"similarity0 must have a row and a column for each of the {n_patients:,} rows used "
+            f"(after missing rows are dropped); its shape is {np.shape(matrix)}."
+        )
+    similarity = sparse.csr_array(matrix, dtype=float, copy=True)
+    if not (similarity.data >= 0).all():
+        raise HazClustError("similarity0 holds probabilities: none may be negative or missing.")
+    totals = similarity @ np.ones(n_patients)
+    wrong = np.flatnonzero(np.abs(totals - 1) > 1e-6)
+    if len(wrong):
+        raise HazClustError(
+            f"Each row of similarity0 must sum to 1, but {len(wrong):,} do not: row {wrong[0]} "
+            f"sums to {totals[wrong[0]]:g}. Divide each row by its sum."
+        )
+    similarity.data /= np.repeat(totals, np.diff(similarity.indptr))
+    return similarity
