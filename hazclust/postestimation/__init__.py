@@ -1,0 +1,1 @@
+"""Statistics computed from a fit: tests, intervals, predictions, diagnostics, resampling."""
