@@ -1,0 +1,99 @@
+"""Plots that check a fit or compare fits."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from hazclust._typing import FloatArray
+from hazclust.postestimation.curves import Line
+from hazclust.report.plots import style
+
+_SETTING_LABELS = {
+    "baseline": "{}",
+    "frailty": "{}",
+    "penalty": "γ = {:g}",
+    "n_neighbors": "k = {}",
+}
+_SMALLEST_CHANGE = 1e-12  # stands for zero on the logarithmic axis
+
+
+def cox_snell(curve: Line, error: FloatArray, ax: Axes | None) -> Figure:
+    """Draw the cumulative hazard of the Cox-Snell residuals against the diagonal."""
+    ax = style.axes(ax, 4.8, 4.6)
+    lower, upper = np.maximum(curve.y - 1.96 * error, 0), curve.y + 1.96 * error
+    ax.fill_between(curve.x, lower, upper, step="post", color=style.PALE, lw=0, label="95% band")
+    ax.step(*curve, where="post", color=style.ACCENT, label="Nelson-Aalen")
+    top = 1.03 * max(curve.x.max(), curve.y.max())
+    ax.plot([0, top], [0, top], color=style.INK, linestyle="--", linewidth=1, label="perfect fit")
+    ax.set(xlim=(0, top), ylim=(0, top))
+    ax.set(xlabel="Cox-Snell residual", ylabel="Cumulative hazard of the residuals")
+    ax.legend(frameon=False, loc="upper left")
+    return style.figure_of(ax)
+
+
+def convergence(history: pd.DataFrame, tolerances: tuple[float, float], ax: Axes | None) -> Figure:
+    """Draw the changes that the stopping rules watch, and the number of components."""
+    ax = style.axes(ax)
+    for column, name, tolerance, colour, marker in (
+        ("loglike_change", "log-likelihood", tolerances[0], style.ACCENT, "o"),
+        ("similarity_change", "S", tolerances[1], "#d98c00", "s"),
+    ):
+        change = history[column].abs().clip(lower=_SMALLEST_CHANGE)
+        ax.plot(history.index, change, marker=marker, markersize=4, color=colour, label=name)
+        ax.axhline(tolerance, color=colour, linestyle=":", label=f"tolerance for {name}")
+    ax.set(yscale="log", xlabel="Iteration", ylabel="Absolute change")
+    ax.set_xlim(0.5, len(history) + 0.5)
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    ax.legend(frameon=False, fontsize="small", ncols=2)
+
+    counts = history["n_components"]
+    changed = counts[counts.diff() != 0]
+    changed = changed.iloc[:: max(len(changed) // 12, 1)]
+    top = ax.secondary_xaxis("top")
+    top.set_xticks(changed.index, changed.astype(str), fontsize="small")
+    top.set_xlabel("Graph components, where their number changes", fontsize="small")
+    return style.figure_of(ax)
+
+
+def selection_grid(table: pd.DataFrame, ax: Axes | None) -> Figure:
+    """Draw a row for each setting and a column for each C, shaded by silhouette or else AIC."""
+    has_clusters = table["penalty"].gt(0).any()
+    if has_clusters:
+        table = table[table["penalty"] > 0]
+    measure, digits = ("silhouette", 3) if has_clusters else ("aic", 1)
+    keys = [key for key in _SETTING_LABELS if table[key].nunique() > 1] or ["baseline", "frailty"]
+    rows = table[keys].astype(object).apply(_setting_label, axis=1)
+    row_of, row_labels = pd.factorize(rows)
+    column_of, counts = pd.factorize(table["n_clusters"].fillna(0), sort=True)
+    values = np.full((len(row_labels), len(counts)), np.nan)
+    values[row_of, column_of] = table[measure].where(table["converged"])
+
+    ax = style.axes(ax, 3.6 + 0.9 * len(counts), 1.3 + 0.26 * len(row_labels))
+    merit = values if has_clusters else -values
+    worst, best = np.fmin.reduce(merit, None), np.fmax.reduce(merit, None)
+    shade = (merit - worst) / (best - worst or 1)
+    ax.imshow(shade, cmap="Blues", vmin=-0.1, vmax=1.1, aspect="auto")
+    for is_best, row, column in zip(table["best"], row_of, column_of, strict=True):
+        value = values[row, column]
+        text = "failed" if np.isnan(value) else f"{value:.{digits}f}"
+        ax.text(
+            column,
+            row,
+            f"{text} (best)" if is_best else text,
+            ha="center",
+            va="center",
+            color="white" if shade[row, column] > 0.6 else style.INK,
+            fontsize="small",
+            fontweight="bold" if is_best else "normal",
+        )
+    style.label_rows(ax.yaxis, row_labels, fontsize="small")
+    style.label_rows(ax.xaxis, counts if has_clusters else [])
+    ax.set(title="Mean silhouette" if has_clusters else "AIC")
+    ax.set_xlabel("Number of clusters" if has_clusters else "")
+    return style.figure_of(ax)
+
+
+def _setting_label(setting: pd.Series) -> str:
+    return ", ".join(_SETTING_LABELS[key].format(value) for key, value in setting.dropna().items())

@@ -1,0 +1,138 @@
+"""Plots of the clusters."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import PercentFormatter
+
+from hazclust._typing import FloatArray, IntArray
+from hazclust.postestimation.curves import ClusterSurvival
+from hazclust.report.plots import style
+
+_MOST_POINTS = 2000  # of one outline; more cannot be seen
+
+
+def survival(curves: Sequence[ClusterSurvival], ax: Axes | None) -> Figure:
+    """Draw Kaplan-Meier and fitted curves, with the numbers at risk below."""
+    ax = style.axes(ax, 6.8, 4.4 + 0.18 * len(curves))
+    colours = style.cluster_colours(len(curves))
+    start, end = curves[0].observed.x[0], max(curve.observed.x[-1] for curve in curves)
+    keys = []
+    for i, (curve, colour) in enumerate(zip(curves, colours, strict=True)):
+        marker = style.MARKERS[i % len(style.MARKERS)]
+        ax.step(*curve.observed, where="post", color=colour, linewidth=1.8)
+        ax.plot(*curve.fitted, color=colour, linestyle="--", linewidth=1.2)
+        ax.plot(curve.observed.x[-1], curve.observed.y[-1], marker, color=colour, clip_on=False)
+        keys.append(Line2D([], [], color=colour, marker=marker, label=f"Cluster {i + 1}"))
+    keys.append(Line2D([], [], color=style.INK, label="Kaplan-Meier"))
+    keys.append(Line2D([], [], color=style.INK, linestyle="--", label="fitted"))
+    _legend_above(ax, keys)
+    ax.set(xlim=(start, end + 0.02 * (end - start)), ylim=(0, 1.02))
+    ax.set(xlabel="Time", ylabel="Survival")
+
+    ticks = np.array([tick for tick in ax.get_xticks() if start <= tick <= end])
+
+    def write(text: str, x: float, line: int, coordinates: Any, shift: float, side: str) -> None:
+        ax.annotate(
+            text,
+            (x, 0),
+            (shift, -44 - 12 * line),
+            xycoords=coordinates,
+            textcoords="offset points",
+            ha=side,
+            fontsize="small",
+            annotation_clip=False,
+        )
+
+    write("At risk", 0, 0, "axes fraction", -24, "right")
+    for line, curve in enumerate(curves, 1):
+        write(f"Cluster {line}", 0, line, "axes fraction", -24, "right")
+        for tick, count in zip(ticks, curve.at_risk(ticks), strict=True):
+            write(f"{count:,}", tick, line, ("data", "axes fraction"), 0, "center")
+    return style.figure_of(ax)
+
+
+def risk_scores(
+    scores: FloatArray, labels: IntArray, boundaries: FloatArray, ax: Axes | None
+) -> Figure:
+    """Draw the histogram of the risk scores, cut at the cluster boundaries."""
+    ax = style.axes(ax)
+    n_clusters = labels.max() + 1
+    edges = np.histogram_bin_edges(scores, int(np.clip(np.sqrt(len(scores)), 15, 70)))
+    ax.hist(
+        [scores[labels == i] for i in range(n_clusters)],
+        edges.tolist(),
+        stacked=True,
+        color=style.cluster_colours(n_clusters),
+        label=[f"Cluster {i + 1}" for i in range(n_clusters)],
+    )
+    for i, boundary in enumerate(boundaries):
+        label = None if i else "boundary"
+        ax.axvline(boundary, color=style.INK, linestyle="--", linewidth=1, label=label)
+    ax.set(xlabel="Risk score (log relative hazard)", ylabel="Patients")
+    _legend_above(ax)
+    return style.figure_of(ax)
+
+
+def mix_by_group(table: pd.DataFrame, group_name: str, ax: Axes | None) -> Figure:
+    """Draw each group's share of each cluster, from the lowest mix of risk to the highest."""
+    ax = style.axes(ax, 7.2)
+    shares = table.filter(regex=r"^share_\d+$").to_numpy()
+    order = np.argsort(shares @ np.arange(shares.shape[1]), kind="stable")
+    few = len(table) <= style.MOST_LABELS
+    # Among hundreds of groups, equal widths would let those of one patient drown the rest.
+    edges = np.arange(len(table) + 1) - 0.5 if few else np.r_[0, table["n"].iloc[order].cumsum()]
+    floor = np.zeros(len(table))
+    for i, colour in enumerate(style.cluster_colours(shares.shape[1])):
+        top = floor + shares[order, i]
+        label = f"Cluster {i + 1}"
+        ax.stairs(top, edges, baseline=floor, fill=True, color=colour, linewidth=0, label=label)
+        floor = top
+    ax.set(xlim=(edges[0], edges[-1]), ylim=(0, 1), ylabel="Share of the group's patients")
+    ax.yaxis.set_major_formatter(PercentFormatter(1))
+    if few:
+        ax.vlines(edges, 0, 1, color="white", linewidth=1.5)
+        style.label_rows(ax.xaxis, table.index[order], rotation=90, fontsize="small")
+    else:
+        group_name = f"Patients, in {len(table):,} groups ({group_name}) each as wide as its size"
+    ax.set_xlabel(group_name, parse_math=False)
+    _legend_above(ax)
+    return style.figure_of(ax)
+
+
+def silhouettes(samples: pd.Series, labels: IntArray, reference: float, ax: Axes | None) -> Figure:
+    """Draw every patient's silhouette, with the mean and that of one bell curve."""
+    ax = style.axes(ax)
+    values, mean = samples.to_numpy(), samples.mean()
+    start, middles = 0.0, []
+    for i, colour in enumerate(style.cluster_colours(labels.max() + 1)):
+        own = np.sort(values[labels == i])
+        shown = np.unique(np.linspace(0, len(own) - 1, _MOST_POINTS).astype(int))
+        ax.fill_betweenx(start + shown, 0, own[shown], color=colour, linewidth=0)
+        middles.append(start + len(own) / 2)
+        start += len(own) + 0.03 * len(values)
+    halo: dict[str, Any] = {"gapcolor": "white", "color": style.INK}
+    ax.axvline(mean, linestyle="--", label=f"mean, {mean:.3f}", **halo)
+    ax.axvline(reference, linestyle=":", label=f"one bell curve, {reference:.3f}", **halo)
+    ax.set_yticks(middles, [f"Cluster {i + 1}" for i in range(len(middles))])
+    ax.set(xlabel="Silhouette", xlim=(min(values.min(), 0) - 0.02, 1))
+    _legend_above(ax)
+    return style.figure_of(ax)
+
+
+def _legend_above(ax: Axes, handles: Sequence[Line2D] | None = None) -> None:
+    ax.legend(
+        handles=handles or ax.get_legend_handles_labels()[0],
+        frameon=False,
+        loc="lower left",
+        bbox_to_anchor=(0, 1),
+        ncols=5,
+        fontsize="small",
+        columnspacing=1.2,
+        borderaxespad=0.2,
+    )

@@ -1,0 +1,53 @@
+"""Colours and axes that read in grey and to the colour-blind."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any, cast
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+
+INK, GREY, PALE, ACCENT = "#1a1a1a", "#777777", "#c4c4c4", "#00407a"
+MARKERS = "osD^vP*X"
+MOST_LABELS = 45  # more rows than this cannot each carry a name
+
+
+def cluster_colours(n_clusters: int) -> list[Any]:
+    """Return colours that darken with risk, so that their order survives in grey."""
+    return list(colormaps["viridis"](np.linspace(0.8, 0.03, n_clusters)))
+
+
+def axes(ax: Axes | None, width: float = 6.4, height: float = 4.2) -> Axes:
+    """Return the user's axes, or new ones."""
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.subplots(figsize=(width, height), layout="constrained")[1]
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def figure_of(ax: Axes) -> Figure:
+    """Return the whole figure, also from within a subfigure."""
+    return cast(Figure, ax.figure.figure if ax.figure else None)
+
+
+def label_rows(axis: Axis, labels: Iterable[object], **text: Any) -> None:
+    """Put the user's labels at 0, 1, 2, ..., as text and never as mathematics."""
+    names: Sequence[str] = [str(label) for label in labels]
+    axis.set_ticks(range(len(names)), names, parse_math=False, **text)
+
+
+def plain_log_ticks(axis: Axis) -> None:
+    """Label a logarithmic axis of ratios with ordinary numbers."""
+    decades = np.ptp(np.log10(axis.get_view_interval()))
+    if decades < 0.35:
+        axis.set_major_locator(MaxNLocator(5))
+    else:
+        steps = (1,) if decades > 2.5 else (1, 2, 5) if decades > 0.9 else (1, 1.5, 2, 3, 5, 7)
+        axis.set_major_locator(LogLocator(subs=steps))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axis.set_minor_formatter(NullFormatter())

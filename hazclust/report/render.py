@@ -1,0 +1,139 @@
+"""A report as text, HTML and LaTeX. Every label is escaped, and so stays text."""
+
+import html
+import re
+import textwrap
+from collections.abc import Sequence
+from typing import NamedTuple
+
+_WIDTH = 88
+_LATEX = {
+    **{character: "\\" + character for character in "&%$#_{}"},
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    '"': r"\texttt{\char34}",
+    "[": "{[}",
+    "]": "{]}",
+    "*": "{*}",
+    "`": r"\textasciigrave{}",
+    "≥": r"\ensuremath{\geq}",
+    "≤": r"\ensuremath{\leq}",
+}
+
+
+class Table(NamedTuple):
+    """Cells of text. The first column holds labels, and the heading's first cell the title."""
+
+    heading: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    footnotes: Sequence[str] = ()
+
+
+class Report(NamedTuple):
+    """A title, facts in two columns, tables and notes."""
+
+    title: str
+    subtitle: str
+    facts: Sequence[tuple[str, str, str, str]]
+    tables: Sequence[Table]
+    notes: Sequence[str]
+
+
+def as_text(report: Report) -> str:
+    """Lay the report out for a terminal."""
+    facts = _aligned(report.facts, "<<<<", gaps=(2, 6, 2))
+    tables = [
+        _aligned([table.heading, *table.rows], "<" + ">" * (len(table.heading) - 1))
+        for table in report.tables
+    ]
+    width = max(len(line) for block in (facts, *tables) for line in block)
+    wrap_at = max(min(width, _WIDTH), 72)
+    lines = [report.title, *textwrap.wrap(report.subtitle, wrap_at), "=" * width, *facts]
+    for table, (heading, *rows) in zip(report.tables, tables, strict=True):
+        lines += ["", heading, "-" * width, *rows]
+        lines += [line for text in table.footnotes for line in textwrap.wrap(text, wrap_at)]
+    lines.append("=" * width)
+    for note in report.notes:
+        lines += textwrap.wrap(note, wrap_at, initial_indent="* ", subsequent_indent="  ")
+    return "\n".join(lines)
+
+
+def _aligned(rows: Sequence[Sequence[str]], sides: str, gaps: Sequence[int] = ()) -> list[str]:
+    cells = [[" ".join(cell.splitlines()) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    spaces = [0, *(gaps or [2] * (len(sides) - 1))]
+    return [
+        "".join(
+            f"{' ' * space}{cell:{side}{width}}"
+            for cell, side, width, space in zip(row, sides, widths, spaces, strict=True)
+        ).rstrip()
+        for row in cells
+    ]
+
+
+def as_html(report: Report) -> str:
+    """Lay the report out for a notebook or a web page."""
+
+    def row(
+        cells: Sequence[str], tags: Sequence[str], sides: Sequence[str], style: str = ""
+    ) -> str:
+        parts = (
+            f'<{tag} style="text-align:{side};padding:2px 10px;{style}">{_html(cell)}</{tag}>'
+            for cell, tag, side in zip(cells, tags, sides, strict=True)
+        )
+        return f"<tr>{''.join(parts)}</tr>"
+
+    opening = '<table style="border-collapse:collapse;margin:1em 0 0.3em">'
+    # These classes keep Jupyter's MathJax away from dollar signs in labels.
+    parts = ['<div class="hazclust-summary tex2jax_ignore mathjax_ignore" style="max-width:56em">']
+    parts += [f"<h3>{_html(report.title)}</h3>", f"<code>{_html(report.subtitle)}</code>", opening]
+    parts += [row(fact, ["th", "td"] * 2, ["left"] * 4) for fact in report.facts]
+    parts.append("</table>")
+    for table in report.tables:
+        size = len(table.heading)
+        sides = ["left"] + ["right"] * (size - 1)
+        heading = row(table.heading, ["th"] * size, sides, "border-bottom:1px solid")
+        parts += [opening, f"<thead>{heading}</thead><tbody>"]
+        parts += [row(cells, ["td"] * size, sides) for cells in table.rows]
+        parts.append("</tbody></table>")
+        parts += [f"<div><small>{_html(text)}</small></div>" for text in table.footnotes]
+    if report.notes:
+        parts += ["<ul>", *(f"<li>{_html(note)}</li>" for note in report.notes), "</ul>"]
+    return "\n".join([*parts, "</div>"])
+
+
+def _html(text: str) -> str:
+    # A maths delimiter in an element of its own cannot pair with another.
+    return html.escape(text).replace("$", "<span>$</span>")
+
+
+def as_latex(report: Report) -> str:
+    """Lay the report out for LaTeX, with no need of any package."""
+
+    def tabular(columns: str, *blocks: Sequence[Sequence[str]]) -> str:
+        lines = [rf"\noindent\begin{{tabular}}{{{columns}}}", r"\hline"]
+        for block in blocks:
+            lines += [" & ".join(map(_latex, cells)) + r" \\" for cells in block] + [r"\hline"]
+        return "\n".join([*lines, r"\end{tabular}"])
+
+    def small(text: str) -> str:
+        return rf"\noindent{{\footnotesize {_latex(text)}\par}}"
+
+    parts = [
+        rf"\noindent\textbf{{{_latex(report.title)}}}",
+        rf"\noindent\texttt{{{_latex(report.subtitle)}}}",
+        tabular("llll", report.facts),
+    ]
+    for table in report.tables:
+        columns = "l" + "r" * (len(table.heading) - 1)
+        parts += [r"\medskip" + tabular(columns, [table.heading], table.rows)]
+        parts += map(small, table.footnotes)
+    return "\n\n".join([*parts, r"\medskip", *map(small, report.notes)]) + "\n"
+
+
+def _latex(text: str) -> str:
+    return "".join(_LATEX.get(character, character) for character in re.sub(r"\s+", " ", text))

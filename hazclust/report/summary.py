@@ -1,0 +1,205 @@
+"""The summary of a fit: what it says, and in which order."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from hazclust.estimation.fit import Fit
+from hazclust.formula import Schema
+from hazclust.report import render
+from hazclust.report.numbers import fixed, level, p_value, ratio, significant
+from hazclust.report.render import Report, Table
+
+_MEASURES = {"kendall_tau": "Kendall's tau", "median_hazard_ratio": "median hazard ratio"}
+
+
+class Summary:
+    """A fit's summary. It prints as text, and shows as HTML in a notebook.
+
+    Attributes
+    ----------
+    tables : dict of str to pandas.DataFrame
+        The unrounded numbers: ``"model"``, ``"coefficients"``, ``"baseline"``, and where the fit
+        has them ``"frailty"`` and ``"clusters"``.
+    notes : list of str
+        What the reader should know, including every warning of the fit.
+    """
+
+    def __init__(self, report: Report, tables: dict[str, pd.DataFrame]):
+        self._report = report
+        self.tables = tables
+        self.notes = list(report.notes)
+
+    def as_text(self) -> str:
+        """Return the summary as plain text."""
+        return render.as_text(self._report)
+
+    def as_html(self) -> str:
+        """Return the summary as a piece of HTML."""
+        return render.as_html(self._report)
+
+    def as_latex(self) -> str:
+        """Return the summary as a piece of LaTeX, which needs no package."""
+        return render.as_latex(self._report)
+
+    __str__ = __repr__ = as_text
+    _repr_html_ = as_html
+
+
+def summarise(
+    fit: Fit,
+    schema: Schema,
+    tables: dict[str, pd.DataFrame],
+    facts: Mapping[str, Any],
+    alpha: float,
+    title: str | None,
+) -> Summary:
+    """Word the given tables and facts."""
+    interval = f"{level(alpha)} CI"
+    sections = [_baseline(fit, tables["baseline"], interval)]
+    if schema.names:
+        sections.insert(0, _coefficients(schema, tables["coefficients"], interval))
+    if "frailty" in tables:
+        sections.append(_frailty(fit, tables["frailty"], facts, interval))
+    if "clusters" in tables:
+        sections.append(_clusters(fit, tables["clusters"], facts))
+    if title is None:
+        title = "Shared-frailty model" if "frailty" in tables else "Proportional-hazards model"
+        title += " with risk clusters" * ("clusters" in tables)
+    if not fit.converged:
+        title += " (NOT CONVERGED: see the notes)"
+    report = Report(
+        title,
+        schema.formula or schema.outcome,
+        _header(fit, schema, facts),
+        sections,
+        _notes(fit, schema, facts),
+    )
+    model = pd.Series(facts, dtype=object, name="value").to_frame()
+    return Summary(report, {"model": model, **tables})
+
+
+def _header(fit: Fit, schema: Schema, facts: Mapping[str, Any]) -> list[tuple[str, str, str, str]]:
+    options = fit.options
+    groups = f"{facts['n_groups']:,}" + (f" ({schema.group_name})" if schema.group_name else "")
+    left = [
+        ("Rows" if facts["has_entry_times"] else "Patients", f"{facts['nobs']:,}"),
+        ("Events", f"{facts['n_events']:,} ({schema.event_definition})"),
+        ("Groups", groups),
+        ("Rows dropped", f"{facts['n_dropped']:,}"),
+        ("Log-likelihood", fixed(facts["llf"], 2)),
+        ("AIC, BIC", f"{fixed(facts['aic'], 1)}, {fixed(facts['bic'], 1)}"),
+    ]
+    solver, converged = "none", "yes" if fit.converged else "NO"
+    if fit.clusters is not None:
+        solver = f"{options.solver}, {fit.clusters.n_neighbors} neighbours"
+        converged += f", {len(fit.history)} iteration{'s' * (len(fit.history) != 1)}"
+    right = [
+        ("Baseline", facts["baseline"]),
+        ("Frailty", facts["frailty"]),
+        ("Covariance", options.cov_type),
+        ("Penalty", f"{options.penalty:g}"),
+        ("Solver", solver),
+        ("Converged", converged),
+    ]
+    return [(*a, *b) for a, b in zip(left, right, strict=True)]
+
+
+def _coefficients(schema: Schema, table: pd.DataFrame, interval: str) -> Table:
+    rows = [
+        [
+            row.Index,
+            significant(row.coef),
+            significant(row.se, 3),
+            fixed(row.z, 2),
+            p_value(row.p),
+            ratio(row.hazard_ratio),
+            f"{ratio(row.lower)} to {ratio(row.upper)}",
+        ]
+        for row in table.itertuples()
+    ]
+    references = "; ".join(f"{name} = {levels[0]}" for name, levels in schema.factor_levels.items())
+    footnotes = [f"Reference levels: {references}."] if references else []
+    return Table(["Coefficients", "coef", "SE", "z", "p", "HR", interval], rows, footnotes)
+
+
+def _estimates(table: pd.DataFrame) -> list[list[str]]:
+    return [
+        [
+            _MEASURES.get(row.Index, row.Index),
+            significant(row.estimate),
+            significant(row.se, 3),
+            f"{significant(row.lower)} to {significant(row.upper)}",
+        ]
+        for row in table.itertuples()
+    ]
+
+
+def _baseline(fit: Fit, table: pd.DataFrame, interval: str) -> Table:
+    knots = [", ".join(f"{knot:.5g}" for knot in b.knots) for b in fit.specification.baselines]
+    footnotes = []
+    if any(knots):
+        listed = " | ".join(text or "none" for text in knots)
+        footnotes.append(f"Knots{' by stratum' * (len(knots) > 1)}: {listed}.")
+    return Table(["Baseline", "estimate", "SE", interval], _estimates(table), footnotes)
+
+
+def _frailty(fit: Fit, table: pd.DataFrame, facts: Mapping[str, Any], interval: str) -> Table:
+    test = "No test of theta = 0, since a likelihood has no maximum."
+    if "frailty_pvalue" in facts:
+        pvalue = p_value(facts["frailty_pvalue"])
+        test = (
+            f"Test of theta = 0: likelihood ratio {facts['frailty_statistic']:.2f}, "
+            f"p {pvalue.replace('<', '< ') if '<' in pvalue else '= ' + pvalue}."
+        )
+    meaning = fit.specification.frailty.theta_meaning
+    footnotes = [f"theta is the {meaning}; its interval is from the profile likelihood.", test]
+    return Table(["Frailty", "estimate", "SE", interval], _estimates(table), footnotes)
+
+
+def _clusters(fit: Fit, table: pd.DataFrame, facts: Mapping[str, Any]) -> Table:
+    rows = [
+        [
+            str(row.Index),
+            f"{row.n:,}",
+            f"{row.events:,} ({row.event_share:.1%})",
+            f"{fixed(row.risk_min, 2)} to {fixed(row.risk_max, 2)}",
+            fixed(row.silhouette, 3),
+        ]
+        for row in table.itertuples()
+    ]
+    footnotes = []
+    if len(table) > 1:
+        footnotes.append(
+            f"Mean silhouette {facts['silhouette']:.3f}; one bell curve cut into {len(table)} "
+            f"bands gives {facts['silhouette_reference']:.3f}."
+        )
+    if fit.clusters is not None and len(fit.clusters.silhouette_by_count) > 1:
+        tried = fit.clusters.silhouette_by_count.items()
+        listed = ", ".join(f"{count}: {fixed(value, 3)}" for count, value in tried)
+        footnotes.append(f"Number of clusters chosen by silhouette ({listed}).")
+    size = "rows" if facts["has_entry_times"] else "patients"
+    return Table(["Cluster", size, "events", "risk score", "silhouette"], rows, footnotes)
+
+
+def _notes(fit: Fit, schema: Schema, facts: Mapping[str, Any]) -> list[str]:
+    notes = [notice.text for notice in sorted(fit.notices, key=lambda n: not n.is_failure)]
+    if fit.theta_on_boundary:
+        notes.append(
+            "theta is on the boundary, at 0: the groups differ no more than by chance, and this "
+            "is the fit without frailty. theta has no standard error there, and its interval is "
+            "one-sided."
+        )
+    notes += schema.notes
+    if schema.stratum_labels:
+        text = f"Each of the {len(schema.stratum_labels)} strata has its own baseline."
+        if fit.clusters is not None:
+            text += " Risk scores and clusters leave the baselines out: they rank risk relative "
+            text += "to the patient's own stratum."
+        notes.append(text)
+    if fit.specification.left_truncation:
+        notes.append("The likelihood is conditional on every patient's survival to entry.")
+    if facts["has_entry_times"] and fit.clusters is not None:
+        notes.append("Clusters are of rows; a patient with several rows can be in several.")
+    return notes
