@@ -1,0 +1,369 @@
+"""The public model class."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
+from typing import Any, NoReturn
+
+import numpy as np
+from numpy.typing import ArrayLike
+from statsmodels.base.model import GenericLikelihoodModel
+
+from hazclust import _storage
+from hazclust._typing import FloatArray
+from hazclust.estimation.fit import Assignment, Fit, fit_model
+from hazclust.estimation.likelihood import Likelihood
+from hazclust.estimation.maximum import find_maximum
+from hazclust.estimation.natural import NaturalLikelihood, read_params, read_start
+from hazclust.estimation.options import Options, check_graph_size, check_similarity
+from hazclust.estimation.parameters import Specification
+from hazclust.exceptions import DataError, HazClustError, _warn
+from hazclust.families import baseline_named, frailty_named
+from hazclust.formula import Cohort, Schema, read_arrays, read_formula, reject_unknown_keywords
+from hazclust.results import HazClustResults
+from hazclust.results._core import DATA_REMOVED
+
+__all__ = ["HazClustModel"]
+
+
+class HazClustModel(GenericLikelihoodModel):
+    """A parametric shared-frailty model, fitted together with risk clusters.
+
+    The hazard of patient i in group g is ``h0(t) * u_g * exp(x_i' beta + offset_i)``. Most users
+    build the model with `from_formula`.
+
+    Parameters
+    ----------
+    endog : array_like
+        Columns (time, status) or (entry, exit, status).
+    exog : array_like, pandas.DataFrame or patsy.DesignMatrix, optional
+        The covariates, without a constant; the intercept of a patsy design is dropped.
+    groups : array_like
+        Each row's group, such as the hospital. Optional with ``frailty="none"``.
+    baseline : str
+        ``"weibull"``, ``"exponential"``, ``"inverse_weibull"``, ``"gompertz"``, ``"lognormal"``,
+        ``"loglogistic"``, ``"logskewnormal"``, ``"piecewise"`` or ``"spline"``.
+    frailty : str
+        ``"gamma"``, ``"inverse_gaussian"``, ``"lognormal"``, ``"positive_stable"`` or ``"none"``.
+        parfm's spellings work for both families.
+    strata : array_like, optional
+        Each stratum gets a baseline of its own.
+    offset : array_like, optional
+        Added to the log hazard with coefficient 1.
+    left_truncation : bool
+        With entry times, also condition on the whole group having survived to entry, as parfm
+        does. By default entry times only mark the time at risk.
+    zero_times : {"half", "drop", "raise"} or float
+        What to do with times of zero. ``"half"`` moves them to half the smallest positive time.
+    missing : {"drop", "raise"}
+        What to do with rows that have a missing value. The summary counts those dropped.
+    knots : int or sequence of float, optional
+        The interior knots of the piecewise and spline baselines, or how many to put at quantiles
+        of the event times. By default 7 and 3, and fewer with under 20 events for each.
+
+    Attributes
+    ----------
+    baseline, frailty : str
+        The names of the families.
+    knots : tuple of float, or dict of them by stratum
+        The knots in use. A spline's begin and end with the first and last event time.
+    formula : str or None
+        The formula, if the model was built from one.
+    """
+
+    def __init__(
+        self,
+        endog: Any,
+        exog: Any = None,
+        groups: Any = None,
+        *,
+        baseline: str = "weibull",
+        frailty: str = "gamma",
+        strata: Any = None,
+        offset: Any = None,
+        left_truncation: bool = False,
+        zero_times: str | float = "half",
+        missing: str = "drop",
+        knots: int | Sequence[float] | None = None,
+        **unknown: Any,
+    ):
+        _reject(unknown, "HazClustModel", HazClustModel.__init__)
+        cohort, schema = read_arrays(
+            endog,
+            exog,
+            groups,
+            strata=strata,
+            offset=offset,
+            zero_times=zero_times,
+            missing=missing,
+        )
+        specification = _specify(cohort, schema, baseline, frailty, knots, left_truncation)
+        self._set_up(cohort, schema, specification)
+
+    @classmethod
+    def from_formula(
+        cls,
+        formula: str,
+        data: Any,
+        groups: Any = None,
+        subset: Any = None,
+        *,
+        baseline: str = "weibull",
+        frailty: str = "gamma",
+        strata: Any = None,
+        offset: Any = None,
+        left_truncation: bool = False,
+        zero_times: str | float = "half",
+        missing: str = "drop",
+        knots: int | Sequence[float] | None = None,
+        **unknown: Any,
+    ) -> HazClustModel:
+        """Build the model from a formula, written as in R.
+
+        Parameters
+        ----------
+        formula : str
+            Such as ``"Surv(time, status) ~ age + factor(stage) + strata(sex)"``.
+        data : pandas.DataFrame or polars.DataFrame
+            It is never changed.
+        groups, strata, offset : str or array_like, optional
+            A column's name, or a value for each row. A Series is aligned by its index.
+        subset : array_like or str, optional
+            The rows to use: a mask, index labels, or a condition such as ``"age >= 65"``.
+        baseline, frailty, left_truncation, zero_times, missing, knots
+            As for `HazClustModel`.
+
+        Returns
+        -------
+        HazClustModel
+        """
+        _reject(unknown, "from_formula", cls.from_formula)
+        cohort, schema = read_formula(
+            formula,
+            data,
+            groups=groups,
+            strata=strata,
+            offset=offset,
+            subset=subset,
+            zero_times=zero_times,
+            missing=missing,
+        )
+        specification = _specify(cohort, schema, baseline, frailty, knots, left_truncation)
+        return cls._of(cohort, schema, specification)
+
+    def fit(
+        self,
+        n_clusters: int | str = "auto",
+        n_neighbors: int | None = None,
+        penalty: float = 1e-3,
+        solver: str = "partition",
+        *,
+        start_params: ArrayLike | Mapping[str, float] | None = None,
+        similarity0: Any = None,
+        lambda0: float = 1000,
+        tol_similarity: float = 1e-4,
+        tol_loglike: float = 1e-3,
+        maxiter: int = 500,
+        maxiter_inner: int = 500,
+        cov_type: str = "nonrobust",
+        disp: bool = False,
+        **unknown: Any,
+    ) -> HazClustResults:
+        """Fit the parameters and the clusters. The model itself is not changed.
+
+        Parameters
+        ----------
+        n_clusters : int or "auto"
+            The paper's C. ``"auto"`` takes the best silhouette of 2 to 5.
+        n_neighbors : int, optional
+            The paper's k. By default 50, or a tenth of the patients if that is fewer. Each cluster
+            has at least k + 2 patients under the default solver.
+        penalty : float
+            The paper's γ. Zero fits the frailty model alone, without clusters.
+        solver : {"partition", "spectral"}
+            ``"spectral"`` is the paper's algorithm. ``"partition"`` is ours: it takes the clusters
+            as the best split of the sorted risk scores into intervals.
+        start_params : array_like or mapping, optional
+            A start in the order and scale of ``params``, tried beside the built-in ones.
+        similarity0 : array_like or sparse array, optional
+            The first similarity matrix, for the rows used, each summing to 1.
+        lambda0 : float
+            The spectral solver's first λ.
+        tol_similarity, tol_loglike : float
+            The fit stops when the mean absolute change in the similarity matrix and the change in
+            the log-likelihood are below these, and the graph has the clusters asked for.
+        maxiter, maxiter_inner : int
+            The most iterations of the loop, and the most Newton steps in each.
+        cov_type : {"nonrobust", "robust"}
+            The inverse Hessian of the unpenalised likelihood, or the sandwich over groups.
+        disp : bool
+            Print a line for each iteration.
+
+        Returns
+        -------
+        HazClustResults
+            If the fit fails, ``converged`` is False, and a warning and the summary say why.
+        """
+        _reject(unknown, "fit", HazClustModel.fit)
+        options = Options(
+            n_clusters,
+            n_neighbors,
+            penalty,
+            solver,
+            lambda0,
+            tol_similarity,
+            tol_loglike,
+            maxiter,
+            maxiter_inner,
+            cov_type,
+        )
+        n_rows = len(self._rows.exit)
+        if options.penalty and options.n_neighbors and options.n_neighbors < n_rows:
+            check_graph_size(n_rows, options.n_neighbors)
+        if similarity0 is not None:
+            similarity0 = check_similarity(similarity0, n_rows)
+        start = None
+        if start_params is not None:
+            start = read_start(start_params, self.exog_names, self._specification)
+        maximum = find_maximum(self._likelihood, start, options.maxiter_inner)
+        fitted = fit_model(self._likelihood, maximum, self.exog_names, options, similarity0, disp)
+        return self._results(*fitted)
+
+    def loglike(self, params: ArrayLike) -> float:
+        """Return the unpenalised marginal log-likelihood, at values ordered as ``params``."""
+        return float(self.loglikeobs(params).sum())
+
+    def loglikeobs(self, params: ArrayLike) -> FloatArray:
+        """Return the log-likelihood of each group: groups, not rows, are independent."""
+        return self._natural.values(read_params(params, self.exog_names))
+
+    def score(self, params: ArrayLike) -> FloatArray:
+        """Return the gradient of `loglike`."""
+        return self.score_obs(params).sum(0)
+
+    def score_obs(self, params: ArrayLike) -> FloatArray:
+        """Return the gradient of `loglikeobs`, as groups by parameters."""
+        return self._natural.derivatives(read_params(params, self.exog_names)).scores
+
+    def hessian(self, params: ArrayLike) -> FloatArray:
+        """Return the Hessian of `loglike`."""
+        return self._natural.derivatives(read_params(params, self.exog_names)).hessian
+
+    def information(self, params: ArrayLike) -> FloatArray:
+        """Return the observed information: minus the Hessian."""
+        return -self.hessian(params)
+
+    def initialize(self) -> None:
+        """Count the degrees of freedom; the constructor calls this."""
+        self.df_model = self._specification.n_coefficients
+        self.k_extra = self._specification.n_parameters - self.df_model
+        self.nparams = self._specification.n_parameters
+        self.df_resid = len(self._cohort.exit) - self.nparams if self._cohort else np.nan
+
+    def predict(self, *args: Any, **kwargs: Any) -> NoReturn:
+        """Not available: predictions need the fitted frailties."""
+        raise NotImplementedError("Predictions need the fitted frailties. Use result.predict().")
+
+    def hessian_factor(self, *args: Any, **kwargs: Any) -> NoReturn:
+        """Not available: the Hessian is no weighted sum over rows."""
+        raise NotImplementedError("Rows of a group share a frailty, so use hessian() instead.")
+
+    def expandparams(self, params: ArrayLike) -> NoReturn:
+        """Not available: no parameter is held fixed."""
+        raise NotImplementedError(
+            "No parameter is held fixed. To fix a coefficient, use an offset."
+        )
+
+    def reduceparams(self, params: ArrayLike) -> NoReturn:
+        """Not available: no parameter is held fixed."""
+        self.expandparams(params)
+
+    def __getstate__(self) -> _storage.State:
+        return _storage.stamped(
+            cohort=_storage.cohort_state(self._cohort),
+            schema=self._schema.to_state(),
+            specification=_storage.specification_state(self._specification),
+        )
+
+    def __setstate__(self, state: _storage.State) -> None:
+        state = _storage.upgraded("model", state)
+        self._set_up(
+            _storage.cohort_from(state["cohort"]),
+            Schema.from_state(state["schema"]),
+            _storage.specification_from(state["specification"]),
+        )
+
+    @classmethod
+    def _of(
+        cls, cohort: Cohort | None, schema: Schema, specification: Specification
+    ) -> HazClustModel:
+        model = cls.__new__(cls)
+        model._set_up(cohort, schema, specification)
+        return model
+
+    def _set_up(self, cohort: Cohort | None, schema: Schema, specification: Specification) -> None:
+        self._cohort, self._schema, self._specification = cohort, schema, specification
+        if cohort is None:
+            super().__init__(np.zeros((1, 2)), hasconst=False)
+            self.endog = self.data.endog = self.data.orig_endog = None
+        else:
+            outcome = [c for c in (cohort.entry, cohort.exit, cohort.event) if c is not None]
+            design = cohort.design.view()
+            design.flags.writeable = False
+            super().__init__(np.array(outcome).T, design if design.size else None, hasconst=False)
+        self.data.xnames = specification.names(schema.names, schema.stratum_labels)
+        self.data.ynames = schema.outcome
+        self.formula = schema.formula
+        self.baseline, self.frailty = specification.baselines[0].name, specification.frailty.name
+        knots = [baseline.knots for baseline in specification.baselines]
+        self.knots = dict(zip(schema.stratum_labels, knots, strict=False)) or knots[0]
+
+    def _results(self, fit: Fit, assignment: Assignment) -> HazClustResults:
+        for text, category in fit.notices:
+            if category is not None:
+                _warn(text, category)
+        return HazClustResults(self, fit, assignment)
+
+    @property
+    def _rows(self) -> Cohort:
+        if self._cohort is None:
+            raise HazClustError(DATA_REMOVED)
+        return self._cohort
+
+    @cached_property
+    def _likelihood(self) -> Likelihood:
+        return Likelihood(self._rows, self._specification)
+
+    @cached_property
+    def _natural(self) -> NaturalLikelihood:
+        return NaturalLikelihood(self._rows, self._specification)
+
+
+def _specify(
+    cohort: Cohort,
+    schema: Schema,
+    baseline: str,
+    frailty: str,
+    knots: int | Sequence[float] | None,
+    left_truncation: bool,
+) -> Specification:
+    family, law = baseline_named(baseline), frailty_named(frailty)
+    if law.n_parameters and len(schema.group_labels) < 2:
+        raise DataError(
+            "A shared frailty needs at least two groups. Name their column, as in "
+            'groups="hospital", or use frailty="none".'
+        )
+    if not isinstance(left_truncation, bool | np.bool_):
+        raise HazClustError(f"left_truncation must be True or False; got {left_truncation!r}.")
+    if left_truncation and cohort.entry is None:
+        raise HazClustError("left_truncation=True needs entry times: Surv(entry, exit, status).")
+    law.check_events(np.bincount(cohort.group[cohort.event]))
+    return Specification.for_cohort(cohort, family, law, knots, bool(left_truncation))
+
+
+def _reject(unknown: Mapping[str, Any], caller: str, function: Callable[..., Any]) -> None:
+    if unknown:
+        names = [name for name in inspect.signature(function).parameters if name != "self"]
+        reject_unknown_keywords(caller, unknown, names[:-1])

@@ -1,0 +1,99 @@
+"""The public results class. Its methods live in this package's modules, a topic each."""
+
+import copy
+import os
+import pickle
+from typing import IO
+
+from statsmodels.iolib.smpickle import load_pickle, save_pickle
+
+from hazclust import _storage
+from hazclust.exceptions import HazClustError
+from hazclust.results._plots import Plots
+from hazclust.results._prediction import Prediction
+from hazclust.results._summary import Summarising
+
+__all__ = ["HazClustResults"]
+
+_USUAL_ALPHAS = (0.01, 0.05, 0.1)
+_File = str | os.PathLike[str] | IO[bytes]
+
+
+# Saved files name this class as hazclust.results.HazClustResults, so it must stay importable here.
+class HazClustResults(Summarising, Plots, Prediction):
+    """A fitted `HazClustModel`: estimates, clusters, tests, predictions, tables and plots.
+
+    It comes from `HazClustModel.fit`, `select` or `load`, and is not built directly.
+    """
+
+    def save(self, fname: _File, remove_data: bool = False) -> None:
+        """Save the result, in a form that every later release opens.
+
+        Parameters
+        ----------
+        fname : str, path or file
+            Where to write the pickle.
+        remove_data : bool
+            Leave the patients' rows out of the file. This result keeps them.
+        """
+        saved = self
+        if remove_data:
+            saved = copy.copy(self)
+            saved.remove_data()
+        save_pickle(saved, fname)
+
+    @classmethod
+    def load(cls, fname: _File) -> "HazClustResults":
+        """Open a saved result. It is a pickle, which can run code: open only files you trust.
+
+        Parameters
+        ----------
+        fname : str, path or file
+            What `save` wrote.
+
+        Returns
+        -------
+        HazClustResults
+        """
+        try:
+            loaded = load_pickle(fname)
+        except (pickle.UnpicklingError, EOFError) as error:
+            raise HazClustError(f"{fname} is damaged, or was not written by save().") from error
+        if not isinstance(loaded, cls):
+            raise HazClustError(f"{fname} holds a {type(loaded).__name__}, not a hazclust result.")
+        return loaded
+
+    def remove_data(self) -> None:
+        """Drop every patient-level value from this result.
+
+        The summary, Wald tests and predictions for new data still work. The totals and frailties
+        of the groups remain, however small a group is. The model that was fitted keeps its data,
+        and ``result.model`` becomes a copy without them.
+        """
+        if self._fit.specification.has_frailty:
+            for alpha in _USUAL_ALPHAS:
+                self._theta_interval(alpha)
+        self.model = self.model._of(None, self._schema, self._fit.specification)
+        self._assignment = None
+        self.__dict__.pop("similarity", None)
+
+    def __getstate__(self) -> _storage.State:
+        return _storage.stamped(
+            model=self.model,
+            fit=_storage.fit_state(self._fit),
+            assignment=_storage.assignment_state(self._assignment),
+            theta_intervals=dict(self._theta_intervals),
+        )
+
+    def __setstate__(self, state: _storage.State) -> None:
+        state = _storage.upgraded("results", state)
+        fit = _storage.fit_from(state["fit"], state["model"]._specification)
+        super().__init__(state["model"], fit, _storage.assignment_from(state["assignment"]))
+        self._theta_intervals = state["theta_intervals"]
+
+    def __repr__(self) -> str:
+        clusters = f", {self.n_clusters} clusters" if self.n_clusters else ""
+        return (
+            f"<HazClustResults: {self.model.baseline} baseline, {self.model.frailty} frailty, "
+            f"{self.nobs:,} rows{clusters}{', NOT converged' * (not self.converged)}>"
+        )

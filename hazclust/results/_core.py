@@ -1,0 +1,236 @@
+"""The estimates and clusters of a result, as labelled attributes."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, cast
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from statsmodels.base.model import GenericLikelihoodModelResults
+
+from hazclust.estimation.clusters import ClusterSummary
+from hazclust.estimation.fit import Assignment, Fit
+from hazclust.estimation.loop import Iteration
+from hazclust.exceptions import HazClustError
+from hazclust.formula import Cohort, Schema
+from hazclust.graph.silhouette import bell_curve_silhouette, silhouette_samples
+from hazclust.graph.solvers import Clustering
+from hazclust.postestimation.estimates import Estimates
+from hazclust.postestimation.frailty import frailty_table, kendall_tau, median_hazard_ratio
+
+if TYPE_CHECKING:
+    from hazclust.model import HazClustModel
+
+DATA_REMOVED = (
+    "This needs the patients' rows, which remove_data() removed. The summary, Wald tests and "
+    "predictions for new data still work; for the rest, fit again."
+)
+
+
+class Core(GenericLikelihoodModelResults):
+    """Attributes. Each is built afresh from the fit, so that editing one cannot alter another."""
+
+    def __init__(self, model: HazClustModel, fit: Fit, assignment: Assignment | None):
+        # The base constructor only copies from a statsmodels optimiser's result, and we have none.
+        self.model = model
+        self._fit = fit
+        self._assignment = assignment
+        self._estimates = Estimates(fit)
+        self._theta_intervals: dict[float, tuple[float, float]] = {}
+        self.scale, self.k_constant = 1.0, 0
+
+    @property
+    def params(self) -> pd.Series:
+        """The coefficients, the baseline's parameters and θ, on their natural scale."""
+        return self._by_parameter(self._estimates.values)
+
+    @property
+    def bse(self) -> pd.Series:
+        """The standard errors. θ has none (NaN) when it is estimated at zero."""
+        return self._by_parameter(self._estimates.errors())
+
+    @property
+    def tvalues(self) -> pd.Series:
+        """The z statistics of the coefficients; NaN for the baseline and θ."""
+        return self._by_parameter(self._estimates.z_values())
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """The Wald p-values of the coefficients; NaN for the baseline and θ."""
+        return self._by_parameter(self._estimates.p_values())
+
+    @property
+    def theta(self) -> float:
+        """The frailty parameter θ; 0 without a frailty."""
+        return self._fit.theta
+
+    @property
+    def baseline_params(self) -> pd.Series:
+        """The baseline's parameters, without the ``baseline.`` prefix."""
+        return self.params.iloc[self._baseline_part].rename(lambda name: name.split(".", 1)[1])
+
+    @property
+    def kendall_tau(self) -> float:
+        """Kendall's τ between the times of two like patients in one group."""
+        return kendall_tau(self._fit.specification.frailty, self.theta)
+
+    @property
+    def median_hazard_ratio(self) -> float:
+        """The median hazard ratio between the worse and the better of two random groups."""
+        return median_hazard_ratio(self._fit.specification.frailty, self.theta)
+
+    @property
+    def frailties(self) -> pd.DataFrame:
+        """By group: the posterior mean ``estimate``, 95 % ``lower`` and ``upper``, and counts."""
+        return self._frailties.copy()
+
+    @property
+    def llf(self) -> float:
+        """The marginal log-likelihood at the estimate, without the penalty."""
+        return self._fit.loglike
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion, counting every parameter."""
+        return self._fit.aic
+
+    @property
+    def bic(self) -> float:
+        """The Bayesian criterion, counting every parameter and the rows used."""
+        return self._fit.bic
+
+    @property
+    def nobs(self) -> int:
+        """The number of rows used."""
+        return self._fit.n_rows
+
+    @property
+    def n_events(self) -> int:
+        """The number of events."""
+        return int(self._fit.posterior.events.sum())
+
+    @property
+    def n_groups(self) -> int:
+        """The number of groups."""
+        return len(self._fit.group_sizes)
+
+    @property
+    def cov_type(self) -> str:
+        """``"nonrobust"`` or ``"robust"``."""
+        return self._fit.options.cov_type
+
+    @property
+    def converged(self) -> bool:
+        """Whether the maximum was found and all stopping rules were met."""
+        return self._fit.converged
+
+    @property
+    def history(self) -> pd.DataFrame:
+        """A row for each iteration of the loop; empty at ``penalty=0``."""
+        index = pd.RangeIndex(1, len(self._fit.history) + 1, name="iteration")
+        frame = pd.DataFrame(list(self._fit.history), index, list(Iteration._fields))
+        return frame.rename(columns={"trace_weight": "lambda"})
+
+    @property
+    def risk_score(self) -> pd.Series | None:
+        """Each row's ``x' beta + offset + log(frailty)``; None after `remove_data`."""
+        return self._assignment and self._by_row(self._assignment.scores, "risk")
+
+    @property
+    def clusters(self) -> pd.Series | None:
+        """Each row's cluster, from 1 by rising risk; None at ``penalty=0``."""
+        return self._clustering and self._by_row(self._clustering.labels + 1, "cluster")
+
+    @property
+    def silhouette_samples(self) -> pd.Series | None:
+        """Each row's silhouette; None at ``penalty=0``."""
+        if self._clustering is None:
+            return None
+        values = silhouette_samples(self._scores, self._clustering.labels)
+        return self._by_row(values, "silhouette")
+
+    @cached_property
+    def similarity(self) -> sparse.csr_array | None:
+        """The similarity matrix S, in the order of the rows used; None at ``penalty=0``."""
+        if self._clustering is None:
+            return None
+        matrix = self._clustering.graph(self._scores).matrix
+        matrix.sort_indices()
+        return matrix
+
+    @property
+    def n_clusters(self) -> int | None:
+        """The number of clusters; None at ``penalty=0``."""
+        return len(self._fit.clusters.sizes) if self._fit.clusters else None
+
+    @property
+    def n_neighbors(self) -> int | None:
+        """The number of neighbours in the graph; None at ``penalty=0``."""
+        return self._fit.clusters.n_neighbors if self._fit.clusters else None
+
+    @property
+    def n_components(self) -> int | None:
+        """The number of connected components of S, of which a cluster may hold several."""
+        return self._fit.clusters.n_components if self._fit.clusters else None
+
+    @property
+    def silhouette(self) -> float | None:
+        """The mean silhouette; None at ``penalty=0``."""
+        return self._fit.clusters.silhouette if self._fit.clusters else None
+
+    @property
+    def silhouette_reference(self) -> float | None:
+        """The silhouette of one bell curve cut into as many bands: no subgroups at all."""
+        return self.n_clusters and bell_curve_silhouette(self.n_clusters)
+
+    @cached_property
+    def _frailties(self) -> pd.DataFrame:
+        return frailty_table(self._fit, self._group_labels)
+
+    @property
+    def _schema(self) -> Schema:
+        return self.model._schema
+
+    @property
+    def _rows(self) -> Cohort:
+        return self.model._rows
+
+    @property
+    def _group_labels(self) -> pd.Index:
+        return self._schema.group_labels.rename(self._schema.group_name or "group")
+
+    @property
+    def _baseline_part(self) -> slice:
+        parts = self._fit.specification.baseline_slices
+        return slice(parts[0].start, parts[-1].stop)
+
+    @property
+    def _assigned(self) -> Assignment:
+        if self._assignment is None:
+            raise HazClustError(DATA_REMOVED)
+        return self._assignment
+
+    @property
+    def _scores(self) -> np.ndarray:
+        return self._assigned.scores
+
+    @property
+    def _clustering(self) -> Clustering | None:
+        return self._assignment.clustering if self._assignment else None
+
+    @property
+    def _cluster_summary(self) -> ClusterSummary:
+        return self._fit.require_clusters()
+
+    @property
+    def _labels(self) -> np.ndarray:
+        self._fit.require_clusters()
+        return cast(Clustering, self._assigned.clustering).labels
+
+    def _by_parameter(self, values: Any) -> pd.Series:
+        return pd.Series(values, self._estimates.names, copy=True)
+
+    def _by_row(self, values: Any, name: str) -> pd.Series:
+        return pd.Series(values, self._rows.index, name=name, copy=True)

@@ -1,0 +1,185 @@
+"""A result's checks of the model and of the clusters."""
+
+import numpy as np
+import pandas as pd
+
+from hazclust.exceptions import DataError
+from hazclust.postestimation import cluster_tables
+from hazclust.postestimation.bootstrap import BootstrapResults, bootstrap
+from hazclust.postestimation.concordance import concordance
+from hazclust.postestimation.cross_validation import CrossValidationResults, cross_validate
+from hazclust.postestimation.proportional_hazards import proportional_hazards_test
+from hazclust.postestimation.residuals import residuals
+from hazclust.report.table_one import format_profile
+from hazclust.results._core import Core
+
+
+class Diagnostics(Core):
+    """Residuals, tests of the assumptions, and descriptions of the clusters."""
+
+    def residuals(self, kind: str = "martingale") -> pd.Series:
+        """Return the residuals of the rows used, given each group's predicted frailty.
+
+        Parameters
+        ----------
+        kind : {"martingale", "deviance", "cox_snell"}
+            The Cox-Snell residual is a row's expected number of events while at risk, and the
+            martingale residual the observed number less that.
+
+        Returns
+        -------
+        pandas.Series
+        """
+        return self._by_row(residuals(self._fit, self._rows, kind), kind)
+
+    def test_proportional_hazards(self, transform: str = "km") -> pd.DataFrame:
+        """Test whether each term's hazard ratio changes with time, as R's ``cox.zph`` does.
+
+        Parameters
+        ----------
+        transform : {"km", "rank", "log", "identity"}
+            The function of time along which a change is sought.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``statistic``, ``df`` and ``pvalue`` for each term, and a ``GLOBAL`` row.
+        """
+        return proportional_hazards_test(self._fit, self._rows, self._schema.terms, transform)
+
+    def concordance(self, marginal: bool = False) -> float:
+        """Return Harrell's concordance of the risk score in the rows used, within any strata.
+
+        Parameters
+        ----------
+        marginal : bool
+            Leave out the frailties. They were fitted to these outcomes, and flatter the figure
+            when groups are small.
+
+        Returns
+        -------
+        float
+        """
+        frailty = self._fit.posterior.log_frailty[self._rows.group]
+        return concordance(self._rows, self._scores - frailty * bool(marginal))
+
+    def cluster_profile(
+        self, data: pd.DataFrame | None = None, *, formatted: bool = False
+    ) -> pd.DataFrame:
+        """Return a Table 1 by cluster. It has no p-values: the covariates made the clusters.
+
+        Parameters
+        ----------
+        data : pandas.DataFrame, optional
+            More columns to describe, on the index of the frame that was fitted.
+        formatted : bool
+            Give text such as ``81.4 (8.27)`` in place of numbers.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A column for each cluster and one for ``"all"``. The numbers are indexed by variable,
+            level and statistic.
+        """
+        rows, categorical = self._rows, set(self._schema.categorical_variables)
+        variables = rows.variables.reset_index(drop=True)
+        if data is not None:
+            extra = _aligned(pd.DataFrame(data), rows.index).reset_index(drop=True)
+            extra = extra.drop(columns=variables.columns, errors="ignore")
+            categorical |= set(extra.columns) - set(extra.select_dtypes("number").columns)
+            variables = pd.concat([variables, extra], axis=1)
+        table = cluster_tables.profile(rows, self._labels, variables, categorical)
+        return format_profile(table) if formatted else table
+
+    def cluster_by_group(self) -> pd.DataFrame:
+        """Return each group's mix of clusters.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``n``, then ``share_1`` to ``share_C``, the ``dominant`` cluster (the lowest, if
+            several are level) and its ``dominant_share``.
+        """
+        return cluster_tables.mix_by_group(self._rows.group, self._labels, self._group_labels)
+
+    def silhouette_table(self) -> pd.DataFrame:
+        """Return the silhouette of each number of clusters tried, beside that of one bell curve.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``silhouette`` (NaN where the fit did not converge) and ``bell_curve``.
+        """
+        return cluster_tables.silhouettes(self._cluster_summary)
+
+    def cross_validate(
+        self,
+        n_folds: int = 5,
+        *,
+        by: str | None = None,
+        seed: int | np.random.Generator | None = None,
+        n_jobs: int | None = None,
+        progress: bool = True,
+    ) -> CrossValidationResults:
+        """Measure how the clusters separate the survival of patients left out of the fit.
+
+        The clusters were fitted to the outcomes, so a log-rank test on the same rows means
+        nothing. This refits everything without each fold, at the same number of clusters.
+
+        Parameters
+        ----------
+        n_folds : int
+            The number of folds.
+        by : {"patient", "group"}, optional
+            Leave out patients of every group, or whole groups, whose frailty is then unknown.
+            By default patients, but groups if there are entry times.
+        seed, n_jobs, progress
+            As for `bootstrap`.
+
+        Returns
+        -------
+        CrossValidationResults
+        """
+        return cross_validate(
+            self._fit, self._rows, self._labels, n_folds, by, seed, n_jobs, progress
+        )
+
+    def bootstrap(
+        self,
+        nrep: int = 200,
+        *,
+        seed: int | np.random.Generator | None = None,
+        n_jobs: int | None = None,
+        progress: bool = True,
+    ) -> BootstrapResults:
+        """Resample whole groups and refit everything, with the same knots, k and C.
+
+        Parameters
+        ----------
+        nrep : int
+            The number of resamples.
+        seed : int or numpy.random.Generator, optional
+            The same seed gives the same result for any number of workers.
+        n_jobs : int, optional
+            The number of joblib workers; -1 is all cores. By default one, or what
+            `joblib.parallel_config` says.
+        progress : bool
+            Show a progress bar.
+
+        Returns
+        -------
+        BootstrapResults
+        """
+        likelihood = self.model._likelihood
+        return bootstrap(self._fit, likelihood, self._assigned, nrep, seed, n_jobs, progress)
+
+
+def _aligned(data: pd.DataFrame, index: pd.Index) -> pd.DataFrame:
+    if data.index.equals(index):
+        return data
+    if not (data.index.is_unique and index.is_unique and index.isin(data.index).all()):
+        raise DataError(
+            "data must have each row of the fit once, under its label in the fitted frame. Pass "
+            "columns of that frame, and give it a unique index before fitting."
+        )
+    return data.loc[index]

@@ -1,0 +1,276 @@
+"""A result's intervals and tests."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from statsmodels.stats import contrast
+
+from hazclust._arguments import check_alpha, check_choice
+from hazclust.exceptions import HazClustError
+from hazclust.postestimation import wald
+from hazclust.postestimation.likelihood_ratio import LikelihoodRatioTest, frailty_test, nested_test
+from hazclust.postestimation.profile import coefficient_interval, theta_interval
+from hazclust.results._core import Core
+from hazclust.results._inherited import Inherited, _refuse_small_sample
+
+
+class Inference(Inherited):
+    """Intervals and tests."""
+
+    def conf_int(self, alpha: float = 0.05, *, method: str = "auto") -> pd.DataFrame:
+        """Return confidence intervals, with the bounds in columns 0 and 1.
+
+        Parameters
+        ----------
+        alpha : float
+            0.05 gives 95 % intervals.
+        method : {"auto", "wald", "profile"}
+            ``"auto"`` profiles the likelihood for θ only, as the summary does, and ``"profile"``
+            also for the coefficients. Other intervals are Wald's, on the log scale for positive
+            parameters. Profile intervals ignore the penalty and `cov_type`.
+
+        Returns
+        -------
+        pandas.DataFrame
+        """
+        check_choice("method", method, ("auto", "wald", "profile"))
+        bounds = self._intervals(alpha, profile_coefficients=method == "profile")
+        if self._fit.specification.has_frailty and (method != "wald" or self.theta == 0):
+            bounds[-1] = self._theta_interval(alpha)
+        return pd.DataFrame(bounds, self._estimates.names)
+
+    def hazard_ratios(self, alpha: float = 0.05, *, method: str = "wald") -> pd.DataFrame:
+        """Return the summary's table of coefficients.
+
+        Parameters
+        ----------
+        alpha : float
+            0.05 gives 95 % intervals.
+        method : {"wald", "profile"}
+            The kind of interval.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``coef``, ``se``, ``z``, ``p``, and the ``hazard_ratio`` between patients of one group,
+            with its ``lower`` and ``upper`` bound.
+        """
+        check_choice("method", method, ("wald", "profile"))
+        estimates = self._estimates
+        bounds = self._intervals(alpha, profile_coefficients=method == "profile")
+        with np.errstate(over="ignore"):
+            columns = {
+                "coef": estimates.values,
+                "se": estimates.errors(),
+                "z": estimates.z_values(),
+                "p": estimates.p_values(),
+                "hazard_ratio": np.exp(estimates.values),
+                "lower": np.exp(bounds[:, 0]),
+                "upper": np.exp(bounds[:, 1]),
+            }
+        return pd.DataFrame(columns, estimates.names).iloc[: self.df_model].copy()
+
+    def cov_params(
+        self,
+        r_matrix: Any = None,
+        column: Any = None,
+        scale: float | None = None,
+        cov_p: Any = None,
+        other: Any = None,
+    ) -> Any:
+        """Return the covariance of the parameters, as a labelled frame.
+
+        Parameters
+        ----------
+        r_matrix, other : array_like, optional
+            Return ``r_matrix @ cov @ other.T`` instead; `other` defaults to `r_matrix`.
+        column : str, int or list of them, optional
+            Return only these rows and columns.
+        scale : float, optional
+            A factor for the whole matrix.
+        cov_p : array_like, optional
+            A covariance to use in place of the fit's.
+        """
+        names = self._estimates.names
+        covariance = self._estimates.covariance() * (1 if scale is None else scale)
+        if cov_p is not None:
+            covariance = pd.DataFrame(cov_p, names, names)
+        if (other is not None and r_matrix is None) or not (column is None or r_matrix is None):
+            raise HazClustError("Give column alone, or r_matrix with or without other.")
+        if column is not None:
+            by_name = np.asarray(column).dtype.kind in "UO"
+            return (covariance.loc if by_name else covariance.iloc)[column, column]
+        if r_matrix is None:
+            return covariance
+        left, right = np.asarray(r_matrix), np.asarray(r_matrix if other is None else other)
+        return wald.covariance_of(left, covariance.to_numpy(), right)
+
+    def test_frailty(self) -> LikelihoodRatioTest:
+        """Test θ = 0 by the likelihood ratio of the unpenalised fits, against the 50:50 mixture.
+
+        Returns
+        -------
+        LikelihoodRatioTest
+            With ``statistic`` and ``pvalue``.
+        """
+        return frailty_test(self._fit)
+
+    def compare_lr_test(self, restricted: Core) -> LikelihoodRatioTest:
+        """Test a smaller model against this one by the likelihood ratio of the unpenalised fits.
+
+        Parameters
+        ----------
+        restricted : HazClustResults
+            A fit to the same rows with fewer terms or strata, a simpler baseline, or no frailty.
+            Fits to other rows, and models that are not nested, are refused.
+
+        Returns
+        -------
+        LikelihoodRatioTest
+            It unpacks as ``statistic, pvalue, df``.
+        """
+        if not isinstance(restricted, Core):
+            raise TypeError("compare_lr_test needs another result of HazClustModel.fit().")
+        return nested_test(self._fit, self._rows, restricted._fit, restricted._rows)
+
+    def t_test(
+        self, r_matrix: Any, cov_p: Any = None, use_t: bool | None = None
+    ) -> contrast.ContrastResults:
+        """Test each linear hypothesis by its z statistic.
+
+        Parameters
+        ----------
+        r_matrix : str, array_like or tuple
+            Such as ``"10 * age = 0, baseline.rho = 1"``, a matrix R, or a pair (R, q).
+        cov_p : array_like, optional
+            A covariance to use in place of the fit's.
+        use_t : bool, optional
+            Only False or None.
+
+        Returns
+        -------
+        statsmodels.stats.contrast.ContrastResults
+        """
+        _refuse_small_sample(use_t)
+        return wald.z_test(*self._hypothesis(r_matrix, cov_p))
+
+    def wald_test(
+        self, r_matrix: Any, cov_p: Any = None, *, use_f: bool | None = None, scalar: bool = True
+    ) -> contrast.ContrastResults:
+        """Test linear hypotheses together, by χ².
+
+        Parameters
+        ----------
+        r_matrix, cov_p
+            As for `t_test`.
+        use_f, scalar : bool, optional
+            For statsmodels' callers. There is no F test, and the statistic is always a scalar.
+
+        Returns
+        -------
+        statsmodels.stats.contrast.ContrastResults
+        """
+        _refuse_small_sample(use_f)
+        return wald.chi_square_test(*self._hypothesis(r_matrix, cov_p))
+
+    def wald_test_terms(
+        self,
+        skip_single: bool = False,
+        extra_constraints: Sequence[tuple[str, Any]] | None = None,
+        combine_terms: Sequence[str] | None = None,
+        scalar: bool = True,
+    ) -> contrast.WaldTestResults:
+        """Test each term of the formula, all its columns together.
+
+        Parameters
+        ----------
+        skip_single : bool
+            Leave out the terms of one column.
+        extra_constraints : list of (str, hypothesis), optional
+            More rows, each a name and what `wald_test` takes.
+        combine_terms : list of str, optional
+            For each, a row that tests all terms whose name contains it.
+        scalar : bool
+            For statsmodels' callers; the statistics are always scalars.
+
+        Returns
+        -------
+        statsmodels.stats.contrast.WaldTestResults
+            Its ``table`` is a frame.
+        """
+        hypotheses = wald.term_constraints(
+            self._schema.terms, self.df_modelwc, skip_single, combine_terms or ()
+        )
+        hypotheses += extra_constraints or ()
+        tests = [self.wald_test(hypothesis) for _, hypothesis in hypotheses]
+        table = pd.DataFrame(
+            [(test.statistic, float(test.pvalue), test.df_denom) for test in tests],
+            [name for name, _ in hypotheses],
+            ["statistic", "pvalue", "df_constraint"],
+        )
+        return contrast.WaldTestResults(None, "chi2", None, table=table)
+
+    def t_test_pairwise(
+        self,
+        term_name: str,
+        method: str = "hs",
+        alpha: float = 0.05,
+        factor_labels: Sequence[str] | None = None,
+    ) -> contrast.MultiCompResult:
+        """Compare every pair of a factor's levels, adjusting for multiplicity.
+
+        Parameters
+        ----------
+        term_name : str
+            A factor that is a term of the formula.
+        method : str
+            A method of `statsmodels.stats.multitest.multipletests`.
+        alpha : float
+            The level of the adjusted tests.
+        factor_labels : list of str, optional
+            Other names for the levels.
+
+        Returns
+        -------
+        statsmodels.stats.contrast.MultiCompResult
+            Its ``result_frame`` has the differences in log hazard.
+        """
+        terms, levels = self._schema.terms, self._schema.factor_levels
+        factors = [n for n in levels if len(terms.get(n, ())) == len(levels[n]) - 1]
+        check_choice("term_name", term_name, factors)
+        labels = levels[term_name] if factor_labels is None else list(factor_labels)
+        if len(labels) != len(levels[term_name]):
+            raise HazClustError(f"factor_labels must name the levels {levels[term_name]}.")
+        matrix, names = wald.pairwise_contrasts(terms[term_name], labels, self.df_modelwc)
+        frame = contrast.t_test_multi(self, matrix, method, alpha, contrast_names=names)
+        return contrast.MultiCompResult(
+            result_frame=frame, contrasts=matrix, term=term_name, contrast_labels=names
+        )
+
+    def _hypothesis(self, r_matrix: Any, cov_p: Any) -> tuple[Any, ...]:
+        return (
+            wald.Constraints.read(r_matrix, self._fit.names),
+            self._estimates.values,
+            self.cov_params(cov_p=cov_p).to_numpy(),
+            self._fit.specification.positive,
+        )
+
+    def _intervals(self, alpha: float, profile_coefficients: bool) -> np.ndarray:
+        bounds = self._estimates.wald_intervals(check_alpha(alpha))
+        for position in range(self.df_model if profile_coefficients else 0):
+            likelihood = self.model._likelihood
+            bounds[position] = coefficient_interval(likelihood, self._fit, position, alpha)
+        return bounds
+
+    def _theta_interval(self, alpha: float) -> tuple[float, float]:
+        alpha = round(alpha, 12)
+        if alpha not in self._theta_intervals:
+            if self._assignment is None:
+                raise HazClustError(
+                    "After remove_data(), theta's profile interval is known only for alpha in "
+                    f'{sorted(self._theta_intervals)}. Use one of those, or method="wald".'
+                )
+            self._theta_intervals[alpha] = theta_interval(self.model._likelihood, self._fit, alpha)
+        return self._theta_intervals[alpha]

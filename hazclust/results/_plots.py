@@ -1,0 +1,77 @@
+"""A result's plots. Each imports matplotlib only when it is called."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from hazclust.exceptions import HazClustError
+from hazclust.graph.silhouette import bell_curve_silhouette
+from hazclust.postestimation.curves import cox_snell_curve, survival_by_cluster
+from hazclust.results._diagnostics import Diagnostics
+from hazclust.results._inference import Inference
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+class Plots(Inference, Diagnostics):
+    """Each plot draws on `ax`, or on a new figure, and returns the figure."""
+
+    def plot_hazard_ratios(self, ax: Axes | None = None, *, alpha: float = 0.05) -> Figure:
+        """Draw a forest plot of the hazard ratios on `ax` or a new figure, and return it."""
+        from hazclust.report.plots.estimates import forest
+
+        if not self.df_model:
+            raise HazClustError("The model has no covariates, and so no hazard ratios to plot.")
+        return forest(self.hazard_ratios(alpha), alpha, ax)
+
+    def plot_frailties(self, ax: Axes | None = None) -> Figure:
+        """Draw each group's frailty with its 95 % interval, by rank, and return the figure."""
+        from hazclust.report.plots.estimates import caterpillar
+
+        return caterpillar(self.frailties, str(self._group_labels.name), ax)
+
+    def plot_survival(self, ax: Axes | None = None) -> Figure:
+        """Draw Kaplan-Meier and fitted curves by cluster, with the numbers at risk.
+
+        The numbers stand below the axes: give your own figure ``layout="constrained"``.
+        """
+        from hazclust.report.plots.clusters import survival
+
+        return survival(survival_by_cluster(self._fit, self._rows, self._labels), ax)
+
+    def plot_risk_scores(self, ax: Axes | None = None) -> Figure:
+        """Draw the histogram of risk scores with the cluster boundaries, and return the figure."""
+        from hazclust.report.plots.clusters import risk_scores
+
+        return risk_scores(self._scores, self._labels, self._cluster_summary.boundaries, ax)
+
+    def plot_cluster_by_group(self, ax: Axes | None = None) -> Figure:
+        """Draw each group's mix of clusters, and return the figure."""
+        from hazclust.report.plots.clusters import mix_by_group
+
+        return mix_by_group(self.cluster_by_group(), str(self._group_labels.name), ax)
+
+    def plot_silhouettes(self, ax: Axes | None = None) -> Figure:
+        """Draw each patient's silhouette beside the bell-curve reference, and return the figure."""
+        from hazclust.report.plots.clusters import silhouettes
+
+        reference = bell_curve_silhouette(len(self._cluster_summary.sizes))
+        if self.n_clusters == 1:
+            raise HazClustError("One cluster has no silhouettes. Fit at least two.")
+        return silhouettes(self.silhouette_samples, self._labels, reference, ax)
+
+    def plot_cox_snell(self, ax: Axes | None = None) -> Figure:
+        """Draw the cumulative hazard of the Cox-Snell residuals: a good fit is on the diagonal."""
+        from hazclust.report.plots.checks import cox_snell
+
+        return cox_snell(*cox_snell_curve(self._fit, self._rows), ax)
+
+    def plot_convergence(self, ax: Axes | None = None) -> Figure:
+        """Draw the changes that the stopping rules watch, by iteration, and return the figure."""
+        from hazclust.report.plots.checks import convergence
+
+        self._fit.require_clusters()
+        options = self._fit.options
+        return convergence(self.history, (options.tol_loglike, options.tol_similarity), ax)

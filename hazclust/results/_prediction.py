@@ -1,0 +1,135 @@
+"""A result's predictions."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+
+from hazclust.exceptions import HazClustError
+from hazclust.formula import NewRows, reject_unknown_keywords
+from hazclust.postestimation.prediction import PredictionResults, predict, predict_clusters
+from hazclust.postestimation.standardization import standardize
+from hazclust.postestimation.subsets import as_new_rows
+from hazclust.results._core import Core
+
+_KEYWORDS = ("data", "which", "times", "marginal", "groups", "strata", "offset")
+
+
+class Prediction(Core):
+    """Predictions for patients, and averages of them."""
+
+    def predict(
+        self,
+        data: Any = None,
+        which: str = "risk",
+        times: Any = None,
+        marginal: bool = False,
+        *,
+        groups: Any = None,
+        strata: Any = None,
+        offset: Any = None,
+        **unknown: Any,
+    ) -> pd.Series | pd.DataFrame:
+        """Predict for new patients, or for the rows used.
+
+        In a group of the fit, predictions average over that group's posterior frailty. In a new
+        group, or with no group given, they average over the population of groups, and the risk
+        score takes the frailty as 1. All times count from zero, not from entry.
+
+        Parameters
+        ----------
+        data : DataFrame, dict or array_like, optional
+            The new rows. One with a missing covariate gets a missing result.
+        which : str
+            ``"risk"``, ``"cluster"``, ``"survival"``, ``"hazard"``, ``"cumulative_hazard"``,
+            ``"rmst"`` (restricted mean survival time) or ``"quantile"``.
+        times : float or sequence of float, optional
+            The times to predict at. For ``"quantile"`` they are instead the shares of patients who
+            have had the event, by default 0.5 for the median.
+        marginal : bool
+            Treat every row as from a new group.
+        groups, strata, offset : str, scalar or array_like, optional
+            For the new rows, where they are not in `data` under the names of the fit.
+
+        Returns
+        -------
+        pandas.Series or pandas.DataFrame
+            A row for each input row, and a column for each time.
+        """
+        reject_unknown_keywords("predict", unknown, _KEYWORDS)
+        rows = self._new_rows(data, groups=groups, strata=strata, offset=offset)
+        if which == "cluster":
+            return predict_clusters(self._fit, rows, marginal)
+        return predict(self._fit, rows, which, times, marginal, with_errors=False).predicted
+
+    def get_prediction(
+        self,
+        data: Any = None,
+        which: str = "risk",
+        times: Any = None,
+        marginal: bool = False,
+        *,
+        groups: Any = None,
+        strata: Any = None,
+        offset: Any = None,
+        **unknown: Any,
+    ) -> PredictionResults:
+        """Predict with standard errors and intervals, by the delta method.
+
+        The arguments are those of `predict`. In a group of the fit, the intervals also allow for
+        the uncertainty in that group's frailty. In a new group they are for the population's
+        average, not for any one group.
+
+        Returns
+        -------
+        PredictionResults
+        """
+        reject_unknown_keywords("get_prediction", unknown, _KEYWORDS)
+        rows = self._new_rows(data, groups=groups, strata=strata, offset=offset)
+        return predict(self._fit, rows, which, times, marginal, with_errors=True)
+
+    def standardized_survival(
+        self, exposure: str, times: Any, values: Sequence[Any] | None = None, alpha: float = 0.05
+    ) -> pd.DataFrame:
+        """Return the survival of the cohort if everyone had each value of an exposure.
+
+        It averages over the other covariates of the rows used, and over the population of groups.
+        The intervals take those covariates as fixed.
+
+        Parameters
+        ----------
+        exposure : str
+            A column that the model uses.
+        times : float or sequence of float
+            The times to predict at.
+        values : sequence, optional
+            The values to compare, the reference first. By default all that occur, if few.
+        alpha : float
+            0.05 gives 95 % intervals.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By value and time: ``estimate``, ``se``, ``lower``, ``upper``, and the ``difference``
+            from the reference with ``difference_se``, ``difference_lower``, ``difference_upper``.
+        """
+        variables = self._rows.variables
+        return standardize(
+            self._fit, self._schema, variables, exposure, values, times, "survival", alpha
+        )
+
+    def standardized_rmst(
+        self, exposure: str, times: Any, values: Sequence[Any] | None = None, alpha: float = 0.05
+    ) -> pd.DataFrame:
+        """Return the area under `standardized_survival` up to each time, in the same form."""
+        variables = self._rows.variables
+        return standardize(
+            self._fit, self._schema, variables, exposure, values, times, "rmst", alpha
+        )
+
+    def _new_rows(self, data: Any, **given: Any) -> NewRows:
+        if data is not None:
+            return self._schema.encode(data, **given)
+        if any(value is not None for value in given.values()):
+            raise HazClustError("groups, strata and offset describe new rows. Give data as well.")
+        return as_new_rows(self._rows)

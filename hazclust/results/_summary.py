@@ -1,0 +1,68 @@
+"""The numbers of a result's summary."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hazclust.postestimation import cluster_tables
+from hazclust.postestimation.frailty import kendall_tau, median_hazard_ratio
+from hazclust.report.summary import Summary, summarise
+from hazclust.results._inference import Inference
+
+
+class Summarising(Inference):
+    """The summary."""
+
+    def summary(self, *, alpha: float = 0.05, title: str | None = None) -> Summary:
+        """Return the summary, which prints as text and also comes as HTML, LaTeX and frames.
+
+        Parameters
+        ----------
+        alpha : float
+            0.05 gives 95 % intervals.
+        title : str, optional
+            In place of the usual first line.
+
+        Returns
+        -------
+        Summary
+        """
+        bounds = self.conf_int(alpha)
+        columns = {"estimate": self.params, "se": self.bse, "lower": bounds[0], "upper": bounds[1]}
+        estimates = pd.DataFrame(columns)
+        tables = {
+            "coefficients": self.hazard_ratios(alpha),
+            "baseline": estimates.iloc[self._baseline_part].set_axis(self.baseline_params.index),
+        }
+        if self._fit.specification.has_frailty:
+            tables["frailty"] = self._frailty_measures(estimates.iloc[-1])
+        if self._fit.clusters is not None:
+            tables["clusters"] = cluster_tables.overview(self._fit.clusters)
+        return summarise(self._fit, self._schema, tables, self._facts(), alpha, title)
+
+    def _frailty_measures(self, theta: pd.Series) -> pd.DataFrame:
+        """Return θ and the two measures that rise with it, and so inherit its interval."""
+        frailty, rows = self._fit.specification.frailty, {"theta": theta}
+        for measure in (kendall_tau, median_hazard_ratio):
+            values = theta.drop("se")
+            rows[measure.__name__] = pd.Series([measure(frailty, v) for v in values], values.index)
+        return pd.DataFrame(rows).T[theta.index]
+
+    def _facts(self) -> dict[str, Any]:
+        fit = self._fit
+        names = ["nobs", "n_events", "n_groups", "llf", "aic", "bic", "cov_type", "converged"]
+        facts: dict[str, Any] = {"baseline": self.model.baseline, "frailty": self.model.frailty}
+        facts |= {name: getattr(self, name) for name in names}
+        facts |= {
+            "n_dropped": self._schema.n_dropped,
+            "has_entry_times": fit.specification.has_entry_times,
+            "penalty": fit.options.penalty,
+        }
+        if fit.clusters is not None:
+            names = ["n_clusters", "n_neighbors", "silhouette", "silhouette_reference"]
+            facts |= {"solver": fit.options.solver} | {name: getattr(self, name) for name in names}
+        can_test = fit.found_maximum and np.isfinite(fit.loglike_without_frailty)
+        if fit.specification.has_frailty and can_test:
+            facts["frailty_statistic"], facts["frailty_pvalue"], _ = self.test_frailty()
+        return facts

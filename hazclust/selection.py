@@ -1,0 +1,240 @@
+"""Choosing among families, penalties, k and C."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, fields, replace
+from itertools import product
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from hazclust._arguments import check_choice
+from hazclust.estimation.clusters import AUTO_CLUSTERS
+from hazclust.estimation.fit import fit_model
+from hazclust.estimation.likelihood import Likelihood
+from hazclust.estimation.maximum import Maximum, find_maximum
+from hazclust.estimation.options import Options
+from hazclust.exceptions import ConvergenceWarning, HazClustError, _warn
+from hazclust.families import baseline_named, frailty_named
+from hazclust.formula import Cohort, Schema, read_formula, reject_unknown_keywords
+from hazclust.model import HazClustModel, _specify
+from hazclust.postestimation.jobs import run_jobs
+from hazclust.results import HazClustResults
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+__all__ = ["SelectionResults", "select"]
+
+_DATA_KEYWORDS = ("subset", "strata", "offset", "zero_times", "missing")
+_FIT_KEYWORDS = tuple(field.name for field in fields(Options))
+_NO_MEASURES = dict.fromkeys(("silhouette", "llf", "aic", "bic", "theta"), np.nan)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class SelectionResults:
+    """The outcome of `select`.
+
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        A row for each setting: ``baseline``, ``frailty``, ``penalty``, ``n_neighbors``,
+        ``n_clusters``, then ``silhouette``, ``llf``, ``aic``, ``bic``, ``theta``, ``converged``,
+        the ``reason`` for a failure, any other ``warning``, and whether it is the ``best``.
+    best : HazClustResults or None
+        The chosen fit; None if no setting converged.
+    """
+
+    table: pd.DataFrame
+    best: HazClustResults | None
+
+    def plot(self, ax: Axes | None = None) -> Figure:
+        """Draw the grid of silhouettes (of AICs, without clusters), and return the figure."""
+        from hazclust.report.plots.checks import selection_grid
+
+        return selection_grid(self.table, ax)
+
+    def __repr__(self) -> str:
+        return repr(self.table)
+
+
+def select(
+    formula: str,
+    data: Any,
+    groups: Any = None,
+    *,
+    baseline: str | Sequence[str] = "weibull",
+    frailty: str | Sequence[str] = "gamma",
+    n_clusters: int | str | Sequence[int] = "auto",
+    n_neighbors: int | Sequence[int] | None = None,
+    penalty: float | Sequence[float] = 1e-3,
+    criterion: str = "silhouette",
+    n_jobs: int | None = None,
+    progress: bool = True,
+    **options: Any,
+) -> SelectionResults:
+    """Fit every combination of the settings given, and choose one.
+
+    The data are read once, and each pair of families is maximised once.
+
+    Parameters
+    ----------
+    formula, data, groups
+        As for `HazClustModel.from_formula`.
+    baseline, frailty, n_clusters, n_neighbors, penalty : one value or a list
+        The grid. ``n_clusters="auto"`` stands for 2 to 5.
+    criterion : {"silhouette", "aic", "bic"}
+        ``"silhouette"`` is the paper's rule, over the whole grid. The others choose the families
+        first, and then the rest by silhouette. A setting that fails is never chosen.
+    n_jobs : int, optional
+        The number of joblib workers; -1 is all cores. By default one, or what
+        `joblib.parallel_config` says.
+    progress : bool
+        Show progress bars.
+    **options
+        One value for any other keyword of `HazClustModel.from_formula` or `HazClustModel.fit`,
+        except ``start_params``, ``similarity0`` and ``disp``. `knots` goes to the baselines that
+        have knots.
+
+    Returns
+    -------
+    SelectionResults
+    """
+    own = list(inspect.signature(select).parameters)[:-1]
+    others = [*_DATA_KEYWORDS, "knots", "left_truncation", *_FIT_KEYWORDS]
+    reject_unknown_keywords("select", options, dict.fromkeys(own + others))
+    check_choice("criterion", criterion, ("silhouette", "aic", "bic"))
+    families = list(
+        product(
+            dict.fromkeys(baseline_named(name).name for name in _listed("baseline", baseline)),
+            dict.fromkeys(frailty_named(name).name for name in _listed("frailty", frailty)),
+        )
+    )
+    shared = Options(**{key: options[key] for key in _FIT_KEYWORDS if key in options})
+    settings = _settings(shared, penalty, n_neighbors, n_clusters)
+    if criterion == "silhouette" and not any(s.penalty and s.n_clusters != 1 for s in settings):
+        raise HazClustError('Without clusters there is no silhouette. Use criterion="aic".')
+    given = {key: options[key] for key in _DATA_KEYWORDS if key in options}
+    cohort, schema = read_formula(formula, data, groups=groups, **given)
+
+    any_knots = any(baseline_named(name).has_knots for name, _ in families)
+    jobs = [
+        (
+            cohort,
+            schema,
+            name,
+            law,
+            options.get("knots") if baseline_named(name).has_knots or not any_knots else None,
+            options.get("left_truncation", False),
+            shared.maxiter_inner,
+        )
+        for name, law in families
+    ]
+    maxima = run_jobs(_maximise, jobs, n_jobs, "families", progress)
+    grid = list(product(range(len(families)), settings))
+    rows = run_jobs(_fit_row, [(maxima[i], s) for i, s in grid], n_jobs, "settings", progress)
+
+    table = pd.DataFrame(
+        [
+            {"baseline": families[i][0], "frailty": families[i][1], **row}
+            for (i, _), row in zip(grid, rows, strict=True)
+        ]
+    ).astype({"n_neighbors": "Int64", "n_clusters": "Int64"})
+    chosen = _choose(table, criterion)
+    table["best"] = table.index == chosen
+    if chosen is None:
+        _warn(f"No setting converged, so best is None. {table['reason'][0]}", ConvergenceWarning)
+        return SelectionResults(table, None)
+    family, setting = grid[chosen]
+    start = maxima[family]
+    assert isinstance(start, _Start)
+    model = HazClustModel._of(cohort, schema, start.likelihood.specification)
+    fitted = fit_model(start.likelihood, start.maximum, start.names, setting)
+    return SelectionResults(table, model._results(*fitted))
+
+
+@dataclass(frozen=True)
+class _Start:
+    """What all the settings of one pair of families share."""
+
+    likelihood: Likelihood
+    maximum: Maximum
+    names: list[str]
+
+
+def _listed(name: str, values: Any) -> list[Any]:
+    listed = [values] if isinstance(values, str) or not isinstance(values, Iterable) else [*values]
+    if not listed:
+        raise HazClustError(f"{name} is an empty list. Give at least one value.")
+    return listed
+
+
+def _settings(shared: Options, penalty: Any, n_neighbors: Any, n_clusters: Any) -> list[Options]:
+    counts = [
+        count
+        for given in _listed("n_clusters", n_clusters)
+        for count in (AUTO_CLUSTERS if given == "auto" else [given])
+    ]
+    grid = product(_listed("penalty", penalty), _listed("n_neighbors", n_neighbors), counts)
+    settings = [replace(shared, penalty=p, n_neighbors=k, n_clusters=c) for p, k, c in grid]
+    # Without a penalty k and C play no part, so those settings are all one.
+    return list(dict.fromkeys(s if s.penalty else replace(shared, penalty=0) for s in settings))
+
+
+def _maximise(
+    cohort: Cohort,
+    schema: Schema,
+    baseline: str,
+    frailty: str,
+    knots: Any,
+    left_truncation: bool,
+    maxiter: int,
+) -> _Start | str:
+    try:
+        specification = _specify(cohort, schema, baseline, frailty, knots, left_truncation)
+        likelihood = Likelihood(cohort, specification)
+        maximum = find_maximum(likelihood, None, maxiter)
+    except HazClustError as error:
+        return str(error)
+    return _Start(likelihood, maximum, specification.names(schema.names, schema.stratum_labels))
+
+
+def _fit_row(start: _Start | str, setting: Options) -> dict[str, Any]:
+    row = {
+        "penalty": setting.penalty,
+        "n_neighbors": setting.n_neighbors,
+        "n_clusters": setting.n_clusters if setting.penalty else None,
+        **_NO_MEASURES,
+        "converged": False,
+        "reason": "",
+        "warning": "",
+    }
+    if isinstance(start, str):
+        return row | {"reason": start}
+    try:
+        fit = fit_model(start.likelihood, start.maximum, start.names, setting)[0]
+    except HazClustError as error:
+        return row | {"reason": str(error)}
+    if fit.clusters is not None:
+        row |= {"n_neighbors": fit.clusters.n_neighbors, "silhouette": fit.clusters.silhouette}
+    warnings = [n.text for n in fit.notices if n.category and not n.is_failure]
+    row |= {"llf": fit.loglike, "aic": fit.aic, "bic": fit.bic, "theta": fit.theta}
+    return row | {"converged": fit.converged, "reason": fit.failure, "warning": " ".join(warnings)}
+
+
+def _choose(table: pd.DataFrame, criterion: str) -> int | None:
+    eligible = table[table["converged"]]
+    if criterion != "silhouette" and len(eligible):
+        leader = eligible.loc[eligible[criterion].idxmin()]
+        same = (eligible["baseline"] == leader["baseline"]) & (
+            eligible["frailty"] == leader["frailty"]
+        )
+        eligible = eligible[same]
+        if eligible["silhouette"].isna().all():
+            return int(leader.name)
+    silhouettes = eligible["silhouette"].dropna()
+    return int(silhouettes.idxmax()) if len(silhouettes) else None
