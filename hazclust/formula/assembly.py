@@ -9,7 +9,12 @@ import pandas as pd
 
 from hazclust._typing import BoolArray, IntArray
 from hazclust.exceptions import DataError, HazClustError
-from hazclust.formula.checks import check_rank, check_strata_events, warn_of_scarce_events
+from hazclust.formula.checks import (
+    check_rank,
+    check_strata_events,
+    warn_of_absorbed_groups,
+    warn_of_scarce_events,
+)
 from hazclust.formula.columns import write_column
 from hazclust.formula.covariates import build_covariates
 from hazclust.formula.design import variable_label
@@ -72,7 +77,15 @@ def assemble(
     check_zero_times(zero_times)
     if not isinstance(missing, str) or missing not in ("drop", "raise"):
         raise HazClustError(f'missing must be "drop" or "raise"; got {show(missing)}.')
-    table, right, remarks = request.table, request.right, Remarks()
+    remarks = Remarks()
+    with remarks.delivered():
+        return _assemble(request, subset, zero_times, missing, remarks)
+
+
+def _assemble(
+    request: Request, subset: Any, zero_times: ZeroTimes, missing: str, remarks: Remarks
+) -> tuple[Cohort, Schema]:
+    table, right = request.table, request.right
     if not len(table):
         raise DataError("The data have no rows.")
     check_design_size(len(table), len(right.terms))
@@ -89,7 +102,7 @@ def assemble(
     if not outcome.event.any():
         raise DataError(
             f"There are no events ({event_definition}) in the {counted(n_rows)} used. "
-            + " ".join(remarks.warnings or ["Check how the status is coded."])
+            "Check how the status is coded."
         )
 
     strata, strata_name = None, None
@@ -108,6 +121,10 @@ def assemble(
     group, group_labels = code_groups(inputs.groups, rows, n_rows, remarks)
     term_columns = list(zip(covariates.terms, covariates.columns, strict=True))
     warn_of_scarce_events(design, term_columns, names, covariates.values, outcome.event, remarks)
+
+    _warn_of_outcome_as_predictor(inputs, sources, remarks)
+    main_effects = [covariates.factors.get(term[0]) for term in right.terms if len(term) == 1]
+    warn_of_absorbed_groups([*main_effects, strata], group, len(group_labels), remarks)
 
     cohort = Cohort(
         entry=outcome.entry,
@@ -149,7 +166,6 @@ def assemble(
         notes=tuple(remarks.notes),
         recipe=recipe,
     )
-    remarks.issue_warnings()
     return cohort, schema
 
 
@@ -191,7 +207,7 @@ def _choose_rows(
 ) -> BoolArray:
     remarks, n_considered = evaluator.remarks, int(in_subset.sum())
     if not n_considered:
-        raise DataError(" ".join(["The subset selects no rows.", *remarks.warnings]))
+        raise DataError("The subset selects no rows.")
     gaps = {}
     if inputs.groups is not None and (ungrouped := inputs.groups.labels.missing & in_subset).any():
         gaps[inputs.groups.labels.name] = ungrouped
@@ -216,7 +232,7 @@ def _choose_rows(
         )
     if zero_times == "drop":
         zero = at_time_zero(outcome.entry, outcome.exit) & used
-        if zero.any():
+        if zero.any() and not zero[used].all():  # all zero is an error later
             used &= ~zero
             remarks.note(f"Dropped {counted(int(zero.sum()))} where {inputs.exit.node.label} is 0.")
     refuse_infinite(inputs.variables, evaluator, used)
@@ -237,6 +253,18 @@ def _finish_outcome(
     name = inputs.exit.node.label
     check_times(outcome, inputs.entry.node.label if inputs.entry else "", name, index)
     return move_zero_times(outcome, zero_times, name, index, remarks)
+
+
+def _warn_of_outcome_as_predictor(inputs: _Inputs, sources: list[str], remarks: Remarks) -> None:
+    # The start in `end - start` is known at entry, so only a lone column counts.
+    exit = inputs.exit.sources if len(inputs.exit.sources) == 1 else ()
+    status = inputs.status.sources if inputs.status and len(inputs.status.sources) == 1 else ()
+    for name in (*exit, *status):
+        if name in sources:
+            remarks.warn(
+                f"{name} is on both sides of the formula, so the outcome predicts itself.",
+                "For an effect that changes with time, split the follow-up into periods.",
+            )
 
 
 def _cleaned_columns(

@@ -90,6 +90,22 @@ def check_strata_events(strata: Labels, name: str, event: BoolArray) -> None:
         )
 
 
+def warn_of_absorbed_groups(
+    factors: Sequence[Labels | None], group: IntArray, n_groups: int, remarks: Remarks
+) -> None:
+    """Warn of a factor that is the groups again, which leaves the frailty nothing to explain."""
+    for factor in factors:
+        if factor is not None and len(factor.levels) == n_groups > 1:
+            level_of_group = np.empty(n_groups, dtype=np.intp)
+            level_of_group[group] = factor.codes
+            if (level_of_group[group] == factor.codes).all():
+                remarks.warn(
+                    f"{factor.name} has a level for each group, so no variation between the "
+                    "groups is left for a frailty.",
+                    "Use the groups either for the frailty or as a covariate or strata.",
+                )
+
+
 def warn_of_scarce_events(
     design: FloatArray,
     term_columns: Sequence[tuple[CodedTerm, Sequence[int]]],

@@ -1,6 +1,7 @@
 """The one place where a column of any dtype becomes numbers or labels, and back."""
 
 from dataclasses import replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -29,7 +30,7 @@ def factorize(column: pd.Series, name: str) -> tuple[IntArray, list[Any]]:
     if isinstance(column.dtype, pd.CategoricalDtype):
         return column.array.codes.astype(np.intp), column.dtype.categories.tolist()
     try:
-        codes, distinct = pd.factorize(column.values if column.dtype.kind == "O" else column)
+        codes, distinct = pd.factorize(column.to_numpy() if column.dtype == object else column)
     except (TypeError, NotImplementedError) as error:
         raise DataError(
             f"{name} holds lists or other containers, such as {show(column.dropna().iloc[0])}. "
@@ -51,16 +52,18 @@ def read_column(column: pd.Series, name: str, remarks: Remarks) -> Value:
     numbers = _read_objects(codes, distinct, name)
     if numbers is not None:
         return numbers
-    labels = make_labels(codes, [label_of(value) for value in distinct], "text", name)
-    parsed = parse_numbers(labels.levels)
+    spellings = [label_of(value) for value in distinct]
+    parsed = parse_numbers([spelling.strip() or "nan" for spelling in spellings])
     if parsed is None:
+        labels = make_labels(codes, spellings, "text", name)
         parsed = parse_logicals(labels.levels)
         return labels if parsed is None else Numbers(labels.spread(parsed), "logical", name=name)
-    if labels.levels and any(isinstance(value, str | bytes) for value in distinct):
+    if any(isinstance(value, str | bytes) and value.strip() for value in distinct):
         remarks.note(f"{name} holds numbers as text, and was read as numbers.")
     repeated = pd.Index(parsed).duplicated(keep=False) & ~np.isnan(parsed)
-    merged = tuple(labels.levels[position] for position in np.flatnonzero(repeated))
-    return Numbers(labels.spread(parsed), name=name, merged=merged)
+    suspects = {spelling.strip() for spelling in compress(spellings, repeated)}
+    merged = tuple(sorted(suspects)) if len(suspects) > len(set(parsed[repeated])) else ()
+    return Numbers(np.append(parsed, np.nan)[codes], name=name, merged=merged)
 
 
 def read_column_as(column: pd.Series, name: str, kind: str) -> Value:
@@ -147,7 +150,7 @@ def _read_objects(codes: IntArray, distinct: list[Any], name: str) -> Numbers | 
     if held in ("date", "datetime", "datetime64", "timedelta", "timedelta64"):
         times = _read_times(values, name, are_dates=held.startswith("date"))
         return replace(times, values=np.append(times.values, np.nan)[codes])
-    if held in ("floating", "mixed-integer-float", "decimal"):
+    if held in ("floating", "decimal"):
         return Numbers(np.array([*values, None], dtype=float)[codes], name=name)
     if held.startswith("mixed"):
         parsed = parse_numbers(["nan" if value is None else str(value) for value in values])

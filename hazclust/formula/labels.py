@@ -12,11 +12,12 @@ from hazclust._typing import FloatArray
 from hazclust.formula.messages import Remarks, listing
 
 LOGICAL_LEVELS = ("False", "True")
-_TRUTH = {"false": 0.0, "true": 1.0}
+_TRUTH = {"false": 0.0, "true": 1.0, "0": 0.0, "1": 1.0}
 _MISSING_CODE = re.compile(r"\.[a-z]?|#?n/a|na|<na>|nan|null|\?")
 _NUMBER_FOR_PEOPLE = re.compile(r"[-+−($€£\s]*[.,]?\d[\d.,'’\s]*(?:[eE][-+]?\d+)?[-)%$€£\s]*")
 _STARTS_WITH_NUMBER = re.compile(r"[-+−<>=≤≥~$€£\s]*[.,]?\d")
 _MOST_CODES = 12  # a scale such as 1, 2, 3a, 3b, 4 has no more
+_SAMPLE = 5_000  # labels that are enough to judge a column by
 _MOST_BANDS = 30  # nor have bands such as 0-4, 5-9, ...
 
 
@@ -83,14 +84,15 @@ def _value_key(label: str) -> object:
 
 def is_spoilt_numbers(labels: Sequence[str], *, declared: bool) -> bool:
     """Tell a measurement with some unreadable values from a set of categories."""
-    words = [label for label in labels if parse_number(label) is None]
-    if not words:
+    if parse_numbers(labels) is not None:
         return False
+    labels = labels[:: len(labels) // _SAMPLE + 1]
     n_numeric = sum(bool(_STARTS_WITH_NUMBER.match(label)) for label in labels)
     if len(labels) > _MOST_BANDS and 2 * n_numeric > len(labels):
         return True
     if declared:
         return False
+    words = [label for label in labels if parse_number(label) is None]
     if any(_NUMBER_FOR_PEOPLE.fullmatch(word) for word in words):
         return True
     if len(words) == len(labels):

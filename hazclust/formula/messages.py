@@ -1,14 +1,15 @@
 """Phrases that errors, warnings and notes share."""
 
 import difflib
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
 from hazclust._typing import BoolArray
-from hazclust.exceptions import DataWarning, _warn
+from hazclust.exceptions import DataError, DataWarning, _warn
 
 
 @dataclass
@@ -28,7 +29,14 @@ class Remarks:
             self.notes.append(finding)
             self.warnings.append(f"{finding} {advice}")
 
-    def issue_warnings(self) -> None:
+    @contextmanager
+    def delivered(self) -> Iterator[None]:
+        """Warn after a success. After a failure the findings may be its cause, so add them."""
+        try:
+            yield
+        except DataError as error:
+            error.args = (" ".join([str(error), *self.warnings[:3]]),)
+            raise
         for message in self.warnings:
             _warn(message, DataWarning)
 

@@ -51,6 +51,7 @@ def encode_rows(
     group_labels: pd.Index,
     stratum_labels: Sequence[str],
     data: Any,
+    remarks: Remarks,
     *,
     groups: Any,
     strata: Any,
@@ -59,7 +60,6 @@ def encode_rows(
     """Encode every row of ``data``; see ``Schema.encode``."""
     matrix = recipe.matrix_columns
     table = as_table(data) if matrix is None else new_matrix_table(data, matrix)
-    remarks = Remarks()
     evaluator = Evaluator(table, remarks, recipe.kinds, recipe.fitted)
     stratum = _strata(recipe, strata, evaluator)
     offsets = _offsets(recipe, offset, evaluator)
@@ -88,7 +88,6 @@ def encode_rows(
     total = sum_offsets(offsets, slice(None))
     codes = None if stratum is None else _as_fitted(stratum.value, stratum_labels, complete).codes
     group = _groups(recipe, groups, table, group_labels, remarks)
-    remarks.issue_warnings()
     return NewRows(
         design=design,
         offset=None if total is None else np.where(complete, total, 0.0),

@@ -71,9 +71,11 @@ def _expressions(given: Any, table: Table, keyword: str) -> tuple[Node, ...]:
         return (column_node(str(given)),)
     if not isinstance(given, str):
         raise FormulaError(f"{keyword} must be a column name or have a value for each row.")
-    if "(" not in given and (keyword == "strata" or given.replace(" ", "_").isidentifier()):
+    if set(given).isdisjoint("()+-*/:^<>=`"):
         table.require(given)
     node = parse(given)
+    if keyword == "strata" and node.kind == "chain" and node.tags[0] in ("+", "*", ":"):
+        raise FormulaError('For strata of several columns, give a list: strata=["a", "b"].')
     return special_arguments(node) if node.is_call(keyword) else (node,)
 
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from hazclust.formula.messages import Remarks
 from hazclust.formula.plain import labels_from_plain, plain_labels
 from hazclust.formula.recipe import Recipe, encode_rows
 from hazclust.formula.records import NewRows
@@ -41,15 +42,11 @@ class Schema:
         column name, one value for all rows, or a value for each row. An incomplete row has
         zeros for its design, offset and stratum.
         """
-        return encode_rows(
-            self.recipe,
-            self.group_labels,
-            self.stratum_labels,
-            data,
-            groups=groups,
-            strata=strata,
-            offset=offset,
-        )
+        labels, remarks = (self.group_labels, self.stratum_labels), Remarks()
+        with remarks.delivered():
+            return encode_rows(
+                self.recipe, *labels, data, remarks, groups=groups, strata=strata, offset=offset
+            )
 
     def to_state(self) -> dict[str, Any]:
         """Give the fields as plain values and arrays. Their names are the saved format."""

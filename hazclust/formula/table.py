@@ -133,6 +133,8 @@ class Table:
             advice = " It is in the index: call reset_index() first."
         else:
             advice = suggestion(name, self.names) or f" The columns are: {listing(self.names, 12)}."
+        if len(self._keys) == 1 or "Unnamed: 1" in self._keys:
+            advice += " If the file has another separator or a title, set sep= or skiprows=."
         raise FormulaError(f"The data have no column {show(name)}.{advice}")
 
     def column(self, name: str) -> pd.Series:
@@ -173,6 +175,8 @@ def as_table(data: Any) -> Table:
     if isinstance(data, pd.Series):
         index = pd.Index([0 if data.name is None else data.name])
         return Table(index, {key: [value] for key, value in data.items()}, data.index.tolist())
+    if isinstance(data, list) and data and all(isinstance(row, Mapping) for row in data):
+        return as_table(pd.DataFrame(data))
     if not is_frame(data):
         raise DataError(
             f"The data must be a pandas or Polars frame, or a dict of columns; got "

@@ -72,6 +72,8 @@ class Labels:
 
     def with_levels(self, levels: Sequence[str]) -> "Labels":
         """Recode to other levels; a label that is not among them becomes missing."""
+        if tuple(levels) == self.levels:
+            return self
         position = {level: code for code, level in enumerate(levels)}
         codes = recode(self.codes, [position.get(level, -1) for level in self.levels])
         return replace(self, codes=codes, levels=tuple(levels))
