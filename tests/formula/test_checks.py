@@ -79,3 +79,20 @@ def test_few_events_per_coefficient():
     with pytest.warns(DataWarning, match="few events per parameter: 9 events for 2 coefficients"):
         read("age + bmi", FRAME.assign(status=FRAME.index < 9))
     assert read("age + bmi", FRAME.assign(status=FRAME.index < 10))[1].notes == ()
+
+
+@pytest.mark.parametrize("right", ["hospital", "age + strata(hospital)"])
+def test_groups_that_are_also_a_factor(right):
+    with pytest.warns(DataWarning, match="has a level for each group"):
+        read(right, groups="hospital")
+
+
+@pytest.mark.parametrize("right", ["sex:log(time)", "age + offset(log(time))"])
+def test_the_outcome_as_a_predictor(right):
+    with pytest.warns(DataWarning, match="time is on both sides"):
+        read(right)
+
+
+def test_an_error_carries_the_finding_that_may_be_its_cause():
+    with pytest.raises(DataError, match=r'is constant.*sex is never "M"; its values are "female"'):
+        read('I(sex == "M")')

@@ -19,6 +19,7 @@ ROW = {"age": 70, "sex": "male", "bmi": 25.0, "ecog": 1}
         FRAME.iloc[[3]],
         FRAME.iloc[3],
         FRAME.iloc[3].to_dict(),
+        [FRAME.iloc[3].to_dict()],
         FRAME.iloc[[3]].astype(str),
         FRAME.iloc[[3]].astype("category"),
         FRAME.iloc[[3], ::-1].astype({"ecog": float}),

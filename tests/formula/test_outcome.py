@@ -20,6 +20,7 @@ WORDS = np.where(DIED, "dead", "alive")
         (DIED, "status", "status = True"),
         (DIED.astype("boolean"), "status", "status = True"),
         (DIED.astype(object), "status", "status = True"),
+        ([True if died else 0 for died in DIED], "status", "status = True"),
         (DIED.astype("category"), "status", "status = True"),
         (np.where(DIED, "TRUE", "FALSE"), "status", "status = True"),
         (FRAME.status + 1, "status", "status = 2"),
