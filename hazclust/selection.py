@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from hazclust._arguments import check_choice
-from hazclust.estimation.clusters import AUTO_CLUSTERS
+from hazclust.estimation.clusters import AUTO_CLUSTERS, FirstSteps
 from hazclust.estimation.fit import fit_model
 from hazclust.estimation.likelihood import Likelihood
 from hazclust.estimation.maximum import Maximum, find_maximum
@@ -135,13 +135,24 @@ def select(
         for name, law in families
     ]
     maxima = run_jobs(_maximise, jobs, n_jobs, "families", progress)
+    by_graph: dict[tuple[Any, Any], list[Options]] = {}
+    for setting in settings:
+        by_graph.setdefault((setting.n_neighbors, setting.n_clusters), []).append(setting)
+    batches = list(product(range(len(families)), by_graph.values()))
+    fitted_rows = run_jobs(
+        _fit_rows, [(maxima[i], b) for i, b in batches], n_jobs, "settings", progress
+    )
+    found = {
+        (i, setting): row
+        for (i, batch), rows in zip(batches, fitted_rows, strict=True)
+        for setting, row in zip(batch, rows, strict=True)
+    }
     grid = list(product(range(len(families)), settings))
-    rows = run_jobs(_fit_row, [(maxima[i], s) for i, s in grid], n_jobs, "settings", progress)
 
     table = pd.DataFrame(
         [
-            {"baseline": families[i][0], "frailty": families[i][1], **row}
-            for (i, _), row in zip(grid, rows, strict=True)
+            {"baseline": families[i][0], "frailty": families[i][1], **found[i, setting]}
+            for i, setting in grid
         ]
     ).astype({"n_neighbors": "Int64", "n_clusters": "Int64"})
     chosen = _choose(table, criterion)
@@ -203,7 +214,12 @@ def _maximise(
     return _Start(likelihood, maximum, specification.names(schema.names, schema.stratum_labels))
 
 
-def _fit_row(start: _Start | str, setting: Options) -> dict[str, Any]:
+def _fit_rows(start: _Start | str, settings: list[Options]) -> list[dict[str, Any]]:
+    first_steps: FirstSteps = {}
+    return [_fit_row(start, setting, first_steps) for setting in settings]
+
+
+def _fit_row(start: _Start | str, setting: Options, first_steps: FirstSteps) -> dict[str, Any]:
     row = {
         "penalty": setting.penalty,
         "n_neighbors": setting.n_neighbors,
@@ -216,7 +232,9 @@ def _fit_row(start: _Start | str, setting: Options) -> dict[str, Any]:
     if isinstance(start, str):
         return row | {"reason": start}
     try:
-        fit = fit_model(start.likelihood, start.maximum, start.names, setting)[0]
+        fit = fit_model(
+            start.likelihood, start.maximum, start.names, setting, first_steps=first_steps
+        )[0]
     except HazClustError as error:
         return row | {"reason": str(error)}
     if fit.clusters is not None:

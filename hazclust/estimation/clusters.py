@@ -1,6 +1,7 @@
 """Choosing k and C, running the loop for each C, and describing the clusters found."""
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,15 +11,19 @@ from hazclust._typing import BoolArray, FloatArray, IntArray
 from hazclust.estimation.likelihood import Evaluation, Likelihood
 from hazclust.estimation.loop import Alternation, alternate
 from hazclust.estimation.options import Options, check_graph_size
+from hazclust.estimation.penalty import Roughness
 from hazclust.exceptions import DataError
 from hazclust.graph.partition import most_intervals
 from hazclust.graph.ranking import Ranking
 from hazclust.graph.silhouette import silhouette_samples
 from hazclust.graph.similarity import Graph
-from hazclust.graph.solvers import SOLVERS
+from hazclust.graph.solvers import SOLVERS, GraphSolver
 
 AUTO_CLUSTERS = (2, 3, 4, 5)
 DEFAULT_NEIGHBORS = 50
+
+# By C and k, the first graph and its roughness, neither of which depends on the penalty.
+FirstSteps = dict[tuple[int, int], tuple[GraphSolver, Roughness]]
 
 
 @dataclass(frozen=True)
@@ -51,20 +56,33 @@ def find_clusters(
     options: Options,
     similarity0: sparse.csr_array | None,
     disp: bool,
+    first_steps: FirstSteps | None,
 ) -> tuple[Alternation, ClusterSummary]:
     """Run the loop for each C and keep the best silhouette, among the converged if any."""
-    scores = likelihood.risk_scores(start)
-    counts, k = _possible_settings(Ranking.of(scores).sizes, options)
-    runs = []
-    for n_clusters in counts:
-        solver = SOLVERS[options.solver](n_clusters, k, options.lambda0)
+    ranking = Ranking.of(likelihood.risk_scores(start))
+    counts, k = _possible_settings(ranking.sizes, options)
+
+    def started(n_clusters: int) -> GraphSolver:
+        solver = SOLVERS[options.solver](ranking, n_clusters, k, options.lambda0)
         if similarity0 is None:
-            solver.start(scores)
+            solver.start()
         else:
             solver.similarity = Graph.of_matrix(similarity0)
-        run = alternate(likelihood, start, solver, options, disp)
-        runs.append((run, silhouette_samples(run.scores, run.clustering.labels)))
+        return solver
 
+    def run_with(n_clusters: int) -> Alternation:
+        if first_steps is None:
+            return alternate(likelihood, start, started(n_clusters), options, disp)
+        if (n_clusters, k) not in first_steps:
+            solver = started(n_clusters)
+            first_steps[n_clusters, k] = solver, Roughness(likelihood, solver.similarity, start)
+        solver, roughness = first_steps[n_clusters, k]
+        return alternate(likelihood, start, copy(solver), options, disp, roughness)
+
+    runs = [
+        (run, silhouette_samples(run.scores, run.clustering.labels, run.order))
+        for run in map(run_with, counts)
+    ]
     by_count = {
         n_clusters: np.nan if run.unmet else float(silhouettes.mean())
         for n_clusters, (run, silhouettes) in zip(counts, runs, strict=True)
@@ -114,7 +132,7 @@ def _summarise(
     np.minimum.at(lowest, labels, scores)
     np.maximum.at(highest, labels, scores)
     # Cutting the sorted scores at the clusters' sizes also serves if spectral clusters overlap.
-    ordered, cuts = np.sort(scores), np.cumsum(sizes)[:-1]
+    ordered, cuts = scores[run.order], np.cumsum(sizes)[:-1]
     return ClusterSummary(
         run.clustering.n_neighbors,
         run.clustering.n_components,

@@ -29,6 +29,13 @@ def sandwich(likelihood: Likelihood, at: Evaluation, bread: FloatArray) -> Float
     return influence.T @ influence * (len(scores) / (len(scores) - 1))
 
 
+def flattest(likelihood: Likelihood, at: Evaluation) -> int:
+    """Return the parameter that moves most along the direction of least information."""
+    directions = likelihood.directions(fixed_at_zero(at.working))
+    axis = directions @ np.linalg.eigh(-directions.T @ at.hessian @ directions)[1][:, 0]
+    return int(np.argmax(np.abs(axis) / np.maximum(np.abs(directions).max(1), 1e-300)))
+
+
 def _inverse(information: FloatArray, directions: FloatArray) -> FloatArray | None:
     curvatures, axes = np.linalg.eigh(directions.T @ information @ directions)
     if curvatures[0] <= 1e-15 * curvatures[-1]:

@@ -8,14 +8,15 @@ from scipy import sparse
 
 from hazclust._typing import FloatArray, IntArray
 from hazclust.estimation import notices
-from hazclust.estimation.clusters import ClusterSummary, find_clusters
-from hazclust.estimation.covariance import inverse_information, sandwich
+from hazclust.estimation.clusters import ClusterSummary, FirstSteps, find_clusters
+from hazclust.estimation.covariance import flattest, inverse_information, sandwich
 from hazclust.estimation.likelihood import Likelihood, Posterior
 from hazclust.estimation.loop import Iteration
 from hazclust.estimation.maximum import Maximum, find_maximum
 from hazclust.estimation.notices import Notice
 from hazclust.estimation.options import Options
 from hazclust.estimation.parameters import Specification
+from hazclust.estimation.threads import one_thread
 from hazclust.exceptions import DataError, HazClustError
 from hazclust.formula.records import Cohort
 from hazclust.graph.solvers import Clustering
@@ -83,6 +84,7 @@ class Assignment:
     clustering: Clustering | None
 
 
+@one_thread()
 def fit_model(
     likelihood: Likelihood,
     maximum: Maximum,
@@ -90,8 +92,12 @@ def fit_model(
     options: Options,
     similarity0: sparse.csr_array | None = None,
     disp: bool = False,
+    first_steps: FirstSteps | None = None,
 ) -> tuple[Fit, Assignment]:
-    """Go on from the unpenalised maximum to the clusters and the standard errors."""
+    """Go on from the unpenalised maximum to the clusters and the standard errors.
+
+    Fits that differ only in their penalty can share work through one `first_steps`.
+    """
     specification, unpenalised = likelihood.specification, maximum.ascent.at
     n_groups = len(likelihood.events)
     if options.cov_type == "robust" and n_groups < 2:
@@ -99,7 +105,7 @@ def fit_model(
     told = list(notices.about_maximum(likelihood, maximum.ascent, names, options))
     covariance = inverse_information(likelihood, unpenalised)
     if covariance is None:
-        told.append(notices.NO_STANDARD_ERRORS)
+        told.append(notices.no_standard_errors(names[flattest(likelihood, unpenalised)]))
     found_maximum = not any(notice.is_failure for notice in told)
 
     at, covariance_at, clusters = unpenalised, unpenalised, None
@@ -109,7 +115,9 @@ def fit_model(
     else:
         # Without a maximum to start from, more rounds would only repeat the failure slowly.
         rounds = options if found_maximum else replace(options, maxiter=1)
-        run, clusters = find_clusters(likelihood, unpenalised, rounds, similarity0, disp)
+        run, clusters = find_clusters(
+            likelihood, unpenalised, rounds, similarity0, disp, first_steps
+        )
         at, history, assignment = run.at, tuple(run.history), Assignment(run.scores, run.clustering)
         if found_maximum:
             told += notices.about_loop(run, options)
@@ -131,6 +139,7 @@ def fit_model(
     elif options.cov_type == "robust":
         covariance = sandwich(likelihood, covariance_at, covariance)
         told += notices.about_sandwich(n_groups, len(names))
+    told += notices.about_frailty_level(specification, at.posterior.log_frailty)
     told += notices.about_scale(specification, specification.to_link(at.working)[0], names)
 
     fit = Fit(

@@ -16,7 +16,7 @@ from hazclust.estimation.parameters import Specification
 from hazclust.families import Tilt
 from hazclust.formula.records import Cohort
 
-_LARGEST_THETA = 1e6
+LARGEST_THETA = 1e6
 
 
 class Posterior(NamedTuple):
@@ -31,7 +31,7 @@ class Posterior(NamedTuple):
 
 @dataclass(frozen=True)
 class Evaluation(Point):
-    """The likelihood, with or without the penalty, at some working parameters."""
+    """The likelihood at some working parameters."""
 
     posterior: Posterior
 
@@ -54,6 +54,7 @@ class Likelihood:
         n_groups = int(cohort.group.max()) + 1
         self.events = np.bincount(cohort.group[cohort.event], minlength=n_groups)
         specification.frailty.check_events(self.events)
+        self._directions: dict[tuple[int, ...], FloatArray] = {}
 
         # NumPy sorts 16-bit keys by radix, several times faster.
         rows = np.argsort(cohort.group.astype(np.min_scalar_type(n_groups)), kind="stable")
@@ -85,6 +86,11 @@ class Likelihood:
 
     def directions(self, fixed: tuple[int, ...] = ()) -> FloatArray:
         """Return columns that span the free parameters, each a step of comparable effect."""
+        if fixed not in self._directions:
+            self._directions[fixed] = self._whiten(fixed)
+        return self._directions[fixed]
+
+    def _whiten(self, fixed: tuple[int, ...]) -> FloatArray:
         p, size = self.specification.n_coefficients, self.specification.n_parameters
         free = np.delete(np.arange(size), fixed)
         directions = np.eye(size)[:, free]
@@ -130,7 +136,7 @@ class Likelihood:
 
     def _frailty_term(self, working: FloatArray, d: IntArray, s: GroupSums) -> _FrailtyTerm:
         frailty, theta = self.specification.frailty_at(working)
-        if theta < min(frailty.theta_limit, _LARGEST_THETA) and np.isfinite(s.value).all():
+        if theta < min(frailty.theta_limit, LARGEST_THETA) and np.isfinite(s.value).all():
             tilt = frailty.tilt(d, s.value, theta)
         else:
             tilt = Tilt(*np.full((len(Tilt._fields), len(d)), np.nan))

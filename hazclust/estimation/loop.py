@@ -1,17 +1,17 @@
 """The alternating loop: the parameters given S, then F and S given the parameters."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from hazclust._typing import FloatArray
+from hazclust._typing import FloatArray, IntArray
 from hazclust.estimation.likelihood import Evaluation, Likelihood
 from hazclust.estimation.maximum import fixed_at_zero
 from hazclust.estimation.newton import Ascent, maximise
 from hazclust.estimation.options import Options
-from hazclust.estimation.penalty import PenalisedLikelihood
-from hazclust.graph.similarity import Similarity
+from hazclust.estimation.penalty import Penalised, Roughness, penalised
 from hazclust.graph.solvers import Clustering, GraphSolver
 
 
@@ -33,26 +33,33 @@ class Alternation:
 
     at: Evaluation  # of the likelihood without the penalty
     scores: FloatArray
+    order: IntArray  # sorts the scores
     clustering: Clustering
     history: list[Iteration]
     unmet: tuple[str, ...]  # of "parameters", "similarity", "loglike" and "components"
 
 
 def alternate(
-    likelihood: Likelihood, start: Evaluation, solver: GraphSolver, options: Options, disp: bool
+    likelihood: Likelihood,
+    start: Evaluation,
+    solver: GraphSolver,
+    options: Options,
+    disp: bool,
+    roughness: Roughness | None = None,
 ) -> Alternation:
     """Run the loop from `start` and the solver's first S, until the stopping rules are met.
 
     The parameter step does not read F, so F is updated after it, from the newest scores. The
     sequence of estimates is the paper's, and the last clusters belong to the last parameters.
+    `roughness` is that of the first S, where the caller has it at hand.
     """
     at, history = start, list[Iteration]()
     n = len(likelihood.cohort.exit)
     # Rows sum to one, so the mean change of the N² entries is at most 2/N.
     must_compare = options.tol_similarity <= 2 / n
     for iteration in range(1, options.maxiter + 1):
-        before = at.value
-        at, ascent = _parameter_step(likelihood, at, solver.similarity, options)
+        ascent = _parameter_step(roughness or Roughness(likelihood, solver.similarity, at), options)
+        before, at, roughness = at.value, ascent.at.plain, None
         scores = likelihood.risk_scores(at)
         trace_weight = solver.trace_weight
         if must_compare:
@@ -85,23 +92,19 @@ def alternate(
             "components": solver.has_clusters(),
         }
         unmet = tuple(rule for rule, is_met in rules.items() if not is_met)
-        if not unmet or (unmet == ("components",) and solver.is_stuck(scores)):
+        if not unmet or (unmet == ("components",) and solver.is_stuck()):
             break
-    return Alternation(at, scores, solver.clustering, history, unmet)
+    return Alternation(at, scores, solver.ranking.order, solver.clustering, history, unmet)
 
 
-def _parameter_step(
-    likelihood: Likelihood, at: Evaluation, similarity: Similarity, options: Options
-) -> tuple[Evaluation, Ascent[Evaluation]]:
-    objective = PenalisedLikelihood(likelihood, similarity, options.penalty)
-    directions = likelihood.directions(fixed_at_zero(at.working))
-    ascent = maximise(objective, objective.penalise(at), directions, options.maxiter_inner)
-    if (
-        likelihood.specification.has_frailty
-        and ascent.is_stationary
-        and ascent.next_step[-1] < -0.1
-    ):
+def _parameter_step(roughness: Roughness, options: Options) -> Ascent[Penalised]:
+    likelihood, objective = roughness.likelihood, partial(penalised, roughness, options.penalty)
+    start = objective()
+    while True:
+        directions = likelihood.directions(fixed_at_zero(start.working))
+        ascent = maximise(objective, start, directions, options.maxiter_inner)
+        is_falling = likelihood.specification.has_frailty and ascent.next_step[-1] < -0.1
+        if not (is_falling and ascent.is_stationary):
+            return ascent
         # The penalty has pushed a small θ to zero.
-        at_zero = likelihood(np.r_[ascent.at.working[:-1], -np.inf])
-        return _parameter_step(likelihood, at_zero, similarity, options)
-    return objective.without_penalty(ascent.at), ascent
+        start = objective(np.r_[ascent.at.working[:-1], -np.inf])

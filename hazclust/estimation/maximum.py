@@ -9,6 +9,7 @@ from hazclust._typing import FloatArray
 from hazclust.estimation.likelihood import Evaluation, Likelihood, linear_predictor
 from hazclust.estimation.newton import Ascent, maximise
 from hazclust.estimation.parameters import Specification
+from hazclust.estimation.threads import one_thread
 from hazclust.exceptions import FitError
 from hazclust.families import FollowUp, NoFrailty, baseline_named
 
@@ -23,6 +24,7 @@ class Maximum:
     loglike_without_frailty: float
 
 
+@one_thread()
 def find_maximum(likelihood: Likelihood, start: FloatArray | None, maxiter: int) -> Maximum:
     """Fit without frailty, then with it, from every start; `start` is one more."""
     specification = likelihood.specification

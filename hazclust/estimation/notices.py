@@ -59,8 +59,8 @@ def about_maximum(
         yield Notice(text, ConvergenceWarning)
     elif len(moving) and not _follows_coefficients(specification, moving):
         yield Notice(
-            f"The likelihood has no maximum: it keeps rising as {listed} run to the edge of "
-            f"their range. {remedy}.",
+            f"The likelihood has no maximum: it keeps rising toward the edge of the range of "
+            f"{listed}. {remedy}.",
             ConvergenceWarning,
         )
     elif len(moving):
@@ -156,15 +156,15 @@ def about_penalty(shifts: FloatArray, names: Sequence[str], penalty: float) -> I
 def about_scale(
     specification: Specification, link: FloatArray, names: Sequence[str]
 ) -> Iterator[Notice]:
-    """Warn of a baseline parameter whose square a float cannot hold."""
+    """Tell of a baseline parameter whose square a float cannot hold; warn if it cannot itself."""
     extreme = specification.positive & np.isfinite(link) & (np.abs(link) > 340)
     if extreme.any():
         first = int(np.argmax(extreme))
         yield Notice(
-            f"{names[first]} is exp({link[first]:.0f}), too extreme to print with its standard "
-            "error, because a covariate or the time is far from zero. Hazard ratios, clusters and "
+            f"{names[first]} is exp({link[first]:.0f}), too extreme for ordinary arithmetic, "
+            "because a covariate or the time is far from zero. Hazard ratios, clusters and "
             "predictions are unaffected. Centre the covariate, as in I(year - 2020).",
-            DataWarning,
+            DataWarning if np.abs(link[extreme]).max() > 700 else None,
         )
 
 
@@ -178,11 +178,27 @@ def about_sandwich(n_groups: int, n_parameters: int) -> Iterator[Notice]:
         )
 
 
-NO_STANDARD_ERRORS = Notice(
-    "There are no standard errors, because the likelihood is flat or not at a maximum in some "
-    "direction. Try another baseline or frailty, or fewer terms.",
-    ConvergenceWarning,
-)
+def about_frailty_level(specification: Specification, log_frailty: FloatArray) -> Iterator[Notice]:
+    """Warn when the frailties stand in for a multiplier that the baseline lacks."""
+    level = float(log_frailty.mean())
+    if not specification.baselines[0].multipliers and abs(level) > max(1, 2 * log_frailty.std()):
+        yield Notice(
+            f"The frailties lie around exp({level:.1f}), not around 1: they make up for the level "
+            f"of the {specification.baselines[0].name} baseline, so theta does not measure how "
+            'the groups differ. Use a baseline such as "weibull" or "spline".',
+            DataWarning,
+        )
+
+
+def no_standard_errors(flattest: str) -> Notice:
+    """Say that the information cannot be inverted, naming the parameter most at fault."""
+    return Notice(
+        "There are no standard errors, because the likelihood is flat or has no maximum in the "
+        f"direction of {flattest}. Try another baseline or frailty, or fewer terms.",
+        ConvergenceWarning,
+    )
+
+
 BORROWED_STANDARD_ERRORS = Notice(
     "The penalty moved the estimate to where the likelihood is not concave, so the standard "
     "errors are those of the unpenalised fit. Lower the penalty.",

@@ -1,61 +1,70 @@
 """The likelihood less the penalty 2γ η'Lη, for a fixed similarity matrix."""
 
+from dataclasses import dataclass
+from functools import cached_property
+
 import numpy as np
 
 from hazclust._typing import FloatArray
 from hazclust.estimation.likelihood import Evaluation, Likelihood
+from hazclust.estimation.newton import Point
 from hazclust.graph.similarity import Similarity
 
 _STALE = 0.02  # a move of the risk scores, in their standard deviations, that outdates J' L J
 
 
-class PenalisedLikelihood:
-    """The objective of the parameter step.
+class Roughness:
+    """2 η'Lη as a function of the parameters, near a start.
 
-    The gradient is exact and passes through û. The penalty's curvature is Gauss-Newton's,
-    4γ J' L J with J the Jacobian of η; it only steers the steps and is never used for inference.
+    The gradient is exact and passes through û. The curvature is Gauss-Newton's, 4 J' L J with J
+    the Jacobian of η; it only steers the steps and is never used for inference.
     """
 
-    def __init__(self, likelihood: Likelihood, similarity: Similarity, weight: float):
-        self._likelihood = likelihood
+    def __init__(self, likelihood: Likelihood, similarity: Similarity, start: Evaluation):
+        self.likelihood, self.start = likelihood, start
         self._similarity = similarity
-        self._weight = weight
-        self._curvature: FloatArray = np.zeros(0)
-        self._scores_at_curvature: FloatArray | None = None
-        self._latest: Evaluation | None = None
+        self._start_scores = likelihood.risk_scores(start)
 
-    def __call__(self, working: FloatArray) -> Evaluation:
-        return self.penalise(self._likelihood(working))
+    @cached_property
+    def at_start(self) -> Point:
+        return self._point(self.start, self._start_scores, self._curvature(self.start))
 
-    def penalise(self, plain: Evaluation) -> Evaluation:
-        """Subtract the penalty from an evaluation of the likelihood."""
-        self._latest = plain
-        if not plain.is_finite:
-            return plain
-        cohort, through_frailty = self._likelihood.cohort, plain.posterior.log_frailty_gradient
-        n_coefficients = cohort.design.shape[1]
-        scores = self._likelihood.risk_scores(plain)
-        scores -= scores.mean()
-        pull = self._similarity.laplacian_times(scores)
-        gradient = through_frailty @ np.bincount(cohort.group, pull)
-        gradient[:n_coefficients] += pull @ cohort.design
+    def __call__(self, at: Evaluation) -> Point:
+        scores = self.likelihood.risk_scores(at)
+        is_stale = np.std(scores - self._start_scores) > _STALE * np.std(self._start_scores)
+        return self._point(at, scores, self._curvature(at) if is_stale else self.at_start.hessian)
 
-        before = self._scores_at_curvature
-        if before is None or np.std(scores - before) > _STALE * np.std(before):
-            jacobian = np.take(through_frailty.T, cohort.group, axis=0)
-            jacobian[:, :n_coefficients] += cohort.design - self._likelihood.specification.centre
-            self._curvature = self._similarity.laplacian_form(jacobian)
-            self._scores_at_curvature = scores
-        return Evaluation(
-            plain.working,
-            plain.value - 2 * self._weight * float(scores @ pull),
-            plain.gradient - 4 * self._weight * gradient,
-            plain.hessian - 4 * self._weight * self._curvature,
-            plain.posterior,
-        )
+    def _point(self, at: Evaluation, scores: FloatArray, curvature: FloatArray) -> Point:
+        cohort, centred = self.likelihood.cohort, scores - scores.mean()
+        pull = self._similarity.laplacian_times(centred)
+        gradient = at.posterior.log_frailty_gradient @ np.bincount(cohort.group, pull)
+        gradient[: cohort.design.shape[1]] += pull @ cohort.design
+        return Point(at.working, 2 * float(centred @ pull), 4 * gradient, curvature)
 
-    def without_penalty(self, penalised: Evaluation) -> Evaluation:
-        """Return the likelihood alone at the same parameters."""
-        if self._latest is not None and self._latest.working is penalised.working:
-            return self._latest
-        return self._likelihood(penalised.working)
+    def _curvature(self, at: Evaluation) -> FloatArray:
+        cohort, centre = self.likelihood.cohort, self.likelihood.specification.centre
+        jacobian = np.take(at.posterior.log_frailty_gradient.T, cohort.group, axis=0)
+        jacobian[:, : len(centre)] += cohort.design - centre
+        return 4 * self._similarity.laplacian_form(jacobian)
+
+
+@dataclass(frozen=True)
+class Penalised(Point):
+    """The objective of the parameter step, with the likelihood that it came from."""
+
+    plain: Evaluation
+
+
+def penalised(roughness: Roughness, weight: float, working: FloatArray | None = None) -> Penalised:
+    """Return the likelihood less γ times the roughness, at `working` or else at the start."""
+    plain = roughness.start if working is None else roughness.likelihood(working)
+    if not plain.is_finite:
+        return Penalised(plain.working, -np.inf, plain.gradient, plain.hessian, plain)
+    rough = roughness.at_start if working is None else roughness(plain)
+    return Penalised(
+        plain.working,
+        plain.value - weight * rough.value,
+        plain.gradient - weight * rough.gradient,
+        plain.hessian - weight * rough.hessian,
+        plain,
+    )

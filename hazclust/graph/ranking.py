@@ -25,8 +25,12 @@ class Ranking:
     values: FloatArray  # the score of each tie
 
     @classmethod
-    def of(cls, scores: FloatArray) -> Ranking:
-        order = np.argsort(scores)
+    def of(cls, scores: FloatArray, earlier: Ranking | None = None) -> Ranking:
+        """Rank the scores. An earlier ranking makes that quicker, and keeps the order in ties."""
+        if earlier is None:
+            order = np.argsort(scores)
+        else:
+            order = earlier.order[np.argsort(scores[earlier.order], kind="stable")]
         ordered = scores[order]
         bounds = np.flatnonzero(np.r_[True, np.diff(ordered) > _ROUNDING, True])
         return cls(order, bounds, ordered[bounds[:-1]])
@@ -53,6 +57,9 @@ class Ranking:
     def tie_at(self) -> IntArray:
         """The tie at each position."""
         return np.repeat(np.arange(len(self.values), dtype=np.int32), self.sizes)
+
+    def equals(self, other: Ranking) -> bool:
+        return all(map(np.array_equal, (self.values, self.order), (other.values, other.order)))
 
     def by_patient(self, by_tie: np.ndarray) -> np.ndarray:
         """Give each patient the value of their tie."""

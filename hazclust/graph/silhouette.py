@@ -9,12 +9,17 @@ from hazclust._typing import FloatArray, IntArray
 from hazclust.graph.partition import best_split
 
 
-def silhouette_samples(scores: FloatArray, labels: IntArray) -> FloatArray:
-    """Return each patient's silhouette; labels count from 0. One cluster has none: NaN."""
+def silhouette_samples(
+    scores: FloatArray, labels: IntArray, order: IntArray | None = None
+) -> FloatArray:
+    """Return each patient's silhouette, or NaN if there is one cluster.
+
+    Labels count from 0. `order` sorts the scores, where the caller has it at hand.
+    """
     sizes = np.bincount(labels)
     if len(sizes) < 2:
         return np.full(len(scores), np.nan)
-    order = np.argsort(scores)
+    order = np.argsort(scores) if order is None else order
     x, ordered_labels = scores[order] - scores.mean(), labels[order]
     own, nearest = np.zeros(len(x)), np.full(len(x), np.inf)
     for cluster, size in enumerate(sizes):

@@ -10,10 +10,11 @@ import numpy as np
 
 from hazclust._typing import FloatArray, IntArray
 from hazclust.graph.embedding import cosine_embedding, group_components, spectral_embedding
-from hazclust.graph.neighbors import graph_in_embedding, graph_within_intervals
+from hazclust.graph.neighbors import graph_in_embedding
 from hazclust.graph.partition import best_split
 from hazclust.graph.ranking import Ranking
 from hazclust.graph.similarity import Graph, Similarity, Uniform
+from hazclust.graph.windows import WindowGraph, graph_within_intervals
 
 _LAMBDA_FACTOR = 1.2
 
@@ -47,12 +48,13 @@ class GraphSolver(ABC):
     clustering: Clustering
     trace_weight = np.nan  # λ for the next update
 
-    def __init__(self, n_clusters: int, n_neighbors: int, lambda0: float):
+    def __init__(self, ranking: Ranking, n_clusters: int, n_neighbors: int, lambda0: float):
+        self.ranking = ranking
         self.n_clusters = n_clusters
         self.n_neighbors = n_neighbors
 
     @abstractmethod
-    def start(self, scores: FloatArray) -> None:
+    def start(self) -> None:
         """Set the first S, where the user gave none."""
 
     @abstractmethod
@@ -63,8 +65,8 @@ class GraphSolver(ABC):
     def has_clusters(self) -> bool:
         """Say whether the graph falls into the clusters asked for: the third stopping rule."""
 
-    def is_stuck(self, scores: FloatArray) -> bool:
-        """Say whether no further update at these scores can give those clusters."""
+    def is_stuck(self) -> bool:
+        """Say whether no further update at the present scores can give those clusters."""
         return False
 
 
@@ -73,12 +75,18 @@ class PartitionSolver(GraphSolver):
 
     name = "partition"
 
-    def start(self, scores: FloatArray) -> None:
-        self.update(scores)
+    def start(self) -> None:
+        self._split()
 
     def update(self, scores: FloatArray) -> Graph:
+        earlier, self.ranking = self.ranking, Ranking.of(scores, self.ranking)
+        if isinstance(self.similarity, WindowGraph) and self.ranking.equals(earlier):
+            return self.similarity
+        return self._split()
+
+    def _split(self) -> Graph:
         self.__dict__.pop("similarity", None)  # two graphs at once would double the peak memory
-        ranking, k = Ranking.of(scores), self.n_neighbors
+        ranking, k = self.ranking, self.n_neighbors
         labels = best_split(ranking.values, ranking.sizes, self.n_clusters, k + 2)
         graph, n_components = graph_within_intervals(ranking, labels, k)
         self.similarity = graph
@@ -94,16 +102,17 @@ class SpectralSolver(GraphSolver):
 
     name = "spectral"
 
-    def __init__(self, n_clusters: int, n_neighbors: int, lambda0: float):
-        super().__init__(n_clusters, n_neighbors, lambda0)
+    def __init__(self, ranking: Ranking, n_clusters: int, n_neighbors: int, lambda0: float):
+        super().__init__(ranking, n_clusters, n_neighbors, lambda0)
         self.trace_weight = lambda0
         self._is_first_update = True
 
-    def start(self, scores: FloatArray) -> None:
-        self.similarity = Uniform(len(scores))
+    def start(self) -> None:
+        self.similarity = Uniform(self.ranking.n_patients)
 
     def update(self, scores: FloatArray) -> Graph:
-        ranking, k = Ranking.of(scores), self.n_neighbors
+        self.ranking = Ranking.of(scores, self.ranking)
+        ranking, k = self.ranking, self.n_neighbors
         if isinstance(self.similarity, Graph):
             vectors = spectral_embedding(self.similarity, scores, self.n_clusters)
         else:
@@ -131,13 +140,12 @@ class SpectralSolver(GraphSolver):
     def has_clusters(self) -> bool:
         return self.clustering.n_components == self.n_clusters
 
-    def is_stuck(self, scores: FloatArray) -> bool:
+    def is_stuck(self) -> bool:
         # Lowering λ leads to the plain neighbour graph, which may itself have too many parts.
         if self.clustering.n_components <= self.n_clusters:
             return False
-        ranking = Ranking.of(scores)
-        one_interval = np.zeros(len(ranking.values), int)
-        _, at_zero = graph_within_intervals(ranking, one_interval, self.n_neighbors)
+        one_interval = np.zeros(len(self.ranking.values), int)
+        _, at_zero = graph_within_intervals(self.ranking, one_interval, self.n_neighbors)
         return self.clustering.n_components <= at_zero
 
 

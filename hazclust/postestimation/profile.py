@@ -6,15 +6,16 @@ import numpy as np
 from scipy import optimize
 
 from hazclust.estimation.fit import Fit
-from hazclust.estimation.likelihood import Likelihood
+from hazclust.estimation.likelihood import LARGEST_THETA, Likelihood
 from hazclust.estimation.maximum import fixed_at_zero
 from hazclust.estimation.newton import maximise
+from hazclust.estimation.threads import one_thread
 from hazclust.postestimation.estimates import normal_quantile
 
-_HUGE_THETA = 1e3
 _THETA_TO_LEAVE_ZERO = 0.02
 
 
+@one_thread()
 def theta_interval(likelihood: Likelihood, fit: Fit, alpha: float) -> tuple[float, float]:
     """Return the θ that a likelihood-ratio test does not reject; it may start at zero."""
     if not fit.found_maximum:
@@ -29,7 +30,7 @@ def theta_interval(likelihood: Likelihood, fit: Fit, alpha: float) -> tuple[floa
 
     lower = _root(excess, estimate, 0.0) if at_zero > z else 0.0
     inside, outside = estimate, max(2 * estimate, _THETA_TO_LEAVE_ZERO)
-    while outside < _HUGE_THETA and inside < 0.99 * limit:
+    while outside < LARGEST_THETA and inside < 0.99 * limit:
         outside = min(outside, (inside + limit) / 2)
         if excess(outside) > 0:
             return lower, _root(excess, inside, outside)
@@ -37,6 +38,7 @@ def theta_interval(likelihood: Likelihood, fit: Fit, alpha: float) -> tuple[floa
     return lower, limit
 
 
+@one_thread()
 def coefficient_interval(
     likelihood: Likelihood, fit: Fit, position: int, alpha: float
 ) -> tuple[float, float]:

@@ -82,7 +82,7 @@ class Diagnostics(Core):
             level and statistic.
         """
         rows, categorical = self._rows, set(self._schema.categorical_variables)
-        variables = rows.variables.reset_index(drop=True)
+        variables = rows.variables.drop(columns="(offset)", errors="ignore").reset_index(drop=True)
         if data is not None:
             extra = _aligned(pd.DataFrame(data), rows.index).reset_index(drop=True)
             extra = extra.drop(columns=variables.columns, errors="ignore")
