@@ -122,7 +122,7 @@ def fit_model(
         if found_maximum:
             told += notices.about_loop(run, options)
         told += notices.about_clusters(clusters, options)
-        if covariance is not None:
+        if found_maximum and covariance is not None:
             p = specification.n_coefficients
             shifts = np.abs(at.working[:p] - unpenalised.working[:p])
             told += notices.about_penalty(
@@ -139,8 +139,9 @@ def fit_model(
     elif options.cov_type == "robust":
         covariance = sandwich(likelihood, covariance_at, covariance)
         told += notices.about_sandwich(n_groups, len(names))
-    told += notices.about_frailty_level(specification, at.posterior.log_frailty)
-    told += notices.about_scale(specification, specification.to_link(at.working)[0], names)
+    if found_maximum:
+        told += notices.about_frailty_level(specification, at.posterior.log_frailty)
+        told += notices.about_scale(specification, specification.to_link(at.working)[0], names)
 
     fit = Fit(
         specification,

@@ -14,9 +14,13 @@ from functools import cached_property
 import numpy as np
 
 from hazclust._typing import BoolArray, FloatArray
+from hazclust.exceptions import LimitError
 from hazclust.families import Baseline, Frailty, Knots, NoFrailty
 from hazclust.families.jet import Jet
 from hazclust.formula.records import Cohort
+
+MAX_PARAMETERS = 3_000
+MAX_ROWS_BY_PARAMETERS = 200_000_000
 
 
 @dataclass(frozen=True)
@@ -47,7 +51,16 @@ class Specification:
         baselines = tuple(baseline.for_events(times, knots) for times in by_stratum)
         centre = cohort.design.mean(0) * bool(baselines[0].multipliers)
         time_unit = float(np.exp(np.log(event_times).mean()))
-        return cls(baselines, frailty, cohort.entry is not None, left_truncation, centre, time_unit)
+        has_entry_times = cohort.entry is not None
+        specification = cls(baselines, frailty, has_entry_times, left_truncation, centre, time_unit)
+        size, n_rows = specification.n_parameters, len(cohort.exit)
+        if size > MAX_PARAMETERS or size * n_rows > MAX_ROWS_BY_PARAMETERS:
+            raise LimitError(
+                f"{size:,} parameters for {n_rows:,} rows are past the limit of "
+                f"{min(MAX_PARAMETERS, MAX_ROWS_BY_PARAMETERS // n_rows):,}. Use fewer terms, "
+                "strata or knots."
+            )
+        return specification
 
     def in_original_units(self) -> Specification:
         """Return the same model with working parameters equal to the link parameters."""

@@ -15,6 +15,8 @@ _FIT_KEYWORDS = (
 
 # Their names in parfm, the authors' R code, coxph, streg, statsmodels and scikit-learn.
 _NAMES_ELSEWHERE = {
+    "data": "exog newdata",
+    "which": "type",
     "groups": "cluster shared id group cluster_col random",
     "baseline": "dist distribution basehaz hazard family",
     "frailty": "frailty_dist rand_dist",

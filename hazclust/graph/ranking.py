@@ -27,6 +27,7 @@ class Ranking:
     @classmethod
     def of(cls, scores: FloatArray, earlier: Ranking | None = None) -> Ranking:
         """Rank the scores. An earlier ranking makes that quicker, and keeps the order in ties."""
+        order: IntArray
         if earlier is None:
             order = np.argsort(scores)
         else:

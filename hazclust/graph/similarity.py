@@ -60,14 +60,13 @@ class Graph:
         return cls(Ranking.unsorted(matrix.shape[0]), matrix)
 
     def laplacian_times(self, vector: FloatArray) -> FloatArray:
+        # Averaging over ties on the way in and out keeps it blind to who comes first in one.
         ranking = self.ranking
-        ordered = vector[ranking.order]
-        product = self._twice_degree * ordered
-        product -= self.rows.T @ (ranking.sizes * ordered[ranking.starts])
-        product[ranking.starts] -= ranking.sizes * (self.rows @ ordered)
-        result = np.empty_like(product)
-        result[ranking.order] = product / 2
-        return result
+        by_tie = np.bincount(ranking.tie_at, vector[ranking.order]) / ranking.sizes
+        ordered = by_tie[ranking.tie_at]
+        product = self._twice_degree * ordered - self.rows.T @ (ranking.sizes * by_tie)
+        product = np.bincount(ranking.tie_at, product) / ranking.sizes - self.rows @ ordered
+        return ranking.by_patient(product / 2)
 
     def laplacian_form(self, columns: FloatArray) -> FloatArray:
         ranking = self.ranking

@@ -6,6 +6,7 @@ import numpy as np
 
 from hazclust._typing import FloatArray, IntArray
 from hazclust.estimation.fit import Fit
+from hazclust.exceptions import HazClustError
 from hazclust.formula.records import Cohort
 from hazclust.postestimation.forecast import Forecast
 from hazclust.postestimation.residuals import expected_between
@@ -35,18 +36,25 @@ class ClusterSurvival(NamedTuple):
         return entered - np.searchsorted(self.exits, times)
 
 
-def survival_by_cluster(fit: Fit, cohort: Cohort, labels: IntArray) -> list[ClusterSurvival]:
+def survival_by_cluster(
+    fit: Fit, cohort: Cohort, labels: IntArray, until: float | None
+) -> list[ClusterSurvival]:
     """Return the curves of each cluster."""
     entry = np.zeros(len(labels)) if cohort.entry is None else cohort.entry
     first, last = entry.min(), cohort.exit.max()
+    if until is not None:
+        if not until > first:
+            raise HazClustError(f"until must be after the start of follow-up, {first:g}.")
+        last = min(last, until)
     grid = first + (last - first) * np.linspace(0, 1, _GRID_POINTS) ** 2
     fitted = _fitted_product_limits(fit, cohort, entry, labels, grid)
     curves = []
     for cluster, survival in enumerate(fitted):
         rows = labels == cluster
-        sets, end = RiskSets.of_rows(cohort, rows), cohort.exit[rows].max()
-        steps = np.r_[1, sets.kaplan_meier()]
-        observed = Line(np.r_[first, sets.times, end], np.r_[steps, steps[-1]])
+        sets, end = RiskSets.of_rows(cohort, rows), min(cohort.exit[rows].max(), last)
+        shown = sets.times <= end
+        steps = np.r_[1, sets.kaplan_meier()[shown]]
+        observed = Line(np.r_[first, sets.times[shown], end], np.r_[steps, steps[-1]])
         model = Line(grid[grid <= end], survival[grid <= end])
         curves.append(
             ClusterSurvival(observed, model, np.sort(entry[rows]), np.sort(cohort.exit[rows]))

@@ -19,14 +19,15 @@ def fixed(value: float, decimals: int) -> str:
     return f"{value:.{decimals}f}" if abs(value) < 1e9 else significant(value, 3)
 
 
-def ratio(value: float) -> str:
-    """Write a hazard ratio so that it is never rounded to exactly 0 or 1."""
-    if not 0.01 <= value < 1000:
-        return significant(value, 3)
-    distance = abs(value - 1)
-    return fixed(
-        value, 3 if distance > 1e-3 or not distance else min(int(2 - np.log10(distance)), 12)
-    )
+def ratio_with_interval(estimate: float, lower: float, upper: float) -> tuple[str, str]:
+    """Write a hazard ratio and its interval, with the decimals that a narrow interval needs."""
+    width = upper - lower
+    decimals = min(int(2 - np.log10(width)), 12) if 0 < width < 0.01 else 3
+
+    def write(value: float) -> str:
+        return fixed(value, decimals) if 0.01 <= value < 1000 else significant(value, 3)
+
+    return write(estimate), f"{write(lower)} to {write(upper)}"
 
 
 def p_value(value: float) -> str:

@@ -118,12 +118,13 @@ def as_latex(report: Report) -> str:
         lines = [rf"\noindent\begin{{tabular}}{{{columns}}}", r"\hline"]
         for block in blocks:
             lines += [" & ".join(map(_latex, cells)) + r" \\" for cells in block] + [r"\hline"]
-        return "\n".join([*lines, r"\end{tabular}"])
+        return "\n".join([*lines, r"\end{tabular}\smallskip"])
 
     def small(text: str) -> str:
         return rf"\noindent{{\footnotesize {_latex(text)}\par}}"
 
     parts = [
+        r"\begingroup\small\setlength{\tabcolsep}{3pt}",
         rf"\noindent\textbf{{{_latex(report.title)}}}",
         rf"\noindent\texttt{{{_latex(report.subtitle)}}}",
         tabular("llll", report.facts),
@@ -132,7 +133,7 @@ def as_latex(report: Report) -> str:
         columns = "l" + "r" * (len(table.heading) - 1)
         parts += [r"\medskip" + tabular(columns, [table.heading], table.rows)]
         parts += map(small, table.footnotes)
-    return "\n\n".join([*parts, r"\medskip", *map(small, report.notes)]) + "\n"
+    return "\n\n".join([*parts, r"\medskip", *map(small, report.notes), r"\endgroup"]) + "\n"
 
 
 def _latex(text: str) -> str:

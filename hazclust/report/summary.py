@@ -8,7 +8,7 @@ import pandas as pd
 from hazclust.estimation.fit import Fit
 from hazclust.formula import Schema
 from hazclust.report import render
-from hazclust.report.numbers import fixed, level, p_value, ratio, significant
+from hazclust.report.numbers import fixed, level, p_value, ratio_with_interval, significant
 from hazclust.report.render import Report, Table
 
 _MEASURES = {"kendall_tau": "Kendall's tau", "median_hazard_ratio": "median hazard ratio"}
@@ -114,8 +114,7 @@ def _coefficients(schema: Schema, table: pd.DataFrame, interval: str) -> Table:
             significant(row.se, 3),
             fixed(row.z, 2),
             p_value(row.p),
-            ratio(row.hazard_ratio),
-            f"{ratio(row.lower)} to {ratio(row.upper)}",
+            *ratio_with_interval(row.hazard_ratio, row.lower, row.upper),
         ]
         for row in table.itertuples()
     ]

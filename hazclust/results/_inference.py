@@ -246,7 +246,11 @@ class Inference(Inherited):
         matrix, names = wald.pairwise_contrasts(terms[term_name], labels, self.df_modelwc)
         frame = contrast.t_test_multi(self, matrix, method, alpha, contrast_names=names)
         return contrast.MultiCompResult(
-            result_frame=frame, contrasts=matrix, term=term_name, contrast_labels=names
+            result_frame=frame,
+            contrasts=matrix,
+            term=term_name,
+            contrast_labels=names,
+            term_encoding_matrix=np.eye(len(labels))[:, 1:],
         )
 
     def _hypothesis(self, r_matrix: Any, cov_p: Any) -> tuple[Any, ...]:

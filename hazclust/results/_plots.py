@@ -32,14 +32,23 @@ class Plots(Inference, Diagnostics):
 
         return caterpillar(self.frailties, str(self._group_labels.name), ax)
 
-    def plot_survival(self, ax: Axes | None = None) -> Figure:
+    def plot_survival(self, ax: Axes | None = None, *, until: float | None = None) -> Figure:
         """Draw Kaplan-Meier and fitted curves by cluster, with the numbers at risk.
 
-        The numbers stand below the axes: give your own figure ``layout="constrained"``.
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            The numbers stand below it, so give its figure ``layout="constrained"``.
+        until : float, optional
+            The last time shown. By default the end of follow-up.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
         """
         from hazclust.report.plots.clusters import survival
 
-        return survival(survival_by_cluster(self._fit, self._rows, self._labels), ax)
+        return survival(survival_by_cluster(self._fit, self._rows, self._labels, until), ax)
 
     def plot_risk_scores(self, ax: Axes | None = None) -> Figure:
         """Draw the histogram of risk scores with the cluster boundaries, and return the figure."""

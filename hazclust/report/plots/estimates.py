@@ -29,8 +29,8 @@ def forest(table: pd.DataFrame, alpha: float, ax: Axes | None) -> Figure:
     style.label_rows(ax.yaxis, table.index)
     ax.spines["left"].set_visible(False)
     ax.tick_params(axis="y", length=0)
-    for row, values in enumerate(bounds):
-        text = "{1} ({0} to {2})".format(*map(numbers.ratio, values))
+    for row, values in enumerate(table[["hazard_ratio", "lower", "upper"]].to_numpy()):
+        text = "{} ({})".format(*numbers.ratio_with_interval(*values))
         ax.text(1.02, row, text, transform=ax.get_yaxis_transform(), va="center", fontsize="small")
     return style.figure_of(ax)
 
