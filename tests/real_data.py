@@ -35,3 +35,9 @@ def _load(name):
         pytest.skip(f"{name}.csv is not distributed with the project, and is absent")
     data = pd.read_csv(path)
     return data[data.months > 0] if name == "copd" else data
+
+
+def r_figure(name):
+    """Return figures from R's survival package; see reference/survival_figures.R."""
+    figures = pd.read_csv(REFERENCE / "survival_figures.csv")
+    return figures.loc[figures["figure"] == name, "value"].to_numpy()

@@ -1,0 +1,73 @@
+import pytest
+from numpy.testing import assert_allclose
+
+from hazclust import datasets, select, selection
+from hazclust.exceptions import ConvergenceWarning, HazClustError
+from tests.helpers import FORMULA, model_of
+
+
+def run(data, **options):
+    return select(FORMULA, data, groups="hospital", progress=False, **options)
+
+
+@pytest.mark.parametrize("solver", ["partition", "spectral"])
+def test_rows_equal_single_fits(cohort, solver):
+    grid = {"frailty": ["gamma", "ingau"], "penalty": [0, 1e-8, 0.05], "n_clusters": [2, 3]}
+    chosen = run(cohort, n_neighbors=20, solver=solver, **grid)
+    assert len(chosen.table) == 2 * (1 + 2 * 2)
+    for row in chosen.table.itertuples():
+        count = row.n_clusters if row.penalty else "auto"
+        single = model_of(cohort, frailty=row.frailty).fit(count, 20, row.penalty, solver)
+        assert (row.aic, row.bic, row.theta) == (single.aic, single.bic, single.theta)
+        assert not row.penalty or row.silhouette == single.silhouette
+    assert chosen.best.silhouette == chosen.table["silhouette"].max()
+    assert chosen.table["best"].sum() == 1
+
+
+def test_aic_chooses_the_families_and_then_silhouette(cohort):
+    chosen = run(
+        cohort, baseline=["exponential", "weibull"], frailty=["none", "gamma"], criterion="aic"
+    )
+    assert (chosen.best.model.baseline, chosen.best.model.frailty) == ("weibull", "gamma")
+    assert_allclose(chosen.best.params, model_of(cohort).fit().params)
+    assert chosen.best.n_clusters == model_of(cohort).fit().n_clusters
+
+
+def test_each_pair_of_families_is_maximised_once(cohort, monkeypatch):
+    calls, original = [], selection.find_maximum
+    monkeypatch.setattr(selection, "find_maximum", lambda *a: calls.append(a) or original(*a))
+    chosen = run(cohort, baseline=["weibull", "spline"], knots=2, penalty=[1e-4, 1e-2])
+    assert (len(calls), len(chosen.table)) == (2, 16)
+
+
+def test_failures_are_rows_and_never_chosen(cohort):
+    chosen = run(
+        cohort, baseline=["logskewnormal", "exponential"], n_neighbors=150, criterion="aic"
+    )
+    failed = chosen.table[~chosen.table["converged"]]
+    assert len(failed) == 6
+    assert failed["reason"].str.contains("at most 3 clusters|baseline.alpha").all()
+    assert chosen.best.model.baseline == "exponential"
+    with pytest.warns(ConvergenceWarning, match="No setting converged"):
+        assert run(cohort, n_neighbors=400).best is None
+
+
+def test_three_clusters_are_found_on_the_papers_design():
+    counts = [
+        select(
+            "Surv(time, status) ~ x", datasets.simulate_paper(seed), "group", progress=False
+        ).best.n_clusters
+        for seed in range(100)
+    ]
+    assert counts.count(3) >= 99
+
+
+def test_mistakes_are_errors_not_rows(cohort):
+    with pytest.raises(HazClustError, match="Unknown baseline"):
+        run(cohort, baseline=["weibull", "wiebull"])
+    with pytest.raises(HazClustError, match="penalty must be"):
+        run(cohort, penalty=[1e-3, -1])
+    with pytest.raises(HazClustError, match='Use criterion="aic"'):
+        run(cohort, penalty=0)
+    with pytest.raises(TypeError, match="n_neighbors"):
+        run(cohort, k=[20, 50])
