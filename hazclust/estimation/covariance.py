@@ -9,7 +9,11 @@ from hazclust.estimation.maximum import fixed_at_zero
 
 def inverse_information(likelihood: Likelihood, at: Evaluation) -> FloatArray | None:
     """Return (−H)⁻¹, with zeros for a θ on the boundary; None if −H is not positive definite."""
-    return _inverse(-at.hessian, likelihood.directions(fixed_at_zero(at.working)))
+    information = -at.hessian
+    if likelihood.specification.has_frailty:
+        # Off the maximum, the curvature in log θ includes the slope, which swamps it at small θ.
+        information[-1, -1] += at.gradient[-1]
+    return _inverse(information, likelihood.directions(fixed_at_zero(at.working)))
 
 
 def inverse_outer_product(likelihood: Likelihood, working: FloatArray) -> FloatArray | None:

@@ -14,6 +14,8 @@ from hazclust.estimation.options import Options
 from hazclust.estimation.penalty import Penalised, Roughness, penalised
 from hazclust.graph.solvers import Clustering, GraphSolver
 
+_NEGLIGIBLE = 1e-4  # θ times a group's events is the share of its data in its predicted frailty
+
 
 class Iteration(NamedTuple):
     """One row of the history."""
@@ -103,8 +105,9 @@ def _parameter_step(roughness: Roughness, options: Options) -> Ascent[Penalised]
     while True:
         directions = likelihood.directions(fixed_at_zero(start.working))
         ascent = maximise(objective, start, directions, options.maxiter_inner)
-        is_falling = likelihood.specification.has_frailty and ascent.next_step[-1] < -0.1
-        if not (is_falling and ascent.is_stationary):
+        theta = likelihood.specification.frailty_at(ascent.at.working)[1]
+        vanishes = theta * likelihood.events.max() < _NEGLIGIBLE or ascent.next_step[-1] < -0.1
+        if not (theta and vanishes and ascent.is_stationary):
             return ascent
         # The penalty has pushed a small θ to zero.
         start = objective(np.r_[ascent.at.working[:-1], -np.inf])

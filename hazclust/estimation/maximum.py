@@ -56,9 +56,9 @@ def find_maximum(likelihood: Likelihood, start: FloatArray | None, maxiter: int)
 
     starts = [with_theta(ascent.at, _rough_variance(ascent.at)) for ascent in without]
     interior = climb_from([working for working in given if np.isfinite(working[-1])] + starts)
-    if not interior:
-        # A local maximum at zero can hide a higher one further out.
-        interior = climb_from([with_theta(null.at, 1.5)])
+    if not interior or specification.left_truncation:
+        # A maximum at zero, or any under truncation, can hide a higher one further out.
+        interior += climb_from([with_theta(null.at, 1.5)])
     # A climb cut short proves nothing about zero, so it stands, and the fit reports it.
     contenders = [a for a in interior if a.at.value > null.at.value + _NO_GAIN]
     contenders = contenders or [a for a in interior if not a.is_stationary] or [null]

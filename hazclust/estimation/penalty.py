@@ -27,19 +27,27 @@ class Roughness:
 
     @cached_property
     def at_start(self) -> Point:
-        return self._point(self.start, self._start_scores, self._curvature(self.start))
+        return self._point(self.start, self._start_scores, self._first_curvature)
+
+    @cached_property
+    def _first_curvature(self) -> FloatArray:
+        return self._curvature(self.start)
 
     def __call__(self, at: Evaluation) -> Point:
         scores = self.likelihood.risk_scores(at)
         is_stale = np.std(scores - self._start_scores) > _STALE * np.std(self._start_scores)
-        return self._point(at, scores, self._curvature(at) if is_stale else self.at_start.hessian)
+        return self._point(at, scores, self._curvature(at) if is_stale else self._first_curvature)
 
     def _point(self, at: Evaluation, scores: FloatArray, curvature: FloatArray) -> Point:
         cohort, centred = self.likelihood.cohort, scores - scores.mean()
         pull = self._similarity.laplacian_times(centred)
         gradient = at.posterior.log_frailty_gradient @ np.bincount(cohort.group, pull)
         gradient[: cohort.design.shape[1]] += pull @ cohort.design
-        return Point(at.working, 2 * float(centred @ pull), 4 * gradient, curvature)
+        hessian = curvature.copy()
+        if self.likelihood.specification.has_frailty:
+            # Near zero η is linear in θ, so its curvature in log θ equals its slope.
+            hessian[-1, -1] += 4 * gradient[-1]
+        return Point(at.working, 2 * float(centred @ pull), 4 * gradient, hessian)
 
     def _curvature(self, at: Evaluation) -> FloatArray:
         cohort, centre = self.likelihood.cohort, self.likelihood.specification.centre

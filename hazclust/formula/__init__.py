@@ -5,11 +5,13 @@ from hazclust.formula.plain import frame_from_plain, frame_to_plain, labels_from
 from hazclust.formula.readers import read_arrays, read_formula
 from hazclust.formula.records import Cohort, NewRows
 from hazclust.formula.schema import Schema
+from hazclust.formula.table import aligned_frame
 
 __all__ = [
     "Cohort",
     "NewRows",
     "Schema",
+    "aligned_frame",
     "frame_from_plain",
     "frame_to_plain",
     "labels_from_plain",

@@ -207,3 +207,12 @@ def _from_mapping(data: Mapping[Any, Any]) -> Table:
         key: value if is_list_like(value) else [value] * len(index) for key, value in data.items()
     }
     return Table(index, source, source)
+
+
+def aligned_frame(data: Any, index: pd.Index) -> pd.DataFrame:
+    """Give the rows of any frame that have these labels, in that order and numbered from 0."""
+    table = as_table(data.to_frame() if isinstance(data, pd.Series) else data)
+    columns = {name: table.column(name).set_axis(table.index) for name in table.names}
+    return pd.DataFrame(
+        {name: align(column, index, "data").array for name, column in columns.items()}
+    )

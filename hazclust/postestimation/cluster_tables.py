@@ -81,7 +81,12 @@ def profile(
 
 
 def _describe_numbers(name: str, column: pd.Series) -> Iterator[Cell]:
-    values = column.dropna().astype(float)
+    values = column.dropna()
+    if values.dtype.kind == "m":
+        values = values / pd.Timedelta(days=1)
+    elif values.dtype.kind == "M":
+        values = values.dt.year + (values.dt.day_of_year - 1) / (365 + values.dt.is_leap_year)
+    values = values.astype(float)
     yield (name, "", "mean"), values.mean()
     yield (name, "", "sd"), values.std()
     for statistic, level in (("median", 0.5), ("q1", 0.25), ("q3", 0.75)):

@@ -27,7 +27,12 @@ def ratio_with_interval(estimate: float, lower: float, upper: float) -> tuple[st
     def write(value: float) -> str:
         return fixed(value, decimals) if 0.01 <= value < 1000 else significant(value, 3)
 
-    return write(estimate), f"{write(lower)} to {write(upper)}"
+    return write(estimate), span(write(lower), write(upper))
+
+
+def span(lower: str, upper: str) -> str:
+    """Join the ends of an interval."""
+    return ABSENT if lower == upper == ABSENT else f"{lower} to {upper}"
 
 
 def p_value(value: float) -> str:

@@ -8,7 +8,7 @@ import pandas as pd
 from hazclust.estimation.fit import Fit
 from hazclust.formula import Schema
 from hazclust.report import render
-from hazclust.report.numbers import fixed, level, p_value, ratio_with_interval, significant
+from hazclust.report.numbers import fixed, level, p_value, ratio_with_interval, significant, span
 from hazclust.report.render import Report, Table
 
 _MEASURES = {"kendall_tau": "Kendall's tau", "median_hazard_ratio": "median hazard ratio"}
@@ -129,7 +129,7 @@ def _estimates(table: pd.DataFrame) -> list[list[str]]:
             _MEASURES.get(row.Index, row.Index),
             significant(row.estimate),
             significant(row.se, 3),
-            f"{significant(row.lower)} to {significant(row.upper)}",
+            span(significant(row.lower), significant(row.upper)),
         ]
         for row in table.itertuples()
     ]

@@ -92,7 +92,7 @@ class HazClustResults(Summarising, Plots, Prediction):
         self._theta_intervals = state["theta_intervals"]
 
     def __repr__(self) -> str:
-        clusters = f", {self.n_clusters} clusters" if self.n_clusters else ""
+        clusters = f", C = {self.n_clusters}" if self.n_clusters else ""
         return (
             f"<HazClustResults: {self.model.baseline} baseline, {self.model.frailty} frailty, "
             f"{self.nobs:,} rows{clusters}{', NOT converged' * (not self.converged)}>"

@@ -1,9 +1,11 @@
 """A result's checks of the model and of the clusters."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
-from hazclust.exceptions import DataError
+from hazclust.formula import aligned_frame
 from hazclust.postestimation import cluster_tables
 from hazclust.postestimation.bootstrap import BootstrapResults, bootstrap
 from hazclust.postestimation.concordance import concordance
@@ -63,15 +65,14 @@ class Diagnostics(Core):
         frailty = self._fit.posterior.log_frailty[self._rows.group]
         return concordance(self._rows, self._scores - frailty * bool(marginal))
 
-    def cluster_profile(
-        self, data: pd.DataFrame | None = None, *, formatted: bool = False
-    ) -> pd.DataFrame:
+    def cluster_profile(self, data: Any = None, *, formatted: bool = False) -> pd.DataFrame:
         """Return a Table 1 by cluster. It has no p-values: the covariates made the clusters.
 
         Parameters
         ----------
         data : pandas.DataFrame, optional
-            More columns to describe, on the index of the frame that was fitted.
+            More columns to describe, on the index of the frame that was fitted. Durations are
+            shown in days and dates in years.
         formatted : bool
             Give text such as ``81.4 (8.27)`` in place of numbers.
 
@@ -84,9 +85,9 @@ class Diagnostics(Core):
         rows, categorical = self._rows, set(self._schema.categorical_variables)
         variables = rows.variables.drop(columns="(offset)", errors="ignore").reset_index(drop=True)
         if data is not None:
-            extra = _aligned(pd.DataFrame(data), rows.index).reset_index(drop=True)
-            extra = extra.drop(columns=variables.columns, errors="ignore")
-            categorical |= set(extra.columns) - set(extra.select_dtypes("number").columns)
+            extra = aligned_frame(data, rows.index).drop(columns=variables.columns, errors="ignore")
+            measured = extra.select_dtypes(["number", "datetime", "datetimetz"]).columns
+            categorical |= set(extra.columns) - set(measured)
             variables = pd.concat([variables, extra], axis=1)
         table = cluster_tables.profile(rows, self._labels, variables, categorical)
         return format_profile(table) if formatted else table
@@ -172,14 +173,3 @@ class Diagnostics(Core):
         """
         likelihood = self.model._likelihood
         return bootstrap(self._fit, likelihood, self._assigned, nrep, seed, n_jobs, progress)
-
-
-def _aligned(data: pd.DataFrame, index: pd.Index) -> pd.DataFrame:
-    if data.index.equals(index):
-        return data
-    if not (data.index.is_unique and index.is_unique and index.isin(data.index).all()):
-        raise DataError(
-            "data must have each row of the fit once, under its label in the fitted frame. Pass "
-            "columns of that frame, and give it a unique index before fitting."
-        )
-    return data.loc[index]

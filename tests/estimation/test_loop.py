@@ -140,6 +140,16 @@ def test_a_large_penalty_warns(cohort):
     assert any("half a standard error" in note for note in result.summary().notes)
 
 
+@pytest.mark.parametrize("seed", [8, 91])
+def test_a_penalty_can_push_a_small_theta_to_zero(seed):
+    model = model_of(datasets.simulate_heart_failure(seed, n_patients=500, n_hospitals=10, theta=0))
+    plain, weak, strong = (model.fit(3, penalty=penalty) for penalty in (0, 0.1, 0.6))
+    assert strong.converged
+    assert strong.theta == 0 < weak.theta < plain.theta
+    assert_allclose(weak.bse, plain.bse, rtol=0.1)
+    assert np.isfinite(strong.bse[:-1]).all()
+
+
 def test_running_out_of_iterations_is_not_convergence(cohort):
     with pytest.warns(ConvergenceWarning, match="stopping rules were not met in maxiter=2"):
         assert not model_of(cohort).fit(3, penalty=0.1, tol_loglike=1e-12, maxiter=2).converged

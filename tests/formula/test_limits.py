@@ -9,7 +9,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from hazclust.estimation import options, parameters
 from hazclust.exceptions import LimitError
+from hazclust.families.baselines import knots
+from hazclust.families.frailties import positive_stable
 from hazclust.formula import limits, read_arrays
 from tests.formula.helpers import read, read_quietly, simulated_frame
 
@@ -108,4 +111,12 @@ def test_the_docs_state_every_limit():
     page = (Path(__file__).parents[2] / "docs" / "formulas.md").read_text(encoding="utf-8")
     stated = re.findall(r"\| ([\d,]+) \|", page.partition("## Limits")[2])
     enforced = [f"{value:,}" for name, value in vars(limits).items() if name.startswith("MAX_")]
-    assert stated[: len(enforced)] == enforced
+    elsewhere = (
+        parameters.MAX_PARAMETERS,
+        parameters.MAX_ROWS_BY_PARAMETERS,
+        options.MAX_GRAPH_ENTRIES,
+        positive_stable.MAX_EVENTS_PER_GROUP,
+        options.MAX_CLUSTERS,
+        knots.MAX_KNOTS,
+    )
+    assert stated == enforced + [f"{value:,}" for value in elsewhere]

@@ -1,5 +1,6 @@
 import numpy as np
 import pandas as pd
+import polars
 import pytest
 from numpy.testing import assert_allclose
 from statsmodels.duration.survfunc import SurvfuncRight
@@ -129,8 +130,16 @@ def test_cluster_profile(cohort, result):
     text = result.cluster_profile(extra.iloc[::-1], formatted=True)["all"]
     assert text["old = True, n (%)"] == f"{extra['old'].sum()} ({100 * extra['old'].mean():.1f})"
     assert text["score = missing, n"] == str(extra["score"].isna().sum())
-    with pytest.raises(DataError, match="each row of the fit"):
+    with pytest.raises(DataError, match="cannot be aligned"):
         result.cluster_profile(extra.iloc[1:])
+
+
+def test_cluster_profile_of_durations_dates_and_polars(cohort, result):
+    stay = pd.to_timedelta(cohort["modmcs"], "D")
+    extra = polars.from_pandas(pd.DataFrame({"stay": stay, "seen": pd.Timestamp("2020-07-02")}))
+    table = result.cluster_profile(extra)["all"]
+    assert table["stay", "", "mean"] == pytest.approx(cohort["modmcs"].mean())
+    assert table["seen", "", "median"] == 2020.5
 
 
 def test_cluster_by_group(cohort, result):

@@ -20,7 +20,7 @@ class PositiveStable(Frailty):
     """Laplace transform exp(−s^α), with α = 1 − θ and θ in [0, 1)."""
 
     name = "positive_stable"
-    theta_meaning = "index nu; the variance is infinite"
+    theta_meaning = "index nu of a law with no mean or variance"
     theta_limit = 1.0
 
     def check_events(self, events: IntArray) -> None:
