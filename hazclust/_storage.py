@@ -4,6 +4,7 @@ The keys are spelt out here so that the classes behind them can be renamed freel
 state, raise FORMAT_VERSION, add a step to _MIGRATIONS, and add a stored file to the tests.
 """
 
+import io
 from collections.abc import Callable
 from typing import Any
 
@@ -33,6 +34,7 @@ FORMAT_VERSION = 1
 # _MIGRATIONS[v](kind, state) turns a "model" or "results" state of format v into format v + 1.
 _MIGRATIONS: dict[int, Callable[[str, State], State]] = {}
 
+_ARRAY = "npy"
 _COHORT = ("entry", "exit", "event", "design", "offset", "group", "stratum")
 _SPECIFICATION = ("has_entry_times", "left_truncation", "centre", "time_unit")
 _FIT = (
@@ -56,8 +58,8 @@ _CLUSTERING = ("labels", "n_neighbors", "n_components", "embedding")
 
 
 def stamped(**state: Any) -> State:
-    """Add the format version to a state."""
-    return {"format_version": FORMAT_VERSION, **state}
+    """Return the state as it is saved, with its format version."""
+    return {"format_version": FORMAT_VERSION, **_packed(state)}
 
 
 def upgraded(kind: str, state: State) -> State:
@@ -68,6 +70,7 @@ def upgraded(kind: str, state: State) -> State:
             f"This file has format version {version}, and this hazclust reads up to "
             f"{FORMAT_VERSION}. Upgrade hazclust."
         )
+    state = _unpacked(state)
     for old in range(version, FORMAT_VERSION):
         state = _MIGRATIONS[old](kind, state)
     return state
@@ -148,9 +151,29 @@ def assignment_from(state: State | None) -> Assignment | None:
     return Assignment(state["scores"], state["clustering"] and Clustering(**state["clustering"]))
 
 
+def _packed(value: Any) -> Any:
+    """Write arrays in the .npy format: NumPy's pickles do not open in all its other versions."""
+    if isinstance(value, np.ndarray):
+        buffer = io.BytesIO()
+        np.save(buffer, value, allow_pickle=False)
+        return {_ARRAY: buffer.getvalue()}
+    return value.item() if isinstance(value, np.generic) else _map_inside(_packed, value)
+
+
+def _unpacked(value: Any) -> Any:
+    if isinstance(value, dict) and isinstance(value.get(_ARRAY), bytes):
+        return np.load(io.BytesIO(value[_ARRAY]))
+    return _map_inside(_unpacked, value)
+
+
+def _map_inside(function: Callable[[Any], Any], value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: function(item) for key, item in value.items()}
+    return type(value)(map(function, value)) if type(value) in (list, tuple) else value
+
+
 def _fields(record: object, names: tuple[str, ...]) -> State:
-    values = {name: getattr(record, name) for name in names}
-    return {name: v.item() if isinstance(v, np.generic) else v for name, v in values.items()}
+    return {name: getattr(record, name) for name in names}
 
 
 def _items(state: State, names: tuple[str, ...]) -> State:

@@ -37,7 +37,9 @@ def test_parameterisation_matches_scipy(name, natural, law):
     baseline = baseline_named(name)()
     link = np.where(baseline.positive, np.log(np.abs(natural)), natural)
     log_hazard, cumulative = curves(baseline, link)
-    assert_allclose(cumulative.value, -law.logsf(TIMES), rtol=1e-8)
+    assert_allclose(
+        cumulative.value, -law.logsf(TIMES), rtol=1e-8, atol=2e-16
+    )  # SciPy may take 1 - cdf
     assert_allclose(log_hazard.value, law.logpdf(TIMES) - law.logsf(TIMES), rtol=1e-9)
 
 

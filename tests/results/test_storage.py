@@ -40,7 +40,7 @@ def test_round_trips(tmp_path):
             assert result.clusters is None or again.clusters.equals(result.clusters)
 
 
-def test_a_file_names_only_our_public_classes_and_numpy():
+def test_a_file_names_only_our_public_classes():
     named = set()
 
     class Recorder(pickle.Unpickler):
@@ -49,7 +49,7 @@ def test_a_file_names_only_our_public_classes_and_numpy():
             return super().find_class(module, name)
 
     Recorder(io.BytesIO(pickle.dumps(examples()))).load()
-    assert {pair for pair in named if not pair[0].startswith("numpy")} == {
+    assert named == {
         ("hazclust.model", "HazClustModel"),
         ("hazclust.results", "HazClustResults"),
     }
