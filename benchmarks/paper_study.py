@@ -108,7 +108,7 @@ def table_1(runs, count):
     keys = ["censoring", "n_neighbors", "penalty"]
     table = pd.read_csv(REFERENCE / "paper_table1.csv").set_index(keys)
     fits = runs[(runs["C"] == 3) & (runs["penalty"] > 0)].astype({"n_neighbors": int})
-    # Like the paper, score the spectral solver where it found three clusters; and also overall.
+    # Like the paper, score the spectral solver where it found three clusters.
     spectral = fits[fits["solver"] == "spectral"]
     found = spectral[spectral["converged"]].groupby(keys)
     partition = fits[fits["solver"] == "partition"].groupby(keys)
@@ -128,7 +128,7 @@ def table_1(runs, count):
     show("Table 1: accuracy and ARI", with_plain_penalty(pd.DataFrame(columns).reset_index()))
     baseline = runs[runs["solver"] == "k-means"].groupby("censoring")[["accuracy", "ari"]].mean()
     show("k-means on the unpenalised risk score", baseline.reset_index())
-    print(f"\nThe partition solver converged in {partition['converged'].mean().min():.0%} or more.")
+    print(f"\nShare of partition fits that converged: {partition['converged'].mean().mean():.0%}")
 
 
 def table_2(runs):

@@ -123,11 +123,8 @@ def fit_model(
             told += notices.about_loop(run, options)
         told += notices.about_clusters(clusters, options)
         if found_maximum and covariance is not None:
-            p = specification.n_coefficients
-            shifts = np.abs(at.working[:p] - unpenalised.working[:p])
-            told += notices.about_penalty(
-                shifts / np.sqrt(np.diag(covariance)[:p]), names, options.penalty
-            )
+            shifts = _shifts(specification, at.working, unpenalised.working, covariance)
+            told += notices.about_penalty(shifts, names, options.penalty)
             own = inverse_information(likelihood, at)
             if own is None:
                 told.append(notices.BORROWED_STANDARD_ERRORS)
@@ -161,6 +158,18 @@ def fit_model(
         tuple(told),
     )
     return fit, assignment
+
+
+def _shifts(
+    specification: Specification, working: FloatArray, origin: FloatArray, covariance: FloatArray
+) -> FloatArray:
+    """Return how far the coefficients and θ lie from `origin`, in its standard errors."""
+    p, errors = specification.n_coefficients, np.sqrt(np.diag(covariance))
+    shifts = np.zeros(len(working))
+    shifts[:p] = np.abs(working[:p] - origin[:p]) / errors[:p]
+    if specification.frailty_at(origin)[1]:
+        shifts[-1] = abs(np.expm1(working[-1] - origin[-1])) / errors[-1]
+    return shifts
 
 
 def refit(fit: Fit, cohort: Cohort) -> Fit:

@@ -60,7 +60,8 @@ def alternate(
     # Rows sum to one, so the mean change of the N² entries is at most 2/N.
     must_compare = options.tol_similarity <= 2 / n
     for iteration in range(1, options.maxiter + 1):
-        ascent = _parameter_step(roughness or Roughness(likelihood, solver.similarity, at), options)
+        roughness = roughness or Roughness(likelihood, solver.similarity, at)
+        ascent = _parameter_step(roughness, options, start.working)
         before, at, roughness = at.value, ascent.at.plain, None
         scores = likelihood.risk_scores(at)
         trace_weight = solver.trace_weight
@@ -99,15 +100,22 @@ def alternate(
     return Alternation(at, scores, solver.ranking.order, solver.clustering, history, unmet)
 
 
-def _parameter_step(roughness: Roughness, options: Options) -> Ascent[Penalised]:
+def _parameter_step(
+    roughness: Roughness, options: Options, unpenalised: FloatArray
+) -> Ascent[Penalised]:
     likelihood, objective = roughness.likelihood, partial(penalised, roughness, options.penalty)
-    start = objective()
-    while True:
+
+    def climb(working: FloatArray | None) -> Ascent[Penalised]:
+        start = objective(working)
         directions = likelihood.directions(fixed_at_zero(start.working))
-        ascent = maximise(objective, start, directions, options.maxiter_inner)
-        theta = likelihood.specification.frailty_at(ascent.at.working)[1]
-        vanishes = theta * likelihood.events.max() < _NEGLIGIBLE or ascent.next_step[-1] < -0.1
-        if not (theta and vanishes and ascent.is_stationary):
-            return ascent
-        # The penalty has pushed a small θ to zero.
-        start = objective(np.r_[ascent.at.working[:-1], -np.inf])
+        return maximise(objective, start, directions, options.maxiter_inner)
+
+    # An earlier S, above all the uniform one, may have pushed θ to zero: it must be free to leave.
+    latest = roughness.start.working
+    was_pushed = fixed_at_zero(latest) and not fixed_at_zero(unpenalised)
+    ascent = climb(np.r_[latest[:-1], unpenalised[-1]] if was_pushed else None)
+    theta = likelihood.specification.frailty_at(ascent.at.working)[1]
+    vanishes = theta * likelihood.events.max() < _NEGLIGIBLE or ascent.next_step[-1] < -0.1
+    if theta and vanishes and ascent.is_stationary:
+        return climb(np.r_[ascent.at.working[:-1], -np.inf])
+    return ascent

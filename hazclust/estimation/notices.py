@@ -141,14 +141,14 @@ def about_clusters(clusters: ClusterSummary, options: Options) -> Iterator[Notic
 
 
 def about_penalty(shifts: FloatArray, names: Sequence[str], penalty: float) -> Iterator[Notice]:
-    """Warn of coefficients that are far, in standard errors, from the unpenalised fit."""
+    """Warn of estimates that are far, in standard errors, from the unpenalised fit."""
     moved = [i for i in np.argsort(-shifts) if shifts[i] > 0.5]
     if moved:
         listed = ", ".join(f"{names[i]} by {shifts[i]:.1f}" for i in moved[:6])
         yield Notice(
-            f"penalty={penalty:g} moved coefficients more than half a standard error from the "
+            f"penalty={penalty:g} moved estimates more than half a standard error from the "
             f"unpenalised fit ({listed}). They are biased and their intervals too hopeful; lower "
-            "the penalty, or report the coefficients of penalty=0.",
+            "the penalty, or report the estimates of penalty=0.",
             PenaltyWarning,
         )
 

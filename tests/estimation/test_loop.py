@@ -150,6 +150,17 @@ def test_a_penalty_can_push_a_small_theta_to_zero(seed):
     assert np.isfinite(strong.bse[:-1]).all()
 
 
+@pytest.mark.filterwarnings("ignore::hazclust.exceptions.PenaltyWarning")
+def test_theta_leaves_zero_after_the_uniform_start():
+    model = paper_model(datasets.simulate_paper(0))
+    with pytest.warns(ConvergenceWarning):
+        first = model.fit(3, 20, 0.4, "spectral", maxiter=1)
+    assert first.theta == 0
+    assert any("frailty.theta by" in note for note in first.summary().notes)
+    spectral, partition = (model.fit(3, 20, 0.4, solver) for solver in ("spectral", "partition"))
+    assert (np.abs(spectral.params - partition.params) < 0.25 * partition.bse).all()
+
+
 def test_running_out_of_iterations_is_not_convergence(cohort):
     with pytest.warns(ConvergenceWarning, match="stopping rules were not met in maxiter=2"):
         assert not model_of(cohort).fit(3, penalty=0.1, tol_loglike=1e-12, maxiter=2).converged
