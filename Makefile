@@ -1,0 +1,41 @@
+# Every target sets up what it needs, in .venv.
+PYTHON ?= python3
+
+.PHONY: demo test lint docs test-oldest test-packaging benchmarks
+
+demo: .venv/has-hazclust
+	.venv/bin/python docs/demo.py
+
+test: .venv/has-test
+	.venv/bin/python -m pytest -n auto
+
+lint: .venv/has-lint
+	.venv/bin/ruff check .
+	.venv/bin/ruff format --check .
+	.venv/bin/mypy
+
+# Runs the vignettes too.
+docs: .venv/has-docs
+	.venv/bin/python -m sphinx -W --keep-going docs docs/_build/html
+
+test-oldest:
+	$(PYTHON) -m venv .venv-oldest
+	.venv-oldest/bin/python -m pip install -q -c .ci/oldest.txt -e ".[test]"
+	.venv-oldest/bin/python -m pytest -n auto
+
+test-packaging:
+	PYTHON=$(PYTHON) bash .ci/packaging
+
+benchmarks: .venv/has-benchmarks
+	.venv/bin/python -m benchmarks.paper_study
+	.venv/bin/python -m benchmarks.calibration
+	.venv/bin/python -m benchmarks.speed
+
+.venv/has-hazclust: setup.cfg
+	$(PYTHON) -m venv .venv
+	.venv/bin/python -m pip install -q -e .
+	touch $@
+
+.venv/has-%: .venv/has-hazclust
+	.venv/bin/python -m pip install -q -e ".[$*]"
+	touch $@
