@@ -115,6 +115,8 @@ def test_every_inherited_name_is_overridden_or_known_to_be_right(result):
     assert model.endog_names == "Surv(time, status)"
     assert_allclose(model.information(result.params), -result.hessv)
     assert result.score_obsv.shape == (12, 7)
+    assert result.normalized_cov_params.equals(result.cov_params())
+    assert_allclose(result.bsejac**2, np.diag(result.covjac))
     assert (result.df_model, result.df_modelwc, result.df_resid) == (4, 7, 593)
     assert (
         result.cov_params(column="age")

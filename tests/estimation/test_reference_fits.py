@@ -63,7 +63,7 @@ def test_stata_log_frailties_are_the_posterior_means_of_log_u():
 def test_spline_is_close_to_coxph_with_a_frailty():
     result = model_of(load("ist"), IST, "HOSPNUM", baseline="spline").fit(penalty=0)
     table = result.hazard_ratios()
-    assert_allclose(table["hazard_ratio"], np.exp(r_figure("ist_coef")), rtol=0.02)
+    assert_allclose(table["hazard_ratio"], np.exp(r_figure("ist_coef")), rtol=1e-3)
     assert_allclose(table["se"], r_figure("ist_se"), rtol=0.02)
 
 
