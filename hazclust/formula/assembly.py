@@ -159,7 +159,6 @@ def _assemble(
         group_labels=group_labels,
         strata_name=strata_name,
         stratum_labels=() if strata is None else strata.levels,
-        has_offset=bool(right.offsets),
         variable_names=tuple(sources),
         categorical_variables=categorical,
         n_dropped=int(in_subset.sum()) - n_rows,

@@ -26,7 +26,6 @@ class Schema:
     group_labels: pd.Index
     strata_name: str | None
     stratum_labels: tuple[str, ...]
-    has_offset: bool
     variable_names: tuple[str, ...]  # the columns of Cohort.variables
     categorical_variables: tuple[str, ...]
     n_dropped: int  # rows outside the subset do not count
