@@ -135,18 +135,7 @@ def select(
         for name, law in families
     ]
     maxima = run_jobs(_maximise, jobs, n_jobs, "families", progress)
-    by_graph: dict[tuple[Any, Any], list[Options]] = {}
-    for setting in settings:
-        by_graph.setdefault((setting.n_neighbors, setting.n_clusters), []).append(setting)
-    batches = list(product(range(len(families)), by_graph.values()))
-    fitted_rows = run_jobs(
-        _fit_rows, [(maxima[i], b) for i, b in batches], n_jobs, "settings", progress
-    )
-    found = {
-        (i, setting): row
-        for (i, batch), rows in zip(batches, fitted_rows, strict=True)
-        for setting, row in zip(batch, rows, strict=True)
-    }
+    found = _fit_grid(maxima, settings, n_jobs, progress)
     grid = list(product(range(len(families)), settings))
 
     table = pd.DataFrame(
@@ -212,6 +201,24 @@ def _maximise(
     except HazClustError as error:
         return str(error)
     return _Start(likelihood, maximum, specification.names(schema.names, schema.stratum_labels))
+
+
+def _fit_grid(
+    maxima: list[_Start | str], settings: list[Options], n_jobs: int | None, progress: bool
+) -> dict[tuple[int, Options], dict[str, Any]]:
+    """Return the rows by family and setting. One job takes the settings that share a graph."""
+    by_graph: dict[tuple[Any, Any], list[Options]] = {}
+    for setting in settings:
+        by_graph.setdefault((setting.n_neighbors, setting.n_clusters), []).append(setting)
+    batches = list(product(range(len(maxima)), by_graph.values()))
+    fitted_rows = run_jobs(
+        _fit_rows, [(maxima[i], b) for i, b in batches], n_jobs, "settings", progress
+    )
+    return {
+        (i, setting): row
+        for (i, batch), rows in zip(batches, fitted_rows, strict=True)
+        for setting, row in zip(batch, rows, strict=True)
+    }
 
 
 def _fit_rows(start: _Start | str, settings: list[Options]) -> list[dict[str, Any]]:

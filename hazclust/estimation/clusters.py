@@ -100,7 +100,7 @@ def _possible_settings(tie_sizes: IntArray, options: Options) -> tuple[Sequence[
     k = options.n_neighbors
     if k is None:
         k = max(min(DEFAULT_NEIGHBORS, n // 10), 1)
-        needed = max(min(wanted[0], most_intervals(tie_sizes, 3, wanted[0])), 1)
+        needed = max(most_intervals(tie_sizes, 3, wanted[0]), 1)
         while k > 1 and most_intervals(tie_sizes, k + 2, needed) < needed:
             k -= 1
     check_graph_size(n, k)

@@ -18,16 +18,14 @@ def inverse_information(likelihood: Likelihood, at: Evaluation) -> FloatArray | 
 
 def inverse_outer_product(likelihood: Likelihood, working: FloatArray) -> FloatArray | None:
     """Return the inverse of the outer product of the groups' scores; None if it is singular."""
-    scores, directions = (
-        likelihood.by_group(working)[1],
-        likelihood.directions(fixed_at_zero(working)),
-    )
+    scores = likelihood.by_group(working).scores
+    directions = likelihood.directions(fixed_at_zero(working))
     return _inverse(scores.T @ scores, directions) if len(scores) > directions.shape[1] else None
 
 
 def sandwich(likelihood: Likelihood, at: Evaluation, bread: FloatArray) -> FloatArray:
     """Return the sandwich over the G groups, with Stata's factor G/(G − 1)."""
-    scores = likelihood.by_group(at.working)[1]
+    scores = likelihood.by_group(at.working).scores
     # At a penalised estimate the scores do not sum to zero.
     influence = (scores - scores.mean(0)) @ bread
     return influence.T @ influence * (len(scores) / (len(scores) - 1))

@@ -59,6 +59,12 @@ class Fit:
         return self.specification.has_frailty and self.theta == 0
 
     @property
+    def can_test_frailty(self) -> bool:
+        """Whether the maximum was found both with a frailty and without."""
+        found_both = self.found_maximum and not np.isnan(self.loglike_without_frailty)
+        return self.specification.has_frailty and found_both
+
+    @property
     def n_rows(self) -> int:
         return int(self.group_sizes.sum())
 
@@ -174,8 +180,7 @@ def _shifts(
 
 def refit(fit: Fit, cohort: Cohort) -> Fit:
     """Fit the same model to other rows, with the same knots, k and number of clusters."""
-    strata = np.zeros(len(cohort.exit)) if cohort.stratum is None else cohort.stratum
-    if len(np.unique(strata[cohort.event])) < len(fit.specification.baselines):
+    if len(np.unique(cohort.stratum_or_zero[cohort.event])) < len(fit.specification.baselines):
         raise DataError("These rows, or one of their strata, have no events.")
     options = replace(fit.options, cov_type="nonrobust")
     if fit.clusters is not None:

@@ -36,6 +36,14 @@ class Evaluation(Point):
     posterior: Posterior
 
 
+class ByGroup(NamedTuple):
+    """Each group's log-likelihood and score, and the Hessian of their total."""
+
+    values: FloatArray
+    scores: FloatArray  # groups by parameters
+    hessian: FloatArray
+
+
 class _FrailtyTerm(NamedTuple):
     """log E[U^d exp(−U s)] by group."""
 
@@ -72,11 +80,11 @@ class Likelihood:
             values, scores, hessian, posterior = self._terms(working)
             return Evaluation(working, float(values.sum()), scores.sum(1), hessian, posterior)
 
-    def by_group(self, working: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """Return each group's log-likelihood, and its score as groups by parameters."""
+    def by_group(self, working: FloatArray) -> ByGroup:
+        """Evaluate, keeping the groups' values and scores apart."""
         with np.errstate(all="ignore"):
-            values, scores, _, _ = self._terms(working)
-        return values, scores.T
+            values, scores, hessian, _ = self._terms(working)
+        return ByGroup(values, scores.T, hessian)
 
     def risk_scores(self, evaluation: Evaluation) -> FloatArray:
         """Return η = x'β + offset + log û for every row."""

@@ -31,7 +31,7 @@ class NaturalLikelihood:
 
     def values(self, natural: FloatArray) -> FloatArray:
         """Return each group's log-likelihood; −∞ where the parameters are out of range."""
-        values = self._likelihood.by_group(self._specification.link(natural))[0]
+        values = self._likelihood.by_group(self._specification.link(natural)).values
         return np.where(np.isnan(values), -np.inf, values)
 
     def derivatives(self, natural: FloatArray) -> Derivatives:
@@ -46,9 +46,8 @@ class NaturalLikelihood:
     def _by_chain_rule(self, natural: FloatArray) -> Derivatives:
         positive, link = self._specification.positive, self._specification.link(natural)
         slope = 1 / np.where(positive, natural, 1.0)
-        evaluation = self._likelihood(link)
-        hessian = evaluation.hessian - np.diag(evaluation.gradient * positive)
-        scores = self._likelihood.by_group(link)[1]
+        _, scores, hessian = self._likelihood.by_group(link)
+        hessian = hessian - np.diag(scores.sum(0) * positive)
         return Derivatives(scores * slope, hessian * slope * slope[:, None])
 
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
 from hazclust._typing import BoolArray, FloatArray, IntArray
@@ -20,6 +21,14 @@ class Cohort:
     stratum: IntArray | None  # positions in Schema.stratum_labels, each with an event
     index: pd.Index
     variables: pd.DataFrame  # the cleaned source columns of the design, strata and offset
+
+    @property
+    def entry_or_zero(self) -> FloatArray:
+        return np.zeros(len(self.exit)) if self.entry is None else self.entry
+
+    @property
+    def stratum_or_zero(self) -> IntArray:
+        return np.zeros(len(self.exit), int) if self.stratum is None else self.stratum
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
 
@@ -43,7 +42,6 @@ class Clustering:
 class GraphSolver(ABC):
     """The graph side of the alternating loop. It holds the current S and clusters."""
 
-    name: ClassVar[str]
     similarity: Similarity
     clustering: Clustering
     trace_weight = np.nan  # λ for the next update
@@ -73,8 +71,6 @@ class GraphSolver(ABC):
 class PartitionSolver(GraphSolver):
     """F marks the best split of the sorted scores, so the trace term is zero and λ idle."""
 
-    name = "partition"
-
     def start(self) -> None:
         self._split()
 
@@ -99,8 +95,6 @@ class PartitionSolver(GraphSolver):
 
 class SpectralSolver(GraphSolver):
     """The paper's step: F from the Laplacian, and λ moved until there are C components."""
-
-    name = "spectral"
 
     def __init__(self, ranking: Ranking, n_clusters: int, n_neighbors: int, lambda0: float):
         super().__init__(ranking, n_clusters, n_neighbors, lambda0)

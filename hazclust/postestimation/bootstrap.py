@@ -9,6 +9,7 @@ import pandas as pd
 
 from hazclust._arguments import check_alpha, check_count
 from hazclust._typing import FloatArray, IntArray
+from hazclust.estimation.clusters import ClusterSummary
 from hazclust.estimation.fit import Assignment, Fit, refit
 from hazclust.estimation.likelihood import Likelihood, linear_predictor
 from hazclust.exceptions import ConvergenceWarning, DataError, FitError, HazClustError, _warn
@@ -72,8 +73,8 @@ class BootstrapResults:
 
 class _Replicate(NamedTuple):
     working: FloatArray
-    log_frailty: FloatArray  # of every original group, drawn or not
-    boundaries: FloatArray
+    clusters: ClusterSummary | None = None
+    log_frailty: FloatArray | None = None  # of every original group, drawn or not
 
 
 def bootstrap(
@@ -133,8 +134,11 @@ def _replicate(fit: Fit, likelihood: Likelihood, rng: np.random.Generator) -> _R
         return str(error)
     if not again.converged:
         return again.failure
-    boundaries = np.zeros(0) if again.clusters is None else again.clusters.boundaries
-    return _Replicate(again.working, likelihood(again.working).posterior.log_frailty, boundaries)
+    if again.clusters is None:
+        return _Replicate(again.working)
+    return _Replicate(
+        again.working, again.clusters, likelihood(again.working).posterior.log_frailty
+    )
 
 
 def _agreement(
@@ -143,9 +147,10 @@ def _agreement(
     """Classify the original patients by every resample's fit."""
     sizes = np.bincount(labels)
     votes, overlap = np.zeros((len(labels), len(sizes))), np.zeros(len(sizes))
-    for replicate in replicates:
-        scores = linear_predictor(cohort.design, cohort.offset, replicate.working)
-        again = np.searchsorted(replicate.boundaries, scores + replicate.log_frailty[cohort.group])
+    for working, refitted, log_frailty in replicates:
+        assert refitted is not None and log_frailty is not None
+        scores = linear_predictor(cohort.design, cohort.offset, working)
+        again = refitted.assign(scores + log_frailty[cohort.group])
         votes[np.arange(len(labels)), again] += 1
         shared = np.bincount(labels[labels == again], minlength=len(sizes))
         overlap += shared / (sizes + np.bincount(again, minlength=len(sizes)) - shared)

@@ -56,7 +56,7 @@ def profile(
     cohort: Cohort, labels: IntArray, variables: pd.DataFrame, categorical: Collection[str]
 ) -> pd.DataFrame:
     """Return a Table 1 in numbers: a column for each cluster, and one for everyone."""
-    time = cohort.exit if cohort.entry is None else cohort.exit - cohort.entry
+    time = cohort.exit - cohort.entry_or_zero
     described = [
         (str(name), column.astype("category") if name in categorical else column)
         for name, column in variables.items()

@@ -40,7 +40,7 @@ def survival_by_cluster(
     fit: Fit, cohort: Cohort, labels: IntArray, until: float | None
 ) -> list[ClusterSurvival]:
     """Return the curves of each cluster."""
-    entry = np.zeros(len(labels)) if cohort.entry is None else cohort.entry
+    entry = cohort.entry_or_zero
     first, last = entry.min(), cohort.exit.max()
     if until is not None:
         if not until > first:

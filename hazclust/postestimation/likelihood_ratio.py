@@ -42,7 +42,7 @@ def frailty_test(fit: Fit) -> LikelihoodRatioTest:
     """Test θ = 0."""
     if not fit.specification.has_frailty:
         raise HazClustError('There is no theta to test with frailty="none". Fit a frailty.')
-    if not fit.found_maximum or np.isnan(fit.loglike_without_frailty):
+    if not fit.can_test_frailty:
         raise HazClustError(
             "The test needs the maximum likelihood with and without the frailty, and one of them "
             "was not found. Try another baseline, or raise maxiter_inner."
@@ -89,9 +89,9 @@ def _in_order_of(first: Cohort, second: Cohort) -> Cohort:
         if same:
             second = take_rows(second, second.index.get_indexer(first.index))
     if same:
-        entries = [0 * rows.exit if rows.entry is None else rows.entry for rows in (first, second)]
         same = np.array_equal(
-            [entries[0], first.exit, first.event], [entries[1], second.exit, second.event]
+            [first.entry_or_zero, first.exit, first.event],
+            [second.entry_or_zero, second.exit, second.event],
         )
     if not same:
         raise HazClustError(
@@ -119,12 +119,8 @@ def _check_frailties(larger: Fit, larger_rows: Cohort, smaller: Fit, smaller_row
         _refuse("only one has left_truncation=True")
 
 
-def _strata(rows: Cohort) -> IntArray:
-    return np.zeros(len(rows.exit), int) if rows.stratum is None else rows.stratum
-
-
 def _check_baselines(larger: Fit, larger_rows: Cohort, smaller: Fit, smaller_rows: Cohort) -> None:
-    strata = _strata(larger_rows), _strata(smaller_rows)
+    strata = larger_rows.stratum_or_zero, smaller_rows.stratum_or_zero
     if not _determines(*strata):
         _refuse("the smaller model has strata that the larger lacks")
     for outer, inner in np.unique(strata, axis=1).T:
@@ -148,7 +144,7 @@ def _check_covariates(larger: Fit, larger_rows: Cohort, smaller_rows: Cohort) ->
     size = np.linalg.norm(needed - needed.mean(0), axis=0) + 1e-6 * np.linalg.norm(needed, axis=0)
     if larger.specification.baselines[0].multipliers:
         # Each stratum's baseline absorbs a constant.
-        strata = _strata(larger_rows)
+        strata = larger_rows.stratum_or_zero
         needed, available = (
             columns - pd.DataFrame(columns).groupby(strata).transform("mean").to_numpy()
             if columns.size

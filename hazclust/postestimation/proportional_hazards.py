@@ -16,6 +16,7 @@ from hazclust.estimation.fit import Fit
 from hazclust.estimation.newton import Point, maximise
 from hazclust.exceptions import HazClustError
 from hazclust.formula.records import Cohort
+from hazclust.postestimation.chi_square import quadratic_form
 from hazclust.postestimation.risk_sets import RiskSets
 
 
@@ -37,11 +38,8 @@ def proportional_hazards_test(
     variance = timed - mixed @ np.linalg.pinv(plain, 1e-12, hermitian=True) @ mixed
     rows = []
     for columns in [*map(list, terms.values()), list(range(p))]:
-        spreads, axes = np.linalg.eigh(variance[np.ix_(columns, columns)])
         # An infinite coefficient leaves no information on its change with time.
-        kept = spreads > 1e-7
-        statistic = ((score[columns] @ axes[:, kept]) ** 2 / spreads[kept]).sum()
-        df = int(kept.sum())
+        statistic, df, _ = quadratic_form(score[columns], variance[np.ix_(columns, columns)], 1e-7)
         rows.append((statistic, df, special.chdtrc(df, statistic)) if df else (np.nan, 0, np.nan))
     index = pd.Index([*terms, "GLOBAL"], name="term")
     return pd.DataFrame(rows, index, ["statistic", "df", "pvalue"])

@@ -9,6 +9,7 @@ from scipy import special
 
 from hazclust._typing import BoolArray, FloatArray, IntArray
 from hazclust.formula.records import Cohort
+from hazclust.postestimation.chi_square import quadratic_form
 
 
 class RiskSets:
@@ -30,7 +31,7 @@ class RiskSets:
 
     @classmethod
     def by_stratum(cls, cohort: Cohort) -> Iterator[tuple[IntArray, RiskSets]]:
-        stratum = np.zeros(len(cohort.exit), int) if cohort.stratum is None else cohort.stratum
+        stratum = cohort.stratum_or_zero
         for code in np.unique(stratum[cohort.event]):
             rows = np.flatnonzero(stratum == code)
             yield rows, cls.of_rows(cohort, rows)
@@ -63,7 +64,5 @@ def log_rank(cohort: Cohort, labels: IntArray, n_labels: int) -> tuple[FloatArra
         expected += shares @ sets.deaths
         variance += np.diag(shares @ weight) - (shares * weight) @ shares.T
     excess = np.bincount(labels[cohort.event], minlength=n_labels) - expected
-    spreads, axes = np.linalg.eigh(variance)
-    kept = spreads > 1e-9
-    statistic = ((excess @ axes[:, kept]) ** 2 / spreads[kept]).sum()
-    return expected, float(special.chdtrc(kept.sum(), statistic)) if kept.any() else 1.0
+    statistic, df, _ = quadratic_form(excess, variance, 1e-9)
+    return expected, float(special.chdtrc(df, statistic)) if df else 1.0

@@ -15,6 +15,7 @@ from statsmodels.stats.contrast import ContrastResults
 
 from hazclust._typing import BoolArray, FloatArray
 from hazclust.exceptions import HazClustError
+from hazclust.postestimation.chi_square import quadratic_form
 
 _ON_THE_EDGE = (
     "Zero is the edge of the range of theta and of a baseline's scale and shape, where a Wald "
@@ -83,19 +84,16 @@ def chi_square_test(
     if not np.isfinite(variance).all():
         raise HazClustError("These parameters have no standard errors; see the summary's notes.")
     error = np.sqrt(np.diag(variance))
-    spreads, axes = np.linalg.eigh(variance / np.outer(error, error))
-    kept = spreads > 1e-12
-    df = int(kept.sum())
+    z = (constraints.effect(params) - constraints.values) / error
+    statistic, df, unexplained = quadratic_form(z, variance / np.outer(error, error), 1e-12)
     unit_rows = constraints.matrix / np.linalg.norm(constraints.matrix, axis=1, keepdims=True)
     if df < np.linalg.matrix_rank(unit_rows):
         raise HazClustError(
             "The covariance of these constraints is singular, as it is when a robust covariance "
             "has too few groups. Test fewer at once."
         )
-    z = (constraints.effect(params) - constraints.values) / error
-    if np.abs(z @ axes[:, ~kept]).max(initial=0) > 1e-5:
+    if unexplained > 1e-5:
         raise HazClustError("The constraints contradict each other. Remove one.")
-    statistic = float(((z @ axes[:, kept]) ** 2 / spreads[kept]).sum())
     return ContrastResults(
         chi2=statistic, df_denom=df, statistic=statistic, distribution="chi2", distargs=(df,)
     )

@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from hazclust.postestimation import cluster_tables
@@ -62,7 +61,6 @@ class Summarising(Inference):
         if fit.clusters is not None:
             names = ["n_clusters", "n_neighbors", "silhouette", "silhouette_reference"]
             facts |= {"solver": fit.options.solver} | {name: getattr(self, name) for name in names}
-        can_test = fit.found_maximum and np.isfinite(fit.loglike_without_frailty)
-        if fit.specification.has_frailty and can_test:
+        if fit.can_test_frailty:
             facts["frailty_statistic"], facts["frailty_pvalue"], _ = self.test_frailty()
         return facts
