@@ -22,7 +22,10 @@ def theta_interval(likelihood: Likelihood, fit: Fit, alpha: float) -> tuple[floa
         return np.nan, np.nan
     profile = _Profile(likelihood, fit, len(fit.working) - 1)
     z, limit = normal_quantile(alpha), fit.specification.frailty.theta_limit
-    at_zero = np.sqrt(max(2 * (fit.unpenalised_loglike - fit.loglike_without_frailty), 0))
+    if fit.can_test_frailty:
+        at_zero = np.sqrt(max(2 * (fit.unpenalised_loglike - fit.loglike_without_frailty), 0))
+    else:
+        at_zero = profile.root_deviance(-np.inf)
     estimate = float(np.exp(fit.unpenalised_working[-1]))
 
     def excess(theta: float) -> float:

@@ -51,6 +51,16 @@ def test_theta_interval_starts_at_zero_when_zero_is_not_rejected():
     assert lower == 0 <= result.theta < upper
 
 
+def test_theta_interval_does_not_need_the_fit_without_frailty(cohort):
+    model = model_of(cohort)
+    full = model.fit(penalty=0)
+    # One step is enough from the maximum, but not for the fit without frailty.
+    hurried = model.fit(penalty=0, start_params=full.params, maxiter_inner=1)
+    with pytest.raises(HazClustError, match="was not found"):
+        hurried.test_frailty()
+    assert_allclose(hurried.conf_int().iloc[-1], full.conf_int().iloc[-1], rtol=1e-5)
+
+
 def test_wald_intervals_stay_in_range():
     model = model_of(load("kidney"), "Surv(years, status) ~ age + female", "id", frailty="possta")
     result = model.fit(penalty=0)
