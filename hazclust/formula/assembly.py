@@ -77,7 +77,7 @@ def assemble(
     check_zero_times(zero_times)
     if not isinstance(missing, str) or missing not in ("drop", "raise"):
         raise HazClustError(f'missing must be "drop" or "raise"; got {show(missing)}.')
-    remarks = Remarks()
+    remarks = request.remarks
     with remarks.delivered():
         return _assemble(request, subset, zero_times, missing, remarks)
 
@@ -89,8 +89,8 @@ def _assemble(
     if not len(table):
         raise DataError("The data have no rows.")
     check_design_size(len(table), len(right.terms))
-    in_subset = read_subset(subset, table, remarks)
-    evaluator = Evaluator(table, remarks)
+    in_subset = read_subset(subset, table, remarks, request.context)
+    evaluator = Evaluator(table, remarks, context=request.context)
     inputs = _evaluate(request, evaluator)
     everyone, event_definition = _read_outcome(inputs, in_subset)
 

@@ -48,7 +48,9 @@ class Evaluator:
         remarks: Remarks,
         kinds: Mapping[str, str] | None = None,
         fitted: Mapping[str, Any] | None = None,
+        context: Mapping[str, Any] | None = None,
     ) -> None:
+        self.context = context or {}
         self.table = table
         self.remarks = remarks
         self.fitting = kinds is None

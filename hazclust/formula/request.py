@@ -7,6 +7,7 @@ import pandas as pd
 from pandas.api.types import is_list_like
 
 from hazclust.exceptions import FormulaError
+from hazclust.formula.messages import Remarks
 from hazclust.formula.specials import ONE_GROUPING, OutcomeNodes, special_arguments
 from hazclust.formula.syntax import Node, column_node, parse
 from hazclust.formula.table import Table, align, as_table, is_frame
@@ -25,6 +26,9 @@ class Request:
     formula: str | None = None
     matrix_columns: tuple[str, ...] | None = None
     matrix_terms: dict[str, list[str]] = field(default_factory=dict)  # of a patsy design
+    context: dict[str, Any] = field(default_factory=dict)  # named constants for the formula
+    has_frailty: bool = True
+    remarks: Remarks = field(default_factory=Remarks)
 
 
 def same_values(first: pd.Series, second: pd.Series) -> bool:

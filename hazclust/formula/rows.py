@@ -21,12 +21,14 @@ from hazclust.formula.values import Labels, Numbers, as_numbers
 _MAY_LEAVE_GAPS = ("cut", "factor", "ordered", "C", "NA", "np.nan")
 
 
-def read_subset(subset: Any, table: Table, remarks: Remarks) -> BoolArray:
+def read_subset(
+    subset: Any, table: Table, remarks: Remarks, context: Mapping[str, Any]
+) -> BoolArray:
     """Mark the rows that a boolean mask, index labels or an expression select."""
     if subset is None:
         return np.ones(len(table), dtype=bool)
     if isinstance(subset, str):
-        condition = _condition(subset, table, remarks)
+        condition = _condition(subset, table, remarks, context)
     else:
         column = as_series(list(subset) if isinstance(subset, set) else subset, "subset")
         if infer_dtype(column.dropna().to_numpy()) != "boolean":
@@ -39,8 +41,8 @@ def read_subset(subset: Any, table: Table, remarks: Remarks) -> BoolArray:
     return selected
 
 
-def _condition(text: str, table: Table, remarks: Remarks) -> Numbers:
-    evaluator = Evaluator(table, remarks)
+def _condition(text: str, table: Table, remarks: Remarks, context: Mapping[str, Any]) -> Numbers:
+    evaluator = Evaluator(table, remarks, context=context)
     value = evaluator.variable(parse(text)).value
     if not isinstance(value, Numbers) or value.kind != "logical":
         raise FormulaError(f"subset must be a condition, such as age >= 65; got {shorten(text)}.")
