@@ -1,10 +1,22 @@
 """Checks of plain arguments, with one wording for the whole package."""
 
+import copy
 from collections.abc import Collection
 from numbers import Integral, Real
 from typing import Any
 
+import numpy as np
+
 from hazclust.exceptions import HazClustError
+
+Seed = (
+    int
+    | np.random.Generator
+    | np.random.RandomState
+    | np.random.SeedSequence
+    | np.random.BitGenerator
+    | None
+)
 
 
 def check_choice(name: str, value: object, choices: Collection[str]) -> None:
@@ -32,3 +44,30 @@ def check_alpha(alpha: Any) -> float:
             f"alpha must lie between 0 and 1 (0.05 gives 95% intervals); got {alpha!r}."
         )
     return float(alpha)
+
+
+def check_seed(seed: Any) -> np.random.Generator:
+    """Return a generator that can spawn others, from any of NumPy's kinds of seed."""
+    if isinstance(seed, np.random.RandomState):
+        seed = seed._bit_generator
+    elif isinstance(seed, np.random.SeedSequence):
+        seed = copy.deepcopy(seed)  # spawning changes it, and the same seed must repeat a result
+    elif isinstance(seed, float) and seed.is_integer():
+        seed = int(seed)
+    try:
+        rng = np.random.default_rng(seed)
+    except (TypeError, ValueError):
+        raise HazClustError(
+            "seed must be a whole number of at least 0, a NumPy Generator or RandomState, or "
+            f"None; got {seed!r}."
+        ) from None
+    if isinstance(rng.bit_generator.seed_seq, np.random.SeedSequence):
+        return rng
+    return _SpawningByDraws(rng.bit_generator)
+
+
+class _SpawningByDraws(np.random.Generator):
+    """For a stream without a seed sequence, such as a RandomState's, which NumPy cannot spawn."""
+
+    def spawn(self, n_children: int) -> list[np.random.Generator]:
+        return np.random.default_rng(self.integers(2**32, size=4)).spawn(n_children)

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from hazclust._arguments import check_count
-from hazclust.datasets._hospitals import Seed, gamma_frailties
+from hazclust._arguments import Seed, check_count, check_seed
+from hazclust.datasets._hospitals import gamma_frailties
 
 _COEFFICIENTS = {"age": 0.045, "male": 0.30, "modmcs": 0.02, "resp": 0.10}
 _RHO, _LAMBDA = 0.65, 5.1e-4  # about 45 % die by day 90
@@ -24,7 +24,7 @@ def simulate_heart_failure(
 
     Parameters
     ----------
-    seed : int or numpy.random.Generator, optional
+    seed : int, numpy.random.Generator or numpy.random.RandomState, optional
         The same seed gives the same cohort.
     n_patients, n_hospitals : int
         The size of the cohort. Hospitals differ in size, and each has at least half the average.
@@ -39,7 +39,7 @@ def simulate_heart_failure(
     """
     n_hospitals = check_count("n_hospitals", n_hospitals)
     n = check_count("n_patients", n_patients, minimum=n_hospitals)
-    rng = np.random.default_rng(seed)
+    rng = check_seed(seed)
     smallest = max(int(0.52 * n / n_hospitals), 1)
     shares = rng.dirichlet(np.full(n_hospitals, 1.5))
     sizes = smallest + rng.multinomial(n - smallest * n_hospitals, shares)

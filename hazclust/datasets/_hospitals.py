@@ -5,8 +5,6 @@ import numpy as np
 from hazclust._typing import FloatArray
 from hazclust.exceptions import HazClustError
 
-Seed = int | np.random.Generator | None
-
 
 def gamma_frailties(rng: np.random.Generator, theta: float, n_groups: int) -> FloatArray:
     """Draw frailties with mean 1 and variance θ."""

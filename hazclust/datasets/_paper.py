@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from hazclust._arguments import check_choice, check_count
-from hazclust.datasets._hospitals import Seed, gamma_frailties
+from hazclust._arguments import Seed, check_choice, check_count, check_seed
+from hazclust.datasets._hospitals import gamma_frailties
 from hazclust.exceptions import HazClustError
 
 _BETA, _RHO, _XI = np.log(2), 2.5, 0.01
@@ -31,7 +31,7 @@ def simulate_paper(
 
     Parameters
     ----------
-    seed : int or numpy.random.Generator, optional
+    seed : int, numpy.random.Generator or numpy.random.RandomState, optional
         The same seed gives the same cohort.
     censoring : {"administrative", "normal"}
         At time 100, or at a normal time with mean 130 and standard deviation 15.
@@ -66,7 +66,7 @@ def simulate_paper(
             f"spreads must be one standard deviation, or one for each centre; got {spreads!r}."
         )
 
-    rng = np.random.default_rng(seed)
+    rng = check_seed(seed)
     group = np.repeat(np.arange(n_groups), group_size)
     frailty = gamma_frailties(rng, theta, n_groups)[group]
     cluster = rng.choice(len(means), n, p=weights / weights.sum())
