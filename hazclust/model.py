@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from statsmodels.base.model import GenericLikelihoodModel
 
 from hazclust import _storage
+from hazclust._frailty_choice import DEFAULT_FRAILTY, read_with_frailties
 from hazclust._typing import FloatArray
 from hazclust.estimation.fit import Assignment, Fit, fit_model
 from hazclust.estimation.likelihood import Likelihood
@@ -21,7 +22,7 @@ from hazclust.estimation.options import Options, check_graph_size, check_similar
 from hazclust.estimation.parameters import Specification
 from hazclust.exceptions import DataError, HazClustError, _warn
 from hazclust.families import baseline_named, frailty_named
-from hazclust.formula import Cohort, Schema, read_arrays, read_formula, reject_unknown_keywords
+from hazclust.formula import Cohort, Schema, read_arrays, reject_unknown_keywords
 from hazclust.results import HazClustResults
 from hazclust.results._core import DATA_REMOVED
 
@@ -62,6 +63,9 @@ class HazClustModel(GenericLikelihoodModel):
     knots : int or sequence of float, optional
         The interior knots of the piecewise and spline baselines, or how many to put at quantiles
         of the event times. By default 7 and 3, and fewer with under 20 events for each.
+    context : mapping, optional
+        Named numbers, text and lists for a formula or any other expression, such as
+        ``{"breaks": [0, 65, 80, 120]}``. Those in use are kept with the fit.
 
     Attributes
     ----------
@@ -80,16 +84,18 @@ class HazClustModel(GenericLikelihoodModel):
         groups: Any = None,
         *,
         baseline: str = "weibull",
-        frailty: str = "gamma",
+        frailty: str | None = DEFAULT_FRAILTY,
         strata: Any = None,
         offset: Any = None,
         left_truncation: bool = False,
         zero_times: str | float = "half",
         missing: str = "drop",
         knots: int | Sequence[float] | None = None,
+        context: Mapping[str, Any] | None = None,
         **unknown: Any,
     ):
         _reject(unknown, "HazClustModel", HazClustModel.__init__)
+        law = frailty_named(frailty).name
         cohort, schema = read_arrays(
             endog,
             exog,
@@ -98,8 +104,10 @@ class HazClustModel(GenericLikelihoodModel):
             offset=offset,
             zero_times=zero_times,
             missing=missing,
+            context=context,
+            has_frailty=law != "none",
         )
-        specification = _specify(cohort, schema, baseline, frailty, knots, left_truncation)
+        specification = _specify(cohort, schema, baseline, law, knots, left_truncation)
         self._set_up(cohort, schema, specification)
 
     @classmethod
@@ -111,13 +119,14 @@ class HazClustModel(GenericLikelihoodModel):
         subset: Any = None,
         *,
         baseline: str = "weibull",
-        frailty: str = "gamma",
+        frailty: str | None = DEFAULT_FRAILTY,
         strata: Any = None,
         offset: Any = None,
         left_truncation: bool = False,
         zero_times: str | float = "half",
         missing: str = "drop",
         knots: int | Sequence[float] | None = None,
+        context: Mapping[str, Any] | None = None,
         **unknown: Any,
     ) -> HazClustModel:
         """Build the model from a formula, written as in R.
@@ -132,7 +141,10 @@ class HazClustModel(GenericLikelihoodModel):
             A column's name, or a value for each row. A Series is aligned by its index.
         subset : array_like or str, optional
             The rows to use: a mask, index labels, or a condition such as ``"age >= 65"``.
-        baseline, frailty, left_truncation, zero_times, missing, knots
+        frailty : str
+            As for `HazClustModel`. By default the law that the formula names, as in
+            ``frailty(hospital, distribution="gaussian")``, or else the gamma.
+        baseline, left_truncation, zero_times, missing, knots, context
             As for `HazClustModel`.
 
         Returns
@@ -140,17 +152,19 @@ class HazClustModel(GenericLikelihoodModel):
         HazClustModel
         """
         _reject(unknown, "from_formula", cls.from_formula)
-        cohort, schema = read_formula(
+        cohort, schema, (law,) = read_with_frailties(
             formula,
             data,
+            [frailty],
             groups=groups,
             strata=strata,
             offset=offset,
             subset=subset,
             zero_times=zero_times,
             missing=missing,
+            context=context,
         )
-        specification = _specify(cohort, schema, baseline, frailty, knots, left_truncation)
+        specification = _specify(cohort, schema, baseline, law, knots, left_truncation)
         return cls._of(cohort, schema, specification)
 
     def fit(

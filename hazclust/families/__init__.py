@@ -70,6 +70,8 @@ def _look_up(kind: str, name: object, families: Mapping[str, Family]) -> Family:
         return families[spelling]
     if isinstance(name, list | tuple):
         hint = " To compare several, use hazclust.select."
+    elif kind == "frailty" and spelling in ("gaussian", "gauss", "normal", "norm"):
+        hint = ' A normal random effect on the log hazard, as in coxph and coxme, is "lognormal".'
     else:
         hint = "".join(f' Did you mean "{c}"?' for c in get_close_matches(spelling, families, 1))
     raise HazClustError(f"Unknown {kind} {name!r}. Choose one of {', '.join(families)}.{hint}")

@@ -10,6 +10,7 @@ from hazclust.exceptions import DataError, FormulaError
 from hazclust.formula.bases import BASIS_FUNCTIONS
 from hazclust.formula.calls import Call
 from hazclust.formula.columns import read_column, read_column_as
+from hazclust.formula.context import constant_from_plain, plain_constant
 from hazclust.formula.factors import FACTOR_FUNCTIONS
 from hazclust.formula.functions import FUNCTIONS
 from hazclust.formula.limits import check_design_size
@@ -67,6 +68,11 @@ class Evaluator:
         with np.errstate(all="ignore"):  # what is not finite is reported later, by row
             value = self.evaluate(node)
         if not value.per_row:
+            if any(n.kind == "name" and n.value in self.context for n in node.walk()):
+                raise FormulaError(
+                    f"{shorten(node.text)} is a constant from context=, where a column is needed. "
+                    "Values that differ by row belong in the data."
+                )
             if node.kind == "name":
                 self.table.require(node.value)
             raise FormulaError(
@@ -119,6 +125,15 @@ class Evaluator:
     def _name(self, node: Node) -> Value:
         name = node.value
         is_column = name in self.table if self.fitting else name in self.kinds
+        in_context = name in self.context if self.fitting else node.text in self.fitted
+        if in_context and not is_column:
+            plain = self.remember(node, lambda: plain_constant(name, self.context[name]))
+            return constant_from_plain(plain, name)
+        if in_context:
+            raise FormulaError(
+                f"{show(name)} is both a column of the data and a name in context=, so the "
+                "formula could mean either. Rename it in context=, or take it out."
+            )
         if not is_column and node.text in _CONSTANTS:
             number, kind = _CONSTANTS[name]
             return Numbers(np.array([number]), kind, per_row=False, name=name)

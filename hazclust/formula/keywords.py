@@ -6,7 +6,7 @@ from hazclust.formula.messages import closest
 
 _MODEL_KEYWORDS = (
     *("groups", "subset", "baseline", "frailty", "strata", "offset", "left_truncation"),
-    *("zero_times", "missing", "knots"),
+    *("zero_times", "missing", "knots", "context"),
 )
 _FIT_KEYWORDS = (
     *("n_clusters", "n_neighbors", "penalty", "solver", "start_params", "similarity0", "lambda0"),
@@ -23,6 +23,7 @@ _NAMES_ELSEWHERE = {
     "strata": "stratum stratify",
     "missing": "na_action na_rm dropna",
     "subset": "if where",
+    "context": "eval_env env environment",
     "n_clusters": "c clusters nclusters n_components",
     "n_neighbors": "k neighbors neighbours n_neighbours knn",
     "penalty": "gammapar gamma penalizer alpha",
@@ -47,7 +48,6 @@ _NOT_OFFERED = {
     "entry entry_col enter": "Give entry times in the outcome: Surv(entry, exit, status).",
     "status event event_col duration_col failure": "Give it in the outcome: Surv(time, status).",
     "exposure": "Give the logarithm of the exposure as offset=.",
-    "eval_env": "A formula sees only the columns of the data; add the variable as a column.",
 }
 _REASON = {name: reason for names, reason in _NOT_OFFERED.items() for name in names.split()}
 

@@ -8,9 +8,10 @@ from pandas.api.types import is_list_like
 
 from hazclust.exceptions import DataError, FormulaError
 from hazclust.formula.assembly import assemble
+from hazclust.formula.context import check_context
 from hazclust.formula.limits import check_design_size
 from hazclust.formula.matrices import is_intercept, matrix_table, numbered, own_terms
-from hazclust.formula.messages import counted
+from hazclust.formula.messages import Remarks, counted
 from hazclust.formula.outcome import ZeroTimes
 from hazclust.formula.records import Cohort
 from hazclust.formula.request import Request, merge, read_keywords, same_values
@@ -19,6 +20,16 @@ from hazclust.formula.specials import OutcomeNodes, split_formula
 from hazclust.formula.syntax import Node, column_node, parse
 from hazclust.formula.table import Table, align, as_series, as_table, unwrap
 from hazclust.formula.terms import RightSide, expand, is_dot
+
+
+def parse_formula(formula: str) -> tuple[OutcomeNodes, Node]:
+    """Give the outcome and the right-hand side."""
+    if not isinstance(formula, str):
+        raise FormulaError(
+            'The formula must be text, such as "Surv(time, status) ~ age"; got '
+            f"{type(formula).__name__}."
+        )
+    return split_formula(parse(str(formula)))
 
 
 def read_formula(
@@ -31,14 +42,12 @@ def read_formula(
     subset: Any = None,
     zero_times: ZeroTimes = "half",
     missing: str = "drop",
+    context: Mapping[str, Any] | None = None,
+    has_frailty: bool = True,
+    remarks: Remarks | None = None,
 ) -> tuple[Cohort, Schema]:
     """Read an R-style survival formula on a frame."""
-    if not isinstance(formula, str):
-        raise FormulaError(
-            'The formula must be text, such as "Surv(time, status) ~ age"; got '
-            f"{type(formula).__name__}."
-        )
-    outcome, tree = split_formula(parse(str(formula)))
+    outcome, tree = parse_formula(formula)
     table = as_table(data)
     keywords = read_keywords(table, groups, strata, offset)
     dot: list[str] = []
@@ -49,7 +58,16 @@ def read_formula(
     for node in right.removed:
         if node.kind == "name":
             table.require(node.value)
-    return assemble(Request(table, outcome, right, str(formula)), subset, zero_times, missing)
+    request = Request(
+        table,
+        outcome,
+        right,
+        str(formula),
+        context=check_context(context),
+        has_frailty=has_frailty,
+        remarks=remarks or Remarks(),
+    )
+    return assemble(request, subset, zero_times, missing)
 
 
 def _other_columns(table: Table, outcome: OutcomeNodes, right: RightSide) -> list[str]:
@@ -71,6 +89,8 @@ def read_arrays(
     offset: Any = None,
     zero_times: ZeroTimes = "half",
     missing: str = "drop",
+    context: Mapping[str, Any] | None = None,
+    has_frailty: bool = True,
 ) -> tuple[Cohort, Schema]:
     """Read an outcome matrix, a matrix of covariates and the groups.
 
@@ -104,7 +124,16 @@ def read_arrays(
     assert exit is not None
     right = merge(RightSide(tuple((column_node(name),) for name in covariates)), keywords)
     outcome = OutcomeNodes(label, entry, exit, status)
-    request = Request(table, outcome, right, None, tuple(covariates), own_terms(exog))
+    request = Request(
+        table,
+        outcome,
+        right,
+        None,
+        tuple(covariates),
+        own_terms(exog),
+        context=check_context(context),
+        has_frailty=has_frailty,
+    )
     return assemble(request, None, zero_times, missing)
 
 

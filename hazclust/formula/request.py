@@ -7,8 +7,9 @@ import pandas as pd
 from pandas.api.types import is_list_like
 
 from hazclust.exceptions import FormulaError
+from hazclust.formula.grouping import ONE_GROUPING
 from hazclust.formula.messages import Remarks
-from hazclust.formula.specials import ONE_GROUPING, OutcomeNodes, special_arguments
+from hazclust.formula.specials import OutcomeNodes, special_arguments
 from hazclust.formula.syntax import Node, column_node, parse
 from hazclust.formula.table import Table, align, as_table, is_frame
 from hazclust.formula.terms import RightSide

@@ -7,23 +7,15 @@ from hazclust.formula.messages import shorten
 from hazclust.formula.syntax import Node, match_arguments
 
 _OUTCOME_FORMS = "Surv(time, status) or Surv(entry, exit, status)"
-ONE_GROUPING = (
-    "hazclust fits one level of grouping. Choose one as the groups; the other can be a "
-    "covariate or strata, or both can be joined into one column."
-)
 _SPLINE = "is not supported. Use a spline without a penalty, such as ns(x, df=4)."
 REFUSED = {
-    "cluster": (
-        "asks for robust standard errors in R's coxph, and is not a frailty. For a shared "
-        "frailty write frailty(h) or groups=; standard errors are set by cov_type= in fit()."
-    ),
     "tt": (
         "is not supported. For an effect that changes with time, split the follow-up, write "
         "Surv(entry, exit, status) and interact the covariate with the period."
     ),
     "ridge": "is not supported: coefficients take no ridge penalty.",
     **dict.fromkeys(("pspline", "s", "rcs", "cr", "cc", "te"), _SPLINE),
-    **dict.fromkeys(("offset", "frailty"), "must be a term of its own, joined by +."),
+    **dict.fromkeys(("offset", "frailty", "cluster"), "must be a term of its own, joined by +."),
     "Surv": "belongs on the left of ~, once.",
 }
 
@@ -61,37 +53,6 @@ def split_formula(tree: Node) -> tuple[OutcomeNodes, Node]:
         return OutcomeNodes(surv.text, given["time"], given["time2"], given["event"]), right
     status = given.get("event", given.get("time2"))
     return OutcomeNodes(surv.text, None, given["time"], status), right
-
-
-def is_grouping(node: Node) -> bool:
-    """Tell whether a term is frailty(h), one of its relatives, or (... | h)."""
-    if node.kind == "call":
-        return node.value.partition(".")[0] == "frailty"
-    return node.kind == "chain" and node.tags[0] == "|"
-
-
-def grouping_column(node: Node) -> str:
-    """Name the column of frailty(h) or (1 | h)."""
-    text = shorten(node.text)
-    if node.kind == "call":
-        if node.value != "frailty" or len(node.children) != 1 or node.tags[0] not in ("", "x"):
-            raise FormulaError(
-                f"{text}: write frailty(h) with the group column alone, and choose the law with "
-                'the keyword, such as frailty="gamma" or frailty="lognormal" (R\'s "gaussian").'
-            )
-    elif len(node.children) != 2 or node.children[0] != Node("number", "1.0"):
-        raise FormulaError(
-            f"{text} is not supported: hazclust fits no random slopes, only a shared frailty, "
-            "written + (1 | h) with its brackets. For a logical 'or', write I(a | b)."
-        )
-    group = node.children[-1]
-    if group.is_call("factor", "as.factor", "C") and len(group.children) == 1:
-        group = group.children[0]
-    if group.kind == "chain" and group.tags[0] in ("/", ":", "+", "*", "%in%"):
-        raise FormulaError(f"{text} has two grouping levels. {ONE_GROUPING}")
-    if group.kind != "name":
-        raise FormulaError(f"The group in {text} must be a column. Compute it as a column first.")
-    return group.value
 
 
 def special_arguments(node: Node) -> tuple[Node, ...]:

@@ -11,9 +11,10 @@ from functools import lru_cache
 from formulaic import Formula
 
 from hazclust.exceptions import FormulaError
+from hazclust.formula.grouping import ONE_GROUPING, is_grouping, read_group_term
 from hazclust.formula.limits import MAX_DESIGN_COLUMNS, MAX_TERM_PRODUCTS, check_limit
 from hazclust.formula.messages import shorten
-from hazclust.formula.specials import ONE_GROUPING, grouping_column, is_grouping, special_arguments
+from hazclust.formula.specials import special_arguments
 from hazclust.formula.syntax import Node, column_node
 
 Term = tuple[Node, ...]
@@ -57,7 +58,7 @@ def expand(right: Node, dot_columns: Iterable[str] = ()) -> RightSide:
                     "slopes). Make it a term of its own, joined by +."
                 )
         if is_grouping(term[0]):
-            groups.append(grouping_column(term[0]))
+            groups.append(read_group_term(term[0]).column)
         elif term[0].is_call("offset"):
             offsets += special_arguments(term[0])
         elif not all(node.is_call("strata") for node in term):

@@ -1,0 +1,89 @@
+"""The named constants of ``context=``, as plain values that can be saved with a fit."""
+
+import datetime
+from collections.abc import Mapping
+from dataclasses import replace
+from decimal import Decimal
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandas.api.types import is_list_like
+
+from hazclust.exceptions import FormulaError
+from hazclust.formula.labels import label_of
+from hazclust.formula.limits import MAX_LIST_LENGTH, check_limit
+from hazclust.formula.messages import show
+from hazclust.formula.values import MICROSECONDS_PER_DAY, Numbers, Value, make_labels
+
+_EXAMPLE = 'as in context={"breaks": [0, 65, 80, 120]}'
+_DATES = (datetime.date, np.datetime64)
+_DURATIONS = (datetime.timedelta, np.timedelta64)
+
+
+def check_context(context: Any) -> dict[str, Any]:
+    """Check the names. A value is read only if it is used, so ``locals()`` will do."""
+    if context is None:
+        return {}
+    if not isinstance(context, Mapping) or not all(isinstance(name, str) for name in context):
+        raise FormulaError(f"context must be a dict with names as its keys, {_EXAMPLE}.")
+    return dict(context)
+
+
+def plain_constant(name: str, given: Any) -> dict[str, Any]:
+    """Describe a number, a text, a date or a list of one of them."""
+    what = f"context[{show(name)}]"
+    if isinstance(given, np.ndarray) and given.ndim == 0:
+        given = given[()]
+    items = [given]
+    is_flat = not isinstance(given, Mapping) and len(getattr(given, "shape", (0,))) == 1
+    if is_list_like(given, allow_sets=False) and is_flat and hasattr(given, "__len__"):
+        check_limit(len(given), MAX_LIST_LENGTH, f"values in {what}", "Make it a column.")
+        items = list(given)
+    elif isinstance(given, set | frozenset):
+        raise FormulaError(f"{what} is a set, which has no order. Give a list.")
+    kinds = {_kind(item) for item in items if not _is_missing(item)}
+    if not items or None in kinds or (len(kinds) > 1 and "date" in kinds):
+        raise FormulaError(
+            f"{what} must be a number, a text or a list of them, {_EXAMPLE}; got "
+            f"{'an empty ' if not items else ''}{type(given).__name__}."
+        )
+    kind = next((kind for kind in ("text", "date", "number") if kind in kinds), "logical")
+    if kind == "text":
+        return {"kind": kind, "values": ["" if _is_missing(v) else label_of(v) for v in items]}
+    return {"kind": kind, "values": [_number(item) for item in items]}
+
+
+def constant_from_plain(plain: Mapping[str, Any], name: str) -> Value:
+    """Rebuild the value that `plain_constant` described."""
+    kind, values = plain["kind"], plain["values"]
+    if kind != "text":
+        return Numbers(np.array(values, dtype=float), kind, per_row=False, name=name)
+    return replace(make_labels(np.arange(len(values)), values, kind, name), per_row=False)
+
+
+def _is_missing(item: Any) -> bool:
+    return pd.isna(item) is True or pd.isna(item) is np.True_
+
+
+def _kind(item: Any) -> str | None:
+    if isinstance(item, bool | np.bool_):
+        return "logical"
+    if isinstance(item, (Real, Decimal, *_DURATIONS)):
+        return "number"
+    if isinstance(item, _DATES):
+        return "date"
+    return "text" if isinstance(item, str) else None
+
+
+def _number(item: Any) -> float:
+    if _is_missing(item):
+        return np.nan
+    if isinstance(item, _DATES):
+        moment = pd.Timestamp(item).as_unit("us").to_datetime64()
+        return float(moment.astype(np.int64) / MICROSECONDS_PER_DAY)
+    if isinstance(item, _DURATIONS):
+        return float(pd.Timedelta(item) / pd.Timedelta(days=1))
+    # Single precision stands for the decimal that was typed, as it does in a column.
+    return float(str(item) if isinstance(item, np.float32) else item)

@@ -1,0 +1,105 @@
+"""The terms that name the groups: frailty(h) and its relatives, cluster(h) and (1 | h)."""
+
+from dataclasses import dataclass
+
+from hazclust.exceptions import FormulaError
+from hazclust.formula.messages import Remarks, listing, shorten, show
+from hazclust.formula.syntax import Node, match_arguments
+
+ONE_GROUPING = (
+    "hazclust fits one level of grouping. Choose one as the groups; the other can be a "
+    "covariate or strata, or both can be joined into one column."
+)
+_LAWS_OF_COXPH = {"gamma": "gamma", "gaussian": "lognormal", "normal": "lognormal"}
+_TUNING = ("sparse", "method", "eps", "caic", "init", "trace")
+_OPTIONS = ("*", "theta", "df", "tdf", *_TUNING)
+
+
+@dataclass(frozen=True)
+class GroupTerm:
+    """A term that names the groups and, perhaps, the law of their frailty."""
+
+    node: Node
+    column: str
+    law: str | None = None
+    tuning: tuple[str, ...] = ()  # options that only steer coxph's own algorithm
+
+
+def is_grouping(node: Node) -> bool:
+    """Tell whether a term is frailty(h), one of its relatives, cluster(h) or (... | h)."""
+    if node.kind == "call":
+        return node.value == "cluster" or node.value.partition(".")[0] == "frailty"
+    return node.kind == "chain" and node.tags[0] == "|"
+
+
+def group_terms(right: Node, remarks: Remarks) -> list[GroupTerm]:
+    """Find the group terms of a right-hand side, and note the options that play no part."""
+    if is_grouping(right):
+        term = read_group_term(right)
+        if term.tuning:
+            remarks.note(
+                f"In {shorten(right.text)}, {listing(term.tuning, quote=False)} had no effect: "
+                "the frailty is fitted by maximum marginal likelihood."
+            )
+        return [term]
+    if right.kind == "call" or right.value in ("-", "!"):
+        return []
+    signs = ("+", *right.tags)
+    added = [child for sign, child in zip(signs, right.children, strict=False) if sign != "-"]
+    return [term for child in added for term in group_terms(child, remarks)]
+
+
+def read_group_term(node: Node) -> GroupTerm:
+    """Read the column, the law and the options of one term."""
+    text = shorten(node.text)
+    if node.kind == "chain":
+        if len(node.children) != 2 or node.children[0] != Node("number", "1.0"):
+            raise FormulaError(
+                f"{text} is not supported: hazclust fits no random slopes, only a shared frailty, "
+                "written + (1 | h) with its brackets. For a logical 'or', write I(a | b)."
+            )
+        return GroupTerm(node, _column(node.children[1], text))
+    parameters = {"cluster": ("x",), "frailty": ("x", "distribution", *_OPTIONS)}
+    given = match_arguments(node, parameters.get(node.value, ("x", *_OPTIONS)))
+    if "x" not in given:
+        raise FormulaError(f"{text} needs the group column, as in {node.value}(hospital).")
+    column = _column(given["x"], text)
+    law = _law(node, given.get("distribution"))
+    fixing = [f"{name}=" for name in ("theta", "df", "tdf") if name in given]
+    if given.get("method") in (Node("string", "fixed"), Node("string", "df")):
+        fixing.append(f"method={given['method'].text}")
+    if fixing:
+        raise FormulaError(
+            f"{text} cannot take {listing(fixing, quote=False)}: hazclust always estimates the "
+            f"frailty's variance. Leave that out, as in {node.value}({column})."
+        )
+    return GroupTerm(node, column, law, tuple(f"{name}=" for name in _TUNING if name in given))
+
+
+def _law(node: Node, distribution: Node | None) -> str | None:
+    """Give our name for a law of coxph, which may be cut short; pass any other name on."""
+    text = shorten(node.text)
+    if distribution is not None and distribution.kind != "string":
+        raise FormulaError(f'In {text}, name the law in quotes, as in distribution="gamma".')
+    if distribution is None and "." not in node.value:
+        return None
+    name = (node.value.partition(".")[2] if distribution is None else distribution.value).lower()
+    if name == "t":
+        raise FormulaError(
+            f"{text} asks for the t law, which hazclust does not fit. The nearest is the normal "
+            'law of the log frailty: frailty(h, distribution="gaussian").'
+        )
+    laws = {ours for theirs, ours in _LAWS_OF_COXPH.items() if theirs.startswith(name)}
+    if len(laws) > 1 or name == "none":
+        raise FormulaError(f'In {text}, {show(name)} names no law. Write "gamma" or "gaussian".')
+    return laws.pop() if laws else name
+
+
+def _column(group: Node, text: str) -> str:
+    while group.is_call("factor", "as.factor", "C", "as.character") and len(group.children) == 1:
+        group = group.children[0]
+    if group.kind == "chain" and group.tags[0] in ("/", ":", "+", "*", "%in%"):
+        raise FormulaError(f"{text} has two grouping levels. {ONE_GROUPING}")
+    if group.kind != "name":
+        raise FormulaError(f"The group in {text} must be a column. Compute it as a column first.")
+    return group.value
