@@ -13,6 +13,7 @@ from statsmodels.base.model import GenericLikelihoodModel
 
 from hazclust import _storage
 from hazclust._frailty_choice import DEFAULT_FRAILTY, read_with_frailties
+from hazclust._statsmodels_keywords import own_cov_type, without_statsmodels_keywords
 from hazclust._typing import FloatArray
 from hazclust.estimation.fit import Assignment, Fit, fit_model
 from hazclust.estimation.likelihood import Likelihood
@@ -212,6 +213,8 @@ class HazClustModel(GenericLikelihoodModel):
             The most iterations of the loop, and the most Newton steps in each.
         cov_type : {"nonrobust", "robust"}
             The inverse Hessian of the unpenalised likelihood, or the sandwich over groups.
+            statsmodels' ``"cluster"`` means ``"robust"``; any groups in its ``cov_kwds`` must be
+            the model's own.
         disp : bool
             Print a line for each iteration.
 
@@ -220,7 +223,8 @@ class HazClustModel(GenericLikelihoodModel):
         HazClustResults
             If the fit fails, ``converged`` is False, and a warning and the summary say why.
         """
-        _reject(unknown, "fit", HazClustModel.fit)
+        _reject(without_statsmodels_keywords(unknown), "fit", HazClustModel.fit)
+        cov_type = own_cov_type(cov_type, unknown.get("cov_kwds"), self._rows, self._schema)
         options = Options(
             n_clusters,
             n_neighbors,

@@ -10,9 +10,9 @@ from scipy.interpolate import BSpline
 from hazclust._typing import FloatArray
 from hazclust.exceptions import DataError
 from hazclust.formula.calls import Call, Function
-from hazclust.formula.functions import quantiles
 from hazclust.formula.limits import MAX_BASIS_COLUMNS, MAX_DEGREE, check_limit
 from hazclust.formula.messages import counted, listing, shorten
+from hazclust.formula.summaries import quantiles
 from hazclust.formula.values import Numbers, Value
 
 
@@ -87,6 +87,8 @@ def _poly(call: Call) -> Value:
 
 def _knots(call: Call, x: Numbers, columns_without_knots: int) -> list[float]:
     """Give the lower boundary, the interior knots and the upper boundary."""
+    if call.flag("intercept"):
+        call.fail("the baseline is the intercept, so leave intercept= out")
     observed, what = _varying(call, x), f"columns in {shorten(call.node.text)}"
     ends = (
         np.sort(call.numbers("Boundary.knots")) if "Boundary.knots" in call else observed[[0, -1]]
@@ -145,6 +147,6 @@ BASIS_FUNCTIONS = {
     "center": Function(_scale),
     "standardize": Function(_scale),
     "poly": Function(_poly, ("x", "degree", "*", "raw")),
-    "bs": Function(_bs, ("x", "df", "knots", "degree", "*", "Boundary.knots")),
-    "ns": Function(_ns, ("x", "df", "knots", "*", "Boundary.knots")),
+    "bs": Function(_bs, ("x", "df", "knots", "degree", "*", "intercept", "Boundary.knots")),
+    "ns": Function(_ns, ("x", "df", "knots", "*", "intercept", "Boundary.knots")),
 }

@@ -1,13 +1,14 @@
 """What a function of the formula language sees of its call."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 
 from hazclust._typing import FloatArray
 from hazclust.exceptions import DataError, FormulaError
+from hazclust.formula.level_order import require_settled_order
 from hazclust.formula.messages import rows_at, shorten
 from hazclust.formula.syntax import Node, match_arguments
 from hazclust.formula.values import Labels, Numbers, Value, as_labels, as_numbers
@@ -18,10 +19,13 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Function:
-    """An entry in the table of functions. ``parameters`` of None takes any unnamed values."""
+    """An entry in the table of functions.
+
+    Parameters that begin with ``"..."`` take any number of unnamed values, and then options.
+    """
 
     run: Callable[["Call"], Value]
-    parameters: tuple[str, ...] | None = ("x",)
+    parameters: tuple[str, ...] = ("x",)
 
 
 class Call:
@@ -30,9 +34,16 @@ class Call:
     def __init__(self, node: Node, function: Function, evaluator: "Evaluator") -> None:
         self.node = node
         self.evaluator = evaluator
-        if function.parameters is None and (any(node.tags) or not node.children):
-            self.fail("it takes one or more values, without names")
-        self.arguments = match_arguments(node, function.parameters) if function.parameters else {}
+        self.unnamed: list[Node] = []
+        parameters = function.parameters
+        if parameters[0] == "...":
+            pairs = list(zip(node.tags, node.children, strict=True))
+            self.unnamed = [child for tag, child in pairs if not tag]
+            options = tuple(child for tag, child in pairs if tag)
+            if not self.unnamed or (options and len(parameters) == 1):
+                self.fail("it takes one or more values, without names")
+            node = replace(node, children=options, tags=tuple(filter(None, node.tags)))
+        self.arguments = match_arguments(node, parameters)
 
     def __contains__(self, name: str) -> bool:
         return name in self.arguments
@@ -44,8 +55,12 @@ class Call:
         """Compute plain values from the data of the fit, and recall them for new rows."""
         return self.evaluator.remember(self.node, fit)
 
+    def use_positions(self, x: Labels) -> None:
+        """Declare that the result depends on the order of a factor's levels."""
+        require_settled_order(x, self.node, self.evaluator.remarks)
+
     def all_values(self) -> list[Value]:
-        return [self.evaluator.evaluate(child) for child in self.node.children]
+        return [self.evaluator.evaluate(child) for child in self.unnamed]
 
     def value(self, name: str = "x") -> Value:
         if name not in self:

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from decimal import Decimal
 from numbers import Real
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
@@ -29,6 +29,14 @@ def check_context(context: Any) -> dict[str, Any]:
     if not isinstance(context, Mapping) or not all(isinstance(name, str) for name in context):
         raise FormulaError(f"context must be a dict with names as its keys, {_EXAMPLE}.")
     return dict(context)
+
+
+def refuse_name_in_both(name: str) -> NoReturn:
+    """Refuse a name that could mean a column or a constant."""
+    raise FormulaError(
+        f"{show(name)} is both a column of the data and a name in context=, so it could mean "
+        "either. Rename it in context=, or take it out."
+    )
 
 
 def plain_constant(name: str, given: Any) -> dict[str, Any]:

@@ -5,23 +5,41 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
+from pandas.api.types import infer_dtype
 
 from hazclust.exceptions import DataError, FormulaError
 from hazclust.formula.bases import BASIS_FUNCTIONS
 from hazclust.formula.calls import Call
 from hazclust.formula.columns import read_column, read_column_as
-from hazclust.formula.context import constant_from_plain, plain_constant
+from hazclust.formula.context import constant_from_plain, plain_constant, refuse_name_in_both
+from hazclust.formula.crossing import CROSSING_FUNCTIONS
+from hazclust.formula.date_functions import DATE_FUNCTIONS
 from hazclust.formula.factors import FACTOR_FUNCTIONS
 from hazclust.formula.functions import FUNCTIONS
+from hazclust.formula.intervals import INTERVAL_FUNCTIONS
+from hazclust.formula.labels import parse_numbers
+from hazclust.formula.level_order import Sorting, resting_on
 from hazclust.formula.limits import check_design_size
 from hazclust.formula.messages import Remarks, listing, shorten, show, suggestion
 from hazclust.formula.operators import apply_binary, apply_unary
-from hazclust.formula.specials import REFUSED
+from hazclust.formula.refusals import refuse_if_not_offered
+from hazclust.formula.rms import RMS_FUNCTIONS
+from hazclust.formula.summaries import SUMMARY_FUNCTIONS
 from hazclust.formula.syntax import Node
 from hazclust.formula.table import Table
 from hazclust.formula.values import Labels, Numbers, Value, as_labels
 
-_FUNCTIONS = FUNCTIONS | FACTOR_FUNCTIONS | BASIS_FUNCTIONS
+_FUNCTIONS = {
+    **FUNCTIONS,
+    **SUMMARY_FUNCTIONS,
+    **DATE_FUNCTIONS,
+    **FACTOR_FUNCTIONS,
+    **CROSSING_FUNCTIONS,
+    **INTERVAL_FUNCTIONS,
+    **BASIS_FUNCTIONS,
+    **RMS_FUNCTIONS,
+}
 _CONSTANTS = {
     **dict.fromkeys(("TRUE", "True", "T"), (1.0, "logical")),
     **dict.fromkeys(("FALSE", "False", "F"), (0.0, "logical")),
@@ -61,10 +79,11 @@ class Evaluator:
         self.factor_columns: set[str] = set()
         self.missing_as_false: dict[Node, Value] = {}  # the left sides of %in% that have gaps
         self._sources: dict[str, None] = {}
+        self._root: Node | None = None
         self._n_basis_columns = 0
 
     def variable(self, node: Node) -> Variable:
-        self._sources = {}
+        self._root, self._sources = node, {}
         with np.errstate(all="ignore"):  # what is not finite is reported later, by row
             value = self.evaluate(node)
         if not value.per_row:
@@ -120,25 +139,38 @@ class Evaluator:
                 f"{listing(value.merged)}. Give them one spelling or, to keep them apart, "
                 'convert the column with astype("category").'
             )
-        return as_labels(value)
+        return self.with_its_sorting(value)
+
+    def with_its_sorting(self, value: Value) -> Labels:
+        """Give a value's labels, marked if their order comes from sorting."""
+        factor = as_labels(value)
+        if not self.fitting:
+            return factor
+        if value.kind == "text":
+            return resting_on(factor, [Sorting(value.name, factor.without_unused().levels, True)])
+        if self.columns.get(value.name) is value and self._would_be_sorted_in_r(value):
+            return resting_on(factor, [Sorting(value.name, factor.levels, False)])
+        return factor
+
+    def _would_be_sorted_in_r(self, column: Value) -> bool:
+        """Tell numbers held as text, and words that astype("category") may have put in order."""
+        if isinstance(column, Numbers):
+            source = self.table.column(column.name)
+            return column.kind == "number" and infer_dtype(source, skipna=True) == "string"
+        is_sorted = list(column.levels) == sorted(column.levels)
+        return column.kind == "factor" and is_sorted and parse_numbers(column.levels) is None
 
     def _name(self, node: Node) -> Value:
         name = node.value
         is_column = name in self.table if self.fitting else name in self.kinds
         in_context = name in self.context if self.fitting else node.text in self.fitted
-        if in_context and not is_column:
-            plain = self.remember(node, lambda: plain_constant(name, self.context[name]))
-            return constant_from_plain(plain, name)
-        if in_context:
-            raise FormulaError(
-                f"{show(name)} is both a column of the data and a name in context=, so the "
-                "formula could mean either. Rename it in context=, or take it out."
-            )
+        if in_context and not node.frame:
+            return self._constant(node)
         if not is_column and node.text in _CONSTANTS:
             number, kind = _CONSTANTS[name]
             return Numbers(np.array([number]), kind, per_row=False, name=name)
         if name not in self.columns:
-            column = self.table.column(name)
+            column = self._column(node)
             if self.fitting:
                 self.columns[name] = read_column(column, name, self.remarks)
             else:
@@ -146,9 +178,29 @@ class Evaluator:
         self._sources[name] = None
         return self.columns[name]
 
+    def _column(self, node: Node) -> pd.Series:
+        try:
+            return self.table.column(node.value)
+        except FormulaError as error:
+            if not self.fitting or node is self._root or node.frame:
+                raise
+            advice = f"A constant of your own goes in context={{{show(node.value)}: ...}}."
+            raise FormulaError(f"{error} {advice}") from None
+
+    def _constant(self, node: Node) -> Value:
+        name = node.value
+        if name in self.table:
+            if self.fitting:
+                refuse_name_in_both(name)
+            self.remarks.warn(
+                f"The column {show(name)} is not used: in the fit, that name came from context=.",
+                "Its value is the one kept with the fit.",
+            )
+        plain = self.remember(node, lambda: plain_constant(name, self.context[name]))
+        return constant_from_plain(plain, name)
+
     def _call(self, node: Node) -> Value:
-        if node.value in REFUSED:
-            raise FormulaError(f"{shorten(node.text)} {REFUSED[node.value]}")
+        refuse_if_not_offered(node)
         if node.value not in _FUNCTIONS:
             hint = suggestion(node.value, [*_FUNCTIONS, "offset", "frailty"])
             raise FormulaError(

@@ -4,12 +4,11 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
-from hazclust._typing import FloatArray
 from hazclust.exceptions import DataError
 from hazclust.formula.calls import Call, Function
-from hazclust.formula.labels import match_labels, parse_numbers
+from hazclust.formula.labels import match_labels, parse_number
+from hazclust.formula.level_order import resting_on, with_first
 from hazclust.formula.limits import check_level_count
 from hazclust.formula.messages import counted, listing, shorten, show
 from hazclust.formula.syntax import match_arguments
@@ -35,6 +34,7 @@ def onto_levels(x: Labels, levels: Sequence[str]) -> Labels:
 def _fitted_levels(call: Call, x: Labels) -> Labels:
     """Fix the levels, for a result that depends on their positions."""
     check_level_count(len(x.levels), x.name)
+    call.use_positions(x)
     return onto_levels(x, call.remember(lambda: list(x.levels)))
 
 
@@ -54,16 +54,18 @@ def _factor(call: Call) -> Labels:
         levels = call.texts("levels")
         if len(set(levels)) < len(levels):
             call.fail("a level is listed twice")
-        x = _on_listed_levels(call, x, levels)
+        x = resting_on(_on_listed_levels(call, x, levels), ())
     elif "labels" in call:
         x = _fitted_levels(call, x.without_unused())
     elif not call.node.is_call("as.factor", "as.ordered"):
         x = x.without_unused()
     if "labels" in call:
         labels = call.texts("labels")
+        if len(labels) == 1 < len(x.levels):  # R numbers a lone label
+            labels = [f"{labels[0]}{place}" for place in range(1, len(x.levels) + 1)]
         if len(labels) != len(x.levels):
             call.fail(f"it has {counted(len(labels), 'label')} for the levels {listing(x.levels)}")
-        x = make_labels(x.codes, labels, x.kind)
+        x = make_labels(x.codes, labels, "ordered" if x.kind == "ordered" else "factor")
     ordered = call.flag("ordered", x.kind == "ordered" or call.node.value.endswith("ordered"))
     return replace(x, kind="ordered" if ordered else "factor")
 
@@ -74,6 +76,7 @@ def _with_reference(call: Call, x: Labels, name: str, *, number_is_position: boo
     label = call.text(name)
     position = match_labels([label], x.levels)[0]
     if number_is_position and call.value(name).kind == "number":
+        call.use_positions(x)
         by_label, position = position, call.integer(name, -(2**53)) - 1
         if not 0 <= position < len(x.levels):
             call.fail(
@@ -88,9 +91,7 @@ def _with_reference(call: Call, x: Labels, name: str, *, number_is_position: boo
             )
     if position < 0:
         call.fail(f"{show(label)} is not one of the levels {listing(x.levels, 12)}")
-    first = x.levels[position]
-    reordered = x.with_levels([first, *(level for level in x.levels if level != first)])
-    return replace(reordered, reference=first)
+    return with_first(x, x.levels[position])
 
 
 def _relevel(call: Call) -> Value:
@@ -115,109 +116,53 @@ def _categorical(call: Call) -> Value:
     return _with_reference(call, x, "base", number_is_position=True) if "base" in call else x
 
 
+def _gives_positions(call: Call, x: Labels) -> bool:
+    """As in R, a factor gives its positions; but ifelse() passes on labels, numbers included."""
+    if not call.evaluator.fitting:
+        return call.node.text in call.evaluator.fitted
+    source = call.arguments["x"]
+    while source.is_call("I"):
+        source = source.children[0]
+    if source.is_call("ifelse", "where") and _are_mostly_numbers(x.without_unused().levels):
+        return False
+    return x.kind != "text"
+
+
+def _are_mostly_numbers(levels: Sequence[str]) -> bool:
+    return 2 * sum(parse_number(level) is not None for level in levels) >= len(levels)
+
+
+def _warn_of_positions(call: Call, x: Labels) -> None:
+    spelt = [parse_number(level) for level in x.levels]
+    if not _are_mostly_numbers(x.levels) or spelt == list(range(1, len(spelt) + 1)):
+        return
+    words = [level for level, number in zip(x.levels, spelt, strict=True) if number is None]
+    first = f"recode {listing(words)} as numbers or as missing, and " if words else ""
+    call.evaluator.remarks.warn(
+        f"As in R, {shorten(call.node.text)} numbers the levels {listing(x.levels)} "
+        "as 1, 2, and so on.",
+        f"For their own values, {first}write as.numeric(as.character(x)).",
+    )
+
+
 def _as_numeric(call: Call) -> Value:
     x = call.value()
-    if isinstance(x, Labels) and x.kind != "text":
-        x = _fitted_levels(call, x)
+    if isinstance(x, Labels) and _gives_positions(call, x):
+        x = _fitted_levels(call, call.evaluator.with_its_sorting(x))
         values = x.spread(np.arange(1.0, len(x.levels) + 1))
-        spelt = parse_numbers(x.levels)
-        if call.evaluator.fitting and spelt is not None and (np.diff(spelt, prepend=0) != 1).any():
-            call.evaluator.remarks.warn(
-                f"As in R, {shorten(call.node.text)} numbers the levels {listing(x.levels)} "
-                "as 1, 2, and so on.",
-                "For their own values, write as.numeric(as.character(x)).",
-            )
+        if call.evaluator.fitting:
+            _warn_of_positions(call, x)
     else:
         values = as_numbers(x).values
     whole = call.node.value == "as.integer"
     return Numbers(np.trunc(values) if whole else values, per_row=x.per_row)
 
 
-def _breaks(call: Call, x: Numbers) -> list[float]:
-    breaks = np.sort(call.numbers("breaks"))
-    if len(breaks) == 1:
-        count = call.integer("breaks", 2)
-        check_level_count(count, shorten(call.node.text))
-        low, high = call.observed(as_numbers(call.measurement()))[[0, -1]]
-        breaks = np.linspace(low, high, count + 1)
-        breaks[[0, -1]] = low - (high - low) / 1000, high + (high - low) / 1000
-    check_level_count(len(breaks) - 1, shorten(call.node.text))
-    if not (breaks[1:] > breaks[:-1]).all():
-        call.fail(f"its breaks for {x.name} are not all different: {listing(breaks)}")
-    return list(map(float, breaks))
-
-
-def _interval_labels(breaks: FloatArray, digits: int, right: bool, closed: bool) -> list[str]:
-    for precision in range(min(digits, 17), 18):
-        ends = [f"{end + 0.0:.{precision}g}".replace("inf", "Inf") for end in breaks]
-        if len(set(ends)) == len(ends):
-            break
-    last = len(ends) - 2
-    return [
-        f"{'(' if right and not (closed and i == 0) else '['}{ends[i]},{ends[i + 1]}"
-        f"{']' if right or (closed and i == last) else ')'}"
-        for i in range(last + 1)
-    ]
-
-
-def _cut(call: Call) -> Value:
-    x = as_numbers(call.column())
-    if x.kind == "date":
-        call.fail("it does not cut dates; compute the period as a column first")
-    breaks = np.array(call.remember(lambda: _breaks(call, x)))
-    right, closed = call.flag("right", True), call.flag("include.lowest")
-    count = len(breaks) - 1
-    codes = np.searchsorted(breaks, x.values, side="left" if right else "right") - 1
-    if closed:
-        codes[x.values == breaks[0 if right else -1]] = 0 if right else count - 1
-    codes[(codes >= count) | x.missing] = -1
-    if "labels" not in call:
-        labels = _interval_labels(breaks, call.integer("dig.lab", 1, 3), right, closed)
-    elif call.value("labels").kind == "logical" and call.texts("labels") == ["False"]:
-        return Numbers(np.where(codes < 0, np.nan, codes + 1))
-    elif len(labels := call.texts("labels")) != count:
-        call.fail(f"it has {counted(len(labels), 'label')} for {counted(count, 'interval')}")
-    return make_labels(codes, labels, "ordered" if call.flag("ordered.result") else "factor")
-
-
-def _crossed(call: Call) -> Value:
-    """strata() and interaction(): a level for each combination that occurs."""
-    values = call.all_values()
-    if not all(value.per_row for value in values):
-        call.fail("it takes columns, without quotes")
-    parts = [call.evaluator.as_factor(value) for value in values]
-    if len(parts) == 1:
-        return replace(parts[0], kind="factor")
-    is_strata = call.node.value == "strata"
-    present = ~np.any([part.missing for part in parts], axis=0)
-    cells = np.zeros(int(present.sum()), dtype=np.intp)
-    # The first factor varies slowest in R's strata and fastest in its interaction.
-    for part in parts if is_strata else reversed(parts):
-        cells = pd.factorize(cells * len(part.levels) + part.codes[present], sort=True)[0]
-    examples = np.flatnonzero(present)[np.unique(cells, return_index=True)[1]]
-    check_level_count(len(examples), shorten(call.node.text))
-    labels = [
-        ", ".join(f"{part.name}={part.levels[part.codes[row]]}" for part in parts)
-        if is_strata
-        else ".".join(part.levels[part.codes[row]] for part in parts)
-        for row in examples
-    ]
-    if len(set(labels)) < len(labels):
-        call.fail("two combinations would have the same label; rename the levels")
-    codes = np.full(len(present), -1)
-    codes[present] = cells
-    return Labels(codes, tuple(labels))
-
-
 FACTOR_FUNCTIONS = {
     **dict.fromkeys(("as.factor", "as.ordered", "droplevels"), Function(_factor)),
     **dict.fromkeys(("as.numeric", "as.double", "as.integer"), Function(_as_numeric)),
-    **dict.fromkeys(("strata", "interaction"), Function(_crossed, None)),
     "factor": Function(_factor, ("x", "levels", "labels", "*", "ordered")),
     "ordered": Function(_factor, ("x", "levels", "labels")),
     "relevel": Function(_relevel, ("x", "ref")),
     "C": Function(_categorical, ("x", "contr", "*", "levels", "base")),
-    "cut": Function(
-        _cut, ("x", "breaks", "labels", "include.lowest", "right", "dig.lab", "ordered.result")
-    ),
 }

@@ -5,9 +5,11 @@ from dataclasses import replace
 from functools import reduce
 
 import numpy as np
+from scipy.special import expit, logit
 
 from hazclust._typing import FloatArray
 from hazclust.formula.calls import Call, Function
+from hazclust.formula.level_order import Sorting, resting_on, sortings_of
 from hazclust.formula.limits import MAX_LIST_LENGTH, check_limit
 from hazclust.formula.operators import check_shapes
 from hazclust.formula.values import (
@@ -20,16 +22,6 @@ from hazclust.formula.values import (
     make_labels,
 )
 
-_DAYS_IN = {"secs": 1 / 86_400, "mins": 1 / 1_440, "hours": 1 / 24, "days": 1.0, "weeks": 7.0}
-
-
-def quantiles(ordered: FloatArray, probabilities: FloatArray) -> FloatArray:
-    """Interpolate between sorted values (R's default, type 7), exactly where they are tied."""
-    rank = 1 + (len(ordered) - 1) * probabilities
-    below, above = ordered[np.floor(rank).astype(int) - 1], ordered[np.ceil(rank).astype(int) - 1]
-    share = rank % 1
-    return np.where(below == above, below, (1 - share) * below + share * above)
-
 
 def _elementwise(operation: Callable[[FloatArray], FloatArray]) -> Function:
     def run(call: Call) -> Value:
@@ -39,16 +31,24 @@ def _elementwise(operation: Callable[[FloatArray], FloatArray]) -> Function:
     return Function(run)
 
 
-def _pairwise(operation: np.ufunc, *, exactly_two: bool = False) -> Function:
+def _extreme(strict: np.ufunc, skipping: np.ufunc) -> Function:
+    """pmin() and pmax(), which skip missing values on request."""
+
     def run(call: Call) -> Value:
         values = [as_numbers(value) for value in call.all_values()]
-        if exactly_two and len(values) != 2:
-            call.fail("it takes two values")
         per_row = check_shapes(call.node, *values)
-        kind = "date" if all(value.kind == "date" for value in values) else "number"
-        return Numbers(reduce(operation, (value.values for value in values)), kind, per_row)
+        # A column without any value has no type.
+        kinds = {value.kind for value in values if value.kind == "date" or not value.missing.all()}
+        operation = skipping if call.flag("na.rm") else strict
+        extremes = reduce(operation, (value.values for value in values))
+        return Numbers(extremes, "date" if kinds == {"date"} else "number", per_row)
 
-    return Function(run, None)
+    return Function(run, ("...", "na.rm"))
+
+
+def _power(call: Call) -> Value:
+    x, exponent = as_numbers(call.value("x1")), as_numbers(call.value("x2"))
+    return Numbers(x.values**exponent.values, per_row=check_shapes(call.node, x, exponent))
 
 
 def _log(call: Call) -> Value:
@@ -66,37 +66,6 @@ def _round(call: Call) -> Value:
     below, above = x.values - down, up - x.values
     rounded = np.where((below < above) | ((below == above) & (steps % 2 == 0)), down, up)
     return Numbers(np.where(np.isfinite(steps), rounded, x.values), per_row=x.per_row)
-
-
-def _summary(statistic: Callable[[FloatArray], float], *, keeps_dates: bool = True) -> Function:
-    def run(call: Call) -> Value:
-        def fit() -> tuple[float, bool]:
-            x = call.measurement()
-            return float(statistic(call.observed(x))), keeps_dates and x.kind == "date"
-
-        number, is_date = call.remember(fit)
-        return Numbers(np.array([number]), "date" if is_date else "number", per_row=False)
-
-    return Function(run, ("x", "*", "na.rm"))
-
-
-def _deviation(x: FloatArray, ddof: int) -> float:
-    return float(np.sqrt(np.sum((x - x.mean()) ** 2) / np.float64(len(x) - ddof)))
-
-
-def _sd(call: Call) -> Value:
-    ddof = 1 if call.node.value == "sd" else 0  # NumPy's std divides by n
-    return _summary(lambda x: _deviation(x, ddof), keeps_dates=False).run(call)
-
-
-def _quantile(call: Call) -> Value:
-    def fit() -> list[float]:
-        probabilities = call.numbers("probs") if "probs" in call else np.linspace(0, 1, 5)
-        if ((probabilities < 0) | (probabilities > 1)).any():
-            call.fail("probs must lie between 0 and 1")
-        return list(map(float, quantiles(call.observed(call.measurement()), probabilities)))
-
-    return Numbers(np.array(call.remember(fit)), per_row=False)
 
 
 def _is_text(*values: Value) -> bool:
@@ -144,15 +113,35 @@ def _sequence(call: Call) -> Value:
     return Numbers(values, per_row=False)
 
 
+def _passed_on(call: Call, name: str) -> Value:
+    """Give an argument that goes into the result; a factor takes along what its order rests on."""
+    x = call.value(name)
+    return call.evaluator.with_its_sorting(x) if isinstance(x, Labels) and x.kind != "text" else x
+
+
+def _in_order_of_factors(text: Labels, sources: list[Value]) -> Labels:
+    """Give labels the order of the factors that they were drawn from; any others come last."""
+    factors = [x for x in sources if isinstance(x, Labels) and x.kind != "text"]
+    if not factors:
+        return text
+    known = dict.fromkeys(level for factor in factors for level in factor.levels)
+    others = tuple(level for level in text.without_unused().levels if level not in known)
+    is_ordered = not others and all(x.kind == "ordered" and x.levels == (*known,) for x in factors)
+    ordered = replace(
+        text.with_levels([*known, *others]), kind="ordered" if is_ordered else "factor"
+    )
+    return resting_on(ordered, [*sortings_of(*factors), Sorting("ifelse(...)", others, True)])
+
+
 def _ifelse(call: Call) -> Value:
-    test, yes, no = as_logical(call.value("test")), call.value("yes"), call.value("no")
+    test, yes, no = as_logical(call.value("test")), _passed_on(call, "yes"), _passed_on(call, "no")
     per_row = check_shapes(call.node, test, yes, no)
     if per_row and not test.per_row:
         call.fail("its condition is the same for all rows; it must use a column")
     if _is_text(yes, no):
         first, second = _on_shared_levels([yes, no])
         codes = np.where(test.missing, -1, np.where(test.values == 1, first.codes, second.codes))
-        return Labels(codes, first.levels, "text", per_row)
+        return _in_order_of_factors(Labels(codes, first.levels, "text", per_row), [yes, no])
     x, y = as_numbers(yes), as_numbers(no)
     values = np.where(test.missing, np.nan, np.where(test.values == 1, x.values, y.values))
     return Numbers(values, _shared_kind([x, y]), per_row)
@@ -168,53 +157,33 @@ def _as_text(call: Call) -> Value:
     return replace(make_labels(x.codes, x.levels, "text"), per_row=x.per_row)
 
 
-def _date(call: Call, name: str = "x") -> Numbers:
-    x = as_numbers(call.value(name))
-    if x.kind != "date" and not x.missing.all():
-        call.fail(f"{x.name} must hold dates, or text such as 2020-01-31")
-    return replace(x, kind="date")
-
-
-def _as_date(call: Call) -> Value:
-    x = _date(call)
-    return replace(x, values=np.floor(x.values))
-
-
-def _difftime(call: Call) -> Value:
-    later, earlier = _date(call, "time1"), _date(call, "time2")
-    units = call.text("units") if "units" in call else "days"
-    if units not in _DAYS_IN:
-        call.fail(f"units must be one of {', '.join(_DAYS_IN)}")
-    per_row = check_shapes(call.node, later, earlier)
-    return Numbers((later.values - earlier.values) / _DAYS_IN[units], per_row=per_row)
+def _reversed(call: Call) -> Value:
+    return call.constants("x").take(slice(None, None, -1))
 
 
 _ELEMENTWISE: dict[str, Callable[[FloatArray], FloatArray]] = {
     **{"log2": np.log2, "log10": np.log10, "log1p": np.log1p, "exp": np.exp, "expm1": np.expm1},
     **{"sqrt": np.sqrt, "square": np.square, "abs": np.abs, "sign": np.sign, "trunc": np.trunc},
     **{"floor": np.floor, "ceiling": np.ceil, "ceil": np.ceil, "sin": np.sin, "cos": np.cos},
+    **{"tanh": np.tanh, "asinh": np.arcsinh, "plogis": expit, "qlogis": logit},
 }
 
 FUNCTIONS = {
     **{name: _elementwise(operation) for name, operation in _ELEMENTWISE.items()},
-    **dict.fromkeys(("pmin", "minimum"), _pairwise(np.minimum)),
-    **dict.fromkeys(("pmax", "maximum"), _pairwise(np.maximum)),
+    **dict.fromkeys(("pmin", "minimum"), _extreme(np.minimum, np.fmin)),
+    **dict.fromkeys(("pmax", "maximum"), _extreme(np.maximum, np.fmax)),
     **dict.fromkeys(("ifelse", "where"), Function(_ifelse, ("test", "yes", "no"))),
     **dict.fromkeys(("is.na", "isnan"), Function(_is_missing)),
-    **dict.fromkeys(("sd", "std"), Function(_sd, ("x", "*", "na.rm"))),
-    "I": Function(lambda call: call.value()),
-    "power": _pairwise(np.power, exactly_two=True),
+    "I": Function(lambda call: _passed_on(call, "x")),
+    "asis": Function(lambda call: as_numbers(call.value())),
+    "fmin": _extreme(np.fmin, np.fmin),
+    "fmax": _extreme(np.fmax, np.fmax),
+    "power": Function(_power, ("x1", "x2")),
     "log": Function(_log, ("x", "base")),
     "round": Function(_round, ("x", "digits")),
-    "mean": _summary(np.mean),
-    "median": _summary(np.median),
-    "min": _summary(np.min),
-    "max": _summary(np.max),
-    "quantile": Function(_quantile, ("x", "probs", "na.rm")),
-    "c": Function(_concatenate, None),
+    "c": Function(_concatenate, ("...",)),
+    "rev": Function(_reversed),
     "seq": Function(_sequence, ("from", "to", "by", "length.out")),
     "as.logical": Function(lambda call: as_logical(call.value())),
     "as.character": Function(_as_text),
-    "as.Date": Function(_as_date),
-    "difftime": Function(_difftime, ("time1", "time2", "*", "units")),
 }

@@ -47,9 +47,28 @@ _NOT_OFFERED = {
     "ties": "A parametric likelihood needs no rule for ties.",
     "entry entry_col enter": "Give entry times in the outcome: Surv(entry, exit, status).",
     "status event event_col duration_col failure": "Give it in the outcome: Surv(time, status).",
+    "use_t": (
+        "Tests and intervals use the normal law, as a likelihood has no residual degrees of "
+        'freedom. For small samples, see hazard_ratios(method="profile").'
+    ),
+    "cov_kwds": 'cov_type="robust" is the sandwich over the groups of the model.',
+    "retall callback full_output": "Each iteration is in result.history; disp=True prints them.",
+    "skip_hessian optim_hessian": "The Hessian is exact, and every fit needs it.",
+    "warn_convergence": "To silence the warning, filter hazclust.exceptions.ConvergenceWarning.",
+    "gtol xtol ftol pgtol factr": "The tolerances are tol_loglike and tol_similarity.",
+    "maxfun": "The limits are maxiter and maxiter_inner.",
     "exposure": "Give the logarithm of the exposure as offset=.",
 }
 _REASON = {name: reason for names, reason in _NOT_OFFERED.items() for name in names.split()}
+_OPTIMISERS = (
+    *("newton", "bfgs", "lbfgs", "l-bfgs-b", "nm", "nelder-mead", "cg", "ncg", "powell"),
+    *("basinhopping", "minimize", "nlminb", "nlm"),
+)
+
+
+def is_optimiser(method: object) -> bool:
+    """Tell whether ``method`` names an optimiser of statsmodels or of R."""
+    return isinstance(method, str) and method.lower() in _OPTIMISERS
 
 
 def reject_unknown_keywords(
@@ -59,16 +78,20 @@ def reject_unknown_keywords(
     accepted = list(allowed)
     call = caller if caller.endswith(")") else f"{caller}()"
     problems = [
-        f"{call} got an unexpected keyword argument {name!r}. {_advice(name, accepted)}"
-        for name in given
+        f"{call} got an unexpected keyword argument {name!r}. {_advice(name, value, accepted)}"
+        for name, value in given.items()
         if name not in accepted
     ]
     if problems:
         raise TypeError("\n".join(problems))
 
 
-def _advice(name: str, accepted: list[str]) -> str:
+def _advice(name: str, value: object, accepted: list[str]) -> str:
     key = name.casefold().replace(".", "_")
+    if key in ("method", "optimizer") and is_optimiser(value):
+        return "The likelihood is always maximised by Newton's method, so leave it out."
+    if key == "method" and str(value).lower() in ("efron", "breslow", "exact"):
+        key = "ties"
     if key in _REASON:
         return _REASON[key]
     ours = (*_MODEL_KEYWORDS, *_FIT_KEYWORDS)

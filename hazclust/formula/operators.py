@@ -8,6 +8,7 @@ import numpy as np
 from hazclust._typing import BoolArray
 from hazclust.exceptions import DataError, FormulaError
 from hazclust.formula.labels import match_labels, parse_numbers
+from hazclust.formula.level_order import require_settled_order
 from hazclust.formula.limits import MAX_LEVELS, MAX_LIST_LENGTH, check_limit
 from hazclust.formula.messages import listing, shorten
 from hazclust.formula.syntax import Node
@@ -140,6 +141,8 @@ def _comparable(
         levels = _order(labels, other, node, scope)
         if levels is None:
             return as_numbers(left), as_numbers(right)
+        if scope.fitting and isinstance(other, Labels) and other.kind == "ordered":
+            _refuse_two_orders(levels, other, node)
         pair = [_ranks(side, levels) for side in (labels, other)]
     elif len(other) == 1 and not other.per_row:
         found = _positions(labels, other, node, scope)
@@ -155,12 +158,17 @@ def _comparable(
 
 def _order(labels: Labels, other: Value, node: Node, scope: "Evaluator") -> list[str] | None:
     """Give the levels of an ordered factor, or None for labels that are numbers or dates."""
-    if labels.kind == "ordered":
+    if not scope.fitting and scope.fitted.get(node.text):
+        return list(scope.fitted[node.text])
+    if labels.kind == "ordered" and scope.fitting:
 
         def fit() -> list[str] | None:
             is_level = not other.per_row and set(as_labels(other).levels) <= set(labels.levels)
             numeric = parse_numbers(labels.levels) is not None
-            return None if numeric and not is_level else list(labels.levels)
+            if numeric and not is_level:
+                return None
+            require_settled_order(labels, node, scope.remarks)
+            return list(labels.levels)
 
         levels: list[str] | None = scope.remember(node, fit)
         return levels
@@ -170,9 +178,18 @@ def _order(labels: Labels, other: Value, node: Node, scope: "Evaluator") -> list
         refuse_spoilt_numbers(labels)
         raise DataError(
             f"{shorten(node.text)} needs an order, but {labels.name} has labels without one: "
-            f"{listing(labels.levels)}. Use == or %in%, or make it an ordered categorical."
+            f"{listing(labels.levels)}. Use == or %in%, or list the order: "
+            f"ordered({labels.name}, levels=c(...))."
         ) from None
     return None
+
+
+def _refuse_two_orders(levels: list[str], other: Labels, node: Node) -> None:
+    if [a for a in levels if a in other.levels] != [b for b in other.levels if b in levels]:
+        raise FormulaError(
+            f"{shorten(node.text)} compares two different orders, {listing(levels)} and "
+            f"{listing(other.levels)}. Give both the same levels=."
+        )
 
 
 def _ranks(value: Value, levels: list[str]) -> Numbers:

@@ -8,7 +8,8 @@ from pandas.api.types import is_list_like
 
 from hazclust.exceptions import DataError, FormulaError
 from hazclust.formula.assembly import assemble
-from hazclust.formula.context import check_context
+from hazclust.formula.context import check_context, refuse_name_in_both
+from hazclust.formula.frame_names import check_frame_names
 from hazclust.formula.limits import check_design_size
 from hazclust.formula.matrices import is_intercept, matrix_table, numbered, own_terms
 from hazclust.formula.messages import Remarks, counted
@@ -50,6 +51,17 @@ def read_formula(
     outcome, tree = parse_formula(formula)
     table = as_table(data)
     keywords = read_keywords(table, groups, strata, offset)
+    context, remarks = check_context(context), remarks or Remarks()
+    written = [*filter(None, (outcome.entry, outcome.exit, outcome.status)), tree]
+    others = [
+        *keywords.strata,
+        *keywords.offsets,
+        *([parse(subset)] if isinstance(subset, str) else []),
+    ]
+    check_frame_names([*written, *others], data, context, remarks)
+    for node in tree.walk():
+        if node.kind == "name" and not node.frame and node.value in context and node.value in table:
+            refuse_name_in_both(node.value)
     dot: list[str] = []
     if any(map(is_dot, tree.walk())):
         # Any two names will do to find the special terms, whose columns `.` leaves out.
@@ -63,9 +75,9 @@ def read_formula(
         outcome,
         right,
         str(formula),
-        context=check_context(context),
+        context=context,
         has_frailty=has_frailty,
-        remarks=remarks or Remarks(),
+        remarks=remarks,
     )
     return assemble(request, subset, zero_times, missing)
 

@@ -76,7 +76,7 @@ def _expressions(given: Any, table: Table, keyword: str) -> tuple[Node, ...]:
         return (column_node(str(given)),)
     if not isinstance(given, str):
         raise FormulaError(f"{keyword} must be a column name or have a value for each row.")
-    if set(given).isdisjoint("()+-*/:^<>=`"):
+    if set(given).isdisjoint("()+-*/:^<>=`$["):
         table.require(given)
     node = parse(given)
     if keyword == "strata" and node.kind == "chain" and node.tags[0] in ("+", "*", ":"):

@@ -7,17 +7,6 @@ from hazclust.formula.messages import shorten
 from hazclust.formula.syntax import Node, match_arguments
 
 _OUTCOME_FORMS = "Surv(time, status) or Surv(entry, exit, status)"
-_SPLINE = "is not supported. Use a spline without a penalty, such as ns(x, df=4)."
-REFUSED = {
-    "tt": (
-        "is not supported. For an effect that changes with time, split the follow-up, write "
-        "Surv(entry, exit, status) and interact the covariate with the period."
-    ),
-    "ridge": "is not supported: coefficients take no ridge penalty.",
-    **dict.fromkeys(("pspline", "s", "rcs", "cr", "cc", "te"), _SPLINE),
-    **dict.fromkeys(("offset", "frailty", "cluster"), "must be a term of its own, joined by +."),
-    "Surv": "belongs on the left of ~, once.",
-}
 
 
 @dataclass(frozen=True)
@@ -56,7 +45,9 @@ def split_formula(tree: Node) -> tuple[OutcomeNodes, Node]:
 
 
 def special_arguments(node: Node) -> tuple[Node, ...]:
-    """Give the arguments of strata() or offset(), which take no options."""
-    if any(node.tags) or not node.children or (node.value == "offset" and len(node.children) > 1):
+    """Give the arguments of strata() or offset(), less the options that only spell labels."""
+    spelling = ("shortlabel", "sep") if node.value == "strata" else ()
+    given = [pair for pair in zip(node.tags, node.children, strict=True) if pair[0] not in spelling]
+    if not given or any(tag for tag, _ in given) or (node.value == "offset" and len(given) > 1):
         raise FormulaError(f"Cannot use {shorten(node.text)}. Write strata(a, b) or offset(x).")
-    return node.children
+    return tuple(child for _, child in given)

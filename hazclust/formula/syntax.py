@@ -25,6 +25,7 @@ class Node:
     tags: tuple[str, ...] = ()  # a call's argument names ("" if none), or a chain's operators
     text: str = field(default="", compare=False)  # parses back to this node
     depth: int = field(default=0, compare=False)
+    frame: str = field(default="", compare=False)  # the d of d$age
 
     @property
     def label(self) -> str:
@@ -55,14 +56,17 @@ def call_node(function: str, arguments: tuple[Node, ...]) -> Node:
 _TOKEN = re.compile(
     r"""(?P<space>(?:\s|\#[^\n]*)+)
     |(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?L?)
-    |(?P<word>(?:[^\W\d]|\.)[\w.\u0300-\u036f]*(?:::[\w.]+)?)
+    |(?P<word>(?:[^\W\d]|\.)[\w.\u0300-\u036f]*(?::{2,3}[\w.]+)?)
     |(?P<quoted>`(?:[^`\\]|\\.)*`)
     |(?P<string>"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*')
-    |(?P<symbol>%in%|%/%|%%|\*\*|[<>=!]=|&&|\|\||[-+*/^:~<>=!&|(),\[\]])""",
+    |(?P<symbol>%in%|%/%|%%|\*\*|[<>=!]=|&&|\|\||[-+*/^:~<>=!&|(),\[\]$])""",
     re.VERBOSE | re.DOTALL,
 )
 _ESCAPE = re.compile(r"\\(u[0-9a-fA-F]{4}|.)", re.DOTALL)
-_PACKAGE = re.compile(r"^(?:(?:np|numpy|math)\.|(?:base|stats|splines|survival)::)")
+_PACKAGES = "base|stats|splines2?|survival|coxme|frailtyEM|rms|Hmisc|rstpm2|dplyr|forcats|lubridate"
+# NumPy's var is not R's.
+_PACKAGE = re.compile(rf"^(?:(?:np|numpy|math)\.(?!var$)|(?:{_PACKAGES}):::?)")
+_OTHER_NAMES = {"strat": "strata", "catg": "factor", "if_else": "ifelse"}  # in rms and dplyr
 _SYNONYMS = {"**": "^", "&&": "&", "and": "&", "||": "|", "or": "|", "in": "%in%"}
 
 _NOT, _COMPARISON, _SIGN, _POWER = 4, 5, 10, 11
@@ -72,10 +76,11 @@ _PRECEDENCE = {
     **{"%in%": 8, "%%": 8, "%/%": 8, ":": 9, "^": _POWER},
 }
 _HINTS = {
-    "$": "Name the column alone, without the data frame.",
-    "%": "The operators with % are %in%, %% and %/%.",
+    "$": "Write a column of the data as age, or as d$age.",
+    "%": "The operators with % are %in%, %% and %/%. For %nin% write !(x %in% ...); for %ia%, a:b.",
+    "@": "Give the value in context=, and write its name alone.",
     "=": "Write == to compare.",
-    "[": "A formula cannot index; use subset= to choose rows.",
+    "[": "A formula cannot index: subset= chooses rows, and scale(x) needs no [, 1].",
     "{": "Write I(...) around arithmetic.",
     "~": "Write ! for 'not'; ~ stands only between the outcome and the covariates.",
     **dict.fromkeys("\"'`", "The quote is never closed."),
@@ -217,14 +222,33 @@ class _Parser:
             if token.text == "~" and start == 0:
                 self.fail(token, "Put the outcome first: Surv(time, status) ~ covariates.")
             self.fail(token)
+        if (column := self.column_of_frame()) is not None:
+            return replace(self.node(start, "name", column), frame=token.text)
         if not self.accept("("):
             return self.node(start, "name", token.text)
-        call = self.node(start, "call", _PACKAGE.sub("", token.text), *self.arguments(")"))
+        function = _PACKAGE.sub("", token.text)
+        function = _OTHER_NAMES.get(function, function)
+        call = self.node(start, "call", function, *self.arguments(")"))
         if call.value != "Q":
             return call
         if [child.kind for child in call.children] != ["string"]:
             raise FormulaError(f'{shorten(call.text)} needs one quoted name, as in Q("my name").')
         return replace(column_node(call.children[0].value), text=call.text)
+
+    def column_of_frame(self) -> str | None:
+        """Read the $age, [["age"]], [, "age"] or ["age"] that may follow a name."""
+        if self.accept("$"):
+            token = self.next
+            if token.kind not in ("word", "quoted", "string"):
+                self.fail(token, _HINTS["$"])
+            self.position += 1
+            return token.text if token.kind == "word" else _unquote(token.text)
+        for shape in ('[["]]', '[,"]', '["]'):
+            tokens = self.tokens[self.position : self.position + len(shape)]
+            if ['"' if token.kind == "string" else token.text for token in tokens] == list(shape):
+                self.position += len(shape)
+                return _unquote(tokens[shape.index('"')].text)
+        return None
 
     def arguments(self, closer: str) -> tuple[tuple[Node, ...], tuple[str, ...]]:
         values, tags = [], []

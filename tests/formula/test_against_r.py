@@ -8,7 +8,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from hazclust.exceptions import DataError
 from hazclust.formula import Schema
+from hazclust.formula.evaluator import Evaluator
+from hazclust.formula.messages import Remarks
+from hazclust.formula.syntax import parse
+from hazclust.formula.table import as_table
 from tests.formula.helpers import assert_encodes_itself, assert_plain, read_quietly
 
 REFERENCE = Path(__file__).parent / "reference"
@@ -35,6 +40,8 @@ def test_design_equals_model_matrix(right):
     for ours, theirs in zip(schema.names, expected["names"], strict=True):
         # R does not number the column of a one-column basis.
         ours = ours.replace("ns(age, 1)[1]", "ns(age, 1)")
+        if re.search(r"\b(rcs|lsp|pol|catg)\(", ours):  # rms has names of its own
+            ours, theirs = (name.partition(")")[0] for name in (ours, theirs))
         assert letters_and_signs(ours) == letters_and_signs(theirs)
 
 
@@ -56,3 +63,17 @@ def test_values_outside_the_fitted_range_equal_r(right):
     outside = COHORT.iloc[:2].assign(age=[25, 101], bmi=[12, 55], creat=[0.1, 4])
     design = schema.encode(outside).design
     np.testing.assert_allclose(design.T, DESIGNS[right]["outside"], rtol=1e-10, atol=1e-12)
+
+
+@pytest.mark.parametrize("sample", json.loads((REFERENCE / "rcs_knots.json").read_text()))
+def test_default_knots_equal_those_of_rms(sample):
+    data = pd.DataFrame({"x": sample["x"]})
+    for count, expected in enumerate(sample["knots"], 3):
+        evaluator, call = Evaluator(as_table(data), Remarks()), f"rcs(x, {count})"
+        if not expected:
+            with pytest.raises(DataError, match="too few different values"):
+                evaluator.variable(parse(call))
+            continue
+        evaluator.variable(parse(call))
+        np.testing.assert_allclose(evaluator.fitted[call], expected, rtol=1e-11)
+        assert bool(evaluator.remarks.warnings) == (len(expected) != count)

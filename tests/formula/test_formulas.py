@@ -205,7 +205,7 @@ def test_values_that_cannot_be_computed(right, message):
         ("I(50 < age < 60)", "Join two comparisons"),
         ("I(sex = 'male')", "cannot take sex="),
         ("ifelse(TRUE, age, bmi)", "the same for all rows"),
-        ("data$age", "Name the column alone"),
+        ("data$1", r"as age, or as d\$age"),
         ("age +", "unexpected end"),
         ("log(age", "closing bracket"),
         ("age sex", "backticks"),

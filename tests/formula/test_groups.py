@@ -158,7 +158,7 @@ def test_a_stratum_without_events_is_refused():
         ("age + I(2 * offset(bmi))", {}, "a term of its own"),
         ("age", {"strata": "ecog + bmi"}, "give a list"),
         ("age + tt(age)", {}, "split the follow-up"),
-        ("pspline(age)", {}, r"ns\(x, df=4\)"),
+        ("pspline(age)", {}, r"ns\(age, df=4\)"),
         ("age", {"groups": "hosptal"}, 'no column "hosptal". Did you mean "hospital"'),
         ("age", {"strata": "Sex"}, 'Did you mean "sex"'),
     ],

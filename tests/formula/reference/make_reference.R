@@ -1,6 +1,7 @@
 # Simulates cohort.csv and writes R's design for each line of formulas.txt to designs.json.
 # Run in this directory: Rscript make_reference.R
 library(splines)
+suppressMessages(library(rms))
 invisible(Sys.setlocale("LC_COLLATE", "C"))
 
 set.seed(1)
@@ -27,6 +28,7 @@ write.csv(cohort, "cohort.csv", row.names = FALSE, na = "")
 cohort <- read.csv("cohort.csv", check.names = FALSE)
 
 # Two patients outside the range of the cohort, for the transforms that are fitted to it.
+d <- cohort
 outside <- transform(cohort[c(1, 2), ], age = c(25, 101), bmi = c(12, 55), creat = c(0.1, 4))
 
 quoted <- function(x) encodeString(x, quote = '"')
@@ -42,7 +44,7 @@ describe <- function(right) {
     rows = listed(as.integer(rownames(design)) - 1),
     columns = by_column(design)
   )
-  if (grepl("^(ns|bs|poly|scale)\\(", right) && !grepl("stage|scale\\(creat", right)) {
+  if (grepl("^((ns|bs|poly|scale|lsp|pol)\\(|rcs\\(age, c)", right) && !grepl("stage|scale\\(creat", right)) {
     predictors <- delete.response(terms(frame))
     new <- suppressWarnings(model.matrix(predictors, model.frame(predictors, outside)))
     fields["outside"] <- by_column(new[, -1, drop = FALSE])
@@ -52,3 +54,28 @@ describe <- function(right) {
 
 designs <- vapply(readLines("formulas.txt"), describe, "")
 writeLines(c("{", paste(designs, collapse = ",\n"), "}"), "designs.json")
+
+# The default knots of rcs, for small samples and for heaps at the ends and in the middle.
+draws <- list(
+  function(n) round(rnorm(n, 60, 10)),
+  function(n) rpois(n, 3),
+  function(n) pmax(0, round(rnorm(n, 0, 300))),
+  function(n) pmin(0, round(rnorm(n, 0, 300))),
+  function(n) pmin(900, pmax(0, round(rnorm(n, 450, 500)))),
+  function(n) ifelse(runif(n) < 0.85, 50, round(rnorm(n, 50, 30)))
+)
+knots_of <- function(x, count) {
+  capture.output(knots <- tryCatch(
+    suppressWarnings(attr(rcs(x, count), "parms")),
+    error = function(e) numeric(0)
+  ))
+  listed(sprintf("%.12g", knots))
+}
+samples <- unlist(lapply(draws, function(draw) {
+  vapply(c(5, 9, 14, 40, 99, 100, 220), function(n) {
+    x <- draw(n) + 0
+    knots <- listed(vapply(3:7, function(count) knots_of(x, count), ""))
+    paste0('{"x": ', listed(x), ', "knots": ', knots, "}")
+  }, "")
+}))
+writeLines(c("[", paste(samples, collapse = ",\n"), "]"), "rcs_knots.json")

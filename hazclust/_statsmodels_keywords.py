@@ -1,0 +1,86 @@
+"""The keywords of statsmodels' fit(): honoured where they mean something here, else explained."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hazclust.exceptions import DataError, HazClustError, HazClustWarning, _warn
+from hazclust.formula import Cohort, Schema
+from hazclust.formula.keywords import is_optimiser
+from hazclust.formula.table import align
+
+_SANDWICHES = ("cluster", "clustered", "sandwich")
+_OVER_ROWS = ("hc0", "hc1", "hc2", "hc3")
+# With these values they ask for what fit() does anyway.
+_AS_IT_IS = {
+    "use_t": (None, False),
+    "full_output": (True, False),
+    "retall": (False,),
+    "callback": (None,),
+    "fargs": ((),),
+    "skip_hessian": (False,),
+    "warn_convergence": (True,),
+}
+
+
+def without_statsmodels_keywords(given: Mapping[str, Any]) -> dict[str, Any]:
+    """Take out those that can be honoured; the rest are for the caller to refuse."""
+    rest = {
+        name: value
+        for name, value in given.items()
+        if name != "cov_kwds" and value not in _AS_IT_IS.get(name, ())
+    }
+    if is_optimiser(rest.get("method")) and (method := rest.pop("method")).lower() != "newton":
+        _warn(
+            f'method="{method}" has no effect: the same maximum is found by Newton\'s method, with '
+            "exact derivatives. Leave it out; start_params and maxiter_inner steer the search.",
+            HazClustWarning,
+        )
+    return rest
+
+
+def own_cov_type(cov_type: Any, cov_kwds: Any, cohort: Cohort, schema: Schema) -> Any:
+    """Translate ``cov_type="cluster"``, which can only be over the model's own groups."""
+    name = cov_type.lower() if isinstance(cov_type, str) else None
+    if name in _OVER_ROWS:
+        raise HazClustError(
+            f'cov_type="{cov_type}" takes the rows as independent. The sandwich here is over the '
+            'groups: cov_type="robust". For one over patients, build the model with their '
+            'identifier as groups= and frailty="none".'
+        )
+    if cov_kwds is not None and not isinstance(cov_kwds, Mapping):
+        raise HazClustError('cov_kwds must be a dict, such as {"groups": data["hospital"]}.')
+    if name not in (*_SANDWICHES, "robust"):
+        if cov_kwds:
+            raise HazClustError('cov_kwds has a meaning only with cov_type="cluster".')
+        return cov_type
+    options = dict(cov_kwds or {})
+    groups = options.pop("groups", None)
+    if options:
+        raise HazClustError(
+            f"cov_kwds takes only groups; got {', '.join(map(str, options))}. The sandwich always "
+            "has the factor G/(G − 1) for G groups, and its tests use the normal law."
+        )
+    if groups is not None and not _are_own_groups(groups, cohort, schema):
+        own = f"the model's own groups ({schema.group_name or 'it has none'})"
+        raise HazClustError(
+            f'cov_type="{cov_type}" can only be over {own}, and those in cov_kwds differ. To '
+            'cluster on them, build the model with them as groups=, and with frailty="none" if '
+            "they share no frailty."
+        )
+    return "robust"
+
+
+def _are_own_groups(groups: Any, cohort: Cohort, schema: Schema) -> bool:
+    if isinstance(groups, str):
+        return groups == schema.group_name
+    try:
+        codes, labels = pd.factorize(align(groups, cohort.index, 'cov_kwds["groups"]'))
+    except DataError as error:
+        raise DataError(
+            f"{error} Only the rows used count. For the model's own groups, leave cov_kwds out."
+        ) from None
+    n_pairs = len(np.unique(codes * len(schema.group_labels) + cohort.group))
+    return bool((codes >= 0).all()) and n_pairs == len(labels) == len(schema.group_labels)
