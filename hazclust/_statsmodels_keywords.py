@@ -46,9 +46,9 @@ def own_cov_type(cov_type: Any, cov_kwds: Any, cohort: Cohort, schema: Schema) -
     name = cov_type.lower() if isinstance(cov_type, str) else None
     if name in _OVER_ROWS:
         raise HazClustError(
-            f'cov_type="{cov_type}" takes the rows as independent. The sandwich here is over the '
-            'groups: cov_type="robust". For one over patients, build the model with their '
-            'identifier as groups= and frailty="none".'
+            f'cov_type="{cov_type}" takes the rows as independent. Choose one of "nonrobust", '
+            '"robust" (the sandwich over the groups). For a sandwich over patients, build the '
+            'model with their identifier as groups= and frailty="none".'
         )
     if cov_kwds is not None and not isinstance(cov_kwds, Mapping):
         raise HazClustError('cov_kwds must be a dict, such as {"groups": data["hospital"]}.')

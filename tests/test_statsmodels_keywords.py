@@ -43,7 +43,7 @@ def test_cluster_over_other_groups_is_refused(groups):
         ({"retall": True}, TypeError, "result.history"),
         ({"gtol": 1e-8}, TypeError, "tol_loglike"),
         ({"method": "spectral"}, TypeError, "'solver'"),
-        ({"cov_type": "HC0"}, HazClustError, 'cov_type="robust"'),
+        ({"cov_type": "HC0"}, HazClustError, "identifier as groups="),
         ({"cov_kwds": {"groups": "hospital"}}, HazClustError, 'only with cov_type="cluster"'),
         ({"cov_type": "cluster", "cov_kwds": {"use_correction": False}}, HazClustError, "G − 1"),
     ],

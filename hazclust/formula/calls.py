@@ -43,7 +43,10 @@ class Call:
             if not self.unnamed or (options and len(parameters) == 1):
                 self.fail("it takes one or more values, without names")
             node = replace(node, children=options, tags=tuple(filter(None, node.tags)))
-        self.arguments = match_arguments(node, parameters)
+        given = match_arguments(node, parameters)
+        # In R, NULL leaves an option at its default.
+        has_null = "NULL" not in evaluator.table
+        self.arguments = {k: v for k, v in given.items() if not (has_null and v.text == "NULL")}
 
     def __contains__(self, name: str) -> bool:
         return name in self.arguments

@@ -86,6 +86,8 @@ def _shared_kind(values: list[Numbers]) -> str:
 
 def _concatenate(call: Call) -> Value:
     values = call.all_values()
+    if len(values) == 1 and isinstance(values[0], Numbers):
+        return as_numbers(values[0])  # as in c(scale(x))
     if any(value.per_row for value in values):
         call.fail("c() lists constants, not columns; put labels in quotes")
     check_limit(sum(map(len, values)), MAX_LIST_LENGTH, "values in c()", "Use a shorter list.")
@@ -157,6 +159,11 @@ def _as_text(call: Call) -> Value:
     return replace(make_labels(x.codes, x.levels, "text"), per_row=x.per_row)
 
 
+def _as_vector(call: Call) -> Value:
+    x = call.value()
+    return _as_text(call) if isinstance(x, Labels) else as_numbers(x)
+
+
 def _reversed(call: Call) -> Value:
     return call.constants("x").take(slice(None, None, -1))
 
@@ -186,4 +193,5 @@ FUNCTIONS = {
     "seq": Function(_sequence, ("from", "to", "by", "length.out")),
     "as.logical": Function(lambda call: as_logical(call.value())),
     "as.character": Function(_as_text),
+    "as.vector": Function(_as_vector),
 }

@@ -11,6 +11,7 @@ ONE_GROUPING = (
     "covariate or strata, or both can be joined into one column."
 )
 _LAWS_OF_COXPH = {"gamma": "gamma", "gaussian": "lognormal", "normal": "lognormal"}
+_SAME_GROUPS = ("factor", "as.factor", "C", "as.character", "as.numeric")
 _TUNING = ("sparse", "method", "eps", "caic", "init", "trace")
 _OPTIONS = ("*", "theta", "df", "tdf", *_TUNING)
 
@@ -96,7 +97,7 @@ def _law(node: Node, distribution: Node | None) -> str | None:
 
 
 def _column(group: Node, text: str) -> str:
-    while group.is_call("factor", "as.factor", "C", "as.character") and len(group.children) == 1:
+    while group.is_call(*_SAME_GROUPS) and len(group.children) == 1:
         group = group.children[0]
     if group.kind == "chain" and group.tags[0] in ("/", ":", "+", "*", "%in%"):
         raise FormulaError(f"{text} has two grouping levels. {ONE_GROUPING}")

@@ -6,6 +6,7 @@ from hazclust.formula.messages import shorten
 from hazclust.formula.syntax import Node
 
 _EQUAL_GROUPS = "cut({x}, quantile({x}, seq(0, 1, length.out={n})), include.lowest=TRUE)"
+_MISSING_AS_LEVEL = 'For missing values as a level, write ifelse(is.na({x}), "unknown", {x}).'
 # {x} is the call's first argument.
 _INSTEAD = {
     "tt": (
@@ -14,7 +15,7 @@ _INSTEAD = {
         "factor(period) the hazard ratios are wrong; leave it out only with "
         'baseline="piecewise" and knots at the cuts.'
     ),
-    "ridge": "Coefficients take no ridge penalty; write the covariates alone, as in {x}.",
+    "ridge": "Coefficients take no ridge penalty; join the covariates with +.",
     "nsk": "The same curves come from ns() with the same knots, or from rcs({x}, 4).",
     "bSpline": "Write bs({x}, df=5), or give bs() the same knots.",
     "fp": "Write the powers out, as in log({x}) + I({x}^2), or use rcs({x}, 4).",
@@ -27,12 +28,18 @@ _INSTEAD = {
     "fct_relevel": 'Write relevel({x}, ref="a"), or factor({x}, levels=c(...)).',
     "fct_rev reorder fct_infreq": "List the order: factor({x}, levels=c(...)).",
     "levels unique sort": "List the values with c(...), or give them in context=.",
-    "addNA fct_explicit_na": 'Write ifelse(is.na({x}), "unknown", {x}).',
+    "addNA fct_explicit_na": _MISSING_AS_LEVEL,
     "coalesce replace_na": "Write ifelse(is.na({x}), value, {x}).",
     "between": "Write I({x} >= low & {x} <= high).",
     "ymd dmy mdy strptime as.POSIXct": 'Give the order in a format: as.Date({x}, "%d/%m/%Y").',
     "format": "For parts of a date, write year({x}) or month({x}).",
     "paste paste0": "To join columns into one factor, write interaction(a, b).",
+    "rep": "If every row is an event write Surv(time), and if all enter at 0, Surv(time, status).",
+    "ave": 'Compute it as a column first, with data.groupby(...)[...].transform("mean").',
+    "xor": "Write I((a) != (b)).",
+    "isTRUE": "Write I({x}).",
+    "signif": "Write round({x}, digits), with the number of decimals.",
+    "grepl startsWith substr": "List the labels, as in I(x %in% c(...)), or compute a column first.",
     "subcluster": ONE_GROUPING,
     "terminal": "There is no joint model of recurrent and terminal events; fit each alone.",
 }
@@ -61,6 +68,8 @@ def refuse_if_not_offered(call: Node) -> None:
         advice = f"The nearest spline without a penalty is ns({x}, df={columns})."
     elif function in _NATURAL:
         advice = f"The nearest is the natural spline {_natural_spline(call, x)}."
+    elif function == "factor" and "exclude" in call.tags:
+        advice = f"List the levels to keep with levels=. {_MISSING_AS_LEVEL.format(x=x)}"
     elif function in ("min", "max") and call.tags.count("") > 1:
         advice = f"For the value in each row, write p{text}."
     elif function == "rcs" and (knots := _argument(call, "nk") or _argument(call, "knots")):

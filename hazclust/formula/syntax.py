@@ -66,7 +66,7 @@ _ESCAPE = re.compile(r"\\(u[0-9a-fA-F]{4}|.)", re.DOTALL)
 _PACKAGES = "base|stats|splines2?|survival|coxme|frailtyEM|rms|Hmisc|rstpm2|dplyr|forcats|lubridate"
 # NumPy's var is not R's.
 _PACKAGE = re.compile(rf"^(?:(?:np|numpy|math)\.(?!var$)|(?:{_PACKAGES}):::?)")
-_OTHER_NAMES = {"strat": "strata", "catg": "factor", "if_else": "ifelse"}  # in rms and dplyr
+_OTHER_NAMES = {"strat": "strata", "catg": "factor", "if_else": "ifelse", "logb": "log"}
 _SYNONYMS = {"**": "^", "&&": "&", "and": "&", "||": "|", "or": "|", "in": "%in%"}
 
 _NOT, _COMPARISON, _SIGN, _POWER = 4, 5, 10, 11
@@ -80,7 +80,7 @@ _HINTS = {
     "%": "The operators with % are %in%, %% and %/%. For %nin% write !(x %in% ...); for %ia%, a:b.",
     "@": "Give the value in context=, and write its name alone.",
     "=": "Write == to compare.",
-    "[": "A formula cannot index: subset= chooses rows, and scale(x) needs no [, 1].",
+    "[": "A formula cannot index; use subset= to choose rows.",
     "{": "Write I(...) around arithmetic.",
     "~": "Write ! for 'not'; ~ stands only between the outcome and the covariates.",
     **dict.fromkeys("\"'`", "The quote is never closed."),
@@ -149,6 +149,10 @@ class _Parser:
         found = self.next.text == text
         self.position += found
         return found
+
+    def next_are(self, *texts: str) -> bool:
+        ahead = self.tokens[self.position : self.position + len(texts)]
+        return tuple(token.text for token in ahead) == texts
 
     def expect(self, text: str) -> None:
         if not self.accept(text):
@@ -229,6 +233,8 @@ class _Parser:
         function = _PACKAGE.sub("", token.text)
         function = _OTHER_NAMES.get(function, function)
         call = self.node(start, "call", function, *self.arguments(")"))
+        if call.value == "scale" and self.next_are("[", ",", "1", "]"):  # its only column
+            self.position += 4
         if call.value != "Q":
             return call
         if [child.kind for child in call.children] != ["string"]:

@@ -22,6 +22,10 @@ DAY = pd.Timestamp("2019-12-01") + pd.to_timedelta(FRAME.time, unit="D")
         ("age + survival:::cluster(hospital)", "age + frailty(hospital)"),
         ("age + (1 | as.factor(hospital))", "age + frailty(hospital)"),
         ("asis(age) + catg(ecog, c(2, 1, 0))", "age + factor(ecog, 2:0)"),
+        ("age + frailty(as.numeric(ecog))", "age + frailty(ecog)"),
+        ("scale(age)[, 1] + c(scale(bmi))", "scale(age) + scale(bmi)"),
+        ("as.vector(scale(age)) + logb(bmi, 2)", "scale(age) + log2(bmi)"),
+        ("ns(age, 3, knots = NULL) + cut(bmi, 3, labels = NULL)", "ns(age, 3) + cut(bmi, 3)"),
         ("dplyr::if_else(age > 60, 1, 0)", "ifelse(age > 60, 1, 0)"),
         ("I(age - np.nanmean(age)) + np.fmin(bmi, 25)", "I(age - mean(age)) + pmin(bmi, 25)"),
         ("I(age / np.var(age))", "I(age / np.std(age)^2)"),
@@ -49,6 +53,7 @@ def test_other_names_for_the_same_model(theirs, plain):
             "cut(age, quantile(age, seq(0, 1, length.out=4)), include.lowest=TRUE)",
         ),
         ("max(age, 60)", "pmax(age, 60)"),
+        ("factor(sex, exclude = NULL)", 'ifelse(is.na(sex), "unknown", sex)'),
         ("addNA(sex)", 'ifelse(is.na(sex), "unknown", sex)'),
     ],
 )
