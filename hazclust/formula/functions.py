@@ -9,6 +9,7 @@ from scipy.special import expit, logit
 
 from hazclust._typing import FloatArray
 from hazclust.formula.calls import Call, Function
+from hazclust.formula.labels import parse_numbers
 from hazclust.formula.level_order import Sorting, resting_on, sortings_of
 from hazclust.formula.limits import MAX_LIST_LENGTH, check_limit
 from hazclust.formula.operators import check_shapes
@@ -122,12 +123,17 @@ def _passed_on(call: Call, name: str) -> Value:
 
 
 def _in_order_of_factors(text: Labels, sources: list[Value]) -> Labels:
-    """Give labels the order of the factors that they were drawn from; any others come last."""
+    """Give labels the order of the factors that they were drawn from.
+
+    Any other label comes last or, if all are numbers, in its place among them.
+    """
     factors = [x for x in sources if isinstance(x, Labels) and x.kind != "text"]
     if not factors:
         return text
     known = dict.fromkeys(level for factor in factors for level in factor.levels)
     others = tuple(level for level in text.without_unused().levels if level not in known)
+    if others and parse_numbers([*known, *others]) is not None:
+        return replace(text.with_levels(sorted([*known, *others], key=float)), kind="factor")
     is_ordered = not others and all(x.kind == "ordered" and x.levels == (*known,) for x in factors)
     ordered = replace(
         text.with_levels([*known, *others]), kind="ordered" if is_ordered else "factor"

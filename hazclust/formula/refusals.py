@@ -39,7 +39,7 @@ _INSTEAD = {
     "xor": "Write I((a) != (b)).",
     "isTRUE": "Write I({x}).",
     "signif": "Write round({x}, digits), with the number of decimals.",
-    "grepl startsWith substr": "List the labels, as in I(x %in% c(...)), or compute a column first.",
+    "grepl startsWith substr": "List the labels, as in I(x %in% c(...)), or compute a column.",
     "subcluster": ONE_GROUPING,
     "terminal": "There is no joint model of recurrent and terminal events; fit each alone.",
 }

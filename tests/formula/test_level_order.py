@@ -95,6 +95,7 @@ def test_which_orders_hold_in_every_locale(labels, alike):
 @pytest.mark.parametrize(
     ("right", "levels"),
     [
+        ("ifelse(age < 45, 0, factor(5 * 2^ecog))", ("0", "5", "10", "20")),
         (GRADE, ("low", "medium", "high")),
         (f"ifelse(age > 45, {GRADE}, 'low')", ("low", "medium", "high")),
         (f"ifelse(age < 45, 'child', {GRADE})", ("low", "medium", "high", "child")),

@@ -22,7 +22,7 @@ DAY = pd.Timestamp("2019-12-01") + pd.to_timedelta(FRAME.time, unit="D")
         ("age + survival:::cluster(hospital)", "age + frailty(hospital)"),
         ("age + (1 | as.factor(hospital))", "age + frailty(hospital)"),
         ("asis(age) + catg(ecog, c(2, 1, 0))", "age + factor(ecog, 2:0)"),
-        ("age + frailty(as.numeric(ecog))", "age + frailty(ecog)"),
+        ("bmi + frailty(as.numeric(age))", "bmi + frailty(age)"),
         ("scale(age)[, 1] + c(scale(bmi))", "scale(age) + scale(bmi)"),
         ("as.vector(scale(age)) + logb(bmi, 2)", "scale(age) + log2(bmi)"),
         ("ns(age, 3, knots = NULL) + cut(bmi, 3, labels = NULL)", "ns(age, 3) + cut(bmi, 3)"),
