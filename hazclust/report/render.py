@@ -1,12 +1,15 @@
-"""A report as text, HTML and LaTeX. Every label is escaped, and so stays text."""
+"""A report as text, CSV, HTML and LaTeX. Every label is escaped, and so stays text."""
 
+import csv
 import html
+import io
 import re
 import textwrap
 from collections.abc import Sequence
 from typing import NamedTuple
 
 _WIDTH = 88
+_NUMBERS = re.compile(r"(?:[-+]?(?:inf|[\d.,]+(?:e[-+]?\d+)?)(?: to )?){1,2}")
 _LATEX = {
     **{character: "\\" + character for character in "&%$#_{}"},
     "\\": r"\textbackslash{}",
@@ -73,6 +76,25 @@ def _aligned(rows: Sequence[Sequence[str]], sides: str, gaps: Sequence[int] = ()
         ).rstrip()
         for row in cells
     ]
+
+
+def as_csv(report: Report) -> str:
+    """Lay the report out for a spreadsheet, with as many cells in every row."""
+    rows: list[Sequence[str]] = [[report.title], [report.subtitle], *report.facts]
+    for table in report.tables:
+        rows += [[], table.heading, *table.rows, *([text] for text in table.footnotes)]
+    if report.notes:
+        rows += [[], *([note] for note in report.notes)]
+    width, text = max(map(len, rows)), io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerows([*map(_csv, row), *[""] * (width - len(row))] for row in rows)
+    return text.getvalue()
+
+
+def _csv(text: str) -> str:
+    # A spreadsheet would run such a label as a formula.
+    is_formula = text.lstrip().startswith(("=", "+", "-", "@")) and not _NUMBERS.fullmatch(text)
+    return "'" * is_formula + " ".join(text.splitlines())
 
 
 def as_html(report: Report) -> str:

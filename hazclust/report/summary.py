@@ -43,6 +43,10 @@ class Summary:
         """Return the summary as a piece of LaTeX, which needs no package."""
         return render.as_latex(self._report)
 
+    def as_csv(self) -> str:
+        """Return the summary as comma-separated text, rounded as it prints."""
+        return render.as_csv(self._report)
+
     __str__ = __repr__ = as_text
     _repr_html_ = as_html
 

@@ -1,38 +1,33 @@
 """The public results class. Its methods live in this package's modules, a topic each."""
 
 import copy
-import os
-import pickle
-from typing import IO
-
-from statsmodels.iolib.smpickle import load_pickle, save_pickle
 
 from hazclust import _storage
 from hazclust.exceptions import HazClustError
+from hazclust.results._files import File, read_pickle, write_pickle
+from hazclust.results._habits import Habits
 from hazclust.results._plots import Plots
 from hazclust.results._prediction import Prediction
-from hazclust.results._summary import Summarising
 
 __all__ = ["HazClustResults"]
 
 _USUAL_ALPHAS = (0.01, 0.05, 0.1)
-_File = str | os.PathLike[str] | IO[bytes]
 
 
 # Saved files name this class as hazclust.results.HazClustResults, so it must stay importable here.
-class HazClustResults(Summarising, Plots, Prediction):
+class HazClustResults(Habits, Plots, Prediction):
     """A fitted `HazClustModel`: estimates, clusters, tests, predictions, tables and plots.
 
     It comes from `HazClustModel.fit`, `select` or `load`, and is not built directly.
     """
 
-    def save(self, fname: _File, remove_data: bool = False) -> None:
+    def save(self, fname: File, remove_data: bool = False) -> None:
         """Save the result, in a form that every later release opens.
 
         Parameters
         ----------
         fname : str, path or file
-            Where to write the pickle.
+            Where to write the pickle. An older file is replaced only once the new one is whole.
         remove_data : bool
             Leave the patients' rows out of the file. This result keeps them.
         """
@@ -40,10 +35,10 @@ class HazClustResults(Summarising, Plots, Prediction):
         if remove_data:
             saved = copy.copy(self)
             saved.remove_data()
-        save_pickle(saved, fname)
+        write_pickle(saved, fname)
 
     @classmethod
-    def load(cls, fname: _File) -> "HazClustResults":
+    def load(cls, fname: File) -> "HazClustResults":
         """Open a saved result. It is a pickle, which can run code: open only files you trust.
 
         Parameters
@@ -55,10 +50,7 @@ class HazClustResults(Summarising, Plots, Prediction):
         -------
         HazClustResults
         """
-        try:
-            loaded = load_pickle(fname)
-        except (pickle.UnpicklingError, EOFError) as error:
-            raise HazClustError(f"{fname} is damaged, or was not written by save().") from error
+        loaded = read_pickle(fname)
         if not isinstance(loaded, cls):
             raise HazClustError(f"{fname} holds a {type(loaded).__name__}, not a hazclust result.")
         return loaded
