@@ -7,7 +7,7 @@ from scipy import special
 
 from hazclust._typing import FloatArray, IntArray
 from hazclust.families.frailties.base import Frailty
-from hazclust.families.frailties.series import log_series
+from hazclust.families.frailties.series import interpolated, log_series
 
 
 class InverseGaussian(Frailty):
@@ -23,16 +23,10 @@ class InverseGaussian(Frailty):
         log_root = 0.5 * np.log1p(2 * theta * s)
         slope = theta * s / root**2  # of log r in log θ
         curvature = slope * (1 - 2 * slope)
-        degree = np.maximum(d - 1, 0)
-        log_factorial = special.gammaln(np.arange(1, 2 * degree.max(initial=0) + 2))
         log_argument = np.log(theta / 2) - log_root
-
-        def terms(which: IntArray, j: IntArray) -> tuple[FloatArray, FloatArray, FloatArray]:
-            n, power = degree[which], j.astype(float)
-            coefficient = log_factorial[n + j] - log_factorial[n - j] - log_factorial[j]
-            return coefficient + power * log_argument[which], power, np.zeros(1)
-
-        series, mean_power, power_variance = log_series(degree + 1, terms)
+        series, mean_power, power_variance = interpolated(
+            _log_polynomial, np.maximum(d - 1, 0), log_argument
+        )
         decay = 2 * s / (1 + root)
         decay_slope = (root - 1) / (2 * root)
         return np.array(
@@ -47,3 +41,15 @@ class InverseGaussian(Frailty):
 
     def log_density(self, theta: float) -> Callable[[FloatArray], FloatArray]:
         return lambda log_u: -0.5 * log_u - 2 * np.sinh(log_u / 2) ** 2 / theta
+
+
+def _log_polynomial(degree: IntArray, log_argument: FloatArray) -> FloatArray:
+    """Return the log of the Bessel series, with two derivatives in the log of its argument."""
+    log_factorial = special.gammaln(np.arange(1, 2 * degree.max(initial=0) + 2))
+
+    def terms(which: IntArray, j: IntArray) -> tuple[FloatArray, FloatArray, FloatArray]:
+        n, power = degree[which], j.astype(float)
+        coefficient = log_factorial[n + j] - log_factorial[n - j] - log_factorial[j]
+        return coefficient + power * log_argument[which], power, np.zeros(1)
+
+    return log_series(degree + 1, terms)

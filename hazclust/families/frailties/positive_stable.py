@@ -1,7 +1,7 @@
 """The positive stable frailty."""
 
 from collections.abc import Callable
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 from scipy import special
@@ -10,7 +10,7 @@ from scipy.interpolate import CubicSpline
 from hazclust._typing import FloatArray, IntArray
 from hazclust.exceptions import LimitError
 from hazclust.families.frailties.base import Frailty
-from hazclust.families.frailties.series import log_series
+from hazclust.families.frailties.series import interpolated, log_series
 
 MAX_EVENTS_PER_GROUP = 20_000
 _STEPS_BETWEEN_RESCALING = 24  # a step grows an entry by less than 1e9
@@ -37,23 +37,8 @@ class PositiveStable(Frailty):
     def log_moment(self, d: IntArray, s: FloatArray, theta: float) -> FloatArray:
         # The moment is exp(−s^α) s^−d Σ Q(d, m) (α s^α)^m, over m from 1 to d.
         alpha = 1 - theta
-        orders, order_of = np.unique(d, return_inverse=True)
-        table, offsets = _log_coefficients(tuple(orders.tolist()), theta)
-        first_entry, first_power = offsets[order_of], np.minimum(d, 1)
         log_s = np.log(np.where(s > 0, s, 1.0))
-        base = np.log(alpha) + alpha * log_s
-        base_slope = -theta * (1 / alpha + log_s)
-        base_curvature = -theta * (1 / alpha**2 + log_s)
-
-        def terms(which: IntArray, j: IntArray) -> tuple[FloatArray, FloatArray, FloatArray]:
-            entry, power = first_entry[which] + j, (first_power[which] + j).astype(float)
-            return (
-                table[0][entry] + power * base[which],
-                table[1][entry] + power * base_slope[which],
-                table[2][entry] + power * base_curvature[which],
-            )
-
-        moment = log_series(np.maximum(d, 1), terms)
+        moment = interpolated(partial(_log_polynomial, np.unique(d), theta), d, log_s)
         decay = s**alpha
         moment[0] -= decay + d * log_s
         moment[1] += decay * theta * log_s
@@ -71,6 +56,26 @@ class PositiveStable(Frailty):
         # The upper quartile of Lamperti's law, which is that of a ratio of two stable variables.
         angle = np.pi * (1 - theta) / 4
         return float((np.sin(3 * angle) / np.sin(angle)) ** (1 / (1 - theta)))
+
+
+def _log_polynomial(orders: IntArray, theta: float, d: IntArray, log_s: FloatArray) -> FloatArray:
+    """Return log Σ Q(d, m) (α s^α)^m with two derivatives in log θ. `orders` holds every d."""
+    alpha = 1 - theta
+    table, offsets = _log_coefficients(tuple(orders.tolist()), theta)
+    first_entry, first_power = offsets[np.searchsorted(orders, d)], np.minimum(d, 1)
+    base = np.log(alpha) + alpha * log_s
+    base_slope = -theta * (1 / alpha + log_s)
+    base_curvature = -theta * (1 / alpha**2 + log_s)
+
+    def terms(which: IntArray, j: IntArray) -> tuple[FloatArray, FloatArray, FloatArray]:
+        entry, power = first_entry[which] + j, (first_power[which] + j).astype(float)
+        return (
+            table[0][entry] + power * base[which],
+            table[1][entry] + power * base_slope[which],
+            table[2][entry] + power * base_curvature[which],
+        )
+
+    return log_series(np.maximum(d, 1), terms)
 
 
 @lru_cache(maxsize=4)
