@@ -1,7 +1,7 @@
 """The arguments of a fit, checked."""
 
 from dataclasses import dataclass
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -38,12 +38,13 @@ class Options:
         if self.n_neighbors is not None:
             self._keep("n_neighbors", check_count("n_neighbors", self.n_neighbors))
         if not (isinstance(self.n_clusters, str) and self.n_clusters == "auto"):
-            if isinstance(self.n_clusters, Integral) and int(self.n_clusters) > MAX_CLUSTERS:
+            count = check_count("n_clusters", self.n_clusters, also='"auto"')
+            if count > MAX_CLUSTERS:
                 raise LimitError(
                     f"n_clusters={self.n_clusters} is past the limit of {MAX_CLUSTERS}. Ask for "
                     "fewer, or use result.risk_score itself."
                 )
-            self._keep("n_clusters", check_count("n_clusters", self.n_clusters, also='"auto"'))
+            self._keep("n_clusters", count)
         for name in ("penalty", "lambda0", "tol_similarity", "tol_loglike"):
             value = getattr(self, name)
             is_number = isinstance(value, Real) and not isinstance(value, bool)
@@ -57,7 +58,7 @@ class Options:
 
 
 def check_graph_size(n_patients: int, n_neighbors: int) -> None:
-    """Refuse a graph that would not fit in memory, before building it."""
+    """Refuse a graph too large for any machine. The solvers check the memory of this one."""
     if n_patients * (n_neighbors + 1) > MAX_GRAPH_ENTRIES:
         raise LimitError(
             f"{n_patients:,} patients with {n_neighbors:,} neighbours each are past the limit of "

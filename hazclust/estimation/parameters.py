@@ -21,6 +21,7 @@ from hazclust.formula.records import Cohort
 
 MAX_PARAMETERS = 3_000
 MAX_ROWS_BY_PARAMETERS = 200_000_000
+MAX_BASELINE_PARAMETERS = 1_000  # the time of a Newton step grows with the cube of their number
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,14 @@ class Specification:
                 f"{size:,} parameters for {n_rows:,} rows are past the limit of "
                 f"{min(MAX_PARAMETERS, MAX_ROWS_BY_PARAMETERS // n_rows):,}. Use fewer terms, "
                 "strata or knots."
+            )
+        in_baselines = sum(len(each.positive) for each in baselines)
+        if in_baselines > MAX_BASELINE_PARAMETERS:
+            raise LimitError(
+                f"The {baseline.name} baselines of {len(baselines):,} strata have "
+                f"{in_baselines:,} parameters, past the limit of {MAX_BASELINE_PARAMETERS:,}. Use "
+                "fewer strata or knots, or a simpler baseline. Many small strata, such as "
+                "hospitals, are better given as groups=."
             )
         return specification
 

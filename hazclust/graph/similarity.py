@@ -11,7 +11,12 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from hazclust._typing import FloatArray, IntArray
+from hazclust.graph.memory import room_for_graph
 from hazclust.graph.ranking import Ranking
+
+# Measured peaks, in bytes an entry: of S by patient, with more for each patient who shares a
+# score, and of the difference between two of them.
+_MATRIX_BYTES, _TIED_BYTES, _DIFFERENCE_BYTES = 17, 27, 32
 
 
 class Similarity(Protocol):
@@ -75,7 +80,14 @@ class Graph:
         return ((ordered.T * self._twice_degree) @ ordered - cross - cross.T) / 2
 
     def distance_to(self, other: Graph) -> float:
-        return float(np.abs((self.matrix - other.matrix).data).sum())
+        own, others = self.matrix, other.matrix
+        with room_for_graph(own.shape[0], other.n_neighbors, _DIFFERENCE_BYTES):
+            return float(np.abs((own - others).data).sum())
+
+    @property
+    def n_neighbors(self) -> int:
+        """The k of a graph that a solver built: a row also holds the patient and one more."""
+        return len(self.rows.data) // self.rows.shape[0] - 2
 
     @cached_property
     def _twice_degree(self) -> FloatArray:
@@ -107,7 +119,10 @@ class Graph:
         if ranking.n_patients == len(ranking.values) and not np.any(np.diff(ranking.order) < 0):
             matrix = self.rows.copy()
         else:
-            matrix = self._spread_over_patients()
+            tied = 1 - len(ranking.values) / ranking.n_patients
+            size = _MATRIX_BYTES + round(_TIED_BYTES * tied)
+            with room_for_graph(ranking.n_patients, self.n_neighbors, size):
+                matrix = self._spread_over_patients()
         matrix.eliminate_zeros()
         return matrix
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from hazclust._typing import FloatArray, IntArray
 from hazclust.graph.embedding import cosine_embedding, group_components, spectral_embedding
+from hazclust.graph.memory import room_for_graph
 from hazclust.graph.neighbors import graph_in_embedding
 from hazclust.graph.partition import best_split
 from hazclust.graph.ranking import Ranking
@@ -16,6 +17,10 @@ from hazclust.graph.similarity import Graph, Similarity, Uniform
 from hazclust.graph.windows import WindowGraph, graph_within_intervals
 
 _LAMBDA_FACTOR = 1.2
+# Measured peaks, in bytes for each entry of a graph: of one graph, and of the spectral solver,
+# which holds a part of that between its updates.
+_WINDOW_BYTES, _EMBEDDED_BYTES = 13, 25
+_SPECTRAL_BYTES, _SPECTRAL_HELD_BYTES = 66, 24
 
 
 @dataclass(frozen=True)
@@ -34,9 +39,11 @@ class Clustering:
     def graph(self, scores: FloatArray) -> Graph:
         ranking = Ranking.of(scores)
         if self.embedding is not None:
-            return graph_in_embedding(ranking, self.embedding, self.n_neighbors)[0]
+            with room_for_graph(len(ranking.values), self.n_neighbors, _EMBEDDED_BYTES):
+                return graph_in_embedding(ranking, self.embedding, self.n_neighbors)[0]
         labels = self.labels[ranking.order[ranking.starts]]
-        return graph_within_intervals(ranking, labels, self.n_neighbors)[0]
+        with room_for_graph(len(ranking.values), self.n_neighbors, _WINDOW_BYTES):
+            return graph_within_intervals(ranking, labels, self.n_neighbors)[0]
 
 
 class GraphSolver(ABC):
@@ -84,7 +91,8 @@ class PartitionSolver(GraphSolver):
         self.__dict__.pop("similarity", None)  # two graphs at once would double the peak memory
         ranking, k = self.ranking, self.n_neighbors
         labels = best_split(ranking.values, ranking.sizes, self.n_clusters, k + 2)
-        graph, n_components = graph_within_intervals(ranking, labels, k)
+        with room_for_graph(len(ranking.values), k, _WINDOW_BYTES):
+            graph, n_components = graph_within_intervals(ranking, labels, k)
         self.similarity = graph
         self.clustering = Clustering(ranking.by_patient(labels), k, n_components)
         return graph
@@ -106,6 +114,11 @@ class SpectralSolver(GraphSolver):
 
     def update(self, scores: FloatArray) -> Graph:
         self.ranking = Ranking.of(scores, self.ranking)
+        more_bytes = _SPECTRAL_BYTES - (0 if self._is_first_update else _SPECTRAL_HELD_BYTES)
+        with room_for_graph(len(self.ranking.values), self.n_neighbors, more_bytes):
+            return self._step(scores)
+
+    def _step(self, scores: FloatArray) -> Graph:
         ranking, k = self.ranking, self.n_neighbors
         if isinstance(self.similarity, Graph):
             vectors = spectral_embedding(self.similarity, scores, self.n_clusters)

@@ -14,8 +14,11 @@ from patsy import DesignInfo, PatsyError
 from statsmodels.stats.contrast import ContrastResults
 
 from hazclust._typing import BoolArray, FloatArray
-from hazclust.exceptions import HazClustError
+from hazclust.exceptions import HazClustError, LimitError
 from hazclust.postestimation.chi_square import quadratic_form
+
+MAX_PAIRS_BY_PARAMETERS = 50_000_000
+_ROWS_AT_ONCE = 2_000
 
 _ON_THE_EDGE = (
     "Zero is the edge of the range of theta and of a baseline's scale and shape, where a Wald "
@@ -61,6 +64,19 @@ def covariance_of(left: FloatArray, covariance: FloatArray, right: FloatArray) -
     return np.where((left != 0) @ ~known @ (right != 0).T, np.nan, product)
 
 
+def _variances(matrix: FloatArray, covariance: FloatArray) -> FloatArray:
+    """Return the diagonal of R C R', a block at a time: the whole has a cell for every two rows."""
+    blocks = np.split(matrix, range(_ROWS_AT_ONCE, len(matrix), _ROWS_AT_ONCE))
+    known = np.isfinite(covariance)
+    filled, unknown = np.where(known, covariance, 0.0), (~known).astype(float)
+    variances = []
+    for block in blocks:
+        used = (block != 0).astype(float)
+        is_unknown = (used @ unknown * used).any(1)
+        variances.append(np.where(is_unknown, np.nan, (block @ filled * block).sum(1)))
+    return np.concatenate(variances)
+
+
 def z_test(
     constraints: Constraints, params: FloatArray, covariance: FloatArray, positive: BoolArray
 ) -> ContrastResults:
@@ -69,7 +85,7 @@ def z_test(
     if on_the_edge.all():
         raise HazClustError(_ON_THE_EDGE)
     effect = constraints.effect(params)
-    error = np.sqrt(np.diag(covariance_of(constraints.matrix, covariance, constraints.matrix)))
+    error = np.sqrt(_variances(constraints.matrix, covariance))
     z = np.where(on_the_edge, np.nan, (effect - constraints.values) / error)
     return ContrastResults(effect=effect, statistic=z, sd=error, distribution="norm")
 
@@ -117,6 +133,13 @@ def pairwise_contrasts(
     columns: Sequence[int], levels: Sequence[str], size: int
 ) -> tuple[FloatArray, list[str]]:
     """Return each level of a treatment-coded factor against each earlier one, with labels."""
+    n_pairs = len(levels) * (len(levels) - 1) // 2
+    if n_pairs * size > MAX_PAIRS_BY_PARAMETERS:
+        raise LimitError(
+            f"{len(levels):,} levels make {n_pairs:,} pairs, past the limit of "
+            f"{MAX_PAIRS_BY_PARAMETERS // size:,} for {size:,} parameters. Test the pairs that "
+            "matter with t_test(), or the whole factor with wald_test_terms()."
+        )
     coding = np.vstack([np.zeros(size), np.eye(size)[list(columns)]])
     pairs = list(combinations(range(len(levels)), 2))
     labels = [f"{levels[later]}-{levels[earlier]}" for earlier, later in pairs]
