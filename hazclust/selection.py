@@ -3,24 +3,33 @@
 from __future__ import annotations
 
 import inspect
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields, replace
-from itertools import product
+from itertools import islice, product
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from hazclust._arguments import check_choice
+from hazclust._frailty_choice import DEFAULT_FRAILTY, read_with_frailties
 from hazclust.estimation.clusters import AUTO_CLUSTERS, FirstSteps
 from hazclust.estimation.fit import fit_model
 from hazclust.estimation.likelihood import Likelihood
 from hazclust.estimation.maximum import Maximum, find_maximum
 from hazclust.estimation.options import Options
-from hazclust.exceptions import ConvergenceWarning, HazClustError, _warn
-from hazclust.families import baseline_named, frailty_named
-from hazclust.formula import Cohort, Schema, read_formula, reject_unknown_keywords
+from hazclust.exceptions import (
+    ConvergenceWarning,
+    HazClustError,
+    HazClustWarning,
+    LimitError,
+    _warn,
+)
+from hazclust.families import baseline_named
+from hazclust.formula import Cohort, Schema, reject_unknown_keywords
 from hazclust.model import HazClustModel, _specify
+from hazclust.postestimation.choice import about_better_fit, choose
 from hazclust.postestimation.jobs import run_jobs
 from hazclust.results import HazClustResults
 
@@ -30,7 +39,9 @@ if TYPE_CHECKING:
 
 __all__ = ["SelectionResults", "select"]
 
-_DATA_KEYWORDS = ("subset", "strata", "offset", "zero_times", "missing")
+MAX_SETTINGS = 10_000
+
+_DATA_KEYWORDS = ("subset", "strata", "offset", "zero_times", "missing", "context")
 _FIT_KEYWORDS = tuple(field.name for field in fields(Options))
 _NO_MEASURES = dict.fromkeys(("silhouette", "llf", "aic", "bic", "theta"), np.nan)
 
@@ -68,7 +79,7 @@ def select(
     groups: Any = None,
     *,
     baseline: str | Sequence[str] = "weibull",
-    frailty: str | Sequence[str] = "gamma",
+    frailty: str | Sequence[str] | None = DEFAULT_FRAILTY,
     n_clusters: int | str | Sequence[int] = "auto",
     n_neighbors: int | Sequence[int] | None = None,
     penalty: float | Sequence[float] = 1e-3,
@@ -86,10 +97,12 @@ def select(
     formula, data, groups
         As for `HazClustModel.from_formula`.
     baseline, frailty, n_clusters, n_neighbors, penalty : one value or a list
-        The grid. ``n_clusters="auto"`` stands for 2 to 5.
+        The grid. ``n_clusters="auto"`` stands for 2 to 5. The frailty is by default the law that
+        the formula names, or else the gamma.
     criterion : {"silhouette", "aic", "bic"}
-        ``"silhouette"`` is the paper's rule, over the whole grid. The others choose the families
-        first, and then the rest by silhouette. A setting that fails is never chosen.
+        ``"silhouette"`` is the paper's rule, over the whole grid; it warns if another setting's AIC
+        is more than 10 lower. The others choose the families and the penalty, and then the best
+        silhouette within 2 of the lowest AIC or BIC. A setting that fails is never chosen.
     n_jobs : int, optional
         The number of joblib workers; -1 is all cores. By default one, or what
         `joblib.parallel_config` says.
@@ -108,18 +121,15 @@ def select(
     others = [*_DATA_KEYWORDS, "knots", "left_truncation", *_FIT_KEYWORDS]
     reject_unknown_keywords("select", options, dict.fromkeys(own + others))
     check_choice("criterion", criterion, ("silhouette", "aic", "bic"))
-    families = list(
-        product(
-            dict.fromkeys(baseline_named(name).name for name in _listed("baseline", baseline)),
-            dict.fromkeys(frailty_named(name).name for name in _listed("frailty", frailty)),
-        )
-    )
+    names = dict.fromkeys(baseline_named(name).name for name in _listed("baseline", baseline))
+    frailties = _listed("frailty", frailty)
     shared = Options(**{key: options[key] for key in _FIT_KEYWORDS if key in options})
-    settings = _settings(shared, penalty, n_neighbors, n_clusters)
+    settings = _settings(shared, len(names) * len(frailties), penalty, n_neighbors, n_clusters)
     if criterion == "silhouette" and not any(s.penalty and s.n_clusters != 1 for s in settings):
         raise HazClustError('Without clusters there is no silhouette. Use criterion="aic".')
     given = {key: options[key] for key in _DATA_KEYWORDS if key in options}
-    cohort, schema = read_formula(formula, data, groups=groups, **given)
+    cohort, schema, laws = read_with_frailties(formula, data, frailties, groups=groups, **given)
+    families = list(product(names, laws))
 
     any_knots = any(baseline_named(name).has_knots for name, _ in families)
     jobs = [
@@ -144,11 +154,16 @@ def select(
             for i, setting in grid
         ]
     ).astype({"n_neighbors": "Int64", "n_clusters": "Int64"})
-    chosen = _choose(table, criterion)
+    chosen = choose(table, criterion)
     table["best"] = table.index == chosen
     if chosen is None:
-        _warn(f"No setting converged, so best is None. {table['reason'][0]}", ConvergenceWarning)
+        failed = table["reason"][~table["converged"]]
+        text = "converged with clusters" if table["converged"].any() else "converged"
+        _warn(f"No setting {text}, so best is None. {''.join(failed.head(1))}", ConvergenceWarning)
         return SelectionResults(table, None)
+    if criterion == "silhouette" and (text := about_better_fit(table, chosen)):
+        table.loc[chosen, "warning"] = f"{text} {table['warning'][chosen]}".strip()
+        _warn(text, HazClustWarning)
     family, setting = grid[chosen]
     start = maxima[family]
     assert isinstance(start, _Start)
@@ -167,19 +182,31 @@ class _Start:
 
 
 def _listed(name: str, values: Any) -> list[Any]:
-    listed = [values] if isinstance(values, str) or not isinstance(values, Iterable) else [*values]
+    if isinstance(values, str) or not isinstance(values, Iterable):
+        return [values]
+    listed = list(islice(values, MAX_SETTINGS + 1))  # one more is enough to refuse the grid
     if not listed:
         raise HazClustError(f"{name} is an empty list. Give at least one value.")
     return listed
 
 
-def _settings(shared: Options, penalty: Any, n_neighbors: Any, n_clusters: Any) -> list[Options]:
+def _settings(
+    shared: Options, n_families: int, penalty: Any, n_neighbors: Any, n_clusters: Any
+) -> list[Options]:
     counts = [
         count
         for given in _listed("n_clusters", n_clusters)
         for count in (AUTO_CLUSTERS if given == "auto" else [given])
     ]
-    grid = product(_listed("penalty", penalty), _listed("n_neighbors", n_neighbors), counts)
+    axes = _listed("penalty", penalty), _listed("n_neighbors", n_neighbors), counts
+    sizes = [n_families, *map(len, axes)]
+    if math.prod(sizes) > MAX_SETTINGS:
+        raise LimitError(
+            f"The grid has at least {math.prod(sizes):,} settings, past the limit of "
+            f"{MAX_SETTINGS:,}. Choose the families first, and give fewer values of penalty and "
+            "n_neighbors: they seldom matter."
+        )
+    grid = product(*axes)
     settings = [replace(shared, penalty=p, n_neighbors=k, n_clusters=c) for p, k, c in grid]
     # Without a penalty k and C play no part, so those settings are all one.
     return list(dict.fromkeys(s if s.penalty else replace(shared, penalty=0) for s in settings))
@@ -249,17 +276,3 @@ def _fit_row(start: _Start | str, setting: Options, first_steps: FirstSteps) -> 
     warnings = [n.text for n in fit.notices if n.category and not n.is_failure]
     row |= {"llf": fit.loglike, "aic": fit.aic, "bic": fit.bic, "theta": fit.theta}
     return row | {"converged": fit.converged, "reason": fit.failure, "warning": " ".join(warnings)}
-
-
-def _choose(table: pd.DataFrame, criterion: str) -> int | None:
-    eligible = table[table["converged"]]
-    if criterion != "silhouette" and len(eligible):
-        leader = eligible.loc[eligible[criterion].idxmin()]
-        same = (eligible["baseline"] == leader["baseline"]) & (
-            eligible["frailty"] == leader["frailty"]
-        )
-        eligible = eligible[same]
-        if eligible["silhouette"].isna().all():
-            return int(leader.name)
-    silhouettes = eligible["silhouette"].dropna()
-    return int(silhouettes.idxmax()) if len(silhouettes) else None

@@ -1,8 +1,18 @@
+from itertools import count as endless
+
+import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 from hazclust import datasets, select, selection
-from hazclust.exceptions import ConvergenceWarning, HazClustError
+from hazclust.exceptions import (
+    ConvergenceWarning,
+    DataWarning,
+    FormulaError,
+    HazClustError,
+    HazClustWarning,
+    LimitError,
+)
 from tests.helpers import FORMULA, model_of
 
 
@@ -71,3 +81,48 @@ def test_mistakes_are_errors_not_rows(cohort):
         run(cohort, penalty=0)
     with pytest.raises(TypeError, match="n_neighbors"):
         run(cohort, k=[20, 50])
+
+
+def test_the_silhouette_rule_names_a_far_better_fit(cohort):
+    grid = {"baseline": ["exponential", "weibull", "gompertz"], "frailty": ["none", "gamma"]}
+    better = run(cohort, criterion="aic", **grid).best
+    with pytest.warns(HazClustWarning, match="far better by") as caught:
+        chosen = run(cohort, **grid)
+    assert chosen.best.silhouette == chosen.table["silhouette"].max()
+    text = str(caught[0].message)
+    assert f'better by baseline="{better.model.baseline}", frailty="gamma"' in text
+    assert f"{chosen.best.aic - better.aic:.1f} lower" in text
+    assert text in chosen.table["warning"][chosen.table["best"]].item()
+
+
+@pytest.mark.parametrize("criterion", ["aic", "bic"])
+@pytest.mark.parametrize("penalty", [[1e-3, 1, 10, 100], [0, 1000]])
+def test_a_criterion_never_takes_a_setting_far_behind(cohort, criterion, penalty):
+    chosen = run(cohort, criterion=criterion, penalty=penalty, n_clusters=[2, 3], maxiter=10)
+    values = chosen.table[criterion]
+    assert values.max() > values.min() + 10
+    assert getattr(chosen.best, criterion) <= values.min() + 2
+    assert chosen.best.mle_settings["penalty"] == penalty[0]
+
+
+def test_a_huge_grid_is_refused_before_it_is_built(cohort):
+    for grid in (
+        {"penalty": np.linspace(0.1, 1, 5000), "n_neighbors": range(1, 2001)},
+        {"n_neighbors": endless(1), "n_clusters": 2},
+        {"n_neighbors": range(1, 1000), "baseline": ["weibull", "spline", "gompertz"]},
+    ):
+        with pytest.raises(LimitError, match="past the limit of 10,000"):
+            run(cohort, **grid)
+
+
+def test_the_formula_can_name_the_law_and_use_a_context(cohort):
+    formula = 'Surv(time, status) ~ cut(age, breaks) + frailty(hospital, distribution="gaussian")'
+    given = {"context": {"breaks": [0, 75, 85, 120]}}
+    best = select(formula, cohort, progress=False, **given).best
+    assert best.model.frailty == "lognormal"
+    assert best.params.equals(model_of(cohort, formula, None, **given).fit().params)
+    with pytest.raises(FormulaError, match="Name the law once"):
+        select(formula, cohort, frailty=["gamma", "lognormal"], **given)
+    with pytest.warns(DataWarning, match="robust standard errors"):
+        best = select(f"{FORMULA} + cluster(hospital)", cohort, progress=False).best
+    assert (best.model.frailty, best.n_groups) == ("gamma", 12)
