@@ -72,7 +72,7 @@ class _Tasks:
         from distributed import KilledWorker
 
         waiting, attempts = list(reversed(range(len(self._jobs)))), Counter[int]()
-        last_seen = time.monotonic()
+        last_seen, time_to_fetch = time.monotonic(), self.patience
         while (waiting or self._running) and self._client.status == "running":
             while waiting and len(self._running) < _TASKS_AT_ONCE:
                 self._submit(waiting.pop())
@@ -87,7 +87,7 @@ class _Tasks:
             number = self._running[future]
             try:
                 # A result that died with its worker is computed again, if any worker is left.
-                result = future.result(None if future.status == "error" else self.patience)
+                result = future.result(None if future.status == "error" else time_to_fetch)
             except (KilledWorker, CancelledError) as error:
                 attempts[number] += 1
                 if attempts[number] == _ATTEMPTS:
@@ -100,6 +100,7 @@ class _Tasks:
                     raise
                 if not self._has_workers():
                     return
+                time_to_fetch *= 2  # the result may simply be large
                 self._ended.put(future)
                 continue
             else:
