@@ -33,7 +33,8 @@ def alone():
 @contextmanager
 def dask_cluster(n_workers, patience=60, **options):
     distributed = pytest.importorskip("distributed")
-    settings = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    settings = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
+    settings["scheduler_kwargs"] = {"dashboard": False}
     with (
         distributed.LocalCluster(n_workers=n_workers, **settings, **options) as cluster,
         distributed.Client(cluster) as client,
