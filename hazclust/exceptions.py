@@ -1,6 +1,5 @@
 """The errors and warnings of hazclust."""
 
-import os
 import sys
 import warnings
 from types import FrameType
@@ -19,6 +18,8 @@ __all__ = [
     "LimitError",
     "PenaltyWarning",
 ]
+
+_WRAPPERS = ("contextlib", "functools", "statsmodels")  # may stand between the user and us
 
 
 class HazClustError(ValueError):
@@ -63,9 +64,12 @@ class ClusterWarning(HazClustWarning):
 
 def _warn(message: str, category: type[Warning]) -> None:
     """Warn at the user's line, however deep in the package the cause was found."""
-    package = os.path.dirname(__file__) + os.sep
     frame: FrameType | None = sys._getframe()
-    level = 1
-    while frame is not None and frame.f_code.co_filename.startswith(package):
+    level = user_level = 1
+    # Other libraries can lie between our frames, so the whole stack is searched.
+    while frame is not None:
+        library = str(frame.f_globals.get("__name__")).partition(".")[0]
+        if library == __package__ or (library in _WRAPPERS and level == user_level):
+            user_level = level + 1
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
+    warnings.warn(message, category, stacklevel=user_level)
