@@ -2,6 +2,8 @@
 
 import datetime
 import decimal
+import re
+import warnings
 from typing import Any
 
 import numpy as np
@@ -9,6 +11,8 @@ import pandas as pd
 
 State = dict[str, Any]
 _PLAIN = (bool, int, float, str, datetime.date, datetime.timedelta, decimal.Decimal, type(None))
+# The units of periods in pandas 2.1, and from 2.2 on. Neither reads all those of the other.
+_RENAMED_PERIODS = {"A": "Y", "H": "h", "T": "min", "S": "s", "L": "ms", "U": "us", "N": "ns"}
 
 
 def plain_labels(index: pd.Index) -> State:
@@ -101,6 +105,16 @@ def _plain_array(values: pd.Index | pd.Series) -> State:
     return {"items": [_plain_value(value) for value in values.tolist()], "dtype": str(dtype)}
 
 
+def _period_dtype(name: str) -> Any:
+    renamed = _RENAMED_PERIODS
+    if str(pd.PeriodDtype("Y")) == "period[A-DEC]":
+        renamed = {new: old for old, new in renamed.items()}
+    name = re.sub(r"(?<=[\[\d])[A-Za-z]+", lambda unit: renamed.get(unit[0], unit[0]), name)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FutureWarning)  # of business days, which the user chose
+        return pd.api.types.pandas_dtype(name)
+
+
 def _array_from_plain(state: State) -> Any:
     if "categories" in state:
         categories = labels_from_plain(state["categories"])
@@ -108,8 +122,7 @@ def _array_from_plain(state: State) -> Any:
     if "utc" in state:
         return pd.DatetimeIndex(state["utc"]).tz_localize("UTC").tz_convert(state["zone"]).array
     if "ordinals" in state:
-        dtype = pd.api.types.pandas_dtype(state["dtype"])
-        return pd.arrays.PeriodArray(state["ordinals"], dtype=dtype)
+        return pd.arrays.PeriodArray(state["ordinals"], dtype=_period_dtype(state["dtype"]))
     if "ends" in state:
         left, right = map(_array_from_plain, state["ends"])
         return pd.arrays.IntervalArray.from_arrays(left, right, state["closed"])

@@ -44,6 +44,34 @@ def test_any_index_survives(index):
     pd.testing.assert_index_equal(labels_from_plain(state), index, exact=True)
 
 
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ("A-DEC", "Y-DEC"),
+        ("2A-JUN", "2Y-JUN"),
+        ("Q-MAR", "Q-MAR"),
+        ("M", "M"),
+        ("W-SAT", "W-SAT"),
+        ("H", "h"),
+        ("15T", "15min"),
+        ("S", "s"),
+        ("L", "ms"),
+        ("U", "us"),
+        ("N", "ns"),
+    ],
+)
+def test_periods_open_under_the_spelling_of_any_pandas(old, new):
+    index = pd.period_range(
+        "2020-01-01", periods=3, freq=old if pd.__version__.startswith("2.1.") else new
+    )
+    for spelling in (old, new):
+        state = {
+            "names": [None],
+            "values": {"ordinals": index.asi8, "dtype": f"period[{spelling}]"},
+        }
+        pd.testing.assert_index_equal(labels_from_plain(state), index)
+
+
 def test_labels_of_other_types_are_kept_as_text():
     label = uuid.UUID(int=5)
     assert labels_from_plain(plain_labels(pd.Index([label]))).tolist() == [str(label)]
