@@ -9,31 +9,34 @@ import pandas as pd
 
 from hazclust._typing import BoolArray, IntArray
 from hazclust.exceptions import DataError, HazClustError
-from hazclust.formula.checks import (
-    check_rank,
-    check_strata_events,
-    warn_of_absorbed_groups,
-    warn_of_scarce_events,
-)
+from hazclust.formula.cells import with_true_zeros
+from hazclust.formula.checks import check_rank, warn_of_absorbed_groups, warn_of_scarce_events
 from hazclust.formula.columns import write_column
 from hazclust.formula.covariates import build_covariates
 from hazclust.formula.design import variable_label
+from hazclust.formula.dropping import (
+    drop_incomplete,
+    drop_strata_without_events,
+    drop_zero_times,
+    note_lost_groups,
+    warn_of_selective_loss,
+)
 from hazclust.formula.evaluator import Evaluator, Variable
-from hazclust.formula.groups import Groups, code_groups, read_groups
+from hazclust.formula.groups import Groups, code_groups, read_groups, warn_of_few_groups
 from hazclust.formula.labels import warn_of_suspect_labels
 from hazclust.formula.limits import check_design_size, check_level_count
-from hazclust.formula.messages import Remarks, counted, rows_at, show
+from hazclust.formula.matrices import given_columns
+from hazclust.formula.messages import Remarks, counted, show
 from hazclust.formula.outcome import (
     Outcome,
     ZeroTimes,
-    at_time_zero,
     check_times,
     check_zero_times,
     move_zero_times,
-    read_status,
     read_time,
+    remove_rounding,
 )
-from hazclust.formula.recipe import Recipe, sum_offsets
+from hazclust.formula.recipe import DROPPED_STRATA, Recipe, sum_offsets
 from hazclust.formula.records import Cohort
 from hazclust.formula.request import UNNAMED_GROUPS, Request
 from hazclust.formula.rows import (
@@ -41,10 +44,10 @@ from hazclust.formula.rows import (
     find_gaps,
     read_subset,
     refuse_infinite,
-    union,
     warn_of_missing_as_false,
 )
 from hazclust.formula.schema import Schema
+from hazclust.formula.status import read_status, refuse_swapped
 from hazclust.formula.syntax import call_node
 from hazclust.formula.values import Labels, as_labels, as_numbers
 
@@ -89,28 +92,39 @@ def _assemble(
     if not len(table):
         raise DataError("The data have no rows.")
     check_design_size(len(table), len(right.terms))
-    in_subset = read_subset(subset, table, remarks, request.context)
+    in_subset, undecided = read_subset(subset, table, remarks, request.context)
     evaluator = Evaluator(table, remarks, context=request.context)
     inputs = _evaluate(request, evaluator)
-    everyone, event_definition = _read_outcome(inputs, in_subset)
+    everyone, event_definition = _read_outcome(inputs, in_subset, remarks)
 
-    used = _choose_rows(inputs, everyone, evaluator, in_subset, zero_times, missing)
+    used = _complete_rows(inputs, everyone, evaluator, in_subset, missing)
+    everyone = remove_rounding(everyone, used, remarks)
+    check_times(everyone, used, table.index)
+    if zero_times == "drop":
+        used = drop_zero_times(everyone, used, remarks)
+    if not everyone.event[used].any():
+        raise DataError(
+            f"There are no events ({event_definition}) in the {counted(int(used.sum()))} used. "
+            "Check how the status is coded."
+        )
+    strata, strata_name = None, None
+    dropped_strata: list[str] = []
+    if inputs.strata is not None:
+        strata = as_labels(inputs.strata.value)
+        strata_name = ", ".join(node.label for node in right.strata).replace("(strata)", "stratum")
+        check_level_count(len(np.unique(strata.codes[used])), strata_name)
+        used, dropped_strata = drop_strata_without_events(
+            strata, strata_name, everyone.event, used, remarks
+        )
+        strata = strata.take(np.flatnonzero(used)).without_unused()
+    if inputs.groups is not None:
+        note_lost_groups(inputs.groups.labels, in_subset | undecided, used, remarks)
+
     n_rows = int(used.sum())
     rows = slice(None) if n_rows == len(table) else np.flatnonzero(used)
     index = table.index[rows].copy(deep=True)
-    outcome = _finish_outcome(inputs, everyone, rows, index, zero_times, remarks)
-    if not outcome.event.any():
-        raise DataError(
-            f"There are no events ({event_definition}) in the {counted(n_rows)} used. "
-            "Check how the status is coded."
-        )
-
-    strata, strata_name = None, None
-    if inputs.strata is not None:
-        strata = as_labels(inputs.strata.value).take(rows).without_unused()
-        strata_name = ", ".join(node.label for node in right.strata).replace("(strata)", "stratum")
-        check_level_count(len(strata.levels), strata_name)
-        check_strata_events(strata, strata_name, outcome.event)
+    outcome = everyone.take(rows)
+    move_zero_times(outcome, zero_times, index, remarks)
     stratum = None if strata is None else strata.codes.copy()
     covariates = build_covariates(right.terms, inputs.covariates, evaluator, rows, n_rows)
     design, names = covariates.design, covariates.names
@@ -123,8 +137,10 @@ def _assemble(
     warn_of_scarce_events(design, term_columns, names, covariates.values, outcome.event, remarks)
 
     _warn_of_outcome_as_predictor(inputs, sources, remarks)
-    main_effects = [covariates.factors.get(term[0]) for term in right.terms if len(term) == 1]
-    warn_of_absorbed_groups([*main_effects, strata], group, len(group_labels), remarks)
+    if request.has_frailty:
+        warn_of_few_groups(group_labels, remarks)
+        main_effects = [covariates.factors.get(term[0]) for term in right.terms if len(term) == 1]
+        warn_of_absorbed_groups([*main_effects, strata], group, len(group_labels), remarks)
 
     cohort = Cohort(
         entry=outcome.entry,
@@ -146,8 +162,10 @@ def _assemble(
         strata=tuple(node.text for node in right.strata),
         offsets=tuple(node.text for node in right.offsets),
         group_column=right.group,
-        matrix_columns=request.matrix_columns,
+        matrix_columns=given_columns(request.matrix_columns, request.matrix_terms, remarks),
     )
+    if dropped_strata:
+        recipe.fitted[DROPPED_STRATA] = dropped_strata
     schema = Schema(
         formula=request.formula,
         outcome=request.outcome.label,
@@ -173,7 +191,8 @@ def _evaluate(request: Request, evaluator: Evaluator) -> _Inputs:
     groups = None
     if right.group is not None:
         name = "group" if right.group == UNNAMED_GROUPS else right.group
-        groups = read_groups(request.table.column(right.group), name)
+        column = with_true_zeros(request.table.column(right.group), name, request.remarks)
+        groups = read_groups(column, name, request.remarks)
     nodes = dict.fromkeys(node for term in right.terms for node in term)
     offsets = [evaluator.variable(node) for node in right.offsets]
     return _Inputs(
@@ -187,71 +206,36 @@ def _evaluate(request: Request, evaluator: Evaluator) -> _Inputs:
     )
 
 
-def _read_outcome(inputs: _Inputs, in_subset: BoolArray) -> tuple[Outcome, str]:
+def _read_outcome(inputs: _Inputs, in_subset: BoolArray, remarks: Remarks) -> tuple[Outcome, str]:
+    if inputs.status is not None:
+        refuse_swapped([*filter(None, (inputs.entry, inputs.exit))], inputs.status)
     entry = None if inputs.entry is None else read_time(inputs.entry)
     exit = read_time(inputs.exit)
-    if inputs.status is None:
-        return Outcome(entry, exit, np.ones(len(exit), dtype=bool)), "every row"
-    event, definition = read_status(inputs.status, in_subset)
-    return Outcome(entry, exit, event), definition
+    event, definition = np.ones(len(exit), dtype=bool), "every row"
+    if inputs.status is not None:
+        event, definition = read_status(inputs.status, in_subset, remarks)
+    entry_name = "" if inputs.entry is None else inputs.entry.node.label
+    return Outcome(entry, exit, event, entry_name, inputs.exit.node.label), definition
 
 
-def _choose_rows(
-    inputs: _Inputs,
-    outcome: Outcome,
-    evaluator: Evaluator,
-    in_subset: BoolArray,
-    zero_times: ZeroTimes,
-    missing: str,
+def _complete_rows(
+    inputs: _Inputs, outcome: Outcome, evaluator: Evaluator, in_subset: BoolArray, missing: str
 ) -> BoolArray:
-    remarks, n_considered = evaluator.remarks, int(in_subset.sum())
-    if not n_considered:
+    remarks = evaluator.remarks
+    if not in_subset.any():
         raise DataError("The subset selects no rows.")
     gaps = {}
     if inputs.groups is not None and (ungrouped := inputs.groups.labels.missing & in_subset).any():
         gaps[inputs.groups.labels.name] = ungrouped
     gaps = find_gaps(inputs.variables, evaluator, in_subset, gaps)
-    incomplete = union(gaps, len(in_subset))
-    used = in_subset & ~incomplete
-    if gaps:
-        causes = describe_gaps(gaps)
-        if missing == "raise":
-            raise DataError(
-                f"Values are missing in {rows_at(incomplete, evaluator.table.index)}; by column, "
-                f'{causes}. Fill them in, or use missing="drop".'
-            )
-        if not used.any():
-            raise DataError(
-                f"No rows are left: all {n_considered:,} have missing values ({causes}). "
-                "Leave out the columns that are empty."
-            )
-        count = int(incomplete.sum())
-        remarks.note(
-            f"Dropped {count:,} of {counted(n_considered)} with missing values ({causes})."
-        )
-    if zero_times == "drop":
-        zero = at_time_zero(outcome.entry, outcome.exit) & used
-        if zero.any() and not zero[used].all():  # all zero is an error later
-            used &= ~zero
-            remarks.note(f"Dropped {counted(int(zero.sum()))} where {inputs.exit.node.label} is 0.")
+    used = drop_incomplete(gaps, in_subset, missing, evaluator.table.index, remarks)
     refuse_infinite(inputs.variables, evaluator, used)
     warn_of_missing_as_false(evaluator, used)
+    if gaps:
+        has_status = ~(inputs.status or inputs.exit).value.missing
+        dropped = in_subset & ~used
+        warn_of_selective_loss(outcome, has_status, dropped, used, describe_gaps(gaps), remarks)
     return used
-
-
-def _finish_outcome(
-    inputs: _Inputs,
-    everyone: Outcome,
-    rows: IntArray | slice,
-    index: pd.Index,
-    zero_times: ZeroTimes,
-    remarks: Remarks,
-) -> Outcome:
-    entry = None if everyone.entry is None else everyone.entry[rows].copy()
-    outcome = Outcome(entry, everyone.exit[rows].copy(), everyone.event[rows])
-    name = inputs.exit.node.label
-    check_times(outcome, inputs.entry.node.label if inputs.entry else "", name, index)
-    return move_zero_times(outcome, zero_times, name, index, remarks)
 
 
 def _warn_of_outcome_as_predictor(inputs: _Inputs, sources: list[str], remarks: Remarks) -> None:
@@ -262,7 +246,9 @@ def _warn_of_outcome_as_predictor(inputs: _Inputs, sources: list[str], remarks: 
         if name in sources:
             remarks.warn(
                 f"{name} is on both sides of the formula, so the outcome predicts itself.",
-                "For an effect that changes with time, split the follow-up into periods.",
+                "For an effect that changes with time, split the follow-up into periods and write "
+                "Surv(entry, exit, status) ~ x:factor(period) + factor(period). The main effect "
+                "of the period is needed, unless a piecewise baseline has its knots at the cuts.",
             )
 
 

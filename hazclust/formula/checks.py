@@ -80,16 +80,6 @@ def _without_events(labels: Labels, event: BoolArray) -> list[int]:
     return list(np.flatnonzero(np.bincount(labels.codes, event, len(labels.levels)) == 0))
 
 
-def check_strata_events(strata: Labels, name: str, event: BoolArray) -> None:
-    """Refuse a stratum whose baseline has nothing to be estimated from."""
-    if barren := _without_events(strata, event):
-        raise DataError(
-            f"{name} has no events in the stratum {listing(strata.levels[i] for i in barren)} "
-            f"({counted(int(np.isin(strata.codes, barren).sum()))}), so its baseline hazard "
-            "cannot be estimated. Merge it with another stratum, or remove its rows."
-        )
-
-
 def warn_of_absorbed_groups(
     factors: Sequence[Labels | None], group: IntArray, n_groups: int, remarks: Remarks
 ) -> None:

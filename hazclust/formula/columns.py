@@ -8,8 +8,15 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import infer_dtype
 
-from hazclust._typing import FloatArray, IntArray
+from hazclust._typing import IntArray
 from hazclust.exceptions import DataError
+from hazclust.formula.cells import (
+    as_typed,
+    as_typed_if_single,
+    warn_of_undecoded,
+    with_true_zeros,
+    without_stata_missing,
+)
 from hazclust.formula.labels import label_of, parse_logicals, parse_numbers
 from hazclust.formula.messages import Remarks, counted, listing, show
 from hazclust.formula.values import (
@@ -29,6 +36,7 @@ def factorize(column: pd.Series, name: str) -> tuple[IntArray, list[Any]]:
     """Give each row's position among the distinct values, and those values."""
     if isinstance(column.dtype, pd.CategoricalDtype):
         return column.array.codes.astype(np.intp), column.dtype.categories.tolist()
+    column = without_stata_missing(column)
     try:
         codes, distinct = pd.factorize(column.to_numpy() if column.dtype == object else column)
     except (TypeError, NotImplementedError) as error:
@@ -43,10 +51,15 @@ def factorize(column: pd.Series, name: str) -> tuple[IntArray, list[Any]]:
 
 def read_column(column: pd.Series, name: str, remarks: Remarks) -> Value:
     """Read a column for a fit. Text that is all numbers, or all true and false, is not text."""
+    return _read(with_true_zeros(column, name, remarks), name, remarks)
+
+
+def _read(column: pd.Series, name: str, remarks: Remarks) -> Value:
     numbers = _read_by_dtype(column, name)
     if numbers is not None:
         return numbers
     codes, distinct = factorize(column, name)
+    warn_of_undecoded(distinct, name, remarks)
     if _is_categorical(column):
         return _categories(column, codes, distinct, name)
     numbers = _read_objects(codes, distinct, name)
@@ -71,7 +84,7 @@ def read_column_as(column: pd.Series, name: str, kind: str) -> Value:
     if kind in ("text", "factor", "ordered"):
         codes, distinct = factorize(column, name)
         return make_labels(codes, [label_of(value) for value in distinct], kind, name)
-    numbers = as_numbers(read_column(column, name, Remarks()))
+    numbers = as_numbers(_read(column, name, Remarks()))
     wrong = ~numbers.missing
     if (numbers.kind == "date") == (kind == "date"):
         wrong &= (kind == "logical") & (numbers.values != 0) & (numbers.values != 1)
@@ -112,22 +125,10 @@ def _read_by_dtype(column: pd.Series, name: str) -> Numbers | None:
     else:
         values = column.to_numpy(dtype=float, na_value=np.nan, copy=True)
     if code == "f" and getattr(column.dtype, "itemsize", 8) == 4:
-        values = _as_typed(values)
+        values = as_typed(values)
     if code in "iu" and (np.abs(values) >= _EXACT_INTEGERS).any():
         return None  # long identifiers: the slow path notices if two become one float
     return Numbers(values, "logical" if code == "b" else "number", name=name)
-
-
-def _as_typed(singles: FloatArray) -> FloatArray:
-    """Recover the decimals behind single precision, so that Stata's 25.1 is not above 25.1."""
-    values = singles
-    with np.errstate(all="ignore"):
-        magnitude = np.floor(np.log10(np.abs(singles)))
-        for digits in (7, 6):
-            scale = 10.0 ** np.clip(digits - 1 - magnitude, 0, 22)
-            decimals = np.round(singles * scale) / scale
-            values = np.where(decimals.astype(np.float32) == singles, decimals, values)
-    return values
 
 
 def _read_times(times: Any, name: str, *, are_dates: bool) -> Numbers:
@@ -151,7 +152,7 @@ def _read_objects(codes: IntArray, distinct: list[Any], name: str) -> Numbers | 
         times = _read_times(values, name, are_dates=held.startswith("date"))
         return replace(times, values=np.append(times.values, np.nan)[codes])
     if held in ("floating", "decimal"):
-        return Numbers(np.array([*values, None], dtype=float)[codes], name=name)
+        return Numbers(as_typed_if_single(np.array([*values, None], dtype=float))[codes], name=name)
     if held.startswith("mixed"):
         parsed = parse_numbers(["nan" if value is None else str(value) for value in values])
         if parsed is not None:

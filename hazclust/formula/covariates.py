@@ -16,6 +16,7 @@ from hazclust.formula.design import (
 from hazclust.formula.evaluator import Evaluator, Variable
 from hazclust.formula.labels import first_in_dictionary
 from hazclust.formula.limits import check_level_count
+from hazclust.formula.lookalikes import warn_of_codes_as_numbers, warn_of_numbers_as_levels
 from hazclust.formula.messages import counted, listing, show
 from hazclust.formula.syntax import Node, column_node
 from hazclust.formula.terms import Term
@@ -75,17 +76,24 @@ def _settle(variable: Variable, evaluator: Evaluator, rows: IntArray | slice) ->
     node, value, remarks = variable.node, variable.value, evaluator.remarks
     if variable_label(node) != node.label:
         remarks.note(f"{column_node(node.label).text} is a covariate; hence its backticks.")
+    # A column that is wrapped in factor() or as.numeric() has been given its type on purpose.
+    bare = node.children[0] if node.is_call("I") else node
+    is_column = bare.kind == "name" and bare.value in evaluator.columns
     if isinstance(value, Numbers) and value.kind != "logical":
+        if is_column and value.kind == "number":
+            warn_of_codes_as_numbers(evaluator.table.column(bare.value), bare.label, remarks)
         if value.kind == "date":
             remarks.note(f"{value.name} is a date, and enters as days since 1 January 1970.")
         return value.take(rows)
     if isinstance(value, Labels):
-        if node.kind == "name" or (node.is_call("I") and node.children[0].kind == "name"):
+        if is_column:
             refuse_spoilt_numbers(value)
         elif node.is_call("ifelse", "where"):
             refuse_spoilt_numbers(replace(value, kind="factor"))
     factor = evaluator.as_factor(value).take(rows).without_unused()
     check_level_count(len(factor.levels), factor.name)
+    if is_column and value.kind in ("factor", "ordered"):
+        warn_of_numbers_as_levels(factor, evaluator.table.column(bare.value), remarks)
     reference = factor.levels[0]
     if len(factor.levels) == 1:
         raise DataError(

@@ -1,4 +1,4 @@
-"""Group labels of any type: coded for the fit, and found again in new rows."""
+"""Group labels of any type: coded for the fit."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 
 from hazclust._typing import IntArray
+from hazclust.formula.cells import warn_of_undecoded
 from hazclust.formula.columns import factorize
-from hazclust.formula.labels import label_of, look_alike_key, match_labels, warn_of_suspect_labels
-from hazclust.formula.messages import Remarks, listing
-from hazclust.formula.values import Labels, make_labels, recode
+from hazclust.formula.labels import label_of, warn_of_suspect_labels
+from hazclust.formula.messages import Remarks
+from hazclust.formula.values import Labels, make_labels
 
 
 @dataclass(frozen=True)
@@ -21,9 +22,11 @@ class Groups:
     originals: dict[str, Any]
 
 
-def read_groups(column: pd.Series, name: str) -> Groups:
+def read_groups(column: pd.Series, name: str, remarks: Remarks) -> Groups:
     """Read a group column, in which 3, 3.0 and "3" are one group."""
     codes, distinct = factorize(column, name)
+    warn_of_undecoded(distinct, name, remarks)
+    distinct = [label_of(value) if isinstance(value, bytes) else value for value in distinct]
     spellings = [label_of(value) for value in distinct]
     originals: dict[str, Any] = {}
     for spelling, value in zip(spellings, distinct, strict=True):
@@ -46,29 +49,16 @@ def code_groups(
     except TypeError:
         order = list(used.levels)
     originals = [groups.originals[label] for label in order]
-    if any(isinstance(value, str | bytes) for value in originals):
+    if any(isinstance(value, str) for value in originals):
         warn_of_suspect_labels(order, used.name, remarks)
-    if len(order) in (2, 3):
-        remarks.warn(
-            f"{used.name} has only {len(order)} groups, too few to estimate a frailty variance "
-            "reliably.",
-            "Consider making it a covariate or strata.",
-        )
     return used.with_levels(order).codes, pd.Index(originals, name=used.name, tupleize_cols=False)
 
 
-def find_groups(column: pd.Series, name: str, known: pd.Index, remarks: Remarks) -> IntArray:
-    """Give the position of each row's group among those of the fit, or -1."""
-    labels = read_groups(column, name).labels.without_unused()
-    spellings = [label_of(value) for value in known.tolist()]
-    positions = match_labels(labels.levels, spellings)
-    unseen = [label for label, at in zip(labels.levels, positions, strict=True) if at < 0]
-    if unseen:
-        keys = {look_alike_key(spelling) for spelling in spellings}
-        if near := [label for label in unseen if look_alike_key(label) in keys]:
-            remarks.warn(
-                f"{name} has {listing(near)}, which looks like a group of the fit but is spelt "
-                "differently, and so counts as a new group.",
-                "Use the spelling of the fit to predict with that group's frailty.",
-            )
-    return recode(labels.codes, np.array(positions, dtype=np.intp))
+def warn_of_few_groups(labels: pd.Index, remarks: Remarks) -> None:
+    """Warn of too few groups for a frailty."""
+    if len(labels) in (2, 3):
+        remarks.warn(
+            f"{labels.name} has only {len(labels)} groups, too few to estimate a frailty variance "
+            "reliably.",
+            "Consider making it a covariate or strata.",
+        )

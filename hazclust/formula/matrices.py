@@ -9,10 +9,11 @@ from scipy import sparse
 
 from hazclust.exceptions import DataError
 from hazclust.formula.limits import check_design_size
-from hazclust.formula.messages import counted, listing
+from hazclust.formula.messages import Remarks, counted, listing
 from hazclust.formula.table import Table, as_series, as_table, is_frame, unwrap
 
-_INTERCEPTS = ("Intercept", "const", "(Intercept)")
+_CONSTANT = "(constant)"  # the column of ones in an array that has no names
+_INTERCEPTS = ("Intercept", "const", "(Intercept)", _CONSTANT)
 
 
 def _own_names(matrix: Any) -> list[str] | None:
@@ -24,13 +25,14 @@ def _own_names(matrix: Any) -> list[str] | None:
 
 
 def own_terms(matrix: Any) -> dict[str, list[str]]:
-    """Give the terms that patsy or formulaic attached to a matrix, with their column names."""
+    """Give the terms that patsy, formulaic or add_constant left in a matrix, with their columns."""
     if hasattr(type(matrix), "model_spec") and matrix.model_spec is not None:
         names, slices = matrix.model_spec.column_names, matrix.model_spec.term_slices
     elif hasattr(info := getattr(matrix, "design_info", None), "term_name_slices"):
         names, slices = info.column_names, info.term_name_slices  # type: ignore[union-attr]
     else:
-        return {}
+        names = [] if matrix is None else matrix_table(matrix, "exog").names
+        return {name: [name] for name in names} if _CONSTANT in names else {}
     return {str(term): list(names[columns]) for term, columns in slices.items()}
 
 
@@ -66,41 +68,84 @@ def numbered(count: int) -> list[str]:
     return [f"x{position}" for position in range(1, count + 1)]
 
 
+def _positions(count: int) -> list[str]:
+    """Give the names of the columns of a frame that was made from a bare array."""
+    return list(map(str, range(count)))
+
+
+def _unnamed(columns: Sequence[np.ndarray], what: str) -> list[str]:
+    """Number the columns, but for the ones that add_constant puts first or last in exog."""
+    names = numbered(len(columns))
+    if what == "exog" and len(columns) and len(columns[0]) > 1:
+        for position in (0, len(columns) - 1):
+            if _is_ones(columns[position]):
+                return [*names[:position], _CONSTANT, *names[position:-1]]
+    return names
+
+
+def _is_ones(column: Any) -> bool:
+    return bool(pd.Series(column).eq(1).fillna(False).all())
+
+
+def given_columns(
+    covariates: tuple[str, ...] | None, terms: Mapping[str, list[str]], remarks: Remarks
+) -> tuple[str, ...] | None:
+    """Name the columns of exog with an unnamed constant among them, as new rows may have it."""
+    if _CONSTANT not in terms:
+        return covariates
+    place = "first" if next(iter(terms)) == _CONSTANT else "last"
+    remarks.note(f"The {place} column of exog is all ones, and was left out as the intercept.")
+    return tuple(terms)
+
+
 def matrix_table(matrix: Any, what: str) -> Table:
     """Wrap a matrix, under its own column names if it has any."""
     names, plain = _own_names(matrix), unwrap(matrix)
     if is_frame(plain):
         table = as_table(plain)
-        if table.names != list(map(str, range(len(table.names)))):
+        if table.names != _positions(len(table.names)):
             return table
         columns = [table.column(name).to_numpy() for name in table.names]
-        source = dict(zip(numbered(len(columns)), columns, strict=True))
+        source = dict(zip(_unnamed(columns, what), columns, strict=True))
         return Table(table.index, source, source)
     if hasattr(plain, "name") and hasattr(plain, "dtype"):  # a Series of pandas or Polars
         column = as_series(plain, what)
         name = "x1" if column.name in (None, "") else column.name
         return Table(column.index, {name: column}, [name])
     array = as_matrix(plain, what)
-    return array_table(array, names or numbered(array.shape[1]))
+    return array_table(array, names or _unnamed(list(array.T), what))
 
 
 def is_intercept(table: Table, name: str) -> bool:
     """Tell the column of ones that patsy, formulaic or add_constant put in."""
-    return name in _INTERCEPTS and bool(table.column(name).eq(1).all())
+    return name in _INTERCEPTS and _is_ones(table.column(name))
 
 
 def new_matrix_table(data: Any, names: Sequence[str]) -> Table:
     """Wrap new rows for a model built from arrays: by name where both sides have names."""
+    constant_at = names.index(_CONSTANT) if _CONSTANT in names else 0
+    names = [name for name in names if name != _CONSTANT]
+    return _new_table(data, names, constant_at)
+
+
+def _new_table(data: Any, names: Sequence[str], constant_at: int) -> Table:
     plain, unnamed_fit = unwrap(data), list(names) == numbered(len(names))
     if isinstance(plain, pd.Series):
         if all(name in plain.index for name in names) and names:
             return as_table(plain)
         if len(names) == 1:
             return Table(plain.index, {names[0]: plain}, names)
-        return as_table(plain) if not unnamed_fit else new_matrix_table(plain.to_numpy(), names)
+        return (
+            as_table(plain) if not unnamed_fit else _new_table(plain.to_numpy(), names, constant_at)
+        )
     if is_frame(plain) or _own_names(data):
         table = as_table(plain) if isinstance(plain, Mapping) else matrix_table(data, "data")
         given = [name for name in table.names if not is_intercept(table, name)]
+        is_wider = is_frame(plain) and as_table(plain).names == _positions(len(names) + 1)
+        if is_wider and _is_ones(table.column(given[constant_at])):
+            del given[constant_at]
+            columns = [table.column(name).to_numpy() for name in given]
+            return Table(table.index, dict(zip(names, columns, strict=True)), names)
         by_name = not unnamed_fit and given != numbered(len(given))
         if by_name or all(name in table for name in names):
             return table
@@ -112,8 +157,8 @@ def new_matrix_table(data: Any, names: Sequence[str]) -> Table:
     array = as_matrix(plain, "data")
     if np.ndim(plain) == 1 and len(names) > 1:
         array = array.T
-    if array.shape[1] == len(names) + 1 and (array[:, 0] == 1).all():
-        array = array[:, 1:]
+    if array.shape[1] == len(names) + 1 and _is_ones(array[:, constant_at]):
+        array = np.delete(array, constant_at, axis=1)
     _check_width(array.shape[1], names)
     return array_table(array, names)
 

@@ -10,18 +10,23 @@ from pandas.api.types import is_list_like
 
 from hazclust._typing import BoolArray, FloatArray, IntArray
 from hazclust.exceptions import DataError
+from hazclust.formula.cells import mentions_sas_zero, with_true_zeros
 from hazclust.formula.columns import read_column_as
 from hazclust.formula.design import build_design
 from hazclust.formula.evaluator import Evaluator, Variable
 from hazclust.formula.factors import onto_levels
-from hazclust.formula.groups import find_groups
+from hazclust.formula.labels import match_labels
 from hazclust.formula.matrices import new_matrix_table
-from hazclust.formula.messages import Remarks, listing, rows_at, suggestion
+from hazclust.formula.messages import Remarks, counted, listing, rows_at, suggestion
+from hazclust.formula.new_groups import find_groups, warn_of_absent_groups, warn_of_misspelt_column
 from hazclust.formula.records import NewRows
+from hazclust.formula.request import UNNAMED_GROUPS
 from hazclust.formula.rows import find_gaps, refuse_infinite, union, warn_of_missing_as_false
 from hazclust.formula.syntax import Node, call_node, column_node, parse
 from hazclust.formula.table import Table, align, as_table
 from hazclust.formula.values import Labels, Value, as_labels, as_numbers
+
+DROPPED_STRATA = "strata without events"  # a key of Recipe.fitted, which no call can spell
 
 
 @dataclass(frozen=True)
@@ -50,18 +55,24 @@ def encode_rows(
     recipe: Recipe,
     group_labels: pd.Index,
     stratum_labels: Sequence[str],
+    outcome: str,
     data: Any,
     remarks: Remarks,
     *,
     groups: Any,
     strata: Any,
     offset: Any,
+    marginal: bool,
 ) -> NewRows:
     """Encode every row of ``data``; see ``Schema.encode``."""
     matrix = recipe.matrix_columns
     table = as_table(data) if matrix is None else new_matrix_table(data, matrix)
     evaluator = Evaluator(table, remarks, recipe.kinds, recipe.fitted)
-    stratum = _strata(recipe, strata, evaluator)
+    true_zeros = not mentions_sas_zero((recipe.levels, recipe.fitted, stratum_labels))
+    for name in recipe.kinds:
+        if true_zeros and name in table:
+            table.add(name, with_true_zeros(table.column(name), name, remarks))
+    stratum = _strata(recipe, strata, evaluator, true_zeros)
     offsets = _offsets(recipe, offset, evaluator)
     terms = [tuple((parse(text), whole) for text, whole in term) for term in recipe.terms]
     nodes = list(dict.fromkeys(node for term in terms for node, _ in term))
@@ -72,6 +83,8 @@ def encode_rows(
     variables = [*covariates, *offsets, *([stratum] if stratum else [])]
     gaps = find_gaps(variables, evaluator, np.ones(len(table), dtype=bool))
     complete = ~union(gaps, len(table))
+    if stratum is not None and DROPPED_STRATA in recipe.fitted:
+        complete &= ~_in_dropped_strata(stratum, recipe.fitted[DROPPED_STRATA], remarks)
     refuse_infinite(variables, evaluator, complete)
     warn_of_missing_as_false(evaluator, complete)
 
@@ -87,7 +100,9 @@ def encode_rows(
         raise DataError(f"A product of covariates overflows in {where}. Correct those values.")
     total = sum_offsets(offsets, slice(None))
     codes = None if stratum is None else _as_fitted(stratum.value, stratum_labels, complete).codes
-    group = _groups(recipe, groups, table, group_labels, remarks)
+    group = _groups(
+        recipe, groups, table, group_labels, outcome, Remarks() if marginal else remarks
+    )
     return NewRows(
         design=design,
         offset=None if total is None else np.where(complete, total, 0.0),
@@ -96,6 +111,19 @@ def encode_rows(
         complete=complete,
         index=table.index.copy(),
     )
+
+
+def _in_dropped_strata(stratum: Variable, dropped: Sequence[str], remarks: Remarks) -> BoolArray:
+    labels = as_labels(stratum.value).without_unused()
+    codes = [code for code, at in enumerate(match_labels(labels.levels, dropped)) if at >= 0]
+    rows = np.isin(labels.codes, codes)
+    if codes:
+        remarks.warn(
+            f"The stratum {listing(labels.levels[code] for code in codes)} had no events in the "
+            f"fit, so the result is missing in {counted(int(rows.sum()))}.",
+            "To predict there, merge it with another stratum and fit again.",
+        )
+    return rows
 
 
 def _as_fitted(value: Value, levels: Sequence[str], complete: BoolArray) -> Labels:
@@ -140,22 +168,27 @@ def _refuse_unused(keyword: str) -> DataError:
     return DataError(f"{keyword}= was given, but the model was fitted without it. Leave it out.")
 
 
-def _strata(recipe: Recipe, given: Any, evaluator: Evaluator) -> Variable | None:
+def _strata(recipe: Recipe, given: Any, evaluator: Evaluator, true_zeros: bool) -> Variable | None:
     nodes, table = tuple(map(parse, recipe.strata)), evaluator.table
     if not nodes:
         if given is not None:
             raise _refuse_unused("strata")
         return None
     combined = call_node("strata", nodes)
+
+    def read(part: Any) -> pd.Series:
+        column = _given_column(part, table, "strata")
+        return with_true_zeros(column, "strata", evaluator.remarks) if true_zeros else column
+
     if given is not None:
         if isinstance(given, pd.DataFrame):
             parts = [column for _, column in given.items()]
         else:
             parts = list(given) if table.are_columns(given) else [given]
         if len(parts) != len(nodes) or any(node.kind != "name" for node in nodes):
-            column = _given_column(parts[0] if len(parts) == 1 else given, table, "strata")
+            column = read(parts[0] if len(parts) == 1 else given)
             return _given_variable(combined, column, "strata", "text", evaluator)
-        columns = [_given_column(part, table, "strata") for part in parts]
+        columns = [read(part) for part in parts]
         for node, column in zip(nodes, columns, strict=True):
             table.add(node.value, column)
     _require(nodes, evaluator, "strata", ", or give strata=")
@@ -176,11 +209,21 @@ def _offsets(recipe: Recipe, given: Any, evaluator: Evaluator) -> list[Variable]
 
 
 def _groups(
-    recipe: Recipe, given: Any, table: Table, known: pd.Index, remarks: Remarks
+    recipe: Recipe, given: Any, table: Table, known: pd.Index, outcome: str, remarks: Remarks
 ) -> IntArray:
     name = recipe.group_column
     if name is not None and given is not None:
-        return find_groups(_given_column(given, table, "groups"), "groups", known, remarks)
+        found = find_groups(_given_column(given, table, "groups"), "groups", known, remarks)
+        if isinstance(given, str) and given not in table and (found < 0).any():
+            warn_of_misspelt_column(given, name, table, remarks)
+        return found
     if name is not None and name in table:
         return find_groups(table.column(name), name, known, remarks)
+    if name is not None and len(known) > 1:
+        is_column = name != UNNAMED_GROUPS and recipe.matrix_columns is None
+        nodes = parse(outcome).walk() if is_column else ()
+        columns = [node.value for node in nodes if node.kind == "name"]
+        warn_of_absent_groups(
+            name if is_column else None, known, table, recipe.kinds, columns, remarks
+        )
     return np.full(len(table), -1, dtype=np.intp)

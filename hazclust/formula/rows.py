@@ -23,22 +23,22 @@ _MAY_LEAVE_GAPS = ("cut", "factor", "ordered", "C", "NA", "np.nan")
 
 def read_subset(
     subset: Any, table: Table, remarks: Remarks, context: Mapping[str, Any]
-) -> BoolArray:
-    """Mark the rows that a boolean mask, index labels or an expression select."""
+) -> tuple[BoolArray, BoolArray]:
+    """Mark the rows that a mask, index labels or an expression select, and those left open."""
+    none = np.zeros(len(table), dtype=bool)
     if subset is None:
-        return np.ones(len(table), dtype=bool)
+        return ~none, none
     if isinstance(subset, str):
         condition = _condition(subset, table, remarks, context)
     else:
         column = as_series(list(subset) if isinstance(subset, set) else subset, "subset")
         if infer_dtype(column.dropna().to_numpy()) != "boolean":
-            return _labelled_rows(column, table.index)
+            return _labelled_rows(column, table.index), none
         mask = align(subset, table.index, "subset")
         condition = as_numbers(read_column(mask, "subset", Remarks()))
     if n_unknown := int(condition.missing.sum()):
         remarks.note(f"The subset leaves out {counted(n_unknown)} whose condition is missing.")
-    selected: BoolArray = condition.values == 1
-    return selected
+    return condition.values == 1, condition.missing
 
 
 def _condition(text: str, table: Table, remarks: Remarks, context: Mapping[str, Any]) -> Numbers:

@@ -33,18 +33,33 @@ class Schema:
     recipe: Recipe = field(repr=False)
 
     def encode(
-        self, data: Any, *, groups: Any = None, strata: Any = None, offset: Any = None
+        self,
+        data: Any,
+        *,
+        groups: Any = None,
+        strata: Any = None,
+        offset: Any = None,
+        marginal: bool = False,
     ) -> NewRows:
         """Encode new rows with the levels, centres and knots of the fit.
 
         ``groups``, ``strata`` and ``offset`` replace the columns named at the fit. Each is a
         column name, one value for all rows, or a value for each row. An incomplete row has
-        zeros for its design, offset and stratum.
+        zeros for its design, offset and stratum. ``marginal`` says that the groups will not be
+        used, so that nothing is said of their absence.
         """
         labels, remarks = (self.group_labels, self.stratum_labels), Remarks()
         with remarks.delivered():
             return encode_rows(
-                self.recipe, *labels, data, remarks, groups=groups, strata=strata, offset=offset
+                self.recipe,
+                *labels,
+                self.outcome,
+                data,
+                remarks,
+                groups=groups,
+                strata=strata,
+                offset=offset,
+                marginal=marginal,
             )
 
     def to_state(self) -> dict[str, Any]:

@@ -9,6 +9,7 @@ import pandas as pd
 from pandas.api.types import is_list_like
 
 from hazclust.exceptions import DataError, FormulaError
+from hazclust.formula.cells import ordinary_cells
 from hazclust.formula.messages import counted, listing, show, suggestion
 
 
@@ -103,7 +104,8 @@ class Table:
         self._added: dict[str, pd.Series] = {}
         self._keys: dict[str, list[Any]] = {}
         for key in keys:
-            self._keys.setdefault(_normal(str(key)), []).append(key)
+            name = key.decode(errors="backslashreplace") if isinstance(key, bytes) else str(key)
+            self._keys.setdefault(_normal(name), []).append(key)
 
     def __len__(self) -> int:
         return len(self.index)
@@ -213,6 +215,5 @@ def aligned_frame(data: Any, index: pd.Index) -> pd.DataFrame:
     """Give the rows of any frame that have these labels, in that order and numbered from 0."""
     table = as_table(data.to_frame() if isinstance(data, pd.Series) else data)
     columns = {name: table.column(name).set_axis(table.index) for name in table.names}
-    return pd.DataFrame(
-        {name: align(column, index, "data").array for name, column in columns.items()}
-    )
+    aligned = {name: align(column, index, "data") for name, column in columns.items()}
+    return pd.DataFrame({name: ordinary_cells(column).array for name, column in aligned.items()})

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -129,12 +130,25 @@ def _not_numbers(value: Labels) -> DataError:
     if not value.per_row:
         return DataError(f"{value.name} is neither a number nor a date such as 2020-01-31.")
     is_word = [parse_number(level) is None for level in value.levels]
-    words = [level for level, word in zip(value.levels, is_word, strict=True) if word]
-    n_rows = int(np.nansum(value.spread(is_word)))
+    is_not_date = [_days([level]) is None for level in value.levels]
+    are_dates = sum(is_not_date) < sum(is_word)
+    is_wrong = is_not_date if are_dates else is_word
+    wrong = listing(compress(value.levels, is_wrong))
+    rows = counted(int(np.nansum(value.spread(is_wrong))))
+    if are_dates:
+        return DataError(
+            f"{value.name} has text that is not a date such as 2020-01-31 in {rows}: {wrong}. "
+            "Correct it, or make it missing."
+        )
+    if value.kind == "text":
+        remedy = "read the file with na_values=, decimal= or thousands=; convert dates with "
+        remedy += "pandas.to_datetime"
+    else:
+        remedy = "if these are value labels from Stata or SPSS, read the file with "
+        remedy += "convert_categoricals=False and set the codes for unknown values to missing"
     return DataError(
-        f"{value.name} has text that is not a number in {counted(n_rows)}: {listing(words)}. "
-        "Correct it, or read the file with na_values=, decimal= or thousands=; convert dates "
-        f"with pandas.to_datetime. For a covariate with categories, write factor({value.name})."
+        f"{value.name} has text that is not a number in {rows}: {wrong}. Correct it, or {remedy}. "
+        f"For a covariate with categories, write factor({value.name})."
     )
 
 

@@ -51,7 +51,7 @@ def assert_same_cohort(actual, expected):
 
 
 def assert_encodes_itself(cohort, schema):
-    rows = schema.encode(cohort.variables)
+    rows = schema.encode(cohort.variables, marginal=True)
     assert rows.complete.all()
     for name in ("design", "offset", "stratum"):
         np.testing.assert_array_equal(getattr(rows, name), getattr(cohort, name), err_msg=name)

@@ -4,6 +4,7 @@ import pandas as pd
 import patsy
 import polars as pl
 import pytest
+import statsmodels.api as sm
 from scipy import sparse
 
 from hazclust.exceptions import DataError, DataWarning
@@ -65,10 +66,10 @@ def test_forms_of_exog(exog, names):
     assert_plain(schema.to_state())
     schema = Schema.from_state(schema.to_state())
     assert_encodes_itself(cohort, schema)
-    rows = schema.encode(exog)
+    rows = schema.encode(exog, marginal=True)
     np.testing.assert_array_equal(rows.design, cohort.design[rows.index])
-    np.testing.assert_array_equal(schema.encode([70, 25]).design, [[70, 25]])
-    np.testing.assert_array_equal(schema.encode([[1, 70, 25]]).design, [[70, 25]])
+    np.testing.assert_array_equal(schema.encode([70, 25], groups="H1").design, [[70, 25]])
+    np.testing.assert_array_equal(schema.encode([[1, 70, 25]], groups="H1").design, [[70, 25]])
 
 
 @pytest.mark.parametrize("exog", [FRAME.age, FRAME.age.to_numpy()])
@@ -93,7 +94,7 @@ def test_a_patsy_design_keeps_its_names_and_terms(return_type):
     assert schema.names == ("C(stage)[T.II]", "C(stage)[T.III]", "age")
     assert schema.terms == {"C(stage)": (0, 1), "age": (2,)}
     new = patsy.dmatrix(exog.design_info, FRAME.iloc[:2], return_type=return_type)
-    np.testing.assert_array_equal(schema.encode(new).design, cohort.design[:2])
+    np.testing.assert_array_equal(schema.encode(new, marginal=True).design, cohort.design[:2])
 
 
 def test_text_columns_become_factors_and_new_frames_match_by_name():
@@ -115,12 +116,12 @@ def test_arrays_get_the_checks_of_formulas():
     ("endog", "exog", "groups", "message"),
     [
         (FRAME.time, EXOG, None, r"1 column. It needs \(time, status\)"),
-        (ENDOG.iloc[:, ::-1], EXOG, None, "not clear which is the event"),
+        (ENDOG.iloc[:, ::-1], EXOG, None, "status and time seem to be swapped"),
         (ENDOG, EXOG.iloc[1:], None, "exog has 119 rows"),
         (ENDOG, EXOG.set_axis(FRAME.index + 1), None, "exog cannot be aligned"),
         (ENDOG.to_numpy(), EXOG, FRAME.hospital.iloc[::-1], "different indexes"),
         (ENDOG, EXOG.to_numpy(), FRAME.hospital.tolist()[1:], "119 values"),
-        (ENDOG, np.column_stack([np.ones(N), EXOG]), None, "x1 is constant.*intercept"),
+        (ENDOG, np.column_stack([np.full(N, 2), EXOG]), None, "x1 is constant.*intercept"),
         (ENDOG, patsy.dmatrix("0 + stage", FRAME), None, "collinear"),
         (ENDOG, np.ones((N, 2, 2)), None, "rows by columns"),
     ],
@@ -128,6 +129,33 @@ def test_arrays_get_the_checks_of_formulas():
 def test_impossible_arrays(endog, exog, groups, message):
     with pytest.raises(DataError, match=message):
         read_arrays(endog, exog, groups)
+
+
+@pytest.mark.parametrize("wrap", [np.asarray, np.ndarray.tolist, pd.DataFrame])
+@pytest.mark.parametrize("prepend", [True, False])
+def test_the_constant_of_an_array_is_left_out(prepend, wrap):
+    exog = sm.add_constant(EXOG.to_numpy(), prepend=prepend)
+    cohort, schema = read_arrays(ENDOG, wrap(exog))
+    np.testing.assert_array_equal(cohort.design, EXOG)
+    assert schema.names == ("x1", "x2")
+    assert "left out as the intercept" in schema.notes[0]
+    schema = Schema.from_state(schema.to_state())
+    for new in (exog, EXOG.to_numpy()):
+        np.testing.assert_array_equal(schema.encode(wrap(new)).design, EXOG)
+    # In one row a covariate of 1 looks like the constant.
+    for row in ([[1.0, 25.0]], [[70.0, 1.0]]):
+        new = sm.add_constant(np.array(row), prepend=prepend, has_constant="add")
+        assert schema.encode(wrap(new)).design.tolist() == row
+
+
+def test_a_status_of_all_ones_is_no_constant():
+    assert read_arrays(np.column_stack([FRAME.time, np.ones(N)]), EXOG)[0].event.all()
+
+
+def test_arrays_without_their_groups_are_warned_of():
+    _, schema = read_arrays(ENDOG, EXOG, FRAME.hospital)
+    with pytest.warns(DataWarning, match="the new rows have none.*groups="):
+        assert (schema.encode(EXOG).group == -1).all()
 
 
 def test_new_arrays_need_the_fitted_width():

@@ -8,6 +8,7 @@ import polars as pl
 import pytest
 
 from hazclust.exceptions import DataError, DataWarning, FormulaError
+from hazclust.formula import Schema
 from tests.formula.helpers import (
     N,
     assert_encodes_itself,
@@ -136,10 +137,43 @@ def test_a_slope_for_each_stratum(right, names):
     assert schema.encode({"age": 50}, strata="male").design[0, 1] == 50
 
 
-def test_a_stratum_without_events_is_refused():
-    data = FRAME.assign(status=FRAME.status * (FRAME.stage != "II"))
-    with pytest.raises(DataError, match='stage has no events in the stratum "II"'):
-        read("age + strata(stage)", data)
+@pytest.mark.parametrize("strata", ["stage", "stage, sex"])
+def test_strata_without_events_are_dropped(strata):
+    barren = FRAME.stage == "II"
+    data, right = FRAME.assign(status=FRAME.status * ~barren), f"age + strata({strata})"
+    with pytest.warns(DataWarning, match=f"no events in the strat.*II.*Dropped {barren.sum()} "):
+        cohort, schema = read(right, data)
+    assert_same_cohort(cohort, read(right, data[~barren])[0])
+    assert schema.n_dropped == barren.sum()
+    with pytest.warns(DataWarning, match="had no events in the fit"):
+        rows = Schema.from_state(schema.to_state()).encode(data)
+    np.testing.assert_array_equal(rows.complete, ~barren)
+    np.testing.assert_array_equal(rows.stratum[~barren], cohort.stratum)
+
+
+@pytest.mark.filterwarnings("ignore:.*no events in the stratum")
+@pytest.mark.parametrize(
+    ("change", "keywords"),
+    [
+        ({"age": np.nan}, {}),
+        ({"bmi": np.nan}, {"subset": "bmi > 0"}),
+        ({"time": 0}, {"zero_times": "drop"}),
+        ({"status": 0, "stage": "IV"}, {"strata": "stage"}),
+    ],
+)
+def test_groups_that_are_lost_are_named(change, keywords):
+    data = FRAME.assign(**{name: FRAME[name].mask(NUMBER == 2, v) for name, v in change.items()})
+    _, schema = read("age", data, groups="hospital", **keywords)
+    assert 'Dropping rows left out 1 whole group of hospital: "H2".' in schema.notes
+
+
+def test_groups_outside_the_subset_are_not_lost():
+    assert read("age", FRAME, groups="hospital", subset="hospital != 'H2'")[1].notes == ()
+
+
+@pytest.mark.parametrize("right", ["age", "sex", "age + strata(sex)"])
+def test_without_a_frailty_any_groups_will_do(right):
+    assert read(right, FRAME, groups="sex", has_frailty=False)[1].notes == ()
 
 
 @pytest.mark.parametrize(

@@ -82,7 +82,7 @@ for right, data in cases:
 
 
 def test_a_wide_array_is_refused_before_it_is_copied():
-    exog = np.broadcast_to(1.0, (len(ROWS), limits.MAX_DESIGN_COLUMNS + 1))
+    exog = np.broadcast_to(2.0, (len(ROWS), limits.MAX_DESIGN_COLUMNS + 1))
     with pytest.raises(LimitError, match="design columns"):
         read_arrays(FRAME[["time", "status"]], exog)
 

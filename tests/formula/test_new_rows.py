@@ -144,7 +144,39 @@ def test_a_computed_series_is_not_mistaken_for_its_source_column():
     _, schema = read("age", offset=np.log(FRAME.bmi), groups=FRAME.hospital.str.lower())
     with pytest.raises(DataError, match="give offset="):
         schema.encode(FRAME)
-    assert (schema.encode(FRAME, offset=0).group == -1).all()
+    with pytest.warns(DataWarning, match="given as values"):
+        assert (schema.encode(FRAME, offset=0).group == -1).all()
+
+
+@pytest.mark.parametrize(
+    ("data", "message"),
+    [
+        (ROW | {"Hospital": "H9"}, 'no column "hospital".*groups="Hospital"'),
+        (ROW | {"site": "H1"}, 'groups="site"'),
+        (FRAME.set_index("hospital"), "reset_index"),
+        (FRAME.drop(columns="hospital"), "marginal=True"),
+    ],
+)
+def test_groups_that_seem_mislaid_are_warned_of(data, message):
+    with pytest.warns(DataWarning, match=message):
+        assert (SCHEMA.encode(data).group == -1).all()
+    assert (SCHEMA.encode(data, marginal=True).group == -1).all()
+
+
+def test_groups_given_as_values_must_be_given_again():
+    numbers = FRAME.hospital.str[1].astype(int).to_numpy()
+    cohort, schema = read("age", groups=numbers)
+    with pytest.warns(DataWarning, match='given as values.*groups="site"'):
+        schema.encode(FRAME.assign(site=numbers))
+    with pytest.warns(DataWarning, match="as many groups as the fit, but none of its labels"):
+        schema.encode(FRAME, groups="hospital")
+    np.testing.assert_array_equal(schema.encode(FRAME, groups=numbers).group, cohort.group)
+
+
+def test_a_misspelt_group_column_is_not_a_new_group():
+    with pytest.warns(DataWarning, match='"hosptal" is neither a column'):
+        SCHEMA.encode(FRAME, groups="hosptal")
+    assert (SCHEMA.encode(FRAME, groups="new").group == -1).all()
 
 
 def test_the_schema_pickles_and_does_not_grow_with_the_patients():

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -51,16 +53,44 @@ def test_no_status_means_all_events():
 @pytest.mark.parametrize(
     ("status", "message"),
     [
-        (FRAME.ecog, r"values 0, 1, 2 in its 120 rows.*Surv\(time, status == 1\)"),
-        (WORDS, r'values "alive", "dead".*Surv\(time, status == "dead"\)'),
-        (with_values("status", ["."]).status, r'not a number in 1 row: "\."'),
-        (FRAME.status * 2, r"values 0, 2 .*status == 2"),
-        (FRAME.status - 0.5, r"values -0.5, 0.5 "),
+        (FRAME.ecog, r"values 0 \(41 rows\), 1 \(51 rows\), 2 \(28 rows\)"),
+        (WORDS, r'values "alive" \(49 rows\), "dead" \(71 rows\)'),
+        (np.where(DIED, "Expired", "Discharged"), r'"Discharged" \(49 rows\), "Expired" \(71'),
+        (FRAME.status * 2, r"values 0 \(49 rows\), 2 \(71 rows\)"),
+        (FRAME.status - 0.5, r"values -0.5 \(49 rows\), 0.5 "),
+        (FRAME.time + 1, "If status is a time"),
     ],
 )
-def test_unclear_status_shows_its_values_and_the_expression(status, message):
-    with pytest.raises(DataError, match=message):
+def test_unclear_status_shows_its_values_and_guesses_none(status, message):
+    with pytest.raises(DataError, match=message) as caught:
         read(data=FRAME.assign(status=status))
+    assert re.findall(r"== (\S+)", str(caught.value)) == ["value)."]
+
+
+def test_a_spoilt_status_shows_the_value():
+    with pytest.raises(DataError, match=r'not a number in 1 row: "\."'):
+        read(data=with_values("status", ["."]))
+
+
+def test_a_status_named_for_censoring_is_warned_of():
+    data = FRAME.assign(CNSR=1 - FRAME.status)
+    with pytest.warns(DataWarning, match="CNSR = 1 was read as the event"):
+        read(data=data, outcome="Surv(time, CNSR)")
+    np.testing.assert_array_equal(read(data=data, outcome="Surv(time, CNSR == 0)")[0].event, DIED)
+
+
+@pytest.mark.parametrize("status", [FRAME.status, FRAME.status + 1, FRAME.ecog, DIED, WORDS])
+@pytest.mark.parametrize(
+    "arguments", ["status, time", "0 * age, status, time", "status, age, time"]
+)
+def test_swapped_time_and_status(status, arguments):
+    with pytest.raises(DataError, match="status and time seem to be swapped"):
+        read("bmi", FRAME.assign(status=status), f"Surv({arguments})")
+
+
+def test_swapped_entry_and_exit():
+    with pytest.raises(DataError, match="seem to be swapped"):
+        read(outcome="Surv(age + time, age, status)")
 
 
 def test_ones_stay_censored_when_every_two_is_dropped():
@@ -165,7 +195,7 @@ def test_entry_times(outcome):
 
 @pytest.mark.parametrize(
     ("start", "message"),
-    [(7, "not after .* 1 row .*entry 7, exit 7"), (9, "not after"), (-1, "start is negative")],
+    [(9, "not after .* 1 row .*entry 9, exit 7"), (-1, "start is negative")],
 )
 def test_impossible_entry(start, message):
     data = with_values("start", [start], with_values("time", [7]).assign(start=0))
@@ -177,6 +207,71 @@ def test_entry_at_zero_follows_the_rule_for_zero_times():
     data = with_values("time", [0]).assign(start=0)
     cohort, _ = read(data=data, outcome="Surv(start, time, status)", zero_times=0.1)
     assert (cohort.entry[0], cohort.exit[0]) == (0, 0.1)
+
+
+@pytest.mark.parametrize("error", [0.1 + 0.2 - 0.3, 0.3 - 0.2 - 0.1, 2.3e-13, 1e-300])
+@pytest.mark.parametrize("unit", [1, 1 / 365.25, 86_400])
+@pytest.mark.parametrize("outcome", ["Surv(time, status)", "Surv(0 * age, time, status)"])
+def test_a_time_that_is_zero_but_for_rounding(error, unit, outcome):
+    data = with_values("time", [error, 0, error])
+    data = data.assign(time=data.time * unit)
+    cohort, schema = read(data=data, outcome=outcome, zero_times="drop")
+    assert cohort.index.tolist() == list(range(3, N))
+    assert "zero but for rounding" in schema.notes[0]
+    with pytest.raises(DataError, match="time is 0 in 3 rows"):
+        read(data=data, outcome=outcome, zero_times="raise")
+
+
+@pytest.mark.parametrize("shape", [0.1, 0.2, 0.5])
+def test_true_times_may_be_tiny(shape):
+    for seed in range(20):
+        time = np.random.default_rng(seed).weibull(shape, N)
+        np.testing.assert_array_equal(read(data=FRAME.assign(time=time))[0].exit, time)
+
+
+def test_one_huge_time_does_not_make_the_others_zero():
+    assert read(data=with_values("time", [1e18]))[1].notes == ()
+
+
+@pytest.mark.parametrize("error", [0, 1.5e-14, -1.5e-14, 2.3e-13, -3e-6])
+def test_rows_that_leave_on_entry_follow_the_rule_for_zero_times(error):
+    data = with_values("time", [0, 0, 1])
+    data = data.assign(out=data.age + data.time / 365.25 + error * (data.time == 0))
+
+    def follow_up(rule):
+        cohort, _ = read("bmi", data, "Surv(age, out, status)", zero_times=rule)
+        np.testing.assert_array_equal(cohort.entry, data.age[cohort.index])
+        return (cohort.exit - cohort.entry) * 365.25
+
+    with pytest.warns(DataWarning, match="out equals the entry time age in 2 rows"):
+        np.testing.assert_allclose(follow_up("half"), [0.5, 0.5, *data.time[2:]])
+    np.testing.assert_allclose(follow_up(0.1 / 365.25), [0.1, 0.1, *data.time[2:]])
+    np.testing.assert_allclose(follow_up("drop"), data.time[2:])
+    with pytest.raises(DataError, match="out equals the entry time age in 2 rows"):
+        follow_up("raise")
+    with pytest.raises(DataError, match="too little to add"):
+        follow_up(1e-20)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"time": FRAME.time.where(DIED)}, "0 of 49 had the event, against 71 of 71"),
+        ({"age": FRAME.age.mask(DIED & (FRAME.ecog > 0))}, r"\(age: \d+\) differ in outcome"),
+        ({"status": FRAME.status.where(DIED)}, "no row that is left is censored"),
+        ({"age": FRAME.age.where(FRAME.time > 70), "status": 1}, "rate of events"),
+    ],
+)
+def test_dropped_rows_that_differ_in_outcome(change, message):
+    with pytest.warns(DataWarning, match=message):
+        read(data=FRAME.assign(**change))
+
+
+@pytest.mark.parametrize("share", [0.02, 0.1, 0.5])
+def test_rows_dropped_at_random_draw_no_warning(share):
+    for seed in range(20):
+        gaps = np.random.default_rng(seed + 1).random(N) < share
+        assert read(data=FRAME.assign(age=FRAME.age.mask(gaps)))[1].n_dropped == gaps.sum()
 
 
 START = pd.Timestamp("2019-03-01") + pd.to_timedelta(FRAME.age, unit="D")
@@ -206,6 +301,14 @@ def test_differences_of_dates_count_days(time, store):
     data = FRAME.assign(start=store(START), end=store(START + DURATION).where(FRAME.index > 0))
     cohort, _ = read(data=data, outcome=f"Surv({time}, status)")
     np.testing.assert_array_equal(cohort.exit, FRAME.time[1:])
+
+
+@pytest.mark.parametrize("bad", ["2020-02-30", "2020-13-01", "31/01/2020", "unknown", "20200131"])
+@pytest.mark.parametrize("time", ["end - start", "as.Date(end) - start"])
+def test_one_bad_date_is_named(bad, time):
+    data = FRAME.assign(start=START, end=(START + DURATION).dt.strftime("%Y-%m-%d"))
+    with pytest.raises(DataError, match=f'not a date.* in 1 row: "{bad}"\\.'):
+        read(data=with_values("end", [bad], data), outcome=f"Surv({time}, status)")
 
 
 def test_ambiguous_dates_are_not_guessed():
