@@ -93,6 +93,21 @@ def find_clusters(
     return best, _summarise(best, silhouettes, likelihood.cohort.event, by_count)
 
 
+def cluster_scores(scores: FloatArray, like: ClusterSummary, options: Options) -> IntArray:
+    """Cluster fixed scores with the solver, C and k of a fit; failing that, by its boundaries."""
+    ranking, n_clusters, k = Ranking.of(scores), len(like.sizes), like.n_neighbors
+    if most_intervals(ranking.sizes, k + 2, n_clusters) >= n_clusters:
+        solver = SOLVERS[options.solver](ranking, n_clusters, k, options.lambda0)
+        solver.start()
+        for _ in range(options.maxiter):
+            solver.update(scores)
+            if solver.has_clusters() or solver.is_stuck():
+                break
+        if solver.clustering.n_clusters == n_clusters:
+            return solver.clustering.labels
+    return like.assign(scores)
+
+
 def _possible_settings(tie_sizes: IntArray, options: Options) -> tuple[Sequence[int], int]:
     """Return the numbers of clusters to try, and k. Each cluster needs k + 2 patients."""
     n = int(tie_sizes.sum())

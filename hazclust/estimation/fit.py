@@ -12,12 +12,13 @@ from hazclust.estimation.clusters import ClusterSummary, FirstSteps, find_cluste
 from hazclust.estimation.covariance import flattest, inverse_information, sandwich
 from hazclust.estimation.likelihood import Likelihood, Posterior
 from hazclust.estimation.loop import Iteration
-from hazclust.estimation.maximum import Maximum, find_maximum
+from hazclust.estimation.maximum import Maximum, find_maximum, fixed_at_zero
+from hazclust.estimation.newton import maximise
 from hazclust.estimation.notices import Notice
 from hazclust.estimation.options import Options
 from hazclust.estimation.parameters import Specification
 from hazclust.estimation.threads import one_thread
-from hazclust.exceptions import DataError, HazClustError
+from hazclust.exceptions import DataError, DataWarning, HazClustError
 from hazclust.formula.records import Cohort
 from hazclust.graph.solvers import Clustering
 
@@ -143,7 +144,8 @@ def fit_model(
         covariance = sandwich(likelihood, covariance_at, covariance)
         told += notices.about_sandwich(n_groups, len(names))
     if found_maximum:
-        told += notices.about_frailty_level(specification, at.posterior.log_frailty)
+        told += notices.about_frailty_level(likelihood, at)
+        told += notices.about_truncation(likelihood, at)
         told += notices.about_scale(specification, specification.to_link(at.working)[0], names)
 
     fit = Fit(
@@ -178,7 +180,7 @@ def _shifts(
     return shifts
 
 
-def refit(fit: Fit, cohort: Cohort) -> Fit:
+def refit(fit: Fit, cohort: Cohort) -> tuple[Fit, Likelihood]:
     """Fit the same model to other rows, with the same knots, k and number of clusters."""
     if len(np.unique(cohort.stratum_or_zero[cohort.event])) < len(fit.specification.baselines):
         raise DataError("These rows, or one of their strata, have no events.")
@@ -188,4 +190,24 @@ def refit(fit: Fit, cohort: Cohort) -> Fit:
         options = replace(options, n_clusters=n_clusters, n_neighbors=n_neighbors)
     likelihood = Likelihood(cohort, fit.specification)
     maximum = find_maximum(likelihood, None, options.maxiter_inner)
-    return fit_model(likelihood, maximum, fit.names, options)[0]
+    return fit_model(likelihood, maximum, fit.names, options)[0], likelihood
+
+
+def infinite_coefficients(fit: Fit, likelihood: Likelihood) -> dict[int, float]:
+    """Return the coefficients that have no finite estimate, by position, as −∞ or ∞."""
+    if not any(notice.category is DataWarning for notice in fit.notices):
+        return {}
+    at = likelihood(fit.unpenalised_working)
+    ascent = maximise(likelihood, at, likelihood.directions(fixed_at_zero(at.working)), 0)
+    moving = notices.still_moving(likelihood, ascent)
+    coefficients = moving[moving < fit.specification.n_coefficients]
+    return {int(i): float(np.copysign(np.inf, at.working[i])) for i in coefficients}
+
+
+def model_based(fit: Fit, likelihood: Likelihood) -> Fit:
+    """Return a robust fit with the covariance that ``cov_type="nonrobust"`` would have given."""
+    for working in (fit.working, fit.unpenalised_working):
+        covariance = inverse_information(likelihood, likelihood(working))
+        if covariance is not None:
+            return replace(fit, covariance=covariance)
+    return fit

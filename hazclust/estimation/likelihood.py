@@ -92,6 +92,20 @@ class Likelihood:
         scores = linear_predictor(cohort.design, cohort.offset, evaluation.working)
         return scores + evaluation.posterior.log_frailty[cohort.group]
 
+    def exposure_before_entry(self, working: FloatArray) -> FloatArray:
+        """Return the part of each group's s that was not time at risk; only truncation has any."""
+        if self._to_entry is None or not self.specification.left_truncation:
+            return np.zeros(len(self.events))
+        return self._to_entry.at(working).value
+
+    def level_scores(self, at: Evaluation) -> FloatArray:
+        """Return each group's slope in a constant added to its log hazard: d − û s."""
+        posterior, before = at.posterior, self.exposure_before_entry(at.working)
+        frailty, theta = self.specification.frailty_at(at.working)
+        at_entry = frailty.tilt(np.zeros_like(self.events), before, theta).log_mean
+        expected = np.exp(posterior.log_frailty) * posterior.exposure - np.exp(at_entry) * before
+        return self.events - expected
+
     def directions(self, fixed: tuple[int, ...] = ()) -> FloatArray:
         """Return columns that span the free parameters, each a step of comparable effect."""
         if fixed not in self._directions:

@@ -4,10 +4,11 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
-from hazclust._typing import FloatArray
+from hazclust._typing import FloatArray, IntArray
 from hazclust.estimation.clusters import AUTO_CLUSTERS, ClusterSummary
-from hazclust.estimation.likelihood import Likelihood
+from hazclust.estimation.likelihood import Evaluation, Likelihood
 from hazclust.estimation.loop import Alternation
 from hazclust.estimation.newton import Ascent
 from hazclust.estimation.options import Options
@@ -20,6 +21,11 @@ from hazclust.exceptions import (
 )
 
 _FEW_GROUPS_FOR_SANDWICH = 20
+_DRIFT_LEVEL = 0.01  # of the test that the frailties have the mean of their law
+_BLAME_TRUNCATION = (
+    "The likely cause is left_truncation=True, which takes a group to be seen only if all its "
+    "members lived to entry. For patients who enter one by one, as in hospitals, leave it out"
+)
 
 
 class Notice(NamedTuple):
@@ -39,16 +45,21 @@ def about_maximum(
     """Say whether the likelihood's maximum was found, and if not, why."""
     specification = likelihood.specification
     p = specification.n_coefficients
-    effect = np.abs(ascent.next_step)
-    if p and effect[:p].any():
-        effect[:p] *= np.ptp(likelihood.cohort.design, axis=0) / 10
-    moving = np.flatnonzero(effect > 0.01)
+    moving = still_moving(likelihood, ascent)
     listed = ", ".join(names[i] for i in moving[:6])
     remedy = "Try another baseline or frailty, or fewer terms"
     if not specification.baselines[0].multipliers:
         remedy += " (this baseline also depends on where the covariates have their zero)"
+    if specification.left_truncation:
+        remedy = _BLAME_TRUNCATION
 
-    if not ascent.is_stationary:
+    if _is_flat_in_level(likelihood, ascent.at):
+        yield Notice(
+            "The likelihood has no maximum: it stays flat as the baseline hazard grows and the "
+            f"frailties shrink toward zero. {remedy}.",
+            ConvergenceWarning,
+        )
+    elif not ascent.is_stationary:
         if ascent.iterations >= options.maxiter_inner:
             cause = f"within maxiter_inner={options.maxiter_inner} steps"
             remedy += ", or raise maxiter_inner"
@@ -73,17 +84,29 @@ def about_maximum(
         )
 
 
-def _follows_coefficients(specification: Specification, moving: Sequence[int] | np.ndarray) -> bool:
+def still_moving(likelihood: Likelihood, ascent: Ascent) -> IntArray:
+    """Return the parameters that another step would move, as it does those without a maximum."""
+    p = likelihood.specification.n_coefficients
+    effect = np.abs(ascent.next_step)
+    if p and effect[:p].any():
+        effect[:p] *= np.ptp(likelihood.cohort.design, axis=0) / 10
+    return np.flatnonzero(effect > 0.01)
+
+
+def _is_flat_in_level(likelihood: Likelihood, at: Evaluation) -> bool:
+    """Probe the plateau of a truncated likelihood, where Newton's step is only rounding error."""
+    specification = likelihood.specification
+    if not (specification.left_truncation and specification.multipliers):
+        return False
+    higher = at.working.copy()
+    higher[specification.multipliers] += 3
+    return likelihood(higher).value > at.value - 1e-3
+
+
+def _follows_coefficients(specification: Specification, moving: IntArray) -> bool:
     """Say whether only coefficients run off, with the multipliers that make up for centring."""
-    multipliers = {
-        part.start + position
-        for baseline, part in zip(
-            specification.baselines, specification.baseline_slices, strict=True
-        )
-        for position in baseline.multipliers
-    }
     others = {int(i) for i in moving if i >= specification.n_coefficients}
-    return len(others) < len(moving) and others <= multipliers
+    return len(others) < len(moving) and others <= set(specification.multipliers)
 
 
 def about_loop(run: Alternation, options: Options) -> Iterator[Notice]:
@@ -178,15 +201,36 @@ def about_sandwich(n_groups: int, n_parameters: int) -> Iterator[Notice]:
         )
 
 
-def about_frailty_level(specification: Specification, log_frailty: FloatArray) -> Iterator[Notice]:
-    """Warn when the frailties stand in for a multiplier that the baseline lacks."""
-    level = float(log_frailty.mean())
-    if not specification.baselines[0].multipliers and abs(level) > max(1, 2 * log_frailty.std()):
+def about_frailty_level(likelihood: Likelihood, at: Evaluation) -> Iterator[Notice]:
+    """Warn when the frailties stand in for a multiplier that the baseline lacks.
+
+    Each group's slope in such a multiplier has mean zero if none is needed, so a t-test over the
+    groups finds it, however far the drift has inflated θ.
+    """
+    specification, log_frailty = likelihood.specification, at.posterior.log_frailty
+    if specification.multipliers or not specification.frailty_at(at.working)[1]:
+        return
+    slopes, level = likelihood.level_scores(at), float(log_frailty.mean())
+    t = abs(slopes.mean()) * np.sqrt(len(slopes)) / max(slopes.std(ddof=1), 1e-300)
+    is_rejected = 2 * special.stdtr(len(slopes) - 1, -t) < _DRIFT_LEVEL
+    # With a handful of groups the test cannot reject even a gross drift.
+    if is_rejected or abs(level) > max(1, 2 * log_frailty.std()):
         yield Notice(
-            f"The frailties lie around exp({level:.1f}), not around 1: they make up for the level "
-            f"of the {specification.baselines[0].name} baseline, so theta does not measure how "
-            'the groups differ. Use a baseline such as "weibull" or "spline".',
+            f"The frailties lie around exp({level:.2f}), not around 1: they make up for the level "
+            f"of the {specification.baselines[0].name} baseline. So theta does not measure how "
+            "the groups differ, and predictions for new groups and standardised results are "
+            'biased. Use a baseline such as "weibull" or "spline".',
             DataWarning,
+        )
+
+
+def about_truncation(likelihood: Likelihood, at: Evaluation) -> Iterator[Notice]:
+    """Say when hardly any group could have lived to entry whole, as truncation supposes."""
+    if np.median(likelihood.exposure_before_entry(at.working)) > 20:
+        yield Notice(
+            "By this fit, hardly any group of these sizes would live to entry without an event, "
+            "and conditioning on that distorts theta. Unless whole groups were selected in that "
+            "way, leave out left_truncation=True."
         )
 
 

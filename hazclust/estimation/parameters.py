@@ -102,6 +102,12 @@ class Specification:
         flags = [False] * self.n_coefficients + in_baselines + [True] * self.frailty.n_parameters
         return np.array(flags)
 
+    @cached_property
+    def multipliers(self) -> list[int]:
+        """The parameters that together raise every hazard by one factor."""
+        parts = zip(self.baselines, self.baseline_slices, strict=True)
+        return [part.start + i for baseline, part in parts for i in baseline.multipliers]
+
     def names(self, coefficients: Sequence[str], strata: Sequence[str]) -> list[str]:
         suffixes = [f"[{label}]" for label in strata] or [""]
         in_baselines = [

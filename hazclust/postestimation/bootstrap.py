@@ -1,22 +1,32 @@
 """The bootstrap over whole groups."""
 
+import copy
 from collections import Counter
+from collections.abc import Collection
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from hazclust._arguments import check_alpha, check_count
+from hazclust._arguments import check_alpha, check_count, check_seed
 from hazclust._typing import FloatArray, IntArray
-from hazclust.estimation.clusters import ClusterSummary
-from hazclust.estimation.fit import Assignment, Fit, refit
-from hazclust.estimation.likelihood import Likelihood, linear_predictor
-from hazclust.exceptions import ConvergenceWarning, DataError, FitError, HazClustError, _warn
-from hazclust.formula.records import Cohort
-from hazclust.postestimation.cluster_tables import cluster_index
+from hazclust.estimation.fit import Assignment, Fit, infinite_coefficients, refit
+from hazclust.estimation.likelihood import Likelihood
+from hazclust.exceptions import (
+    ConvergenceWarning,
+    DataError,
+    FitError,
+    HazClustError,
+    LimitError,
+    _warn,
+)
 from hazclust.postestimation.jobs import run_jobs
+from hazclust.postestimation.stability import agreement, clusters_of_a_repeat
 from hazclust.postestimation.subsets import take_rows
+
+MAX_RESAMPLES = 100_000
+MAX_RESAMPLED_ROWS = 4_000_000_000  # each resample keeps a byte for each row's cluster
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -28,12 +38,13 @@ class BootstrapResults:
     params : pandas.Series
         The estimates from the data themselves.
     replicates : pandas.DataFrame
-        The estimates from each resample whose fit converged.
+        The estimates from each resample whose fit converged to finite coefficients.
     stability : pandas.Series or None
-        For each cluster, the mean Jaccard overlap of its patients with those whom a resample's fit
-        puts in the cluster of the same number. 1 is perfectly stable.
+        For each cluster, the mean Jaccard overlap of its patients with those who would be in the
+        cluster of the same number if the study were repeated in the same groups. Each repeat takes
+        a resample's estimates, and draws the groups' events afresh. 1 is perfectly stable.
     membership : pandas.DataFrame or None
-        For each patient, the share of the resamples' fits that put them in each cluster.
+        For each patient, the share of those repeats that put them in each cluster.
     failures : pandas.Series
         How many resamples were left out, by reason.
     """
@@ -43,6 +54,8 @@ class BootstrapResults:
     stability: pd.Series | None
     membership: pd.DataFrame | None
     failures: pd.Series
+    # By coefficient, the −∞ or ∞ of each resample that was left out for it.
+    _infinite: dict[str, list[float]] | None = None
 
     @property
     def bse(self) -> pd.Series:
@@ -50,9 +63,16 @@ class BootstrapResults:
         return self.replicates.std()
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Return percentile intervals, with the bounds in columns 0 and 1 as in statsmodels."""
+        """Return percentile intervals, with the bounds in columns 0 and 1 as in statsmodels.
+
+        Resamples in which a coefficient was infinite count toward its interval.
+        """
         half = check_alpha(alpha) / 2
-        return self.replicates.quantile([half, 1 - half]).T.set_axis([0, 1], axis=1)
+        bounds = self.replicates.quantile([half, 1 - half]).T.set_axis([0, 1], axis=1)
+        for name, infinite in (self._infinite or {}).items():
+            values = np.r_[self.replicates[name], infinite]
+            bounds.loc[name] = np.quantile(values, [half, 1 - half], method="inverted_cdf")
+        return bounds
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return ``estimate``, ``se``, ``lower`` and ``upper`` for each parameter."""
@@ -66,6 +86,7 @@ class BootstrapResults:
             f"{self.failures.sum()} more left out",
             self.summary_frame().to_string(float_format="{:.4g}".format),
         ]
+        parts += [f"Left out {count}: {reason}" for reason, count in self.failures[:3].items()]
         if self.stability is not None:
             parts.append(self.stability.to_frame().round(3).to_string())
         return "\n\n".join(parts)
@@ -73,8 +94,8 @@ class BootstrapResults:
 
 class _Replicate(NamedTuple):
     working: FloatArray
-    clusters: ClusterSummary | None = None
-    log_frailty: FloatArray | None = None  # of every original group, drawn or not
+    infinite: dict[int, float]
+    labels: IntArray | None  # of the original patients
 
 
 def bootstrap(
@@ -82,46 +103,46 @@ def bootstrap(
     likelihood: Likelihood,
     assignment: Assignment,
     nrep: int,
-    seed: int | np.random.Generator | None,
+    seed: Any,
     n_jobs: int | None,
     progress: bool,
 ) -> BootstrapResults:
     """Refit to `nrep` resamples of the groups."""
-    nrep, cohort = check_count("nrep", nrep, minimum=2), likelihood.cohort
+    nrep, names = check_count("nrep", nrep, minimum=2), list(fit.names)
+    most = min(MAX_RESAMPLES, MAX_RESAMPLED_ROWS // fit.n_rows)
+    if nrep > most:
+        raise LimitError(
+            f"nrep={nrep:,} is past the limit of {most:,} resamples for {fit.n_rows:,} rows. "
+            "200 are enough for standard errors, and 2,000 for intervals."
+        )
     if len(fit.group_sizes) < 2:
         raise DataError("The bootstrap resamples groups, and there is only one. Give groups=.")
-    streams = np.random.default_rng(seed).spawn(nrep)
-    jobs = [(fit, likelihood, stream) for stream in streams]
+    jobs = [(fit, likelihood, stream) for stream in check_seed(seed).spawn(nrep)]
     outcomes = run_jobs(_replicate, jobs, n_jobs, "bootstrap", progress)
-    good = {i: outcome for i, outcome in enumerate(outcomes) if not isinstance(outcome, str)}
-    failures = Counter(outcome for outcome in outcomes if isinstance(outcome, str))
-    if failures:
-        text = (
-            f"{failures.total()} of {nrep} resamples could not be fitted. The most common reason: "
-            f"{failures.most_common(1)[0][0]}"
-        )
-        if len(good) < 2:
-            raise FitError(text)
-        _warn(f"{text} They are left out, which may narrow the intervals.", ConvergenceWarning)
+    good, failures, infinite = _sort_out(outcomes, names, infinite_coefficients(fit, likelihood))
+    _tell_of_failures(failures, infinite, nrep)
 
     def natural(working: FloatArray) -> FloatArray:
         return fit.specification.natural(fit.specification.to_link(working)[0])
 
-    names = list(fit.names)
     estimates = [natural(replicate.working) for replicate in good.values()]
     stability = membership = None
     if assignment.clustering is not None:
-        stability, membership = _agreement(cohort, assignment.clustering.labels, [*good.values()])
+        repeats = [replicate.labels for replicate in good.values() if replicate.labels is not None]
+        labels = assignment.clustering.labels
+        stability, membership = agreement(labels, repeats, likelihood.cohort.index)
     return BootstrapResults(
         pd.Series(natural(fit.working), names),
         pd.DataFrame(estimates, pd.Index(list(good), name="resample"), names),
         stability,
         membership,
         pd.Series(dict(failures.most_common()), dtype=int, name="resamples"),
+        infinite,
     )
 
 
 def _replicate(fit: Fit, likelihood: Likelihood, rng: np.random.Generator) -> _Replicate | str:
+    rng = copy.deepcopy(rng)  # a job that is run again must draw the same numbers
     cohort, sizes = likelihood.cohort, fit.group_sizes
     drawn = rng.integers(len(sizes), size=len(sizes))
     members = np.split(np.argsort(cohort.group, kind="stable"), np.cumsum(sizes)[:-1])
@@ -129,33 +150,46 @@ def _replicate(fit: Fit, likelihood: Likelihood, rng: np.random.Generator) -> _R
     # A group drawn twice counts as two groups.
     renumbered = np.repeat(np.arange(len(drawn)), sizes[drawn])
     try:
-        again = refit(fit, take_rows(cohort, rows, renumbered))
+        again, its_likelihood = refit(fit, take_rows(cohort, rows, renumbered))
     except HazClustError as error:
         return str(error)
     if not again.converged:
         return again.failure
-    if again.clusters is None:
-        return _Replicate(again.working)
-    return _Replicate(
-        again.working, again.clusters, likelihood(again.working).posterior.log_frailty
-    )
+    labels = again.clusters and clusters_of_a_repeat(again, likelihood, rng)
+    return _Replicate(again.working, infinite_coefficients(again, its_likelihood), labels)
 
 
-def _agreement(
-    cohort: Cohort, labels: IntArray, replicates: list[_Replicate]
-) -> tuple[pd.Series, pd.DataFrame]:
-    """Classify the original patients by every resample's fit."""
-    sizes = np.bincount(labels)
-    votes, overlap = np.zeros((len(labels), len(sizes))), np.zeros(len(sizes))
-    for working, refitted, log_frailty in replicates:
-        assert refitted is not None and log_frailty is not None
-        scores = linear_predictor(cohort.design, cohort.offset, working)
-        again = refitted.assign(scores + log_frailty[cohort.group])
-        votes[np.arange(len(labels)), again] += 1
-        shared = np.bincount(labels[labels == again], minlength=len(sizes))
-        overlap += shared / (sizes + np.bincount(again, minlength=len(sizes)) - shared)
-    clusters = cluster_index(len(sizes))
-    return (
-        pd.Series(overlap / len(replicates), clusters, name="stability"),
-        pd.DataFrame(votes / len(replicates), cohort.index, clusters),
+def _sort_out(
+    outcomes: list[_Replicate | str], names: list[str], always_infinite: Collection[int]
+) -> tuple[dict[int, _Replicate], Counter[str], dict[str, list[float]]]:
+    """Return the good resamples, the reasons against the others, and their infinite values."""
+    good, failures, infinite = {}, Counter[str](), dict[str, list[float]]()
+    for i, outcome in enumerate(outcomes):
+        if isinstance(outcome, str):
+            failures[outcome] += 1
+        elif own := [j for j in outcome.infinite if j not in always_infinite]:
+            failures[f"The coefficient of {', '.join(names[j] for j in own)} is infinite."] += 1
+            for j in own:
+                infinite.setdefault(names[j], []).append(outcome.infinite[j])
+        else:
+            good[i] = outcome
+    return good, failures, infinite
+
+
+def _tell_of_failures(failures: Counter[str], infinite: dict[str, list[float]], nrep: int) -> None:
+    if not failures:
+        return
+    text = (
+        f"{failures.total()} of {nrep} resamples could not be fitted. The most common reason: "
+        f"{failures.most_common(1)[0][0]}"
     )
+    if nrep - failures.total() < 2:
+        raise FitError(text)
+    text += " They are left out, which may narrow the intervals."
+    if infinite:
+        listed = ", ".join(f"{name} in {len(values)}" for name, values in infinite.items())
+        text += (
+            f" Coefficients that rest on the events of few groups were infinite ({listed}). "
+            'The bootstrap does not hold for them: use hazard_ratios(method="profile").'
+        )
+    _warn(text, ConvergenceWarning)

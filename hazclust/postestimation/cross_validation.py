@@ -1,11 +1,13 @@
 """How well clusters separate the survival of patients whom the fit has not seen."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
-from hazclust._arguments import check_choice, check_count
+from hazclust._arguments import check_choice, check_count, check_seed
 from hazclust._typing import IntArray
 from hazclust.estimation.fit import Fit, refit
 from hazclust.estimation.likelihood import linear_predictor
@@ -14,8 +16,20 @@ from hazclust.formula.records import Cohort
 from hazclust.postestimation.cluster_tables import cluster_index
 from hazclust.postestimation.concordance import concordance
 from hazclust.postestimation.jobs import run_jobs
-from hazclust.postestimation.risk_sets import log_rank
+from hazclust.postestimation.risk_sets import log_rank, trend_scores
 from hazclust.postestimation.subsets import take_rows
+
+_TESTED = {
+    "patient": (
+        "p tests whether the clusters differ in survival among new patients of the same groups.\n"
+        "Clusters hold any frailty, so differences between groups alone make p small. To test\n"
+        'the covariates alone, use by="group".'
+    ),
+    "group": (
+        "p tests whether hazard rises with the cluster in new groups, where only the covariates\n"
+        "set the cluster. The groups are its units, so it has little power when they are few."
+    ),
+}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -34,9 +48,12 @@ class CrossValidationResults:
     agreement : float
         The share of patients whose cluster is the one they have in the full fit.
     pvalue : float
-        For equal survival in all clusters: the smallest of the folds' log-rank p-values, times the
-        number of folds. One test over all folds would reject too often, since each fold's
-        outcomes shape the clusters of the others. The tests take patients as independent.
+        With ``by="patient"``, for equal survival in all clusters: the smallest of the folds'
+        log-rank p-values, times the number of folds. The clusters hold the groups' frailties, so
+        differences between groups are enough to make it small. With ``by="group"``, for no rise
+        in hazard from cluster to cluster in new groups, by a trend test whose units are the groups.
+    by : str
+        What was left out: ``"patient"`` or ``"group"``.
     """
 
     clusters: pd.Series
@@ -44,12 +61,13 @@ class CrossValidationResults:
     concordance: float
     agreement: float
     pvalue: float
+    by: str = ""
 
     def __repr__(self) -> str:
         return (
-            f"Clusters of held-out patients\n\n{self.table.round(2)}\n\n"
+            f"Clusters of held-out {self.by or 'patient'}s\n\n{self.table.round(2)}\n\n"
             f"concordance {self.concordance:.3f}, agreement with the full fit "
-            f"{self.agreement:.1%}, p = {self.pvalue:.2g}"
+            f"{self.agreement:.1%}, p = {self.pvalue:.2g}\n{_TESTED.get(self.by, '')}"
         )
 
 
@@ -59,7 +77,7 @@ def cross_validate(
     labels: IntArray,
     n_folds: int,
     by: str | None,
-    seed: int | np.random.Generator | None,
+    seed: Any,
     n_jobs: int | None,
     progress: bool,
 ) -> CrossValidationResults:
@@ -68,7 +86,7 @@ def cross_validate(
         # With entry times a patient may have several rows, which must not be parted.
         by = "patient" if cohort.entry is None else "group"
     check_choice("by", by, ("patient", "group"))
-    fold = _folds(cohort, check_count("n_folds", n_folds, 2), by, np.random.default_rng(seed))
+    fold = _folds(cohort, check_count("n_folds", n_folds, 2), by, check_seed(seed))
     tests = [np.flatnonzero(fold == i) for i in range(fold.max() + 1)]
     jobs = [(fit, cohort, test) for test in tests]
     held_out = np.empty(len(fold), int)
@@ -91,12 +109,32 @@ def cross_validate(
         table.assign(observed_over_expected=table["events"] / table["expected"]),
         float(pd.Series(concordances).mean()),
         float((held_out == labels).mean()),
-        min(1.0, len(tests) * min(pvalues)),
+        # One log-rank test over all folds would reject too often, since each fold's outcomes
+        # shape the clusters of the others.
+        min(1.0, len(tests) * min(pvalues)) if by == "patient" else _trend_pvalue(cohort, held_out),
+        by,
+    )
+
+
+def _trend_pvalue(cohort: Cohort, labels: IntArray) -> float:
+    """Test for a hazard that rises with the label, by a t-test of the groups' log-rank scores."""
+    scores = np.bincount(cohort.group, trend_scores(cohort, labels.astype(float)))
+    # Two folds each shape the other's clusters, which can double the variance of the total.
+    variance = 2 * len(scores) * scores.var(ddof=1)
+    return (
+        float(special.stdtr(len(scores) - 1, -scores.sum() / np.sqrt(variance)))
+        if variance
+        else 1.0
     )
 
 
 def _folds(cohort: Cohort, n_folds: int, by: str, rng: np.random.Generator) -> IntArray:
     n_units = len(cohort.exit) if by == "patient" else cohort.group.max() + 1
+    if by == "group" and n_units == 1:
+        raise HazClustError(
+            "There are no groups to leave out, which is the default with entry times. If each "
+            'patient has one row, use by="patient".'
+        )
     if n_folds > n_units:
         raise HazClustError(f"n_folds={n_folds} is more than the {n_units} {by}s. Use fewer folds.")
     if by == "group":
@@ -110,7 +148,7 @@ def _folds(cohort: Cohort, n_folds: int, by: str, rng: np.random.Generator) -> I
 def _classify(fit: Fit, cohort: Cohort, test: IntArray) -> IntArray:
     train = np.delete(np.arange(len(cohort.exit)), test)
     try:
-        again = refit(fit, take_rows(cohort, train))
+        again = refit(fit, take_rows(cohort, train))[0]
     except HazClustError as error:
         raise FitError(f"A fold could not be fitted: {error} Try more folds.") from None
     if not again.converged:

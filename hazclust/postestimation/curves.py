@@ -1,5 +1,6 @@
 """Observed and fitted curves, for the plots."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from hazclust.postestimation.residuals import expected_between
 from hazclust.postestimation.risk_sets import RiskSets
 from hazclust.postestimation.subsets import as_new_rows
 
-_GRID_POINTS = 120
+_COARSE_POINTS = 120
 
 
 class Line(NamedTuple):
@@ -46,8 +47,11 @@ def survival_by_cluster(
         if not until > first:
             raise HazClustError(f"until must be after the start of follow-up, {first:g}.")
         last = min(last, until)
-    grid = first + (last - first) * np.linspace(0, 1, _GRID_POINTS) ** 2
-    fitted = _fitted_product_limits(fit, cohort, entry, labels, grid)
+    coarse = first + (last - first) * np.linspace(0, 1, _COARSE_POINTS) ** 2
+    changes = np.r_[entry, cohort.exit]
+    grid = np.unique(np.r_[coarse[:-1], changes[changes < last], last])
+    with np.errstate(all="ignore"):
+        fitted = _expected_survival(fit, cohort, labels, grid, np.searchsorted(grid, coarse[:-1]))
     curves = []
     for cluster, survival in enumerate(fitted):
         rows = labels == cluster
@@ -62,25 +66,54 @@ def survival_by_cluster(
     return curves
 
 
-def _fitted_product_limits(
-    fit: Fit, cohort: Cohort, entry: FloatArray, labels: IntArray, grid: FloatArray
+def _expected_survival(
+    fit: Fit, cohort: Cohort, labels: IntArray, grid: FloatArray, cells: IntArray
 ) -> FloatArray:
-    """Multiply up the predicted survival of those at risk at the start of each step.
+    """Return exp(−∫ the mean predicted hazard of those at risk) for each label.
 
     That is what Kaplan-Meier estimates, also with late entry or censoring that depends on risk.
+    `grid` holds every entry and exit. A row's predicted hazard is the baseline's times a factor
+    that falls slowly, as frail patients die; that is renewed at the positions `cells`.
     """
-    factors = np.ones((labels.max() + 1, len(grid)))
+    forecast = Forecast(fit, as_new_rows(cohort), marginal=False, with_gradient=False)
+    first, stop = (np.searchsorted(grid, times) for times in (cohort.entry_or_zero, cohort.exit))
+    n_labels, strata = labels.max() + 1, cohort.stratum_or_zero
+    members = [np.flatnonzero(strata == stratum) for stratum in range(strata.max() + 1)]
 
-    with np.errstate(all="ignore"):
-        forecast = Forecast(fit, as_new_rows(cohort), marginal=False, with_gradient=False)
-        before = forecast.cumulative_hazard(grid[0]).value if grid[0] else 0.0
-        for step in range(1, len(grid)):
-            after = forecast.cumulative_hazard(grid[step]).value
-            at_risk = (entry <= grid[step - 1]) & (cohort.exit > grid[step - 1])
-            dying = np.bincount(labels, at_risk * -np.expm1(before - after))
-            factors[:, step] -= dying / np.maximum(np.bincount(labels, at_risk), 1)
-            before = after
-    return factors.cumprod(axis=1)
+    def total(rows: IntArray, weights: FloatArray | None, start: int, end: int) -> FloatArray:
+        """Sum over the rows at risk in each step of the grid from `start` to `end`, by label."""
+        width = end - start + 1
+        entering, leaving = (
+            np.bincount(
+                labels[rows] * width + np.clip(at[rows], start, end) - start,
+                weights,
+                n_labels * width,
+            )
+            for at in (first, stop)
+        )
+        return (entering - leaving).reshape(n_labels, width).cumsum(1)[:, :-1]
+
+    expected = np.zeros((n_labels, len(grid) - 1))
+    before = forecast.cumulative_hazard(grid[0]).value if grid[0] else 0.0
+    for start, end in pairwise(np.unique(np.r_[cells, len(grid) - 1])):
+        after = forecast.cumulative_hazard(grid[end]).value
+        rise, before = after - before, after
+        for stratum, rows in enumerate(members):
+            steps = np.diff(_baseline_level(fit, stratum, grid[start : end + 1]))
+            shares = steps / (steps.sum() or 1)
+            expected[:, start:end] += shares * total(rows, rise[rows], start, end)
+    at_risk = total(np.arange(len(labels)), None, 0, len(grid) - 1)
+    hazard = np.where(at_risk > 0, expected / at_risk, 0)
+    return np.exp(-np.pad(hazard.cumsum(1), ((0, 0), (1, 0))))
+
+
+def _baseline_level(fit: Fit, stratum: int, times: FloatArray) -> FloatArray:
+    specification, level = fit.specification, np.zeros(len(times))
+    baseline = specification.working_baselines[stratum]
+    prepared = baseline.prepare(times[times > 0] / specification.time_unit)
+    own = fit.working[specification.baseline_slices[stratum]]
+    level[times > 0] = baseline.cumulative_hazard(own, prepared).value
+    return level
 
 
 def cox_snell_curve(fit: Fit, cohort: Cohort) -> tuple[Line, FloatArray]:

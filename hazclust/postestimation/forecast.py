@@ -6,7 +6,8 @@ frailty's moment and H the patient's cumulative hazard at frailty 1. A new group
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -15,7 +16,7 @@ import numpy as np
 from hazclust._typing import FloatArray
 from hazclust.estimation.fit import Fit
 from hazclust.estimation.likelihood import linear_predictor
-from hazclust.families import Tilt
+from hazclust.families import NoFrailty, Tilt
 from hazclust.formula.records import NewRows
 
 _ONE_SIGMA = (0.15865525393145707, 0.8413447460685429)
@@ -37,17 +38,35 @@ class Quantity(NamedTuple):
         return Quantity(value, self.gradient * slope)
 
     def standard_error(self, covariance: FloatArray) -> FloatArray:
-        parameters, frailty = self.gradient[:-1], self.gradient[-1]
-        return np.sqrt((parameters * (covariance @ parameters)).sum(0) + frailty**2)
+        return np.hypot(self.parameter_error(covariance), self.gradient[-1])
+
+    def parameter_error(self, covariance: FloatArray) -> FloatArray:
+        parameters = self.gradient[:-1]
+        return np.sqrt((parameters * (covariance @ parameters)).sum(0))
 
 
 class Forecast:
-    """Predictions for a set of rows. Times are positive, and one for all rows or one for each."""
+    """Predictions for a set of rows. Times are positive, and one for all rows or one for each.
 
-    def __init__(self, fit: Fit, rows: NewRows, marginal: bool, with_gradient: bool):
+    `log_frailty` fixes each row's frailty, in place of the average.
+    """
+
+    def __init__(
+        self,
+        fit: Fit,
+        rows: NewRows,
+        marginal: bool,
+        with_gradient: bool,
+        log_frailty: FloatArray | None = None,
+    ):
+        if log_frailty is not None:
+            offset = log_frailty if rows.offset is None else rows.offset + log_frailty
+            rows, marginal = replace(rows, offset=offset), True
         self.fit, self._rows, self._with_gradient = fit, rows, with_gradient
         specification, posterior = fit.specification, fit.posterior
         self._frailty, self._theta = specification.frailty_at(fit.working)
+        if log_frailty is not None:
+            self._frailty, self._theta = NoFrailty(), 0.0
         self.n_rows = len(rows.design)
         # An extra last group, without data, stands for the population; -1 picks it.
         self._group = np.full(self.n_rows, -1) if marginal else rows.group
@@ -56,6 +75,17 @@ class Forecast:
         self._centred = rows.design - specification.centre
         self._log_risk = linear_predictor(self._centred, rows.offset, fit.working)
         self._no_gradient = np.zeros((0, self.n_rows))
+
+    def log_frailty_quantiles(self, levels: Sequence[float]) -> FloatArray:
+        """Return posterior quantiles of log U, as levels by rows; zero for the population."""
+        quantiles = np.zeros((len(levels), len(self._events)))
+        known = np.unique(self._group[self._group >= 0])
+        if len(known):
+            found = self._frailty.posterior_quantiles(
+                self._events[known], self._exposure[known], self._theta, levels
+            )
+            quantiles[:, known] = np.log(found + np.finfo(float).tiny)
+        return quantiles[:, self._group]
 
     def risk(self) -> Quantity:
         """Return x'β + offset + log û, with û = 1 in a new group."""
@@ -176,14 +206,8 @@ class Forecast:
     @cached_property
     def _log_frailty_spread(self) -> FloatArray:
         """The posterior standard deviation of log U; zero for the population's average."""
-        spread = np.zeros(len(self._events))
-        known = np.unique(self._group[self._group >= 0])
-        if len(known):
-            low, high = self._frailty.posterior_quantiles(
-                self._events[known], self._exposure[known], self._theta, _ONE_SIGMA
-            )
-            spread[known] = np.log(high / low) / 2
-        return spread[self._group]
+        low, high = self.log_frailty_quantiles(_ONE_SIGMA)
+        return (high - low) / 2
 
 
 def _bisect(

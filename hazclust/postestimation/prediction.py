@@ -1,7 +1,7 @@
 """Predictions as labelled tables, with intervals."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,7 @@ from hazclust.exceptions import HazClustError
 from hazclust.formula.records import NewRows
 from hazclust.postestimation.estimates import normal_quantile
 from hazclust.postestimation.forecast import Forecast, Quantity
+from hazclust.postestimation.frailty import widened
 from hazclust.postestimation.restricted_mean import restricted_means
 
 WHICH = ("risk", "cluster", "survival", "hazard", "cumulative_hazard", "rmst", "quantile")
@@ -25,6 +26,7 @@ class Unbounded(NamedTuple):
     error: FloatArray
     back: Callable[[FloatArray], FloatArray]
     slope: Callable[[FloatArray], FloatArray]  # the size of back's derivative
+    parameter_error: FloatArray | None = None  # the part of `error` that is not the frailty's
 
     def standard_error(self) -> FloatArray:
         with np.errstate(all="ignore"):
@@ -32,9 +34,43 @@ class Unbounded(NamedTuple):
 
     def interval(self, alpha: float) -> tuple[FloatArray, FloatArray]:
         reach = normal_quantile(check_alpha(alpha)) * self.error
+        return self.between(self.value - reach, self.value + reach)
+
+    def between(self, low: FloatArray, high: FloatArray) -> tuple[FloatArray, FloatArray]:
         with np.errstate(all="ignore"):
-            ends = self.back(self.value - reach), self.back(self.value + reach)
+            ends = self.back(low), self.back(high)
         return np.minimum(*ends), np.maximum(*ends)
+
+
+class _Request(NamedTuple):
+    """What was predicted, for rows of which some are in groups of the fit."""
+
+    fit: Fit
+    rows: NewRows
+    which: str
+    points: FloatArray | None
+
+    def interval(self, scale: Unbounded, alpha: float) -> tuple[FloatArray, FloatArray]:
+        """Return the prediction at the posterior's quantiles, widened for the parameters."""
+        fit, rows = self.fit, self.rows
+        levels = (alpha / 2, 0.5, 1 - alpha / 2)
+        with np.errstate(all="ignore"):
+            one, median, other = (
+                _on_scale(Forecast(fit, rows, True, False, fixed), self.which, self.points).value
+                for fixed in Forecast(fit, rows, False, False).log_frailty_quantiles(levels)
+            )
+            reach = normal_quantile(alpha) * cast(FloatArray, scale.parameter_error)
+            low, high = np.minimum(one, other), np.maximum(one, other)
+            wide = widened(low, median, high, reach)
+        # An end stays as it is around an infinite median, as at time zero.
+        low, high = (
+            np.where(np.isfinite(median) & np.isfinite(scale.value), *ends)
+            for ends in zip(wide, (low, high), strict=True)
+        )
+        own = scale.between(np.minimum(low, scale.value), np.maximum(high, scale.value))
+        known = (rows.group >= 0)[:, None]
+        lower, upper = np.where(known, own, scale.interval(alpha))
+        return lower, upper
 
 
 class PredictionResults:
@@ -45,6 +81,8 @@ class PredictionResults:
     predicted, se : pandas.Series or pandas.DataFrame
         The predictions and their standard errors, shaped as `predict` returns them.
     """
+
+    _request: _Request | None = None
 
     def __init__(self, scale: Unbounded, index: pd.Index, columns: pd.Index | None):
         self._scale, self._index, self._columns = scale, index, columns
@@ -65,6 +103,8 @@ class PredictionResults:
             0.05 gives 95 % intervals.
         """
         lower, upper = self._scale.interval(alpha)
+        if self._request is not None:
+            lower, upper = self._request.interval(self._scale, alpha)
         table = {"predicted": self.predicted, "se": self.se, "lower": lower, "upper": upper}
         index = self._index
         if self._columns is not None:
@@ -99,24 +139,29 @@ def predict(
     points = None if which == "risk" else read_times(times, which)
 
     with np.errstate(all="ignore"):
-        forecast = Forecast(fit, rows, marginal, with_errors)
-        if points is None:
-            scale = _stack(fit, [forecast.risk()], lambda x: x, np.ones_like)
-        elif which == "quantile":
-            scale = _stack(fit, map(forecast.log_quantile, points), np.exp, np.exp)
-        elif which == "hazard":
-            scale = _stack(fit, (_log_hazard(forecast, t) for t in points), np.exp, np.exp)
-        elif which == "rmst":
-            scale = share_scale(fit, restricted_means(fit, forecast.survival, points), points)
-        else:
-            logs = (_log(cumulative_hazard(forecast, t)) for t in points)
-            ways_back = (np.exp, np.exp) if which == "cumulative_hazard" else _log_log(1.0)
-            scale = _stack(fit, logs, *ways_back)
+        scale = _on_scale(Forecast(fit, rows, marginal, with_errors), which, points)
     scale.value[~rows.complete] = scale.error[~rows.complete] = np.nan
     name = "probability" if which == "quantile" else "time"
-    return PredictionResults(
+    results = PredictionResults(
         scale, rows.index, None if points is None else pd.Index(points, name=name)
     )
+    if with_errors and fit.theta and not marginal and (rows.group >= 0).any():
+        results._request = _Request(fit, rows, which, points)
+    return results
+
+
+def _on_scale(forecast: Forecast, which: str, points: FloatArray | None) -> Unbounded:
+    fit = forecast.fit
+    if points is None:
+        return _stack(fit, [forecast.risk()], lambda x: x, np.ones_like)
+    if which == "quantile":
+        return _stack(fit, map(forecast.log_quantile, points), np.exp, np.exp)
+    if which == "hazard":
+        return _stack(fit, (_log_hazard(forecast, t) for t in points), np.exp, np.exp)
+    if which == "rmst":
+        return share_scale(fit, restricted_means(fit, forecast.survival, points), points)
+    logs = (_log(cumulative_hazard(forecast, t)) for t in points)
+    return _stack(fit, logs, *((np.exp, np.exp) if which == "cumulative_hazard" else _log_log(1.0)))
 
 
 def read_times(times: Any, which: str) -> FloatArray:
@@ -184,8 +229,10 @@ def _log_hazard(forecast: Forecast, time: float) -> Quantity:
 def _stack(fit: Fit, quantities: Any, back: Callable, slope: Callable) -> Unbounded:
     # Only one time's gradient is alive at once.
     columns = [
-        (q.value, q.standard_error(fit.covariance) if len(q.gradient) else q.value * np.nan)
+        (q.value, q.standard_error(fit.covariance), q.parameter_error(fit.covariance))
+        if len(q.gradient)
+        else (q.value, q.value * np.nan, q.value * np.nan)
         for q in quantities
     ]
-    values, errors = (np.column_stack(part) for part in zip(*columns, strict=True))
-    return Unbounded(values, errors, back, slope)
+    values, errors, of_parameters = (np.column_stack(part) for part in zip(*columns, strict=True))
+    return Unbounded(values, errors, back, slope, of_parameters)

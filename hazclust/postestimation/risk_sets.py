@@ -66,3 +66,16 @@ def log_rank(cohort: Cohort, labels: IntArray, n_labels: int) -> tuple[FloatArra
     excess = np.bincount(labels[cohort.event], minlength=n_labels) - expected
     statistic, df, _ = quadratic_form(excess, variance, 1e-9)
     return expected, float(special.chdtrc(df, statistic)) if df else 1.0
+
+
+def trend_scores(cohort: Cohort, values: FloatArray) -> FloatArray:
+    """Return each row's part in the log-rank score for a trend in `values`: ∫ (z − z̄) dM."""
+    scores = np.zeros(len(values))
+    for rows, sets in RiskSets.by_stratum(cohort):
+        own, at_risk = values[rows], sets.total()
+        mean, hazard = sets.total(own) / at_risk, sets.deaths / at_risk
+        observed = sets.event * (own - mean[sets.stop - 1])
+        scores[rows] = (
+            observed - own * sets.while_at_risk(hazard) + sets.while_at_risk(mean * hazard)
+        )
+    return scores

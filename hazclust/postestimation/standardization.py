@@ -44,7 +44,7 @@ def standardize(
     for value in values:
         changed = variables.copy()
         changed[exposure] = value
-        rows = schema.encode(changed)
+        rows = schema.encode(changed, marginal=True)
         if not rows.complete.all():
             raise HazClustError(f"The formula gives no value at {exposure} = {value!r}.")
         with np.errstate(all="ignore"):

@@ -157,7 +157,11 @@ def _frailty(fit: Fit, table: pd.DataFrame, facts: Mapping[str, Any], interval: 
             f"p {pvalue.replace('<', '< ') if '<' in pvalue else '= ' + pvalue}."
         )
     meaning = fit.specification.frailty.theta_meaning
-    footnotes = [f"theta is the {meaning}; its interval is from the profile likelihood.", test]
+    source = "the profile likelihood"
+    if fit.options.cov_type == "robust":
+        source = f"{source}, and is not robust" if fit.theta == 0 else "its robust SE"
+        test += " This test is not robust." * ("frailty_pvalue" in facts)
+    footnotes = [f"theta is the {meaning}; its interval is from {source}.", test]
     return Table(["Frailty", "estimate", "SE", interval], _estimates(table), footnotes)
 
 
@@ -192,7 +196,8 @@ def _notes(fit: Fit, schema: Schema, facts: Mapping[str, Any]) -> list[str]:
         notes.append(
             "theta is on the boundary, at 0: the groups differ no more than by chance, and this "
             "is the fit without frailty. theta has no standard error there, and its interval is "
-            "one-sided."
+            "one-sided. Every group's frailty is then 1, with the interval [1, 1]; that restates "
+            "theta = 0, and does not show that the groups are alike."
         )
     notes += schema.notes
     if schema.stratum_labels:

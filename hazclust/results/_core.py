@@ -13,7 +13,7 @@ from statsmodels.base.model import GenericLikelihoodModelResults
 from hazclust.estimation.clusters import ClusterSummary
 from hazclust.estimation.fit import Assignment, Fit
 from hazclust.estimation.loop import Iteration
-from hazclust.exceptions import HazClustError
+from hazclust.exceptions import HazClustError, HazClustWarning, _warn
 from hazclust.formula import Cohort, Schema
 from hazclust.graph.silhouette import bell_curve_silhouette, silhouette_samples
 from hazclust.graph.solvers import Clustering
@@ -83,7 +83,12 @@ class Core(GenericLikelihoodModelResults):
 
     @property
     def frailties(self) -> pd.DataFrame:
-        """By group: the posterior mean ``estimate``, 95 % ``lower`` and ``upper``, and counts."""
+        """By group: the posterior mean ``estimate``, 95 % ``lower`` and ``upper``, and counts.
+
+        The interval allows for the uncertainty of the parameters too. At θ = 0 every row is 1 with
+        the interval [1, 1]. That restates the estimate of θ, and is no evidence that the groups
+        are alike: θ's interval says how much they may differ.
+        """
         return self._frailties.copy()
 
     @property
@@ -228,6 +233,14 @@ class Core(GenericLikelihoodModelResults):
     def _labels(self) -> np.ndarray:
         self._fit.require_clusters()
         return cast(Clustering, self._assigned.clustering).labels
+
+    def _warn_if_robust(self, what: str, instead: str = "") -> None:
+        if self.cov_type == "robust":
+            _warn(
+                f'{what} takes the model as right and ignores cov_type="robust", so it can be far '
+                "too hopeful." + f" For robust inference, use {instead}." * bool(instead),
+                HazClustWarning,
+            )
 
     def _by_parameter(self, values: Any) -> pd.Series:
         return pd.Series(values, self._estimates.names, copy=True)

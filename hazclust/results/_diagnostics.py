@@ -47,6 +47,7 @@ class Diagnostics(Core):
         pandas.DataFrame
             ``statistic``, ``df`` and ``pvalue`` for each term, and a ``GLOBAL`` row.
         """
+        self._warn_if_robust("The test of proportional hazards")
         return proportional_hazards_test(self._fit, self._rows, self._schema.terms, transform)
 
     def concordance(self, marginal: bool = False) -> float:

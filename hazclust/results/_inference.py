@@ -8,8 +8,10 @@ import pandas as pd
 from statsmodels.stats import contrast
 
 from hazclust._arguments import check_alpha, check_choice
+from hazclust.estimation.fit import model_based
 from hazclust.exceptions import HazClustError
 from hazclust.postestimation import wald
+from hazclust.postestimation.estimates import Estimates
 from hazclust.postestimation.likelihood_ratio import LikelihoodRatioTest, frailty_test, nested_test
 from hazclust.postestimation.profile import coefficient_interval, theta_interval
 from hazclust.results._core import Core
@@ -29,13 +31,16 @@ class Inference(Inherited):
         method : {"auto", "wald", "profile"}
             ``"auto"`` profiles the likelihood for θ only, as the summary does, and ``"profile"``
             also for the coefficients. Other intervals are Wald's, on the log scale for positive
-            parameters. Profile intervals ignore the penalty and `cov_type`.
+            parameters. Profile intervals ignore the penalty. They cannot be robust, so for a robust
+            fit ``"auto"`` is ``"wald"``, and ``"profile"`` warns.
 
         Returns
         -------
         pandas.DataFrame
         """
         check_choice("method", method, ("auto", "wald", "profile"))
+        if method == "auto" and self.cov_type == "robust":
+            method = "wald"
         bounds = self._intervals(alpha, profile_coefficients=method == "profile")
         if self._fit.specification.has_frailty and (method != "wald" or self.theta == 0):
             bounds[-1] = self._theta_interval(alpha)
@@ -49,7 +54,8 @@ class Inference(Inherited):
         alpha : float
             0.05 gives 95 % intervals.
         method : {"wald", "profile"}
-            The kind of interval.
+            The kind of interval. A profile interval cannot be robust, so for a robust fit it comes
+            with a warning, and with the ``se``, ``z`` and ``p`` of ``cov_type="nonrobust"``.
 
         Returns
         -------
@@ -59,6 +65,8 @@ class Inference(Inherited):
         """
         check_choice("method", method, ("wald", "profile"))
         estimates = self._estimates
+        if method == "profile" and self.cov_type == "robust":
+            estimates = Estimates(model_based(self._fit, self.model._likelihood))
         bounds = self._intervals(alpha, profile_coefficients=method == "profile")
         with np.errstate(over="ignore"):
             columns = {
@@ -115,6 +123,7 @@ class Inference(Inherited):
         LikelihoodRatioTest
             With ``statistic`` and ``pvalue``.
         """
+        self._warn_if_robust("The test of theta = 0")
         return frailty_test(self._fit)
 
     def compare_lr_test(self, restricted: Core) -> LikelihoodRatioTest:
@@ -133,7 +142,10 @@ class Inference(Inherited):
         """
         if not isinstance(restricted, Core):
             raise TypeError("compare_lr_test needs another result of HazClustModel.fit().")
-        return nested_test(self._fit, self._rows, restricted._fit, restricted._rows)
+        test = nested_test(self._fit, self._rows, restricted._fit, restricted._rows)
+        robust = self if self.cov_type == "robust" else restricted
+        robust._warn_if_robust("A likelihood-ratio test", "wald_test() or wald_test_terms()")
+        return test
 
     def t_test(
         self, r_matrix: Any, cov_p: Any = None, use_t: bool | None = None
@@ -263,6 +275,8 @@ class Inference(Inherited):
 
     def _intervals(self, alpha: float, profile_coefficients: bool) -> np.ndarray:
         bounds = self._estimates.wald_intervals(check_alpha(alpha))
+        if profile_coefficients:
+            self._warn_if_robust("A profile interval, with all else in its row,", 'method="wald"')
         for position in range(self.df_model if profile_coefficients else 0):
             likelihood = self.model._likelihood
             bounds[position] = coefficient_interval(likelihood, self._fit, position, alpha)

@@ -57,7 +57,7 @@ class Prediction(Core):
             A row for each input row, and a column for each time.
         """
         reject_unknown_keywords("predict", unknown, _KEYWORDS)
-        rows = self._new_rows(data, groups=groups, strata=strata, offset=offset)
+        rows = self._new_rows(data, marginal, groups=groups, strata=strata, offset=offset)
         if which == "cluster":
             return predict_clusters(self._fit, rows, marginal)
         return predict(self._fit, rows, which, times, marginal, with_errors=False).predicted
@@ -74,18 +74,18 @@ class Prediction(Core):
         offset: Any = None,
         **unknown: Any,
     ) -> PredictionResults:
-        """Predict with standard errors and intervals, by the delta method.
+        """Predict with standard errors and intervals.
 
         The arguments are those of `predict`. In a group of the fit, the intervals also allow for
-        the uncertainty in that group's frailty. In a new group they are for the population's
-        average, not for any one group.
+        the uncertainty in that group's frailty, and take the shape of its posterior. In a new group
+        they are for the population's average, not for any one group.
 
         Returns
         -------
         PredictionResults
         """
         reject_unknown_keywords("get_prediction", unknown, _KEYWORDS)
-        rows = self._new_rows(data, groups=groups, strata=strata, offset=offset)
+        rows = self._new_rows(data, marginal, groups=groups, strata=strata, offset=offset)
         return predict(self._fit, rows, which, times, marginal, with_errors=True)
 
     def standardized_survival(
@@ -127,9 +127,9 @@ class Prediction(Core):
             self._fit, self._schema, variables, exposure, values, times, "rmst", alpha
         )
 
-    def _new_rows(self, data: Any, **given: Any) -> NewRows:
+    def _new_rows(self, data: Any, marginal: bool, **given: Any) -> NewRows:
         if data is not None:
-            return self._schema.encode(data, **given)
+            return self._schema.encode(data, marginal=marginal, **given)
         if any(value is not None for value in given.values()):
             raise HazClustError("groups, strata and offset describe new rows. Give data as well.")
         return as_new_rows(self._rows)

@@ -6,6 +6,7 @@ import pandas as pd
 
 from hazclust.postestimation import cluster_tables
 from hazclust.postestimation.frailty import kendall_tau, median_hazard_ratio
+from hazclust.postestimation.likelihood_ratio import frailty_test
 from hazclust.report.summary import Summary, summarise
 from hazclust.results._inference import Inference
 
@@ -62,5 +63,5 @@ class Summarising(Inference):
             names = ["n_clusters", "n_neighbors", "silhouette", "silhouette_reference"]
             facts |= {"solver": fit.options.solver} | {name: getattr(self, name) for name in names}
         if fit.can_test_frailty:
-            facts["frailty_statistic"], facts["frailty_pvalue"], _ = self.test_frailty()
+            facts["frailty_statistic"], facts["frailty_pvalue"], _ = frailty_test(fit)
         return facts

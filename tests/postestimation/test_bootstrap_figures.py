@@ -48,18 +48,11 @@ def test_the_table_has_the_original_estimate_and_the_spread(cohort, bootstrap):
     assert printed.split()[1:] == [f"{value:.4g}" for value in table.loc["age"]]
 
 
-def test_stability_is_the_mean_of_intersection_over_union(cohort):
-    data = cohort.assign(x=cohort["age"] + np.random.default_rng(0).random(len(cohort)))
-    result = model_of(data, "Surv(time, status) ~ x", frailty="none").fit(2)
+def test_cuts_of_one_covariate_cannot_change_in_a_repeat(cohort):
+    result = model_of(cohort, "Surv(time, status) ~ age", frailty="none").fit(2)
     bootstrap = result.bootstrap(4, seed=0, progress=False)
-    # Each resample cuts x at one point, so the votes tell the four partitions apart.
-    votes = (4 * bootstrap.membership).round()
-    for cluster in (1, 2):
-        own = set(data.index[result.clusters == cluster])
-        again = [set(data.index[votes[cluster] >= count]) for count in (1, 2, 3, 4)]
-        overlap = np.mean([len(own & other) / len(own | other) for other in again])
-        assert 0.8 < overlap < 1
-        assert bootstrap.stability[cluster] == pytest.approx(overlap)
+    assert bootstrap.stability.tolist() == [1, 1]
+    assert_allclose(bootstrap.membership[2], result.clusters == 2)
 
 
 def test_the_warning_counts_the_resamples_left_out(cohort):

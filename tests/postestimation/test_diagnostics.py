@@ -112,6 +112,21 @@ def test_curves_by_cluster(cohort, result):
         )
 
 
+def test_the_fitted_curve_misses_no_short_follow_up():
+    rng = np.random.default_rng(0)
+    age, days = rng.integers(60, 90, 4000), rng.exponential(3 * 365.25, 4000)
+    data = pd.DataFrame({"age": age, "exit": age + np.minimum(days, 30) / 365.25})
+    data = data.assign(status=days < 30, x=rng.normal(size=4000))
+    formula, options = "Surv(age, exit, status) ~ x", {"baseline": "exponential", "frailty": "none"}
+    result = model_of(data, formula, None, **options).fit(1)
+    rate = result.predict(data, "hazard", 70)[70].to_numpy()
+    edges = np.unique(data[["age", "exit"]])
+    at_risk = (age <= edges[:-1, None]) & (data["exit"].to_numpy() >= edges[1:, None])
+    area = np.diff(edges) @ (at_risk @ rate / np.maximum(at_risk.sum(1), 1))
+    (curve,) = survival_by_cluster(result._fit, result._rows, result._labels, None)
+    assert curve.fitted.y[-1] == pytest.approx(np.exp(-area), rel=1e-9)
+
+
 def test_cluster_profile(cohort, result):
     table, by_cluster = result.cluster_profile(), cohort.groupby(result.clusters)
     assert table.columns.tolist() == [1, 2, 3, "all"]

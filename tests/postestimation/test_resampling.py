@@ -3,9 +3,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 
+from benchmarks.calibration_groups import false_positives, stability
 from hazclust import datasets, select
-from hazclust.exceptions import ConvergenceWarning, DataError
+from hazclust.exceptions import ConvergenceWarning, DataError, HazClustError, LimitError
+from hazclust.postestimation.stability import agreement
 from tests.helpers import FORMULA, model_of, paper_model
 
 
@@ -72,7 +75,7 @@ def test_cross_validation_finds_real_separation(result, by):
 
 def test_cross_validation_is_not_fooled_by_noise():
     concordances, pvalues, in_sample = [], [], []
-    for seed in range(30):
+    for seed in range(100):
         rng = np.random.default_rng(seed)
         data = (
             pd.DataFrame(rng.normal(size=(200, 15)))
@@ -86,7 +89,70 @@ def test_cross_validation_is_not_fooled_by_noise():
         in_sample.append(result.concordance())
     assert np.mean(in_sample) > 0.55
     assert np.mean(concordances) == pytest.approx(0.5, abs=0.015)
-    assert np.mean(np.array(pvalues) < 0.05) <= 0.05 + 3 * np.sqrt(0.05 * 0.95 / 30)
+    assert np.mean(np.array(pvalues) < 0.05) <= 0.08
+
+
+def test_leaving_groups_out_takes_groups_as_the_units():
+    rows = [row for seed in range(40) for row in false_positives(seed, [(20, 30)])]
+    assert pd.DataFrame(rows)["rejects"].mean() <= 0.075
+
+
+def test_the_trend_test_from_a_plain_loop(cohort, result):
+    validation = result.cross_validate(by="group", seed=0, progress=False)
+    z, time, scores = validation.clusters, cohort["time"], 0
+    for row in cohort.index[cohort["status"] == 1]:
+        at_risk = time >= time[row]
+        scores += at_risk * (z - z[at_risk].mean()) * ((cohort.index == row) - 1 / at_risk.sum())
+    t = stats.ttest_1samp(scores.groupby(cohort["hospital"]).sum(), 0).statistic
+    assert validation.pvalue == pytest.approx(stats.t.sf(t / np.sqrt(2), 11))
+    assert "The groups are its units" in repr(validation)
+    assert "groups alone make p small" in repr(result.cross_validate(2, seed=0, progress=False))
+
+
+def test_entry_times_without_groups_point_to_patients(cohort):
+    data = cohort.assign(entry=(cohort["time"] > 5) * (cohort.index % 5))
+    result = model_of(data, "Surv(entry, time, status) ~ age", None, frailty="none").fit(2)
+    with pytest.raises(HazClustError, match='by="patient"'):
+        result.cross_validate(progress=False)
+
+
+def test_stability_is_near_that_of_fresh_outcomes():
+    table = pd.DataFrame(
+        [row for seed in range(2) for row in stability(seed, [(100, 20, 0.5)], 12)]
+    )
+    means = table.groupby("cluster")[["bootstrap", "fresh outcomes"]].mean()
+    assert_allclose(means["bootstrap"], means["fresh outcomes"], atol=0.1)
+
+
+def test_stability_is_the_mean_jaccard_overlap():
+    labels, again = np.array([0, 0, 0, 1, 1, 2]), np.array([0, 0, 1, 1, 2, 2])
+    overlap, membership = agreement(labels, [again, labels], pd.RangeIndex(6))
+    assert_allclose(overlap, (np.array([2 / 3, 1 / 3, 1 / 2]) + 1) / 2)
+    assert membership.loc[2].tolist() == [0.5, 0.5, 0]
+
+
+def test_infinite_resamples_are_counted_and_reach_the_interval(cohort):
+    death = cohort.index[cohort["status"] == 1][0]
+    rare = (cohort.index == death) | ((cohort["status"] == 0) & (cohort.index % 20 == 0))
+    result = model_of(cohort.assign(rare=rare * 1), "Surv(time, status) ~ age + rare").fit(
+        penalty=0
+    )
+    with pytest.warns(ConvergenceWarning, match=r"infinite \(rare in \d+\)"):
+        bootstrap = result.bootstrap(30, seed=0, progress=False)
+    own = sorted(set(cohort["hospital"])).index(cohort["hospital"][death])
+    missed = sum(own not in rng.integers(12, size=12) for rng in np.random.default_rng(0).spawn(30))
+    assert bootstrap.failures.to_dict() == {"The coefficient of rare is infinite.": missed}
+    assert bootstrap.replicates["rare"].min() > -10
+    assert bootstrap.conf_int().loc["rare", 0] == -np.inf
+
+
+def test_seeds_of_any_kind_and_too_many_resamples(result):
+    first, second = (
+        result.bootstrap(2, seed=np.random.RandomState(1), progress=False) for _ in range(2)
+    )
+    assert_same_bootstrap(first, second)
+    with pytest.raises(LimitError, match="100,000 resamples"):
+        result.bootstrap(10**8)
 
 
 def test_the_same_calls_run_on_a_dask_cluster(cohort, result):

@@ -58,6 +58,9 @@ def caterpillar(frailties: pd.DataFrame, group_name: str, ax: Axes | None) -> Fi
             label=f"{label} ({len(part):,})",
         )
     ax.axhline(1, color=style.INK, linestyle=":", linewidth=1)
+    if (table["lower"] == table["upper"]).all():
+        text = "θ is 0, so every frailty is 1.\nThis does not show that the groups are alike."
+        ax.text(0.5, 0.25, text, transform=ax.transAxes, ha="center", fontsize="small")
     ax.set(yscale="log", ylabel="Frailty (95% interval)")
     style.plain_log_ticks(ax.yaxis)
     if few:
