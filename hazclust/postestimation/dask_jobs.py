@@ -8,6 +8,7 @@ again.
 import pickle
 import queue
 import time
+import uuid
 import warnings
 from collections import Counter
 from collections.abc import Callable, Generator, Sequence
@@ -117,7 +118,10 @@ class _Tasks:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")  # it advises scattering
             parts = [self._packed(part) for part in self._jobs[number]]
-            future = self._client.submit(_run_packed, *parts, **self._settings)
+            # Each key is a group of its own, which keeps it out of the scheduler's queue: Dask
+            # 2024.1 fails on queued tasks whose data are lost.
+            key = (f"hazclust-{uuid.uuid4().hex}", number)
+            future = self._client.submit(_run_packed, *parts, key=key, **self._settings)
         self._running[future] = number
         future.add_done_callback(self._ended.put)
 

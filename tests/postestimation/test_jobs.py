@@ -66,7 +66,7 @@ def test_without_dask_workers_the_user_is_told_and_the_jobs_are_finished():
     def fail():
         raise FitError("A job's own error.")
 
-    with dask_cluster(1, patience=1, processes=False) as client:
+    with dask_cluster(1, patience=1, processes=False, protocol="tcp") as client:
         with pytest.raises(FitError, match="own error"):
             run_jobs(fail, [(), ()], None, "jobs", False)
         client.cluster.scale(0)
