@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
@@ -11,9 +12,9 @@ def fit(cohort, x):
 
 @pytest.mark.parametrize("unit", [1e-6, 1e6])
 def test_a_profile_interval_follows_the_covariates_unit(cohort, unit):
-    # Noise has an interval that is much wider than its estimate.
-    x = np.random.default_rng(3).normal(size=len(cohort))
-    plain, rescaled = (fit(cohort, x * k).conf_int(method="profile").loc["x"] for k in (1, unit))
+    # Each patient appears with both signs, so the estimate is 0 and gives the search no scale.
+    twice, x = pd.concat([cohort[:200]] * 2, ignore_index=True), np.repeat([-1, 1], 200)
+    plain, rescaled = (fit(twice, x * k).conf_int(method="profile").loc["x"] for k in (1, unit))
     assert np.isfinite(plain).all()
     assert_allclose(rescaled * unit, plain, rtol=1e-5)
 

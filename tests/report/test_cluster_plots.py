@@ -41,6 +41,7 @@ def test_kaplan_meier_and_the_numbers_at_risk(cohort, ax, late, until):
         table += [name, *(str(((entry <= tick) & (tick <= exit)).sum()) for tick in ticks)]
     assert texts(ax.texts) == table
     assert [text.xy[0] for text in ax.texts if text.get_text().isdigit()] == 3 * ticks
+    assert all(text.xy[1] == 0 for text in ax.texts)
     heights = [text.xyann[1] for text in ax.texts if not text.get_text().isdigit()]
     assert (np.diff([0, *heights]) < 0).all()
     assert legend(ax) == [*NAMES, "Kaplan-Meier", "fitted"]
@@ -87,6 +88,7 @@ def test_the_mix_is_stacked_from_the_lowest_risk_to_the_highest(cohort, ax, n_gr
     result.plot_cluster_by_group(ax)
     tops, edges, floors = zip(*(patch.get_data() for patch in ax.patches), strict=True)
     shares, widths = np.subtract(tops, floors).T, np.diff(edges[0])
+    assert all(patch.get_fill() for patch in ax.patches)
     assert_allclose(floors, [np.zeros(n_groups), *tops[:-1]])
     assert (np.diff(shares @ [1, 2, 3]) > -1e-12).all()
     assert legend(ax) == NAMES

@@ -66,6 +66,13 @@ def test_extreme_hazard_ratios_keep_three_digits(cohort, ratio, printed):
     assert rows_of(rescaled)["resp"][4] == printed
 
 
+def test_a_hazard_ratio_too_small_to_hold_is_printed_as_zero(cohort):
+    assert rows_of(fit(cohort.assign(age=-1e-6 * cohort["age"]), "age"))["age"][4:] == [
+        "0",
+        "0 to 0",
+    ]
+
+
 def test_the_header(result):
     n_rounds = len(result.history)
     text = prose(result)
