@@ -25,6 +25,7 @@ from hazclust.formula.evaluator import Evaluator, Variable
 from hazclust.formula.groups import Groups, code_groups, read_groups, warn_of_few_groups
 from hazclust.formula.labels import warn_of_suspect_labels
 from hazclust.formula.limits import check_design_size, check_level_count
+from hazclust.formula.lookalikes import warn_of_stray_marks
 from hazclust.formula.matrices import given_columns
 from hazclust.formula.messages import Remarks, counted, show
 from hazclust.formula.outcome import (
@@ -36,7 +37,7 @@ from hazclust.formula.outcome import (
     read_time,
     remove_rounding,
 )
-from hazclust.formula.recipe import DROPPED_STRATA, Recipe, sum_offsets
+from hazclust.formula.recipe import DROPPED_STRATA, TRUE_ZEROS, Recipe, sum_offsets
 from hazclust.formula.records import Cohort
 from hazclust.formula.request import UNNAMED_GROUPS, Request
 from hazclust.formula.rows import (
@@ -164,6 +165,7 @@ def _assemble(
         group_column=right.group,
         matrix_columns=given_columns(request.matrix_columns, request.matrix_terms, remarks),
     )
+    recipe.fitted[TRUE_ZEROS] = True
     if dropped_strata:
         recipe.fitted[DROPPED_STRATA] = dropped_strata
     schema = Schema(
@@ -261,6 +263,7 @@ def _cleaned_columns(
         if isinstance(column, Labels):
             column = column.take(rows).without_unused()
             warn_of_suspect_labels(column.levels, name, evaluator.remarks)
+            warn_of_stray_marks(column.levels, name, evaluator.remarks)
         elif name in sources:
             column = column.take(rows)
         if name in sources:

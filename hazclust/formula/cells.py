@@ -21,9 +21,9 @@ def _is_sas_zero(number: Any) -> Any:
     return (abs(number) >= _SAS_ZERO_RANGE[0]) & (abs(number) <= _SAS_ZERO_RANGE[1])
 
 
-def mentions_sas_zero(remembered: object) -> bool:
-    """Tell a coding that was fitted, by version 0.1.0, with SAS's zero as a value of its own."""
-    return _SAS_ZERO.search(repr(remembered)) is not None
+def mentions_sas_zero(labels: list[str]) -> bool:
+    """Tell the labels of a fit by version 0.1.0, which kept SAS's zero as a value of its own."""
+    return any(map(_SAS_ZERO.fullmatch, labels))
 
 
 def with_true_zeros(column: pd.Series, name: str, remarks: Remarks) -> pd.Series:

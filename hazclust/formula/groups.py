@@ -10,6 +10,7 @@ from hazclust._typing import IntArray
 from hazclust.formula.cells import warn_of_undecoded
 from hazclust.formula.columns import factorize
 from hazclust.formula.labels import label_of, warn_of_suspect_labels
+from hazclust.formula.lookalikes import warn_of_stray_marks
 from hazclust.formula.messages import Remarks
 from hazclust.formula.values import Labels, make_labels
 
@@ -51,6 +52,7 @@ def code_groups(
     originals = [groups.originals[label] for label in order]
     if any(isinstance(value, str) for value in originals):
         warn_of_suspect_labels(order, used.name, remarks)
+        warn_of_stray_marks(order, used.name, remarks)
     return used.with_levels(order).codes, pd.Index(originals, name=used.name, tupleize_cols=False)
 
 

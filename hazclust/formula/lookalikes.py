@@ -1,12 +1,13 @@
-"""Columns whose type belies them: measurements held as categories, and codes read as numbers."""
+"""Columns that are not what they seem: numbers as levels, codes as numbers, one label as two."""
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
 from hazclust.formula.columns import factorize
-from hazclust.formula.labels import label_of, parse_number
+from hazclust.formula.labels import label_of, look_alike_key, parse_number
 from hazclust.formula.messages import Remarks, listing
 from hazclust.formula.values import Labels
 
@@ -14,6 +15,24 @@ _MOST_NUMBERED_LEVELS = 10  # deciles are still an ordinary factor
 _MOST_CODES = 30
 _LEADING_ZERO = re.compile(r"0\d+(?:\.\d*)?")
 _LONG_CODE = re.compile(r"(\d{3,})(?:\.\d{1,2})?")
+# Colour codes, HTML tags, the marks of bold or quoted text, and punctuation at the end.
+_STRAY_MARKS = re.compile(r"""\x1b\[[\d;]*m|</?[A-Za-z][^<>]{0,40}>|[*`"']|[.,;:]{1,3}\s{0,9}$""")
+
+
+def warn_of_stray_marks(labels: Sequence[str], name: str, remarks: Remarks) -> None:
+    """Warn of a label such as "female.", which is another label with a mark left on it."""
+    marked = [label for label in labels if _STRAY_MARKS.search(label)]
+    plain = {look_alike_key(label): label for label in set(labels) - set(marked)} if marked else {}
+    pairs = [
+        listing([plain[key], label])
+        for label in marked
+        if (key := look_alike_key(_STRAY_MARKS.sub("", label))) in plain
+    ]
+    if pairs:
+        remarks.warn(
+            f"{name} has labels that differ only by stray marks: {'; '.join(pairs[:5])}.",
+            "They count as different. If they mean the same, give them one spelling.",
+        )
 
 
 def warn_of_numbers_as_levels(factor: Labels, column: pd.Series, remarks: Remarks) -> None:

@@ -10,7 +10,7 @@ from pandas.api.types import is_list_like
 
 from hazclust._typing import BoolArray, FloatArray, IntArray
 from hazclust.exceptions import DataError
-from hazclust.formula.cells import mentions_sas_zero, with_true_zeros
+from hazclust.formula.cells import with_true_zeros
 from hazclust.formula.columns import read_column_as
 from hazclust.formula.design import build_design
 from hazclust.formula.evaluator import Evaluator, Variable
@@ -26,7 +26,9 @@ from hazclust.formula.syntax import Node, call_node, column_node, parse
 from hazclust.formula.table import Table, align, as_table
 from hazclust.formula.values import Labels, Value, as_labels, as_numbers
 
-DROPPED_STRATA = "strata without events"  # a key of Recipe.fitted, which no call can spell
+# Keys of Recipe.fitted that no call can spell.
+DROPPED_STRATA = "strata without events"
+TRUE_ZEROS = "reads SAS zero as 0"  # absent in version 0.1.0, whose fits took it for a number
 
 
 @dataclass(frozen=True)
@@ -68,7 +70,7 @@ def encode_rows(
     matrix = recipe.matrix_columns
     table = as_table(data) if matrix is None else new_matrix_table(data, matrix)
     evaluator = Evaluator(table, remarks, recipe.kinds, recipe.fitted)
-    true_zeros = not mentions_sas_zero((recipe.levels, recipe.fitted, stratum_labels))
+    true_zeros = TRUE_ZEROS in recipe.fitted
     for name in recipe.kinds:
         if true_zeros and name in table:
             table.add(name, with_true_zeros(table.column(name), name, remarks))

@@ -170,6 +170,19 @@ def test_look_alike_labels_are_named(column, variants, shown):
     assert any(shown in note for note in schema.notes)
 
 
+@pytest.mark.parametrize(
+    "pattern", ["{}.", "{}; ", "**{}**", "<b>{}</b>", "'{}'", "\x1b[1m{}\x1b[0m"]
+)
+@pytest.mark.parametrize(("column", "label"), [("sex", "male"), ("hospital", "H1")])
+def test_labels_with_stray_marks_are_named(column, label, pattern):
+    with pytest.warns(DataWarning, match=f'{column} has .* stray marks: "{label}", '):
+        read(data=with_values(column, [pattern.format(label)] * 8), groups="hospital")
+
+
+def test_signs_are_no_stray_marks():
+    assert read("x", FRAME.assign(x=np.array(["ER", "ER+", "ER-"])[FRAME.ecog]))[1].notes == ()
+
+
 def test_a_code_for_missing_among_labels_is_warned_of():
     with pytest.warns(DataWarning, match='sex has "NA", which counts as a label'):
         read(data=with_values("sex", ["NA"] * 8))

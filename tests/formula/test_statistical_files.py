@@ -41,7 +41,7 @@ def through_spss(data, path, labels=None):
 @pytest.mark.parametrize(
     ("through", "options"),
     [
-        (through_sas, {}),
+        (through_sas, {"encoding": None}),
         (through_sas, {"encoding": "utf-8"}),
         (through_stata, {}),
         (through_stata, {"convert_missing": True}),
@@ -81,15 +81,15 @@ def test_sas_zero_in_arrays_and_keywords():
 
 
 def test_a_coding_that_was_fitted_with_sas_zero_keeps_it():
-    _, schema = read("factor(ecog)")
-    levels = {"factor(ecog)": (f"{SAS_ZERO:.15g}", "1", "2")}
+    _, schema = read("factor(ecog) + I(age > 0 & bmi > 25)")
+    levels = schema.recipe.levels | {"factor(ecog)": (f"{SAS_ZERO:.15g}", "1", "2")}
     old = replace(
         schema,
-        recipe=replace(schema.recipe, levels=levels, group_column="site"),
+        recipe=replace(schema.recipe, levels=levels, fitted={}, group_column="site"),
         group_labels=pd.Index([SAS_ZERO, 1]),
     )
-    rows = old.encode({"ecog": [SAS_ZERO, 2], "site": [SAS_ZERO, 1]})
-    assert (rows.design.tolist(), rows.group.tolist()) == ([[0, 0], [0, 1]], [0, 1])
+    rows = old.encode({"ecog": [SAS_ZERO, 2], "site": [SAS_ZERO, 1], "age": SAS_ZERO, "bmi": 30})
+    assert (rows.design.tolist(), rows.group.tolist()) == ([[0, 0, 1], [0, 1, 1]], [0, 1])
 
 
 def test_bytes_in_another_encoding_are_warned_of():
