@@ -1,77 +1,45 @@
 """From a request to a checked cohort and its schema."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from hazclust._typing import BoolArray, IntArray
+from hazclust._typing import IntArray
 from hazclust.exceptions import DataError, HazClustError
-from hazclust.formula.cells import with_true_zeros
 from hazclust.formula.checks import check_rank, warn_of_absorbed_groups, warn_of_scarce_events
 from hazclust.formula.columns import write_column
 from hazclust.formula.covariates import build_covariates
 from hazclust.formula.design import variable_label
 from hazclust.formula.dropping import (
-    drop_incomplete,
     drop_strata_without_events,
     drop_zero_times,
     note_lost_groups,
-    warn_of_selective_loss,
 )
-from hazclust.formula.evaluator import Evaluator, Variable
-from hazclust.formula.groups import Groups, code_groups, read_groups, warn_of_few_groups
+from hazclust.formula.evaluator import Evaluator
+from hazclust.formula.groups import code_groups, warn_of_few_groups
+from hazclust.formula.inputs import Inputs, complete_rows, evaluate_inputs, read_outcome
 from hazclust.formula.labels import warn_of_suspect_labels
 from hazclust.formula.limits import check_design_size, check_level_count
 from hazclust.formula.lookalikes import warn_of_stray_marks
 from hazclust.formula.matrices import given_columns
 from hazclust.formula.messages import Remarks, counted, show
 from hazclust.formula.outcome import (
-    Outcome,
     ZeroTimes,
     check_times,
     check_zero_times,
     move_zero_times,
-    read_time,
     remove_rounding,
 )
 from hazclust.formula.recipe import DROPPED_STRATA, TRUE_ZEROS, Recipe, sum_offsets
 from hazclust.formula.records import Cohort
-from hazclust.formula.request import UNNAMED_GROUPS, Request
+from hazclust.formula.request import Request
 from hazclust.formula.rows import (
-    describe_gaps,
-    find_gaps,
     read_subset,
-    refuse_infinite,
-    warn_of_missing_as_false,
 )
 from hazclust.formula.schema import Schema
-from hazclust.formula.status import read_status, refuse_swapped
-from hazclust.formula.syntax import call_node
-from hazclust.formula.values import Labels, as_labels, as_numbers
-
-
-@dataclass(frozen=True)
-class _Inputs:
-    """Everything that the model uses, evaluated on all rows of the data."""
-
-    covariates: list[Variable]
-    offsets: list[Variable]
-    strata: Variable | None
-    entry: Variable | None
-    exit: Variable
-    status: Variable | None
-    groups: Groups | None
-
-    @property
-    def predictors(self) -> list[Variable]:
-        return [*self.covariates, *([self.strata] if self.strata else []), *self.offsets]
-
-    @property
-    def variables(self) -> list[Variable]:
-        return [*filter(None, (self.entry, self.exit, self.status)), *self.predictors]
+from hazclust.formula.values import Labels, as_labels
 
 
 def assemble(
@@ -95,10 +63,10 @@ def _assemble(
     check_design_size(len(table), len(right.terms))
     in_subset, undecided = read_subset(subset, table, remarks, request.context)
     evaluator = Evaluator(table, remarks, context=request.context)
-    inputs = _evaluate(request, evaluator)
-    everyone, event_definition = _read_outcome(inputs, in_subset, remarks)
+    inputs = evaluate_inputs(request, evaluator)
+    everyone, event_definition = read_outcome(inputs, in_subset, remarks)
 
-    used = _complete_rows(inputs, everyone, evaluator, in_subset, missing)
+    used = complete_rows(inputs, everyone, evaluator, in_subset, missing)
     everyone = remove_rounding(everyone, used, remarks)
     check_times(everyone, used, table.index)
     if zero_times == "drop":
@@ -188,59 +156,7 @@ def _assemble(
     return cohort, schema
 
 
-def _evaluate(request: Request, evaluator: Evaluator) -> _Inputs:
-    right, outcome = request.right, request.outcome
-    groups = None
-    if right.group is not None:
-        name = "group" if right.group == UNNAMED_GROUPS else right.group
-        column = with_true_zeros(request.table.column(right.group), name, request.remarks)
-        groups = read_groups(column, name, request.remarks)
-    nodes = dict.fromkeys(node for term in right.terms for node in term)
-    offsets = [evaluator.variable(node) for node in right.offsets]
-    return _Inputs(
-        entry=evaluator.variable(outcome.entry) if outcome.entry else None,
-        exit=evaluator.variable(outcome.exit),
-        status=evaluator.variable(outcome.status) if outcome.status else None,
-        covariates=[evaluator.variable(node) for node in nodes],
-        offsets=[replace(offset, value=as_numbers(offset.value)) for offset in offsets],
-        strata=evaluator.variable(call_node("strata", right.strata)) if right.strata else None,
-        groups=groups,
-    )
-
-
-def _read_outcome(inputs: _Inputs, in_subset: BoolArray, remarks: Remarks) -> tuple[Outcome, str]:
-    if inputs.status is not None:
-        refuse_swapped([*filter(None, (inputs.entry, inputs.exit))], inputs.status)
-    entry = None if inputs.entry is None else read_time(inputs.entry)
-    exit = read_time(inputs.exit)
-    event, definition = np.ones(len(exit), dtype=bool), "every row"
-    if inputs.status is not None:
-        event, definition = read_status(inputs.status, in_subset, remarks)
-    entry_name = "" if inputs.entry is None else inputs.entry.node.label
-    return Outcome(entry, exit, event, entry_name, inputs.exit.node.label), definition
-
-
-def _complete_rows(
-    inputs: _Inputs, outcome: Outcome, evaluator: Evaluator, in_subset: BoolArray, missing: str
-) -> BoolArray:
-    remarks = evaluator.remarks
-    if not in_subset.any():
-        raise DataError("The subset selects no rows.")
-    gaps = {}
-    if inputs.groups is not None and (ungrouped := inputs.groups.labels.missing & in_subset).any():
-        gaps[inputs.groups.labels.name] = ungrouped
-    gaps = find_gaps(inputs.variables, evaluator, in_subset, gaps)
-    used = drop_incomplete(gaps, in_subset, missing, evaluator.table.index, remarks)
-    refuse_infinite(inputs.variables, evaluator, used)
-    warn_of_missing_as_false(evaluator, used)
-    if gaps:
-        has_status = ~(inputs.status or inputs.exit).value.missing
-        dropped = in_subset & ~used
-        warn_of_selective_loss(outcome, has_status, dropped, used, describe_gaps(gaps), remarks)
-    return used
-
-
-def _warn_of_outcome_as_predictor(inputs: _Inputs, sources: list[str], remarks: Remarks) -> None:
+def _warn_of_outcome_as_predictor(inputs: Inputs, sources: list[str], remarks: Remarks) -> None:
     # The start in `end - start` is known at entry, so only a lone column counts.
     exit = inputs.exit.sources if len(inputs.exit.sources) == 1 else ()
     status = inputs.status.sources if inputs.status and len(inputs.status.sources) == 1 else ()

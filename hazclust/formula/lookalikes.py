@@ -16,7 +16,9 @@ _MOST_CODES = 30
 _LEADING_ZERO = re.compile(r"0\d+(?:\.\d*)?")
 _LONG_CODE = re.compile(r"(\d{3,})(?:\.\d{1,2})?")
 # Colour codes, HTML tags, the marks of bold or quoted text, and punctuation at the end.
-_STRAY_MARKS = re.compile(r"""\x1b\[[\d;]*m|</?[A-Za-z][^<>]{0,40}>|[*`"']|[.,;:]{1,3}\s{0,9}$""")
+_STRAY_MARKS = re.compile(
+    r"""\x1b\[[\d;]*m|</?[A-Za-z][^<>]{0,40}>|&nbsp;|[*`"']|[.,;:]{1,3}\s{0,9}$"""
+)
 
 
 def warn_of_stray_marks(labels: Sequence[str], name: str, remarks: Remarks) -> None:

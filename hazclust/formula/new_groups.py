@@ -69,7 +69,8 @@ def warn_of_absent_groups(
     others = [column for column in table.names if column not in (*predictors, *outcome)]
     candidate = (name and closest(name, others)) or _column_of_groups(table, others, known)
     in_index = name is not None and name in table.index.names
-    is_cohort = any(column in table and column not in predictors for column in outcome)
+    has_outcome = any(column in table and column not in predictors for column in outcome)
+    is_cohort = has_outcome and len(table) > len(known)
     if name is not None and not (candidate or in_index or is_cohort):
         return
     if name is None:
