@@ -9,11 +9,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from hazclust import selection
 from hazclust.estimation import options, parameters
 from hazclust.exceptions import LimitError
 from hazclust.families.baselines import knots
 from hazclust.families.frailties import positive_stable
 from hazclust.formula import limits, read_arrays
+from hazclust.postestimation import bootstrap, wald
 from tests.formula.helpers import read, read_quietly, simulated_frame
 
 ROWS = np.arange(20_000)
@@ -108,7 +110,7 @@ def test_memory_stays_within_a_few_copies_of_the_design():
 
 
 def test_the_docs_state_every_limit():
-    page = (Path(__file__).parents[2] / "docs" / "formulas.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[2] / "docs" / "data.md").read_text(encoding="utf-8")
     stated = re.findall(r"\| ([\d,]+) \|", page.partition("## Limits")[2])
     enforced = [f"{value:,}" for name, value in vars(limits).items() if name.startswith("MAX_")]
     elsewhere = (
@@ -118,5 +120,10 @@ def test_the_docs_state_every_limit():
         positive_stable.MAX_EVENTS_PER_GROUP,
         options.MAX_CLUSTERS,
         knots.MAX_KNOTS,
+        parameters.MAX_BASELINE_PARAMETERS,
+        bootstrap.MAX_RESAMPLES,
+        bootstrap.MAX_RESAMPLED_ROWS,
+        wald.MAX_PAIRS_BY_PARAMETERS,
+        selection.MAX_SETTINGS,
     )
     assert stated == enforced + [f"{value:,}" for value in elsewhere]
