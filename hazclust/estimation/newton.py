@@ -49,7 +49,9 @@ def maximise(
     maxiter: int,
     give_up: Callable[[P], bool] | None = None,
 ) -> Ascent[P]:
-    """Climb from a finite `start`, along the columns of `directions` only."""
+    """Climb from `start`, along the columns of `directions` only."""
+    if not start.is_finite:
+        return Ascent(start, False, np.zeros(len(start.working)), 0)
     at, radius, was_close, iterations = start, _FIRST_RADIUS, False, 0
     while True:
         curvatures, axes = np.linalg.eigh(-directions.T @ at.hessian @ directions)

@@ -21,7 +21,7 @@ from hazclust.formula.records import Cohort
 
 MAX_PARAMETERS = 3_000
 MAX_ROWS_BY_PARAMETERS = 200_000_000
-MAX_BASELINE_PARAMETERS = 1_000  # the time of a Newton step grows with the cube of their number
+MAX_BASELINE_PARAMETERS = 1_000  # with knots; a Newton step takes the cube of their number
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,7 @@ class Specification:
                 "strata or knots."
             )
         in_baselines = sum(len(each.positive) for each in baselines)
-        if in_baselines > MAX_BASELINE_PARAMETERS:
+        if baseline.has_knots and in_baselines > MAX_BASELINE_PARAMETERS:
             raise LimitError(
                 f"The {baseline.name} baselines of {len(baselines):,} strata have "
                 f"{in_baselines:,} parameters, past the limit of {MAX_BASELINE_PARAMETERS:,}. Use "

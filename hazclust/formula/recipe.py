@@ -115,6 +115,17 @@ def encode_rows(
     )
 
 
+def level_positions(recipe: Recipe, column: pd.DataFrame) -> IntArray:
+    """Place a lone column's values among the levels of the first factor made of it alone."""
+    evaluator = Evaluator(as_table(column), Remarks(), recipe.kinds, recipe.fitted)
+    for text, levels in recipe.levels.items():
+        node = parse(text)
+        sources = {part.value for part in node.walk() if part.kind == "name"} & set(recipe.kinds)
+        if sources == set(column.columns):
+            return onto_levels(as_labels(evaluator.variable(node).value), levels).codes
+    return np.zeros(len(column), int)
+
+
 def _in_dropped_strata(stratum: Variable, dropped: Sequence[str], remarks: Remarks) -> BoolArray:
     labels = as_labels(stratum.value).without_unused()
     codes = [code for code, at in enumerate(match_labels(labels.levels, dropped)) if at >= 0]

@@ -155,7 +155,7 @@ def _replicate(fit: Fit, likelihood: Likelihood, rng: np.random.Generator) -> _R
         return str(error)
     if not again.converged:
         return again.failure
-    labels = again.clusters and clusters_of_a_repeat(again, likelihood, rng)
+    labels = clusters_of_a_repeat(again, likelihood, rng) if again.clusters else None
     return _Replicate(again.working, infinite_coefficients(again, its_likelihood), labels)
 
 

@@ -10,6 +10,7 @@ from hazclust._arguments import check_alpha
 from hazclust.estimation.fit import Fit
 from hazclust.exceptions import HazClustError
 from hazclust.formula import Schema
+from hazclust.formula.recipe import level_positions
 from hazclust.postestimation.estimates import normal_quantile
 from hazclust.postestimation.forecast import Forecast, Quantity
 from hazclust.postestimation.prediction import cumulative_hazard, read_times, share_scale
@@ -89,7 +90,5 @@ def _default_values(schema: Schema, column: pd.Series) -> list[Any]:
             f"{column.name} takes {len(values):,} values. Say which to compare, as in "
             f"values=[{values[len(values) // 4]!r}, {values[3 * len(values) // 4]!r}]."
         )
-    levels = schema.factor_levels.get(str(column.name), ())
-    if set(levels) == set(map(str, values)):
-        values.sort(key=lambda value: levels.index(str(value)))
-    return values
+    positions = level_positions(schema.recipe, pd.DataFrame({column.name: values}))
+    return [values[i] for i in np.argsort(positions, kind="stable")]

@@ -167,7 +167,7 @@ def test_the_same_calls_run_on_a_dask_cluster(cohort, result):
             ).table,
         )
 
-    settings = {"host": "127.0.0.1", "dashboard_address": None, "processes": True}
+    settings = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "processes": True}
     with (
         distributed.LocalCluster(n_workers=2, threads_per_worker=1, **settings) as cluster,
         distributed.Client(cluster) as client,

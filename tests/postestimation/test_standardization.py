@@ -62,3 +62,11 @@ def test_up_to_ten_numbers_are_compared_unasked_and_for_more_the_quartiles_are_o
 def test_values_that_cannot_be_compared(result, values):
     with pytest.raises(HazClustError, match="different values of age"):
         result.standardized_survival("age", 30, values)
+
+
+@pytest.mark.parametrize(
+    "term", ["relevel(factor(gender), ref='male')", "factor(gender, levels=c('male', 'female'))"]
+)
+def test_the_reference_is_that_of_the_formula(cohort, term):
+    result = model_of(cohort, f"Surv(time, status) ~ age + {term}").fit(penalty=0)
+    assert result.standardized_survival("gender", 30).index[0] == ("male", 30)

@@ -119,6 +119,7 @@ def test_plots_show_the_numbers_of_the_tables(cohort, result):
 
 
 @pytest.mark.parametrize("grid", [{"n_neighbors": [20, 250]}, {"penalty": 0, "criterion": "aic"}])
+@pytest.mark.filterwarnings("ignore:The best silhouette")
 def test_selection_grid_marks_the_best_and_the_failed(cohort, grid):
     selection = select(
         FORMULA, cohort, "hospital", frailty=["gamma", "none"], progress=False, **grid

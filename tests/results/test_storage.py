@@ -19,6 +19,14 @@ def assert_same_figures(found, expected):
         assert_allclose(found[name], values, rtol=1e-6, atol=1e-9, err_msg=name)
 
 
+def without_corrected_bounds(shown):
+    """0.1.0's intervals in the groups of a fit were wrong; test_known_groups holds today's."""
+    return shown | {
+        "frailties": np.reshape(shown["frailties"], (-1, 5))[:, [0, 3, 4]],
+        "prediction": np.reshape(shown["prediction"], (-1, 4))[:, :2],
+    }
+
+
 @pytest.mark.parametrize("version", range(1, _storage.FORMAT_VERSION + 1))
 def test_stored_files_of_every_format_open_whole(version):
     folder = FOLDER / f"format_{version}"
@@ -26,7 +34,10 @@ def test_stored_files_of_every_format_open_whole(version):
     assert len(stored["results"]) == len(list(folder.glob("*.pickle"))) >= 4
     for name, expected in stored["results"].items():
         result = HazClustResults.load(folder / f"{name}.pickle")
-        assert_same_figures(figures(result, pd.DataFrame(stored["new_rows"])), expected)
+        found = figures(result, pd.DataFrame(stored["new_rows"]))
+        if version == 1:
+            found, expected = map(without_corrected_bounds, (found, expected))
+        assert_same_figures(found, expected)
         assert "Coefficients" in result.summary().as_text()
 
 
