@@ -50,6 +50,11 @@ def about_maximum(
     remedy = "Try another baseline or frailty, or fewer terms"
     if not specification.baselines[0].multipliers:
         remedy += " (this baseline also depends on where the covariates have their zero)"
+    if len(specification.baselines) > 1 and (moving >= p).any():
+        remedy = (
+            "A stratum with few events cannot carry a baseline of its own: merge it with another, "
+            'or use baseline="exponential"'
+        )
     if specification.left_truncation:
         remedy = _BLAME_TRUNCATION
 

@@ -129,6 +129,7 @@ class Prediction(Core):
 
     def _new_rows(self, data: Any, marginal: bool, **given: Any) -> NewRows:
         if data is not None:
+            marginal = marginal or not self._fit.specification.has_frailty
             return self._schema.encode(data, marginal=marginal, **given)
         if any(value is not None for value in given.values()):
             raise HazClustError("groups, strata and offset describe new rows. Give data as well.")
