@@ -5,12 +5,12 @@ Everything else is internal and may change.
 """
 
 from hazclust import datasets, exceptions
+from hazclust.inference.likelihood_ratio import LikelihoodRatioTest
 from hazclust.model import HazClustModel
-from hazclust.postestimation.bootstrap import BootstrapResults
-from hazclust.postestimation.cross_validation import CrossValidationResults
-from hazclust.postestimation.likelihood_ratio import LikelihoodRatioTest
-from hazclust.postestimation.prediction import PredictionResults
+from hazclust.prediction.predictions import PredictionResults
 from hazclust.report.summary import Summary
+from hazclust.resampling.bootstrap import BootstrapResults
+from hazclust.resampling.cross_validation import CrossValidationResults
 from hazclust.results import HazClustResults
 from hazclust.selection import SelectionResults, select
 

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from hazclust._keywords import is_optimiser
+from hazclust.cohort import Cohort
+from hazclust.design.schema import Schema
 from hazclust.exceptions import DataError, HazClustError, HazClustWarning, _warn
-from hazclust.formula import Cohort, Schema
-from hazclust.formula.keywords import is_optimiser
-from hazclust.formula.table import align
+from hazclust.frames.table import align
 
 _SANDWICHES = ("cluster", "clustered", "sandwich")
 _OVER_ROWS = ("hc0", "hc1", "hc2", "hc3")

@@ -11,10 +11,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 from statsmodels.base.model import GenericLikelihoodModel
 
-from hazclust import _storage
-from hazclust._frailty_choice import DEFAULT_FRAILTY, read_with_frailties
+from hazclust._keywords import reject_unknown_keywords
 from hazclust._statsmodels_keywords import own_cov_type, without_statsmodels_keywords
+from hazclust._storage import states
 from hazclust._typing import FloatArray
+from hazclust.cohort import Cohort
+from hazclust.design.frailty_choice import DEFAULT_FRAILTY, read_with_frailties
+from hazclust.design.readers import read_arrays
+from hazclust.design.schema import Schema
 from hazclust.estimation.fit import Assignment, Fit, fit_model
 from hazclust.estimation.likelihood import Likelihood
 from hazclust.estimation.maximum import find_maximum
@@ -23,7 +27,6 @@ from hazclust.estimation.options import Options, check_graph_size, check_similar
 from hazclust.estimation.parameters import Specification
 from hazclust.exceptions import DataError, HazClustError, _warn
 from hazclust.families import baseline_named, frailty_named
-from hazclust.formula import Cohort, Schema, read_arrays, reject_unknown_keywords
 from hazclust.results import HazClustResults
 from hazclust.results._core import DATA_REMOVED
 
@@ -298,19 +301,19 @@ class HazClustModel(GenericLikelihoodModel):
         """Not available: no parameter is held fixed."""
         self.expandparams(params)
 
-    def __getstate__(self) -> _storage.State:
-        return _storage.stamped(
-            cohort=_storage.cohort_state(self._cohort),
+    def __getstate__(self) -> states.State:
+        return states.stamped(
+            cohort=states.cohort_state(self._cohort),
             schema=self._schema.to_state(),
-            specification=_storage.specification_state(self._specification),
+            specification=states.specification_state(self._specification),
         )
 
-    def __setstate__(self, state: _storage.State) -> None:
-        state = _storage.upgraded("model", state)
+    def __setstate__(self, state: states.State) -> None:
+        state = states.upgraded("model", state)
         self._set_up(
-            _storage.cohort_from(state["cohort"]),
+            states.cohort_from(state["cohort"]),
             Schema.from_state(state["schema"]),
-            _storage.specification_from(state["specification"]),
+            states.specification_from(state["specification"]),
         )
 
     @classmethod

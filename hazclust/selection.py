@@ -13,7 +13,10 @@ import numpy as np
 import pandas as pd
 
 from hazclust._arguments import check_choice
-from hazclust._frailty_choice import DEFAULT_FRAILTY, read_with_frailties
+from hazclust._keywords import reject_unknown_keywords
+from hazclust.cohort import Cohort
+from hazclust.design.frailty_choice import DEFAULT_FRAILTY, read_with_frailties
+from hazclust.design.schema import Schema
 from hazclust.estimation.clusters import AUTO_CLUSTERS, FirstSteps
 from hazclust.estimation.fit import fit_model
 from hazclust.estimation.likelihood import Likelihood
@@ -27,10 +30,9 @@ from hazclust.exceptions import (
     _warn,
 )
 from hazclust.families import baseline_named
-from hazclust.formula import Cohort, Schema, reject_unknown_keywords
+from hazclust.inference.model_choice import about_better_fit, choose
 from hazclust.model import HazClustModel, _specify
-from hazclust.postestimation.choice import about_better_fit, choose
-from hazclust.postestimation.jobs import run_jobs
+from hazclust.resampling.jobs import run_jobs
 from hazclust.results import HazClustResults
 
 if TYPE_CHECKING:

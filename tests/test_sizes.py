@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from hazclust import datasets
 from hazclust.exceptions import LimitError
 from hazclust.graph import memory, solvers
-from hazclust.postestimation import wald
+from hazclust.inference import wald
 from tests.helpers import model_of, paper_model
 
 

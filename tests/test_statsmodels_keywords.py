@@ -5,7 +5,7 @@ import pytest
 
 from hazclust import HazClustModel
 from hazclust.exceptions import HazClustError, HazClustWarning
-from tests.formula.helpers import simulated_frame
+from tests.input_helpers import simulated_frame
 
 FRAME = simulated_frame(400).assign(hospital=np.arange(400) % 50)
 MODEL = HazClustModel.from_formula(

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hazclust._typing import FloatArray, IntArray
+from hazclust.cohort import Cohort
 from hazclust.estimation.parameters import Specification
-from hazclust.formula.records import Cohort
 
 _ROWS_AT_ONCE = 16_384  # stays in the processor's cache
 

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from hazclust._typing import FloatArray, IntArray
+from hazclust.cohort import Cohort
 from hazclust.estimation import notices
 from hazclust.estimation.clusters import ClusterSummary, FirstSteps, find_clusters
 from hazclust.estimation.covariance import flattest, inverse_information, sandwich
@@ -19,7 +20,6 @@ from hazclust.estimation.options import Options
 from hazclust.estimation.parameters import Specification
 from hazclust.estimation.threads import one_thread
 from hazclust.exceptions import DataError, DataWarning, HazClustError
-from hazclust.formula.records import Cohort
 from hazclust.graph.solvers import Clustering
 
 

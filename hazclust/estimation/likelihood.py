@@ -10,11 +10,11 @@ import numpy as np
 from scipy import linalg
 
 from hazclust._typing import FloatArray, IntArray
+from hazclust.cohort import Cohort
 from hazclust.estimation.exposure import Exposure, GroupSums, row_blocks
 from hazclust.estimation.newton import Point
 from hazclust.estimation.parameters import Specification
 from hazclust.families import Tilt
-from hazclust.formula.records import Cohort
 
 LARGEST_THETA = 1e6
 

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from hazclust._typing import FloatArray
+from hazclust.cohort import Cohort
 from hazclust.estimation.likelihood import Likelihood
 from hazclust.estimation.parameters import Specification
 from hazclust.exceptions import HazClustError
-from hazclust.formula.records import Cohort
 
 _SMALL_THETA = 1e-5  # below this, dividing the derivatives in log θ by θ magnifies rounding
 

@@ -14,10 +14,10 @@ from functools import cached_property
 import numpy as np
 
 from hazclust._typing import BoolArray, FloatArray
+from hazclust.cohort import Cohort
 from hazclust.exceptions import LimitError
 from hazclust.families import Baseline, Frailty, Knots, NoFrailty
 from hazclust.families.jet import Jet
-from hazclust.formula.records import Cohort
 
 MAX_PARAMETERS = 3_000
 MAX_ROWS_BY_PARAMETERS = 200_000_000

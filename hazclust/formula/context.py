@@ -11,11 +11,11 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import is_list_like
 
+from hazclust._limits import MAX_LIST_LENGTH, check_limit
+from hazclust._messages import show
 from hazclust.exceptions import FormulaError
-from hazclust.formula.labels import label_of
-from hazclust.formula.limits import MAX_LIST_LENGTH, check_limit
-from hazclust.formula.messages import show
-from hazclust.formula.values import MICROSECONDS_PER_DAY, Numbers, Value, make_labels
+from hazclust.frames.labels import label_of
+from hazclust.frames.values import MICROSECONDS_PER_DAY, Numbers, Value, make_labels
 
 _EXAMPLE = 'as in context={"breaks": [0, 65, 80, 120]}'
 _DATES = (datetime.date, np.datetime64)

@@ -8,27 +8,27 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import infer_dtype
 
+from hazclust._limits import check_design_size
+from hazclust._messages import Remarks, listing, shorten, show, suggestion
 from hazclust.exceptions import DataError, FormulaError
-from hazclust.formula.bases import BASIS_FUNCTIONS
-from hazclust.formula.calls import Call
-from hazclust.formula.columns import read_column, read_column_as
 from hazclust.formula.context import constant_from_plain, plain_constant, refuse_name_in_both
-from hazclust.formula.crossing import CROSSING_FUNCTIONS
-from hazclust.formula.date_functions import DATE_FUNCTIONS
-from hazclust.formula.factors import FACTOR_FUNCTIONS
-from hazclust.formula.functions import FUNCTIONS
-from hazclust.formula.intervals import INTERVAL_FUNCTIONS
-from hazclust.formula.labels import parse_numbers
+from hazclust.formula.functions.arithmetic import FUNCTIONS
+from hazclust.formula.functions.bases import BASIS_FUNCTIONS
+from hazclust.formula.functions.calls import Call
+from hazclust.formula.functions.crossing import CROSSING_FUNCTIONS
+from hazclust.formula.functions.dates import DATE_FUNCTIONS
+from hazclust.formula.functions.factors import FACTOR_FUNCTIONS
+from hazclust.formula.functions.intervals import INTERVAL_FUNCTIONS
+from hazclust.formula.functions.rms import RMS_FUNCTIONS
+from hazclust.formula.functions.summaries import SUMMARY_FUNCTIONS
 from hazclust.formula.level_order import Sorting, resting_on
-from hazclust.formula.limits import check_design_size
-from hazclust.formula.messages import Remarks, listing, shorten, show, suggestion
 from hazclust.formula.operators import apply_binary, apply_unary
 from hazclust.formula.refusals import refuse_if_not_offered
-from hazclust.formula.rms import RMS_FUNCTIONS
-from hazclust.formula.summaries import SUMMARY_FUNCTIONS
 from hazclust.formula.syntax import Node
-from hazclust.formula.table import Table
-from hazclust.formula.values import Labels, Numbers, Value, as_labels
+from hazclust.frames.columns import read_column, read_column_as
+from hazclust.frames.labels import parse_numbers
+from hazclust.frames.table import Table
+from hazclust.frames.values import Labels, Numbers, Value, as_labels
 
 _FUNCTIONS = {
     **FUNCTIONS,

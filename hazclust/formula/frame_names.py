@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from hazclust._messages import Remarks, listing
 from hazclust.exceptions import FormulaError
-from hazclust.formula.messages import Remarks, listing
 from hazclust.formula.syntax import Node
 
 

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
+from hazclust._messages import Remarks, listing, shorten, show
 from hazclust.exceptions import FormulaError
-from hazclust.formula.messages import Remarks, listing, shorten, show
 from hazclust.formula.syntax import Node, match_arguments
 
 ONE_GROUPING = (

@@ -5,10 +5,10 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields, replace
 from itertools import pairwise
 
+from hazclust._messages import Remarks, listing, shorten
 from hazclust.exceptions import FormulaError
-from hazclust.formula.messages import Remarks, listing, shorten
 from hazclust.formula.syntax import Node
-from hazclust.formula.values import Labels
+from hazclust.frames.values import Labels
 
 # Unicode's default collation puts these before the digits, in this order.
 _SIGNS = " _-,;:!?.'\"()[]{}@*/\\&#%`^+<=>|~$"

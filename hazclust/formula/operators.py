@@ -5,14 +5,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from hazclust._limits import MAX_LEVELS, MAX_LIST_LENGTH, check_limit
+from hazclust._messages import listing, shorten
 from hazclust._typing import BoolArray
 from hazclust.exceptions import DataError, FormulaError
-from hazclust.formula.labels import match_labels, parse_numbers
 from hazclust.formula.level_order import require_settled_order
-from hazclust.formula.limits import MAX_LEVELS, MAX_LIST_LENGTH, check_limit
-from hazclust.formula.messages import listing, shorten
 from hazclust.formula.syntax import Node
-from hazclust.formula.values import (
+from hazclust.frames.labels import match_labels, parse_numbers
+from hazclust.frames.values import (
     Labels,
     Numbers,
     Value,

@@ -1,8 +1,8 @@
 """Calls that R users write and hazclust does not offer, each with the call to use instead."""
 
+from hazclust._messages import shorten
 from hazclust.exceptions import FormulaError
 from hazclust.formula.grouping import ONE_GROUPING, is_grouping
-from hazclust.formula.messages import shorten
 from hazclust.formula.syntax import Node
 
 _EQUAL_GROUPS = "cut({x}, quantile({x}, seq(0, 1, length.out={n})), include.lowest=TRUE)"

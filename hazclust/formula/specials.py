@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
+from hazclust._messages import shorten
 from hazclust.exceptions import FormulaError
-from hazclust.formula.messages import shorten
 from hazclust.formula.syntax import Node, match_arguments
 
 _OUTCOME_FORMS = "Surv(time, status) or Surv(entry, exit, status)"

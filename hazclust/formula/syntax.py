@@ -6,9 +6,9 @@ from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import NamedTuple, NoReturn
 
+from hazclust._limits import MAX_FORMULA_LENGTH, MAX_NESTING, check_limit
+from hazclust._messages import shorten, show
 from hazclust.exceptions import FormulaError
-from hazclust.formula.limits import MAX_FORMULA_LENGTH, MAX_NESTING, check_limit
-from hazclust.formula.messages import shorten, show
 
 
 @dataclass(frozen=True)

@@ -10,10 +10,10 @@ from functools import lru_cache
 
 from formulaic import Formula
 
+from hazclust._limits import MAX_DESIGN_COLUMNS, MAX_TERM_PRODUCTS, check_limit
+from hazclust._messages import shorten
 from hazclust.exceptions import FormulaError
 from hazclust.formula.grouping import ONE_GROUPING, is_grouping, read_group_term
-from hazclust.formula.limits import MAX_DESIGN_COLUMNS, MAX_TERM_PRODUCTS, check_limit
-from hazclust.formula.messages import shorten
 from hazclust.formula.specials import special_arguments
 from hazclust.formula.syntax import Node, column_node
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import pandas as pd
 
+from hazclust.design.schema import Schema
 from hazclust.estimation.fit import Fit
-from hazclust.formula import Schema
 from hazclust.report import render
 from hazclust.report.numbers import fixed, level, p_value, ratio_with_interval, significant, span
 from hazclust.report.render import Report, Table

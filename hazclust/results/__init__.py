@@ -2,7 +2,7 @@
 
 import copy
 
-from hazclust import _storage
+from hazclust._storage import states
 from hazclust.exceptions import HazClustError
 from hazclust.results._files import File, read_pickle, write_pickle
 from hazclust.results._habits import Habits
@@ -69,18 +69,18 @@ class HazClustResults(Habits, Plots, Prediction):
         self._assignment = None
         self.__dict__.pop("similarity", None)
 
-    def __getstate__(self) -> _storage.State:
-        return _storage.stamped(
+    def __getstate__(self) -> states.State:
+        return states.stamped(
             model=self.model,
-            fit=_storage.fit_state(self._fit),
-            assignment=_storage.assignment_state(self._assignment),
+            fit=states.fit_state(self._fit),
+            assignment=states.assignment_state(self._assignment),
             theta_intervals=dict(self._theta_intervals),
         )
 
-    def __setstate__(self, state: _storage.State) -> None:
-        state = _storage.upgraded("results", state)
-        fit = _storage.fit_from(state["fit"], state["model"]._specification)
-        super().__init__(state["model"], fit, _storage.assignment_from(state["assignment"]))
+    def __setstate__(self, state: states.State) -> None:
+        state = states.upgraded("results", state)
+        fit = states.fit_from(state["fit"], state["model"]._specification)
+        super().__init__(state["model"], fit, states.assignment_from(state["assignment"]))
         self._theta_intervals = state["theta_intervals"]
 
     def __repr__(self) -> str:

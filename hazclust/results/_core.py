@@ -10,15 +10,16 @@ import pandas as pd
 from scipy import sparse
 from statsmodels.base.model import GenericLikelihoodModelResults
 
+from hazclust.cohort import Cohort
+from hazclust.design.schema import Schema
 from hazclust.estimation.clusters import ClusterSummary
 from hazclust.estimation.fit import Assignment, Fit
 from hazclust.estimation.loop import Iteration
 from hazclust.exceptions import HazClustError, HazClustWarning, _warn
-from hazclust.formula import Cohort, Schema
 from hazclust.graph.silhouette import bell_curve_silhouette, silhouette_samples
 from hazclust.graph.solvers import Clustering
-from hazclust.postestimation.estimates import Estimates
-from hazclust.postestimation.frailty import frailty_table, kendall_tau, median_hazard_ratio
+from hazclust.inference.estimates import Estimates
+from hazclust.inference.frailty import frailty_table, kendall_tau, median_hazard_ratio
 
 if TYPE_CHECKING:
     from hazclust.model import HazClustModel

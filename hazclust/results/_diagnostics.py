@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hazclust.formula import aligned_frame
-from hazclust.postestimation import cluster_tables
-from hazclust.postestimation.bootstrap import BootstrapResults, bootstrap
-from hazclust.postestimation.concordance import concordance
-from hazclust.postestimation.cross_validation import CrossValidationResults, cross_validate
-from hazclust.postestimation.proportional_hazards import proportional_hazards_test
-from hazclust.postestimation.residuals import residuals
+from hazclust.diagnostics import cluster_tables
+from hazclust.diagnostics.concordance import concordance
+from hazclust.diagnostics.proportional_hazards import proportional_hazards_test
+from hazclust.diagnostics.residuals import residuals
+from hazclust.frames.table import aligned_frame
 from hazclust.report.table_one import format_profile
+from hazclust.resampling.bootstrap import BootstrapResults, bootstrap
+from hazclust.resampling.cross_validation import CrossValidationResults, cross_validate
 from hazclust.results._core import Core
 
 

@@ -10,10 +10,10 @@ from statsmodels.stats import contrast
 from hazclust._arguments import check_alpha, check_choice
 from hazclust.estimation.fit import model_based
 from hazclust.exceptions import HazClustError
-from hazclust.postestimation import wald
-from hazclust.postestimation.estimates import Estimates
-from hazclust.postestimation.likelihood_ratio import LikelihoodRatioTest, frailty_test, nested_test
-from hazclust.postestimation.profile import coefficient_interval, theta_interval
+from hazclust.inference import wald
+from hazclust.inference.estimates import Estimates
+from hazclust.inference.likelihood_ratio import LikelihoodRatioTest, frailty_test, nested_test
+from hazclust.inference.profile import coefficient_interval, theta_interval
 from hazclust.results._core import Core
 from hazclust.results._inherited import Inherited, _refuse_small_sample
 

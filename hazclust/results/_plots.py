@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from hazclust.diagnostics.curves import cox_snell_curve, survival_by_cluster
 from hazclust.exceptions import HazClustError
 from hazclust.graph.silhouette import bell_curve_silhouette
-from hazclust.postestimation.curves import cox_snell_curve, survival_by_cluster
 from hazclust.results._diagnostics import Diagnostics
 from hazclust.results._inference import Inference
 

@@ -5,11 +5,12 @@ from typing import Any
 
 import pandas as pd
 
+from hazclust._keywords import reject_unknown_keywords
+from hazclust.cohort import NewRows
 from hazclust.exceptions import HazClustError
-from hazclust.formula import NewRows, reject_unknown_keywords
-from hazclust.postestimation.prediction import PredictionResults, predict, predict_clusters
-from hazclust.postestimation.standardization import standardize
-from hazclust.postestimation.subsets import as_new_rows
+from hazclust.prediction.predictions import PredictionResults, predict, predict_clusters
+from hazclust.prediction.standardization import standardize
+from hazclust.resampling.subsets import as_new_rows
 from hazclust.results._core import Core
 
 _KEYWORDS = ("data", "which", "times", "marginal", "groups", "strata", "offset")

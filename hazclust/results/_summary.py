@@ -4,9 +4,9 @@ from typing import Any
 
 import pandas as pd
 
-from hazclust.postestimation import cluster_tables
-from hazclust.postestimation.frailty import kendall_tau, median_hazard_ratio
-from hazclust.postestimation.likelihood_ratio import frailty_test
+from hazclust.diagnostics import cluster_tables
+from hazclust.inference.frailty import kendall_tau, median_hazard_ratio
+from hazclust.inference.likelihood_ratio import frailty_test
 from hazclust.report.summary import Summary, summarise
 from hazclust.results._inference import Inference
 

@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from hazclust._messages import Remarks
+from hazclust.design.schema import Schema
 from hazclust.exceptions import DataError
-from hazclust.formula import Schema
 from hazclust.formula.evaluator import Evaluator
-from hazclust.formula.messages import Remarks
 from hazclust.formula.syntax import parse
-from hazclust.formula.table import as_table
-from tests.formula.helpers import assert_encodes_itself, assert_plain, read_quietly
+from hazclust.frames.table import as_table
+from tests.input_helpers import assert_encodes_itself, assert_plain, read_quietly
 
 REFERENCE = Path(__file__).parent / "reference"
 DESIGNS = json.loads((REFERENCE / "designs.json").read_text())

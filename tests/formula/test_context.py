@@ -9,7 +9,7 @@ import pytest
 
 from hazclust import HazClustModel
 from hazclust.exceptions import DataWarning, FormulaError
-from tests.formula.helpers import assert_plain, assert_same_cohort, read, simulated_frame
+from tests.input_helpers import assert_plain, assert_same_cohort, read, simulated_frame
 
 FRAME = simulated_frame()
 FRAME["day"] = pd.Timestamp("2020-01-01") + pd.to_timedelta(FRAME.age, unit="D")

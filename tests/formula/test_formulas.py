@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from hazclust.design.readers import read_formula
 from hazclust.exceptions import DataError, DataWarning, FormulaError
-from hazclust.formula import read_formula
-from tests.formula.helpers import N, assert_encodes_itself, read, simulated_frame, with_values
+from tests.input_helpers import N, assert_encodes_itself, read, simulated_frame, with_values
 
 FRAME = simulated_frame()
 

@@ -6,7 +6,7 @@ import pytest
 
 from hazclust.exceptions import DataWarning, FormulaError
 from hazclust.formula.level_order import sorts_alike_in_r
-from tests.formula.helpers import assert_encodes_itself, read, simulated_frame
+from tests.input_helpers import assert_encodes_itself, read, simulated_frame
 
 FRAME = simulated_frame()
 FRAME["arm"] = FRAME.sex.map({"female": "control", "male": "Treated"})

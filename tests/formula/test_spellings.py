@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from hazclust.exceptions import DataError, FormulaError
-from tests.formula.helpers import assert_encodes_itself, assert_same_cohort, read, simulated_frame
+from tests.input_helpers import assert_encodes_itself, assert_same_cohort, read, simulated_frame
 
 FRAME = simulated_frame()
 DAY = pd.Timestamp("2019-12-01") + pd.to_timedelta(FRAME.time, unit="D")

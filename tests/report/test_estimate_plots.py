@@ -3,8 +3,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from hazclust import datasets
+from tests.closed_forms import LEVELS
 from tests.helpers import model_of
-from tests.postestimation.closed_forms import LEVELS
 from tests.report.drawn import labelled, legend, texts
 
 

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from hazclust._typing import FloatArray
-from hazclust.postestimation.curves import Line
+from hazclust.diagnostics.curves import Line
 from hazclust.report.plots import style
 
 _SETTING_LABELS = {

@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import PercentFormatter
 
 from hazclust._typing import FloatArray, IntArray
-from hazclust.postestimation.curves import ClusterSurvival
+from hazclust.diagnostics.curves import ClusterSurvival
 from hazclust.report.plots import style
 
 _MOST_POINTS = 2000  # of one outline; more cannot be seen

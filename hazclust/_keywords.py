@@ -1,0 +1,111 @@
+"""Refusal of unknown keywords, with the name that the user probably wants."""
+
+from collections.abc import Iterable, Mapping
+
+from hazclust._messages import closest
+
+_MODEL_KEYWORDS = (
+    *("groups", "subset", "baseline", "frailty", "strata", "offset", "left_truncation"),
+    *("zero_times", "missing", "knots", "context"),
+)
+_FIT_KEYWORDS = (
+    *("n_clusters", "n_neighbors", "penalty", "solver", "start_params", "similarity0", "lambda0"),
+    *("tol_similarity", "tol_loglike", "maxiter", "maxiter_inner", "cov_type", "disp"),
+)
+
+# Their names in parfm, the authors' R code, coxph, streg, statsmodels and scikit-learn.
+_NAMES_ELSEWHERE = {
+    "data": "exog newdata",
+    "which": "type",
+    "groups": "cluster shared id group cluster_col random",
+    "baseline": "dist distribution basehaz hazard family",
+    "frailty": "frailty_dist rand_dist",
+    "strata": "stratum stratify",
+    "missing": "na_action na_rm dropna",
+    "subset": "if where",
+    "context": "eval_env env environment",
+    "n_clusters": "c clusters nclusters n_components",
+    "n_neighbors": "k neighbors neighbours n_neighbours knn",
+    "penalty": "gammapar gamma penalizer alpha",
+    "similarity0": "s0 s",
+    "lambda0": "lambda lambda_ lambdapar",
+    "tol_similarity": "tols",
+    "tol_loglike": "tolll tol eps",
+    "maxiter": "maxit max_iter iter_max iterate",
+    "maxiter_inner": "maxitparfm",
+    "start_params": "inip inifpar init start initial_point",
+    "solver": "method optimizer",
+    "cov_type": "robust vce",
+    "disp": "verbose trace showtime show_progress",
+}
+_OUR_NAME = {other: ours for ours, others in _NAMES_ELSEWHERE.items() for other in others.split()}
+
+_NOT_OFFERED = {
+    "weights weight freq_weights var_weights weights_col sample_weight": (
+        "Weights are not supported."
+    ),
+    "ties": "A parametric likelihood needs no rule for ties.",
+    "entry entry_col enter": "Give entry times in the outcome: Surv(entry, exit, status).",
+    "status event event_col duration_col failure": "Give it in the outcome: Surv(time, status).",
+    "use_t": (
+        "Tests and intervals use the normal law, as a likelihood has no residual degrees of "
+        'freedom. For small samples, see hazard_ratios(method="profile").'
+    ),
+    "cov_kwds": 'cov_type="robust" is the sandwich over the groups of the model.',
+    "retall callback full_output": "Each iteration is in result.history; disp=True prints them.",
+    "skip_hessian optim_hessian": "The Hessian is exact, and every fit needs it.",
+    "warn_convergence": "To silence the warning, filter hazclust.exceptions.ConvergenceWarning.",
+    "gtol xtol ftol pgtol factr": "The tolerances are tol_loglike and tol_similarity.",
+    "maxfun": "The limits are maxiter and maxiter_inner.",
+    "exposure": "Give the logarithm of the exposure as offset=.",
+}
+_REASON = {name: reason for names, reason in _NOT_OFFERED.items() for name in names.split()}
+_OPTIMISERS = (
+    *("newton", "bfgs", "lbfgs", "l-bfgs-b", "nm", "nelder-mead", "cg", "ncg", "powell"),
+    *("basinhopping", "minimize", "nlminb", "nlm"),
+)
+
+
+def is_optimiser(method: object) -> bool:
+    """Tell whether ``method`` names an optimiser of statsmodels or of R."""
+    return isinstance(method, str) and method.lower() in _OPTIMISERS
+
+
+def reject_unknown_keywords(
+    caller: str, given: Mapping[str, object], allowed: Iterable[str]
+) -> None:
+    """Raise a TypeError, with advice, if ``given`` has a key that is not in ``allowed``."""
+    accepted = list(allowed)
+    call = caller if caller.endswith(")") else f"{caller}()"
+    problems = [
+        f"{call} got an unexpected keyword argument {name!r}. {_advice(name, value, accepted)}"
+        for name, value in given.items()
+        if name not in accepted
+    ]
+    if problems:
+        raise TypeError("\n".join(problems))
+
+
+def _advice(name: str, value: object, accepted: list[str]) -> str:
+    key = name.casefold().replace(".", "_")
+    if key in ("method", "optimizer") and is_optimiser(value):
+        return "The likelihood is always maximised by Newton's method, so leave it out."
+    if key == "method" and str(value).lower() in ("efron", "breslow", "exact"):
+        key = "ties"
+    if key in _REASON:
+        return _REASON[key]
+    ours = (*_MODEL_KEYWORDS, *_FIT_KEYWORDS)
+    meant = key if key in (*accepted, *ours) else _OUR_NAME.get(key)
+    if meant not in accepted and meant != key:
+        near = closest(key, accepted)
+        # A caller that takes none of our keywords is better served by its own closest name.
+        if meant is None or (near and set(accepted).isdisjoint(ours)):
+            meant = near or closest(key, ours) or _OUR_NAME.get(closest(key, [*_OUR_NAME]) or "")
+    if meant is None:
+        return f"It takes: {', '.join(accepted)}." if accepted else "It takes no more keywords."
+    if meant in accepted:
+        return f"Did you mean {meant!r}?"
+    home = "fit()" if meant in _FIT_KEYWORDS else "the model: HazClustModel() or from_formula()"
+    if meant == name:
+        return f"{meant!r} belongs to {home}."
+    return f"Did you mean {meant!r}? It belongs to {home}."

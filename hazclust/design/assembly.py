@@ -1,0 +1,191 @@
+"""From a request to a checked cohort and its schema."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hazclust._limits import check_design_size, check_level_count
+from hazclust._messages import Remarks, counted, show
+from hazclust._typing import IntArray
+from hazclust.cohort import Cohort
+from hazclust.design.checks import check_rank, warn_of_absorbed_groups, warn_of_scarce_events
+from hazclust.design.covariates import build_covariates
+from hazclust.design.dropping import (
+    drop_strata_without_events,
+    drop_zero_times,
+    note_lost_groups,
+)
+from hazclust.design.groups import code_groups, warn_of_few_groups
+from hazclust.design.inputs import Inputs, complete_rows, evaluate_inputs, read_outcome
+from hazclust.design.matrix import variable_label
+from hazclust.design.outcome import (
+    ZeroTimes,
+    check_times,
+    check_zero_times,
+    move_zero_times,
+    remove_rounding,
+)
+from hazclust.design.recipe import DROPPED_STRATA, TRUE_ZEROS, Recipe, sum_offsets
+from hazclust.design.request import Request
+from hazclust.design.rows import (
+    read_subset,
+)
+from hazclust.design.schema import Schema
+from hazclust.exceptions import DataError, HazClustError
+from hazclust.formula.evaluator import Evaluator
+from hazclust.frames.columns import write_column
+from hazclust.frames.labels import warn_of_suspect_labels
+from hazclust.frames.lookalikes import warn_of_stray_marks
+from hazclust.frames.matrices import given_columns
+from hazclust.frames.values import Labels, as_labels
+
+
+def assemble(
+    request: Request, subset: Any, zero_times: ZeroTimes, missing: str
+) -> tuple[Cohort, Schema]:
+    """Evaluate on all rows, as R does; then choose the rows, and build and check the arrays."""
+    check_zero_times(zero_times)
+    if not isinstance(missing, str) or missing not in ("drop", "raise"):
+        raise HazClustError(f'missing must be "drop" or "raise"; got {show(missing)}.')
+    remarks = request.remarks
+    with remarks.delivered():
+        return _assemble(request, subset, zero_times, missing, remarks)
+
+
+def _assemble(
+    request: Request, subset: Any, zero_times: ZeroTimes, missing: str, remarks: Remarks
+) -> tuple[Cohort, Schema]:
+    table, right = request.table, request.right
+    if not len(table):
+        raise DataError("The data have no rows.")
+    check_design_size(len(table), len(right.terms))
+    in_subset, undecided = read_subset(subset, table, remarks, request.context)
+    evaluator = Evaluator(table, remarks, context=request.context)
+    inputs = evaluate_inputs(request, evaluator)
+    everyone, event_definition = read_outcome(inputs, in_subset, remarks)
+
+    used = complete_rows(inputs, everyone, evaluator, in_subset, missing)
+    everyone = remove_rounding(everyone, used, remarks)
+    check_times(everyone, used, table.index)
+    if zero_times == "drop":
+        used = drop_zero_times(everyone, used, remarks)
+    if not everyone.event[used].any():
+        raise DataError(
+            f"There are no events ({event_definition}) in the {counted(int(used.sum()))} used. "
+            "Check how the status is coded."
+        )
+    strata, strata_name = None, None
+    dropped_strata: list[str] = []
+    if inputs.strata is not None:
+        strata = as_labels(inputs.strata.value)
+        strata_name = ", ".join(node.label for node in right.strata).replace("(strata)", "stratum")
+        check_level_count(len(np.unique(strata.codes[used])), strata_name)
+        used, dropped_strata = drop_strata_without_events(
+            strata, strata_name, everyone.event, used, remarks
+        )
+        strata = strata.take(np.flatnonzero(used)).without_unused()
+    if inputs.groups is not None:
+        note_lost_groups(inputs.groups.labels, in_subset | undecided, used, remarks)
+
+    n_rows = int(used.sum())
+    rows = slice(None) if n_rows == len(table) else np.flatnonzero(used)
+    index = table.index[rows].copy(deep=True)
+    outcome = everyone.take(rows)
+    move_zero_times(outcome, zero_times, index, remarks)
+    stratum = None if strata is None else strata.codes.copy()
+    covariates = build_covariates(right.terms, inputs.covariates, evaluator, rows, n_rows)
+    design, names = covariates.design, covariates.names
+    check_rank(design, names, stratum)
+
+    sources = list(dict.fromkeys(name for item in inputs.predictors for name in item.sources))
+    variables, categorical = _cleaned_columns(sources, evaluator, rows, index)
+    group, group_labels = code_groups(inputs.groups, rows, n_rows, remarks)
+    term_columns = list(zip(covariates.terms, covariates.columns, strict=True))
+    warn_of_scarce_events(design, term_columns, names, covariates.values, outcome.event, remarks)
+
+    _warn_of_outcome_as_predictor(inputs, sources, remarks)
+    if request.has_frailty:
+        warn_of_few_groups(group_labels, remarks)
+        main_effects = [covariates.factors.get(term[0]) for term in right.terms if len(term) == 1]
+        warn_of_absorbed_groups([*main_effects, strata], group, len(group_labels), remarks)
+
+    cohort = Cohort(
+        entry=outcome.entry,
+        exit=outcome.exit,
+        event=outcome.event,
+        design=design,
+        offset=sum_offsets(inputs.offsets, rows),
+        group=group,
+        stratum=stratum,
+        index=index,
+        variables=variables,
+    )
+    calls = {node.text for item in inputs.predictors for node in item.node.walk()}
+    recipe = Recipe(
+        kinds={name: evaluator.columns[name].kind for name in sources},
+        fitted={text: fitted for text, fitted in evaluator.fitted.items() if text in calls},
+        terms=tuple(tuple((n.text, whole) for n, whole in term) for term in covariates.terms),
+        levels={node.text: factor.levels for node, factor in covariates.factors.items()},
+        strata=tuple(node.text for node in right.strata),
+        offsets=tuple(node.text for node in right.offsets),
+        group_column=right.group,
+        matrix_columns=given_columns(request.matrix_columns, request.matrix_terms, remarks),
+    )
+    recipe.fitted[TRUE_ZEROS] = True
+    if dropped_strata:
+        recipe.fitted[DROPPED_STRATA] = dropped_strata
+    schema = Schema(
+        formula=request.formula,
+        outcome=request.outcome.label,
+        event_definition=event_definition,
+        names=names,
+        terms=covariates.columns_by_label(request.matrix_terms),
+        factor_levels={variable_label(n): f.levels for n, f in covariates.factors.items()},
+        group_name=None if inputs.groups is None else inputs.groups.labels.name,
+        group_labels=group_labels,
+        strata_name=strata_name,
+        stratum_labels=() if strata is None else strata.levels,
+        variable_names=tuple(sources),
+        categorical_variables=categorical,
+        n_dropped=int(in_subset.sum()) - n_rows,
+        notes=tuple(remarks.notes),
+        recipe=recipe,
+    )
+    return cohort, schema
+
+
+def _warn_of_outcome_as_predictor(inputs: Inputs, sources: list[str], remarks: Remarks) -> None:
+    # The start in `end - start` is known at entry, so only a lone column counts.
+    exit = inputs.exit.sources if len(inputs.exit.sources) == 1 else ()
+    status = inputs.status.sources if inputs.status and len(inputs.status.sources) == 1 else ()
+    for name in (*exit, *status):
+        if name in sources:
+            remarks.warn(
+                f"{name} is on both sides of the formula, so the outcome predicts itself.",
+                "For an effect that changes with time, split the follow-up into periods and write "
+                "Surv(entry, exit, status) ~ x:factor(period) + factor(period). The main effect "
+                "of the period is needed, unless a piecewise baseline has its knots at the cuts.",
+            )
+
+
+def _cleaned_columns(
+    sources: Sequence[str], evaluator: Evaluator, rows: IntArray | slice, index: pd.Index
+) -> tuple[pd.DataFrame, tuple[str, ...]]:
+    """Give the source columns of the rows in use, and warn of suspect labels in any column."""
+    arrays, categorical = {}, []
+    for name, column in evaluator.columns.items():
+        if isinstance(column, Labels):
+            column = column.take(rows).without_unused()
+            warn_of_suspect_labels(column.levels, name, evaluator.remarks)
+            warn_of_stray_marks(column.levels, name, evaluator.remarks)
+        elif name in sources:
+            column = column.take(rows)
+        if name in sources:
+            as_factor = name in evaluator.factor_columns
+            arrays[name] = write_column(column, categorical=as_factor)
+            if as_factor or column.kind not in ("number", "date"):
+                categorical.append(name)
+    frame = pd.DataFrame({name: arrays[name] for name in sources}, index=index, copy=False)
+    return frame, tuple(name for name in sources if name in categorical)

@@ -1,0 +1,166 @@
+"""The rows that a fit leaves out, and what the user is told of them."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from scipy.special import bdtr, bdtrc
+
+from hazclust._messages import Remarks, counted, listing, rows_at
+from hazclust._typing import BoolArray
+from hazclust.design.outcome import Outcome
+from hazclust.design.rows import describe_gaps, union
+from hazclust.exceptions import DataError
+from hazclust.frames.values import Labels
+
+# A difference in outcome is gross if it is this large, beyond chance, and in enough rows to matter.
+_GROSS_RATIO = 5
+_CHANCE = 1e-3
+_SHARE_THAT_MATTERS = 0.05
+
+
+def drop_incomplete(
+    gaps: Mapping[str, BoolArray],
+    considered: BoolArray,
+    missing: str,
+    index: pd.Index,
+    remarks: Remarks,
+) -> BoolArray:
+    """Mark the considered rows that have no gap."""
+    incomplete, n_considered = union(gaps, len(considered)), int(considered.sum())
+    used = considered & ~incomplete
+    if gaps:
+        causes = describe_gaps(gaps)
+        if missing == "raise":
+            raise DataError(
+                f"Values are missing in {rows_at(incomplete, index)}; by column, "
+                f'{causes}. Fill them in, or use missing="drop".'
+            )
+        if not used.any():
+            raise DataError(
+                f"No rows are left: all {n_considered:,} have missing values ({causes}). "
+                "Leave out the columns that are empty."
+            )
+        count = int(incomplete.sum())
+        remarks.note(
+            f"Dropped {count:,} of {counted(n_considered)} with missing values ({causes})."
+        )
+    return used
+
+
+def drop_zero_times(outcome: Outcome, used: BoolArray, remarks: Remarks) -> BoolArray:
+    """Leave out the rows without follow-up, unless that is all of them, which is an error later."""
+    zero = (outcome.follow_up == 0) & used
+    if not zero.any() or zero[used].all():
+        return used
+    remarks.note(f"Dropped {counted(int(zero.sum()))} where {outcome.describe_zero(zero)}.")
+    return used & ~zero
+
+
+def drop_strata_without_events(
+    strata: Labels, name: str, event: BoolArray, used: BoolArray, remarks: Remarks
+) -> tuple[BoolArray, list[str]]:
+    """Leave out the strata whose hazard would be estimated as zero, and give their labels.
+
+    At that estimate their rows add nothing to the likelihood, so the other estimates stand.
+    """
+    barren = np.setdiff1d(strata.codes[used], strata.codes[used & event])
+    labels = [strata.levels[code] for code in barren]
+    dropped = used & np.isin(strata.codes, barren)
+    if labels:
+        remarks.warn(
+            f"{name} has no events in the {'stratum' if len(labels) == 1 else 'strata'} "
+            f"{listing(labels, 12)}, where no baseline hazard can be estimated. Dropped "
+            f"{counted(int(dropped.sum()))}.",
+            "Predictions there are missing. To keep the rows, merge strata.",
+        )
+    return used & ~dropped, labels
+
+
+def note_lost_groups(
+    groups: Labels, considered: BoolArray, used: BoolArray, remarks: Remarks
+) -> None:
+    """Name the groups all of whose rows were dropped."""
+    if (considered == used).all():
+        return
+    lost = np.setdiff1d(groups.codes[considered & ~groups.missing], groups.codes[used])
+    if len(lost):
+        labels = sorted((groups.levels[code] for code in lost), key=lambda s: (len(s), s))
+        remarks.note(
+            f"Dropping rows left out {counted(len(lost), 'whole group')} of {groups.name}: "
+            f"{listing(labels, 20)}."
+        )
+
+
+def warn_of_selective_loss(
+    outcome: Outcome,
+    has_status: BoolArray,
+    dropped: BoolArray,
+    used: BoolArray,
+    causes: str,
+    remarks: Remarks,
+) -> None:
+    """Warn if the rows dropped for missing values fared quite differently from those used."""
+    known = dropped & has_status
+    difference = (
+        _differs_in_events(outcome.event, known, used)
+        or _differs_in_rate(outcome, known, used)
+        or _leaves_only_events(outcome, has_status, dropped, used)
+    )
+    if difference:
+        remarks.warn(
+            f"The rows dropped for missing values ({causes}) differ in outcome from those used: "
+            f"{difference}. The estimates may be badly biased.",
+            "If a value is missing because of the outcome, as a date of death is for survivors, "
+            "fill it in, or write pmin(death, end, na.rm=TRUE) for the earlier of two times.",
+        )
+
+
+def _is_beyond_chance(count: int, total: int, share: float) -> bool:
+    return bool(min(bdtr(count, total, share), bdtrc(count - 1, total, share)) < _CHANCE / 2)
+
+
+def _is_gross(first: float, second: float) -> bool:
+    return max(first, second) >= _GROSS_RATIO * min(first, second)
+
+
+def _differs_in_events(event: BoolArray, dropped: BoolArray, used: BoolArray) -> str | None:
+    n_dropped, n_used = int(dropped.sum()), int(used.sum())
+    lost, kept = int(event[dropped].sum()), int(event[used].sum())
+    n_events, n_rows = lost + kept, n_dropped + n_used
+    if not n_dropped or n_events in (0, n_rows):
+        return None
+    imbalance = lost / n_events - (n_dropped - lost) / (n_rows - n_events)
+    if (
+        abs(imbalance) >= _SHARE_THAT_MATTERS
+        and _is_gross(lost * (n_used - kept), kept * (n_dropped - lost))
+        and _is_beyond_chance(lost, n_dropped, n_events / n_rows)
+    ):
+        return f"{lost:,} of {n_dropped:,} had the event, against {kept:,} of {n_used:,}"
+    return None
+
+
+def _differs_in_rate(outcome: Outcome, dropped: BoolArray, used: BoolArray) -> str | None:
+    follow_up = outcome.follow_up
+    dropped = dropped & np.isfinite(follow_up) & (follow_up >= 0)
+    lost, kept = int(outcome.event[dropped].sum()), int(outcome.event[used].sum())
+    if not lost or not kept or dropped.sum() < max(10, _SHARE_THAT_MATTERS * used.sum()):
+        return None
+    time_lost, time_kept = follow_up[dropped].sum(), follow_up[used].sum()
+    if not time_lost or not time_kept or not _is_gross(lost / time_lost, kept / time_kept):
+        return None
+    # By ranks, since a few very long times can make two rates differ by chance.
+    longer = int((follow_up[dropped] > np.median(follow_up[dropped | used])).sum())
+    if _is_beyond_chance(longer, int(dropped.sum()), 0.5):
+        return f"their rate of events is {lost / time_lost * time_kept / kept:.2g} times as high"
+    return None
+
+
+def _leaves_only_events(
+    outcome: Outcome, has_status: BoolArray, dropped: BoolArray, used: BoolArray
+) -> str | None:
+    """Notice an outcome that was left blank for everyone who was censored."""
+    unknown = int((dropped & ~has_status).sum())
+    if outcome.event[used].all() and unknown >= max(3, _SHARE_THAT_MATTERS * used.sum()):
+        return f"the outcome is missing in {counted(unknown)}, and no row that is left is censored"
+    return None

@@ -1,0 +1,72 @@
+"""Which frailty to fit, when both the formula and the keyword can name it."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from hazclust._messages import Remarks, listing, shorten
+from hazclust.cohort import Cohort
+from hazclust.design.readers import parse_formula, read_formula
+from hazclust.design.schema import Schema
+from hazclust.exceptions import FormulaError
+from hazclust.families import frailty_named
+from hazclust.formula.grouping import GroupTerm, group_terms
+
+
+class _Unstated(str):
+    """A default that can be told from the same word, given by the user."""
+
+
+DEFAULT_FRAILTY: str = _Unstated("gamma")
+
+
+def read_with_frailties(
+    formula: str, data: Any, frailties: Sequence[str | None], **keywords: Any
+) -> tuple[Cohort, Schema, list[str]]:
+    """Read a formula on a frame, and name the frailties to fit.
+
+    ``frailties`` lists what ``frailty=`` holds, whose default must be `DEFAULT_FRAILTY`. The
+    keywords are those of `read_formula`.
+    """
+    remarks = Remarks()
+    terms = group_terms(parse_formula(formula)[1], remarks)
+    laws = list(dict.fromkeys(frailty_named(name).name for name in frailties))
+    stated = not all(isinstance(name, _Unstated) for name in frailties)
+    source = "frailty="
+    for term in terms:
+        if term.law is None:
+            continue
+        law = frailty_named(term.law).name
+        if stated and laws != [law]:
+            raise FormulaError(
+                f'{shorten(term.node.text)} asks for the frailty "{law}", and {source} for '
+                f"{listing(laws)}. Name the law once; frailty({term.column}) leaves it to frailty=."
+            )
+        laws, stated, source = [law], True, shorten(term.node.text)
+    for term in terms:
+        _compare_with_r(term, laws, stated, remarks)
+    cohort, schema = read_formula(
+        formula, data, has_frailty=laws != ["none"], remarks=remarks, **keywords
+    )
+    return cohort, schema, laws
+
+
+def _compare_with_r(term: GroupTerm, laws: list[str], stated: bool, remarks: Remarks) -> None:
+    """Say so where the same term fits another model in R."""
+    text = shorten(term.node.text)
+    if term.node.is_call("cluster") and not stated:
+        remarks.warn(
+            f"{text} gives the groups a gamma frailty, as in frailtyEM; in coxph it means robust "
+            "standard errors and no frailty.",
+            'For those, give frailty="none" and call fit(cov_type="robust"). To keep the frailty '
+            'without this warning, give frailty="gamma".',
+        )
+    elif term.node.is_call("cluster") and laws == ["none"]:
+        remarks.note(
+            f"{text} only names the groups. The robust standard errors of coxph need "
+            'fit(cov_type="robust").'
+        )
+    elif term.node.kind == "chain" and not stated:
+        remarks.note(
+            f"The frailty of ({text}) is gamma, where coxme's is lognormal. For that, give "
+            'frailty="lognormal".'
+        )

@@ -1,0 +1,66 @@
+"""Group labels of any type: coded for the fit."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hazclust._messages import Remarks
+from hazclust._typing import IntArray
+from hazclust.frames.cells import warn_of_undecoded
+from hazclust.frames.columns import factorize
+from hazclust.frames.labels import label_of, warn_of_suspect_labels
+from hazclust.frames.lookalikes import warn_of_stray_marks
+from hazclust.frames.values import Labels, make_labels
+
+
+@dataclass(frozen=True)
+class Groups:
+    """The groups of all rows, and the user's own value for each label."""
+
+    labels: Labels
+    originals: dict[str, Any]
+
+
+def read_groups(column: pd.Series, name: str, remarks: Remarks) -> Groups:
+    """Read a group column, in which 3, 3.0 and "3" are one group."""
+    codes, distinct = factorize(column, name)
+    warn_of_undecoded(distinct, name, remarks)
+    distinct = [label_of(value) if isinstance(value, bytes) else value for value in distinct]
+    spellings = [label_of(value) for value in distinct]
+    originals: dict[str, Any] = {}
+    for spelling, value in zip(spellings, distinct, strict=True):
+        # A gap turns whole numbers into floats; that should not show in the labels.
+        whole = isinstance(value, float) and value.is_integer() and abs(value) < 2**53
+        if isinstance(originals.get(spelling, ""), str):
+            originals[spelling] = int(value) if whole else value
+    return Groups(make_labels(codes, spellings, "text", name), originals)
+
+
+def code_groups(
+    groups: Groups | None, rows: IntArray | slice, n_rows: int, remarks: Remarks
+) -> tuple[IntArray, pd.Index]:
+    """Number the groups that occur in ``rows``, in the order of their sorted labels."""
+    if groups is None:
+        return np.zeros(n_rows, dtype=np.intp), pd.Index(["all"])
+    used = groups.labels.take(rows).without_unused()
+    try:
+        order = sorted(used.levels, key=groups.originals.__getitem__)
+    except TypeError:
+        order = list(used.levels)
+    originals = [groups.originals[label] for label in order]
+    if any(isinstance(value, str) for value in originals):
+        warn_of_suspect_labels(order, used.name, remarks)
+        warn_of_stray_marks(order, used.name, remarks)
+    return used.with_levels(order).codes, pd.Index(originals, name=used.name, tupleize_cols=False)
+
+
+def warn_of_few_groups(labels: pd.Index, remarks: Remarks) -> None:
+    """Warn of too few groups for a frailty."""
+    if len(labels) in (2, 3):
+        remarks.warn(
+            f"{labels.name} has only {len(labels)} groups, too few to estimate a frailty variance "
+            "reliably.",
+            "Consider making it a covariate or strata.",
+        )

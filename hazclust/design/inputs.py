@@ -1,0 +1,106 @@
+"""What a model uses, evaluated on all rows, and the rows in which all of it is present."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hazclust._messages import Remarks
+from hazclust._typing import BoolArray
+from hazclust.design.dropping import (
+    drop_incomplete,
+    warn_of_selective_loss,
+)
+from hazclust.design.groups import Groups, read_groups
+from hazclust.design.outcome import (
+    Outcome,
+    read_time,
+)
+from hazclust.design.request import UNNAMED_GROUPS, Request
+from hazclust.design.rows import (
+    describe_gaps,
+    find_gaps,
+    refuse_infinite,
+    warn_of_missing_as_false,
+)
+from hazclust.design.status import read_status, refuse_swapped
+from hazclust.exceptions import DataError
+from hazclust.formula.evaluator import Evaluator, Variable
+from hazclust.formula.syntax import call_node
+from hazclust.frames.cells import with_true_zeros
+from hazclust.frames.values import as_numbers
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """Everything that the model uses, evaluated on all rows of the data."""
+
+    covariates: list[Variable]
+    offsets: list[Variable]
+    strata: Variable | None
+    entry: Variable | None
+    exit: Variable
+    status: Variable | None
+    groups: Groups | None
+
+    @property
+    def predictors(self) -> list[Variable]:
+        return [*self.covariates, *([self.strata] if self.strata else []), *self.offsets]
+
+    @property
+    def variables(self) -> list[Variable]:
+        return [*filter(None, (self.entry, self.exit, self.status)), *self.predictors]
+
+
+def evaluate_inputs(request: Request, evaluator: Evaluator) -> Inputs:
+    """Evaluate every expression of the request."""
+    right, outcome = request.right, request.outcome
+    groups = None
+    if right.group is not None:
+        name = "group" if right.group == UNNAMED_GROUPS else right.group
+        column = with_true_zeros(request.table.column(right.group), name, request.remarks)
+        groups = read_groups(column, name, request.remarks)
+    nodes = dict.fromkeys(node for term in right.terms for node in term)
+    offsets = [evaluator.variable(node) for node in right.offsets]
+    return Inputs(
+        entry=evaluator.variable(outcome.entry) if outcome.entry else None,
+        exit=evaluator.variable(outcome.exit),
+        status=evaluator.variable(outcome.status) if outcome.status else None,
+        covariates=[evaluator.variable(node) for node in nodes],
+        offsets=[replace(offset, value=as_numbers(offset.value)) for offset in offsets],
+        strata=evaluator.variable(call_node("strata", right.strata)) if right.strata else None,
+        groups=groups,
+    )
+
+
+def read_outcome(inputs: Inputs, in_subset: BoolArray, remarks: Remarks) -> tuple[Outcome, str]:
+    """Give the outcome of all rows, and the words that define an event."""
+    if inputs.status is not None:
+        refuse_swapped([*filter(None, (inputs.entry, inputs.exit))], inputs.status)
+    entry = None if inputs.entry is None else read_time(inputs.entry)
+    exit = read_time(inputs.exit)
+    event, definition = np.ones(len(exit), dtype=bool), "every row"
+    if inputs.status is not None:
+        event, definition = read_status(inputs.status, in_subset, remarks)
+    entry_name = "" if inputs.entry is None else inputs.entry.node.label
+    return Outcome(entry, exit, event, entry_name, inputs.exit.node.label), definition
+
+
+def complete_rows(
+    inputs: Inputs, outcome: Outcome, evaluator: Evaluator, in_subset: BoolArray, missing: str
+) -> BoolArray:
+    """Mark the rows of the subset that have no missing value, and report the others."""
+    remarks = evaluator.remarks
+    if not in_subset.any():
+        raise DataError("The subset selects no rows.")
+    gaps = {}
+    if inputs.groups is not None and (ungrouped := inputs.groups.labels.missing & in_subset).any():
+        gaps[inputs.groups.labels.name] = ungrouped
+    gaps = find_gaps(inputs.variables, evaluator, in_subset, gaps)
+    used = drop_incomplete(gaps, in_subset, missing, evaluator.table.index, remarks)
+    refuse_infinite(inputs.variables, evaluator, used)
+    warn_of_missing_as_false(evaluator, used)
+    if gaps:
+        has_status = ~(inputs.status or inputs.exit).value.missing
+        dropped = in_subset & ~used
+        warn_of_selective_loss(outcome, has_status, dropped, used, describe_gaps(gaps), remarks)
+    return used

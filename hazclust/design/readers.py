@@ -1,0 +1,202 @@
+"""The two ways in: a formula with a frame, and arrays. Both end in the same checks."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+from pandas.api.types import is_list_like
+
+from hazclust._limits import check_design_size
+from hazclust._messages import Remarks, counted
+from hazclust.cohort import Cohort
+from hazclust.design.assembly import assemble
+from hazclust.design.outcome import ZeroTimes
+from hazclust.design.request import Request, merge, read_keywords, same_values
+from hazclust.design.schema import Schema
+from hazclust.exceptions import DataError, FormulaError
+from hazclust.formula.context import check_context, refuse_name_in_both
+from hazclust.formula.frame_names import check_frame_names
+from hazclust.formula.specials import OutcomeNodes, split_formula
+from hazclust.formula.syntax import Node, column_node, parse
+from hazclust.formula.terms import RightSide, expand, is_dot
+from hazclust.frames.matrices import is_intercept, matrix_table, numbered, own_terms
+from hazclust.frames.table import Table, align, as_series, as_table, unwrap
+
+
+def parse_formula(formula: str) -> tuple[OutcomeNodes, Node]:
+    """Give the outcome and the right-hand side."""
+    if not isinstance(formula, str):
+        raise FormulaError(
+            'The formula must be text, such as "Surv(time, status) ~ age"; got '
+            f"{type(formula).__name__}."
+        )
+    return split_formula(parse(str(formula)))
+
+
+def read_formula(
+    formula: str,
+    data: Any,
+    *,
+    groups: Any = None,
+    strata: Any = None,
+    offset: Any = None,
+    subset: Any = None,
+    zero_times: ZeroTimes = "half",
+    missing: str = "drop",
+    context: Mapping[str, Any] | None = None,
+    has_frailty: bool = True,
+    remarks: Remarks | None = None,
+) -> tuple[Cohort, Schema]:
+    """Read an R-style survival formula on a frame."""
+    outcome, tree = parse_formula(formula)
+    table = as_table(data)
+    keywords = read_keywords(table, groups, strata, offset)
+    context, remarks = check_context(context), remarks or Remarks()
+    written = [*filter(None, (outcome.entry, outcome.exit, outcome.status)), tree]
+    others = [
+        *keywords.strata,
+        *keywords.offsets,
+        *([parse(subset)] if isinstance(subset, str) else []),
+    ]
+    check_frame_names([*written, *others], data, context, remarks)
+    for node in tree.walk():
+        if node.kind == "name" and not node.frame and node.value in context and node.value in table:
+            refuse_name_in_both(node.value)
+    dot: list[str] = []
+    if any(map(is_dot, tree.walk())):
+        # Any two names will do to find the special terms, whose columns `.` leaves out.
+        dot = _other_columns(table, outcome, merge(expand(tree, ["\0", "\1"]), keywords))
+    right = merge(expand(tree, dot), keywords)
+    for node in right.removed:
+        if node.kind == "name":
+            table.require(node.value)
+    request = Request(
+        table,
+        outcome,
+        right,
+        str(formula),
+        context=context,
+        has_frailty=has_frailty,
+        remarks=remarks,
+    )
+    return assemble(request, subset, zero_times, missing)
+
+
+def _other_columns(table: Table, outcome: OutcomeNodes, right: RightSide) -> list[str]:
+    group = None if right.group is None else column_node(right.group)
+    nodes = (outcome.entry, outcome.exit, outcome.status, group, *right.strata, *right.offsets)
+    taken = {n.value for node in nodes if node for n in node.walk() if n.kind == "name"}
+    others = [name for name in table.names if name not in taken]
+    # Groups given as a list or an array may still be one of the columns.
+    vectors = [table.column(name) for name in taken.difference(table.names) if name in table]
+    return [name for name in others if not any(same_values(table.column(name), v) for v in vectors)]
+
+
+def read_arrays(
+    endog: Any,
+    exog: Any,
+    groups: Any = None,
+    *,
+    strata: Any = None,
+    offset: Any = None,
+    zero_times: ZeroTimes = "half",
+    missing: str = "drop",
+    context: Mapping[str, Any] | None = None,
+    has_frailty: bool = True,
+) -> tuple[Cohort, Schema]:
+    """Read an outcome matrix, a matrix of covariates and the groups.
+
+    Inputs of pandas are aligned on the index of the first of them, and the others are taken
+    in that order.
+    """
+    endog, exog = _keeping_index(endog), _keeping_index(exog)
+    times = _outcome_columns(endog)
+    inputs = [*(column for _, column in times), unwrap(exog), groups, strata, offset]
+    labelled = [item for item in inputs if isinstance(item, pd.Series | pd.DataFrame)]
+    n_rows = len(times[0][1])
+    index = labelled[0].index if labelled else pd.RangeIndex(n_rows)
+    if not isinstance(inputs[0], pd.Series | pd.DataFrame) and not all(
+        item.index.equals(index) for item in labelled
+    ):
+        raise DataError(
+            "The pandas inputs have different indexes, and endog has none to align them on. "
+            "Give all the same index, or pass .to_numpy() to pair the rows by position."
+        )
+    covariates = _covariate_columns(exog, index)
+    table = Table(index, covariates, covariates)
+    keywords = read_keywords(table, groups, strata, offset)
+    nodes: list[Node | None] = [None] * (3 - len(times))
+    for name, column in times:
+        while name in table:
+            name = f"({name})"
+        table.add(name, align(column, index, "endog"))
+        nodes.append(column_node(name))
+    label = f"Surv({', '.join(name for name, _ in times)})"
+    entry, exit, status = nodes
+    assert exit is not None
+    right = merge(RightSide(tuple((column_node(name),) for name in covariates)), keywords)
+    outcome = OutcomeNodes(label, entry, exit, status)
+    request = Request(
+        table,
+        outcome,
+        right,
+        None,
+        tuple(covariates),
+        own_terms(exog),
+        context=check_context(context),
+        has_frailty=has_frailty,
+    )
+    return assemble(request, None, zero_times, missing)
+
+
+def _keeping_index(matrix: Any) -> Any:
+    """Turn a dict of Series into a frame, so that it is aligned like one."""
+    if not isinstance(matrix, Mapping) or not any(
+        isinstance(v, pd.Series) for v in matrix.values()
+    ):
+        return matrix
+    table = as_table(matrix)
+    columns = {name: table.column(name).array for name in table.names}
+    return pd.DataFrame(columns, index=table.index)
+
+
+def _columns(matrix: Any, what: str, table: Table, names: list[str]) -> list[Any]:
+    """Give the columns as Series if the user's matrix had an index, else as bare arrays."""
+    has_index = isinstance(unwrap(matrix), pd.Series | pd.DataFrame)
+    columns = [as_series(table.column(name), what) for name in names]
+    return [column.set_axis(table.index) if has_index else column.array for column in columns]
+
+
+def _outcome_columns(endog: Any) -> list[tuple[str, Any]]:
+    is_short_list = isinstance(endog, list | tuple) and len(endog) in (2, 3)
+    if is_short_list and all(is_list_like(part) and len(part) > 3 for part in endog):
+        columns, names = list(endog), [getattr(part, "name", None) for part in endog]
+    else:
+        table = matrix_table(endog, "endog")
+        columns, names = _columns(endog, "endog", table, table.names), [*table.names]
+    if len(columns) not in (2, 3):
+        raise DataError(
+            f"endog has {counted(len(columns), 'column')}. It needs (time, status) or "
+            "(entry, exit, status)."
+        )
+    if names == numbered(len(names)) or not all(isinstance(name, str) and name for name in names):
+        names = ["time", "status"] if len(columns) == 2 else ["entry", "exit", "status"]
+    return list(zip(map(str, names), columns, strict=True))
+
+
+def _covariate_columns(exog: Any, index: pd.Index) -> dict[str, pd.Series]:
+    if exog is None:
+        return {}
+    table = matrix_table(exog, "exog")
+    if len(table) != len(index):
+        raise DataError(
+            f"exog has {counted(len(table))}, but the other inputs have {len(index):,}. Give all "
+            "the same rows; mind that patsy and formulaic drop rows with missing values."
+        )
+    names = [name for name in table.names if not is_intercept(table, name)]
+    check_design_size(len(index), len(names))
+    columns = _columns(exog, "exog", table, names)
+    return {
+        name: align(column, index, "exog").set_axis(index)
+        for name, column in zip(names, columns, strict=True)
+    }

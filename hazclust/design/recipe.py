@@ -1,0 +1,242 @@
+"""What a fit remembers of its encoding, and the same encoding applied to new rows."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandas.api.types import is_list_like
+
+from hazclust._messages import Remarks, counted, listing, rows_at, suggestion
+from hazclust._typing import BoolArray, FloatArray, IntArray
+from hazclust.cohort import NewRows
+from hazclust.design.matrix import build_design
+from hazclust.design.new_groups import find_groups, warn_of_absent_groups, warn_of_misspelt_column
+from hazclust.design.request import UNNAMED_GROUPS
+from hazclust.design.rows import find_gaps, refuse_infinite, union, warn_of_missing_as_false
+from hazclust.exceptions import DataError
+from hazclust.formula.evaluator import Evaluator, Variable
+from hazclust.formula.functions.factors import onto_levels
+from hazclust.formula.syntax import Node, call_node, column_node, parse
+from hazclust.frames.cells import with_true_zeros
+from hazclust.frames.columns import read_column_as
+from hazclust.frames.labels import match_labels
+from hazclust.frames.matrices import new_matrix_table
+from hazclust.frames.table import Table, align, as_table
+from hazclust.frames.values import Labels, Value, as_labels, as_numbers
+
+# Keys of Recipe.fitted that no call can spell.
+DROPPED_STRATA = "strata without events"
+TRUE_ZEROS = "reads SAS zero as 0"  # absent in version 0.1.0, whose fits took it for a number
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """Plain values only: these fields, under these names, are part of the saved format."""
+
+    kinds: dict[str, str]  # source column -> the kind of its values
+    fitted: dict[str, Any]  # call, as written -> its centre, knots, breaks or levels
+    terms: tuple[tuple[tuple[str, bool], ...], ...]  # expressions, and whether all levels count
+    levels: dict[str, tuple[str, ...]]  # expression -> levels, for the factors
+    strata: tuple[str, ...]
+    offsets: tuple[str, ...]
+    group_column: str | None
+    matrix_columns: tuple[str, ...] | None  # of exog, in order; None for a formula
+
+
+def sum_offsets(offsets: Sequence[Variable], rows: IntArray | slice) -> FloatArray | None:
+    """Add the offset terms up, in a new array."""
+    if not offsets:
+        return None
+    total: FloatArray = np.sum([as_numbers(o.value).values[rows] for o in offsets], axis=0)
+    return total
+
+
+def encode_rows(
+    recipe: Recipe,
+    group_labels: pd.Index,
+    stratum_labels: Sequence[str],
+    outcome: str,
+    data: Any,
+    remarks: Remarks,
+    *,
+    groups: Any,
+    strata: Any,
+    offset: Any,
+    marginal: bool,
+) -> NewRows:
+    """Encode every row of ``data``; see ``Schema.encode``."""
+    matrix = recipe.matrix_columns
+    table = as_table(data) if matrix is None else new_matrix_table(data, matrix)
+    evaluator = Evaluator(table, remarks, recipe.kinds, recipe.fitted)
+    true_zeros = TRUE_ZEROS in recipe.fitted
+    for name in recipe.kinds:
+        if true_zeros and name in table:
+            table.add(name, with_true_zeros(table.column(name), name, remarks))
+    stratum = _strata(recipe, strata, evaluator, true_zeros)
+    offsets = _offsets(recipe, offset, evaluator)
+    terms = [tuple((parse(text), whole) for text, whole in term) for term in recipe.terms]
+    nodes = list(dict.fromkeys(node for term in terms for node, _ in term))
+    own = [node for node in nodes if stratum is None or node != stratum.node]
+    _require(own, evaluator, "covariates", "")
+    covariates = [evaluator.variable(node) for node in own]
+
+    variables = [*covariates, *offsets, *([stratum] if stratum else [])]
+    gaps = find_gaps(variables, evaluator, np.ones(len(table), dtype=bool))
+    complete = ~union(gaps, len(table))
+    if stratum is not None and DROPPED_STRATA in recipe.fitted:
+        complete &= ~_in_dropped_strata(stratum, recipe.fitted[DROPPED_STRATA], remarks)
+    refuse_infinite(variables, evaluator, complete)
+    warn_of_missing_as_false(evaluator, complete)
+
+    found = {variable.node: variable.value for variable in variables}
+    values: dict[Node, Value] = {node: found[node] for node in nodes}
+    for node in nodes:
+        if node.text in recipe.levels:
+            values[node] = _as_fitted(values[node], recipe.levels[node.text], complete)
+    design = build_design(terms, values, len(table))
+    design[~complete] = 0
+    if not np.isfinite(design).all():
+        where = rows_at(~np.isfinite(design.sum(axis=1)), table.index)
+        raise DataError(f"A product of covariates overflows in {where}. Correct those values.")
+    total = sum_offsets(offsets, slice(None))
+    codes = None if stratum is None else _as_fitted(stratum.value, stratum_labels, complete).codes
+    group = _groups(
+        recipe, groups, table, group_labels, outcome, Remarks() if marginal else remarks
+    )
+    return NewRows(
+        design=design,
+        offset=None if total is None else np.where(complete, total, 0.0),
+        group=group,
+        stratum=None if codes is None else np.maximum(codes, 0),
+        complete=complete,
+        index=table.index.copy(),
+    )
+
+
+def level_positions(recipe: Recipe, column: pd.DataFrame) -> IntArray:
+    """Place a lone column's values among the levels of the first factor made of it alone."""
+    evaluator = Evaluator(as_table(column), Remarks(), recipe.kinds, recipe.fitted)
+    for text, levels in recipe.levels.items():
+        node = parse(text)
+        sources = {part.value for part in node.walk() if part.kind == "name"} & set(recipe.kinds)
+        if sources == set(column.columns):
+            return onto_levels(as_labels(evaluator.variable(node).value), levels).codes
+    return np.zeros(len(column), int)
+
+
+def _in_dropped_strata(stratum: Variable, dropped: Sequence[str], remarks: Remarks) -> BoolArray:
+    labels = as_labels(stratum.value).without_unused()
+    codes = [code for code, at in enumerate(match_labels(labels.levels, dropped)) if at >= 0]
+    rows = np.isin(labels.codes, codes)
+    if codes:
+        remarks.warn(
+            f"The stratum {listing(labels.levels[code] for code in codes)} had no events in the "
+            f"fit, so the result is missing in {counted(int(rows.sum()))}.",
+            "To predict there, merge it with another stratum and fit again.",
+        )
+    return rows
+
+
+def _as_fitted(value: Value, levels: Sequence[str], complete: BoolArray) -> Labels:
+    labels = as_labels(value)
+    codes = np.where(complete, labels.codes, -1)
+    return onto_levels(Labels(codes, labels.levels, name=labels.name), levels)
+
+
+def _require(nodes: Sequence[Node], evaluator: Evaluator, role: str, advice: str) -> None:
+    names = (part.value for node in nodes for part in node.walk() if part.kind == "name")
+    table = evaluator.table
+    absent = [
+        name for name in dict.fromkeys(names) if name in evaluator.kinds and name not in table
+    ]
+    if absent:
+        raise DataError(
+            f"The new data lack {listing(absent, 12)}, which the model needs for its {role}."
+            f"{suggestion(absent[0], table.names)} Add the column{advice}."
+        )
+
+
+def _given_column(given: Any, table: Table, keyword: str) -> pd.Series:
+    """Read a keyword that is a column name, one value for all rows, or a value for each."""
+    if isinstance(given, str) and given in table:
+        return table.column(given)
+    if isinstance(given, np.ndarray) and given.ndim == 0:
+        given = given[()]
+    if not is_list_like(given):
+        return pd.Series([given]).repeat(len(table))
+    return align(given, table.index, keyword)
+
+
+def _given_variable(
+    node: Node, column: pd.Series, keyword: str, kind: str, evaluator: Evaluator
+) -> Variable:
+    source = f"{keyword}="
+    evaluator.columns[source] = read_column_as(column, keyword, kind)
+    return Variable(node, evaluator.columns[source], (source,))
+
+
+def _refuse_unused(keyword: str) -> DataError:
+    return DataError(f"{keyword}= was given, but the model was fitted without it. Leave it out.")
+
+
+def _strata(recipe: Recipe, given: Any, evaluator: Evaluator, true_zeros: bool) -> Variable | None:
+    nodes, table = tuple(map(parse, recipe.strata)), evaluator.table
+    if not nodes:
+        if given is not None:
+            raise _refuse_unused("strata")
+        return None
+    combined = call_node("strata", nodes)
+
+    def read(part: Any) -> pd.Series:
+        column = _given_column(part, table, "strata")
+        return with_true_zeros(column, "strata", evaluator.remarks) if true_zeros else column
+
+    if given is not None:
+        if isinstance(given, pd.DataFrame):
+            parts = [column for _, column in given.items()]
+        else:
+            parts = list(given) if table.are_columns(given) else [given]
+        if len(parts) != len(nodes) or any(node.kind != "name" for node in nodes):
+            column = read(parts[0] if len(parts) == 1 else given)
+            return _given_variable(combined, column, "strata", "text", evaluator)
+        columns = [read(part) for part in parts]
+        for node, column in zip(nodes, columns, strict=True):
+            table.add(node.value, column)
+    _require(nodes, evaluator, "strata", ", or give strata=")
+    return evaluator.variable(combined)
+
+
+def _offsets(recipe: Recipe, given: Any, evaluator: Evaluator) -> list[Variable]:
+    if given is None:
+        nodes = [parse(text) for text in recipe.offsets]
+        _require(nodes, evaluator, "offset", ", or give offset=")
+        return [evaluator.variable(node) for node in nodes]
+    if not recipe.offsets:
+        raise _refuse_unused("offset")
+    if isinstance(given, str):
+        evaluator.table.require(given)
+    column = _given_column(given, evaluator.table, "offset")
+    return [_given_variable(column_node("offset="), column, "offset", "number", evaluator)]
+
+
+def _groups(
+    recipe: Recipe, given: Any, table: Table, known: pd.Index, outcome: str, remarks: Remarks
+) -> IntArray:
+    name = recipe.group_column
+    if name is not None and given is not None:
+        found = find_groups(_given_column(given, table, "groups"), "groups", known, remarks)
+        if isinstance(given, str) and given not in table and (found < 0).any():
+            warn_of_misspelt_column(given, name, table, remarks)
+        return found
+    if name is not None and name in table:
+        return find_groups(table.column(name), name, known, remarks)
+    if name is not None and len(known) > 1:
+        is_column = name != UNNAMED_GROUPS and recipe.matrix_columns is None
+        nodes = parse(outcome).walk() if is_column else ()
+        columns = [node.value for node in nodes if node.kind == "name"]
+        warn_of_absent_groups(
+            name if is_column else None, known, table, recipe.kinds, columns, remarks
+        )
+    return np.full(len(table), -1, dtype=np.intp)

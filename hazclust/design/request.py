@@ -1,0 +1,123 @@
+"""What the user asked for, by formula or by arrays, with the keywords merged in."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import pandas as pd
+from pandas.api.types import is_list_like
+
+from hazclust._messages import Remarks
+from hazclust.exceptions import FormulaError
+from hazclust.formula.grouping import ONE_GROUPING
+from hazclust.formula.specials import OutcomeNodes, special_arguments
+from hazclust.formula.syntax import Node, column_node, parse
+from hazclust.formula.terms import RightSide
+from hazclust.frames.table import Table, align, as_table, is_frame
+
+UNNAMED_GROUPS = "(groups)"
+
+
+@dataclass(frozen=True)
+class Request:
+    """A model as expressions over the columns of a table."""
+
+    table: Table
+    outcome: OutcomeNodes
+    right: RightSide
+    formula: str | None = None
+    matrix_columns: tuple[str, ...] | None = None
+    matrix_terms: dict[str, list[str]] = field(default_factory=dict)  # of a patsy design
+    context: dict[str, Any] = field(default_factory=dict)  # named constants for the formula
+    has_frailty: bool = True
+    remarks: Remarks = field(default_factory=Remarks)
+
+
+def same_values(first: pd.Series, second: pd.Series) -> bool:
+    """Compare two columns by position, whatever their dtypes."""
+
+    def equal(rows: slice) -> bool:
+        left, right = (c.iloc[rows].reset_index(drop=True) for c in (first, second))
+        return bool(left.equals(right) or left.astype(object).equals(right.astype(object)))
+
+    return equal(slice(20)) and equal(slice(None))
+
+
+def _is_vector(given: Any) -> bool:
+    return bool(is_list_like(given) or hasattr(given, "to_numpy"))
+
+
+def read_keywords(table: Table, groups: Any, strata: Any, offset: Any) -> RightSide:
+    """Turn the keywords into expressions, adding to the table what was given as values."""
+    group = None
+    if groups is not None:
+        if table.are_columns(groups) or is_frame(groups):
+            names = list(groups) if table.are_columns(groups) else as_table(groups).names
+            if len(names) > 1:
+                raise FormulaError(f"groups has {len(names)} columns. {ONE_GROUPING}")
+            groups = groups[names[0]] if is_frame(groups) else names[0]
+        group = _add(groups, table, "groups") if _is_vector(groups) else str(groups)
+        table.require(group)
+    return RightSide(
+        (), _expressions(strata, table, "strata"), _expressions(offset, table, "offset"), group
+    )
+
+
+def _expressions(given: Any, table: Table, keyword: str) -> tuple[Node, ...]:
+    if given is None:
+        return ()
+    if table.are_columns(given):
+        return tuple(map(column_node, dict.fromkeys(given)))
+    if keyword == "strata" and isinstance(given, pd.DataFrame):
+        columns = enumerate((column for _, column in given.items()), 1)
+        return tuple(column_node(_add(c, table, f"strata {j}")) for j, c in columns)
+    if _is_vector(given):
+        return (column_node(_add(given, table, keyword)),)
+    if str(given) in table:
+        return (column_node(str(given)),)
+    if not isinstance(given, str):
+        raise FormulaError(f"{keyword} must be a column name or have a value for each row.")
+    if set(given).isdisjoint("()+-*/:^<>=`$["):
+        table.require(given)
+    node = parse(given)
+    if keyword == "strata" and node.kind == "chain" and node.tags[0] in ("+", "*", ":"):
+        raise FormulaError('For strata of several columns, give a list: strata=["a", "b"].')
+    return special_arguments(node) if node.is_call(keyword) else (node,)
+
+
+def _add(values: Any, table: Table, keyword: str) -> str:
+    """Find a name for a vector, which is also where new rows will be searched for it.
+
+    A computed Series keeps the name of its source: log(data.x) is called x. So a name is
+    trusted only if the table agrees with it or, for labels, has no such column.
+    """
+    column = align(values, table.index, keyword)
+    name = column.name if isinstance(column.name, str) else ""
+    if name in table:
+        if name in table.names and same_values(table.column(name), column):
+            return name
+        name = ""
+    if not name or keyword == "offset":
+        name = f"({keyword})"
+    table.add(name, column)
+    return name
+
+
+def merge(written: RightSide, keywords: RightSide) -> RightSide:
+    """Join the special terms of a formula with the keywords, refusing two that disagree."""
+    if written.group and keywords.group and written.group != keywords.group:
+        raise FormulaError(
+            f"The formula groups by {written.group} and groups= by {keywords.group}, which makes "
+            f"two grouping levels. {ONE_GROUPING}"
+        )
+    if written.strata and keywords.strata and set(written.strata) != set(keywords.strata):
+        raise FormulaError(
+            "The formula and strata= name different strata. Give them once: strata(a, b)."
+        )
+    if written.offsets and keywords.offsets:
+        raise FormulaError("There is an offset in the formula and in offset=. Give it once.")
+    return replace(
+        written,
+        strata=written.strata or keywords.strata,
+        offsets=written.offsets or keywords.offsets,
+        group=keywords.group if written.group is None else written.group,
+    )

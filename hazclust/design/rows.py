@@ -1,0 +1,169 @@
+"""Which rows are used: the subset, and one mask for every missing value."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandas.api.types import infer_dtype
+
+from hazclust._messages import Remarks, counted, listing, rows_at, shorten
+from hazclust._typing import BoolArray
+from hazclust.exceptions import DataError, FormulaError
+from hazclust.formula.evaluator import Evaluator, Variable
+from hazclust.formula.syntax import parse
+from hazclust.frames.columns import read_column
+from hazclust.frames.labels import warn_of_suspect_labels
+from hazclust.frames.table import Table, align, as_series
+from hazclust.frames.values import Labels, Numbers, as_numbers
+
+# These leave a row out by design; any other gap from complete data is a failed calculation.
+_MAY_LEAVE_GAPS = ("cut", "factor", "ordered", "C", "NA", "np.nan")
+
+
+def read_subset(
+    subset: Any, table: Table, remarks: Remarks, context: Mapping[str, Any]
+) -> tuple[BoolArray, BoolArray]:
+    """Mark the rows that a mask, index labels or an expression select, and those left open."""
+    none = np.zeros(len(table), dtype=bool)
+    if subset is None:
+        return ~none, none
+    if isinstance(subset, str):
+        condition = _condition(subset, table, remarks, context)
+    else:
+        column = as_series(list(subset) if isinstance(subset, set) else subset, "subset")
+        if infer_dtype(column.dropna().to_numpy()) != "boolean":
+            return _labelled_rows(column, table.index), none
+        mask = align(subset, table.index, "subset")
+        condition = as_numbers(read_column(mask, "subset", Remarks()))
+    if n_unknown := int(condition.missing.sum()):
+        remarks.note(f"The subset leaves out {counted(n_unknown)} whose condition is missing.")
+    return condition.values == 1, condition.missing
+
+
+def _condition(text: str, table: Table, remarks: Remarks, context: Mapping[str, Any]) -> Numbers:
+    evaluator = Evaluator(table, remarks, context=context)
+    value = evaluator.variable(parse(text)).value
+    if not isinstance(value, Numbers) or value.kind != "logical":
+        raise FormulaError(f"subset must be a condition, such as age >= 65; got {shorten(text)}.")
+    for name, column in evaluator.columns.items():
+        if isinstance(column, Labels):
+            warn_of_suspect_labels(column.without_unused().levels, name, remarks)
+    # Rows that a plain `x %in% c(...)` leaves out for a missing x need no warning.
+    warn_of_missing_as_false(evaluator, value.values == 1)
+    return value
+
+
+def _labelled_rows(labels: pd.Series, index: pd.Index) -> BoolArray:
+    wanted = pd.Index(labels.tolist())
+    if wanted.has_duplicates and (index.is_unique or wanted.isin([0, 1]).all()):
+        raise DataError(
+            f"subset repeats index labels, such as {listing(wanted[wanted.duplicated()], 1)}. "
+            "List each row once; for a mask of 0 and 1, write subset=(mask == 1)."
+        )
+    known = index.unique()
+    positions = known.get_indexer(wanted)
+    if (positions < 0).any():
+        absent = wanted[positions < 0]
+        raise DataError(
+            f"subset has {counted(len(absent), 'label')} not in the index of the data: "
+            f"{listing(absent)}. Give index labels, a boolean mask or a condition."
+        )
+    return np.isin(known.get_indexer(index), positions)
+
+
+def find_gaps(
+    variables: Sequence[Variable],
+    evaluator: Evaluator,
+    considered: BoolArray,
+    known_gaps: Mapping[str, BoolArray] | None = None,
+) -> dict[str, BoolArray]:
+    """Mark, under the name of their cause, the considered rows in which a value is missing."""
+    gaps = dict(known_gaps or {})
+    made: list[tuple[Variable, BoolArray]] = []
+    for variable in variables:
+        missing = variable.value.missing & considered
+        if not missing.any():
+            continue
+        unexplained = missing.copy()
+        for name in variable.sources:
+            cause = evaluator.columns[name].missing & missing
+            unexplained &= ~cause
+            if cause.any():
+                gaps[name] = gaps.get(name, False) | cause
+        if unexplained.any():
+            made.append((variable, unexplained))
+    lost_anyway = union(gaps, len(considered))
+    for variable, rows in made:
+        if (rows := rows & ~lost_anyway).any():
+            _report_made_gaps(variable, rows, evaluator)
+            gaps[variable.node.label] = rows
+    return gaps
+
+
+def union(gaps: Mapping[str, BoolArray], n_rows: int) -> BoolArray:
+    """Mark the rows that have any gap."""
+    rows = np.zeros(n_rows, dtype=bool)
+    for mask in gaps.values():
+        rows |= mask
+    return rows
+
+
+def _inputs(variable: Variable, row: int, evaluator: Evaluator) -> str:
+    shown = []
+    for name in variable.sources:
+        value = evaluator.columns[name]
+        if isinstance(value, Numbers):
+            shown.append(f"{name} = {listing([value.values[row]])}")
+        elif value.codes[row] >= 0:
+            shown.append(f"{name} = {listing([value.levels[value.codes[row]]])}")
+    return ", ".join(shown[:4])
+
+
+def _report_made_gaps(variable: Variable, rows: BoolArray, evaluator: Evaluator) -> None:
+    label = shorten(variable.node.label)
+    example = _inputs(variable, int(rows.argmax()), evaluator)
+    if not any(node.value in _MAY_LEAVE_GAPS for node in variable.node.walk()):
+        raise DataError(
+            f"{label} is undefined in {rows_at(rows, evaluator.table.index)}, where {example}. "
+            "Change the expression, or correct or remove those rows."
+        )
+    # The finding is kept in the summary, so a patient's values go with the advice.
+    evaluator.remarks.warn(
+        f"{label} has no value in {counted(int(rows.sum()))} and counts as missing there.",
+        f"The first has {example}. To keep such rows, cover all values with the levels or "
+        "breaks (see include.lowest=TRUE).",
+    )
+
+
+def refuse_infinite(variables: Sequence[Variable], evaluator: Evaluator, used: BoolArray) -> None:
+    """Refuse an infinity in a row that is used."""
+    for variable in variables:
+        if isinstance(variable.value, Labels):
+            continue
+        infinite = np.isinf(variable.value.values)
+        infinite = (infinite.any(axis=1) if infinite.ndim > 1 else infinite) & used
+        if infinite.any():
+            raise DataError(
+                f"{shorten(variable.node.label)} is infinite in "
+                f"{rows_at(infinite, evaluator.table.index)}, where "
+                f"{_inputs(variable, int(infinite.argmax()), evaluator)}. Correct or remove "
+                "those rows, or change the expression."
+            )
+
+
+def warn_of_missing_as_false(evaluator: Evaluator, used: BoolArray) -> None:
+    """Point out where %in% keeps a row that == would have left missing."""
+    for node, value in evaluator.missing_as_false.items():
+        if count := int((value.missing & used).sum()):
+            evaluator.remarks.warn(
+                f"{value.name} is missing in {counted(count)}, for which {shorten(node.text)} "
+                "is false, as in R.",
+                "To count them as missing, write the condition with == and |.",
+            )
+
+
+def describe_gaps(gaps: Mapping[str, BoolArray]) -> str:
+    """List the causes of missing rows, the commonest first."""
+    counts = sorted(((int(rows.sum()), name) for name, rows in gaps.items()), key=lambda c: -c[0])
+    return listing((f"{name}: {count:,}" for count, name in counts), 12, quote=False)

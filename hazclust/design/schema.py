@@ -1,0 +1,77 @@
+"""The description of a fitted design, which holds no patient's values."""
+
+from copy import deepcopy
+from dataclasses import asdict, dataclass, field, fields
+from typing import Any
+
+import pandas as pd
+
+from hazclust._messages import Remarks
+from hazclust._storage.plain import labels_from_plain, plain_labels
+from hazclust.cohort import NewRows
+from hazclust.design.recipe import Recipe, encode_rows
+
+
+@dataclass(frozen=True, eq=False)
+class Schema:
+    """Names, levels and notes for the reports, and the means to encode new rows."""
+
+    formula: str | None
+    outcome: str
+    event_definition: str
+    names: tuple[str, ...]  # of the design columns
+    terms: dict[str, tuple[int, ...]]  # term label -> its design columns
+    factor_levels: dict[str, tuple[str, ...]]  # the reference first
+    group_name: str | None
+    group_labels: pd.Index
+    strata_name: str | None
+    stratum_labels: tuple[str, ...]
+    variable_names: tuple[str, ...]  # the columns of Cohort.variables
+    categorical_variables: tuple[str, ...]
+    n_dropped: int  # rows outside the subset do not count
+    notes: tuple[str, ...]
+    recipe: Recipe = field(repr=False)
+
+    def encode(
+        self,
+        data: Any,
+        *,
+        groups: Any = None,
+        strata: Any = None,
+        offset: Any = None,
+        marginal: bool = False,
+    ) -> NewRows:
+        """Encode new rows with the levels, centres and knots of the fit.
+
+        ``groups``, ``strata`` and ``offset`` replace the columns named at the fit. Each is a
+        column name, one value for all rows, or a value for each row. An incomplete row has
+        zeros for its design, offset and stratum. ``marginal`` says that the groups will not be
+        used, so that nothing is said of their absence.
+        """
+        labels, remarks = (self.group_labels, self.stratum_labels), Remarks()
+        with remarks.delivered():
+            return encode_rows(
+                self.recipe,
+                *labels,
+                self.outcome,
+                data,
+                remarks,
+                groups=groups,
+                strata=strata,
+                offset=offset,
+                marginal=marginal,
+            )
+
+    def to_state(self) -> dict[str, Any]:
+        """Give the fields as plain values and arrays. Their names are the saved format."""
+        state = {item.name: getattr(self, item.name) for item in fields(self)}
+        state.update(group_labels=plain_labels(self.group_labels), recipe=asdict(self.recipe))
+        return deepcopy(state)
+
+    @classmethod
+    def from_state(cls, state: dict[str, Any]) -> "Schema":
+        """Rebuild the schema that ``to_state`` described."""
+        given = deepcopy(state)
+        given["group_labels"] = labels_from_plain(state["group_labels"])
+        given["recipe"] = Recipe(**given["recipe"])
+        return cls(**given)

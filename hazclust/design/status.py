@@ -1,0 +1,94 @@
+"""Which rows are events. No message here guesses which value means the event."""
+
+import re
+
+import numpy as np
+
+from hazclust._messages import Remarks, counted, listing, show
+from hazclust._typing import BoolArray
+from hazclust.exceptions import DataError
+from hazclust.formula.evaluator import Variable
+from hazclust.frames.values import Labels, Numbers, Value, as_numbers, refuse_spoilt_numbers
+
+_MOST_STATES = 4  # censored, and a few causes
+_MOST_LISTED = 10
+_NAMES_CENSORING = re.compile(r"cnsr|(?:is[._]?)?censored", re.IGNORECASE)
+_ORDER = "The order is Surv(time, status) or Surv(entry, exit, status)."
+
+
+def read_status(status: Variable, in_subset: BoolArray, remarks: Remarks) -> tuple[BoolArray, str]:
+    """Give the events of all rows, and the words that define an event.
+
+    The coding is read from rows that will be dropped too: ones that are left after every 2
+    has gone are still censored.
+    """
+    name = status.node.label
+    try:
+        numbers = as_numbers(status.value)
+    except DataError:
+        if not isinstance(status.value, Labels):
+            raise
+        refuse_spoilt_numbers(status.value)
+        raise _unclear_status(name, status.value) from None
+    event, code = _events(numbers, in_subset)
+    if event is None:
+        raise _unclear_status(name, numbers)
+    if _NAMES_CENSORING.fullmatch(name):
+        remarks.warn(
+            f"{name} = {code} was read as the event, though the name speaks of censoring.",
+            f"Check the coding, and name the event: Surv(time, {name} == value).",
+        )
+    is_condition = numbers.kind == "logical" and status.node.kind != "name"
+    return event, name if is_condition else f"{name} = {code}"
+
+
+def _events(numbers: Numbers, in_subset: BoolArray) -> tuple[BoolArray | None, str]:
+    values = numbers.values
+    if numbers.kind == "logical":
+        return values == 1, "True"
+    zero, one, two, missing = values == 0, values == 1, values == 2, numbers.missing
+    binary = zero | one | missing
+    if binary.all() or (binary[in_subset].all() and zero[in_subset].any()):
+        return one, "1"
+    return (two if (one | two | missing).all() else None), "2"
+
+
+def _tally(value: Value) -> list[tuple[object, int]]:
+    if isinstance(value, Labels):
+        codes, counts = np.unique(value.codes[~value.missing], return_counts=True)
+        return [(value.levels[code], int(n)) for code, n in zip(codes, counts, strict=True)]
+    values, counts = np.unique(value.values[~value.missing], return_counts=True)
+    return list(zip(values.tolist(), counts.tolist(), strict=True))
+
+
+def _unclear_status(name: str, value: Value) -> DataError:
+    if value.kind == "date":
+        return DataError(f"{name} holds dates, where the status belongs. {_ORDER}")
+    tally = _tally(value)
+    shown = listing((f"{show(v)} ({counted(n)})" for v, n in tally), _MOST_LISTED, quote=False)
+    is_time = isinstance(value, Numbers) and len(tally) > _MOST_LISTED
+    return DataError(
+        f"{name} has the values {shown}, so it is not clear which is the event. Code it as 0/1, "
+        "False/True or 1/2 (2 is the event), or write a condition with the value that means the "
+        f"event in your data: Surv(time, {name} == value)."
+        + (f" If {name} is a time, it is in the place of the status. {_ORDER}" if is_time else "")
+    )
+
+
+def refuse_swapped(times: list[Variable], status: Variable) -> None:
+    """Refuse a status with the many values of a time, beside a time with the few of a status."""
+    if not isinstance(status.value, Numbers) or status.value.kind != "number":
+        return
+    values = status.value.values
+    if (np.isin(values, (0, 1, 2)) | np.isnan(values)).all():
+        return
+    n_values = len(_tally(status.value))
+    for time in reversed(times):
+        states = [state for state, _ in _tally(time.value)]
+        is_origin = time is not times[-1] and states == [0]
+        if 0 < len(states) <= _MOST_STATES < n_values and not is_origin:
+            raise DataError(
+                f"{time.node.label} and {status.node.label} seem to be swapped: the time, "
+                f"{time.node.label}, is only ever {listing(states)}, and the status, "
+                f"{status.node.label}, has {n_values:,} different values. {_ORDER}"
+            )

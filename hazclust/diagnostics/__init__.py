@@ -1,0 +1,1 @@
+"""Checks of the model, and descriptions of the clusters."""

@@ -1,0 +1,48 @@
+"""Harrell's concordance, in O(N log N)."""
+
+import numpy as np
+
+from hazclust._typing import FloatArray, IntArray
+from hazclust.cohort import Cohort
+from hazclust.estimation.risk_sets import RiskSets
+from hazclust.graph.ranking import Ranking
+
+
+def concordance(cohort: Cohort, scores: FloatArray) -> float:
+    """Return the share of comparable pairs in which the higher score had the earlier event.
+
+    An event is compared with the rows of its stratum then at risk, except other events at the
+    same time. Equal scores count a half.
+    """
+    ranking = Ranking.of(scores)
+    all_ranks = ranking.by_patient(np.arange(len(ranking.values)))
+    agreeing = pairs = 0.0
+    for rows, sets in RiskSets.by_stratum(cohort):
+        ranks, time = all_ranks[rows], sets.stop[sets.event] - 1
+        # Those who outlast an event's time, less those who have not yet entered by it.
+        for sign, until in ((1, sets.stop - sets.event), (-1, sets.first)):
+            order = np.argsort(-until)
+            count = np.searchsorted(-until[order], -time)
+            lower, equal = _count_in_prefixes(ranks[order], count, ranks[sets.event])
+            agreeing += sign * (lower + equal / 2)
+            pairs += sign * count.sum()
+    return float(agreeing / pairs) if pairs else np.nan
+
+
+def _count_in_prefixes(values: IntArray, lengths: IntArray, targets: IntArray) -> tuple[int, int]:
+    """Count the values below and equal to each target in values[:length], summed over targets.
+
+    Going down the bits, the values are split stably by each bit, and every query keeps the range
+    of those that match its target so far (a wavelet matrix).
+    """
+    start, stop, below = np.zeros_like(lengths), lengths, 0
+    for bit in reversed(range(int(values.max()).bit_length())):
+        is_zero = (values >> bit) & 1 == 0
+        zeros = np.r_[0, np.cumsum(is_zero)]
+        wants_one = (targets >> bit) & 1 == 1
+        below += int((zeros[stop] - zeros[start])[wants_one].sum())
+        start, stop = (
+            np.where(wants_one, zeros[-1] + end - zeros[end], zeros[end]) for end in (start, stop)
+        )
+        values = np.r_[values[is_zero], values[~is_zero]]
+    return below, int((stop - start).sum())

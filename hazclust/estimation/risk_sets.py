@@ -1,0 +1,81 @@
+"""Who is at risk at each event time, and the estimates that need nothing more."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import special
+
+from hazclust._typing import BoolArray, FloatArray, IntArray
+from hazclust.cohort import Cohort
+from hazclust.inference.chi_square import quadratic_form
+
+
+class RiskSets:
+    """Rows at risk in (entry, exit], seen at the distinct event times."""
+
+    def __init__(self, entry: FloatArray | None, exit: FloatArray, event: BoolArray):
+        self.event = event
+        self.times, self.deaths = np.unique(exit[event], return_counts=True)
+        # A row is at risk at times[first:stop].
+        self.stop = np.searchsorted(self.times, exit, side="right")
+        self.first = np.zeros_like(self.stop)
+        if entry is not None:
+            self.first = np.searchsorted(self.times, entry, side="right")
+
+    @classmethod
+    def of_rows(cls, cohort: Cohort, rows: IntArray | BoolArray) -> RiskSets:
+        entry = None if cohort.entry is None else cohort.entry[rows]
+        return cls(entry, cohort.exit[rows], cohort.event[rows])
+
+    @classmethod
+    def by_stratum(cls, cohort: Cohort) -> Iterator[tuple[IntArray, RiskSets]]:
+        stratum = cohort.stratum_or_zero
+        for code in np.unique(stratum[cohort.event]):
+            rows = np.flatnonzero(stratum == code)
+            yield rows, cls.of_rows(cohort, rows)
+
+    def total(self, weights: FloatArray | BoolArray | None = None) -> FloatArray:
+        """Sum a value of the rows over those at risk, for each time."""
+        size = len(self.times) + 1
+        change = np.bincount(self.stop, weights, size) - np.bincount(self.first, weights, size)
+        return np.cumsum(change[::-1])[::-1][1:]
+
+    def while_at_risk(self, by_time: FloatArray) -> FloatArray:
+        """Sum a value of the times over those at which it is at risk, for each row."""
+        running = np.r_[0, np.cumsum(by_time)]
+        return running[self.stop] - running[self.first]
+
+    def kaplan_meier(self) -> FloatArray:
+        return np.cumprod(1 - self.deaths / self.total())
+
+    def nelson_aalen(self) -> FloatArray:
+        return np.cumsum(self.deaths / self.total())
+
+
+def log_rank(cohort: Cohort, labels: IntArray, n_labels: int) -> tuple[FloatArray, float]:
+    """Return each label's expected events and the log-rank p-value, within any strata."""
+    expected, variance = np.zeros(n_labels), np.zeros((n_labels, n_labels))
+    for rows, sets in RiskSets.by_stratum(cohort):
+        at_risk = sets.total()
+        shares = np.array([sets.total(labels[rows] == i) for i in range(n_labels)]) / at_risk
+        weight = sets.deaths * (at_risk - sets.deaths) / np.maximum(at_risk - 1, 1)
+        expected += shares @ sets.deaths
+        variance += np.diag(shares @ weight) - (shares * weight) @ shares.T
+    excess = np.bincount(labels[cohort.event], minlength=n_labels) - expected
+    statistic, df, _ = quadratic_form(excess, variance, 1e-9)
+    return expected, float(special.chdtrc(df, statistic)) if df else 1.0
+
+
+def trend_scores(cohort: Cohort, values: FloatArray) -> FloatArray:
+    """Return each row's part in the log-rank score for a trend in `values`: ∫ (z − z̄) dM."""
+    scores = np.zeros(len(values))
+    for rows, sets in RiskSets.by_stratum(cohort):
+        own, at_risk = values[rows], sets.total()
+        mean, hazard = sets.total(own) / at_risk, sets.deaths / at_risk
+        observed = sets.event * (own - mean[sets.stop - 1])
+        scores[rows] = (
+            observed - own * sets.while_at_risk(hazard) + sets.while_at_risk(mean * hazard)
+        )
+    return scores

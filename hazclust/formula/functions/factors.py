@@ -1,0 +1,168 @@
+"""The functions of the formula language that make and change factors."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from hazclust._limits import check_level_count
+from hazclust._messages import counted, listing, shorten, show
+from hazclust.exceptions import DataError
+from hazclust.formula.functions.calls import Call, Function
+from hazclust.formula.level_order import resting_on, with_first
+from hazclust.formula.syntax import match_arguments
+from hazclust.frames.labels import match_labels, parse_number
+from hazclust.frames.values import Labels, Numbers, Value, as_numbers, make_labels, recode
+
+_TREATMENT = ("Treatment", "contr.treatment", "treatment")
+
+
+def onto_levels(x: Labels, levels: Sequence[str]) -> Labels:
+    """Recode new rows to the levels of the fit, refusing any other."""
+    positions = match_labels(x.levels, levels)
+    codes = recode(x.codes, positions)
+    unseen = (codes < 0) & ~x.missing
+    if unseen.any():
+        labels = [x.levels[code] for code in np.unique(x.codes[unseen])]
+        raise DataError(
+            f"{x.name} has {listing(labels)} in {counted(int(unseen.sum()))}, a level never seen "
+            f"in the fit, whose levels are {listing(levels, 12)}. Recode or remove those rows."
+        )
+    return replace(x, codes=codes, levels=tuple(levels))
+
+
+def _fitted_levels(call: Call, x: Labels) -> Labels:
+    """Fix the levels, for a result that depends on their positions."""
+    check_level_count(len(x.levels), x.name)
+    call.use_positions(x)
+    return onto_levels(x, call.remember(lambda: list(x.levels)))
+
+
+def _on_listed_levels(call: Call, x: Labels, levels: list[str]) -> Labels:
+    """Make missing the labels that the fit met and the user did not list."""
+
+    def unlisted() -> list[str]:
+        check_level_count(len(x.levels), x.name)
+        return [x.levels[i] for i, at in enumerate(match_labels(x.levels, levels)) if at < 0]
+
+    return onto_levels(x, [*levels, *call.remember(unlisted)]).with_levels(levels)
+
+
+def _factor(call: Call) -> Labels:
+    x = call.factor()
+    if "levels" in call:
+        levels = call.texts("levels")
+        if len(set(levels)) < len(levels):
+            call.fail("a level is listed twice")
+        x = resting_on(_on_listed_levels(call, x, levels), ())
+    elif "labels" in call:
+        x = _fitted_levels(call, x.without_unused())
+    elif not call.node.is_call("as.factor", "as.ordered"):
+        x = x.without_unused()
+    if "labels" in call:
+        labels = call.texts("labels")
+        if len(labels) == 1 < len(x.levels):  # R numbers a lone label
+            labels = [f"{labels[0]}{place}" for place in range(1, len(x.levels) + 1)]
+        if len(labels) != len(x.levels):
+            call.fail(f"it has {counted(len(labels), 'label')} for the levels {listing(x.levels)}")
+        x = make_labels(x.codes, labels, "ordered" if x.kind == "ordered" else "factor")
+    ordered = call.flag("ordered", x.kind == "ordered" or call.node.value.endswith("ordered"))
+    return replace(x, kind="ordered" if ordered else "factor")
+
+
+def _with_reference(call: Call, x: Labels, name: str, *, number_is_position: bool) -> Labels:
+    if not call.evaluator.fitting:
+        return x  # new rows are matched to the fitted levels by label
+    label = call.text(name)
+    position = match_labels([label], x.levels)[0]
+    if number_is_position and call.value(name).kind == "number":
+        call.use_positions(x)
+        by_label, position = position, call.integer(name, -(2**53)) - 1
+        if not 0 <= position < len(x.levels):
+            call.fail(
+                f"as in R, a number is a position from 1 to {len(x.levels)}; put a label in "
+                f"quotes, as in {name}={show(label)}"
+            )
+        if by_label not in (-1, position):
+            call.evaluator.remarks.warn(
+                f"In {shorten(call.node.text)}, {label} is a position, as in R, so the reference "
+                f"level is {show(x.levels[position])}.",
+                f"For the level {label}, write {name}={show(label)}.",
+            )
+    if position < 0:
+        call.fail(f"{show(label)} is not one of the levels {listing(x.levels, 12)}")
+    return with_first(x, x.levels[position])
+
+
+def _relevel(call: Call) -> Value:
+    x = replace(call.factor(), kind="factor")
+    return _with_reference(call, x, "ref", number_is_position=True)
+
+
+def _categorical(call: Call) -> Value:
+    """C(), as patsy, formulaic and R have it, with treatment contrasts only."""
+    x = _factor(call)
+    contrast = call.arguments.get("contr")
+    if contrast is not None:
+        if contrast.kind not in ("name", "call") or contrast.value not in _TREATMENT:
+            call.fail('only treatment contrasts are supported, as in C(x, Treatment("a"))')
+        if contrast.kind == "call":
+            given = match_arguments(contrast, ("reference", "*", "base"))
+            if contrast.value != "Treatment" and any(n.kind != "string" for n in given.values()):
+                call.fail('name the reference level in quotes, as in C(x, Treatment("a"))')
+            call.arguments.update(given)
+    if "reference" in call:
+        return _with_reference(call, x, "reference", number_is_position=False)
+    return _with_reference(call, x, "base", number_is_position=True) if "base" in call else x
+
+
+def _gives_positions(call: Call, x: Labels) -> bool:
+    """As in R, a factor gives its positions; but ifelse() passes on labels, numbers included."""
+    if not call.evaluator.fitting:
+        return call.node.text in call.evaluator.fitted
+    source = call.arguments["x"]
+    while source.is_call("I"):
+        source = source.children[0]
+    if source.is_call("ifelse", "where") and _are_mostly_numbers(x.without_unused().levels):
+        return False
+    return x.kind != "text"
+
+
+def _are_mostly_numbers(levels: Sequence[str]) -> bool:
+    return 2 * sum(parse_number(level) is not None for level in levels) >= len(levels)
+
+
+def _warn_of_positions(call: Call, x: Labels) -> None:
+    spelt = [parse_number(level) for level in x.levels]
+    if not _are_mostly_numbers(x.levels) or spelt == list(range(1, len(spelt) + 1)):
+        return
+    words = [level for level, number in zip(x.levels, spelt, strict=True) if number is None]
+    first = f"recode {listing(words)} as numbers or as missing, and " if words else ""
+    call.evaluator.remarks.warn(
+        f"As in R, {shorten(call.node.text)} numbers the levels {listing(x.levels)} "
+        "as 1, 2, and so on.",
+        f"For their own values, {first}write as.numeric(as.character(x)).",
+    )
+
+
+def _as_numeric(call: Call) -> Value:
+    x = call.value()
+    if isinstance(x, Labels) and _gives_positions(call, x):
+        x = _fitted_levels(call, call.evaluator.with_its_sorting(x))
+        values = x.spread(np.arange(1.0, len(x.levels) + 1))
+        if call.evaluator.fitting:
+            _warn_of_positions(call, x)
+    else:
+        values = as_numbers(x).values
+    whole = call.node.value == "as.integer"
+    return Numbers(np.trunc(values) if whole else values, per_row=x.per_row)
+
+
+FACTOR_FUNCTIONS = {
+    **dict.fromkeys(("as.factor", "as.ordered", "droplevels"), Function(_factor)),
+    **dict.fromkeys(("as.numeric", "as.double", "as.integer"), Function(_as_numeric)),
+    "factor": Function(_factor, ("x", "levels", "labels", "*", "ordered")),
+    "ordered": Function(_factor, ("x", "levels", "labels")),
+    "relevel": Function(_relevel, ("x", "ref")),
+    "C": Function(_categorical, ("x", "contr", "*", "levels", "base")),
+}

@@ -1,0 +1,137 @@
+"""Rules about text: how values are spelt as labels, and which labels are numbers or alike."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+from decimal import Decimal
+
+import numpy as np
+
+from hazclust._messages import Remarks, listing
+from hazclust._typing import FloatArray
+
+LOGICAL_LEVELS = ("False", "True")
+_TRUTH = {"false": 0.0, "true": 1.0, "0": 0.0, "1": 1.0}
+_MISSING_CODE = re.compile(r"\.[a-z]?|#?n/a|na|<na>|nan|null|\?")
+_NUMBER_FOR_PEOPLE = re.compile(r"[-+−($€£\s]*[.,]?\d[\d.,'’\s]*(?:[eE][-+]?\d+)?[-)%$€£\s]*")
+_STARTS_WITH_NUMBER = re.compile(r"[-+−<>=≤≥~$€£\s]*[.,]?\d")
+_MOST_CODES = 12  # a scale such as 1, 2, 3a, 3b, 4 has no more
+_SAMPLE = 5_000  # labels that are enough to judge a column by
+_MOST_BANDS = 30  # nor have bands such as 0-4, 5-9, ...
+
+
+def label_of(value: object) -> str:
+    """Spell a value so that 3, 3.0 and "3" agree."""
+    if isinstance(value, str):
+        return str(value)
+    if isinstance(value, bytes):
+        return value.decode(errors="backslashreplace")
+    if isinstance(value, float | np.floating | Decimal):
+        number = float(value)
+        if math.isfinite(number) and abs(number) < 1e20 and value == int(value):
+            return str(int(value))
+        return f"{number:.15g}"
+    return str(value)
+
+
+def parse_numbers(labels: Sequence[str]) -> FloatArray | None:
+    """Read labels as numbers, if all of them are."""
+    try:
+        numbers = np.fromiter(map(float, labels), float, len(labels))
+    except ValueError:
+        return None
+    # Python would read the label 1_2 as twelve.
+    return None if "_" in "".join(labels) else numbers
+
+
+def parse_logicals(labels: Sequence[str]) -> FloatArray | None:
+    """Read labels as 0 and 1, if all of them are spellings of false and true."""
+    try:
+        return np.array([_TRUTH[label.strip().casefold()] for label in labels])
+    except KeyError:
+        return None
+
+
+def parse_number(label: str) -> float | None:
+    """Read one label as a number, if it is one."""
+    try:
+        return None if "_" in label else float(label)
+    except ValueError:
+        return None
+
+
+def match_labels(labels: Iterable[str], known: Sequence[str]) -> list[int]:
+    """Find each label in ``known``, else the one label there of the same value, else -1."""
+    exact = {label: position for position, label in enumerate(known)}
+    labels = list(labels)
+    by_value: dict[object, int] = {}
+    if any(label not in exact for label in labels):
+        for position, label in enumerate(known):
+            key = _value_key(label)
+            by_value[key] = -1 if key in by_value else position
+    return [
+        exact[label] if label in exact else by_value.get(_value_key(label), -1) for label in labels
+    ]
+
+
+def _value_key(label: str) -> object:
+    number = parse_number(label)
+    if number is not None and abs(number) < 2**53:
+        return number
+    return _TRUTH.get(label.casefold(), label)
+
+
+def is_spoilt_numbers(labels: Sequence[str], *, declared: bool) -> bool:
+    """Tell a measurement with some unreadable values from a set of categories."""
+    if parse_numbers(labels) is not None:
+        return False
+    labels = labels[:: len(labels) // _SAMPLE + 1]
+    n_numeric = sum(bool(_STARTS_WITH_NUMBER.match(label)) for label in labels)
+    if len(labels) > _MOST_BANDS and 2 * n_numeric > len(labels):
+        return True
+    if declared:
+        return False
+    words = [label for label in labels if parse_number(label) is None]
+    if any(_NUMBER_FOR_PEOPLE.fullmatch(word) for word in words):
+        return True
+    if len(words) == len(labels):
+        return False
+    return len(labels) > _MOST_CODES or not all(re.search(r"\d", word) for word in words)
+
+
+def _folded(label: str) -> str:
+    if not label.isascii():
+        letters = unicodedata.normalize("NFKD", label)
+        label = "".join(c for c in letters if unicodedata.category(c) not in ("Mn", "Cf"))
+    return "".join(label.casefold().split())
+
+
+def look_alike_key(label: str) -> object:
+    """Reduce a label to what remains without case, spaces, accents and leading zeros."""
+    folded = _folded(label)
+    return folded if folded[:1].isalpha() else _value_key(folded)
+
+
+def first_in_dictionary(labels: Sequence[str]) -> str:
+    """Find the label that R would sort first in most locales: signs, digits, then letters."""
+    return min(labels, key=lambda label: [(c.isalnum(), c) for c in _folded(label)])
+
+
+def warn_of_suspect_labels(labels: Sequence[str], name: str, remarks: Remarks) -> None:
+    """Warn of labels that look like one another, or like a code for a missing value."""
+    families: dict[object, list[str]] = {}
+    for label in labels:
+        families.setdefault(look_alike_key(label), []).append(label)
+    alike = [listing(family) for family in families.values() if len(family) > 1]
+    if alike:
+        remarks.warn(
+            f"{name} has labels that look alike but count as different: {'; '.join(alike[:5])}.",
+            "If they mean the same, give them one spelling.",
+        )
+    codes = [label for label in labels if _MISSING_CODE.fullmatch(label.strip().casefold())]
+    if codes:
+        remarks.warn(
+            f"{name} has {listing(codes)}, which counts as a label and not as a missing value.",
+            "If it means missing, read the file with na_values=.",
+        )

@@ -1,0 +1,156 @@
+"""Likelihood-ratio tests, always between the fits without the penalty."""
+
+from typing import NamedTuple, NoReturn
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from hazclust._typing import IntArray
+from hazclust.cohort import Cohort
+from hazclust.estimation.fit import Fit
+from hazclust.exceptions import HazClustError
+from hazclust.families import Baseline
+from hazclust.resampling.subsets import take_rows
+
+_SPECIAL_CASES = {
+    "exponential": {"weibull", "gompertz", "piecewise", "spline"},
+    "lognormal": {"logskewnormal"},
+}
+
+
+class LikelihoodRatioTest(NamedTuple):
+    """The result of a likelihood-ratio test.
+
+    Attributes
+    ----------
+    statistic : float
+        Twice the gain in log-likelihood.
+    pvalue : float
+        From χ² with `df` degrees of freedom. Where the smaller model has no frailty and the larger
+        has, from the 50:50 mixture of χ² with `df` and ``df - 1``.
+    df : int
+        The number of parameters gained.
+    """
+
+    statistic: float
+    pvalue: float
+    df: int
+
+
+def frailty_test(fit: Fit) -> LikelihoodRatioTest:
+    """Test θ = 0."""
+    if not fit.specification.has_frailty:
+        raise HazClustError('There is no theta to test with frailty="none". Fit a frailty.')
+    if not fit.can_test_frailty:
+        raise HazClustError(
+            "The test needs the maximum likelihood with and without the frailty, and one of them "
+            "was not found. Try another baseline, or raise maxiter_inner."
+        )
+    return _test(fit.unpenalised_loglike - fit.loglike_without_frailty, 1, on_boundary=True)
+
+
+def nested_test(
+    larger: Fit, larger_rows: Cohort, smaller: Fit, smaller_rows: Cohort
+) -> LikelihoodRatioTest:
+    """Test the smaller model against the larger, having checked that it is a special case."""
+    if not (larger.found_maximum and smaller.found_maximum):
+        raise HazClustError("A likelihood-ratio test needs two fits that reached their maximum.")
+    smaller_rows = _in_order_of(larger_rows, smaller_rows)
+    df = len(larger.names) - len(smaller.names)
+    if df < 0:
+        raise HazClustError("Call compare_lr_test on the larger model, and pass it the smaller.")
+    if df == 0:
+        _refuse("they have the same number of parameters")
+    _check_frailties(larger, larger_rows, smaller, smaller_rows)
+    _check_baselines(larger, larger_rows, smaller, smaller_rows)
+    _check_covariates(larger, larger_rows, smaller_rows)
+    on_boundary = larger.specification.has_frailty and not smaller.specification.has_frailty
+    return _test(larger.unpenalised_loglike - smaller.unpenalised_loglike, df, on_boundary)
+
+
+def _test(gain: float, df: int, on_boundary: bool) -> LikelihoodRatioTest:
+    statistic = max(2 * gain, 0.0)
+    pvalue = special.chdtrc(df, statistic)
+    if on_boundary and statistic > 0:
+        pvalue = (pvalue + (special.chdtrc(df - 1, statistic) if df > 1 else 0.0)) / 2
+    return LikelihoodRatioTest(float(statistic), float(pvalue), df)
+
+
+def _refuse(reason: str) -> NoReturn:
+    raise HazClustError(f"The models are not nested: {reason}. Compare them by aic or bic.")
+
+
+def _in_order_of(first: Cohort, second: Cohort) -> Cohort:
+    n_first, n_second = len(first.exit), len(second.exit)
+    same = n_first == n_second
+    if same and not first.index.equals(second.index):
+        same = second.index.is_unique and bool(first.index.isin(second.index).all())
+        if same:
+            second = take_rows(second, second.index.get_indexer(first.index))
+    if same:
+        same = np.array_equal(
+            [first.entry_or_zero, first.exit, first.event],
+            [second.entry_or_zero, second.exit, second.event],
+        )
+    if not same:
+        raise HazClustError(
+            f"The models were fitted to different rows or outcomes ({n_first:,} and {n_second:,} "
+            "rows), so their likelihoods cannot be compared. Drop the rows with missing values "
+            "first, and fit both to the same frame."
+        )
+    return second
+
+
+def _determines(finer: IntArray, coarser: IntArray) -> bool:
+    return bool((pd.Series(coarser).groupby(finer).nunique() == 1).all())
+
+
+def _check_frailties(larger: Fit, larger_rows: Cohort, smaller: Fit, smaller_rows: Cohort) -> None:
+    outer, inner = larger.specification, smaller.specification
+    if not inner.has_frailty:
+        return
+    if inner.frailty.name != outer.frailty.name:
+        _refuse(f"the frailties are {outer.frailty.name} and {inner.frailty.name}")
+    groups = larger_rows.group, smaller_rows.group
+    if not (_determines(*groups) and _determines(*groups[::-1])):
+        _refuse("their groups differ")
+    if inner.left_truncation != outer.left_truncation:
+        _refuse("only one has left_truncation=True")
+
+
+def _check_baselines(larger: Fit, larger_rows: Cohort, smaller: Fit, smaller_rows: Cohort) -> None:
+    strata = larger_rows.stratum_or_zero, smaller_rows.stratum_or_zero
+    if not _determines(*strata):
+        _refuse("the smaller model has strata that the larger lacks")
+    for outer, inner in np.unique(strata, axis=1).T:
+        general = larger.specification.baselines[outer]
+        special_case = smaller.specification.baselines[inner]
+        if not _contains(general, special_case):
+            knots = " with these knots" if general.name == special_case.name else ""
+            _refuse(f"the {special_case.name} baseline is no case of the {general.name}{knots}")
+
+
+def _contains(general: Baseline, special_case: Baseline) -> bool:
+    if general.name != special_case.name:
+        return general.name in _SPECIAL_CASES.get(special_case.name, ())
+    return set(special_case.knots) <= set(general.knots)
+
+
+def _check_covariates(larger: Fit, larger_rows: Cohort, smaller_rows: Cohort) -> None:
+    offsets = [0 * r.exit if r.offset is None else r.offset for r in (larger_rows, smaller_rows)]
+    needed = np.column_stack([smaller_rows.design, offsets[1] - offsets[0]])
+    available = larger_rows.design
+    size = np.linalg.norm(needed - needed.mean(0), axis=0) + 1e-6 * np.linalg.norm(needed, axis=0)
+    if larger.specification.baselines[0].multipliers:
+        # Each stratum's baseline absorbs a constant.
+        strata = larger_rows.stratum_or_zero
+        needed, available = (
+            columns - pd.DataFrame(columns).groupby(strata).transform("mean").to_numpy()
+            if columns.size
+            else columns
+            for columns in (needed, available)
+        )
+    basis = np.linalg.qr(available)[0]
+    if (np.linalg.norm(needed - basis @ (basis.T @ needed), axis=0) > 1e-6 * size).any():
+        _refuse("the smaller model has a term or an offset that the larger cannot express")

@@ -1,1 +1,0 @@
-"""Statistics computed from a fit: tests, intervals, predictions, diagnostics, resampling."""

@@ -1,0 +1,94 @@
+"""Survival and restricted mean survival if everyone had each value of an exposure."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hazclust._arguments import check_alpha
+from hazclust.design.recipe import level_positions
+from hazclust.design.schema import Schema
+from hazclust.estimation.fit import Fit
+from hazclust.exceptions import HazClustError
+from hazclust.inference.estimates import normal_quantile
+from hazclust.prediction.forecast import Forecast, Quantity
+from hazclust.prediction.predictions import cumulative_hazard, read_times, share_scale
+from hazclust.prediction.restricted_mean import restricted_means
+
+_MOST_DEFAULT_VALUES = 10
+
+
+def standardize(
+    fit: Fit,
+    schema: Schema,
+    variables: pd.DataFrame,
+    exposure: str,
+    values: Sequence[Any] | None,
+    times: Any,
+    which: str,
+    alpha: float,
+) -> pd.DataFrame:
+    """Average over the rows' other covariates and the population of groups, for each value."""
+    z, points = normal_quantile(check_alpha(alpha)), read_times(times, which)
+    if exposure not in variables.columns:
+        raise HazClustError(
+            f"The exposure must be a column that the model uses: one of "
+            f"{', '.join(map(str, variables.columns))}; got {exposure!r}."
+        )
+    values = _default_values(schema, variables[exposure]) if values is None else values
+    values = list(values) if np.ndim(values) else [values]
+    if not values or pd.isna(values).any() or len(set(values)) < len(values):
+        raise HazClustError(f"values must be different values of {exposure}; got {values!r}.")
+
+    tables, reference = [], None
+    for value in values:
+        changed = variables.copy()
+        changed[exposure] = value
+        rows = schema.encode(changed, marginal=True)
+        if not rows.complete.all():
+            raise HazClustError(f"The formula gives no value at {exposure} = {value!r}.")
+        with np.errstate(all="ignore"):
+            means = _mean_curve(Forecast(fit, rows, True, True), points, which)
+            scale = share_scale(fit, means, points if which == "rmst" else np.ones(len(points)))
+        curve = Quantity(*(np.concatenate(part, axis=-1) for part in zip(*means, strict=True)))
+        reference = reference or curve
+        difference = Quantity(curve.value - reference.value, curve.gradient - reference.gradient)
+        error = difference.standard_error(fit.covariance)
+        lower, upper = scale.interval(alpha)
+        columns = {
+            "estimate": curve.value,
+            "se": curve.standard_error(fit.covariance),
+            "lower": lower[0],
+            "upper": upper[0],
+            "difference": difference.value,
+            "difference_se": error,
+            "difference_lower": difference.value - z * error,
+            "difference_upper": difference.value + z * error,
+        }
+        tables.append(pd.DataFrame(columns, pd.Index(points, name="time")))
+    return pd.concat(tables, keys=values, names=[exposure])
+
+
+def _mean_curve(forecast: Forecast, points: np.ndarray, which: str) -> list[Quantity]:
+    def mean_survival(time: float) -> Quantity:
+        cumulative = cumulative_hazard(forecast, time)
+        survival = np.exp(-cumulative.value)
+        gradient = -(cumulative.gradient @ survival) / len(survival)
+        return Quantity(survival.mean(keepdims=True), gradient[:, None])
+
+    if which == "rmst":
+        return restricted_means(forecast.fit, mean_survival, points)
+    return [mean_survival(time) for time in points]
+
+
+def _default_values(schema: Schema, column: pd.Series) -> list[Any]:
+    """Return the values that occur, in the order of the factor's levels where it is one."""
+    values = column.dropna().drop_duplicates().sort_values().tolist()
+    if len(values) > _MOST_DEFAULT_VALUES and column.name not in schema.categorical_variables:
+        raise HazClustError(
+            f"{column.name} takes {len(values):,} values. Say which to compare, as in "
+            f"values=[{values[len(values) // 4]!r}, {values[3 * len(values) // 4]!r}]."
+        )
+    positions = level_positions(schema.recipe, pd.DataFrame({column.name: values}))
+    return [values[i] for i in np.argsort(positions, kind="stable")]

@@ -1,0 +1,195 @@
+"""The bootstrap over whole groups."""
+
+import copy
+from collections import Counter
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from hazclust._arguments import check_alpha, check_count, check_seed
+from hazclust._typing import FloatArray, IntArray
+from hazclust.estimation.fit import Assignment, Fit, infinite_coefficients, refit
+from hazclust.estimation.likelihood import Likelihood
+from hazclust.exceptions import (
+    ConvergenceWarning,
+    DataError,
+    FitError,
+    HazClustError,
+    LimitError,
+    _warn,
+)
+from hazclust.resampling.jobs import run_jobs
+from hazclust.resampling.stability import agreement, clusters_of_a_repeat
+from hazclust.resampling.subsets import take_rows
+
+MAX_RESAMPLES = 100_000
+MAX_RESAMPLED_ROWS = 4_000_000_000  # each resample keeps a byte for each row's cluster
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class BootstrapResults:
+    """The outcome of `HazClustResults.bootstrap`.
+
+    Attributes
+    ----------
+    params : pandas.Series
+        The estimates from the data themselves.
+    replicates : pandas.DataFrame
+        The estimates from each resample whose fit converged to finite coefficients.
+    stability : pandas.Series or None
+        For each cluster, the mean Jaccard overlap of its patients with those who would be in the
+        cluster of the same number if the study were repeated in the same groups. Each repeat takes
+        a resample's estimates, and draws the groups' events afresh. 1 is perfectly stable.
+    membership : pandas.DataFrame or None
+        For each patient, the share of those repeats that put them in each cluster.
+    failures : pandas.Series
+        How many resamples were left out, by reason.
+    """
+
+    params: pd.Series
+    replicates: pd.DataFrame
+    stability: pd.Series | None
+    membership: pd.DataFrame | None
+    failures: pd.Series
+    # By coefficient, the −∞ or ∞ of each resample that was left out for it.
+    _infinite: dict[str, list[float]] | None = None
+
+    @property
+    def bse(self) -> pd.Series:
+        """The standard deviation of each parameter over the resamples."""
+        return self.replicates.std()
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return percentile intervals, with the bounds in columns 0 and 1 as in statsmodels.
+
+        Resamples in which a coefficient was infinite count toward its interval.
+        """
+        half = check_alpha(alpha) / 2
+        bounds = self.replicates.quantile([half, 1 - half]).T.set_axis([0, 1], axis=1)
+        for name, infinite in (self._infinite or {}).items():
+            values = np.r_[self.replicates[name], infinite]
+            bounds.loc[name] = np.quantile(values, [half, 1 - half], method="inverted_cdf")
+        return bounds
+
+    def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return ``estimate``, ``se``, ``lower`` and ``upper`` for each parameter."""
+        bounds = self.conf_int(alpha)
+        columns = {"estimate": self.params, "se": self.bse, "lower": bounds[0], "upper": bounds[1]}
+        return pd.DataFrame(columns)
+
+    def __repr__(self) -> str:
+        parts = [
+            f"Bootstrap over groups: {len(self.replicates)} resamples, "
+            f"{self.failures.sum()} more left out",
+            self.summary_frame().to_string(float_format="{:.4g}".format),
+        ]
+        parts += [f"Left out {count}: {reason}" for reason, count in self.failures[:3].items()]
+        if self.stability is not None:
+            parts.append(self.stability.to_frame().round(3).to_string())
+        return "\n\n".join(parts)
+
+
+class _Replicate(NamedTuple):
+    working: FloatArray
+    infinite: dict[int, float]
+    labels: IntArray | None  # of the original patients
+
+
+def bootstrap(
+    fit: Fit,
+    likelihood: Likelihood,
+    assignment: Assignment,
+    nrep: int,
+    seed: Any,
+    n_jobs: int | None,
+    progress: bool,
+) -> BootstrapResults:
+    """Refit to `nrep` resamples of the groups."""
+    nrep, names = check_count("nrep", nrep, minimum=2), list(fit.names)
+    most = min(MAX_RESAMPLES, MAX_RESAMPLED_ROWS // fit.n_rows)
+    if nrep > most:
+        raise LimitError(
+            f"nrep={nrep:,} is past the limit of {most:,} resamples for {fit.n_rows:,} rows. "
+            "200 are enough for standard errors, and 2,000 for intervals."
+        )
+    if len(fit.group_sizes) < 2:
+        raise DataError("The bootstrap resamples groups, and there is only one. Give groups=.")
+    jobs = [(fit, likelihood, stream) for stream in check_seed(seed).spawn(nrep)]
+    outcomes = run_jobs(_replicate, jobs, n_jobs, "bootstrap", progress)
+    good, failures, infinite = _sort_out(outcomes, names, infinite_coefficients(fit, likelihood))
+    _tell_of_failures(failures, infinite, nrep)
+
+    def natural(working: FloatArray) -> FloatArray:
+        return fit.specification.natural(fit.specification.to_link(working)[0])
+
+    estimates = [natural(replicate.working) for replicate in good.values()]
+    stability = membership = None
+    if assignment.clustering is not None:
+        repeats = [replicate.labels for replicate in good.values() if replicate.labels is not None]
+        labels = assignment.clustering.labels
+        stability, membership = agreement(labels, repeats, likelihood.cohort.index)
+    return BootstrapResults(
+        pd.Series(natural(fit.working), names),
+        pd.DataFrame(estimates, pd.Index(list(good), name="resample"), names),
+        stability,
+        membership,
+        pd.Series(dict(failures.most_common()), dtype=int, name="resamples"),
+        infinite,
+    )
+
+
+def _replicate(fit: Fit, likelihood: Likelihood, rng: np.random.Generator) -> _Replicate | str:
+    rng = copy.deepcopy(rng)  # a job that is run again must draw the same numbers
+    cohort, sizes = likelihood.cohort, fit.group_sizes
+    drawn = rng.integers(len(sizes), size=len(sizes))
+    members = np.split(np.argsort(cohort.group, kind="stable"), np.cumsum(sizes)[:-1])
+    rows = np.concatenate([members[group] for group in drawn])
+    # A group drawn twice counts as two groups.
+    renumbered = np.repeat(np.arange(len(drawn)), sizes[drawn])
+    try:
+        again, its_likelihood = refit(fit, take_rows(cohort, rows, renumbered))
+    except HazClustError as error:
+        return str(error)
+    if not again.converged:
+        return again.failure
+    labels = clusters_of_a_repeat(again, likelihood, rng) if again.clusters else None
+    return _Replicate(again.working, infinite_coefficients(again, its_likelihood), labels)
+
+
+def _sort_out(
+    outcomes: list[_Replicate | str], names: list[str], always_infinite: Collection[int]
+) -> tuple[dict[int, _Replicate], Counter[str], dict[str, list[float]]]:
+    """Return the good resamples, the reasons against the others, and their infinite values."""
+    good, failures, infinite = {}, Counter[str](), dict[str, list[float]]()
+    for i, outcome in enumerate(outcomes):
+        if isinstance(outcome, str):
+            failures[outcome] += 1
+        elif own := [j for j in outcome.infinite if j not in always_infinite]:
+            failures[f"The coefficient of {', '.join(names[j] for j in own)} is infinite."] += 1
+            for j in own:
+                infinite.setdefault(names[j], []).append(outcome.infinite[j])
+        else:
+            good[i] = outcome
+    return good, failures, infinite
+
+
+def _tell_of_failures(failures: Counter[str], infinite: dict[str, list[float]], nrep: int) -> None:
+    if not failures:
+        return
+    text = (
+        f"{failures.total()} of {nrep} resamples could not be fitted. The most common reason: "
+        f"{failures.most_common(1)[0][0]}"
+    )
+    if nrep - failures.total() < 2:
+        raise FitError(text)
+    text += " They are left out, which may narrow the intervals."
+    if infinite:
+        listed = ", ".join(f"{name} in {len(values)}" for name, values in infinite.items())
+        text += (
+            f" Coefficients that rest on the events of few groups were infinite ({listed}). "
+            'The bootstrap does not hold for them: use hazard_ratios(method="profile").'
+        )
+    _warn(text, ConvergenceWarning)

@@ -1,0 +1,61 @@
+"""How the clusters would change if the study were repeated in the same groups.
+
+Resampling whole groups keeps each group's outcomes, and so its û, as they are. But where groups
+are small, û is the least certain part of the risk score. So a repeat draws each group's frailty
+from its posterior, draws its events from that frailty, and estimates û again.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from hazclust._typing import FloatArray, IntArray
+from hazclust.diagnostics.cluster_tables import cluster_index
+from hazclust.estimation.clusters import cluster_scores
+from hazclust.estimation.fit import Fit
+from hazclust.estimation.likelihood import Likelihood, linear_predictor
+
+
+def clusters_of_a_repeat(
+    resampled: Fit, likelihood: Likelihood, rng: np.random.Generator
+) -> IntArray:
+    """Cluster the patients of `likelihood` by a resample's estimates and fresh events."""
+    cohort, working = likelihood.cohort, resampled.working
+    scores = linear_predictor(cohort.design, cohort.offset, working)
+    scores += _fresh_log_frailties(likelihood, working, rng)[cohort.group]
+    return cluster_scores(scores, resampled.require_clusters(), resampled.options).astype(np.int8)
+
+
+def _fresh_log_frailties(
+    likelihood: Likelihood, working: FloatArray, rng: np.random.Generator
+) -> FloatArray:
+    frailty, theta = likelihood.specification.frailty_at(working)
+    exposure = likelihood(working).posterior.exposure
+    if not theta:
+        return np.zeros(len(exposure))
+    # A gamma law with the posterior's mean and variance; for a gamma frailty it is the posterior.
+    known = frailty.tilt(likelihood.events, exposure, theta)
+    scale = np.maximum(-known.log_mean_by_s, 1e-12)
+    drawn = rng.gamma(np.exp(known.log_mean) / scale, scale)
+    at_risk = np.maximum(exposure - likelihood.exposure_before_entry(working), 0)
+    return frailty.tilt(rng.poisson(drawn * at_risk), exposure, theta).log_mean
+
+
+def jaccard(labels: IntArray, again: IntArray, n_clusters: int) -> FloatArray:
+    """Return for each cluster the patients in it both times, over those in it either time."""
+    both = np.bincount(labels[labels == again], minlength=n_clusters)
+    return both / (np.bincount(np.r_[labels, again], minlength=n_clusters) - both)
+
+
+def agreement(
+    labels: IntArray, repeats: Sequence[IntArray], index: pd.Index
+) -> tuple[pd.Series, pd.DataFrame]:
+    """Return each cluster's mean overlap, and each patient's share of repeats in each cluster."""
+    clusters = cluster_index(int(labels.max()) + 1)
+    votes = np.zeros((len(labels), len(clusters)))
+    for again in repeats:
+        votes[np.arange(len(labels)), again] += 1
+    overlap = np.mean([jaccard(labels, again, len(clusters)) for again in repeats], axis=0)
+    stability = pd.Series(overlap, clusters, name="stability")
+    return stability, pd.DataFrame(votes / len(repeats), index, clusters)

@@ -1,0 +1,131 @@
+import pickle
+import re
+import subprocess
+import sys
+import time
+import tracemalloc
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from hazclust import _limits as limits
+from hazclust import selection
+from hazclust.design.readers import read_arrays
+from hazclust.estimation import options, parameters
+from hazclust.exceptions import LimitError
+from hazclust.families.baselines import knots
+from hazclust.families.frailties import positive_stable
+from hazclust.inference import wald
+from hazclust.resampling import bootstrap
+from tests.input_helpers import read, read_quietly, simulated_frame
+
+ROWS = np.arange(20_000)
+FRAME = simulated_frame(len(ROWS)).assign(
+    id=[f"p{row}" for row in ROWS], x=ROWS / 7, a=ROWS % 900, b=ROWS % 899
+)
+SUM = " + ".join(f"v{j}" for j in range(40))
+PAST_A_LIMIT = [
+    ("age + " * 10_000 + "sex", "characters"),
+    ("(" * 5_000 + "age" + ")" * 5_000, "nesting"),
+    ("log(" * 200 + "age" + ")" * 200, "nesting"),
+    ("I(" + "-" * 5_000 + "age)", "nesting"),
+    ("I(age" + "^1" * 5_000 + ")", "nesting"),
+    ("I(" + "(" * 40 + "age" + "*1+1>1&1|1)" * 40 + ")", "nesting"),
+    (f"({SUM})^40", "terms"),
+    (SUM.replace("+", "*"), "terms"),
+    (" + ".join([f"({SUM})^2"] * 40), "products of terms"),
+    ("id", "levels in id"),
+    ("factor(x)", "levels in x"),
+    ("age + strata(id)", "levels in id"),
+    ("interaction(a, b)", "levels"),
+    ("cut(age, 1e12)", "levels"),
+    ("factor(a):factor(b)", "design columns"),
+    ("ns(x, df = 1e9)", "columns in ns"),
+    ("bs(x, knots = 1:2000)", "columns in bs"),
+    ("poly(x, 1e9)", "degrees"),
+    ("I(age %in% 1:1e12)", "values in"),
+    ("cut(age, seq(0, 100, by = 1e-12))", "values in seq"),
+]
+
+
+@pytest.mark.parametrize(("right", "what"), PAST_A_LIMIT, ids=range(len(PAST_A_LIMIT)))
+def test_input_past_a_limit_is_refused_at_once(right, what):
+    started = time.process_time()
+    with pytest.raises(LimitError, match=f"Too many .*{what}.*the limit is"):
+        read(right, FRAME)
+    assert time.process_time() - started < 2
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="the cap on memory needs Linux")
+def test_limits_hold_under_a_cap_on_memory():
+    script = """
+import pickle
+import re, resource, sys
+from hazclust.exceptions import LimitError
+from hazclust.design.readers import read_formula
+
+cases = pickle.load(sys.stdin.buffer)
+in_use = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
+resource.setrlimit(resource.RLIMIT_AS, (in_use + 300 * 2**20,) * 2)
+for right, data in cases:
+    try:
+        read_formula("Surv(time, status) ~ " + right, data)
+    except LimitError:
+        print("refused")
+"""
+    tall = {"time": np.ones(300_000), "status": 1, "a": np.arange(300_000) % 900}
+    cases = [*((right, FRAME) for right, _ in PAST_A_LIMIT), ("factor(a)", tall)]
+    run = subprocess.run(
+        [sys.executable, "-c", script],
+        input=pickle.dumps(cases),
+        cwd=Path(__file__).parents[1],
+        capture_output=True,
+    )
+    assert run.stdout.split() == [b"refused"] * len(cases), run.stderr.decode()
+
+
+def test_a_wide_array_is_refused_before_it_is_copied():
+    exog = np.broadcast_to(2.0, (len(ROWS), limits.MAX_DESIGN_COLUMNS + 1))
+    with pytest.raises(LimitError, match="design columns"):
+        read_arrays(FRAME[["time", "status"]], exog)
+
+
+def test_long_and_deep_formulas_within_the_limits_are_read():
+    data = simulated_frame()
+    long_sum = read("I(" + " + ".join(["age"] * 2_000) + ")", data)[0].design
+    np.testing.assert_array_equal(long_sum[:, 0], 2_000 * data.age)
+    depth = limits.MAX_NESTING - 3
+    deep = read_quietly("abs(" * depth + "age" + ")" * depth, data)[0].design
+    np.testing.assert_array_equal(deep[:, 0], data.age)
+
+
+def test_memory_stays_within_a_few_copies_of_the_design():
+    data = simulated_frame(100_000)
+    tracemalloc.start()
+    try:
+        cohort, _ = read("age + sex + bmi + ecog", data, groups="hospital")
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak < 6 * cohort.design.nbytes
+
+
+def test_the_docs_state_every_limit():
+    page = (Path(__file__).parents[1] / "docs" / "data.md").read_text(encoding="utf-8")
+    stated = re.findall(r"\| ([\d,]+) \|", page.partition("## Limits")[2])
+    enforced = [f"{value:,}" for name, value in vars(limits).items() if name.startswith("MAX_")]
+    elsewhere = (
+        parameters.MAX_PARAMETERS,
+        parameters.MAX_ROWS_BY_PARAMETERS,
+        options.MAX_GRAPH_ENTRIES,
+        positive_stable.MAX_EVENTS_PER_GROUP,
+        options.MAX_CLUSTERS,
+        knots.MAX_KNOTS,
+        parameters.MAX_BASELINE_PARAMETERS,
+        bootstrap.MAX_RESAMPLES,
+        bootstrap.MAX_RESAMPLED_ROWS,
+        wald.MAX_PAIRS_BY_PARAMETERS,
+        selection.MAX_SETTINGS,
+    )
+    assert stated == enforced + [f"{value:,}" for value in elsewhere]
