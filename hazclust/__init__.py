@@ -5,13 +5,15 @@ Everything else is internal and may change.
 """
 
 from hazclust import datasets, exceptions
+from hazclust._storage.old_modules import keep_importable as _keep_importable
 from hazclust.inference.likelihood_ratio import LikelihoodRatioTest
 from hazclust.model import HazClustModel
-from hazclust.prediction.predictions import PredictionResults
+from hazclust.prediction.predictions import Unbounded as _Unbounded
 from hazclust.report.summary import Summary
 from hazclust.resampling.bootstrap import BootstrapResults
 from hazclust.resampling.cross_validation import CrossValidationResults
 from hazclust.results import HazClustResults
+from hazclust.results._predicted import PredictionResults
 from hazclust.selection import SelectionResults, select
 
 __version__ = "0.1.0"
@@ -29,3 +31,12 @@ __all__ = [
     "exceptions",
     "select",
 ]
+
+_keep_importable(
+    {
+        "hazclust.postestimation.bootstrap": [BootstrapResults],
+        "hazclust.postestimation.cross_validation": [CrossValidationResults],
+        "hazclust.postestimation.likelihood_ratio": [LikelihoodRatioTest],
+        "hazclust.postestimation.prediction": [PredictionResults, _Unbounded],
+    }
+)

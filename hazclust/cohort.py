@@ -1,11 +1,25 @@
-"""The frozen records of clean arrays that the rest of the package works on."""
+"""The rows of a fit, and rows to predict for, as frozen records of clean arrays."""
 
-from dataclasses import dataclass
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from hazclust._typing import BoolArray, FloatArray, IntArray
+
+# Every array of a Cohort with a value for each row, and its role. `take` and saving both read this.
+COLUMNS = {
+    "entry": "value",
+    "exit": "value",
+    "event": "value",
+    "design": "value",
+    "offset": "value",
+    "group": "unit",  # numbered without gaps, so afresh in a subset
+    "stratum": "value",  # keeps its number, which picks a baseline
+}
 
 
 @dataclass(frozen=True)
@@ -30,6 +44,28 @@ class Cohort:
     def stratum_or_zero(self) -> IntArray:
         return np.zeros(len(self.exit), int) if self.stratum is None else self.stratum
 
+    def take(self, rows: IntArray, copy: IntArray | None = None) -> Cohort:
+        """Return these rows, without their labels and source variables.
+
+        Rows with different numbers in `copy` never share a unit, so that a group drawn twice
+        counts as two groups.
+        """
+        columns: dict[str, Any] = {}
+        for name, role in COLUMNS.items():
+            column = getattr(self, name)
+            if column is not None:
+                column = np.asfortranarray(column[rows])
+                if role == "unit":
+                    keys = column if copy is None else copy * len(self.exit) + column
+                    column = np.unique(keys, return_inverse=True)[1]
+            columns[name] = column
+        return Cohort(**columns, index=pd.RangeIndex(len(rows)), variables=pd.DataFrame())
+
+    def as_new_rows(self) -> NewRows:
+        """Return the fitted rows as rows to predict for."""
+        complete = np.ones(len(self.exit), bool)
+        return NewRows(self.design, self.offset, self.group, self.stratum, complete, self.index)
+
 
 @dataclass(frozen=True)
 class NewRows:
@@ -41,3 +77,7 @@ class NewRows:
     stratum: IntArray | None
     complete: BoolArray  # False where a covariate, the stratum or the offset is missing
     index: pd.Index
+
+    def in_new_groups(self) -> NewRows:
+        """Return the same rows, as if nothing were known of their groups."""
+        return replace(self, group=np.full(len(self.group), -1))

@@ -4,36 +4,27 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property
-from typing import Any, NoReturn
+from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
-from statsmodels.base.model import GenericLikelihoodModel
 
 from hazclust._keywords import reject_unknown_keywords
+from hazclust._likelihood_model import LikelihoodModel, model_for
 from hazclust._statsmodels_keywords import own_cov_type, without_statsmodels_keywords
-from hazclust._storage import states
-from hazclust._typing import FloatArray
-from hazclust.cohort import Cohort
 from hazclust.design.frailty_choice import DEFAULT_FRAILTY, read_with_frailties
 from hazclust.design.readers import read_arrays
-from hazclust.design.schema import Schema
-from hazclust.estimation.fit import Assignment, Fit, fit_model
-from hazclust.estimation.likelihood import Likelihood
+from hazclust.estimation.fit import fit_model
 from hazclust.estimation.maximum import find_maximum
-from hazclust.estimation.natural import NaturalLikelihood, read_params, read_start
+from hazclust.estimation.natural import read_start
 from hazclust.estimation.options import Options, check_graph_size, check_similarity
-from hazclust.estimation.parameters import Specification
-from hazclust.exceptions import DataError, HazClustError, _warn
-from hazclust.families import baseline_named, frailty_named
-from hazclust.results import HazClustResults
-from hazclust.results._core import DATA_REMOVED
+from hazclust.families import frailty_named
+from hazclust.problem import Problem
+from hazclust.results import HazClustResults, announced
 
 __all__ = ["HazClustModel"]
 
 
-class HazClustModel(GenericLikelihoodModel):
+class HazClustModel(LikelihoodModel):
     """A parametric shared-frailty model, fitted together with risk clusters.
 
     The hazard of patient i in group g is ``h0(t) * u_g * exp(x_i' beta + offset_i)``. Most users
@@ -111,8 +102,7 @@ class HazClustModel(GenericLikelihoodModel):
             context=context,
             has_frailty=law != "none",
         )
-        specification = _specify(cohort, schema, baseline, law, knots, left_truncation)
-        self._set_up(cohort, schema, specification)
+        super().__init__(Problem.of(cohort, schema, baseline, law, knots, left_truncation))
 
     @classmethod
     def from_formula(
@@ -168,8 +158,7 @@ class HazClustModel(GenericLikelihoodModel):
             missing=missing,
             context=context,
         )
-        specification = _specify(cohort, schema, baseline, law, knots, left_truncation)
-        return cls._of(cohort, schema, specification)
+        return model_for(cls, Problem.of(cohort, schema, baseline, law, knots, left_truncation))
 
     def fit(
         self,
@@ -227,7 +216,8 @@ class HazClustModel(GenericLikelihoodModel):
             If the fit fails, ``converged`` is False, and a warning and the summary say why.
         """
         _reject(without_statsmodels_keywords(unknown), "fit", HazClustModel.fit)
-        cov_type = own_cov_type(cov_type, unknown.get("cov_kwds"), self._rows, self._schema)
+        problem = self._problem
+        cov_type = own_cov_type(cov_type, unknown.get("cov_kwds"), problem.rows, problem.schema)
         options = Options(
             n_clusters,
             n_neighbors,
@@ -240,148 +230,17 @@ class HazClustModel(GenericLikelihoodModel):
             maxiter_inner,
             cov_type,
         )
-        n_rows = len(self._rows.exit)
+        n_rows = len(problem.rows.exit)
         if options.penalty and options.n_neighbors and options.n_neighbors < n_rows:
             check_graph_size(n_rows, options.n_neighbors)
         if similarity0 is not None:
             similarity0 = check_similarity(similarity0, n_rows)
         start = None
         if start_params is not None:
-            start = read_start(start_params, self.exog_names, self._specification)
-        maximum = find_maximum(self._likelihood, start, options.maxiter_inner)
-        fitted = fit_model(self._likelihood, maximum, self.exog_names, options, similarity0, disp)
-        return self._results(*fitted)
-
-    def loglike(self, params: ArrayLike) -> float:
-        """Return the unpenalised marginal log-likelihood, at values ordered as ``params``."""
-        return float(self.loglikeobs(params).sum())
-
-    def loglikeobs(self, params: ArrayLike) -> FloatArray:
-        """Return the log-likelihood of each group: groups, not rows, are independent."""
-        return self._natural.values(read_params(params, self.exog_names))
-
-    def score(self, params: ArrayLike) -> FloatArray:
-        """Return the gradient of `loglike`."""
-        return self.score_obs(params).sum(0)
-
-    def score_obs(self, params: ArrayLike) -> FloatArray:
-        """Return the gradient of `loglikeobs`, as groups by parameters."""
-        return self._natural.derivatives(read_params(params, self.exog_names)).scores
-
-    def hessian(self, params: ArrayLike) -> FloatArray:
-        """Return the Hessian of `loglike`."""
-        return self._natural.derivatives(read_params(params, self.exog_names)).hessian
-
-    def information(self, params: ArrayLike) -> FloatArray:
-        """Return the observed information: minus the Hessian."""
-        return -self.hessian(params)
-
-    def initialize(self) -> None:
-        """Count the degrees of freedom; the constructor calls this."""
-        self.df_model = self._specification.n_coefficients
-        self.k_extra = self._specification.n_parameters - self.df_model
-        self.nparams = self._specification.n_parameters
-        self.df_resid = len(self._cohort.exit) - self.nparams if self._cohort else np.nan
-
-    def predict(self, *args: Any, **kwargs: Any) -> NoReturn:
-        """Not available: predictions need the fitted frailties."""
-        raise NotImplementedError("Predictions need the fitted frailties. Use result.predict().")
-
-    def hessian_factor(self, *args: Any, **kwargs: Any) -> NoReturn:
-        """Not available: the Hessian is no weighted sum over rows."""
-        raise NotImplementedError("Rows of a group share a frailty, so use hessian() instead.")
-
-    def expandparams(self, params: ArrayLike) -> NoReturn:
-        """Not available: no parameter is held fixed."""
-        raise NotImplementedError(
-            "No parameter is held fixed. To fix a coefficient, use an offset."
-        )
-
-    def reduceparams(self, params: ArrayLike) -> NoReturn:
-        """Not available: no parameter is held fixed."""
-        self.expandparams(params)
-
-    def __getstate__(self) -> states.State:
-        return states.stamped(
-            cohort=states.cohort_state(self._cohort),
-            schema=self._schema.to_state(),
-            specification=states.specification_state(self._specification),
-        )
-
-    def __setstate__(self, state: states.State) -> None:
-        state = states.upgraded("model", state)
-        self._set_up(
-            states.cohort_from(state["cohort"]),
-            Schema.from_state(state["schema"]),
-            states.specification_from(state["specification"]),
-        )
-
-    @classmethod
-    def _of(
-        cls, cohort: Cohort | None, schema: Schema, specification: Specification
-    ) -> HazClustModel:
-        model = cls.__new__(cls)
-        model._set_up(cohort, schema, specification)
-        return model
-
-    def _set_up(self, cohort: Cohort | None, schema: Schema, specification: Specification) -> None:
-        self._cohort, self._schema, self._specification = cohort, schema, specification
-        if cohort is None:
-            super().__init__(np.zeros((1, 2)), hasconst=False)
-            self.endog = self.data.endog = self.data.orig_endog = None
-        else:
-            outcome = [c for c in (cohort.entry, cohort.exit, cohort.event) if c is not None]
-            design = cohort.design.view()
-            design.flags.writeable = False
-            super().__init__(np.array(outcome).T, design if design.size else None, hasconst=False)
-        self.data.xnames = specification.names(schema.names, schema.stratum_labels)
-        self.data.ynames = schema.outcome
-        self.formula = schema.formula
-        self.baseline, self.frailty = specification.baselines[0].name, specification.frailty.name
-        knots = [baseline.knots for baseline in specification.baselines]
-        self.knots = dict(zip(schema.stratum_labels, knots, strict=False)) or knots[0]
-
-    def _results(self, fit: Fit, assignment: Assignment) -> HazClustResults:
-        for text, category in fit.notices:
-            if category is not None:
-                _warn(text, category)
-        return HazClustResults(self, fit, assignment)
-
-    @property
-    def _rows(self) -> Cohort:
-        if self._cohort is None:
-            raise HazClustError(DATA_REMOVED)
-        return self._cohort
-
-    @cached_property
-    def _likelihood(self) -> Likelihood:
-        return Likelihood(self._rows, self._specification)
-
-    @cached_property
-    def _natural(self) -> NaturalLikelihood:
-        return NaturalLikelihood(self._rows, self._specification)
-
-
-def _specify(
-    cohort: Cohort,
-    schema: Schema,
-    baseline: str,
-    frailty: str,
-    knots: int | Sequence[float] | None,
-    left_truncation: bool,
-) -> Specification:
-    family, law = baseline_named(baseline), frailty_named(frailty)
-    if law.n_parameters and len(schema.group_labels) < 2:
-        raise DataError(
-            "A shared frailty needs at least two groups. Name their column, as in "
-            'groups="hospital", or use frailty="none".'
-        )
-    if not isinstance(left_truncation, bool | np.bool_):
-        raise HazClustError(f"left_truncation must be True or False; got {left_truncation!r}.")
-    if left_truncation and cohort.entry is None:
-        raise HazClustError("left_truncation=True needs entry times: Surv(entry, exit, status).")
-    law.check_events(np.bincount(cohort.group[cohort.event]))
-    return Specification.for_cohort(cohort, family, law, knots, bool(left_truncation))
+            start = read_start(start_params, self.exog_names, problem.specification)
+        maximum = find_maximum(problem.likelihood, start, options.maxiter_inner)
+        fitted = fit_model(problem.likelihood, maximum, self.exog_names, options, similarity0, disp)
+        return announced(self, *fitted)
 
 
 def _reject(unknown: Mapping[str, Any], caller: str, function: Callable[..., Any]) -> None:

@@ -14,12 +14,12 @@ import pandas as pd
 
 from hazclust._arguments import check_choice
 from hazclust._keywords import reject_unknown_keywords
+from hazclust._likelihood_model import model_for
 from hazclust.cohort import Cohort
 from hazclust.design.frailty_choice import DEFAULT_FRAILTY, read_with_frailties
 from hazclust.design.schema import Schema
 from hazclust.estimation.clusters import AUTO_CLUSTERS, FirstSteps
 from hazclust.estimation.fit import fit_model
-from hazclust.estimation.likelihood import Likelihood
 from hazclust.estimation.maximum import Maximum, find_maximum
 from hazclust.estimation.options import Options
 from hazclust.exceptions import (
@@ -31,9 +31,10 @@ from hazclust.exceptions import (
 )
 from hazclust.families import baseline_named
 from hazclust.inference.model_choice import about_better_fit, choose
-from hazclust.model import HazClustModel, _specify
+from hazclust.model import HazClustModel
+from hazclust.problem import Problem
 from hazclust.resampling.jobs import run_jobs
-from hazclust.results import HazClustResults
+from hazclust.results import HazClustResults, announced
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -125,6 +126,8 @@ def select(
     check_choice("criterion", criterion, ("silhouette", "aic", "bic"))
     names = dict.fromkeys(baseline_named(name).name for name in _listed("baseline", baseline))
     frailties = _listed("frailty", frailty)
+    if options.get("cov_type") == "cluster":
+        options["cov_type"] = "robust"
     shared = Options(**{key: options[key] for key in _FIT_KEYWORDS if key in options})
     settings = _settings(shared, len(names) * len(frailties), penalty, n_neighbors, n_clusters)
     if criterion == "silhouette" and not any(s.penalty and s.n_clusters != 1 for s in settings):
@@ -169,18 +172,16 @@ def select(
     family, setting = grid[chosen]
     start = maxima[family]
     assert isinstance(start, _Start)
-    model = HazClustModel._of(cohort, schema, start.likelihood.specification)
-    fitted = fit_model(start.likelihood, start.maximum, start.names, setting)
-    return SelectionResults(table, model._results(*fitted))
+    fitted = fit_model(start.problem.likelihood, start.maximum, start.problem.names, setting)
+    return SelectionResults(table, announced(model_for(HazClustModel, start.problem), *fitted))
 
 
 @dataclass(frozen=True)
 class _Start:
     """What all the settings of one pair of families share."""
 
-    likelihood: Likelihood
+    problem: Problem
     maximum: Maximum
-    names: list[str]
 
 
 def _listed(name: str, values: Any) -> list[Any]:
@@ -224,12 +225,11 @@ def _maximise(
     maxiter: int,
 ) -> _Start | str:
     try:
-        specification = _specify(cohort, schema, baseline, frailty, knots, left_truncation)
-        likelihood = Likelihood(cohort, specification)
-        maximum = find_maximum(likelihood, None, maxiter)
+        problem = Problem.of(cohort, schema, baseline, frailty, knots, left_truncation)
+        maximum = find_maximum(problem.likelihood, None, maxiter)
     except HazClustError as error:
         return str(error)
-    return _Start(likelihood, maximum, specification.names(schema.names, schema.stratum_labels))
+    return _Start(problem, maximum)
 
 
 def _fit_grid(
@@ -269,7 +269,11 @@ def _fit_row(start: _Start | str, setting: Options, first_steps: FirstSteps) -> 
         return row | {"reason": start}
     try:
         fit = fit_model(
-            start.likelihood, start.maximum, start.names, setting, first_steps=first_steps
+            start.problem.likelihood,
+            start.maximum,
+            start.problem.names,
+            setting,
+            first_steps=first_steps,
         )[0]
     except HazClustError as error:
         return row | {"reason": str(error)}

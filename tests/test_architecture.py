@@ -1,16 +1,24 @@
 import ast
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import hazclust
 
+ROOT = Path(hazclust.__file__).parent
 # A layer may import those before it.
 LAYERS = [
     {"_typing", "exceptions"},
-    {"_arguments"},
-    {"formula", "families", "graph"},
-    {"estimation", "datasets"},
-    {"postestimation"},
+    {"_arguments", "_messages", "_limits", "cohort"},
+    {"_keywords", "frames", "families", "graph"},
+    {"formula"},
+    {"design"},
+    {"estimation", "datasets", "_statsmodels_keywords"},
+    {"inference", "problem"},
+    {"prediction"},
+    {"diagnostics"},
+    {"resampling"},
     {"report", "_storage"},
+    {"_likelihood_model"},
     {"results"},
     {"model"},
     {"selection"},
@@ -18,18 +26,40 @@ LAYERS = [
 ]
 
 
+def imports():
+    """The modules that each module imports, anywhere in it and for annotations too."""
+    paths = {
+        ".".join(path.relative_to(ROOT.parent).with_suffix("").parts).removesuffix(
+            ".__init__"
+        ): path
+        for path in ROOT.rglob("*.py")
+    }
+    used = {name: set() for name in paths}
+    for name, path in paths.items():
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom):
+                assert node.level == 0, name
+                for inner in (f"{node.module}.{alias.name}" for alias in node.names):
+                    used[name] |= {inner if inner in paths else node.module} & set(paths)
+            elif isinstance(node, ast.Import):
+                used[name] |= {alias.name for alias in node.names} & set(paths)
+    return used
+
+
 def test_imports_run_one_way():
     rank = {name: i for i, layer in enumerate(LAYERS) for name in layer}
-    root = Path(hazclust.__file__).parent
-    for path in root.rglob("*.py"):
-        own = path.relative_to(root).parts[0].removesuffix(".py")
-        tree = ast.parse(path.read_text(encoding="utf-8"))
-        run = [
-            n
-            for n in tree.body
-            if not (isinstance(n, ast.If) and ast.unparse(n.test) == "TYPE_CHECKING")
-        ]
-        for node in (inner for outer in run for inner in ast.walk(outer)):
-            if isinstance(node, ast.ImportFrom) and node.module.split(".")[0] == "hazclust":
-                used = node.module.split(".")[1:2] or [alias.name for alias in node.names]
-                assert all(name == own or rank[name] < rank[own] for name in used), (path, used)
+
+    def part(module):
+        return [*module.split("."), "__init__"][1]
+
+    for module, used in imports().items():
+        for other in used:
+            assert part(other) == part(module) or rank[part(other)] < rank[part(module)], (
+                module,
+                other,
+            )
+
+
+def test_no_modules_import_each_other():
+    used = imports()
+    assert set(TopologicalSorter(used).static_order()) == set(used)

@@ -39,7 +39,7 @@ from hazclust.frames.columns import write_column
 from hazclust.frames.labels import warn_of_suspect_labels
 from hazclust.frames.lookalikes import warn_of_stray_marks
 from hazclust.frames.matrices import given_columns
-from hazclust.frames.values import Labels, as_labels
+from hazclust.frames.values import Factor, to_factor
 
 
 def assemble(
@@ -79,7 +79,7 @@ def _assemble(
     strata, strata_name = None, None
     dropped_strata: list[str] = []
     if inputs.strata is not None:
-        strata = as_labels(inputs.strata.value)
+        strata = to_factor(inputs.strata.value)
         strata_name = ", ".join(node.label for node in right.strata).replace("(strata)", "stratum")
         check_level_count(len(np.unique(strata.codes[used])), strata_name)
         used, dropped_strata = drop_strata_without_events(
@@ -176,7 +176,7 @@ def _cleaned_columns(
     """Give the source columns of the rows in use, and warn of suspect labels in any column."""
     arrays, categorical = {}, []
     for name, column in evaluator.columns.items():
-        if isinstance(column, Labels):
+        if isinstance(column, Factor):
             column = column.take(rows).without_unused()
             warn_of_suspect_labels(column.levels, name, evaluator.remarks)
             warn_of_stray_marks(column.levels, name, evaluator.remarks)

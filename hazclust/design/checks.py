@@ -11,7 +11,7 @@ from hazclust._typing import BoolArray, FloatArray, IntArray
 from hazclust.design.matrix import CodedTerm
 from hazclust.exceptions import DataError
 from hazclust.formula.syntax import Node
-from hazclust.frames.values import Labels, Value
+from hazclust.frames.values import Factor, Value
 
 _ROUNDING = 1e-13  # a spread this small, relative to the values, is rounding error
 _COLLINEAR = 1e-7  # the share of a centred column's length that other columns leave unexplained
@@ -76,12 +76,12 @@ def _centred_to_unit_length(
     return unit
 
 
-def _without_events(labels: Labels, event: BoolArray) -> list[int]:
+def _without_events(labels: Factor, event: BoolArray) -> list[int]:
     return list(np.flatnonzero(np.bincount(labels.codes, event, len(labels.levels)) == 0))
 
 
 def warn_of_absorbed_groups(
-    factors: Sequence[Labels | None], group: IntArray, n_groups: int, remarks: Remarks
+    factors: Sequence[Factor | None], group: IntArray, n_groups: int, remarks: Remarks
 ) -> None:
     """Warn of a factor that is the groups again, which leaves the frailty nothing to explain."""
     for factor in factors:
@@ -107,7 +107,7 @@ def warn_of_scarce_events(
     """Warn of coefficients that will be infinite, and of too many for the events."""
     rows = np.flatnonzero(event)
     for term, columns in term_columns:
-        factors = [value for node, _ in term if isinstance(value := values[node], Labels)]
+        factors = [value for node, _ in term if isinstance(value := values[node], Factor)]
         if len(factors) == len(term):
             _warn_of_barren_levels(factors, event, remarks)
             continue
@@ -130,7 +130,7 @@ def warn_of_scarce_events(
         )
 
 
-def _warn_of_barren_levels(factors: list[Labels], event: BoolArray, remarks: Remarks) -> None:
+def _warn_of_barren_levels(factors: list[Factor], event: BoolArray, remarks: Remarks) -> None:
     if len(factors) > 1 and any(_without_events(factor, event) for factor in factors):
         for factor in factors:
             _warn_of_barren_levels([factor], event, remarks)

@@ -20,7 +20,7 @@ from hazclust.formula.syntax import Node, column_node
 from hazclust.formula.terms import Term
 from hazclust.frames.labels import first_in_dictionary
 from hazclust.frames.lookalikes import warn_of_codes_as_numbers, warn_of_numbers_as_levels
-from hazclust.frames.values import Labels, Numbers, Value, refuse_spoilt_numbers
+from hazclust.frames.values import Factor, Numbers, Value, refuse_spoilt_numbers
 
 
 @dataclass(frozen=True)
@@ -34,8 +34,8 @@ class Covariates:
     values: dict[Node, Value]
 
     @property
-    def factors(self) -> dict[Node, Labels]:
-        return {node: value for node, value in self.values.items() if isinstance(value, Labels)}
+    def factors(self) -> dict[Node, Factor]:
+        return {node: value for node, value in self.values.items() if isinstance(value, Factor)}
 
     def columns_by_label(self, matrix_terms: Mapping[str, list[str]]) -> dict[str, tuple[int, ...]]:
         """Label the terms, joining the columns that were one term in a patsy design."""
@@ -85,7 +85,7 @@ def _settle(variable: Variable, evaluator: Evaluator, rows: IntArray | slice) ->
         if value.kind == "date":
             remarks.note(f"{value.name} is a date, and enters as days since 1 January 1970.")
         return value.take(rows)
-    if isinstance(value, Labels):
+    if isinstance(value, Factor):
         if is_column:
             refuse_spoilt_numbers(value)
         elif node.is_call("ifelse", "where"):

@@ -11,7 +11,7 @@ from hazclust._typing import BoolArray
 from hazclust.design.outcome import Outcome
 from hazclust.design.rows import describe_gaps, union
 from hazclust.exceptions import DataError
-from hazclust.frames.values import Labels
+from hazclust.frames.values import Factor
 
 # A difference in outcome is gross if it is this large, beyond chance, and in enough rows to matter.
 _GROSS_RATIO = 5
@@ -58,7 +58,7 @@ def drop_zero_times(outcome: Outcome, used: BoolArray, remarks: Remarks) -> Bool
 
 
 def drop_strata_without_events(
-    strata: Labels, name: str, event: BoolArray, used: BoolArray, remarks: Remarks
+    strata: Factor, name: str, event: BoolArray, used: BoolArray, remarks: Remarks
 ) -> tuple[BoolArray, list[str]]:
     """Leave out the strata whose hazard would be estimated as zero, and give their labels.
 
@@ -78,7 +78,7 @@ def drop_strata_without_events(
 
 
 def note_lost_groups(
-    groups: Labels, considered: BoolArray, used: BoolArray, remarks: Remarks
+    groups: Factor, considered: BoolArray, used: BoolArray, remarks: Remarks
 ) -> None:
     """Name the groups all of whose rows were dropped."""
     if (considered == used).all():

@@ -12,14 +12,14 @@ from hazclust.frames.cells import warn_of_undecoded
 from hazclust.frames.columns import factorize
 from hazclust.frames.labels import label_of, warn_of_suspect_labels
 from hazclust.frames.lookalikes import warn_of_stray_marks
-from hazclust.frames.values import Labels, make_labels
+from hazclust.frames.values import Factor, make_factor
 
 
 @dataclass(frozen=True)
 class Groups:
     """The groups of all rows, and the user's own value for each label."""
 
-    labels: Labels
+    labels: Factor
     originals: dict[str, Any]
 
 
@@ -35,7 +35,7 @@ def read_groups(column: pd.Series, name: str, remarks: Remarks) -> Groups:
         whole = isinstance(value, float) and value.is_integer() and abs(value) < 2**53
         if isinstance(originals.get(spelling, ""), str):
             originals[spelling] = int(value) if whole else value
-    return Groups(make_labels(codes, spellings, "text", name), originals)
+    return Groups(make_factor(codes, spellings, "text", name), originals)
 
 
 def code_groups(

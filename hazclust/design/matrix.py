@@ -10,7 +10,7 @@ from hazclust._limits import check_design_size
 from hazclust._typing import FloatArray
 from hazclust.formula.syntax import Node
 from hazclust.formula.terms import Term
-from hazclust.frames.values import Labels, Value
+from hazclust.frames.values import Factor, Value
 
 # A variable of a term, and whether (being a factor) it has a column for its first level too.
 CodedTerm = tuple[tuple[Node, bool], ...]
@@ -26,7 +26,7 @@ def code_terms(
     coded = []
     for term in terms:
         members = frozenset(term)
-        factors = [node for node in term if isinstance(values[node], Labels)]
+        factors = [node for node in term if isinstance(values[node], Factor)]
         rests = {node: members - {node} for node in factors}
         whole = {node for node in factors if not any(map(rests[node].issubset, earlier))}
         coded.append(tuple((node, node in whole) for node in term))
@@ -35,7 +35,7 @@ def code_terms(
 
 
 def _width(value: Value, all_levels: bool) -> int:
-    if isinstance(value, Labels):
+    if isinstance(value, Factor):
         return len(value.levels) - (not all_levels)
     return value.values.shape[1] if value.kind == "basis" else 1
 
@@ -57,7 +57,7 @@ def _cells(term: CodedTerm, values: Mapping[Node, Value]) -> Iterator[tuple[int,
     """Give each column's level or basis column of every variable, the first varying fastest."""
     ranges = []
     for node, all_levels in reversed(term):
-        first = int(isinstance(values[node], Labels) and not all_levels)
+        first = int(isinstance(values[node], Factor) and not all_levels)
         ranges.append(range(first, first + _width(values[node], all_levels)))
     return (cell[::-1] for cell in islice(product(*ranges), _skipped_cells(term), None))
 
@@ -72,7 +72,7 @@ def name_columns(term: CodedTerm, values: Mapping[Node, Value]) -> list[str]:
 
     def piece(node: Node, all_levels: bool, position: int) -> str:
         value = values[node]
-        if isinstance(value, Labels):
+        if isinstance(value, Factor):
             return f"{variable_label(node)}[{'' if all_levels else 'T.'}{value.levels[position]}]"
         return variable_label(node) + (f"[{position + 1}]" if value.kind == "basis" else "")
 
@@ -83,7 +83,7 @@ def name_columns(term: CodedTerm, values: Mapping[Node, Value]) -> list[str]:
 
 
 def _column(value: Value, position: int) -> np.ndarray:
-    if isinstance(value, Labels):
+    if isinstance(value, Factor):
         return np.equal(value.codes, position)
     return value.values[:, position] if value.kind == "basis" else value.values
 

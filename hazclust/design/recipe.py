@@ -24,7 +24,7 @@ from hazclust.frames.columns import read_column_as
 from hazclust.frames.labels import match_labels
 from hazclust.frames.matrices import new_matrix_table
 from hazclust.frames.table import Table, align, as_table
-from hazclust.frames.values import Labels, Value, as_labels, as_numbers
+from hazclust.frames.values import Factor, Value, as_numbers, to_factor
 
 # Keys of Recipe.fitted that no call can spell.
 DROPPED_STRATA = "strata without events"
@@ -33,7 +33,7 @@ TRUE_ZEROS = "reads SAS zero as 0"  # absent in version 0.1.0, whose fits took i
 
 @dataclass(frozen=True)
 class Recipe:
-    """Plain values only: these fields, under these names, are part of the saved format."""
+    """Plain values only, since they are saved as they are."""
 
     kinds: dict[str, str]  # source column -> the kind of its values
     fitted: dict[str, Any]  # call, as written -> its centre, knots, breaks or levels
@@ -122,12 +122,12 @@ def level_positions(recipe: Recipe, column: pd.DataFrame) -> IntArray:
         node = parse(text)
         sources = {part.value for part in node.walk() if part.kind == "name"} & set(recipe.kinds)
         if sources == set(column.columns):
-            return onto_levels(as_labels(evaluator.variable(node).value), levels).codes
+            return onto_levels(to_factor(evaluator.variable(node).value), levels).codes
     return np.zeros(len(column), int)
 
 
 def _in_dropped_strata(stratum: Variable, dropped: Sequence[str], remarks: Remarks) -> BoolArray:
-    labels = as_labels(stratum.value).without_unused()
+    labels = to_factor(stratum.value).without_unused()
     codes = [code for code, at in enumerate(match_labels(labels.levels, dropped)) if at >= 0]
     rows = np.isin(labels.codes, codes)
     if codes:
@@ -139,10 +139,10 @@ def _in_dropped_strata(stratum: Variable, dropped: Sequence[str], remarks: Remar
     return rows
 
 
-def _as_fitted(value: Value, levels: Sequence[str], complete: BoolArray) -> Labels:
-    labels = as_labels(value)
+def _as_fitted(value: Value, levels: Sequence[str], complete: BoolArray) -> Factor:
+    labels = to_factor(value)
     codes = np.where(complete, labels.codes, -1)
-    return onto_levels(Labels(codes, labels.levels, name=labels.name), levels)
+    return onto_levels(Factor(codes, labels.levels, name=labels.name), levels)
 
 
 def _require(nodes: Sequence[Node], evaluator: Evaluator, role: str, advice: str) -> None:

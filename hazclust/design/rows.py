@@ -15,7 +15,7 @@ from hazclust.formula.syntax import parse
 from hazclust.frames.columns import read_column
 from hazclust.frames.labels import warn_of_suspect_labels
 from hazclust.frames.table import Table, align, as_series
-from hazclust.frames.values import Labels, Numbers, as_numbers
+from hazclust.frames.values import Factor, Numbers, as_numbers
 
 # These leave a row out by design; any other gap from complete data is a failed calculation.
 _MAY_LEAVE_GAPS = ("cut", "factor", "ordered", "C", "NA", "np.nan")
@@ -47,7 +47,7 @@ def _condition(text: str, table: Table, remarks: Remarks, context: Mapping[str, 
     if not isinstance(value, Numbers) or value.kind != "logical":
         raise FormulaError(f"subset must be a condition, such as age >= 65; got {shorten(text)}.")
     for name, column in evaluator.columns.items():
-        if isinstance(column, Labels):
+        if isinstance(column, Factor):
             warn_of_suspect_labels(column.without_unused().levels, name, remarks)
     # Rows that a plain `x %in% c(...)` leaves out for a missing x need no warning.
     warn_of_missing_as_false(evaluator, value.values == 1)
@@ -139,7 +139,7 @@ def _report_made_gaps(variable: Variable, rows: BoolArray, evaluator: Evaluator)
 def refuse_infinite(variables: Sequence[Variable], evaluator: Evaluator, used: BoolArray) -> None:
     """Refuse an infinity in a row that is used."""
     for variable in variables:
-        if isinstance(variable.value, Labels):
+        if isinstance(variable.value, Factor):
             continue
         infinite = np.isinf(variable.value.values)
         infinite = (infinite.any(axis=1) if infinite.ndim > 1 else infinite) & used

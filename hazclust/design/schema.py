@@ -1,13 +1,11 @@
 """The description of a fitted design, which holds no patient's values."""
 
-from copy import deepcopy
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
 
 from hazclust._messages import Remarks
-from hazclust._storage.plain import labels_from_plain, plain_labels
 from hazclust.cohort import NewRows
 from hazclust.design.recipe import Recipe, encode_rows
 
@@ -61,17 +59,3 @@ class Schema:
                 offset=offset,
                 marginal=marginal,
             )
-
-    def to_state(self) -> dict[str, Any]:
-        """Give the fields as plain values and arrays. Their names are the saved format."""
-        state = {item.name: getattr(self, item.name) for item in fields(self)}
-        state.update(group_labels=plain_labels(self.group_labels), recipe=asdict(self.recipe))
-        return deepcopy(state)
-
-    @classmethod
-    def from_state(cls, state: dict[str, Any]) -> "Schema":
-        """Rebuild the schema that ``to_state`` described."""
-        given = deepcopy(state)
-        given["group_labels"] = labels_from_plain(state["group_labels"])
-        given["recipe"] = Recipe(**given["recipe"])
-        return cls(**given)

@@ -8,7 +8,7 @@ from hazclust._messages import Remarks, counted, listing, show
 from hazclust._typing import BoolArray
 from hazclust.exceptions import DataError
 from hazclust.formula.evaluator import Variable
-from hazclust.frames.values import Labels, Numbers, Value, as_numbers, refuse_spoilt_numbers
+from hazclust.frames.values import Factor, Numbers, Value, as_numbers, refuse_spoilt_numbers
 
 _MOST_STATES = 4  # censored, and a few causes
 _MOST_LISTED = 10
@@ -26,7 +26,7 @@ def read_status(status: Variable, in_subset: BoolArray, remarks: Remarks) -> tup
     try:
         numbers = as_numbers(status.value)
     except DataError:
-        if not isinstance(status.value, Labels):
+        if not isinstance(status.value, Factor):
             raise
         refuse_spoilt_numbers(status.value)
         raise _unclear_status(name, status.value) from None
@@ -54,7 +54,7 @@ def _events(numbers: Numbers, in_subset: BoolArray) -> tuple[BoolArray | None, s
 
 
 def _tally(value: Value) -> list[tuple[object, int]]:
-    if isinstance(value, Labels):
+    if isinstance(value, Factor):
         codes, counts = np.unique(value.codes[~value.missing], return_counts=True)
         return [(value.levels[code], int(n)) for code, n in zip(codes, counts, strict=True)]
     values, counts = np.unique(value.values[~value.missing], return_counts=True)

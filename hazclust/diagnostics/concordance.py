@@ -8,13 +8,13 @@ from hazclust.estimation.risk_sets import RiskSets
 from hazclust.graph.ranking import Ranking
 
 
-def concordance(cohort: Cohort, scores: FloatArray) -> float:
+def concordance(cohort: Cohort, risks: FloatArray) -> float:
     """Return the share of comparable pairs in which the higher score had the earlier event.
 
     An event is compared with the rows of its stratum then at risk, except other events at the
     same time. Equal scores count a half.
     """
-    ranking = Ranking.of(scores)
+    ranking = Ranking.of(risks)
     all_ranks = ranking.by_patient(np.arange(len(ranking.values)))
     agreeing = pairs = 0.0
     for rows, sets in RiskSets.by_stratum(cohort):

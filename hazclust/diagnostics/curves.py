@@ -11,8 +11,7 @@ from hazclust.diagnostics.residuals import expected_between
 from hazclust.estimation.fit import Fit
 from hazclust.estimation.risk_sets import RiskSets
 from hazclust.exceptions import HazClustError
-from hazclust.prediction.forecast import Forecast
-from hazclust.resampling.subsets import as_new_rows
+from hazclust.prediction.predictor import Predictor
 
 _COARSE_POINTS = 120
 
@@ -75,7 +74,7 @@ def _expected_survival(
     `grid` holds every entry and exit. A row's predicted hazard is the baseline's times a factor
     that falls slowly, as frail patients die; that is renewed at the positions `cells`.
     """
-    forecast = Forecast(fit, as_new_rows(cohort), marginal=False, with_gradient=False)
+    predictor = Predictor(fit, cohort.as_new_rows(), with_gradient=False)
     first, stop = (np.searchsorted(grid, times) for times in (cohort.entry_or_zero, cohort.exit))
     n_labels, strata = labels.max() + 1, cohort.stratum_or_zero
     members = [np.flatnonzero(strata == stratum) for stratum in range(strata.max() + 1)]
@@ -94,9 +93,9 @@ def _expected_survival(
         return (entering - leaving).reshape(n_labels, width).cumsum(1)[:, :-1]
 
     expected = np.zeros((n_labels, len(grid) - 1))
-    before = forecast.cumulative_hazard(grid[0]).value if grid[0] else 0.0
+    before = predictor.cumulative_hazard(grid[0]).value if grid[0] else 0.0
     for start, end in pairwise(np.unique(np.r_[cells, len(grid) - 1])):
-        after = forecast.cumulative_hazard(grid[end]).value
+        after = predictor.cumulative_hazard(grid[end]).value
         rise, before = after - before, after
         for stratum, rows in enumerate(members):
             steps = np.diff(_baseline_level(fit, stratum, grid[start : end + 1]))

@@ -7,20 +7,21 @@ from hazclust._arguments import check_choice
 from hazclust._typing import FloatArray
 from hazclust.cohort import Cohort
 from hazclust.estimation.fit import Fit
-from hazclust.prediction.forecast import Forecast
-from hazclust.resampling.subsets import as_new_rows
+from hazclust.prediction.predictor import Predictor
 
 
 def expected_between(fit: Fit, cohort: Cohort) -> tuple[FloatArray, FloatArray]:
     """Return each row's cumulative hazard û H0 exp(x'β) at its entry and at its exit."""
     frailty = np.exp(fit.posterior.log_frailty)[cohort.group]
     with np.errstate(all="ignore"):
-        forecast = Forecast(fit, as_new_rows(cohort), marginal=False, with_gradient=False)
+        predictor = Predictor(fit, cohort.as_new_rows(), with_gradient=False)
         at_entry = np.zeros(len(frailty))
         if cohort.entry is not None:
             late = cohort.entry > 0
-            at_entry = late * forecast.at_unit_frailty(np.where(late, cohort.entry, cohort.exit))[0]
-        return frailty * at_entry, frailty * forecast.at_unit_frailty(cohort.exit).value
+            at_entry = (
+                late * predictor.at_unit_frailty(np.where(late, cohort.entry, cohort.exit))[0]
+            )
+        return frailty * at_entry, frailty * predictor.at_unit_frailty(cohort.exit).value
 
 
 def residuals(fit: Fit, cohort: Cohort, kind: str) -> FloatArray:

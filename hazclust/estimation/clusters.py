@@ -11,8 +11,9 @@ from hazclust._typing import BoolArray, FloatArray, IntArray
 from hazclust.estimation.likelihood import Evaluation, Likelihood
 from hazclust.estimation.loop import Alternation, alternate
 from hazclust.estimation.options import Options, check_graph_size
-from hazclust.estimation.penalty import Roughness
+from hazclust.estimation.penalty import LaplacianPenalty
 from hazclust.exceptions import DataError
+from hazclust.graph.clustering import Clustering
 from hazclust.graph.partition import most_intervals
 from hazclust.graph.ranking import Ranking
 from hazclust.graph.silhouette import silhouette_samples
@@ -22,8 +23,8 @@ from hazclust.graph.solvers import SOLVERS, GraphSolver
 AUTO_CLUSTERS = (2, 3, 4, 5)
 DEFAULT_NEIGHBORS = 50
 
-# By C and k, the first graph and its roughness, neither of which depends on the penalty.
-FirstSteps = dict[tuple[int, int], tuple[GraphSolver, Roughness]]
+# By C and k, the first graph and its Laplacian penalty, neither of which depends on γ.
+FirstSteps = dict[tuple[int, int], tuple[GraphSolver, LaplacianPenalty]]
 
 
 @dataclass(frozen=True)
@@ -45,9 +46,9 @@ class ClusterSummary:
     def silhouette(self) -> float:
         return float(np.average(self.silhouettes, weights=self.sizes))
 
-    def assign(self, scores: FloatArray) -> IntArray:
+    def assign(self, risks: FloatArray) -> IntArray:
         """Return the cluster, counted from 0, whose range of risk holds each score."""
-        return np.searchsorted(self.boundaries, scores)
+        return Clustering.assign(self.boundaries, risks)
 
 
 def find_clusters(
@@ -75,12 +76,15 @@ def find_clusters(
             return alternate(likelihood, start, started(n_clusters), options, disp)
         if (n_clusters, k) not in first_steps:
             solver = started(n_clusters)
-            first_steps[n_clusters, k] = solver, Roughness(likelihood, solver.similarity, start)
-        solver, roughness = first_steps[n_clusters, k]
-        return alternate(likelihood, start, copy(solver), options, disp, roughness)
+            first_steps[n_clusters, k] = (
+                solver,
+                LaplacianPenalty(likelihood, solver.similarity, start),
+            )
+        solver, laplacian = first_steps[n_clusters, k]
+        return alternate(likelihood, start, copy(solver), options, disp, laplacian)
 
     runs = [
-        (run, silhouette_samples(run.scores, run.clustering.labels, run.order))
+        (run, silhouette_samples(run.risks, run.clustering.labels, run.order))
         for run in map(run_with, counts)
     ]
     by_count = {
@@ -93,19 +97,19 @@ def find_clusters(
     return best, _summarise(best, silhouettes, likelihood.cohort.event, by_count)
 
 
-def cluster_scores(scores: FloatArray, like: ClusterSummary, options: Options) -> IntArray:
+def cluster_risks(risks: FloatArray, like: ClusterSummary, options: Options) -> IntArray:
     """Cluster fixed scores with the solver, C and k of a fit; failing that, by its boundaries."""
-    ranking, n_clusters, k = Ranking.of(scores), len(like.sizes), like.n_neighbors
+    ranking, n_clusters, k = Ranking.of(risks), len(like.sizes), like.n_neighbors
     if most_intervals(ranking.sizes, k + 2, n_clusters) >= n_clusters:
         solver = SOLVERS[options.solver](ranking, n_clusters, k, options.lambda0)
         solver.start()
         for _ in range(options.maxiter):
-            solver.update(scores)
+            solver.update(risks)
             if solver.has_clusters() or solver.is_stuck():
                 break
         if solver.clustering.n_clusters == n_clusters:
             return solver.clustering.labels
-    return like.assign(scores)
+    return like.assign(risks)
 
 
 def _possible_settings(tie_sizes: IntArray, options: Options) -> tuple[Sequence[int], int]:
@@ -141,22 +145,20 @@ def _possible_settings(tie_sizes: IntArray, options: Options) -> tuple[Sequence[
 def _summarise(
     run: Alternation, silhouettes: FloatArray, event: BoolArray, by_count: dict[int, float]
 ) -> ClusterSummary:
-    labels, scores = run.clustering.labels, run.scores
+    labels, risks = run.clustering.labels, run.risks
     sizes = np.bincount(labels)
     lowest, highest = np.full(len(sizes), np.inf), np.full(len(sizes), -np.inf)
-    np.minimum.at(lowest, labels, scores)
-    np.maximum.at(highest, labels, scores)
-    # Cutting the sorted scores at the clusters' sizes also serves if spectral clusters overlap.
-    ordered, cuts = scores[run.order], np.cumsum(sizes)[:-1]
+    np.minimum.at(lowest, labels, risks)
+    np.maximum.at(highest, labels, risks)
     return ClusterSummary(
         run.clustering.n_neighbors,
         run.clustering.n_components,
         sizes,
         np.bincount(labels[event], minlength=len(sizes)),
         lowest,
-        np.bincount(labels, scores) / sizes,
+        np.bincount(labels, risks) / sizes,
         highest,
         np.bincount(labels, silhouettes) / sizes,
-        (ordered[cuts - 1] + ordered[cuts]) / 2,
+        run.clustering.boundaries(risks[run.order]),
         by_count,
     )

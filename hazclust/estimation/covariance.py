@@ -4,7 +4,6 @@ import numpy as np
 
 from hazclust._typing import FloatArray
 from hazclust.estimation.likelihood import Evaluation, Likelihood
-from hazclust.estimation.maximum import fixed_at_zero
 
 
 def inverse_information(likelihood: Likelihood, at: Evaluation) -> FloatArray | None:
@@ -12,14 +11,15 @@ def inverse_information(likelihood: Likelihood, at: Evaluation) -> FloatArray | 
     information = -at.hessian
     if likelihood.specification.has_frailty:
         # Off the maximum, the curvature in log θ includes the slope, which swamps it at small θ.
-        information[-1, -1] += at.gradient[-1]
-    return _inverse(information, likelihood.directions(fixed_at_zero(at.working)))
+        theta = likelihood.specification.theta_position
+        information[theta, theta] += at.gradient[theta]
+    return _inverse(information, likelihood.free_directions(at.working))
 
 
 def inverse_outer_product(likelihood: Likelihood, working: FloatArray) -> FloatArray | None:
     """Return the inverse of the outer product of the groups' scores; None if it is singular."""
     scores = likelihood.by_group(working).scores
-    directions = likelihood.directions(fixed_at_zero(working))
+    directions = likelihood.free_directions(working)
     return _inverse(scores.T @ scores, directions) if len(scores) > directions.shape[1] else None
 
 
@@ -33,7 +33,7 @@ def sandwich(likelihood: Likelihood, at: Evaluation, bread: FloatArray) -> Float
 
 def flattest(likelihood: Likelihood, at: Evaluation) -> int:
     """Return the parameter that moves most along the direction of least information."""
-    directions = likelihood.directions(fixed_at_zero(at.working))
+    directions = likelihood.free_directions(at.working)
     axis = directions @ np.linalg.eigh(-directions.T @ at.hessian @ directions)[1][:, 0]
     return int(np.argmax(np.abs(axis) / np.maximum(np.abs(directions).max(1), 1e-300)))
 

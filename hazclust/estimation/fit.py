@@ -9,18 +9,19 @@ from scipy import sparse
 from hazclust._typing import FloatArray, IntArray
 from hazclust.cohort import Cohort
 from hazclust.estimation import notices
+from hazclust.estimation.build import build_likelihood
 from hazclust.estimation.clusters import ClusterSummary, FirstSteps, find_clusters
 from hazclust.estimation.covariance import flattest, inverse_information, sandwich
 from hazclust.estimation.likelihood import Likelihood, Posterior
 from hazclust.estimation.loop import Iteration
-from hazclust.estimation.maximum import Maximum, find_maximum, fixed_at_zero
+from hazclust.estimation.maximum import Maximum, find_maximum
 from hazclust.estimation.newton import maximise
 from hazclust.estimation.notices import Notice
 from hazclust.estimation.options import Options
 from hazclust.estimation.parameters import Specification
 from hazclust.estimation.threads import one_thread
 from hazclust.exceptions import DataError, DataWarning, HazClustError
-from hazclust.graph.solvers import Clustering
+from hazclust.graph.clustering import Clustering
 
 
 @dataclass(frozen=True)
@@ -87,7 +88,7 @@ class Fit:
 class Assignment:
     """What a fit says of each row."""
 
-    scores: FloatArray
+    risks: FloatArray
     clustering: Clustering | None
 
 
@@ -105,15 +106,15 @@ def fit_model(
 
     Fits that differ only in their penalty can share work through one `first_steps`.
     """
-    specification, unpenalised = likelihood.specification, maximum.ascent.at
+    specification, unpenalised = likelihood.specification, maximum.newton.at
     n_groups = len(likelihood.events)
     if options.cov_type == "robust" and n_groups < 2:
         raise DataError('cov_type="robust" compares groups, and there is only one. Give groups=.')
-    told = list(notices.about_maximum(likelihood, maximum.ascent, names, options))
+    findings = list(notices.about_maximum(likelihood, maximum.newton, names, options))
     covariance = inverse_information(likelihood, unpenalised)
     if covariance is None:
-        told.append(notices.no_standard_errors(names[flattest(likelihood, unpenalised)]))
-    found_maximum = not any(notice.is_failure for notice in told)
+        findings.append(notices.no_standard_errors(names[flattest(likelihood, unpenalised)]))
+    found_maximum = not any(notice.is_failure for notice in findings)
 
     at, covariance_at, clusters = unpenalised, unpenalised, None
     history: tuple[Iteration, ...] = ()
@@ -125,16 +126,16 @@ def fit_model(
         run, clusters = find_clusters(
             likelihood, unpenalised, rounds, similarity0, disp, first_steps
         )
-        at, history, assignment = run.at, tuple(run.history), Assignment(run.scores, run.clustering)
+        at, history, assignment = run.at, tuple(run.history), Assignment(run.risks, run.clustering)
         if found_maximum:
-            told += notices.about_loop(run, options)
-        told += notices.about_clusters(clusters, options)
+            findings += notices.about_loop(run, options)
+        findings += notices.about_clusters(clusters, options)
         if found_maximum and covariance is not None:
             shifts = _shifts(specification, at.working, unpenalised.working, covariance)
-            told += notices.about_penalty(shifts, names, options.penalty)
+            findings += notices.about_penalty(shifts, names, options.penalty)
             own = inverse_information(likelihood, at)
             if own is None:
-                told.append(notices.BORROWED_STANDARD_ERRORS)
+                findings.append(notices.BORROWED_STANDARD_ERRORS)
             else:
                 covariance, covariance_at = own, at
 
@@ -142,11 +143,11 @@ def fit_model(
         covariance = np.full_like(at.hessian, np.nan)
     elif options.cov_type == "robust":
         covariance = sandwich(likelihood, covariance_at, covariance)
-        told += notices.about_sandwich(n_groups, len(names))
+        findings += notices.about_sandwich(n_groups, len(names))
     if found_maximum:
-        told += notices.about_frailty_level(likelihood, at)
-        told += notices.about_truncation(likelihood, at)
-        told += notices.about_scale(specification, specification.to_link(at.working)[0], names)
+        findings += notices.about_frailty_level(likelihood, at)
+        findings += notices.about_truncation(likelihood, at)
+        findings += notices.about_scale(specification, specification.to_link(at.working)[0], names)
 
     fit = Fit(
         specification,
@@ -163,7 +164,7 @@ def fit_model(
         found_maximum,
         clusters,
         history,
-        tuple(told),
+        tuple(findings),
     )
     return fit, assignment
 
@@ -176,7 +177,8 @@ def _shifts(
     shifts = np.zeros(len(working))
     shifts[:p] = np.abs(working[:p] - origin[:p]) / errors[:p]
     if specification.frailty_at(origin)[1]:
-        shifts[-1] = abs(np.expm1(working[-1] - origin[-1])) / errors[-1]
+        theta = specification.theta_position
+        shifts[theta] = abs(np.expm1(working[theta] - origin[theta])) / errors[theta]
     return shifts
 
 
@@ -188,7 +190,7 @@ def refit(fit: Fit, cohort: Cohort) -> tuple[Fit, Likelihood]:
     if fit.clusters is not None:
         n_clusters, n_neighbors = len(fit.clusters.sizes), fit.clusters.n_neighbors
         options = replace(options, n_clusters=n_clusters, n_neighbors=n_neighbors)
-    likelihood = Likelihood(cohort, fit.specification)
+    likelihood = build_likelihood(cohort, fit.specification)
     maximum = find_maximum(likelihood, None, options.maxiter_inner)
     return fit_model(likelihood, maximum, fit.names, options)[0], likelihood
 
@@ -198,8 +200,8 @@ def infinite_coefficients(fit: Fit, likelihood: Likelihood) -> dict[int, float]:
     if not any(notice.category is DataWarning for notice in fit.notices):
         return {}
     at = likelihood(fit.unpenalised_working)
-    ascent = maximise(likelihood, at, likelihood.directions(fixed_at_zero(at.working)), 0)
-    moving = notices.still_moving(likelihood, ascent)
+    newton = maximise(likelihood, at, likelihood.free_directions(at.working), 0)
+    moving = notices.still_moving(likelihood, newton)
     coefficients = moving[moving < fit.specification.n_coefficients]
     return {int(i): float(np.copysign(np.inf, at.working[i])) for i in coefficients}
 

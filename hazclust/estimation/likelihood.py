@@ -1,7 +1,31 @@
-"""The marginal log-likelihood of the shared-frailty model, with its score and Hessian."""
+"""The marginal log-likelihood of the shared-frailty model, whatever the baseline.
+
+Patient i of group g has the hazard h0(t) u_g exp(x'β), equation (1) of the paper, with event
+indicator δ and time y. Integrating the frailty out gives its equation (2),
+
+    ℓ = Σ_g [ Σ_i δ_gi (log h0(y_gi) + x_gi'β) + m(d_g, s_g) ],
+
+    d_g = Σ_i δ_gi                      the group's events,
+    s_g = Σ_i H0(y_gi) exp(x_gi'β)      its expected events at frailty 1,
+    m(d, s) = log E[U^d exp(−U s)]      the log moment: the paper's log (−1)^d 𝓛^(d)(s).
+
+With entry times, H0(y) becomes H0(y) − H0(entry). All derivatives follow from m at d, d + 1 and
+d + 2. The predicted frailty, equation (3), is û = exp(m(d + 1, s) − m(d, s)) = −∂m/∂s, and its
+posterior variance is v = ∂²m/∂s² = −û ∂log û/∂s. For φ = (β, ψ) and τ = log θ:
+
+    ∂ℓ/∂φ     = Σ_g [ Σ_i δ ∂(log h0 + x'β)/∂φ − û_g ∂s_g/∂φ ]
+    ∂ℓ/∂τ     = Σ_g ∂m/∂τ
+    ∂²ℓ/∂φ∂φ' = Σ_g [ Σ_i δ ∂²log h0/∂φ∂φ' − û_g ∂²s_g/∂φ∂φ' + v_g (∂s_g/∂φ)(∂s_g/∂φ)' ]
+    ∂²ℓ/∂φ∂τ  = −Σ_g û_g (∂log û_g/∂τ) ∂s_g/∂φ
+    ∂²ℓ/∂τ²   = Σ_g ∂²m/∂τ²
+
+`frailty_term` computes the parts that hold m. A subclass of `Likelihood` supplies the rest.
+"""
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -11,10 +35,10 @@ from scipy import linalg
 
 from hazclust._typing import FloatArray, IntArray
 from hazclust.cohort import Cohort
-from hazclust.estimation.exposure import Exposure, GroupSums, row_blocks
 from hazclust.estimation.newton import Point
 from hazclust.estimation.parameters import Specification
-from hazclust.families import Tilt
+from hazclust.estimation.risk import risk_scores
+from hazclust.families import FrailtyMoments
 
 LARGEST_THETA = 1e6
 
@@ -22,10 +46,10 @@ LARGEST_THETA = 1e6
 class Posterior(NamedTuple):
     """What the data say of each group's frailty. Gradients are parameters by groups."""
 
-    events: IntArray
-    exposure: FloatArray
-    exposure_gradient: FloatArray
-    log_frailty: FloatArray  # log û, where û is the posterior mean
+    events: IntArray  # d
+    expected: FloatArray  # s
+    expected_gradient: FloatArray
+    log_frailty: FloatArray  # log û
     log_frailty_gradient: FloatArray
 
 
@@ -36,75 +60,70 @@ class Evaluation(Point):
     posterior: Posterior
 
 
+class GroupSums(NamedTuple):
+    """A quantity for each group, as a function of the working parameters."""
+
+    value: FloatArray
+    gradient: FloatArray  # parameters by groups
+    hessian: Callable[[FloatArray], FloatArray]  # weights by group -> weighted sum of Hessians
+
+
 class ByGroup(NamedTuple):
-    """Each group's log-likelihood and score, and the Hessian of their total."""
+    """Each group's log-likelihood and score, the Hessian of their total, and the frailties."""
 
     values: FloatArray
     scores: FloatArray  # groups by parameters
     hessian: FloatArray
-
-
-class _FrailtyTerm(NamedTuple):
-    """log E[U^d exp(−U s)] by group."""
-
-    value: FloatArray
-    gradient: FloatArray
-    hessian: FloatArray
     posterior: Posterior
 
 
-class Likelihood:
+class Likelihood(ABC):
     """The likelihood of one model for one cohort, on the working scale."""
 
     def __init__(self, cohort: Cohort, specification: Specification):
         self.cohort = cohort
         self.specification = specification
-        n_groups = int(cohort.group.max()) + 1
-        self.events = np.bincount(cohort.group[cohort.event], minlength=n_groups)
+        self.events = np.bincount(cohort.group[cohort.event], minlength=cohort.group.max() + 1)
         specification.frailty.check_events(self.events)
         self._directions: dict[tuple[int, ...], FloatArray] = {}
 
-        # NumPy sorts 16-bit keys by radix, several times faster.
-        rows = np.argsort(cohort.group.astype(np.min_scalar_type(n_groups)), kind="stable")
-        self._to_exit = Exposure(cohort, specification, rows, cohort.exit)
-        self._to_entry = None
-        if cohort.entry is not None:
-            late = rows[cohort.entry[rows] > 0]
-            self._to_entry = Exposure(cohort, specification, late, cohort.entry)
-        event_rows = rows[cohort.event[rows]]
-        self._event_blocks = list(row_blocks(cohort, specification, event_rows, cohort.exit))
+    @abstractmethod
+    def starts(self, beta: FloatArray) -> list[FloatArray]:
+        """Return start values for all parameters but θ, given those of the coefficients."""
+
+    @abstractmethod
+    def _by_group(self, working: FloatArray) -> ByGroup: ...
 
     def __call__(self, working: FloatArray) -> Evaluation:
         """Evaluate; where the parameters are impossible, the result is not finite."""
         with np.errstate(all="ignore"):
-            values, scores, hessian, posterior = self._terms(working)
-            return Evaluation(working, float(values.sum()), scores.sum(1), hessian, posterior)
+            values, scores, hessian, posterior = self._by_group(working)
+            return Evaluation(working, float(values.sum()), scores.sum(0), hessian, posterior)
 
     def by_group(self, working: FloatArray) -> ByGroup:
         """Evaluate, keeping the groups' values and scores apart."""
         with np.errstate(all="ignore"):
-            values, scores, hessian, _ = self._terms(working)
-        return ByGroup(values, scores.T, hessian)
+            return self._by_group(working)
 
-    def risk_scores(self, evaluation: Evaluation) -> FloatArray:
-        """Return η = x'β + offset + log û for every row."""
-        cohort = self.cohort
-        scores = linear_predictor(cohort.design, cohort.offset, evaluation.working)
-        return scores + evaluation.posterior.log_frailty[cohort.group]
+    def risk_scores(self, at: Evaluation) -> FloatArray:
+        """Return η for every row."""
+        return risk_scores(self.specification, self.cohort, at.working, at.posterior.log_frailty)
 
-    def exposure_before_entry(self, working: FloatArray) -> FloatArray:
+    def expected_before_entry(self, working: FloatArray) -> FloatArray:
         """Return the part of each group's s that was not time at risk; only truncation has any."""
-        if self._to_entry is None or not self.specification.left_truncation:
-            return np.zeros(len(self.events))
-        return self._to_entry.at(working).value
+        return np.zeros(len(self.events))
 
     def level_scores(self, at: Evaluation) -> FloatArray:
         """Return each group's slope in a constant added to its log hazard: d − û s."""
-        posterior, before = at.posterior, self.exposure_before_entry(at.working)
+        posterior, before = at.posterior, self.expected_before_entry(at.working)
         frailty, theta = self.specification.frailty_at(at.working)
-        at_entry = frailty.tilt(np.zeros_like(self.events), before, theta).log_mean
-        expected = np.exp(posterior.log_frailty) * posterior.exposure - np.exp(at_entry) * before
+        at_entry = frailty.moments(np.zeros_like(self.events), before, theta).log_mean
+        expected = np.exp(posterior.log_frailty) * posterior.expected - np.exp(at_entry) * before
         return self.events - expected
+
+    def free_directions(self, working: FloatArray) -> FloatArray:
+        """Return the `directions` in which these parameters may move: not θ, if it is zero."""
+        return self.directions(self.specification.fixed_at_zero(working))
 
     def directions(self, fixed: tuple[int, ...] = ()) -> FloatArray:
         """Return columns that span the free parameters, each a step of comparable effect."""
@@ -130,57 +149,32 @@ class Likelihood:
         diagonal = np.diag(moments)
         return moments + np.diag(np.where(diagonal > 0, 1e-13 * diagonal, 1.0))
 
-    def _terms(self, working: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray, Posterior]:
-        exposure = self._to_exit.at(working)
-        before_entry = self._to_entry.at(working) if self._to_entry else None
-        if before_entry and not self.specification.left_truncation:
-            exposure, before_entry = exposure.minus(before_entry), None
 
-        values, scores, hessian, posterior = self._frailty_term(working, self.events, exposure)
-        if before_entry:
-            survival = self._frailty_term(working, np.zeros_like(self.events), before_entry)
-            values, scores = values - survival.value, scores - survival.gradient
-            hessian = hessian - survival.hessian
-
-        specification = self.specification
-        beta = slice(specification.n_coefficients)
-        values = values - self.events * np.log(specification.time_unit)
-        for block in self._event_blocks:
-            own = specification.baseline_slices[block.stratum]
-            baseline = specification.working_baselines[block.stratum]
-            curve = baseline.log_hazard(working[own], block.times)
-            log_hazard = curve.value + working[beta] @ block.design + block.offset
-            values[block.groups] += np.add.reduceat(log_hazard, block.starts)
-            for part, terms in ((beta, block.design), (own, curve.gradient)):
-                scores[part, block.groups] += np.add.reduceat(terms, block.starts, axis=1)
-            hessian[own, own] += curve.hessian(np.ones(len(log_hazard)))
-        return values, scores, hessian, posterior
-
-    def _frailty_term(self, working: FloatArray, d: IntArray, s: GroupSums) -> _FrailtyTerm:
-        frailty, theta = self.specification.frailty_at(working)
-        if theta < min(frailty.theta_limit, LARGEST_THETA) and np.isfinite(s.value).all():
-            tilt = frailty.tilt(d, s.value, theta)
-        else:
-            tilt = Tilt(*np.full((len(Tilt._fields), len(d)), np.nan))
-        mean = np.exp(tilt.log_mean)
-        log_frailty_gradient = s.gradient * tilt.log_mean_by_s
-        weighted = s.gradient * mean
-        gradient = -weighted
-        hessian = -s.hessian(mean) - weighted @ log_frailty_gradient.T
-        if theta:
-            log_frailty_gradient[-1] = tilt.log_mean_by_theta
-            gradient[-1] = tilt.by_theta
-            hessian[-1] = hessian[:, -1] = -weighted @ tilt.log_mean_by_theta
-            hessian[-1, -1] = tilt.by_theta_twice.sum()
-        posterior = Posterior(d, s.value, s.gradient, tilt.log_mean, log_frailty_gradient)
-        return _FrailtyTerm(tilt.log_moment, gradient, hessian, posterior)
+def frailty_moments(
+    specification: Specification, working: FloatArray, d: IntArray, s: FloatArray
+) -> FrailtyMoments:
+    """Return m and log û with their derivatives; NaN where θ or s is out of range."""
+    frailty, theta = specification.frailty_at(working)
+    if theta < min(frailty.theta_limit, LARGEST_THETA) and np.isfinite(s).all():
+        return frailty.moments(d, s, theta)
+    return FrailtyMoments(*np.full((len(FrailtyMoments._fields), len(d)), np.nan))
 
 
-def linear_predictor(
-    design: FloatArray, offset: FloatArray | None, working: FloatArray
-) -> FloatArray:
-    """Return x'β + offset, column by column: a matrix product may round equal rows differently."""
-    total = np.zeros(len(design)) if offset is None else offset.copy()
-    for column, coefficient in zip(design.T, working, strict=False):
-        total += coefficient * column
-    return total
+def frailty_term(
+    specification: Specification, working: FloatArray, d: IntArray, s: GroupSums
+) -> ByGroup:
+    """Return m(d, s) for each group, with its score and the Hessian of its total."""
+    moments = frailty_moments(specification, working, d, s.value)
+    mean = np.exp(moments.log_mean)
+    log_frailty_gradient = s.gradient * moments.log_mean_by_s
+    weighted = s.gradient * mean
+    gradient = -weighted
+    hessian = -s.hessian(mean) - weighted @ log_frailty_gradient.T
+    if specification.frailty_at(working)[1]:
+        theta = specification.theta_position
+        log_frailty_gradient[theta] = moments.log_mean_by_log_theta
+        gradient[theta] = moments.by_log_theta
+        hessian[theta] = hessian[:, theta] = -weighted @ moments.log_mean_by_log_theta
+        hessian[theta, theta] = moments.by_log_theta_twice.sum()
+    posterior = Posterior(d, s.value, s.gradient, moments.log_mean, log_frailty_gradient)
+    return ByGroup(moments.log_moment, gradient.T, hessian, posterior)

@@ -8,11 +8,11 @@ import numpy as np
 
 from hazclust._typing import FloatArray, IntArray
 from hazclust.estimation.likelihood import Evaluation, Likelihood
-from hazclust.estimation.maximum import fixed_at_zero
-from hazclust.estimation.newton import Ascent, maximise
+from hazclust.estimation.newton import NewtonResult, maximise
 from hazclust.estimation.options import Options
-from hazclust.estimation.penalty import Penalised, Roughness, penalised
-from hazclust.graph.solvers import Clustering, GraphSolver
+from hazclust.estimation.penalty import LaplacianPenalty, Penalised, penalised
+from hazclust.graph.clustering import Clustering
+from hazclust.graph.solvers import GraphSolver
 
 _NEGLIGIBLE = 1e-4  # θ times a group's events is the share of its data in its predicted frailty
 
@@ -34,7 +34,7 @@ class Alternation:
     """Where the loop stopped."""
 
     at: Evaluation  # of the likelihood without the penalty
-    scores: FloatArray
+    risks: FloatArray
     order: IntArray  # sorts the scores
     clustering: Clustering
     history: list[Iteration]
@@ -47,39 +47,39 @@ def alternate(
     solver: GraphSolver,
     options: Options,
     disp: bool,
-    roughness: Roughness | None = None,
+    laplacian: LaplacianPenalty | None = None,
 ) -> Alternation:
     """Run the loop from `start` and the solver's first S, until the stopping rules are met.
 
     The parameter step does not read F, so F is updated after it, from the newest scores. The
     sequence of estimates is the paper's, and the last clusters belong to the last parameters.
-    `roughness` is that of the first S, where the caller has it at hand.
+    `laplacian` is that of the first S, where the caller has it at hand.
     """
     at, history = start, list[Iteration]()
     n = len(likelihood.cohort.exit)
     # Rows sum to one, so the mean change of the N² entries is at most 2/N.
     must_compare = options.tol_similarity <= 2 / n
     for iteration in range(1, options.maxiter + 1):
-        roughness = roughness or Roughness(likelihood, solver.similarity, at)
-        ascent = _parameter_step(roughness, options, start.working)
-        before, at, roughness = at.value, ascent.at.plain, None
-        scores = likelihood.risk_scores(at)
+        laplacian = laplacian or LaplacianPenalty(likelihood, solver.similarity, at)
+        newton = _parameter_step(laplacian, options, start.working)
+        before, at, laplacian = at.value, newton.at.plain, None
+        risks = likelihood.risk_scores(at)
         trace_weight = solver.trace_weight
         if must_compare:
             previous = solver.similarity
-            similarity_change = previous.distance_to(solver.update(scores)) / n**2
+            similarity_change = previous.distance_to(solver.update(risks)) / n**2
         else:
-            solver.update(scores)
+            solver.update(risks)
             similarity_change = 2 / n
 
         row = Iteration(
             at.value,
-            at.value - ascent.at.value,
+            at.value - newton.at.value,
             at.value - before,
             similarity_change,
             solver.clustering.n_components,
             trace_weight,
-            ascent.iterations,
+            newton.iterations,
         )
         history.append(row)
         if disp:
@@ -89,7 +89,7 @@ def alternate(
                 f"{row.n_components} components"
             )
         rules = {
-            "parameters": ascent.is_stationary,
+            "parameters": newton.is_stationary,
             "similarity": similarity_change < options.tol_similarity,
             "loglike": abs(row.loglike_change) < options.tol_loglike,
             "components": solver.has_clusters(),
@@ -97,25 +97,32 @@ def alternate(
         unmet = tuple(rule for rule, is_met in rules.items() if not is_met)
         if not unmet or (unmet == ("components",) and solver.is_stuck()):
             break
-    return Alternation(at, scores, solver.ranking.order, solver.clustering, history, unmet)
+    return Alternation(at, risks, solver.ranking.order, solver.clustering, history, unmet)
 
 
 def _parameter_step(
-    roughness: Roughness, options: Options, unpenalised: FloatArray
-) -> Ascent[Penalised]:
-    likelihood, objective = roughness.likelihood, partial(penalised, roughness, options.penalty)
+    laplacian: LaplacianPenalty, options: Options, unpenalised: FloatArray
+) -> NewtonResult[Penalised]:
+    likelihood, objective = laplacian.likelihood, partial(penalised, laplacian, options.penalty)
 
-    def climb(working: FloatArray | None) -> Ascent[Penalised]:
+    def climb(working: FloatArray | None) -> NewtonResult[Penalised]:
         start = objective(working)
-        directions = likelihood.directions(fixed_at_zero(start.working))
+        directions = likelihood.free_directions(start.working)
         return maximise(objective, start, directions, options.maxiter_inner)
 
     # An earlier S, above all the uniform one, may have pushed θ to zero: it must be free to leave.
-    latest = roughness.start.working
-    was_pushed = fixed_at_zero(latest) and not fixed_at_zero(unpenalised)
-    ascent = climb(np.r_[latest[:-1], unpenalised[-1]] if was_pushed else None)
-    theta = likelihood.specification.frailty_at(ascent.at.working)[1]
-    vanishes = theta * likelihood.events.max() < _NEGLIGIBLE or ascent.next_step[-1] < -0.1
-    if theta and vanishes and ascent.is_stationary:
-        return climb(np.r_[ascent.at.working[:-1], -np.inf])
-    return ascent
+    specification, latest = likelihood.specification, laplacian.start.working
+    if not specification.has_frailty:
+        return climb(None)
+    position = specification.theta_position
+    was_pushed = specification.fixed_at_zero(latest) and not specification.fixed_at_zero(
+        unpenalised
+    )
+    newton = climb(
+        specification.with_log_theta(latest, unpenalised[position]) if was_pushed else None
+    )
+    theta = specification.frailty_at(newton.at.working)[1]
+    vanishes = theta * likelihood.events.max() < _NEGLIGIBLE or newton.next_step[position] < -0.1
+    if theta and vanishes and newton.is_stationary:
+        return climb(specification.with_log_theta(newton.at.working, -np.inf))
+    return newton

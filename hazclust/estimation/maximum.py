@@ -1,17 +1,18 @@
 """The unpenalised fit, from start values that need no help."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from hazclust._typing import FloatArray
-from hazclust.estimation.likelihood import Evaluation, Likelihood, linear_predictor
-from hazclust.estimation.newton import Ascent, maximise
+from hazclust.estimation.build import build_likelihood
+from hazclust.estimation.likelihood import Evaluation, Likelihood
+from hazclust.estimation.newton import NewtonResult, maximise
 from hazclust.estimation.parameters import Specification
 from hazclust.estimation.threads import one_thread
 from hazclust.exceptions import FitError
-from hazclust.families import FollowUp, NoFrailty, baseline_named
+from hazclust.families import NoFrailty, baseline_named
 
 _NO_GAIN = 1e-7  # a frailty that adds less log-likelihood than this is at θ = 0
 
@@ -20,7 +21,7 @@ _NO_GAIN = 1e-7  # a frailty that adds less log-likelihood than this is at θ = 
 class Maximum:
     """The maximum-likelihood fit, and the log-likelihood without frailty (NaN if not found)."""
 
-    ascent: Ascent[Evaluation]
+    newton: NewtonResult[Evaluation]
     loglike_without_frailty: float
 
 
@@ -33,29 +34,30 @@ def find_maximum(likelihood: Likelihood, start: FloatArray | None, maxiter: int)
         best = _best(_climb(likelihood, [*given, *_starts(likelihood)], maxiter))
         return Maximum(best, best.at.value)
 
-    theta_position = (specification.n_parameters - 1,)
-    starts = [np.r_[working, -np.inf] for working in _starts(likelihood)]
-    starts += [np.r_[working[:-1], -np.inf] for working in given]
-    without = _climb(likelihood, starts, maxiter, theta_position)
+    theta_position = specification.theta_position
+    starts = [specification.with_log_theta(w, -np.inf) for w in (*_starts(likelihood), *given)]
+    without = _climb(likelihood, starts, maxiter, (theta_position,))
     null = _best(without)
     most_events = likelihood.events.max()
 
     def heads_for_zero(at: Evaluation) -> bool:
         # This near zero the likelihood is linear in θ, so a fit that is no better never will be.
-        theta = np.exp(at.working[-1])
+        theta = np.exp(at.working[theta_position])
         return theta * most_events < 1e-3 and at.value < null.at.value + _NO_GAIN
 
-    def climb_from(starts: Iterable[FloatArray]) -> list[Ascent[Evaluation]]:
+    def climb_from(starts: Iterable[FloatArray]) -> list[NewtonResult[Evaluation]]:
         directions = likelihood.directions()
         finite = (at for at in map(likelihood, starts) if at.is_finite)
         found = [maximise(likelihood, at, directions, maxiter, heads_for_zero) for at in finite]
-        return [ascent for ascent in found if not heads_for_zero(ascent.at)]
+        return [newton for newton in found if not heads_for_zero(newton.at)]
 
     def with_theta(at: Evaluation, variance: float) -> FloatArray:
-        return np.r_[at.working[:-1], np.log(specification.frailty.start(variance))]
+        return specification.with_log_theta(
+            at.working, np.log(specification.frailty.start(variance))
+        )
 
-    starts = [with_theta(ascent.at, _rough_variance(ascent.at)) for ascent in without]
-    interior = climb_from([working for working in given if np.isfinite(working[-1])] + starts)
+    starts = [with_theta(newton.at, _rough_variance(newton.at)) for newton in without]
+    interior = climb_from([w for w in given if not specification.fixed_at_zero(w)] + starts)
     if not interior or specification.left_truncation:
         # A maximum at zero, or any under truncation, can hide a higher one further out.
         interior += climb_from([with_theta(null.at, 1.5)])
@@ -65,18 +67,13 @@ def find_maximum(likelihood: Likelihood, start: FloatArray | None, maxiter: int)
     return Maximum(_best(contenders), null.at.value if null.is_stationary else np.nan)
 
 
-def fixed_at_zero(working: FloatArray) -> tuple[int, ...]:
-    """Return the position of θ if it is on the boundary."""
-    return (len(working) - 1,) if working[-1] == -np.inf else ()
-
-
 def _climb(
     likelihood: Likelihood, starts: list[FloatArray], maxiter: int, fixed: tuple[int, ...] = ()
-) -> list[Ascent[Evaluation]]:
+) -> list[NewtonResult[Evaluation]]:
     finite = [at for at in map(likelihood, starts) if at.is_finite]
     if not finite:
         raise FitError(
-            f"The likelihood of the {likelihood.specification.baselines[0].name} baseline is not "
+            f"The likelihood of the {likelihood.specification.baseline_name} baseline is not "
             "finite at any start value. Look for extreme times or offsets, give start_params, or "
             "try another baseline."
         )
@@ -84,47 +81,25 @@ def _climb(
     return [maximise(likelihood, at, directions, maxiter) for at in finite]
 
 
-def _best(ascents: list[Ascent[Evaluation]]) -> Ascent[Evaluation]:
+def _best(results: list[NewtonResult[Evaluation]]) -> NewtonResult[Evaluation]:
     """Return the highest, preferring a stationary point when they are level."""
-    return max(ascents, key=lambda ascent: ascent.at.value + 1e-6 * ascent.is_stationary)
+    return max(results, key=lambda newton: newton.at.value + 1e-6 * newton.is_stationary)
 
 
 def _rough_variance(null: Evaluation) -> float:
-    """Estimate the frailty variance from how the groups' events scatter around their exposure."""
-    events, exposure = null.posterior.events, null.posterior.exposure
-    excess = ((events - exposure) ** 2 - events).sum() / (exposure**2).sum()
+    """Estimate the frailty variance from how the groups' events scatter around their expected."""
+    events, expected = null.posterior.events, null.posterior.expected
+    excess = ((events - expected) ** 2 - events).sum() / (expected**2).sum()
     return float(np.clip(excess, 0.05, 2.0))
 
 
 def _starts(likelihood: Likelihood) -> Iterator[FloatArray]:
     """Yield start values for the coefficients and the baselines."""
     specification = likelihood.specification
-    yield from _starts_given(likelihood, np.zeros(specification.n_coefficients))
-    if specification.n_coefficients and not specification.baselines[0].multipliers:
+    yield from likelihood.starts(np.zeros(specification.n_coefficients))
+    if specification.n_coefficients and not specification.has_multiplier:
         # Without a free multiplier, β and the baseline trade off and may have several maxima.
         weibull = baseline_named("weibull")
         simple = Specification.for_cohort(likelihood.cohort, weibull, NoFrailty(), None, False)
-        fitted = find_maximum(Likelihood(likelihood.cohort, simple), None, 50).ascent.at
-        yield from _starts_given(likelihood, fitted.working[: simple.n_coefficients])
-
-
-def _starts_given(likelihood: Likelihood, beta: FloatArray) -> list[FloatArray]:
-    cohort, specification = likelihood.cohort, likelihood.specification
-    unit = specification.time_unit
-    by_stratum = []
-    with np.errstate(all="ignore"):
-        everyone = FollowUp(
-            None if cohort.entry is None else cohort.entry / unit,
-            cohort.exit / unit,
-            cohort.event,
-            np.exp(linear_predictor(cohort.design, cohort.offset, beta)),
-        )
-        for stratum, baseline in enumerate(specification.working_baselines):
-            follow_up = everyone
-            if cohort.stratum is not None:
-                rows = cohort.stratum == stratum
-                columns = {k: v[rows] for k, v in vars(everyone).items() if v is not None}
-                follow_up = replace(everyone, **columns)
-            by_stratum.append(baseline.starts(follow_up))
-    starts = [np.concatenate([beta, *links]) for links in zip(*by_stratum, strict=True)]
-    return [start for start in starts if np.isfinite(start).all()]
+        fitted = find_maximum(build_likelihood(likelihood.cohort, simple), None, 50).newton.at
+        yield from likelihood.starts(fitted.working[: simple.n_coefficients])

@@ -8,7 +8,7 @@ import pandas as pd
 
 from hazclust._typing import FloatArray
 from hazclust.cohort import Cohort
-from hazclust.estimation.likelihood import Likelihood
+from hazclust.estimation.build import build_likelihood
 from hazclust.estimation.parameters import Specification
 from hazclust.exceptions import HazClustError
 
@@ -27,7 +27,7 @@ class NaturalLikelihood:
 
     def __init__(self, cohort: Cohort, specification: Specification):
         self._specification = specification.in_original_units()
-        self._likelihood = Likelihood(cohort, self._specification)
+        self._likelihood = build_likelihood(cohort, self._specification)
 
     def values(self, natural: FloatArray) -> FloatArray:
         """Return each group's log-likelihood; −∞ where the parameters are out of range."""
@@ -35,18 +35,22 @@ class NaturalLikelihood:
         return np.where(np.isnan(values), -np.inf, values)
 
     def derivatives(self, natural: FloatArray) -> Derivatives:
-        if not (self._specification.has_frailty and 0 <= natural[-1] < _SMALL_THETA):
+        specification = self._specification
+        theta = natural[specification.theta_position] if specification.has_frailty else np.inf
+        if not 0 <= theta < _SMALL_THETA:
             return self._by_chain_rule(natural)
         # Extrapolate a parabola through three small values, which gives the one-sided derivatives.
-        x = natural[-1] / _SMALL_THETA
+        x = theta / _SMALL_THETA
         weights = [(x - 2) * (x - 3) / 2, -(x - 1) * (x - 3), (x - 1) * (x - 2) / 2]
-        near = [self._by_chain_rule(np.r_[natural[:-1], i * _SMALL_THETA]) for i in (1, 2, 3)]
+        points = np.tile(natural, (3, 1))
+        points[:, specification.theta_position] = _SMALL_THETA * np.arange(1, 4)
+        near = map(self._by_chain_rule, points)
         return Derivatives(*(np.tensordot(weights, parts, 1) for parts in zip(*near, strict=True)))
 
     def _by_chain_rule(self, natural: FloatArray) -> Derivatives:
         positive, link = self._specification.positive, self._specification.link(natural)
         slope = 1 / np.where(positive, natural, 1.0)
-        _, scores, hessian = self._likelihood.by_group(link)
+        _, scores, hessian, _ = self._likelihood.by_group(link)
         hessian = hessian - np.diag(scores.sum(0) * positive)
         return Derivatives(scores * slope, hessian * slope * slope[:, None])
 
@@ -76,7 +80,8 @@ def read_start(params: Any, names: Sequence[str], specification: Specification) 
     link = specification.link(natural)
     valid = np.isfinite(link)
     if specification.has_frailty:
-        valid[-1] = 0 <= natural[-1] < specification.frailty.theta_limit
+        theta = specification.theta_position
+        valid[theta] = 0 <= natural[theta] < specification.frailty.theta_limit
     if not valid.all():
         wrong = int(np.argmin(valid))
         raise HazClustError(

@@ -33,7 +33,7 @@ P = TypeVar("P", bound=Point)
 
 
 @dataclass(frozen=True)
-class Ascent(Generic[P]):
+class NewtonResult(Generic[P]):
     """Where Newton's method stopped."""
 
     at: P
@@ -48,10 +48,10 @@ def maximise(
     directions: FloatArray,
     maxiter: int,
     give_up: Callable[[P], bool] | None = None,
-) -> Ascent[P]:
+) -> NewtonResult[P]:
     """Climb from `start`, along the columns of `directions` only."""
     if not start.is_finite:
-        return Ascent(start, False, np.zeros(len(start.working)), 0)
+        return NewtonResult(start, False, np.zeros(len(start.working)), 0)
     at, radius, was_close, iterations = start, _FIRST_RADIUS, False, 0
     while True:
         curvatures, axes = np.linalg.eigh(-directions.T @ at.hessian @ directions)
@@ -62,7 +62,7 @@ def maximise(
         slopes = axes.T @ at.gradient
         decrement = slopes @ (slopes / curvatures)
         is_close = bool(decrement < _CLOSE)
-        here = Ascent(at, is_close, axes @ (slopes / curvatures), iterations)
+        here = NewtonResult(at, is_close, axes @ (slopes / curvatures), iterations)
         if decrement < _EXACT or (is_close and was_close) or iterations >= maxiter:
             return here
         if give_up is not None and give_up(at):

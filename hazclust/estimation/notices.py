@@ -10,7 +10,7 @@ from hazclust._typing import FloatArray, IntArray
 from hazclust.estimation.clusters import AUTO_CLUSTERS, ClusterSummary
 from hazclust.estimation.likelihood import Evaluation, Likelihood
 from hazclust.estimation.loop import Alternation
-from hazclust.estimation.newton import Ascent
+from hazclust.estimation.newton import NewtonResult
 from hazclust.estimation.options import Options
 from hazclust.estimation.parameters import Specification
 from hazclust.exceptions import (
@@ -40,15 +40,15 @@ class Notice(NamedTuple):
 
 
 def about_maximum(
-    likelihood: Likelihood, ascent: Ascent, names: Sequence[str], options: Options
+    likelihood: Likelihood, newton: NewtonResult, names: Sequence[str], options: Options
 ) -> Iterator[Notice]:
     """Say whether the likelihood's maximum was found, and if not, why."""
     specification = likelihood.specification
     p = specification.n_coefficients
-    moving = still_moving(likelihood, ascent)
+    moving = still_moving(likelihood, newton)
     listed = ", ".join(names[i] for i in moving[:6])
     remedy = "Try another baseline or frailty, or fewer terms"
-    if not specification.baselines[0].multipliers:
+    if not specification.has_multiplier:
         remedy += " (this baseline also depends on where the covariates have their zero)"
     if len(specification.baselines) > 1 and (moving >= p).any():
         remedy = (
@@ -58,14 +58,14 @@ def about_maximum(
     if specification.left_truncation:
         remedy = _BLAME_TRUNCATION
 
-    if _is_flat_in_level(likelihood, ascent.at):
+    if _is_flat_in_level(likelihood, newton.at):
         yield Notice(
             "The likelihood has no maximum: it stays flat as the baseline hazard grows and the "
             f"frailties shrink toward zero. {remedy}.",
             ConvergenceWarning,
         )
-    elif not ascent.is_stationary:
-        if ascent.iterations >= options.maxiter_inner:
+    elif not newton.is_stationary:
+        if newton.iterations >= options.maxiter_inner:
             cause = f"within maxiter_inner={options.maxiter_inner} steps"
             remedy += ", or raise maxiter_inner"
         else:
@@ -89,10 +89,10 @@ def about_maximum(
         )
 
 
-def still_moving(likelihood: Likelihood, ascent: Ascent) -> IntArray:
+def still_moving(likelihood: Likelihood, newton: NewtonResult) -> IntArray:
     """Return the parameters that another step would move, as it does those without a maximum."""
     p = likelihood.specification.n_coefficients
-    effect = np.abs(ascent.next_step)
+    effect = np.abs(newton.next_step)
     if p and effect[:p].any():
         effect[:p] *= np.ptp(likelihood.cohort.design, axis=0) / 10
     return np.flatnonzero(effect > 0.01)
@@ -222,7 +222,7 @@ def about_frailty_level(likelihood: Likelihood, at: Evaluation) -> Iterator[Noti
     if is_rejected or abs(level) > max(1, 2 * log_frailty.std()):
         yield Notice(
             f"The frailties lie around exp({level:.2f}), not around 1: they make up for the level "
-            f"of the {specification.baselines[0].name} baseline. So theta does not measure how "
+            f"of the {specification.baseline_name} baseline. So theta does not measure how "
             "the groups differ, and predictions for new groups and standardised results are "
             'biased. Use a baseline such as "weibull" or "spline".',
             DataWarning,
@@ -231,7 +231,7 @@ def about_frailty_level(likelihood: Likelihood, at: Evaluation) -> Iterator[Noti
 
 def about_truncation(likelihood: Likelihood, at: Evaluation) -> Iterator[Notice]:
     """Say when hardly any group could have lived to entry whole, as truncation supposes."""
-    if np.median(likelihood.exposure_before_entry(at.working)) > 20:
+    if np.median(likelihood.expected_before_entry(at.working)) > 20:
         yield Notice(
             "By this fit, hardly any group of these sizes would live to entry without an event, "
             "and conditioning on that distorts theta. Unless whole groups were selected in that "

@@ -87,6 +87,38 @@ class Specification:
     def has_frailty(self) -> bool:
         return self.frailty.n_parameters > 0
 
+    @property
+    def baseline_name(self) -> str:
+        return self.baselines[0].name
+
+    @property
+    def has_multiplier(self) -> bool:
+        """Whether the baseline can take up a constant, so that a covariate's zero is arbitrary."""
+        return bool(self.baselines[0].multipliers)
+
+    @property
+    def coefficients(self) -> slice:
+        return slice(0, self.n_coefficients)
+
+    @property
+    def baseline_block(self) -> slice:
+        """The parameters between the coefficients and θ."""
+        return slice(self.n_coefficients, self.n_parameters - self.frailty.n_parameters)
+
+    @property
+    def theta_position(self) -> int:
+        assert self.has_frailty
+        return self.baseline_block.stop
+
+    def with_log_theta(self, working: FloatArray, log_theta: float) -> FloatArray:
+        """Return the parameters with another log θ; `working` may also lack it."""
+        return np.r_[working[: self.theta_position], log_theta]
+
+    def fixed_at_zero(self, working: FloatArray) -> tuple[int, ...]:
+        """Return the position of θ if it is on the boundary."""
+        on_boundary = self.has_frailty and working[self.theta_position] == -np.inf
+        return (self.theta_position,) if on_boundary else ()
+
     @cached_property
     def working_baselines(self) -> tuple[Baseline, ...]:
         return tuple(baseline.in_units_of(self.time_unit) for baseline in self.baselines)
@@ -119,7 +151,7 @@ class Specification:
 
     def frailty_at(self, working: FloatArray) -> tuple[Frailty, float]:
         """Return the frailty law in force and θ. At θ = 0, whose log is −∞, there is none."""
-        theta = float(np.exp(working[-1])) if self.has_frailty else 0.0
+        theta = float(np.exp(working[self.theta_position])) if self.has_frailty else 0.0
         return (self.frailty if theta else NoFrailty()), theta
 
     def to_link(self, working: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -127,10 +159,10 @@ class Specification:
         p = self.n_coefficients
         link, jacobian = working.copy(), np.eye(len(working))
         for baseline, part in zip(self.baselines, self.baseline_slices, strict=True):
-            stretched = baseline.stretch(Jet.variables(working[part]), np.log(self.time_unit))
-            for row, jet in enumerate(stretched, part.start):
+            rescaled = baseline.rescale_time(Jet.variables(working[part]), np.log(self.time_unit))
+            for row, jet in enumerate(rescaled, part.start):
                 link[row] = jet.value
-                jacobian[row, part] = [jet.first.get(i, 0.0) for i in range(len(stretched))]
+                jacobian[row, part] = [jet.first.get(i, 0.0) for i in range(len(rescaled))]
             for multiplier in baseline.multipliers:
                 link[part.start + multiplier] -= self.centre @ working[:p]
                 jacobian[part.start + multiplier, :p] = -self.centre
@@ -141,7 +173,7 @@ class Specification:
         for baseline, part in zip(self.baselines, self.baseline_slices, strict=True):
             own = link[part].copy()
             own[list(baseline.multipliers)] += self.centre @ link[: self.n_coefficients]
-            shrunk = baseline.stretch(Jet.variables(own), -np.log(self.time_unit))
+            shrunk = baseline.rescale_time(Jet.variables(own), -np.log(self.time_unit))
             working[part] = [jet.value for jet in shrunk]
         return working
 

@@ -1,4 +1,13 @@
-"""The likelihood less the penalty 2γ η'Lη, for a fixed similarity matrix."""
+"""The objective of the parameter step: the likelihood less the penalty, for a fixed S.
+
+With the distance (6) of the paper, the part of its objective (8) that holds the parameters is
+
+    ℓ − γ Σ_ij s_ij (η_i − η_j)²  =  ℓ − 2γ η'Lη,
+
+by the identity (7), where L = D − (S + S')/2 is the Laplacian and D is diagonal with the row sums
+of (S + S')/2. With J the Jacobian of η, whose row is x plus the gradient of the group's log û,
+the penalty 2η'Lη has the gradient 4 J'Lη.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,7 +22,7 @@ from hazclust.graph.similarity import Similarity
 _STALE = 0.02  # a move of the risk scores, in their standard deviations, that outdates J' L J
 
 
-class Roughness:
+class LaplacianPenalty:
     """2 η'Lη as a function of the parameters, near a start.
 
     The gradient is exact and passes through û. The curvature is Gauss-Newton's, 4 J' L J with J
@@ -23,30 +32,31 @@ class Roughness:
     def __init__(self, likelihood: Likelihood, similarity: Similarity, start: Evaluation):
         self.likelihood, self.start = likelihood, start
         self._similarity = similarity
-        self._start_scores = likelihood.risk_scores(start)
+        self._start_risks = likelihood.risk_scores(start)
 
     @cached_property
     def at_start(self) -> Point:
-        return self._point(self.start, self._start_scores, self._first_curvature)
+        return self._point(self.start, self._start_risks, self._first_curvature)
 
     @cached_property
     def _first_curvature(self) -> FloatArray:
         return self._curvature(self.start)
 
     def __call__(self, at: Evaluation) -> Point:
-        scores = self.likelihood.risk_scores(at)
-        is_stale = np.std(scores - self._start_scores) > _STALE * np.std(self._start_scores)
-        return self._point(at, scores, self._curvature(at) if is_stale else self._first_curvature)
+        risks = self.likelihood.risk_scores(at)
+        is_stale = np.std(risks - self._start_risks) > _STALE * np.std(self._start_risks)
+        return self._point(at, risks, self._curvature(at) if is_stale else self._first_curvature)
 
-    def _point(self, at: Evaluation, scores: FloatArray, curvature: FloatArray) -> Point:
-        cohort, centred = self.likelihood.cohort, scores - scores.mean()
+    def _point(self, at: Evaluation, risks: FloatArray, curvature: FloatArray) -> Point:
+        cohort, centred = self.likelihood.cohort, risks - risks.mean()
         pull = self._similarity.laplacian_times(centred)
         gradient = at.posterior.log_frailty_gradient @ np.bincount(cohort.group, pull)
         gradient[: cohort.design.shape[1]] += pull @ cohort.design
         hessian = curvature.copy()
         if self.likelihood.specification.has_frailty:
             # Near zero η is linear in θ, so its curvature in log θ equals its slope.
-            hessian[-1, -1] += 4 * gradient[-1]
+            theta = self.likelihood.specification.theta_position
+            hessian[theta, theta] += 4 * gradient[theta]
         return Point(at.working, 2 * float(centred @ pull), 4 * gradient, hessian)
 
     def _curvature(self, at: Evaluation) -> FloatArray:
@@ -63,16 +73,18 @@ class Penalised(Point):
     plain: Evaluation
 
 
-def penalised(roughness: Roughness, weight: float, working: FloatArray | None = None) -> Penalised:
-    """Return the likelihood less γ times the roughness, at `working` or else at the start."""
-    plain = roughness.start if working is None else roughness.likelihood(working)
+def penalised(
+    laplacian: LaplacianPenalty, weight: float, working: FloatArray | None = None
+) -> Penalised:
+    """Return the likelihood less γ times the penalty, at `working` or else at the start."""
+    plain = laplacian.start if working is None else laplacian.likelihood(working)
     if not plain.is_finite:
         return Penalised(plain.working, -np.inf, plain.gradient, plain.hessian, plain)
-    rough = roughness.at_start if working is None else roughness(plain)
+    term = laplacian.at_start if working is None else laplacian(plain)
     return Penalised(
         plain.working,
-        plain.value - weight * rough.value,
-        plain.gradient - weight * rough.gradient,
-        plain.hessian - weight * rough.hessian,
+        plain.value - weight * term.value,
+        plain.gradient - weight * term.gradient,
+        plain.hessian - weight * term.hessian,
         plain,
     )

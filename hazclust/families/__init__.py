@@ -7,7 +7,7 @@ from typing import TypeVar
 from hazclust.exceptions import HazClustError
 from hazclust.families.baselines import flexible, log_time, proportional
 from hazclust.families.baselines.base import Baseline, Curve, FollowUp, Knots
-from hazclust.families.frailties.base import Frailty, NoFrailty, Tilt
+from hazclust.families.frailties.base import Frailty, FrailtyMoments, NoFrailty
 from hazclust.families.frailties.gamma import Gamma
 from hazclust.families.frailties.inverse_gaussian import InverseGaussian
 from hazclust.families.frailties.lognormal import Lognormal
@@ -20,9 +20,9 @@ __all__ = [
     "Curve",
     "FollowUp",
     "Frailty",
+    "FrailtyMoments",
     "Knots",
     "NoFrailty",
-    "Tilt",
     "baseline_named",
     "frailty_named",
 ]

@@ -15,7 +15,7 @@ from hazclust._limits import MAX_LIST_LENGTH, check_limit
 from hazclust._messages import show
 from hazclust.exceptions import FormulaError
 from hazclust.frames.labels import label_of
-from hazclust.frames.values import MICROSECONDS_PER_DAY, Numbers, Value, make_labels
+from hazclust.frames.values import MICROSECONDS_PER_DAY, Numbers, Value, make_factor
 
 _EXAMPLE = 'as in context={"breaks": [0, 65, 80, 120]}'
 _DATES = (datetime.date, np.datetime64)
@@ -68,7 +68,7 @@ def constant_from_plain(plain: Mapping[str, Any], name: str) -> Value:
     kind, values = plain["kind"], plain["values"]
     if kind != "text":
         return Numbers(np.array(values, dtype=float), kind, per_row=False, name=name)
-    return replace(make_labels(np.arange(len(values)), values, kind, name), per_row=False)
+    return replace(make_factor(np.arange(len(values)), values, kind, name), per_row=False)
 
 
 def _is_missing(item: Any) -> bool:

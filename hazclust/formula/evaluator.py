@@ -28,7 +28,7 @@ from hazclust.formula.syntax import Node
 from hazclust.frames.columns import read_column, read_column_as
 from hazclust.frames.labels import parse_numbers
 from hazclust.frames.table import Table
-from hazclust.frames.values import Labels, Numbers, Value, as_labels
+from hazclust.frames.values import Factor, Numbers, Value, to_factor
 
 _FUNCTIONS = {
     **FUNCTIONS,
@@ -109,7 +109,7 @@ class Evaluator:
         elif node.kind == "string":
             if not node.value.strip():
                 raise FormulaError("Blank text is a missing value; test for it with is.na(x).")
-            value = Labels(np.zeros(1, dtype=np.intp), (node.value,), "text", per_row=False)
+            value = Factor(np.zeros(1, dtype=np.intp), (node.value,), "text", per_row=False)
         elif node.kind == "unary":
             value = apply_unary(node.value, self.evaluate(node.children[0]))
         elif node.kind == "chain":
@@ -129,7 +129,7 @@ class Evaluator:
         self._n_basis_columns += count
         check_design_size(len(self.table), self._n_basis_columns)
 
-    def as_factor(self, value: Value) -> Labels:
+    def as_factor(self, value: Value) -> Factor:
         """Read a value as a factor, noting the columns that are used as one."""
         if self.columns.get(value.name) is value:
             self.factor_columns.add(value.name)
@@ -141,9 +141,9 @@ class Evaluator:
             )
         return self.with_its_sorting(value)
 
-    def with_its_sorting(self, value: Value) -> Labels:
+    def with_its_sorting(self, value: Value) -> Factor:
         """Give a value's labels, marked if their order comes from sorting."""
-        factor = as_labels(value)
+        factor = to_factor(value)
         if not self.fitting:
             return factor
         if value.kind == "text":

@@ -8,7 +8,7 @@ from itertools import pairwise
 from hazclust._messages import Remarks, listing, shorten
 from hazclust.exceptions import FormulaError
 from hazclust.formula.syntax import Node
-from hazclust.frames.values import Labels
+from hazclust.frames.values import Factor
 
 # Unicode's default collation puts these before the digits, in this order.
 _SIGNS = " _-,;:!?.'\"()[]{}@*/\\&#%`^+<=>|~$"
@@ -24,24 +24,24 @@ class Sorting:
 
 
 @dataclass(frozen=True)
-class SortedLabels(Labels):
+class SortedLabels(Factor):
     """A factor whose order rests on sorted text."""
 
     sortings: tuple[Sorting, ...] = ()
 
 
-def sortings_of(*factors: Labels) -> tuple[Sorting, ...]:
+def sortings_of(*factors: Factor) -> tuple[Sorting, ...]:
     """Give the sorted texts behind the order of factors."""
     return tuple(s for x in factors if isinstance(x, SortedLabels) for s in x.sortings)
 
 
-def resting_on(x: Labels, sortings: Iterable[Sorting]) -> Labels:
+def resting_on(x: Factor, sortings: Iterable[Sorting]) -> Factor:
     """Say what a factor's order rests on; with nothing, it is the user's own."""
-    own = {field.name: getattr(x, field.name) for field in fields(Labels)}
+    own = {field.name: getattr(x, field.name) for field in fields(Factor)}
     return SortedLabels(**own, sortings=tuple(sortings))
 
 
-def with_first(x: Labels, first: str) -> Labels:
+def with_first(x: Factor, first: str) -> Factor:
     """Move a level to the front, which settles its place."""
     moved = x.with_levels([first, *(level for level in x.levels if level != first)])
     others = (
@@ -74,7 +74,7 @@ def sorts_alike_in_r(labels: Sequence[str]) -> bool:
     return all(_precedes_everywhere(*pair) for pair in pairwise(labels))
 
 
-def require_settled_order(x: Labels, node: Node, remarks: Remarks) -> None:
+def require_settled_order(x: Factor, node: Node, remarks: Remarks) -> None:
     """Ask for ``levels=`` if ``node``, which uses positions, could mean another thing in R."""
     for sorting in sortings_of(x):
         if sorts_alike_in_r(sorting.labels):

@@ -1,7 +1,6 @@
 """Arithmetic, comparison and logic, with R's rule that the unknown stays unknown."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,20 +9,18 @@ from hazclust._messages import listing, shorten
 from hazclust._typing import BoolArray
 from hazclust.exceptions import DataError, FormulaError
 from hazclust.formula.level_order import require_settled_order
+from hazclust.formula.scope import Scope
 from hazclust.formula.syntax import Node
 from hazclust.frames.labels import match_labels, parse_numbers
 from hazclust.frames.values import (
-    Labels,
+    Factor,
     Numbers,
     Value,
-    as_labels,
     as_logical,
     as_numbers,
     refuse_spoilt_numbers,
+    to_factor,
 )
-
-if TYPE_CHECKING:
-    from hazclust.formula.evaluator import Evaluator
 
 _ARITHMETIC: dict[str, np.ufunc] = {
     **{"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "^": np.power},
@@ -55,7 +52,7 @@ def apply_unary(symbol: str, value: Value) -> Numbers:
     return Numbers(-values if symbol == "-" else values, per_row=value.per_row)
 
 
-def apply_binary(symbol: str, left: Value, right: Value, node: Node, scope: "Evaluator") -> Numbers:
+def apply_binary(symbol: str, left: Value, right: Value, node: Node, scope: Scope) -> Numbers:
     """Apply one operator of the chain ``node``."""
     if symbol == "~":
         raise FormulaError(f"{shorten(node.text)}: ~ stands only after the outcome.")
@@ -97,11 +94,11 @@ def _range(left: Value, right: Value, node: Node) -> Numbers:
     return Numbers(first + np.sign(last - first) * np.arange(length), per_row=False)
 
 
-def _positions(column: Labels, constants: Value, node: Node, scope: "Evaluator") -> list[int]:
+def _positions(column: Factor, constants: Value, node: Node, scope: Scope) -> list[int]:
     """Find constants among the levels of a column; a miss is usually a slip of the pen."""
     if isinstance(constants, Numbers) and scope.fitting:
         refuse_spoilt_numbers(column)
-    wanted = as_labels(constants).without_unused().levels
+    wanted = to_factor(constants).without_unused().levels
     positions = match_labels(wanted, column.levels)
     absent = [label for label, at in zip(wanted, positions, strict=True) if at < 0]
     if absent and scope.fitting and column.per_row:
@@ -114,7 +111,7 @@ def _positions(column: Labels, constants: Value, node: Node, scope: "Evaluator")
     return positions
 
 
-def _warn_of_new_labels(labels: tuple[str, ...], name: str, node: Node, scope: "Evaluator") -> None:
+def _warn_of_new_labels(labels: tuple[str, ...], name: str, node: Node, scope: Scope) -> None:
     """In new rows, a misspelt label would compare as false without a word."""
     # So many labels may be identifiers, which a fit must not keep.
     is_category = len(labels) <= min(MAX_LEVELS, len(scope.table) // 4)
@@ -130,10 +127,10 @@ def _warn_of_new_labels(labels: tuple[str, ...], name: str, node: Node, scope: "
 
 
 def _comparable(
-    symbol: str, left: Value, right: Value, node: Node, scope: "Evaluator"
+    symbol: str, left: Value, right: Value, node: Node, scope: Scope
 ) -> tuple[Numbers, Numbers]:
     """Put both sides on one numeric scale."""
-    swap = not isinstance(left, Labels) or (isinstance(right, Labels) and not left.per_row)
+    swap = not isinstance(left, Factor) or (isinstance(right, Factor) and not left.per_row)
     labels, other = (right, left) if swap else (left, right)
     if isinstance(labels, Numbers) or (isinstance(other, Numbers) and not labels.per_row):
         return as_numbers(left), as_numbers(right)
@@ -141,14 +138,14 @@ def _comparable(
         levels = _order(labels, other, node, scope)
         if levels is None:
             return as_numbers(left), as_numbers(right)
-        if scope.fitting and isinstance(other, Labels) and other.kind == "ordered":
+        if scope.fitting and isinstance(other, Factor) and other.kind == "ordered":
             _refuse_two_orders(levels, other, node)
         pair = [_ranks(side, levels) for side in (labels, other)]
     elif len(other) == 1 and not other.per_row:
         found = _positions(labels, other, node, scope)
         codes = Numbers(labels.spread(np.arange(len(labels.levels), dtype=float)))
         pair = [codes, Numbers(np.array([found[0] if found else np.nan], dtype=float))]
-    elif isinstance(other, Labels):
+    elif isinstance(other, Factor):
         levels = list(dict.fromkeys(labels.levels + other.levels))
         pair = [_ranks(side, levels) for side in (labels, other)]
     else:
@@ -156,14 +153,14 @@ def _comparable(
     return (pair[1], pair[0]) if swap else (pair[0], pair[1])
 
 
-def _order(labels: Labels, other: Value, node: Node, scope: "Evaluator") -> list[str] | None:
+def _order(labels: Factor, other: Value, node: Node, scope: Scope) -> list[str] | None:
     """Give the levels of an ordered factor, or None for labels that are numbers or dates."""
     if not scope.fitting and scope.fitted.get(node.text):
         return list(scope.fitted[node.text])
     if labels.kind == "ordered" and scope.fitting:
 
         def fit() -> list[str] | None:
-            is_level = not other.per_row and set(as_labels(other).levels) <= set(labels.levels)
+            is_level = not other.per_row and set(to_factor(other).levels) <= set(labels.levels)
             numeric = parse_numbers(labels.levels) is not None
             if numeric and not is_level:
                 return None
@@ -184,7 +181,7 @@ def _order(labels: Labels, other: Value, node: Node, scope: "Evaluator") -> list
     return None
 
 
-def _refuse_two_orders(levels: list[str], other: Labels, node: Node) -> None:
+def _refuse_two_orders(levels: list[str], other: Factor, node: Node) -> None:
     if [a for a in levels if a in other.levels] != [b for b in other.levels if b in levels]:
         raise FormulaError(
             f"{shorten(node.text)} compares two different orders, {listing(levels)} and "
@@ -193,7 +190,7 @@ def _refuse_two_orders(levels: list[str], other: Labels, node: Node) -> None:
 
 
 def _ranks(value: Value, levels: list[str]) -> Numbers:
-    labels = as_labels(value).without_unused()
+    labels = to_factor(value).without_unused()
     positions = match_labels(labels.levels, levels)
     if -1 in positions:
         unknown = [label for label, at in zip(labels.levels, positions, strict=True) if at < 0]
@@ -204,10 +201,10 @@ def _ranks(value: Value, levels: list[str]) -> Numbers:
     return Numbers(labels.spread(positions))
 
 
-def _is_in(left: Value, right: Value, node: Node, scope: "Evaluator") -> Numbers:
+def _is_in(left: Value, right: Value, node: Node, scope: Scope) -> Numbers:
     if right.per_row:
         raise FormulaError(f"{shorten(node.text)} needs constants after %in%, as in c(1, 2).")
-    if isinstance(left, Labels):
+    if isinstance(left, Factor):
         found = np.isin(left.codes, [at for at in _positions(left, right, node, scope) if at >= 0])
     else:
         found = np.isin(as_numbers(left).values, as_numbers(right).values)

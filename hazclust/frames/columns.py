@@ -21,12 +21,12 @@ from hazclust.frames.cells import (
 from hazclust.frames.labels import label_of, parse_logicals, parse_numbers
 from hazclust.frames.values import (
     MICROSECONDS_PER_DAY,
-    Labels,
+    Factor,
     Numbers,
     Value,
     as_dates,
     as_numbers,
-    make_labels,
+    make_factor,
 )
 
 _EXACT_INTEGERS = 2.0**53
@@ -68,7 +68,7 @@ def _read(column: pd.Series, name: str, remarks: Remarks) -> Value:
     spellings = [label_of(value) for value in distinct]
     parsed = parse_numbers([spelling.strip() or "nan" for spelling in spellings])
     if parsed is None:
-        labels = make_labels(codes, spellings, "text", name)
+        labels = make_factor(codes, spellings, "text", name)
         parsed = parse_logicals(labels.levels)
         return labels if parsed is None else Numbers(labels.spread(parsed), "logical", name=name)
     if any(isinstance(value, str | bytes) and value.strip() for value in distinct):
@@ -83,7 +83,7 @@ def read_column_as(column: pd.Series, name: str, kind: str) -> Value:
     """Read a column of new rows as the kind of value that it was in the fit."""
     if kind in ("text", "factor", "ordered"):
         codes, distinct = factorize(column, name)
-        return make_labels(codes, [label_of(value) for value in distinct], kind, name)
+        return make_factor(codes, [label_of(value) for value in distinct], kind, name)
     numbers = as_numbers(_read(column, name, Remarks()))
     wrong = ~numbers.missing
     if (numbers.kind == "date") == (kind == "date"):
@@ -102,12 +102,12 @@ def _is_categorical(column: pd.Series) -> bool:
     return isinstance(column.dtype, pd.CategoricalDtype) or hasattr(arrow_type, "index_type")
 
 
-def _categories(column: pd.Series, codes: IntArray, distinct: list[Any], name: str) -> Labels:
+def _categories(column: pd.Series, codes: IntArray, distinct: list[Any], name: str) -> Factor:
     if not isinstance(column.dtype, pd.CategoricalDtype):
         column = pd.Series(column.array.__arrow_array__().to_pandas())
         codes, distinct = factorize(column, name)
     kind = "ordered" if column.dtype.ordered else "factor"
-    return make_labels(codes, [label_of(value) for value in distinct], kind, name)
+    return make_factor(codes, [label_of(value) for value in distinct], kind, name)
 
 
 def _read_by_dtype(column: pd.Series, name: str) -> Numbers | None:
@@ -162,7 +162,7 @@ def _read_objects(codes: IntArray, distinct: list[Any], name: str) -> Numbers | 
 
 def write_column(value: Value, *, categorical: bool) -> Any:
     """Turn a cleaned column into a pandas array that reads back as the same values."""
-    if isinstance(value, Labels):
+    if isinstance(value, Factor):
         used = value.without_unused()
         dtype = pd.CategoricalDtype(list(used.levels), ordered=value.kind == "ordered")
         return pd.Categorical.from_codes(used.codes, dtype=dtype, validate=False)

@@ -9,7 +9,7 @@ import pandas as pd
 from hazclust._messages import Remarks, listing
 from hazclust.frames.columns import factorize
 from hazclust.frames.labels import label_of, look_alike_key, parse_number
-from hazclust.frames.values import Labels
+from hazclust.frames.values import Factor
 
 _MOST_NUMBERED_LEVELS = 10  # deciles are still an ordinary factor
 _MOST_CODES = 30
@@ -37,7 +37,7 @@ def warn_of_stray_marks(labels: Sequence[str], name: str, remarks: Remarks) -> N
         )
 
 
-def warn_of_numbers_as_levels(factor: Labels, column: pd.Series, remarks: Remarks) -> None:
+def warn_of_numbers_as_levels(factor: Factor, column: pd.Series, remarks: Remarks) -> None:
     """Warn of a categorical that is a measurement, as one value label makes it."""
     name = factor.name
     words = [level for level in factor.levels if parse_number(level) is None]

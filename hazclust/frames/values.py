@@ -47,7 +47,7 @@ class Numbers:
 
 
 @dataclass(frozen=True)
-class Labels:
+class Factor:
     """Positions in a list of labels, with -1 where missing."""
 
     codes: IntArray
@@ -64,14 +64,14 @@ class Labels:
     def missing(self) -> BoolArray:
         return self.codes < 0
 
-    def take(self, rows: IntArray | slice) -> "Labels":
+    def take(self, rows: IntArray | slice) -> "Factor":
         return replace(self, codes=self.codes[rows])
 
     def spread(self, by_level: Sequence[float] | FloatArray) -> FloatArray:
         """Give each row the number of its level."""
         return np.append(np.asarray(by_level, dtype=float), np.nan)[self.codes]
 
-    def with_levels(self, levels: Sequence[str]) -> "Labels":
+    def with_levels(self, levels: Sequence[str]) -> "Factor":
         """Recode to other levels; a label that is not among them becomes missing."""
         if tuple(levels) == self.levels:
             return self
@@ -79,14 +79,14 @@ class Labels:
         codes = recode(self.codes, [position.get(level, -1) for level in self.levels])
         return replace(self, codes=codes, levels=tuple(levels))
 
-    def without_unused(self) -> "Labels":
+    def without_unused(self) -> "Factor":
         used = np.bincount(self.codes + 1, minlength=len(self.levels) + 1)[1:] > 0
         if used.all():
             return self
         return self.with_levels([self.levels[code] for code in np.flatnonzero(used)])
 
 
-Value = Numbers | Labels
+Value = Numbers | Factor
 
 
 def recode(codes: IntArray, new_codes: Sequence[int] | IntArray) -> IntArray:
@@ -94,10 +94,10 @@ def recode(codes: IntArray, new_codes: Sequence[int] | IntArray) -> IntArray:
     return np.append(np.asarray(new_codes, dtype=np.intp), -1)[codes]
 
 
-def make_labels(codes: IntArray, labels: Sequence[str], kind: str, name: str = "") -> Labels:
+def make_factor(codes: IntArray, labels: Sequence[str], kind: str, name: str = "") -> Factor:
     """Merge equal labels, make blank ones missing, and sort those of plain text."""
     levels = [label for label in dict.fromkeys(labels) if label.strip()]
-    raw = Labels(codes, tuple(labels), kind, name=name)
+    raw = Factor(codes, tuple(labels), kind, name=name)
     return raw.with_levels(sorted(levels) if kind == "text" else levels)
 
 
@@ -126,7 +126,7 @@ def _days(labels: Sequence[str]) -> FloatArray | None:
     return moments.astype(np.int64) / MICROSECONDS_PER_DAY
 
 
-def _not_numbers(value: Labels) -> DataError:
+def _not_numbers(value: Factor) -> DataError:
     if not value.per_row:
         return DataError(f"{value.name} is neither a number nor a date such as 2020-01-31.")
     is_word = [parse_number(level) is None for level in value.levels]
@@ -152,7 +152,7 @@ def _not_numbers(value: Labels) -> DataError:
     )
 
 
-def refuse_spoilt_numbers(value: Labels) -> None:
+def refuse_spoilt_numbers(value: Factor) -> None:
     """Stop a measurement with unreadable values from becoming a factor."""
     if is_spoilt_numbers(value.levels, declared=value.kind != "text"):
         raise _not_numbers(value.without_unused())
@@ -173,14 +173,14 @@ def as_dates(days: FloatArray) -> np.ndarray:
     return np.where(known, ticks.astype("datetime64[us]"), np.datetime64("NaT", "us"))
 
 
-def as_labels(value: Value) -> Labels:
+def to_factor(value: Value) -> Factor:
     """Read a value as a factor; numbers give levels in numeric order."""
-    if isinstance(value, Labels):
+    if isinstance(value, Factor):
         return value
     numbers = as_numbers(value)
     if numbers.kind == "logical":
         codes = np.where(numbers.missing, -1, numbers.values).astype(np.intp)
-        return Labels(codes, LOGICAL_LEVELS, "factor", value.per_row, value.name)
+        return Factor(codes, LOGICAL_LEVELS, "factor", value.per_row, value.name)
     codes, distinct = pd.factorize(numbers.values, sort=True)
     if value.per_row:
         check_level_count(len(distinct), value.name)
@@ -188,4 +188,4 @@ def as_labels(value: Value) -> Labels:
         labels = [str(day).removesuffix("T00:00:00.000000") for day in as_dates(distinct)]
     else:
         labels = [label_of(number) for number in distinct]
-    return replace(make_labels(codes, labels, "factor", value.name), per_row=value.per_row)
+    return replace(make_factor(codes, labels, "factor", value.name), per_row=value.per_row)

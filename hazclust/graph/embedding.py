@@ -28,12 +28,12 @@ def cosine_embedding(ranking: Ranking, n_vectors: int) -> FloatArray:
     return ranking.by_patient(np.linalg.qr(vectors * root_size)[0] / root_size)
 
 
-def spectral_embedding(graph: Graph, scores: FloatArray, n_vectors: int) -> FloatArray:
+def spectral_embedding(graph: Graph, risks: FloatArray, n_vectors: int) -> FloatArray:
     """Return the lowest eigenvectors among those that are constant on ties."""
     ranking = graph.ranking
     root_size = np.sqrt(ranking.sizes)[:, None]
     # With too many components any null vectors would do: take those that keep like risks together.
-    labels = group_components(graph, scores, n_vectors)
+    labels = group_components(graph, risks, n_vectors)
     vectors = np.eye(labels.max() + 1)[labels] * root_size
     vectors /= np.linalg.norm(vectors, axis=0)
     if vectors.shape[1] < n_vectors:
@@ -42,11 +42,11 @@ def spectral_embedding(graph: Graph, scores: FloatArray, n_vectors: int) -> Floa
     return ranking.by_patient(vectors / root_size)
 
 
-def group_components(graph: Graph, scores: FloatArray, at_most: int) -> IntArray:
+def group_components(graph: Graph, risks: FloatArray, at_most: int) -> IntArray:
     """Label the ties by component, in order of mean score, merging down to `at_most` labels."""
     ranking, components = graph.ranking, graph.components
     sizes = np.bincount(components, ranking.sizes).astype(int)
-    means = np.bincount(components[ranking.tie_at], scores[ranking.order]) / sizes
+    means = np.bincount(components[ranking.tie_at], risks[ranking.order]) / sizes
     order = np.argsort(means)
     labels = np.empty(len(sizes), int)
     if len(sizes) > at_most:

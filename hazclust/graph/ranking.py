@@ -25,14 +25,14 @@ class Ranking:
     values: FloatArray  # the score of each tie
 
     @classmethod
-    def of(cls, scores: FloatArray, earlier: Ranking | None = None) -> Ranking:
+    def of(cls, risks: FloatArray, earlier: Ranking | None = None) -> Ranking:
         """Rank the scores. An earlier ranking makes that quicker, and keeps the order in ties."""
         order: IntArray
         if earlier is None:
-            order = np.argsort(scores)
+            order = np.argsort(risks)
         else:
-            order = earlier.order[np.argsort(scores[earlier.order], kind="stable")]
-        ordered = scores[order]
+            order = earlier.order[np.argsort(risks[earlier.order], kind="stable")]
+        ordered = risks[order]
         bounds = np.flatnonzero(np.r_[True, np.diff(ordered) > _ROUNDING, True])
         return cls(order, bounds, ordered[bounds[:-1]])
 

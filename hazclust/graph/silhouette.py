@@ -10,7 +10,7 @@ from hazclust.graph.partition import best_split
 
 
 def silhouette_samples(
-    scores: FloatArray, labels: IntArray, order: IntArray | None = None
+    risks: FloatArray, labels: IntArray, order: IntArray | None = None
 ) -> FloatArray:
     """Return each patient's silhouette, or NaN if there is one cluster.
 
@@ -18,9 +18,9 @@ def silhouette_samples(
     """
     sizes = np.bincount(labels)
     if len(sizes) < 2:
-        return np.full(len(scores), np.nan)
-    order = np.argsort(scores) if order is None else order
-    x, ordered_labels = scores[order] - scores.mean(), labels[order]
+        return np.full(len(risks), np.nan)
+    order = np.argsort(risks) if order is None else order
+    x, ordered_labels = risks[order] - risks.mean(), labels[order]
     own, nearest = np.zeros(len(x)), np.full(len(x), np.inf)
     for cluster, size in enumerate(sizes):
         inside = ordered_labels == cluster
@@ -37,6 +37,6 @@ def silhouette_samples(
 @cache
 def bell_curve_silhouette(n_clusters: int) -> float:
     """Return the mean silhouette of one normal distribution cut into its best bands."""
-    scores = special.ndtri((np.arange(4000) + 0.5) / 4000)
-    labels = best_split(scores, np.ones(len(scores), int), n_clusters)
-    return float(silhouette_samples(scores, labels).mean())
+    risks = special.ndtri((np.arange(4000) + 0.5) / 4000)
+    labels = best_split(risks, np.ones(len(risks), int), n_clusters)
+    return float(silhouette_samples(risks, labels).mean())

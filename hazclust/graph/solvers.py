@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
 
 import numpy as np
 
-from hazclust._typing import FloatArray, IntArray
+from hazclust._typing import FloatArray
+from hazclust.graph.clustering import Clustering
 from hazclust.graph.embedding import cosine_embedding, group_components, spectral_embedding
 from hazclust.graph.memory import room_for_graph
 from hazclust.graph.neighbors import graph_in_embedding
@@ -21,29 +21,6 @@ _LAMBDA_FACTOR = 1.2
 # which holds a part of that between its updates.
 _WINDOW_BYTES, _EMBEDDED_BYTES = 13, 25
 _SPECTRAL_BYTES, _SPECTRAL_HELD_BYTES = 66, 24
-
-
-@dataclass(frozen=True)
-class Clustering:
-    """Clusters, with just enough to build their graph again when someone asks for it."""
-
-    labels: IntArray  # by patient, from 0 by rising mean score
-    n_neighbors: int
-    n_components: int
-    embedding: FloatArray | None = None  # √λ F by tie; None where the clusters are intervals
-
-    @property
-    def n_clusters(self) -> int:
-        return int(self.labels.max()) + 1
-
-    def graph(self, scores: FloatArray) -> Graph:
-        ranking = Ranking.of(scores)
-        if self.embedding is not None:
-            with room_for_graph(len(ranking.values), self.n_neighbors, _EMBEDDED_BYTES):
-                return graph_in_embedding(ranking, self.embedding, self.n_neighbors)[0]
-        labels = self.labels[ranking.order[ranking.starts]]
-        with room_for_graph(len(ranking.values), self.n_neighbors, _WINDOW_BYTES):
-            return graph_within_intervals(ranking, labels, self.n_neighbors)[0]
 
 
 class GraphSolver(ABC):
@@ -63,7 +40,7 @@ class GraphSolver(ABC):
         """Set the first S, where the user gave none."""
 
     @abstractmethod
-    def update(self, scores: FloatArray) -> Graph:
+    def update(self, risks: FloatArray) -> Graph:
         """Update F, then S, and return the new S."""
 
     @abstractmethod
@@ -81,8 +58,8 @@ class PartitionSolver(GraphSolver):
     def start(self) -> None:
         self._split()
 
-    def update(self, scores: FloatArray) -> Graph:
-        earlier, self.ranking = self.ranking, Ranking.of(scores, self.ranking)
+    def update(self, risks: FloatArray) -> Graph:
+        earlier, self.ranking = self.ranking, Ranking.of(risks, self.ranking)
         if isinstance(self.similarity, WindowGraph) and self.ranking.equals(earlier):
             return self.similarity
         return self._split()
@@ -112,16 +89,16 @@ class SpectralSolver(GraphSolver):
     def start(self) -> None:
         self.similarity = Uniform(self.ranking.n_patients)
 
-    def update(self, scores: FloatArray) -> Graph:
-        self.ranking = Ranking.of(scores, self.ranking)
+    def update(self, risks: FloatArray) -> Graph:
+        self.ranking = Ranking.of(risks, self.ranking)
         more_bytes = _SPECTRAL_BYTES - (0 if self._is_first_update else _SPECTRAL_HELD_BYTES)
         with room_for_graph(len(self.ranking.values), self.n_neighbors, more_bytes):
-            return self._step(scores)
+            return self._step(risks)
 
-    def _step(self, scores: FloatArray) -> Graph:
+    def _step(self, risks: FloatArray) -> Graph:
         ranking, k = self.ranking, self.n_neighbors
         if isinstance(self.similarity, Graph):
-            vectors = spectral_embedding(self.similarity, scores, self.n_clusters)
+            vectors = spectral_embedding(self.similarity, risks, self.n_clusters)
         else:
             vectors = cosine_embedding(ranking, self.n_clusters)
         embedding = np.sqrt(self.trace_weight) * ranking.by_tie(vectors)
@@ -139,7 +116,7 @@ class SpectralSolver(GraphSolver):
         # Only such parts are merged into clusters; any others are reported as they are.
         n_parted_by_ties = len(np.unique(graph.components[ranking.sizes > k]))
         n_labels = max(self.n_clusters, n_components - n_parted_by_ties)
-        labels = group_components(graph, scores, n_labels)
+        labels = group_components(graph, risks, n_labels)
         self.similarity = graph
         self.clustering = Clustering(ranking.by_patient(labels), k, n_components, embedding)
         return graph

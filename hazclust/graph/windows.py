@@ -50,27 +50,27 @@ class WindowGraph(Graph):
 
 def graph_within_intervals(ranking: Ranking, labels: IntArray, k: int) -> tuple[WindowGraph, int]:
     """Link each tie to its k nearest patients in its own interval, and count the components."""
-    scores, values, width = ranking.values[ranking.tie_at], ranking.values, k + 2
+    risks, values, width = ranking.values[ranking.tie_at], ranking.values, k + 2
     edges = ranking.bounds[np.searchsorted(labels, np.arange(labels[-1] + 2))]
     # Slide right while the patient who would enter is nearer than the one who would leave.
-    first = np.searchsorted(scores[:-width] + scores[width:], 2 * values)
+    first = np.searchsorted(risks[:-width] + risks[width:], 2 * values)
     first = np.where(ranking.sizes >= width, ranking.starts, first)
     first = np.clip(first, edges[labels], edges[labels + 1] - width)
-    radius = np.maximum(values - scores[first], scores[first + width - 1] - values)
+    radius = np.maximum(values - risks[first], risks[first + width - 1] - values)
 
-    windows, own = sliding_window_view(scores, width), ranking.starts - first
+    windows, own = sliding_window_view(risks, width), ranking.starts - first
     weights, twice_mu = np.empty((len(values), width)), np.empty(len(values))
     for part in _parts(*weights.shape):
         distances = np.subtract(windows[first[part]], values[part, None], out=weights[part])
         distances *= distances
         twice_mu[part] = weigh(distances, radius[part] ** 2, own[part])
-    positions = sliding_window_view(np.arange(len(scores), dtype=np.int32), width)[first]
-    graph = WindowGraph(ranking, as_rows(positions, weights, len(scores)), first)
+    positions = sliding_window_view(np.arange(len(risks), dtype=np.int32), width)[first]
+    graph = WindowGraph(ranking, as_rows(positions, weights, len(risks)), first)
 
     # A row links what lies inside its radius, or else its first k neighbours.
     inner, is_level = radius * (1 - SAME_DISTANCE / 2), twice_mu == 0
-    leftmost = np.maximum(np.searchsorted(scores, values - inner, side="right"), first)
-    rightmost = np.minimum(np.searchsorted(scores, values + inner) - 1, first + width - 1)
+    leftmost = np.maximum(np.searchsorted(risks, values - inner, side="right"), first)
+    rightmost = np.minimum(np.searchsorted(risks, values + inner) - 1, first + width - 1)
     leftmost = np.minimum(np.where(is_level, first, leftmost), ranking.starts)
     rightmost = np.maximum(np.where(is_level, first + k, rightmost), ranking.starts)
     return graph, _count_runs(ranking.tie_at[leftmost], ranking.tie_at[rightmost])

@@ -24,7 +24,8 @@ class Estimates:
         self.values = fit.specification.natural(self._link)
         self._slope = np.where(self._positive, self.values, 1.0)
         if fit.theta_on_boundary:
-            self._slope[-1] = np.nan  # the normal approximation does not hold there
+            # The normal approximation does not hold there.
+            self._slope[fit.specification.theta_position] = np.nan
         self._link_errors = np.sqrt(np.diag(self._jacobian @ fit.covariance @ self._jacobian.T))
 
     def covariance(self, of_working: FloatArray | None = None) -> pd.DataFrame:
@@ -52,10 +53,13 @@ class Estimates:
         specification = self._fit.specification
         reach = normal_quantile(alpha) * self._link_errors * np.array([[-1], [1]])
         bounds = specification.natural(self._link + reach).T
-        limit = specification.frailty.theta_limit
+        if not specification.has_frailty:
+            return bounds
+        theta, limit = specification.theta_position, specification.frailty.theta_limit
         if self._fit.theta_on_boundary:
-            bounds[-1] = 0.0, np.nan
+            bounds[theta] = 0.0, np.nan
         elif np.isfinite(limit):
-            share = self.values[-1] / limit
-            bounds[-1] = limit * special.expit(special.logit(share) + reach[:, -1] / (1 - share))
+            share = self.values[theta] / limit
+            logits = special.logit(share) + reach[:, theta] / (1 - share)
+            bounds[theta] = limit * special.expit(logits)
         return bounds

@@ -30,7 +30,7 @@ def frailty_table(fit: Fit, labels: pd.Index) -> pd.DataFrame:
     posterior, n_groups = fit.posterior, len(labels)
     low, median, high = np.log(
         frailty.posterior_quantiles(
-            posterior.events, posterior.exposure, theta, (0.025, 0.5, 0.975)
+            posterior.events, posterior.expected, theta, (0.025, 0.5, 0.975)
         )
         + np.finfo(float).tiny
     )

@@ -11,7 +11,6 @@ from hazclust.cohort import Cohort
 from hazclust.estimation.fit import Fit
 from hazclust.exceptions import HazClustError
 from hazclust.families import Baseline
-from hazclust.resampling.subsets import take_rows
 
 _SPECIAL_CASES = {
     "exponential": {"weibull", "gompertz", "piecewise", "spline"},
@@ -87,7 +86,7 @@ def _in_order_of(first: Cohort, second: Cohort) -> Cohort:
     if same and not first.index.equals(second.index):
         same = second.index.is_unique and bool(first.index.isin(second.index).all())
         if same:
-            second = take_rows(second, second.index.get_indexer(first.index))
+            second = second.take(second.index.get_indexer(first.index))
     if same:
         same = np.array_equal(
             [first.entry_or_zero, first.exit, first.event],
@@ -142,7 +141,7 @@ def _check_covariates(larger: Fit, larger_rows: Cohort, smaller_rows: Cohort) ->
     needed = np.column_stack([smaller_rows.design, offsets[1] - offsets[0]])
     available = larger_rows.design
     size = np.linalg.norm(needed - needed.mean(0), axis=0) + 1e-6 * np.linalg.norm(needed, axis=0)
-    if larger.specification.baselines[0].multipliers:
+    if larger.specification.has_multiplier:
         # Each stratum's baseline absorbs a constant.
         strata = larger_rows.stratum_or_zero
         needed, available = (

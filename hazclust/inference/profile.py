@@ -7,7 +7,6 @@ from scipy import optimize
 
 from hazclust.estimation.fit import Fit
 from hazclust.estimation.likelihood import LARGEST_THETA, Likelihood
-from hazclust.estimation.maximum import fixed_at_zero
 from hazclust.estimation.newton import maximise
 from hazclust.estimation.threads import one_thread
 from hazclust.inference.estimates import normal_quantile
@@ -20,13 +19,14 @@ def theta_interval(likelihood: Likelihood, fit: Fit, alpha: float) -> tuple[floa
     """Return the θ that a likelihood-ratio test does not reject; it may start at zero."""
     if not fit.found_maximum:
         return np.nan, np.nan
-    profile = _Profile(likelihood, fit, len(fit.working) - 1)
+    position = fit.specification.theta_position
+    profile = _Profile(likelihood, fit, position)
     z, limit = normal_quantile(alpha), fit.specification.frailty.theta_limit
     if fit.can_test_frailty:
         at_zero = np.sqrt(max(2 * (fit.unpenalised_loglike - fit.loglike_without_frailty), 0))
     else:
         at_zero = profile.root_deviance(-np.inf)
-    estimate = float(np.exp(fit.unpenalised_working[-1]))
+    estimate = float(np.exp(fit.unpenalised_working[position]))
 
     def excess(theta: float) -> float:
         return (profile.root_deviance(np.log(theta)) if theta else at_zero) - z
@@ -87,10 +87,15 @@ class _Profile:
             start = self._solved[nearest][0].copy()
             start[self._position] = value
             starts = [start]
-            is_theta = self._position == len(start) - 1
-            if self._fit.specification.has_frailty and not is_theta and start[-1] < np.log(1e-4):
+            specification = self._fit.specification
+            is_coefficient = self._position < specification.n_coefficients
+            if (
+                specification.has_frailty
+                and is_coefficient
+                and specification.frailty_at(start)[1] < 1e-4
+            ):
                 # θ may leave zero as the coefficient moves.
-                starts.append(np.r_[start[:-1], np.log(_THETA_TO_LEAVE_ZERO)])
+                starts.append(specification.with_log_theta(start, np.log(_THETA_TO_LEAVE_ZERO)))
             self._solved[value] = min(map(self._climb, starts), key=lambda found: found[1])
         return self._solved[value][1]
 
@@ -98,6 +103,8 @@ class _Profile:
         at = self._likelihood(start)
         if not at.is_finite:
             return start, 1e3
-        directions = self._likelihood.directions((self._position, *fixed_at_zero(start)))
+        directions = self._likelihood.directions(
+            (self._position, *self._fit.specification.fixed_at_zero(start))
+        )
         at = maximise(self._likelihood, at, directions, 200).at
         return at.working, float(np.sqrt(max(2 * (self._fit.unpenalised_loglike - at.value), 0)))

@@ -7,7 +7,7 @@ import numpy as np
 
 from hazclust._typing import FloatArray
 from hazclust.estimation.fit import Fit
-from hazclust.prediction.forecast import Quantity
+from hazclust.prediction.predictor import ValueAndGradient
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(6)
 _DEPTH = 16.0  # below e^-16 of the horizon, one node is enough
@@ -15,8 +15,8 @@ _PANEL = 1.5  # the most that log t and log H0 together rise within a panel
 
 
 def restricted_means(
-    fit: Fit, survival: Callable[[float], Quantity], horizons: FloatArray
-) -> list[Quantity]:
+    fit: Fit, survival: Callable[[float], ValueAndGradient], horizons: FloatArray
+) -> list[ValueAndGradient]:
     """Integrate `survival` from zero to each of the positive horizons."""
     edges = _panel_edges(fit, np.log(horizons))
     first = float(np.exp(edges[0]))
@@ -27,7 +27,7 @@ def restricted_means(
         half = (stop - start) / 2
         for time, weight in zip(np.exp(start + half * (_NODES + 1)), half * _WEIGHTS, strict=True):
             height, width = survival(time), weight * time
-            area = Quantity(
+            area = ValueAndGradient(
                 area.value + width * height.value, area.gradient + width * height.gradient
             )
         if stop in np.log(horizons):

@@ -12,8 +12,8 @@ from hazclust.design.schema import Schema
 from hazclust.estimation.fit import Fit
 from hazclust.exceptions import HazClustError
 from hazclust.inference.estimates import normal_quantile
-from hazclust.prediction.forecast import Forecast, Quantity
 from hazclust.prediction.predictions import cumulative_hazard, read_times, share_scale
+from hazclust.prediction.predictor import Predictor, ValueAndGradient
 from hazclust.prediction.restricted_mean import restricted_means
 
 _MOST_DEFAULT_VALUES = 10
@@ -49,11 +49,15 @@ def standardize(
         if not rows.complete.all():
             raise HazClustError(f"The formula gives no value at {exposure} = {value!r}.")
         with np.errstate(all="ignore"):
-            means = _mean_curve(Forecast(fit, rows, True, True), points, which)
+            means = _mean_curve(Predictor(fit, rows.in_new_groups(), True), points, which)
             scale = share_scale(fit, means, points if which == "rmst" else np.ones(len(points)))
-        curve = Quantity(*(np.concatenate(part, axis=-1) for part in zip(*means, strict=True)))
+        curve = ValueAndGradient(
+            *(np.concatenate(part, axis=-1) for part in zip(*means, strict=True))
+        )
         reference = reference or curve
-        difference = Quantity(curve.value - reference.value, curve.gradient - reference.gradient)
+        difference = ValueAndGradient(
+            curve.value - reference.value, curve.gradient - reference.gradient
+        )
         error = difference.standard_error(fit.covariance)
         lower, upper = scale.interval(alpha)
         columns = {
@@ -70,15 +74,15 @@ def standardize(
     return pd.concat(tables, keys=values, names=[exposure])
 
 
-def _mean_curve(forecast: Forecast, points: np.ndarray, which: str) -> list[Quantity]:
-    def mean_survival(time: float) -> Quantity:
-        cumulative = cumulative_hazard(forecast, time)
+def _mean_curve(predictor: Predictor, points: np.ndarray, which: str) -> list[ValueAndGradient]:
+    def mean_survival(time: float) -> ValueAndGradient:
+        cumulative = cumulative_hazard(predictor, time)
         survival = np.exp(-cumulative.value)
         gradient = -(cumulative.gradient @ survival) / len(survival)
-        return Quantity(survival.mean(keepdims=True), gradient[:, None])
+        return ValueAndGradient(survival.mean(keepdims=True), gradient[:, None])
 
     if which == "rmst":
-        return restricted_means(forecast.fit, mean_survival, points)
+        return restricted_means(predictor.fit, mean_survival, points)
     return [mean_survival(time) for time in points]
 
 

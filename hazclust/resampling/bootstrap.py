@@ -23,7 +23,6 @@ from hazclust.exceptions import (
 )
 from hazclust.resampling.jobs import run_jobs
 from hazclust.resampling.stability import agreement, clusters_of_a_repeat
-from hazclust.resampling.subsets import take_rows
 
 MAX_RESAMPLES = 100_000
 MAX_RESAMPLED_ROWS = 4_000_000_000  # each resample keeps a byte for each row's cluster
@@ -147,10 +146,9 @@ def _replicate(fit: Fit, likelihood: Likelihood, rng: np.random.Generator) -> _R
     drawn = rng.integers(len(sizes), size=len(sizes))
     members = np.split(np.argsort(cohort.group, kind="stable"), np.cumsum(sizes)[:-1])
     rows = np.concatenate([members[group] for group in drawn])
-    # A group drawn twice counts as two groups.
-    renumbered = np.repeat(np.arange(len(drawn)), sizes[drawn])
+    copies = np.repeat(np.arange(len(drawn)), sizes[drawn])
     try:
-        again, its_likelihood = refit(fit, take_rows(cohort, rows, renumbered))
+        again, its_likelihood = refit(fit, cohort.take(rows, copies))
     except HazClustError as error:
         return str(error)
     if not again.converged:

@@ -13,11 +13,10 @@ from hazclust.cohort import Cohort
 from hazclust.diagnostics.cluster_tables import cluster_index
 from hazclust.diagnostics.concordance import concordance
 from hazclust.estimation.fit import Fit, refit
-from hazclust.estimation.likelihood import linear_predictor
+from hazclust.estimation.risk import risk_scores
 from hazclust.estimation.risk_sets import log_rank, trend_scores
 from hazclust.exceptions import FitError, HazClustError
 from hazclust.resampling.jobs import run_jobs
-from hazclust.resampling.subsets import take_rows
 
 _TESTED = {
     "patient": (
@@ -95,7 +94,7 @@ def cross_validate(
     predictions = run_jobs(_classify, jobs, n_jobs, "cross-validation", progress)
     for test, predicted in zip(tests, predictions, strict=True):
         held_out[test] = predicted
-        rows = take_rows(cohort, test)
+        rows = cohort.take(test)
         in_fold, pvalue = log_rank(rows, predicted, n_clusters)
         expected += in_fold
         pvalues.append(pvalue)
@@ -148,12 +147,12 @@ def _folds(cohort: Cohort, n_folds: int, by: str, rng: np.random.Generator) -> I
 def _classify(fit: Fit, cohort: Cohort, test: IntArray) -> IntArray:
     train = np.delete(np.arange(len(cohort.exit)), test)
     try:
-        again = refit(fit, take_rows(cohort, train))[0]
+        again = refit(fit, cohort.take(train))[0]
     except HazClustError as error:
         raise FitError(f"A fold could not be fitted: {error} Try more folds.") from None
     if not again.converged:
         raise FitError(f"A fold could not be fitted: {again.failure}")
     log_frailty = np.zeros(cohort.group.max() + 1)
     log_frailty[np.unique(cohort.group[train])] = again.posterior.log_frailty
-    scores = linear_predictor(cohort.design, cohort.offset, again.working)
-    return again.require_clusters().assign((scores + log_frailty[cohort.group])[test])
+    risks = risk_scores(fit.specification, cohort, again.working, log_frailty)
+    return again.require_clusters().assign(risks[test])

@@ -12,9 +12,10 @@ import pandas as pd
 
 from hazclust._typing import FloatArray, IntArray
 from hazclust.diagnostics.cluster_tables import cluster_index
-from hazclust.estimation.clusters import cluster_scores
+from hazclust.estimation.clusters import cluster_risks
 from hazclust.estimation.fit import Fit
-from hazclust.estimation.likelihood import Likelihood, linear_predictor
+from hazclust.estimation.likelihood import Likelihood
+from hazclust.estimation.risk import risk_scores
 
 
 def clusters_of_a_repeat(
@@ -22,24 +23,24 @@ def clusters_of_a_repeat(
 ) -> IntArray:
     """Cluster the patients of `likelihood` by a resample's estimates and fresh events."""
     cohort, working = likelihood.cohort, resampled.working
-    scores = linear_predictor(cohort.design, cohort.offset, working)
-    scores += _fresh_log_frailties(likelihood, working, rng)[cohort.group]
-    return cluster_scores(scores, resampled.require_clusters(), resampled.options).astype(np.int8)
+    log_frailty = _fresh_log_frailties(likelihood, working, rng)
+    risks = risk_scores(resampled.specification, cohort, working, log_frailty)
+    return cluster_risks(risks, resampled.require_clusters(), resampled.options).astype(np.int8)
 
 
 def _fresh_log_frailties(
     likelihood: Likelihood, working: FloatArray, rng: np.random.Generator
 ) -> FloatArray:
     frailty, theta = likelihood.specification.frailty_at(working)
-    exposure = likelihood(working).posterior.exposure
+    expected = likelihood(working).posterior.expected
     if not theta:
-        return np.zeros(len(exposure))
+        return np.zeros(len(expected))
     # A gamma law with the posterior's mean and variance; for a gamma frailty it is the posterior.
-    known = frailty.tilt(likelihood.events, exposure, theta)
+    known = frailty.moments(likelihood.events, expected, theta)
     scale = np.maximum(-known.log_mean_by_s, 1e-12)
     drawn = rng.gamma(np.exp(known.log_mean) / scale, scale)
-    at_risk = np.maximum(exposure - likelihood.exposure_before_entry(working), 0)
-    return frailty.tilt(rng.poisson(drawn * at_risk), exposure, theta).log_mean
+    at_risk = np.maximum(expected - likelihood.expected_before_entry(working), 0)
+    return frailty.moments(rng.poisson(drawn * at_risk), expected, theta).log_mean
 
 
 def jaccard(labels: IntArray, again: IntArray, n_clusters: int) -> FloatArray:

@@ -1,9 +1,12 @@
 """The public results class. Its methods live in this package's modules, a topic each."""
 
 import copy
+from dataclasses import replace
 
+from hazclust._likelihood_model import LikelihoodModel, model_for, problem_of
 from hazclust._storage import states
-from hazclust.exceptions import HazClustError
+from hazclust.estimation.fit import Assignment, Fit
+from hazclust.exceptions import HazClustError, _warn
 from hazclust.results._files import File, read_pickle, write_pickle
 from hazclust.results._habits import Habits
 from hazclust.results._plots import Plots
@@ -65,23 +68,18 @@ class HazClustResults(Habits, Plots, Prediction):
         if self._fit.specification.has_frailty:
             for alpha in _USUAL_ALPHAS:
                 self._theta_interval(alpha)
-        self.model = self.model._of(None, self._schema, self._fit.specification)
+        self.model = model_for(type(self.model), replace(self._problem, cohort=None))
         self._assignment = None
         self.__dict__.pop("similarity", None)
 
     def __getstate__(self) -> states.State:
-        return states.stamped(
-            model=self.model,
-            fit=states.fit_state(self._fit),
-            assignment=states.assignment_state(self._assignment),
-            theta_intervals=dict(self._theta_intervals),
-        )
+        return states.results_state(self.model, self._fit, self._assignment, self._theta_intervals)
 
     def __setstate__(self, state: states.State) -> None:
-        state = states.upgraded("results", state)
-        fit = states.fit_from(state["fit"], state["model"]._specification)
-        super().__init__(state["model"], fit, states.assignment_from(state["assignment"]))
-        self._theta_intervals = state["theta_intervals"]
+        specification = problem_of(states.model_in(state)).specification
+        fit, assignment, theta_intervals = states.results_from(state, specification)
+        super().__init__(states.model_in(state), fit, assignment)
+        self._theta_intervals = theta_intervals
 
     def __repr__(self) -> str:
         clusters = f", C = {self.n_clusters}" if self.n_clusters else ""
@@ -89,3 +87,11 @@ class HazClustResults(Habits, Plots, Prediction):
             f"<HazClustResults: {self.model.baseline} baseline, {self.model.frailty} frailty, "
             f"{self.nobs:,} rows{clusters}{', NOT converged' * (not self.converged)}>"
         )
+
+
+def announced(model: LikelihoodModel, fit: Fit, assignment: Assignment) -> HazClustResults:
+    """Raise a new fit's warnings, and return its result."""
+    for text, category in fit.notices:
+        if category is not None:
+            _warn(text, category)
+    return HazClustResults(model, fit, assignment)

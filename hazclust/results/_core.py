@@ -3,37 +3,31 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, cast
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 from statsmodels.base.model import GenericLikelihoodModelResults
 
+from hazclust._likelihood_model import LikelihoodModel, problem_of
 from hazclust.cohort import Cohort
 from hazclust.design.schema import Schema
 from hazclust.estimation.clusters import ClusterSummary
 from hazclust.estimation.fit import Assignment, Fit
 from hazclust.estimation.loop import Iteration
 from hazclust.exceptions import HazClustError, HazClustWarning, _warn
+from hazclust.graph.clustering import Clustering
 from hazclust.graph.silhouette import bell_curve_silhouette, silhouette_samples
-from hazclust.graph.solvers import Clustering
 from hazclust.inference.estimates import Estimates
 from hazclust.inference.frailty import frailty_table, kendall_tau, median_hazard_ratio
-
-if TYPE_CHECKING:
-    from hazclust.model import HazClustModel
-
-DATA_REMOVED = (
-    "This needs the patients' rows, which remove_data() removed. The summary, Wald tests and "
-    "predictions for new data still work; for the rest, fit again."
-)
+from hazclust.problem import DATA_REMOVED, Problem
 
 
 class Core(GenericLikelihoodModelResults):
     """Attributes. Each is built afresh from the fit, so that editing one cannot alter another."""
 
-    def __init__(self, model: HazClustModel, fit: Fit, assignment: Assignment | None):
+    def __init__(self, model: LikelihoodModel, fit: Fit, assignment: Assignment | None):
         # The base constructor only copies from a statsmodels optimiser's result, and we have none.
         self.model = model
         self._fit = fit
@@ -142,7 +136,7 @@ class Core(GenericLikelihoodModelResults):
     @property
     def risk_score(self) -> pd.Series | None:
         """Each row's ``x' beta + offset + log(frailty)``; None after `remove_data`."""
-        return self._assignment and self._by_row(self._assignment.scores, "risk")
+        return self._assignment and self._by_row(self._assignment.risks, "risk")
 
     @property
     def clusters(self) -> pd.Series | None:
@@ -154,7 +148,7 @@ class Core(GenericLikelihoodModelResults):
         """Each row's silhouette; None at ``penalty=0``."""
         if self._clustering is None:
             return None
-        values = silhouette_samples(self._scores, self._clustering.labels)
+        values = silhouette_samples(self._risks, self._clustering.labels)
         return self._by_row(values, "silhouette")
 
     @cached_property
@@ -162,7 +156,7 @@ class Core(GenericLikelihoodModelResults):
         """The similarity matrix S, in the order of the rows used; None at ``penalty=0``."""
         if self._clustering is None:
             return None
-        matrix = self._clustering.graph(self._scores).matrix
+        matrix = self._clustering.graph(self._risks).matrix
         matrix.sort_indices()
         return matrix
 
@@ -196,12 +190,16 @@ class Core(GenericLikelihoodModelResults):
         return frailty_table(self._fit, self._group_labels)
 
     @property
+    def _problem(self) -> Problem:
+        return problem_of(self.model)
+
+    @property
     def _schema(self) -> Schema:
-        return self.model._schema
+        return self._problem.schema
 
     @property
     def _rows(self) -> Cohort:
-        return self.model._rows
+        return self._problem.rows
 
     @property
     def _group_labels(self) -> pd.Index:
@@ -209,8 +207,7 @@ class Core(GenericLikelihoodModelResults):
 
     @property
     def _baseline_part(self) -> slice:
-        parts = self._fit.specification.baseline_slices
-        return slice(parts[0].start, parts[-1].stop)
+        return self._fit.specification.baseline_block
 
     @property
     def _assigned(self) -> Assignment:
@@ -219,8 +216,8 @@ class Core(GenericLikelihoodModelResults):
         return self._assignment
 
     @property
-    def _scores(self) -> np.ndarray:
-        return self._assigned.scores
+    def _risks(self) -> np.ndarray:
+        return self._assigned.risks
 
     @property
     def _clustering(self) -> Clustering | None:

@@ -64,7 +64,7 @@ class Diagnostics(Core):
         float
         """
         frailty = self._fit.posterior.log_frailty[self._rows.group]
-        return concordance(self._rows, self._scores - frailty * bool(marginal))
+        return concordance(self._rows, self._risks - frailty * bool(marginal))
 
     def cluster_profile(self, data: Any = None, *, formatted: bool = False) -> pd.DataFrame:
         """Return a Table 1 by cluster. It has no p-values: the covariates made the clusters.
@@ -172,5 +172,5 @@ class Diagnostics(Core):
         -------
         BootstrapResults
         """
-        likelihood = self.model._likelihood
+        likelihood = self._problem.likelihood
         return bootstrap(self._fit, likelihood, self._assigned, nrep, seed, n_jobs, progress)

@@ -43,7 +43,7 @@ class Inference(Inherited):
             method = "wald"
         bounds = self._intervals(alpha, profile_coefficients=method == "profile")
         if self._fit.specification.has_frailty and (method != "wald" or self.theta == 0):
-            bounds[-1] = self._theta_interval(alpha)
+            bounds[self._fit.specification.theta_position] = self._theta_interval(alpha)
         return pd.DataFrame(bounds, self._estimates.names)
 
     def hazard_ratios(self, alpha: float = 0.05, *, method: str = "wald") -> pd.DataFrame:
@@ -66,7 +66,7 @@ class Inference(Inherited):
         check_choice("method", method, ("wald", "profile"))
         estimates = self._estimates
         if method == "profile" and self.cov_type == "robust":
-            estimates = Estimates(model_based(self._fit, self.model._likelihood))
+            estimates = Estimates(model_based(self._fit, self._problem.likelihood))
         bounds = self._intervals(alpha, profile_coefficients=method == "profile")
         with np.errstate(over="ignore"):
             columns = {
@@ -278,7 +278,7 @@ class Inference(Inherited):
         if profile_coefficients:
             self._warn_if_robust("A profile interval, with all else in its row,", 'method="wald"')
         for position in range(self.df_model if profile_coefficients else 0):
-            likelihood = self.model._likelihood
+            likelihood = self._problem.likelihood
             bounds[position] = coefficient_interval(likelihood, self._fit, position, alpha)
         return bounds
 
@@ -290,5 +290,7 @@ class Inference(Inherited):
                     "After remove_data(), theta's profile interval is known only for alpha in "
                     f'{sorted(self._theta_intervals)}. Use one of those, or method="wald".'
                 )
-            self._theta_intervals[alpha] = theta_interval(self.model._likelihood, self._fit, alpha)
+            self._theta_intervals[alpha] = theta_interval(
+                self._problem.likelihood, self._fit, alpha
+            )
         return self._theta_intervals[alpha]

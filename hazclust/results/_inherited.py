@@ -66,13 +66,13 @@ class Inherited(Core):
     @property
     def covjac(self) -> pd.DataFrame:
         """The covariance from the outer product of the groups' scores."""
-        likelihood = self.model._likelihood
+        likelihood = self._problem.likelihood
         return self._covariance(inverse_outer_product(likelihood, self._fit.working))
 
     @property
     def covjhj(self) -> pd.DataFrame:
         """The sandwich covariance over groups, as ``cov_type="robust"`` gives it."""
-        likelihood = self.model._likelihood
+        likelihood = self._problem.likelihood
         at = likelihood(self._fit.working)
         bread = inverse_information(likelihood, at) if self.n_groups > 1 else None
         return self._covariance(None if bread is None else sandwich(likelihood, at, bread))

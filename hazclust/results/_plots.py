@@ -54,7 +54,7 @@ class Plots(Inference, Diagnostics):
         """Draw the histogram of risk scores with the cluster boundaries, and return the figure."""
         from hazclust.report.plots.clusters import risk_scores
 
-        return risk_scores(self._scores, self._labels, self._cluster_summary.boundaries, ax)
+        return risk_scores(self._risks, self._labels, self._cluster_summary.boundaries, ax)
 
     def plot_cluster_by_group(self, ax: Axes | None = None) -> Figure:
         """Draw each group's mix of clusters, and return the figure."""

@@ -8,10 +8,10 @@ import pandas as pd
 from hazclust._keywords import reject_unknown_keywords
 from hazclust.cohort import NewRows
 from hazclust.exceptions import HazClustError
-from hazclust.prediction.predictions import PredictionResults, predict, predict_clusters
+from hazclust.prediction.predictions import Request, predict_clusters
 from hazclust.prediction.standardization import standardize
-from hazclust.resampling.subsets import as_new_rows
 from hazclust.results._core import Core
+from hazclust.results._predicted import PredictionResults
 
 _KEYWORDS = ("data", "which", "times", "marginal", "groups", "strata", "offset")
 
@@ -60,8 +60,8 @@ class Prediction(Core):
         reject_unknown_keywords("predict", unknown, _KEYWORDS)
         rows = self._new_rows(data, marginal, groups=groups, strata=strata, offset=offset)
         if which == "cluster":
-            return predict_clusters(self._fit, rows, marginal)
-        return predict(self._fit, rows, which, times, marginal, with_errors=False).predicted
+            return predict_clusters(self._fit, rows)
+        return PredictionResults(Request.read(self._fit, rows, which, times), False).predicted
 
     def get_prediction(
         self,
@@ -87,7 +87,7 @@ class Prediction(Core):
         """
         reject_unknown_keywords("get_prediction", unknown, _KEYWORDS)
         rows = self._new_rows(data, marginal, groups=groups, strata=strata, offset=offset)
-        return predict(self._fit, rows, which, times, marginal, with_errors=True)
+        return PredictionResults(Request.read(self._fit, rows, which, times))
 
     def standardized_survival(
         self, exposure: str, times: Any, values: Sequence[Any] | None = None, alpha: float = 0.05
@@ -130,8 +130,10 @@ class Prediction(Core):
 
     def _new_rows(self, data: Any, marginal: bool, **given: Any) -> NewRows:
         if data is not None:
-            marginal = marginal or not self._fit.specification.has_frailty
-            return self._schema.encode(data, marginal=marginal, **given)
-        if any(value is not None for value in given.values()):
+            ignores_groups = marginal or not self._fit.specification.has_frailty
+            rows = self._schema.encode(data, marginal=ignores_groups, **given)
+        elif any(value is not None for value in given.values()):
             raise HazClustError("groups, strata and offset describe new rows. Give data as well.")
-        return as_new_rows(self._rows)
+        else:
+            rows = self._rows.as_new_rows()
+        return rows.in_new_groups() if marginal else rows

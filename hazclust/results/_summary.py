@@ -36,7 +36,7 @@ class Summarising(Inference):
             "baseline": estimates.iloc[self._baseline_part].set_axis(self.baseline_params.index),
         }
         if self._fit.specification.has_frailty:
-            tables["frailty"] = self._frailty_measures(estimates.iloc[-1])
+            tables["frailty"] = self._frailty_measures(estimates.loc["frailty.theta"])
         if self._fit.clusters is not None:
             tables["clusters"] = cluster_tables.overview(self._fit.clusters)
         return summarise(self._fit, self._schema, tables, self._facts(), alpha, title)

@@ -7,8 +7,8 @@ import pytest
 import statsmodels.api as sm
 from scipy import sparse
 
+from hazclust._storage.layouts import SCHEMA as SCHEMA_LAYOUT
 from hazclust.design.readers import read_arrays
-from hazclust.design.schema import Schema
 from hazclust.exceptions import DataError, DataWarning
 from tests.input_helpers import (
     N,
@@ -64,8 +64,8 @@ def test_forms_of_exog(exog, names):
     cohort, schema = read_arrays(ENDOG, exog, FRAME.hospital)
     assert_same_cohort(cohort, EXPECTED)
     assert (schema.names, schema.formula, schema.outcome) == (names, None, "Surv(time, status)")
-    assert_plain(schema.to_state())
-    schema = Schema.from_state(schema.to_state())
+    assert_plain(SCHEMA_LAYOUT.write(schema))
+    schema = SCHEMA_LAYOUT.read(SCHEMA_LAYOUT.write(schema))
     assert_encodes_itself(cohort, schema)
     rows = schema.encode(exog, marginal=True)
     np.testing.assert_array_equal(rows.design, cohort.design[rows.index])
@@ -140,7 +140,7 @@ def test_the_constant_of_an_array_is_left_out(prepend, wrap):
     np.testing.assert_array_equal(cohort.design, EXOG)
     assert schema.names == ("x1", "x2")
     assert "left out as the intercept" in schema.notes[0]
-    schema = Schema.from_state(schema.to_state())
+    schema = SCHEMA_LAYOUT.read(SCHEMA_LAYOUT.write(schema))
     for new in (exog, EXOG.to_numpy()):
         np.testing.assert_array_equal(schema.encode(wrap(new)).design, EXOG)
     # In one row a covariate of 1 looks like the constant.

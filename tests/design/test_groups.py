@@ -7,7 +7,7 @@ import pandas as pd
 import polars as pl
 import pytest
 
-from hazclust.design.schema import Schema
+from hazclust._storage.layouts import SCHEMA as SCHEMA_LAYOUT
 from hazclust.exceptions import DataError, DataWarning, FormulaError
 from tests.input_helpers import (
     N,
@@ -146,7 +146,7 @@ def test_strata_without_events_are_dropped(strata):
     assert_same_cohort(cohort, read(right, data[~barren])[0])
     assert schema.n_dropped == barren.sum()
     with pytest.warns(DataWarning, match="had no events in the fit"):
-        rows = Schema.from_state(schema.to_state()).encode(data)
+        rows = SCHEMA_LAYOUT.read(SCHEMA_LAYOUT.write(schema)).encode(data)
     np.testing.assert_array_equal(rows.complete, ~barren)
     np.testing.assert_array_equal(rows.stratum[~barren], cohort.stratum)
 

@@ -5,6 +5,7 @@ import pandas as pd
 import polars as pl
 import pytest
 
+from hazclust._storage.layouts import SCHEMA as SCHEMA_LAYOUT
 from hazclust.exceptions import DataError, DataWarning
 from tests.input_helpers import read, simulated_frame
 
@@ -184,4 +185,6 @@ def test_the_schema_pickles_and_does_not_grow_with_the_patients():
     np.testing.assert_array_equal(copy.encode(FRAME).design, COHORT.design)
     larger = simulated_frame(5_000)
     _, schema = read("ns(age, 3) + sex * scale(bmi) + factor(ecog)", larger, groups="hospital")
-    assert len(pickle.dumps(schema.to_state())) == len(pickle.dumps(SCHEMA.to_state()))
+    assert len(pickle.dumps(SCHEMA_LAYOUT.write(schema))) == len(
+        pickle.dumps(SCHEMA_LAYOUT.write(SCHEMA))
+    )

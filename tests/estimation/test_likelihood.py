@@ -4,7 +4,7 @@ import statsmodels.api as sm
 from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
-from hazclust.estimation.penalty import Roughness, penalised
+from hazclust.estimation.penalty import LaplacianPenalty, penalised
 from hazclust.graph.ranking import Ranking
 from hazclust.graph.similarity import Uniform
 from hazclust.graph.windows import graph_within_intervals
@@ -82,7 +82,7 @@ def test_likelihood_equals_plain_integration(rich, left_truncation):
 @pytest.mark.parametrize("frailty", ALL_FRAILTIES)
 @pytest.mark.parametrize("is_uniform", [False, True])
 def test_penalty_and_its_gradient_through_the_frailty(cohort, frailty, is_uniform):
-    likelihood = model_of(cohort.iloc[:200], frailty=frailty)._likelihood
+    likelihood = model_of(cohort.iloc[:200], frailty=frailty)._problem.likelihood
     working = np.array([0.04137, 0.31719, 0.02203, 0.10871, -0.3, -1.5, -1.0])[
         : likelihood.specification.n_parameters
     ]
@@ -91,14 +91,14 @@ def test_penalty_and_its_gradient_through_the_frailty(cohort, frailty, is_unifor
     ranking = Ranking.of(scores)
     graph = graph_within_intervals(ranking, np.zeros(len(ranking.values), int), 15)[0]
     matrix = (1 - np.eye(200)) / 199 if is_uniform else graph.matrix.toarray()
-    roughness = Roughness(likelihood, Uniform(200) if is_uniform else graph, start)
+    laplacian = LaplacianPenalty(likelihood, Uniform(200) if is_uniform else graph, start)
 
     def by_the_paper(point):
         at = likelihood(point)
         eta = likelihood.risk_scores(at)
         return at.value - 3.0 * (matrix * np.subtract.outer(eta, eta) ** 2).sum()
 
-    ours = penalised(roughness, 3.0, working + 0.01)
+    ours = penalised(laplacian, 3.0, working + 0.01)
     assert ours.value == pytest.approx(by_the_paper(working + 0.01), rel=1e-12)
     assert_allclose(ours.gradient, numerical_gradient(by_the_paper, working + 0.01), rtol=1e-6)
 

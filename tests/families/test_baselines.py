@@ -85,7 +85,9 @@ def test_derivatives(name, which):
 @pytest.mark.parametrize("name", ALL_BASELINES)
 def test_stretching_time_keeps_the_law(name):
     baseline, link = some_baseline(name)
-    stretched = np.array([jet.value for jet in baseline.stretch(Jet.variables(link), np.log(365))])
+    stretched = np.array(
+        [jet.value for jet in baseline.rescale_time(Jet.variables(link), np.log(365))]
+    )
     in_days = curves(baseline.in_units_of(1 / 365), stretched, TIMES * 365)[1]
     assert_allclose(in_days.value, curves(baseline, link)[1].value, rtol=1e-10)
 

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from hazclust._messages import Remarks
-from hazclust.design.schema import Schema
+from hazclust._storage.layouts import SCHEMA as SCHEMA_LAYOUT
 from hazclust.exceptions import DataError
 from hazclust.formula.evaluator import Evaluator
 from hazclust.formula.syntax import parse
@@ -49,8 +49,8 @@ def test_design_equals_model_matrix(right):
 @pytest.mark.parametrize("right", DESIGNS)
 def test_saved_schema_encodes_single_rows_as_in_the_fit(right):
     cohort, schema = read_quietly(right, COHORT)
-    assert_plain(schema.to_state())
-    schema = Schema.from_state(schema.to_state())
+    assert_plain(SCHEMA_LAYOUT.write(schema))
+    schema = SCHEMA_LAYOUT.read(SCHEMA_LAYOUT.write(schema))
     assert_encodes_itself(cohort, schema)
     for position in (0, 1, -1):
         row = schema.encode(COHORT.loc[cohort.index[position]])

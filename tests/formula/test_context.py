@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 from hazclust import HazClustModel
+from hazclust._storage.layouts import SCHEMA as SCHEMA_LAYOUT
 from hazclust.exceptions import DataWarning, FormulaError
 from tests.input_helpers import assert_plain, assert_same_cohort, read, simulated_frame
 
@@ -35,7 +36,7 @@ FRAME["day"] = pd.Timestamp("2020-01-01") + pd.to_timedelta(FRAME.age, unit="D")
 def test_a_name_stands_for_its_value(template, value, literal):
     cohort, schema = read(template.replace("{}", "v"), FRAME, context={"v": value, "unused": print})
     assert_same_cohort(cohort, read(template.replace("{}", literal), FRAME)[0])
-    assert_plain(schema.to_state())
+    assert_plain(SCHEMA_LAYOUT.write(schema))
     np.testing.assert_array_equal(schema.encode(FRAME[:2]).design, cohort.design[:2])
 
 
@@ -60,7 +61,7 @@ def test_the_outcome_the_subset_and_the_arrays_see_the_context():
     np.testing.assert_array_equal(cohort.exit, FRAME.time[FRAME.age >= 65].clip(upper=300))
     arrays = FRAME[["time", "status"]], FRAME[["age"]], FRAME.hospital
     model = HazClustModel(*arrays, strata="age >= old", context=context)
-    np.testing.assert_array_equal(model._cohort.stratum, FRAME.age >= 65)
+    np.testing.assert_array_equal(model._problem.cohort.stratum, FRAME.age >= 65)
 
 
 @pytest.mark.parametrize(

@@ -88,7 +88,7 @@ def test_medians_and_their_errors_match_survreg(lung):
 
 
 def at_other_parameters(result, working):
-    posterior = result.model._likelihood(working).posterior
+    posterior = result._problem.likelihood(working).posterior
     fit = replace(result._fit, working=working, posterior=posterior)
     return HazClustResults(result.model, fit, result._assignment)
 
@@ -117,7 +117,7 @@ def test_standard_errors_equal_a_numerical_delta_method(cohort, which, frailty, 
         )
         posterior, one_sigma = result._fit.posterior, stats.norm.cdf([-1, 1])
         low, high = frailty_named(frailty).posterior_quantiles(
-            posterior.events, posterior.exposure, result.theta, one_sigma
+            posterior.events, posterior.expected, result.theta, one_sigma
         )[:, result._rows.group[:3]]
         variance = variance + (shift[0] * np.log(high / low) / 2) ** 2
     errors = np.ravel(result.get_prediction(rows, which, times, marginal).se)

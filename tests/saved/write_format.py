@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from hazclust import HazClustModel, datasets
-from hazclust._storage.states import FORMAT_VERSION
+from hazclust._storage.versions import FORMAT_VERSION
 
 FOLDER = Path(__file__).parent
 

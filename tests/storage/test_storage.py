@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from hazclust import HazClustResults
-from hazclust._storage import states
+from hazclust._storage import versions
 from hazclust.exceptions import HazClustError
 from tests.helpers import model_of
 from tests.saved.write_format import FOLDER, examples, figures, simulated_cohort
@@ -28,7 +28,7 @@ def without_corrected_bounds(shown):
     }
 
 
-@pytest.mark.parametrize("version", range(1, states.FORMAT_VERSION + 1))
+@pytest.mark.parametrize("version", sorted(int(p.name[7:]) for p in FOLDER.glob("format_*")))
 def test_stored_files_of_every_format_open_whole(version):
     folder = FOLDER / f"format_{version}"
     stored = json.loads((folder / "expected.json").read_text())
@@ -124,7 +124,7 @@ def test_files_that_cannot_be_opened(result, tmp_path, monkeypatch):
         with pytest.raises(HazClustError, match=words):
             HazClustResults.load(path)
     with monkeypatch.context() as patch:
-        patch.setattr(states, "FORMAT_VERSION", 99)
+        patch.setattr(versions, "FORMAT_VERSION", 99)
         result.save(path)
     with pytest.raises(HazClustError, match=r"format version 99.*Upgrade hazclust"):
         HazClustResults.load(path)

@@ -38,10 +38,10 @@ class FollowUp:
 
     def weibull_scale(self, shape: float = 1.0) -> float:
         """Return the best λ of H = λ t^shape: the crude rate, at shape 1."""
-        exposure = self.exit**shape
+        time_at_risk = self.exit**shape
         if self.entry is not None:
-            exposure = exposure - self.entry**shape
-        return self.event.sum() / (self.relative_risk @ exposure)
+            time_at_risk = time_at_risk - self.entry**shape
+        return self.event.sum() / (self.relative_risk @ time_at_risk)
 
     def weibull_sketch(self) -> tuple[float, float]:
         """Return the cumulative hazard and the hazard at time 1 of a roughly fitted Weibull."""
@@ -97,7 +97,7 @@ class Baseline(ABC):
         """Return one or more start values for the link parameters."""
 
     @abstractmethod
-    def stretch(self, link: list[Jet], log_factor: float) -> list[Jet]:
+    def rescale_time(self, link: list[Jet], log_factor: float) -> list[Jet]:
         """Return the link parameters of the same law when all times are multiplied by a factor."""
 
 
@@ -105,21 +105,25 @@ class ClosedFormBaseline(Baseline):
     """A baseline written as two formulas in jets, of the log time unless it says otherwise."""
 
     @abstractmethod
-    def log_h(self, link: list[Jet], prepared: FloatArray) -> Jet:
+    def log_hazard_jet(self, link: list[Jet], prepared: FloatArray) -> Jet:
         """Return log h0."""
 
     @abstractmethod
-    def big_h(self, link: list[Jet], prepared: FloatArray) -> Jet:
+    def cumulative_hazard_jet(self, link: list[Jet], prepared: FloatArray) -> Jet:
         """Return H0."""
 
     def prepare(self, times: FloatArray) -> FloatArray:
         return np.log(times)
 
     def log_hazard(self, link: FloatArray, prepared: FloatArray) -> Curve:
-        return _as_curve(self.log_h(Jet.variables(link), prepared), len(link), len(prepared))
+        return _as_curve(
+            self.log_hazard_jet(Jet.variables(link), prepared), len(link), len(prepared)
+        )
 
     def cumulative_hazard(self, link: FloatArray, prepared: FloatArray) -> Curve:
-        return _as_curve(self.big_h(Jet.variables(link), prepared), len(link), len(prepared))
+        return _as_curve(
+            self.cumulative_hazard_jet(Jet.variables(link), prepared), len(link), len(prepared)
+        )
 
 
 def _as_curve(jet: Jet, n_parameters: int, n_times: int) -> Curve:

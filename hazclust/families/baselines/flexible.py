@@ -30,7 +30,7 @@ class _LogLinearBaseline(Baseline):
     def starts(self, follow_up: FollowUp) -> list[list[float]]:
         return [[np.log(follow_up.weibull_scale())] * len(self.positive)]
 
-    def stretch(self, link: list[Jet], log_factor: float) -> list[Jet]:
+    def rescale_time(self, link: list[Jet], log_factor: float) -> list[Jet]:
         return [log_hazard - log_factor for log_hazard in link]
 
     @staticmethod
@@ -66,10 +66,10 @@ class Piecewise(_LogLinearBaseline):
 
 
 class _Panels(NamedTuple):
-    """Quadrature rules for the hazard over a number of stretches of time."""
+    """Quadrature rules for the hazard over a number of intervals of time."""
 
-    basis: FloatArray  # parameters by nodes by stretches
-    weights: FloatArray  # nodes by stretches
+    basis: FloatArray  # parameters by nodes by intervals
+    weights: FloatArray  # nodes by intervals
 
     def masses(self, link: FloatArray) -> FloatArray:
         return self.weights * np.exp(np.tensordot(link, self.basis, 1))

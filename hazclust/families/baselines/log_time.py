@@ -19,12 +19,12 @@ class InverseWeibull(ClosedFormBaseline):
     parameter_names = ("rho", "lambda")
     positive = (True, True)
 
-    def log_h(self, link: list[Jet], log_time: FloatArray) -> Jet:
+    def log_hazard_jet(self, link: list[Jet], log_time: FloatArray) -> Jet:
         log_rho, log_lambda = link
         log_v = log_lambda - log_rho.exp() * log_time
-        return log_rho - log_time + log_v - log_v.exp() + self.big_h(link, log_time)
+        return log_rho - log_time + log_v - log_v.exp() + self.cumulative_hazard_jet(link, log_time)
 
-    def big_h(self, link: list[Jet], log_time: FloatArray) -> Jet:
+    def cumulative_hazard_jet(self, link: list[Jet], log_time: FloatArray) -> Jet:
         log_rho, log_lambda = link
         log_v = log_lambda - log_rho.exp() * log_time
         v = np.exp(np.minimum(log_v.value, 300))
@@ -37,7 +37,7 @@ class InverseWeibull(ClosedFormBaseline):
         v = -normal_tails.log_one_minus_exp(np.array(-level))
         return [[np.log(slope * special.exprel(v)), float(np.log(v))]]
 
-    def stretch(self, link: list[Jet], log_factor: float) -> list[Jet]:
+    def rescale_time(self, link: list[Jet], log_factor: float) -> list[Jet]:
         log_rho, log_lambda = link
         return [log_rho, log_lambda + log_rho.exp() * log_factor]
 
@@ -49,11 +49,11 @@ class Loglogistic(ClosedFormBaseline):
     parameter_names = ("alpha", "kappa")
     positive = (False, True)
 
-    def log_h(self, link: list[Jet], log_time: FloatArray) -> Jet:
+    def log_hazard_jet(self, link: list[Jet], log_time: FloatArray) -> Jet:
         alpha, log_kappa = link
         return log_kappa - log_time - _softplus(-alpha - log_kappa.exp() * log_time)
 
-    def big_h(self, link: list[Jet], log_time: FloatArray) -> Jet:
+    def cumulative_hazard_jet(self, link: list[Jet], log_time: FloatArray) -> Jet:
         alpha, log_kappa = link
         return _softplus(alpha + log_kappa.exp() * log_time)
 
@@ -62,7 +62,7 @@ class Loglogistic(ClosedFormBaseline):
         log_risk = np.log(-np.expm1(-level))
         return [[level + log_risk, np.log(slope) - log_risk]]
 
-    def stretch(self, link: list[Jet], log_factor: float) -> list[Jet]:
+    def rescale_time(self, link: list[Jet], log_factor: float) -> list[Jet]:
         alpha, log_kappa = link
         return [alpha - log_kappa.exp() * log_factor, log_kappa]
 
@@ -74,12 +74,12 @@ class Lognormal(ClosedFormBaseline):
     parameter_names: tuple[str, ...] = ("mu", "sigma")
     positive: tuple[bool, ...] = (False, True)
 
-    def log_h(self, link: list[Jet], log_time: FloatArray) -> Jet:
+    def log_hazard_jet(self, link: list[Jet], log_time: FloatArray) -> Jet:
         z = _standardise(link, log_time)
         log_density = z.apply(normal_tails.log_density(z.value), -z.value, -1.0)
-        return log_density - link[1] - log_time + self.big_h(link, log_time)
+        return log_density - link[1] - log_time + self.cumulative_hazard_jet(link, log_time)
 
-    def big_h(self, link: list[Jet], log_time: FloatArray) -> Jet:
+    def cumulative_hazard_jet(self, link: list[Jet], log_time: FloatArray) -> Jet:
         return -normal_tails.log_cdf(-_standardise(link, log_time))
 
     def starts(self, follow_up: FollowUp) -> list[list[float]]:
@@ -88,7 +88,7 @@ class Lognormal(ClosedFormBaseline):
         log_sigma = normal_tails.log_density(z) + level - np.log(slope)
         return [[-z * np.exp(log_sigma), log_sigma]]
 
-    def stretch(self, link: list[Jet], log_factor: float) -> list[Jet]:
+    def rescale_time(self, link: list[Jet], log_factor: float) -> list[Jet]:
         return [link[0] + log_factor, *link[1:]]
 
 
@@ -99,11 +99,11 @@ class LogSkewNormal(Lognormal):
     parameter_names = ("xi", "omega", "alpha")
     positive = (False, True, False)
 
-    def log_h(self, link: list[Jet], log_time: FloatArray) -> Jet:
+    def log_hazard_jet(self, link: list[Jet], log_time: FloatArray) -> Jet:
         slant = normal_tails.log_cdf(link[2] * _standardise(link, log_time))
-        return super().log_h(link, log_time) + slant + np.log(2)
+        return super().log_hazard_jet(link, log_time) + slant + np.log(2)
 
-    def big_h(self, link: list[Jet], log_time: FloatArray) -> Jet:
+    def cumulative_hazard_jet(self, link: list[Jet], log_time: FloatArray) -> Jet:
         return -normal_tails.skew_log_survival(_standardise(link, log_time), link[2])
 
     def starts(self, follow_up: FollowUp) -> list[list[float]]:

@@ -20,16 +20,16 @@ class Exponential(ClosedFormBaseline):
     def prepare(self, times: FloatArray) -> FloatArray:
         return times
 
-    def log_h(self, link: list[Jet], time: FloatArray) -> Jet:
+    def log_hazard_jet(self, link: list[Jet], time: FloatArray) -> Jet:
         return link[0]
 
-    def big_h(self, link: list[Jet], time: FloatArray) -> Jet:
+    def cumulative_hazard_jet(self, link: list[Jet], time: FloatArray) -> Jet:
         return link[0].exp() * time
 
     def starts(self, follow_up: FollowUp) -> list[list[float]]:
         return [[np.log(follow_up.weibull_scale())]]
 
-    def stretch(self, link: list[Jet], log_factor: float) -> list[Jet]:
+    def rescale_time(self, link: list[Jet], log_factor: float) -> list[Jet]:
         return [link[0] - log_factor]
 
 
@@ -41,18 +41,18 @@ class Weibull(ClosedFormBaseline):
     positive = (True, True)
     multipliers = (1,)
 
-    def log_h(self, link: list[Jet], log_time: FloatArray) -> Jet:
+    def log_hazard_jet(self, link: list[Jet], log_time: FloatArray) -> Jet:
         log_rho, log_lambda = link
         return log_rho + log_lambda + (log_rho.exp() - 1) * log_time
 
-    def big_h(self, link: list[Jet], log_time: FloatArray) -> Jet:
+    def cumulative_hazard_jet(self, link: list[Jet], log_time: FloatArray) -> Jet:
         log_rho, log_lambda = link
         return (log_lambda + log_rho.exp() * log_time).exp()
 
     def starts(self, follow_up: FollowUp) -> list[list[float]]:
         return [[0.0, np.log(follow_up.weibull_scale())]]
 
-    def stretch(self, link: list[Jet], log_factor: float) -> list[Jet]:
+    def rescale_time(self, link: list[Jet], log_factor: float) -> list[Jet]:
         log_rho, log_lambda = link
         return [log_rho, log_lambda - log_rho.exp() * log_factor]
 
@@ -68,18 +68,18 @@ class Gompertz(ClosedFormBaseline):
     def prepare(self, times: FloatArray) -> FloatArray:
         return times
 
-    def log_h(self, link: list[Jet], time: FloatArray) -> Jet:
+    def log_hazard_jet(self, link: list[Jet], time: FloatArray) -> Jet:
         gamma, log_lambda = link
         return log_lambda + gamma * time
 
-    def big_h(self, link: list[Jet], time: FloatArray) -> Jet:
+    def cumulative_hazard_jet(self, link: list[Jet], time: FloatArray) -> Jet:
         gamma, log_lambda = link
         return log_lambda.exp() * time * _exprel(gamma * time)
 
     def starts(self, follow_up: FollowUp) -> list[list[float]]:
         return [[0.0, np.log(follow_up.weibull_scale())]]
 
-    def stretch(self, link: list[Jet], log_factor: float) -> list[Jet]:
+    def rescale_time(self, link: list[Jet], log_factor: float) -> list[Jet]:
         gamma, log_lambda = link
         return [gamma * np.exp(-log_factor), log_lambda - log_factor]
 

@@ -13,15 +13,15 @@ _GRID = np.linspace(-1, 1, 601)
 _GROUPS_AT_ONCE = 500
 
 
-class Tilt(NamedTuple):
+class FrailtyMoments(NamedTuple):
     """The log moment at (d, s) and the log of the posterior mean there, with derivatives."""
 
     log_moment: FloatArray
-    by_theta: FloatArray  # like all derivatives in θ here, in log θ
-    by_theta_twice: FloatArray
+    by_log_theta: FloatArray  # like all derivatives in θ here, in log θ
+    by_log_theta_twice: FloatArray
     log_mean: FloatArray
     log_mean_by_s: FloatArray
-    log_mean_by_theta: FloatArray
+    log_mean_by_log_theta: FloatArray
 
 
 class Frailty(ABC):
@@ -57,20 +57,20 @@ class Frailty(ABC):
         moments = self.log_moment(orders, np.tile(s, count), theta)
         return moments.reshape(3, count, len(d)).swapaxes(0, 1)
 
-    def tilt(self, d: IntArray, s: FloatArray, theta: float) -> Tilt:
-        """Return what d events and exposure s say of U, from the moments at d, d + 1 and d + 2."""
+    def moments(self, d: IntArray, s: FloatArray, theta: float) -> FrailtyMoments:
+        """Return what d events and s expected say of U, from the moments at d, d + 1 and d + 2."""
         moments = self.log_moments(d, s, theta, 3)
         # With no data, every use multiplies these by zero; and a stable frailty has no mean.
         moments[1:, :, (s == 0) & (d == 0)] = 0.0
         at_d, above, two_above = moments
         log_mean = above[0] - at_d[0]
         by_s = -np.exp(log_mean) * np.expm1(two_above[0] - above[0] - log_mean)
-        return Tilt(at_d[0], at_d[1], at_d[2], log_mean, by_s, above[1] - at_d[1])
+        return FrailtyMoments(at_d[0], at_d[1], at_d[2], log_mean, by_s, above[1] - at_d[1])
 
     def posterior_quantiles(
         self, d: IntArray, s: FloatArray, theta: float, levels: Sequence[float]
     ) -> FloatArray:
-        """Return quantiles of U given d events and exposure s, as levels by groups."""
+        """Return quantiles of U given d events and s expected, as levels by groups."""
         log_prior = self.log_density(theta)
         zeroth, first, second = self.log_moments(d, s, theta, 3)[:, 0]
         centre = first - zeroth

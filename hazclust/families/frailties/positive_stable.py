@@ -107,11 +107,11 @@ def _log_coefficients(orders: tuple[int, ...], theta: float) -> tuple[FloatArray
             taylor[:, live] /= taylor[0, live].copy()
             carry[1:d] = np.exp(-np.diff(log_scale[live]))
         old = taylor[:, : d + 1]
-        carried, by_theta = old * carry[: d + 1], old[:2] * m_theta[: d + 1]
+        carried, by_log_theta = old * carry[: d + 1], old[:2] * m_theta[: d + 1]
         factor = d - m_alpha[: d + 1]
         factor[d] = m_theta[d]  # d − dα would lose a small θ
         old *= factor
-        old[1:] += by_theta
+        old[1:] += by_log_theta
         taylor[:, 1 : d + 2] += carried
     return np.hstack(rows), np.cumsum([row.shape[1] for row in rows])
 

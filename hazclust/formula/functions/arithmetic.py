@@ -14,13 +14,13 @@ from hazclust.formula.level_order import Sorting, resting_on, sortings_of
 from hazclust.formula.operators import check_shapes
 from hazclust.frames.labels import parse_numbers
 from hazclust.frames.values import (
-    Labels,
+    Factor,
     Numbers,
     Value,
-    as_labels,
     as_logical,
     as_numbers,
-    make_labels,
+    make_factor,
+    to_factor,
 )
 
 
@@ -70,11 +70,11 @@ def _round(call: Call) -> Value:
 
 
 def _is_text(*values: Value) -> bool:
-    return any(isinstance(value, Labels) for value in values)
+    return any(isinstance(value, Factor) for value in values)
 
 
-def _on_shared_levels(values: list[Value]) -> list[Labels]:
-    labels = [as_labels(value) for value in values]
+def _on_shared_levels(values: list[Value]) -> list[Factor]:
+    labels = [to_factor(value) for value in values]
     levels = sorted({level for part in labels for level in part.levels})
     return [part.with_levels(levels) for part in labels]
 
@@ -94,7 +94,7 @@ def _concatenate(call: Call) -> Value:
     check_limit(sum(map(len, values)), MAX_LIST_LENGTH, "values in c()", "Use a shorter list.")
     if _is_text(*values):
         parts = _on_shared_levels(values)
-        return Labels(np.concatenate([p.codes for p in parts]), parts[0].levels, "text", False)
+        return Factor(np.concatenate([p.codes for p in parts]), parts[0].levels, "text", False)
     numbers = [as_numbers(value) for value in values]
     return Numbers(np.concatenate([n.values for n in numbers]), _shared_kind(numbers), False)
 
@@ -119,15 +119,15 @@ def _sequence(call: Call) -> Value:
 def _passed_on(call: Call, name: str) -> Value:
     """Give an argument that goes into the result; a factor takes along what its order rests on."""
     x = call.value(name)
-    return call.evaluator.with_its_sorting(x) if isinstance(x, Labels) and x.kind != "text" else x
+    return call.evaluator.with_its_sorting(x) if isinstance(x, Factor) and x.kind != "text" else x
 
 
-def _in_order_of_factors(text: Labels, sources: list[Value]) -> Labels:
+def _in_order_of_factors(text: Factor, sources: list[Value]) -> Factor:
     """Give labels the order of the factors that they were drawn from.
 
     Any other label comes last or, if all are numbers, in its place among them.
     """
-    factors = [x for x in sources if isinstance(x, Labels) and x.kind != "text"]
+    factors = [x for x in sources if isinstance(x, Factor) and x.kind != "text"]
     if not factors:
         return text
     known = dict.fromkeys(level for factor in factors for level in factor.levels)
@@ -149,7 +149,7 @@ def _ifelse(call: Call) -> Value:
     if _is_text(yes, no):
         first, second = _on_shared_levels([yes, no])
         codes = np.where(test.missing, -1, np.where(test.values == 1, first.codes, second.codes))
-        return _in_order_of_factors(Labels(codes, first.levels, "text", per_row), [yes, no])
+        return _in_order_of_factors(Factor(codes, first.levels, "text", per_row), [yes, no])
     x, y = as_numbers(yes), as_numbers(no)
     values = np.where(test.missing, np.nan, np.where(test.values == 1, x.values, y.values))
     return Numbers(values, _shared_kind([x, y]), per_row)
@@ -161,13 +161,13 @@ def _is_missing(call: Call) -> Value:
 
 
 def _as_text(call: Call) -> Value:
-    x = as_labels(call.value())
-    return replace(make_labels(x.codes, x.levels, "text"), per_row=x.per_row)
+    x = to_factor(call.value())
+    return replace(make_factor(x.codes, x.levels, "text"), per_row=x.per_row)
 
 
 def _as_vector(call: Call) -> Value:
     x = call.value()
-    return _as_text(call) if isinstance(x, Labels) else as_numbers(x)
+    return _as_text(call) if isinstance(x, Factor) else as_numbers(x)
 
 
 def _reversed(call: Call) -> Value:

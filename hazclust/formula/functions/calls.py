@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import Any, NoReturn
 
 import numpy as np
 
@@ -10,11 +10,9 @@ from hazclust._messages import rows_at, shorten
 from hazclust._typing import FloatArray
 from hazclust.exceptions import DataError, FormulaError
 from hazclust.formula.level_order import require_settled_order
+from hazclust.formula.scope import Scope
 from hazclust.formula.syntax import Node, match_arguments
-from hazclust.frames.values import Labels, Numbers, Value, as_labels, as_numbers
-
-if TYPE_CHECKING:
-    from hazclust.formula.evaluator import Evaluator
+from hazclust.frames.values import Factor, Numbers, Value, as_numbers, to_factor
 
 
 @dataclass(frozen=True)
@@ -31,7 +29,7 @@ class Function:
 class Call:
     """The arguments of one call, evaluated on demand and checked for their type."""
 
-    def __init__(self, node: Node, function: Function, evaluator: "Evaluator") -> None:
+    def __init__(self, node: Node, function: Function, evaluator: Scope) -> None:
         self.node = node
         self.evaluator = evaluator
         self.unnamed: list[Node] = []
@@ -58,7 +56,7 @@ class Call:
         """Compute plain values from the data of the fit, and recall them for new rows."""
         return self.evaluator.remember(self.node, fit)
 
-    def use_positions(self, x: Labels) -> None:
+    def use_positions(self, x: Factor) -> None:
         """Declare that the result depends on the order of a factor's levels."""
         require_settled_order(x, self.node, self.evaluator.remarks)
 
@@ -76,7 +74,7 @@ class Call:
             self.fail(f"{name} must be a column, without quotes")
         return value
 
-    def factor(self, name: str = "x") -> Labels:
+    def factor(self, name: str = "x") -> Factor:
         return self.evaluator.as_factor(self.column(name))
 
     def measurement(self) -> Numbers:
@@ -107,7 +105,7 @@ class Call:
         return as_numbers(self.constants(name)).values
 
     def texts(self, name: str) -> list[str]:
-        labels = as_labels(self.constants(name))
+        labels = to_factor(self.constants(name))
         return [labels.levels[code] for code in labels.codes]
 
     def text(self, name: str) -> str:

@@ -13,7 +13,7 @@ from hazclust._messages import shorten
 from hazclust.formula.functions.calls import Call, Function
 from hazclust.formula.level_order import resting_on, sortings_of
 from hazclust.formula.syntax import Node
-from hazclust.frames.values import Labels, Value
+from hazclust.frames.values import Factor, Value
 
 
 def _separator(call: Call) -> str:
@@ -50,7 +50,7 @@ def _crossed(call: Call) -> Value:
         call.fail("two combinations would have the same label; rename the levels")
     codes = np.full(len(present), -1)
     codes[present] = cells
-    crossed = Labels(codes, tuple(labels))
+    crossed = Factor(codes, tuple(labels))
     if keeps_empty and prod(len(part.levels) for part in parts) <= MAX_LEVELS:
         # R counts the combinations that never occur among the positions.
         every = product(*(part.levels for part in parts[::step]))

@@ -13,7 +13,7 @@ from hazclust.exceptions import DataError
 from hazclust.formula.functions.calls import Call, Function
 from hazclust.formula.operators import check_shapes
 from hazclust.frames.labels import label_of
-from hazclust.frames.values import Labels, Numbers, Value, as_dates, as_numbers
+from hazclust.frames.values import Factor, Numbers, Value, as_dates, as_numbers
 
 _DAYS_IN = {"secs": 1 / 86_400, "mins": 1 / 1_440, "hours": 1 / 24, "days": 1.0, "weeks": 7.0}
 _SHORTHANDS = {"%F": "%Y-%m-%d", "%D": "%m/%d/%y", "%T": "%H:%M:%S", "%R": "%H:%M"}
@@ -59,7 +59,7 @@ def _read_dates(x: Value, pattern: str) -> Numbers:
         # A number has lost the leading zero of 01022020.
         width = len(datetime(2000, 1, 1).strftime(pattern))
         texts = tuple(label_of(number).zfill(width) for number in distinct)
-        x = Labels(codes, texts, per_row=x.per_row, name=x.name)
+        x = Factor(codes, texts, per_row=x.per_row, name=x.name)
     x = x.without_unused()
     days = x.spread([_day(level, pattern) for level in x.levels])
     unread = np.isnan(days) & ~x.missing
@@ -85,7 +85,7 @@ def _as_date(call: Call) -> Value:
         origin = _date(call, "origin")
         per_row = check_shapes(call.node, x, origin)
         return Numbers(np.floor(as_numbers(x).values + origin.values), "date", per_row)
-    if isinstance(x, Labels) and any(map(_SLASHED.match, x.levels)):
+    if isinstance(x, Factor) and any(map(_SLASHED.match, x.levels)):
         return _read_dates(x, "%Y/%m/%d")
     dates = _date(call)
     return replace(dates, values=np.floor(dates.values))

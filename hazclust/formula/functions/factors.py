@@ -12,12 +12,12 @@ from hazclust.formula.functions.calls import Call, Function
 from hazclust.formula.level_order import resting_on, with_first
 from hazclust.formula.syntax import match_arguments
 from hazclust.frames.labels import match_labels, parse_number
-from hazclust.frames.values import Labels, Numbers, Value, as_numbers, make_labels, recode
+from hazclust.frames.values import Factor, Numbers, Value, as_numbers, make_factor, recode
 
 _TREATMENT = ("Treatment", "contr.treatment", "treatment")
 
 
-def onto_levels(x: Labels, levels: Sequence[str]) -> Labels:
+def onto_levels(x: Factor, levels: Sequence[str]) -> Factor:
     """Recode new rows to the levels of the fit, refusing any other."""
     positions = match_labels(x.levels, levels)
     codes = recode(x.codes, positions)
@@ -31,14 +31,14 @@ def onto_levels(x: Labels, levels: Sequence[str]) -> Labels:
     return replace(x, codes=codes, levels=tuple(levels))
 
 
-def _fitted_levels(call: Call, x: Labels) -> Labels:
+def _fitted_levels(call: Call, x: Factor) -> Factor:
     """Fix the levels, for a result that depends on their positions."""
     check_level_count(len(x.levels), x.name)
     call.use_positions(x)
     return onto_levels(x, call.remember(lambda: list(x.levels)))
 
 
-def _on_listed_levels(call: Call, x: Labels, levels: list[str]) -> Labels:
+def _on_listed_levels(call: Call, x: Factor, levels: list[str]) -> Factor:
     """Make missing the labels that the fit met and the user did not list."""
 
     def unlisted() -> list[str]:
@@ -48,7 +48,7 @@ def _on_listed_levels(call: Call, x: Labels, levels: list[str]) -> Labels:
     return onto_levels(x, [*levels, *call.remember(unlisted)]).with_levels(levels)
 
 
-def _factor(call: Call) -> Labels:
+def _factor(call: Call) -> Factor:
     x = call.factor()
     if "levels" in call:
         levels = call.texts("levels")
@@ -65,12 +65,12 @@ def _factor(call: Call) -> Labels:
             labels = [f"{labels[0]}{place}" for place in range(1, len(x.levels) + 1)]
         if len(labels) != len(x.levels):
             call.fail(f"it has {counted(len(labels), 'label')} for the levels {listing(x.levels)}")
-        x = make_labels(x.codes, labels, "ordered" if x.kind == "ordered" else "factor")
+        x = make_factor(x.codes, labels, "ordered" if x.kind == "ordered" else "factor")
     ordered = call.flag("ordered", x.kind == "ordered" or call.node.value.endswith("ordered"))
     return replace(x, kind="ordered" if ordered else "factor")
 
 
-def _with_reference(call: Call, x: Labels, name: str, *, number_is_position: bool) -> Labels:
+def _with_reference(call: Call, x: Factor, name: str, *, number_is_position: bool) -> Factor:
     if not call.evaluator.fitting:
         return x  # new rows are matched to the fitted levels by label
     label = call.text(name)
@@ -116,7 +116,7 @@ def _categorical(call: Call) -> Value:
     return _with_reference(call, x, "base", number_is_position=True) if "base" in call else x
 
 
-def _gives_positions(call: Call, x: Labels) -> bool:
+def _gives_positions(call: Call, x: Factor) -> bool:
     """As in R, a factor gives its positions; but ifelse() passes on labels, numbers included."""
     if not call.evaluator.fitting:
         return call.node.text in call.evaluator.fitted
@@ -132,7 +132,7 @@ def _are_mostly_numbers(levels: Sequence[str]) -> bool:
     return 2 * sum(parse_number(level) is not None for level in levels) >= len(levels)
 
 
-def _warn_of_positions(call: Call, x: Labels) -> None:
+def _warn_of_positions(call: Call, x: Factor) -> None:
     spelt = [parse_number(level) for level in x.levels]
     if not _are_mostly_numbers(x.levels) or spelt == list(range(1, len(spelt) + 1)):
         return
@@ -147,7 +147,7 @@ def _warn_of_positions(call: Call, x: Labels) -> None:
 
 def _as_numeric(call: Call) -> Value:
     x = call.value()
-    if isinstance(x, Labels) and _gives_positions(call, x):
+    if isinstance(x, Factor) and _gives_positions(call, x):
         x = _fitted_levels(call, call.evaluator.with_its_sorting(x))
         values = x.spread(np.arange(1.0, len(x.levels) + 1))
         if call.evaluator.fitting:

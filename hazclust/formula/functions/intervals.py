@@ -6,7 +6,7 @@ from hazclust._limits import check_level_count
 from hazclust._messages import counted, listing, shorten
 from hazclust._typing import FloatArray
 from hazclust.formula.functions.calls import Call, Function
-from hazclust.frames.values import Numbers, Value, as_numbers, make_labels
+from hazclust.frames.values import Numbers, Value, as_numbers, make_factor
 
 
 def _breaks(call: Call, x: Numbers) -> list[float]:
@@ -53,7 +53,7 @@ def _cut(call: Call) -> Value:
         return Numbers(np.where(codes < 0, np.nan, codes + 1))
     elif len(labels := call.texts("labels")) != count:
         call.fail(f"it has {counted(len(labels), 'label')} for {counted(count, 'interval')}")
-    return make_labels(codes, labels, "ordered" if call.flag("ordered.result") else "factor")
+    return make_factor(codes, labels, "ordered" if call.flag("ordered.result") else "factor")
 
 
 INTERVAL_FUNCTIONS = {

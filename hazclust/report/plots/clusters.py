@@ -58,14 +58,14 @@ def survival(curves: Sequence[ClusterSurvival], ax: Axes | None) -> Figure:
 
 
 def risk_scores(
-    scores: FloatArray, labels: IntArray, boundaries: FloatArray, ax: Axes | None
+    risks: FloatArray, labels: IntArray, boundaries: FloatArray, ax: Axes | None
 ) -> Figure:
     """Draw the histogram of the risk scores, cut at the cluster boundaries."""
     ax = style.axes(ax)
     n_clusters = labels.max() + 1
-    edges = np.histogram_bin_edges(scores, int(np.clip(np.sqrt(len(scores)), 15, 70)))
+    edges = np.histogram_bin_edges(risks, int(np.clip(np.sqrt(len(risks)), 15, 70)))
     ax.hist(
-        [scores[labels == i] for i in range(n_clusters)],
+        [risks[labels == i] for i in range(n_clusters)],
         edges.tolist(),
         stacked=True,
         color=style.cluster_colours(n_clusters),

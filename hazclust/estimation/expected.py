@@ -1,32 +1,18 @@
-"""Each group's exposure s = Σ H0(t) exp(x'β), with its derivatives."""
+"""Each group's expected events at frailty 1, s = Σ H0(t) exp(x'β), with its derivatives."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from hazclust._typing import FloatArray, IntArray
 from hazclust.cohort import Cohort
+from hazclust.estimation.likelihood import GroupSums
 from hazclust.estimation.parameters import Specification
 
 _ROWS_AT_ONCE = 16_384  # stays in the processor's cache
-
-
-class GroupSums(NamedTuple):
-    """A quantity for each group, as a function of the working parameters."""
-
-    value: FloatArray
-    gradient: FloatArray  # parameters by groups
-    hessian: Callable[[FloatArray], FloatArray]  # weights by group -> weighted sum of Hessians
-
-    def minus(self, other: GroupSums) -> GroupSums:
-        return GroupSums(
-            self.value - other.value,
-            self.gradient - other.gradient,
-            lambda weights: self.hessian(weights) - other.hessian(weights),
-        )
 
 
 class RowBlock(NamedTuple):
@@ -62,8 +48,8 @@ def row_blocks(
             )
 
 
-class Exposure:
-    """The exposure from time zero up to given times."""
+class ExpectedEvents:
+    """The expected from time zero up to given times."""
 
     def __init__(
         self, cohort: Cohort, specification: Specification, rows: IntArray, times: FloatArray

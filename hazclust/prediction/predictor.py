@@ -1,6 +1,6 @@
 """What a fit expects of given patients, averaged over what is known of their group's frailty.
 
-Given d events and exposure s in the group, survival is M(d, s + H)/M(d, s), where M is the
+Given d events and s expected in the group, survival is M(d, s + H)/M(d, s), where M is the
 frailty's moment and H the patient's cumulative hazard at frailty 1. A new group has d = s = 0.
 """
 
@@ -16,14 +16,14 @@ import numpy as np
 from hazclust._typing import FloatArray
 from hazclust.cohort import NewRows
 from hazclust.estimation.fit import Fit
-from hazclust.estimation.likelihood import linear_predictor
-from hazclust.families import NoFrailty, Tilt
+from hazclust.estimation.risk import linear_predictor, risk_scores
+from hazclust.families import FrailtyMoments, NoFrailty
 
 _ONE_SIGMA = (0.15865525393145707, 0.8413447460685429)
 _LOG_TIME_RANGE = 60.0  # quantiles are sought within e^±60 of the typical event time
 
 
-class Quantity(NamedTuple):
+class ValueAndGradient(NamedTuple):
     """A value for each row, with its gradient where intervals are wanted.
 
     The gradient has a row for each working parameter and a last one for the group's own log
@@ -33,9 +33,9 @@ class Quantity(NamedTuple):
     value: FloatArray
     gradient: FloatArray
 
-    def through(self, value: FloatArray, slope: FloatArray | float) -> Quantity:
+    def through(self, value: FloatArray, slope: FloatArray | float) -> ValueAndGradient:
         """Return a function of this quantity, given its value and slope."""
-        return Quantity(value, self.gradient * slope)
+        return ValueAndGradient(value, self.gradient * slope)
 
     def standard_error(self, covariance: FloatArray) -> FloatArray:
         return np.hypot(self.parameter_error(covariance), self.gradient[-1])
@@ -45,7 +45,7 @@ class Quantity(NamedTuple):
         return np.sqrt((parameters * (covariance @ parameters)).sum(0))
 
 
-class Forecast:
+class Predictor:
     """Predictions for a set of rows. Times are positive, and one for all rows or one for each.
 
     `log_frailty` fixes each row's frailty, in place of the average.
@@ -55,13 +55,12 @@ class Forecast:
         self,
         fit: Fit,
         rows: NewRows,
-        marginal: bool,
         with_gradient: bool,
         log_frailty: FloatArray | None = None,
     ):
         if log_frailty is not None:
             offset = log_frailty if rows.offset is None else rows.offset + log_frailty
-            rows, marginal = replace(rows, offset=offset), True
+            rows = replace(rows, offset=offset).in_new_groups()
         self.fit, self._rows, self._with_gradient = fit, rows, with_gradient
         specification, posterior = fit.specification, fit.posterior
         self._frailty, self._theta = specification.frailty_at(fit.working)
@@ -69,9 +68,9 @@ class Forecast:
             self._frailty, self._theta = NoFrailty(), 0.0
         self.n_rows = len(rows.design)
         # An extra last group, without data, stands for the population; -1 picks it.
-        self._group = np.full(self.n_rows, -1) if marginal else rows.group
+        self._group = rows.group
         self._events = np.append(posterior.events, 0)
-        self._exposure = np.append(posterior.exposure, 0.0)
+        self._expected = np.append(posterior.expected, 0.0)
         self._centred = rows.design - specification.centre
         self._log_risk = linear_predictor(self._centred, rows.offset, fit.working)
         self._no_gradient = np.zeros((0, self.n_rows))
@@ -82,65 +81,66 @@ class Forecast:
         known = np.unique(self._group[self._group >= 0])
         if len(known):
             found = self._frailty.posterior_quantiles(
-                self._events[known], self._exposure[known], self._theta, levels
+                self._events[known], self._expected[known], self._theta, levels
             )
             quantiles[:, known] = np.log(found + np.finfo(float).tiny)
         return quantiles[:, self._group]
 
-    def risk(self) -> Quantity:
+    def risk(self) -> ValueAndGradient:
         """Return x'β + offset + log û, with û = 1 in a new group."""
         rows, posterior = self._rows, self.fit.posterior
-        value = linear_predictor(rows.design, rows.offset, self.fit.working)
-        value += np.append(posterior.log_frailty, 0.0)[self._group]
+        value = risk_scores(self.fit.specification, rows, self.fit.working, posterior.log_frailty)
         if not self._with_gradient:
-            return Quantity(value, self._no_gradient)
+            return ValueAndGradient(value, self._no_gradient)
         gradient = self._by_row(posterior.log_frailty_gradient)
         gradient[: rows.design.shape[1]] += rows.design.T
         gradient[-1] = self._log_frailty_spread
-        return Quantity(value, gradient)
+        return ValueAndGradient(value, gradient)
 
-    def cumulative_hazard(self, times: FloatArray | float) -> Quantity:
+    def cumulative_hazard(self, times: FloatArray | float) -> ValueAndGradient:
         """Return −log S."""
         own = self.at_unit_frailty(times)
-        d, s = self._events[self._group], self._exposure[self._group]
+        d, s = self._events[self._group], self._expected[self._group]
         before = self._before.log_moment[self._group]
         if not self._with_gradient:
             after = self._frailty.log_moment(d, s + own.value, self._theta)[0]
-            return Quantity(np.maximum(before - after, 0), self._no_gradient)
-        tilt = self._frailty.tilt(d, s + own.value, self._theta)
-        gradient = np.exp(tilt.log_mean) * (self._exposure_gradient + own.gradient)
-        gradient -= np.exp(self._before.log_mean)[self._group] * self._exposure_gradient
+            return ValueAndGradient(np.maximum(before - after, 0), self._no_gradient)
+        moments = self._frailty.moments(d, s + own.value, self._theta)
+        gradient = np.exp(moments.log_mean) * (self._expected_gradient + own.gradient)
+        gradient -= np.exp(self._before.log_mean)[self._group] * self._expected_gradient
         if self._theta:
-            gradient[-2] += self._before.by_theta[self._group] - tilt.by_theta
-        return Quantity(np.maximum(before - tilt.log_moment, 0), gradient)
+            gradient[self.fit.specification.theta_position] += (
+                self._before.by_log_theta[self._group] - moments.by_log_theta
+            )
+        return ValueAndGradient(np.maximum(before - moments.log_moment, 0), gradient)
 
-    def survival(self, times: FloatArray | float) -> Quantity:
+    def survival(self, times: FloatArray | float) -> ValueAndGradient:
         cumulative = self.cumulative_hazard(times)
         value = np.exp(-cumulative.value)
         return cumulative.through(value, -value)
 
-    def log_hazard(self, times: FloatArray | float) -> Quantity:
+    def log_hazard(self, times: FloatArray | float) -> ValueAndGradient:
         """Return the log hazard among those who have survived so far."""
         own, log_own = self.at_unit_frailty(times), self._baseline("log_hazard", times)
-        d, s = self._events[self._group], self._exposure[self._group]
+        d, s = self._events[self._group], self._expected[self._group]
         # The floor keeps the mean frailty where the cumulative hazard underflows.
-        tilt = self._frailty.tilt(d, np.maximum(s + own.value, 1e-150), self._theta)
-        value = log_own.value + self._log_risk + tilt.log_mean
+        moments = self._frailty.moments(d, np.maximum(s + own.value, 1e-150), self._theta)
+        value = log_own.value + self._log_risk + moments.log_mean
         value -= np.log(self.fit.specification.time_unit)
         if not self._with_gradient:
-            return Quantity(value, self._no_gradient)
+            return ValueAndGradient(value, self._no_gradient)
         gradient = log_own.gradient + self._log_risk_gradient
-        gradient += tilt.log_mean_by_s * (self._exposure_gradient + own.gradient)
+        gradient += moments.log_mean_by_s * (self._expected_gradient + own.gradient)
         if self._theta:
-            gradient[-2] += tilt.log_mean_by_theta
-        return Quantity(value, gradient)
+            gradient[self.fit.specification.theta_position] += moments.log_mean_by_log_theta
+        return ValueAndGradient(value, gradient)
 
-    def log_quantile(self, probability: float) -> Quantity:
+    def log_quantile(self, probability: float) -> ValueAndGradient:
         """Return the log time by which this share has had the event; ∞ if it never has."""
 
         def group_level(log_h: FloatArray) -> FloatArray:
             moment = self._frailty.log_moment(
-                self._events, self._exposure + np.exp(log_h), self._theta
+                self._events, self._expected + np.exp(log_h), self._theta
             )
             return self._before.log_moment - moment[0]
 
@@ -148,26 +148,26 @@ class Forecast:
             return plain.at_unit_frailty(np.exp(log_time) * unit).value
 
         unit = self.fit.specification.time_unit
-        plain = Forecast(self.fit, self._rows, marginal=True, with_gradient=False)
+        plain = Predictor(self.fit, self._rows, with_gradient=False)
         target = np.full(len(self._events), -np.log1p(-probability))
         needed = np.exp(_bisect(group_level, target, 300.0))[self._group]
         scaled = _bisect(own_level, needed, _LOG_TIME_RANGE)
         log_time = np.where(scaled > _LOG_TIME_RANGE - 1e-6, np.inf, scaled + np.log(unit))
         if not self._with_gradient:
-            return Quantity(log_time, self._no_gradient)
+            return ValueAndGradient(log_time, self._no_gradient)
         times = np.exp(scaled) * unit
         slope = np.where(np.isinf(log_time), np.nan, times * np.exp(self.log_hazard(times).value))
         return self.cumulative_hazard(times).through(log_time, -1 / slope)
 
-    def at_unit_frailty(self, times: FloatArray | float) -> Quantity:
+    def at_unit_frailty(self, times: FloatArray | float) -> ValueAndGradient:
         """Return H0(t) exp(x'β + offset)."""
         baseline, risk = self._baseline("cumulative_hazard", times), np.exp(self._log_risk)
         value = np.minimum(baseline.value * risk, 1e200)
         if not self._with_gradient:
-            return Quantity(value, self._no_gradient)
-        return Quantity(value, baseline.gradient * risk + value * self._log_risk_gradient)
+            return ValueAndGradient(value, self._no_gradient)
+        return ValueAndGradient(value, baseline.gradient * risk + value * self._log_risk_gradient)
 
-    def _baseline(self, curve_name: str, times: FloatArray | float) -> Quantity:
+    def _baseline(self, curve_name: str, times: FloatArray | float) -> ValueAndGradient:
         specification, stratum = self.fit.specification, self._rows.stratum
         value = np.zeros(self.n_rows)
         gradient = self._zero_gradient() if self._with_gradient else self._no_gradient
@@ -180,7 +180,7 @@ class Forecast:
             value[rows] = curve.value
             if self._with_gradient:
                 gradient[own, rows] = curve.gradient
-        return Quantity(value, gradient)
+        return ValueAndGradient(value, gradient)
 
     def _zero_gradient(self) -> FloatArray:
         return np.zeros((len(self.fit.working) + 1, self.n_rows))
@@ -189,12 +189,12 @@ class Forecast:
         return np.pad(by_group, ((0, 1), (0, 1)))[:, self._group]
 
     @cached_property
-    def _before(self) -> Tilt:
-        return self._frailty.tilt(self._events, self._exposure, self._theta)
+    def _before(self) -> FrailtyMoments:
+        return self._frailty.moments(self._events, self._expected, self._theta)
 
     @cached_property
-    def _exposure_gradient(self) -> FloatArray:
-        return self._by_row(self.fit.posterior.exposure_gradient)
+    def _expected_gradient(self) -> FloatArray:
+        return self._by_row(self.fit.posterior.expected_gradient)
 
     @cached_property
     def _log_risk_gradient(self) -> FloatArray:

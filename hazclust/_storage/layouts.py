@@ -1,0 +1,212 @@
+"""The key under which each field of each record is saved.
+
+The keys belong to the format and never change within a version. To rename a field, change only
+the attribute beside its key. To add one, add its key here and to the migration in versions.py.
+"""
+
+from collections.abc import Callable
+from copy import deepcopy
+from typing import Any, NamedTuple
+
+from hazclust import exceptions
+from hazclust._storage.plain import (
+    frame_from_plain,
+    frame_to_plain,
+    labels_from_plain,
+    plain_labels,
+)
+from hazclust._storage.versions import State
+from hazclust.cohort import COLUMNS, Cohort, NewRows
+from hazclust.design.recipe import Recipe
+from hazclust.design.schema import Schema
+from hazclust.estimation.clusters import ClusterSummary
+from hazclust.estimation.fit import Assignment, Fit
+from hazclust.estimation.likelihood import Posterior
+from hazclust.estimation.loop import Iteration
+from hazclust.estimation.notices import Notice
+from hazclust.estimation.options import Options
+from hazclust.estimation.parameters import Specification
+from hazclust.families import frailty_named
+from hazclust.graph.clustering import Clustering
+
+
+def _same(value: Any) -> Any:
+    return value
+
+
+class Field(NamedTuple):
+    """An attribute, with the ways to a plain value and back. None is always saved as None."""
+
+    attribute: str
+    write: Callable[[Any], Any] = _same
+    read: Callable[[Any], Any] = _same
+
+
+class Layout:
+    """A record's class, and its fields by their saved keys."""
+
+    def __init__(self, record: Callable[..., Any], **fields: str | Field):
+        self.record = record
+        self.fields = {key: Field(f) if isinstance(f, str) else f for key, f in fields.items()}
+
+    def write(self, record: Any) -> State:
+        return {
+            key: None if (value := getattr(record, field.attribute)) is None else field.write(value)
+            for key, field in self.fields.items()
+        }
+
+    def read(self, state: State, **others: Any) -> Any:
+        given = {
+            field.attribute: None if state[key] is None else field.read(state[key])
+            for key, field in self.fields.items()
+        }
+        return self.record(**given, **others)
+
+    def at(self, attribute: str) -> Field:
+        """Return the field of another record that holds one of these."""
+        return Field(attribute, self.write, self.read)
+
+    def each_at(self, attribute: str) -> Field:
+        """Return the field of another record that holds a tuple of these."""
+        return Field(
+            attribute, lambda each: [*map(self.write, each)], lambda each: (*map(self.read, each),)
+        )
+
+
+def _labels(attribute: str) -> Field:
+    return Field(attribute, plain_labels, labels_from_plain)
+
+
+def _write_notices(notices: tuple[Notice, ...]) -> list[tuple[str, str | None]]:
+    return [(text, category.__name__ if category else None) for text, category in notices]
+
+
+def _read_notices(saved: list[tuple[str, str | None]]) -> tuple[Notice, ...]:
+    return tuple(Notice(text, getattr(exceptions, name) if name else None) for text, name in saved)
+
+
+COHORT = Layout(
+    Cohort,
+    **{name: name for name in COLUMNS},
+    index=_labels("index"),
+    variables=Field("variables", frame_to_plain, frame_from_plain),
+)
+NEW_ROWS = Layout(
+    NewRows,
+    design="design",
+    offset="offset",
+    group="group",
+    stratum="stratum",
+    complete="complete",
+    index=_labels("index"),
+)
+RECIPE = Layout(
+    Recipe,
+    kinds="kinds",
+    fitted=Field("fitted", deepcopy, deepcopy),
+    terms="terms",
+    levels="levels",
+    strata="strata",
+    offsets="offsets",
+    group_column="group_column",
+    matrix_columns="matrix_columns",
+)
+SCHEMA = Layout(
+    Schema,
+    formula="formula",
+    outcome="outcome",
+    event_definition="event_definition",
+    names="names",
+    terms="terms",
+    factor_levels="factor_levels",
+    group_name="group_name",
+    group_labels=_labels("group_labels"),
+    strata_name="strata_name",
+    stratum_labels="stratum_labels",
+    variable_names="variable_names",
+    categorical_variables="categorical_variables",
+    n_dropped="n_dropped",
+    notes="notes",
+    recipe=RECIPE.at("recipe"),
+)
+SPECIFICATION = Layout(
+    Specification,
+    frailty=Field("frailty", lambda frailty: frailty.name, frailty_named),
+    has_entry_times="has_entry_times",
+    left_truncation="left_truncation",
+    centre="centre",
+    time_unit="time_unit",
+)
+OPTIONS = Layout(
+    Options,
+    n_clusters="n_clusters",
+    n_neighbors="n_neighbors",
+    penalty="penalty",
+    solver="solver",
+    lambda0="lambda0",
+    tol_similarity="tol_similarity",
+    tol_loglike="tol_loglike",
+    maxiter="maxiter",
+    maxiter_inner="maxiter_inner",
+    cov_type="cov_type",
+)
+POSTERIOR = Layout(
+    Posterior,
+    events="events",
+    expected="expected",
+    expected_gradient="expected_gradient",
+    log_frailty="log_frailty",
+    log_frailty_gradient="log_frailty_gradient",
+)
+CLUSTERS = Layout(
+    ClusterSummary,
+    n_neighbors="n_neighbors",
+    n_components="n_components",
+    sizes="sizes",
+    events="events",
+    lowest="lowest",
+    mean="mean",
+    highest="highest",
+    silhouettes="silhouettes",
+    boundaries="boundaries",
+    silhouette_by_count="silhouette_by_count",
+)
+ITERATION = Layout(
+    Iteration,
+    loglike="loglike",
+    penalty_term="penalty_term",
+    loglike_change="loglike_change",
+    similarity_change="similarity_change",
+    n_components="n_components",
+    trace_weight="trace_weight",
+    newton_steps="newton_steps",
+)
+FIT = Layout(
+    Fit,
+    names="names",
+    working="working",
+    covariance="covariance",
+    loglike="loglike",
+    group_sizes="group_sizes",
+    unpenalised_working="unpenalised_working",
+    unpenalised_loglike="unpenalised_loglike",
+    loglike_without_frailty="loglike_without_frailty",
+    found_maximum="found_maximum",
+    options=OPTIONS.at("options"),
+    posterior=POSTERIOR.at("posterior"),
+    clusters=CLUSTERS.at("clusters"),
+    history=ITERATION.each_at("history"),
+    notices=Field("notices", _write_notices, _read_notices),
+)
+CLUSTERING = Layout(
+    Clustering,
+    labels="labels",
+    n_neighbors="n_neighbors",
+    n_components="n_components",
+    embedding="embedding",
+)
+ASSIGNMENT = Layout(
+    Assignment,
+    risks="risks",
+    clustering=CLUSTERING.at("clustering"),
+)

@@ -1,0 +1,67 @@
+"""The format version of a saved state, and the way from each older format to the next."""
+
+import io
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from hazclust.exceptions import HazClustError
+
+State = dict[str, Any]
+
+FORMAT_VERSION = 2
+_ARRAY = "npy"
+
+
+def stamped(**state: Any) -> State:
+    """Return the state as it is saved, with its format version."""
+    return {"format_version": FORMAT_VERSION, **_packed(state)}
+
+
+def upgraded(kind: str, state: State) -> State:
+    """Bring a saved state of a "model" or of "results" to the current format."""
+    version = state.get("format_version")
+    if not isinstance(version, int) or not 1 <= version <= FORMAT_VERSION:
+        raise HazClustError(
+            f"This file has format version {version}, and this hazclust reads up to "
+            f"{FORMAT_VERSION}. Upgrade hazclust."
+        )
+    state = _unpacked(state)
+    for old in range(version, FORMAT_VERSION):
+        _MIGRATIONS[old](kind, state)
+    return state
+
+
+def _from_format_1(kind: str, state: State) -> None:
+    if kind == "results":
+        posterior = state["fit"]["posterior"]
+        posterior["expected"] = posterior.pop("exposure")
+        posterior["expected_gradient"] = posterior.pop("exposure_gradient")
+        if state["assignment"]:
+            state["assignment"]["risks"] = state["assignment"].pop("scores")
+
+
+# _MIGRATIONS[v] changes a state of format v, in place, into format v + 1.
+_MIGRATIONS: dict[int, Callable[[str, State], None]] = {1: _from_format_1}
+
+
+def _packed(value: Any) -> Any:
+    """Write arrays in the .npy format: NumPy's pickles do not open in all its other versions."""
+    if isinstance(value, np.ndarray):
+        buffer = io.BytesIO()
+        np.save(buffer, value, allow_pickle=False)
+        return {_ARRAY: buffer.getvalue()}
+    return value.item() if isinstance(value, np.generic) else _map_inside(_packed, value)
+
+
+def _unpacked(value: Any) -> Any:
+    if isinstance(value, dict) and isinstance(value.get(_ARRAY), bytes):
+        return np.load(io.BytesIO(value[_ARRAY]))
+    return _map_inside(_unpacked, value)
+
+
+def _map_inside(function: Callable[[Any], Any], value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: function(item) for key, item in value.items()}
+    return type(value)(map(function, value)) if type(value) in (list, tuple) else value

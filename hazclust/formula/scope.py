@@ -1,0 +1,29 @@
+"""What operators and functions ask of the evaluator that calls them."""
+
+from collections.abc import Callable
+from typing import Any, Protocol
+
+from hazclust._messages import Remarks
+from hazclust.formula.syntax import Node
+from hazclust.frames.table import Table
+from hazclust.frames.values import Factor, Value
+
+
+class Scope(Protocol):
+    """See `Evaluator`."""
+
+    table: Table
+    remarks: Remarks
+    fitting: bool
+    fitted: dict[str, Any]
+    missing_as_false: dict[Node, Value]
+
+    def evaluate(self, node: Node) -> Value: ...
+
+    def remember(self, node: Node, fit: Callable[[], Any]) -> Any: ...
+
+    def reserve_columns(self, count: int) -> None: ...
+
+    def as_factor(self, value: Value) -> Factor: ...
+
+    def with_its_sorting(self, value: Value) -> Factor: ...

@@ -1,0 +1,43 @@
+"""What a solver leaves behind: clusters that can place new scores and build their graph again."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hazclust._typing import FloatArray, IntArray
+from hazclust.graph.neighbors import graph_in_embedding
+from hazclust.graph.ranking import Ranking
+from hazclust.graph.similarity import Graph
+from hazclust.graph.windows import graph_within_intervals
+
+
+@dataclass(frozen=True)
+class Clustering:
+    """Each patient's cluster, and what S was made from."""
+
+    labels: IntArray  # by patient, from 0 by rising mean score
+    n_neighbors: int
+    n_components: int
+    embedding: FloatArray | None = None  # √λ F by tie; None where the clusters are intervals
+
+    @property
+    def n_clusters(self) -> int:
+        return int(self.labels.max()) + 1
+
+    def boundaries(self, ordered_risks: FloatArray) -> FloatArray:
+        """Return the scores at which `assign` passes from one cluster to the next."""
+        # Cutting the sorted scores at the clusters' sizes also serves if spectral clusters overlap.
+        cuts = np.cumsum(np.bincount(self.labels))[:-1]
+        return (ordered_risks[cuts - 1] + ordered_risks[cuts]) / 2
+
+    @staticmethod
+    def assign(boundaries: FloatArray, risks: FloatArray) -> IntArray:
+        """Return the cluster of each new score. It needs no patient, so saved fits can do it."""
+        return np.searchsorted(boundaries, risks)
+
+    def graph(self, risks: FloatArray) -> Graph:
+        ranking = Ranking.of(risks)
+        if self.embedding is not None:
+            return graph_in_embedding(ranking, self.embedding, self.n_neighbors)[0]
+        labels = self.labels[ranking.order[ranking.starts]]
+        return graph_within_intervals(ranking, labels, self.n_neighbors)[0]

@@ -1,0 +1,77 @@
+"""A model with its data: the one record that the model, its results and `select` share."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from hazclust.cohort import Cohort
+from hazclust.design.schema import Schema
+from hazclust.estimation.build import build_likelihood
+from hazclust.estimation.likelihood import Likelihood
+from hazclust.estimation.natural import NaturalLikelihood
+from hazclust.estimation.parameters import Specification
+from hazclust.exceptions import DataError, HazClustError
+from hazclust.families import Knots, baseline_named, frailty_named
+
+DATA_REMOVED = (
+    "This needs the patients' rows, which remove_data() removed. The summary, Wald tests and "
+    "predictions for new data still work; for the rest, fit again."
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """The rows, how they were coded, and the model to fit to them."""
+
+    cohort: Cohort | None  # None once the data are removed
+    schema: Schema
+    specification: Specification
+
+    @classmethod
+    def of(
+        cls,
+        cohort: Cohort,
+        schema: Schema,
+        baseline: str,
+        frailty: str,
+        knots: Knots,
+        left_truncation: Any,
+    ) -> Problem:
+        """Check the user's choice of model against the data."""
+        family, law = baseline_named(baseline), frailty_named(frailty)
+        if law.n_parameters and len(schema.group_labels) < 2:
+            raise DataError(
+                "A shared frailty needs at least two groups. Name their column, as in "
+                'groups="hospital", or use frailty="none".'
+            )
+        if not isinstance(left_truncation, bool | np.bool_):
+            raise HazClustError(f"left_truncation must be True or False; got {left_truncation!r}.")
+        if left_truncation and cohort.entry is None:
+            raise HazClustError(
+                "left_truncation=True needs entry times: Surv(entry, exit, status)."
+            )
+        law.check_events(np.bincount(cohort.group[cohort.event]))
+        specification = Specification.for_cohort(cohort, family, law, knots, bool(left_truncation))
+        return cls(cohort, schema, specification)
+
+    @property
+    def rows(self) -> Cohort:
+        if self.cohort is None:
+            raise HazClustError(DATA_REMOVED)
+        return self.cohort
+
+    @property
+    def names(self) -> list[str]:
+        return self.specification.names(self.schema.names, self.schema.stratum_labels)
+
+    @cached_property
+    def likelihood(self) -> Likelihood:
+        return build_likelihood(self.rows, self.specification)
+
+    @cached_property
+    def natural(self) -> NaturalLikelihood:
+        return NaturalLikelihood(self.rows, self.specification)
