@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import cached_property
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -19,7 +20,12 @@ COLUMNS = {
     "offset": "value",
     "group": "unit",  # numbered without gaps, so afresh in a subset
     "stratum": "value",  # keeps its number, which picks a baseline
+    "patient": "unit",
 }
+
+
+# When a design column acts: always (None), in the period (start, stop], or times log t ("log").
+Timing = tuple[float, float] | Literal["log"] | None
 
 
 @dataclass(frozen=True)
@@ -35,6 +41,8 @@ class Cohort:
     stratum: IntArray | None  # positions in Schema.stratum_labels, each with an event
     index: pd.Index
     variables: pd.DataFrame  # the cleaned source columns of the design, strata and offset
+    # Numbered in the order of each patient's earliest row. None if every row is its own patient.
+    patient: IntArray | None = None
 
     @property
     def entry_or_zero(self) -> FloatArray:
@@ -43,6 +51,14 @@ class Cohort:
     @property
     def stratum_or_zero(self) -> IntArray:
         return np.zeros(len(self.exit), int) if self.stratum is None else self.stratum
+
+    @cached_property
+    def first_rows(self) -> IntArray | slice:
+        """Each patient's earliest row."""
+        if self.patient is None:
+            return slice(None)
+        order = np.lexsort((self.exit, self.patient))
+        return order[np.r_[True, np.diff(self.patient[order]) > 0]]
 
     def take(self, rows: IntArray, copy: IntArray | None = None) -> Cohort:
         """Return these rows, without their labels and source variables.

@@ -128,6 +128,8 @@ SCHEMA = Layout(
     n_dropped="n_dropped",
     notes="notes",
     recipe=RECIPE.at("recipe"),
+    id_name="id_name",
+    timing="timing",
 )
 SPECIFICATION = Layout(
     Specification,

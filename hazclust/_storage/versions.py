@@ -34,7 +34,11 @@ def upgraded(kind: str, state: State) -> State:
 
 
 def _from_format_1(kind: str, state: State) -> None:
-    if kind == "results":
+    if kind == "model":
+        state["schema"] |= {"id_name": None, "timing": ()}
+        if state["cohort"]:
+            state["cohort"]["patient"] = None
+    else:
         posterior = state["fit"]["posterior"]
         posterior["expected"] = posterior.pop("exposure")
         posterior["expected_gradient"] = posterior.pop("exposure_gradient")

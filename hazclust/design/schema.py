@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from hazclust._messages import Remarks
-from hazclust.cohort import NewRows
+from hazclust.cohort import NewRows, Timing
 from hazclust.design.recipe import Recipe, encode_rows
 
 
@@ -29,6 +29,8 @@ class Schema:
     n_dropped: int  # rows outside the subset do not count
     notes: tuple[str, ...]
     recipe: Recipe = field(repr=False)
+    id_name: str | None = None
+    timing: tuple[Timing, ...] = ()  # of each design column; empty without tvc()
 
     def encode(
         self,

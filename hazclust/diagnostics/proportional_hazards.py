@@ -13,11 +13,11 @@ from scipy import special, stats
 from hazclust._arguments import check_choice
 from hazclust._typing import FloatArray
 from hazclust.cohort import Cohort
+from hazclust.estimation.chi_square import quadratic_form
 from hazclust.estimation.fit import Fit
 from hazclust.estimation.newton import Point, maximise
 from hazclust.estimation.risk_sets import RiskSets
 from hazclust.exceptions import HazClustError
-from hazclust.inference.chi_square import quadratic_form
 
 
 def proportional_hazards_test(

@@ -9,7 +9,7 @@ from scipy import special
 
 from hazclust._typing import BoolArray, FloatArray, IntArray
 from hazclust.cohort import Cohort
-from hazclust.inference.chi_square import quadratic_form
+from hazclust.estimation.chi_square import quadratic_form
 
 
 class RiskSets:

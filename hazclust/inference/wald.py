@@ -14,8 +14,8 @@ from patsy import DesignInfo, PatsyError
 from statsmodels.stats.contrast import ContrastResults
 
 from hazclust._typing import BoolArray, FloatArray
+from hazclust.estimation.chi_square import quadratic_form
 from hazclust.exceptions import HazClustError, LimitError
-from hazclust.inference.chi_square import quadratic_form
 
 MAX_PAIRS_BY_PARAMETERS = 50_000_000
 _ROWS_AT_ONCE = 2_000

@@ -16,7 +16,7 @@ def model(term, **keywords):
 
 
 def notes(term, **keywords):
-    return " ".join(model(term, **keywords)._schema.notes)
+    return " ".join(model(term, **keywords)._problem.schema.notes)
 
 
 @pytest.mark.parametrize(

@@ -57,15 +57,16 @@ def test_age_as_the_time_scale(baseline):
 @pytest.mark.parametrize("frailty", TRUE_FRAILTIES)
 def test_thousands_of_events_in_a_group(frailty):
     data = datasets.simulate_heart_failure(1, n_patients=16_000, n_hospitals=4)
-    result = model_of(data, frailty=frailty).fit(penalty=0)
+    result = model_of(data, "Surv(time, status) ~ age", frailty=frailty).fit(penalty=0)
     table = result.frailties
     assert result.converged
     assert table["events"].max() > 2000
     assert abs(result.params["age"] - 0.045) < 3 * result.bse["age"]
-    # With so many events the prior hardly matters, and the interval is Poisson's.
-    assert_allclose(
-        np.log(table["upper"] / table["lower"]), 3.92 / np.sqrt(table["events"]), rtol=0.15
-    )
+    # With so many events the prior hardly matters, and a hospital's hazard has Poisson's interval.
+    typical = data.groupby("hospital").head(1).assign(age=83)
+    bounds = result.get_prediction(typical, "cumulative_hazard", 90).conf_int()
+    events = table["events"][typical["hospital"]].to_numpy()
+    assert_allclose(np.log(bounds["upper"] / bounds["lower"]), 3.92 / np.sqrt(events), rtol=0.15)
 
 
 @pytest.mark.parametrize("solver", ["partition", "spectral"])

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from scipy import integrate, stats
+from scipy import stats
 
 from hazclust import HazClustModel, HazClustResults
 from hazclust.exceptions import HazClustError
@@ -48,9 +48,13 @@ def test_the_kinds_of_prediction_agree(cohort, baseline):
     result = model_of(cohort, "Surv(time, status) ~ resp + strata(gender)", baseline=baseline).fit(
         penalty=0
     )
-    rows, time = cohort.iloc[:4], np.geomspace(1e-7, 120, 40_001)
+    knots = [knot for own in result.model.knots.values() for knot in own]
+    edges = np.log(np.union1d(np.geomspace(1e-7, 120, 60), knots))
+    nodes, weights = np.polynomial.legendre.leggauss(8)
+    half = np.diff(edges)[:, None] / 2
+    rows, time = cohort.iloc[:4], np.exp(edges[:-1, None] + half * (nodes + 1)).ravel()
     survival = result.predict(rows, "survival", time).to_numpy()
-    area = integrate.simpson(survival * time, x=np.log(time)) + time[0]
+    area = (survival * time) @ (half * weights).ravel() + 1e-7
     assert_allclose(result.predict(rows, "rmst", [20, 120])[120], area, rtol=1e-6)
     slope = np.diff(result.predict(rows, "cumulative_hazard", [33 - 1e-3, 33 + 1e-3])) / 2e-3
     assert_allclose(result.predict(rows, "hazard", 33), slope, rtol=1e-6)

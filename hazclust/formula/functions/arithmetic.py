@@ -1,5 +1,6 @@
 """The numeric and logical functions of the formula language."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import reduce
@@ -53,8 +54,8 @@ def _power(call: Call) -> Value:
 
 
 def _log(call: Call) -> Value:
-    x, base = as_numbers(call.value()), call.number("base", np.e)
-    exact = {np.e: np.log, 2.0: np.log2, 10.0: np.log10}.get(base)
+    x, base = as_numbers(call.value()), call.number("base", math.e)
+    exact = {math.e: np.log, 2.0: np.log2, 10.0: np.log10}.get(base)
     return Numbers(exact(x.values) if exact else np.log(x.values) / np.log(base), per_row=x.per_row)
 
 
