@@ -1,4 +1,18 @@
-"""The alternating loop: the parameters given S, then F and S given the parameters."""
+"""The alternating loop: the parameters given S, then F and S given the parameters.
+
+It is the paper's block descent on its objective (8), with ℓ the marginal log-likelihood (2) of the
+hazard (1), η = x'β + log û with û from (3), and d_ij = (η_i − η_j)² as in (6):
+
+    minimise  −ℓ(ψ, β, θ) + γ [Σ_ij (d_ij s_ij + μ s_ij²) + 2λ Tr(F'LF)].
+
+An iteration maximises ℓ − γ Σ_ij d_ij s_ij over ψ, β and θ (the paper's step 2), and then has the
+solver update F (step 1) and S (step 3, by (9) and (10)). The loop has converged when
+
+- Σ_ij |change in s_ij| / N² < `tol_similarity`;
+- |change in ℓ| < `tol_loglike`, for ℓ without the penalty;
+- the solver has its C clusters, which for the spectral solver are the components of S;
+- the parameter step ended at a stationary point. The paper has only the first three rules.
+"""
 
 from dataclasses import dataclass
 from functools import partial

@@ -1,4 +1,13 @@
-"""F: the eigenvectors of the Laplacian with the smallest eigenvalues, a row for each patient."""
+"""F: the eigenvectors of the Laplacian with the smallest eigenvalues, a row for each patient.
+
+This is the paper's step 1: the C lowest eigenvectors minimise Tr(F'LF) subject to F'F = I. We also
+hold F constant on ties, which changes nothing where all scores differ. With Z the patients'
+indicators of the ties and M = Z'Z the diagonal of their sizes,
+
+    F = Z M^(−1/2) V,    V the C lowest eigenvectors of M^(−1/2) Z'LZ M^(−1/2).
+
+Those with eigenvalue zero are the components' indicators, so only the rest are computed.
+"""
 
 from collections.abc import Callable
 

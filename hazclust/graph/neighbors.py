@@ -1,4 +1,17 @@
-"""Each patient's k nearest neighbours and their weights: the closed-form rows of S."""
+"""Each patient's k nearest neighbours and their weights: the closed-form rows of S.
+
+This is the paper's step 3. With w_ij = d_ij + λ‖f_i − f_j‖², row i solves (9):
+
+    minimise Σ_j (w_ij s_ij + μ_i s_ij²),    with s_ij ≥ 0, Σ_j s_ij = 1 and s_ii = 0,
+
+so s_ij = max(0, α_i − w_ij / 2μ_i). Let ŵ_1 ≤ ŵ_2 ≤ … be the row's w without w_ii. Keeping k
+neighbours gives (10), in which the sums run over p = 1 … k:
+
+    α_i = 1/k + Σ ŵ_p / (2k μ_i),    μ_i = (k ŵ_(k+1) − Σ ŵ_p) / 2.
+
+The code uses the two together, s_ij = max(0, ŵ_(k+1) − w_ij) / 2μ_i, and μ = Σ_i μ_i / N. Where
+μ_i = 0 the paper's row is undefined, and k of the equally near patients get 1/k each.
+"""
 
 import numpy as np
 from scipy import sparse

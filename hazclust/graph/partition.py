@@ -1,4 +1,13 @@
-"""The best split of sorted values into intervals: exact one-dimensional k-means."""
+"""The best split of sorted values into intervals: exact one-dimensional k-means.
+
+It minimises Σ_c Σ_(i in c) (η_i − mean of c)². With the scores centred, that is to maximise
+Σ_c T_c² / n_c, where interval c has n_c patients whose scores sum to T_c. Let n(b) and T(b) be the
+count and the sum over the first b ties, and G_c(b) the most that c intervals of them can give:
+
+    G_1(b) = T(b)² / n(b),    G_c(b) = max over a of G_(c−1)(a) + (T(b) − T(a))² / (n(b) − n(a)).
+
+Only intervals of at least the least size count. This step is ours, not the paper's.
+"""
 
 import numpy as np
 

@@ -1,4 +1,13 @@
-"""The exact silhouette of clusters on a line, from prefix sums."""
+"""The exact silhouette of clusters on a line, from prefix sums.
+
+Distances are √d_ij = |η_i − η_j|, from the paper's (6). With a(i) the mean distance to the other
+patients of i's cluster, and b(i) the least mean distance to the patients of another cluster,
+
+    s(i) = (b(i) − a(i)) / max(a(i), b(i)),    and 0 for a patient alone in a cluster.
+
+If a cluster has n scores with sum T, and the m of them up to η have sum T_m, then their distances
+from η sum to (2m − n) η + T − 2 T_m.
+"""
 
 from functools import cache
 

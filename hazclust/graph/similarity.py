@@ -1,4 +1,13 @@
-"""The similarity matrix S, in the two forms that the fit meets: uniform and sparse."""
+"""The similarity matrix S, in the two forms that the fit meets: uniform and sparse.
+
+Its Laplacian is L = D − (S + S')/2, where D is diagonal with D_ii = Σ_j (s_ij + s_ji)/2. For any V
+with rows v_i, the paper's identity (7) is
+
+    2 Tr(V'LV) = Σ_ij s_ij ‖v_i − v_j‖².
+
+L has one zero eigenvalue for each connected component. The uniform S, the paper's start, has
+L = N/(N − 1) (I − 11'/N).
+"""
 
 from __future__ import annotations
 

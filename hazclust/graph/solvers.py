@@ -1,4 +1,13 @@
-"""The two ways from scores to F and on to S: the paper's spectral step and our partition."""
+"""The two ways from scores to F and on to S: the paper's spectral step and our partition.
+
+Spectral: F is the C lowest eigenvectors of the last L, and S follows from (9) and (10). The first
+update uses λ = `lambda0` and then sets λ = μ. After each later one,
+
+    λ becomes 1.2 λ if S has fewer than C components, and λ / 1.2 otherwise.
+
+Partition: column c of F is the indicator of interval c over √n_c, and S links patients only within
+an interval. By (7), Tr(F'LF) = 0, whatever λ is. S then has at least C components.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,9 @@
-"""The graph of scores alone. On a line, a patient and the k + 1 nearest are a window."""
+"""The graph of scores alone. On a line, a patient and the k + 1 nearest are a window.
+
+Where F marks intervals of the scores, f_i = f_j within one, so w_ij = d_ij = (η_i − η_j)². A large
+enough λ puts every other interval out of reach. The rows are then those of (9) and (10), as in
+`neighbors`, among the patients of one interval.
+"""
 
 from __future__ import annotations
 
