@@ -25,7 +25,7 @@ __all__ = ["HazClustModel"]
 
 
 class HazClustModel(LikelihoodModel):
-    """A parametric shared-frailty model, fitted together with risk clusters.
+    r"""A parametric shared-frailty model, fitted together with risk clusters.
 
     The hazard of patient i in group g is ``h0(t) * u_g * exp(x_i' beta + offset_i)``. Most users
     build the model with `from_formula`.
@@ -70,6 +70,36 @@ class HazClustModel(LikelihoodModel):
         The knots in use. A spline's begin and end with the first and last event time.
     formula : str or None
         The formula, if the model was built from one.
+
+    Notes
+    -----
+    With the frailties integrated out, the log-likelihood is
+
+    .. math::
+
+        \ell(\psi, \beta, \theta) = \sum_g \Big[ \sum_i \delta_{gi}
+        \big(\log h_0(y_{gi}; \psi) + x_{gi}'\beta\big)
+        + \log \big((-1)^{d_g} \mathcal{L}^{(d_g)}(s_g)\big) \Big],
+
+    where y is the time, δ the status, :math:`d_g` the group's number of events, :math:`\mathcal{L}`
+    the frailty's Laplace transform, and :math:`s_g = \sum_i H_0(y_{gi}; \psi) \exp(x_{gi}'\beta)`.
+    With entry times, each :math:`H_0` is taken from entry to exit.
+
+    References
+    ----------
+    Duchateau, L. and Janssen, P. (2008). The Frailty Model. Springer.
+
+    Munda, M., Rotolo, F. and Legrand, C. (2012). parfm: parametric frailty models in R. Journal of
+    Statistical Software.
+
+    Examples
+    --------
+    >>> import hazclust
+    >>> from hazclust.datasets import simulate_heart_failure
+    >>> data = simulate_heart_failure(seed=1, n_patients=600, n_hospitals=12)
+    >>> model = hazclust.HazClustModel(data[["time", "status"]], data[["age"]], data["hospital"])
+    >>> model.exog_names
+    ['age', 'baseline.rho', 'baseline.lambda', 'frailty.theta']
     """
 
     def __init__(
@@ -144,6 +174,27 @@ class HazClustModel(LikelihoodModel):
         Returns
         -------
         HazClustModel
+
+        Notes
+        -----
+        The terms make the columns of x. There is no intercept, because the baseline sets the level
+        of the hazard, so a factor's first level is its reference. What a term learns from the data,
+        such as a spline's knots, is kept and used again for new patients.
+
+        References
+        ----------
+        Wilkinson, G. N. and Rogers, C. E. (1973). Symbolic description of factorial models for
+        analysis of variance. Applied Statistics.
+
+        Examples
+        --------
+        >>> import hazclust
+        >>> from hazclust.datasets import simulate_heart_failure
+        >>> data = simulate_heart_failure(seed=1, n_patients=600, n_hospitals=12)
+        >>> formula = "Surv(time, status) ~ age + gender"
+        >>> model = hazclust.HazClustModel.from_formula(formula, data, groups="hospital")
+        >>> model.exog_names[:2]
+        ['age', 'gender[T.male]']
         """
         _reject(unknown, "from_formula", cls.from_formula)
         cohort, schema, (law,) = read_with_frailties(
@@ -178,7 +229,7 @@ class HazClustModel(LikelihoodModel):
         disp: bool = False,
         **unknown: Any,
     ) -> HazClustResults:
-        """Fit the parameters and the clusters. The model itself is not changed.
+        r"""Fit the parameters and the clusters. The model itself is not changed.
 
         Parameters
         ----------
@@ -214,6 +265,38 @@ class HazClustModel(LikelihoodModel):
         -------
         HazClustResults
             If the fit fails, ``converged`` is False, and a warning and the summary say why.
+
+        Notes
+        -----
+        With the risk score :math:`\eta_i = x_i'\beta + \log \hat u_{g(i)}`, the fit minimises
+
+        .. math::
+
+            -\ell(\psi, \beta, \theta)
+            + \gamma \sum_{i,j} \big[ (\eta_i - \eta_j)^2 s_{ij} + \mu s_{ij}^2 \big]
+
+        over the parameters and the similarity matrix S, in turn. Each row of S is non-negative and
+        sums to 1, μ is set by k, and the graph of S must have C connected components, which are the
+        clusters. :math:`\hat u_g` is the mean of the group's frailty given its data.
+
+        References
+        ----------
+        Ragni, A., Cavinato, L. and Ieva, F. Penalized likelihood optimization for adaptive
+        neighborhood clustering in time-to-event data with group-level heterogeneity.
+
+        Nie, F., Wang, X. and Huang, H. (2014). Clustering and projected clustering with adaptive
+        neighbors. Proceedings of ACM SIGKDD.
+
+        Examples
+        --------
+        >>> import hazclust
+        >>> from hazclust.datasets import simulate_heart_failure
+        >>> data = simulate_heart_failure(seed=1, n_patients=600, n_hospitals=12)
+        >>> formula = "Surv(time, status) ~ age + gender"
+        >>> model = hazclust.HazClustModel.from_formula(formula, data, groups="hospital")
+        >>> result = model.fit(n_clusters=3)
+        >>> result.converged, result.n_clusters, round(float(result.theta), 2)
+        (True, 3, 0.13)
         """
         _reject(without_statsmodels_keywords(unknown), "fit", HazClustModel.fit)
         problem = self._problem

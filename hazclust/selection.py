@@ -119,6 +119,33 @@ def select(
     Returns
     -------
     SelectionResults
+
+    Notes
+    -----
+    A patient's silhouette is (b − a) / max(a, b), where a is their mean distance in risk score to
+    their own cluster and b that to the nearest other one. The table has its mean. It measures how
+    well the clusters are separated, not how well the model fits, so compare families by AIC or BIC.
+
+    References
+    ----------
+    Ragni, A., Cavinato, L. and Ieva, F. Penalized likelihood optimization for adaptive neighborhood
+    clustering in time-to-event data with group-level heterogeneity.
+
+    Rousseeuw, P. J. (1987). Silhouettes: a graphical aid to the interpretation and validation of
+    cluster analysis. Journal of Computational and Applied Mathematics.
+
+    Examples
+    --------
+    >>> import hazclust
+    >>> from hazclust.datasets import simulate_heart_failure
+    >>> data = simulate_heart_failure(seed=1, n_patients=600, n_hospitals=12)
+    >>> formula = "Surv(time, status) ~ age + gender"
+    >>> grid = {"baseline": ["exponential", "weibull"], "penalty": 0, "criterion": "aic"}
+    >>> chosen = hazclust.select(formula, data, "hospital", progress=False, **grid)
+    >>> chosen.table[["baseline", "aic", "best"]].round(1)
+          baseline     aic   best
+    0  exponential  3282.3  False
+    1      weibull  3204.8   True
     """
     own = list(inspect.signature(select).parameters)[:-1]
     others = [*_DATA_KEYWORDS, "knots", "left_truncation", *_FIT_KEYWORDS]

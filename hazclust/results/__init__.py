@@ -33,6 +33,28 @@ class HazClustResults(Habits, Plots, Prediction):
             Where to write the pickle. An older file is replaced only once the new one is whole.
         remove_data : bool
             Leave the patients' rows out of the file. This result keeps them.
+
+        Notes
+        -----
+        The file holds the estimates, the coding of the covariates and, unless they are removed, the
+        rows used. Nothing is refitted on loading. A pickle can run code when it is opened, so open
+        only files you trust.
+
+        References
+        ----------
+        Python Software Foundation. pickle: Python object serialization. The Python Standard
+        Library.
+
+        Examples
+        --------
+        With ``data`` and ``result`` from the example of `HazClustModel.fit`:
+
+        >>> import io
+        >>> file = io.BytesIO()
+        >>> result.save(file, remove_data=True)
+        >>> again = hazclust.HazClustResults.load(io.BytesIO(file.getvalue()))
+        >>> again.params.equals(result.params)
+        True
         """
         saved = self
         if remove_data:

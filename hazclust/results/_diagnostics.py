@@ -20,7 +20,7 @@ class Diagnostics(Core):
     """Residuals, tests of the assumptions, and descriptions of the clusters."""
 
     def residuals(self, kind: str = "martingale") -> pd.Series:
-        """Return the residuals of the rows used, given each group's predicted frailty.
+        r"""Return the residuals of the rows used, given each group's predicted frailty.
 
         Parameters
         ----------
@@ -31,11 +31,29 @@ class Diagnostics(Core):
         Returns
         -------
         pandas.Series
+
+        Notes
+        -----
+        The Cox-Snell residual is :math:`r = \hat u_g H_0(y; \psi) \exp(x'\beta)`, with :math:`H_0`
+        taken from entry to exit. The martingale residual is :math:`m = \delta - r`, and the
+        deviance residual :math:`\mathrm{sign}(m) \sqrt{-2 (m + \delta \log r)}`.
+
+        References
+        ----------
+        Therneau, T. M., Grambsch, P. M. and Fleming, T. R. (1990). Martingale-based residuals for
+        survival models. Biometrika.
+
+        Examples
+        --------
+        With ``data`` and ``result`` from the example of `HazClustModel.fit`:
+
+        >>> result.residuals("deviance").head(3).round(2).tolist()
+        [-1.34, -0.88, -1.21]
         """
         return self._by_row(residuals(self._fit, self._rows, kind), kind)
 
     def test_proportional_hazards(self, transform: str = "km") -> pd.DataFrame:
-        """Test whether each term's hazard ratio changes with time, as R's ``cox.zph`` does.
+        r"""Test whether each term's hazard ratio changes with time, as R's ``cox.zph`` does.
 
         Parameters
         ----------
@@ -46,6 +64,28 @@ class Diagnostics(Core):
         -------
         pandas.DataFrame
             ``statistic``, ``df`` and ``pvalue`` for each term, and a ``GLOBAL`` row.
+
+        Notes
+        -----
+        It is the score test of ξ = 0 in :math:`\beta(t) = \beta + \xi g(t)`, where g is the
+        transform. It uses Cox's partial likelihood with :math:`\log \hat u_g` as an offset, so a
+        baseline of the wrong shape is not mistaken for a changing effect.
+
+        References
+        ----------
+        Grambsch, P. M. and Therneau, T. M. (1994). Proportional hazards tests and diagnostics based
+        on weighted residuals. Biometrika.
+
+        Examples
+        --------
+        With ``data`` and ``result`` from the example of `HazClustModel.fit`:
+
+        >>> result.test_proportional_hazards().round(2)
+                statistic  df  pvalue
+        term
+        age          0.32   1    0.57
+        gender       0.45   1    0.50
+        GLOBAL       0.75   2    0.69
         """
         self._warn_if_robust("The test of proportional hazards")
         return proportional_hazards_test(self._fit, self._rows, self._schema.terms, transform)
@@ -62,6 +102,24 @@ class Diagnostics(Core):
         Returns
         -------
         float
+
+        Notes
+        -----
+        Each event is paired with the rows then at risk that outlast it. The concordance is the
+        share of those pairs in which the event has the higher risk score, with equal scores
+        counting a half. Chance gives 0.5.
+
+        References
+        ----------
+        Harrell, F. E., Califf, R. M., Pryor, D. B., Lee, K. L. and Rosati, R. A. (1982). Evaluating
+        the yield of medical tests. JAMA.
+
+        Examples
+        --------
+        With ``data`` and ``result`` from the example of `HazClustModel.fit`:
+
+        >>> print(f"{result.concordance():.2f} {result.concordance(marginal=True):.2f}")
+        0.67 0.63
         """
         frailty = self._fit.posterior.log_frailty[self._rows.group]
         return concordance(self._rows, self._risks - frailty * bool(marginal))
@@ -141,6 +199,29 @@ class Diagnostics(Core):
         Returns
         -------
         CrossValidationResults
+
+        Notes
+        -----
+        Each patient left out gets a risk score from the fit to the other folds, and the cluster
+        whose range holds that score. Their own outcome plays no part in it.
+
+        References
+        ----------
+        Simon, R. M., Subramanian, J., Li, M.-C. and Menezes, S. (2011). Using cross-validation to
+        evaluate predictive accuracy of survival risk classifiers based on high-dimensional data.
+        Briefings in Bioinformatics.
+
+        Examples
+        --------
+        With ``data`` and ``result`` from the example of `HazClustModel.fit`:
+
+        >>> held_out = result.cross_validate(3, seed=1, progress=False)
+        >>> held_out.table[["n", "events", "observed_over_expected"]].round(1)
+                   n  events  observed_over_expected
+        cluster
+        1        167      49                     0.5
+        2        279     130                     0.9
+        3        154     111                     1.9
         """
         return cross_validate(
             self._fit, self._rows, self._labels, n_folds, by, seed, n_jobs, progress
@@ -171,6 +252,29 @@ class Diagnostics(Core):
         Returns
         -------
         BootstrapResults
+
+        Notes
+        -----
+        Each resample draws M groups with replacement from the M of the fit, and a group that is
+        drawn twice counts as two. The intervals are percentiles of the estimates, and tend to be
+        too narrow when groups are few.
+
+        References
+        ----------
+        Field, C. A. and Welsh, A. H. (2007). Bootstrapping clustered data. Journal of the Royal
+        Statistical Society, Series B.
+
+        Hennig, C. (2007). Cluster-wise assessment of cluster stability. Computational Statistics &
+        Data Analysis.
+
+        Examples
+        --------
+        With ``data`` and ``result`` from the example of `HazClustModel.fit`:
+
+        >>> resampled = result.bootstrap(10, seed=1, progress=False)  # use 200 or more
+        >>> resampled.summary_frame().loc[["age"]].round(3)
+             estimate     se  lower  upper
+        age     0.058  0.006  0.054  0.072
         """
         likelihood = self._problem.likelihood
         return bootstrap(self._fit, likelihood, self._assigned, nrep, seed, n_jobs, progress)

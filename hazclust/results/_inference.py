@@ -22,7 +22,7 @@ class Inference(Inherited):
     """Intervals and tests."""
 
     def conf_int(self, alpha: float = 0.05, *, method: str = "auto") -> pd.DataFrame:
-        """Return confidence intervals, with the bounds in columns 0 and 1.
+        r"""Return confidence intervals, with the bounds in columns 0 and 1.
 
         Parameters
         ----------
@@ -37,6 +37,26 @@ class Inference(Inherited):
         Returns
         -------
         pandas.DataFrame
+
+        Notes
+        -----
+        A profile interval holds the values b for which
+        :math:`2 (\hat\ell - \ell_p(b)) \le \chi^2_{1, 1 - \alpha}`, where :math:`\ell_p(b)` is the
+        highest log-likelihood with that parameter fixed at b. That of θ may start at 0.
+
+        References
+        ----------
+        Venzon, D. J. and Moolgavkar, S. H. (1988). A method for computing profile-likelihood-based
+        confidence intervals. Applied Statistics.
+
+        Examples
+        --------
+        With ``data`` and ``result`` from the example of `HazClustModel.fit`:
+
+        >>> result.conf_int().loc[["age", "frailty.theta"]].round(3)
+                           0      1
+        age            0.044  0.073
+        frailty.theta  0.047  0.381
         """
         check_choice("method", method, ("auto", "wald", "profile"))
         if method == "auto" and self.cov_type == "robust":
@@ -47,7 +67,7 @@ class Inference(Inherited):
         return pd.DataFrame(bounds, self._estimates.names)
 
     def hazard_ratios(self, alpha: float = 0.05, *, method: str = "wald") -> pd.DataFrame:
-        """Return the summary's table of coefficients.
+        r"""Return the summary's table of coefficients.
 
         Parameters
         ----------
@@ -62,6 +82,26 @@ class Inference(Inherited):
         pandas.DataFrame
             ``coef``, ``se``, ``z``, ``p``, and the ``hazard_ratio`` between patients of one group,
             with its ``lower`` and ``upper`` bound.
+
+        Notes
+        -----
+        The hazard ratio is :math:`\exp(\beta)`, and its Wald interval
+        :math:`\exp(\beta \pm z_{1 - \alpha/2} \, se)`. It is conditional on the frailty: the ratio
+        in the whole population of groups is usually nearer to 1.
+
+        References
+        ----------
+        Balan, T. A. and Putter, H. (2020). A tutorial on frailty models. Statistical Methods in
+        Medical Research.
+
+        Examples
+        --------
+        With ``data`` and ``result`` from the example of `HazClustModel.fit`:
+
+        >>> result.hazard_ratios()[["hazard_ratio", "lower", "upper"]].round(2)
+                        hazard_ratio  lower  upper
+        age                     1.06   1.04   1.08
+        gender[T.male]          1.27   1.00   1.60
         """
         check_choice("method", method, ("wald", "profile"))
         estimates = self._estimates
@@ -116,18 +156,38 @@ class Inference(Inherited):
         return wald.covariance_of(left, covariance.to_numpy(), right)
 
     def test_frailty(self) -> LikelihoodRatioTest:
-        """Test θ = 0 by the likelihood ratio of the unpenalised fits, against the 50:50 mixture.
+        r"""Test θ = 0 by the likelihood ratio of the unpenalised fits, against the 50:50 mixture.
 
         Returns
         -------
         LikelihoodRatioTest
             With ``statistic`` and ``pvalue``.
+
+        Notes
+        -----
+        The statistic is :math:`2 (\hat\ell - \hat\ell_{\theta = 0})`. Since θ cannot be negative,
+        its null distribution is an equal mixture of 0 and :math:`\chi^2_1`, which halves the usual
+        p-value.
+
+        References
+        ----------
+        Self, S. G. and Liang, K.-Y. (1987). Asymptotic properties of maximum likelihood estimators
+        and likelihood ratio tests under nonstandard conditions. Journal of the American Statistical
+        Association.
+
+        Examples
+        --------
+        With ``data`` and ``result`` from the example of `HazClustModel.fit`:
+
+        >>> test = result.test_frailty()
+        >>> print(f"{test.statistic:.1f}, p = {test.pvalue:.2g}")
+        23.4, p = 6.5e-07
         """
         self._warn_if_robust("The test of theta = 0")
         return frailty_test(self._fit)
 
     def compare_lr_test(self, restricted: Core) -> LikelihoodRatioTest:
-        """Test a smaller model against this one by the likelihood ratio of the unpenalised fits.
+        r"""Test a smaller model against this one by the likelihood ratio of the unpenalised fits.
 
         Parameters
         ----------
@@ -139,6 +199,29 @@ class Inference(Inherited):
         -------
         LikelihoodRatioTest
             It unpacks as ``statistic, pvalue, df``.
+
+        Notes
+        -----
+        The statistic is :math:`2 (\hat\ell - \hat\ell_{restricted})`, against χ² with a degree of
+        freedom for each extra parameter. If θ is one of those, the reference is the equal mixture
+        of that χ² and the one with a degree fewer.
+
+        References
+        ----------
+        Self, S. G. and Liang, K.-Y. (1987). Asymptotic properties of maximum likelihood estimators
+        and likelihood ratio tests under nonstandard conditions. Journal of the American Statistical
+        Association.
+
+        Examples
+        --------
+        With ``data`` and ``result`` from the example of `HazClustModel.fit`:
+
+        >>> smaller = hazclust.HazClustModel.from_formula(
+        ...     "Surv(time, status) ~ gender", data, groups="hospital"
+        ... ).fit(penalty=0)
+        >>> statistic, pvalue, df = result.compare_lr_test(smaller)
+        >>> print(f"{statistic:.1f} on {df} df")
+        62.4 on 1 df
         """
         if not isinstance(restricted, Core):
             raise TypeError("compare_lr_test needs another result of HazClustModel.fit().")

@@ -31,7 +31,7 @@ class Prediction(Core):
         offset: Any = None,
         **unknown: Any,
     ) -> pd.Series | pd.DataFrame:
-        """Predict for new patients, or for the rows used.
+        r"""Predict for new patients, or for the rows used.
 
         In a group of the fit, predictions average over that group's posterior frailty. In a new
         group, or with no group given, they average over the population of groups, and the risk
@@ -56,6 +56,26 @@ class Prediction(Core):
         -------
         pandas.Series or pandas.DataFrame
             A row for each input row, and a column for each time.
+
+        Notes
+        -----
+        The risk score is :math:`x'\beta + \log \hat u_g`, plus any offset. With
+        :math:`H = H_0(t; \psi) \exp(x'\beta)`, survival is :math:`\mathcal{L}(H)` in a new group
+        and :math:`\mathcal{L}^{(d_g)}(s_g + H) / \mathcal{L}^{(d_g)}(s_g)` in group g of the fit,
+        in the symbols of `HazClustModel`.
+
+        References
+        ----------
+        Duchateau, L. and Janssen, P. (2008). The Frailty Model. Springer.
+
+        Examples
+        --------
+        With ``data`` and ``result`` from the example of `HazClustModel.fit`:
+
+        >>> result.predict(data.head(2), "survival", times=[30, 90]).round(2)
+        time  30.0  90.0
+        0     0.64  0.41
+        1     0.83  0.68
         """
         reject_unknown_keywords("predict", unknown, _KEYWORDS)
         rows = self._new_rows(data, marginal, groups=groups, strata=strata, offset=offset)
@@ -84,6 +104,27 @@ class Prediction(Core):
         Returns
         -------
         PredictionResults
+
+        Notes
+        -----
+        Standard errors come from the delta method. Intervals are made on a scale without bounds and
+        carried back: log(−log S) for survival, and the log for hazards and quantiles.
+
+        References
+        ----------
+        Klein, J. P. and Moeschberger, M. L. (2003). Survival Analysis: Techniques for Censored and
+        Truncated Data, 2nd edition. Springer.
+
+        Examples
+        --------
+        With ``data`` and ``result`` from the example of `HazClustModel.fit`:
+
+        >>> prediction = result.get_prediction(data.head(2), "survival", times=90)
+        >>> prediction.summary_frame().round(2)
+                predicted    se  lower  upper
+          time
+        0 90.0       0.41  0.06   0.29   0.53
+        1 90.0       0.68  0.06   0.54   0.79
         """
         reject_unknown_keywords("get_prediction", unknown, _KEYWORDS)
         rows = self._new_rows(data, marginal, groups=groups, strata=strata, offset=offset)
@@ -92,7 +133,7 @@ class Prediction(Core):
     def standardized_survival(
         self, exposure: str, times: Any, values: Sequence[Any] | None = None, alpha: float = 0.05
     ) -> pd.DataFrame:
-        """Return the survival of the cohort if everyone had each value of an exposure.
+        r"""Return the survival of the cohort if everyone had each value of an exposure.
 
         It averages over the other covariates of the rows used, and over the population of groups.
         The intervals take those covariates as fixed.
@@ -113,6 +154,29 @@ class Prediction(Core):
         pandas.DataFrame
             By value and time: ``estimate``, ``se``, ``lower``, ``upper``, and the ``difference``
             from the reference with ``difference_se``, ``difference_lower``, ``difference_upper``.
+
+        Notes
+        -----
+        With :math:`x_i(a)` the covariates of patient i when the exposure is set to a, the estimate
+        is :math:`N^{-1} \sum_i \mathcal{L}\big(H_0(t; \psi) \exp(x_i(a)'\beta)\big)`, where
+        :math:`\mathcal{L}` is the frailty's Laplace transform. A difference is causal only if the
+        model holds all the confounders.
+
+        References
+        ----------
+        Sjölander, A. (2016). Regression standardization with the R package stdReg. European Journal
+        of Epidemiology.
+
+        Examples
+        --------
+        With ``data`` and ``result`` from the example of `HazClustModel.fit`:
+
+        >>> table = result.standardized_survival("age", times=90, values=[70, 85])
+        >>> table[["estimate", "difference"]].round(2)
+                  estimate  difference
+        age time
+        70  90.0      0.71        0.00
+        85  90.0      0.46       -0.26
         """
         variables = self._rows.variables
         return standardize(
@@ -122,7 +186,30 @@ class Prediction(Core):
     def standardized_rmst(
         self, exposure: str, times: Any, values: Sequence[Any] | None = None, alpha: float = 0.05
     ) -> pd.DataFrame:
-        """Return the area under `standardized_survival` up to each time, in the same form."""
+        r"""Return the area under `standardized_survival` up to each time, in the same form.
+
+        Notes
+        -----
+        The restricted mean survival time to t is :math:`\int_0^t S(v) \, dv`: the time that a
+        patient can expect to live without the event, out of the first t.
+
+        References
+        ----------
+        Royston, P. and Parmar, M. K. B. (2013). Restricted mean survival time: an alternative to
+        the hazard ratio for the design and analysis of randomized trials with a time-to-event
+        outcome. BMC Medical Research Methodology.
+
+        Examples
+        --------
+        With ``data`` and ``result`` from the example of `HazClustModel.fit`:
+
+        >>> table = result.standardized_rmst("age", times=90, values=[70, 85])
+        >>> table[["estimate", "difference"]].round(1)
+                  estimate  difference
+        age time
+        70  90.0      73.5         0.0
+        85  90.0      56.7       -16.8
+        """
         variables = self._rows.variables
         return standardize(
             self._fit, self._schema, variables, exposure, values, times, "rmst", alpha

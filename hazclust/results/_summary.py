@@ -27,6 +27,30 @@ class Summarising(Inference):
         Returns
         -------
         Summary
+
+        Notes
+        -----
+        Beside θ stand two measures of it. Kendall's τ is the rank correlation of the event times of
+        two like patients in one group. The median hazard ratio is the median, over pairs of groups,
+        of the higher frailty divided by the lower.
+
+        References
+        ----------
+        Duchateau, L. and Janssen, P. (2008). The Frailty Model. Springer.
+
+        Austin, P. C., Wagner, P. and Merlo, J. (2017). The median hazard ratio: a useful measure of
+        variance and general contextual effects in multilevel survival analysis. Statistics in
+        Medicine.
+
+        Examples
+        --------
+        With ``data`` and ``result`` from the example of `HazClustModel.fit`:
+
+        >>> result.summary().tables["frailty"].round(2)
+                             estimate    se  lower  upper
+        theta                    0.13  0.07   0.05   0.38
+        kendall_tau              0.06   NaN   0.02   0.16
+        median_hazard_ratio      1.43   NaN   1.23   1.86
         """
         bounds = self.conf_int(alpha)
         columns = {"estimate": self.params, "se": self.bse, "lower": bounds[0], "upper": bounds[1]}
