@@ -38,7 +38,7 @@ def notes(term, **keywords):
 )
 def test_the_law(term, keywords, law):
     built = model(term, **keywords)
-    assert (built.frailty, built._schema.group_name, built._schema.notes) == (law, "hospital", ())
+    assert (built.frailty, built._problem.schema.group_name, built._problem.schema.notes) == (law, "hospital", ())
 
 
 @pytest.mark.parametrize(
