@@ -6,7 +6,7 @@ from hazclust._messages import closest
 
 _MODEL_KEYWORDS = (
     *("groups", "subset", "baseline", "frailty", "strata", "offset", "left_truncation"),
-    *("zero_times", "missing", "knots", "context"),
+    *("zero_times", "missing", "knots", "context", "id"),
 )
 _FIT_KEYWORDS = (
     *("n_clusters", "n_neighbors", "penalty", "solver", "start_params", "similarity0", "lambda0"),
@@ -17,7 +17,8 @@ _FIT_KEYWORDS = (
 _NAMES_ELSEWHERE = {
     "data": "exog newdata",
     "which": "type",
-    "groups": "cluster shared id group cluster_col random",
+    "groups": "cluster shared group cluster_col random",
+    "id": "id_col ids subject patient",
     "baseline": "dist distribution basehaz hazard family",
     "frailty": "frailty_dist rand_dist",
     "strata": "stratum stratify",

@@ -10,6 +10,8 @@ MAX_DESIGN_CELLS = 200_000_000  # rows times design columns
 MAX_LEVELS = 1_000  # of one factor, or of the strata; groups have no limit
 MAX_BASIS_COLUMNS = 100  # of one ns() or bs()
 MAX_DEGREE = 20  # of poly() and bs()
+MAX_PERIODS = 100  # of one tvc()
+MAX_SPLIT_CELLS = 200_000_000  # rows times columns that split_follow_up() returns
 MAX_LIST_LENGTH = 10_000  # values in c(), seq() or a:b
 
 

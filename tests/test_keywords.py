@@ -10,7 +10,8 @@ FIT += ["tol_similarity", "tol_loglike", "maxiter_inner"]
 @pytest.mark.parametrize(
     ("allowed", "given", "meant"),
     [
-        *[(MODEL, name, "groups") for name in ("cluster", "shared", "id", "group", "gruops")],
+        *[(MODEL, name, "groups") for name in ("cluster", "shared", "group", "gruops")],
+        *[([*MODEL, "id"], name, "id") for name in ("ID", "id_col", "subject")],
         *[(MODEL, name, "baseline") for name in ("dist", "distribution", "Baseline")],
         (MODEL, "na.action", "missing"),
         *[(FIT, name, "n_clusters") for name in ("c", "C", "n_cluster")],

@@ -8,30 +8,44 @@ import pandas as pd
 
 from hazclust._limits import check_design_size, check_level_count
 from hazclust._messages import Remarks, counted, show
-from hazclust._typing import IntArray
+from hazclust._typing import BoolArray, IntArray
 from hazclust.cohort import Cohort
-from hazclust.design.checks import check_rank, warn_of_absorbed_groups, warn_of_scarce_events
+from hazclust.design.changing_effects import check_rank_over_time
+from hazclust.design.checks import warn_of_absorbed_groups
 from hazclust.design.covariates import build_covariates
 from hazclust.design.dropping import (
+    drop_empty_rows,
     drop_strata_without_events,
     drop_zero_times,
+    note_lost_follow_up,
     note_lost_groups,
 )
 from hazclust.design.groups import code_groups, warn_of_few_groups
-from hazclust.design.inputs import Inputs, complete_rows, evaluate_inputs, read_outcome
+from hazclust.design.inputs import Inputs, complete_rows, evaluate_inputs, patients_of, read_outcome
 from hazclust.design.matrix import variable_label
 from hazclust.design.outcome import (
+    Outcome,
     ZeroTimes,
     check_times,
     check_zero_times,
     move_zero_times,
     remove_rounding,
 )
+from hazclust.design.patients import (
+    Patients,
+    join_rows,
+    number_patients,
+    refuse_moved_overlaps,
+    refuse_overlaps,
+    refuse_two_groups,
+    whole_spells,
+)
 from hazclust.design.recipe import DROPPED_STRATA, TRUE_ZEROS, Recipe, sum_offsets
 from hazclust.design.request import Request
 from hazclust.design.rows import (
     read_subset,
 )
+from hazclust.design.scarce_events import warn_of_scarce_events
 from hazclust.design.schema import Schema
 from hazclust.exceptions import DataError, HazClustError
 from hazclust.formula.evaluator import Evaluator
@@ -61,16 +75,15 @@ def _assemble(
     if not len(table):
         raise DataError("The data have no rows.")
     check_design_size(len(table), len(right.terms))
-    in_subset, undecided = read_subset(subset, table, remarks, request.context)
-    evaluator = Evaluator(table, remarks, context=request.context)
-    inputs = evaluate_inputs(request, evaluator)
+    patients = patients_of(request)
+    ids = None if patients is None else patients.codes
+    in_subset, undecided = read_subset(subset, table, remarks, request.context, ids)
+    evaluator = Evaluator(table, remarks, context=request.context, patient=ids)
+    inputs = evaluate_inputs(request, evaluator, patients)
     everyone, event_definition = read_outcome(inputs, in_subset, remarks)
 
     used = complete_rows(inputs, everyone, evaluator, in_subset, missing)
-    everyone = remove_rounding(everyone, used, remarks)
-    check_times(everyone, used, table.index)
-    if zero_times == "drop":
-        used = drop_zero_times(everyone, used, remarks)
+    everyone, used = _checked_times(inputs, everyone, used, zero_times, table.index, remarks)
     if not everyone.event[used].any():
         raise DataError(
             f"There are no events ({event_definition}) in the {counted(int(used.sum()))} used. "
@@ -88,27 +101,29 @@ def _assemble(
         strata = strata.take(np.flatnonzero(used)).without_unused()
     if inputs.groups is not None:
         note_lost_groups(inputs.groups.labels, in_subset | undecided, used, remarks)
+    if patients is not None:
+        note_lost_follow_up(patients, everyone, in_subset | undecided, used, remarks)
 
     n_rows = int(used.sum())
     rows = slice(None) if n_rows == len(table) else np.flatnonzero(used)
     index = table.index[rows].copy(deep=True)
     outcome = everyone.take(rows)
-    move_zero_times(outcome, zero_times, index, remarks)
+    patients = None if patients is None else patients.take(rows)
+    _move_zero_times(outcome, patients, zero_times, index, remarks)
     stratum = None if strata is None else strata.codes.copy()
     covariates = build_covariates(right.terms, inputs.covariates, evaluator, rows, n_rows)
     design, names = covariates.design, covariates.names
-    check_rank(design, names, stratum)
+    check_rank_over_time(design, names, covariates.timing, outcome, stratum)
 
     sources = list(dict.fromkeys(name for item in inputs.predictors for name in item.sources))
     variables, categorical = _cleaned_columns(sources, evaluator, rows, index)
     group, group_labels = code_groups(inputs.groups, rows, n_rows, remarks)
-    term_columns = list(zip(covariates.terms, covariates.columns, strict=True))
-    warn_of_scarce_events(design, term_columns, names, covariates.values, outcome.event, remarks)
+    warn_of_scarce_events(covariates, outcome, remarks)
 
     _warn_of_outcome_as_predictor(inputs, sources, remarks)
     if request.has_frailty:
         warn_of_few_groups(group_labels, remarks)
-        main_effects = [covariates.factors.get(term[0]) for term in right.terms if len(term) == 1]
+        main_effects = [covariates.factors.get(t[0][0]) for t in covariates.terms if len(t) == 1]
         warn_of_absorbed_groups([*main_effects, strata], group, len(group_labels), remarks)
 
     cohort = Cohort(
@@ -121,12 +136,14 @@ def _assemble(
         stratum=stratum,
         index=index,
         variables=variables,
+        patient=None if patients is None else number_patients(patients, outcome),
     )
     calls = {node.text for item in inputs.predictors for node in item.node.walk()}
+    calls.update(node.text for term in right.terms for node in term)
     recipe = Recipe(
         kinds={name: evaluator.columns[name].kind for name in sources},
         fitted={text: fitted for text, fitted in evaluator.fitted.items() if text in calls},
-        terms=tuple(tuple((n.text, whole) for n, whole in term) for term in covariates.terms),
+        terms=covariates.spelt_terms,
         levels={node.text: factor.levels for node, factor in covariates.factors.items()},
         strata=tuple(node.text for node in right.strata),
         offsets=tuple(node.text for node in right.offsets),
@@ -152,8 +169,46 @@ def _assemble(
         n_dropped=int(in_subset.sum()) - n_rows,
         notes=tuple(remarks.notes),
         recipe=recipe,
+        id_name=None if patients is None else patients.name,
+        timing=covariates.timing,
     )
     return cohort, schema
+
+
+def _checked_times(
+    inputs: Inputs,
+    outcome: Outcome,
+    used: BoolArray,
+    zero_times: ZeroTimes,
+    index: pd.Index,
+    remarks: Remarks,
+) -> tuple[Outcome, BoolArray]:
+    """Give the times without their rounding errors, and the rows that are still in use."""
+    patients = inputs.patients
+    if patients is None:
+        outcome = remove_rounding(outcome, used, remarks)
+    else:
+        outcome = join_rows(patients, outcome, used, remarks)
+    check_times(outcome, used, index)
+    if patients is not None:
+        if inputs.groups is not None:
+            refuse_two_groups(patients, inputs.groups.labels, used)
+        refuse_overlaps(patients, outcome, used)
+        if zero_times not in ("drop", "raise"):
+            used = drop_empty_rows(patients, outcome, used, remarks)
+    return outcome, drop_zero_times(outcome, used, remarks) if zero_times == "drop" else used
+
+
+def _move_zero_times(
+    outcome: Outcome, patients: Patients | None, rule: ZeroTimes, index: pd.Index, remarks: Remarks
+) -> None:
+    zero = outcome.follow_up == 0
+    if patients is None or not zero.any():
+        move_zero_times(outcome, outcome, rule, index, remarks)
+        return
+    whole, is_first = whole_spells(patients, outcome, np.ones(len(zero), bool))
+    move_zero_times(outcome, whole.take(is_first), rule, index, remarks)
+    refuse_moved_overlaps(patients, outcome, zero)
 
 
 def _warn_of_outcome_as_predictor(inputs: Inputs, sources: list[str], remarks: Remarks) -> None:
@@ -164,9 +219,8 @@ def _warn_of_outcome_as_predictor(inputs: Inputs, sources: list[str], remarks: R
         if name in sources:
             remarks.warn(
                 f"{name} is on both sides of the formula, so the outcome predicts itself.",
-                "For an effect that changes with time, split the follow-up into periods and write "
-                "Surv(entry, exit, status) ~ x:factor(period) + factor(period). The main effect "
-                "of the period is needed, unless a piecewise baseline has its knots at the cuts.",
+                "For an effect of x that changes with time, write tvc(x, cuts=c(...)) or "
+                'tvc(x, "log").',
             )
 
 

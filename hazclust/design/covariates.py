@@ -7,6 +7,8 @@ from dataclasses import dataclass, replace
 from hazclust._limits import check_level_count
 from hazclust._messages import counted, listing, show
 from hazclust._typing import FloatArray, IntArray
+from hazclust.cohort import Timing
+from hazclust.design.changing_effects import refuse_repeated_effects, warn_of_arbitrary_zeros
 from hazclust.design.matrix import (
     CodedTerm,
     build_design,
@@ -16,6 +18,15 @@ from hazclust.design.matrix import (
 )
 from hazclust.exceptions import DataError, FormulaError
 from hazclust.formula.evaluator import Evaluator, Variable
+from hazclust.formula.functions.calls import once_per_patient
+from hazclust.formula.functions.changing import (
+    name_copies,
+    read_change,
+    timings_of,
+    tvc_in,
+    without_tvc,
+)
+from hazclust.formula.level_order import sortings_of
 from hazclust.formula.syntax import Node, column_node
 from hazclust.formula.terms import Term
 from hazclust.frames.labels import first_in_dictionary
@@ -29,7 +40,9 @@ class Covariates:
 
     design: FloatArray
     names: tuple[str, ...]
-    terms: list[CodedTerm]
+    terms: list[CodedTerm]  # without tvc()
+    written: Sequence[Term]
+    timings: list[tuple[Timing, ...]]  # of the copies of each term's columns
     columns: list[tuple[int, ...]]  # of each term
     values: dict[Node, Value]
 
@@ -37,13 +50,28 @@ class Covariates:
     def factors(self) -> dict[Node, Factor]:
         return {node: value for node, value in self.values.items() if isinstance(value, Factor)}
 
+    @property
+    def timing(self) -> tuple[Timing, ...]:
+        """When each column acts; empty without tvc()."""
+        pairs = zip(self.timings, self.columns, strict=True)
+        timing = tuple(when for own, columns in pairs for when in own * (len(columns) // len(own)))
+        return timing if any(timing) else ()
+
+    @property
+    def spelt_terms(self) -> tuple[tuple[tuple[str, bool], ...], ...]:
+        """The terms as a recipe keeps them."""
+        return tuple(
+            tuple((node.text, whole) for node, (_, whole) in zip(written, coded, strict=True))
+            for written, coded in zip(self.written, self.terms, strict=True)
+        )
+
     def columns_by_label(self, matrix_terms: Mapping[str, list[str]]) -> dict[str, tuple[int, ...]]:
         """Label the terms, joining the columns that were one term in a patsy design."""
         joined = {column: term for term, columns in matrix_terms.items() for column in columns}
         labelled: dict[str, tuple[int, ...]] = {}
-        for term, columns in zip(self.terms, self.columns, strict=True):
-            label = ":".join(variable_label(node) for node, _ in term)
-            label = joined.get(term[0][0].label, label)
+        for term, columns in zip(self.written, self.columns, strict=True):
+            label = ":".join(map(variable_label, term))
+            label = joined.get(term[0].label, label)
             labelled[label] = labelled.get(label, ()) + columns
         return labelled
 
@@ -57,19 +85,24 @@ def build_covariates(
 ) -> Covariates:
     """Build the design of the rows in use."""
     values = {variable.node: _settle(variable, evaluator, rows) for variable in variables}
-    coded = code_terms(terms, values, [node for node in values if node.is_call("strata")])
-    design = build_design(coded, values, n_rows)
+    marks = [tvc_in(term) for term in terms]
+    refuse_repeated_effects(terms)
+    timings = [timings_of(mark and read_change(mark, evaluator)) for mark in marks]
+    static = [tuple(map(without_tvc, term)) for term in terms]
+    coded = code_terms(static, values, [node for node in values if node.is_call("strata")])
+    design = build_design(coded, list(map(len, timings)), values, n_rows)
     names: list[str] = []
     columns = []
-    for term in coded:
-        own = name_columns(term, values)
+    for term, timing in zip(coded, timings, strict=True):
+        own = [copy for name in name_columns(term, values) for copy in name_copies(name, timing)]
         columns.append(tuple(range(len(names), len(names) + len(own))))
         names += own
     labels = [":".join(map(variable_label, term)) for term in terms]
     for spellings in (names, labels):
         if repeated := [name for name, count in Counter(spellings).items() if count > 1]:
             raise FormulaError(f"Two covariates would be named {listing(repeated)}. Rename one.")
-    return Covariates(design, tuple(names), coded, columns, values)
+    warn_of_arbitrary_zeros(terms, timings, values, evaluator.remarks)
+    return Covariates(design, tuple(names), coded, terms, timings, columns, values)
 
 
 def _settle(variable: Variable, evaluator: Evaluator, rows: IntArray | slice) -> Value:
@@ -81,7 +114,10 @@ def _settle(variable: Variable, evaluator: Evaluator, rows: IntArray | slice) ->
     is_column = bare.kind == "name" and bare.value in evaluator.columns
     if isinstance(value, Numbers) and value.kind != "logical":
         if is_column and value.kind == "number":
-            warn_of_codes_as_numbers(evaluator.table.column(bare.value), bare.label, remarks)
+            column = evaluator.table.column(bare.value)
+            if evaluator.patient is not None and column.dtype.kind in "OSU":
+                column = column.iloc[once_per_patient(value.values, evaluator.patient)]
+            warn_of_codes_as_numbers(column, bare.label, remarks)
         if value.kind == "date":
             remarks.note(f"{value.name} is a date, and enters as days since 1 January 1970.")
         return value.take(rows)
@@ -106,7 +142,7 @@ def _settle(variable: Variable, evaluator: Evaluator, rows: IntArray | slice) ->
             f"rows used. Choose one of {listing(factor.levels)}."
         )
     in_r = first_in_dictionary(factor.levels)
-    if in_r != reference and _is_sorted_text(variable, evaluator):
+    if in_r != reference and _starts_by_sorting(factor):
         remarks.note(
             f"The reference level of {factor.name} is {show(reference)}; R, in most locales, "
             f"would take {show(in_r)}."
@@ -114,9 +150,9 @@ def _settle(variable: Variable, evaluator: Evaluator, rows: IntArray | slice) ->
     return factor
 
 
-def _is_sorted_text(variable: Variable, evaluator: Evaluator) -> bool:
-    node = variable.node
-    if node.is_call("factor", "as.factor", "C") and len(node.children) == 1:
-        column = evaluator.columns.get(node.children[0].value)
-        return column is not None and column.kind == "text"
-    return variable.value.kind == "text"
+def _starts_by_sorting(factor: Factor) -> bool:
+    """Tell whether the first level is first only because we sorted plain text."""
+    return factor.reference is None and any(
+        sorting.is_plain_text and set(factor.levels) <= set(sorting.labels)
+        for sorting in sortings_of(factor)
+    )

@@ -1,6 +1,7 @@
 """The rows that a fit leaves out, and what the user is told of them."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ from scipy.special import bdtr, bdtrc
 from hazclust._messages import Remarks, counted, listing, rows_at
 from hazclust._typing import BoolArray
 from hazclust.design.outcome import Outcome
+from hazclust.design.patients import Patients
 from hazclust.design.rows import describe_gaps, union
 from hazclust.exceptions import DataError
 from hazclust.frames.values import Factor
@@ -57,6 +59,19 @@ def drop_zero_times(outcome: Outcome, used: BoolArray, remarks: Remarks) -> Bool
     return used & ~zero
 
 
+def drop_empty_rows(
+    patients: Patients, outcome: Outcome, used: BoolArray, remarks: Remarks
+) -> BoolArray:
+    """Leave out the rows with neither follow-up nor an event, where the patient has others."""
+    empty = used & (outcome.follow_up == 0) & ~outcome.event
+    if empty.any() and (empty := empty & patients.having(used & ~empty)).any():
+        remarks.note(
+            f"Dropped {counted(int(empty.sum()))} with neither follow-up nor an event, of patients "
+            "who have other rows."
+        )
+    return used & ~empty
+
+
 def drop_strata_without_events(
     strata: Factor, name: str, event: BoolArray, used: BoolArray, remarks: Remarks
 ) -> tuple[BoolArray, list[str]]:
@@ -92,8 +107,22 @@ def note_lost_groups(
         )
 
 
+def note_lost_follow_up(
+    patients: Patients, outcome: Outcome, considered: BoolArray, used: BoolArray, remarks: Remarks
+) -> None:
+    """Count the patients who stay in the fit with only some of their rows."""
+    lost = considered & ~used & ((outcome.follow_up != 0) | outcome.event)
+    if lost.any() and (lost := lost & patients.having(used)).any():
+        count = len(np.unique(patients.codes[lost]))
+        remarks.note(
+            f"Dropping rows cost {counted(count, 'patient')} part of their follow-up, with "
+            f"{counted(int(outcome.event[lost].sum()), 'event')}; their other rows are used."
+        )
+
+
 def warn_of_selective_loss(
     outcome: Outcome,
+    patients: Patients | None,
     has_status: BoolArray,
     dropped: BoolArray,
     used: BoolArray,
@@ -101,12 +130,10 @@ def warn_of_selective_loss(
     remarks: Remarks,
 ) -> None:
     """Warn if the rows dropped for missing values fared quite differently from those used."""
-    known = dropped & has_status
-    difference = (
-        _differs_in_events(outcome.event, known, used)
-        or _differs_in_rate(outcome, known, used)
-        or _leaves_only_events(outcome, has_status, dropped, used)
-    )
+    if patients is None:
+        difference = _difference(outcome, has_status, dropped, used)
+    else:
+        difference = _difference_of_patients(outcome, patients, has_status, dropped, used)
     if difference:
         remarks.warn(
             f"The rows dropped for missing values ({causes}) differ in outcome from those used: "
@@ -114,6 +141,52 @@ def warn_of_selective_loss(
             "If a value is missing because of the outcome, as a date of death is for survivors, "
             "fill it in, or write pmin(death, end, na.rm=TRUE) for the earlier of two times.",
         )
+
+
+def _difference(
+    outcome: Outcome, has_status: BoolArray, dropped: BoolArray, used: BoolArray, noun: str = "row"
+) -> str | None:
+    known = dropped & has_status
+    return (
+        _differs_in_events(outcome.event, known, used)
+        or _differs_in_rate(outcome, known, used)
+        or _leaves_only_events(outcome, has_status, dropped, used, noun)
+    )
+
+
+def _difference_of_patients(
+    outcome: Outcome, patients: Patients, has_status: BoolArray, dropped: BoolArray, used: BoolArray
+) -> str | None:
+    """Compare the patients who were lost with the others, and lost parts of follow-up by rate."""
+    parts = dropped & (patients.having(used) | (patients.codes < 0))
+    rows = used | (dropped & ~parts)
+
+    def total(values: np.ndarray) -> np.ndarray:
+        return np.bincount(patients.codes[rows], values[rows], len(patients.labels))
+
+    whole = replace(
+        outcome, entry=None, exit=total(outcome.follow_up), event=total(outcome.event) > 0
+    )
+    return _difference(
+        whole, total(~has_status) == 0, total(dropped) > 0, total(used) > 0, "patient"
+    ) or _takes_events_away(outcome, parts & has_status, used)
+
+
+def _takes_events_away(outcome: Outcome, parts: BoolArray, used: BoolArray) -> str | None:
+    follow_up = outcome.follow_up
+    parts = parts & np.isfinite(follow_up) & (follow_up >= 0)
+    lost, kept = int(outcome.event[parts].sum()), int(outcome.event[used].sum())
+    time_lost, time_kept = follow_up[parts].sum(), follow_up[used].sum()
+    if not lost or time_kept <= 0:
+        return None
+    of_events, of_time = lost / (lost + kept), time_lost / (time_lost + time_kept)
+    if (
+        of_events - of_time >= _SHARE_THAT_MATTERS
+        and _is_gross(lost * time_kept, kept * time_lost)
+        and _is_beyond_chance(lost, lost + kept, of_time)
+    ):
+        return f"they hold {of_events:.0%} of the events in {of_time:.0%} of the follow-up"
+    return None
 
 
 def _is_beyond_chance(count: int, total: int, share: float) -> bool:
@@ -157,10 +230,13 @@ def _differs_in_rate(outcome: Outcome, dropped: BoolArray, used: BoolArray) -> s
 
 
 def _leaves_only_events(
-    outcome: Outcome, has_status: BoolArray, dropped: BoolArray, used: BoolArray
+    outcome: Outcome, has_status: BoolArray, dropped: BoolArray, used: BoolArray, noun: str
 ) -> str | None:
     """Notice an outcome that was left blank for everyone who was censored."""
     unknown = int((dropped & ~has_status).sum())
     if outcome.event[used].all() and unknown >= max(3, _SHARE_THAT_MATTERS * used.sum()):
-        return f"the outcome is missing in {counted(unknown)}, and no row that is left is censored"
+        return (
+            f"the outcome is missing in {counted(unknown, noun)}, and no {noun} that is left is "
+            "censored"
+        )
     return None

@@ -15,7 +15,8 @@ from hazclust.design.outcome import (
     Outcome,
     read_time,
 )
-from hazclust.design.request import UNNAMED_GROUPS, Request
+from hazclust.design.patients import Patients, read_patients
+from hazclust.design.request import UNNAMED_GROUPS, UNNAMED_ID, Request
 from hazclust.design.rows import (
     describe_gaps,
     find_gaps,
@@ -25,6 +26,7 @@ from hazclust.design.rows import (
 from hazclust.design.status import read_status, refuse_swapped
 from hazclust.exceptions import DataError
 from hazclust.formula.evaluator import Evaluator, Variable
+from hazclust.formula.functions.changing import without_tvc
 from hazclust.formula.syntax import call_node
 from hazclust.frames.cells import with_true_zeros
 from hazclust.frames.values import as_numbers
@@ -41,6 +43,7 @@ class Inputs:
     exit: Variable
     status: Variable | None
     groups: Groups | None
+    patients: Patients | None
 
     @property
     def predictors(self) -> list[Variable]:
@@ -51,7 +54,18 @@ class Inputs:
         return [*filter(None, (self.entry, self.exit, self.status)), *self.predictors]
 
 
-def evaluate_inputs(request: Request, evaluator: Evaluator) -> Inputs:
+def patients_of(request: Request) -> Patients | None:
+    """Read the ids, which come first because what is fitted to a column counts patients."""
+    if request.id is None:
+        return None
+    name = "id" if request.id == UNNAMED_ID else request.id
+    patients = read_patients(request.table.column(request.id), name)
+    if (patients.codes < 0).all():
+        raise DataError(f"{name} is missing in every row. Fill it in, or leave id= out.")
+    return patients
+
+
+def evaluate_inputs(request: Request, evaluator: Evaluator, patients: Patients | None) -> Inputs:
     """Evaluate every expression of the request."""
     right, outcome = request.right, request.outcome
     groups = None
@@ -59,7 +73,7 @@ def evaluate_inputs(request: Request, evaluator: Evaluator) -> Inputs:
         name = "group" if right.group == UNNAMED_GROUPS else right.group
         column = with_true_zeros(request.table.column(right.group), name, request.remarks)
         groups = read_groups(column, name, request.remarks)
-    nodes = dict.fromkeys(node for term in right.terms for node in term)
+    nodes = dict.fromkeys(without_tvc(node) for term in right.terms for node in term)
     offsets = [evaluator.variable(node) for node in right.offsets]
     return Inputs(
         entry=evaluator.variable(outcome.entry) if outcome.entry else None,
@@ -69,6 +83,7 @@ def evaluate_inputs(request: Request, evaluator: Evaluator) -> Inputs:
         offsets=[replace(offset, value=as_numbers(offset.value)) for offset in offsets],
         strata=evaluator.variable(call_node("strata", right.strata)) if right.strata else None,
         groups=groups,
+        patients=patients,
     )
 
 
@@ -95,6 +110,9 @@ def complete_rows(
     gaps = {}
     if inputs.groups is not None and (ungrouped := inputs.groups.labels.missing & in_subset).any():
         gaps[inputs.groups.labels.name] = ungrouped
+    patients = inputs.patients
+    if patients is not None and (unknown := (patients.codes < 0) & in_subset).any():
+        gaps[patients.name] = unknown
     gaps = find_gaps(inputs.variables, evaluator, in_subset, gaps)
     used = drop_incomplete(gaps, in_subset, missing, evaluator.table.index, remarks)
     refuse_infinite(inputs.variables, evaluator, used)
@@ -102,5 +120,6 @@ def complete_rows(
     if gaps:
         has_status = ~(inputs.status or inputs.exit).value.missing
         dropped = in_subset & ~used
-        warn_of_selective_loss(outcome, has_status, dropped, used, describe_gaps(gaps), remarks)
+        causes = describe_gaps(gaps)
+        warn_of_selective_loss(outcome, patients, has_status, dropped, used, causes, remarks)
     return used

@@ -89,14 +89,16 @@ def _column(value: Value, position: int) -> np.ndarray:
 
 
 def build_design(
-    terms: Sequence[CodedTerm], values: Mapping[Node, Value], n_rows: int
+    terms: Sequence[CodedTerm], copies: Sequence[int], values: Mapping[Node, Value], n_rows: int
 ) -> FloatArray:
-    """Fill a column-major design."""
-    n_columns = count_columns(terms, values)
+    """Fill a column-major design, with as many adjacent copies of a term's columns as it asks."""
+    n_columns = sum(
+        n * count_columns([term], values) for term, n in zip(terms, copies, strict=True)
+    )
     check_design_size(n_rows, n_columns)
     design = np.empty((n_rows, n_columns), order="F")
     columns = iter(design.T)
-    for term in terms:
+    for term, n_copies in zip(terms, copies, strict=True):
         first, *others = (values[node] for node, _ in term)
         for cell in _cells(term, values):
             column = next(columns)
@@ -104,4 +106,6 @@ def build_design(
             for value, position in zip(others, cell[1:], strict=True):
                 with np.errstate(all="ignore"):  # an overflow is reported by the caller
                     column *= _column(value, position)
+            for copy in islice(columns, n_copies - 1):
+                copy[:] = column
     return design

@@ -16,7 +16,7 @@ ZeroTimes = str | float
 
 _NEGLIGIBLE = 1e-9  # of the typical time
 _DOUBLE_ROUNDING = 1e-14  # of the entry time
-_SINGLE_ROUNDING = 1.2e-7
+SINGLE_ROUNDING = 1.2e-7
 
 
 @dataclass(frozen=True)
@@ -98,7 +98,7 @@ def _leaves_on_entry(entry: FloatArray, follow_up: FloatArray) -> BoolArray:
     sizes = np.abs(follow_up)
     zero = _rounding_errors(follow_up) | (sizes <= _DOUBLE_ROUNDING * np.abs(entry))
     # One of the two times may have been through single precision, as Stata's floats have.
-    near = zero | (sizes <= _SINGLE_ROUNDING * np.abs(entry))
+    near = zero | (sizes <= SINGLE_ROUNDING * np.abs(entry))
     if near.any() and not near.all() and sizes[~near].min() > 100 * sizes[near].max():
         return near
     return zero
@@ -145,8 +145,13 @@ def check_times(outcome: Outcome, used: BoolArray, index: pd.Index) -> None:
         )
 
 
-def move_zero_times(outcome: Outcome, rule: ZeroTimes, index: pd.Index, remarks: Remarks) -> None:
-    """Give the rows without follow-up a little, in place, so that their densities exist."""
+def move_zero_times(
+    outcome: Outcome, spells: Outcome, rule: ZeroTimes, index: pd.Index, remarks: Remarks
+) -> None:
+    """Give the rows without follow-up a little, in place, so that their densities exist.
+
+    ``spells`` is the same follow-up without its splits.
+    """
     zero = outcome.follow_up == 0
     if not zero.any():
         return
@@ -163,7 +168,9 @@ def move_zero_times(outcome: Outcome, rule: ZeroTimes, index: pd.Index, remarks:
         f"{state} in {counted(int(zero.sum()))} and was set to{'' if at_origin else ' it plus'}"
     )
     if isinstance(rule, str):
-        length = float((outcome.exit if at_origin else outcome.follow_up)[~zero].min()) / 2
+        length = (
+            float((spells.exit if at_origin else spells.follow_up)[spells.follow_up > 0].min()) / 2
+        )
         remarks.warn(
             f"{finding} {length:.6g}, half the smallest positive {noun}.",
             'Choose otherwise with zero_times="drop", "raise" or a number.',

@@ -17,6 +17,7 @@ from hazclust.design.request import UNNAMED_GROUPS
 from hazclust.design.rows import find_gaps, refuse_infinite, union, warn_of_missing_as_false
 from hazclust.exceptions import DataError
 from hazclust.formula.evaluator import Evaluator, Variable
+from hazclust.formula.functions.changing import timings_of, tvc_in, without_tvc
 from hazclust.formula.functions.factors import onto_levels
 from hazclust.formula.syntax import Node, call_node, column_node, parse
 from hazclust.frames.cells import with_true_zeros
@@ -76,7 +77,9 @@ def encode_rows(
             table.add(name, with_true_zeros(table.column(name), name, remarks))
     stratum = _strata(recipe, strata, evaluator, true_zeros)
     offsets = _offsets(recipe, offset, evaluator)
-    terms = [tuple((parse(text), whole) for text, whole in term) for term in recipe.terms]
+    terms = [tuple((without_tvc(parse(text)), whole) for text, whole in t) for t in recipe.terms]
+    marks = [tvc_in(parse(text) for text, _ in term) for term in recipe.terms]
+    copies = [len(timings_of(mark and recipe.fitted[mark.text])) for mark in marks]
     nodes = list(dict.fromkeys(node for term in terms for node, _ in term))
     own = [node for node in nodes if stratum is None or node != stratum.node]
     _require(own, evaluator, "covariates", "")
@@ -95,7 +98,7 @@ def encode_rows(
     for node in nodes:
         if node.text in recipe.levels:
             values[node] = _as_fitted(values[node], recipe.levels[node.text], complete)
-    design = build_design(terms, values, len(table))
+    design = build_design(terms, copies, values, len(table))
     design[~complete] = 0
     if not np.isfinite(design).all():
         where = rows_at(~np.isfinite(design.sum(axis=1)), table.index)

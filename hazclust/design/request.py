@@ -15,6 +15,7 @@ from hazclust.formula.terms import RightSide
 from hazclust.frames.table import Table, align, as_table, is_frame
 
 UNNAMED_GROUPS = "(groups)"
+UNNAMED_ID = "(id)"
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,7 @@ class Request:
     context: dict[str, Any] = field(default_factory=dict)  # named constants for the formula
     has_frailty: bool = True
     remarks: Remarks = field(default_factory=Remarks)
+    id: str | None = None  # the column that names the patients
 
 
 def same_values(first: pd.Series, second: pd.Series) -> bool:
@@ -48,18 +50,28 @@ def _is_vector(given: Any) -> bool:
 
 def read_keywords(table: Table, groups: Any, strata: Any, offset: Any) -> RightSide:
     """Turn the keywords into expressions, adding to the table what was given as values."""
-    group = None
-    if groups is not None:
-        if table.are_columns(groups) or is_frame(groups):
-            names = list(groups) if table.are_columns(groups) else as_table(groups).names
-            if len(names) > 1:
-                raise FormulaError(f"groups has {len(names)} columns. {ONE_GROUPING}")
-            groups = groups[names[0]] if is_frame(groups) else names[0]
-        group = _add(groups, table, "groups") if _is_vector(groups) else str(groups)
-        table.require(group)
+    group = _label_column(groups, table, "groups", ONE_GROUPING)
     return RightSide(
         (), _expressions(strata, table, "strata"), _expressions(offset, table, "offset"), group
     )
+
+
+def read_id(table: Table, id: Any) -> str | None:
+    """Name the column of the patients, adding it to the table if it was given as values."""
+    return _label_column(id, table, "id", "Join them into one that tells all patients apart.")
+
+
+def _label_column(given: Any, table: Table, keyword: str, if_several: str) -> str | None:
+    if given is None:
+        return None
+    if table.are_columns(given) or is_frame(given):
+        names = list(given) if table.are_columns(given) else as_table(given).names
+        if len(names) > 1:
+            raise FormulaError(f"{keyword} has {len(names)} columns. {if_several}")
+        given = given[names[0]] if is_frame(given) else names[0]
+    name = _add(given, table, keyword) if _is_vector(given) else str(given)
+    table.require(name)
+    return name
 
 
 def _expressions(given: Any, table: Table, keyword: str) -> tuple[Node, ...]:

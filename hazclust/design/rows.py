@@ -8,7 +8,7 @@ import pandas as pd
 from pandas.api.types import infer_dtype
 
 from hazclust._messages import Remarks, counted, listing, rows_at, shorten
-from hazclust._typing import BoolArray
+from hazclust._typing import BoolArray, IntArray
 from hazclust.exceptions import DataError, FormulaError
 from hazclust.formula.evaluator import Evaluator, Variable
 from hazclust.formula.syntax import parse
@@ -22,14 +22,18 @@ _MAY_LEAVE_GAPS = ("cut", "factor", "ordered", "C", "NA", "np.nan")
 
 
 def read_subset(
-    subset: Any, table: Table, remarks: Remarks, context: Mapping[str, Any]
+    subset: Any,
+    table: Table,
+    remarks: Remarks,
+    context: Mapping[str, Any],
+    patient: IntArray | None,
 ) -> tuple[BoolArray, BoolArray]:
     """Mark the rows that a mask, index labels or an expression select, and those left open."""
     none = np.zeros(len(table), dtype=bool)
     if subset is None:
         return ~none, none
     if isinstance(subset, str):
-        condition = _condition(subset, table, remarks, context)
+        condition = _condition(subset, Evaluator(table, remarks, context=context, patient=patient))
     else:
         column = as_series(list(subset) if isinstance(subset, set) else subset, "subset")
         if infer_dtype(column.dropna().to_numpy()) != "boolean":
@@ -41,14 +45,13 @@ def read_subset(
     return condition.values == 1, condition.missing
 
 
-def _condition(text: str, table: Table, remarks: Remarks, context: Mapping[str, Any]) -> Numbers:
-    evaluator = Evaluator(table, remarks, context=context)
+def _condition(text: str, evaluator: Evaluator) -> Numbers:
     value = evaluator.variable(parse(text)).value
     if not isinstance(value, Numbers) or value.kind != "logical":
         raise FormulaError(f"subset must be a condition, such as age >= 65; got {shorten(text)}.")
     for name, column in evaluator.columns.items():
         if isinstance(column, Factor):
-            warn_of_suspect_labels(column.without_unused().levels, name, remarks)
+            warn_of_suspect_labels(column.without_unused().levels, name, evaluator.remarks)
     # Rows that a plain `x %in% c(...)` leaves out for a missing x need no warning.
     warn_of_missing_as_false(evaluator, value.values == 1)
     return value

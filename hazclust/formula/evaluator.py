@@ -10,6 +10,7 @@ from pandas.api.types import infer_dtype
 
 from hazclust._limits import check_design_size
 from hazclust._messages import Remarks, listing, shorten, show, suggestion
+from hazclust._typing import IntArray
 from hazclust.exceptions import DataError, FormulaError
 from hazclust.formula.context import constant_from_plain, plain_constant, refuse_name_in_both
 from hazclust.formula.functions.arithmetic import FUNCTIONS
@@ -68,7 +69,9 @@ class Evaluator:
         kinds: Mapping[str, str] | None = None,
         fitted: Mapping[str, Any] | None = None,
         context: Mapping[str, Any] | None = None,
+        patient: IntArray | None = None,
     ) -> None:
+        self.patient = patient  # of each row, with -1 where it is unknown
         self.context = context or {}
         self.table = table
         self.remarks = remarks
@@ -202,7 +205,7 @@ class Evaluator:
     def _call(self, node: Node) -> Value:
         refuse_if_not_offered(node)
         if node.value not in _FUNCTIONS:
-            hint = suggestion(node.value, [*_FUNCTIONS, "offset", "frailty"])
+            hint = suggestion(node.value, [*_FUNCTIONS, "offset", "frailty", "tvc"])
             raise FormulaError(
                 f"The function {show(node.value)} is not available in a formula.{hint} "
                 "Any other value can be computed as a column first."

@@ -10,10 +10,8 @@ _MISSING_AS_LEVEL = 'For missing values as a level, write ifelse(is.na({x}), "un
 # {x} is the call's first argument.
 _INSTEAD = {
     "tt": (
-        "For an effect that changes with time, split the follow-up into periods and write "
-        "Surv(entry, exit, status) ~ factor(period) + {x}:factor(period). Without the main effect "
-        "factor(period) the hazard ratios are wrong; leave it out only with "
-        'baseline="piecewise" and knots at the cuts.'
+        "For an effect that changes with time, write tvc({x}, cuts=c(...)) for a hazard ratio in "
+        'each period, or tvc({x}, "log") for a trend in log time, in place of {x} and tt({x}).'
     ),
     "ridge": "Coefficients take no ridge penalty; join the covariates with +.",
     "nsk": "The same curves come from ns() with the same knots, or from rcs({x}, 4).",
@@ -55,6 +53,11 @@ def refuse_if_not_offered(call: Node) -> None:
         raise FormulaError(f"{text} belongs on the left of ~, once.")
     if function == "offset" or is_grouping(call):
         raise FormulaError(f"{text} must be a term of its own, joined by +.")
+    if function == "tvc":
+        raise FormulaError(
+            f"{text} must be a covariate term, or part of an interaction. Put other functions "
+            "inside it, as in tvc(log(x), cuts=30). Strata and offsets cannot have it."
+        )
     x = shorten(call.children[0].text) if call.children else "x"
     if function in _ADVICE:
         count = _argument(call, "g") or _argument(call, "n", 1)

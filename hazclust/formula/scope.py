@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any, Protocol
 
 from hazclust._messages import Remarks
+from hazclust._typing import IntArray
 from hazclust.formula.syntax import Node
 from hazclust.frames.table import Table
 from hazclust.frames.values import Factor, Value
@@ -15,6 +16,7 @@ class Scope(Protocol):
     table: Table
     remarks: Remarks
     fitting: bool
+    patient: IntArray | None
     fitted: dict[str, Any]
     missing_as_false: dict[Node, Value]
 

@@ -89,7 +89,7 @@ def test_groups_that_are_also_a_factor(right):
 
 @pytest.mark.parametrize("right", ["sex:log(time)", "age + offset(log(time))"])
 def test_the_outcome_as_a_predictor(right):
-    with pytest.warns(DataWarning, match=r"time is on both sides.* \+ factor\(period\)"):
+    with pytest.warns(DataWarning, match=r"time is on both sides.*write tvc\(x, cuts="):
         read(right)
 
 

@@ -191,7 +191,7 @@ def test_without_a_frailty_any_groups_will_do(right):
         ("age + strata(sex, na.group = TRUE)", {}, r"Write strata\(a, b\)"),
         ("age + I(2 * offset(bmi))", {}, "a term of its own"),
         ("age", {"strata": "ecog + bmi"}, "give a list"),
-        ("age + tt(age)", {}, "split the follow-up"),
+        ("age + tt(age)", {}, "write tvc"),
         ("pspline(age)", {}, r"ns\(age, df=4\)"),
         ("age", {"groups": "hosptal"}, 'no column "hosptal". Did you mean "hospital"'),
         ("age", {"strata": "Sex"}, 'Did you mean "sex"'),

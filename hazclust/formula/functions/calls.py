@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 from typing import Any, NoReturn
 
 import numpy as np
+import pandas as pd
 
 from hazclust._messages import rows_at, shorten
-from hazclust._typing import FloatArray
+from hazclust._typing import FloatArray, IntArray
 from hazclust.exceptions import DataError, FormulaError
 from hazclust.formula.level_order import require_settled_order
 from hazclust.formula.scope import Scope
@@ -24,6 +25,13 @@ class Function:
 
     run: Callable[["Call"], Value]
     parameters: tuple[str, ...] = ("x",)
+
+
+def once_per_patient(values: Any, patient: IntArray) -> IntArray:
+    """Give one row for each different value of each known patient."""
+    codes = pd.factorize(values)[0] + 1
+    repeated = pd.Index(patient * (len(codes) + 1) + codes).duplicated()
+    return np.flatnonzero(~repeated & (patient >= 0))
 
 
 class Call:
@@ -89,8 +97,14 @@ class Call:
         return x
 
     def observed(self, x: Numbers) -> FloatArray:
-        """Give the values that are present, sorted so that row order cannot change a sum."""
-        values = np.sort(x.values[~x.missing])
+        """Give the values that are present, sorted so that row order cannot change a sum.
+
+        A value counts once for each patient, so that splitting follow-up changes nothing.
+        """
+        values, patient = x.values, self.evaluator.patient
+        if patient is not None and x.per_row:
+            values = values[once_per_patient(values, patient)]
+        values = np.sort(values[~np.isnan(values)])
         if not len(values):
             raise DataError(f"{x.name} is missing in every row. Leave it out of the formula.")
         return values

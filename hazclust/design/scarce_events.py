@@ -1,0 +1,82 @@
+"""Warnings of too few events: in a level, in a period, or for the number of coefficients."""
+
+import numpy as np
+
+from hazclust._messages import Remarks, counted, listing, show
+from hazclust._typing import BoolArray, FloatArray, IntArray
+from hazclust.design.changing_effects import rows_in_period
+from hazclust.design.covariates import Covariates
+from hazclust.design.outcome import Outcome
+from hazclust.formula.functions.changing import period_labels
+from hazclust.frames.values import Factor
+
+_FEWEST_EVENTS_PER_COEFFICIENT = 5
+
+
+def warn_of_scarce_events(covariates: Covariates, outcome: Outcome, remarks: Remarks) -> None:
+    """Warn of coefficients that will be infinite, and of too many for the events."""
+    design, names = covariates.design, covariates.names
+    for term, columns, timings in zip(
+        covariates.terms, covariates.columns, covariates.timings, strict=True
+    ):
+        factors = [v for node, _ in term if isinstance(v := covariates.values[node], Factor)]
+        for copy, timing in enumerate(timings):
+            if timing == "log":
+                continue
+            rows: IntArray | slice = slice(None)
+            event, when = outcome.event, ""
+            if isinstance(timing, tuple):
+                rows, event = rows_in_period(outcome, timing)
+                when = f" in the period {period_labels([timing])[0]}"
+            if len(factors) == len(term):
+                at_risk = [factor.take(rows).without_unused() for factor in factors]
+                _warn_of_barren_levels(at_risk, event, when, remarks)
+                continue
+            for j in columns[copy :: len(timings)]:
+                _warn_of_events_at_one_end(design[:, j][rows], names[j], event, remarks)
+    n_events, n_columns = int(outcome.event.sum()), design.shape[1]
+    if n_events < _FEWEST_EVENTS_PER_COEFFICIENT * n_columns:
+        remarks.warn(
+            f"There are very few events per parameter: {counted(n_events, 'event')} for "
+            f"{counted(n_columns, 'coefficient')}, fewer than {_FEWEST_EVENTS_PER_COEFFICIENT} "
+            "each.",
+            "Estimates and intervals may be unreliable; use fewer covariates or levels.",
+        )
+
+
+def _warn_of_events_at_one_end(
+    column: FloatArray, name: str, event: BoolArray, remarks: Remarks
+) -> None:
+    value = column[event.argmax()]
+    if ((column == value) | ~event).all() and value in (column.min(), column.max()):
+        remarks.warn(
+            f"There are no events where {name} is not {show(value)} "
+            f"({counted(int((column != value).sum()))}), so its coefficient is infinite.",
+            "Leave it out, or remove those rows.",
+        )
+
+
+def _without_events(labels: Factor, event: BoolArray) -> list[int]:
+    return list(np.flatnonzero(np.bincount(labels.codes, event, len(labels.levels)) == 0))
+
+
+def _warn_of_barren_levels(
+    factors: list[Factor], event: BoolArray, when: str, remarks: Remarks
+) -> None:
+    if len(factors) > 1 and any(_without_events(factor, event) for factor in factors):
+        for factor in factors:
+            _warn_of_barren_levels([factor], event, when, remarks)
+        return
+    cells = factors[0].codes
+    for factor in factors[1:]:
+        cells = np.unique(cells * len(factor.levels) + factor.codes, return_inverse=True)[1]
+    barren = np.flatnonzero(np.bincount(cells, event) == 0)
+    if len(barren):
+        examples = [int((cells == cell).argmax()) for cell in barren]
+        labels = [":".join(f.levels[f.codes[row]] for f in factors) for row in examples]
+        remarks.warn(
+            f"{':'.join(factor.name for factor in factors)} has no events in the level "
+            f"{listing(labels)} ({counted(int(np.isin(cells, barren).sum()))}){when}, so a "
+            "coefficient is infinite.",
+            f"Merge it with another level, or {'use fewer cuts' if when else 'remove its rows'}.",
+        )
