@@ -14,7 +14,7 @@ from hazclust.frames.values import Factor
 _MOST_NUMBERED_LEVELS = 10  # deciles are still an ordinary factor
 _MOST_CODES = 30
 _LEADING_ZERO = re.compile(r"0\d+(?:\.\d*)?")
-_LONG_CODE = re.compile(r"(\d{3,})(?:\.\d{1,2})?")
+_LONG_CODE = re.compile(r"(\d{2,})(?:\.\d{1,2})?")
 # Colour codes, HTML tags, the marks of bold or quoted text, and punctuation at the end.
 _STRAY_MARKS = re.compile(
     r"""\x1b\[[\d;]*m|</?[A-Za-z][^<>]{0,40}>|&nbsp;|[*`"']|[.,;:]{1,3}\s{0,9}$"""
@@ -73,14 +73,18 @@ def warn_of_codes_as_numbers(column: pd.Series, name: str, remarks: Remarks) -> 
 
 def _are_long_codes(spellings: list[str], n_rows: int) -> bool:
     matches = [_LONG_CODE.fullmatch(spelling) for spelling in spellings]
-    widths = {match and len(match[1]) for match in matches}
-    if len(spellings) < 3 or len(widths) > 1 or None in widths:
+    widths = {len(match[1]) for match in matches if match}
+    if len(spellings) < 3 or None in matches or max(widths) < 3:
         return False
     # No program writes the numbers of one column both as 428.0 and as 486.
     if any(s.endswith(".0") for s in spellings) and any("." not in s for s in spellings):
         return True
-    if len(spellings) > min(_MOST_CODES, n_rows // 10):
+    if len(spellings) > min(_MOST_CODES, n_rows // 10) or min(widths) < 3:
+        return False
+    values = np.sort([float(spelling) for spelling in spellings])
+    # Codes without their point, such as 486 and 41071, differ in length; so do round doses.
+    if len(widths) > 1 and not (values % 5).any():
         return False
     # A few values, with none of the regular steps of years or doses.
-    steps = np.diff([float(spelling) for spelling in spellings])
+    steps = np.diff(values)
     return bool(steps.max() > 3 * steps.min())

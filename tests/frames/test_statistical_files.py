@@ -129,6 +129,8 @@ def test_a_fully_labelled_column_is_an_ordinary_factor(through, tmp_path):
         ["038.9", "410.1", "428.0", "486"],
         ["410.1", "428.0", "486"],
         ["410", "428", "584"],
+        ["4280", "41071", "486", "5849"],
+        ["38.9", "410.1", "428.0", "486"],
         ["01", "02", "07"],
         [b"02139", b"10001", b"94110"],
     ],
@@ -144,3 +146,9 @@ def test_codes_that_read_as_numbers_are_warned_of(codes):
 @pytest.mark.parametrize("x", [FRAME.bmi / 100, FRAME.age + 100, FRAME.ecog + 2019, FRAME.ecog])
 def test_measurements_as_text_are_no_codes(x):
     np.testing.assert_allclose(read("x", FRAME.assign(x=x.astype(str)))[0].design[:, 0], x)
+
+
+@pytest.mark.parametrize("doses", [["250", "500", "2000"], ["12.5", "25", "100"], ["1", "2", "12"]])
+def test_round_doses_as_text_are_no_codes(doses):
+    x = np.resize(np.array(doses, dtype=object), len(FRAME))
+    np.testing.assert_allclose(read("x", FRAME.assign(x=x))[0].design[:, 0], x.astype(float))
