@@ -10,6 +10,7 @@ from hazclust._limits import check_design_size, check_level_count
 from hazclust._messages import Remarks, counted, show
 from hazclust._typing import BoolArray, IntArray
 from hazclust.cohort import Cohort
+from hazclust.design.chains import warn_of_chained_rows
 from hazclust.design.changing_effects import check_rank_over_time
 from hazclust.design.checks import warn_of_absorbed_groups
 from hazclust.design.covariates import build_covariates
@@ -138,6 +139,7 @@ def _assemble(
         variables=variables,
         patient=None if patients is None else number_patients(patients, outcome),
     )
+    warn_of_chained_rows(cohort, remarks)
     calls = {node.text for item in inputs.predictors for node in item.node.walk()}
     calls.update(node.text for term in right.terms for node in term)
     recipe = Recipe(

@@ -38,7 +38,11 @@ def notes(term, **keywords):
 )
 def test_the_law(term, keywords, law):
     built = model(term, **keywords)
-    assert (built.frailty, built._problem.schema.group_name, built._problem.schema.notes) == (law, "hospital", ())
+    assert (built.frailty, built._problem.schema.group_name, built._problem.schema.notes) == (
+        law,
+        "hospital",
+        (),
+    )
 
 
 @pytest.mark.parametrize(

@@ -236,3 +236,17 @@ def test_neither_formulas_nor_data_are_run_as_python(tmp_path):
     _, schema = read("x", FRAME.assign(x=np.where(FRAME.sex == "male", code, "<b>$x$")))
     assert schema.factor_levels == {"x": ("<b>$x$", code)}
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("term", "is_noted"),
+    [
+        *[(term, True) for term in ("arm", "ordered(arm)", "as.ordered(arm)", "tvc(arm, 100)")],
+        ('factor(ifelse(age > 60, "Old", "middle"))', True),
+        ('factor(arm, levels=c("Treated", "control"))', False),
+        ('relevel(factor(arm), ref="Treated")', False),
+    ],
+)
+def test_a_note_says_when_r_would_take_another_reference(term, is_noted):
+    data = simulated_frame().assign(arm=["Treated", "control"] * 60)
+    assert any("R, in most locales" in note for note in read(term, data)[1].notes) == is_noted
