@@ -51,8 +51,8 @@ def warn_of_arbitrary_zeros(
     """Warn of tvc(x):z without tvc(z), since moving the zero of x would then change the model."""
     members = [frozenset(map(without_tvc, term)) for term in terms]
 
-    def changes(timing: tuple[Timing, ...]) -> set[object]:
-        return {when[0] if isinstance(when, tuple) else when for when in timing} - {None, 0.0}
+    def changes(timing: tuple[Timing, ...]) -> set[float | str]:
+        return {w[0] if isinstance(w, tuple) else w for w in timing if w is not None}
 
     for term, own, timing in zip(terms, members, timings, strict=True):
         if tvc_in(term) is None:

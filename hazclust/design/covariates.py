@@ -87,7 +87,7 @@ def build_covariates(
     values = {variable.node: _settle(variable, evaluator, rows) for variable in variables}
     marks = [tvc_in(term) for term in terms]
     refuse_repeated_effects(terms)
-    timings = [timings_of(mark and read_change(mark, evaluator)) for mark in marks]
+    timings = [timings_of(read_change(mark, evaluator) if mark else None) for mark in marks]
     static = [tuple(map(without_tvc, term)) for term in terms]
     coded = code_terms(static, values, [node for node in values if node.is_call("strata")])
     design = build_design(coded, list(map(len, timings)), values, n_rows)

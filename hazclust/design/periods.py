@@ -41,7 +41,7 @@ def check_periods(
     is_cut = ranked.cuts()
     if not is_cut.any():
         return []
-    cuts, period = ranked.times[is_cut], np.cumsum(is_cut)[ranked.entry]
+    cuts, period = ranked.times[is_cut], np.cumsum(is_cut.astype(np.intp))[ranked.entry]
     stratum = cohort.stratum_or_zero
     steps = np.full((stratum.max() + 1, len(cuts)), has_free_steps)
     if knots_by_stratum is not None:
@@ -78,7 +78,7 @@ def check_periods(
 
 
 def _are_among(cuts: FloatArray, knots: Sequence[float]) -> BoolArray:
-    near: BoolArray = np.isclose(cuts[:, None], np.asarray(knots), 2 * SINGLE_ROUNDING, 0)
+    near = np.isclose(cuts[:, None], np.asarray(knots), rtol=2 * SINGLE_ROUNDING, atol=0)
     return np.asarray(near.any(1))
 
 

@@ -79,7 +79,7 @@ def encode_rows(
     offsets = _offsets(recipe, offset, evaluator)
     terms = [tuple((without_tvc(parse(text)), whole) for text, whole in t) for t in recipe.terms]
     marks = [tvc_in(parse(text) for text, _ in term) for term in recipe.terms]
-    copies = [len(timings_of(mark and recipe.fitted[mark.text])) for mark in marks]
+    copies = [len(timings_of(recipe.fitted[mark.text] if mark else None)) for mark in marks]
     nodes = list(dict.fromkeys(node for term in terms for node, _ in term))
     own = [node for node in nodes if stratum is None or node != stratum.node]
     _require(own, evaluator, "covariates", "")
