@@ -1,0 +1,103 @@
+"""One feature fitted under one change, with the arguments that methods need in its terms."""
+
+from contextlib import nullcontext
+from functools import cached_property
+
+import numpy as np
+import pytest
+
+from hazclust import HazClustModel, select
+from hazclust.exceptions import HazClustWarning
+from tests.crossings.by_hand import ByHand
+from tests.crossings.features import Times, simulated_cohort
+
+COHORT = simulated_cohort()
+NEW_ROWS = COHORT.iloc[[0, 1, 2, 4]].assign(hospital=["h00", "h05", "h07", "h99"])
+
+
+class Case:
+    def __init__(self, feature, change):
+        self.feature, self.change = feature, change
+        self.data = change.apply(feature.edit(COHORT))
+        self.used = self.data.dropna()
+        self.times = change.unit * np.array([0.7, 2.0])
+        self.ages = [change.shift - 1, change.shift + 1]
+        self.keywords = self._in_unit({"groups": "hospital"} | feature.model | change.model)
+        self.fit_keywords = {"n_clusters": 3, "n_neighbors": 10} | feature.fit
+        self.outcome = [name for name in ("entry", "time", "status") if name in self.data]
+        with self._its_warning():
+            result = self.build(feature.terms).fit(**self.fit_keywords)
+        feature.after(result)
+        self.result = change.after(result)
+        self.model = self.result.model
+        self.params = self.result.params
+
+    def formula(self, terms):
+        return f"Surv({', '.join(self.outcome)}) ~ {' + '.join(terms)}"
+
+    def build(self, terms, **others):
+        keywords = self.keywords | others
+        if not self.feature.from_arrays:
+            return HazClustModel.from_formula(self.formula(terms), self.data, **keywords)
+        columns = {
+            key: self.data[value]
+            for key, value in keywords.items()
+            if isinstance(value, str) and value in self.data
+        }
+        endog, exog = self.data[self.outcome], self.data[list(terms)]
+        return HazClustModel(endog, exog, **keywords | columns)
+
+    def select(self):
+        grid = {"n_clusters": [2, 3]} if self.result.n_clusters else {"criterion": "aic"}
+        keywords = self.keywords | self.fit_keywords | grid
+        with self._its_warning():
+            return select(self.formula(self.feature.terms), self.data, progress=False, **keywords)
+
+    @cached_property
+    def design(self):
+        """The design of the rows used, also where the result has given them up."""
+        design = self.build(self.feature.terms).exog
+        return np.empty((len(self.used), 0)) if design is None else design
+
+    @cached_property
+    def unpenalised(self):
+        return self.model.fit(penalty=0)
+
+    @cached_property
+    def smaller(self):
+        """The fit without ``male``."""
+        return self.build([t for t in self.feature.terms if t != "male"]).fit(penalty=0)
+
+    @cached_property
+    def new_rows(self):
+        """Three patients of known groups, and one of a new group."""
+        known = NEW_ROWS["hospital"] != "h99"
+        hospital = NEW_ROWS["hospital"].map(self.change.rename).where(known, "elsewhere")
+        rows = NEW_ROWS.assign(age=NEW_ROWS["age"] + self.change.shift, hospital=hospital)
+        return rows.drop(columns=["time", "status", "origin"])
+
+    @cached_property
+    def new(self):
+        """The keywords by which `predict` takes the new rows."""
+        if self.feature.from_arrays:
+            rows = self.new_rows
+            return {"data": rows[list(self.feature.terms)], "groups": rows["hospital"]}
+        return {"data": self.new_rows}
+
+    @cached_property
+    def group_names(self):
+        """The original name of each group."""
+        return {self.change.rename(name): name for name in COHORT["hospital"].unique()}
+
+    @cached_property
+    def by_hand(self):
+        return ByHand(self)
+
+    def _its_warning(self):
+        said = self.feature.warns
+        return pytest.warns(HazClustWarning, match=said) if said else nullcontext()
+
+    def _in_unit(self, value):
+        if isinstance(value, dict):
+            return {key: self._in_unit(item) for key, item in value.items()}
+        return [time * self.change.unit for time in value] if isinstance(value, Times) else value

@@ -1,0 +1,135 @@
+"""The table of model features: each is one small simulated cohort and one way to fit it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from hazclust.graph.solvers import SOLVERS
+from tests.helpers import TRUE_FRAILTIES
+
+N_ROWS, N_GROUPS = 180, 12
+TERMS = ("age", "male", "factor(stage)")
+
+
+class Times(tuple):
+    """Times among a model's keywords, or in its context. They follow the unit of time."""
+
+
+def simulated_cohort():
+    """Times and ages are rounded, so that some times and some risk scores are tied."""
+    rng = np.random.default_rng(3)
+    group = np.arange(N_ROWS) % N_GROUPS
+    data = pd.DataFrame(
+        {
+            "age": rng.normal(0, 1, N_ROWS).round(1),
+            "male": rng.integers(2, size=N_ROWS),
+            "stage": rng.integers(1, 4, N_ROWS),
+            "dose": rng.uniform(0, 1, N_ROWS),
+            "ward": rng.choice(["east", "west"], N_ROWS),
+            "hospital": [f"h{g:02}" for g in group],
+        },
+        index=1000 + 3 * np.arange(N_ROWS),
+    )
+    risk = np.exp(0.6 * data["age"] + 0.4 * data["male"] + 0.3 * (data["stage"] - 2))
+    frailty = rng.gamma(2, 0.5, N_GROUPS)[group]
+    event = (rng.exponential(size=N_ROWS) / (0.5 * risk * frailty)) ** (1 / 1.2)
+    end = rng.uniform(1, 5, N_ROWS)
+    time = (np.minimum(event, end) + 0.01).round(2)
+    return data.assign(time=time, status=(event <= end).astype(int), origin=data.index)
+
+
+def with_entry(data):
+    entry = (data["dose"] / 3).round(2)
+    return data.assign(entry=entry.where((data["stage"] > 1) & (entry < data["time"]), 0))
+
+
+def with_rounding_errors(data):
+    """Some entries equal another row's exit but for the last digit, as computed times do."""
+    return with_entry(data).assign(time=np.nextafter(data["time"], np.inf))
+
+
+def with_alike_groups(data):
+    """Deal the patients out by outcome, so that groups differ by less than chance."""
+    dealt = np.lexsort((data["time"], data["status"])).argsort() % N_GROUPS
+    return data.assign(hospital=[f"h{g:02}" for g in dealt])
+
+
+def with_gaps(data):
+    gaps = {"time": [3], "status": [40], "stage": [7, 90], "hospital": [11]}
+    return data.assign(
+        **{name: data[name].mask(data.index.isin(data.index[at])) for name, at in gaps.items()}
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Feature:
+    """A model. Its outcome has entry times if its data have an ``entry`` column.
+
+    `lacks` names what a method may need (see refusals.py), and `traits` what may bring
+    a warning or a blank. Methods expect the terms to hold ``age`` and ``male``.
+    """
+
+    terms: tuple = TERMS
+    model: dict = field(default_factory=dict)  # keywords of the constructor and of select
+    fit: dict = field(default_factory=dict)
+    edit: Callable = lambda data: data
+    from_arrays: bool = False
+    after: Callable = lambda result: None
+    lacks: tuple = ()
+    traits: tuple = ()
+    warns: str = ""  # what each fit of it says
+    only: tuple = ()  # the methods to run, if not all
+
+    def has(self, trait):
+        return trait in ("always", *self.traits, *(f"no {name}" for name in self.lacks))
+
+
+NO_FRAILTY = {"frailty": "none"}
+ROBUST = {"cov_type": "robust"}
+OF_RISK_SETS = ("result.concordance", "result.test_proportional_hazards", "result.plot_survival")
+WITHOUT_COVARIATES = (
+    *("result.params", "result.llf", "result.frailties", "result.clusters", "result.similarity"),
+    *("result.summary", "result.test_frailty", "result.residuals", "result.concordance"),
+    *("result.predict survival", "result.get_prediction survival", "result.plot_survival"),
+)
+FEW_GROUPS = "Robust standard errors from 12 groups"
+
+FEATURES = {
+    "plain": Feature(),
+    **{law: Feature(model={"frailty": law}) for law in TRUE_FRAILTIES if law != "gamma"},
+    "no frailty": Feature(model=NO_FRAILTY, lacks=("frailty",)),
+    "no groups": Feature(model=NO_FRAILTY | {"groups": None}, lacks=("frailty", "groups")),
+    "theta at zero": Feature(edit=with_alike_groups, traits=("boundary",)),
+    "gompertz": Feature(model={"baseline": "gompertz"}),
+    "loglogistic": Feature(model={"baseline": "loglogistic"}, lacks=("multiplier",)),
+    "piecewise, given knots": Feature(model={"baseline": "piecewise", "knots": Times([0.5, 1.5])}),
+    "spline": Feature(model={"baseline": "spline", "knots": 1}),
+    "strata": Feature(model={"strata": "ward"}),
+    "offset": Feature(model={"offset": "dose"}),
+    "entry times": Feature(edit=with_entry),
+    "times tied but for rounding": Feature(
+        edit=with_rounding_errors,
+        only=("result.params", *OF_RISK_SETS),
+    ),
+    "left truncation": Feature(edit=with_entry, model={"left_truncation": True}),
+    "robust": Feature(fit=ROBUST, traits=("robust",), warns=FEW_GROUPS),
+    "no penalty": Feature(fit={"penalty": 0}, lacks=("clusters",)),
+    **{name: Feature(fit={"solver": name}) for name in SOLVERS if name != "partition"},
+    "arrays": Feature(("age", "male"), from_arrays=True, lacks=("factor", "formula")),
+    "transforms": Feature(
+        ("ns(age, 2)", "male", "factor(stage)", "cut(dose, breaks)", "male:dose"),
+        model={"context": {"breaks": [0, 0.5, 1]}},
+    ),
+    "no covariates": Feature(("1",), only=WITHOUT_COVARIATES),
+    "dropped rows": Feature(edit=with_gaps),
+    "data removed": Feature(after=lambda result: result.remove_data(), lacks=("rows",)),
+    "many at once": Feature(
+        edit=lambda data: with_gaps(with_entry(data)),
+        model={"baseline": "piecewise", "knots": 1, "strata": "ward", "offset": "dose"},
+        fit=ROBUST | {"n_clusters": "auto"},
+        traits=("robust",),
+        warns=FEW_GROUPS,
+    ),
+}

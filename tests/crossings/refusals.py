@@ -1,0 +1,22 @@
+"""The errors that are due, and the words by which they name their cause."""
+
+from hazclust.exceptions import HazClustError
+
+# What a method raises, and what it must say, under a feature that lacks something that it needs.
+REFUSALS = {
+    "rows": (HazClustError, r"remove_data\(\)"),
+    "clusters": (HazClustError, "penalty"),
+    "frailty": (HazClustError, 'frailty="none"'),
+    "groups": (HazClustError, "only one|no groups|singular for 1 groups"),
+    "factor": (HazClustError, "term_name"),
+}
+# Names that statsmodels brings and that no fit offers, with what they point to instead.
+NEVER = {
+    "result.f_test": "wald_test",
+    "result.get_nlfun": "bootstrap",
+    "result.initialize": "model.fit",
+    "model.predict": "result.predict",
+    "model.hessian_factor": "hessian",
+    "model.expandparams": "offset",
+    "model.reduceparams": "offset",
+}

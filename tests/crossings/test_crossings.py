@@ -1,0 +1,187 @@
+"""Runs the tables. Each test covers one feature, and lists every method at fault.
+
+To be quick, a method meets all the changes at once, less any that it depends on. If that fails,
+they are tried one by one to name the cause. The slowest methods meet the changes under a few
+features only. HAZCLUST_ALL_CROSSINGS=1 runs every method, feature and change, each alone too.
+"""
+
+import inspect
+import os
+import re
+import warnings
+from functools import cache, reduce
+from operator import attrgetter
+
+import pytest
+
+import hazclust
+from hazclust.exceptions import HazClustError
+from tests.crossings.case import Case
+from tests.crossings.changes import CHANGES, Change
+from tests.crossings.comparing import assert_same, assert_true_to, not_finite
+from tests.crossings.features import FEATURES, OF_RISK_SETS
+from tests.crossings.methods import METHODS
+from tests.crossings.refusals import NEVER, REFUSALS
+from tests.crossings.truths import TRUTHS
+
+# (feature, method): what is wrong. Each is left out of its feature's tests, and must fail alone.
+KNOWN_FAULTS = {
+    ("times tied but for rounding", name): "Risk sets take a rounding error as an order in time."
+    for name in OF_RISK_SETS
+}
+EVERYTHING = bool(os.environ.get("HAZCLUST_ALL_CROSSINGS"))
+SLOW = re.compile("rmst|quantile|hazard_ratios profile|remove_data|select")
+CHANGED_WHEN_SLOW = ("plain", "gompertz", "loglogistic", "spline", "many at once")
+
+
+@cache
+def case_of(feature, changes=()):
+    return Case(FEATURES[feature], reduce(Change.then, map(CHANGES.get, changes), Change()))
+
+
+def changes_for(feature, name):
+    return tuple(
+        label
+        for label, change in CHANGES.items()
+        if not set(change.needs) & set(FEATURES[feature].lacks)
+        and not set(change.moves) & set(METHODS[name].depends_on)
+    )
+
+
+def call(name, case):
+    if METHODS[name].call:
+        return METHODS[name].call(case)
+    value = attrgetter(name)(case)
+    return value() if inspect.ismethod(value) else value
+
+
+def output(name, case):
+    """Check the refusal, or the warnings and that the output is finite. Return any output."""
+    method, feature = METHODS[name], case.feature
+    refusals = [REFUSALS[need] for need in method.needs if need in feature.lacks]
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        warnings.simplefilter("ignore", DeprecationWarning)
+        try:
+            value = call(name, case)
+        except HazClustError as error:
+            if any(isinstance(error, kind) and re.search(p, str(error)) for kind, p in refusals):
+                return None
+            raise
+    assert not refusals, "It did not refuse."
+    said = [str(warning.message) for warning in caught]
+    due = [pattern for trait, pattern in method.warns.items() if feature.has(trait)]
+    assert len(said) == len(due) and all(map(re.search, due, said)), f"It warned {said}, not {due}."
+    if set(method.none_without) & set(feature.lacks):
+        assert value is None, "It is not None."
+    else:
+        blank = [pattern for trait, pattern in method.blank.items() if feature.has(trait)]
+        cells = not_finite(value, blank)
+        assert not cells, f"These are not finite: {cells[:5]}"
+    return value
+
+
+@cache
+def unchanged_output(feature, name):
+    return output(name, case_of(feature))
+
+
+def check_unchanged(feature, name):
+    case, found = case_of(feature), unchanged_output(feature, name)
+    if found is not None and name in TRUTHS:
+        assert_true_to(found, TRUTHS[name](case, case.by_hand))
+
+
+def check_changed(feature, name, changes):
+    case, rule = case_of(feature, changes), METHODS[name].rule
+    found, expected = output(name, case), unchanged_output(feature, name)
+    if expected is not None:
+        moves = case.change.moves
+        assert_same(rule(found, case, moves), rule(expected, case_of(feature), moves))
+
+
+def faults_of(check, label, *arguments):
+    try:
+        check(*arguments)
+    except Exception as error:
+        return [f"{label}: {type(error).__name__}: {error}"]
+    return []
+
+
+def faults_by_change(feature, name):
+    return [
+        fault
+        for change in changes_for(feature, name)
+        for fault in faults_of(check_changed, f"{name}, {change}", feature, name, (change,))
+    ]
+
+
+def methods_of(feature):
+    return [
+        name for name in FEATURES[feature].only or METHODS if (feature, name) not in KNOWN_FAULTS
+    ]
+
+
+def methods_to_change(feature, with_slow):
+    return [n for n in methods_of(feature) if EVERYTHING or with_slow or not SLOW.search(n)]
+
+
+def report(faults):
+    if faults:
+        pytest.fail("\n".join(faults), pytrace=False)
+
+
+@pytest.mark.parametrize("feature", FEATURES)
+def test_every_method_is_right_or_refuses_by_name(feature):
+    report([f for n in methods_of(feature) for f in faults_of(check_unchanged, n, feature, n)])
+
+
+@pytest.mark.parametrize("feature", FEATURES)
+def test_all_changes_at_once_move_only_what_is_declared(feature):
+    faults = []
+    for name in methods_to_change(feature, feature in CHANGED_WHEN_SLOW):
+        if together := faults_of(check_changed, name, feature, name, changes_for(feature, name)):
+            faults += faults_by_change(feature, name) or together
+    report(faults)
+
+
+@pytest.mark.parametrize("feature", FEATURES if EVERYTHING else ["plain"])
+def test_each_change_moves_only_what_is_declared(feature):
+    names = methods_to_change(feature, with_slow=False)
+    report([fault for name in names for fault in faults_by_change(feature, name)])
+
+
+@pytest.mark.parametrize(
+    ("feature", "name"),
+    [
+        pytest.param(*key, marks=pytest.mark.xfail(reason=why, raises=AssertionError, strict=True))
+        for key, why in KNOWN_FAULTS.items()
+    ],
+)
+def test_a_known_fault(feature, name):
+    check_unchanged(feature, name)
+    check_changed(feature, name, changes_for(feature, name))
+
+
+@pytest.mark.parametrize("feature", FEATURES)
+def test_what_no_fit_offers_points_to_its_counterpart(feature):
+    case = case_of(feature)
+    for name, instead in NEVER.items():
+        with pytest.raises(NotImplementedError, match=instead):
+            attrgetter(name)(case)(case.params)
+
+
+def test_the_tables_hold_every_public_name_and_no_other():
+    public = {f"hazclust.{n}" for n in hazclust.__all__ if inspect.isfunction(getattr(hazclust, n))}
+    for feature in FEATURES:
+        for owner in ("result", "model"):
+            names = dir(getattr(case_of(feature), owner))
+            public |= {f"{owner}.{name}" for name in names if not name.startswith("_")}
+    assert {name.split()[0] for name in METHODS} | set(NEVER) == public
+    assert set(TRUTHS) <= set(METHODS)
+
+
+def test_the_boundary_is_reached_only_where_it_is_declared():
+    for name, feature in FEATURES.items():
+        at_zero = feature.has("boundary") or feature.has("no frailty")
+        assert (case_of(name).result.theta == 0) == at_zero, name
