@@ -4,7 +4,7 @@ from itertools import product
 
 import pandas as pd
 
-from benchmarks import calibration_groups
+from benchmarks import calibration_groups, calibration_time
 from benchmarks.common import HEART_FAILURE, describe_machine, over_seeds, replications, show
 from hazclust import HazClustModel, datasets
 
@@ -54,6 +54,7 @@ def main():
     rates = over_seeds(about_theta, count).groupby("groups").mean()
     show("θ and the tests, %", (100 * rates).reset_index(), 1)
     calibration_groups.main(count)
+    calibration_time.main(count)
 
 
 if __name__ == "__main__":

@@ -63,7 +63,9 @@ class LikelihoodModel(GenericLikelihoodModel):
         self.k_extra = self._problem.specification.n_parameters - self.df_model
         self.nparams = self._problem.specification.n_parameters
         self.df_resid = (
-            len(self._problem.cohort.exit) - self.nparams if self._problem.cohort else np.nan
+            len(self._problem.cohort.patients.exit) - self.nparams
+            if self._problem.cohort
+            else np.nan
         )
 
     def predict(self, *args: Any, **kwargs: Any) -> NoReturn:

@@ -60,6 +60,36 @@ class Cohort:
         order = np.lexsort((self.exit, self.patient))
         return order[np.r_[True, np.diff(self.patient[order]) > 0]]
 
+    @cached_property
+    def patients(self) -> Cohort:
+        """The earliest row of each patient, from which their risk score is taken."""
+        first = self.first_rows
+        return self if isinstance(first, slice) else self.take(first)
+
+    @property
+    def patient_or_row(self) -> IntArray:
+        return np.arange(len(self.exit)) if self.patient is None else self.patient
+
+    @property
+    def is_end(self) -> BoolArray:
+        """Mark the rows whose exit is an event or a real censoring, and no mere split."""
+        if self.patient is None:
+            return np.ones(len(self.exit), bool)
+        order = np.lexsort((self.exit, self.patient))
+        row, following = order[:-1], order[1:]
+        goes_on = np.zeros(len(order), bool)
+        goes_on[row] = (self.patient[row] == self.patient[following]) & (
+            self.exit[row] >= self.entry_or_zero[following]
+        )
+        return self.event | ~goes_on
+
+    def to_rows(self, by_patient: np.ndarray) -> np.ndarray:
+        """Give each row the value of its patient."""
+        return by_patient if self.patient is None else by_patient[self.patient]
+
+    def total_by_patient(self, by_row: np.ndarray) -> FloatArray:
+        return np.bincount(self.patient_or_row, by_row).astype(float)
+
     def take(self, rows: IntArray, copy: IntArray | None = None) -> Cohort:
         """Return these rows, without their labels and source variables.
 
@@ -93,6 +123,10 @@ class NewRows:
     stratum: IntArray | None
     complete: BoolArray  # False where a covariate, the stratum or the offset is missing
     index: pd.Index
+    # What the caller says of each row: see `entry`, `given` and `frailty` in predict().
+    entry: FloatArray | None = None
+    given: FloatArray | None = None
+    log_frailty: FloatArray | None = None
 
     def in_new_groups(self) -> NewRows:
         """Return the same rows, as if nothing were known of their groups."""

@@ -61,6 +61,9 @@ class HazClustModel(LikelihoodModel):
     context : mapping, optional
         Named numbers, text and lists for a formula or any other expression, such as
         ``{"breaks": [0, 65, 80, 120]}``. Those in use are kept with the fit.
+    id : array_like, optional
+        The patient to whom each row belongs, where patients have several rows. Counts, clusters,
+        standardisation and folds are then of patients.
 
     Attributes
     ----------
@@ -117,6 +120,7 @@ class HazClustModel(LikelihoodModel):
         missing: str = "drop",
         knots: int | Sequence[float] | None = None,
         context: Mapping[str, Any] | None = None,
+        id: Any = None,
         **unknown: Any,
     ):
         _reject(unknown, "HazClustModel", HazClustModel.__init__)
@@ -130,6 +134,7 @@ class HazClustModel(LikelihoodModel):
             zero_times=zero_times,
             missing=missing,
             context=context,
+            id=id,
             has_frailty=law != "none",
         )
         super().__init__(Problem.of(cohort, schema, baseline, law, knots, left_truncation))
@@ -151,6 +156,7 @@ class HazClustModel(LikelihoodModel):
         missing: str = "drop",
         knots: int | Sequence[float] | None = None,
         context: Mapping[str, Any] | None = None,
+        id: Any = None,
         **unknown: Any,
     ) -> HazClustModel:
         """Build the model from a formula, written as in R.
@@ -161,7 +167,7 @@ class HazClustModel(LikelihoodModel):
             Such as ``"Surv(time, status) ~ age + factor(stage) + strata(sex)"``.
         data : pandas.DataFrame or polars.DataFrame
             It is never changed.
-        groups, strata, offset : str or array_like, optional
+        groups, strata, offset, id : str or array_like, optional
             A column's name, or a value for each row. A Series is aligned by its index.
         subset : array_like or str, optional
             The rows to use: a mask, index labels, or a condition such as ``"age >= 65"``.
@@ -208,6 +214,7 @@ class HazClustModel(LikelihoodModel):
             zero_times=zero_times,
             missing=missing,
             context=context,
+            id=id,
         )
         return model_for(cls, Problem.of(cohort, schema, baseline, law, knots, left_truncation))
 
@@ -246,7 +253,7 @@ class HazClustModel(LikelihoodModel):
         start_params : array_like or mapping, optional
             A start in the order and scale of ``params``, tried beside the built-in ones.
         similarity0 : array_like or sparse array, optional
-            The first similarity matrix, for the rows used, each summing to 1.
+            The first similarity matrix, for the patients, with rows that sum to 1.
         lambda0 : float
             The spectral solver's first λ.
         tol_similarity, tol_loglike : float
@@ -313,11 +320,11 @@ class HazClustModel(LikelihoodModel):
             maxiter_inner,
             cov_type,
         )
-        n_rows = len(problem.rows.exit)
-        if options.penalty and options.n_neighbors and options.n_neighbors < n_rows:
-            check_graph_size(n_rows, options.n_neighbors)
+        n_patients = len(problem.rows.patients.exit)
+        if options.penalty and options.n_neighbors and options.n_neighbors < n_patients:
+            check_graph_size(n_patients, options.n_neighbors)
         if similarity0 is not None:
-            similarity0 = check_similarity(similarity0, n_rows)
+            similarity0 = check_similarity(similarity0, n_patients)
         start = None
         if start_params is not None:
             start = read_start(start_params, self.exog_names, problem.specification)

@@ -55,7 +55,9 @@ class Problem:
                 "left_truncation=True needs entry times: Surv(entry, exit, status)."
             )
         law.check_events(np.bincount(cohort.group[cohort.event]))
-        specification = Specification.for_cohort(cohort, family, law, knots, bool(left_truncation))
+        specification = Specification.for_cohort(
+            cohort, family, law, knots, bool(left_truncation), schema.timing
+        )
         return cls(cohort, schema, specification)
 
     @property

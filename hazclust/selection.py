@@ -44,7 +44,7 @@ __all__ = ["SelectionResults", "select"]
 
 MAX_SETTINGS = 10_000
 
-_DATA_KEYWORDS = ("subset", "strata", "offset", "zero_times", "missing", "context")
+_DATA_KEYWORDS = ("subset", "strata", "offset", "zero_times", "missing", "context", "id")
 _FIT_KEYWORDS = tuple(field.name for field in fields(Options))
 _NO_MEASURES = dict.fromkeys(("silhouette", "llf", "aic", "bic", "theta"), np.nan)
 

@@ -58,6 +58,7 @@ def split_follow_up(data, cuts):
             exit=lambda d, stop=stop: np.minimum(d["time"], stop),
             status=lambda d, stop=stop: d["status"] * (d["time"] <= stop),
             piece=i,
+            patient=lambda d: d.index,
         )
         for i, (start, stop) in enumerate(pairwise(edges))
     ]

@@ -183,6 +183,7 @@ def test_the_public_surface_is_deliberate():
         "n_events",
         "n_groups",
         "n_neighbors",
+        "n_patients",
         "nobs",
         "params",
         "plot_cluster_by_group",

@@ -19,6 +19,7 @@ from hazclust._storage.versions import State
 from hazclust.cohort import COLUMNS, Cohort, NewRows
 from hazclust.design.recipe import Recipe
 from hazclust.design.schema import Schema
+from hazclust.estimation.changing import ChangingEffects
 from hazclust.estimation.clusters import ClusterSummary
 from hazclust.estimation.fit import Assignment, Fit
 from hazclust.estimation.likelihood import Posterior
@@ -98,6 +99,9 @@ NEW_ROWS = Layout(
     group="group",
     stratum="stratum",
     complete="complete",
+    entry="entry",
+    given="given",
+    log_frailty="log_frailty",
     index=_labels("index"),
 )
 RECIPE = Layout(
@@ -131,6 +135,7 @@ SCHEMA = Layout(
     id_name="id_name",
     timing="timing",
 )
+CHANGING = Layout(ChangingEffects, timing="timing", levels="levels", risk_time="risk_time")
 SPECIFICATION = Layout(
     Specification,
     frailty=Field("frailty", lambda frailty: frailty.name, frailty_named),
@@ -138,6 +143,8 @@ SPECIFICATION = Layout(
     left_truncation="left_truncation",
     centre="centre",
     time_unit="time_unit",
+    earliest_entry="earliest_entry",
+    changing=CHANGING.at("changing"),
 )
 OPTIONS = Layout(
     Options,
@@ -166,6 +173,7 @@ CLUSTERS = Layout(
     n_components="n_components",
     sizes="sizes",
     events="events",
+    with_event="with_event",
     lowest="lowest",
     mean="mean",
     highest="highest",
@@ -190,6 +198,7 @@ FIT = Layout(
     covariance="covariance",
     loglike="loglike",
     group_sizes="group_sizes",
+    n_rows="n_rows",
     unpenalised_working="unpenalised_working",
     unpenalised_loglike="unpenalised_loglike",
     loglike_without_frailty="loglike_without_frailty",

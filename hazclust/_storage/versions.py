@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from hazclust.estimation.parameters import earliest_entries
 from hazclust.exceptions import HazClustError
 
 State = dict[str, Any]
@@ -36,9 +37,17 @@ def upgraded(kind: str, state: State) -> State:
 def _from_format_1(kind: str, state: State) -> None:
     if kind == "model":
         state["schema"] |= {"id_name": None, "timing": ()}
-        if state["cohort"]:
-            state["cohort"]["patient"] = None
+        cohort, specification = state["cohort"] or {}, state["specification"]
+        # Without its rows, a file cannot tell when they entered; zero asks for no warning.
+        earliest = earliest_entries(
+            cohort.get("entry"), cohort.get("stratum"), len(specification["knots"])
+        )
+        specification |= {"earliest_entry": earliest, "changing": None}
+        cohort["patient"] = None
     else:
+        state["fit"]["n_rows"] = int(state["fit"]["group_sizes"].sum())
+        if clusters := state["fit"]["clusters"]:
+            clusters["with_event"] = clusters["events"]
         posterior = state["fit"]["posterior"]
         posterior["expected"] = posterior.pop("exposure")
         posterior["expected_gradient"] = posterior.pop("exposure_gradient")

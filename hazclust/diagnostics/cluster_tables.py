@@ -23,7 +23,7 @@ def overview(clusters: ClusterSummary) -> pd.DataFrame:
     columns = {
         "n": clusters.sizes,
         "events": clusters.events,
-        "event_share": clusters.events / clusters.sizes,
+        "event_share": clusters.with_event / clusters.sizes,
         "risk_min": clusters.lowest,
         "risk_mean": clusters.mean,
         "risk_max": clusters.highest,
@@ -55,8 +55,9 @@ def mix_by_group(group: IntArray, labels: IntArray, group_labels: pd.Index) -> p
 def profile(
     cohort: Cohort, labels: IntArray, variables: pd.DataFrame, categorical: Collection[str]
 ) -> pd.DataFrame:
-    """Return a Table 1 in numbers: a column for each cluster, and one for everyone."""
-    time = cohort.exit - cohort.entry_or_zero
+    """Return a Table 1 of the patients in numbers: a column for each cluster, and one for all."""
+    time = cohort.total_by_patient(cohort.exit - cohort.entry_or_zero)
+    events, variables = cohort.total_by_patient(cohort.event), variables.iloc[cohort.first_rows]
     described = [
         (str(name), column.astype("category") if name in categorical else column)
         for name, column in variables.items()
@@ -66,8 +67,8 @@ def profile(
     for heading, rows in selections.items():
         cells = [
             (("patients", "", "n"), rows.sum()),
-            (("events", "", "n"), cohort.event[rows].sum()),
-            (("events", "", "percent"), 100 * cohort.event[rows].mean()),
+            (("events", "", "n"), events[rows].sum()),
+            (("events", "", "percent"), 100 * (events[rows] > 0).mean()),
             *_describe_numbers("follow-up", pd.Series(time[rows])),
         ]
         for name, column in described:

@@ -4,6 +4,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from hazclust._typing import FloatArray, IntArray
 from hazclust.cohort import Cohort
@@ -11,7 +12,7 @@ from hazclust.diagnostics.residuals import expected_between
 from hazclust.estimation.fit import Fit
 from hazclust.estimation.risk_sets import RiskSets
 from hazclust.exceptions import HazClustError
-from hazclust.prediction.predictor import Predictor
+from hazclust.prediction.hazards import Hazards
 
 _COARSE_POINTS = 120
 
@@ -32,25 +33,34 @@ class ClusterSurvival(NamedTuple):
     exits: FloatArray  # sorted
 
     def at_risk(self, times: FloatArray) -> IntArray:
-        entered = np.searchsorted(self.entries, times, side="right")
+        """Count those with entry < t ≤ exit; and at the start of the plot, those who enter."""
+        after = np.maximum(times, np.nextafter(self.observed.x[0], np.inf))
+        entered = np.searchsorted(self.entries, after)
         return entered - np.searchsorted(self.exits, times)
 
 
 def survival_by_cluster(
     fit: Fit, cohort: Cohort, labels: IntArray, until: float | None
 ) -> list[ClusterSurvival]:
-    """Return the curves of each cluster."""
-    entry = cohort.entry_or_zero
+    """Return the curves of each cluster, given the patients' labels."""
+    entry, labels = cohort.entry_or_zero, cohort.to_rows(labels)
     first, last = entry.min(), cohort.exit.max()
     if until is not None:
         if not until > first:
             raise HazClustError(f"until must be after the start of follow-up, {first:g}.")
         last = min(last, until)
     coarse = first + (last - first) * np.linspace(0, 1, _COARSE_POINTS) ** 2
+    cuts = fit.specification.changing.cuts if fit.specification.changing else []
+    coarse = np.r_[coarse[:-1], [cut for cut in cuts if first < cut < last], last]
     changes = np.r_[entry, cohort.exit]
-    grid = np.unique(np.r_[coarse[:-1], changes[changes < last], last])
+    grid = np.unique(np.r_[coarse, changes[changes < last]])
     with np.errstate(all="ignore"):
-        fitted = _expected_survival(fit, cohort, labels, grid, np.searchsorted(grid, coarse[:-1]))
+        fitted = _expected_survival(
+            fit, cohort, labels, grid, np.searchsorted(grid, np.unique(coarse))
+        )
+    # A mere split of follow-up puts no corner in the curve.
+    is_drawn = np.isin(grid, np.r_[coarse, entry[cohort.first_rows], cohort.exit[cohort.is_end]])
+    grid, fitted = grid[is_drawn], fitted[:, is_drawn]
     curves = []
     for cluster, survival in enumerate(fitted):
         rows = labels == cluster
@@ -74,7 +84,9 @@ def _expected_survival(
     `grid` holds every entry and exit. A row's predicted hazard is the baseline's times a factor
     that falls slowly, as frail patients die; that is renewed at the positions `cells`.
     """
-    predictor = Predictor(fit, cohort.as_new_rows(), with_gradient=False)
+    hazards = Hazards(fit, cohort.as_new_rows(), with_gradient=False)
+    frailty, theta = fit.specification.frailty_at(fit.working)
+    d, s = fit.posterior.events[cohort.group], fit.posterior.expected[cohort.group]
     first, stop = (np.searchsorted(grid, times) for times in (cohort.entry_or_zero, cohort.exit))
     n_labels, strata = labels.max() + 1, cohort.stratum_or_zero
     members = [np.flatnonzero(strata == stratum) for stratum in range(strata.max() + 1)]
@@ -93,12 +105,17 @@ def _expected_survival(
         return (entering - leaving).reshape(n_labels, width).cumsum(1)[:, :-1]
 
     expected = np.zeros((n_labels, len(grid) - 1))
-    before = predictor.cumulative_hazard(grid[0]).value if grid[0] else 0.0
-    for start, end in pairwise(np.unique(np.r_[cells, len(grid) - 1])):
-        after = predictor.cumulative_hazard(grid[end]).value
-        rise, before = after - before, after
+    # Each row's cumulative hazard at frailty 1, since its patient entered; negative before that.
+    if fit.specification.left_truncation:
+        level = hazards.between(0.0, grid[0]).value
+    else:
+        level = -hazards.between(grid[0], cohort.to_rows(cohort.patients.entry_or_zero)).value
+    for start, end in pairwise(cells):
+        more, survived = hazards.between(grid[start], grid[end]).value, s + np.maximum(level, 0)
+        before, after = (frailty.log_moment(d, x, theta)[0] for x in (survived, survived + more))
+        rise, level = before - after, level + more
         for stratum, rows in enumerate(members):
-            steps = np.diff(_baseline_level(fit, stratum, grid[start : end + 1]))
+            steps = np.diff(hazards.baseline_level(stratum, grid[start : end + 1]))
             shares = steps / (steps.sum() or 1)
             expected[:, start:end] += shares * total(rows, rise[rows], start, end)
     at_risk = total(np.arange(len(labels)), None, 0, len(grid) - 1)
@@ -106,18 +123,16 @@ def _expected_survival(
     return np.exp(-np.pad(hazard.cumsum(1), ((0, 0), (1, 0))))
 
 
-def _baseline_level(fit: Fit, stratum: int, times: FloatArray) -> FloatArray:
-    specification, level = fit.specification, np.zeros(len(times))
-    baseline = specification.working_baselines[stratum]
-    prepared = baseline.prepare(times[times > 0] / specification.time_unit)
-    own = fit.working[specification.baseline_slices[stratum]]
-    level[times > 0] = baseline.cumulative_hazard(own, prepared).value
-    return level
-
-
 def cox_snell_curve(fit: Fit, cohort: Cohort) -> tuple[Line, FloatArray]:
     """Return the Nelson-Aalen estimate of the Cox-Snell residuals, and its standard error."""
-    at_entry, at_exit = expected_between(fit, cohort)
+    expected = expected_between(fit, cohort, cohort.entry_or_zero, cohort.exit)
+    at_entry, at_exit = np.zeros(len(expected)), expected
+    if cohort.patient is not None:  # the residual runs on through a patient's rows
+        order = np.argsort(cohort.exit, kind="stable")
+        patient = cohort.patient[order]
+        running = pd.Series(expected[order], order).groupby(patient).cumsum()
+        at_entry = running.groupby(patient).shift(fill_value=0.0).sort_index().to_numpy()
+        at_exit = running.sort_index().to_numpy()
     sets = RiskSets(np.minimum(at_entry, np.nextafter(at_exit, -1)), at_exit, cohort.event)
     error = np.sqrt(np.cumsum(sets.deaths / sets.total() ** 2))
     return Line(sets.times, sets.nelson_aalen()), error

@@ -28,7 +28,10 @@ def proportional_hazards_test(
     p = cohort.design.shape[1]
     if p == 0:
         raise HazClustError("The model has no covariates whose hazards could be tested.")
-    partial = _PartialLikelihood(fit, cohort, transform)
+    times, g = _transformed_times(cohort, transform)
+    if fit.specification.changing:
+        cohort = fit.specification.changing.pieces(cohort)[1]
+    partial = _PartialLikelihood(fit, cohort, times, g)
     start = partial(fit.working[:p] * cohort.design.std(0))
     beta = maximise(partial, start, np.eye(p), 100).at.working
 
@@ -48,12 +51,11 @@ def proportional_hazards_test(
 class _PartialLikelihood:
     """Cox's likelihood with Breslow's ties, for standardised covariates."""
 
-    def __init__(self, fit: Fit, cohort: Cohort, transform: str):
+    def __init__(self, fit: Fit, cohort: Cohort, times: FloatArray, g: FloatArray):
         design = (cohort.design - cohort.design.mean(0)) / cohort.design.std(0)
         offset = fit.posterior.log_frailty[cohort.group]
         if cohort.offset is not None:
             offset = offset + cohort.offset - cohort.offset.mean()
-        times, g = _transformed_times(cohort, transform)
         self._strata = [
             (design[rows], offset[rows], sets, g[np.searchsorted(times, sets.times)])
             for rows, sets in RiskSets.by_stratum(cohort)
@@ -89,7 +91,8 @@ def _transformed_times(cohort: Cohort, transform: str) -> tuple[FloatArray, Floa
         g = 1 - np.r_[1, sets.kaplan_meier()[:-1]]
     elif transform == "rank":
         g = np.empty(len(sets.times))
-        g[sets.stop[cohort.event] - 1] = stats.rankdata(cohort.exit)[cohort.event]
+        ends = cohort.is_end
+        g[sets.stop[cohort.event] - 1] = stats.rankdata(cohort.exit[ends])[cohort.event[ends]]
     else:
         g = np.log(sets.times) if transform == "log" else sets.times
     g = g - np.average(g, weights=sets.deaths)

@@ -7,28 +7,20 @@ from hazclust._arguments import check_choice
 from hazclust._typing import FloatArray
 from hazclust.cohort import Cohort
 from hazclust.estimation.fit import Fit
-from hazclust.prediction.predictor import Predictor
+from hazclust.prediction.hazards import Hazards, Times
 
 
-def expected_between(fit: Fit, cohort: Cohort) -> tuple[FloatArray, FloatArray]:
-    """Return each row's cumulative hazard û H0 exp(x'β) at its entry and at its exit."""
-    frailty = np.exp(fit.posterior.log_frailty)[cohort.group]
+def expected_between(fit: Fit, cohort: Cohort, start: Times, stop: Times) -> FloatArray:
+    """Return each row's cumulative hazard over (start, stop], at its group's û."""
     with np.errstate(all="ignore"):
-        predictor = Predictor(fit, cohort.as_new_rows(), with_gradient=False)
-        at_entry = np.zeros(len(frailty))
-        if cohort.entry is not None:
-            late = cohort.entry > 0
-            at_entry = (
-                late * predictor.at_unit_frailty(np.where(late, cohort.entry, cohort.exit))[0]
-            )
-        return frailty * at_entry, frailty * predictor.at_unit_frailty(cohort.exit).value
+        own = Hazards(fit, cohort.as_new_rows(), with_gradient=False).between(start, stop).value
+    return np.exp(fit.posterior.log_frailty)[cohort.group] * own
 
 
 def residuals(fit: Fit, cohort: Cohort, kind: str) -> FloatArray:
     """Return the martingale, deviance or Cox-Snell residuals."""
     check_choice("kind", kind, ("martingale", "deviance", "cox_snell"))
-    at_entry, at_exit = expected_between(fit, cohort)
-    expected = at_exit - at_entry
+    expected = expected_between(fit, cohort, cohort.entry_or_zero, cohort.exit)
     if kind == "cox_snell":
         return expected
     martingale = cohort.event - expected

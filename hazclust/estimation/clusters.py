@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from hazclust._typing import BoolArray, FloatArray, IntArray
+from hazclust._typing import FloatArray, IntArray
+from hazclust.cohort import Cohort
 from hazclust.estimation.likelihood import Evaluation, Likelihood
 from hazclust.estimation.loop import Alternation, alternate
 from hazclust.estimation.options import Options, check_graph_size
@@ -35,6 +36,7 @@ class ClusterSummary:
     n_components: int
     sizes: IntArray
     events: IntArray
+    with_event: IntArray  # patients, who may have had several
     lowest: FloatArray
     mean: FloatArray
     highest: FloatArray
@@ -94,7 +96,7 @@ def find_clusters(
     best, silhouettes = max(
         runs, key=lambda pair: (not pair[0].unmet, np.nan_to_num(pair[1].mean(), nan=-2))
     )
-    return best, _summarise(best, silhouettes, likelihood.cohort.event, by_count)
+    return best, _summarise(best, silhouettes, likelihood.cohort, by_count)
 
 
 def cluster_risks(risks: FloatArray, like: ClusterSummary, options: Options) -> IntArray:
@@ -143,7 +145,7 @@ def _possible_settings(tie_sizes: IntArray, options: Options) -> tuple[Sequence[
 
 
 def _summarise(
-    run: Alternation, silhouettes: FloatArray, event: BoolArray, by_count: dict[int, float]
+    run: Alternation, silhouettes: FloatArray, cohort: Cohort, by_count: dict[int, float]
 ) -> ClusterSummary:
     labels, risks = run.clustering.labels, run.risks
     sizes = np.bincount(labels)
@@ -154,7 +156,8 @@ def _summarise(
         run.clustering.n_neighbors,
         run.clustering.n_components,
         sizes,
-        np.bincount(labels[event], minlength=len(sizes)),
+        np.bincount(cohort.to_rows(labels)[cohort.event], minlength=len(sizes)),
+        np.bincount(labels[cohort.total_by_patient(cohort.event) > 0], minlength=len(sizes)),
         lowest,
         np.bincount(labels, risks) / sizes,
         highest,

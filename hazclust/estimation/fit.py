@@ -35,7 +35,8 @@ class Fit:
     covariance: FloatArray  # of `working`; zero for a θ on the boundary, NaN if there is none
     loglike: float
     posterior: Posterior
-    group_sizes: IntArray
+    group_sizes: IntArray  # in patients
+    n_rows: int
     unpenalised_working: FloatArray
     unpenalised_loglike: float
     loglike_without_frailty: float
@@ -67,7 +68,7 @@ class Fit:
         return self.specification.has_frailty and found_both
 
     @property
-    def n_rows(self) -> int:
+    def n_patients(self) -> int:
         return int(self.group_sizes.sum())
 
     @property
@@ -76,7 +77,7 @@ class Fit:
 
     @property
     def bic(self) -> float:
-        return float(np.log(self.n_rows)) * len(self.names) - 2 * self.loglike
+        return float(np.log(self.n_patients)) * len(self.names) - 2 * self.loglike
 
     def require_clusters(self) -> ClusterSummary:
         if self.clusters is None:
@@ -86,7 +87,7 @@ class Fit:
 
 @dataclass(frozen=True)
 class Assignment:
-    """What a fit says of each row."""
+    """What a fit says of each patient."""
 
     risks: FloatArray
     clustering: Clustering | None
@@ -146,6 +147,7 @@ def fit_model(
         findings += notices.about_sandwich(n_groups, len(names))
     if found_maximum:
         findings += notices.about_frailty_level(likelihood, at)
+        findings += notices.about_log_time(likelihood, at)
         findings += notices.about_truncation(likelihood, at)
         findings += notices.about_scale(specification, specification.to_link(at.working)[0], names)
 
@@ -157,7 +159,8 @@ def fit_model(
         covariance,
         at.value,
         at.posterior,
-        np.bincount(likelihood.cohort.group),
+        np.bincount(likelihood.cohort.patients.group),
+        len(likelihood.cohort.exit),
         unpenalised.working,
         unpenalised.value,
         maximum.loglike_without_frailty,
@@ -185,7 +188,10 @@ def _shifts(
 def refit(fit: Fit, cohort: Cohort) -> tuple[Fit, Likelihood]:
     """Fit the same model to other rows, with the same knots, k and number of clusters."""
     if len(np.unique(cohort.stratum_or_zero[cohort.event])) < len(fit.specification.baselines):
-        raise DataError("These rows, or one of their strata, have no events.")
+        raise DataError(
+            "These rows, or one of their strata, have no events. Merge any stratum whose events "
+            "come from very few patients."
+        )
     options = replace(fit.options, cov_type="nonrobust")
     if fit.clusters is not None:
         n_clusters, n_neighbors = len(fit.clusters.sizes), fit.clusters.n_neighbors

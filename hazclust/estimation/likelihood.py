@@ -9,7 +9,8 @@ indicator δ and time y. Integrating the frailty out gives its equation (2),
     s_g = Σ_i H0(y_gi) exp(x_gi'β)      its expected events at frailty 1,
     m(d, s) = log E[U^d exp(−U s)]      the log moment: the paper's log (−1)^d 𝓛^(d)(s).
 
-With entry times, H0(y) becomes H0(y) − H0(entry). All derivatives follow from m at d, d + 1 and
+With entry times or tvc(), a row's part of s is ∫ h0(t) exp(x(t)'β) dt over its time at risk.
+All derivatives follow from m at d, d + 1 and
 d + 2. The predicted frailty, equation (3), is û = exp(m(d + 1, s) − m(d, s)) = −∂m/∂s, and its
 posterior variance is v = ∂²m/∂s² = −û ∂log û/∂s. For φ = (β, ψ) and τ = log θ:
 
@@ -35,6 +36,7 @@ from scipy import linalg
 
 from hazclust._typing import FloatArray, IntArray
 from hazclust.cohort import Cohort
+from hazclust.estimation.changing import time_factors
 from hazclust.estimation.newton import Point
 from hazclust.estimation.parameters import Specification
 from hazclust.estimation.risk import risk_scores
@@ -106,8 +108,10 @@ class Likelihood(ABC):
             return self._by_group(working)
 
     def risk_scores(self, at: Evaluation) -> FloatArray:
-        """Return η for every row."""
-        return risk_scores(self.specification, self.cohort, at.working, at.posterior.log_frailty)
+        """Return η for every patient."""
+        return risk_scores(
+            self.specification, self.cohort.patients, at.working, at.posterior.log_frailty
+        )
 
     def expected_before_entry(self, working: FloatArray) -> FloatArray:
         """Return the part of each group's s that was not time at risk; only truncation has any."""
@@ -144,6 +148,8 @@ class Likelihood(ABC):
     @cached_property
     def _second_moments(self) -> FloatArray:
         centred = self.cohort.design - self.specification.centre
+        if self.specification.changing:
+            centred *= time_factors(self.specification.timing, self.cohort.exit)
         moments = centred.T @ centred / len(centred)
         # A resample can lose a level; the fit then fails on its Hessian, with a message.
         diagonal = np.diag(moments)

@@ -70,7 +70,7 @@ def alternate(
     `laplacian` is that of the first S, where the caller has it at hand.
     """
     at, history = start, list[Iteration]()
-    n = len(likelihood.cohort.exit)
+    n = len(likelihood.cohort.patients.exit)
     # Rows sum to one, so the mean change of the N² entries is at most 2/N.
     must_compare = options.tol_similarity <= 2 / n
     for iteration in range(1, options.maxiter + 1):

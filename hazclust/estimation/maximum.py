@@ -100,6 +100,8 @@ def _starts(likelihood: Likelihood) -> Iterator[FloatArray]:
     if specification.n_coefficients and not specification.has_multiplier:
         # Without a free multiplier, β and the baseline trade off and may have several maxima.
         weibull = baseline_named("weibull")
-        simple = Specification.for_cohort(likelihood.cohort, weibull, NoFrailty(), None, False)
+        simple = Specification.for_cohort(
+            likelihood.cohort, weibull, NoFrailty(), None, False, specification.timing
+        )
         fitted = find_maximum(build_likelihood(likelihood.cohort, simple), None, 50).newton.at
         yield from likelihood.starts(fitted.working[: simple.n_coefficients])

@@ -8,6 +8,7 @@ from scipy import special
 
 from hazclust._typing import FloatArray, IntArray
 from hazclust.estimation.clusters import AUTO_CLUSTERS, ClusterSummary
+from hazclust.estimation.expected import is_steep_at_zero
 from hazclust.estimation.likelihood import Evaluation, Likelihood
 from hazclust.estimation.loop import Alternation
 from hazclust.estimation.newton import NewtonResult
@@ -111,7 +112,10 @@ def _is_flat_in_level(likelihood: Likelihood, at: Evaluation) -> bool:
 def _follows_coefficients(specification: Specification, moving: IntArray) -> bool:
     """Say whether only coefficients run off, with the multipliers that make up for centring."""
     others = {int(i) for i in moving if i >= specification.n_coefficients}
-    return len(others) < len(moving) and others <= set(specification.multipliers)
+    return len(others) < len(moving) and others <= {
+        *specification.multipliers,
+        *np.r_[specification.levels],
+    }
 
 
 def about_loop(run: Alternation, options: Options) -> Iterator[Notice]:
@@ -236,6 +240,19 @@ def about_truncation(likelihood: Likelihood, at: Evaluation) -> Iterator[Notice]
             "By this fit, hardly any group of these sizes would live to entry without an event, "
             "and conditioning on that distorts theta. Unless whole groups were selected in that "
             "way, leave out left_truncation=True."
+        )
+
+
+def about_log_time(likelihood: Likelihood, at: Evaluation) -> Iterator[Notice]:
+    """Warn when an effect in log t is held back by the patients at its extreme."""
+    cohort, specification = likelihood.cohort, likelihood.specification
+    from_zero = specification.left_truncation | (cohort.entry_or_zero == 0)
+    if (is_steep_at_zero(specification, at.working, cohort) & from_zero).any():
+        yield Notice(
+            "Under the effect in log t, some patients' hazard rises almost as 1/t toward time "
+            "zero. It cannot rise faster, so these few patients hold the slope back. Use "
+            "tvc(x, cuts=...), or the Cox baseline.",
+            DataWarning,
         )
 
 

@@ -1,6 +1,6 @@
 """The parameters of a model, and the three scales on which they are written.
 
-natural   as printed: coefficients, each stratum's baseline, then θ
+natural   as printed: coefficients, each stratum's baseline, any levels that tvc() adds, then θ
 link      the same with the positive parameters in logs
 working   the link parameters of the model for centred covariates and rescaled time
 """
@@ -13,8 +13,9 @@ from functools import cached_property
 
 import numpy as np
 
-from hazclust._typing import BoolArray, FloatArray
-from hazclust.cohort import Cohort
+from hazclust._typing import BoolArray, FloatArray, IntArray
+from hazclust.cohort import Cohort, Timing
+from hazclust.estimation.changing import ChangingEffects, time_factors
 from hazclust.exceptions import LimitError
 from hazclust.families import Baseline, Frailty, Knots, NoFrailty
 from hazclust.families.jet import Jet
@@ -34,6 +35,8 @@ class Specification:
     left_truncation: bool
     centre: FloatArray
     time_unit: float
+    earliest_entry: FloatArray  # by stratum: when the first patient came under observation
+    changing: ChangingEffects | None = None
 
     @classmethod
     def for_cohort(
@@ -43,6 +46,7 @@ class Specification:
         frailty: Frailty,
         knots: Knots,
         left_truncation: bool,
+        timing: Sequence[Timing] = (),
     ) -> Specification:
         event_times = cohort.exit[cohort.event]
         by_stratum = [event_times]
@@ -51,9 +55,20 @@ class Specification:
             by_stratum = [event_times[stratum == s] for s in range(stratum.max() + 1)]
         baselines = tuple(baseline.for_events(times, knots) for times in by_stratum)
         centre = cohort.design.mean(0) * bool(baselines[0].multipliers)
-        time_unit = float(np.exp(np.log(event_times).mean()))
-        has_entry_times = cohort.entry is not None
-        specification = cls(baselines, frailty, has_entry_times, left_truncation, centre, time_unit)
+        changing = ChangingEffects.for_events(timing, baselines, event_times) if timing else None
+        if changing:
+            at_events = cohort.event @ cohort.design / len(event_times)
+            centre = np.where(changing.is_changing, at_events, centre)
+        specification = cls(
+            baselines,
+            frailty,
+            cohort.entry is not None,
+            left_truncation,
+            centre,
+            float(np.exp(np.log(event_times).mean())),
+            earliest_entries(cohort.entry, cohort.stratum, len(baselines)),
+            changing,
+        )
         size, n_rows = specification.n_parameters, len(cohort.exit)
         if size > MAX_PARAMETERS or size * n_rows > MAX_ROWS_BY_PARAMETERS:
             raise LimitError(
@@ -73,7 +88,7 @@ class Specification:
 
     def in_original_units(self) -> Specification:
         """Return the same model with working parameters equal to the link parameters."""
-        return replace(self, centre=np.zeros_like(self.centre), time_unit=1.0)
+        return replace(self, centre=self.centre * self.is_changing, time_unit=1.0)
 
     @property
     def n_coefficients(self) -> int:
@@ -99,6 +114,30 @@ class Specification:
     @property
     def coefficients(self) -> slice:
         return slice(0, self.n_coefficients)
+
+    @property
+    def timing(self) -> tuple[Timing, ...]:
+        return self.changing.timing if self.changing else ()
+
+    @property
+    def is_changing(self) -> BoolArray:
+        """Mark the coefficients of tvc terms, whose centre is part of the model."""
+        return self.changing.is_changing if self.changing else np.zeros(len(self.centre), bool)
+
+    @cached_property
+    def at_risk_time(self) -> FloatArray:
+        """Each coefficient's factor in the risk score."""
+        if self.changing is None:
+            return np.ones(self.n_coefficients)
+        return time_factors(self.timing, np.array([self.changing.risk_time]))[0]
+
+    @property
+    def n_levels(self) -> int:
+        return len(self.changing.levels) if self.changing else 0
+
+    @property
+    def levels(self) -> slice:
+        return slice(self.baseline_block.stop - self.n_levels, self.baseline_block.stop)
 
     @property
     def baseline_block(self) -> slice:
@@ -131,6 +170,7 @@ class Specification:
     @cached_property
     def positive(self) -> BoolArray:
         in_baselines = [flag for baseline in self.baselines for flag in baseline.positive]
+        in_baselines += [False] * self.n_levels
         flags = [False] * self.n_coefficients + in_baselines + [True] * self.frailty.n_parameters
         return np.array(flags)
 
@@ -147,6 +187,9 @@ class Specification:
             for baseline, suffix in zip(self.baselines, suffixes, strict=True)
             for name in baseline.parameter_names
         ]
+        in_baselines += (
+            [f"baseline.{n}" for n in self.changing.level_names] if self.changing else []
+        )
         return [*coefficients, *in_baselines, *["frailty.theta"] * self.frailty.n_parameters]
 
     def frailty_at(self, working: FloatArray) -> tuple[Frailty, float]:
@@ -156,7 +199,7 @@ class Specification:
 
     def to_link(self, working: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Return the link parameters and their Jacobian in the working ones."""
-        p = self.n_coefficients
+        p, absorbed = self.n_coefficients, self.centre * ~self.is_changing
         link, jacobian = working.copy(), np.eye(len(working))
         for baseline, part in zip(self.baselines, self.baseline_slices, strict=True):
             rescaled = baseline.rescale_time(Jet.variables(working[part]), np.log(self.time_unit))
@@ -164,15 +207,15 @@ class Specification:
                 link[row] = jet.value
                 jacobian[row, part] = [jet.first.get(i, 0.0) for i in range(len(rescaled))]
             for multiplier in baseline.multipliers:
-                link[part.start + multiplier] -= self.centre @ working[:p]
-                jacobian[part.start + multiplier, :p] = -self.centre
+                link[part.start + multiplier] -= absorbed @ working[:p]
+                jacobian[part.start + multiplier, :p] = -absorbed
         return link, jacobian
 
     def from_link(self, link: FloatArray) -> FloatArray:
-        working = link.copy()
+        working, absorbed = link.copy(), self.centre * ~self.is_changing
         for baseline, part in zip(self.baselines, self.baseline_slices, strict=True):
             own = link[part].copy()
-            own[list(baseline.multipliers)] += self.centre @ link[: self.n_coefficients]
+            own[list(baseline.multipliers)] += absorbed @ link[self.coefficients]
             shrunk = baseline.rescale_time(Jet.variables(own), -np.log(self.time_unit))
             working[part] = [jet.value for jet in shrunk]
         return working
@@ -184,3 +227,12 @@ class Specification:
     def link(self, natural: FloatArray) -> FloatArray:
         with np.errstate(divide="ignore", invalid="ignore"):
             return np.where(self.positive, np.log(natural), natural)
+
+
+def earliest_entries(entry: FloatArray | None, stratum: IntArray | None, count: int) -> FloatArray:
+    """Return the earliest entry in each of `count` strata."""
+    if entry is None:
+        return np.zeros(count)
+    earliest = np.full(count, np.inf)
+    np.minimum.at(earliest, np.zeros(len(entry), int) if stratum is None else stratum, entry)
+    return earliest

@@ -48,21 +48,24 @@ class LaplacianPenalty:
         return self._point(at, risks, self._curvature(at) if is_stale else self._first_curvature)
 
     def _point(self, at: Evaluation, risks: FloatArray, curvature: FloatArray) -> Point:
-        cohort, centred = self.likelihood.cohort, risks - risks.mean()
+        cohort, centred = self.likelihood.cohort.patients, risks - risks.mean()
         pull = self._similarity.laplacian_times(centred)
         gradient = at.posterior.log_frailty_gradient @ np.bincount(cohort.group, pull)
-        gradient[: cohort.design.shape[1]] += pull @ cohort.design
+        specification = self.likelihood.specification
+        gradient[specification.coefficients] += pull @ cohort.design * specification.at_risk_time
         hessian = curvature.copy()
-        if self.likelihood.specification.has_frailty:
+        if specification.has_frailty:
             # Near zero η is linear in θ, so its curvature in log θ equals its slope.
-            theta = self.likelihood.specification.theta_position
+            theta = specification.theta_position
             hessian[theta, theta] += 4 * gradient[theta]
         return Point(at.working, 2 * float(centred @ pull), 4 * gradient, hessian)
 
     def _curvature(self, at: Evaluation) -> FloatArray:
-        cohort, centre = self.likelihood.cohort, self.likelihood.specification.centre
+        cohort, specification = self.likelihood.cohort.patients, self.likelihood.specification
         jacobian = np.take(at.posterior.log_frailty_gradient.T, cohort.group, axis=0)
-        jacobian[:, : len(centre)] += cohort.design - centre
+        centred = cohort.design - specification.centre
+        centred *= specification.at_risk_time
+        jacobian[:, specification.coefficients] += centred
         return 4 * self._similarity.laplacian_form(jacobian)
 
 

@@ -14,7 +14,8 @@ def risk_scores(
     log_frailty: FloatArray,
 ) -> FloatArray:
     """Return η, given log û by group. The group −1 stands for a new one, whose û is 1."""
-    risks = linear_predictor(rows.design, rows.offset, working[specification.coefficients])
+    beta = working[specification.coefficients] * specification.at_risk_time
+    risks = linear_predictor(rows.design, rows.offset, beta)
     return risks + np.append(log_frailty, 0.0)[rows.group]
 
 

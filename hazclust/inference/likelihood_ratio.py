@@ -9,8 +9,9 @@ from scipy import special
 from hazclust._typing import IntArray
 from hazclust.cohort import Cohort
 from hazclust.estimation.fit import Fit
-from hazclust.exceptions import HazClustError
+from hazclust.exceptions import HazClustError, HazClustWarning, _warn
 from hazclust.families import Baseline
+from hazclust.inference.nesting import spans
 
 _SPECIAL_CASES = {
     "exponential": {"weibull", "gompertz", "piecewise", "spline"},
@@ -63,7 +64,15 @@ def nested_test(
         _refuse("they have the same number of parameters")
     _check_frailties(larger, larger_rows, smaller, smaller_rows)
     _check_baselines(larger, larger_rows, smaller, smaller_rows)
-    _check_covariates(larger, larger_rows, smaller_rows)
+    if not spans(larger.specification, larger_rows, smaller.specification, smaller_rows):
+        _refuse("the smaller model has a term or an offset that the larger cannot express")
+    if larger.specification.n_levels > smaller.specification.n_levels:
+        _warn(
+            "tvc() also frees the baseline's level in each period, or its slope in log t, so this "
+            "tests the baseline's shape too. For the effect alone, see the summary's test that it "
+            "is constant.",
+            HazClustWarning,
+        )
     on_boundary = larger.specification.has_frailty and not smaller.specification.has_frailty
     return _test(larger.unpenalised_loglike - smaller.unpenalised_loglike, df, on_boundary)
 
@@ -134,22 +143,3 @@ def _contains(general: Baseline, special_case: Baseline) -> bool:
     if general.name != special_case.name:
         return general.name in _SPECIAL_CASES.get(special_case.name, ())
     return set(special_case.knots) <= set(general.knots)
-
-
-def _check_covariates(larger: Fit, larger_rows: Cohort, smaller_rows: Cohort) -> None:
-    offsets = [0 * r.exit if r.offset is None else r.offset for r in (larger_rows, smaller_rows)]
-    needed = np.column_stack([smaller_rows.design, offsets[1] - offsets[0]])
-    available = larger_rows.design
-    size = np.linalg.norm(needed - needed.mean(0), axis=0) + 1e-6 * np.linalg.norm(needed, axis=0)
-    if larger.specification.has_multiplier:
-        # Each stratum's baseline absorbs a constant.
-        strata = larger_rows.stratum_or_zero
-        needed, available = (
-            columns - pd.DataFrame(columns).groupby(strata).transform("mean").to_numpy()
-            if columns.size
-            else columns
-            for columns in (needed, available)
-        )
-    basis = np.linalg.qr(available)[0]
-    if (np.linalg.norm(needed - basis @ (basis.T @ needed), axis=0) > 1e-6 * size).any():
-        _refuse("the smaller model has a term or an offset that the larger cannot express")

@@ -14,6 +14,7 @@ from patsy import DesignInfo, PatsyError
 from statsmodels.stats.contrast import ContrastResults
 
 from hazclust._typing import BoolArray, FloatArray
+from hazclust.cohort import Timing
 from hazclust.estimation.chi_square import quadratic_form
 from hazclust.exceptions import HazClustError, LimitError
 
@@ -144,3 +145,20 @@ def pairwise_contrasts(
     pairs = list(combinations(range(len(levels)), 2))
     labels = [f"{levels[later]}-{levels[earlier]}" for earlier, later in pairs]
     return np.array([coding[later] - coding[earlier] for earlier, later in pairs]), labels
+
+
+def constancy_constraints(
+    terms: Mapping[str, Sequence[int]], timing: Sequence[Timing], size: int
+) -> dict[str, FloatArray]:
+    """Return, for each tvc term, the constraints that make its effect constant."""
+    unit, constraints = np.eye(size), {}
+    for name, columns in terms.items():
+        rows = []
+        for j in columns:
+            if (when := timing[j]) == "log":
+                rows.append(unit[j])
+            elif isinstance(when, tuple) and when[0] > 0:
+                rows.append(unit[j] - unit[j - 1])
+        if rows:
+            constraints[name] = np.array(rows)
+    return constraints

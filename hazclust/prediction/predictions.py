@@ -1,6 +1,7 @@
 """Predictions with their errors, on the scales where intervals are symmetric."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, NamedTuple, cast
 
 import numpy as np
@@ -13,7 +14,9 @@ from hazclust.estimation.fit import Fit
 from hazclust.exceptions import HazClustError
 from hazclust.inference.estimates import normal_quantile
 from hazclust.inference.frailty import widened
-from hazclust.prediction.predictor import Predictor, ValueAndGradient
+from hazclust.prediction.hazards import ValueAndGradient
+from hazclust.prediction.predictor import Predictor
+from hazclust.prediction.reach import warn_of_reach
 from hazclust.prediction.restricted_mean import restricted_means
 
 WHICH = ("risk", "cluster", "survival", "hazard", "cumulative_hazard", "rmst", "quantile")
@@ -57,7 +60,10 @@ class Request(NamedTuple):
             raise HazClustError("A cluster has no interval. See bootstrap().membership instead.")
         if which == "risk" and times is not None:
             raise HazClustError('The risk score does not depend on times. Try which="survival".')
-        return cls(fit, rows, which, None if which == "risk" else read_times(times, which))
+        points = None if which == "risk" else read_times(times, which)
+        if points is not None:
+            warn_of_reach(fit, rows, which, points)
+        return cls(fit, rows, which, points)
 
     def predict(self, with_errors: bool) -> Unbounded:
         """Return the predictions, as rows by points."""
@@ -70,12 +76,12 @@ class Request(NamedTuple):
         """Return intervals: in a group of the fit, those of its posterior, widened."""
         fit, rows, plain = self.fit, self.rows, scale.interval(alpha)
         known = (rows.group >= 0)[:, None]
-        if not (fit.theta and known.any()):
+        if not (fit.theta and known.any()) or rows.log_frailty is not None:
             return plain
         levels = (alpha / 2, 0.5, 1 - alpha / 2)
         with np.errstate(all="ignore"):
             one, median, other = (
-                self._on_scale(Predictor(fit, rows, False, log_frailty)).value
+                self._on_scale(Predictor(fit, replace(rows, log_frailty=log_frailty), False)).value
                 for log_frailty in Predictor(fit, rows, False).log_frailty_quantiles(levels)
             )
             reach = normal_quantile(alpha) * cast(FloatArray, scale.parameter_error)
@@ -96,8 +102,9 @@ class Request(NamedTuple):
         if which == "hazard":
             return _stack(fit, (_log_hazard(predictor, t) for t in points), np.exp, np.exp)
         if which == "rmst":
-            return share_scale(fit, restricted_means(fit, predictor.survival, points), points)
-        logs = (_log(cumulative_hazard(predictor, t)) for t in points)
+            spans = np.maximum(points - np.reshape(predictor.start, (-1, 1)), 0)
+            return share_scale(fit, restricted_means(predictor, points), spans)
+        logs = (_log(predictor.cumulative_hazard(t)) for t in points)
         return _stack(
             fit, logs, *((np.exp, np.exp) if which == "cumulative_hazard" else _log_log(1.0))
         )
@@ -137,17 +144,14 @@ def _in_days(given: np.ndarray) -> np.ndarray:
     return (values / pd.Timedelta(days=1) if values.dtype.kind == "m" else values).to_numpy()
 
 
-def cumulative_hazard(predictor: Predictor, time: float) -> ValueAndGradient:
-    """Return −log S, also at time zero."""
-    quantity = predictor.cumulative_hazard(time or predictor.fit.specification.time_unit)
-    return quantity if time else quantity.through(0 * quantity.value, 0.0)
-
-
 def share_scale(fit: Fit, quantities: list[ValueAndGradient], wholes: FloatArray) -> Unbounded:
-    """Put quantities that lie between 0 and a whole on the log(−log) scale of their share."""
+    """Put quantities that lie between 0 and a whole on the log(−log) scale of their share.
+
+    `wholes` has a column for each quantity, and a row for each of its values or one for all.
+    """
     logs = (
-        _log(q.through(-np.log(np.minimum(q.value / whole, 1)), -1 / q.value))
-        for q, whole in zip(quantities, wholes, strict=True)
+        _log(q.through(-np.log(np.fmin(q.value / whole, 1)), np.where(whole, -1 / q.value, 0)))
+        for q, whole in zip(quantities, wholes.T, strict=True)
     )
     return _stack(fit, logs, *_log_log(wholes))
 
@@ -168,7 +172,7 @@ def _log_hazard(predictor: Predictor, time: float) -> ValueAndGradient:
     unit = predictor.fit.specification.time_unit
     near, nearer = predictor.log_hazard(1e-40 * unit), predictor.log_hazard(1e-80 * unit)
     drift = nearer.value - near.value
-    settled = np.abs(drift) < 1e-8
+    settled = (np.abs(drift) < 1e-8) | np.isinf(near.value)
     return near.through(np.where(settled, near.value, np.sign(drift) * np.inf), 1.0 * settled)
 
 

@@ -1,19 +1,22 @@
 """Survival and restricted mean survival if everyone had each value of an exposure."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from hazclust._arguments import check_alpha
+from hazclust.cohort import NewRows
 from hazclust.design.recipe import level_positions
 from hazclust.design.schema import Schema
 from hazclust.estimation.fit import Fit
 from hazclust.exceptions import HazClustError
 from hazclust.inference.estimates import normal_quantile
-from hazclust.prediction.predictions import cumulative_hazard, read_times, share_scale
-from hazclust.prediction.predictor import Predictor, ValueAndGradient
+from hazclust.prediction.hazards import ValueAndGradient
+from hazclust.prediction.predictions import read_times, share_scale
+from hazclust.prediction.predictor import Predictor
+from hazclust.prediction.reach import warn_of_reach
 from hazclust.prediction.restricted_mean import restricted_means
 
 _MOST_DEFAULT_VALUES = 10
@@ -28,8 +31,12 @@ def standardize(
     times: Any,
     which: str,
     alpha: float,
+    conditioned: Callable[[NewRows, pd.DataFrame], NewRows],
 ) -> pd.DataFrame:
-    """Average over the rows' other covariates and the population of groups, for each value."""
+    """Average over the rows' other covariates and the population of groups, for each value.
+
+    `conditioned` adds any entry times, times survived and frailties to the rows of a frame.
+    """
     z, points = normal_quantile(check_alpha(alpha)), read_times(times, which)
     if exposure not in variables.columns:
         raise HazClustError(
@@ -48,9 +55,14 @@ def standardize(
         rows = schema.encode(changed, marginal=True)
         if not rows.complete.all():
             raise HazClustError(f"The formula gives no value at {exposure} = {value!r}.")
+        rows = conditioned(rows.in_new_groups(), changed)
+        if not rows.complete.all():
+            raise HazClustError("entry=, given= and frailty= need a value for every patient.")
+        warn_of_reach(fit, rows, which, points)
         with np.errstate(all="ignore"):
-            means = _mean_curve(Predictor(fit, rows.in_new_groups(), True), points, which)
-            scale = share_scale(fit, means, points if which == "rmst" else np.ones(len(points)))
+            predictor = Predictor(fit, rows, True)
+            means, wholes = _mean_curve(predictor, points, which)
+            scale = share_scale(fit, means, wholes[None])
         curve = ValueAndGradient(
             *(np.concatenate(part, axis=-1) for part in zip(*means, strict=True))
         )
@@ -74,16 +86,17 @@ def standardize(
     return pd.concat(tables, keys=values, names=[exposure])
 
 
-def _mean_curve(predictor: Predictor, points: np.ndarray, which: str) -> list[ValueAndGradient]:
-    def mean_survival(time: float) -> ValueAndGradient:
-        cumulative = cumulative_hazard(predictor, time)
-        survival = np.exp(-cumulative.value)
-        gradient = -(cumulative.gradient @ survival) / len(survival)
-        return ValueAndGradient(survival.mean(keepdims=True), gradient[:, None])
-
+def _mean_curve(
+    predictor: Predictor, points: np.ndarray, which: str
+) -> tuple[list[ValueAndGradient], np.ndarray]:
+    """Return the means at each point, and the most that each could be."""
+    curves: Iterable[ValueAndGradient] = map(predictor.survival, points)
+    wholes = np.ones(len(points))
     if which == "rmst":
-        return restricted_means(predictor.fit, mean_survival, points)
-    return [mean_survival(time) for time in points]
+        curves = restricted_means(predictor, points)
+        wholes = np.maximum(points - np.reshape(predictor.start, (-1, 1)), 0).mean(0)
+    means = [ValueAndGradient(*(part.mean(-1, keepdims=True) for part in each)) for each in curves]
+    return means, wholes
 
 
 def _default_values(schema: Schema, column: pd.Series) -> list[Any]:

@@ -21,7 +21,7 @@ class Summary:
     ----------
     tables : dict of str to pandas.DataFrame
         The unrounded numbers: ``"model"``, ``"coefficients"``, ``"baseline"``, and where the fit
-        has them ``"frailty"`` and ``"clusters"``.
+        has them ``"constancy"`` (of the tvc terms), ``"frailty"`` and ``"clusters"``.
     notes : list of str
         What the reader should know, including every warning of the fit.
     """
@@ -63,7 +63,7 @@ def summarise(
     interval = f"{level(alpha)} CI"
     sections = [_baseline(fit, tables["baseline"], interval)]
     if schema.names:
-        sections.insert(0, _coefficients(schema, tables["coefficients"], interval))
+        sections.insert(0, _coefficients(schema, tables, interval))
     if "frailty" in tables:
         sections.append(_frailty(fit, tables["frailty"], facts, interval))
     if "clusters" in tables:
@@ -84,11 +84,17 @@ def summarise(
     return Summary(report, {"model": model, **tables})
 
 
+def _counted(facts: Mapping[str, Any]) -> str:
+    """With entry times and no id, nothing says that a row is a patient."""
+    return "rows" if facts["has_entry_times"] and "n_patients" not in facts else "patients"
+
+
 def _header(fit: Fit, schema: Schema, facts: Mapping[str, Any]) -> list[tuple[str, str, str, str]]:
     options = fit.options
     groups = f"{facts['n_groups']:,}" + (f" ({schema.group_name})" if schema.group_name else "")
+    size = f"{fit.n_patients:,}" + f" ({fit.n_rows:,} rows)" * (fit.n_rows != fit.n_patients)
     left = [
-        ("Rows" if facts["has_entry_times"] else "Patients", f"{facts['nobs']:,}"),
+        (_counted(facts).capitalize(), size),
         ("Events", f"{facts['n_events']:,} ({schema.event_definition})"),
         ("Groups", groups),
         ("Rows dropped", f"{facts['n_dropped']:,}"),
@@ -110,7 +116,8 @@ def _header(fit: Fit, schema: Schema, facts: Mapping[str, Any]) -> list[tuple[st
     return [(*a, *b) for a, b in zip(left, right, strict=True)]
 
 
-def _coefficients(schema: Schema, table: pd.DataFrame, interval: str) -> Table:
+def _coefficients(schema: Schema, tables: Mapping[str, pd.DataFrame], interval: str) -> Table:
+    table = tables["coefficients"]
     rows = [
         [
             row.Index,
@@ -124,7 +131,22 @@ def _coefficients(schema: Schema, table: pd.DataFrame, interval: str) -> Table:
     ]
     references = "; ".join(f"{name} = {levels[0]}" for name, levels in schema.factor_levels.items())
     footnotes = [f"Reference levels: {references}."] if references else []
+    if "log" in schema.timing:
+        footnotes.append(
+            "With log(t), the log hazard ratio at time t is the first coefficient plus the "
+            "second times log t."
+        )
+    for test in tables["constancy"].itertuples() if schema.timing else ():
+        footnotes.append(
+            f"Test that {test.Index} is constant: chi-square {fixed(test.statistic, 2)} on "
+            f"{test.df} df, {_p_is(test.pvalue)}."
+        )
     return Table(["Coefficients", "coef", "SE", "z", "p", "HR", interval], rows, footnotes)
+
+
+def _p_is(value: float) -> str:
+    text = p_value(value)
+    return f"p {text.replace('<', '< ') if '<' in text else '= ' + text}"
 
 
 def _estimates(table: pd.DataFrame) -> list[list[str]]:
@@ -145,16 +167,22 @@ def _baseline(fit: Fit, table: pd.DataFrame, interval: str) -> Table:
     if any(knots):
         listed = " | ".join(text or "none" for text in knots)
         footnotes.append(f"Knots{' by stratum' * (len(knots) > 1)}: {listed}.")
+    if changing := fit.specification.changing:
+        text = "The baseline is that of a patient with the events' mean of each tvc() variable."
+        if any(isinstance(when, tuple) for when in changing.levels):
+            text += " A period's estimate is the log of a factor on it."
+        if "log" in changing.levels:
+            text += f" log_time is the power of a factor t/{changing.risk_time:.5g} on it."
+        footnotes.append(text)
     return Table(["Baseline", "estimate", "SE", interval], _estimates(table), footnotes)
 
 
 def _frailty(fit: Fit, table: pd.DataFrame, facts: Mapping[str, Any], interval: str) -> Table:
     test = "No test of theta = 0, since a likelihood has no maximum."
     if "frailty_pvalue" in facts:
-        pvalue = p_value(facts["frailty_pvalue"])
         test = (
             f"Test of theta = 0: likelihood ratio {facts['frailty_statistic']:.2f}, "
-            f"p {pvalue.replace('<', '< ') if '<' in pvalue else '= ' + pvalue}."
+            f"{_p_is(facts['frailty_pvalue'])}."
         )
     meaning = fit.specification.frailty.theta_meaning
     source = "the profile likelihood"
@@ -186,8 +214,11 @@ def _clusters(fit: Fit, table: pd.DataFrame, facts: Mapping[str, Any]) -> Table:
         tried = fit.clusters.silhouette_by_count.items()
         listed = ", ".join(f"{count}: {fixed(value, 3)}" for count, value in tried)
         footnotes.append(f"Number of clusters chosen by silhouette ({listed}).")
-    size = "rows" if facts["has_entry_times"] else "patients"
-    return Table(["Cluster", size, "events", "risk score", "silhouette"], rows, footnotes)
+    if fit.clusters is not None and (fit.clusters.events > fit.clusters.with_event).any():
+        footnotes.append("Events recur; the percentage is of patients with at least one.")
+    return Table(
+        ["Cluster", _counted(facts), "events", "risk score", "silhouette"], rows, footnotes
+    )
 
 
 def _notes(fit: Fit, schema: Schema, facts: Mapping[str, Any]) -> list[str]:
@@ -208,6 +239,13 @@ def _notes(fit: Fit, schema: Schema, facts: Mapping[str, Any]) -> list[str]:
         notes.append(text)
     if fit.specification.left_truncation:
         notes.append("The likelihood is conditional on every patient's survival to entry.")
-    if facts["has_entry_times"] and fit.clusters is not None:
-        notes.append("Clusters are of rows; a patient with several rows can be in several.")
+    if changing := fit.specification.changing:
+        notes.append(
+            f"Effects change with time, so the risk score is taken at time "
+            f"{changing.risk_time:.5g}, the median of the event times."
+        )
+    if fit.clusters is not None and fit.n_rows != fit.n_patients:
+        notes.append("Each patient's risk score and cluster come from their first row.")
+    elif fit.clusters is not None and _counted(facts) == "rows":
+        notes.append("Clusters are of rows; if a patient has several rows, give id=.")
     return notes

@@ -129,7 +129,7 @@ def bootstrap(
     if assignment.clustering is not None:
         repeats = [replicate.labels for replicate in good.values() if replicate.labels is not None]
         labels = assignment.clustering.labels
-        stability, membership = agreement(labels, repeats, likelihood.cohort.index)
+        stability, membership = agreement(labels, repeats, likelihood.cohort)
     return BootstrapResults(
         pd.Series(natural(fit.working), names),
         pd.DataFrame(estimates, pd.Index(list(good), name="resample"), names),
@@ -142,7 +142,7 @@ def bootstrap(
 
 def _replicate(fit: Fit, likelihood: Likelihood, rng: np.random.Generator) -> _Replicate | str:
     rng = copy.deepcopy(rng)  # a job that is run again must draw the same numbers
-    cohort, sizes = likelihood.cohort, fit.group_sizes
+    cohort, sizes = likelihood.cohort, np.bincount(likelihood.cohort.group)
     drawn = rng.integers(len(sizes), size=len(sizes))
     members = np.split(np.argsort(cohort.group, kind="stable"), np.cumsum(sizes)[:-1])
     rows = np.concatenate([members[group] for group in drawn])

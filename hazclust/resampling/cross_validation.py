@@ -82,10 +82,11 @@ def cross_validate(
 ) -> CrossValidationResults:
     """Refit without each fold, and classify that fold."""
     if by is None:
-        # With entry times a patient may have several rows, which must not be parted.
-        by = "patient" if cohort.entry is None else "group"
+        # With entry times and no id, a patient may have several rows, which must not be parted.
+        by = "patient" if cohort.entry is None or cohort.patient is not None else "group"
     check_choice("by", by, ("patient", "group"))
-    fold = _folds(cohort, check_count("n_folds", n_folds, 2), by, check_seed(seed))
+    n_folds = check_count("n_folds", n_folds, 2)
+    fold = cohort.to_rows(_folds(cohort.patients, n_folds, by, check_seed(seed)))
     tests = [np.flatnonzero(fold == i) for i in range(fold.max() + 1)]
     jobs = [(fit, cohort, test) for test in tests]
     held_out = np.empty(len(fold), int)
@@ -101,13 +102,16 @@ def cross_validate(
         concordances.append(concordance(rows, predicted.astype(float)))
 
     events = np.bincount(held_out[cohort.event], minlength=n_clusters)
-    columns = {"n": np.bincount(held_out, minlength=n_clusters), "events": events}
+    columns = {
+        "n": np.bincount(held_out[cohort.first_rows], minlength=n_clusters),
+        "events": events,
+    }
     table = pd.DataFrame({**columns, "expected": expected}, cluster_index(n_clusters))
     return CrossValidationResults(
         pd.Series(held_out + 1, cohort.index, name="cluster"),
         table.assign(observed_over_expected=table["events"] / table["expected"]),
         float(pd.Series(concordances).mean()),
-        float((held_out == labels).mean()),
+        float((held_out[cohort.first_rows] == labels).mean()),
         # One log-rank test over all folds would reject too often, since each fold's outcomes
         # shape the clusters of the others.
         min(1.0, len(tests) * min(pvalues)) if by == "patient" else _trend_pvalue(cohort, held_out),
@@ -132,7 +136,7 @@ def _folds(cohort: Cohort, n_folds: int, by: str, rng: np.random.Generator) -> I
     if by == "group" and n_units == 1:
         raise HazClustError(
             "There are no groups to leave out, which is the default with entry times. If each "
-            'patient has one row, use by="patient".'
+            'patient has one row, use by="patient"; if not, give the model id=.'
         )
     if n_folds > n_units:
         raise HazClustError(f"n_folds={n_folds} is more than the {n_units} {by}s. Use fewer folds.")
@@ -149,10 +153,12 @@ def _classify(fit: Fit, cohort: Cohort, test: IntArray) -> IntArray:
     try:
         again = refit(fit, cohort.take(train))[0]
     except HazClustError as error:
-        raise FitError(f"A fold could not be fitted: {error} Try more folds.") from None
+        raise FitError(f"A fold could not be fitted: {error} More folds may help.") from None
     if not again.converged:
         raise FitError(f"A fold could not be fitted: {again.failure}")
     log_frailty = np.zeros(cohort.group.max() + 1)
     log_frailty[np.unique(cohort.group[train])] = again.posterior.log_frailty
-    risks = risk_scores(fit.specification, cohort, again.working, log_frailty)
+    risks = cohort.to_rows(
+        risk_scores(fit.specification, cohort.patients, again.working, log_frailty)
+    )
     return again.require_clusters().assign(risks[test])

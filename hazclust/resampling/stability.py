@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from hazclust._typing import FloatArray, IntArray
+from hazclust.cohort import Cohort
 from hazclust.diagnostics.cluster_tables import cluster_index
 from hazclust.estimation.clusters import cluster_risks
 from hazclust.estimation.fit import Fit
@@ -22,7 +23,7 @@ def clusters_of_a_repeat(
     resampled: Fit, likelihood: Likelihood, rng: np.random.Generator
 ) -> IntArray:
     """Cluster the patients of `likelihood` by a resample's estimates and fresh events."""
-    cohort, working = likelihood.cohort, resampled.working
+    cohort, working = likelihood.cohort.patients, resampled.working
     log_frailty = _fresh_log_frailties(likelihood, working, rng)
     risks = risk_scores(resampled.specification, cohort, working, log_frailty)
     return cluster_risks(risks, resampled.require_clusters(), resampled.options).astype(np.int8)
@@ -50,7 +51,7 @@ def jaccard(labels: IntArray, again: IntArray, n_clusters: int) -> FloatArray:
 
 
 def agreement(
-    labels: IntArray, repeats: Sequence[IntArray], index: pd.Index
+    labels: IntArray, repeats: Sequence[IntArray], cohort: Cohort
 ) -> tuple[pd.Series, pd.DataFrame]:
     """Return each cluster's mean overlap, and each patient's share of repeats in each cluster."""
     clusters = cluster_index(int(labels.max()) + 1)
@@ -59,4 +60,4 @@ def agreement(
         votes[np.arange(len(labels)), again] += 1
     overlap = np.mean([jaccard(labels, again, len(clusters)) for again in repeats], axis=0)
     stability = pd.Series(overlap, clusters, name="stability")
-    return stability, pd.DataFrame(votes / len(repeats), index, clusters)
+    return stability, pd.DataFrame(cohort.to_rows(votes) / len(repeats), cohort.index, clusters)

@@ -98,13 +98,18 @@ class Core(GenericLikelihoodModelResults):
 
     @property
     def bic(self) -> float:
-        """The Bayesian criterion, counting every parameter and the rows used."""
+        """The Bayesian criterion, counting every parameter and the patients."""
         return self._fit.bic
 
     @property
     def nobs(self) -> int:
         """The number of rows used."""
         return self._fit.n_rows
+
+    @property
+    def n_patients(self) -> int:
+        """The number of different ids; without ``id=``, that of the rows used."""
+        return self._fit.n_patients
 
     @property
     def n_events(self) -> int:
@@ -135,13 +140,16 @@ class Core(GenericLikelihoodModelResults):
 
     @property
     def risk_score(self) -> pd.Series | None:
-        """Each row's ``x' beta + offset + log(frailty)``; None after `remove_data`."""
-        return self._assignment and self._by_row(self._assignment.risks, "risk")
+        """Each row's ``x' beta + offset + log(frailty)``; None after `remove_data`.
+
+        With ``id=``, all rows of a patient have the score of their first, and so its cluster.
+        """
+        return self._assignment and self._by_patient(self._assignment.risks, "risk")
 
     @property
     def clusters(self) -> pd.Series | None:
         """Each row's cluster, from 1 by rising risk; None at ``penalty=0``."""
-        return self._clustering and self._by_row(self._clustering.labels + 1, "cluster")
+        return self._clustering and self._by_patient(self._clustering.labels + 1, "cluster")
 
     @property
     def silhouette_samples(self) -> pd.Series | None:
@@ -149,11 +157,11 @@ class Core(GenericLikelihoodModelResults):
         if self._clustering is None:
             return None
         values = silhouette_samples(self._risks, self._clustering.labels)
-        return self._by_row(values, "silhouette")
+        return self._by_patient(values, "silhouette")
 
     @cached_property
     def similarity(self) -> sparse.csr_array | None:
-        """The similarity matrix S, in the order of the rows used; None at ``penalty=0``."""
+        """The similarity matrix S, by the patients' first rows; None at ``penalty=0``."""
         if self._clustering is None:
             return None
         matrix = self._clustering.graph(self._risks).matrix
@@ -245,3 +253,6 @@ class Core(GenericLikelihoodModelResults):
 
     def _by_row(self, values: Any, name: str) -> pd.Series:
         return pd.Series(values, self._rows.index, name=name, copy=True)
+
+    def _by_patient(self, values: Any, name: str) -> pd.Series:
+        return self._by_row(self._rows.to_rows(values), name)

@@ -121,8 +121,8 @@ class Diagnostics(Core):
         >>> print(f"{result.concordance():.2f} {result.concordance(marginal=True):.2f}")
         0.67 0.63
         """
-        frailty = self._fit.posterior.log_frailty[self._rows.group]
-        return concordance(self._rows, self._risks - frailty * bool(marginal))
+        frailty = self._fit.posterior.log_frailty[self._rows.patients.group]
+        return concordance(self._rows, self._rows.to_rows(self._risks - frailty * bool(marginal)))
 
     def cluster_profile(self, data: Any = None, *, formatted: bool = False) -> pd.DataFrame:
         """Return a Table 1 by cluster. It has no p-values: the covariates made the clusters.
@@ -160,7 +160,9 @@ class Diagnostics(Core):
             ``n``, then ``share_1`` to ``share_C``, the ``dominant`` cluster (the lowest, if
             several are level) and its ``dominant_share``.
         """
-        return cluster_tables.mix_by_group(self._rows.group, self._labels, self._group_labels)
+        return cluster_tables.mix_by_group(
+            self._rows.patients.group, self._labels, self._group_labels
+        )
 
     def silhouette_table(self) -> pd.DataFrame:
         """Return the silhouette of each number of clusters tried, beside that of one bell curve.
@@ -192,7 +194,7 @@ class Diagnostics(Core):
             The number of folds.
         by : {"patient", "group"}, optional
             Leave out patients of every group, or whole groups, whose frailty is then unknown.
-            By default patients, but groups if there are entry times.
+            By default patients, but groups if there are entry times and no ``id``.
         seed, n_jobs, progress
             As for `bootstrap`.
 

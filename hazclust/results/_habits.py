@@ -46,13 +46,13 @@ class Habits(Summarising):
     def mle_retvals(self) -> dict[str, Any]:
         """How the fit ended.
 
-        It holds ``converged``, ``warnflag`` (0 if converged), ``fopt`` (``-llf / nobs``) and the
-        ``iterations`` of the clustering loop, of which there are none at ``penalty=0``.
+        It holds ``converged``, ``warnflag`` (0 if converged), ``fopt`` (``-llf / n_patients``) and
+        the ``iterations`` of the clustering loop, of which there are none at ``penalty=0``.
         """
         return {
             "converged": self.converged,
             "warnflag": int(not self.converged),
-            "fopt": -self.llf / self.nobs,
+            "fopt": -self.llf / self.n_patients,
             "iterations": len(self._fit.history),
         }
 

@@ -36,8 +36,8 @@ class Inherited(Core):
 
     @property
     def df_resid(self) -> int:
-        """The rows less the parameters. No test uses it."""
-        return self.nobs - self.df_modelwc
+        """The patients less the parameters. No test uses it."""
+        return self.n_patients - self.df_modelwc
 
     @property
     def use_t(self) -> bool:

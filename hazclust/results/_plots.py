@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from hazclust.diagnostics.curves import cox_snell_curve, survival_by_cluster
 from hazclust.exceptions import HazClustError
-from hazclust.graph.silhouette import bell_curve_silhouette
+from hazclust.graph.silhouette import bell_curve_silhouette, silhouette_samples
 from hazclust.results._diagnostics import Diagnostics
 from hazclust.results._inference import Inference
 
@@ -69,7 +69,9 @@ class Plots(Inference, Diagnostics):
         reference = bell_curve_silhouette(len(self._cluster_summary.sizes))
         if self.n_clusters == 1:
             raise HazClustError("One cluster has no silhouettes. Fit at least two.")
-        return silhouettes(self.silhouette_samples, self._labels, reference, ax)
+        return silhouettes(
+            silhouette_samples(self._risks, self._labels), self._labels, reference, ax
+        )
 
     def plot_cox_snell(self, ax: Axes | None = None) -> Figure:
         """Draw the cumulative hazard of the Cox-Snell residuals: a good fit is on the diagonal."""

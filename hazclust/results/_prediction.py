@@ -1,19 +1,35 @@
 """A result's predictions."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
+from pandas.api.types import is_list_like
 
 from hazclust._keywords import reject_unknown_keywords
 from hazclust.cohort import NewRows
+from hazclust.design.conditions import entry_column, with_conditions
 from hazclust.exceptions import HazClustError
+from hazclust.frames.table import align, as_table
 from hazclust.prediction.predictions import Request, predict_clusters
 from hazclust.prediction.standardization import standardize
 from hazclust.results._core import Core
 from hazclust.results._predicted import PredictionResults
 
-_KEYWORDS = ("data", "which", "times", "marginal", "groups", "strata", "offset")
+_KEYWORDS = (
+    "data",
+    "which",
+    "times",
+    "marginal",
+    "groups",
+    "strata",
+    "offset",
+    "entry",
+    "given",
+    "frailty",
+)
+_OF_THE_PATIENT = ("risk", "cluster")
 
 
 class Prediction(Core):
@@ -29,13 +45,17 @@ class Prediction(Core):
         groups: Any = None,
         strata: Any = None,
         offset: Any = None,
+        entry: Any = None,
+        given: Any = None,
+        frailty: Any = None,
         **unknown: Any,
     ) -> pd.Series | pd.DataFrame:
         r"""Predict for new patients, or for the rows used.
 
         In a group of the fit, predictions average over that group's posterior frailty. In a new
         group, or with no group given, they average over the population of groups, and the risk
-        score takes the frailty as 1. All times count from zero, not from entry.
+        score takes the frailty as 1. Times are on the model's own scale. Each row keeps its
+        covariates throughout, while the effects of tvc() change as fitted.
 
         Parameters
         ----------
@@ -51,6 +71,13 @@ class Prediction(Core):
             Treat every row as from a new group.
         groups, strata, offset : str, scalar or array_like, optional
             For the new rows, where they are not in `data` under the names of the fit.
+        entry : float, str or array_like, optional
+            When the time at risk starts: a number, a column's name, or a value for each row.
+        given : float, str or array_like, optional
+            A time at which the patient is known to be alive. The survival is S(t)/S(given), which
+            also allows for what having survived says of the frailty.
+        frailty : float, str or array_like, optional
+            Fix the frailty at this value, in place of averaging over it.
 
         Returns
         -------
@@ -78,7 +105,8 @@ class Prediction(Core):
         1     0.83  0.68
         """
         reject_unknown_keywords("predict", unknown, _KEYWORDS)
-        rows = self._new_rows(data, marginal, groups=groups, strata=strata, offset=offset)
+        rows = self._new_rows(data, which, marginal, groups=groups, strata=strata, offset=offset)
+        rows = self._conditioned(rows, data, which, marginal, entry, given, frailty)
         if which == "cluster":
             return predict_clusters(self._fit, rows)
         return PredictionResults(Request.read(self._fit, rows, which, times), False).predicted
@@ -93,6 +121,9 @@ class Prediction(Core):
         groups: Any = None,
         strata: Any = None,
         offset: Any = None,
+        entry: Any = None,
+        given: Any = None,
+        frailty: Any = None,
         **unknown: Any,
     ) -> PredictionResults:
         """Predict with standard errors and intervals.
@@ -127,15 +158,24 @@ class Prediction(Core):
         1 90.0       0.68  0.06   0.54   0.79
         """
         reject_unknown_keywords("get_prediction", unknown, _KEYWORDS)
-        rows = self._new_rows(data, marginal, groups=groups, strata=strata, offset=offset)
+        rows = self._new_rows(data, which, marginal, groups=groups, strata=strata, offset=offset)
+        rows = self._conditioned(rows, data, which, marginal, entry, given, frailty)
         return PredictionResults(Request.read(self._fit, rows, which, times))
 
     def standardized_survival(
-        self, exposure: str, times: Any, values: Sequence[Any] | None = None, alpha: float = 0.05
+        self,
+        exposure: str,
+        times: Any,
+        values: Sequence[Any] | None = None,
+        alpha: float = 0.05,
+        *,
+        entry: Any = None,
+        given: Any = None,
+        frailty: Any = None,
     ) -> pd.DataFrame:
         r"""Return the survival of the cohort if everyone had each value of an exposure.
 
-        It averages over the other covariates of the rows used, and over the population of groups.
+        It averages over the patients' other covariates, and over the population of groups.
         The intervals take those covariates as fixed.
 
         Parameters
@@ -148,6 +188,8 @@ class Prediction(Core):
             The values to compare, the reference first. By default all that occur, if few.
         alpha : float
             0.05 gives 95 % intervals.
+        entry, given, frailty : float, str or array_like, optional
+            As for `predict`. The result is the mean of the patients' own predictions.
 
         Returns
         -------
@@ -178,13 +220,20 @@ class Prediction(Core):
         70  90.0      0.71        0.00
         85  90.0      0.46       -0.26
         """
-        variables = self._rows.variables
-        return standardize(
-            self._fit, self._schema, variables, exposure, values, times, "survival", alpha
+        return self._standardized(
+            "survival", exposure, times, values, alpha, (entry, given, frailty)
         )
 
     def standardized_rmst(
-        self, exposure: str, times: Any, values: Sequence[Any] | None = None, alpha: float = 0.05
+        self,
+        exposure: str,
+        times: Any,
+        values: Sequence[Any] | None = None,
+        alpha: float = 0.05,
+        *,
+        entry: Any = None,
+        given: Any = None,
+        frailty: Any = None,
     ) -> pd.DataFrame:
         r"""Return the area under `standardized_survival` up to each time, in the same form.
 
@@ -210,17 +259,86 @@ class Prediction(Core):
         70  90.0      73.5         0.0
         85  90.0      56.7       -16.8
         """
-        variables = self._rows.variables
+        return self._standardized("rmst", exposure, times, values, alpha, (entry, given, frailty))
+
+    def _standardized(
+        self,
+        which: str,
+        exposure: str,
+        times: Any,
+        values: Any,
+        alpha: float,
+        conditions: tuple[Any, Any, Any],
+    ) -> pd.DataFrame:
+        cohort = self._rows
+
+        def conditioned(rows: NewRows, changed: pd.DataFrame) -> NewRows:
+            def column(name: str) -> pd.Series:
+                return (
+                    changed[name]
+                    if name in changed
+                    else self._own_column(name).iloc[cohort.first_rows]
+                )
+
+            by_patient = (
+                align(each, cohort.index, "entry, given or frailty")
+                .iloc[cohort.first_rows]
+                .to_numpy()
+                if is_list_like(each)
+                else each
+                for each in conditions
+            )
+            return with_conditions(rows, column, *by_patient)
+
+        variables = cohort.variables.iloc[cohort.first_rows]
         return standardize(
-            self._fit, self._schema, variables, exposure, values, times, "rmst", alpha
+            self._fit, self._schema, variables, exposure, values, times, which, alpha, conditioned
         )
 
-    def _new_rows(self, data: Any, marginal: bool, **given: Any) -> NewRows:
+    def _new_rows(self, data: Any, which: str, marginal: bool, **given: Any) -> NewRows:
         if data is not None:
             ignores_groups = marginal or not self._fit.specification.has_frailty
             rows = self._schema.encode(data, marginal=ignores_groups, **given)
         elif any(value is not None for value in given.values()):
             raise HazClustError("groups, strata and offset describe new rows. Give data as well.")
+        elif which in _OF_THE_PATIENT and self._rows.patient is not None:
+            first = self._rows.patients.take(self._rows.patient)
+            rows = replace(first.as_new_rows(), index=self._rows.index)
         else:
             rows = self._rows.as_new_rows()
         return rows.in_new_groups() if marginal else rows
+
+    def _conditioned(
+        self,
+        rows: NewRows,
+        data: Any,
+        which: str,
+        marginal: bool,
+        entry: Any,
+        given: Any,
+        frailty: Any,
+    ) -> NewRows:
+        if marginal and frailty is not None:
+            raise HazClustError(
+                "frailty= fixes the frailty and marginal=True averages it. Give one."
+            )
+        if which in _OF_THE_PATIENT and not (entry is None and given is None):
+            raise HazClustError(
+                f'which="{which}" does not depend on entry= or given=. Leave them out.'
+            )
+        if frailty is None and entry is None and given is None:
+            return rows
+        column = self._own_column if data is None else lambda name: as_table(data).column(name)
+        return with_conditions(rows, column, entry, given, frailty)
+
+    def _own_column(self, name: str) -> pd.Series:
+        """Find a column among those that the fit kept: its variables, and the entry times."""
+        cohort = self._rows
+        if name in cohort.variables:
+            return cohort.variables[name]
+        if cohort.entry is not None and name == entry_column(self._schema.outcome):
+            return pd.Series(cohort.entry)
+        raise HazClustError(
+            f"The fit keeps only its covariates and entry times, and {name!r} is none of them. "
+            f"Give the column itself, as in entry=data[{name!r}]."
+        )

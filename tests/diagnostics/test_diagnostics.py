@@ -7,7 +7,7 @@ from statsmodels.duration.survfunc import SurvfuncRight
 
 from hazclust import datasets
 from hazclust.diagnostics.concordance import concordance
-from hazclust.diagnostics.curves import survival_by_cluster
+from hazclust.diagnostics.curves import cox_snell_curve, survival_by_cluster
 from hazclust.estimation.risk_sets import log_rank
 from hazclust.exceptions import DataError
 from tests.helpers import FORMULA, model_of, split_follow_up
@@ -125,6 +125,21 @@ def test_the_fitted_curve_misses_no_short_follow_up():
     area = np.diff(edges) @ (at_risk @ rate / np.maximum(at_risk.sum(1), 1))
     (curve,) = survival_by_cluster(result._fit, result._rows, result._labels, None)
     assert curve.fitted.y[-1] == pytest.approx(np.exp(-area), rel=1e-9)
+
+
+def test_curves_of_a_true_model_fit_on_an_age_scale_with_a_frailty():
+    rng, group = np.random.default_rng(0), np.arange(3200) % 32
+    x, age = rng.normal(size=3200), rng.integers(60, 63, 3200)
+    years = rng.exponential(size=3200) / (
+        4 * rng.gamma(1 / 0.15, 0.15, 32)[group] * np.exp(0.4 * x)
+    )
+    columns = {"age": age, "exit": age + np.minimum(years, 0.08), "status": years < 0.08}
+    data = pd.DataFrame(columns).assign(x=x, hospital=group)
+    result = model_of(data, "Surv(age, exit, status) ~ x", baseline="exponential").fit(3)
+    for curve in survival_by_cluster(result._fit, result._rows, result._labels, None):
+        assert curve.fitted.y[-1] == pytest.approx(curve.observed.y[-1], abs=0.05)
+    line, _ = cox_snell_curve(result._fit, result._rows)
+    assert np.interp(0.3, *line) == pytest.approx(0.3, rel=0.1)
 
 
 def test_cluster_profile(cohort, result):

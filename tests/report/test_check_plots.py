@@ -9,15 +9,16 @@ from tests.report.drawn import labelled, texts
 
 
 @pytest.mark.parametrize(
-    ("entry", "at_risk"), [([0, 0, 0, 0, 0, 0], [6, 4, 1]), ([0, 3, 0, 0, 1, 0], [5, 4, 1])]
+    ("entry", "followed"), [([0, 0, 0, 0, 0, 0], [2, 4, 9]), ([0, 2, 1, 0, 0, 1], [1, 4, 7])]
 )
-def test_the_cox_snell_plot_of_six_patients_worked_by_hand(ax, entry, at_risk):
+def test_the_cox_snell_plot_of_six_patients_worked_by_hand(ax, entry, followed):
+    at_risk = [6, 4, 1]
     data = pd.DataFrame({"entry": entry, "exit": [4, 9, 2, 3, 4, 6], "died": [1, 1, 1, 0, 1, 0]})
     formula = f"Surv({'entry, ' * any(entry)}exit, died) ~ 1"
     model = model_of(data, formula, None, baseline="exponential", frailty="none")
     model.fit(penalty=0).plot_cox_snell(ax)
 
-    residuals = np.array([2, 4, 9]) * 4 / (28 - sum(entry))
+    residuals = np.array(followed) * 4 / (28 - sum(entry))
     steps = np.divide([1, 2, 1], at_risk)
     hazard, error = steps.cumsum(), np.sqrt((steps / at_risk).cumsum())
     curve = labelled(ax, "Nelson-Aalen")

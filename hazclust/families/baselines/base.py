@@ -57,6 +57,8 @@ class Baseline(ABC):
 
     name: ClassVar[str]
     has_knots: ClassVar[bool] = False
+    # Whether a parameter already shapes log h0 along log t, so that a further slope has no maximum.
+    holds_log_time: ClassVar[bool] = False
     parameter_names: tuple[str, ...]
     positive: tuple[bool, ...]
     # Adding c to these link parameters multiplies the hazard by e^c. Without any, centring a
@@ -75,6 +77,11 @@ class Baseline(ABC):
                 'baseline="piecewise" or baseline="spline".'
             )
         return cls()
+
+    @property
+    def steps(self) -> tuple[float, ...]:
+        """The times at which the hazard is free to jump."""
+        return ()
 
     def in_units_of(self, unit: float) -> Baseline:
         """Return the same baseline for times divided by `unit`."""

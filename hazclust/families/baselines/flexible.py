@@ -51,6 +51,10 @@ class Piecewise(_LogLinearBaseline):
     def for_events(cls, event_times: FloatArray, knots: Knots) -> Baseline:
         return cls(interior_knots(knots, event_times, most_by_default=7, above=0.0).tolist())
 
+    @property
+    def steps(self) -> tuple[float, ...]:
+        return self.knots
+
     def prepare(self, times: FloatArray) -> FloatArray:
         return times
 
@@ -101,6 +105,7 @@ class Spline(_LogLinearBaseline):
     """
 
     name = "spline"
+    holds_log_time = True
 
     def __init__(self, knots: Sequence[float] = ()):
         super().__init__(knots)

@@ -37,6 +37,7 @@ class Weibull(ClosedFormBaseline):
     """H0 = λ t^ρ."""
 
     name = "weibull"
+    holds_log_time = True
     parameter_names = ("rho", "lambda")
     positive = (True, True)
     multipliers = (1,)

@@ -105,10 +105,10 @@ def mix_by_group(table: pd.DataFrame, group_name: str, ax: Axes | None) -> Figur
     return style.figure_of(ax)
 
 
-def silhouettes(samples: pd.Series, labels: IntArray, reference: float, ax: Axes | None) -> Figure:
+def silhouettes(values: FloatArray, labels: IntArray, reference: float, ax: Axes | None) -> Figure:
     """Draw every patient's silhouette, with the mean and that of one bell curve."""
     ax = style.axes(ax)
-    values, mean = samples.to_numpy(), samples.mean()
+    mean = values.mean()
     start, middles = 0.0, []
     for i, colour in enumerate(style.cluster_colours(labels.max() + 1)):
         own = np.sort(values[labels == i])

@@ -1,0 +1,53 @@
+"""Warnings for predictions that rest on times at which no one was observed."""
+
+import numpy as np
+
+from hazclust._messages import counted
+from hazclust._typing import FloatArray
+from hazclust.cohort import NewRows
+from hazclust.estimation.expected import is_steep_at_zero
+from hazclust.estimation.fit import Fit
+from hazclust.exceptions import DataWarning, _warn
+from hazclust.prediction.predictor import origin_and_start
+
+_SLACK = 0.01  # of the way from the earliest entry to the typical event
+
+
+def warn_of_reach(fit: Fit, rows: NewRows, which: str, points: FloatArray) -> None:
+    """Warn of a prediction that reaches back too far, or that ends before it starts."""
+    specification, complete = fit.specification, rows.complete
+    origin, start = origin_and_start(fit, rows)
+    if specification.left_truncation:
+        origin = start  # the likelihood itself supposes the hazard before entry
+    if which == "hazard" and (not fit.theta or rows.log_frailty is not None):
+        origin = np.maximum(start, points.min())
+    earliest = specification.earliest_entry[0 if rows.stratum is None else rows.stratum]
+    slack = _SLACK * np.maximum(specification.time_unit - earliest, 0)
+    if (early := complete & (origin < earliest - slack)).any():
+        first = np.broadcast_to(earliest, early.shape)[early].max()
+        _warn(
+            f"No one was at risk before time {first:g}, and this prediction reaches back before "
+            f"that, where the baseline is only extrapolated. Say when the time at risk starts, as "
+            f"in entry={first:g}, or entry= a column's name.",
+            DataWarning,
+        )
+    elif (
+        steep := complete & (origin == 0) & is_steep_at_zero(specification, fit.working, rows)
+    ).any():
+        _warn(
+            f"Under the effect in log t, the hazard of {counted(int(steep.sum()))} rises as 1/t "
+            "toward time zero, or almost, so survival from zero means nothing there. Give a "
+            "positive entry=, or use tvc(x, cuts=...).",
+            DataWarning,
+        )
+    has_start = complete & (start > 0)
+    if (
+        which not in ("quantile", "hazard")
+        and has_start.any()
+        and (points.max() <= start + 0 * complete)[complete].all()
+    ):
+        _warn(
+            "None of the times lies after entry= or given=, so nothing has happened yet. Times "
+            "are on the model's own scale, and do not count from entry.",
+            DataWarning,
+        )
