@@ -4,7 +4,7 @@ from itertools import product
 
 import pandas as pd
 
-from benchmarks import calibration_groups, calibration_time
+from benchmarks import calibration_cox, calibration_groups, calibration_time
 from benchmarks.common import HEART_FAILURE, describe_machine, over_seeds, replications, show
 from hazclust import HazClustModel, datasets
 
@@ -55,6 +55,7 @@ def main():
     show("θ and the tests, %", (100 * rates).reset_index(), 1)
     calibration_groups.main(count)
     calibration_time.main(count)
+    calibration_cox.main(count)
 
 
 if __name__ == "__main__":

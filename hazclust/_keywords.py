@@ -6,7 +6,7 @@ from hazclust._messages import closest
 
 _MODEL_KEYWORDS = (
     *("groups", "subset", "baseline", "frailty", "strata", "offset", "left_truncation"),
-    *("zero_times", "missing", "knots", "context", "id"),
+    *("zero_times", "missing", "knots", "ties", "context", "id"),
 )
 _FIT_KEYWORDS = (
     *("n_clusters", "n_neighbors", "penalty", "solver", "start_params", "similarity0", "lambda0"),
@@ -45,7 +45,6 @@ _NOT_OFFERED = {
     "weights weight freq_weights var_weights weights_col sample_weight": (
         "Weights are not supported."
     ),
-    "ties": "A parametric likelihood needs no rule for ties.",
     "entry entry_col enter": "Give entry times in the outcome: Surv(entry, exit, status).",
     "status event event_col duration_col failure": "Give it in the outcome: Surv(time, status).",
     "use_t": (

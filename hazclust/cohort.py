@@ -128,6 +128,10 @@ class NewRows:
     given: FloatArray | None = None
     log_frailty: FloatArray | None = None
 
+    def take(self, rows: slice) -> NewRows:
+        columns: dict[str, Any] = {k: v if v is None else v[rows] for k, v in vars(self).items()}
+        return NewRows(**columns)
+
     def in_new_groups(self) -> NewRows:
         """Return the same rows, as if nothing were known of their groups."""
         return replace(self, group=np.full(len(self.group), -1))

@@ -25,7 +25,7 @@ __all__ = ["HazClustModel"]
 
 
 class HazClustModel(LikelihoodModel):
-    r"""A parametric shared-frailty model, fitted together with risk clusters.
+    r"""A shared-frailty model, fitted together with risk clusters.
 
     The hazard of patient i in group g is ``h0(t) * u_g * exp(x_i' beta + offset_i)``. Most users
     build the model with `from_formula`.
@@ -40,7 +40,8 @@ class HazClustModel(LikelihoodModel):
         Each row's group, such as the hospital. Optional with ``frailty="none"``.
     baseline : str
         ``"weibull"``, ``"exponential"``, ``"inverse_weibull"``, ``"gompertz"``, ``"lognormal"``,
-        ``"loglogistic"``, ``"logskewnormal"``, ``"piecewise"`` or ``"spline"``.
+        ``"loglogistic"``, ``"logskewnormal"``, ``"piecewise"``, ``"spline"``, or ``"cox"`` for a
+        step function with a jump at each event time.
     frailty : str
         ``"gamma"``, ``"inverse_gaussian"``, ``"lognormal"``, ``"positive_stable"`` or ``"none"``.
         parfm's spellings work for both families.
@@ -64,6 +65,8 @@ class HazClustModel(LikelihoodModel):
     id : array_like, optional
         The patient to whom each row belongs, where patients have several rows. Counts, clusters,
         standardisation and folds are then of patients.
+    ties : {"efron", "breslow"}, optional
+        The Cox baseline's rule for tied event times; by default Efron's, as in R.
 
     Attributes
     ----------
@@ -121,6 +124,7 @@ class HazClustModel(LikelihoodModel):
         knots: int | Sequence[float] | None = None,
         context: Mapping[str, Any] | None = None,
         id: Any = None,
+        ties: str | None = None,
         **unknown: Any,
     ):
         _reject(unknown, "HazClustModel", HazClustModel.__init__)
@@ -137,7 +141,7 @@ class HazClustModel(LikelihoodModel):
             id=id,
             has_frailty=law != "none",
         )
-        super().__init__(Problem.of(cohort, schema, baseline, law, knots, left_truncation))
+        super().__init__(Problem.of(cohort, schema, baseline, law, knots, left_truncation, ties))
 
     @classmethod
     def from_formula(
@@ -157,6 +161,7 @@ class HazClustModel(LikelihoodModel):
         knots: int | Sequence[float] | None = None,
         context: Mapping[str, Any] | None = None,
         id: Any = None,
+        ties: str | None = None,
         **unknown: Any,
     ) -> HazClustModel:
         """Build the model from a formula, written as in R.
@@ -174,7 +179,7 @@ class HazClustModel(LikelihoodModel):
         frailty : str
             As for `HazClustModel`. By default the law that the formula names, as in
             ``frailty(hospital, distribution="gaussian")``, or else the gamma.
-        baseline, left_truncation, zero_times, missing, knots, context
+        baseline, left_truncation, zero_times, missing, knots, context, ties
             As for `HazClustModel`.
 
         Returns
@@ -216,7 +221,9 @@ class HazClustModel(LikelihoodModel):
             context=context,
             id=id,
         )
-        return model_for(cls, Problem.of(cohort, schema, baseline, law, knots, left_truncation))
+        return model_for(
+            cls, Problem.of(cohort, schema, baseline, law, knots, left_truncation, ties)
+        )
 
     def fit(
         self,

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from hazclust._arguments import check_choice
 from hazclust.cohort import Cohort
 from hazclust.design.schema import Schema
 from hazclust.estimation.build import build_likelihood
@@ -40,6 +41,7 @@ class Problem:
         frailty: str,
         knots: Knots,
         left_truncation: Any,
+        ties: str | None,
     ) -> Problem:
         """Check the user's choice of model against the data."""
         family, law = baseline_named(baseline), frailty_named(frailty)
@@ -54,9 +56,23 @@ class Problem:
             raise HazClustError(
                 "left_truncation=True needs entry times: Surv(entry, exit, status)."
             )
+        if not family.is_parametric:
+            ties = "efron" if ties is None else ties.lower() if isinstance(ties, str) else ties
+            check_choice("ties", ties, ("efron", "breslow"))
+            if left_truncation:
+                raise HazClustError(
+                    'left_truncation=True is not available with baseline="cox": it needs the '
+                    "hazard before entry, where few or none are at risk. Leave it out, since entry "
+                    "times work without it, or use a parametric baseline."
+                )
+        elif ties is not None:
+            raise HazClustError(
+                f"The {family.name} baseline needs no rule for ties. Leave out ties=, or use "
+                'baseline="cox".'
+            )
         law.check_events(np.bincount(cohort.group[cohort.event]))
         specification = Specification.for_cohort(
-            cohort, family, law, knots, bool(left_truncation), schema.timing
+            cohort, family, law, knots, bool(left_truncation), schema.timing, ties
         )
         return cls(cohort, schema, specification)
 

@@ -148,10 +148,16 @@ def select(
     1      weibull  3204.8   True
     """
     own = list(inspect.signature(select).parameters)[:-1]
-    others = [*_DATA_KEYWORDS, "knots", "left_truncation", *_FIT_KEYWORDS]
+    others = [*_DATA_KEYWORDS, "knots", "left_truncation", "ties", *_FIT_KEYWORDS]
     reject_unknown_keywords("select", options, dict.fromkeys(own + others))
     check_choice("criterion", criterion, ("silhouette", "aic", "bic"))
     names = dict.fromkeys(baseline_named(name).name for name in _listed("baseline", baseline))
+    if "cox" in names and len(names) > 1:
+        raise HazClustError(
+            "The Cox baseline's likelihood is partial, so select cannot set it against a "
+            "parametric one. Select among either kind alone, and judge a parametric fit by its "
+            "plot_baseline()."
+        )
     frailties = _listed("frailty", frailty)
     if options.get("cov_type") == "cluster":
         options["cov_type"] = "robust"
@@ -172,6 +178,7 @@ def select(
             law,
             options.get("knots") if baseline_named(name).has_knots or not any_knots else None,
             options.get("left_truncation", False),
+            options.get("ties"),
             shared.maxiter_inner,
         )
         for name, law in families
@@ -249,10 +256,11 @@ def _maximise(
     frailty: str,
     knots: Any,
     left_truncation: bool,
+    ties: str | None,
     maxiter: int,
 ) -> _Start | str:
     try:
-        problem = Problem.of(cohort, schema, baseline, frailty, knots, left_truncation)
+        problem = Problem.of(cohort, schema, baseline, frailty, knots, left_truncation, ties)
         maximum = find_maximum(problem.likelihood, None, maxiter)
     except HazClustError as error:
         return str(error)

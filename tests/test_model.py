@@ -186,6 +186,8 @@ def test_the_public_surface_is_deliberate():
         "n_patients",
         "nobs",
         "params",
+        "plot_baseline",
+        "plot_schoenfeld",
         "plot_cluster_by_group",
         "plot_convergence",
         "plot_cox_snell",

@@ -21,6 +21,7 @@ from hazclust.design.recipe import Recipe
 from hazclust.design.schema import Schema
 from hazclust.estimation.changing import ChangingEffects
 from hazclust.estimation.clusters import ClusterSummary
+from hazclust.estimation.cox.steps import Steps
 from hazclust.estimation.fit import Assignment, Fit
 from hazclust.estimation.likelihood import Posterior
 from hazclust.estimation.loop import Iteration
@@ -145,6 +146,7 @@ SPECIFICATION = Layout(
     time_unit="time_unit",
     earliest_entry="earliest_entry",
     changing=CHANGING.at("changing"),
+    ties="ties",
 )
 OPTIONS = Layout(
     Options,
@@ -191,6 +193,21 @@ ITERATION = Layout(
     trace_weight="trace_weight",
     newton_steps="newton_steps",
 )
+STEPS = Layout(
+    Steps,
+    times="times",
+    bounds="bounds",
+    last_follow_up="last_follow_up",
+    jumps="jumps",
+    unexposed="unexposed",
+    slopes="slopes",
+    variances="variances",
+    bins="bins",
+    bin_events="bin_events",
+    covariance="covariance",
+    expected_gradient="expected_gradient",
+    log_frailty_gradient="log_frailty_gradient",
+)
 FIT = Layout(
     Fit,
     names="names",
@@ -205,6 +222,7 @@ FIT = Layout(
     found_maximum="found_maximum",
     options=OPTIONS.at("options"),
     posterior=POSTERIOR.at("posterior"),
+    steps=STEPS.at("steps"),
     clusters=CLUSTERS.at("clusters"),
     history=ITERATION.each_at("history"),
     notices=Field("notices", _write_notices, _read_notices),

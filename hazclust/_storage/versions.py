@@ -42,10 +42,11 @@ def _from_format_1(kind: str, state: State) -> None:
         earliest = earliest_entries(
             cohort.get("entry"), cohort.get("stratum"), len(specification["knots"])
         )
-        specification |= {"earliest_entry": earliest, "changing": None}
+        specification |= {"earliest_entry": earliest, "changing": None, "ties": None}
         cohort["patient"] = None
     else:
         state["fit"]["n_rows"] = int(state["fit"]["group_sizes"].sum())
+        state["fit"]["steps"] = None
         if clusters := state["fit"]["clusters"]:
             clusters["with_event"] = clusters["events"]
         posterior = state["fit"]["posterior"]

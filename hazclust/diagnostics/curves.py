@@ -8,11 +8,11 @@ import pandas as pd
 
 from hazclust._typing import FloatArray, IntArray
 from hazclust.cohort import Cohort
-from hazclust.diagnostics.residuals import expected_between
+from hazclust.diagnostics.residuals import expected_events
 from hazclust.estimation.fit import Fit
 from hazclust.estimation.risk_sets import RiskSets
 from hazclust.exceptions import HazClustError
-from hazclust.prediction.hazards import Hazards
+from hazclust.prediction.predictor import hazards_of
 
 _COARSE_POINTS = 120
 
@@ -84,7 +84,7 @@ def _expected_survival(
     `grid` holds every entry and exit. A row's predicted hazard is the baseline's times a factor
     that falls slowly, as frail patients die; that is renewed at the positions `cells`.
     """
-    hazards = Hazards(fit, cohort.as_new_rows(), with_gradient=False)
+    hazards = hazards_of(fit, cohort.as_new_rows())
     frailty, theta = fit.specification.frailty_at(fit.working)
     d, s = fit.posterior.events[cohort.group], fit.posterior.expected[cohort.group]
     first, stop = (np.searchsorted(grid, times) for times in (cohort.entry_or_zero, cohort.exit))
@@ -125,7 +125,7 @@ def _expected_survival(
 
 def cox_snell_curve(fit: Fit, cohort: Cohort) -> tuple[Line, FloatArray]:
     """Return the Nelson-Aalen estimate of the Cox-Snell residuals, and its standard error."""
-    expected = expected_between(fit, cohort, cohort.entry_or_zero, cohort.exit)
+    expected = expected_events(fit, cohort)
     at_entry, at_exit = np.zeros(len(expected)), expected
     if cohort.patient is not None:  # the residual runs on through a patient's rows
         order = np.argsort(cohort.exit, kind="stable")

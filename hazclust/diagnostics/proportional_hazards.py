@@ -1,46 +1,64 @@
-"""The score test of Grambsch and Therneau for coefficients that change with time.
+"""Whether coefficients change with time: Grambsch and Therneau's score test, and its residuals.
 
-It uses Cox's partial likelihood, with the predicted log frailty as an offset, so that a baseline
-of the wrong shape is not mistaken for hazards that are not proportional.
+Both rest on the Cox fit with the same frailty, so that a parametric baseline of the wrong shape is
+not mistaken for hazards that are not proportional. The test is of ξ = 0 in β(t) = β + ξ g(t), and
+its variance allows for the estimation of β, θ and the jumps.
 """
 
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy import special, stats
+from scipy.interpolate import CubicSpline
 
 from hazclust._arguments import check_choice
 from hazclust._typing import FloatArray
 from hazclust.cohort import Cohort
+from hazclust.diagnostics.cox_counterpart import Counterpart
 from hazclust.estimation.chi_square import quadratic_form
-from hazclust.estimation.fit import Fit
-from hazclust.estimation.newton import Point, maximise
+from hazclust.estimation.cox.likelihood import Profiled
 from hazclust.estimation.risk_sets import RiskSets
-from hazclust.exceptions import HazClustError
+from hazclust.estimation.threads import one_thread
+from hazclust.exceptions import FitError, HazClustError
 
 
+class Schoenfeld(NamedTuple):
+    """For each event, by rising time: each coefficient plus its scaled residual."""
+
+    times: FloatArray
+    transformed: FloatArray
+    values: FloatArray  # events by coefficients
+    coefficients: FloatArray
+
+
+class Smooth(NamedTuple):
+    """A curve through one coefficient's residuals, with its standard error."""
+
+    column: int
+    x: FloatArray
+    y: FloatArray
+    error: FloatArray
+
+
+@one_thread()
 def proportional_hazards_test(
-    fit: Fit, cohort: Cohort, terms: Mapping[str, Sequence[int]], transform: str
+    cox: Counterpart, terms: Mapping[str, Sequence[int]], transform: str
 ) -> pd.DataFrame:
-    """Test β(t) = β + ξ g(t) against ξ = 0, for each term and for all together."""
-    check_choice("transform", transform, ("km", "rank", "log", "identity"))
-    p = cohort.design.shape[1]
-    if p == 0:
-        raise HazClustError("The model has no covariates whose hazards could be tested.")
-    times, g = _transformed_times(cohort, transform)
-    if fit.specification.changing:
-        cohort = fit.specification.changing.pieces(cohort)[1]
-    partial = _PartialLikelihood(fit, cohort, times, g)
-    start = partial(fit.working[:p] * cohort.design.std(0))
-    beta = maximise(partial, start, np.eye(p), 100).at.working
-
-    _, _, plain = partial.weighted(beta, 0)
-    _, score, mixed = partial.weighted(beta, 1)
-    _, _, timed = partial.weighted(beta, 2)
-    variance = timed - mixed @ np.linalg.pinv(plain, 1e-12, hermitian=True) @ mixed
-    rows = []
-    for columns in [*map(list, terms.values()), list(range(p))]:
+    """Test each term, and all together."""
+    trend, likelihood = _trend(cox, transform), cox.likelihood
+    at_events = trend[likelihood.event_slots]
+    _, scores, hessian, _ = _profile(cox, (trend - at_events.mean()) / at_events.std()).terms
+    working, scale = cox.fit.unpenalised_working, 1 / likelihood.design.std(1)
+    free, size = likelihood.free_directions(working), len(working)
+    mixed = scale[:, None] * -hessian[size:, :size] @ free
+    explained = mixed @ np.linalg.pinv(
+        free.T @ -hessian[:size, :size] @ free, 1e-12, hermitian=True
+    )
+    variance = -hessian[size:, size:] * np.outer(scale, scale) - explained @ mixed.T
+    score, rows = scores.sum(0)[size:] * scale, []
+    for columns in [*map(list, terms.values()), list(range(len(scale)))]:
         # An infinite coefficient leaves no information on its change with time.
         statistic, df, _ = quadratic_form(score[columns], variance[np.ix_(columns, columns)], 1e-7)
         rows.append((statistic, df, special.chdtrc(df, statistic)) if df else (np.nan, 0, np.nan))
@@ -48,42 +66,65 @@ def proportional_hazards_test(
     return pd.DataFrame(rows, index, ["statistic", "df", "pvalue"])
 
 
-class _PartialLikelihood:
-    """Cox's likelihood with Breslow's ties, for standardised covariates."""
+def scaled_schoenfeld(cox: Counterpart, transform: str) -> Schoenfeld:
+    """Return β + D I⁻¹ (x − x̄(t)) for the D events, with û in the means x̄ and information I."""
+    trend, likelihood = _trend(cox, transform), cox.likelihood
+    timeline, design, slots = likelihood.timeline, likelihood.design, likelihood.event_slots
+    jumps = _profile(cox, None).jumps
+    weights = jumps.table.risk * np.exp(jumps.log_frailty)[likelihood.group]
+    totals = [timeline.rows_at_risk(weights * column) for column in design]
+    means = (
+        np.array([jumps.sizes.times(total).whole[slots] for total in totals])
+        / timeline.deaths[slots]
+    )
+    at_jumps = np.array([timeline.at_jumps(total) for total in totals])
+    at_jumps /= timeline.at_jumps(timeline.rows_at_risk(weights))
+    information = (design * (weights * timeline.while_at_risk(jumps.sizes))) @ design.T
+    information -= (at_jumps * timeline.counts) @ at_jumps.T
+    scale = 1 / design.std(1)[:, None]
+    inverse = np.linalg.pinv(information * scale * scale.T, 1e-12, hermitian=True) * scale * scale.T
+    beta = cox.fit.unpenalised_working[: len(design)]
+    values = beta + len(slots) * (likelihood.event_design - means).T @ inverse
+    order = np.lexsort((*values.T.round(9), timeline.times[slots]))
+    return Schoenfeld(timeline.times[slots][order], trend[slots][order], values[order], beta)
 
-    def __init__(self, fit: Fit, cohort: Cohort, times: FloatArray, g: FloatArray):
-        design = (cohort.design - cohort.design.mean(0)) / cohort.design.std(0)
-        offset = fit.posterior.log_frailty[cohort.group]
-        if cohort.offset is not None:
-            offset = offset + cohort.offset - cohort.offset.mean()
-        self._strata = [
-            (design[rows], offset[rows], sets, g[np.searchsorted(times, sets.times)])
-            for rows, sets in RiskSets.by_stratum(cohort)
-        ]
 
-    def __call__(self, beta: FloatArray) -> Point:
-        with np.errstate(all="ignore"):
-            value, score, information = self.weighted(beta, 0)
-        return Point(beta, value, score, -information)
+def smoothed(residuals: Schoenfeld, column: int) -> Smooth:
+    """Fit a natural spline with four knots in the transformed time to one coefficient's values."""
+    x, y = residuals.transformed, residuals.values[:, column]
+    knots = np.unique(np.quantile(x, np.linspace(0, 1, 4), method="inverted_cdf"))
+    basis, grid = (
+        CubicSpline(knots, np.eye(len(knots)), bc_type="natural"),
+        np.linspace(x[0], x[-1], 80),
+    )
+    projection = np.linalg.pinv(basis(x))
+    # The residuals' spread changes with time, so each stands for its own variance.
+    influence = projection * (y - basis(x) @ (projection @ y))
+    variance = (basis(grid) @ (influence @ influence.T) * basis(grid)).sum(1)
+    return Smooth(column, grid, basis(grid) @ (projection @ y), np.sqrt(np.maximum(variance, 0)))
 
-    def weighted(self, beta: FloatArray, power: int) -> tuple[float, FloatArray, FloatArray]:
-        """Return the value, and the score and information with each time weighted by g^power."""
-        value, score, information = 0.0, np.zeros(len(beta)), np.zeros((len(beta),) * 2)
-        for design, offset, sets, g in self._strata:
-            log_risk = design @ beta + offset
-            risk = np.exp(log_risk)
-            total = sets.total(risk)
-            means = np.array([sets.total(risk * column) for column in design.T]) / total
-            weights = sets.deaths * g**power
-            value += log_risk[sets.event].sum() - sets.deaths @ np.log(total)
-            score += g[sets.stop[sets.event] - 1] ** power @ design[sets.event] - means @ weights
-            information += (design.T * (risk * sets.while_at_risk(weights / total))) @ design
-            information -= (means * weights) @ means.T
-        return value, score, information
+
+def _profile(cox: Counterpart, trend: FloatArray | None) -> Profiled:
+    with np.errstate(all="ignore"):
+        profiled = cox.likelihood.profile(cox.fit.unpenalised_working, trend)
+    if profiled is None or not cox.fit.found_maximum:
+        raise FitError(
+            f"This check rests on a fit with the Cox baseline, which failed. {cox.fit.failure}"
+        )
+    return profiled
+
+
+def _trend(cox: Counterpart, transform: str) -> FloatArray:
+    """Return g at each slot."""
+    check_choice("transform", transform, ("km", "rank", "log", "identity"))
+    if not len(cox.likelihood.design):
+        raise HazClustError("The model has no covariates whose hazards could be tested.")
+    times, g = _transformed_times(cox.likelihood.cohort, transform)
+    return g[np.searchsorted(times, cox.likelihood.timeline.times)]
 
 
 def _transformed_times(cohort: Cohort, transform: str) -> tuple[FloatArray, FloatArray]:
-    """Return the event times and g at them, standardised over the events."""
+    """Return the event times and g at them."""
     sets = RiskSets(cohort.entry, cohort.exit, cohort.event)
     if len(sets.times) < 2:
         raise HazClustError("All events are at one time, so no change with time can be tested.")
@@ -95,5 +136,4 @@ def _transformed_times(cohort: Cohort, transform: str) -> tuple[FloatArray, Floa
         g[sets.stop[cohort.event] - 1] = stats.rankdata(cohort.exit[ends])[cohort.event[ends]]
     else:
         g = np.log(sets.times) if transform == "log" else sets.times
-    g = g - np.average(g, weights=sets.deaths)
-    return sets.times, g / np.sqrt(np.average(g**2, weights=sets.deaths))
+    return sets.times, g

@@ -7,20 +7,22 @@ from hazclust._arguments import check_choice
 from hazclust._typing import FloatArray
 from hazclust.cohort import Cohort
 from hazclust.estimation.fit import Fit
-from hazclust.prediction.hazards import Hazards, Times
+from hazclust.prediction.predictor import hazards_of
 
 
-def expected_between(fit: Fit, cohort: Cohort, start: Times, stop: Times) -> FloatArray:
-    """Return each row's cumulative hazard over (start, stop], at its group's û."""
+def expected_events(fit: Fit, cohort: Cohort) -> FloatArray:
+    """Return each row's cumulative hazard while at risk, at its group's û."""
     with np.errstate(all="ignore"):
-        own = Hazards(fit, cohort.as_new_rows(), with_gradient=False).between(start, stop).value
+        hazards = hazards_of(fit, cohort.as_new_rows())
+        own = hazards.between(cohort.entry_or_zero, cohort.exit).value
+        own -= cohort.event * hazards.spared_at_death(cohort.exit)
     return np.exp(fit.posterior.log_frailty)[cohort.group] * own
 
 
 def residuals(fit: Fit, cohort: Cohort, kind: str) -> FloatArray:
     """Return the martingale, deviance or Cox-Snell residuals."""
     check_choice("kind", kind, ("martingale", "deviance", "cox_snell"))
-    expected = expected_between(fit, cohort, cohort.entry_or_zero, cohort.exit)
+    expected = expected_events(fit, cohort)
     if kind == "cox_snell":
         return expected
     martingale = cohort.event - expected

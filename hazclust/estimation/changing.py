@@ -40,6 +40,8 @@ class ChangingEffects:
     ) -> ChangingEffects:
         median = float(np.quantile(event_times, 0.5, method="inverted_cdf"))
         bare = cls(tuple(timing), (), median)
+        if not baselines[0].is_parametric:
+            return bare
         lacking = [cut for cut in bare.cuts if any(cut not in b.steps for b in baselines)]
         levels: list[Timing] = list(pairwise([*lacking, np.inf]))
         if bare.has_log and not baselines[0].holds_log_time:

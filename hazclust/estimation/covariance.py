@@ -40,7 +40,7 @@ def flattest(likelihood: Likelihood, at: Evaluation) -> int:
 
 def _inverse(information: FloatArray, directions: FloatArray) -> FloatArray | None:
     curvatures, axes = np.linalg.eigh(directions.T @ information @ directions)
-    if curvatures[0] <= 1e-15 * curvatures[-1]:
+    if len(curvatures) and curvatures[0] <= 1e-15 * curvatures[-1]:
         return None
     root = directions @ axes / np.sqrt(curvatures)
     return root @ root.T

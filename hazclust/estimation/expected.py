@@ -115,7 +115,7 @@ def is_steep_at_zero(
     Their cumulative hazard from zero then comes from times far before any that was observed.
     """
     steep, first = np.zeros(len(rows.group), bool), periods(specification)[0]
-    if first.is_log.any():
+    if first.is_log.any() and not specification.is_cox:
         for stratum, baseline in enumerate(specification.working_baselines):
             which = np.arange(len(steep))
             which = which if rows.stratum is None else which[rows.stratum == stratum]

@@ -2,9 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
+from scipy import linalg, sparse
 
 from hazclust._typing import FloatArray, IntArray
 from hazclust.cohort import Cohort
@@ -12,6 +14,8 @@ from hazclust.estimation import notices
 from hazclust.estimation.build import build_likelihood
 from hazclust.estimation.clusters import ClusterSummary, FirstSteps, find_clusters
 from hazclust.estimation.covariance import flattest, inverse_information, sandwich
+from hazclust.estimation.cox.likelihood import CoxLikelihood
+from hazclust.estimation.cox.steps import Steps, fitted_steps
 from hazclust.estimation.likelihood import Likelihood, Posterior
 from hazclust.estimation.loop import Iteration
 from hazclust.estimation.maximum import Maximum, find_maximum
@@ -22,6 +26,20 @@ from hazclust.estimation.parameters import Specification
 from hazclust.estimation.threads import one_thread
 from hazclust.exceptions import DataError, DataWarning, HazClustError
 from hazclust.graph.clustering import Clustering
+
+NOISES_IN_A_STRATUM = 2  # of the jumps before a prediction's start, and of those after it
+
+
+class Uncertainty(NamedTuple):
+    """The sources of error in a prediction, with the groups' slopes in them.
+
+    They are the working parameters. The Cox baseline adds the factors on its bins, and then
+    standard normal noises for the jumps within the bins.
+    """
+
+    covariance: FloatArray
+    expected_gradient: FloatArray
+    log_frailty_gradient: FloatArray
 
 
 @dataclass(frozen=True)
@@ -44,6 +62,21 @@ class Fit:
     clusters: ClusterSummary | None
     history: tuple[Iteration, ...]
     notices: tuple[Notice, ...]
+    steps: Steps | None = None  # of the Cox baseline
+
+    @cached_property
+    def uncertainty(self) -> Uncertainty:
+        posterior, steps = self.posterior, self.steps
+        own = self.covariance, posterior.expected_gradient, posterior.log_frailty_gradient
+        if steps is None:
+            return Uncertainty(*own)
+        n_noises = NOISES_IN_A_STRATUM * len(steps.last_follow_up)
+        rest = np.zeros((n_noises, len(posterior.events)))
+        return Uncertainty(
+            linalg.block_diag(steps.covariance, np.eye(n_noises)),
+            np.vstack([own[1], steps.expected_gradient, rest]),
+            np.vstack([own[2], steps.log_frailty_gradient, rest]),
+        )
 
     @property
     def converged(self) -> bool:
@@ -140,10 +173,11 @@ def fit_model(
             else:
                 covariance, covariance_at = own, at
 
+    bread = None
     if covariance is None:
         covariance = np.full_like(at.hessian, np.nan)
     elif options.cov_type == "robust":
-        covariance = sandwich(likelihood, covariance_at, covariance)
+        bread, covariance = covariance, sandwich(likelihood, covariance_at, covariance)
         findings += notices.about_sandwich(n_groups, len(names))
     if found_maximum:
         findings += notices.about_frailty_level(likelihood, at)
@@ -168,6 +202,9 @@ def fit_model(
         clusters,
         history,
         tuple(findings),
+        fitted_steps(likelihood, at.working, covariance, bread)
+        if isinstance(likelihood, CoxLikelihood)
+        else None,
     )
     return fit, assignment
 
@@ -187,7 +224,8 @@ def _shifts(
 
 def refit(fit: Fit, cohort: Cohort) -> tuple[Fit, Likelihood]:
     """Fit the same model to other rows, with the same knots, k and number of clusters."""
-    if len(np.unique(cohort.stratum_or_zero[cohort.event])) < len(fit.specification.baselines):
+    needed = 1 if fit.specification.is_cox else len(fit.specification.baselines)
+    if len(np.unique(cohort.stratum_or_zero[cohort.event])) < needed:
         raise DataError(
             "These rows, or one of their strata, have no events. Merge any stratum whose events "
             "come from very few patients."

@@ -51,10 +51,13 @@ def about_maximum(
     remedy = "Try another baseline or frailty, or fewer terms"
     if not specification.has_multiplier:
         remedy += " (this baseline also depends on where the covariates have their zero)"
-    if len(specification.baselines) > 1 and (moving >= p).any():
+    if (
+        len(specification.baselines) > 1
+        and np.isin(moving, np.r_[specification.baseline_block]).any()
+    ):
         remedy = (
             "A stratum with few events cannot carry a baseline of its own: merge it with another, "
-            'or use baseline="exponential"'
+            'or use baseline="cox"'
         )
     if specification.left_truncation:
         remedy = _BLAME_TRUNCATION
@@ -217,7 +220,7 @@ def about_frailty_level(likelihood: Likelihood, at: Evaluation) -> Iterator[Noti
     groups finds it, however far the drift has inflated θ.
     """
     specification, log_frailty = likelihood.specification, at.posterior.log_frailty
-    if specification.multipliers or not specification.frailty_at(at.working)[1]:
+    if specification.has_multiplier or not specification.frailty_at(at.working)[1]:
         return
     slopes, level = likelihood.level_scores(at), float(log_frailty.mean())
     t = abs(slopes.mean()) * np.sqrt(len(slopes)) / max(slopes.std(ddof=1), 1e-300)

@@ -37,6 +37,7 @@ class Specification:
     time_unit: float
     earliest_entry: FloatArray  # by stratum: when the first patient came under observation
     changing: ChangingEffects | None = None
+    ties: str | None = None  # of the Cox baseline
 
     @classmethod
     def for_cohort(
@@ -47,6 +48,7 @@ class Specification:
         knots: Knots,
         left_truncation: bool,
         timing: Sequence[Timing] = (),
+        ties: str | None = None,
     ) -> Specification:
         event_times = cohort.exit[cohort.event]
         by_stratum = [event_times]
@@ -54,7 +56,9 @@ class Specification:
             stratum = cohort.stratum[cohort.event]
             by_stratum = [event_times[stratum == s] for s in range(stratum.max() + 1)]
         baselines = tuple(baseline.for_events(times, knots) for times in by_stratum)
-        centre = cohort.design.mean(0) * bool(baselines[0].multipliers)
+        centre = cohort.design.mean(0) * bool(
+            baselines[0].multipliers or not baseline.is_parametric
+        )
         changing = ChangingEffects.for_events(timing, baselines, event_times) if timing else None
         if changing:
             at_events = cohort.event @ cohort.design / len(event_times)
@@ -68,6 +72,7 @@ class Specification:
             float(np.exp(np.log(event_times).mean())),
             earliest_entries(cohort.entry, cohort.stratum, len(baselines)),
             changing,
+            ties,
         )
         size, n_rows = specification.n_parameters, len(cohort.exit)
         if size > MAX_PARAMETERS or size * n_rows > MAX_ROWS_BY_PARAMETERS:
@@ -88,6 +93,8 @@ class Specification:
 
     def in_original_units(self) -> Specification:
         """Return the same model with working parameters equal to the link parameters."""
+        if self.is_cox:
+            return self
         return replace(self, centre=self.centre * self.is_changing, time_unit=1.0)
 
     @property
@@ -107,9 +114,13 @@ class Specification:
         return self.baselines[0].name
 
     @property
+    def is_cox(self) -> bool:
+        return not self.baselines[0].is_parametric
+
+    @property
     def has_multiplier(self) -> bool:
         """Whether the baseline can take up a constant, so that a covariate's zero is arbitrary."""
-        return bool(self.baselines[0].multipliers)
+        return self.is_cox or bool(self.baselines[0].multipliers)
 
     @property
     def coefficients(self) -> slice:
@@ -172,7 +183,7 @@ class Specification:
         in_baselines = [flag for baseline in self.baselines for flag in baseline.positive]
         in_baselines += [False] * self.n_levels
         flags = [False] * self.n_coefficients + in_baselines + [True] * self.frailty.n_parameters
-        return np.array(flags)
+        return np.array(flags, bool)
 
     @cached_property
     def multipliers(self) -> list[int]:

@@ -5,7 +5,7 @@ from difflib import get_close_matches
 from typing import TypeVar
 
 from hazclust.exceptions import HazClustError
-from hazclust.families.baselines import flexible, log_time, proportional
+from hazclust.families.baselines import cox, flexible, log_time, proportional
 from hazclust.families.baselines.base import Baseline, Curve, FollowUp, Knots
 from hazclust.families.frailties.base import Frailty, FrailtyMoments, NoFrailty
 from hazclust.families.frailties.gamma import Gamma
@@ -38,6 +38,7 @@ _BASELINE_CLASSES: list[type[Baseline]] = [
     flexible.Piecewise,
     flexible.Spline,
 ]
+# The parametric ones.
 BASELINES = {family.name: family for family in _BASELINE_CLASSES}
 FRAILTIES: dict[str, Frailty] = {
     family.name: family
@@ -55,7 +56,7 @@ Family = TypeVar("Family")
 
 def baseline_named(name: str) -> type[Baseline]:
     """Return the baseline family with this name, ours or parfm's."""
-    return _look_up("baseline", name, BASELINES)
+    return _look_up("baseline", name, BASELINES | {"cox": cox.Cox})
 
 
 def frailty_named(name: str | None) -> Frailty:

@@ -36,8 +36,8 @@ def frailty_table(fit: Fit, labels: pd.Index) -> pd.DataFrame:
     )
     reach = np.zeros(n_groups)
     if theta:
-        gradient = posterior.log_frailty_gradient
-        variance = (gradient * (fit.covariance @ gradient)).sum(0)
+        covariance, _, gradient = fit.uncertainty
+        variance = (gradient * (covariance @ gradient)).sum(0)
         # Most of that variance is the error of the groups' average, θ/G. Like any mean of G values
         # with an estimated spread, it takes the divisor G − 1 and Student's t.
         variance *= n_groups / (n_groups - 1)

@@ -57,6 +57,7 @@ def nested_test(
     if not (larger.found_maximum and smaller.found_maximum):
         raise HazClustError("A likelihood-ratio test needs two fits that reached their maximum.")
     smaller_rows = _in_order_of(larger_rows, smaller_rows)
+    _check_scales(larger, larger_rows, smaller, smaller_rows)
     df = len(larger.names) - len(smaller.names)
     if df < 0:
         raise HazClustError("Call compare_lr_test on the larger model, and pass it the smaller.")
@@ -112,6 +113,23 @@ def _in_order_of(first: Cohort, second: Cohort) -> Cohort:
 
 def _determines(finer: IntArray, coarser: IntArray) -> bool:
     return bool((pd.Series(coarser).groupby(finer).nunique() == 1).all())
+
+
+def _check_scales(larger: Fit, larger_rows: Cohort, smaller: Fit, smaller_rows: Cohort) -> None:
+    outer, inner = larger.specification, smaller.specification
+    if outer.is_cox != inner.is_cox:
+        raise HazClustError(
+            "A Cox fit's likelihood is partial, so it cannot be set against a parametric fit's, "
+            "nor can its aic. To judge a parametric baseline, use its plot_baseline()."
+        )
+    strata = larger_rows.stratum_or_zero, smaller_rows.stratum_or_zero
+    if outer.is_cox and not (
+        outer.ties == inner.ties and _determines(*strata) and _determines(*strata[::-1])
+    ):
+        raise HazClustError(
+            "Cox fits with different ties= or strata have likelihoods on different scales, and "
+            "cannot be compared. Fit both with the same."
+        )
 
 
 def _check_frailties(larger: Fit, larger_rows: Cohort, smaller: Fit, smaller_rows: Cohort) -> None:

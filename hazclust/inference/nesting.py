@@ -24,7 +24,7 @@ def spans(
     )
     available = _columns(larger, larger_rows, rows, times)
     size = np.linalg.norm(needed - needed.mean(0), axis=0) + 1e-6 * np.linalg.norm(needed, axis=0)
-    if smaller.changing and larger.baseline_name == "weibull":  # whose shape is a slope in log t
+    if smaller.changing and larger.baseline_name in ("weibull", "cox"):  # free to slope in log t
         available = np.column_stack([available, np.log(times)])
     if larger.has_multiplier:
         # Each stratum's baseline absorbs a constant, and a piecewise one does in each interval.

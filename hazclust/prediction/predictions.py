@@ -1,6 +1,6 @@
 """Predictions with their errors, on the scales where intervals are symmetric."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any, NamedTuple, cast
 
@@ -8,14 +8,16 @@ import numpy as np
 import pandas as pd
 
 from hazclust._arguments import check_alpha, check_choice
+from hazclust._messages import counted
 from hazclust._typing import FloatArray
 from hazclust.cohort import NewRows
 from hazclust.estimation.fit import Fit
-from hazclust.exceptions import HazClustError
+from hazclust.exceptions import DataWarning, HazClustError, _warn
+from hazclust.families.baselines.cox import NO_HAZARD
 from hazclust.inference.estimates import normal_quantile
 from hazclust.inference.frailty import widened
 from hazclust.prediction.hazards import ValueAndGradient
-from hazclust.prediction.predictor import Predictor
+from hazclust.prediction.predictor import Predictor, in_chunks, origin_and_start
 from hazclust.prediction.reach import warn_of_reach
 from hazclust.prediction.restricted_mean import restricted_means
 
@@ -60,6 +62,8 @@ class Request(NamedTuple):
             raise HazClustError("A cluster has no interval. See bootstrap().membership instead.")
         if which == "risk" and times is not None:
             raise HazClustError('The risk score does not depend on times. Try which="survival".')
+        if which == "hazard" and fit.steps is not None:
+            raise HazClustError(NO_HAZARD)
         points = None if which == "risk" else read_times(times, which)
         if points is not None:
             warn_of_reach(fit, rows, which, points)
@@ -67,47 +71,86 @@ class Request(NamedTuple):
 
     def predict(self, with_errors: bool) -> Unbounded:
         """Return the predictions, as rows by points."""
-        with np.errstate(all="ignore"):
-            scale = self._on_scale(Predictor(self.fit, self.rows, with_errors))
-        scale.value[~self.rows.complete] = scale.error[~self.rows.complete] = np.nan
+        scale, unknown = self._of_rows(self.rows, with_errors), ~self.rows.complete[:, None]
+        if self.fit.steps is not None and self.points is not None:
+            times = np.exp(scale.value) if self.which == "quantile" else self.points
+            is_late = times > self._last_follow_up * (1 + 1e-12)
+            if self.which == "quantile" and (count := int((is_late & ~unknown).any(1).sum())):
+                _warn(
+                    f"For {counted(count)}, survival does not fall that far within the follow-up, "
+                    "so the Cox baseline gives no quantile. Ask for a smaller share, or the RMST.",
+                    DataWarning,
+                )
+            unknown = unknown | is_late
+        scale.value[:], scale.error[:] = np.where(unknown, np.nan, (scale.value, scale.error))
         return scale
 
     def interval(self, scale: Unbounded, alpha: float) -> tuple[FloatArray, FloatArray]:
         """Return intervals: in a group of the fit, those of its posterior, widened."""
-        fit, rows, plain = self.fit, self.rows, scale.interval(alpha)
-        known = (rows.group >= 0)[:, None]
-        if not (fit.theta and known.any()) or rows.log_frailty is not None:
-            return plain
-        levels = (alpha / 2, 0.5, 1 - alpha / 2)
+        lower, upper = scale.interval(alpha)
+        known = (self.rows.group >= 0)[:, None]
+        if self.fit.theta and known.any() and self.rows.log_frailty is None:
+            lower, upper = np.where(known, self._from_posterior(scale, alpha), (lower, upper))
+        if self.fit.steps is not None and self.which == "quantile":
+            upper = np.where(upper > self._last_follow_up * (1 + 1e-12), np.nan, upper)
+        return lower, upper
+
+    def _from_posterior(self, scale: Unbounded, alpha: float) -> tuple[FloatArray, FloatArray]:
         with np.errstate(all="ignore"):
+            quantiles = Predictor(self.fit, self.rows, False).log_frailty_quantiles(
+                (alpha / 2, 0.5, 1 - alpha / 2)
+            )
             one, median, other = (
-                self._on_scale(Predictor(fit, replace(rows, log_frailty=log_frailty), False)).value
-                for log_frailty in Predictor(fit, rows, False).log_frailty_quantiles(levels)
+                self._of_rows(replace(self.rows, log_frailty=fixed), False).value
+                for fixed in quantiles
             )
             reach = normal_quantile(alpha) * cast(FloatArray, scale.parameter_error)
             ends = np.minimum(one, other), np.maximum(one, other)
             # An infinite value, as at time zero, has no error to widen it by.
             can_widen = np.isfinite(median) & np.isfinite(scale.value)
             low, high = np.where(can_widen, widened(ends[0], median, ends[1], reach), ends)
-        own = scale.between(np.minimum(low, scale.value), np.maximum(high, scale.value))
-        lower, upper = np.where(known, own, plain)
-        return lower, upper
+        return scale.between(np.minimum(low, scale.value), np.maximum(high, scale.value))
 
-    def _on_scale(self, predictor: Predictor) -> Unbounded:
-        fit, which, points = self.fit, self.which, self.points
-        if points is None:
-            return _stack(fit, [predictor.risk()], lambda x: x, np.ones_like)
-        if which == "quantile":
-            return _stack(fit, map(predictor.log_quantile, points), np.exp, np.exp)
-        if which == "hazard":
-            return _stack(fit, (_log_hazard(predictor, t) for t in points), np.exp, np.exp)
-        if which == "rmst":
-            spans = np.maximum(points - np.reshape(predictor.start, (-1, 1)), 0)
-            return share_scale(fit, restricted_means(predictor, points), spans)
-        logs = (_log(predictor.cumulative_hazard(t)) for t in points)
-        return _stack(
-            fit, logs, *((np.exp, np.exp) if which == "cumulative_hazard" else _log_log(1.0))
+    @property
+    def _last_follow_up(self) -> FloatArray:
+        assert self.fit.steps is not None
+        stratum = (
+            np.zeros(len(self.rows.group), int) if self.rows.stratum is None else self.rows.stratum
         )
+        return self.fit.steps.last_follow_up[stratum, None]
+
+    def _of_rows(self, rows: NewRows, with_errors: bool) -> Unbounded:
+        fit, which, points = self.fit, self.which, self.points
+        spans = np.ones((1, 1))
+        if which == "rmst":
+            spans = np.maximum(
+                cast(FloatArray, points) - np.reshape(origin_and_start(fit, rows)[1], (-1, 1)), 0
+            )
+        with np.errstate(all="ignore"):
+            parts = [
+                _stack(fit, self._on_scale(Predictor(fit, chunk, with_errors)))
+                for chunk in in_chunks(fit, rows, with_errors)
+            ]
+        value, error, parameter_error = np.concatenate(parts, axis=1)
+        ways_back = {
+            "risk": (np.positive, np.ones_like),
+            "survival": _log_log(spans),
+            "rmst": _log_log(spans),
+        }
+        return Unbounded(value, error, *ways_back.get(which, (np.exp, np.exp)), parameter_error)
+
+    def _on_scale(self, predictor: Predictor) -> Iterable[ValueAndGradient]:
+        which, points = self.which, self.points
+        if points is None:
+            return [predictor.risk()]
+        if which == "quantile":
+            return map(predictor.log_quantile, points)
+        if which == "hazard":
+            return (_log_hazard(predictor, t) for t in points)
+        if which == "rmst":
+            spans = (np.maximum(t - predictor.start, 0) for t in points)
+            return map(_log_log_share, restricted_means(predictor, points), spans)
+        return (_log(predictor.cumulative_hazard(t)) for t in points)
 
 
 def predict_clusters(fit: Fit, rows: NewRows) -> pd.Series:
@@ -144,19 +187,18 @@ def _in_days(given: np.ndarray) -> np.ndarray:
     return (values / pd.Timedelta(days=1) if values.dtype.kind == "m" else values).to_numpy()
 
 
-def share_scale(fit: Fit, quantities: list[ValueAndGradient], wholes: FloatArray) -> Unbounded:
-    """Put quantities that lie between 0 and a whole on the log(−log) scale of their share.
-
-    `wholes` has a column for each quantity, and a row for each of its values or one for all.
-    """
-    logs = (
-        _log(q.through(-np.log(np.fmin(q.value / whole, 1)), np.where(whole, -1 / q.value, 0)))
-        for q, whole in zip(quantities, wholes.T, strict=True)
-    )
-    return _stack(fit, logs, *_log_log(wholes))
+def share_scale(fit: Fit, means: list[ValueAndGradient], wholes: FloatArray) -> Unbounded:
+    """Put single values that lie between 0 and a whole on the log(−log) scale of their share."""
+    value, error, _ = _stack(fit, map(_log_log_share, means, wholes))
+    return Unbounded(value, error, *_log_log(wholes))
 
 
-def _log_log(whole: FloatArray | float) -> tuple[Callable, Callable]:
+def _log_log_share(part: ValueAndGradient, whole: FloatArray | float) -> ValueAndGradient:
+    share = np.where(whole, np.minimum(part.value / whole, 1), 1)
+    return _log(part.through(-np.log(share), np.where(whole, -1 / part.value, 0)))
+
+
+def _log_log(whole: FloatArray) -> tuple[Callable, Callable]:
     return (lambda x: whole * np.exp(-np.exp(x)), lambda x: whole * np.exp(x - np.exp(x)))
 
 
@@ -176,13 +218,15 @@ def _log_hazard(predictor: Predictor, time: float) -> ValueAndGradient:
     return near.through(np.where(settled, near.value, np.sign(drift) * np.inf), 1.0 * settled)
 
 
-def _stack(fit: Fit, quantities: Any, back: Callable, slope: Callable) -> Unbounded:
-    # Only one time's gradient is alive at once.
-    columns = [
-        (q.value, q.standard_error(fit.covariance), q.parameter_error(fit.covariance))
-        if len(q.gradient)
-        else (q.value, q.value * np.nan, q.value * np.nan)
-        for q in quantities
-    ]
-    values, errors, of_parameters = (np.column_stack(part) for part in zip(*columns, strict=True))
-    return Unbounded(values, errors, back, slope, of_parameters)
+def _stack(fit: Fit, quantities: Iterable[ValueAndGradient]) -> FloatArray:
+    """Return the values, their errors and the parameters' part of those, each rows by points."""
+    columns = []
+    for value, gradient in quantities:  # only one point's gradient is alive at once
+        errors = np.full((2, len(value)), np.nan)
+        if len(gradient):
+            errors[1] = ValueAndGradient(value, gradient).parameter_error(
+                fit.uncertainty.covariance
+            )
+            errors[0] = np.hypot(errors[1], gradient[-1])
+        columns.append([value, *errors])
+    return np.moveaxis(columns, 0, -1)

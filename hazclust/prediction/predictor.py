@@ -8,19 +8,23 @@ With H the patient's cumulative hazard at frailty 1, counted from their entry,
 A new group has d = s = 0. Without `given`, g is the entry and H(g) = 0.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
 
 from hazclust._typing import FloatArray, IntArray
 from hazclust.cohort import NewRows
+from hazclust.estimation.cox.steps import Steps
 from hazclust.estimation.fit import Fit
 from hazclust.estimation.risk import risk_scores
 from hazclust.families import FrailtyMoments, NoFrailty
 from hazclust.prediction.hazards import Hazards, Times, ValueAndGradient
+from hazclust.prediction.smooth_hazards import SmoothHazards
+from hazclust.prediction.step_hazards import StepHazards
 
 _ONE_SIGMA = (0.15865525393145707, 0.8413447460685429)
+_CELLS_AT_ONCE = 4_000_000
 _LOG_TIME_RANGE = 60.0  # quantiles are sought within e^±60 of the typical event time
 
 
@@ -39,6 +43,21 @@ def _one_if_alike(times: FloatArray | None) -> Times:
     return float(times[0]) if (times == times[0]).all() else times
 
 
+def hazards_of(fit: Fit, rows: NewRows, with_gradient: bool = False) -> Hazards:
+    """Return the hazards of these rows at frailty 1."""
+    return (SmoothHazards if fit.steps is None else StepHazards)(fit, rows, with_gradient)
+
+
+def in_chunks(fit: Fit, rows: NewRows, with_gradient: bool) -> Iterator[NewRows]:
+    """Yield the rows a few at a time, so that their gradients take little memory."""
+    width = len(fit.uncertainty.covariance) if with_gradient else 1
+    if fit.steps is not None and "log" in fit.specification.timing:
+        width += len(fit.steps.times) * (len(fit.working) + 3 if with_gradient else 1)
+    size = max(_CELLS_AT_ONCE // width, 1)
+    for start in range(0, max(len(rows.group), 1), size):
+        yield rows.take(slice(start, start + size))
+
+
 class Predictor:
     """Predictions for a set of rows. Times are one for all rows, or one for each."""
 
@@ -47,7 +66,7 @@ class Predictor:
         if rows.log_frailty is not None:
             rows, self._frailty, self._theta = rows.in_new_groups(), NoFrailty(), 0.0
         self.fit, self.rows, self._with_gradient = fit, rows, with_gradient
-        self.hazards = Hazards(fit, rows, with_gradient)
+        self.hazards = hazards_of(fit, rows, with_gradient)
         self._origin, self.start = origin_and_start(fit, rows)
         # An extra last group, without data, stands for the population; -1 picks it.
         self._events = np.append(fit.posterior.events, 0)
@@ -71,7 +90,7 @@ class Predictor:
             value += rows.log_frailty
         if not self._with_gradient:
             return self.hazards.zero()._replace(value=value)
-        gradient = self._by_row(posterior.log_frailty_gradient)
+        gradient = self._by_row(self.fit.uncertainty.log_frailty_gradient)
         gradient[specification.coefficients] += (rows.design * specification.at_risk_time).T
         gradient[-1] = self._log_frailty_spread
         return ValueAndGradient(value, gradient)
@@ -120,26 +139,54 @@ class Predictor:
 
     def log_quantile(self, probability: float) -> ValueAndGradient:
         """Return the log time by which this share has had the event; ∞ if it never has."""
-        (d, s, of_row), unit = self._cases, self.fit.specification.time_unit
-        plain = Hazards(self.fit, self.rows, with_gradient=False)
+        level = np.full(len(self._cases[0]), -np.log1p(-probability))
+        times = self._time_of(level, self._cases)
+        if not self._with_gradient:
+            return self.hazards.zero()._replace(value=np.log(times))
+        reached = np.where(np.isinf(times), self.fit.specification.time_unit, times)
+        cumulative = self.cumulative_hazard(reached)
+        if self.fit.steps is None:
+            slope = reached * np.exp(self.log_hazard(reached).value)
+        else:
+            slope = self._secant(cumulative, level[0], self.fit.steps)
+        return cumulative.through(np.log(times), np.where(np.isinf(times), np.nan, -1 / slope))
+
+    def _secant(self, cumulative: ValueAndGradient, level: float, steps: Steps) -> FloatArray:
+        """Return a step function's slope in log t, across its 95 % band (Woodruff's method)."""
+        d, s, of_row = self._cases
+        reach = 1.96 * cumulative.standard_error(self.fit.uncertainty.covariance) / cumulative.value
+        levels = level * np.exp(np.outer([-1, 1], reach))
+        by_row = d[of_row], s[of_row], np.arange(len(of_row))
+        early, late = (self._time_of(each, by_row) for each in levels)
+        last = steps.last_follow_up[0 if self.rows.stratum is None else self.rows.stratum]
+        late = np.minimum(late, last)
+        rise = np.minimum(levels[1], self.cumulative_hazard(late).value) - levels[0]
+        return rise / np.log(late / early)
+
+    def _time_of(
+        self, level: FloatArray, cases: tuple[IntArray, FloatArray, IntArray]
+    ) -> FloatArray:
+        """Return when −log S reaches a level, given for each case of d and s."""
+        (d, s, of_row), unit = cases, self.fit.specification.time_unit
+        plain, before = (
+            hazards_of(self.fit, self.rows),
+            self._frailty.log_moment(d, s, self._theta)[0],
+        )
 
         def group_level(log_h: FloatArray) -> FloatArray:
-            return (
-                self._at_start.log_moment
-                - self._frailty.log_moment(d, s + np.exp(log_h), self._theta)[0]
-            )
+            return before - self._frailty.log_moment(d, s + np.exp(log_h), self._theta)[0]
 
         def own_level(log_time: FloatArray) -> FloatArray:
             return plain.between(self.start, np.maximum(np.exp(log_time) * unit, self.start)).value
 
-        needed = np.exp(_bisect(group_level, np.full(len(d), -np.log1p(-probability)), 300.0))
-        scaled = _bisect(own_level, needed[of_row], _LOG_TIME_RANGE)
-        log_time = np.where(scaled > _LOG_TIME_RANGE - 1e-6, np.inf, scaled + np.log(unit))
-        if not self._with_gradient:
-            return plain.zero()._replace(value=log_time)
+        scaled = _bisect(
+            own_level, np.exp(_bisect(group_level, level, 300.0))[of_row], _LOG_TIME_RANGE
+        )
         times = np.exp(scaled) * unit
-        slope = np.where(np.isinf(log_time), np.nan, times * np.exp(self.log_hazard(times).value))
-        return self.cumulative_hazard(times).through(log_time, -1 / slope)
+        if self.fit.steps is not None:  # the search ends within rounding of a jump
+            jumps = np.unique(self.fit.steps.times)
+            times = jumps[np.searchsorted(jumps, times * (1 + 1e-11)) - 1]
+        return np.where(scaled > _LOG_TIME_RANGE - 1e-6, np.inf, times)
 
     def _since_start(self, times: Times) -> ValueAndGradient:
         own = self.hazards.between(self.start, np.maximum(times, self.start))
@@ -155,7 +202,7 @@ class Predictor:
         """H(g), where that is not zero."""
         if not np.any(self.start > self._origin):
             return None
-        return self.hazards.between(self._origin, self.start)
+        return self.hazards.between(self._origin, self.start, is_past=True)
 
     @cached_property
     def _cases(self) -> tuple[IntArray, FloatArray, IntArray]:
@@ -176,7 +223,7 @@ class Predictor:
     @cached_property
     def _start_gradient(self) -> FloatArray:
         """The gradient of s + H(g)."""
-        gradient = self._by_row(self.fit.posterior.expected_gradient)
+        gradient = self._by_row(self.fit.uncertainty.expected_gradient)
         if self._survived is not None:
             gradient += self._survived.gradient
             gradient[-1] = self._survived.value * self._log_frailty_spread

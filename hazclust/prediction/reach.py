@@ -40,6 +40,16 @@ def warn_of_reach(fit: Fit, rows: NewRows, which: str, points: FloatArray) -> No
             "positive entry=, or use tvc(x, cuts=...).",
             DataWarning,
         )
+    if fit.steps is not None and which != "quantile":
+        last = fit.steps.last_follow_up[0 if rows.stratum is None else rows.stratum[complete]]
+        if np.any(points.max() > last):
+            where = " of a stratum" * (rows.stratum is not None)
+            _warn(
+                f"The Cox baseline has no estimate past the last follow-up{where}, at "
+                f"{np.min(last):g}, so the result is missing there. A parametric baseline can "
+                "extrapolate.",
+                DataWarning,
+            )
     has_start = complete & (start > 0)
     if (
         which not in ("quantile", "hazard")

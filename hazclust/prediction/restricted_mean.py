@@ -1,21 +1,25 @@
-"""The area under survival curves, by quadrature in log time."""
+"""The area under survival curves, by quadrature in log time, or jump by jump."""
 
 from itertools import pairwise
 
 import numpy as np
 
 from hazclust._typing import FloatArray
+from hazclust.estimation.cox.steps import Steps
 from hazclust.prediction.hazards import ValueAndGradient
 from hazclust.prediction.predictor import Predictor
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(6)
 _DEPTH = 16.0  # below e^-16 of the horizon, one node is enough
 _PANEL = 1.5  # the most that log t and log H0 together rise within a panel
+_MOST_JUMPS = 300  # at which survival is evaluated; between them it is linear in H0
 _LATE_PANEL = 0.3  # after a late start H0 may be large already, and survival fall within a panel
 
 
 def restricted_means(predictor: Predictor, horizons: FloatArray) -> list[ValueAndGradient]:
     """Integrate each row's survival from its start to each of the positive horizons."""
+    if predictor.fit.steps is not None:
+        return _under_steps(predictor, predictor.fit.steps, horizons)
     start, edges = predictor.start, _panel_edges(predictor, horizons)
     area, reached = predictor.hazards.zero(), {}
     area = area.plus(predictor.survival((start + edges[0]) / 2), np.maximum(edges[0] - start, 0))
@@ -48,3 +52,47 @@ def _panel_edges(predictor: Predictor, horizons: FloatArray) -> FloatArray:
     kinks += specification.changing.cuts if specification.changing else []
     edges = np.unique(np.r_[even, kinks, horizons])
     return edges[(edges >= even[0]) & (edges <= horizons.max())]
+
+
+def _under_steps(
+    predictor: Predictor, steps: Steps, horizons: FloatArray
+) -> list[ValueAndGradient]:
+    start, stratum = predictor.start, predictor.rows.stratum
+    jumps = np.unique(steps.times)
+    jumps = jumps[(jumps > np.min(start)) & (jumps < horizons.max())]
+    cuts = predictor.fit.specification.changing.cuts if predictor.fit.specification.changing else []
+    edges = np.unique(
+        np.r_[
+            0, jumps[:: len(jumps) // _MOST_JUMPS + 1], np.minimum(cuts, horizons.max()), horizons
+        ]
+    )
+    # By stratum: its rows, and H0 and its integral over time at the stratum's own jumps.
+    strata = []
+    for i in [0] if stratum is None else np.unique(stratum):
+        times = np.r_[
+            steps.times[slice(*steps.bounds[i : i + 2])], 2 * steps.times.max() + horizons.max()
+        ]
+        level = predictor.hazards.baseline_level(i, times)
+        rows = slice(None) if stratum is None else stratum == i
+        strata.append((rows, times, level, np.r_[0, np.cumsum(level[:-1] * np.diff(times))]))
+
+    area, reached = predictor.hazards.zero(), {}
+    starts, share = start + area.value, np.zeros(len(area.value))
+    before = predictor.survival(0.0)
+    for lower, upper in pairwise(edges):
+        begin, after = np.clip(starts, lower, upper), predictor.survival(upper)
+        for rows, times, level, integral in strata:
+            # How far H0 is, on average over the interval, from its first value to its last.
+            own = begin[rows] if np.ndim(start) else begin[:1]
+            first, last = (level[np.searchsorted(times, t, side="right") - 1] for t in (own, upper))
+            mean = (np.interp(upper, times, integral) - np.interp(own, times, integral)) / (
+                upper - own
+            )
+            share[rows] = np.where(
+                (last > first) & (upper > own), (mean - first) / (last - first), 0
+            )
+        area = area.plus(before, (upper - begin) * (1 - share)).plus(after, (upper - begin) * share)
+        before = after
+        if upper in horizons:
+            reached[upper] = area
+    return [reached[horizon] for horizon in horizons]

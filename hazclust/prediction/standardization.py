@@ -1,12 +1,13 @@
 """Survival and restricted mean survival if everyone had each value of an exposure."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from hazclust._arguments import check_alpha
+from hazclust._typing import FloatArray
 from hazclust.cohort import NewRows
 from hazclust.design.recipe import level_positions
 from hazclust.design.schema import Schema
@@ -15,7 +16,7 @@ from hazclust.exceptions import HazClustError
 from hazclust.inference.estimates import normal_quantile
 from hazclust.prediction.hazards import ValueAndGradient
 from hazclust.prediction.predictions import read_times, share_scale
-from hazclust.prediction.predictor import Predictor
+from hazclust.prediction.predictor import Predictor, in_chunks, origin_and_start
 from hazclust.prediction.reach import warn_of_reach
 from hazclust.prediction.restricted_mean import restricted_means
 
@@ -60,9 +61,8 @@ def standardize(
             raise HazClustError("entry=, given= and frailty= need a value for every patient.")
         warn_of_reach(fit, rows, which, points)
         with np.errstate(all="ignore"):
-            predictor = Predictor(fit, rows, True)
-            means, wholes = _mean_curve(predictor, points, which)
-            scale = share_scale(fit, means, wholes[None])
+            means, wholes = _mean_curve(fit, rows, points, which)
+            scale = share_scale(fit, means, wholes)
         curve = ValueAndGradient(
             *(np.concatenate(part, axis=-1) for part in zip(*means, strict=True))
         )
@@ -70,11 +70,11 @@ def standardize(
         difference = ValueAndGradient(
             curve.value - reference.value, curve.gradient - reference.gradient
         )
-        error = difference.standard_error(fit.covariance)
+        error = difference.standard_error(fit.uncertainty.covariance)
         lower, upper = scale.interval(alpha)
         columns = {
             "estimate": curve.value,
-            "se": curve.standard_error(fit.covariance),
+            "se": curve.standard_error(fit.uncertainty.covariance),
             "lower": lower[0],
             "upper": upper[0],
             "difference": difference.value,
@@ -87,16 +87,24 @@ def standardize(
 
 
 def _mean_curve(
-    predictor: Predictor, points: np.ndarray, which: str
-) -> tuple[list[ValueAndGradient], np.ndarray]:
+    fit: Fit, rows: NewRows, points: FloatArray, which: str
+) -> tuple[list[ValueAndGradient], FloatArray]:
     """Return the means at each point, and the most that each could be."""
-    curves: Iterable[ValueAndGradient] = map(predictor.survival, points)
-    wholes = np.ones(len(points))
-    if which == "rmst":
-        curves = restricted_means(predictor, points)
-        wholes = np.maximum(points - np.reshape(predictor.start, (-1, 1)), 0).mean(0)
-    means = [ValueAndGradient(*(part.mean(-1, keepdims=True) for part in each)) for each in curves]
-    return means, wholes
+    totals = np.zeros((len(points), len(fit.uncertainty.covariance) + 2, 1))
+    for chunk in in_chunks(fit, rows, True):
+        predictor = Predictor(fit, chunk, True)
+        curves = (
+            restricted_means(predictor, points)
+            if which == "rmst"
+            else map(predictor.survival, points)
+        )
+        totals[..., 0] += [np.r_[value.sum(), gradient.sum(1)] for value, gradient in curves]
+    if fit.steps is not None:
+        strata = 0 if rows.stratum is None else rows.stratum
+        totals[points > np.min(fit.steps.last_follow_up[strata])] = np.nan
+    means = [ValueAndGradient(mean[0], mean[1:]) for mean in totals / len(rows.group)]
+    spans = np.maximum(points - np.reshape(origin_and_start(fit, rows)[1], (-1, 1)), 0)
+    return means, spans.mean(0) if which == "rmst" else np.ones(len(points))
 
 
 def _default_values(schema: Schema, column: pd.Series) -> list[Any]:

@@ -61,7 +61,7 @@ def summarise(
 ) -> Summary:
     """Word the given tables and facts."""
     interval = f"{level(alpha)} CI"
-    sections = [_baseline(fit, tables["baseline"], interval)]
+    sections = [] if fit.steps else [_baseline(fit, tables["baseline"], interval)]
     if schema.names:
         sections.insert(0, _coefficients(schema, tables, interval))
     if "frailty" in tables:
@@ -90,7 +90,7 @@ def _counted(facts: Mapping[str, Any]) -> str:
 
 
 def _header(fit: Fit, schema: Schema, facts: Mapping[str, Any]) -> list[tuple[str, str, str, str]]:
-    options = fit.options
+    options, ties = fit.options, fit.specification.ties
     groups = f"{facts['n_groups']:,}" + (f" ({schema.group_name})" if schema.group_name else "")
     size = f"{fit.n_patients:,}" + f" ({fit.n_rows:,} rows)" * (fit.n_rows != fit.n_patients)
     left = [
@@ -106,7 +106,7 @@ def _header(fit: Fit, schema: Schema, facts: Mapping[str, Any]) -> list[tuple[st
         solver = f"{options.solver}, {fit.clusters.n_neighbors} neighbours"
         converged += f", {len(fit.history)} iteration{'s' * (len(fit.history) != 1)}"
     right = [
-        ("Baseline", facts["baseline"]),
+        ("Baseline", facts["baseline"] + f", {str(ties).capitalize()}'s ties" * bool(ties)),
         ("Frailty", facts["frailty"]),
         ("Covariance", options.cov_type),
         ("Penalty", f"{options.penalty:g}"),
@@ -231,6 +231,11 @@ def _notes(fit: Fit, schema: Schema, facts: Mapping[str, Any]) -> list[str]:
             "theta = 0, and does not show that the groups are alike."
         )
     notes += schema.notes
+    if fit.specification.is_cox:
+        notes.append(
+            "The log-likelihood is on the scale of the partial likelihood. Compare it, and AIC and "
+            "BIC, only with Cox fits of the same strata and ties."
+        )
     if schema.stratum_labels:
         text = f"Each of the {len(schema.stratum_labels)} strata has its own baseline."
         if fit.clusters is not None:

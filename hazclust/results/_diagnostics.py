@@ -7,6 +7,7 @@ import pandas as pd
 
 from hazclust.diagnostics import cluster_tables
 from hazclust.diagnostics.concordance import concordance
+from hazclust.diagnostics.cox_counterpart import Counterpart, cox_counterpart
 from hazclust.diagnostics.proportional_hazards import proportional_hazards_test
 from hazclust.diagnostics.residuals import residuals
 from hazclust.frames.table import aligned_frame
@@ -88,7 +89,7 @@ class Diagnostics(Core):
         GLOBAL       0.75   2    0.69
         """
         self._warn_if_robust("The test of proportional hazards")
-        return proportional_hazards_test(self._fit, self._rows, self._schema.terms, transform)
+        return proportional_hazards_test(self._cox("breslow"), self._schema.terms, transform)
 
     def concordance(self, marginal: bool = False) -> float:
         """Return Harrell's concordance of the risk score in the rows used, within any strata.
@@ -280,3 +281,6 @@ class Diagnostics(Core):
         """
         likelihood = self._problem.likelihood
         return bootstrap(self._fit, likelihood, self._assigned, nrep, seed, n_jobs, progress)
+
+    def _cox(self, ties: str) -> Counterpart:
+        return cox_counterpart(self._fit, self._problem.likelihood, ties)

@@ -4,7 +4,12 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+import numpy as np
+
+from hazclust._arguments import check_choice
+from hazclust.diagnostics.cox_counterpart import baseline_curves
 from hazclust.diagnostics.curves import cox_snell_curve, survival_by_cluster
+from hazclust.diagnostics.proportional_hazards import scaled_schoenfeld, smoothed
 from hazclust.exceptions import HazClustError
 from hazclust.graph.silhouette import bell_curve_silhouette, silhouette_samples
 from hazclust.results._diagnostics import Diagnostics
@@ -13,6 +18,8 @@ from hazclust.results._inference import Inference
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+_MOST_PANELS = 24
 
 
 class Plots(Inference, Diagnostics):
@@ -78,6 +85,69 @@ class Plots(Inference, Diagnostics):
         from hazclust.report.plots.checks import cox_snell
 
         return cox_snell(*cox_snell_curve(self._fit, self._rows), ax)
+
+    def plot_schoenfeld(
+        self, ax: Axes | None = None, *, coefficient: str | None = None, transform: str = "km"
+    ) -> Figure:
+        """Draw how each coefficient changes with time, from the scaled Schoenfeld residuals.
+
+        Under proportional hazards the smooth curve is level. Like `test_proportional_hazards`, it
+        rests on the fit with the Cox baseline. Terms in ``tvc()`` change already, and are left out.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            For one coefficient. By default a new figure has a panel for each.
+        coefficient : str, optional
+            The one to draw, by its name in ``params``.
+        transform : {"km", "rank", "log", "identity"}
+            The scale of the time axis.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        from hazclust.report.plots.time import schoenfeld
+
+        steady = np.flatnonzero(~self._fit.specification.is_changing)
+        columns = {self._fit.names[j]: int(j) for j in steady}
+        if not columns:
+            raise HazClustError(
+                "The model has no covariates outside tvc() whose effect could be drawn."
+            )
+        if coefficient is not None:
+            check_choice("coefficient", coefficient, columns)
+            columns = {coefficient: columns[coefficient]}
+        if len(columns) > (_MOST_PANELS if ax is None else 1):
+            raise HazClustError(
+                f"There is no room for {len(columns)} panels. Name one, as in "
+                f'coefficient="{next(iter(columns))}".'
+            )
+        residuals = scaled_schoenfeld(self._cox("breslow"), transform)
+        return schoenfeld(
+            residuals, {name: smoothed(residuals, j) for name, j in columns.items()}, ax
+        )
+
+    def plot_baseline(self, ax: Axes | None = None) -> Figure:
+        """Draw the cumulative baseline hazard over that of the same model with the Cox baseline.
+
+        Both are for a patient with the average covariates and a frailty of 1. A parametric
+        baseline of the right shape follows the steps. A Cox fit draws its steps alone.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        from hazclust.report.plots.time import baselines
+
+        curves = baseline_curves(self._fit, self._cox("efron").fit, self._rows)
+        return baselines(
+            curves, self._fit.specification.baseline_name, self._schema.stratum_labels, ax
+        )
 
     def plot_convergence(self, ax: Axes | None = None) -> Figure:
         """Draw the changes that the stopping rules watch, by iteration, and return the figure."""

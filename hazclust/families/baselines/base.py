@@ -56,6 +56,7 @@ class Baseline(ABC):
     """A family of baseline hazards."""
 
     name: ClassVar[str]
+    is_parametric: ClassVar[bool] = True
     has_knots: ClassVar[bool] = False
     # Whether a parameter already shapes log h0 along log t, so that a further slope has no maximum.
     holds_log_time: ClassVar[bool] = False

@@ -30,6 +30,16 @@ def axes(ax: Axes | None, width: float = 6.4, height: float = 4.2) -> Axes:
     return ax
 
 
+def panels(count: int) -> list[Axes]:
+    """Return the axes of a new figure with this many panels."""
+    from matplotlib import pyplot
+
+    n_columns = 2 if count <= 4 else 3
+    n_rows = -(-count // n_columns)
+    figure = pyplot.figure(figsize=(1.2 + 3 * n_columns, 0.4 + 2.5 * n_rows), layout="constrained")
+    return [axes(figure.add_subplot(n_rows, n_columns, i + 1)) for i in range(count)]
+
+
 def figure_of(ax: Axes) -> Figure:
     """Return the whole figure, also from within a subfigure."""
     return cast(Figure, ax.figure.figure if ax.figure else None)

@@ -1,0 +1,1 @@
+"""The marginal likelihood with a step function for the baseline."""

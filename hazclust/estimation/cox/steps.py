@@ -1,0 +1,114 @@
+"""The fitted step function, with what intervals need of it once the rows are gone.
+
+The covariance of all the jumps would be events by events. But given β and θ, the log jumps are
+independent but for a smooth common error, which comes from the unknown frailties. So each stratum's
+jumps are gathered into a few bins. The log factors ξ on the bins get their exact covariance, and
+within a bin the jumps vary independently. With no more event times than bins, that is exact.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from scipy import linalg
+
+from hazclust._typing import FloatArray, IntArray
+from hazclust.estimation.cox.likelihood import CoxLikelihood, Profiled
+
+_BINS_IN_ALL = 400
+_BINS_IN_A_STRATUM = (2, 48)
+
+
+@dataclass(frozen=True)
+class Steps:
+    """Arrays by slot, as in `Timeline`, for covariates at the centre and a frailty of 1."""
+
+    times: FloatArray
+    bounds: IntArray  # of each stratum's slots
+    last_follow_up: FloatArray  # by stratum
+    jumps: FloatArray
+    unexposed: FloatArray  # what Efron's rule spares those who die at that time
+    slopes: FloatArray  # of the jumps, as working parameters by slots
+    variances: FloatArray
+    bins: IntArray
+    bin_events: FloatArray
+    covariance: FloatArray  # of the working parameters, then ξ
+    expected_gradient: FloatArray  # in ξ, as bins by groups
+    log_frailty_gradient: FloatArray
+
+
+def fitted_steps(
+    likelihood: CoxLikelihood, working: FloatArray, covariance: FloatArray, bread: FloatArray | None
+) -> Steps:
+    """Describe the jumps at these parameters. `bread` is given where the covariance is robust."""
+    profiled, timeline, cohort = likelihood.profile(working), likelihood.timeline, likelihood.cohort
+    assert profiled is not None  # the fit has been evaluated here
+    jumps, posterior = profiled.jumps, profiled.terms.posterior
+    bins = _bins(timeline.bounds, jumps.variances.whole)
+    bin_events = np.bincount(bins, timeline.deaths).astype(float)
+    by_bin = _expected_by_bin(profiled, bins)
+    shrinkage = jumps.shrinkage * bool(likelihood.specification.frailty_at(working)[1])
+    frailty = np.exp(posterior.log_frailty)
+    information = np.diag(np.maximum(bin_events, 1)) - (by_bin * (shrinkage * frailty)) @ by_bin.T
+    of_bins = linalg.pinvh(information)
+    joint = np.pad(covariance, (0, len(of_bins))) + np.pad(of_bins, (len(covariance), 0))
+    if bread is not None:
+        scores = -by_bin * frailty
+        np.add.at(scores, (bins[likelihood.event_slots], likelihood.event_groups), 1)
+        influence = np.vstack([bread @ likelihood.by_group(working).scores.T, of_bins @ scores])
+        joint = np.atleast_2d(np.cov(influence)) * len(frailty)
+
+    last_follow_up = np.zeros(len(timeline.bounds) - 1)
+    np.maximum.at(last_follow_up, cohort.stratum_or_zero, cohort.exit)
+    slopes = [-jumps.variances.times(slope).whole for slope in profiled.total_slopes()]
+    return Steps(
+        timeline.times,
+        timeline.bounds,
+        last_follow_up,
+        jumps.sizes.whole,
+        0 * timeline.times if jumps.sizes.spared is None else jumps.sizes.spared,
+        np.reshape(slopes, (len(working), len(bins))),
+        jumps.variances.whole,
+        bins,
+        bin_events,
+        joint,
+        by_bin,
+        -shrinkage * by_bin,
+    )
+
+
+def _bins(bounds: IntArray, variances: FloatArray) -> IntArray:
+    """Number the bins of all strata. They are finest where the variance grows fastest."""
+    most = int(np.clip(_BINS_IN_ALL // (len(bounds) - 1), *_BINS_IN_A_STRATUM))
+    is_first = np.zeros(len(variances), bool)
+    for start, stop in pairwise(bounds):
+        is_first[start], count = True, stop - start - 1
+        if count <= most:
+            is_first[start + 2 : stop] = True
+        else:
+            growth = np.log(np.cumsum(variances[start + 1 : stop]))
+            place = np.arange(count) / count + (growth - growth[0]) / max(
+                growth[-1] - growth[0], 1e-9
+            )
+            is_first[start + 2 : stop] = np.diff(np.floor(place * most / 2 + 1e-9)) > 0
+    return np.cumsum(is_first) - 1
+
+
+def _expected_by_bin(profiled: Profiled, bins: IntArray) -> FloatArray:
+    """Return each group's s in each bin, as bins by groups."""
+    jumps = profiled.jumps
+    timeline, table = jumps.table.timeline, jumps.table.by_level
+    levels, shape = timeline.levels(jumps.sizes), (bins[-1] + 1, table.shape[1])
+    before = (levels[: len(bins)] - jumps.sizes.whole)[np.r_[True, np.diff(bins) > 0]]
+    own = bins[table.row % len(bins)]
+    leaving, within = (
+        np.bincount(own * shape[1] + table.col, weights, shape[0] * shape[1]).reshape(shape)
+        for weights in (table.data, table.data * (levels[table.row] - before[own]))
+    )
+    masses = np.bincount(bins, jumps.sizes.whole)[:, None]
+    for start, stop in pairwise([*bins[timeline.bounds[:-1]], shape[0]]):
+        later = np.cumsum(leaving[start + 1 : stop][::-1], axis=0)[::-1]
+        within[start : stop - 1] += masses[start : stop - 1] * later
+    return within.astype(float, copy=False)

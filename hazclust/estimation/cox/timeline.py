@@ -1,0 +1,142 @@
+"""The event times of each stratum, and sums over who is at risk at them.
+
+A *slot* is a distinct event time of a stratum; each stratum also begins with a slot for time zero.
+Breslow's rule gives a time with d events one jump, counted d times. Efron's gives it d jumps, and
+those who die then are spared the share j/d of jump j = 0 … d − 1. So a row's cumulative hazard is
+one of two *levels* of its last slot: a survivor's or, in a second list after it, a dying row's.
+"""
+
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from hazclust._typing import FloatArray
+from hazclust.cohort import Cohort
+
+
+class AtRisk(NamedTuple):
+    """A sum at each slot over all who are at risk, and over those who die then (Efron only)."""
+
+    everyone: FloatArray
+    dying: FloatArray | None
+
+    def plus(self, other: "AtRisk") -> "AtRisk":
+        dying = None if self.dying is None or other.dying is None else self.dying + other.dying
+        return AtRisk(self.everyone + other.everyone, dying)
+
+    def scaled(self, by_slot: FloatArray) -> "AtRisk":
+        return AtRisk(self.everyone * by_slot, None if self.dying is None else self.dying * by_slot)
+
+
+class BySlot(NamedTuple):
+    """A value of the jumps, summed in each slot; for Efron also times j/d and (j/d)²."""
+
+    whole: FloatArray
+    spared: FloatArray | None = None
+    spared_twice: FloatArray | None = None
+
+    def times(self, at_risk: AtRisk) -> "BySlot":
+        """Return the sums of this value times the total at risk at each jump."""
+        everyone, dying = at_risk
+        if dying is None or self.spared is None:
+            return BySlot(self.whole * everyone)
+        whole = self.whole * everyone - self.spared * dying
+        if self.spared_twice is None:
+            return BySlot(whole)
+        return BySlot(whole, self.spared * everyone - self.spared_twice * dying)
+
+    def scaled(self, by_slot: FloatArray) -> "BySlot":
+        return BySlot(self.whole * by_slot, None if self.spared is None else self.spared * by_slot)
+
+
+class Timeline:
+    """The slots of a cohort. Its rows are taken in the order `rows`: by stratum, then by exit."""
+
+    def __init__(self, cohort: Cohort, n_strata: int, ties: str | None):
+        self.rows = np.argsort(cohort.exit)
+        sizes = np.array([len(self.rows)])
+        if cohort.stratum is not None:
+            self.rows = self.rows[
+                np.argsort(cohort.stratum[self.rows].astype(np.int16), kind="stable")
+            ]
+            sizes = np.bincount(cohort.stratum, minlength=n_strata)
+        exit, self.event = cohort.exit[self.rows], cohort.event[self.rows]
+        entry = None if cohort.entry is None else cohort.entry[self.rows]
+        times, self.bounds = [], np.zeros(n_strata + 1, int)
+        self.last, first = np.empty(len(exit), np.int32), np.zeros(len(exit), np.int32)
+        for i, (start, stop) in enumerate(pairwise(np.r_[0, np.cumsum(sizes)])):
+            own = np.r_[0.0, exit[start:stop][self.event[start:stop]]]
+            times.append(own[np.r_[True, np.diff(own) > 0]])
+            self.bounds[i + 1] = self.bounds[i] + len(times[i])
+            self.last[start:stop] = self.bounds[i] + np.searchsorted(
+                times[i][1:], exit[start:stop], "right"
+            )
+            if entry is not None:
+                passed = np.searchsorted(times[i][1:], entry[start:stop], "right")
+                first[start:stop] = (self.bounds[i] + passed) * (passed > 0)
+        self.times = np.concatenate(times)
+        self.late = np.flatnonzero(first)  # the rows that miss some of their stratum's events
+        self.first = first[self.late]
+        self.deaths = np.bincount(self.last[self.event], minlength=len(self.times))
+
+        self._is_efron = ties == "efron" and self.deaths.max() > 1
+        self._with_events = np.flatnonzero(self.deaths)
+        self.level = self.last  # of each row
+        self._slot, self.counts = self._with_events, self.deaths[self._with_events].astype(float)
+        if self._is_efron:
+            self.level = self.last + np.int32(len(self.times)) * self.event
+            self._starts = (np.cumsum(self.deaths) - self.deaths)[self._with_events]
+            self._slot = np.repeat(np.arange(len(self.times)), self.deaths)
+            place = np.arange(len(self._slot)) - np.repeat(
+                self._starts, self.deaths[self._with_events]
+            )
+            self._spared, self.counts = place / self.deaths[self._slot], np.ones(len(place))
+        self.n_levels = len(self.times) * (1 + self._is_efron)
+
+    def at_risk(self, by_level: FloatArray) -> AtRisk:
+        """Sum over those at risk, given the total that leaves, less what enters, at each level."""
+        dying = by_level[len(self.times) :] if self._is_efron else None
+        everyone = by_level[: len(self.times)] + (0.0 if dying is None else dying)
+        for start, stop in pairwise(self.bounds):
+            part = everyone[start:stop][::-1]
+            np.cumsum(part, out=part)
+        return AtRisk(everyone, dying)
+
+    def rows_at_risk(self, by_row: FloatArray) -> AtRisk:
+        by_level = np.bincount(self.level, by_row, self.n_levels).astype(float, copy=False)
+        if len(self.late):
+            by_level -= np.bincount(self.first, by_row[self.late], self.n_levels)
+        return self.at_risk(by_level)
+
+    def levels(self, jumps: BySlot) -> FloatArray:
+        """Add up the jumps to each level."""
+        levels = np.empty(self.n_levels)
+        for start, stop in pairwise(self.bounds):
+            np.cumsum(jumps.whole[start:stop], out=levels[start:stop])
+        if jumps.spared is not None:
+            np.subtract(levels[: len(self.times)], jumps.spared, out=levels[len(self.times) :])
+        return levels
+
+    def while_at_risk(self, jumps: BySlot) -> FloatArray:
+        """Add up the jumps at which each row is at risk."""
+        levels = self.levels(jumps)
+        totals = levels[self.level]
+        totals[self.late] -= levels[self.first]
+        return totals
+
+    def at_jumps(self, at_risk: AtRisk) -> FloatArray:
+        totals = at_risk.everyone[self._slot]
+        return (
+            totals if at_risk.dying is None else totals - self._spared * at_risk.dying[self._slot]
+        )
+
+    def by_slot(self, by_jump: FloatArray, parts: int = 1) -> BySlot:
+        """Sum a value of the jumps in each slot; Efron's rule needs up to three `parts`."""
+        sums = np.zeros((parts if self._is_efron else 1, len(self.times)))
+        for power, total in enumerate(sums):
+            by_jump = by_jump * self._spared if power else by_jump
+            total[self._with_events] = (
+                np.add.reduceat(by_jump, self._starts) if self._is_efron else by_jump
+            )
+        return BySlot(*sums)

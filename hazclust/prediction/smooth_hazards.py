@@ -1,0 +1,69 @@
+"""Hazards under a parametric baseline."""
+
+import numpy as np
+
+from hazclust._typing import FloatArray, IntArray
+from hazclust.families import Baseline
+from hazclust.families.baselines.integrals import integral
+from hazclust.prediction.hazards import LARGEST, Block, Hazards, Times, ValueAndGradient
+
+
+class SmoothHazards(Hazards):
+    """The baseline is integrated by its own formula."""
+
+    def between(self, start: Times, stop: Times, is_past: bool = False) -> ValueAndGradient:
+        value, gradient = self.zero()
+        for block in self._blocks:
+            lower, upper = block.clipped(start), block.clipped(stop)
+            if (upper > lower).any():
+                self._add_integral(block, lower, upper, value, gradient)
+        return ValueAndGradient(np.clip(value, 0, LARGEST), gradient)
+
+    def log_at(self, times: Times) -> ValueAndGradient:
+        value, gradient = self.zero()
+        unit = self._specification.time_unit
+        for block in self._blocks:
+            own, baseline = self._baseline(block.stratum)
+            at = block.own(times)
+            inside = block.holds(at)
+            curve = baseline.log_hazard(self._fit.working[own], baseline.prepare(at / unit))
+            log_risk = block.log_risk_at(at / unit)
+            value[block.rows] += np.where(inside, curve.value + log_risk - np.log(unit), 0)
+            if len(gradient):
+                block.add(gradient, own, curve.gradient * inside)
+                block.add(
+                    gradient, block.terms.positions, block.terms.at(at / unit).design * inside
+                )
+        return ValueAndGradient(value, gradient)
+
+    def baseline_level(self, stratum: int, times: FloatArray) -> FloatArray:
+        own, baseline = self._baseline(stratum)
+        from_zero = integral(baseline, np.zeros(1), times / self._specification.time_unit, False)
+        return from_zero.at(self._fit.working[own], None)[0].value
+
+    def _baseline(self, stratum: int) -> tuple[IntArray, Baseline]:
+        specification = self._specification
+        return np.r_[specification.baseline_slices[stratum]], specification.working_baselines[
+            stratum
+        ]
+
+    def _add_integral(
+        self,
+        block: Block,
+        lower: FloatArray,
+        upper: FloatArray,
+        value: FloatArray,
+        gradient: FloatArray,
+    ) -> None:
+        (own, baseline), unit = self._baseline(block.stratum), self._specification.time_unit
+        over_time = integral(baseline, lower / unit, upper / unit, block.power is not None)
+        curve, powers = over_time.at(self._fit.working[own], block.power)
+        risk = np.exp(block.log_risk)
+        expected = np.minimum(risk * curve.value, LARGEST)
+        value[block.rows] += expected
+        if len(gradient):
+            by_terms = block.terms.design * expected
+            if powers and block.terms.slopes is not None:
+                by_terms += block.terms.slopes * (risk * powers.by_power)
+            block.add(gradient, block.terms.positions, by_terms)
+            block.add(gradient, own, curve.gradient * risk)

@@ -1,0 +1,112 @@
+"""Plots that check how the hazard and the effects change with time."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from hazclust.diagnostics.cox_counterpart import BaselineCurves
+from hazclust.diagnostics.proportional_hazards import Schoenfeld, Smooth
+from hazclust.report.plots import style
+
+_MOST_STRATA_NAMED = 8
+
+
+def schoenfeld(residuals: Schoenfeld, curves: Mapping[str, Smooth], ax: Axes | None) -> Figure:
+    """Draw a panel for each coefficient: residuals, their smooth curve and the constant fit."""
+    panels = [style.axes(ax)] if len(curves) == 1 else style.panels(len(curves))
+    x, places = (
+        residuals.transformed,
+        np.linspace(residuals.transformed[0], residuals.transformed[-1], 5),
+    )
+    ticks = np.unique(np.minimum(np.searchsorted(x, places), len(x) - 1))
+    ticks = ticks[np.r_[True, np.diff(x[ticks]) > 0.1 * np.ptp(x)]]
+    for panel, (name, curve) in zip(panels, curves.items(), strict=True):
+        y, lower, upper = (
+            residuals.values[:, curve.column],
+            curve.y - 1.96 * curve.error,
+            curve.y + 1.96 * curve.error,
+        )
+        panel.plot(
+            x,
+            y,
+            ".",
+            color=style.GREY,
+            markersize=2,
+            alpha=min(1, 20 / len(x) ** 0.5),
+            rasterized=True,
+            label="residuals",
+        )
+        panel.fill_between(
+            curve.x, lower, upper, color=style.ACCENT, alpha=0.25, lw=0, label="95% band"
+        )
+        panel.plot(curve.x, curve.y, color=style.ACCENT, label="smooth curve")
+        panel.axhline(
+            residuals.coefficients[curve.column],
+            color=style.INK,
+            linestyle="--",
+            linewidth=1,
+            label="constant effect",
+        )
+        # Single residuals lie so far out that they would flatten any trend.
+        margin = 0.75 * (upper.max() - lower.min()) + 1e-9
+        panel.set_ylim(lower.min() - margin, upper.max() + margin)
+        panel.set_xticks(
+            x[ticks],
+            [f"{time:.3g}" if time < 1000 else f"{time:.0f}" for time in residuals.times[ticks]],
+        )
+        panel.set(xlabel="Time", ylabel="Log hazard ratio")
+        panel.set_title(name, parse_math=False, fontsize="medium")
+    figure, keys = style.figure_of(panels[0]), panels[0].get_legend_handles_labels()
+    if ax is None:
+        figure.legend(
+            *keys,
+            loc="outside upper center",
+            ncols=4,
+            frameon=False,
+            fontsize="small",
+            markerscale=3,
+        )
+    else:
+        ax.legend(*keys, frameon=False, fontsize="small", ncols=2, markerscale=3)
+    return figure
+
+
+def baselines(
+    curves: Sequence[BaselineCurves], name: str, strata: Sequence[str], ax: Axes | None
+) -> Figure:
+    """Draw each stratum's steps with their band, and its parametric curve if it has one."""
+    ax, is_few = style.axes(ax), len(curves) <= _MOST_STRATA_NAMED
+    plain = style.INK if strata else style.ACCENT
+    colours = style.cluster_colours(len(curves)) if strata else [plain]
+    for curve, colour in zip(curves, colours, strict=True):
+        if is_few:
+            lower, upper = (
+                np.maximum(curve.steps - 1.96 * curve.error, 0),
+                curve.steps + 1.96 * curve.error,
+            )
+            ax.fill_between(curve.times, lower, upper, step="post", color=colour, alpha=0.2, lw=0)
+        ax.step(curve.times, curve.steps, where="post", color=colour, linewidth=1.3)
+        if curve.smooth is not None:
+            ax.plot(
+                curve.smooth_times,
+                curve.smooth,
+                "--",
+                color=colour if strata else style.INK,
+                linewidth=1.3,
+            )
+    keys: list[tuple[Line2D | Patch, str]] = [(Line2D([], [], color=plain), "Cox")]
+    if curves[0].smooth is not None:
+        keys.append((Line2D([], [], color=style.INK, linestyle="--"), name))
+    if is_few:
+        keys.append((Patch(color=plain, alpha=0.2, lw=0), "95% band, for given frailties"))
+        keys += [(Patch(color=c), label) for c, label in zip(colours, strata, strict=False)]
+    legend = ax.legend(*zip(*keys, strict=True), frameon=False, loc="upper left", fontsize="small")
+    for text in legend.get_texts():
+        text.set_parse_math(False)
+    ax.set(xlabel="Time", ylabel="Cumulative hazard of the average patient")
+    ax.set_ylim(bottom=0)
+    return style.figure_of(ax)
