@@ -6,6 +6,7 @@ Everything else is internal and may change.
 
 from hazclust import datasets, exceptions
 from hazclust._storage.old_modules import keep_importable as _keep_importable
+from hazclust.design.splitting import split_follow_up
 from hazclust.inference.likelihood_ratio import LikelihoodRatioTest
 from hazclust.model import HazClustModel
 from hazclust.prediction.predictions import Unbounded as _Unbounded
@@ -30,6 +31,7 @@ __all__ = [
     "datasets",
     "exceptions",
     "select",
+    "split_follow_up",
 ]
 
 _keep_importable(

@@ -141,7 +141,9 @@ class HazClustModel(LikelihoodModel):
             id=id,
             has_frailty=law != "none",
         )
-        super().__init__(Problem.of(cohort, schema, baseline, law, knots, left_truncation, ties))
+        super().__init__(
+            Problem.of(cohort, schema, baseline, law, knots, left_truncation, ties).announced()
+        )
 
     @classmethod
     def from_formula(

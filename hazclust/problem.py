@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -10,12 +10,13 @@ import numpy as np
 
 from hazclust._arguments import check_choice
 from hazclust.cohort import Cohort
+from hazclust.design.periods import check_periods
 from hazclust.design.schema import Schema
 from hazclust.estimation.build import build_likelihood
 from hazclust.estimation.likelihood import Likelihood
 from hazclust.estimation.natural import NaturalLikelihood
 from hazclust.estimation.parameters import Specification
-from hazclust.exceptions import DataError, HazClustError
+from hazclust.exceptions import DataError, DataWarning, HazClustError, _warn
 from hazclust.families import Knots, baseline_named, frailty_named
 
 DATA_REMOVED = (
@@ -31,6 +32,7 @@ class Problem:
     cohort: Cohort | None  # None once the data are removed
     schema: Schema
     specification: Specification
+    doubts: tuple[str, ...] = ()  # about the terms under this baseline; the notes hold them too
 
     @classmethod
     def of(
@@ -74,7 +76,17 @@ class Problem:
         specification = Specification.for_cohort(
             cohort, family, law, knots, bool(left_truncation), schema.timing, ties
         )
-        return cls(cohort, schema, specification)
+        steps = [each.steps for each in specification.baselines]
+        doubts = tuple(
+            check_periods(cohort, schema, steps if any(steps) else None, specification.is_cox)
+        )
+        return cls(cohort, replace(schema, notes=schema.notes + doubts), specification, doubts)
+
+    def announced(self) -> Problem:
+        """Warn of the doubts. That waits until now, since `of` may run in a worker."""
+        for doubt in self.doubts:
+            _warn(doubt, DataWarning)
+        return self
 
     @property
     def rows(self) -> Cohort:

@@ -207,7 +207,9 @@ def select(
     start = maxima[family]
     assert isinstance(start, _Start)
     fitted = fit_model(start.problem.likelihood, start.maximum, start.problem.names, setting)
-    return SelectionResults(table, announced(model_for(HazClustModel, start.problem), *fitted))
+    return SelectionResults(
+        table, announced(model_for(HazClustModel, start.problem.announced()), *fitted)
+    )
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ import pytest
 from hazclust import _limits as limits
 from hazclust import selection
 from hazclust.design.readers import read_arrays
-from hazclust.estimation import options, parameters
+from hazclust.estimation import changing, options, parameters
 from hazclust.exceptions import LimitError
 from hazclust.families.baselines import knots
 from hazclust.families.frailties import positive_stable
@@ -127,5 +127,6 @@ def test_the_docs_state_every_limit():
         bootstrap.MAX_RESAMPLED_ROWS,
         wald.MAX_PAIRS_BY_PARAMETERS,
         selection.MAX_SETTINGS,
+        changing.MAX_PIECES_BY_COEFFICIENTS,
     )
     assert stated == enforced + [f"{value:,}" for value in elsewhere]

@@ -155,6 +155,7 @@ def test_the_public_surface_is_deliberate():
         "datasets",
         "exceptions",
         "select",
+        "split_follow_up",
     }
     assert public(HazClustModel) == public(GenericLikelihoodModel)
     assert public(HazClustResults) - public(GenericLikelihoodModelResults) == {

@@ -114,7 +114,8 @@ def _positions(column: Factor, constants: Value, node: Node, scope: Scope) -> li
 def _warn_of_new_labels(labels: tuple[str, ...], name: str, node: Node, scope: Scope) -> None:
     """In new rows, a misspelt label would compare as false without a word."""
     # So many labels may be identifiers, which a fit must not keep.
-    is_category = len(labels) <= min(MAX_LEVELS, len(scope.table) // 4)
+    n_patients = len(scope.table) if scope.patient is None else scope.patient.max() + 1
+    is_category = len(labels) <= min(MAX_LEVELS, n_patients // 4)
     known = scope.remember(node, lambda: list(labels) if is_category else None)
     if scope.fitting or known is None:
         return

@@ -30,6 +30,7 @@ def test_residuals_match_r(lung, baseline, kind):
     )
 
 
+@pytest.mark.filterwarnings("ignore:.*id=")
 def test_martingale_residuals_add_up_over_split_rows_and_groups(cohort):
     whole = model_of(cohort).fit(penalty=0)
     split = split_follow_up(cohort.reset_index(), [5, 40])

@@ -110,6 +110,7 @@ def test_score_and_hessian_equal_numerical_derivatives(cohort, baseline, left_tr
 
 @pytest.mark.parametrize("term", ["tvc(age, c(10, 40))", "tvc(age, 'log')"])
 @pytest.mark.parametrize("baseline", [b for b in ALL_BASELINES if b != "logskewnormal"])
+@pytest.mark.filterwarnings("ignore:The frailties lie around")
 def test_no_hazard_ratio_depends_on_the_zero(cohort, baseline, term):
     first, second = (
         model(data, term, baseline=baseline).fit(penalty=0)
@@ -140,7 +141,7 @@ def test_age_on_ist_rises_as_in_coxph():
 
 @pytest.mark.parametrize("kind", ["steps", "log"])
 def test_simulated_effects_are_recovered(kind):
-    data, term, truth = with_changing_effect(np.random.default_rng(0), kind, 1200)
+    data, term, truth = with_changing_effect(np.random.default_rng(0), kind, 6000 if kind == "steps" else 1200)
     result = model_of(data, f"Surv(time, status) ~ {term}", "group").fit(penalty=0)
     table = result.hazard_ratios()
     assert (np.abs(table["coef"] - truth) < 3 * table["se"]).all()

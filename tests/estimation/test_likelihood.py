@@ -104,6 +104,7 @@ def test_penalty_and_its_gradient_through_the_frailty(cohort, frailty, is_unifor
 
 
 @pytest.mark.parametrize("baseline", [b for b in ALL_BASELINES if b != "logskewnormal"])
+@pytest.mark.filterwarnings("ignore:.*id=")
 def test_splitting_follow_up_changes_nothing(cohort, baseline):
     whole = model_of(cohort, baseline=baseline).fit(penalty=0)
     split = model_of(split_follow_up(cohort, [2, 20, 50]), SPLIT_FORMULA, baseline=baseline).fit(

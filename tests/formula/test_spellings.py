@@ -63,8 +63,8 @@ def test_a_refusal_gives_a_call_that_works(theirs, instead):
     assert read(instead)[1].names
 
 
-def test_the_advice_for_tt_has_the_main_effect_of_the_period():
-    with pytest.raises(FormulaError, match=r"~ factor\(period\) \+ age:factor\(period\)"):
+def test_the_advice_for_tt_is_tvc():
+    with pytest.raises(FormulaError, match=r"tvc\(age, cuts="):
         read("tt(age)")
 
 

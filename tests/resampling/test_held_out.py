@@ -64,6 +64,7 @@ def test_the_table_and_the_concordance_come_from_within_the_folds(cohort):
     assert validation.concordance == pytest.approx(np.mean([concordance(f) for f in folds]))
 
 
+@pytest.mark.filterwarnings("ignore:.*id=")
 def test_a_patients_rows_are_held_out_together(cohort):
     split = split_follow_up(cohort.reset_index(names="patient"), [10, 40])
     result = model_of(split, FORMULA.replace("time,", "entry, exit,")).fit(3)
