@@ -33,8 +33,10 @@ def cohort_of(n_patients, n_hospitals=None):
     return datasets.simulate_heart_failure(0, n_patients=n_patients, n_hospitals=n_hospitals)
 
 
-def ours(cohort, frailty="gamma", **options):
-    model = HazClustModel.from_formula(HEART_FAILURE, cohort, groups="hospital", frailty=frailty)
+def ours(cohort, frailty="gamma", baseline="weibull", formula=HEART_FAILURE, **options):
+    model = HazClustModel.from_formula(
+        formula, cohort, "hospital", frailty=frailty, baseline=baseline
+    )
     result = model.fit(**options)
     assert result.converged
     return result.bse
@@ -77,13 +79,24 @@ def peak_bytes(job):
 
 
 def against_peers():
-    rows = []
+    rows, cox_rows = [], []
     for size in SIZES:
         cohort = cohort_of(size)
-        plain, full, peer = seconds(
-            partial(ours, cohort, penalty=0), partial(ours, cohort, **DEFAULT_FIT), surpyval(cohort)
+        plain, full, peer, our_cox = seconds(
+            partial(ours, cohort, penalty=0),
+            partial(ours, cohort, **DEFAULT_FIT),
+            surpyval(cohort),
+            partial(ours, cohort, baseline="cox", penalty=0),
         )
         cox = coxph_seconds(cohort)
+        cox_rows.append(
+            {
+                "patients": f"{size:,}",
+                "our Cox, s": our_cox,
+                "coxph / our Cox": f"{cox / our_cox:.1f}",
+                "our Cox / our Weibull": f"{our_cox / plain:.1f}",
+            }
+        )
         rows.append(
             {
                 "patients": f"{size:,}",
@@ -97,6 +110,7 @@ def against_peers():
             }
         )
     show("Beside the peers", pd.DataFrame(rows))
+    show("The Cox baseline", pd.DataFrame(cox_rows))
 
 
 def other_jobs():
@@ -114,6 +128,11 @@ def other_jobs():
         for frailty in ("inverse_gaussian", "lognormal", "positive_stable"):
             name = f"{frailty} / gamma, 30,000 patients in {large['hospital'].nunique()} hospitals"
             pairs[name] = partial(ours, large, frailty, penalty=0), partial(ours, large, penalty=0)
+    registry, with_cuts = cohort_of(300_000), HEART_FAILURE.replace("age", "tvc(age, c(14, 60))")
+    pairs["`tvc` with two cuts / none, 300,000 patients"] = (
+        partial(ours, registry, formula=with_cuts, penalty=0),
+        partial(ours, registry, penalty=0),
+    )
     rows = []
     for name, jobs in pairs.items():
         first, second = seconds(*jobs, repeats=4)
@@ -122,17 +141,23 @@ def other_jobs():
 
 
 def scaling():
+    middle, large, many = cohort_of(30_000, 300), cohort_of(300_000, 300), cohort_of(300_000, 3000)
+    pairs = {
+        "patients: 30,000 to 300,000, in 300 hospitals": (middle, large),
+        "hospitals: 300 to 3,000, for 300,000 patients": (large, many),
+        "both: 30,000 in 300 to 300,000 in 3,000": (middle, many),
+        "distinct times: 9,000 to 90,000 steps, for 300,000 patients": [
+            many.assign(time=np.ceil(many["time"] * steps)) for steps in (100, 1000)
+        ],
+    }
     rows = []
-    for name, small, large in (
-        ("patients: 30,000 to 300,000, in 300 hospitals", (30_000, 300), (300_000, 300)),
-        ("hospitals: 300 to 3,000, for 300,000 patients", (300_000, 300), (300_000, 3000)),
-        ("both: 30,000 in 300 to 300,000 in 3,000", (30_000, 300), (300_000, 3000)),
-    ):
-        jobs = [partial(ours, cohort_of(*size), **DEFAULT_FIT) for size in (small, large)]
-        times, peaks = seconds(*jobs, repeats=4), [peak_bytes(job) for job in jobs]
-        ratios = {"time ratio": times[1] / times[0], "memory ratio": peaks[1] / peaks[0]}
-        rows.append({"ten times the": name} | ratios)
-    show("Scaling of the default fit", pd.DataFrame(rows), 1)
+    for name, cohorts in pairs.items():
+        rows.append({"ten times the": name})
+        for fit, options in (("default", DEFAULT_FIT), ("Cox", {"baseline": "cox", "penalty": 0})):
+            jobs = [partial(ours, cohort, **options) for cohort in cohorts]
+            times, peaks = seconds(*jobs, repeats=4), [peak_bytes(job) for job in jobs]
+            rows[-1] |= {f"{fit}: time": times[1] / times[0], f"{fit}: memory": peaks[1] / peaks[0]}
+    show("Scaling", pd.DataFrame(rows), 1)
 
 
 def main():

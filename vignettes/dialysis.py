@@ -81,8 +81,20 @@ figure = result.plot_cox_snell()
 
 # %% [markdown]
 # A straight line in age is adequate. But the hazards are not proportional, for age or for disease,
-# so their hazard ratios are averages over the follow-up, and the manuscript must say so.
-#
+# so their hazard ratios are averages over the follow-up, and the manuscript must say so. `tvc()`
+# gives them for each period instead:
+
+# %%
+by_period = HazClustModel.from_formula(
+    "Surv(time, event) ~ tvc(I(age / 10), cuts=12) + tvc(disease, cuts=12)",
+    data,
+    groups="center",
+    baseline="cox",
+    frailty="positive_stable",
+).fit(penalty=0)
+by_period.hazard_ratios()[["hazard_ratio", "lower", "upper"]].round(2)
+
+# %% [markdown]
 # ## Tables for the manuscript
 #
 # Table 1 describes the risk clusters, and Table 2 gives the hazard ratios. Both are frames, so

@@ -14,6 +14,7 @@ from hazclust.estimation.likelihood import Likelihood
 from hazclust.estimation.maximum import find_maximum
 from hazclust.estimation.options import Options
 from hazclust.estimation.parameters import Specification
+from hazclust.exceptions import HazClustError
 from hazclust.families import NoFrailty
 from hazclust.families.baselines.cox import Cox
 from hazclust.prediction.predictor import hazards_of
@@ -54,40 +55,46 @@ def cox_counterpart(fit: Fit, likelihood: Likelihood, ties: str) -> Counterpart:
     )
 
 
-def baseline_curves(fit: Fit, cox: Fit, cohort: Cohort) -> list[BaselineCurves]:
+def baseline_curves(
+    fit: Fit, cox: Fit, cohort: Cohort, until: float | None
+) -> list[BaselineCurves]:
     """Return each stratum's curves at frailty 1, from its earliest entry to its last exit."""
-    steps, patients, curves = cox.steps, cohort.patients, []
+    steps, curves, starts = cox.steps, [], fit.specification.earliest_entry
     assert steps is not None
-    # Where effects change, the jumps are those of the centre; elsewhere any patient would do.
-    design = np.where(
-        cox.specification.is_changing, cox.specification.centre, patients.design.mean(0)
-    )
-    for stratum, start in enumerate(fit.specification.earliest_entry):
-
-        def cumulative(
-            model: Fit, times: FloatArray, stratum: int = stratum, start: float = start
-        ) -> FloatArray:
-            n = len(times)
-            offset = None if patients.offset is None else np.full(n, patients.offset.mean())
-            rows = NewRows(
-                np.tile(design, (n, 1)),
-                offset,
-                np.full(n, -1),
-                np.full(n, stratum),
-                np.ones(n, bool),
-                pd.RangeIndex(n),
-            )
-            return hazards_of(model, rows).between(float(start), times).value
-
-        own, end = slice(*steps.bounds[stratum : stratum + 2]), steps.last_follow_up[stratum]
+    if until is not None and not until > starts.min():
+        raise HazClustError(f"until must be after the start of follow-up, {starts.min():g}.")
+    for stratum, start in enumerate(starts.tolist()):
+        own, last = slice(*steps.bounds[stratum : stratum + 2]), steps.last_follow_up[stratum]
+        end = last if until is None else max(min(last, until), start)
+        shown = steps.times[own] <= end
         level, variance = (
-            np.cumsum(np.r_[part[own], 0]) for part in (steps.jumps, steps.variances)
+            np.cumsum(np.r_[part[own][shown], 0]) for part in (steps.jumps, steps.variances)
         )
-        factor = cumulative(cox, np.array([end]))[0] / level[-1]
+        factor = (
+            _of_average_patient(cox, cohort, stratum, start, np.array([last]))
+            / steps.jumps[own].sum()
+        )
         grid = start + (end - start) * np.linspace(0, 1, 200) ** 2
-        smooth = None if fit is cox else cumulative(fit, grid)
-        times = np.r_[start, steps.times[own][1:], end]
+        smooth = None if fit is cox else _of_average_patient(fit, cohort, stratum, start, grid)
+        times = np.r_[start, steps.times[own][shown][1:], end]
         curves.append(
             BaselineCurves(times, factor * level, factor * np.sqrt(variance), grid, smooth)
         )
     return curves
+
+
+def _of_average_patient(
+    fit: Fit, cohort: Cohort, stratum: int, start: float, times: FloatArray
+) -> FloatArray:
+    """Return the cumulative hazard; tvc variables are at their centre, where no effect changes."""
+    patients, specification, n = cohort.patients, fit.specification, len(times)
+    design = np.where(specification.is_changing, specification.centre, patients.design.mean(0))
+    rows = NewRows(
+        np.tile(design, (n, 1)),
+        None if patients.offset is None else np.full(n, patients.offset.mean()),
+        np.full(n, -1),
+        np.full(n, stratum),
+        np.ones(n, bool),
+        pd.RangeIndex(n),
+    )
+    return hazards_of(fit, rows).between(start, times).value

@@ -128,15 +128,19 @@ class Plots(Inference, Diagnostics):
             residuals, {name: smoothed(residuals, j) for name, j in columns.items()}, ax
         )
 
-    def plot_baseline(self, ax: Axes | None = None) -> Figure:
+    def plot_baseline(self, ax: Axes | None = None, *, until: float | None = None) -> Figure:
         """Draw the cumulative baseline hazard over that of the same model with the Cox baseline.
 
         Both are for a patient with the average covariates and a frailty of 1. A parametric
-        baseline of the right shape follows the steps. A Cox fit draws its steps alone.
+        baseline of the right shape follows the steps. A Cox fit draws its steps alone. The band
+        takes the coefficients and frailties as known, since their errors move both curves alike.
 
         Parameters
         ----------
         ax : matplotlib.axes.Axes, optional
+            Where to draw. By default a new figure.
+        until : float, optional
+            The last time shown. By default the end of follow-up.
 
         Returns
         -------
@@ -144,7 +148,7 @@ class Plots(Inference, Diagnostics):
         """
         from hazclust.report.plots.time import baselines
 
-        curves = baseline_curves(self._fit, self._cox("efron").fit, self._rows)
+        curves = baseline_curves(self._fit, self._cox("efron").fit, self._rows, until)
         return baselines(
             curves, self._fit.specification.baseline_name, self._schema.stratum_labels, ax
         )

@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from statsmodels.duration.survfunc import SurvfuncRight
 
+from benchmarks.calibration_cox import fit, simulate
 from hazclust import datasets
 from hazclust.diagnostics.concordance import concordance
 from hazclust.diagnostics.curves import cox_snell_curve, survival_by_cluster
@@ -180,3 +181,21 @@ def test_cluster_by_group(cohort, result):
     assert table["dominant"].tolist() == shares.idxmax(axis=1).tolist()
     assert_allclose(table["dominant_share"], shares.max(axis=1))
     assert table["n"].equals(result.frailties["n"])
+
+
+def test_the_proportional_hazards_test_is_the_same_under_any_baseline():
+    data = simulate(np.random.default_rng(0), 200, 5)[0]
+    first, *others = (
+        fit(data, b).test_proportional_hazards() for b in ("cox", "exponential", "spline")
+    )
+    for other in others:
+        assert_allclose(other, first, rtol=1e-5)
+
+
+def test_the_score_test_is_the_cox_models_own(cohort):
+    data = cohort.assign(time=np.ceil(cohort["time"]))
+    plain = model_of(data, "Surv(time, status) ~ age", baseline="cox").fit(penalty=0)
+    larger = model_of(data, "Surv(time, status) ~ tvc(age, 'log')", baseline="cox")
+    at = [plain.params["age"], 0, plain.theta]
+    statistic = larger.score(at) @ np.linalg.solve(larger.information(at), larger.score(at))
+    assert_allclose(plain.test_proportional_hazards("log")["statistic"], statistic, rtol=1e-4)

@@ -141,7 +141,9 @@ def test_age_on_ist_rises_as_in_coxph():
 
 @pytest.mark.parametrize("kind", ["steps", "log"])
 def test_simulated_effects_are_recovered(kind):
-    data, term, truth = with_changing_effect(np.random.default_rng(0), kind, 6000 if kind == "steps" else 1200)
+    data, term, truth = with_changing_effect(
+        np.random.default_rng(0), kind, 6000 if kind == "steps" else 1200
+    )
     result = model_of(data, f"Surv(time, status) ~ {term}", "group").fit(penalty=0)
     table = result.hazard_ratios()
     assert (np.abs(table["coef"] - truth) < 3 * table["se"]).all()

@@ -31,7 +31,7 @@ def survival(curves: Sequence[ClusterSurvival], ax: Axes | None) -> Figure:
         keys.append(Line2D([], [], color=colour, marker=marker, label=f"Cluster {i + 1}"))
     keys.append(Line2D([], [], color=style.INK, label="Kaplan-Meier"))
     keys.append(Line2D([], [], color=style.INK, linestyle="--", label="fitted"))
-    _legend_above(ax, keys)
+    style.legend_above(ax, keys)
     ax.set(xlim=(start, end + 0.02 * (end - start)), ylim=(0, 1.02))
     ax.set(xlabel="Time", ylabel="Survival")
 
@@ -75,7 +75,7 @@ def risk_scores(
         label = None if i else "boundary"
         ax.axvline(boundary, color=style.INK, linestyle="--", linewidth=1, label=label)
     ax.set(xlabel="Risk score (log relative hazard)", ylabel="Patients")
-    _legend_above(ax)
+    style.legend_above(ax)
     return style.figure_of(ax)
 
 
@@ -101,7 +101,7 @@ def mix_by_group(table: pd.DataFrame, group_name: str, ax: Axes | None) -> Figur
     else:
         group_name = f"Patients, in {len(table):,} groups ({group_name}) each as wide as its size"
     ax.set_xlabel(group_name, parse_math=False)
-    _legend_above(ax)
+    style.legend_above(ax)
     return style.figure_of(ax)
 
 
@@ -121,18 +121,5 @@ def silhouettes(values: FloatArray, labels: IntArray, reference: float, ax: Axes
     ax.axvline(reference, linestyle=":", label=f"one bell curve, {reference:.3f}", **halo)
     ax.set_yticks(middles, [f"Cluster {i + 1}" for i in range(len(middles))])
     ax.set(xlabel="Silhouette", xlim=(min(values.min(), 0) - 0.02, 1))
-    _legend_above(ax)
+    style.legend_above(ax)
     return style.figure_of(ax)
-
-
-def _legend_above(ax: Axes, handles: Sequence[Line2D] | None = None) -> None:
-    ax.legend(
-        handles=handles or ax.get_legend_handles_labels()[0],
-        frameon=False,
-        loc="lower left",
-        bbox_to_anchor=(0, 1),
-        ncols=5,
-        fontsize="small",
-        columnspacing=1.2,
-        borderaxespad=0.2,
-    )

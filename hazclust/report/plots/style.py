@@ -5,6 +5,7 @@ from typing import Any, cast
 
 import numpy as np
 from matplotlib import colormaps
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
@@ -61,3 +62,21 @@ def plain_log_ticks(axis: Axis) -> None:
         axis.set_major_locator(LogLocator(subs=steps))
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     axis.set_minor_formatter(NullFormatter())
+
+
+def legend_above(ax: Axes, handles: Sequence[Artist] | None = None, columns: int = 5) -> None:
+    """Put the legend where it hides nothing, with its labels as plain text."""
+    handles = handles or ax.get_legend_handles_labels()[0]
+    legend = ax.legend(
+        handles,
+        [str(handle.get_label()) for handle in handles],
+        frameon=False,
+        loc="lower left",
+        bbox_to_anchor=(0, 1),
+        ncols=columns,
+        fontsize="small",
+        columnspacing=1.2,
+        borderaxespad=0.2,
+    )
+    for text in legend.get_texts():
+        text.set_parse_math(False)

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -98,15 +99,13 @@ def baselines(
                 color=colour if strata else style.INK,
                 linewidth=1.3,
             )
-    keys: list[tuple[Line2D | Patch, str]] = [(Line2D([], [], color=plain), "Cox")]
+    keys: list[Artist] = [Line2D([], [], color=plain, label="Cox")]
     if curves[0].smooth is not None:
-        keys.append((Line2D([], [], color=style.INK, linestyle="--"), name))
+        keys.append(Line2D([], [], color=style.INK, linestyle="--", label=name))
     if is_few:
-        keys.append((Patch(color=plain, alpha=0.2, lw=0), "95% band, for given frailties"))
-        keys += [(Patch(color=c), label) for c, label in zip(colours, strata, strict=False)]
-    legend = ax.legend(*zip(*keys, strict=True), frameon=False, loc="upper left", fontsize="small")
-    for text in legend.get_texts():
-        text.set_parse_math(False)
+        keys.append(Patch(color=plain, alpha=0.2, lw=0, label="95% band"))
+        keys += [Patch(color=c, label=label) for c, label in zip(colours, strata, strict=False)]
+    style.legend_above(ax, keys, 6)
     ax.set(xlabel="Time", ylabel="Cumulative hazard of the average patient")
     ax.set_ylim(bottom=0)
     return style.figure_of(ax)
