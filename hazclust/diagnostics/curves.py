@@ -10,7 +10,7 @@ from hazclust._typing import FloatArray, IntArray
 from hazclust.cohort import Cohort
 from hazclust.diagnostics.residuals import expected_events
 from hazclust.estimation.fit import Fit
-from hazclust.estimation.risk_sets import RiskSets
+from hazclust.estimation.risk_sets import ROUNDING, RiskSets, count_up_to
 from hazclust.exceptions import HazClustError
 from hazclust.prediction.predictor import hazards_of
 
@@ -34,9 +34,13 @@ class ClusterSurvival(NamedTuple):
 
     def at_risk(self, times: FloatArray) -> IntArray:
         """Count those with entry < t ≤ exit; and at the start of the plot, those who enter."""
-        after = np.maximum(times, np.nextafter(self.observed.x[0], np.inf))
-        entered = np.searchsorted(self.entries, after)
-        return entered - np.searchsorted(self.exits, times)
+        start = self.observed.x[0]
+        entered = np.where(
+            times <= start,
+            count_up_to(self.entries, start),
+            np.searchsorted(self.entries, times * (1 - ROUNDING)),
+        )
+        return entered - np.searchsorted(self.exits, times * (1 - ROUNDING))
 
 
 def survival_by_cluster(

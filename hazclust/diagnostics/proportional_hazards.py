@@ -19,7 +19,7 @@ from hazclust.cohort import Cohort
 from hazclust.diagnostics.cox_counterpart import Counterpart
 from hazclust.estimation.chi_square import quadratic_form
 from hazclust.estimation.cox.likelihood import Profiled
-from hazclust.estimation.risk_sets import RiskSets
+from hazclust.estimation.risk_sets import RiskSets, count_up_to, distinct
 from hazclust.estimation.threads import one_thread
 from hazclust.exceptions import FitError, HazClustError
 
@@ -120,7 +120,7 @@ def _trend(cox: Counterpart, transform: str) -> FloatArray:
     if not len(cox.likelihood.design):
         raise HazClustError("The model has no covariates whose hazards could be tested.")
     times, g = _transformed_times(cox.likelihood.cohort, transform)
-    return g[np.searchsorted(times, cox.likelihood.timeline.times)]
+    return g[count_up_to(times, cox.likelihood.timeline.times) - 1]
 
 
 def _transformed_times(cohort: Cohort, transform: str) -> tuple[FloatArray, FloatArray]:
@@ -133,7 +133,9 @@ def _transformed_times(cohort: Cohort, transform: str) -> tuple[FloatArray, Floa
     elif transform == "rank":
         g = np.empty(len(sets.times))
         ends = cohort.is_end
-        g[sets.stop[cohort.event] - 1] = stats.rankdata(cohort.exit[ends])[cohort.event[ends]]
+        g[sets.stop[cohort.event] - 1] = stats.rankdata(
+            count_up_to(distinct(np.sort(cohort.exit[ends])), cohort.exit[ends])
+        )[cohort.event[ends]]
     else:
         g = np.log(sets.times) if transform == "log" else sets.times
     return sets.times, g

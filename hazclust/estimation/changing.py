@@ -20,6 +20,7 @@ import numpy as np
 
 from hazclust._typing import BoolArray, FloatArray, IntArray
 from hazclust.cohort import Cohort, Timing
+from hazclust.estimation.risk_sets import count_up_to, distinct
 from hazclust.exceptions import LimitError
 from hazclust.families import Baseline
 
@@ -77,12 +78,14 @@ class ChangingEffects:
         Return the row of each piece, and the pieces. Under log t there is one for each event time
         at which the row is at risk, which only likelihoods that look at those times can use.
         """
-        ends = np.r_[self.cuts, np.inf]
         if self.has_log:
-            ends = np.unique(cohort.exit[cohort.event])
-        first = np.searchsorted(ends, cohort.entry_or_zero, side="right")
-        stop = np.searchsorted(ends, cohort.exit, side="right" if self.has_log else "left")
-        counts = stop - first + (not self.has_log)
+            ends = distinct(np.sort(cohort.exit[cohort.event]))
+            first, stop = count_up_to(ends, cohort.entry_or_zero), count_up_to(ends, cohort.exit)
+        else:
+            ends = np.r_[self.cuts, np.inf]
+            first = np.searchsorted(ends, cohort.entry_or_zero, side="right")
+            stop = np.searchsorted(ends, cohort.exit) + 1
+        counts = stop - first
         _check_pieces(int(counts.sum()), len(self.timing))
         rows = np.repeat(np.arange(len(counts)), counts)
         place = np.arange(len(rows)) + (first - np.cumsum(counts) + counts)[rows]
@@ -92,7 +95,7 @@ class ChangingEffects:
             taken,
             entry=np.maximum(taken.entry_or_zero, np.r_[0, ends][place]),
             exit=exit,
-            event=taken.event & (exit == taken.exit),
+            event=taken.event & (place == stop[rows] - 1),
             design=taken.design * time_factors(self.timing, exit),
             group=cohort.group[rows],
         )

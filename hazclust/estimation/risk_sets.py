@@ -11,18 +11,32 @@ from hazclust._typing import BoolArray, FloatArray, IntArray
 from hazclust.cohort import Cohort
 from hazclust.estimation.chi_square import quadratic_form
 
+# Computed times that differ by less than this share are one time, as in R's survival package.
+ROUNDING = 1e-10
+
+
+def distinct(ordered_times: FloatArray) -> FloatArray:
+    """Return the different times among rising ones."""
+    return ordered_times[ordered_times > np.r_[-np.inf, ordered_times[:-1] * (1 + ROUNDING)]]
+
+
+def count_up_to(times: FloatArray, limits: FloatArray | float) -> IntArray:
+    """Return how many of the rising `times` are at or before each limit."""
+    return np.searchsorted(times, np.multiply(limits, 1 + ROUNDING), side="right")
+
 
 class RiskSets:
     """Rows at risk in (entry, exit], seen at the distinct event times."""
 
     def __init__(self, entry: FloatArray | None, exit: FloatArray, event: BoolArray):
         self.event = event
-        self.times, self.deaths = np.unique(exit[event], return_counts=True)
+        self.times = distinct(np.sort(exit[event]))
         # A row is at risk at times[first:stop].
-        self.stop = np.searchsorted(self.times, exit, side="right")
+        self.stop = count_up_to(self.times, exit)
+        self.deaths = np.bincount(self.stop[event] - 1)
         self.first = np.zeros_like(self.stop)
         if entry is not None:
-            self.first = np.searchsorted(self.times, entry, side="right")
+            self.first = count_up_to(self.times, entry)
 
     @classmethod
     def of_rows(cls, cohort: Cohort, rows: IntArray | BoolArray) -> RiskSets:

@@ -12,6 +12,7 @@ from hazclust._messages import counted
 from hazclust._typing import FloatArray
 from hazclust.cohort import NewRows
 from hazclust.estimation.fit import Fit
+from hazclust.estimation.risk_sets import ROUNDING
 from hazclust.exceptions import DataWarning, HazClustError, _warn
 from hazclust.families.baselines.cox import NO_HAZARD
 from hazclust.inference.estimates import normal_quantile
@@ -74,7 +75,7 @@ class Request(NamedTuple):
         scale, unknown = self._of_rows(self.rows, with_errors), ~self.rows.complete[:, None]
         if self.fit.steps is not None and self.points is not None:
             times = np.exp(scale.value) if self.which == "quantile" else self.points
-            is_late = times > self._last_follow_up * (1 + 1e-12)
+            is_late = times > self._last_follow_up
             if self.which == "quantile" and (count := int((is_late & ~unknown).any(1).sum())):
                 _warn(
                     f"For {counted(count)}, survival does not fall that far within the follow-up, "
@@ -92,7 +93,7 @@ class Request(NamedTuple):
         if self.fit.theta and known.any() and self.rows.log_frailty is None:
             lower, upper = np.where(known, self._from_posterior(scale, alpha), (lower, upper))
         if self.fit.steps is not None and self.which == "quantile":
-            upper = np.where(upper > self._last_follow_up * (1 + 1e-12), np.nan, upper)
+            upper = np.where(upper > self._last_follow_up, np.nan, upper)
         return lower, upper
 
     def _from_posterior(self, scale: Unbounded, alpha: float) -> tuple[FloatArray, FloatArray]:
@@ -117,7 +118,7 @@ class Request(NamedTuple):
         stratum = (
             np.zeros(len(self.rows.group), int) if self.rows.stratum is None else self.rows.stratum
         )
-        return self.fit.steps.last_follow_up[stratum, None]
+        return self.fit.steps.last_follow_up[stratum, None] * (1 + ROUNDING)
 
     def _of_rows(self, rows: NewRows, with_errors: bool) -> Unbounded:
         fit, which, points = self.fit, self.which, self.points

@@ -18,6 +18,7 @@ from hazclust.cohort import NewRows
 from hazclust.estimation.cox.steps import Steps
 from hazclust.estimation.fit import Fit
 from hazclust.estimation.risk import risk_scores
+from hazclust.estimation.risk_sets import ROUNDING, count_up_to
 from hazclust.families import FrailtyMoments, NoFrailty
 from hazclust.prediction.hazards import Hazards, Times, ValueAndGradient
 from hazclust.prediction.smooth_hazards import SmoothHazards
@@ -185,7 +186,7 @@ class Predictor:
         times = np.exp(scaled) * unit
         if self.fit.steps is not None:  # the search ends within rounding of a jump
             jumps = np.unique(self.fit.steps.times)
-            times = jumps[np.searchsorted(jumps, times * (1 + 1e-11)) - 1]
+            times = jumps[count_up_to(jumps, times * (1 + ROUNDING)) - 1]
         return np.where(scaled > _LOG_TIME_RANGE - 1e-6, np.inf, times)
 
     def _since_start(self, times: Times) -> ValueAndGradient:

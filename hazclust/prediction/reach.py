@@ -7,6 +7,7 @@ from hazclust._typing import FloatArray
 from hazclust.cohort import NewRows
 from hazclust.estimation.expected import is_steep_at_zero
 from hazclust.estimation.fit import Fit
+from hazclust.estimation.risk_sets import ROUNDING
 from hazclust.exceptions import DataWarning, _warn
 from hazclust.prediction.predictor import origin_and_start
 
@@ -42,7 +43,7 @@ def warn_of_reach(fit: Fit, rows: NewRows, which: str, points: FloatArray) -> No
         )
     if fit.steps is not None and which != "quantile":
         last = fit.steps.last_follow_up[0 if rows.stratum is None else rows.stratum[complete]]
-        if np.any(points.max() > last):
+        if np.any(points.max() > last * (1 + ROUNDING)):
             where = " of a stratum" * (rows.stratum is not None)
             _warn(
                 f"The Cox baseline has no estimate past the last follow-up{where}, at "

@@ -6,6 +6,7 @@ import numpy as np
 
 from hazclust._typing import FloatArray
 from hazclust.estimation.cox.steps import Steps
+from hazclust.estimation.risk_sets import count_up_to
 from hazclust.prediction.hazards import ValueAndGradient
 from hazclust.prediction.predictor import Predictor
 
@@ -84,7 +85,7 @@ def _under_steps(
         for rows, times, level, integral in strata:
             # How far H0 is, on average over the interval, from its first value to its last.
             own = begin[rows] if np.ndim(start) else begin[:1]
-            first, last = (level[np.searchsorted(times, t, side="right") - 1] for t in (own, upper))
+            first, last = (level[count_up_to(times, t) - 1] for t in (own, upper))
             mean = (np.interp(upper, times, integral) - np.interp(own, times, integral)) / (
                 upper - own
             )

@@ -12,6 +12,7 @@ from hazclust.cohort import NewRows
 from hazclust.design.recipe import level_positions
 from hazclust.design.schema import Schema
 from hazclust.estimation.fit import Fit
+from hazclust.estimation.risk_sets import ROUNDING
 from hazclust.exceptions import HazClustError
 from hazclust.inference.estimates import normal_quantile
 from hazclust.prediction.hazards import ValueAndGradient
@@ -101,7 +102,7 @@ def _mean_curve(
         totals[..., 0] += [np.r_[value.sum(), gradient.sum(1)] for value, gradient in curves]
     if fit.steps is not None:
         strata = 0 if rows.stratum is None else rows.stratum
-        totals[points > np.min(fit.steps.last_follow_up[strata])] = np.nan
+        totals[points > np.min(fit.steps.last_follow_up[strata]) * (1 + ROUNDING)] = np.nan
     means = [ValueAndGradient(mean[0], mean[1:]) for mean in totals / len(rows.group)]
     spans = np.maximum(points - np.reshape(origin_and_start(fit, rows)[1], (-1, 1)), 0)
     return means, spans.mean(0) if which == "rmst" else np.ones(len(points))

@@ -8,6 +8,7 @@ import numpy as np
 from hazclust._typing import FloatArray, IntArray
 from hazclust.estimation.cox.steps import Steps
 from hazclust.estimation.fit import NOISES_IN_A_STRATUM
+from hazclust.estimation.risk_sets import count_up_to
 from hazclust.exceptions import HazClustError
 from hazclust.families.baselines.cox import NO_HAZARD
 from hazclust.prediction.hazards import LARGEST, Block, Hazards, Times, ValueAndGradient
@@ -22,7 +23,7 @@ class _Sums(NamedTuple):
     bin_edges: FloatArray  # H0 before each bin and after the last, as edges by rows
 
     def at(self, times: FloatArray) -> FloatArray:
-        slots = np.searchsorted(self.times, times, side="right") - 1
+        slots = count_up_to(self.times, times) - 1
         return self.table[:, np.arange(self.table.shape[1]), slots]
 
 
@@ -54,14 +55,14 @@ class StepHazards(Hazards):
 
     def baseline_level(self, stratum: int, times: FloatArray) -> FloatArray:
         own = self._slots(stratum)
-        slots = np.searchsorted(self._steps.times[own], times, side="right") - 1
+        slots = count_up_to(self._steps.times[own], times) - 1
         return np.cumsum(self._steps.jumps[own])[slots]
 
     def spared_at_death(self, times: FloatArray) -> FloatArray:
         spared = np.zeros(len(times))
         for block in self._blocks:
             own, at = self._slots(block.stratum), block.own(times)
-            slots = np.searchsorted(self._steps.times[own], at, side="right") - 1
+            slots = count_up_to(self._steps.times[own], at) - 1
             risk = np.exp(block.log_risk_at(at / self._specification.time_unit))
             spared[block.rows] += block.holds(at) * risk * self._steps.unexposed[own][slots]
         return spared

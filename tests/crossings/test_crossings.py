@@ -19,16 +19,13 @@ from hazclust.exceptions import HazClustError
 from tests.crossings.case import Case
 from tests.crossings.changes import CHANGES, Change
 from tests.crossings.comparing import assert_same, assert_true_to, not_finite
-from tests.crossings.features import FEATURES, OF_RISK_SETS
+from tests.crossings.features import FEATURES
 from tests.crossings.methods import METHODS
 from tests.crossings.refusals import NEVER, REFUSALS
 from tests.crossings.truths import TRUTHS
 
 # (feature, method): what is wrong. Each is left out of its feature's tests, and must fail alone.
-KNOWN_FAULTS = {
-    ("times tied but for rounding", name): "Risk sets take a rounding error as an order in time."
-    for name in OF_RISK_SETS
-}
+KNOWN_FAULTS = {}
 EVERYTHING = bool(os.environ.get("HAZCLUST_ALL_CROSSINGS"))
 SLOW = re.compile("rmst|quantile|hazard_ratios profile|remove_data|select")
 CHANGED_WHEN_SLOW = ("plain", "gompertz", "loglogistic", "spline", "many at once")

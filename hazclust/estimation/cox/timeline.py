@@ -13,6 +13,7 @@ import numpy as np
 
 from hazclust._typing import FloatArray
 from hazclust.cohort import Cohort
+from hazclust.estimation.risk_sets import count_up_to, distinct
 
 
 class AtRisk(NamedTuple):
@@ -66,14 +67,11 @@ class Timeline:
         times, self.bounds = [], np.zeros(n_strata + 1, int)
         self.last, first = np.empty(len(exit), np.int32), np.zeros(len(exit), np.int32)
         for i, (start, stop) in enumerate(pairwise(np.r_[0, np.cumsum(sizes)])):
-            own = np.r_[0.0, exit[start:stop][self.event[start:stop]]]
-            times.append(own[np.r_[True, np.diff(own) > 0]])
+            times.append(np.r_[0.0, distinct(exit[start:stop][self.event[start:stop]])])
             self.bounds[i + 1] = self.bounds[i] + len(times[i])
-            self.last[start:stop] = self.bounds[i] + np.searchsorted(
-                times[i][1:], exit[start:stop], "right"
-            )
+            self.last[start:stop] = self.bounds[i] + count_up_to(times[i][1:], exit[start:stop])
             if entry is not None:
-                passed = np.searchsorted(times[i][1:], entry[start:stop], "right")
+                passed = count_up_to(times[i][1:], entry[start:stop])
                 first[start:stop] = (self.bounds[i] + passed) * (passed > 0)
         self.times = np.concatenate(times)
         self.late = np.flatnonzero(first)  # the rows that miss some of their stratum's events
