@@ -9,7 +9,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from hazclust._typing import FloatArray, IntArray
-from hazclust.cohort import Cohort
+from hazclust.cohort import Cohort, NewRows
 from hazclust.estimation import notices
 from hazclust.estimation.build import build_likelihood
 from hazclust.estimation.clusters import ClusterSummary, FirstSteps, find_clusters
@@ -23,6 +23,7 @@ from hazclust.estimation.newton import maximise
 from hazclust.estimation.notices import Notice
 from hazclust.estimation.options import Options
 from hazclust.estimation.parameters import Specification
+from hazclust.estimation.risk import risk_scores
 from hazclust.estimation.threads import one_thread
 from hazclust.exceptions import DataError, DataWarning, HazClustError
 from hazclust.graph.clustering import Clustering
@@ -111,6 +112,11 @@ class Fit:
     @property
     def bic(self) -> float:
         return float(np.log(self.n_patients)) * len(self.names) - 2 * self.loglike
+
+    def clusters_of(self, rows: Cohort | NewRows, log_frailty: FloatArray) -> IntArray:
+        """Return the cluster, from 0, of rows that were not fitted, given log û by their groups."""
+        risks = risk_scores(self.specification, rows, self.working, log_frailty)
+        return self.require_clusters().assign(risks)
 
     def require_clusters(self) -> ClusterSummary:
         if self.clusters is None:

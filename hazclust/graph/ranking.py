@@ -1,7 +1,8 @@
 """Scores in sorted order, with equal scores gathered into ties.
 
 Everything in this package works on ties rather than on single patients. That is why equal
-patients always share a cluster and why the order of the rows cannot matter.
+patients always share a cluster and why the order of the rows cannot matter, but for which of
+several equal patients S names as a neighbour.
 """
 
 from __future__ import annotations

@@ -133,12 +133,10 @@ class Request(NamedTuple):
                 for chunk in in_chunks(fit, rows, with_errors)
             ]
         value, error, parameter_error = np.concatenate(parts, axis=1)
-        ways_back = {
-            "risk": (np.positive, np.ones_like),
-            "survival": _log_log(spans),
-            "rmst": _log_log(spans),
-        }
-        return Unbounded(value, error, *ways_back.get(which, (np.exp, np.exp)), parameter_error)
+        back, slope = _log_log(spans) if which in ("survival", "rmst") else (np.exp, np.exp)
+        if which == "risk":
+            back, slope = np.positive, np.ones_like
+        return Unbounded(value, error, back, slope, parameter_error)
 
     def _on_scale(self, predictor: Predictor) -> Iterable[ValueAndGradient]:
         which, points = self.which, self.points
@@ -230,4 +228,4 @@ def _stack(fit: Fit, quantities: Iterable[ValueAndGradient]) -> FloatArray:
             )
             errors[0] = np.hypot(errors[1], gradient[-1])
         columns.append([value, *errors])
-    return np.moveaxis(columns, 0, -1)
+    return np.moveaxis(np.array(columns), 0, -1)

@@ -183,7 +183,7 @@ class Predictor:
         scaled = _bisect(
             own_level, np.exp(_bisect(group_level, level, 300.0))[of_row], _LOG_TIME_RANGE
         )
-        times = np.exp(scaled) * unit
+        times: FloatArray = np.exp(scaled) * unit
         if self.fit.steps is not None:  # the search ends within rounding of a jump
             jumps = np.unique(self.fit.steps.times)
             times = jumps[count_up_to(jumps, times * (1 + ROUNDING)) - 1]

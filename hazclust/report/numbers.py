@@ -43,3 +43,9 @@ def p_value(value: float) -> str:
 def level(alpha: float) -> str:
     """Write the confidence level, as in 95%."""
     return f"{100 * (1 - alpha):g}%"
+
+
+def p_is(value: float) -> str:
+    """Write a p-value as a statement: p = 0.040, or p < 0.001."""
+    text = p_value(value)
+    return f"p {text.replace('<', '< ') if '<' in text else '= ' + text}"

@@ -8,7 +8,14 @@ import pandas as pd
 from hazclust.design.schema import Schema
 from hazclust.estimation.fit import Fit
 from hazclust.report import render
-from hazclust.report.numbers import fixed, level, p_value, ratio_with_interval, significant, span
+from hazclust.report.coefficients import coefficients
+from hazclust.report.numbers import (
+    fixed,
+    level,
+    p_is,
+    significant,
+    span,
+)
 from hazclust.report.render import Report, Table
 
 _MEASURES = {"kendall_tau": "Kendall's tau", "median_hazard_ratio": "median hazard ratio"}
@@ -63,7 +70,7 @@ def summarise(
     interval = f"{level(alpha)} CI"
     sections = [] if fit.steps else [_baseline(fit, tables["baseline"], interval)]
     if schema.names:
-        sections.insert(0, _coefficients(schema, tables, interval))
+        sections.insert(0, coefficients(schema, tables, interval))
     if "frailty" in tables:
         sections.append(_frailty(fit, tables["frailty"], facts, interval))
     if "clusters" in tables:
@@ -116,39 +123,6 @@ def _header(fit: Fit, schema: Schema, facts: Mapping[str, Any]) -> list[tuple[st
     return [(*a, *b) for a, b in zip(left, right, strict=True)]
 
 
-def _coefficients(schema: Schema, tables: Mapping[str, pd.DataFrame], interval: str) -> Table:
-    table = tables["coefficients"]
-    rows = [
-        [
-            row.Index,
-            significant(row.coef),
-            significant(row.se, 3),
-            fixed(row.z, 2),
-            p_value(row.p),
-            *ratio_with_interval(row.hazard_ratio, row.lower, row.upper),
-        ]
-        for row in table.itertuples()
-    ]
-    references = "; ".join(f"{name} = {levels[0]}" for name, levels in schema.factor_levels.items())
-    footnotes = [f"Reference levels: {references}."] if references else []
-    if "log" in schema.timing:
-        footnotes.append(
-            "With log(t), the log hazard ratio at time t is the first coefficient plus the "
-            "second times log t."
-        )
-    for test in tables["constancy"].itertuples() if schema.timing else ():
-        footnotes.append(
-            f"Test that {test.Index} is constant: chi-square {fixed(test.statistic, 2)} on "
-            f"{test.df} df, {_p_is(test.pvalue)}."
-        )
-    return Table(["Coefficients", "coef", "SE", "z", "p", "HR", interval], rows, footnotes)
-
-
-def _p_is(value: float) -> str:
-    text = p_value(value)
-    return f"p {text.replace('<', '< ') if '<' in text else '= ' + text}"
-
-
 def _estimates(table: pd.DataFrame) -> list[list[str]]:
     return [
         [
@@ -182,7 +156,7 @@ def _frailty(fit: Fit, table: pd.DataFrame, facts: Mapping[str, Any], interval: 
     if "frailty_pvalue" in facts:
         test = (
             f"Test of theta = 0: likelihood ratio {facts['frailty_statistic']:.2f}, "
-            f"{_p_is(facts['frailty_pvalue'])}."
+            f"{p_is(facts['frailty_pvalue'])}."
         )
     meaning = fit.specification.frailty.theta_meaning
     source = "the profile likelihood"

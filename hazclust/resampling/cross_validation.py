@@ -13,7 +13,6 @@ from hazclust.cohort import Cohort
 from hazclust.diagnostics.cluster_tables import cluster_index
 from hazclust.diagnostics.concordance import concordance
 from hazclust.estimation.fit import Fit, refit
-from hazclust.estimation.risk import risk_scores
 from hazclust.estimation.risk_sets import log_rank, trend_scores
 from hazclust.exceptions import FitError, HazClustError
 from hazclust.resampling.jobs import run_jobs
@@ -158,7 +157,4 @@ def _classify(fit: Fit, cohort: Cohort, test: IntArray) -> IntArray:
         raise FitError(f"A fold could not be fitted: {again.failure}")
     log_frailty = np.zeros(cohort.group.max() + 1)
     log_frailty[np.unique(cohort.group[train])] = again.posterior.log_frailty
-    risks = cohort.to_rows(
-        risk_scores(fit.specification, cohort.patients, again.working, log_frailty)
-    )
-    return again.require_clusters().assign(risks[test])
+    return cohort.to_rows(again.clusters_of(cohort.patients, log_frailty))[test]

@@ -7,10 +7,13 @@ from hazclust._likelihood_model import LikelihoodModel, model_for, problem_of
 from hazclust._storage import states
 from hazclust.estimation.fit import Assignment, Fit
 from hazclust.exceptions import HazClustError, _warn
+from hazclust.results._clusters import Clusters
 from hazclust.results._files import File, read_pickle, write_pickle
+from hazclust.results._groups import Groups
 from hazclust.results._habits import Habits
 from hazclust.results._plots import Plots
-from hazclust.results._prediction import Prediction
+from hazclust.results._standardized import Standardized
+from hazclust.results._validation import Validation
 
 __all__ = ["HazClustResults"]
 
@@ -18,7 +21,7 @@ _USUAL_ALPHAS = (0.01, 0.05, 0.1)
 
 
 # Saved files name this class as hazclust.results.HazClustResults, so it must stay importable here.
-class HazClustResults(Habits, Plots, Prediction):
+class HazClustResults(Habits, Plots, Clusters, Groups, Validation, Standardized):
     """A fitted `HazClustModel`: estimates, clusters, tests, predictions, tables and plots.
 
     It comes from `HazClustModel.fit`, `select` or `load`, and is not built directly.

@@ -1,4 +1,4 @@
-"""A result's plots. Each imports matplotlib only when it is called."""
+"""A result's plots over time. Each imports matplotlib only when it is called."""
 
 from __future__ import annotations
 
@@ -11,9 +11,7 @@ from hazclust.diagnostics.cox_counterpart import baseline_curves
 from hazclust.diagnostics.curves import cox_snell_curve, survival_by_cluster
 from hazclust.diagnostics.proportional_hazards import scaled_schoenfeld, smoothed
 from hazclust.exceptions import HazClustError
-from hazclust.graph.silhouette import bell_curve_silhouette, silhouette_samples
 from hazclust.results._diagnostics import Diagnostics
-from hazclust.results._inference import Inference
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -22,22 +20,8 @@ if TYPE_CHECKING:
 _MOST_PANELS = 24
 
 
-class Plots(Inference, Diagnostics):
+class Plots(Diagnostics):
     """Each plot draws on `ax`, or on a new figure, and returns the figure."""
-
-    def plot_hazard_ratios(self, ax: Axes | None = None, *, alpha: float = 0.05) -> Figure:
-        """Draw a forest plot of the hazard ratios on `ax` or a new figure, and return it."""
-        from hazclust.report.plots.estimates import forest
-
-        if not self.df_model:
-            raise HazClustError("The model has no covariates, and so no hazard ratios to plot.")
-        return forest(self.hazard_ratios(alpha), alpha, ax)
-
-    def plot_frailties(self, ax: Axes | None = None) -> Figure:
-        """Draw each group's frailty with its 95 % interval, by rank, and return the figure."""
-        from hazclust.report.plots.estimates import caterpillar
-
-        return caterpillar(self.frailties, str(self._group_labels.name), ax)
 
     def plot_survival(self, ax: Axes | None = None, *, until: float | None = None) -> Figure:
         """Draw Kaplan-Meier and fitted curves by cluster, with the numbers at risk.
@@ -53,32 +37,9 @@ class Plots(Inference, Diagnostics):
         -------
         matplotlib.figure.Figure
         """
-        from hazclust.report.plots.clusters import survival
+        from hazclust.report.plots.survival import survival
 
         return survival(survival_by_cluster(self._fit, self._rows, self._labels, until), ax)
-
-    def plot_risk_scores(self, ax: Axes | None = None) -> Figure:
-        """Draw the histogram of risk scores with the cluster boundaries, and return the figure."""
-        from hazclust.report.plots.clusters import risk_scores
-
-        return risk_scores(self._risks, self._labels, self._cluster_summary.boundaries, ax)
-
-    def plot_cluster_by_group(self, ax: Axes | None = None) -> Figure:
-        """Draw each group's mix of clusters, and return the figure."""
-        from hazclust.report.plots.clusters import mix_by_group
-
-        return mix_by_group(self.cluster_by_group(), str(self._group_labels.name), ax)
-
-    def plot_silhouettes(self, ax: Axes | None = None) -> Figure:
-        """Draw each patient's silhouette beside the bell-curve reference, and return the figure."""
-        from hazclust.report.plots.clusters import silhouettes
-
-        reference = bell_curve_silhouette(len(self._cluster_summary.sizes))
-        if self.n_clusters == 1:
-            raise HazClustError("One cluster has no silhouettes. Fit at least two.")
-        return silhouettes(
-            silhouette_samples(self._risks, self._labels), self._labels, reference, ax
-        )
 
     def plot_cox_snell(self, ax: Axes | None = None) -> Figure:
         """Draw the cumulative hazard of the Cox-Snell residuals: a good fit is on the diagonal."""
@@ -97,7 +58,8 @@ class Plots(Inference, Diagnostics):
         Parameters
         ----------
         ax : matplotlib.axes.Axes, optional
-            For one coefficient. By default a new figure has a panel for each.
+            It takes one coefficient: the first, if none is named. By default a new figure has
+            a panel for each.
         coefficient : str, optional
             The one to draw, by its name in ``params``.
         transform : {"km", "rank", "log", "identity"}
@@ -115,10 +77,12 @@ class Plots(Inference, Diagnostics):
             raise HazClustError(
                 "The model has no covariates outside tvc() whose effect could be drawn."
             )
+        if coefficient is None and ax is not None:
+            coefficient = next(iter(columns))
         if coefficient is not None:
             check_choice("coefficient", coefficient, columns)
             columns = {coefficient: columns[coefficient]}
-        if len(columns) > (_MOST_PANELS if ax is None else 1):
+        if len(columns) > _MOST_PANELS:
             raise HazClustError(
                 f"There is no room for {len(columns)} panels. Name one, as in "
                 f'coefficient="{next(iter(columns))}".'
@@ -152,11 +116,3 @@ class Plots(Inference, Diagnostics):
         return baselines(
             curves, self._fit.specification.baseline_name, self._schema.stratum_labels, ax
         )
-
-    def plot_convergence(self, ax: Axes | None = None) -> Figure:
-        """Draw the changes that the stopping rules watch, by iteration, and return the figure."""
-        from hazclust.report.plots.checks import convergence
-
-        self._fit.require_clusters()
-        options = self._fit.options
-        return convergence(self.history, (options.tol_loglike, options.tol_similarity), ax)

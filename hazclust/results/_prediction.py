@@ -1,19 +1,16 @@
 """A result's predictions."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import pandas as pd
-from pandas.api.types import is_list_like
 
 from hazclust._keywords import reject_unknown_keywords
 from hazclust.cohort import NewRows
 from hazclust.design.conditions import entry_column, with_conditions
 from hazclust.exceptions import HazClustError
-from hazclust.frames.table import align, as_table
+from hazclust.frames.table import as_table
 from hazclust.prediction.predictions import Request, predict_clusters
-from hazclust.prediction.standardization import standardize
 from hazclust.results._core import Core
 from hazclust.results._predicted import PredictionResults
 
@@ -33,7 +30,7 @@ _OF_THE_PATIENT = ("risk", "cluster")
 
 
 class Prediction(Core):
-    """Predictions for patients, and averages of them."""
+    """Predictions for patients."""
 
     def predict(
         self,
@@ -161,139 +158,6 @@ class Prediction(Core):
         rows = self._new_rows(data, which, marginal, groups=groups, strata=strata, offset=offset)
         rows = self._conditioned(rows, data, which, marginal, entry, given, frailty)
         return PredictionResults(Request.read(self._fit, rows, which, times))
-
-    def standardized_survival(
-        self,
-        exposure: str,
-        times: Any,
-        values: Sequence[Any] | None = None,
-        alpha: float = 0.05,
-        *,
-        entry: Any = None,
-        given: Any = None,
-        frailty: Any = None,
-    ) -> pd.DataFrame:
-        r"""Return the survival of the cohort if everyone had each value of an exposure.
-
-        It averages over the patients' other covariates, and over the population of groups.
-        The intervals take those covariates as fixed.
-
-        Parameters
-        ----------
-        exposure : str
-            A column that the model uses.
-        times : float or sequence of float
-            The times to predict at.
-        values : sequence, optional
-            The values to compare, the reference first. By default all that occur, if few.
-        alpha : float
-            0.05 gives 95 % intervals.
-        entry, given, frailty : float, str or array_like, optional
-            As for `predict`. The result is the mean of the patients' own predictions.
-
-        Returns
-        -------
-        pandas.DataFrame
-            By value and time: ``estimate``, ``se``, ``lower``, ``upper``, and the ``difference``
-            from the reference with ``difference_se``, ``difference_lower``, ``difference_upper``.
-
-        Notes
-        -----
-        With :math:`x_i(a)` the covariates of patient i when the exposure is set to a, the estimate
-        is :math:`N^{-1} \sum_i \mathcal{L}\big(H_0(t; \psi) \exp(x_i(a)'\beta)\big)`, where
-        :math:`\mathcal{L}` is the frailty's Laplace transform. A difference is causal only if the
-        model holds all the confounders.
-
-        References
-        ----------
-        Sjölander, A. (2016). Regression standardization with the R package stdReg. European Journal
-        of Epidemiology.
-
-        Examples
-        --------
-        With ``data`` and ``result`` from the example of `HazClustModel.fit`:
-
-        >>> table = result.standardized_survival("age", times=90, values=[70, 85])
-        >>> table[["estimate", "difference"]].round(2)
-                  estimate  difference
-        age time
-        70  90.0      0.71        0.00
-        85  90.0      0.46       -0.26
-        """
-        return self._standardized(
-            "survival", exposure, times, values, alpha, (entry, given, frailty)
-        )
-
-    def standardized_rmst(
-        self,
-        exposure: str,
-        times: Any,
-        values: Sequence[Any] | None = None,
-        alpha: float = 0.05,
-        *,
-        entry: Any = None,
-        given: Any = None,
-        frailty: Any = None,
-    ) -> pd.DataFrame:
-        r"""Return the area under `standardized_survival` up to each time, in the same form.
-
-        Notes
-        -----
-        The restricted mean survival time to t is :math:`\int_0^t S(v) \, dv`: the time that a
-        patient can expect to live without the event, out of the first t.
-
-        References
-        ----------
-        Royston, P. and Parmar, M. K. B. (2013). Restricted mean survival time: an alternative to
-        the hazard ratio for the design and analysis of randomized trials with a time-to-event
-        outcome. BMC Medical Research Methodology.
-
-        Examples
-        --------
-        With ``data`` and ``result`` from the example of `HazClustModel.fit`:
-
-        >>> table = result.standardized_rmst("age", times=90, values=[70, 85])
-        >>> table[["estimate", "difference"]].round(1)
-                  estimate  difference
-        age time
-        70  90.0      73.5         0.0
-        85  90.0      56.7       -16.8
-        """
-        return self._standardized("rmst", exposure, times, values, alpha, (entry, given, frailty))
-
-    def _standardized(
-        self,
-        which: str,
-        exposure: str,
-        times: Any,
-        values: Any,
-        alpha: float,
-        conditions: tuple[Any, Any, Any],
-    ) -> pd.DataFrame:
-        cohort = self._rows
-
-        def conditioned(rows: NewRows, changed: pd.DataFrame) -> NewRows:
-            def column(name: str) -> pd.Series:
-                return (
-                    changed[name]
-                    if name in changed
-                    else self._own_column(name).iloc[cohort.first_rows]
-                )
-
-            by_patient = (
-                align(each, cohort.index, "entry, given or frailty")
-                .iloc[cohort.first_rows]
-                .to_numpy()
-                if is_list_like(each)
-                else each
-                for each in conditions
-            )
-            return with_conditions(rows, column, *by_patient)
-
-        variables = cohort.variables.iloc[cohort.first_rows]
-        return standardize(
-            self._fit, self._schema, variables, exposure, values, times, which, alpha, conditioned
-        )
 
     def _new_rows(self, data: Any, which: str, marginal: bool, **given: Any) -> NewRows:
         if data is not None:

@@ -2,20 +2,17 @@
 
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from hazclust._keywords import reject_unknown_keywords
 from hazclust.diagnostics import cluster_tables
-from hazclust.exceptions import HazClustError
 from hazclust.inference.frailty import kendall_tau, median_hazard_ratio
 from hazclust.inference.likelihood_ratio import frailty_test
-from hazclust.inference.wald import constancy_constraints
 from hazclust.report.summary import Summary, summarise
-from hazclust.results._inference import Inference
+from hazclust.results._effects import Effects
 
 
-class Summarising(Inference):
+class Summarising(Effects):
     """The summary."""
 
     def summary(self, *, alpha: float = 0.05, title: str | None = None, **unknown: Any) -> Summary:
@@ -66,29 +63,14 @@ class Summarising(Inference):
         columns = {"estimate": self.params, "se": self.bse, "lower": bounds[0], "upper": bounds[1]}
         estimates = pd.DataFrame(columns)
         tables = {
-            "coefficients": self.hazard_ratios(alpha),
+            **self._coefficient_tables(alpha),
             "baseline": estimates.iloc[self._baseline_part].set_axis(self.baseline_params.index),
         }
-        if self._schema.timing:
-            tables["constancy"] = self._constancy()
         if self._fit.specification.has_frailty:
             tables["frailty"] = self._frailty_measures(estimates.loc["frailty.theta"])
         if self._fit.clusters is not None:
             tables["clusters"] = cluster_tables.overview(self._fit.clusters)
         return summarise(self._fit, self._schema, tables, self._facts(), alpha, title)
-
-    def _constancy(self) -> pd.DataFrame:
-        """Return Wald's test that the effect is constant, for each tvc term."""
-        schema, rows = self._schema, {}
-        for term, matrix in constancy_constraints(
-            schema.terms, schema.timing, self.df_modelwc
-        ).items():
-            try:
-                test = self.wald_test(matrix)
-                rows[term] = test.statistic, len(matrix), float(test.pvalue)
-            except HazClustError:  # a fit without standard errors still has a summary
-                rows[term] = np.nan, len(matrix), np.nan
-        return pd.DataFrame(rows.values(), list(rows), ["statistic", "df", "pvalue"])
 
     def _frailty_measures(self, theta: pd.Series) -> pd.DataFrame:
         """Return θ and the two measures that rise with it, and so inherit its interval."""

@@ -33,8 +33,10 @@ def test_a_panel_for_each_constant_effect(cohort, ax):
     figure = result.plot_schoenfeld()
     assert [panel.get_title() for panel in figure.axes] == ["resp", "gender[T.male]"]
     pyplot.close(figure)
-    with pytest.raises(HazClustError, match="Name one"):
-        result.plot_schoenfeld(ax)
+    result.plot_schoenfeld(ax)
+    assert ax.get_title() == "resp"
+    with pytest.raises(HazClustError, match="coefficient must be one of"):
+        result.plot_schoenfeld(ax, coefficient="age")
 
 
 def test_the_baselines_are_the_two_fits_predictions_for_the_average_patient(cohort, ax):

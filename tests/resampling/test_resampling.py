@@ -124,9 +124,9 @@ def test_stability_is_near_that_of_fresh_outcomes():
     assert_allclose(means["bootstrap"], means["fresh outcomes"], atol=0.1)
 
 
-def test_stability_is_the_mean_jaccard_overlap():
+def test_stability_is_the_mean_jaccard_overlap(result):
     labels, again = np.array([0, 0, 0, 1, 1, 2]), np.array([0, 0, 1, 1, 2, 2])
-    overlap, membership = agreement(labels, [again, labels], pd.RangeIndex(6))
+    overlap, membership = agreement(labels, [again, labels], result._rows.take(np.arange(6)))
     assert_allclose(overlap, (np.array([2 / 3, 1 / 3, 1 / 2]) + 1) / 2)
     assert membership.loc[2].tolist() == [0.5, 0.5, 0]
 

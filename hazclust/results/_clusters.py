@@ -1,0 +1,103 @@
+"""A result's descriptions of its clusters."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from hazclust.diagnostics import cluster_tables
+from hazclust.exceptions import HazClustError
+from hazclust.frames.table import aligned_frame
+from hazclust.graph.silhouette import bell_curve_silhouette, silhouette_samples
+from hazclust.report.table_one import format_profile
+from hazclust.results._core import Core
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+class Clusters(Core):
+    """Tables and plots of the clusters."""
+
+    def cluster_profile(self, data: Any = None, *, formatted: bool = False) -> pd.DataFrame:
+        """Return a Table 1 by cluster. It has no p-values: the covariates made the clusters.
+
+        Parameters
+        ----------
+        data : pandas.DataFrame, optional
+            More columns to describe, on the index of the frame that was fitted. Durations are
+            shown in days and dates in years.
+        formatted : bool
+            Give text such as ``81.4 (8.27)`` in place of numbers.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A column for each cluster and one for ``"all"``. The numbers are indexed by variable,
+            level and statistic.
+        """
+        rows, categorical = self._rows, set(self._schema.categorical_variables)
+        variables = rows.variables.drop(columns="(offset)", errors="ignore").reset_index(drop=True)
+        if data is not None:
+            extra = aligned_frame(data, rows.index).drop(columns=variables.columns, errors="ignore")
+            measured = extra.select_dtypes(["number", "datetime", "datetimetz"]).columns
+            categorical |= set(extra.columns) - set(measured)
+            variables = pd.concat([variables, extra], axis=1)
+        table = cluster_tables.profile(rows, self._labels, variables, categorical)
+        return format_profile(table) if formatted else table
+
+    def cluster_by_group(self) -> pd.DataFrame:
+        """Return each group's mix of clusters.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``n``, then ``share_1`` to ``share_C``, the ``dominant`` cluster (the lowest, if
+            several are level) and its ``dominant_share``.
+        """
+        return cluster_tables.mix_by_group(
+            self._rows.patients.group, self._labels, self._group_labels
+        )
+
+    def silhouette_table(self) -> pd.DataFrame:
+        """Return the silhouette of each number of clusters tried, beside that of one bell curve.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``silhouette`` (NaN where the fit did not converge) and ``bell_curve``.
+        """
+        return cluster_tables.silhouettes(self._cluster_summary)
+
+    def plot_risk_scores(self, ax: Axes | None = None) -> Figure:
+        """Draw the histogram of risk scores with the cluster boundaries, and return the figure."""
+        from hazclust.report.plots.clusters import risk_scores
+
+        return risk_scores(self._risks, self._labels, self._cluster_summary.boundaries, ax)
+
+    def plot_cluster_by_group(self, ax: Axes | None = None) -> Figure:
+        """Draw each group's mix of clusters, and return the figure."""
+        from hazclust.report.plots.clusters import mix_by_group
+
+        return mix_by_group(self.cluster_by_group(), str(self._group_labels.name), ax)
+
+    def plot_silhouettes(self, ax: Axes | None = None) -> Figure:
+        """Draw each patient's silhouette beside the bell-curve reference, and return the figure."""
+        from hazclust.report.plots.clusters import silhouettes
+
+        reference = bell_curve_silhouette(len(self._cluster_summary.sizes))
+        if self.n_clusters == 1:
+            raise HazClustError("One cluster has no silhouettes. Fit at least two.")
+        return silhouettes(
+            silhouette_samples(self._risks, self._labels), self._labels, reference, ax
+        )
+
+    def plot_convergence(self, ax: Axes | None = None) -> Figure:
+        """Draw the changes that the stopping rules watch, by iteration, and return the figure."""
+        from hazclust.report.plots.checks import convergence
+
+        self._fit.require_clusters()
+        options = self._fit.options
+        return convergence(self.history, (options.tol_loglike, options.tol_similarity), ax)
