@@ -20,9 +20,8 @@ from tests.crossings.case import Case
 from tests.crossings.changes import CHANGES, Change
 from tests.crossings.comparing import assert_same, assert_true_to, not_finite
 from tests.crossings.features import FEATURES
-from tests.crossings.methods import METHODS
-from tests.crossings.refusals import NEVER, REFUSALS
-from tests.crossings.truths import TRUTHS
+from tests.crossings.refusals import NEVER
+from tests.crossings.tables import METHODS, REFUSALS, TRUTHS
 
 # (feature, method): what is wrong. Each is left out of its feature's tests, and must fail alone.
 KNOWN_FAULTS = {}
