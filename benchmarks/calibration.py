@@ -41,8 +41,6 @@ def about_theta(seed):
             "profile interval covers": profile[0] <= THETA <= profile[1],
             "Wald interval covers": wald[0] <= THETA <= wald[1],
             "`test_frailty` rejects at θ = 0": null.test_frailty().pvalue < 0.05,
-            "proportional hazards rejected": result.test_proportional_hazards()["pvalue"].iloc[-1]
-            < 0.05,
         }
 
 
@@ -53,9 +51,9 @@ def main():
     show("Coverage of the coefficients, %", (100 * covered.mean()).reset_index(), 1)
     rates = over_seeds(about_theta, count).groupby("groups").mean()
     show("θ and the tests, %", (100 * rates).reset_index(), 1)
-    calibration_groups.main(count)
-    calibration_time.main(count)
-    calibration_cox.main(count)
+    calibration_groups.main(count // 4)
+    calibration_time.main(count // 2)
+    calibration_cox.main(count // 2)
 
 
 if __name__ == "__main__":

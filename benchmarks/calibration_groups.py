@@ -7,7 +7,7 @@ from benchmarks.common import over_seeds, show
 from hazclust import HazClustModel
 
 # Groups, patients in each, and θ.
-FRAILTY_DESIGNS = [(10, 300, 0.3), (32, 100, 0.3), (100, 20, 0.5), (200, 2, 2.0)]
+FRAILTY_DESIGNS = [(10, 300, 0.3), (32, 100, 0.3), (32, 100, 0.02), (100, 20, 0.5), (200, 2, 2.0)]
 STABILITY_DESIGNS = [(100, 20, 0.5), (32, 100, 0.3), (10, 300, 0.3), (300, 4, 1.0)]
 NULL_DESIGNS = [(10, 100), (30, 40), (100, 10)]
 TIMES = np.array([0.25, 1.0, 2.0])
@@ -77,7 +77,7 @@ def false_positives(seed, designs=NULL_DESIGNS):
 def main(count):
     covered = over_seeds(coverage, count).groupby("design", sort=False).mean()
     show("Coverage in a known group, %", (100 * covered).reset_index(), 1)
-    stable = over_seeds(stability, max(count // 100, 2)).groupby(["design", "cluster"], sort=False)
+    stable = over_seeds(stability, max(count // 50, 2)).groupby(["design", "cluster"], sort=False)
     show("Stability of the clusters", stable.mean().reset_index(), 2)
-    rejected = over_seeds(false_positives, count // 4).groupby("design", sort=False).mean()
+    rejected = over_seeds(false_positives, count // 2).groupby("design", sort=False).mean()
     show('`cross_validate(by="group")` without effects, %', (100 * rejected).reset_index(), 1)
