@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from hazclust import HazClustModel, datasets
+from hazclust import HazClustModel, datasets, split_follow_up
 from hazclust._storage.versions import FORMAT_VERSION
 
 FOLDER = Path(__file__).parent
@@ -35,6 +35,16 @@ def examples():
     arrays = HazClustModel(
         complete[["time", "status"]], complete[["age", "resp"]], complete["hospital"]
     )
+    over_time = HazClustModel.from_formula(
+        'Surv(entry, time, status) ~ tvc(age, cuts=30) + tvc(gender, "log")',
+        split_follow_up(complete, "time", "status", [20, 50], entry="entry"),
+        "hospital",
+        baseline="exponential",
+        id="id",
+    )
+    cox = HazClustModel.from_formula(
+        "Surv(time, status) ~ age + strata(gender)", data, "hospital", baseline="cox"
+    )
     without_data = plain.fit(2)
     without_data.remove_data()
     return {
@@ -42,6 +52,8 @@ def examples():
         "spectral": rich.fit(2, 10, solver="spectral"),
         "arrays": arrays.fit(penalty=0),
         "without_data": without_data,
+        "over_time": over_time.fit(2),
+        "cox": cox.fit(2),
     }
 
 
@@ -63,7 +75,7 @@ def figures(result, new_rows):
         shown["loglike"] = result.model.loglike(result.params)
     if result.clusters is not None:
         shown["clusters"] = result.clusters
-        shown["similarity"] = result.similarity @ result.risk_score.to_numpy()
+        shown["similarity"] = result.similarity @ result.risk_score.to_numpy()[: result.n_patients]
         shown["profile"] = result.cluster_profile()
     return {name: np.asarray(values, float).ravel().tolist() for name, values in shown.items()}
 
