@@ -1,5 +1,7 @@
 """What the printed parameters imply, worked out plainly and without the package's code."""
 
+import re
+from copy import copy
 from functools import cached_property
 from itertools import pairwise
 from math import comb
@@ -10,16 +12,18 @@ from scipy import interpolate, special
 
 from tests.helpers import numerical_gradient
 
+PERIOD = re.compile(r"(?::|period)\(([\d.]+),([\d.]+|Inf)[])]$")
+OF_BASELINE = re.compile(r"baseline\.(?!period|log_time)")
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(24)
 _LOG_U, _STEP = np.linspace(-10, 8, 300, retstep=True)
 
 
-def integral(function, ends, knots):
-    """Integrate from zero to each end, piece by piece; t = a + (b − a) v³ tames a power of t."""
+def integral(function, ends, knots, power=3):
+    """Integrate from zero to each end, piece by piece; t = a + (b − a) v^power tames a power of t."""
     v, total = (_NODES[:, None] + 1) / 2, 0.0
     for a, b in pairwise([0, *knots, np.inf]):
         width = np.clip(ends, a, b) - a
-        total += _WEIGHTS @ (function(a + width * v**3) * 1.5 * v**2) * width
+        total += _WEIGHTS @ (function(a + width * v**power) * power / 2 * v ** (power - 1)) * width
     return total
 
 
@@ -75,6 +79,18 @@ def moment(law, theta, d, s):
     return terms.sum(-1) * _STEP / np.sqrt(2 * np.pi * theta)
 
 
+def time_factor(name, t):
+    """What multiplies a parameter at time t, as its name says."""
+    if period := PERIOD.search(name):
+        start, stop = map(float, period.groups())
+        return 1.0 * ((start < np.round(t, 9)) & (np.round(t, 9) <= stop))
+    return np.log(t) if name.endswith(":log(t)") else np.ones(np.shape(t))
+
+
+def by_hand(case, params=None):
+    return (CoxByHand if case.model.baseline == "cox" else ByHand)(case, params)
+
+
 class ByHand:
     """The figures of a case. Of the fit it takes only the parameters, knots and design."""
 
@@ -83,23 +99,39 @@ class ByHand:
         self.params = params = case.params if params is None else params
         self.rows = rows = case.used
         self.law, self.theta = case.model.frailty, params.get("frailty.theta", 0.0)
-        self.linear = case.design @ params.to_numpy()[: case.design.shape[1]]
-        if "offset" in self.keywords:
-            self.linear = self.linear + rows[self.keywords["offset"]].to_numpy()
         self.event, self.exit = rows["status"].to_numpy(int), rows["time"].to_numpy()
         self.entry = np.asarray(rows.get("entry", 0 * self.exit))
         groups = rows["hospital"] if self.keywords["groups"] else 0 * self.event
         self.labels, self.group = np.unique(groups, return_inverse=True)
-        strata = self.keywords.get("strata")
+        strata, offset = self.keywords.get("strata"), self.keywords.get("offset")
         self.stratum = rows[strata].to_numpy() if strata else np.full(len(rows), "")
+        self.offset = rows[offset].to_numpy() if offset else np.zeros(len(rows))
+        self.x, self.first = case.design, case.is_first
 
-        self.hazard, at_exit = self.curves(self.exit)
-        at_entry = self.curves(np.maximum(self.entry, 1e-300))[1]
-        self.expected = at_exit - at_entry
-        self.before = self.total(at_entry) * self.keywords.get("left_truncation", False)
-        self.d, self.s = self.total(self.event).astype(int), self.total(self.expected) + self.before
+        self.beta = dict(params.iloc[: self.x.shape[1]].items())
+        self.cuts = list(self.keywords.get("context", {}).get("cuts", ()))
+        self.has_log = any(name.endswith(":log(t)") for name in self.beta)
+        in_tvc = [PERIOD.search(n) or "log(t)" in n or f"{n}:log(t)" in params for n in self.beta]
+        self.in_tvc = np.array([bool(each) for each in in_tvc], bool)
+        self.centre = self.x[self.event == 1].mean(0) * self.in_tvc
+
+        self.d, self.before = self.total(self.event).astype(int), 0.0
+        self.log_hazard, self.expected = self.at_own_times()
+        self.s = self.total(self.expected) + self.before
         self.frailty = self.moment(self.d + 1, self.s) / self.moment(self.d, self.s)
-        self.risk = self.linear + np.log(self.frailty)[self.group]
+
+    def at_own_times(self):
+        """Each row's log hazard at exit, and its cumulative hazard while at risk."""
+        at_entry = self.cumulative(self.entry)
+        if self.keywords.get("left_truncation"):
+            self.before = self.total(at_entry * self.first)
+        return np.log(self.hazard(self.exit)), self.cumulative(self.exit) - at_entry
+
+    def but(self, **others):
+        """The same fit, for rows that differ in these attributes."""
+        changed = copy(self)
+        vars(changed).update(others)
+        return changed
 
     def total(self, values):
         return np.bincount(self.group, values)
@@ -107,21 +139,71 @@ class ByHand:
     def moment(self, d, s):
         return moment(self.law, self.theta, d, s)
 
-    def curves(self, times):
-        """Each row's hazard and cumulative hazard at a frailty of 1."""
-        times, found = np.broadcast_to(times, len(self.rows)), np.empty((2, len(self.rows)))
+    def of_patient(self, values):
+        """Give each row the value of its patient's first row."""
+        firsts = pd.Series(values[self.first], self.rows["patient"][self.first])
+        return firsts[self.rows["patient"]].to_numpy()
+
+    @property
+    def linear(self):
+        """Each row's own x'β + offset, at the median event time."""
+        t = self.case.risk_time
+        return self.x @ [b * time_factor(name, t) for name, b in self.beta.items()] + self.offset
+
+    @property
+    def row_risk(self):
+        return self.linear + np.log(self.frailty)[self.group]
+
+    @property
+    def risk(self):
+        return self.of_patient(self.row_risk)
+
+    def relative(self, t):
+        """The hazard over the baseline's. The last axis of t is the rows', or has length 1."""
+        total = self.offset + 0 * t
+        for (name, beta), x in zip(self.beta.items(), (self.x - self.centre).T, strict=True):
+            total = total + beta * x * (time_factor(name, t) if ":" in name else 1)
+        for name, level in self.params.items():
+            if name.startswith("baseline.period"):
+                total = total + level * time_factor(name, t)
+            elif name == "baseline.log_time":
+                total = total + level * np.log(t / self.case.risk_time)
+        return np.exp(total)
+
+    def baseline(self, t):
+        """h0 and H0 of each row's stratum."""
+        found = np.empty((2, len(self.rows)))
         for label in set(self.stratum):
             suffix, rows = f"[{label}]" * bool(label), self.stratum == label
-            own = [n.startswith("baseline.") and n.endswith(suffix) for n in self.params.index]
+            own = [bool(OF_BASELINE.match(n)) and n.endswith(suffix) for n in self.params.index]
             knots = self.case.model.knots[label] if label else self.case.model.knots
             family = BASELINES[self.case.model.baseline]
-            found[:, rows] = family(times[rows], self.params.to_numpy()[own], knots)
-        return found * np.exp(self.linear)
+            found[:, rows] = family(t[rows], self.params.to_numpy()[own], knots)
+        return found
+
+    def hazard(self, t):
+        """Each row's hazard at a frailty of 1."""
+        t = np.broadcast_to(t, len(self.rows))
+        return self.baseline(t)[0] * self.relative(t)
+
+    def cumulative(self, t):
+        """Each row's cumulative hazard from zero, at a frailty of 1."""
+        t = np.broadcast_to(np.maximum(t, 1e-200), len(self.rows))
+        if self.has_log and self.case.model.baseline == "weibull" and not self.cuts:
+            # The hazard is c t^k, whose integral is t h(t)/(k + 1).
+            return t * self.hazard(t) / (1 + np.log(self.hazard(np.e) / self.hazard(1.0)))
+        if self.has_log:
+            hazards = np.vectorize(self.hazard, signature="(n)->(n)")
+            return integral(lambda times: hazards(np.maximum(times, 1e-200)), t, self.cuts, 6)
+        reached = [0.0, *(self.baseline(np.minimum(t, cut))[1] for cut in [*self.cuts, np.inf])]
+        inside = [*self.cuts, 2 * max(self.cuts, default=1)]
+        steps = zip(pairwise(reached), inside, strict=True)
+        return sum((after - before) * self.relative(time) for (before, after), time in steps)
 
     @cached_property
     def loglikes(self):
         conditional = self.moment(self.d, self.s) / self.moment(0, self.before)
-        return self.total(self.event * np.log(self.hazard)) + np.log(conditional)
+        return self.total(self.event * self.log_hazard) + np.log(conditional)
 
     @cached_property
     def scores(self):
@@ -131,27 +213,53 @@ class ByHand:
         def loglikes(values):
             params = self.params.copy()
             params[free] = values
-            return ByHand(self.case, params).loglikes
+            return by_hand(self.case, params).loglikes
 
         scores = numerical_gradient(loglikes, self.params[free], 1e-3 * self.params[free].abs())
         if len(free) < len(self.params):
             scores = np.vstack([scores, ((self.d - self.s) ** 2 - self.d) / 2])
         return scores.T
 
-    def predicted(self, which, times, marginal=False):
+    def predicted(self, which, times, marginal=False, entry=0.0, given=0.0, frailty=None):
         """Rows by times."""
-        d, s = (0, 0.0) if marginal else (self.d[self.group], self.s[self.group])
-        columns = []
+        d, s = (0, 0.0) if marginal or frailty else (self.d[self.group], self.s[self.group])
+        start = np.maximum(entry, given)
+        origin = self.cumulative(0.0 if self.keywords.get("left_truncation") else entry)
+
+        def weight(power, time):
+            """E[U^power; alive at this time], up to a constant."""
+            borne = self.cumulative(time) - origin
+            if frailty:
+                return frailty**power * np.exp(-frailty * borne)
+            return self.moment(d + power, s + borne)
+
+        columns, at_start = [], weight(0, start)
         for time in times:
-            hazard, cumulative = self.curves(time)
-            alive = self.moment(d, s + cumulative)
-            survival = alive / self.moment(d, s)
-            columns.append(
-                hazard * self.moment(d + 1, s + cumulative) / alive
-                if which == "hazard"
-                else {"survival": survival, "cumulative_hazard": -np.log(survival)}[which]
-            )
+            alive = weight(0, np.maximum(time, start))
+            if which == "hazard":
+                columns.append(self.hazard(time) * weight(1, time) / alive)
+            else:
+                columns.append(
+                    alive / at_start if which == "survival" else np.log(at_start / alive)
+                )
         return np.column_stack(columns)
+
+    def restricted_mean(self, end, start=0.0, **conditions):
+        """Each row's area under its marginal curve."""
+        knots = self.case.model.knots
+        knots = np.hstack([*(knots.values() if isinstance(knots, dict) else [knots]), self.cuts])
+
+        def survival(times):
+            return self.predicted("survival", start + times.ravel(), True, **conditions).T
+
+        return integral(
+            survival, end - start, np.unique(knots[(start < knots) & (knots < end)]) - start
+        )
+
+    def quantiles(self, shares, found, **conditions):
+        """The times found come back unchanged only if survival at them is what was asked."""
+        times = found()
+        return times * self.predicted("survival", times.T, **conditions) / (1 - np.array(shares))
 
     @property
     def cox_snell(self):
@@ -165,9 +273,67 @@ class ByHand:
         return (np.sign((risk[:, None] - risk).round(12))[pairs].mean() + 1) / 2
 
     def silhouettes(self, clusters):
-        distance = pd.DataFrame(np.abs(self.risk - self.risk[:, None]))
+        risk, clusters = self.risk[self.first], clusters[self.first]
+        distance = pd.DataFrame(np.abs(risk - risk[:, None]))
         totals = distance.groupby(clusters.to_numpy()).sum().to_numpy()
         own = np.unique(clusters)[:, None] == clusters.to_numpy()
         means = totals / (own.sum(1)[:, None] - own)
         within, nearest = (means * own).sum(0), np.where(own, np.inf, means).min(0)
-        return (nearest - within) / np.maximum(within, nearest)
+        found = np.zeros(len(self.rows))
+        found[self.first] = (nearest - within) / np.maximum(within, nearest)
+        return self.of_patient(found)
+
+
+class CoxByHand(ByHand):
+    """One jump for each event, found by EM on a full table of jumps by rows."""
+
+    def at_own_times(self):
+        dead = np.flatnonzero(self.event)
+        self.dead = dead = dead[np.argsort(self.exit[dead], kind="stable")]
+        self.times = self.exit[dead].round(9)
+        t, alike = self.times[:, None], self.stratum[dead, None] == self.stratum
+        dies = alike & (self.exit.round(9) == t) & (self.event == 1)
+        self.tied = dies[:, dead] / dies.sum(1)[:, None]  # averages over the events of one time
+        share = alike * (self.entry.round(9) < t) * (t <= self.exit.round(9)) * 1.0
+        if self.keywords.get("ties", "efron") == "efron":
+            share -= dies * np.tril(self.tied, -1).sum(1)[:, None]
+        self.table = share * self.relative(t)
+        by_group, u = self.table @ np.eye(len(self.d))[self.group], np.ones(len(self.d))
+        for _ in range(5000):
+            self.jumps = 1 / (by_group @ u)
+            s = self.jumps @ by_group
+            previous, u = u, self.moment(self.d + 1, s) / self.moment(self.d, s)
+            if self.law == "gamma":  # whose û average 1 at the maximum; EM alone is slow to see it
+                u /= u.mean()
+            if np.abs(u - previous).max() < 1e-14:
+                break
+        log_hazard = np.log(self.relative(self.exit))
+        log_hazard[dead] += self.tied @ np.log(self.jumps) + 1
+        return log_hazard, self.jumps @ self.table
+
+    def rises(self):
+        """Jumps by rows, at a frailty of 1."""
+        alike = self.stratum[self.dead, None] == self.stratum
+        return self.jumps[:, None] * alike * self.relative(self.times[:, None])
+
+    def cumulative(self, t):
+        return (self.rises() * (self.times[:, None] <= np.round(t, 9))).sum(0)
+
+    def restricted_mean(self, end, start=0.0, **conditions):
+        corners = np.unique(np.clip([start, *self.times, end], start, end))
+        return self.predicted("survival", corners[:-1], True, **conditions) @ np.diff(corners)
+
+    def quantiles(self, shares, found, **conditions):
+        times = np.unique(self.times)
+        survival = self.predicted("survival", times, **conditions)
+        return np.column_stack([np.r_[times, np.nan][(survival > 1 - p).sum(1)] for p in shares])
+
+    def scaled_schoenfeld(self):
+        """Events by coefficients: β + D I⁻¹ (x − x̄), with û in the weights."""
+        factors = np.column_stack([time_factor(name, self.times) for name in self.beta])
+        x = self.x * factors[:, None]  # jumps by rows by coefficients
+        weights = self.table * self.frailty[self.group] * self.jumps[:, None]
+        means = np.einsum("ki,kip->kp", weights, x)
+        information = np.einsum("ki,kip,kiq->pq", weights, x, x) - means.T @ means
+        residuals = self.x[self.dead] * factors - self.tied @ means
+        return list(self.beta.values()) + len(means) * residuals @ np.linalg.inv(information)

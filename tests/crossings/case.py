@@ -1,6 +1,7 @@
 """One feature fitted under one change, with the arguments that methods need in its terms."""
 
 from contextlib import nullcontext
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -8,7 +9,7 @@ import pytest
 
 from hazclust import HazClustModel, select
 from hazclust.exceptions import HazClustWarning
-from tests.crossings.by_hand import ByHand
+from tests.crossings.by_hand import by_hand
 from tests.crossings.features import Times, simulated_cohort
 
 COHORT = simulated_cohort()
@@ -21,6 +22,7 @@ class Case:
         self.data = change.apply(feature.edit(COHORT))
         self.used = self.data.dropna()
         self.times = change.unit * np.array([0.7, 2.0])
+        self.entry, self.given = 0.2 * change.unit, 0.5 * change.unit
         self.ages = [change.shift - 1, change.shift + 1]
         self.keywords = self._in_unit({"groups": "hospital"} | feature.model | change.model)
         self.fit_keywords = {"n_clusters": 3, "n_neighbors": 10} | feature.fit
@@ -68,13 +70,37 @@ class Case:
         """The fit without ``male``."""
         return self.build([t for t in self.feature.terms if t != "male"]).fit(penalty=0)
 
+    def with_cox_baseline(self, ties):
+        """The same model under the Cox baseline, without a penalty."""
+        model = {key: value for key, value in self.feature.model.items() if key != "knots"}
+        model |= {"baseline": "cox", "ties": ties}
+        return Case(replace(self.feature, model=model, fit={"penalty": 0}, warns=""), self.change)
+
+    @cached_property
+    def is_first(self):
+        """Mark each patient's earliest row among those used."""
+        rows = self.used
+        return (rows["time"] == rows.groupby("patient")["time"].transform("min")).to_numpy()
+
+    @cached_property
+    def risk_time(self):
+        """The median event time."""
+        times = np.sort(self.used["time"][self.used["status"] == 1])
+        return times[(len(times) - 1) // 2]
+
+    def in_original_words(self, text):
+        """Labels name the cuts of tvc() in the unit of time."""
+        for cut in self.feature.model.get("context", {}).get("cuts", ()):
+            text = text.replace(f"{cut * self.change.unit:g}", f"{cut:g}")
+        return text
+
     @cached_property
     def new_rows(self):
         """Three patients of known groups, and one of a new group."""
         known = NEW_ROWS["hospital"] != "h99"
         hospital = NEW_ROWS["hospital"].map(self.change.rename).where(known, "elsewhere")
         rows = NEW_ROWS.assign(age=NEW_ROWS["age"] + self.change.shift, hospital=hospital)
-        return rows.drop(columns=["time", "status", "origin"])
+        return rows.drop(columns=["time", "status", "origin", "patient"])
 
     @cached_property
     def new(self):
@@ -91,7 +117,7 @@ class Case:
 
     @cached_property
     def by_hand(self):
-        return ByHand(self)
+        return by_hand(self)
 
     def _its_warning(self):
         said = self.feature.warns

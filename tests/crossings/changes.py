@@ -3,6 +3,9 @@
 import io
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from itertools import pairwise
+
+import numpy as np
 
 from hazclust import HazClustResults
 
@@ -47,7 +50,25 @@ def saved_and_loaded(result, **options):
     return HazClustResults.load(io.BytesIO(file.getvalue()))
 
 
+def split_at_random(data):
+    """Cut each complete row up to twice: anywhere, and at the time of another row's event."""
+    rng, is_complete = np.random.default_rng(5), data.notna().all(axis=1).to_numpy()
+    entry, exit = np.asarray(data.get("entry", 0 * data["age"])), data["time"].to_numpy()
+    anywhere = entry + (exit - entry) * rng.uniform(0.05, 0.95, len(data))
+    at_events = rng.choice(exit[is_complete & (data["status"] == 1)], len(data))
+    pieces = []
+    for row, cuts in enumerate(np.sort([anywhere, at_events], axis=0).T):
+        inside = (entry[row] * 1.0001 < cuts) & (cuts < exit[row] / 1.0001) & is_complete[row]
+        ends = [entry[row], *cuts[inside & (rng.random(2) < 0.6)], exit[row]]
+        pieces += [(row, a, b, b is ends[-1]) for a, b in pairwise(ends)]
+    rows, start, stop, is_last = map(np.array, zip(*pieces, strict=True))
+    split = data.iloc[rows].reset_index(drop=True)
+    return split.assign(entry=start, time=stop, status=split["status"] * is_last)
+
+
+SPLIT = "split follow-up"
 CHANGES = {
+    SPLIT: Change(split_at_random, {"id": "patient"}, moves=("row count",)),
     "shuffled rows": Change(lambda data: data.sample(frac=1, random_state=0), moves=("row order",)),
     "renamed groups": Change(
         rename=lambda label: f"site {label[::-1]}", moves=("group order",), needs=("groups",)

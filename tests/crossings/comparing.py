@@ -57,9 +57,21 @@ def assert_close(found, expected, path=""):
     assert not wrong.any(), f"{path} has {found[wrong][:3]} for {expected[wrong][:3]}"
 
 
-def assert_same(found, expected):
+def reworded(value, reword):
+    if isinstance(value, np.ndarray) and value.dtype.kind in "OU":
+        return np.array(reworded(value.tolist(), reword), object)
+    if isinstance(value, list | tuple):
+        return type(value)(reworded(item, reword) for item in value)
+    return reword(value) if isinstance(value, str) else value
+
+
+def assert_same(found, expected, reword=str):
     """The same parts, with the same labels in the same order, and the same values."""
-    found, expected = dict(blocks(found)), dict(blocks(expected))
+    found = {
+        reword(path): Block(reworded(labels, reword), reworded(cells, reword))
+        for path, (labels, cells) in blocks(found)
+    }
+    expected = dict(blocks(expected))
     assert list(found) == list(expected), f"The parts are {list(found)}, not {list(expected)}"
     for path, block in found.items():
         assert block.labels == expected[path].labels, f"{path} has other labels"

@@ -25,7 +25,7 @@ MARKS = {
 DECORATION = {
     *("set", "set_xlim", "set_xlabel", "set_visible", "tick_params", "legend", "secondary_xaxis"),
     *("set_major_locator", "set_major_formatter", "set_minor_formatter"),
-    *("get_yaxis_transform", "get_legend_handles_labels"),
+    *("set_ylim", "set_title", "get_yaxis_transform"),
 }
 
 
@@ -51,6 +51,12 @@ class Canvas:
 
     def get_xticks(self):
         return np.linspace(*self._xlim, 5)
+
+    def get_legend_handles_labels(self):
+        return [], []
+
+    def get_texts(self):
+        return []
 
     def get_view_interval(self):
         return np.array([0.1, 10])
@@ -89,6 +95,13 @@ def without_doubled_points(marks):
         for name in (key, f"{key[:-1]}y"):
             marks[name] = np.atleast_1d(marks[name])[apart]
     return marks
+
+
+def residuals_in_order(marks):
+    """The residuals of tied events may be drawn in any order."""
+    return marks | {
+        "plot 0 y": marks["plot 0 y"][np.lexsort((marks["plot 0 y"], marks["plot 0 x"]))]
+    }
 
 
 def stacks_by_label(marks):

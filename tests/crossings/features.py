@@ -1,7 +1,7 @@
 """The table of model features: each is one small simulated cohort and one way to fit it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -37,7 +37,8 @@ def simulated_cohort():
     event = (rng.exponential(size=N_ROWS) / (0.5 * risk * frailty)) ** (1 / 1.2)
     end = rng.uniform(1, 5, N_ROWS)
     time = (np.minimum(event, end) + 0.01).round(2)
-    return data.assign(time=time, status=(event <= end).astype(int), origin=data.index)
+    status = (event <= end).astype(int)
+    return data.assign(time=time, status=status, origin=data.index, patient=data.index)
 
 
 def with_entry(data):
@@ -63,6 +64,29 @@ def with_gaps(data):
     )
 
 
+def with_later_rows(first, later):
+    later = later.set_axis(later.index + 1)
+    rows = pd.concat([first.assign(entry=first.get("entry", 0.0)), later]).sort_index()
+    return rows.assign(origin=rows.index)
+
+
+def with_changing_covariates(data):
+    """Some patients change their stage and age halfway."""
+    changes, halfway = (data["dose"] > 0.6) & (data["time"] > 0.1), (data["time"] / 2).round(2)
+    first = data.assign(time=data["time"].mask(changes, halfway), status=data["status"] * ~changes)
+    later = data.assign(entry=halfway, stage=data["stage"] % 3 + 1, age=data["age"] + 0.5)
+    return with_later_rows(first, later[changes])
+
+
+def with_recurrences(data):
+    """Some patients return after their event: at once, or after a gap."""
+    entry = (data["time"] + 0.2 * data["male"]).round(2)
+    later = data.assign(
+        entry=entry, time=(entry + data["dose"] + 0.01).round(2), status=(data["stage"] > 1) * 1
+    )
+    return with_later_rows(data, later[(data["status"] == 1) & (data["ward"] == "east")])
+
+
 @dataclass(frozen=True, eq=False)
 class Feature:
     """A model. Its outcome has entry times if its data have an ``entry`` column.
@@ -81,6 +105,8 @@ class Feature:
     traits: tuple = ()
     warns: str = ""  # what each fit of it says
     only: tuple = ()  # the methods to run, if not all
+    is_brief: bool = False  # the slowest methods run only when every crossing is asked for
+    depends_on: dict = field(default_factory=dict)  # by move, the methods not compared under it
 
     def has(self, trait):
         return trait in ("always", *self.traits, *(f"no {name}" for name in self.lacks))
@@ -94,7 +120,23 @@ WITHOUT_COVARIATES = (
     *("result.summary", "result.test_frailty", "result.residuals", "result.concordance"),
     *("result.predict survival", "result.get_prediction survival", "result.plot_survival"),
 )
+ESSENTIALS = (
+    *("result.params", "result.bse", "result.llf", "result.frailties", "result.clusters"),
+    *("result.history", "result.residuals", "result.concordance", "result.plot_survival"),
+    *("result.get_prediction survival entry", "result.standardized_survival entry given"),
+)
 FEW_GROUPS = "Robust standard errors from 12 groups"
+ID, CUTS = {"id": "patient"}, {"context": {"cuts": Times([0.4, 1.2])}}
+BY_PERIOD = ("tvc(age, cuts=cuts)", "male", "factor(stage)")
+IN_LOG_TIME = ('tvc(age, "log")', "male", 'tvc(factor(stage), "log")')
+# In a + b log t, a is the effect at time 1, so a table that shows it follows the unit of time.
+AT_TIME_ONE = {"times": r"\.(bse|[tp]values|conf_int|summary|(plot_)?hazard_ratios|t_test_pair)"}
+
+
+def cox(terms=TERMS, lacks=(), is_brief=True, model=None, **others):
+    model = {"baseline": "cox"} | (model or {})
+    return Feature(terms, model, lacks=("hazard", *lacks), is_brief=is_brief, **others)
+
 
 FEATURES = {
     "plain": Feature(),
@@ -132,4 +174,46 @@ FEATURES = {
         traits=("robust",),
         warns=FEW_GROUPS,
     ),
+    "changing covariates": Feature(edit=with_changing_covariates, model=ID, is_brief=True),
+    "recurrent events": Feature(edit=with_recurrences, model=ID, is_brief=True),
+    "tvc with cuts": Feature(BY_PERIOD, CUTS),
+    "tvc in log time": Feature(
+        IN_LOG_TIME, lacks=("factor",), is_brief=True, depends_on=AT_TIME_ONE
+    ),
+    "tvc of both kinds, gompertz": Feature(
+        ("tvc(age, cuts=cuts)", 'tvc(male, "log")'),
+        CUTS | {"baseline": "gompertz"},
+        only=ESSENTIALS,
+        depends_on=AT_TIME_ONE,
+    ),
+    "tvc, recurrent, truncated": Feature(
+        BY_PERIOD,
+        CUTS | ID | {"left_truncation": True, "strata": "ward"},
+        edit=lambda data: with_recurrences(with_entry(data)),
+        only=ESSENTIALS,
+    ),
+    "cox": cox(is_brief=False),
+    "cox, Breslow": cox(model={"ties": "breslow"}),
+    "cox, no frailty": cox(model=NO_FRAILTY, lacks=("frailty",)),
+    "cox, spectral": cox(fit={"solver": "spectral"}),
+    "cox, data removed": cox(after=lambda result: result.remove_data(), lacks=("rows",)),
+    "cox, many at once": cox(
+        BY_PERIOD,
+        edit=lambda data: with_gaps(with_entry(data)),
+        model=CUTS | {"strata": "ward", "offset": "dose"},
+        fit=ROBUST,
+        traits=("robust",),
+        warns=FEW_GROUPS,
+    ),
+    "cox, recurrent, lognormal": cox(
+        model=ID | {"frailty": "lognormal"}, edit=with_recurrences, only=ESSENTIALS
+    ),
+    "cox in log time": cox(IN_LOG_TIME[:2], lacks=("factor",), depends_on=AT_TIME_ONE),
+}
+
+# The default penalty hardly moves an estimate, so it would hide a penalty that counted rows.
+PENALISED = {
+    f"{name}, penalised": replace(feature, fit=feature.fit | {"penalty": 0.3})
+    for name, feature in FEATURES.items()
+    if "clusters" not in feature.lacks
 }

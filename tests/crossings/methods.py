@@ -9,11 +9,13 @@ from operator import attrgetter
 
 import numpy as np
 
+from hazclust import split_follow_up
 from tests.crossings import rules as r
 from tests.crossings.changes import saved_and_loaded
 from tests.crossings.drawing import (
     drawn,
     frailties_by_label,
+    residuals_in_order,
     stacks_by_label,
     without_doubled_points,
 )
@@ -30,6 +32,7 @@ class Method:
     depends_on: tuple = ()  # it is not compared under a change that moves one of these
 
 
+SHARES = [0.03, 0.08]  # so small that every curve falls that far within the follow-up
 ROWS, CLUSTERS = ("rows",), ("rows", "clusters")
 NOT_ROBUST = {"robust": 'ignores cov_type="robust"'}
 NO_THETA_ERROR = {"boundary": "theta"}
@@ -40,10 +43,12 @@ GROUP_LOGLIKES = r.loglike(events=lambda c: c.result.frailties["events"].to_nump
 LIKELIHOODS = {"llf|loglike": r.loglike(), "aic|bic": r.loglike(-2)}
 OUTCOME = r.chain(
     lambda value, c, moves: dict(zip(c.outcome, value.T, strict=True)),
-    r.parts({"entry|time": r.time, "*": AS_ROWS}),
+    lambda columns, c, moves: {"entry": 0 * columns["time"]} | columns,
+    r.parts({"entry|time": r.time, "*": r.as_rows}),
+    r.parts({"entry": r.per_row("min"), "time|status": r.per_row("max")}),
 )
 DESIGN = r.chain(
-    lambda value, c, moves: value - c.change.shift * (c.params.index[: value.shape[1]] == "age"),
+    lambda value, c, moves: value - c.change.shift * r.is_age(c.params.index[: value.shape[1]]),
     AS_ROWS,
 )
 
@@ -67,9 +72,10 @@ def at_estimate(name, rule):
 ESTIMATES = {
     **attributes(
         "result",
-        "theta kendall_tau median_hazard_ratio nobs n_events n_groups cov_type converged df_model "
-        "df_modelwc df_resid use_t scale k_constant mle_settings",
+        "theta kendall_tau median_hazard_ratio n_patients n_events n_groups cov_type converged "
+        "df_model df_modelwc df_resid use_t scale k_constant mle_settings",
     ),
+    "result.nobs": Method(rule=r.unsplit_count),
     "result.params": Method(rule=r.parameters),
     "result.baseline_params": Method(rule=r.baseline_parameters),
     "result.bse": Method(rule=r.but_baseline, blank=NO_THETA_ERROR),
@@ -91,7 +97,7 @@ ESTIMATES = {
     "result.llf": Method(rule=r.loglike()),
     **attributes("result", "aic bic", rule=r.loglike(-2)),
     "result.mle_retvals": Method(
-        rule=r.parts({"fopt": r.loglike(-1, lambda c: c.result.n_events / c.result.nobs)})
+        rule=r.parts({"fopt": r.loglike(-1, lambda c: c.result.n_events / c.result.n_patients)})
     ),
     "result.history": Method(rule=r.parts(LIKELIHOODS), blank={"always": "lambda"}),
     "result.score_obsv": Method(rule=GROUP_SCORES, needs=ROWS),
@@ -122,7 +128,11 @@ INFERENCE = {
         lambda c: c.result.summary().tables,
         r.parts(
             {
-                "model": r.chain(lambda table, c, moves: table["value"], r.parts(LIKELIHOODS)),
+                "model": r.chain(
+                    lambda table, c, moves: table["value"],
+                    r.parts(LIKELIHOODS | {"nobs": r.unsplit_count, "risk_time": r.time}),
+                    r.without("has_entry_times", "n_patients", "formula"),
+                ),
                 "baseline": r.chain(
                     r.parts({"estimate": r.baseline_parameters}),
                     r.parts({"se|lower|upper": r.unless("baseline")}),
@@ -132,7 +142,9 @@ INFERENCE = {
         ),
         blank={"always": "se/(kendall|median)", "boundary": "se/theta"},
     ),
-    "result.summary as text": Method(lambda c: str(c.result.summary()), depends_on=("baseline",)),
+    "result.summary as text": Method(
+        lambda c: str(c.result.summary()), depends_on=("baseline", "row count")
+    ),
     "result.summary2": Method(
         lambda c: c.result.summary2().tables[1],
         r.but_baseline,
@@ -145,27 +157,51 @@ def prediction(which, scale, **arguments):
     """The rows of `predict` and `get_prediction`. An argument may be a function of the case."""
 
     def keywords(c):
-        times = {"risk": None, "quantile": [0.1, 0.25]}.get(which, c.times)
+        times = {"risk": None, "quantile": SHARES}.get(which, c.times)
         given = {key: value(c) if callable(value) else value for key, value in arguments.items()}
         return {"which": which, "times": times, **given}
 
     name = " ".join([which, *arguments])
     labelled, columns = r.chain(r.at_times, scale), {"*": scale}
+    needs = ("hazard",) * (which == "hazard")
     if which == "risk":
         # The score is relative to a patient whose covariates are zero, and so is its error.
         labelled, columns = scale, {"predicted": scale, "se|lower|upper": r.unless("zero")}
     return {
         f"result.predict {name}": Method(
-            lambda c: c.result.predict(**keywords(c)), r.chain(labelled, r.per_row()), ROWS
+            lambda c: c.result.predict(**keywords(c)), r.chain(labelled, r.per_row()), ROWS + needs
         ),
         f"result.get_prediction {name}": Method(
             lambda c: c.result.get_prediction(**c.new, **keywords(c)).summary_frame(),
             r.chain(r.at_times, r.parts(columns)),
+            needs,
         ),
     }
 
 
+def standardized(which, scale, **arguments):
+    def call(c):
+        given = {key: value(c) for key, value in arguments.items()}
+        return getattr(c.result, f"standardized_{which}")("age", c.times[1:], c.ages[:1], **given)
+
+    name = " ".join([f"result.standardized_{which}", *arguments])
+    return {name: Method(call, r.chain(r.at_times, scale), ROWS)}
+
+
+ENTRY, GIVEN = {"entry": lambda c: c.entry}, {"given": lambda c: c.given}
+FRAILTY = {"frailty": lambda c: 1.5}
+OWN_GIVEN = {"given": lambda c: c.entry + c.data["dose"] * c.change.unit}
 PREDICTIONS = {
+    **prediction("survival", r.same, **ENTRY),
+    **prediction("survival", r.same, **GIVEN),
+    **prediction("survival", r.same, **FRAILTY),
+    **prediction("survival", r.same, marginal=True, **ENTRY, **GIVEN),
+    **prediction("hazard", r.rate, **ENTRY, **GIVEN),
+    **prediction("rmst", r.time, marginal=True, **ENTRY, **GIVEN),
+    **prediction("quantile", r.time, **GIVEN, **FRAILTY),
+    **standardized("survival", r.same, **ENTRY, **OWN_GIVEN),
+    **standardized("survival", r.same, **FRAILTY),
+    **standardized("rmst", r.time, **ENTRY, **GIVEN),
     **prediction("risk", r.risk),
     **prediction("survival", r.same),
     **prediction("survival", r.same, marginal=True),
@@ -173,6 +209,13 @@ PREDICTIONS = {
     **prediction("cumulative_hazard", r.same),
     **prediction("rmst", r.time, marginal=True),
     **prediction("quantile", r.time),
+    "result.predict late quantile": Method(
+        lambda c: c.result.predict(which="quantile", times=[0.6]),
+        r.chain(r.time, r.per_row()),
+        ROWS,
+        warns={"no hazard": "does not fall that far"},
+        blank={"no hazard": ""},
+    ),
     "result.predict new rows": Method(
         lambda c: c.result.predict(**c.new, which="survival", times=c.times), r.at_times
     ),
@@ -285,6 +328,13 @@ PLOTS = {
     **plot("plot_cluster_by_group", r.per_group, CLUSTERS, stacks_by_label),
     **plot("plot_silhouettes", needs=CLUSTERS),
     **plot("plot_cox_snell", needs=ROWS),
+    **plot(
+        "plot_schoenfeld",
+        r.parts({"set_xticks * labels": r.unless("times")}),
+        ROWS,
+        residuals_in_order,
+    ),
+    **plot("plot_baseline", r.parts({"* x": r.time}), ROWS),
     **plot("plot_convergence", needs=("clusters",)),
 }
 
@@ -294,21 +344,40 @@ def predicted_without_data(c):
     return result.predict(**c.new, which="survival", times=c.times)
 
 
+def split_at_times(c):
+    entry = "entry" if "entry" in c.outcome else None
+    return split_follow_up(c.used, "time", "status", c.times, entry)
+
+
+def _by_period(rows, c, moves):
+    ends = {"entry": "min", "time": "max", "status": "sum"}
+    joined = rows.groupby(["origin", "period"]).agg(ends)
+    return joined / [c.change.unit, c.change.unit, 1]
+
+
 FILES = {
+    "hazclust.split_follow_up": Method(split_at_times, _by_period),
     **attributes(
         "result", "save load", call=lambda c: saved_and_loaded(c.result).params, rule=r.parameters
     ),
     "result.remove_data": Method(predicted_without_data, r.at_times),
 }
 
+
+def score_beside_the_estimate(c):
+    """At the estimate it is little more than what the last step of the search left."""
+    return c.model.score(c.params + 0.1 * (c.params.index == "male"))
+
+
 MODEL = {
     **attributes(
         "model",
-        "baseline frailty endog_names exog_names df_model k_constant k_extra nparams",
+        "baseline frailty exog_names df_model k_constant k_extra nparams",
     ),
-    "model.formula": Method(none_without=("formula",)),
+    "model.endog_names": Method(depends_on=("row count",)),
+    "model.formula": Method(none_without=("formula",), depends_on=("row count",)),
     "model.df_resid": Method(blank={"no rows": ""}),
-    "model.data": Method(lambda c: pick(c.model.data, "xnames ynames")),
+    "model.data": Method(lambda c: pick(c.model.data, "xnames ynames"), r.without("ynames")),
     "model.knots": Method(
         lambda c: c.model.knots if isinstance(c.model.knots, dict) else {"": c.model.knots},
         r.parts({"*": lambda knots, c, moves: np.divide(knots, c.change.unit)}),
@@ -328,7 +397,7 @@ MODEL = {
     "model.loglikeobs": at_estimate(
         "loglikeobs", r.chain(GROUP_LOGLIKES, r.as_groups, r.per_group)
     ),
-    "model.score": at_estimate("score", r.gradient),
+    "model.score": Method(score_beside_the_estimate, r.gradient, ROWS),
     "model.score_obs": at_estimate("score_obs", GROUP_SCORES),
     "model.hessian": at_estimate("hessian", r.hessian()),
     "model.information": at_estimate("information", r.hessian(-1)),

@@ -8,6 +8,7 @@ REFUSALS = {
     "clusters": (HazClustError, "penalty"),
     "frailty": (HazClustError, 'frailty="none"'),
     "groups": (HazClustError, "only one|no groups|singular for 1 groups"),
+    "hazard": (HazClustError, "Cox baseline has jumps"),
     "factor": (HazClustError, "term_name"),
 }
 # Names that statsmodels brings and that no fit offers, with what they point to instead.

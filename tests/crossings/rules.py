@@ -9,6 +9,7 @@ from fnmatch import fnmatchcase
 import numpy as np
 import pandas as pd
 
+from tests.crossings.by_hand import OF_BASELINE, time_factor
 from tests.helpers import numerical_gradient
 
 
@@ -26,12 +27,37 @@ def rate(value, case, moves):
 
 def risk(value, case, moves):
     """A basis of age has its own origin, so only a plain age moves the level of the risk score."""
-    return value - case.change.shift * case.params.get("age", 0)
+    of_age = case.params[is_age(case.params.index)]
+    slope = sum(beta * time_factor(name, case.risk_time) for name, beta in of_age.items())
+    return value - case.change.shift * slope
+
+
+def is_age(names):
+    """Mark the coefficients of a plain age, also within tvc()."""
+    return names.str.match("age($|:)")
+
+
+def unsplit_count(value, case, moves):
+    return value - case.used["origin"].duplicated().sum()
+
+
+def without(*keys):
+    """Leave out of a dict what tells of entry times and ids, which splitting brings."""
+
+    def rule(value, case, moves):
+        return {k: v for k, v in value.items() if k not in keys or "row count" not in moves}
+
+    return rule
 
 
 def loglike(factor=1, events=lambda case: case.result.n_events):
-    """Each event's density is per unit of time."""
-    return lambda value, case, moves: value + factor * events(case) * np.log(case.change.unit)
+    """Each event's density is per unit of time. The partial likelihood has no unit."""
+
+    def rule(value, case, moves):
+        has_unit = case.model.baseline != "cox"
+        return value + has_unit * factor * events(case) * np.log(case.change.unit)
+
+    return rule
 
 
 def unless(*moved):
@@ -88,8 +114,9 @@ def per_group(value, case, moves):
 
 
 def pairs_of_rows(value, case, moves):
-    """Rows with one score are interchangeable as neighbours, so their weights are summed."""
-    tie = np.unique(case.result.risk_score, return_inverse=True)[1]
+    """Patients with one score are interchangeable as neighbours, so their weights are summed."""
+    risks = case.result.risk_score[case.is_first]
+    tie = np.unique(risks, return_inverse=True)[1]
     members = np.eye(tie.max() + 1)[tie]
     return members.T @ (value @ members)
 
@@ -128,8 +155,13 @@ _BASELINES = {
 
 def _original(values, case):
     names, restated = list(case.params.index), values.copy()
-    level = case.change.shift * values[names.index("age")] if "age" in names else 0
-    stratum = {i: n.partition("[")[2] for i, n in enumerate(names) if n.startswith("baseline.")}
+    # tvc() measures its variable from the mean, so there the baseline does not take up a shift.
+    is_steady = "age" in names and "age:log(t)" not in names
+    level = case.change.shift * values[names.index("age")] if is_steady else 0
+    for i, name in enumerate(names):
+        if name.endswith(":log(t)"):
+            restated[names.index(name[:-7])] += values[i] * np.log(case.change.unit)
+    stratum = {i: n.partition("[")[2] for i, n in enumerate(names) if OF_BASELINE.match(n)}
     for label in set(stratum.values()):
         own = [i for i in stratum if stratum[i] == label]
         restated[own] = _BASELINES[case.model.baseline](values[own], case.change.unit, level)

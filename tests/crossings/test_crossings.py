@@ -17,9 +17,9 @@ import pytest
 import hazclust
 from hazclust.exceptions import HazClustError
 from tests.crossings.case import Case
-from tests.crossings.changes import CHANGES, Change
+from tests.crossings.changes import CHANGES, SPLIT, Change
 from tests.crossings.comparing import assert_same, assert_true_to, not_finite
-from tests.crossings.features import FEATURES
+from tests.crossings.features import FEATURES, PENALISED
 from tests.crossings.refusals import NEVER
 from tests.crossings.tables import METHODS, REFUSALS, TRUTHS
 
@@ -28,19 +28,24 @@ KNOWN_FAULTS = {}
 EVERYTHING = bool(os.environ.get("HAZCLUST_ALL_CROSSINGS"))
 SLOW = re.compile("rmst|quantile|hazard_ratios profile|remove_data|select")
 CHANGED_WHEN_SLOW = ("plain", "gompertz", "loglogistic", "spline", "many at once")
+ALL = FEATURES | PENALISED
+MOVED_BY_PENALTY = ("result.params", "result.bse", "result.clusters", "result.history")
 
 
 @cache
 def case_of(feature, changes=()):
-    return Case(FEATURES[feature], reduce(Change.then, map(CHANGES.get, changes), Change()))
+    return Case(ALL[feature], reduce(Change.then, map(CHANGES.get, changes), Change()))
 
 
 def changes_for(feature, name):
     return tuple(
         label
         for label, change in CHANGES.items()
-        if not set(change.needs) & set(FEATURES[feature].lacks)
+        if not set(change.needs) & set(ALL[feature].lacks)
         and not set(change.moves) & set(METHODS[name].depends_on)
+        and not any(
+            re.search(p, name) for m, p in ALL[feature].depends_on.items() if m in change.moves
+        )
     )
 
 
@@ -93,7 +98,8 @@ def check_changed(feature, name, changes):
     found, expected = output(name, case), unchanged_output(feature, name)
     if expected is not None:
         moves = case.change.moves
-        assert_same(rule(found, case, moves), rule(expected, case_of(feature), moves))
+        found, expected = rule(found, case, moves), rule(expected, case_of(feature), moves)
+        assert_same(found, expected, case.in_original_words)
 
 
 def faults_of(check, label, *arguments):
@@ -113,8 +119,11 @@ def faults_by_change(feature, name):
 
 
 def methods_of(feature):
+    is_brief = ALL[feature].is_brief and not EVERYTHING
     return [
-        name for name in FEATURES[feature].only or METHODS if (feature, name) not in KNOWN_FAULTS
+        name
+        for name in ALL[feature].only or METHODS
+        if (feature, name) not in KNOWN_FAULTS and not (is_brief and SLOW.search(name))
     ]
 
 
@@ -145,6 +154,18 @@ def test_all_changes_at_once_move_only_what_is_declared(feature):
 def test_each_change_moves_only_what_is_declared(feature):
     names = methods_to_change(feature, with_slow=False)
     report([fault for name in names for fault in faults_by_change(feature, name)])
+
+
+@pytest.mark.parametrize("feature", PENALISED)
+def test_splitting_changes_nothing_under_a_penalty_that_moves_the_estimates(feature):
+    mild = case_of(feature.removesuffix(", penalised"))
+    assert (case_of(feature).params - mild.params).abs().max() > 1e-3 or not mild.result.df_model
+    names = [
+        name
+        for name in methods_of(feature)
+        if SPLIT in changes_for(feature, name) and (EVERYTHING or name in MOVED_BY_PENALTY)
+    ]
+    report([f for n in names for f in faults_of(check_changed, n, feature, n, (SPLIT,))])
 
 
 @pytest.mark.parametrize(

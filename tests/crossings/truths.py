@@ -3,10 +3,14 @@
 Each entry takes the case `c` and its figures by hand `h`. A dict checks those parts only.
 """
 
+from itertools import pairwise
+
 import numpy as np
 from scipy import special, stats
 
-from tests.crossings.by_hand import ByHand, integral
+from tests.crossings.by_hand import by_hand
+from tests.crossings.drawing import drawn
+from tests.crossings.methods import SHARES
 from tests.helpers import numerical_gradient
 
 Z = stats.norm.ppf(0.975)
@@ -16,14 +20,29 @@ def errors(covariance):
     return np.sqrt(np.diag(covariance))
 
 
-def for_new_rows(c, h, which):
+def for_new_rows(c, h, which, **conditions):
     """The new rows are rows of the fit, put in other groups."""
     rows = c.used.index.get_indexer(c.new_rows.index)
-    moved = ByHand(c)
-    moved.d, moved.s = np.r_[h.d, 0], np.r_[h.s, 0]
+    moved = h.but(d=np.r_[h.d, 0], s=np.r_[h.s, 0], group=h.group.copy())
     groups = {label: i for i, label in enumerate(h.labels)}
     moved.group[rows] = [groups.get(label, -1) for label in c.new_rows["hospital"]]
-    return moved.predicted(which, c.times)[rows]
+    return moved.predicted(which, c.times, **conditions)[rows]
+
+
+def conditional(which, *names):
+    """The truths of `predict` and `get_prediction` with these arguments."""
+
+    def conditions(c):
+        known = {"marginal": True, "entry": c.entry, "given": c.given, "frailty": 1.5}
+        return {name: known[name] for name in names}
+
+    key = " ".join([which, *names])
+    return {
+        f"result.predict {key}": lambda c, h: h.predicted(which, c.times, **conditions(c)),
+        f"result.get_prediction {key}": lambda c, h: {
+            "predicted": for_new_rows(c, h, which, **conditions(c))
+        },
+    }
 
 
 def hazard_ratios(c, h):
@@ -37,26 +56,29 @@ def deviance_residuals(c, h):
     return np.sign(martingale) * np.sqrt(-2 * (martingale + special.xlogy(h.event, h.cox_snell)))
 
 
+def aged(c, h, age):
+    """Everyone at one age. A basis of age is read from a row of the fit that has that age."""
+    of_age = c.params.index[: h.x.shape[1]].str.contains(r"\bage\b")
+    return h.but(x=np.where(of_age, h.x[np.flatnonzero(c.used["age"] == age)[0]], h.x))
+
+
+def mean_survival(c, h, age, times, **conditions):
+    return aged(c, h, age).predicted("survival", times, True, **conditions)[h.first].mean(0)
+
+
 def standardized_survival(c, h):
-    curves = [c.result.predict(c.used.assign(age=age), "survival", c.times, True) for age in c.ages]
-    means = np.array([curve.mean() for curve in curves])
+    means = np.array([mean_survival(c, h, age, c.times) for age in c.ages])
     return {"estimate": means.ravel(), "difference": (means - means[0]).ravel()}
 
 
-def restricted_means(c, h, ends):
-    def survival(times):
-        return h.predicted("survival", times.ravel(), marginal=True).T
-
-    knots = c.model.knots
-    knots = np.unique(np.hstack(list(knots.values()) if isinstance(knots, dict) else [knots]))
-    return np.column_stack([integral(survival, end, knots[knots < end]) for end in ends])
+def standardized_rmst(c, h, end, **conditions):
+    areas = aged(c, h, c.ages[0]).restricted_mean(end, conditions.get("given", 0), **conditions)
+    return {"estimate": areas[h.first].mean()}
 
 
-def standardized_rmst(c, h):
-    """Each row's marginal risk at the chosen age stands in for its own."""
-    aged = ByHand(c)
-    aged.linear = c.result.predict(c.used.assign(age=c.ages[0]), marginal=True).to_numpy()
-    return {"estimate": restricted_means(c, aged, c.times[:1]).mean()}
+def restricted_means(c, h, **conditions):
+    start = conditions.get("given", 0)
+    return np.column_stack([h.restricted_mean(end, start, **conditions) for end in c.times])
 
 
 def inverse(information, params):
@@ -83,10 +105,55 @@ def unpenalised_covariance(c, h):
     return {"normalized_cov_params": inverse(c.model.information(params), params)}
 
 
-def quantiles(c, h):
-    """The times found come back unchanged only if survival at them is what was asked."""
-    found = c.result.predict(which="quantile", times=[0.1, 0.25])
-    return found * h.predicted("survival", found.to_numpy().T) / [0.9, 0.75]
+def quantiles(c, h, shares=SHARES, **conditions):
+    def found():
+        return c.result.predict(which="quantile", times=shares, **conditions).to_numpy()
+
+    return h.quantiles(shares, found, **conditions)
+
+
+def schoenfeld_marks(c, h):
+    """Left truncation has no Cox counterpart."""
+    if c.keywords.get("left_truncation"):
+        return {}
+    is_cox = c.model.baseline == "cox"
+    cox = by_hand(c, c.unpenalised.params) if is_cox else c.with_cox_baseline("breslow").by_hand
+    column = np.flatnonzero(~h.in_tvc)[0]
+    values = cox.scaled_schoenfeld()[:, column]
+    in_order = values[np.lexsort((values, cox.times))]
+    return {"plot 0 y": in_order, "axhline 0 y": cox.params.iloc[column]}
+
+
+def baseline_marks(c, h):
+    """The average patient's curves, in each stratum at the times that are drawn."""
+    if c.keywords.get("left_truncation"):
+        return {}
+    marks, truth = drawn(c.result.plot_baseline), {}
+    fits = {"step": h}
+    if c.model.baseline != "cox":
+        fits = {"plot": h, "step": c.with_cox_baseline("efron").by_hand}
+    x = np.where(h.in_tvc, h.centre, h.x[h.first].mean(0)) + 0 * h.x
+    for kind, fit in fits.items():
+        average = fit.but(x=x, offset=h.offset[h.first].mean() + 0 * h.offset)
+        for i, row in enumerate(np.unique(h.stratum, return_index=True)[1]):
+            y, at = marks[f"{kind} {i} y"].copy(), np.s_[::-25]
+            y[at] = [average.cumulative(t)[row] for t in marks[f"{kind} {i} x"][at]]
+            truth[f"{kind} {i} y"] = y
+    return truth
+
+
+def split_rows(c, h):
+    pieces = [
+        (max(entry, a), min(exit, b), event * (exit <= b), period, origin)
+        for entry, exit, event, origin in zip(
+            h.entry, h.exit, h.event, h.rows["origin"], strict=True
+        )
+        for period, (a, b) in enumerate(pairwise([0, *c.times, np.inf]), 1)
+        if entry < b and a < exit
+    ]
+    return dict(
+        zip(("entry", "time", "status", "period", "origin"), np.transpose(pieces), strict=True)
+    )
 
 
 def likelihood_ratio(c, h):
@@ -102,13 +169,14 @@ def frailty_test(c, h):
 
 TRUTHS = {
     "result.nobs": lambda c, h: len(c.used),
+    "result.n_patients": lambda c, h: c.used["patient"].nunique(),
     "result.n_events": lambda c, h: h.event.sum(),
     "result.n_groups": lambda c, h: len(h.labels),
     "result.converged": lambda c, h: True,
     "result.endog": lambda c, h: c.used[c.outcome],
     "result.llf": lambda c, h: h.loglikes.sum(),
     "result.aic": lambda c, h: 2 * len(c.params) - 2 * h.loglikes.sum(),
-    "result.bic": lambda c, h: np.log(len(c.used)) * len(c.params) - 2 * h.loglikes.sum(),
+    "result.bic": lambda c, h: np.log(h.first.sum()) * len(c.params) - 2 * h.loglikes.sum(),
     "result.frailties": lambda c, h: {"estimate": h.frailty, "events": h.d},
     "result.risk_score": lambda c, h: h.risk,
     "result.score_obsv": lambda c, h: h.scores,
@@ -124,24 +192,48 @@ TRUTHS = {
     "result.test_frailty": frailty_test,
     "result.compare_lr_test": likelihood_ratio,
     "result.predict risk": lambda c, h: h.risk,
-    "result.predict survival": lambda c, h: h.predicted("survival", c.times),
-    "result.predict survival marginal": lambda c, h: h.predicted("survival", c.times, True),
-    "result.predict hazard": lambda c, h: h.predicted("hazard", c.times),
-    "result.predict cumulative_hazard": lambda c, h: h.predicted("cumulative_hazard", c.times),
-    "result.predict rmst marginal": lambda c, h: restricted_means(c, h, c.times),
-    "result.standardized_rmst": standardized_rmst,
+    **conditional("survival"),
+    **conditional("survival", "marginal"),
+    **conditional("survival", "entry"),
+    **conditional("survival", "given"),
+    **conditional("survival", "frailty"),
+    **conditional("survival", "marginal", "entry", "given"),
+    **conditional("hazard"),
+    **conditional("hazard", "entry", "given"),
+    **conditional("cumulative_hazard"),
+    "result.predict rmst marginal": restricted_means,
+    "result.predict rmst marginal entry given": lambda c, h: restricted_means(
+        c, h, entry=c.entry, given=c.given
+    ),
+    "result.standardized_rmst": lambda c, h: standardized_rmst(c, h, c.times[0]),
+    "result.standardized_rmst entry given": lambda c, h: standardized_rmst(
+        c, h, c.times[1], entry=c.entry, given=c.given
+    ),
+    "result.standardized_survival entry given": lambda c, h: {
+        "estimate": mean_survival(
+            c, h, c.ages[0], c.times[1:], entry=c.entry, given=c.entry + c.used["dose"].to_numpy()
+        )
+    },
+    "result.standardized_survival frailty": lambda c, h: {
+        "estimate": mean_survival(c, h, c.ages[0], c.times[1:], frailty=1.5)
+    },
+    "result.predict quantile given frailty": lambda c, h: quantiles(
+        c, h, given=c.given, frailty=1.5
+    ),
     "result.predict quantile": quantiles,
+    "result.predict late quantile": lambda c, h: quantiles(c, h, [0.6]),
     "result.predict new rows": lambda c, h: for_new_rows(c, h, "survival"),
-    "result.get_prediction survival": lambda c, h: {"predicted": for_new_rows(c, h, "survival")},
-    "result.get_prediction hazard": lambda c, h: {"predicted": for_new_rows(c, h, "hazard")},
     "result.remove_data": lambda c, h: for_new_rows(c, h, "survival"),
     "result.standardized_survival": standardized_survival,
     "result.residuals": lambda c, h: h.event - h.cox_snell,
     "result.residuals cox_snell": lambda c, h: h.cox_snell,
     "result.residuals deviance": deviance_residuals,
     "result.concordance": lambda c, h: h.concordance(h.risk),
-    "result.concordance marginal": lambda c, h: h.concordance(h.linear),
+    "result.concordance marginal": lambda c, h: h.concordance(h.of_patient(h.linear)),
     "result.silhouette_samples": lambda c, h: h.silhouettes(c.result.clusters),
+    "result.plot_schoenfeld": schoenfeld_marks,
+    "result.plot_baseline": baseline_marks,
+    "hazclust.split_follow_up": split_rows,
     "model.loglike": lambda c, h: h.loglikes.sum(),
     "model.loglikeobs": lambda c, h: h.loglikes,
     "model.score_obs": lambda c, h: h.scores,
