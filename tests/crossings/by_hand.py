@@ -19,7 +19,7 @@ _LOG_U, _STEP = np.linspace(-10, 8, 300, retstep=True)
 
 
 def integral(function, ends, knots, power=3):
-    """Integrate from zero to each end, piece by piece; t = a + (b − a) v^power tames a power of t."""
+    """Integrate from zero to each end in pieces; t = a + (b − a) v^power tames a power of t."""
     v, total = (_NODES[:, None] + 1) / 2, 0.0
     for a, b in pairwise([0, *knots, np.inf]):
         width = np.clip(ends, a, b) - a

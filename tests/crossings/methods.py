@@ -32,7 +32,7 @@ class Method:
     depends_on: tuple = ()  # it is not compared under a change that moves one of these
 
 
-SHARES = [0.03, 0.08]  # so small that every curve falls that far within the follow-up
+SHARES = [0.02, 0.04]  # so small that every curve falls that far within the follow-up
 ROWS, CLUSTERS = ("rows",), ("rows", "clusters")
 NOT_ROBUST = {"robust": 'ignores cov_type="robust"'}
 NO_THETA_ERROR = {"boundary": "theta"}

@@ -1,8 +1,8 @@
 """Runs the tables. Each test covers one feature, and lists every method at fault.
 
 To be quick, a method meets all the changes at once, less any that it depends on. If that fails,
-they are tried one by one to name the cause. The slowest methods meet the changes under a few
-features only. HAZCLUST_ALL_CROSSINGS=1 runs every method, feature and change, each alone too.
+they are tried one by one to name the cause. The slow methods run under some features only.
+HAZCLUST_ALL_CROSSINGS=1 runs every method, feature and change, each alone too.
 """
 
 import inspect
@@ -19,7 +19,7 @@ from hazclust.exceptions import HazClustError
 from tests.crossings.case import Case
 from tests.crossings.changes import CHANGES, SPLIT, Change
 from tests.crossings.comparing import assert_same, assert_true_to, not_finite
-from tests.crossings.features import FEATURES, PENALISED
+from tests.crossings.features import ESSENTIALS, FEATURES, PENALISED
 from tests.crossings.refusals import NEVER
 from tests.crossings.tables import METHODS, REFUSALS, TRUTHS
 
@@ -28,8 +28,18 @@ KNOWN_FAULTS = {}
 EVERYTHING = bool(os.environ.get("HAZCLUST_ALL_CROSSINGS"))
 SLOW = re.compile("rmst|quantile|hazard_ratios profile|remove_data|select")
 CHANGED_WHEN_SLOW = ("plain", "gompertz", "loglogistic", "spline", "many at once")
+# These refit the model or need a fit of their own, so they too meet the changes less often.
+REFITTING = re.compile(
+    "bootstrap|cross_validate|proportional|as text|deviance|endog_names|l.formula"
+)
+# And these run at all only under those features, which are the ones about time and patients.
+SELDOM = re.compile("(rmst|quantile).* given|late quantile|plot_baseline|plot_schoenfeld")
+OVER_TIME = (
+    *("plain", "many at once", "left truncation", "changing covariates", "recurrent events"),
+    *("tvc with cuts", "tvc in log time", "cox", "cox, many at once"),
+)
 ALL = FEATURES | PENALISED
-MOVED_BY_PENALTY = ("result.params", "result.bse", "result.clusters", "result.history")
+MOVED_BY_PENALTY = (*ESSENTIALS, "result.similarity", "result.cross_validate by group")
 
 
 @cache
@@ -118,17 +128,20 @@ def faults_by_change(feature, name):
     ]
 
 
+def leaving_out(names, when):
+    """Leave out the names that match each pattern whose condition holds."""
+    patterns = [pattern for pattern, holds in when.items() if holds and not EVERYTHING]
+    return [name for name in names if not any(pattern.search(name) for pattern in patterns)]
+
+
 def methods_of(feature):
-    is_brief = ALL[feature].is_brief and not EVERYTHING
-    return [
-        name
-        for name in ALL[feature].only or METHODS
-        if (feature, name) not in KNOWN_FAULTS and not (is_brief and SLOW.search(name))
-    ]
+    names = [n for n in ALL[feature].only or METHODS if (feature, n) not in KNOWN_FAULTS]
+    return leaving_out(names, {SLOW: ALL[feature].is_brief, SELDOM: feature not in OVER_TIME})
 
 
 def methods_to_change(feature, with_slow):
-    return [n for n in methods_of(feature) if EVERYTHING or with_slow or not SLOW.search(n)]
+    when = {SLOW: not with_slow, REFITTING: feature not in OVER_TIME}
+    return leaving_out(methods_of(feature), when)
 
 
 def report(faults):
@@ -156,7 +169,9 @@ def test_each_change_moves_only_what_is_declared(feature):
     report([fault for name in names for fault in faults_by_change(feature, name)])
 
 
-@pytest.mark.parametrize("feature", PENALISED)
+@pytest.mark.parametrize(
+    "feature", PENALISED if EVERYTHING else [f"{n}, penalised" for n in (*OVER_TIME, "spectral")]
+)
 def test_splitting_changes_nothing_under_a_penalty_that_moves_the_estimates(feature):
     mild = case_of(feature.removesuffix(", penalised"))
     assert (case_of(feature).params - mild.params).abs().max() > 1e-3 or not mild.result.df_model
