@@ -175,6 +175,7 @@ def prediction(which, scale, **arguments):
             lambda c: c.result.get_prediction(**c.new, **keywords(c)).summary_frame(),
             r.chain(r.at_times, r.parts(columns)),
             needs,
+            blank={"no hazard": "upper"} if which == "quantile" else {},  # past the follow-up
         ),
     }
 
