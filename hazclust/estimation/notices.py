@@ -8,6 +8,8 @@ from scipy import special
 
 from hazclust._typing import FloatArray, IntArray
 from hazclust.estimation.clusters import AUTO_CLUSTERS, ClusterSummary
+from hazclust.estimation.cox.likelihood import CoxLikelihood
+from hazclust.estimation.cox.log_slopes import distorted_slopes
 from hazclust.estimation.expected import is_steep_at_zero
 from hazclust.estimation.likelihood import Evaluation, Likelihood
 from hazclust.estimation.loop import Alternation
@@ -61,6 +63,11 @@ def about_maximum(
         )
     if specification.left_truncation:
         remedy = _BLAME_TRUNCATION
+    if not newton.is_stationary and _is_swamped(likelihood, newton.at):
+        remedy = (
+            "Some rows that enter late have a risk so far above the others' that rounding swamps "
+            "the sums. Look for an extreme covariate or offset, or an infinite coefficient"
+        )
 
     if _is_flat_in_level(likelihood, newton.at):
         yield Notice(
@@ -91,6 +98,32 @@ def about_maximum(
             "merge levels or drop the term.",
             DataWarning,
         )
+    elif "log" in specification.timing and not specification.is_cox:
+        yield from _about_log_slopes(likelihood, newton.at, names)
+
+
+def _about_log_slopes(
+    likelihood: Likelihood, at: Evaluation, names: Sequence[str]
+) -> Iterator[Notice]:
+    """Warn of slopes in log t that owe much to the shape of the baseline."""
+    if distorted := distorted_slopes(likelihood, at):
+        listed = "; ".join(
+            f"{names[i]} is {at.working[i]:.3g}, against about {free:.2g}"
+            for i, free in list(distorted.items())[:6]
+        )
+        yield Notice(
+            f"The shape of the {likelihood.specification.baseline_name} baseline distorts the "
+            f'effect in log t: {listed} with a free baseline. Use baseline="cox", a spline with '
+            "more knots, or tvc(x, cuts=...).",
+            DataWarning,
+        )
+
+
+def _is_swamped(likelihood: Likelihood, at: Evaluation) -> bool:
+    if not isinstance(likelihood, CoxLikelihood):
+        return False
+    with np.errstate(all="ignore"):
+        return likelihood.risk_table(at.working).cancellation() > 1e9
 
 
 def still_moving(likelihood: Likelihood, newton: NewtonResult) -> IntArray:

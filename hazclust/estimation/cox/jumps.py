@@ -24,13 +24,14 @@ from hazclust.families import FrailtyMoments
 _MOST_STEPS = 200
 _LAST_STEP = 1e-5  # Newton's error after it is about its square
 _LONGEST_STEP = 4.0
+_SMALLEST_JUMP = 1e-145  # its square, the variance, must still be a float
 
 
 class RiskTable:
     """A, as a sparse table of each row's exp(x'β) by level and group."""
 
     def __init__(self, timeline: Timeline, group: IntArray, n_groups: int, risk: FloatArray):
-        self.timeline, self.risk, level = timeline, risk, timeline.level
+        self.timeline, self.risk, self.group, level = timeline, risk, group, timeline.level
         if len(late := timeline.late):
             level, group = np.r_[level, timeline.first], np.r_[group, group[late]]
             risk = np.r_[risk, -risk[late]]
@@ -40,6 +41,13 @@ class RiskTable:
     def at_risk(self, by_group: FloatArray) -> AtRisk:
         """Return A' u."""
         return self.timeline.at_risk(np.atleast_1d(self.by_level @ by_group))
+
+    def cancellation(self) -> float:
+        """Return the most by which those who enter later outweigh a risk set."""
+        timeline = self.timeline
+        net = timeline.at_jumps(timeline.rows_at_risk(self.risk))
+        gross = timeline.at_risk(np.bincount(timeline.level, self.risk, timeline.n_levels))
+        return float((timeline.at_jumps(gross) / np.abs(net)).max())
 
     def expected(self, jumps: BySlot) -> FloatArray:
         """Return A h."""
@@ -65,6 +73,10 @@ class Jumps:
         # The 1 puts the value on the scale of the partial likelihood.
         self.of_events = timeline.counts * (np.log(self._inverse_total) + 1)
         self.value = float(self.of_events.sum() + self.moments.log_moment.sum())
+
+    @property
+    def is_in_range(self) -> bool:
+        return bool(np.isfinite(self.value) and self._sizes.min(initial=1) > _SMALLEST_JUMP)
 
     @cached_property
     def variances(self) -> BySlot:

@@ -105,6 +105,10 @@ class CoxLikelihood(Likelihood):
             )
         return ByGroup(values, scores, hessian, posterior)
 
+    def risk_table(self, working: FloatArray) -> RiskTable:
+        risk = np.exp(working[self.specification.coefficients] @ self.design + self._offset)
+        return RiskTable(self.timeline, self.group, len(self.events), risk)
+
     def profile(self, working: FloatArray, trend: FloatArray | None = None) -> Profiled | None:
         """Profile the jumps out; None where that fails.
 
@@ -116,12 +120,12 @@ class CoxLikelihood(Likelihood):
             working[specification.coefficients],
             bool(specification.frailty_at(working)[1]),
         )
-        risk = np.exp(beta @ design + self._offset)
-        table = RiskTable(timeline, self.group, len(self.events), risk)
+        table = self.risk_table(working)
+        risk = table.risk
         moments_at = partial(frailty_moments, specification, working, self.events)
         start = Jumps(table, moments_at, np.zeros(len(self.events)))
         jumps = start.at_maximum() if has_frailty else start
-        if jumps is None or not np.isfinite(jumps.value):
+        if jumps is None or not jumps.is_in_range:
             return None
 
         # Each block of coefficients has its place among the parameters, and a power of g.

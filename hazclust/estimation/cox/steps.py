@@ -99,13 +99,19 @@ def _bins(bounds: IntArray, variances: FloatArray) -> IntArray:
 def _expected_by_bin(profiled: Profiled, bins: IntArray) -> FloatArray:
     """Return each group's s in each bin, as bins by groups."""
     jumps = profiled.jumps
-    timeline, table = jumps.table.timeline, jumps.table.by_level
-    levels, shape = timeline.levels(jumps.sizes), (bins[-1] + 1, table.shape[1])
+    timeline, risk, group = jumps.table.timeline, jumps.table.risk, jumps.table.group
+    late = np.flatnonzero(timeline.times[timeline.entered])
+    level, group = np.r_[timeline.level, timeline.entered[late]], np.r_[group, group[late]]
+    risk = np.r_[risk, -risk[late]]
+    levels, shape = (
+        timeline.levels(jumps.sizes, from_zero=True),
+        (bins[-1] + 1, len(jumps.expected)),
+    )
     before = (levels[: len(bins)] - jumps.sizes.whole)[np.r_[True, np.diff(bins) > 0]]
-    own = bins[table.row % len(bins)]
+    own = bins[level % len(bins)]
     leaving, within = (
-        np.bincount(own * shape[1] + table.col, weights, shape[0] * shape[1]).reshape(shape)
-        for weights in (table.data, table.data * (levels[table.row] - before[own]))
+        np.bincount(own * shape[1] + group, weights, shape[0] * shape[1]).reshape(shape)
+        for weights in (risk, risk * (levels[level] - before[own]))
     )
     masses = np.bincount(bins, jumps.sizes.whole)[:, None]
     for start, stop in pairwise([*bins[timeline.bounds[:-1]], shape[0]]):

@@ -4,6 +4,10 @@ A *slot* is a distinct event time of a stratum; each stratum also begins with a 
 Breslow's rule gives a time with d events one jump, counted d times. Efron's gives it d jumps, and
 those who die then are spared the share j/d of jump j = 0 … d − 1. So a row's cumulative hazard is
 one of two *levels* of its last slot: a survivor's or, in a second list after it, a dying row's.
+
+A row that enters late is taken off again at its entry, which costs digits if its risk dwarfs
+that of earlier rows. So the sums start afresh in each *run* of slots that no row links to the slots
+before: a stratum, or a period of tvc() or of split follow-up.
 """
 
 from itertools import pairwise
@@ -11,8 +15,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hazclust._typing import FloatArray
+from hazclust._typing import FloatArray, IntArray
 from hazclust.cohort import Cohort
+from hazclust.estimation.cox.running_sums import RunningSums
 from hazclust.estimation.risk_sets import count_up_to, distinct
 
 
@@ -65,17 +70,22 @@ class Timeline:
         exit, self.event = cohort.exit[self.rows], cohort.event[self.rows]
         entry = None if cohort.entry is None else cohort.entry[self.rows]
         times, self.bounds = [], np.zeros(n_strata + 1, int)
-        self.last, first = np.empty(len(exit), np.int32), np.zeros(len(exit), np.int32)
+        # A row is at risk in the slots after `entered`, up to `last`.
+        self.entered, self.last = np.empty((2, len(exit)), np.int32)
         for i, (start, stop) in enumerate(pairwise(np.r_[0, np.cumsum(sizes)])):
             times.append(np.r_[0.0, distinct(exit[start:stop][self.event[start:stop]])])
             self.bounds[i + 1] = self.bounds[i] + len(times[i])
-            self.last[start:stop] = self.bounds[i] + count_up_to(times[i][1:], exit[start:stop])
+            passed, last = 0, count_up_to(times[i][1:], exit[start:stop])
             if entry is not None:
-                passed = count_up_to(times[i][1:], entry[start:stop])
-                first[start:stop] = (self.bounds[i] + passed) * (passed > 0)
+                # Rows that are at risk at no event are put at time zero, where they add nothing.
+                before = count_up_to(times[i][1:], entry[start:stop])
+                counts = (last > before) | self.event[start:stop]
+                passed, last = before * counts, last * counts
+            self.entered[start:stop] = self.bounds[i] + passed
+            self.last[start:stop] = self.bounds[i] + last
         self.times = np.concatenate(times)
-        self.late = np.flatnonzero(first)  # the rows that miss some of their stratum's events
-        self.first = first[self.late]
+        runs, self.late = self._runs()
+        self._in_runs, self.first = RunningSums(runs), self.entered[self.late]
         self.deaths = np.bincount(self.last[self.event], minlength=len(self.times))
 
         self._is_efron = ties == "efron" and self.deaths.max() > 1
@@ -92,13 +102,20 @@ class Timeline:
             self._spared, self.counts = place / self.deaths[self._slot], np.ones(len(place))
         self.n_levels = len(self.times) * (1 + self._is_efron)
 
+    def _runs(self) -> tuple[IntArray, IntArray]:
+        """Return the bounds of the runs, and the rows that enter after the start of theirs."""
+        size = len(self.times) + 1
+        ends = np.maximum(self.last, self.entered + 1)
+        linking = np.bincount(self.entered + 1, minlength=size) - np.bincount(ends, minlength=size)
+        is_last = np.cumsum(linking)[:-1] == 0
+        is_late = ~is_last[self.entered] | (self.event & (self.entered == self.last))
+        return np.r_[0, np.flatnonzero(is_last) + 1], np.flatnonzero(is_late)
+
     def at_risk(self, by_level: FloatArray) -> AtRisk:
         """Sum over those at risk, given the total that leaves, less what enters, at each level."""
         dying = by_level[len(self.times) :] if self._is_efron else None
         everyone = by_level[: len(self.times)] + (0.0 if dying is None else dying)
-        for start, stop in pairwise(self.bounds):
-            part = everyone[start:stop][::-1]
-            np.cumsum(part, out=part)
+        self._in_runs.backward(everyone)
         return AtRisk(everyone, dying)
 
     def rows_at_risk(self, by_row: FloatArray) -> AtRisk:
@@ -107,11 +124,11 @@ class Timeline:
             by_level -= np.bincount(self.first, by_row[self.late], self.n_levels)
         return self.at_risk(by_level)
 
-    def levels(self, jumps: BySlot) -> FloatArray:
-        """Add up the jumps to each level."""
+    def levels(self, jumps: BySlot, from_zero: bool = False) -> FloatArray:
+        """Add up the jumps to each level, from the start of its run or from time zero."""
         levels = np.empty(self.n_levels)
-        for start, stop in pairwise(self.bounds):
-            np.cumsum(jumps.whole[start:stop], out=levels[start:stop])
+        levels[: len(self.times)] = jumps.whole
+        (RunningSums(self.bounds) if from_zero else self._in_runs).forward(levels)
         if jumps.spared is not None:
             np.subtract(levels[: len(self.times)], jumps.spared, out=levels[len(self.times) :])
         return levels
