@@ -46,7 +46,8 @@ class RiskTable:
         """Return the most by which those who enter later outweigh a risk set."""
         timeline = self.timeline
         net = timeline.at_jumps(timeline.rows_at_risk(self.risk))
-        gross = timeline.at_risk(np.bincount(timeline.level, self.risk, timeline.n_levels))
+        leaving = np.bincount(timeline.level, self.risk, timeline.n_levels).astype(float)
+        gross = timeline.at_risk(leaving)
         return float((timeline.at_jumps(gross) / np.abs(net)).max())
 
     def expected(self, jumps: BySlot) -> FloatArray:

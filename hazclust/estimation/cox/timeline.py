@@ -75,7 +75,8 @@ class Timeline:
         for i, (start, stop) in enumerate(pairwise(np.r_[0, np.cumsum(sizes)])):
             times.append(np.r_[0.0, distinct(exit[start:stop][self.event[start:stop]])])
             self.bounds[i + 1] = self.bounds[i] + len(times[i])
-            passed, last = 0, count_up_to(times[i][1:], exit[start:stop])
+            last = count_up_to(times[i][1:], exit[start:stop])
+            passed = np.zeros_like(last)
             if entry is not None:
                 # Rows that are at risk at no event are put at time zero, where they add nothing.
                 before = count_up_to(times[i][1:], entry[start:stop])
