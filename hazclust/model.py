@@ -223,9 +223,8 @@ class HazClustModel(LikelihoodModel):
             context=context,
             id=id,
         )
-        return model_for(
-            cls, Problem.of(cohort, schema, baseline, law, knots, left_truncation, ties)
-        )
+        problem = Problem.of(cohort, schema, baseline, law, knots, left_truncation, ties)
+        return model_for(cls, problem.announced())
 
     def fit(
         self,

@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import integrate, special
 
 from benchmarks.calibration_time import with_changing_effect
+from hazclust import HazClustModel, select
 from hazclust.exceptions import DataWarning, HazClustError, HazClustWarning
 from hazclust.families import baseline_named
 from hazclust.families.baselines.integrals import PowerIntegral
@@ -216,3 +217,24 @@ def test_a_hazard_that_cannot_be_integrated_from_zero_is_told(cohort):
     result = model_of(data, "Surv(time, status) ~ tvc(x, 'log')", "group").fit(penalty=0)
     with pytest.warns(DataWarning, match="rises as 1/t"):
         result.predict({"x": [-30]}, "survival", 1)
+
+
+def test_hand_made_periods_are_checked_however_the_model_is_built(cohort):
+    split, formula = (
+        split_follow_up(cohort, [10, 40]),
+        "Surv(entry, exit, status) ~ age:factor(piece)",
+    )
+    design = pd.get_dummies(split["piece"], prefix="age").mul(split["age"], axis=0)
+    for build in (
+        lambda: model_of(split, formula, id="patient"),
+        lambda: select(formula, split, "hospital", id="patient", n_clusters=2, progress=False),
+        lambda: HazClustModel(
+            split[["entry", "exit", "status"]], design, split["hospital"], id=split["patient"]
+        ),
+    ):
+        with pytest.warns(DataWarning, match="tvc"):
+            build()
+    with pytest.raises(HazClustError, match="repeats the baseline"):
+        model_of(
+            split, formula + " + factor(piece)", id="patient", baseline="piecewise", knots=[10, 40]
+        )

@@ -98,3 +98,11 @@ def test_parfm_spellings_and_unknown_names():
 def test_stable_refuses_huge_groups():
     with pytest.raises(LimitError, match="20,001 events"):
         frailty_named("positive_stable").check_events(np.array([3, 20_001]))
+
+
+def test_a_stable_posterior_without_data_is_its_prior():
+    # With α = 1/2, U is Lévy's law of scale 1/2.
+    found = frailty_named("positive_stable").posterior_quantiles(
+        np.zeros(1, int), np.zeros(1), 0.5, (0.025, 0.5, 0.975)
+    )
+    assert_allclose(found[:, 0], stats.levy.ppf([0.025, 0.5, 0.975], scale=0.5), rtol=0.01)

@@ -72,7 +72,10 @@ class Frailty(ABC):
     ) -> FloatArray:
         """Return quantiles of U given d events and s expected, as levels by groups."""
         log_prior = self.log_density(theta)
-        zeroth, first, second = self.log_moments(d, s, theta, 3)[:, 0]
+        # These only place the grid; without data, a stable frailty has no moments.
+        zeroth, first, second = self.log_moments(
+            d, np.where((d == 0) & (s == 0), 1e-3, s), theta, 3
+        )[:, 0]
         centre = first - zeroth
         spread = np.sqrt(np.maximum(second - 2 * first + zeroth, 1e-12))
         # One grid follows the posterior; the other resolves a prior much sharper than that.
