@@ -51,4 +51,6 @@ def coverage(seed, baselines=("weibull",)):
 
 def main(count):
     rows = over_seeds(coverage, count).groupby(["effect", "baseline", "coefficient"], sort=False)
-    show("Effects that change with time", rows.mean().reset_index(), 3)
+    table = rows.mean().reset_index()
+    table["coverage, %"] = table["coverage, %"].map("{:.1f}".format)
+    show("Effects that change with time", table, 3)
