@@ -1,27 +1,29 @@
 """Survival and restricted mean survival if everyone had each value of an exposure."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from hazclust._arguments import check_alpha
+from hazclust._messages import listing, show
 from hazclust._typing import FloatArray
 from hazclust.cohort import NewRows
-from hazclust.design.recipe import level_positions
 from hazclust.design.schema import Schema
+from hazclust.design.settings import is_discrete, values_in
 from hazclust.estimation.fit import Fit
 from hazclust.estimation.risk_sets import ROUNDING
 from hazclust.exceptions import HazClustError
+from hazclust.frames.labels import label_of, match_labels
 from hazclust.inference.estimates import normal_quantile
+from hazclust.inference.frailty import widened
 from hazclust.prediction.hazards import ValueAndGradient
 from hazclust.prediction.predictions import read_times, share_scale
 from hazclust.prediction.predictor import Predictor, in_chunks, origin_and_start
 from hazclust.prediction.reach import warn_of_reach
 from hazclust.prediction.restricted_mean import restricted_means
-
-_MOST_DEFAULT_VALUES = 10
 
 
 def standardize(
@@ -34,57 +36,119 @@ def standardize(
     which: str,
     alpha: float,
     conditioned: Callable[[NewRows, pd.DataFrame], NewRows],
+    group: Any = None,
 ) -> pd.DataFrame:
-    """Average over the rows' other covariates and the population of groups, for each value.
+    """Average over the rows' other covariates, for each value.
 
-    `conditioned` adds any entry times, times survived and frailties to the rows of a frame.
+    `conditioned` adds any entry times, times survived and frailties to the rows of a frame. The
+    frailty is the population's, unless `group` names a group or the exposure is the groups' column.
     """
-    z, points = normal_quantile(check_alpha(alpha)), read_times(times, which)
-    if exposure not in variables.columns:
+    alpha, points = check_alpha(alpha), read_times(times, which)
+    of_groups = exposure not in variables.columns
+    if of_groups and (exposure is None or exposure != schema.group_name):
+        names = dict.fromkeys([*variables.columns, *filter(None, [schema.group_name])])
         raise HazClustError(
             f"The exposure must be a column that the model uses: one of "
-            f"{', '.join(map(str, variables.columns))}; got {exposure!r}."
+            f"{', '.join(map(str, names))}; got {exposure!r}."
         )
-    values = _default_values(schema, variables[exposure]) if values is None else values
+    if group is not None and exposure == schema.group_name:
+        raise HazClustError(f"{exposure} is the exposure, so name its groups in values=.")
+    if values is None:
+        column = pd.Series(schema.group_labels, name=exposure) if of_groups else variables[exposure]
+        values = _default_values(schema, column)
     values = list(values) if np.ndim(values) else [values]
     if not values or pd.isna(values).any() or len(set(values)) < len(values):
         raise HazClustError(f"values must be different values of {exposure}; got {values!r}.")
 
     tables, reference = [], None
     for value in values:
-        changed = variables.copy()
-        changed[exposure] = value
+        changed, place = variables.copy(), -1
+        if not of_groups:
+            changed[exposure] = value
+        if of_groups or group is not None:
+            place = _place_of(fit, schema, value if of_groups else group)
+            if schema.group_name in changed:
+                changed[schema.group_name] = schema.group_labels[place]
         rows = schema.encode(changed, marginal=True)
         if not rows.complete.all():
             raise HazClustError(f"The formula gives no value at {exposure} = {value!r}.")
-        rows = conditioned(rows.in_new_groups(), changed)
+        rows = conditioned(replace(rows, group=np.full(len(changed), place)), changed)
         if not rows.complete.all():
             raise HazClustError("entry=, given= and frailty= need a value for every patient.")
+        if place >= 0 and rows.log_frailty is not None:
+            raise HazClustError("A named group has its own frailty, so leave out frailty=.")
         warn_of_reach(fit, rows, which, points)
         with np.errstate(all="ignore"):
-            means, wholes = _mean_curve(fit, rows, points, which)
-            scale = share_scale(fit, means, wholes)
-        curve = ValueAndGradient(
-            *(np.concatenate(part, axis=-1) for part in zip(*means, strict=True))
-        )
-        reference = reference or curve
-        difference = ValueAndGradient(
-            curve.value - reference.value, curve.gradient - reference.gradient
-        )
-        error = difference.standard_error(fit.uncertainty.covariance)
-        lower, upper = scale.interval(alpha)
-        columns = {
-            "estimate": curve.value,
-            "se": curve.standard_error(fit.uncertainty.covariance),
-            "lower": lower[0],
-            "upper": upper[0],
-            "difference": difference.value,
-            "difference_se": error,
-            "difference_lower": difference.value - z * error,
-            "difference_upper": difference.value + z * error,
-        }
+            curve, columns = _estimate(fit, rows, points, which, alpha)
+            reference = reference or curve
+            apart = of_groups and curve is not reference
+            columns |= _comparisons(fit, curve, reference, apart, which, alpha)
         tables.append(pd.DataFrame(columns, pd.Index(points, name="time")))
     return pd.concat(tables, keys=values, names=[exposure])
+
+
+def _place_of(fit: Fit, schema: Schema, group: Any) -> int:
+    if not fit.specification.has_frailty:
+        raise HazClustError('With frailty="none" the groups do not differ. Fit with a frailty.')
+    known = [label_of(label) for label in schema.group_labels.tolist()]
+    place = match_labels([label_of(group)], known)[0]
+    if place < 0:
+        raise HazClustError(f"{show(group)} is not one of the fit's groups: {listing(known)}.")
+    return int(place)
+
+
+def _estimate(
+    fit: Fit, rows: NewRows, points: FloatArray, which: str, alpha: float
+) -> tuple[ValueAndGradient, dict[str, FloatArray]]:
+    means, wholes = _mean_curve(fit, rows, points, which)
+    scale = share_scale(fit, means, wholes)
+    curve = ValueAndGradient(*(np.concatenate(part, axis=-1) for part in zip(*means, strict=True)))
+    lower, upper = scale.interval(alpha)
+    if fit.theta and rows.group[0] >= 0:
+        # The mean falls as the frailty rises, so it inherits the quantiles of the skew posterior.
+        levels = (alpha / 2, 0.5, 1 - alpha / 2)
+        low, median, high = (
+            share_scale(fit, *_mean_curve(fit, replace(rows, log_frailty=u), points, which)).value
+            for u in Predictor(fit, rows, False).log_frailty_quantiles(levels)
+        )
+        known = [ValueAndGradient(m.value, np.r_[m.gradient[:-1], [[0.0]]]) for m in means]
+        reach = normal_quantile(alpha) * share_scale(fit, known, wholes).error
+        low, high = widened(low, median, high, reach)
+        ends = scale.between(np.minimum(low, scale.value), np.maximum(high, scale.value))
+        lower, upper = np.where(np.isfinite(low + high), ends, (lower, upper))
+    error = curve.standard_error(fit.uncertainty.covariance)
+    return curve, {"estimate": curve.value, "se": error, "lower": lower[0], "upper": upper[0]}
+
+
+def _comparisons(
+    fit: Fit,
+    curve: ValueAndGradient,
+    reference: ValueAndGradient,
+    apart: bool,
+    which: str,
+    alpha: float,
+) -> dict[str, FloatArray]:
+    """Set a curve against the reference; `apart` if each has a frailty of its own."""
+
+    def gap(one: ValueAndGradient, other: ValueAndGradient) -> tuple[FloatArray, FloatArray]:
+        difference = one.plus(other, -1.0)
+        if apart:
+            difference.gradient[-1] = np.hypot(one.gradient[-1], other.gradient[-1])
+        return difference.value, difference.standard_error(fit.uncertainty.covariance)
+
+    z, (difference, error) = normal_quantile(alpha), gap(curve, reference)
+    columns = {
+        "difference": difference,
+        "difference_se": error,
+        "difference_lower": difference - z * error,
+        "difference_upper": difference + z * error,
+    }
+    if which == "survival":
+        log_risks = (s.through(np.log1p(-s.value), 1 / (s.value - 1)) for s in (curve, reference))
+        log_ratio, error = gap(*log_risks)
+        for suffix, side in (("", 0), ("_lower", -z), ("_upper", z)):
+            columns[f"risk_ratio{suffix}"] = np.exp(log_ratio + side * error if side else log_ratio)
+    return columns
 
 
 def _mean_curve(
@@ -109,12 +173,10 @@ def _mean_curve(
 
 
 def _default_values(schema: Schema, column: pd.Series) -> list[Any]:
-    """Return the values that occur, in the order of the factor's levels where it is one."""
-    values = column.dropna().drop_duplicates().sort_values().tolist()
-    if len(values) > _MOST_DEFAULT_VALUES and column.name not in schema.categorical_variables:
+    if not is_discrete(schema, column):
+        values = column.dropna().drop_duplicates().sort_values().tolist()
         raise HazClustError(
             f"{column.name} takes {len(values):,} values. Say which to compare, as in "
             f"values=[{values[len(values) // 4]!r}, {values[3 * len(values) // 4]!r}]."
         )
-    positions = level_positions(schema.recipe, pd.DataFrame({column.name: values}))
-    return [values[i] for i in np.argsort(positions, kind="stable")]
+    return values_in(schema, column)

@@ -26,6 +26,7 @@ class Standardized(Prediction):
         entry: Any = None,
         given: Any = None,
         frailty: Any = None,
+        group: Any = None,
     ) -> pd.DataFrame:
         r"""Return the survival of the cohort if everyone had each value of an exposure.
 
@@ -35,7 +36,8 @@ class Standardized(Prediction):
         Parameters
         ----------
         exposure : str
-            A column that the model uses.
+            A column that the model uses. With that of the groups, the whole cohort is placed in
+            each group that `values` names.
         times : float or sequence of float
             The times to predict at.
         values : sequence, optional
@@ -44,12 +46,17 @@ class Standardized(Prediction):
             0.05 gives 95 % intervals.
         entry, given, frailty : float, str or array_like, optional
             As for `predict`. The result is the mean of the patients' own predictions.
+        group : optional
+            A group of the fit, in place of the population of groups. The intervals allow for the
+            uncertainty of its frailty.
 
         Returns
         -------
         pandas.DataFrame
             By value and time: ``estimate``, ``se``, ``lower``, ``upper``, and the ``difference``
             from the reference with ``difference_se``, ``difference_lower``, ``difference_upper``.
+            Then the ``risk_ratio``, of 1 − survival against the reference's, with
+            ``risk_ratio_lower`` and ``risk_ratio_upper``.
 
         Notes
         -----
@@ -75,7 +82,7 @@ class Standardized(Prediction):
         85  90.0      0.46       -0.26
         """
         return self._standardized(
-            "survival", exposure, times, values, alpha, (entry, given, frailty)
+            "survival", exposure, times, values, alpha, (entry, given, frailty), group
         )
 
     def standardized_rmst(
@@ -88,8 +95,11 @@ class Standardized(Prediction):
         entry: Any = None,
         given: Any = None,
         frailty: Any = None,
+        group: Any = None,
     ) -> pd.DataFrame:
-        r"""Return the area under `standardized_survival` up to each time, in the same form.
+        r"""Return the area under `standardized_survival` up to each time.
+
+        It takes the same arguments, and has the same columns but for the risk ratio.
 
         Notes
         -----
@@ -113,7 +123,9 @@ class Standardized(Prediction):
         70  90.0      73.5         0.0
         85  90.0      56.7       -16.8
         """
-        return self._standardized("rmst", exposure, times, values, alpha, (entry, given, frailty))
+        return self._standardized(
+            "rmst", exposure, times, values, alpha, (entry, given, frailty), group
+        )
 
     def _standardized(
         self,
@@ -123,6 +135,7 @@ class Standardized(Prediction):
         values: Any,
         alpha: float,
         conditions: tuple[Any, Any, Any],
+        group: Any,
     ) -> pd.DataFrame:
         cohort = self._rows
 
@@ -146,5 +159,14 @@ class Standardized(Prediction):
 
         variables = cohort.variables.iloc[cohort.first_rows]
         return standardize(
-            self._fit, self._schema, variables, exposure, values, times, which, alpha, conditioned
+            self._fit,
+            self._schema,
+            variables,
+            exposure,
+            values,
+            times,
+            which,
+            alpha,
+            conditioned,
+            group,
         )
