@@ -15,6 +15,7 @@ from hazclust.resampling.bootstrap import BootstrapResults
 from hazclust.resampling.cross_validation import CrossValidationResults
 from hazclust.results import HazClustResults
 from hazclust.results._predicted import PredictionResults
+from hazclust.results._table import Table, regression_table
 from hazclust.selection import SelectionResults, select
 
 __version__ = "0.1.0"
@@ -28,8 +29,10 @@ __all__ = [
     "PredictionResults",
     "SelectionResults",
     "Summary",
+    "Table",
     "datasets",
     "exceptions",
+    "regression_table",
     "select",
     "split_follow_up",
 ]

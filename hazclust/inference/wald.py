@@ -65,7 +65,7 @@ def covariance_of(left: FloatArray, covariance: FloatArray, right: FloatArray) -
     return np.where((left != 0) @ ~known @ (right != 0).T, np.nan, product)
 
 
-def _variances(matrix: FloatArray, covariance: FloatArray) -> FloatArray:
+def variances(matrix: FloatArray, covariance: FloatArray) -> FloatArray:
     """Return the diagonal of R C R', a block at a time: the whole has a cell for every two rows."""
     blocks = np.split(matrix, range(_ROWS_AT_ONCE, len(matrix), _ROWS_AT_ONCE))
     known = np.isfinite(covariance)
@@ -86,7 +86,7 @@ def z_test(
     if on_the_edge.all():
         raise HazClustError(_ON_THE_EDGE)
     effect = constraints.effect(params)
-    error = np.sqrt(_variances(constraints.matrix, covariance))
+    error = np.sqrt(variances(constraints.matrix, covariance))
     z = np.where(on_the_edge, np.nan, (effect - constraints.values) / error)
     return ContrastResults(effect=effect, statistic=z, sd=error, distribution="norm")
 

@@ -1,11 +1,14 @@
 """The summary's table of coefficients."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import pandas as pd
 
+from hazclust.design.fitted_terms import effects_of, has_no_ratios
 from hazclust.design.schema import Schema
 from hazclust.report.numbers import (
+    ABSENT,
     fixed,
     p_is,
     p_value,
@@ -16,8 +19,10 @@ from hazclust.report.render import Table
 
 
 def coefficients(schema: Schema, tables: Mapping[str, pd.DataFrame], interval: str) -> Table:
-    """Word the coefficients, with the tests of any effects that change."""
+    """Word the coefficients, with the tests of any curves and of any effects that change."""
     table = tables["coefficients"]
+    terms = effects_of(schema)
+    hidden = {column for term in terms if has_no_ratios(term, terms) for column in term.columns}
     rows = [
         [
             row.Index,
@@ -25,20 +30,31 @@ def coefficients(schema: Schema, tables: Mapping[str, pd.DataFrame], interval: s
             significant(row.se, 3),
             fixed(row.z, 2),
             p_value(row.p),
-            *ratio_with_interval(row.hazard_ratio, row.lower, row.upper),
+            *(
+                (ABSENT, ABSENT)
+                if column in hidden
+                else ratio_with_interval(row.hazard_ratio, row.lower, row.upper)
+            ),
         ]
-        for row in table.itertuples()
+        for column, row in enumerate(table.itertuples())
     ]
     references = "; ".join(f"{name} = {levels[0]}" for name, levels in schema.factor_levels.items())
     footnotes = [f"Reference levels: {references}."] if references else []
+    if hidden:
+        footnotes.append(
+            "The coefficients of a curve, and of what interacts with one, are no hazard ratios. "
+            "For those, use contrast(), hazard_ratio_curve() or plot_effect()."
+        )
+        footnotes += [_test(f"Joint test of {t.Index}", t) for t in tables["curves"].itertuples()]
     if "log" in schema.timing:
         footnotes.append(
             "With log(t), the log hazard ratio at time t is the first coefficient plus the "
             "second times log t."
         )
     for test in tables["constancy"].itertuples() if schema.timing else ():
-        footnotes.append(
-            f"Test that {test.Index} is constant: chi-square {fixed(test.statistic, 2)} on "
-            f"{test.df} df, {p_is(test.pvalue)}."
-        )
+        footnotes.append(_test(f"Test that {test.Index} is constant", test))
     return Table(["Coefficients", "coef", "SE", "z", "p", "HR", interval], rows, footnotes)
+
+
+def _test(title: str, test: Any) -> str:
+    return f"{title}: chi-square {fixed(test.statistic, 2)} on {test.df} df, {p_is(test.pvalue)}."

@@ -19,10 +19,15 @@ def fixed(value: float, decimals: int) -> str:
     return f"{value:.{decimals}f}" if abs(value) < 1e9 else significant(value, 3)
 
 
-def ratio_with_interval(estimate: float, lower: float, upper: float) -> tuple[str, str]:
+def ratio_with_interval(
+    estimate: float, lower: float, upper: float, decimals: int = 3
+) -> tuple[str, str]:
     """Write a hazard ratio and its interval, with the decimals that a narrow interval needs."""
     width = upper - lower
-    decimals = min(int(2 - np.log10(width)), 12) if 0 < width < 0.01 else 3
+    if 0 < width < 0.04:
+        decimals = max(min(int(2 - np.log10(width)), 12), 3)
+    elif lower < 0.1:
+        decimals = 3
 
     def write(value: float) -> str:
         return fixed(value, decimals) if 0.01 <= value < 1000 else significant(value, 3)

@@ -9,7 +9,16 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 _WIDTH = 88
-_NUMBERS = re.compile(r"(?:[-+]?(?:inf|[\d.,]+(?:e[-+]?\d+)?)(?: to )?){1,2}")
+_NUMBER = r"[-+]?(?:inf|[\d.,]+(?:e[-+]?\d+)?)"
+_NUMBERS = re.compile(rf"{_NUMBER}(?: to {_NUMBER}| [(\[]{_NUMBER}(?: {_NUMBER})?[)\]])?")
+_GREEK = (
+    "alpha beta gamma delta varepsilon zeta eta theta iota kappa lambda mu nu xi - pi rho varsigma "
+    "sigma tau upsilon varphi chi psi omega"
+)
+_SYMBOLS = {
+    **{chr(ord("α") + i): name for i, name in enumerate(_GREEK.split()) if name != "-"},
+    **{"≥": "geq", "≤": "leq", "≠": "neq", "×": "times", "±": "pm", "∞": "infty", "Δ": "Delta"},
+}
 _LATEX = {
     **{character: "\\" + character for character in "&%$#_{}"},
     "\\": r"\textbackslash{}",
@@ -23,8 +32,9 @@ _LATEX = {
     "]": "{]}",
     "*": "{*}",
     "`": r"\textasciigrave{}",
-    "≥": r"\ensuremath{\geq}",
-    "≤": r"\ensuremath{\leq}",
+    "−": r"\ensuremath{-}",
+    **{symbol: rf"\ensuremath{{\{name}}}" for symbol, name in _SYMBOLS.items()},
+    **{chr(ord("₀") + digit): rf"\ensuremath{{_{digit}}}" for digit in range(10)},
 }
 
 
@@ -85,6 +95,11 @@ def as_csv(report: Report) -> str:
         rows += [[], table.heading, *table.rows, *([text] for text in table.footnotes)]
     if report.notes:
         rows += [[], *([note] for note in report.notes)]
+    return csv_text(rows)
+
+
+def csv_text(rows: Sequence[Sequence[str]]) -> str:
+    """Write rows of any length as CSV, with as many cells in each."""
     width, text = max(map(len, rows)), io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerows([*map(_csv, row), *[""] * (width - len(row))] for row in rows)
@@ -104,15 +119,18 @@ def as_html(report: Report) -> str:
         cells: Sequence[str], tags: Sequence[str], sides: Sequence[str], style: str = ""
     ) -> str:
         parts = (
-            f'<{tag} style="text-align:{side};padding:2px 10px;{style}">{_html(cell)}</{tag}>'
+            f'<{tag} style="text-align:{side};padding:2px 10px;{style}">{html_text(cell)}</{tag}>'
             for cell, tag, side in zip(cells, tags, sides, strict=True)
         )
         return f"<tr>{''.join(parts)}</tr>"
 
     opening = '<table style="border-collapse:collapse;margin:1em 0 0.3em">'
-    # These classes keep Jupyter's MathJax away from dollar signs in labels.
-    parts = ['<div class="hazclust-summary tex2jax_ignore mathjax_ignore" style="max-width:56em">']
-    parts += [f"<h3>{_html(report.title)}</h3>", f"<code>{_html(report.subtitle)}</code>", opening]
+    parts = [html_division("hazclust-summary")]
+    parts += [
+        f"<h3>{html_text(report.title)}</h3>",
+        f"<code>{html_text(report.subtitle)}</code>",
+        opening,
+    ]
     parts += [row(fact, ["th", "td"] * 2, ["left"] * 4) for fact in report.facts]
     parts.append("</table>")
     for table in report.tables:
@@ -122,13 +140,19 @@ def as_html(report: Report) -> str:
         parts += [opening, f"<thead>{heading}</thead><tbody>"]
         parts += [row(cells, ["td"] * size, sides) for cells in table.rows]
         parts.append("</tbody></table>")
-        parts += [f"<div><small>{_html(text)}</small></div>" for text in table.footnotes]
+        parts += [f"<div><small>{html_text(text)}</small></div>" for text in table.footnotes]
     if report.notes:
-        parts += ["<ul>", *(f"<li>{_html(note)}</li>" for note in report.notes), "</ul>"]
+        parts += ["<ul>", *(f"<li>{html_text(note)}</li>" for note in report.notes), "</ul>"]
     return "\n".join([*parts, "</div>"])
 
 
-def _html(text: str) -> str:
+def html_division(name: str) -> str:
+    """Open a division whose classes keep Jupyter's MathJax away from dollar signs in labels."""
+    return f'<div class="{name} tex2jax_ignore mathjax_ignore" style="max-width:56em">'
+
+
+def html_text(text: str) -> str:
+    """Escape text for HTML."""
     # A maths delimiter in an element of its own cannot pair with another.
     return html.escape(text).replace("$", "<span>$</span>")
 
@@ -139,16 +163,16 @@ def as_latex(report: Report) -> str:
     def tabular(columns: str, *blocks: Sequence[Sequence[str]]) -> str:
         lines = [rf"\noindent\begin{{tabular}}{{{columns}}}", r"\hline"]
         for block in blocks:
-            lines += [" & ".join(map(_latex, cells)) + r" \\" for cells in block] + [r"\hline"]
+            lines += [" & ".join(map(latex_text, cells)) + r" \\" for cells in block] + [r"\hline"]
         return "\n".join([*lines, r"\end{tabular}\smallskip"])
 
     def small(text: str) -> str:
-        return rf"\noindent{{\footnotesize {_latex(text)}\par}}"
+        return rf"\noindent{{\footnotesize {latex_text(text)}\par}}"
 
     parts = [
         r"\begingroup\small\setlength{\tabcolsep}{3pt}",
-        rf"\noindent\textbf{{{_latex(report.title)}}}",
-        rf"\noindent\texttt{{{_latex(report.subtitle)}}}",
+        rf"\noindent\textbf{{{latex_text(report.title)}}}",
+        rf"\noindent\texttt{{{latex_text(report.subtitle)}}}",
         tabular("llll", report.facts),
     ]
     for table in report.tables:
@@ -158,5 +182,6 @@ def as_latex(report: Report) -> str:
     return "\n\n".join([*parts, r"\medskip", *map(small, report.notes), r"\endgroup"]) + "\n"
 
 
-def _latex(text: str) -> str:
+def latex_text(text: str) -> str:
+    """Escape text for LaTeX."""
     return "".join(_LATEX.get(character, character) for character in re.sub(r"\s+", " ", text))

@@ -1,8 +1,90 @@
-"""The cluster profile as a manuscript's Table 1."""
+"""The wording of a manuscript's Table 1, and of the cluster profile."""
 
+from collections.abc import Callable, Iterator
+
+import numpy as np
 import pandas as pd
 
-from hazclust.report.numbers import significant
+from hazclust.diagnostics.description import Described, Description
+from hazclust.report.numbers import fixed, significant
+from hazclust.report.tables.grid import Grid, Line
+from hazclust.report.tables.labels import Labels
+from hazclust.report.tables.models import Facts
+
+
+def table_one(description: Description, facts: Facts, labels: Labels) -> Grid:
+    """Give a column to all patients and one to each subgroup, then the standardised difference."""
+    by, subgroups, totals = description.by or "", description.subgroups, description.totals
+    order = [-1, *range(len(subgroups))]
+    n_compared = sum(subgroup is not None for subgroup in subgroups)
+    over = labels.of_term(by) or ("Cluster" if by == "cluster" else labels.name(by))
+    headings = [("", "All")]
+    headings += [(over, "Missing" if s is None else labels.level(by, s)) for s in subgroups]
+    headings += [("", "SMD")] * (n_compared > 1)
+
+    def line(variable: str, level: str, cells: list[str], difference: str = "") -> Line:
+        return Line(variable, level, [cells[j] for j in order] + [difference] * (n_compared > 1))
+
+    body = [line(facts.unit, "", _each(totals.loc["patients"], _count))]
+    for variable in description.variables:
+        name, gap = labels.name(variable.name), variable.difference
+        difference = "" if np.isnan(gap) else "∞" if np.isinf(gap) else fixed(gap, 2)
+        name += ", n (%)" * bool(variable.levels)
+        body.append(line(name, "", [""] * totals.shape[1], difference))
+        body += [line(name, level, cells) for level, cells in _levels(variable, labels)]
+    foot = [
+        line("Events, n (%)", "", _each(totals.loc["events"], _share)),
+        line("Follow-up, median [Q1, Q3]", "", _each(totals.loc["follow-up"], _median)),
+    ]
+    return Grid(headings, body, foot, _notes(description, facts, n_compared))
+
+
+def _levels(variable: Described, labels: Labels) -> Iterator[tuple[str, list[str]]]:
+    figures = variable.figures
+    if variable.levels is None:
+        yield "Mean (SD)", _each(figures.loc[""], _mean)
+        yield "Median [Q1, Q3]", _each(figures.loc[""], _median)
+    for place, level in enumerate(variable.levels or ()):
+        yield labels.level(variable.name, level), _each(figures.loc[str(place)], _share)
+    if "missing" in figures.index.get_level_values(0):
+        yield "Missing, n", _each(figures.loc["missing"], _count)
+
+
+def _notes(description: Description, facts: Facts, n_compared: int) -> list[str]:
+    notes = ["SD, standard deviation; Q1 and Q3, quartiles."]
+    if n_compared > 1:
+        largest = ", the largest between any two columns" * (n_compared > 2)
+        notes.append(f"SMD, absolute standardised difference{largest}.")
+    if any("missing" in v.figures.index.get_level_values(0) for v in description.variables):
+        notes.append("Percentages are of those with a known value.")
+    if description.has_several_rows:
+        notes.append("Values are those at the start of each patient's follow-up.")
+    events, patients = description.totals.loc["events"], description.totals.loc["patients"]
+    if (events.loc["n"] > events.loc["percent"] * patients.loc["n"] / 100 + 0.5).any():
+        notes.append("Events recur; their percentage is of patients with at least one.")
+    if facts.n_dropped:
+        notes.append(f"Rows left out of the model ({facts.n_dropped:,}) are not described.")
+    return notes
+
+
+def _each(figures: pd.DataFrame, write: Callable[[pd.Series], str]) -> list[str]:
+    return [write(column) if column.notna().any() else "" for _, column in figures.items()]
+
+
+def _mean(cell: pd.Series) -> str:
+    return f"{_short(cell['mean'])} ({_short(cell['sd'])})"
+
+
+def _median(cell: pd.Series) -> str:
+    return f"{_short(cell['median'])} [{_short(cell['q1'])}, {_short(cell['q3'])}]"
+
+
+def _share(cell: pd.Series) -> str:
+    return f"{_count(cell)} ({cell['percent']:.1f})"
+
+
+def _count(cell: pd.Series) -> str:
+    return f"{cell['n']:,.0f}"
 
 
 def format_profile(profile: pd.DataFrame) -> pd.DataFrame:
@@ -12,15 +94,12 @@ def format_profile(profile: pd.DataFrame) -> pd.DataFrame:
         label = f"{variable} = {level}" if level else variable
         cells = [block[column].droplevel([0, 1]) for column in profile.columns]
         if "mean" in cells[0]:
-            numbers = [cell.map(_short) for cell in cells]
-            rows[f"{label}, mean (SD)"] = [f"{n['mean']} ({n['sd']})" for n in numbers]
-            rows[f"{label}, median [Q1, Q3]"] = [
-                f"{n['median']} [{n['q1']}, {n['q3']}]" for n in numbers
-            ]
+            rows[f"{label}, mean (SD)"] = list(map(_mean, cells))
+            rows[f"{label}, median [Q1, Q3]"] = list(map(_median, cells))
         elif "percent" in cells[0]:
-            rows[f"{label}, n (%)"] = [f"{c['n']:,.0f} ({c['percent']:.1f})" for c in cells]
+            rows[f"{label}, n (%)"] = list(map(_share, cells))
         else:
-            rows[f"{label}, n"] = [f"{cell['n']:,.0f}" for cell in cells]
+            rows[f"{label}, n"] = list(map(_count, cells))
     return pd.DataFrame(list(rows.values()), list(rows), profile.columns)
 
 

@@ -1,45 +1,196 @@
-"""A result's effects, as tables and plots."""
+"""A result's hazard ratios between any settings of the covariates."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 
-from hazclust.exceptions import HazClustError
+from hazclust._arguments import check_alpha
+from hazclust.design.fitted_terms import effects_of
+from hazclust.inference.contrasts import Comparison, compare, interaction_p
 from hazclust.inference.wald import constancy_constraints
-from hazclust.results._inference import Inference
+from hazclust.prediction.predictions import read_times
+from hazclust.results import _settings
+from hazclust.results._tables import Tables
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
-class Effects(Inference):
+class Effects(Tables):
     """What the coefficients say."""
 
-    def plot_hazard_ratios(self, ax: Axes | None = None, *, alpha: float = 0.05) -> Figure:
-        """Draw a forest plot of the hazard ratios on `ax` or a new figure, and return it."""
-        from hazclust.report.plots.estimates import forest
+    def contrast(
+        self,
+        values: Mapping[str, Any],
+        reference: Mapping[str, Any],
+        at: Mapping[str, Any] | None = None,
+        times: Any = None,
+        *,
+        alpha: float = 0.05,
+    ) -> pd.DataFrame:
+        r"""Return the hazard ratio between two patients of one group, who are otherwise alike.
 
-        if not self.df_model:
-            raise HazClustError("The model has no covariates, and so no hazard ratios to plot.")
-        return forest(self.hazard_ratios(alpha), alpha, ax)
+        Parameters
+        ----------
+        values, reference : mapping
+            The two patients' values of the same columns, as in the data: ``{"age": 90}``.
+        at : mapping, optional
+            A value, or a list of them, for each column that those interact with. None is assumed.
+        times : float or sequence of float, optional
+            When to take an effect in ``tvc()``. One with cuts has by default a row for each period.
+        alpha : float
+            0.05 gives 95 % intervals.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns of `hazard_ratios`, with a row for each value in `at` and each time.
+
+        Notes
+        -----
+        With d the difference between the two rows of the design, and V the coefficients'
+        covariance, the log hazard ratio is :math:`d'\beta` plus any difference in the offset, and
+        its variance is :math:`d'Vd`.
+
+        References
+        ----------
+        Harrell, F. E. (2015). Regression Modeling Strategies. Springer.
+
+        Examples
+        --------
+        With ``data`` and ``result`` from the example of `HazClustModel.fit`:
+
+        >>> table = result.contrast({"age": 90}, {"age": 70})
+        >>> table[["hazard_ratio", "lower", "upper"]].round(1)
+                        hazard_ratio  lower  upper
+        contrast
+        age = 90 vs 70           3.2    2.4    4.3
+        """
+        settings, label = _settings.of_contrast(self._schema, values, reference, at)
+        comparison = self._compared(settings, reference, times)
+        table = self._coefficients.ratios(*comparison[:2], check_alpha(alpha))
+        return table.set_axis(comparison.row_labels(list(at or ()), label))
+
+    def hazard_ratio_curve(
+        self,
+        variable: str,
+        values: Sequence[Any] | None = None,
+        reference: Any = None,
+        by: str | None = None,
+        *,
+        at: Mapping[str, Any] | None = None,
+        times: Any = None,
+        alpha: float = 0.05,
+    ) -> pd.DataFrame:
+        """Return the hazard ratio of each value of a variable, against one reference value.
+
+        Parameters
+        ----------
+        variable : str
+            A column that the model uses, in whatever terms.
+        values : sequence, optional
+            By default all that occur, if few, or a grid from the 1st to the 99th percentile.
+        reference : optional
+            By default a factor's reference level, the first of `values`, or the grid's median.
+        by : str, optional
+            A column that the variable interacts with. Each of its values is a subgroup; for a
+            measurement, list them in `at`.
+        at, times, alpha
+            As for `contrast`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns of `hazard_ratios`. The reference has the ratio 1, and no ``z`` or ``p``.
+            With `by` there is also ``p_interaction``.
+
+        Notes
+        -----
+        Each row is a `contrast`, so the intervals are pointwise. ``p_interaction`` is Wald's test
+        that the ratios returned are the same in all subgroups, at that row's time and `at`.
+
+        References
+        ----------
+        Harrell, F. E. (2015). Regression Modeling Strategies. Springer.
+
+        Examples
+        --------
+        With ``data`` and ``result`` from the example of `HazClustModel.fit`:
+
+        >>> result.hazard_ratio_curve("age", [70, 80, 90])["hazard_ratio"].round(1).tolist()
+        [1.0, 1.8, 3.2]
+        """
+        return self._curve(variable, values, reference, by, at, times, alpha)[0]
+
+    def plot_effect(
+        self,
+        variable: str,
+        values: Sequence[Any] | None = None,
+        reference: Any = None,
+        by: str | None = None,
+        *,
+        at: Mapping[str, Any] | None = None,
+        times: Any = None,
+        alpha: float = 0.05,
+        labels: Mapping[Any, str] | None = None,
+        ax: Axes | None = None,
+    ) -> Figure:
+        """Draw `hazard_ratio_curve`: curves with bands, or for a factor a forest plot.
+
+        Parameters
+        ----------
+        variable, values, reference, by, at, times, alpha
+            As for `hazard_ratio_curve`. One value at five or more times is drawn against time.
+        labels : mapping, optional
+            As for `regression_table`.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default a new figure.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        from hazclust.report.plots.effects import effect
+
+        table, reference = self._curve(variable, values, reference, by, at, times, alpha)
+        is_factor = variable in self._schema.categorical_variables
+        return effect(table, variable, reference, is_factor, by, labels, alpha, ax)
+
+    def _curve(
+        self, variable: str, values: Any, reference: Any, by: Any, at: Any, times: Any, alpha: float
+    ) -> tuple[pd.DataFrame, Any]:
+        settings, reference = _settings.of_curve(self._problem, variable, values, reference, by, at)
+        comparison = self._compared(settings, {variable: reference}, times)
+        coefficients = self._coefficients
+        table = coefficients.ratios(*comparison[:2], check_alpha(alpha))
+        if by is not None:
+            table["p_interaction"] = interaction_p(coefficients, comparison, variable, by)
+        return table.set_axis(comparison.row_labels(list(settings))), reference
+
+    def _compared(
+        self, settings: dict[str, list[Any]], reference: Mapping[str, Any], times: Any
+    ) -> Comparison:
+        moments = None if times is None else read_times(times, "a hazard ratio")
+        _settings.check_times(self._problem, moments, reference)
+        comparison = compare(self._schema, settings, reference, moments)
+        _settings.warn_of_extrapolation(self._problem, settings, reference)
+        return comparison
 
     def _coefficient_tables(self, alpha: float) -> dict[str, pd.DataFrame]:
-        tables = {"coefficients": self.hazard_ratios(alpha)}
-        return tables | {"constancy": self._constancy()} if self._schema.timing else tables
+        schema, coefficients = self._schema, self._coefficients
 
-    def _constancy(self) -> pd.DataFrame:
-        """Return Wald's test that the effect is constant, for each tvc term."""
-        schema, rows = self._schema, {}
-        for term, matrix in constancy_constraints(
-            schema.terms, schema.timing, self.df_modelwc
-        ).items():
-            try:
-                test = self.wald_test(matrix)
-                rows[term] = test.statistic, len(matrix), float(test.pvalue)
-            except HazClustError:  # a fit without standard errors still has a summary
-                rows[term] = np.nan, len(matrix), np.nan
-        return pd.DataFrame(rows.values(), list(rows), ["statistic", "df", "pvalue"])
+        def tests(rows: Mapping[str, Any]) -> pd.DataFrame:
+            return pd.DataFrame(rows.values(), list(rows), ["statistic", "df", "pvalue"])
+
+        tables = {"coefficients": self.hazard_ratios(alpha)}
+        if curves := [term for term in effects_of(schema) if term.is_curve]:
+            found = {term.label: coefficients.test_columns(term.columns) for term in curves}
+            tables["curves"] = tests(found)
+        if schema.timing:
+            constraints = constancy_constraints(schema.terms, schema.timing, self.df_model)
+            tables["constancy"] = tests({k: coefficients.test(m) for k, m in constraints.items()})
+        return tables

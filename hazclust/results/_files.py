@@ -1,4 +1,4 @@
-"""Writing a pickle without risk to the file that it replaces, and reading one back."""
+"""Writing a file without risk to the one that it replaces, and reading a pickle back."""
 
 import errno
 import io
@@ -20,8 +20,12 @@ _TEXT_HEADER = b"ccopy_reg\n"  # how protocols 0 and 1 begin an object
 
 
 def write_pickle(value: object, file: File) -> None:
+    """Write a pickle, as `write_bytes` does."""
+    write_bytes(pickle.dumps(value, pickle.HIGHEST_PROTOCOL), file)
+
+
+def write_bytes(content: bytes, file: File) -> None:
     """Write to a path or an open file. An older file stays as it is if that fails."""
-    content = pickle.dumps(value, pickle.HIGHEST_PROTOCOL)
     is_remote = "://" in str(file)
     path = os.fspath(file) if isinstance(file, str | os.PathLike) and not is_remote else None
     # A pipe or a device cannot be replaced, only written to.

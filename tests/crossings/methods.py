@@ -278,7 +278,6 @@ def plot(name, rule=r.same, needs=(), read=lambda marks: marks):
 
 
 PLOTS = {
-    **plot("plot_hazard_ratios"),
     **plot("plot_frailties", r.per_group, read=frailties_by_label),
     **plot("plot_survival", r.parts({"* x": r.time}), CLUSTERS, without_doubled_points),
     **plot("plot_risk_scores", r.parts({"* x": r.risk}), CLUSTERS),

@@ -1,8 +1,10 @@
+import re
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from hazclust import datasets
+from hazclust import datasets, regression_table
 from tests.closed_forms import LEVELS
 from tests.helpers import model_of
 from tests.report.drawn import labelled, legend, texts
@@ -19,18 +21,21 @@ def test_the_forest_draws_and_writes_each_whole_interval(result, ax, level, z):
     result.plot_hazard_ratios(ax, **level)
     coef, error = result.params[:4], result.bse[:4]
     ratios, lower, upper = np.exp([coef, coef - z * error, coef + z * error])
-    rows = ax.get_yticks()
-    null, dots = ax.lines
+    labels = [text.strip() for text in texts(ax.get_yticklabels())]
+    assert labels == [level or name for name, level in regression_table(result).frame.index[:-4]]
+    null, dots, references = ax.lines
+    rows = dots.get_ydata()
+    named = dict(zip(ax.get_yticks(), labels, strict=True))
+    assert [named[row] for row in rows[:2]] == ["age", "male"]
+    assert named[references.get_ydata()[0]] == "female"
     bars = np.array(ax.collections[0].get_segments())
-    assert texts(ax.get_yticklabels()) == coef.index.tolist()
     assert_allclose(bars[:, :, 0].T, [lower, upper])
     assert_allclose(bars[:, :, 1].T, [rows, rows])
-    assert_allclose(dots.get_data(), [ratios, rows])
+    assert_allclose(dots.get_xdata(), ratios)
     assert list(null.get_xdata()) == [1, 1]
-    assert [(text.get_position()[1], text.get_text()) for text in ax.texts] == [
-        (row, "{:.3f} ({:.3f} to {:.3f})".format(*values))
-        for row, *values in zip(rows, ratios, lower, upper, strict=True)
-    ]
+    written = {text.xy[1]: text.get_text() for text in ax.texts}
+    for row, *values in zip(rows, ratios, lower, upper, strict=True):
+        assert_allclose(list(map(float, re.findall(r"[\d.]+", written[row]))), values, atol=0.005)
     assert ax.get_xlabel() == f"Hazard ratio ({80 if level else 95}% CI)"
     assert ax.get_xscale() == "log"
     assert ax.get_xlim()[0] < min(*lower, 1) < max(upper) < ax.get_xlim()[1]

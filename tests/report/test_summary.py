@@ -95,11 +95,12 @@ def test_latex_compiles(awkward, tmp_path):
 def test_plots_draw_on_given_or_new_axes(awkward, name):
     given = Figure(layout="constrained")
     ax = given.subplots()
-    assert getattr(awkward, name)(ax=ax) is given
+    needed = awkward._schema.variable_names[:1] if name == "plot_effect" else ()
+    assert getattr(awkward, name)(*needed, ax=ax) is given
     given.draw_without_rendering()  # fails if a label is read as mathematics
     assert ax.has_data()
     assert ax.get_xlabel()
-    own = getattr(awkward, name)()
+    own = getattr(awkward, name)(*needed)
     assert isinstance(own, Figure)
     pyplot.close(own)
 

@@ -1,0 +1,139 @@
+"""Hazard ratios between settings of the covariates, and joint tests of coefficients."""
+
+from collections.abc import Mapping, Sequence
+from itertools import pairwise, product
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import linalg, special
+
+from hazclust._typing import FloatArray
+from hazclust.design.schema import Schema
+from hazclust.design.settings import differences, terms_with
+from hazclust.estimation.changing import time_factors
+from hazclust.exceptions import HazClustError
+from hazclust.formula.functions.changing import period_labels
+from hazclust.inference import wald
+from hazclust.inference.estimates import normal_quantile
+
+_ROUNDING = 1e-9
+
+
+class Coefficients(NamedTuple):
+    """The coefficients of the design's columns, and their covariance."""
+
+    values: FloatArray
+    covariance: FloatArray
+
+    def ratios(self, matrix: FloatArray, offset: FloatArray | float, alpha: float) -> pd.DataFrame:
+        """Return exp(matrix β + offset), in the columns of `hazard_ratios`."""
+        coef = matrix @ self.values + offset
+        error = np.sqrt(np.maximum(wald.variances(matrix, self.covariance), 0))
+        reach = normal_quantile(alpha) * error
+        with np.errstate(all="ignore"):
+            z = np.where(error > 0, coef / error, np.nan)
+            columns = {"coef": coef, "se": error, "z": z, "p": 2 * special.ndtr(-np.abs(z))}
+            ratios = np.exp([coef, coef - reach, coef + reach])
+        names = ("hazard_ratio", "lower", "upper")
+        return pd.DataFrame(columns | dict(zip(names, ratios, strict=True)))
+
+    def test(self, matrix: FloatArray) -> tuple[float, int, float]:
+        """Return Wald's χ², df and p for matrix β = 0; NaN if the covariance allows no test."""
+        errors = np.sqrt(np.diag(self.covariance))
+        errors = np.where(errors > 0, errors, 1.0)
+        used = matrix.any(0)
+        if not used.any():
+            return np.nan, 0, np.nan
+        # A curve has many more rows than independent ones.
+        rows = linalg.orth((matrix * errors)[:, used].T, _ROUNDING).T
+        if len(rows) == used.sum():
+            rows = np.eye(len(rows))
+        try:
+            found = wald.chi_square_test(
+                wald.Constraints(rows, np.zeros(len(rows))),
+                (self.values / errors)[used],
+                (self.covariance / np.outer(errors, errors))[np.ix_(used, used)],
+                np.zeros(used.sum(), bool),
+            )
+        except HazClustError:  # a fit without standard errors still has its tables
+            return np.nan, len(rows), np.nan
+        return float(found.statistic), len(rows), float(found.pvalue)
+
+    def test_columns(self, columns: Sequence[int]) -> tuple[float, int, float]:
+        """Test that these coefficients are all zero."""
+        return self.test(np.eye(len(self.values))[list(columns)])
+
+
+class Comparison(NamedTuple):
+    """Log hazard ratios as matrix β + offset, with the settings that each row belongs to."""
+
+    matrix: FloatArray
+    offset: FloatArray
+    settings: dict[str, list[Any]]  # the rows are their product, the last varying fastest
+    clock: pd.Index | None  # the times or periods, which vary faster still
+
+    def row_labels(self, shown: Sequence[str], label: str | None = None) -> pd.Index:
+        """Label the rows by these settings, which must include all that vary."""
+        levels = [] if label is None else [pd.Index([label], name="contrast")]
+        levels += [pd.Index(v, name=name) for name, v in self.settings.items() if name in shown]
+        levels += [] if self.clock is None else [self.clock]
+        if len(levels) == 1:
+            return levels[0]
+        rows = list(product(*levels))
+        return pd.MultiIndex.from_tuples(rows, names=[level.name for level in levels])
+
+
+def compare(
+    schema: Schema,
+    settings: dict[str, list[Any]],
+    reference: Mapping[str, Any],
+    times: FloatArray | None,
+) -> Comparison:
+    """Set each combination of the settings against the same with the reference's values."""
+    first = pd.DataFrame(list(product(*settings.values())), columns=list(settings))
+    second = first.assign(**{name: [value] * len(first) for name, value in reference.items()})
+    changed = [name for name, value in reference.items() if settings[name] != [value]]
+    matrix, offset = differences(schema, first, second, changed)
+    clock, moments = _clock(schema, changed, times)
+    if clock is not None:
+        factors = time_factors(schema.timing or (None,) * len(schema.names), moments)
+        matrix = (matrix[:, None] * factors).reshape(len(matrix) * len(moments), -1)
+        offset = offset.repeat(len(moments))
+    return Comparison(matrix, offset, settings, clock)
+
+
+def _clock(
+    schema: Schema, changed: Sequence[str], times: FloatArray | None
+) -> tuple[pd.Index | None, FloatArray]:
+    """Return the labels of the times or periods, and a moment in each."""
+    if times is not None:
+        return pd.Index(times, name="time"), times
+    timings = {when for term in terms_with(schema, changed) for when in term.timings} - {None}
+    if "log" in timings:
+        raise HazClustError(
+            f"The effect of {', '.join(changed)} changes with time. Say when to take it, as in "
+            "times=[30, 90]."
+        )
+    if not timings:
+        return None, np.empty(0)
+    ends = sorted({end for when in timings if isinstance(when, tuple) for end in when})
+    labels = pd.Index(period_labels(list(pairwise(ends))), name="period")
+    return labels, np.array([*ends[1:-1], 2 * ends[-2]])
+
+
+def interaction_p(
+    coefficients: Coefficients, comparison: Comparison, variable: str, by: str
+) -> FloatArray:
+    """Test that a variable's ratios are the same at all values of `by`; give each row its test."""
+    names = list(comparison.settings)
+    shape = [*map(len, comparison.settings.values()), -1]
+    rows = np.arange(len(comparison.matrix)).reshape(shape)
+    rows = np.moveaxis(rows, (names.index(by), names.index(variable)), (-2, -1))
+    p = np.empty(rows.size)
+    for block in rows.reshape(-1, *rows.shape[-2:]):
+        own = comparison.matrix[block]
+        gaps = own[1:] - own[0]
+        gaps[np.abs(gaps) <= _ROUNDING * np.abs(own).max((0, 1))] = 0
+        p[block] = coefficients.test(gaps.reshape(-1, own.shape[-1]))[2]
+    return p

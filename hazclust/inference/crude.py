@@ -1,0 +1,61 @@
+"""Each effect fitted alone, on the rows and groups of the whole model."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from hazclust.cohort import Cohort
+from hazclust.design.fitted_terms import FittedTerm, effects_of
+from hazclust.design.schema import Schema
+from hazclust.estimation.build import build_likelihood
+from hazclust.estimation.changing import ChangingEffects
+from hazclust.estimation.fit import Fit, fit_model, infinite_coefficients
+from hazclust.estimation.maximum import find_maximum
+from hazclust.inference.contrasts import Coefficients
+from hazclust.inference.estimates import Estimates
+
+
+def crude_fits(
+    fit: Fit, schema: Schema, cohort: Cohort
+) -> Iterator[tuple[FittedTerm, Fit, Coefficients, list[int]]]:
+    """Yield each effect with its fit, its own coefficients, and its columns without an estimate."""
+    for term, others in _companies(schema):
+        columns = [*term.columns, *others]
+        rows = replace(cohort, design=np.asfortranarray(cohort.design[:, columns]))
+        timing = [fit.specification.timing[j] for j in columns] if schema.timing else []
+        changing = None
+        if any(timing):
+            baselines, times = fit.specification.baselines, cohort.exit[cohort.event]
+            changing = ChangingEffects.for_events(timing, baselines, times)
+        specification = replace(
+            fit.specification, centre=fit.specification.centre[columns], changing=changing
+        )
+        names = specification.names([schema.names[j] for j in columns], schema.stratum_labels)
+        likelihood = build_likelihood(rows, specification)
+        maximum = find_maximum(likelihood, None, fit.options.maxiter_inner)
+        alone = fit_model(likelihood, maximum, names, replace(fit.options, penalty=0.0))[0]
+        estimates, own = Estimates(alone), len(term.columns)
+        coefficients = Coefficients(
+            estimates.values[:own], estimates.covariance().to_numpy()[:own, :own]
+        )
+        infinite = [columns[j] for j in infinite_coefficients(alone, likelihood) if j < own]
+        yield term, alone, coefficients, infinite
+
+
+def _companies(schema: Schema) -> Iterator[tuple[FittedTerm, Sequence[int]]]:
+    """Yield each effect with the columns that it cannot do without: an interaction's margins."""
+    terms = effects_of(schema)
+    if schema.recipe.matrix_columns is not None:
+        for term in terms:  # a patsy factor is several columns
+            label = next(k for k, columns in schema.terms.items() if term.columns[0] in columns)
+            within = [k for k in schema.terms if set(k.split(":")) <= set(label.split(":"))]
+            yield term, [j for k in within for j in schema.terms[k] if j not in term.columns]
+        return
+    for term in terms:
+        margins = [
+            other
+            for other in terms
+            if len(other.members) < len(term.members) and set(other.sources) <= set(term.sources)
+        ]
+        yield term, [column for other in margins for column in other.columns]

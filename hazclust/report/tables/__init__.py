@@ -1,0 +1,1 @@
+"""Tables for a manuscript: their rows, their wording and their formats."""

@@ -1,0 +1,56 @@
+"""All that a table asks of a model."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import pandas as pd
+
+from hazclust.cohort import Cohort
+from hazclust.design.schema import Schema
+from hazclust.estimation.fit import Fit
+
+
+@dataclass(frozen=True)
+class Facts:
+    """What stands at a table's foot and in its notes."""
+
+    unit: str  # "Patients", or "Rows" where nothing says that a row is a patient
+    n_patients: int
+    n_events: int
+    n_groups: int
+    n_dropped: int
+    baseline: str
+    frailty: str
+    theta_meaning: str  # empty without a frailty
+    is_robust: bool
+    failure: str
+    is_crude: bool = False
+
+
+class Tabulated(NamedTuple):
+    """A model as tables and forest plots see it. It need not come from a single fit."""
+
+    schema: Schema
+    ratios: pd.DataFrame  # hazard_ratio, lower, upper and p, a row for each column of the design
+    joint_p: Callable[[Sequence[int]], float]  # that these columns' coefficients are all zero
+    facts: Facts
+    cohort: Cohort | None = None  # for the counts by level
+    theta: Callable[[], pd.Series] | None = None  # estimate, lower and upper; it may be slow
+
+
+def facts_of(fit: Fit, schema: Schema) -> Facts:
+    """Take the facts from a fit."""
+    specification = fit.specification
+    return Facts(
+        "Rows" if specification.has_entry_times and schema.id_name is None else "Patients",
+        fit.n_patients,
+        int(fit.posterior.events.sum()),
+        len(fit.group_sizes),
+        schema.n_dropped,
+        specification.baseline_name,
+        specification.frailty.name,
+        specification.frailty.theta_meaning if specification.has_frailty else "",
+        fit.options.cov_type == "robust",
+        "" if fit.converged else "THE FIT DID NOT CONVERGE; see its summary.",
+    )

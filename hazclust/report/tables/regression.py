@@ -1,0 +1,144 @@
+"""The wording of the regression table."""
+
+from collections.abc import Callable, Mapping, Sequence
+
+import numpy as np
+
+from hazclust.report import numbers
+from hazclust.report.tables.grid import Grid, Line
+from hazclust.report.tables.labels import Labels, one_line
+from hazclust.report.tables.models import Tabulated
+from hazclust.report.tables.rows import Entry, Row, effect_rows
+
+_NAMES = {
+    **{name: name.capitalize() for name in ("weibull", "gompertz", "cox")},
+    "inverse_weibull": "inverse Weibull",
+    "inverse_gaussian": "inverse Gaussian",
+    "piecewise": "piecewise constant",
+    "logskewnormal": "log-skew-normal",
+}
+
+
+def regression_grid(named: Mapping[str, Tabulated], labels: Labels, alpha: float) -> Grid:
+    """Give each model its ratios and p-values, and its own counts unless all have the same."""
+    models = list(named.values())
+    rows = effect_rows(models, labels)
+    counts = [[entry and entry.counts for entry in row.entries] for row in rows]
+    totals = {(m.facts.unit, m.facts.n_patients, m.facts.n_events) for m in models}
+    are_shared = len(totals) == 1 and all(len(set(filter(None, row))) <= 1 for row in counts)
+    interval = f"{numbers.level(alpha)} CI"
+
+    headings: list[tuple[str, str]] = []
+    columns: list[Sequence[str]] = []
+    ratio_columns = []
+
+    def add_counts(over: str, unit: str, pairs: Sequence[tuple[int, int] | None]) -> None:
+        for side, name in enumerate((unit, "Events") if any(pairs) else ()):
+            headings.append((over, name))
+            columns.append([f"{pair[side]:,}" if pair else "" for pair in pairs])
+
+    if are_shared:
+        add_counts("", models[0].facts.unit, [next(filter(None, row), None) for row in counts])
+    for place, (name, model) in enumerate(named.items()):
+        entries, over = [row.entries[place] for row in rows], one_line(name)
+        if not are_shared:
+            add_counts(over, model.facts.unit, [row[place] for row in counts])
+        ratio_columns.append(len(headings))
+        headings += [(over, f"HR ({interval})"), (over, "p")]
+        columns.append([ratio_text(entry) if entry else "" for entry in entries])
+        columns.append([numbers.p_value(e.p) if e and not np.isnan(e.p) else "" for e in entries])
+
+    body = [Line(row.variable, row.level, [c[i] for c in columns]) for i, row in enumerate(rows)]
+    foot = []
+    for label, texts in _foot(models, labels, interval).items():
+        by_column = dict(zip(ratio_columns, texts, strict=True))
+        foot.append(Line(label, "", [by_column.get(j, "") for j in range(len(headings))]))
+    return Grid(headings, body, foot, _notes(named, rows, labels))
+
+
+def ratio_text(entry: Entry) -> str:
+    """Write what stands in a hazard ratio's place."""
+    if entry.kind != "ratio":
+        return {"heading": "", "curve": "See curve", "reference": "Reference"}[entry.kind]
+    if np.isnan(entry.ratio[0]):
+        return "Not estimable"
+    return "{} ({})".format(*numbers.ratio_with_interval(*entry.ratio, decimals=2))
+
+
+def _foot(models: Sequence[Tabulated], labels: Labels, interval: str) -> dict[str, list[str]]:
+    lines: dict[str, list[str]] = {}
+
+    def put(label: str, text: Callable[[Tabulated], object]) -> None:
+        for place, model in enumerate(models):
+            if found := text(model):
+                lines.setdefault(label, [""] * len(models))[place] = str(found)
+
+    def theta(model: Tabulated) -> str:
+        if model.theta is None:
+            return ""
+        return "{} ({} to {})".format(*(numbers.significant(x, 3) for x in model.theta()))
+
+    put("Patients", lambda m: m.facts.unit == "Patients" and f"{m.facts.n_patients:,}")
+    put("Rows", lambda m: m.facts.unit == "Rows" and f"{m.facts.n_patients:,}")
+    put("Events", lambda m: f"{m.facts.n_events:,}")
+    names = {model.schema.group_name for model in models} - {None}
+    name = str(names.pop()) if len(names) == 1 else "(groups)"
+    groups = labels.of_term(name) or ("Groups" if name == "(groups)" else f"Groups ({name})")
+    put(one_line(groups), lambda m: m.facts.n_groups > 1 and f"{m.facts.n_groups:,}")
+    put("Rows left out", lambda m: m.facts.n_dropped and f"{m.facts.n_dropped:,}")
+    put(f"Frailty θ ({interval})", theta)
+    return lines
+
+
+def _notes(named: Mapping[str, Tabulated], rows: Sequence[Row], labels: Labels) -> list[str]:
+    notes = ["HR, hazard ratio; CI, confidence interval."]
+    by_sentence: dict[str, list[str]] = {}
+    for name, model in named.items():
+        for sentence in _about(model, labels):
+            by_sentence.setdefault(sentence, []).append(one_line(name))
+    for sentence, names in by_sentence.items():
+        if len(names) < len(named):
+            sentence = f"{', '.join(names)}: {sentence}"
+        notes.append(sentence[0].upper() + sentence[1:])
+    entries = [entry for row in rows for entry in row.entries if entry]
+    if any(entry.kind in ("heading", "curve") and not np.isnan(entry.p) for entry in entries):
+        notes.append("A p-value without an HR is Wald's joint test of that variable.")
+    if any(entry.kind == "curve" for entry in entries):
+        notes.append(
+            "An effect that follows a curve has no single HR; its test includes interactions."
+        )
+    for place, model in enumerate(named.values()):
+        if model.schema.timing or _counted_twice(rows, place, model.facts.n_patients):
+            return [*notes, "A patient counts in each level or period in which they were at risk."]
+    return notes
+
+
+def _counted_twice(rows: Sequence[Row], place: int, n_patients: int) -> bool:
+    total = 0
+    for row in rows:
+        entry = row.entries[place]
+        total = total + (entry.counts[0] if entry and entry.counts else 0) if row.level else 0
+        if total > n_patients:
+            return True
+    return False
+
+
+def _about(model: Tabulated, labels: Labels) -> list[str]:
+    facts, schema = model.facts, model.schema
+    baseline, law = (_NAMES.get(n, n.replace("_", " ")) for n in (facts.baseline, facts.frailty))
+    text = f"{baseline} baseline hazard"
+    if schema.strata_name:
+        text += f", stratified by {labels.name(schema.strata_name)}"
+    text += ", with an offset" * bool(schema.recipe.offsets)
+    if facts.theta_meaning:
+        text += f", and a shared {law} frailty; HRs compare patients of one group"
+    sentences = [f"{text}.", facts.failure]
+    if facts.is_robust:
+        sentences.append("standard errors are robust, over the groups.")
+    if model.theta is not None:
+        sentences.append(f"the parameter θ is the {facts.theta_meaning}.")
+    if facts.is_crude:
+        has_products = any(len(term) > 1 for term in schema.recipe.terms)
+        rest = ", and each interaction with its main effects" * has_products
+        sentences.append(f"each variable is fitted alone{rest}.")
+    return [sentence for sentence in sentences if sentence]

@@ -1,0 +1,62 @@
+"""The crude hazard ratios of a result."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from hazclust._arguments import check_alpha
+from hazclust.cohort import Cohort
+from hazclust.design.schema import Schema
+from hazclust.estimation.fit import Fit
+from hazclust.estimation.notices import about_sandwich
+from hazclust.exceptions import DataWarning, _warn
+from hazclust.inference.contrasts import Coefficients
+from hazclust.inference.crude import crude_fits
+from hazclust.report.tables.models import Tabulated, facts_of
+from hazclust.results._table import regression_table
+
+
+class CrudeResults:
+    """Each variable of a model fitted alone, from `HazClustResults.crude`."""
+
+    def __init__(self, fit: Fit, schema: Schema, cohort: Cohort):
+        size, failures = len(schema.names), []
+        self._schema, self._cohort = schema, cohort
+        self._coefficients = Coefficients(np.zeros(size), np.zeros((size, size)))
+        self._infinite: list[int] = []
+        for term, alone, own, infinite in crude_fits(fit, schema, cohort):
+            columns = list(term.columns)
+            self._coefficients.values[columns] = own.values
+            self._coefficients.covariance[np.ix_(columns, columns)] = own.covariance
+            self._infinite += infinite
+            failures += [term.label] * (not alone.converged)
+            # The whole model has already warned of too few groups, and with more cause.
+            known = list(about_sandwich(len(alone.group_sizes), len(alone.names)))
+            for notice in (notice for notice in alone.notices if notice not in known):
+                if notice.category and (notice.is_failure or notice.category is DataWarning):
+                    _warn(f"In the crude fit of {term.label}: {notice.text}", notice.category)
+        failure = f"The fit did not converge for {', '.join(failures)}." if failures else ""
+        self._facts = replace(facts_of(fit, schema), failure=failure, is_crude=True)
+
+    def hazard_ratios(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return the rows and columns of `HazClustResults.hazard_ratios`, each from its own fit."""
+        names = list(self._schema.names)
+        return self._coefficients.ratios(np.eye(len(names)), 0, check_alpha(alpha)).set_axis(names)
+
+    def _tabulated(self, alpha: float) -> Tabulated:
+        ratios = self.hazard_ratios(alpha)
+        ratios.iloc[self._infinite] = np.nan
+        return Tabulated(
+            self._schema,
+            ratios,
+            lambda columns: self._coefficients.test_columns(columns)[2],
+            self._facts,
+            self._cohort,
+        )
+
+    def __repr__(self) -> str:
+        return str(regression_table(self))
+
+    def _repr_html_(self) -> str:
+        return regression_table(self)._repr_html_()

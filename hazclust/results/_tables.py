@@ -1,0 +1,141 @@
+"""A result's tables for a manuscript, and their forest plot."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from hazclust.diagnostics.description import describe
+from hazclust.estimation.fit import infinite_coefficients
+from hazclust.exceptions import HazClustError
+from hazclust.inference.contrasts import Coefficients
+from hazclust.report.table_one import table_one
+from hazclust.report.tables.labels import Labels
+from hazclust.report.tables.models import Tabulated, facts_of
+from hazclust.report.tables.rows import effect_rows
+from hazclust.results._crude import CrudeResults
+from hazclust.results._inference import Inference
+from hazclust.results._table import Table, named_models
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+class Tables(Inference):
+    """Tables for a manuscript."""
+
+    def crude(self) -> CrudeResults:
+        """Fit each variable alone, on the same rows and with the same groups.
+
+        The baseline, frailty, strata, offset and kind of standard error stay as they are, and there
+        is no penalty. The terms of one curve stay together, and an interaction is fitted with its
+        own main effects.
+
+        Returns
+        -------
+        CrudeResults
+            For `regression_table` and `plot_hazard_ratios`. It prints as such a table, and has
+            ``hazard_ratios()``.
+        """
+        self._require_covariates()
+        return CrudeResults(self._fit, self._schema, self._rows)
+
+    def table_one(
+        self, by: Any = None, data: Any = None, labels: Mapping[Any, str] | None = None
+    ) -> Table:
+        """Describe the patients of the fit, with standardised differences between any subgroups.
+
+        Parameters
+        ----------
+        by : str or array_like, optional
+            ``"cluster"``, the name of a column of the model or of `data`, or a value for each row.
+        data : pandas.DataFrame, optional
+            More columns to describe, on the index of the frame that was fitted. Those of the groups
+            and the ids are left out. Durations are shown in days and dates in years.
+        labels : mapping, optional
+            As for `regression_table`.
+
+        Returns
+        -------
+        Table
+
+        Notes
+        -----
+        With ``id=``, a patient's values are those of their first row. The standardised difference
+        divides the gap between two means by the root of the mean of the two variances; for a factor
+        it is the Mahalanobis distance between the shares. With more than two subgroups the table
+        gives the largest over all pairs.
+        """
+        clusters = (
+            self._labels if isinstance(by, str) and by == "cluster" and self.n_clusters else None
+        )
+        description = describe(self._rows, self._schema, data, by, clusters)
+        return Table(table_one(description, facts_of(self._fit, self._schema), Labels(labels)))
+
+    def plot_hazard_ratios(
+        self,
+        ax: Axes | None = None,
+        *,
+        alpha: float = 0.05,
+        labels: Mapping[Any, str] | None = None,
+        models: Mapping[str, Any] | None = None,
+    ) -> Figure:
+        """Draw a forest plot, with the rows of `regression_table`.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; give its figure ``layout="constrained"``. By default a new figure.
+        alpha : float
+            0.05 gives 95 % intervals.
+        labels : mapping, optional
+            As for `regression_table`.
+        models : mapping, optional
+            Several models by name, as in ``{"Crude": result.crude(), "Adjusted": result}``. This
+            result is drawn last if it is not among them.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        from hazclust.report.plots.estimates import forest
+
+        named = named_models(self if models is None else models)
+        if not any(model is self for model in named.values()):
+            named["This model"] = self
+        tabulated = [model._tabulated(alpha) for model in named.values()]
+        if not any(model.schema.names for model in tabulated):
+            self._require_covariates()
+        return forest(effect_rows(tabulated, Labels(labels)), list(named), alpha, ax)
+
+    def _require_covariates(self) -> None:
+        if not self.df_model:
+            raise HazClustError("The model has no covariates, and so no hazard ratios.")
+
+    @property
+    def _coefficients(self) -> Coefficients:
+        own = slice(self.df_model)
+        covariance = self._estimates.covariance().to_numpy()
+        return Coefficients(self._estimates.values[own], covariance[own, own])
+
+    def _tabulated(self, alpha: float) -> Tabulated:
+        ratios, coefficients = self.hazard_ratios(alpha), self._coefficients
+        if self._problem.cohort is not None:
+            ratios.iloc[list(infinite_coefficients(self._fit, self._problem.likelihood))] = np.nan
+
+        def theta() -> pd.Series:
+            bounds = self.conf_int(alpha).loc["frailty.theta"]
+            return pd.Series([self.theta, *bounds], ["estimate", "lower", "upper"])
+
+        return Tabulated(
+            self._schema,
+            ratios,
+            lambda columns: coefficients.test_columns(columns)[2],
+            facts_of(self._fit, self._schema),
+            self._problem.cohort,
+            theta if self._fit.specification.has_frailty else None,
+        )
