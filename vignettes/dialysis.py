@@ -9,7 +9,7 @@ import matplotlib.pyplot as plt
 import pandas as pd
 from SurvSet.data import SurvLoader
 
-from hazclust import HazClustModel, select
+from hazclust import HazClustModel, regression_table, select
 
 data = SurvLoader().load_dataset("Dialysis")["df"]
 data.columns = data.columns.str.replace(r"^(num|fac)_", "", regex=True)
@@ -18,6 +18,17 @@ data["disease"] = data["disease"].cat.reorder_categories(
     ["hypert", "diabetes", "renal", "congen", "other"]
 )
 formula = "Surv(time, event) ~ I(age / 10) + disease"
+labels = {
+    "age": "Age, years",
+    "I(age / 10)": "Age, per decade",
+    "disease": "Underlying disease",
+    ("disease", "hypert"): "Hypertension",
+    ("disease", "diabetes"): "Diabetes",
+    ("disease", "renal"): "Renal",
+    ("disease", "congen"): "Congenital",
+    ("disease", "other"): "Other",
+    "center": "Centres",
+}
 data.head()
 
 # %% [markdown]
@@ -77,6 +88,9 @@ curved = HazClustModel.from_formula(
 curved.compare_lr_test(result)
 
 # %%
+figure = curved.plot_effect("age", reference=50, labels=labels)
+
+# %%
 figure = result.plot_cox_snell()
 
 # %% [markdown]
@@ -92,22 +106,24 @@ by_period = HazClustModel.from_formula(
     baseline="cox",
     frailty="positive_stable",
 ).fit(penalty=0)
-by_period.hazard_ratios()[["hazard_ratio", "lower", "upper"]].round(2)
+regression_table(by_period, labels)
 
 # %% [markdown]
 # ## Tables for the manuscript
 #
-# Table 1 describes the risk clusters, and Table 2 gives the hazard ratios. Both are frames, so
-# `to_csv`, `to_excel` and `to_latex` write them out.
+# Table 1 describes the risk clusters, and Table 2 gives the crude and adjusted hazard ratios.
+# `.save("table.docx")` writes either for Word; other suffixes give Excel, LaTeX, HTML or CSV.
 
 # %%
-result.cluster_profile(formatted=True)
+result.table_one("cluster", labels=labels)
 
 # %%
-result.hazard_ratios(method="profile")[["hazard_ratio", "lower", "upper", "p"]].round(3)
+models = {"Crude": result.crude(), "Adjusted": result}
+regression_table(models, labels)
 
 # %% [markdown]
-# Table 3 turns them into absolute terms: survival to time 24 if everyone had each disease.
+# Table 3 turns them into absolute terms: survival to time 24 if everyone had each disease, with
+# the difference and the risk ratio against hypertension.
 
 # %%
 result.standardized_survival("disease", times=24).round(3)
@@ -117,7 +133,7 @@ result.standardized_survival("disease", times=24).round(3)
 
 # %%
 figure, axes = plt.subplots(2, 2, figsize=(13, 9), layout="constrained")
-result.plot_hazard_ratios(axes[0, 0])
+result.plot_hazard_ratios(axes[0, 0], labels=labels, models=models)
 result.plot_survival(axes[0, 1])
 result.plot_frailties(axes[1, 0])
 figure = result.plot_cluster_by_group(axes[1, 1])
