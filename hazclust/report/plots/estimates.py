@@ -118,7 +118,7 @@ def legend(
     """Put a legend above the axes, in the plot's own type and with its labels as plain text."""
     box = ax.legend(
         handles,
-        [str(handle.get_label()) for handle in handles],
+        [""] * len(handles),  # an older matplotlib would drop a label that starts with _
         title=title or None,
         title_fontsize=size,
         alignment="left",
@@ -131,8 +131,9 @@ def legend(
         handletextpad=0.4,
         borderaxespad=0.1,
     )
-    for text in (*box.get_texts(), box.get_title()):
-        text.set_parse_math(False)
+    box.get_title().set_parse_math(False)
+    for text, handle in zip(box.get_texts(), handles, strict=True):
+        text.set(text=handle.get_label(), parse_math=False)
 
 
 def _shown(row: Row) -> list[tuple[int, Entry]]:
