@@ -63,7 +63,7 @@ def find_clusters(
 ) -> tuple[Alternation, ClusterSummary]:
     """Run the loop for each C and keep the best silhouette, among the converged if any."""
     ranking = Ranking.of(likelihood.risk_scores(start))
-    counts, k = _possible_settings(ranking.sizes, options)
+    counts, k = _possible_settings(ranking, options)
 
     def started(n_clusters: int) -> GraphSolver:
         solver = SOLVERS[options.solver](ranking, n_clusters, k, options.lambda0)
@@ -102,7 +102,8 @@ def find_clusters(
 def cluster_risks(risks: FloatArray, like: ClusterSummary, options: Options) -> IntArray:
     """Cluster fixed scores with the solver, C and k of a fit; failing that, by its boundaries."""
     ranking, n_clusters, k = Ranking.of(risks), len(like.sizes), like.n_neighbors
-    if most_intervals(ranking.sizes, k + 2, n_clusters) >= n_clusters:
+    smallest = SOLVERS[options.solver].smallest_cluster(len(risks), k)
+    if len(risks) >= k + 2 and most_intervals(ranking.sizes, smallest, n_clusters) >= n_clusters:
         solver = SOLVERS[options.solver](ranking, n_clusters, k, options.lambda0)
         solver.start()
         for _ in range(options.maxiter):
@@ -114,26 +115,28 @@ def cluster_risks(risks: FloatArray, like: ClusterSummary, options: Options) -> 
     return like.assign(risks)
 
 
-def _possible_settings(tie_sizes: IntArray, options: Options) -> tuple[Sequence[int], int]:
-    """Return the numbers of clusters to try, and k. Each cluster needs k + 2 patients."""
-    n = int(tie_sizes.sum())
+def _possible_settings(ranking: Ranking, options: Options) -> tuple[Sequence[int], int]:
+    """Return the numbers of clusters to try, and k. The solver says how small a cluster may be."""
+    n, tie_sizes, solver = ranking.n_patients, ranking.sizes, SOLVERS[options.solver]
     wanted = AUTO_CLUSTERS if isinstance(options.n_clusters, str) else (options.n_clusters,)
     k = options.n_neighbors
     if k is None:
         k = max(min(DEFAULT_NEIGHBORS, n // 10), 1)
         needed = max(most_intervals(tie_sizes, 3, wanted[0]), 1)
-        while k > 1 and most_intervals(tie_sizes, k + 2, needed) < needed:
+        while k > 1 and most_intervals(tie_sizes, solver.smallest_cluster(n, k), needed) < needed:
             k -= 1
     check_graph_size(n, k)
-    most = most_intervals(tie_sizes, k + 2, wanted[-1])
+    smallest = solver.smallest_cluster(n, k) if n >= k + 2 else k + 2  # a row of S must fit
+    most = most_intervals(tie_sizes, smallest, wanted[-1])
     if most >= wanted[0] or (most and options.n_clusters == "auto"):
-        return [count for count in wanted if count <= most] or [1], k
+        fewest = min(solver.fewest_clusters(ranking), most) if len(wanted) > 1 else 1
+        return [count for count in wanted if fewest <= count <= most] or [1], k
 
     if len(tie_sizes) < wanted[0] and most:
         cause = f"The patients have only {len(tie_sizes)} distinct risk scores"
         remedy = "add a covariate"
     else:
-        cause = f"With n_neighbors={k} each cluster needs {k + 2} of the {n:,} patients"
+        cause = f"With n_neighbors={k} each cluster needs {smallest} of the {n:,} patients"
         cause += ", and patients of equal risk stay together" * (len(tie_sizes) < n)
         remedy = "lower n_neighbors"
     fewer = f"Ask for n_clusters={most} or fewer, " if most else ""

@@ -1,4 +1,4 @@
-"""The two ways from scores to F and on to S: the paper's spectral step and our partition.
+"""The ways from scores to F and on to S: the paper's spectral step, our partition and mixture.
 
 Spectral: F is the C lowest eigenvectors of the last L, and S follows from (9) and (10). The first
 update uses λ = `lambda0` and then sets λ = μ. After each later one,
@@ -7,6 +7,8 @@ update uses λ = `lambda0` and then sets λ = μ. After each later one,
 
 Partition: column c of F is the indicator of interval c over √n_c, and S links patients only within
 an interval. By (7), Tr(F'LF) = 0, whatever λ is. S then has at least C components.
+
+Mixture: the same, with the intervals of `mixture_split`.
 """
 
 from __future__ import annotations
@@ -15,17 +17,21 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from hazclust._typing import FloatArray
+from hazclust._typing import FloatArray, IntArray
+from hazclust.graph.bins import fewest_in_a_group
 from hazclust.graph.clustering import Clustering
 from hazclust.graph.embedding import cosine_embedding, group_components, spectral_embedding
 from hazclust.graph.memory import room_for_graph
+from hazclust.graph.mixture_split import fullest_intervals, mixture_split
 from hazclust.graph.neighbors import graph_in_embedding
 from hazclust.graph.partition import best_split
 from hazclust.graph.ranking import Ranking
 from hazclust.graph.similarity import Graph, Similarity, Uniform
+from hazclust.graph.subgroups import find_subgroups
 from hazclust.graph.windows import WindowGraph, graph_within_intervals
 
 _LAMBDA_FACTOR = 1.2
+_MOST_MIXTURES = 10  # fitted in one loop; an ordinary one needs three
 # Measured peaks, in bytes for each entry of a graph: of one graph, and of the spectral solver,
 # which holds a part of that between its updates.
 _WINDOW_BYTES, _EMBEDDED_BYTES = 13, 25
@@ -43,6 +49,16 @@ class GraphSolver(ABC):
         self.ranking = ranking
         self.n_clusters = n_clusters
         self.n_neighbors = n_neighbors
+
+    @staticmethod
+    def smallest_cluster(n_patients: int, n_neighbors: int) -> int:
+        """Return the fewest patients that a cluster may have."""
+        return n_neighbors + 2
+
+    @staticmethod
+    def fewest_clusters(ranking: Ranking) -> int:
+        """Return the lowest C that "auto" should try."""
+        return 1
 
     @abstractmethod
     def start(self) -> None:
@@ -76,15 +92,52 @@ class PartitionSolver(GraphSolver):
     def _split(self) -> Graph:
         self.__dict__.pop("similarity", None)  # two graphs at once would double the peak memory
         ranking, k = self.ranking, self.n_neighbors
-        labels = best_split(ranking.values, ranking.sizes, self.n_clusters, k + 2)
+        labels = self._intervals()
         with room_for_graph(len(ranking.values), k, _WINDOW_BYTES):
             graph, n_components = graph_within_intervals(ranking, labels, k)
         self.similarity = graph
         self.clustering = Clustering(ranking.by_patient(labels), k, n_components)
         return graph
 
+    def _intervals(self) -> IntArray:
+        return best_split(self.ranking.values, self.ranking.sizes, self.n_clusters, self._min_size)
+
+    @property
+    def _min_size(self) -> int:
+        return self.smallest_cluster(self.ranking.n_patients, self.n_neighbors)
+
     def has_clusters(self) -> bool:
         return True
+
+
+class MixtureSolver(PartitionSolver):
+    """F marks the intervals of a normal mixture, which may be rare or unequally wide."""
+
+    _sizes_seen: tuple[tuple[int, ...], ...] = ()  # not a list: copies of a solver must not share
+    _is_held = False
+
+    @staticmethod
+    def smallest_cluster(n_patients: int, n_neighbors: int) -> int:
+        return min(fewest_in_a_group(n_patients), n_neighbors + 2)
+
+    @staticmethod
+    def fewest_clusters(ranking: Ranking) -> int:
+        # The mean silhouette gains by merging two rare subgroups, or two narrow ones.
+        return find_subgroups(ranking).count
+
+    def _intervals(self) -> IntArray:
+        ranking = self.ranking
+        if self._is_held:
+            members = ranking.by_tie(np.eye(self.n_clusters)[self.clustering.labels]).T
+            return fullest_intervals(members * ranking.sizes, ranking.sizes, self._min_size)
+
+        # The mixture is no descent on (8), so two of them could take turns for ever. Once an
+        # earlier split comes back, the intervals only keep patients where they are.
+        labels = mixture_split(ranking, self.n_clusters, self._min_size)
+        sizes, seen = tuple(np.bincount(labels, ranking.sizes).astype(int)), self._sizes_seen
+        self._is_held = (sizes in seen and sizes != seen[-1]) or len(seen) + 1 >= _MOST_MIXTURES
+        self._sizes_seen = (*seen, sizes)
+        return labels
 
 
 class SpectralSolver(GraphSolver):
@@ -142,4 +195,8 @@ class SpectralSolver(GraphSolver):
         return self.clustering.n_components <= at_zero
 
 
-SOLVERS: dict[str, type[GraphSolver]] = {"partition": PartitionSolver, "spectral": SpectralSolver}
+SOLVERS: dict[str, type[GraphSolver]] = {
+    "partition": PartitionSolver,
+    "spectral": SpectralSolver,
+    "mixture": MixtureSolver,
+}

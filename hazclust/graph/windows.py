@@ -2,7 +2,7 @@
 
 Where F marks intervals of the scores, f_i = f_j within one, so w_ij = d_ij = (η_i − η_j)². A large
 enough λ puts every other interval out of reach. The rows are then those of (9) and (10), as in
-`neighbors`, among the patients of one interval.
+`neighbors`, among the patients of one interval. An interval of n < k + 2 patients uses k = n − 2.
 """
 
 from __future__ import annotations
@@ -60,7 +60,7 @@ def graph_within_intervals(ranking: Ranking, labels: IntArray, k: int) -> tuple[
     # Slide right while the patient who would enter is nearer than the one who would leave.
     first = np.searchsorted(risks[:-width] + risks[width:], 2 * values)
     first = np.where(ranking.sizes >= width, ranking.starts, first)
-    first = np.clip(first, edges[labels], edges[labels + 1] - width)
+    first = np.clip(first, edges[labels], edges[labels + 1] - width).clip(0)
     radius = np.maximum(values - risks[first], risks[first + width - 1] - values)
 
     windows, own = sliding_window_view(risks, width), ranking.starts - first
@@ -70,7 +70,6 @@ def graph_within_intervals(ranking: Ranking, labels: IntArray, k: int) -> tuple[
         distances *= distances
         twice_mu[part] = weigh(distances, radius[part] ** 2, own[part])
     positions = sliding_window_view(np.arange(len(risks), dtype=np.int32), width)[first]
-    graph = WindowGraph(ranking, as_rows(positions, weights, len(risks)), first)
 
     # A row links what lies inside its radius, or else its first k neighbours.
     inner, is_level = radius * (1 - SAME_DISTANCE / 2), twice_mu == 0
@@ -78,7 +77,23 @@ def graph_within_intervals(ranking: Ranking, labels: IntArray, k: int) -> tuple[
     rightmost = np.minimum(np.searchsorted(risks, values + inner) - 1, first + width - 1)
     leftmost = np.minimum(np.where(is_level, first, leftmost), ranking.starts)
     rightmost = np.maximum(np.where(is_level, first + k, rightmost), ranking.starts)
-    return graph, _count_runs(ranking.tie_at[leftmost], ranking.tie_at[rightmost])
+    reach_from, reach_to = ranking.tie_at[leftmost], ranking.tie_at[rightmost]
+
+    # A small interval is linked by itself. Its windows overhang it, with no weight outside.
+    more_components = 0
+    for label in np.flatnonzero(np.diff(edges) < width):
+        ties, (start, end) = np.flatnonzero(labels == label), edges[label : label + 2]
+        alone = Ranking(
+            np.arange(end - start), np.r_[ranking.starts[ties], end] - start, values[ties]
+        )
+        small, n_parts = graph_within_intervals(alone, np.zeros(len(ties), int), end - start - 2)
+        column = start - first[ties[0]]
+        weights[ties] = 0.0
+        weights[ties, column : column + end - start] = small.rows.data.reshape(len(ties), -1)
+        reach_from[ties] = reach_to[ties] = ties[0]
+        more_components += n_parts - len(ties)  # `_count_runs` takes each of these ties for one
+    graph = WindowGraph(ranking, as_rows(positions, weights, len(risks)), first)
+    return graph, _count_runs(reach_from, reach_to) + more_components
 
 
 def _count_runs(reach_from: IntArray, reach_to: IntArray) -> int:

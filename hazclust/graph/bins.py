@@ -1,0 +1,65 @@
+"""Sorted scores gathered into about 200 bins, so that a mixture costs the same at any size."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hazclust._typing import FloatArray, IntArray
+from hazclust.graph.ranking import Ranking
+
+_CUTS = 100  # of each kind: evenly spaced for the tails, and evenly ranked for the crowds
+
+
+def fewest_in_a_group(n_patients: int) -> int:
+    """Return the size below which patients who stand apart are strays, and not a group."""
+    return max(min(5, n_patients // 10), int(np.sqrt(n_patients) / 5), 3)
+
+
+@dataclass(frozen=True)
+class Bins:
+    """The count, mean and variance of each bin. A tie is never cut."""
+
+    sizes: IntArray
+    means: FloatArray  # measured from `origin`, so that a shift of all scores changes nothing
+    variances: FloatArray
+    origin: float
+
+    @classmethod
+    def of(cls, ranking: Ranking) -> Bins:
+        """Bin the scores, less any far strays, each of which would take a component."""
+        kept = _without_strays(ranking)
+        origin = float(ranking.values[kept][0])
+        values, sizes = ranking.values[kept] - origin, ranking.sizes[kept]
+        starts = np.arange(len(values))
+        if len(values) > 2 * _CUTS:
+            steps = np.arange(_CUTS)
+            # Just short of the even cuts, on which whole-number covariates can put a score.
+            spaced = np.searchsorted(values, (steps - 1e-6) / _CUTS * values[-1])
+            starts = np.union1d(spaced, steps * len(values) // _CUTS)
+        counts = np.add.reduceat(sizes, starts)
+        means = np.add.reduceat(sizes * values, starts) / counts
+        squares = np.add.reduceat(sizes * values**2, starts) / counts
+        return cls(counts, means, np.maximum(squares - means**2, 0), origin)
+
+    @property
+    def n_patients(self) -> int:
+        return int(self.sizes.sum())
+
+    @property
+    def spread(self) -> float:
+        """The standard deviation of the scores."""
+        centred = self.means - np.average(self.means, weights=self.sizes)
+        return float(np.sqrt(np.average(centred**2 + self.variances, weights=self.sizes)))
+
+
+def _without_strays(ranking: Ranking) -> slice:
+    """Return the ties that are within half the bulk's range of it."""
+    n, values = ranking.n_patients, ranking.values
+    few = min(fewest_in_a_group(n), (n + 1) // 2)
+    low, high = values[np.searchsorted(ranking.bounds, [few - 1, n - few], side="right") - 1]
+    reach = (high - low) * (0.5 + 1e-6)
+    return slice(
+        np.searchsorted(values, low - reach), np.searchsorted(values, high + reach, side="right")
+    )

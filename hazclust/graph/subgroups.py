@@ -1,0 +1,117 @@
+"""Whether the scores fall into separate subgroups, or are one continuum.
+
+The candidates are the valleys of the best normal mixture, by BIC, of one to five components. A
+valley's depth is 1 − its density / that of the lower peak beside it, and must be at least a fifth.
+
+A mixture also ripples over flat or skewed scores, so the patients must confirm each valley. With
+K_v and K_p triangular windows of area 1 on the valley and on a peak,
+
+    z = Σ_i (K_p(η_i) − K_v(η_i)) / √Σ_i (K_p(η_i) − K_v(η_i))²
+
+must be high for both peaks. A rare subgroup has too few patients for that, so a lower z will do
+where the mixture also has a better BIC than any of Johnson's curves with one peak.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hazclust._typing import FloatArray
+from hazclust.graph.bins import Bins, fewest_in_a_group
+from hazclust.graph.mixture import Mixture, fit_mixtures
+from hazclust.graph.one_peak import one_peak_bic
+from hazclust.graph.ranking import Ranking
+
+_MOST_COMPONENTS = 5
+_LEAST_SPREAD = 0.1  # in log hazard: finer structure is the grain of the covariates
+_EM_STEPS = 60  # separate components settle well before this; the rest make no valley
+_LEAST_DEPTH, _LEAST_COUNTED_DEPTH = 0.2, 0.1
+_HIGH_Z, _LOW_Z = 3.5, 0.5
+
+
+@dataclass(frozen=True)
+class Subgroups:
+    """The valleys between subgroups, and the mixture that shows them. It holds no one's score."""
+
+    positions: FloatArray  # of the valleys, rising
+    depths: FloatArray  # from a fifth to 1, where no patient is between the peaks
+    shares: FloatArray  # of the mixture's components, of which a subgroup may take several
+    means: FloatArray
+    spreads: FloatArray
+
+    @property
+    def count(self) -> int:
+        """The number of subgroups; 1 means that clusters are only bands of risk."""
+        return len(self.positions) + 1
+
+    def density(self, risks: FloatArray) -> FloatArray:
+        return Mixture(self.shares, self.means, self.spreads, np.nan).density(risks)
+
+
+def find_subgroups(ranking: Ranking) -> Subgroups:
+    """Return the subgroups of the ranked scores."""
+    bins = Bins.of(ranking)
+    mixture = _best_mixture(bins)
+    turns = _turning_points(mixture)
+    least_z = _LOW_Z if len(turns) > 1 and mixture.bic < one_peak_bic(bins) else _HIGH_Z
+    while True:
+        heights = mixture.density(turns)
+        depths = 1 - heights[1::2] / np.minimum(heights[:-1:2], heights[2::2])
+        doubtful = [
+            valley
+            for valley, depth in enumerate(depths)
+            if depth < _LEAST_DEPTH
+            or not _is_confirmed(ranking, turns[2 * valley : 2 * valley + 3], least_z)
+        ]
+        if not doubtful:
+            return Subgroups(turns[1::2], depths, mixture.shares, mixture.means, mixture.spreads)
+        # The shallowest goes with its lower peak, and the rest are judged against what is left.
+        at = 2 * min(doubtful, key=depths.__getitem__) + 1
+        turns = np.delete(turns, [at, at - 1 if heights[at - 1] < heights[at + 1] else at + 1])
+
+
+def _best_mixture(bins: Bins) -> Mixture:
+    """Return the best by BIC of those with no component of strays, whose scores it would tell."""
+    least_share = (fewest_in_a_group(bins.n_patients) - 0.5) / bins.n_patients
+    fits = [
+        mixture
+        for count in range(1, min(_MOST_COMPONENTS, len(bins.sizes)) + 1)
+        for mixture in fit_mixtures(bins, count, _LEAST_SPREAD, _EM_STEPS)
+        if count == 1 or mixture.shares.min() >= least_share
+    ]
+    return min(fits, key=lambda mixture: mixture.bic)
+
+
+def _turning_points(mixture: Mixture) -> FloatArray:
+    """Return the peaks and valleys in turn, from the first peak to the last."""
+    means, spreads = mixture.means, mixture.spreads
+    # All lie between the outer means, and the grid is as fine between close means as far ones.
+    knots = np.r_[means[0] - spreads[0], means, means[-1] + spreads[-1]]
+    grid = np.linspace(knots[:-1], knots[1:], 500, endpoint=False).T.ravel()
+    slope = (mixture.chances(grid) * (means[:, None] - grid) / spreads[:, None] ** 2).sum(0)
+    before = np.flatnonzero(np.diff(slope > 0))
+    part = slope[before] / (slope[before] - slope[before + 1])
+    return grid[before] + part * (grid[before + 1] - grid[before])
+
+
+def _is_confirmed(ranking: Ranking, turns: FloatArray, least_z: float) -> bool:
+    """Say whether clearly fewer patients are in the valley than at each peak."""
+    left, valley, right = turns
+    to_left, to_right = np.maximum(0.6 * np.diff(turns), 2 * _LEAST_SPREAD)
+    near = slice(*np.searchsorted(ranking.values, [left - to_left, right + to_right]))
+    values, sizes = ranking.values[near], ranking.sizes[near]
+
+    def window(at: float, below: float, above: float) -> FloatArray:
+        return np.interp(values, [at - below, at, at + above], [0, 2 / (below + above), 0])
+
+    # The window on the valley is lopsided where one peak is nearer, lest it take that peak in.
+    nearer = min(to_left, to_right)
+    for on_peak, in_valley in (
+        (window(left, to_left, to_left), window(valley, to_left, nearer)),
+        (window(right, to_right, to_right), window(valley, nearer, to_right)),
+    ):
+        excess = on_peak - in_valley
+        noise = np.sqrt(sizes @ excess**2)
+        if sizes @ excess <= max(least_z * noise, _LEAST_COUNTED_DEPTH * (sizes @ on_peak)):
+            return False
+    return True

@@ -1,0 +1,79 @@
+import numpy as np
+import pytest
+from scipy import optimize, stats
+
+from hazclust.graph.bins import Bins
+from hazclust.graph.one_peak import one_peak_bic
+from hazclust.graph.ranking import Ranking
+from hazclust.graph.subgroups import find_subgroups
+from tests.graph.test_mixture import draw
+
+
+def subgroups_of(risks):
+    return find_subgroups(Ranking.of(risks))
+
+
+@pytest.mark.parametrize("n", [100, 1000, 100_000])
+@pytest.mark.parametrize("law", [stats.norm(70, 12), stats.gamma(2, 40, 9), stats.uniform(50, 40)])
+def test_a_continuum_is_one_also_in_whole_years(law, n):
+    age = law.rvs(n, random_state=0)
+    assert subgroups_of(0.08 * age).count == subgroups_of(0.08 * np.rint(age)).count == 1
+
+
+@pytest.mark.parametrize(
+    "design",
+    [
+        ((0, 4),),
+        ((-4, 0, 4), 1.0, (0.7, 0.2, 0.1)),
+        ((-8, -5, 5), (0.3, 0.3, 3)),
+        ((-8, -4, 0, 4, 8),),
+    ],
+)
+def test_separate_groups_are_counted(design):
+    found = subgroups_of(draw(0, 1500, *design)[0])
+    assert np.searchsorted(design[0], found.positions).tolist() == list(range(1, len(design[0])))
+
+
+def test_the_valley_and_density_are_those_of_the_law():
+    def density(x):
+        return 0.7 * stats.norm.pdf(x) + 0.3 * stats.norm.pdf(x, 4)
+
+    found = subgroups_of(draw(0, 100_000, (0, 4), 1.0, (0.7, 0.3))[0])
+    valley, grid = optimize.fminbound(density, 0, 4), np.linspace(-4, 8, 50)
+    assert found.positions == pytest.approx([valley], abs=0.03)
+    assert found.depths == pytest.approx([1 - density(valley) / density(4)], abs=0.02)
+    assert found.density(grid) == pytest.approx(density(grid), abs=0.005)
+
+
+def test_a_shallow_valley_does_not_count_however_certain():
+    assert subgroups_of(draw(0, 100_000, (0, 2.4))[0]).count == 1
+
+
+def test_order_and_origin_change_only_the_positions():
+    risks = draw(0, 600, (-4, 0, 4))[0]
+    first, second = subgroups_of(risks), subgroups_of(risks[::-1] + 50)
+    assert second.positions == pytest.approx(first.positions + 50, abs=1e-8)
+    assert second.depths == pytest.approx(first.depths, abs=1e-8)
+
+
+def test_a_stray_is_no_subgroup_and_its_score_is_not_kept():
+    found = subgroups_of(np.r_[draw(0, 300, (0,))[0], 40.0])
+    assert found.count == 1
+    assert found.means.max() < 3
+
+
+@pytest.mark.parametrize(
+    ("risks", "count"),
+    [([1.0], 1), ([0.0, 9.0], 1), ([2.0] * 50, 1), ([0.0, 0.1] * 50, 1), ([0.0, 500.0] * 50, 2)],
+)
+def test_few_distinct_scores(risks, count):
+    assert subgroups_of(np.array(risks)).count == count
+
+
+@pytest.mark.parametrize("law", [stats.johnsonsb(0.5, 1), stats.johnsonsu(1, 1.5)])
+def test_the_rival_curve_nearly_reaches_scipys_maximum(law):
+    risks = law.ppf((np.arange(200) + 0.5) / 200)
+    bins = Bins(np.ones(200, int), risks, np.zeros(200), 0.0)
+    fitted = law.dist.fit(risks, *law.args, loc=0, scale=1)
+    exact = 4 * np.log(200) + 2 * law.dist.nnlf(fitted, risks)
+    assert exact - 1e-6 < one_peak_bic(bins) < exact + 2
