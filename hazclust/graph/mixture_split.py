@@ -5,7 +5,8 @@ intervals. So the intervals are those that put the most patients in their own co
 maximise Σ_c Σ_(i in c) P(component c | η_i). That is Bayes' rule wherever the rule gives intervals.
 
 A mixture also spends components on the mere shape of one continuum. Where one normal has the better
-BIC, or every fit has a component that earns no cluster, the intervals are those of least squares.
+BIC by (C − 1) log N, or every fit has a component that earns no cluster, the intervals are those of
+least squares.
 """
 
 import numpy as np
@@ -28,9 +29,10 @@ def mixture_split(ranking: Ranking, n_intervals: int, min_size: int) -> IntArray
     rare_size = max(int(_RARE * ranking.n_patients), min_size)
     if 1 < n_intervals <= len(bins.sizes):
         floor = _LEAST_SPREAD * bins.spread
-        one_normal = fit_mixtures(bins, 1, floor)[0]
+        # C was asked for, so each added component is let off one of its parameters.
+        to_beat = fit_mixtures(bins, 1, floor)[0].bic + (n_intervals - 1) * np.log(bins.n_patients)
         for mixture in fit_mixtures(bins, n_intervals, floor):
-            if mixture.bic > one_normal.bic:
+            if mixture.bic > to_beat:
                 break
             members = mixture.chances(ranking.values) * sizes
             labels = fullest_intervals(members, sizes, min_size)

@@ -9,7 +9,8 @@ K_v and K_p triangular windows of area 1 on the valley and on a peak,
     z = Σ_i (K_p(η_i) − K_v(η_i)) / √Σ_i (K_p(η_i) − K_v(η_i))²
 
 must be high for both peaks. A rare subgroup has too few patients for that, so a lower z will do
-where the mixture also has a better BIC than any of Johnson's curves with one peak.
+where the mixture also has a better BIC than any of Johnson's curves with one peak. Where it
+is far better, the valley stands unless the counts contradict it.
 """
 
 from dataclasses import dataclass
@@ -26,7 +27,8 @@ _MOST_COMPONENTS = 5
 _LEAST_SPREAD = 0.1  # in log hazard: finer structure is the grain of the covariates
 _EM_STEPS = 60  # separate components settle well before this; the rest make no valley
 _LEAST_DEPTH, _LEAST_COUNTED_DEPTH = 0.2, 0.1
-_HIGH_Z, _LOW_Z = 3.5, 0.5
+_CLEAR_LEAD = 15  # in BIC, of the mixture over the best curve with one peak
+_HIGH_Z, _LOW_Z, _CONTRARY_Z = 3.5, 0.5, -1.0
 
 
 @dataclass(frozen=True)
@@ -53,7 +55,8 @@ def find_subgroups(ranking: Ranking) -> Subgroups:
     bins = Bins.of(ranking)
     mixture = _best_mixture(bins)
     turns = _turning_points(mixture)
-    least_z = _LOW_Z if len(turns) > 1 and mixture.bic < one_peak_bic(bins) else _HIGH_Z
+    lead = one_peak_bic(bins) - mixture.bic if len(turns) > 1 else 0.0
+    least_z = _CONTRARY_Z if lead > _CLEAR_LEAD else _LOW_Z if lead > 0 else _HIGH_Z
     while True:
         heights = mixture.density(turns)
         depths = 1 - heights[1::2] / np.minimum(heights[:-1:2], heights[2::2])
@@ -95,7 +98,7 @@ def _turning_points(mixture: Mixture) -> FloatArray:
 
 
 def _is_confirmed(ranking: Ranking, turns: FloatArray, least_z: float) -> bool:
-    """Say whether clearly fewer patients are in the valley than at each peak."""
+    """Say whether few enough patients are in the valley, against those at each peak."""
     left, valley, right = turns
     to_left, to_right = np.maximum(0.6 * np.diff(turns), 2 * _LEAST_SPREAD)
     near = slice(*np.searchsorted(ranking.values, [left - to_left, right + to_right]))
@@ -112,6 +115,7 @@ def _is_confirmed(ranking: Ranking, turns: FloatArray, least_z: float) -> bool:
     ):
         excess = on_peak - in_valley
         noise = np.sqrt(sizes @ excess**2)
-        if sizes @ excess <= max(least_z * noise, _LEAST_COUNTED_DEPTH * (sizes @ on_peak)):
+        deep_enough = _LEAST_COUNTED_DEPTH * (sizes @ on_peak) + min(least_z, 0) * noise
+        if sizes @ excess <= max(least_z * noise, deep_enough):
             return False
     return True
