@@ -29,6 +29,8 @@ test-packaging:
 benchmarks: .venv/has-benchmarks
 	.venv/bin/python -m benchmarks.paper_study
 	.venv/bin/python -m benchmarks.calibration
+	.venv/bin/python -m benchmarks.mixture_study
+	.venv/bin/python -m benchmarks.cluster_study
 	.venv/bin/python -m benchmarks.speed
 
 .venv/has-hazclust: setup.cfg

@@ -54,7 +54,7 @@ def known_clusters(seed):
             "mixture": adjusted_rand_score(truth, mixture.clusters),
             "Bayes' rule": oracle(cohort, mixture.risk_score)["ari"],
             "converged": float(mixture.converged),
-            "subgroups right": float(count_subgroups(mixture.risk_score) == count),
+            "subgroups right": float(mixture.subgroups().count == count),
         }
 
 
@@ -96,9 +96,8 @@ def main():
     few = max(count // 10, 1)
     means = over_seeds(chosen_counts, few).groupby("design", sort=False).mean()
     show(f'The share of {few} cohorts in which "auto" is right', means.reset_index(), digits=2)
-    half = max(count // 2, 1)
-    shares = over_seeds(no_subgroups, half).pivot_table("one", "scores", "patients", sort=False)
-    show(f"No subgroups: the share of {half} counted as one", shares.reset_index(), digits=2)
+    shares = over_seeds(no_subgroups, count).pivot_table("one", "scores", "patients", sort=False)
+    show(f"No subgroups: the share of {count} counted as one", shares.reset_index(), digits=2)
 
     model = heart_failure(0, 300_000)
     ranking = Ranking.of(model.fit(penalty=0).risk_score.to_numpy())

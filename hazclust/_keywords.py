@@ -11,6 +11,7 @@ _MODEL_KEYWORDS = (
 _FIT_KEYWORDS = (
     *("n_clusters", "n_neighbors", "penalty", "solver", "start_params", "similarity0", "lambda0"),
     *("tol_similarity", "tol_loglike", "maxiter", "maxiter_inner", "cov_type", "disp"),
+    "cluster_on",
 )
 
 # Their names in parfm, the authors' R code, coxph, streg, statsmodels and scikit-learn.

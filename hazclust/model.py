@@ -224,7 +224,7 @@ class HazClustModel(LikelihoodModel):
             id=id,
         )
         return model_for(
-            cls, Problem.of(cohort, schema, baseline, law, knots, left_truncation, ties)
+            cls, Problem.of(cohort, schema, baseline, law, knots, left_truncation, ties).announced()
         )
 
     def fit(
@@ -243,6 +243,7 @@ class HazClustModel(LikelihoodModel):
         maxiter_inner: int = 500,
         cov_type: str = "nonrobust",
         disp: bool = False,
+        cluster_on: str = "risk",
         **unknown: Any,
     ) -> HazClustResults:
         r"""Fit the parameters and the clusters. The model itself is not changed.
@@ -250,15 +251,17 @@ class HazClustModel(LikelihoodModel):
         Parameters
         ----------
         n_clusters : int or "auto"
-            The paper's C. ``"auto"`` takes the best silhouette of 2 to 5.
+            The paper's C. ``"auto"`` takes the best silhouette of 2 to 5; under the mixture solver,
+            of those that are at least the number of `HazClustResults.subgroups`.
         n_neighbors : int, optional
             The paper's k. By default 50, or a tenth of the patients if that is fewer. Each cluster
             has at least k + 2 patients under the default solver.
         penalty : float
             The paper's γ. Zero fits the frailty model alone, without clusters.
-        solver : {"partition", "spectral"}
+        solver : {"partition", "spectral", "mixture"}
             ``"spectral"`` is the paper's algorithm. ``"partition"`` is ours: it takes the clusters
-            as the best split of the sorted risk scores into intervals.
+            as the best split of the sorted risk scores into intervals. ``"mixture"``, also ours,
+            takes the intervals from a normal mixture, and finds rare or unequally wide subgroups.
         start_params : array_like or mapping, optional
             A start in the order and scale of ``params``, tried beside the built-in ones.
         similarity0 : array_like or sparse array, optional
@@ -276,6 +279,11 @@ class HazClustModel(LikelihoodModel):
             the model's own.
         disp : bool
             Print a line for each iteration.
+        cluster_on : {"risk", "patient"}
+            ``"risk"``, the paper's, clusters the risk score, which holds the group's frailty.
+            ``"patient"`` clusters ``x' beta + offset``, so that like patients share a cluster in
+            every group. The clusters' ranges, silhouettes, similarity and subgroups are then of
+            that score, while ``risk_score`` keeps the frailty.
 
         Returns
         -------
@@ -328,6 +336,7 @@ class HazClustModel(LikelihoodModel):
             maxiter,
             maxiter_inner,
             cov_type,
+            cluster_on,
         )
         n_patients = len(problem.rows.patients.exit)
         if options.penalty and options.n_neighbors and options.n_neighbors < n_patients:

@@ -16,6 +16,7 @@ from hazclust.estimation.build import build_likelihood
 from hazclust.estimation.likelihood import Likelihood
 from hazclust.estimation.natural import NaturalLikelihood
 from hazclust.estimation.parameters import Specification
+from hazclust.estimation.reused_clusters import about_reused_clusters
 from hazclust.exceptions import DataError, DataWarning, HazClustError, _warn
 from hazclust.families import Knots, baseline_named, frailty_named
 
@@ -80,6 +81,7 @@ class Problem:
         doubts = tuple(
             check_periods(cohort, schema, steps if any(steps) else None, specification.is_cox)
         )
+        doubts += tuple(about_reused_clusters(cohort, schema, specification))
         return cls(cohort, replace(schema, notes=schema.notes + doubts), specification, doubts)
 
     def announced(self) -> Problem:

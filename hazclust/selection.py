@@ -15,6 +15,7 @@ import pandas as pd
 from hazclust._arguments import check_choice
 from hazclust._keywords import reject_unknown_keywords
 from hazclust._likelihood_model import model_for
+from hazclust._typing import BoolArray
 from hazclust.cohort import Cohort
 from hazclust.design.frailty_choice import DEFAULT_FRAILTY, read_with_frailties
 from hazclust.design.schema import Schema
@@ -30,6 +31,8 @@ from hazclust.exceptions import (
     _warn,
 )
 from hazclust.families import baseline_named
+from hazclust.graph.ranking import Ranking
+from hazclust.graph.solvers import SOLVERS
 from hazclust.inference.model_choice import about_better_fit, choose
 from hazclust.model import HazClustModel
 from hazclust.problem import Problem
@@ -46,6 +49,7 @@ MAX_SETTINGS = 10_000
 
 _DATA_KEYWORDS = ("subset", "strata", "offset", "zero_times", "missing", "context", "id")
 _FIT_KEYWORDS = tuple(field.name for field in fields(Options))
+_TOO_FEW = "Not chosen, since the scores have more subgroups than this. "
 _NO_MEASURES = dict.fromkeys(("silhouette", "llf", "aic", "bic", "theta"), np.nan)
 
 
@@ -100,8 +104,9 @@ def select(
     formula, data, groups
         As for `HazClustModel.from_formula`.
     baseline, frailty, n_clusters, n_neighbors, penalty : one value or a list
-        The grid. ``n_clusters="auto"`` stands for 2 to 5. The frailty is by default the law that
-        the formula names, or else the gamma.
+        The grid. ``n_clusters="auto"`` stands for 2 to 5, of which the mixture solver chooses none
+        below the number of subgroups. The frailty is by default the law that the formula names, or
+        else the gamma.
     criterion : {"silhouette", "aic", "bic"}
         ``"silhouette"`` is the paper's rule, over the whole grid; it warns if another setting's AIC
         is more than 10 lower. The others choose the families and the penalty, and then the best
@@ -193,14 +198,18 @@ def select(
             for i, setting in grid
         ]
     ).astype({"n_neighbors": "Int64", "n_clusters": "Int64"})
-    chosen = choose(table, criterion)
+    too_few = np.zeros(len(table), bool)
+    if isinstance(n_clusters, str):
+        too_few = _merges_subgroups(table, maxima, shared)
+        table.loc[too_few, "warning"] = (_TOO_FEW + table["warning"][too_few]).str.strip()
+    chosen = choose(table[~too_few], criterion)
     table["best"] = table.index == chosen
     if chosen is None:
         failed = table["reason"][~table["converged"]]
         text = "converged with clusters" if table["converged"].any() else "converged"
         _warn(f"No setting {text}, so best is None. {''.join(failed.head(1))}", ConvergenceWarning)
         return SelectionResults(table, None)
-    if criterion == "silhouette" and (text := about_better_fit(table, chosen)):
+    if criterion == "silhouette" and (text := about_better_fit(table[~too_few], chosen)):
         table.loc[chosen, "warning"] = f"{text} {table['warning'][chosen]}".strip()
         _warn(text, HazClustWarning)
     family, setting = grid[chosen]
@@ -218,6 +227,22 @@ class _Start:
 
     problem: Problem
     maximum: Maximum
+
+
+def _merges_subgroups(
+    table: pd.DataFrame, maxima: list[_Start | str], shared: Options
+) -> BoolArray:
+    """Mark the rows whose C `fit` would not try under "auto". They come family by family."""
+    counts = table["n_clusters"].to_numpy(float, na_value=np.nan).reshape(len(maxima), -1)
+    converged = table["converged"].to_numpy(bool).reshape(counts.shape) & ~np.isnan(counts)
+    fewest = np.zeros((len(maxima), 1))
+    for i, start in enumerate(maxima):
+        if isinstance(start, _Start) and converged[i].any():
+            at = start.maximum.newton.at
+            ranking = Ranking.of(start.problem.likelihood.risk_scores(at, shared.with_frailty))
+            wanted = SOLVERS[shared.solver].fewest_clusters(ranking)
+            fewest[i] = min(wanted, counts[i, converged[i]].max())
+    return (counts < fewest).ravel()
 
 
 def _listed(name: str, values: Any) -> list[Any]:

@@ -30,6 +30,7 @@ from hazclust.estimation.options import Options
 from hazclust.estimation.parameters import Specification
 from hazclust.families import frailty_named
 from hazclust.graph.clustering import Clustering
+from hazclust.graph.subgroups import Subgroups
 
 
 def _same(value: Any) -> Any:
@@ -160,6 +161,7 @@ OPTIONS = Layout(
     maxiter="maxiter",
     maxiter_inner="maxiter_inner",
     cov_type="cov_type",
+    cluster_on="cluster_on",
 )
 POSTERIOR = Layout(
     Posterior,
@@ -182,6 +184,16 @@ CLUSTERS = Layout(
     silhouettes="silhouettes",
     boundaries="boundaries",
     silhouette_by_count="silhouette_by_count",
+    mean_design="mean_design",
+)
+SUBGROUPS = Layout(
+    Subgroups,
+    positions="positions",
+    depths="depths",
+    shares="shares",
+    means="means",
+    spreads="spreads",
+    n_distinct="n_distinct",
 )
 ITERATION = Layout(
     Iteration,

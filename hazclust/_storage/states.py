@@ -2,11 +2,20 @@
 
 from typing import Any
 
-from hazclust._storage.layouts import ASSIGNMENT, COHORT, FIT, NEW_ROWS, SCHEMA, SPECIFICATION
+from hazclust._storage.layouts import (
+    ASSIGNMENT,
+    COHORT,
+    FIT,
+    NEW_ROWS,
+    SCHEMA,
+    SPECIFICATION,
+    SUBGROUPS,
+)
 from hazclust._storage.versions import State, stamped, upgraded
 from hazclust.estimation.fit import Assignment, Fit
 from hazclust.estimation.parameters import Specification
 from hazclust.families import baseline_named
+from hazclust.graph.subgroups import Subgroups
 from hazclust.prediction.predictions import Request
 from hazclust.problem import Problem
 
@@ -33,7 +42,11 @@ def problem_from(state: State) -> Problem:
 
 
 def results_state(
-    model: Any, fit: Fit, assignment: Assignment | None, intervals: Intervals
+    model: Any,
+    fit: Fit,
+    assignment: Assignment | None,
+    intervals: Intervals,
+    subgroups: Subgroups | None,
 ) -> State:
     """Describe a result. Its model is pickled by itself, with the fit's specification."""
     return stamped(
@@ -41,6 +54,7 @@ def results_state(
         fit=FIT.write(fit),
         assignment=assignment and ASSIGNMENT.write(assignment),
         theta_intervals=intervals,
+        subgroups=subgroups and SUBGROUPS.write(subgroups),
     )
 
 
@@ -51,11 +65,25 @@ def model_in(state: State) -> Any:
 
 def results_from(
     state: State, specification: Specification
-) -> tuple[Fit, Assignment | None, Intervals]:
+) -> tuple[Fit, Assignment | None, Intervals, Subgroups | None]:
     """Rebuild what `results_state` described, in this release or an earlier one."""
     state = upgraded("results", state)
     assignment = state["assignment"] and ASSIGNMENT.read(state["assignment"])
-    return FIT.read(state["fit"], specification=specification), assignment, state["theta_intervals"]
+    fit = FIT.read(state["fit"], specification=specification)
+    subgroups = state["subgroups"] and SUBGROUPS.read(state["subgroups"])
+    return fit, assignment, state["theta_intervals"], subgroups
+
+
+def cluster_baselines_state(common: Fit, separate: Any) -> State:
+    """Describe the fit that made the clusters, and the result with a baseline for each."""
+    specification = _specification_state(common.specification)
+    return stamped(specification=specification, fit=FIT.write(common), separate=separate)
+
+
+def cluster_baselines_from(state: State) -> tuple[Fit, Any]:
+    """Rebuild what `cluster_baselines_state` described."""
+    state = upgraded("cluster baselines", state)
+    return _fit_from(state), state["separate"]
 
 
 def prediction_state(request: Request) -> State:
@@ -72,8 +100,11 @@ def prediction_state(request: Request) -> State:
 def request_from(state: State) -> Request:
     """Rebuild what `prediction_state` described."""
     state = upgraded("prediction", state)
-    fit = FIT.read(state["fit"], specification=_specification_from(state["specification"]))
-    return Request(fit, NEW_ROWS.read(state["rows"]), state["which"], state["points"])
+    return Request(_fit_from(state), NEW_ROWS.read(state["rows"]), state["which"], state["points"])
+
+
+def _fit_from(state: State) -> Fit:
+    return FIT.read(state["fit"], specification=_specification_from(state["specification"]))
 
 
 def _specification_state(specification: Specification) -> State:

@@ -47,8 +47,11 @@ def _from_format_1(kind: str, state: State) -> None:
     else:
         state["fit"]["n_rows"] = int(state["fit"]["group_sizes"].sum())
         state["fit"]["steps"] = None
+        state["fit"]["options"]["cluster_on"] = "risk"
+        state["subgroups"] = None
         if clusters := state["fit"]["clusters"]:
             clusters["with_event"] = clusters["events"]
+            clusters["mean_design"] = None
         posterior = state["fit"]["posterior"]
         posterior["expected"] = posterior.pop("exposure")
         posterior["expected_gradient"] = posterior.pop("exposure_gradient")

@@ -43,6 +43,7 @@ class ClusterSummary:
     silhouettes: FloatArray
     boundaries: FloatArray  # between neighbouring clusters, for new patients
     silhouette_by_count: dict[int, float]  # every C that was tried; NaN where it did not converge
+    mean_design: FloatArray | None  # over all patients; None in a file of format 1
 
     @property
     def silhouette(self) -> float:
@@ -62,7 +63,7 @@ def find_clusters(
     first_steps: FirstSteps | None,
 ) -> tuple[Alternation, ClusterSummary]:
     """Run the loop for each C and keep the best silhouette, among the converged if any."""
-    ranking = Ranking.of(likelihood.risk_scores(start))
+    ranking = Ranking.of(likelihood.risk_scores(start, options.with_frailty))
     counts, k = _possible_settings(ranking, options)
 
     def started(n_clusters: int) -> GraphSolver:
@@ -80,7 +81,7 @@ def find_clusters(
             solver = started(n_clusters)
             first_steps[n_clusters, k] = (
                 solver,
-                LaplacianPenalty(likelihood, solver.similarity, start),
+                LaplacianPenalty(likelihood, solver.similarity, start, options.with_frailty),
             )
         solver, laplacian = first_steps[n_clusters, k]
         return alternate(likelihood, start, copy(solver), options, disp, laplacian)
@@ -134,6 +135,7 @@ def _possible_settings(ranking: Ranking, options: Options) -> tuple[Sequence[int
 
     if len(tie_sizes) < wanted[0] and most:
         cause = f"The patients have only {len(tie_sizes)} distinct risk scores"
+        cause += " without the frailty" * (not options.with_frailty)
         remedy = "add a covariate"
     else:
         cause = f"With n_neighbors={k} each cluster needs {smallest} of the {n:,} patients"
@@ -167,4 +169,5 @@ def _summarise(
         np.bincount(labels, silhouettes) / sizes,
         run.clustering.boundaries(risks[run.order]),
         by_count,
+        cohort.patients.design.mean(0),
     )

@@ -113,10 +113,14 @@ class Fit:
     def bic(self) -> float:
         return float(np.log(self.n_patients)) * len(self.names) - 2 * self.loglike
 
+    def clustered_scores(self, rows: Cohort | NewRows, log_frailty: FloatArray) -> FloatArray:
+        """Return the score on which clusters are made: η, less log û if they are of patients."""
+        log_frailty = log_frailty * self.options.with_frailty
+        return risk_scores(self.specification, rows, self.working, log_frailty)
+
     def clusters_of(self, rows: Cohort | NewRows, log_frailty: FloatArray) -> IntArray:
         """Return the cluster, from 0, of rows that were not fitted, given log û by their groups."""
-        risks = risk_scores(self.specification, rows, self.working, log_frailty)
-        return self.require_clusters().assign(risks)
+        return self.require_clusters().assign(self.clustered_scores(rows, log_frailty))
 
     def require_clusters(self) -> ClusterSummary:
         if self.clusters is None:
@@ -128,7 +132,7 @@ class Fit:
 class Assignment:
     """What a fit says of each patient."""
 
-    risks: FloatArray
+    risks: FloatArray  # with log û, whatever was clustered
     clustering: Clustering | None
 
 
@@ -166,7 +170,9 @@ def fit_model(
         run, clusters = find_clusters(
             likelihood, unpenalised, rounds, similarity0, disp, first_steps
         )
-        at, history, assignment = run.at, tuple(run.history), Assignment(run.risks, run.clustering)
+        at, history = run.at, tuple(run.history)
+        risks = run.risks if options.with_frailty else likelihood.risk_scores(at)
+        assignment = Assignment(risks, run.clustering)
         if found_maximum:
             findings += notices.about_loop(run, options)
         findings += notices.about_clusters(clusters, options)

@@ -107,11 +107,10 @@ class Likelihood(ABC):
         with np.errstate(all="ignore"):
             return self._by_group(working)
 
-    def risk_scores(self, at: Evaluation) -> FloatArray:
-        """Return η for every patient."""
-        return risk_scores(
-            self.specification, self.cohort.patients, at.working, at.posterior.log_frailty
-        )
+    def risk_scores(self, at: Evaluation, with_frailty: bool = True) -> FloatArray:
+        """Return η for every patient, or else x'β + offset."""
+        log_frailty = at.posterior.log_frailty * with_frailty
+        return risk_scores(self.specification, self.cohort.patients, at.working, log_frailty)
 
     def expected_before_entry(self, working: FloatArray) -> FloatArray:
         """Return the part of each group's s that was not time at risk; only truncation has any."""

@@ -48,7 +48,7 @@ class Alternation:
     """Where the loop stopped."""
 
     at: Evaluation  # of the likelihood without the penalty
-    risks: FloatArray
+    risks: FloatArray  # the scores that were clustered
     order: IntArray  # sorts the scores
     clustering: Clustering
     history: list[Iteration]
@@ -74,10 +74,12 @@ def alternate(
     # Rows sum to one, so the mean change of the N² entries is at most 2/N.
     must_compare = options.tol_similarity <= 2 / n
     for iteration in range(1, options.maxiter + 1):
-        laplacian = laplacian or LaplacianPenalty(likelihood, solver.similarity, at)
+        laplacian = laplacian or LaplacianPenalty(
+            likelihood, solver.similarity, at, options.with_frailty
+        )
         newton = _parameter_step(laplacian, options, start.working)
         before, at, laplacian = at.value, newton.at.plain, None
-        risks = likelihood.risk_scores(at)
+        risks = likelihood.risk_scores(at, options.with_frailty)
         trace_weight = solver.trace_weight
         if must_compare:
             previous = solver.similarity

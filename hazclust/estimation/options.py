@@ -29,10 +29,12 @@ class Options:
     maxiter: int = 500
     maxiter_inner: int = 500
     cov_type: str = "nonrobust"
+    cluster_on: str = "risk"
 
     def __post_init__(self) -> None:
         check_choice("solver", self.solver, SOLVERS)
         check_choice("cov_type", self.cov_type, ("nonrobust", "robust"))
+        check_choice("cluster_on", self.cluster_on, ("risk", "patient"))
         for name in ("maxiter", "maxiter_inner"):
             self._keep(name, check_count(name, getattr(self, name)))
         if self.n_neighbors is not None:
@@ -52,6 +54,11 @@ class Options:
                 allowed = "zero or positive" if name == "penalty" else "positive"
                 raise HazClustError(f"{name} must be one {allowed} number; got {value!r}.")
             self._keep(name, float(value))
+
+    @property
+    def with_frailty(self) -> bool:
+        """Whether the score that is clustered holds log û."""
+        return self.cluster_on == "risk"
 
     def _keep(self, name: str, value: object) -> None:
         object.__setattr__(self, name, value)

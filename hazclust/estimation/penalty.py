@@ -6,7 +6,7 @@ With the distance (6) of the paper, the part of its objective (8) that holds the
 
 by the identity (7), where L = D − (S + S')/2 is the Laplacian and D is diagonal with the row sums
 of (S + S')/2. With J the Jacobian of η, whose row is x plus the gradient of the group's log û,
-the penalty 2η'Lη has the gradient 4 J'Lη.
+the penalty 2η'Lη has the gradient 4 J'Lη. With ``cluster_on="patient"``, η and J leave û out.
 """
 
 from dataclasses import dataclass
@@ -29,10 +29,16 @@ class LaplacianPenalty:
     the Jacobian of η; it only steers the steps and is never used for inference.
     """
 
-    def __init__(self, likelihood: Likelihood, similarity: Similarity, start: Evaluation):
+    def __init__(
+        self,
+        likelihood: Likelihood,
+        similarity: Similarity,
+        start: Evaluation,
+        with_frailty: bool = True,
+    ):
         self.likelihood, self.start = likelihood, start
-        self._similarity = similarity
-        self._start_risks = likelihood.risk_scores(start)
+        self._similarity, self._with_frailty = similarity, with_frailty
+        self._start_risks = likelihood.risk_scores(start, with_frailty)
 
     @cached_property
     def at_start(self) -> Point:
@@ -43,14 +49,14 @@ class LaplacianPenalty:
         return self._curvature(self.start)
 
     def __call__(self, at: Evaluation) -> Point:
-        risks = self.likelihood.risk_scores(at)
+        risks = self.likelihood.risk_scores(at, self._with_frailty)
         is_stale = np.std(risks - self._start_risks) > _STALE * np.std(self._start_risks)
         return self._point(at, risks, self._curvature(at) if is_stale else self._first_curvature)
 
     def _point(self, at: Evaluation, risks: FloatArray, curvature: FloatArray) -> Point:
         cohort, centred = self.likelihood.cohort.patients, risks - risks.mean()
         pull = self._similarity.laplacian_times(centred)
-        gradient = at.posterior.log_frailty_gradient @ np.bincount(cohort.group, pull)
+        gradient = self._frailty_slopes(at) @ np.bincount(cohort.group, pull)
         specification = self.likelihood.specification
         gradient[specification.coefficients] += pull @ cohort.design * specification.at_risk_time
         hessian = curvature.copy()
@@ -60,9 +66,13 @@ class LaplacianPenalty:
             hessian[theta, theta] += 4 * gradient[theta]
         return Point(at.working, 2 * float(centred @ pull), 4 * gradient, hessian)
 
+    def _frailty_slopes(self, at: Evaluation) -> FloatArray:
+        slopes = at.posterior.log_frailty_gradient
+        return slopes if self._with_frailty else np.zeros_like(slopes)
+
     def _curvature(self, at: Evaluation) -> FloatArray:
         cohort, specification = self.likelihood.cohort.patients, self.likelihood.specification
-        jacobian = np.take(at.posterior.log_frailty_gradient.T, cohort.group, axis=0)
+        jacobian = np.take(self._frailty_slopes(at).T, cohort.group, axis=0)
         centred = cohort.design - specification.centre
         centred *= specification.at_risk_time
         jacobian[:, specification.coefficients] += centred

@@ -16,6 +16,7 @@ is far better, the valley stands unless the counts contradict it.
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
 from hazclust._typing import FloatArray
 from hazclust.graph.bins import Bins, fewest_in_a_group
@@ -28,6 +29,7 @@ _LEAST_SPREAD = 0.1  # in log hazard: finer structure is the grain of the covari
 _EM_STEPS = 60  # separate components settle well before this; the rest make no valley
 _LEAST_DEPTH, _LEAST_COUNTED_DEPTH = 0.2, 0.1
 _CLEAR_LEAD = 15  # in BIC, of the mixture over the best curve with one peak
+_NEAR = 0.1  # of the smaller subgroup: the patients who may lie between its valley and a boundary
 _HIGH_Z, _LOW_Z, _CONTRARY_Z = 3.5, 0.5, -1.0
 
 
@@ -40,6 +42,7 @@ class Subgroups:
     shares: FloatArray  # of the mixture's components, of which a subgroup may take several
     means: FloatArray
     spreads: FloatArray
+    n_distinct: int  # scores
 
     @property
     def count(self) -> int:
@@ -48,6 +51,16 @@ class Subgroups:
 
     def density(self, risks: FloatArray) -> FloatArray:
         return Mixture(self.shares, self.means, self.spreads, np.nan).density(risks)
+
+    def are_parted_by(self, boundaries: FloatArray) -> bool:
+        """Say whether every valley has a boundary in it."""
+        at_valleys = self._share_below(self.positions)
+        sizes = np.diff(np.r_[0, at_valleys, 1])
+        between = np.abs(at_valleys[:, None] - self._share_below(boundaries)).min(1, initial=1)
+        return bool((between <= _NEAR * np.minimum(sizes[:-1], sizes[1:])).all())
+
+    def _share_below(self, risks: FloatArray) -> FloatArray:
+        return special.ndtr((risks[:, None] - self.means) / self.spreads) @ self.shares
 
 
 def find_subgroups(ranking: Ranking) -> Subgroups:
@@ -67,7 +80,8 @@ def find_subgroups(ranking: Ranking) -> Subgroups:
             or not _is_confirmed(ranking, turns[2 * valley : 2 * valley + 3], least_z)
         ]
         if not doubtful:
-            return Subgroups(turns[1::2], depths, mixture.shares, mixture.means, mixture.spreads)
+            components = mixture.shares, mixture.means, mixture.spreads
+            return Subgroups(turns[1::2], depths, *components, len(ranking.values))
         # The shallowest goes with its lower peak, and the rest are judged against what is left.
         at = 2 * min(doubtful, key=depths.__getitem__) + 1
         turns = np.delete(turns, [at, at - 1 if heights[at - 1] < heights[at + 1] else at + 1])

@@ -22,7 +22,16 @@ from hazclust.prediction.predictor import Predictor, in_chunks, origin_and_start
 from hazclust.prediction.reach import warn_of_reach
 from hazclust.prediction.restricted_mean import restricted_means
 
-WHICH = ("risk", "cluster", "survival", "hazard", "cumulative_hazard", "rmst", "quantile")
+WHICH = (
+    "risk",
+    "cluster",
+    "membership",
+    "survival",
+    "hazard",
+    "cumulative_hazard",
+    "rmst",
+    "quantile",
+)
 
 
 class Unbounded(NamedTuple):
@@ -61,6 +70,8 @@ class Request(NamedTuple):
         check_choice("which", which, WHICH)
         if which == "cluster":
             raise HazClustError("A cluster has no interval. See bootstrap().membership instead.")
+        if which == "membership":
+            raise HazClustError("Memberships are chances, and have no interval. Use predict().")
         if which == "risk" and times is not None:
             raise HazClustError('The risk score does not depend on times. Try which="survival".')
         if which == "hazard" and fit.steps is not None:
@@ -152,9 +163,16 @@ class Request(NamedTuple):
         return (_log(predictor.cumulative_hazard(t)) for t in points)
 
 
+def as_clustered(fit: Fit, rows: NewRows) -> NewRows:
+    """Return rows whose risk score is the clusters' score: at frailty 1, if that holds no û."""
+    return (
+        rows if fit.options.with_frailty else replace(rows, log_frailty=np.zeros(len(rows.group)))
+    )
+
+
 def predict_clusters(fit: Fit, rows: NewRows) -> pd.Series:
     """Return the cluster whose range of risk holds each row."""
-    risks = Predictor(fit, rows, with_gradient=False).risk().value
+    risks = Predictor(fit, as_clustered(fit, rows), with_gradient=False).risk().value
     clusters = pd.Series(fit.require_clusters().assign(risks) + 1, rows.index, name="cluster")
     return clusters if rows.complete.all() else clusters.astype("Int64").where(rows.complete)
 

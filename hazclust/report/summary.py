@@ -7,7 +7,9 @@ import pandas as pd
 
 from hazclust.design.schema import Schema
 from hazclust.estimation.fit import Fit
+from hazclust.graph.subgroups import Subgroups
 from hazclust.report import render
+from hazclust.report.clusters import about_count, verdict
 from hazclust.report.coefficients import coefficients
 from hazclust.report.numbers import (
     fixed,
@@ -65,6 +67,7 @@ def summarise(
     facts: Mapping[str, Any],
     alpha: float,
     title: str | None,
+    subgroups: Subgroups | None = None,
 ) -> Summary:
     """Word the given tables and facts."""
     interval = f"{level(alpha)} CI"
@@ -74,7 +77,7 @@ def summarise(
     if "frailty" in tables:
         sections.append(_frailty(fit, tables["frailty"], facts, interval))
     if "clusters" in tables:
-        sections.append(_clusters(fit, tables["clusters"], facts))
+        sections.append(_clusters(fit, tables["clusters"], facts, subgroups))
     if title is None:
         title = "Shared-frailty model" if "frailty" in tables else "Proportional-hazards model"
         title += " with risk clusters" * ("clusters" in tables)
@@ -167,7 +170,9 @@ def _frailty(fit: Fit, table: pd.DataFrame, facts: Mapping[str, Any], interval: 
     return Table(["Frailty", "estimate", "SE", interval], _estimates(table), footnotes)
 
 
-def _clusters(fit: Fit, table: pd.DataFrame, facts: Mapping[str, Any]) -> Table:
+def _clusters(
+    fit: Fit, table: pd.DataFrame, facts: Mapping[str, Any], subgroups: Subgroups | None
+) -> Table:
     rows = [
         [
             str(row.Index),
@@ -178,16 +183,15 @@ def _clusters(fit: Fit, table: pd.DataFrame, facts: Mapping[str, Any]) -> Table:
         ]
         for row in table.itertuples()
     ]
-    footnotes = []
+    footnotes = [] if subgroups is None else [verdict(fit, subgroups)]
     if len(table) > 1:
         footnotes.append(
             f"Mean silhouette {facts['silhouette']:.3f}; one bell curve cut into {len(table)} "
             f"bands gives {facts['silhouette_reference']:.3f}."
         )
-    if fit.clusters is not None and len(fit.clusters.silhouette_by_count) > 1:
-        tried = fit.clusters.silhouette_by_count.items()
-        listed = ", ".join(f"{count}: {fixed(value, 3)}" for count, value in tried)
-        footnotes.append(f"Number of clusters chosen by silhouette ({listed}).")
+    footnotes += about_count(fit)
+    if not fit.options.with_frailty:
+        footnotes.append('These scores leave out the frailty (cluster_on="patient").')
     if fit.clusters is not None and (fit.clusters.events > fit.clusters.with_event).any():
         footnotes.append("Events recur; the percentage is of patients with at least one.")
     return Table(

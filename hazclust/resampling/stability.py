@@ -2,7 +2,8 @@
 
 Resampling whole groups keeps each group's outcomes, and so its û, as they are. But where groups
 are small, û is the least certain part of the risk score. So a repeat draws each group's frailty
-from its posterior, draws its events from that frailty, and estimates û again.
+from its posterior, draws its events from that frailty, and estimates û again. Clusters of
+``cluster_on="patient"`` hold no û, and vary only with the resample's coefficients.
 """
 
 from collections.abc import Sequence
@@ -16,7 +17,6 @@ from hazclust.diagnostics.cluster_tables import cluster_index
 from hazclust.estimation.clusters import cluster_risks
 from hazclust.estimation.fit import Fit
 from hazclust.estimation.likelihood import Likelihood
-from hazclust.estimation.risk import risk_scores
 
 
 def clusters_of_a_repeat(
@@ -25,7 +25,7 @@ def clusters_of_a_repeat(
     """Cluster the patients of `likelihood` by a resample's estimates and fresh events."""
     cohort, working = likelihood.cohort.patients, resampled.working
     log_frailty = _fresh_log_frailties(likelihood, working, rng)
-    risks = risk_scores(resampled.specification, cohort, working, log_frailty)
+    risks = resampled.clustered_scores(cohort, log_frailty)
     return cluster_risks(risks, resampled.require_clusters(), resampled.options).astype(np.int8)
 
 

@@ -7,6 +7,7 @@ from hazclust._likelihood_model import LikelihoodModel, model_for, problem_of
 from hazclust._storage import states
 from hazclust.estimation.fit import Assignment, Fit
 from hazclust.exceptions import HazClustError, _warn
+from hazclust.results._cluster_baselines import ClusterBaselines
 from hazclust.results._clusters import Clusters
 from hazclust.results._files import File, read_pickle, write_pickle
 from hazclust.results._groups import Groups
@@ -21,7 +22,7 @@ _USUAL_ALPHAS = (0.01, 0.05, 0.1)
 
 
 # Saved files name this class as hazclust.results.HazClustResults, so it must stay importable here.
-class HazClustResults(Habits, Plots, Clusters, Groups, Validation, Standardized):
+class HazClustResults(Habits, ClusterBaselines, Plots, Clusters, Groups, Validation, Standardized):
     """A fitted `HazClustModel`: estimates, clusters, tests, predictions, tables and plots.
 
     It comes from `HazClustModel.fit`, `select` or `load`, and is not built directly.
@@ -86,25 +87,31 @@ class HazClustResults(Habits, Plots, Clusters, Groups, Validation, Standardized)
     def remove_data(self) -> None:
         """Drop every patient-level value from this result.
 
-        The summary, Wald tests and predictions for new data still work. The totals and frailties
-        of the groups remain, however small a group is. The model that was fitted keeps its data,
-        and ``result.model`` becomes a copy without them.
+        The summary, Wald tests, subgroups and predictions for new data still work. The totals and
+        frailties of the groups remain, however small a group is. The model that was fitted keeps
+        its data, and ``result.model`` becomes a copy without them.
         """
         if self._fit.specification.has_frailty:
             for alpha in _USUAL_ALPHAS:
                 self._theta_interval(alpha)
+        self._subgroups = self._subgroups  # counted while the scores are here
         self.model = model_for(type(self.model), replace(self._problem, cohort=None))
         self._assignment = None
         self.__dict__.pop("similarity", None)
 
     def __getstate__(self) -> states.State:
-        return states.results_state(self.model, self._fit, self._assignment, self._theta_intervals)
+        subgroups = None if self._assignment else self._subgroups
+        return states.results_state(
+            self.model, self._fit, self._assignment, self._theta_intervals, subgroups
+        )
 
     def __setstate__(self, state: states.State) -> None:
         specification = problem_of(states.model_in(state)).specification
-        fit, assignment, theta_intervals = states.results_from(state, specification)
+        fit, assignment, theta_intervals, subgroups = states.results_from(state, specification)
         super().__init__(states.model_in(state), fit, assignment)
         self._theta_intervals = theta_intervals
+        if subgroups is not None:
+            self._subgroups = subgroups
 
     def __repr__(self) -> str:
         clusters = f", C = {self.n_clusters}" if self.n_clusters else ""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -10,12 +11,35 @@ from hazclust.diagnostics import cluster_tables
 from hazclust.exceptions import HazClustError
 from hazclust.frames.table import aligned_frame
 from hazclust.graph.silhouette import bell_curve_silhouette, silhouette_samples
+from hazclust.problem import DATA_REMOVED
+from hazclust.report.clusters import verdict_on_scores
 from hazclust.report.table_one import format_profile
 from hazclust.results._core import Core
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class SubgroupResults:
+    """The outcome of `HazClustResults.subgroups`.
+
+    Attributes
+    ----------
+    count : int
+        The number of separate subgroups. 1 means that any clusters are bands of one continuum.
+    table : pandas.DataFrame
+        A row for each valley between two subgroups: its ``position`` on the score, and its
+        ``depth``, the share by which the density there lies below the lower peak beside it.
+    """
+
+    count: int
+    table: pd.DataFrame
+    _verdict: str
+
+    def __repr__(self) -> str:
+        return f"{self._verdict}." + f"\n\n{self.table.round(2)}" * (self.count > 1)
 
 
 class Clusters(Core):
@@ -48,6 +72,41 @@ class Clusters(Core):
         table = cluster_tables.profile(rows, self._labels, variables, categorical)
         return format_profile(table) if formatted else table
 
+    def subgroups(self) -> SubgroupResults:
+        """Say whether the scores fall into separate subgroups, whatever the clusters are.
+
+        The score is the one that ``cluster_on`` names. It also works at ``penalty=0``.
+
+        Returns
+        -------
+        SubgroupResults
+
+        Notes
+        -----
+        The candidates are the valleys of the best normal mixture, by BIC, of one to five
+        components. A valley counts if it lies a fifth below the lower peak beside it, and the
+        numbers of patients in and beside it confirm that. Subgroups need not be hidden ones: a
+        strong yes/no covariate makes them, and so can a few very different groups.
+
+        References
+        ----------
+        McLachlan, G. and Peel, D. (2000). Finite Mixture Models. Wiley.
+
+        Examples
+        --------
+        With ``data`` and ``result`` from the example of `HazClustModel.fit`:
+
+        >>> result.subgroups().count
+        1
+        """
+        found = self._subgroups
+        if found is None:
+            failed = "This fit failed, and left no scores to look at. See the summary's notes."
+            raise HazClustError(failed if self._assignment else DATA_REMOVED)
+        columns = {"position": found.positions, "depth": found.depths}
+        table = pd.DataFrame(columns, pd.RangeIndex(1, found.count, name="valley"), copy=True)
+        return SubgroupResults(found.count, table, verdict_on_scores(found))
+
     def cluster_by_group(self) -> pd.DataFrame:
         """Return each group's mix of clusters.
 
@@ -72,10 +131,12 @@ class Clusters(Core):
         return cluster_tables.silhouettes(self._cluster_summary)
 
     def plot_risk_scores(self, ax: Axes | None = None) -> Figure:
-        """Draw the histogram of risk scores with the cluster boundaries, and return the figure."""
+        """Draw the clustered scores with boundaries, density and valleys, and return the figure."""
         from hazclust.report.plots.clusters import risk_scores
 
-        return risk_scores(self._risks, self._labels, self._cluster_summary.boundaries, ax)
+        scores, boundaries = self._clustered_scores, self._cluster_summary.boundaries
+        with_frailty = self._fit.options.with_frailty
+        return risk_scores(scores, self._labels, boundaries, self._subgroups, with_frailty, ax)
 
     def plot_cluster_by_group(self, ax: Axes | None = None) -> Figure:
         """Draw each group's mix of clusters, and return the figure."""
@@ -91,7 +152,7 @@ class Clusters(Core):
         if self.n_clusters == 1:
             raise HazClustError("One cluster has no silhouettes. Fit at least two.")
         return silhouettes(
-            silhouette_samples(self._risks, self._labels), self._labels, reference, ax
+            silhouette_samples(self._clustered_scores, self._labels), self._labels, reference, ax
         )
 
     def plot_convergence(self, ax: Axes | None = None) -> Figure:

@@ -16,9 +16,12 @@ from hazclust.design.schema import Schema
 from hazclust.estimation.clusters import ClusterSummary
 from hazclust.estimation.fit import Assignment, Fit
 from hazclust.estimation.loop import Iteration
+from hazclust.estimation.reused_clusters import remember
 from hazclust.exceptions import HazClustError, HazClustWarning, _warn
 from hazclust.graph.clustering import Clustering
+from hazclust.graph.ranking import Ranking
 from hazclust.graph.silhouette import bell_curve_silhouette, silhouette_samples
+from hazclust.graph.subgroups import Subgroups, find_subgroups
 from hazclust.inference.estimates import Estimates
 from hazclust.inference.frailty import frailty_table, kendall_tau, median_hazard_ratio
 from hazclust.problem import DATA_REMOVED, Problem
@@ -142,13 +145,20 @@ class Core(GenericLikelihoodModelResults):
     def risk_score(self) -> pd.Series | None:
         """Each row's ``x' beta + offset + log(frailty)``; None after `remove_data`.
 
-        With ``id=``, all rows of a patient have the score of their first, and so its cluster.
+        With ``id=``, all rows of a patient have the score of their first, and so its cluster. It
+        holds the frailty also under ``cluster_on="patient"``, where the clusters' score is
+        ``predict(marginal=True)``.
         """
         return self._assignment and self._by_patient(self._assignment.risks, "risk")
 
     @property
     def clusters(self) -> pd.Series | None:
-        """Each row's cluster, from 1 by rising risk; None at ``penalty=0``."""
+        """Each row's cluster, from 1 by rising risk; None at ``penalty=0``.
+
+        Unless ``cluster_on="patient"``, the clusters hold the outcomes, through the groups'
+        frailties. Do not use them as strata or as a covariate; see `fit_cluster_baselines`.
+        """
+        self._remember_clusters()
         return self._clustering and self._by_patient(self._clustering.labels + 1, "cluster")
 
     @property
@@ -156,7 +166,7 @@ class Core(GenericLikelihoodModelResults):
         """Each row's silhouette; None at ``penalty=0``."""
         if self._clustering is None:
             return None
-        values = silhouette_samples(self._risks, self._clustering.labels)
+        values = silhouette_samples(self._clustered_scores, self._clustering.labels)
         return self._by_patient(values, "silhouette")
 
     @cached_property
@@ -164,7 +174,7 @@ class Core(GenericLikelihoodModelResults):
         """The similarity matrix S, by the patients' first rows; None at ``penalty=0``."""
         if self._clustering is None:
             return None
-        matrix = self._clustering.graph(self._risks).matrix
+        matrix = self._clustering.graph(self._clustered_scores).matrix
         matrix.sort_indices()
         return matrix
 
@@ -226,6 +236,23 @@ class Core(GenericLikelihoodModelResults):
     @property
     def _risks(self) -> np.ndarray:
         return self._assigned.risks
+
+    @property
+    def _clustered_scores(self) -> np.ndarray:
+        if self._fit.options.with_frailty:
+            return self._risks
+        return self._fit.clustered_scores(self._rows.patients, self._fit.posterior.log_frailty)
+
+    @cached_property
+    def _subgroups(self) -> Subgroups | None:
+        """None if the rows went before they were counted, or a failed fit left no scores."""
+        if self._assignment is None or not np.abs(self._clustered_scores).max() < 1e6:
+            return None
+        return find_subgroups(Ranking.of(self._clustered_scores))
+
+    def _remember_clusters(self) -> None:
+        if self._clustering is not None:
+            remember(self._fit, self._rows, self._clustering.labels)
 
     @property
     def _clustering(self) -> Clustering | None:

@@ -6,10 +6,12 @@ from typing import Any
 import pandas as pd
 
 from hazclust._keywords import reject_unknown_keywords
+from hazclust._typing import FloatArray
 from hazclust.cohort import NewRows
 from hazclust.design.conditions import entry_column, with_conditions
 from hazclust.exceptions import HazClustError
 from hazclust.frames.table import as_table
+from hazclust.prediction.membership import memberships
 from hazclust.prediction.predictions import Request, predict_clusters
 from hazclust.results._core import Core
 from hazclust.results._predicted import PredictionResults
@@ -26,7 +28,7 @@ _KEYWORDS = (
     "given",
     "frailty",
 )
-_OF_THE_PATIENT = ("risk", "cluster")
+_OF_THE_PATIENT = ("risk", "cluster", "membership")
 
 
 class Prediction(Core):
@@ -59,8 +61,9 @@ class Prediction(Core):
         data : DataFrame, dict or array_like, optional
             The new rows. One with a missing covariate gets a missing result.
         which : str
-            ``"risk"``, ``"cluster"``, ``"survival"``, ``"hazard"``, ``"cumulative_hazard"``,
-            ``"rmst"`` (restricted mean survival time) or ``"quantile"``.
+            ``"risk"``, ``"cluster"``, ``"membership"`` (the chance that the true risk lies in each
+            cluster's range), ``"survival"``, ``"hazard"``, ``"cumulative_hazard"``, ``"rmst"``
+            (restricted mean survival time) or ``"quantile"``.
         times : float or sequence of float, optional
             The times to predict at. For ``"quantile"`` they are instead the shares of patients who
             have had the event, by default 0.5 for the median.
@@ -79,7 +82,7 @@ class Prediction(Core):
         Returns
         -------
         pandas.Series or pandas.DataFrame
-            A row for each input row, and a column for each time.
+            A row for each input row, and a column for each time, or for each cluster.
 
         Notes
         -----
@@ -105,7 +108,12 @@ class Prediction(Core):
         rows = self._new_rows(data, which, marginal, groups=groups, strata=strata, offset=offset)
         rows = self._conditioned(rows, data, which, marginal, entry, given, frailty)
         if which == "cluster":
+            self._remember_clusters()
             return predict_clusters(self._fit, rows)
+        if which == "membership":
+            if times is not None:
+                raise HazClustError("Memberships do not depend on times. Leave them out.")
+            return memberships(self._fit, rows, self._mean_design)
         return PredictionResults(Request.read(self._fit, rows, which, times), False).predicted
 
     def get_prediction(
@@ -159,9 +167,20 @@ class Prediction(Core):
         rows = self._conditioned(rows, data, which, marginal, entry, given, frailty)
         return PredictionResults(Request.read(self._fit, rows, which, times))
 
+    @property
+    def _mean_design(self) -> FloatArray:
+        kept, specification = self._cluster_summary.mean_design, self._fit.specification
+        if kept is not None:
+            return kept
+        # Format 1 did not keep it, but there it is the centre of any baseline with a multiplier.
+        return specification.centre if specification.has_multiplier else self._rows.design.mean(0)
+
     def _new_rows(self, data: Any, which: str, marginal: bool, **given: Any) -> NewRows:
         if data is not None:
             ignores_groups = marginal or not self._fit.specification.has_frailty
+            ignores_groups |= (
+                which in ("cluster", "membership") and not self._fit.options.with_frailty
+            )
             rows = self._schema.encode(data, marginal=ignores_groups, **given)
         elif any(value is not None for value in given.values()):
             raise HazClustError("groups, strata and offset describe new rows. Give data as well.")

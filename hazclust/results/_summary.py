@@ -70,7 +70,8 @@ class Summarising(Effects):
             tables["frailty"] = self._frailty_measures(estimates.loc["frailty.theta"])
         if self._fit.clusters is not None:
             tables["clusters"] = cluster_tables.overview(self._fit.clusters)
-        return summarise(self._fit, self._schema, tables, self._facts(), alpha, title)
+        subgroups = self._subgroups if self._fit.clusters else None
+        return summarise(self._fit, self._schema, tables, self._facts(), alpha, title, subgroups)
 
     def _frailty_measures(self, theta: pd.Series) -> pd.DataFrame:
         """Return θ and the two measures that rise with it, and so inherit its interval."""
@@ -95,6 +96,7 @@ class Summarising(Effects):
         if fit.clusters is not None:
             names = ["n_clusters", "n_neighbors", "silhouette", "silhouette_reference"]
             facts |= {"solver": fit.options.solver} | {name: getattr(self, name) for name in names}
+            facts["cluster_on"] = fit.options.cluster_on
         if fit.can_test_frailty:
             facts["frailty_statistic"], facts["frailty_pvalue"], _ = frailty_test(fit)
         return facts

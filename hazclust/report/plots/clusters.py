@@ -9,15 +9,21 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from hazclust._typing import FloatArray, IntArray
+from hazclust.graph.subgroups import Subgroups
 from hazclust.report.plots import style
 
 _MOST_POINTS = 2000  # of one outline; more cannot be seen
 
 
 def risk_scores(
-    risks: FloatArray, labels: IntArray, boundaries: FloatArray, ax: Axes | None
+    risks: FloatArray,
+    labels: IntArray,
+    boundaries: FloatArray,
+    subgroups: Subgroups | None,
+    with_frailty: bool,
+    ax: Axes | None,
 ) -> Figure:
-    """Draw the histogram of the risk scores, cut at the cluster boundaries."""
+    """Draw the histogram of the risk scores, cut at the boundaries, under their density."""
     ax = style.axes(ax)
     n_clusters = labels.max() + 1
     edges = np.histogram_bin_edges(risks, int(np.clip(np.sqrt(len(risks)), 15, 70)))
@@ -31,7 +37,14 @@ def risk_scores(
     for i, boundary in enumerate(boundaries):
         label = None if i else "boundary"
         ax.axvline(boundary, color=style.INK, linestyle="--", linewidth=1, label=label)
-    ax.set(xlabel="Risk score (log relative hazard)", ylabel="Patients")
+    if subgroups is not None:
+        to_counts, grid = len(risks) * (edges[1] - edges[0]), np.linspace(edges[0], edges[-1], 400)
+        ax.plot(grid, to_counts * subgroups.density(grid), color=style.INK, label="density")
+        if len(valleys := subgroups.positions):
+            marks: dict[str, Any] = {"color": style.INK, "mfc": "white", "clip_on": False}
+            ax.plot(valleys, to_counts * subgroups.density(valleys), "v", label="valley", **marks)
+    score = "Risk score" if with_frailty else "Risk score without the frailty"
+    ax.set(xlabel=f"{score} (log relative hazard)", ylabel="Patients")
     style.legend_above(ax)
     return style.figure_of(ax)
 

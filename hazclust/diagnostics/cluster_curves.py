@@ -1,0 +1,40 @@
+"""The curves of each cluster's average patient, where each cluster has its own baseline."""
+
+import numpy as np
+import pandas as pd
+
+from hazclust.cohort import Cohort, NewRows
+from hazclust.estimation.fit import Fit
+from hazclust.exceptions import HazClustError
+from hazclust.families.baselines.cox import NO_HAZARD
+from hazclust.prediction.predictions import Request
+
+_POINTS = 120
+
+
+def curves_by_cluster(fit: Fit, cohort: Cohort, which: str) -> list[pd.DataFrame]:
+    """Return ``value``, ``lower`` and ``upper`` by time, at a frailty of 1, for each stratum."""
+    if which == "hazard" and fit.steps is not None:
+        raise HazClustError(NO_HAZARD)
+    patients, curves = cohort.patients, []
+    # Survival counts from a time at which every cluster is under observation.
+    start = fit.specification.earliest_entry.max()
+    for cluster in range(len(fit.specification.baselines)):
+        own = patients.stratum == cluster
+        average = NewRows(
+            patients.design[own].mean(0, keepdims=True),
+            None if patients.offset is None else patients.offset[own].mean(keepdims=True),
+            np.array([-1]),
+            np.array([cluster]),
+            np.array([True]),
+            pd.RangeIndex(1),
+            entry=np.array([start]),
+            log_frailty=np.zeros(1),
+        )
+        end = max(cohort.exit[cohort.stratum == cluster].max(), start)
+        times = np.linspace(start, end, _POINTS + 1)[int(which == "hazard") :]
+        scale = Request(fit, average, which, times).predict(with_errors=True)
+        lower, upper = scale.interval(0.05)
+        columns = {"value": scale.back(scale.value)[0], "lower": lower[0], "upper": upper[0]}
+        curves.append(pd.DataFrame(columns, times))
+    return curves

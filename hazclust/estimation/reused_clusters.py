@@ -1,0 +1,188 @@
+"""Noticing clusters that come back as strata or as a covariate.
+
+A cluster of the risk score holds û, and so the outcomes. Such a column is known in two ways,
+neither of which depends on its name, its labels or the order of the rows:
+
+- by a fingerprint of the clusters that this process has handed out;
+- by the data: its levels are bands of the risk score of the model without it, and are not bands
+  of that score without û. That takes a fit, so a quick screen comes first.
+"""
+
+import re
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import compress
+
+import numpy as np
+import pandas as pd
+
+from hazclust._typing import BoolArray, FloatArray, IntArray
+from hazclust.cohort import Cohort
+from hazclust.design.schema import Schema
+from hazclust.estimation.build import build_likelihood
+from hazclust.estimation.fit import Fit
+from hazclust.estimation.maximum import find_maximum
+from hazclust.estimation.options import MAX_CLUSTERS
+from hazclust.estimation.parameters import Specification
+from hazclust.exceptions import HazClustError
+from hazclust.families import frailty_named
+
+_SCREENED_ROWS = 2000
+_FEWEST_ROWS = 30
+_FEWEST_WHOLE_GROUPS = 5  # fewer may by chance be those that an ordinary column marks
+_HANDED_OUT: deque[frozenset[int]] = deque(maxlen=100)
+
+
+def remember(fit: Fit, cohort: Cohort, labels: IntArray) -> None:
+    """Keep a fingerprint of each cluster that û has shaped. It tells nothing of any patient."""
+    if not (fit.options.with_frailty and fit.theta) or len(labels) < _FEWEST_ROWS:
+        return
+    patients, sizes = cohort.patients, fit.group_sizes
+    scores = fit.clustered_scores(patients, np.zeros(len(sizes)))
+
+    def is_shaped(inside: BoolArray) -> bool:
+        own, counts = scores[inside], np.bincount(patients.group[inside], minlength=len(sizes))
+        if not ((scores >= own.min()) & (scores <= own.max()) & ~inside).any():
+            return False
+        n_whole = int((counts == sizes).sum())
+        cuts_a_group = n_whole < np.count_nonzero(counts)
+        return bool(cuts_a_group) or min(n_whole, len(sizes) - n_whole) >= _FEWEST_WHOLE_GROUPS
+
+    prints = _fingerprints(_row_marks(cohort), cohort.to_rows(labels))
+    shaped = frozenset(mark for i, mark in enumerate(prints) if is_shaped(labels == i))
+    if shaped and shaped not in _HANDED_OUT:
+        _HANDED_OUT.append(shaped)
+
+
+def about_reused_clusters(
+    cohort: Cohort, schema: Schema, specification: Specification
+) -> Iterator[str]:
+    """Name the columns that are clusters of a risk score with û."""
+    if len(cohort.exit) < _FEWEST_ROWS:
+        return
+    known = frozenset[int]().union(*_HANDED_OUT)
+    marks, screen, found = _row_marks(cohort) if known else None, _Screen(cohort), []
+    for name, column in cohort.variables.items():
+        sampled, levels = pd.factorize(column.array[screen.rows])
+        if len(levels) > MAX_CLUSTERS:
+            continue
+        others = _columns_without(str(name), schema)
+        is_suspect = screen.suspects(sampled, others)
+        if marks is None and not is_suspect:
+            continue
+        codes = pd.factorize(column, use_na_sentinel=False)[0]
+        if (marks is not None and not known.isdisjoint(_fingerprints(marks, codes))) or (
+            is_suspect and _are_bands_of_risk(codes, cohort, specification, others)
+        ):
+            found.append(str(name))
+    if found:
+        yield (
+            f"The risk clusters of an earlier fit seem to be in {', '.join(found)}. They hold the "
+            "outcomes, through the groups' frailties, so as strata or a covariate they bias the "
+            "coefficients and theta, and make tests reject falsely. Use "
+            'fit(cluster_on="patient"), and then fit_cluster_baselines().'
+        )
+
+
+def _row_marks(cohort: Cohort) -> FloatArray:
+    """Return a whole number for each outcome, so small that their sums are exact."""
+    return (pd.util.hash_array(np.where(cohort.event, cohort.exit, -cohort.exit)) >> 36) * 1.0
+
+
+def _fingerprints(marks: FloatArray, codes: IntArray) -> list[int]:
+    sums, counts = np.bincount(codes, marks).tolist(), np.bincount(codes).tolist()
+    return [hash(pair) for pair in zip(sums, counts, strict=True)]
+
+
+def _columns_without(variable: str, schema: Schema) -> BoolArray:
+    """Mark the design columns whose terms do not use this variable."""
+    kept, word = np.ones(len(schema.names), bool), rf"(?<![\w.]){re.escape(variable)}(?![\w.])"
+    for label, columns in schema.terms.items():
+        kept[list(columns)] = variable not in label or not re.search(word, label)
+    return kept
+
+
+class _Screen:
+    """Looks for levels that the covariates sort within each group, but not across the groups."""
+
+    def __init__(self, cohort: Cohort):
+        last = int(np.searchsorted(np.cumsum(np.bincount(cohort.group)), _SCREENED_ROWS))
+        rows = np.flatnonzero(cohort.group <= max(last, 20))
+        self.rows = rows[:: max(len(rows) // _SCREENED_ROWS, 1)]
+        self._group = np.unique(cohort.group[self.rows], return_inverse=True)[1]
+        offset = [] if cohort.offset is None else [cohort.offset[self.rows]]
+        design = np.column_stack([cohort.design[self.rows], *offset])
+        self._design = (design - design.mean(0)) / np.maximum(design.std(0), 1e-300)
+        self._within = self._centred(self._design)
+        moments = self._within.T @ self._within + 1e-8 * np.eye(design.shape[1])
+        self._inverse = np.linalg.inv(moments)
+
+    def suspects(self, codes: IntArray, others: BoolArray) -> bool:
+        if not (self._group.any() and others.any()) or codes.min() < 0 or not codes.any():
+            return False
+        own = np.flatnonzero(~others)
+        inverse = self._inverse - self._inverse[:, own] @ np.linalg.solve(
+            self._inverse[np.ix_(own, own)], self._inverse[own]
+        )
+        # The discriminant of the levels, within groups.
+        members = self._centred(np.eye(codes.max() + 1)[codes, 1:])
+        cross = self._within.T @ members
+        spread = members.T @ members + 1e-8 * np.eye(members.shape[1])
+        shares, axes = np.linalg.eig(np.linalg.solve(spread, cross.T @ inverse @ cross))
+        if shares.real.max() < 0.15:
+            return False
+        scores = self._design @ (inverse @ cross @ axes[:, shares.real.argmax()].real)
+        ranks = _ranked(codes, scores)
+        within = _discordance(ranks, scores, self._group)
+        return within < 0.05 and _discordance(ranks, scores, 0 * ranks) > 1.5 * within + 1e-3
+
+    def _centred(self, columns: FloatArray) -> FloatArray:
+        sizes, centred = np.bincount(self._group), columns.copy()
+        for column in centred.T:
+            column -= (np.bincount(self._group, column) / sizes)[self._group]
+        return centred
+
+
+def _ranked(codes: IntArray, scores: FloatArray) -> IntArray:
+    """Number the levels by their mean score."""
+    return (np.bincount(codes, scores) / np.bincount(codes)).argsort().argsort()[codes]
+
+
+def _discordance(ranks: IntArray, scores: FloatArray, group: IntArray) -> float:
+    """Return the share of pairs, of one group and two levels, that the scores put wrongly."""
+    order = np.lexsort((ranks, scores, group))
+    ranks, group = ranks[order], group[order]
+    members = np.eye(ranks.max() + 1)[ranks]
+    earlier = np.cumsum(members, axis=0) - members
+    earlier -= earlier[np.searchsorted(group, group)]
+    levels = np.arange(members.shape[1])
+    wrong, right = earlier[levels > ranks[:, None]].sum(), earlier[levels < ranks[:, None]].sum()
+    return float(wrong / max(wrong + right, 1))
+
+
+def _are_bands_of_risk(
+    codes: IntArray, cohort: Cohort, specification: Specification, others: BoolArray
+) -> bool:
+    """Fit the model without the column, and see whether its levels need û to be bands."""
+    design = np.asfortranarray(cohort.design[:, others])
+    without = replace(cohort, design=design, stratum=None if others.all() else cohort.stratum)
+    law = specification.frailty if specification.has_frailty else frailty_named("gamma")
+    timing = tuple(compress(specification.timing, others))
+    family = type(specification.baselines[0])
+    try:
+        simpler = Specification.for_cohort(
+            without, family, law, None, False, timing if any(timing) else (), specification.ties
+        )
+        likelihood = build_likelihood(without, simpler)
+        at = find_maximum(likelihood, None, 30).newton.at
+    except (HazClustError, np.linalg.LinAlgError):
+        return False
+    labels = np.unique(codes[cohort.first_rows], return_inverse=True)[1]
+
+    def misplaced(scores: FloatArray) -> int:
+        ranks = _ranked(labels, scores)
+        return int((ranks[np.argsort(scores)] != np.sort(ranks)).sum())
+
+    with_u, without_u = (misplaced(likelihood.risk_scores(at, each)) for each in (True, False))
+    return with_u <= 0.05 * len(labels) and without_u >= 3 * with_u + max(0.01 * len(labels), 6)

@@ -1,0 +1,31 @@
+"""The test that the clusters share one baseline."""
+
+from scipy import special
+
+from hazclust.estimation.fit import Fit
+from hazclust.exceptions import HazClustError
+from hazclust.inference.likelihood_ratio import LikelihoodRatioTest
+
+
+def why_no_test(common: Fit, separate: Fit) -> str:
+    """Return what stands against the test, if anything does."""
+    if common.specification.is_cox:
+        return (
+            "Cox fits with different strata have likelihoods on different scales, so a common "
+            'baseline cannot be tested. Use baseline="spline".'
+        )
+    if not separate.found_maximum:
+        return (
+            "The fit with a baseline for each cluster has no maximum, so there is no test. Use "
+            "fewer clusters or knots, or a simpler baseline."
+        )
+    return ""
+
+
+def common_baseline_test(common: Fit, separate: Fit) -> LikelihoodRatioTest:
+    """Compare the two maxima, without any penalty."""
+    if reason := why_no_test(common, separate):
+        raise HazClustError(reason)
+    statistic = max(2 * float(separate.unpenalised_loglike - common.unpenalised_loglike), 0.0)
+    df = len(separate.names) - len(common.names)
+    return LikelihoodRatioTest(statistic, float(special.chdtrc(df, statistic)), df)

@@ -1,0 +1,89 @@
+"""Rows for subgroups, memberships and a baseline for each cluster."""
+
+import io
+import warnings
+
+import numpy as np
+
+from hazclust.exceptions import HazClustError
+from tests.crossings import rules as r
+from tests.crossings.drawing import drawn
+from tests.crossings.methods import CLUSTERS, NO_THETA_ERROR, NOT_ROBUST, Method, pick
+
+REFUSALS = {
+    "one baseline": (HazClustError, "strata have baselines"),
+    "parametric baseline": (HazClustError, "Cox"),
+}
+SEPARATE = (*CLUSTERS, "one baseline")
+
+
+def separate(c):
+    """Refit a result on clusters of patients. The warnings of a fit are not in question here."""
+    if not hasattr(c, "separate"):
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", f".*{c.feature.warns or '^$'}")
+            keywords = c.fit_keywords | {"cluster_on": "patient", "n_clusters": 2}
+            c.separate = c.model.fit(**keywords | {"solver": "partition"}).fit_cluster_baselines()
+    return c.separate
+
+
+def estimates(c):
+    found = separate(c)
+    return pick(found, "params bse theta llf aic converged") | {
+        "intervals": found.conf_int(),
+        "ratios": found.hazard_ratios(),
+        "clusters": found.summary().tables["clusters"]["n"],
+    }
+
+
+def predictions(c):
+    file = io.BytesIO()
+    separate(c).save(file, remove_data=True)
+    again = type(separate(c)).load(io.BytesIO(file.getvalue()))
+    return again.get_prediction(**c.new, times=c.times).summary_frame()
+
+
+def ratio_by_hand(c, h):
+    common = c.model.fit(penalty=0)
+    gained = len(separate(c).params) - len(common.params)
+    return {"statistic": 2 * (separate(c).llf - common.llf), "df": gained}
+
+
+METHODS = {
+    "result.subgroups": Method(
+        lambda c: {"count": c.result.subgroups().count, **c.result.subgroups().table},
+        r.parts({"position": r.risk}),
+    ),
+    "result.predict membership": Method(
+        lambda c: c.result.predict(which="membership"), r.per_row(), CLUSTERS
+    ),
+    "result.predict membership new rows": Method(
+        lambda c: c.result.predict(**c.new, which="membership"), needs=("clusters",)
+    ),
+    "result.predict membership frailty": Method(
+        lambda c: c.result.predict(**c.new, which="membership", frailty=2), needs=("clusters",)
+    ),
+    "result.fit_cluster_baselines": Method(
+        estimates,
+        r.parts({"params|bse|intervals": r.but_baseline, "llf": r.loglike(), "aic": r.loglike(-2)}),
+        SEPARATE,
+        blank=NO_THETA_ERROR,
+    ),
+    "result.fit_cluster_baselines test": Method(
+        lambda c: separate(c).test_common_baseline(),
+        needs=(*SEPARATE, "parametric baseline"),
+        warns=NOT_ROBUST,
+    ),
+    "result.fit_cluster_baselines saved predictions": Method(predictions, r.at_times, SEPARATE),
+    "result.fit_cluster_baselines plot": Method(
+        lambda c: drawn(lambda *ax: separate(c).plot(*ax, which="survival")),
+        r.parts({"* x": r.time}),
+        SEPARATE,
+    ),
+}
+TRUTHS = {
+    "result.fit_cluster_baselines test": ratio_by_hand,
+    "result.predict membership": lambda c, h: (
+        (chances := c.result.predict(which="membership")) / np.c_[chances.sum(axis=1)]
+    ),
+}

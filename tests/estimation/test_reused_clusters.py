@@ -1,0 +1,79 @@
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from hazclust import HazClustModel, select
+from hazclust.estimation import reused_clusters
+from hazclust.exceptions import DataWarning
+from tests.helpers import FORMULA, model_of
+
+
+def is_warned():
+    return pytest.warns(DataWarning, match="clusters of an earlier fit.*fit_cluster_baselines")
+
+
+@pytest.fixture
+def no_warning():
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        yield
+
+
+@pytest.mark.parametrize("in_this_process", [True, False])
+def test_they_are_known_under_any_name_labels_and_order(cohort, result, in_this_process):
+    labels = result.clusters
+    if not in_this_process:
+        reused_clusters._HANDED_OUT.clear()
+    data = cohort.assign(band=labels.map({1: "low", 2: "medium", 3: "high"}), number=labels)
+    data = data.sample(frac=1, random_state=0)
+    for keywords in ({"strata": labels}, {"strata": "band", "baseline": "cox"}):
+        with is_warned():
+            model_of(data, **keywords)
+    for term in ("band", "number", "factor(number)", "strata(band)"):
+        with is_warned():
+            model = model_of(data, f"{FORMULA} + {term}")
+    assert "earlier fit" in " ".join(model.fit(penalty=0).summary().notes)
+    with is_warned():
+        HazClustModel(
+            data[["time", "status"]],
+            model_of(data).exog,
+            data["hospital"].to_numpy(),
+            strata=data["band"].to_numpy(),
+        )
+    with is_warned():
+        select(FORMULA, data, "hospital", strata="band", n_clusters=2, progress=False)
+
+
+def test_the_fingerprint_needs_neither_the_formula_nor_the_groups(cohort, result):
+    data = cohort.assign(top=result.predict(cohort, "cluster") == 3)
+    with is_warned():
+        model_of(data, "Surv(time, status) ~ top", None, frailty="none")
+
+
+@pytest.mark.usefixtures("no_warning")
+def test_ordinary_columns_and_clusters_without_the_frailty_pass(cohort, result):
+    assert result.clusters is not None
+    rng = np.random.default_rng(0)
+    columns = {
+        "cluster": model_of(cohort).fit(3, cluster_on="patient").clusters,
+        "age_band": pd.cut(cohort["age"], 3),
+        "local_age_band": cohort["age"] > cohort.groupby("hospital")["age"].transform("median"),
+        "frail": cohort["age"] + rng.normal(0, 2, len(cohort)) > 80,
+        "region": cohort["hospital"] > "H06",
+    }
+    for name, column in columns.items():
+        for model in (
+            model_of(cohort.assign(**{name: column}), strata=name),
+            model_of(cohort.assign(**{name: column}), f"{FORMULA} + {name}"),
+        ):
+            assert not model._problem.doubts
+
+
+@pytest.mark.usefixtures("no_warning")
+def test_a_covariate_that_makes_the_clusters_is_no_alarm(cohort):
+    data = cohort.assign(time=cohort["time"] / np.where(cohort["gender"] == "male", 1e4, 1))
+    clusters = model_of(data).fit(2).clusters
+    assert (clusters == 1 + (data["gender"] == "male")).all()
+    assert not model_of(data)._problem.doubts
