@@ -42,6 +42,6 @@ def cluster_curves(
             axes.set_yscale("log")  # where proportional hazards are parallel
             style.plain_log_ticks(axes.yaxis)
         else:
-            axes.set_ylim(0, 1.02 if name == "survival" else None)
+            axes.set(ylim=(0, 1.02 if name == "survival" else None))
     style.legend_above(all_axes[0], columns=3)
     return style.figure_of(all_axes[0])
