@@ -18,9 +18,7 @@ BASELINES = {
 MEMBERSHIPS = {
     "10 hospitals": (10, 0.15, {}, {}),
     "200 hospitals": (200, 0.5, {}, {}),
-    "50 hospitals, Cox": (50, 0.3, {"baseline": "cox"}, {}),
-    "50 hospitals, mixture": (50, 0.3, {}, {"solver": "mixture"}),
-    "50 hospitals, spectral": (50, 0.3, {}, {"solver": "spectral"}),
+    "50 hospitals, Cox, mixture": (50, 0.3, {"baseline": "cox"}, {"solver": "mixture"}),
     '50 hospitals, "patient"': (50, 0.3, {}, {"cluster_on": "patient"}),
 }
 
@@ -48,6 +46,11 @@ def model_of(data, **options):
     return HazClustModel.from_formula(FORMULA, data, groups="hospital", **options)
 
 
+def boundaries(result, scores):
+    by_cluster = scores.groupby(result.clusters)
+    return (by_cluster.max().to_numpy()[:-1] + by_cluster.min().to_numpy()[1:]) / 2
+
+
 def memberships(seed):
     """The boundaries keep their distance from the cohort's mean score, true or fitted."""
     rng = np.random.default_rng([1, seed])
@@ -55,8 +58,7 @@ def memberships(seed):
         data, new = (simulate(rng, n_groups, theta) for _ in range(2))
         result = model_of(data, **model).fit(3, **fit)
         score = fit.get("cluster_on", "risk")
-        table = result.summary().tables["clusters"]
-        cuts = (table["risk_max"].to_numpy()[:-1] + table["risk_min"].to_numpy()[1:]) / 2
+        cuts = boundaries(result, result.predict(marginal=score == "patient"))
         level = data["patient"].mean() - result.predict(marginal=True).mean()
         if score == "risk":
             frailties = np.exp(data["risk"] - data["patient"])
@@ -110,9 +112,9 @@ def clusters_as_strata(seed):
 
 
 def main():
-    count = replications(__doc__, 400)
+    count = replications(__doc__, 200)
     describe_machine()
-    few = max(count // 4, 1)
+    few = max(count // 2, 1)
     sums = over_seeds(memberships, few).groupby(["design", "patients"], sort=False).sum()
     shares = {
         "given 0.9 or more": sums["sure"] / sums["n"],

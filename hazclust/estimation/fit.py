@@ -12,6 +12,7 @@ from hazclust._typing import FloatArray, IntArray
 from hazclust.cohort import Cohort, NewRows
 from hazclust.estimation import notices
 from hazclust.estimation.build import build_likelihood
+from hazclust.estimation.cluster_notices import about_clusters
 from hazclust.estimation.clusters import ClusterSummary, FirstSteps, find_clusters
 from hazclust.estimation.covariance import flattest, inverse_information, sandwich
 from hazclust.estimation.cox.likelihood import CoxLikelihood
@@ -175,7 +176,7 @@ def fit_model(
         assignment = Assignment(risks, run.clustering)
         if found_maximum:
             findings += notices.about_loop(run, options)
-        findings += notices.about_clusters(clusters, options)
+        findings += about_clusters(clusters, options)
         if found_maximum and covariance is not None:
             shifts = _shifts(specification, at.working, unpenalised.working, covariance)
             findings += notices.about_penalty(shifts, names, options.penalty)

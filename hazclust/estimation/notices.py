@@ -7,7 +7,6 @@ import numpy as np
 from scipy import special
 
 from hazclust._typing import FloatArray, IntArray
-from hazclust.estimation.clusters import AUTO_CLUSTERS, ClusterSummary
 from hazclust.estimation.expected import is_steep_at_zero
 from hazclust.estimation.likelihood import Evaluation, Likelihood
 from hazclust.estimation.loop import Alternation
@@ -15,7 +14,6 @@ from hazclust.estimation.newton import NewtonResult
 from hazclust.estimation.options import Options
 from hazclust.estimation.parameters import Specification
 from hazclust.exceptions import (
-    ClusterWarning,
     ConvergenceWarning,
     DataWarning,
     PenaltyWarning,
@@ -155,24 +153,6 @@ def about_loop(run: Alternation, options: Options) -> Iterator[Notice]:
             f"{' and '.join(unmet)}. Raise maxiter or lower the penalty.",
             ConvergenceWarning,
         )
-
-
-def about_clusters(clusters: ClusterSummary, options: Options) -> Iterator[Notice]:
-    """Say where the data, and not the risks, decided the clusters."""
-    k, tried = clusters.n_neighbors, clusters.silhouette_by_count
-    if options.n_clusters == "auto" and max(tried) < AUTO_CLUSTERS[-1]:
-        most = max(tried)
-        yield Notice(
-            f'n_clusters="auto" could try at most {most} cluster{"s" * (most > 1)}: each needs '
-            f"{k + 2} patients at n_neighbors={k}, and patients of equal risk stay together.",
-            ClusterWarning,
-        )
-    if options.solver == "partition" and len(clusters.sizes) > 1:
-        for cluster in np.flatnonzero(clusters.sizes == k + 2) + 1:
-            yield Notice(
-                f"Cluster {cluster} has {k + 2} patients, the fewest that n_neighbors={k} allows. "
-                "Lower n_neighbors to see whether a smaller cluster is hidden in it."
-            )
 
 
 def about_penalty(shifts: FloatArray, names: Sequence[str], penalty: float) -> Iterator[Notice]:
