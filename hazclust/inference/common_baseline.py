@@ -11,8 +11,8 @@ def why_no_test(common: Fit, separate: Fit) -> str:
     """Return what stands against the test, if anything does."""
     if common.specification.is_cox:
         return (
-            "Cox fits with different strata have likelihoods on different scales, so a common "
-            'baseline cannot be tested. Use baseline="spline".'
+            "The Cox baseline has jumps, and no parameters to compare; with other strata its "
+            'likelihood is on another scale. Use baseline="spline" for this test.'
         )
     if not separate.found_maximum:
         return (

@@ -3,17 +3,12 @@
 import io
 import warnings
 
-import numpy as np
-
 from hazclust.exceptions import HazClustError
 from tests.crossings import rules as r
 from tests.crossings.drawing import drawn
 from tests.crossings.methods import CLUSTERS, NO_THETA_ERROR, NOT_ROBUST, Method, pick
 
-REFUSALS = {
-    "one baseline": (HazClustError, "strata have baselines"),
-    "parametric baseline": (HazClustError, "Cox"),
-}
+REFUSALS = {"one baseline": (HazClustError, "strata have baselines")}
 SEPARATE = (*CLUSTERS, "one baseline")
 
 
@@ -71,7 +66,7 @@ METHODS = {
     ),
     "result.fit_cluster_baselines test": Method(
         lambda c: separate(c).test_common_baseline(),
-        needs=(*SEPARATE, "parametric baseline"),
+        needs=(*SEPARATE, "hazard"),
         warns=NOT_ROBUST,
     ),
     "result.fit_cluster_baselines saved predictions": Method(predictions, r.at_times, SEPARATE),
@@ -83,7 +78,4 @@ METHODS = {
 }
 TRUTHS = {
     "result.fit_cluster_baselines test": ratio_by_hand,
-    "result.predict membership": lambda c, h: (
-        (chances := c.result.predict(which="membership")) / np.c_[chances.sum(axis=1)]
-    ),
 }

@@ -75,10 +75,10 @@ def test_the_histogram_counts_each_clusters_scores(result, ax):
         assert [bar.get_height() for bar in bars] == counts.tolist()
         assert_allclose([bar.get_y() for bar in bars], floor)
         floor = floor + counts
-    boundaries = [line.get_xdata()[0] for line in ax.lines]
+    boundaries = [line.get_xdata()[0] for line in ax.lines[:-1]]
     assert (by_cluster.max().iloc[:-1] <= boundaries).all()
     assert (by_cluster.min().iloc[1:] >= boundaries).all()
-    assert legend(ax) == [*NAMES, "boundary"]
+    assert legend(ax) == [*NAMES, "boundary", "density"]
 
 
 @pytest.mark.parametrize("n_groups", [45, 46])
