@@ -1,5 +1,7 @@
 """Memberships against the true risks, a baseline for each cluster, and clusters used as strata."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 
@@ -15,6 +17,7 @@ BASELINES = {
     "three shapes": (12, SHAPES),
     "three shapes, overlapping": (4, SHAPES),
 }
+DISTANT = {"three shapes, distant": (18, SHAPES)}
 MEMBERSHIPS = {
     "10 hospitals": (10, 0.15, {}, {}),
     "200 hospitals": (200, 0.5, {}, {}),
@@ -81,10 +84,10 @@ def estimates(result):
     return found | covers.add_suffix(" covered").to_dict()
 
 
-def baselines(seed):
+def baselines(seed, designs=BASELINES):
     rng = np.random.default_rng([2, seed])
     for n_groups in (10, 200):
-        for truth, (apart, shapes) in BASELINES.items():
+        for truth, (apart, shapes) in designs.items():
             model = model_of(simulate(rng, n_groups, apart=apart, shapes=shapes))
             separate = model.fit(3, cluster_on="patient").fit_cluster_baselines()
             row = {"baselines": truth, "hospitals": n_groups, **estimates(separate)}
@@ -123,7 +126,8 @@ def main():
         "of all, right": sums["right"] / sums["n"],
     }
     show(f"Memberships, over {few} cohorts", pd.DataFrame(shares).reset_index())
-    means = over_seeds(baselines, count).groupby(["baselines", "hospitals"]).mean()
+    rows = [over_seeds(partial(baselines, designs=each), count) for each in (BASELINES, DISTANT)]
+    means = pd.concat(rows).groupby(["baselines", "hospitals"]).mean()
     show(f"A baseline for each cluster, over {count} cohorts", means.reset_index())
     means = over_seeds(clusters_as_strata, few).groupby("hospitals").mean()
     show(f"Clusters with û as strata, over {few} cohorts", means.reset_index())

@@ -29,6 +29,7 @@ from hazclust.exceptions import HazClustError
 from hazclust.families import frailty_named
 
 _SCREENED_ROWS = 2000
+_SCREENED_LEVELS = 12  # more are seldom clusters, and would slow every model with an age in years
 _FEWEST_ROWS = 30
 _FEWEST_WHOLE_GROUPS = 5  # fewer may by chance be those that an ordinary column marks
 _HANDED_OUT: deque[frozenset[int]] = deque(maxlen=100)
@@ -64,11 +65,11 @@ def about_reused_clusters(
     known = frozenset[int]().union(*_HANDED_OUT)
     marks, screen, found = _row_marks(cohort) if known else None, _Screen(cohort), []
     for name, column in cohort.variables.items():
-        sampled, levels = pd.factorize(column.array[screen.rows])
+        sampled, levels = pd.factorize(column.iloc[screen.rows])
         if len(levels) > MAX_CLUSTERS:
             continue
         others = _columns_without(str(name), schema)
-        is_suspect = screen.suspects(sampled, others)
+        is_suspect = len(levels) <= _SCREENED_LEVELS and screen.suspects(sampled, others)
         if marks is None and not is_suspect:
             continue
         codes = pd.factorize(column, use_na_sentinel=False)[0]
