@@ -23,26 +23,32 @@ def concordance(cohort: Cohort, risks: FloatArray) -> float:
         for sign, until in ((1, sets.stop - sets.event), (-1, sets.first)):
             order = np.argsort(-until)
             count = np.searchsorted(-until[order], -time)
-            lower, equal = _count_in_prefixes(ranks[order], count, ranks[sets.event])
-            agreeing += sign * (lower + equal / 2)
+            lower, equal = count_in_prefixes(ranks[order], count, ranks[sets.event])
+            agreeing += sign * (lower + equal / 2).sum()
             pairs += sign * count.sum()
     return float(agreeing / pairs) if pairs else np.nan
 
 
-def _count_in_prefixes(values: IntArray, lengths: IntArray, targets: IntArray) -> tuple[int, int]:
-    """Count the values below and equal to each target in values[:length], summed over targets.
+def count_in_prefixes(
+    values: IntArray, lengths: IntArray, targets: IntArray, weights: FloatArray | None = None
+) -> tuple[FloatArray, FloatArray]:
+    """Count, or weigh, the values below and equal to each target in values[:length].
 
     Going down the bits, the values are split stably by each bit, and every query keeps the range
     of those that match its target so far (a wavelet matrix).
     """
-    start, stop, below = np.zeros_like(lengths), lengths, 0
-    for bit in reversed(range(int(values.max()).bit_length())):
+    start, stop, below = np.zeros_like(lengths), lengths, np.zeros(len(lengths))
+    for bit in reversed(range(int(max(values.max(), targets.max())).bit_length())):
         is_zero = (values >> bit) & 1 == 0
         zeros = np.r_[0, np.cumsum(is_zero)]
+        mass = zeros if weights is None else np.r_[0, np.cumsum(weights * is_zero)]
         wants_one = (targets >> bit) & 1 == 1
-        below += int((zeros[stop] - zeros[start])[wants_one].sum())
+        below += (mass[stop] - mass[start]) * wants_one
         start, stop = (
             np.where(wants_one, zeros[-1] + end - zeros[end], zeros[end]) for end in (start, stop)
         )
         values = np.r_[values[is_zero], values[~is_zero]]
-    return below, int((stop - start).sum())
+        if weights is not None:
+            weights = np.r_[weights[is_zero], weights[~is_zero]]
+    mass = np.arange(len(values) + 1.0) if weights is None else np.r_[0, np.cumsum(weights)]
+    return below, mass[stop] - mass[start]

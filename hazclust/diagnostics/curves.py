@@ -12,6 +12,7 @@ from hazclust.diagnostics.residuals import expected_events
 from hazclust.estimation.fit import Fit
 from hazclust.estimation.risk_sets import ROUNDING, RiskSets, count_up_to
 from hazclust.exceptions import HazClustError
+from hazclust.inference.estimates import normal_quantile
 from hazclust.prediction.predictor import hazards_of
 
 _COARSE_POINTS = 120
@@ -31,6 +32,7 @@ class ClusterSurvival(NamedTuple):
     fitted: Line
     entries: FloatArray  # sorted
     exits: FloatArray  # sorted
+    band: FloatArray  # the 95 % limits at each point of `observed`
 
     def at_risk(self, times: FloatArray) -> IntArray:
         """Count those with entry < t ≤ exit; and at the start of the plot, those who enter."""
@@ -73,10 +75,19 @@ def survival_by_cluster(
         steps = np.r_[1, sets.kaplan_meier()[shown]]
         observed = Line(np.r_[first, sets.times[shown], end], np.r_[steps, steps[-1]])
         model = Line(grid[grid <= end], survival[grid <= end])
-        curves.append(
-            ClusterSurvival(observed, model, np.sort(entry[rows]), np.sort(cohort.exit[rows]))
-        )
+        band = np.c_[np.ones(2), _greenwood_band(sets)[:, shown]]
+        times = np.sort(entry[rows]), np.sort(cohort.exit[rows])
+        curves.append(ClusterSurvival(observed, model, *times, np.c_[band, band[:, -1]]))
     return curves
+
+
+def _greenwood_band(sets: RiskSets) -> FloatArray:
+    """Return pointwise limits from the log(−log) scale; a curve that has reached 0 has none."""
+    at_risk, survival = sets.total(), sets.kaplan_meier()
+    with np.errstate(all="ignore"):
+        error = np.sqrt(np.cumsum(sets.deaths / at_risk / (at_risk - sets.deaths)))
+        powers = np.exp(np.outer([-1, 1], normal_quantile(0.05) * error / np.log(survival)))
+        return np.where(survival > 0, survival**powers, 0.0)
 
 
 def _expected_survival(

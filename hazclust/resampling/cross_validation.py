@@ -1,6 +1,7 @@
-"""How well clusters separate the survival of patients whom the fit has not seen."""
+"""How well a model predicts for, and its clusters separate, patients whom it has not seen."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -8,8 +9,10 @@ import pandas as pd
 from scipy import special
 
 from hazclust._arguments import check_choice, check_count, check_seed
-from hazclust._typing import IntArray
+from hazclust._typing import FloatArray, IntArray
 from hazclust.cohort import Cohort
+from hazclust.design.new_outcomes import Followed, followed_in
+from hazclust.diagnostics import validation
 from hazclust.diagnostics.cluster_tables import cluster_index
 from hazclust.diagnostics.concordance import concordance
 from hazclust.estimation.fit import Fit, refit
@@ -28,19 +31,29 @@ _TESTED = {
         "set the cluster. The groups are its units, so it has little power when they are few."
     ),
 }
+_NOT_CALIBRATION = (
+    "expected is what a cluster would have if all clusters fared alike, as in a log-rank test. So\n"
+    "this observed_over_expected shows how far the clusters lie apart, and is not calibration."
+)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class CrossValidationResults:
     """The outcome of `HazClustResults.cross_validate`.
 
+    At ``penalty=0`` there are no clusters, and all but ``measures`` and ``by`` are None.
+
     Attributes
     ----------
+    measures : pandas.DataFrame
+        The table of `HazClustResults.validate`, from each patient's prediction by the fit that
+        left them out. None if no ``times`` were given and none of the usual ones can be scored.
     clusters : pandas.Series
         Each patient's cluster according to the fit that left them out.
     table : pandas.DataFrame
         By that cluster: ``n``, ``events``, the events ``expected`` if survival were the same in
-        all clusters, and ``observed_over_expected``.
+        all clusters, and ``observed_over_expected``. That ratio shows how far the clusters lie
+        apart, and should be far from 1. Calibration is in ``measures``.
     concordance : float
         Harrell's concordance of those clusters, averaged over the folds.
     agreement : float
@@ -54,44 +67,102 @@ class CrossValidationResults:
         What was left out: ``"patient"`` or ``"group"``.
     """
 
-    clusters: pd.Series
-    table: pd.DataFrame
-    concordance: float
-    agreement: float
-    pvalue: float
+    clusters: pd.Series | None
+    table: pd.DataFrame | None
+    concordance: float | None
+    agreement: float | None
+    pvalue: float | None
     by: str = ""
+    measures: pd.DataFrame | None = None
 
     def __repr__(self) -> str:
-        return (
-            f"Clusters of held-out {self.by or 'patient'}s\n\n{self.table.round(2)}\n\n"
-            f"concordance {self.concordance:.3f}, agreement with the full fit "
-            f"{self.agreement:.1%}, p = {self.pvalue:.2g}\n{_TESTED.get(self.by, '')}"
-        )
+        held_out, parts = f"held-out {self.by or 'patient'}s", []
+        if self.measures is not None:
+            parts += [f"Predictions for {held_out} (95% intervals)", _with_limits(self.measures)]
+        if self.table is not None:
+            parts += [
+                f"Clusters of {held_out}",
+                str(self.table.round(2)),
+                _NOT_CALIBRATION,
+                f"concordance {self.concordance:.3f}, agreement with the full fit "
+                f"{self.agreement:.1%}, p = {self.pvalue:.2g}\n{_TESTED.get(self.by, '')}",
+            ]
+        return "\n\n".join(parts) or f"The {held_out} could not be scored. Give times=."
+
+
+def _with_limits(measures: pd.DataFrame) -> str:
+    cells = {
+        name: [
+            "{:.3f} ({:.3f}, {:.3f})".format(*row)
+            for row in measures[[name, f"{name}_lower", f"{name}_upper"]].to_numpy()
+        ]
+        for name in measures
+        if f"{name}_lower" in measures
+    }
+    return pd.DataFrame(cells, measures.index.map("{:.4g}".format)).T.to_string()
 
 
 def cross_validate(
     fit: Fit,
     cohort: Cohort,
-    labels: IntArray,
+    labels: IntArray | None,
     n_folds: int,
     by: str | None,
+    times: Any,
     seed: Any,
     n_jobs: int | None,
     progress: bool,
 ) -> CrossValidationResults:
-    """Refit without each fold, and classify that fold."""
+    """Refit without each fold, and predict for that fold."""
     if by is None:
         # With entry times and no id, a patient may have several rows, which must not be parted.
         by = "patient" if cohort.entry is None or cohort.patient is not None else "group"
     check_choice("by", by, ("patient", "group"))
     n_folds = check_count("n_folds", n_folds, 2)
-    fold = cohort.to_rows(_folds(cohort.patients, n_folds, by, check_seed(seed)))
-    tests = [np.flatnonzero(fold == i) for i in range(fold.max() + 1)]
-    jobs = [(fit, cohort, test) for test in tests]
-    held_out = np.empty(len(fold), int)
+    fold = _folds(cohort.patients, n_folds, by, check_seed(seed))
+    patients = followed_in(cohort)
+    times = _times(fit, cohort, patients, fold, times)
+    tests = [np.flatnonzero(cohort.to_rows(fold) == i) for i in range(fold.max() + 1)]
+    jobs = [(fit, cohort, test, times) for test in tests]
+    clusters, hazards = zip(
+        *run_jobs(_predict, jobs, n_jobs, "cross-validation", progress), strict=True
+    )
+    measures = None
+    if len(times):
+        cumulative = np.empty((len(times), len(fold)))
+        cumulative[:, np.argsort(fold, kind="stable")] = np.hstack(hazards)
+        cumulative[~validation.within_reach(fit, patients.rows, times)] = np.nan
+        unit = validation.units(patients.site, np.full(len(fold), by == "group"))
+        measures = validation.measures(validation.Scored(patients, times, cumulative, unit))
+    if labels is None:
+        return CrossValidationResults(None, None, None, None, None, by, measures)
+    return replace(_of_clusters(cohort, labels, tests, clusters, by), measures=measures)
+
+
+def _times(fit: Fit, cohort: Cohort, patients: Followed, fold: IntArray, times: Any) -> FloatArray:
+    """Return the times to score at; none, by default, if some fold cannot be predicted for."""
+    events = np.unique(np.c_[cohort.stratum_or_zero, cohort.to_rows(fold)][cohort.event], axis=0)
+    has_baselines = np.bincount(events[:, 0]).min() > 1
+    if times is None:
+        return validation.usual_times(fit, patients) if has_baselines else np.empty(0)
+    if not has_baselines:
+        raise HazClustError(
+            "All events of a stratum lie in one fold, so the fit without that fold has no baseline "
+            'for it. Use by="patient", or merge strata.'
+        )
+    return validation.checked_times(fit, patients, times)
+
+
+def _of_clusters(
+    cohort: Cohort,
+    labels: IntArray,
+    tests: Sequence[IntArray],
+    predictions: Sequence[IntArray],
+    by: str,
+) -> CrossValidationResults:
+    held_out = np.empty(len(cohort.exit), int)
     n_clusters = labels.max() + 1
     expected, pvalues, concordances = np.zeros(n_clusters), [], []
-    predictions = run_jobs(_classify, jobs, n_jobs, "cross-validation", progress)
     for test, predicted in zip(tests, predictions, strict=True):
         held_out[test] = predicted
         rows = cohort.take(test)
@@ -147,7 +218,10 @@ def _folds(cohort: Cohort, n_folds: int, by: str, rng: np.random.Generator) -> I
     return fold
 
 
-def _classify(fit: Fit, cohort: Cohort, test: IntArray) -> IntArray:
+def _predict(
+    fit: Fit, cohort: Cohort, test: IntArray, times: FloatArray
+) -> tuple[IntArray | None, FloatArray | None]:
+    """Return the clusters of the rows left out, and −log S of their patients."""
     train = np.delete(np.arange(len(cohort.exit)), test)
     try:
         again = refit(fit, cohort.take(train))[0]
@@ -155,6 +229,16 @@ def _classify(fit: Fit, cohort: Cohort, test: IntArray) -> IntArray:
         raise FitError(f"A fold could not be fitted: {error} More folds may help.") from None
     if not again.converged:
         raise FitError(f"A fold could not be fitted: {again.failure}")
-    log_frailty = np.zeros(cohort.group.max() + 1)
-    log_frailty[np.unique(cohort.group[train])] = again.posterior.log_frailty
-    return cohort.to_rows(again.clusters_of(cohort.patients, log_frailty))[test]
+    position = np.full(cohort.group.max() + 1, -1)
+    position[np.unique(cohort.group[train])] = np.arange(len(again.group_sizes))
+    clusters = hazards = None
+    if again.clusters is not None:
+        log_frailty = np.append(again.posterior.log_frailty, 0.0)[position]
+        clusters = cohort.to_rows(again.clusters_of(cohort.patients, log_frailty))[test]
+    if len(times):
+        left_out = followed_in(cohort.take(test)).rows
+        group = cohort.patients.group[np.unique(cohort.patient_or_row[test])]
+        hazards = validation.cumulative_hazards(
+            again, replace(left_out, group=position[group]), times
+        )
+    return clusters, hazards

@@ -4,6 +4,12 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+import numpy as np
+import pandas as pd
+
+from hazclust._typing import FloatArray
+from hazclust.inference.funnel import funnel_of, group_counts
+from hazclust.inference.league import league_table
 from hazclust.results._core import Core
 
 if TYPE_CHECKING:
@@ -14,8 +20,88 @@ if TYPE_CHECKING:
 class Groups(Core):
     """How the hospitals stand."""
 
+    def compare_groups(self) -> pd.DataFrame:
+        """Compare each group's events with those expected of its patients in the average group.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By group: the events ``observed`` and ``expected``; their ``ratio``, with the exact 95 %
+            limits ``ratio_lower`` and ``ratio_upper``; the ``shrunk`` ratio, with ``shrunk_lower``
+            and ``shrunk_upper``; ``chance_worse``, the chance that the true ratio is above 1; and
+            ``rank_lower`` and ``rank_upper``, 95 % limits for the rank, where 1 has the lowest
+            hazard. With ``frailty="none"`` nothing is shrunk, and only the first five are given.
+
+        Notes
+        -----
+        ``expected`` is the group's cumulative hazard over its time at risk, without its frailty,
+        scaled so that the expected events of all groups sum to those observed. ``shrunk`` is the
+        predicted frailty over the mean of all of them, weighted by ``expected``. So both ratios
+        compare with the average of these groups, whatever the frailty's law.
+
+        The limits of the shrunk ratio and of the rank, and the chance, allow for the uncertainty
+        of θ and of the other parameters. They have width also when θ is estimated at 0.
+
+        References
+        ----------
+        Goldstein, H. and Spiegelhalter, D. J. (1996). League tables and their limitations. Journal
+        of the Royal Statistical Society, Series A.
+
+        Examples
+        --------
+        With ``data`` and ``result`` from the example of `HazClustModel.fit`:
+
+        >>> result.compare_groups()[["observed", "expected", "ratio", "shrunk"]].head(2).round(2)
+                  observed  expected  ratio  shrunk
+        hospital
+        H01             26     30.66   0.85    0.89
+        H02             16     32.24   0.50    0.60
+        """
+        return league_table(self._fit, self._expected_before_entry, self._group_labels)
+
+    def plot_funnel(self, ax: Axes | None = None) -> Figure:
+        """Draw each group's ratio of observed to expected events, within 95 and 99.8 % limits.
+
+        The exact limits hold if the groups do not differ at all. The widened ones add the spread
+        between these groups, and show which are unusual even so. Groups outside the exact 99.8 %
+        limits are named, the most extreme first, as far as there is room.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default a new figure.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Notes
+        -----
+        The exact limits are Poisson, and the widened ones negative binomial, with the variance of
+        the true ratios estimated from the observed and expected events.
+
+        References
+        ----------
+        Spiegelhalter, D. J. (2005). Funnel plots for comparing institutional performance.
+        Statistics in Medicine.
+        """
+        from hazclust.report.plots.groups import funnel
+
+        counts = group_counts(self._fit, self._expected_before_entry)
+        return funnel(funnel_of(counts), self._group_labels, ax)
+
     def plot_frailties(self, ax: Axes | None = None) -> Figure:
-        """Draw each group's frailty with its 95 % interval, by rank, and return the figure."""
+        """Draw each group's frailty with its 95 % interval, by rank, and return the figure.
+
+        Where there are too many groups to name all, those whose interval excludes 1 are named, the
+        most extreme first, as far as there is room.
+        """
         from hazclust.report.plots.groups import caterpillar
 
         return caterpillar(self.frailties, str(self._group_labels.name), ax)
+
+    @property
+    def _expected_before_entry(self) -> FloatArray:
+        if not self._fit.specification.left_truncation:
+            return np.zeros(self.n_groups)
+        return self._problem.likelihood.expected_before_entry(self._fit.working)

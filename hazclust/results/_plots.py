@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from hazclust._arguments import check_choice
+from hazclust.design.curve_labels import labels_by
 from hazclust.diagnostics.cox_counterpart import baseline_curves
 from hazclust.diagnostics.curves import cox_snell_curve, survival_by_cluster
 from hazclust.diagnostics.proportional_hazards import scaled_schoenfeld, smoothed
@@ -23,8 +24,16 @@ _MOST_PANELS = 24
 class Plots(Diagnostics):
     """Each plot draws on `ax`, or on a new figure, and returns the figure."""
 
-    def plot_survival(self, ax: Axes | None = None, *, until: float | None = None) -> Figure:
-        """Draw Kaplan-Meier and fitted curves by cluster, with the numbers at risk.
+    def plot_survival(
+        self,
+        ax: Axes | None = None,
+        *,
+        until: float | None = None,
+        by: Any = None,
+        bands: bool = False,
+        cumulative_risk: bool = False,
+    ) -> Figure:
+        """Draw Kaplan-Meier and fitted curves by cluster or variable, with the numbers at risk.
 
         Parameters
         ----------
@@ -32,6 +41,14 @@ class Plots(Diagnostics):
             The numbers stand below it, so give its figure ``layout="constrained"``.
         until : float, optional
             The last time shown. By default the end of follow-up.
+        by : str or array_like, optional
+            The name of one of the model's variables or of its groups, or a value for each row, such
+            as ``data["arm"]``. By default the clusters. With ``id``, a patient's first row counts.
+        bands : bool
+            Shade pointwise 95 % intervals around the Kaplan-Meier curves. They are Greenwood's, on
+            the log(−log) scale, and take the patients as independent.
+        cumulative_risk : bool
+            Draw the share who have had the event, which is 1 − survival.
 
         Returns
         -------
@@ -39,7 +56,19 @@ class Plots(Diagnostics):
         """
         from hazclust.report.plots.survival import survival
 
-        return survival(survival_by_cluster(self._fit, self._rows, self._labels, until), ax)
+        rows, title = self._rows, ""
+        if by is None or (isinstance(by, str) and by == "cluster" and by not in rows.variables):
+            if self._fit.clusters is None:
+                raise HazClustError(
+                    "A fit with penalty=0 has no clusters. Say which curves to draw with by=, as "
+                    'in by="sex", or use a positive penalty.'
+                )
+            labels = self._labels
+            names = [f"Cluster {i + 1}" for i in range(labels.max() + 1)]
+        else:
+            labels, names, title = labels_by(by, rows, self._schema)
+        curves = survival_by_cluster(self._fit, rows, labels, until)[: len(names)]
+        return survival(curves, names, title, bands, cumulative_risk, ax)
 
     def plot_cox_snell(self, ax: Axes | None = None) -> Figure:
         """Draw the cumulative hazard of the Cox-Snell residuals: a good fit is on the diagonal."""

@@ -1,15 +1,17 @@
 """A result's measures of how well it predicts."""
 
+from typing import Any
+
 import numpy as np
 
 from hazclust.diagnostics.concordance import concordance
 from hazclust.estimation.risk import risk_scores
 from hazclust.resampling.bootstrap import BootstrapResults, bootstrap
 from hazclust.resampling.cross_validation import CrossValidationResults, cross_validate
-from hazclust.results._core import Core
+from hazclust.results._accuracy import Accuracy
 
 
-class Validation(Core):
+class Validation(Accuracy):
     """Concordance, and resampling."""
 
     def concordance(self, marginal: bool = False) -> float:
@@ -53,14 +55,15 @@ class Validation(Core):
         n_folds: int = 5,
         *,
         by: str | None = None,
+        times: Any = None,
         seed: int | np.random.Generator | None = None,
         n_jobs: int | None = None,
         progress: bool = True,
     ) -> CrossValidationResults:
-        """Measure how the clusters separate the survival of patients left out of the fit.
+        """Measure the predictions, and any clusters, in patients left out of the fit.
 
-        The clusters were fitted to the outcomes, so a log-rank test on the same rows means
-        nothing. This refits everything without each fold, at the same number of clusters.
+        The model and its clusters were fitted to the outcomes, so the same rows flatter them. This
+        refits everything without each fold, at the same number of clusters.
 
         Parameters
         ----------
@@ -69,6 +72,8 @@ class Validation(Core):
         by : {"patient", "group"}, optional
             Leave out patients of every group, or whole groups, whose frailty is then unknown.
             By default patients, but groups if there are entry times and no ``id``.
+        times : float or sequence of float, optional
+            As for `validate`. By default the quartiles of the times to an event.
         seed, n_jobs, progress
             As for `bootstrap`.
 
@@ -78,8 +83,12 @@ class Validation(Core):
 
         Notes
         -----
-        Each patient left out gets a risk score from the fit to the other folds, and the cluster
-        whose range holds that score. Their own outcome plays no part in it.
+        Each patient left out gets a predicted risk and a risk score from the fit to the other
+        folds, and the cluster whose range holds that score. Their own outcome plays no part in it.
+        The ``measures`` are those of `validate`, on all the folds' predictions together.
+
+        In the ``table`` of the clusters, ``observed_over_expected`` sets each cluster against all
+        of them, as a log-rank test does. It shows separation, not calibration.
 
         References
         ----------
@@ -99,8 +108,9 @@ class Validation(Core):
         2        279     130                     0.9
         3        154     111                     1.9
         """
+        labels = None if self._fit.clusters is None else self._labels
         return cross_validate(
-            self._fit, self._rows, self._labels, n_folds, by, seed, n_jobs, progress
+            self._fit, self._rows, labels, n_folds, by, times, seed, n_jobs, progress
         )
 
     def bootstrap(

@@ -1,7 +1,11 @@
 """What a plot draws, taken down by a stand-in for the axes, so that nothing is rendered."""
 
+from unittest.mock import patch
+
 import numpy as np
 import pandas as pd
+
+from hazclust.report.plots import style
 
 # The arguments that say where things are. Those on the horizontal axis begin with x.
 MARKS = {
@@ -66,7 +70,9 @@ class Canvas:
 def drawn(plot, **options):
     """Return the marks under keys such as "step 0 x"."""
     canvas = Canvas()
-    assert plot(canvas, **options) is canvas and canvas.marks
+    # These two need the geometry of real axes, and draw no data.
+    with patch.object(style, "legend_above"), patch.object(style, "width_of", return_value=400.0):
+        assert plot(canvas, **options) is canvas and canvas.marks
     return canvas.marks
 
 

@@ -234,9 +234,10 @@ def bootstrap(c):
 def cross_validation(by, **declared):
     def call(c):
         found = c.result.cross_validate(2, by=by, seed=1, progress=False)
-        return pick(found, "clusters table concordance agreement pvalue by")
+        return pick(found, "clusters table concordance agreement pvalue by measures")
 
-    return Method(call, r.parts({"clusters": r.per_row()}), **declared)
+    rule = r.parts({"clusters": r.per_row(), "measures": lambda table, c, moves: table.to_numpy()})
+    return Method(call, rule, blank={"no clusters": "^(?!measures)"}, **declared)
 
 
 def selection(c):
@@ -253,10 +254,10 @@ RESAMPLING = {
         depends_on=("group order",),
     ),
     "result.cross_validate by group": cross_validation(
-        "group", needs=(*CLUSTERS, "groups"), depends_on=("group order",)
+        "group", needs=("rows", "groups"), depends_on=("group order",)
     ),
     "result.cross_validate by patient": cross_validation(
-        "patient", needs=CLUSTERS, depends_on=("group order", "row order")
+        "patient", needs=ROWS, depends_on=("group order", "row order")
     ),
     "hazclust.select": Method(
         selection,

@@ -4,6 +4,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from hazclust import select
+from hazclust.report.plots.checks import selection_grid
 from tests.helpers import FORMULA, model_of
 from tests.report.drawn import labelled, texts
 
@@ -66,12 +67,12 @@ def cells(ax):
     }
 
 
-def assert_grid(ax, keys, numbers, merit, best):
+def assert_grid(ax, keys, numbers, depths, best):
     drawn = cells(ax)
     assert set(drawn) == set(keys)
     words, shades = zip(*(drawn[key] for key in keys), strict=True)
     assert list(words) == [n + " (best)" * b for n, b in zip(numbers, best, strict=True)]
-    assert_allclose(shades, (merit - merit.min()) / (merit.max() - merit.min()))
+    assert_allclose(shades, depths)
 
 
 def test_the_grid_of_silhouettes_is_darkest_at_the_highest(cohort, ax):
@@ -83,7 +84,10 @@ def test_the_grid_of_silhouettes_is_darkest_at_the_highest(cohort, ax):
     numbers = table["silhouette"].map("{:.3f}".format)
     assert_grid(ax, keys, numbers, table["silhouette"], table["best"])
     assert texts(ax.get_xticklabels()) == ["2", "3"]
-    assert (ax.get_title(), ax.get_xlabel()) == ("Mean silhouette", "Number of clusters")
+    assert (ax.get_title(), ax.get_xlabel()) == (
+        "Mean silhouette\nshaded from 0 to 1",
+        "Number of clusters",
+    )
 
 
 def test_the_grid_of_aics_is_darkest_at_the_lowest(cohort, ax):
@@ -92,5 +96,15 @@ def test_the_grid_of_aics_is_darkest_at_the_lowest(cohort, ax):
     selection.plot(ax)
     table = selection.table
     keys = [(f"{row.baseline}, {row.frailty}", None) for row in table.itertuples()]
-    assert_grid(ax, keys, table["aic"].map("{:.1f}".format), -table["aic"], table["best"])
-    assert (ax.get_title(), ax.get_xlabel()) == ("AIC", "")
+    depths = (1 - (table["aic"] - table["aic"].min()) / 10).clip(0)
+    assert_grid(ax, keys, table["aic"].map("{:.1f}".format), depths, table["best"])
+    assert (ax.get_title(), ax.get_xlabel()) == ("AIC\nwhite at lowest + 10", "")
+
+
+def test_the_grid_shows_the_criterion_that_chose_also_among_clusters(cohort, ax):
+    grid = {"n_clusters": [2], "penalty": [0, 0.01], "criterion": "bic"}
+    table = select(FORMULA, cohort, "hospital", progress=False, **grid).table
+    selection_grid(table, ax, "bic")
+    keys = [(f"γ = {penalty:g}", "2" if penalty else "none") for penalty in table["penalty"]]
+    depths = 1 - (table["bic"] - table["bic"].min()) / 10
+    assert_grid(ax, keys, table["bic"].map("{:.1f}".format), depths, table["best"])

@@ -92,10 +92,12 @@ def test_latex_compiles(awkward, tmp_path):
 
 
 @pytest.mark.parametrize("name", PLOTS)
-def test_plots_draw_on_given_or_new_axes(awkward, name):
+def test_plots_draw_on_given_or_new_axes(cohort, awkward, name):
     given = Figure(layout="constrained")
     ax = given.subplots()
     needed = awkward._schema.variable_names[:1] if name == "plot_effect" else ()
+    if name == "plot_calibration":
+        needed = cohort.assign(**{"ward": AWKWARD[0], "$h_$": AWKWARD[0]}), 30
     assert getattr(awkward, name)(*needed, ax=ax) is given
     given.draw_without_rendering()  # fails if a label is read as mathematics
     assert ax.has_data()

@@ -17,6 +17,7 @@ _SETTING_LABELS = {
     "n_neighbors": "k = {}",
 }
 _SMALLEST_CHANGE = 1e-12  # stands for zero on the logarithmic axis
+_HOPELESS = 10  # an AIC or BIC this far above the lowest has next to no support
 
 
 def cox_snell(curve: Line, error: FloatArray, ax: Axes | None) -> Figure:
@@ -28,8 +29,8 @@ def cox_snell(curve: Line, error: FloatArray, ax: Axes | None) -> Figure:
     top = 1.03 * max(curve.x.max(), curve.y.max())
     ax.plot([0, top], [0, top], color=style.INK, linestyle="--", linewidth=1, label="perfect fit")
     ax.set(xlim=(0, top), ylim=(0, top))
-    ax.set(xlabel="Cox-Snell residual", ylabel="Cumulative hazard of the residuals")
-    ax.legend(frameon=False, loc="upper left")
+    ax.set(xlabel="Cox-Snell residual", ylabel="Cumulative hazard")
+    style.legend_above(ax)
     return style.figure_of(ax)
 
 
@@ -46,23 +47,27 @@ def convergence(history: pd.DataFrame, tolerances: tuple[float, float], ax: Axes
     ax.set(yscale="log", xlabel="Iteration", ylabel="Absolute change")
     ax.set_xlim(0.5, len(history) + 0.5)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    ax.legend(frameon=False, fontsize="small", ncols=2)
 
     counts = history["n_components"]
     changed = counts[counts.diff() != 0]
     changed = changed.iloc[:: max(len(changed) // 12, 1)]
     top = ax.secondary_xaxis("top")
     top.set_xticks(changed.index, changed.astype(str), fontsize="small")
-    top.set_xlabel("Graph components, where their number changes", fontsize="small")
+    top.set_xlabel("Graph components", fontsize="small")
+    style.legend_above(ax)
     return style.figure_of(ax)
 
 
-def selection_grid(table: pd.DataFrame, ax: Axes | None) -> Figure:
-    """Draw a row for each setting and a column for each C, shaded by silhouette or else AIC."""
+def selection_grid(table: pd.DataFrame, ax: Axes | None, criterion: str | None = None) -> Figure:
+    """Draw a row for each setting and a column for each C, shaded by the criterion.
+
+    The scales are fixed, so that a trifling difference looks trifling. Without a criterion it is
+    the silhouette, or the AIC if there are no clusters.
+    """
     has_clusters = table["penalty"].gt(0).any()
-    if has_clusters:
+    measure = criterion or ("silhouette" if has_clusters else "aic")
+    if measure == "silhouette":
         table = table[table["penalty"] > 0]
-    measure, digits = ("silhouette", 3) if has_clusters else ("aic", 1)
     keys = [key for key in _SETTING_LABELS if table[key].nunique() > 1] or ["baseline", "frailty"]
     rows = table[keys].astype(object).apply(_setting_label, axis=1)
     row_of, row_labels = pd.factorize(rows)
@@ -71,26 +76,34 @@ def selection_grid(table: pd.DataFrame, ax: Axes | None) -> Figure:
     values[row_of, column_of] = table[measure].where(table["converged"])
 
     ax = style.axes(ax, 3.6 + 0.9 * len(counts), 1.3 + 0.26 * len(row_labels))
-    merit = values if has_clusters else -values
-    worst, best = np.fmin.reduce(merit, None), np.fmax.reduce(merit, None)
-    shade = (merit - worst) / (best - worst or 1)
-    ax.imshow(shade, cmap="Blues", vmin=-0.1, vmax=1.1, aspect="auto")
+    if measure == "silhouette":
+        shade, digits, title = np.clip(values, 0, 1), 3, "Mean silhouette"
+        scale = "shaded from 0 to 1"
+    else:
+        shade = np.clip(1 - (values - np.fmin.reduce(values, None)) / _HOPELESS, 0, 1)
+        digits, title = 1, measure.upper()
+        scale = f"white at lowest + {_HOPELESS}"
+    ax.imshow(shade, cmap="Blues", vmin=0, vmax=1.1, aspect="auto")
+    is_narrow = style.width_of(ax) < 90 * len(counts)
+    mark = "\n(best)" if is_narrow else " (best)"
     for is_best, row, column in zip(table["best"], row_of, column_of, strict=True):
         value = values[row, column]
         text = "failed" if np.isnan(value) else f"{value:.{digits}f}"
         ax.text(
             column,
             row,
-            f"{text} (best)" if is_best else text,
+            f"{text}{mark}" if is_best else text,
             ha="center",
             va="center",
-            color="white" if shade[row, column] > 0.6 else style.INK,
-            fontsize="small",
+            color="white" if shade[row, column] > 0.68 else style.INK,
+            fontsize="x-small" if is_narrow else "small",
+            linespacing=1,
             fontweight="bold" if is_best else "normal",
         )
     style.label_rows(ax.yaxis, row_labels, fontsize="small")
-    style.label_rows(ax.xaxis, counts if has_clusters else [])
-    ax.set(title="Mean silhouette" if has_clusters else "AIC")
+    columns = [f"{count:g}" if count else "none" for count in counts]
+    style.label_rows(ax.xaxis, columns if has_clusters else [])
+    ax.set_title(f"{title}\n{scale}", fontsize="small")
     ax.set_xlabel("Number of clusters" if has_clusters else "")
     return style.figure_of(ax)
 

@@ -11,6 +11,8 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
+from hazclust.report.plots.legends import make_room, wrap
+
 INK, GREY, PALE, ACCENT = "#1a1a1a", "#777777", "#c4c4c4", "#00407a"
 MARKERS = "osD^vP*X"
 MOST_LABELS = 45  # more rows than this cannot each carry a name
@@ -64,19 +66,31 @@ def plain_log_ticks(axis: Axis) -> None:
     axis.set_minor_formatter(NullFormatter())
 
 
-def legend_above(ax: Axes, handles: Sequence[Artist] | None = None, columns: int = 5) -> None:
-    """Put the legend where it hides nothing, with its labels as plain text."""
+def width_of(ax: Axes) -> float:
+    """Return the width of the axes in points, before any layout has moved them."""
+    return float(ax.bbox.width * 72 / ax.figure.dpi)
+
+
+def legend_above(ax: Axes, handles: Sequence[Artist] | None = None, **options: Any) -> None:
+    """Put the legend where it hides nothing, wrapped to the axes, with its labels as plain text."""
     handles = handles or ax.get_legend_handles_labels()[0]
     legend = ax.legend(
         handles,
-        [str(handle.get_label()) for handle in handles],
+        [" "] * len(handles),  # matplotlib would drop a label that starts with an underscore
         frameon=False,
         loc="lower left",
         bbox_to_anchor=(0, 1),
-        ncols=columns,
         fontsize="small",
-        columnspacing=1.2,
+        handlelength=1.7,
+        handletextpad=0.5,
         borderaxespad=0.2,
+        borderpad=0.2,
+        alignment="left",
+        title_fontsize="small",
+        **options,
     )
-    for text in legend.get_texts():
-        text.set_parse_math(False)
+    for text, handle in zip(legend.get_texts(), handles, strict=True):
+        text.set(text=str(handle.get_label()), parse_math=False)
+    legend.get_title().set_parse_math(False)
+    wrap(legend, ax)
+    make_room(ax)

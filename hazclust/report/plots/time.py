@@ -72,7 +72,7 @@ def schoenfeld(residuals: Schoenfeld, curves: Mapping[str, Smooth], ax: Axes | N
             markerscale=3,
         )
     else:
-        ax.legend(*keys, frameon=False, fontsize="small", ncols=2, markerscale=3)
+        style.legend_above(ax, markerscale=3)
     return figure
 
 
@@ -105,7 +105,7 @@ def baselines(
     if is_few:
         keys.append(Patch(color=plain, alpha=0.2, lw=0, label="95% band"))
         keys += [Patch(color=c, label=label) for c, label in zip(colours, strata, strict=False)]
-    style.legend_above(ax, keys, 6)
-    ax.set(xlabel="Time", ylabel="Cumulative hazard of the average patient")
+    ax.set(xlabel="Time", ylabel="Cumulative hazard\nof the average patient")
+    style.legend_above(ax, keys)
     ax.set_ylim(bottom=0)
     return style.figure_of(ax)

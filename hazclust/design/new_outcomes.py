@@ -1,0 +1,191 @@
+"""New patients with their outcomes, read by the fit's own Surv(...) and coding of the status."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from hazclust._messages import Remarks, counted, listing, suggestion
+from hazclust._typing import BoolArray, FloatArray, IntArray
+from hazclust.cohort import Cohort, NewRows
+from hazclust.design.chains import warn_of_chained_rows
+from hazclust.design.outcome import Outcome, check_times, read_time, remove_rounding
+from hazclust.design.patients import Patients, join_rows, read_patients, refuse_overlaps
+from hazclust.design.readers import _keeping_index, _outcome_columns
+from hazclust.design.recipe import _given_column
+from hazclust.design.rows import refuse_infinite
+from hazclust.design.schema import Schema
+from hazclust.exceptions import DataError
+from hazclust.formula.evaluator import Evaluator, Variable
+from hazclust.formula.specials import split_formula
+from hazclust.formula.syntax import Node, column_node, parse
+from hazclust.frames.matrices import new_matrix_table
+from hazclust.frames.table import Table, align, as_table
+from hazclust.frames.values import as_numbers
+
+
+class Followed(NamedTuple):
+    """Patients as they were at entry, and their time from then to a first event or censoring."""
+
+    rows: NewRows
+    time: FloatArray
+    event: BoolArray
+    site: IntArray  # the group, numbered afresh whether or not the fit knows it; -1 if not given
+
+    @property
+    def enters_late(self) -> bool:
+        return self.rows.entry is not None and bool(self.rows.entry.any())
+
+
+def followed_in(cohort: Cohort) -> Followed:
+    """Return the patients of a fit, in the order of their numbers."""
+    outcome = Outcome(cohort.entry, cohort.exit, cohort.event, "", "")
+    return _first_spells(cohort.as_new_rows(), outcome, cohort.patient_or_row, cohort.group)
+
+
+def read_followed(
+    schema: Schema, rows: NewRows, data: Any, endog: Any, groups: Any, id: Any
+) -> Followed:
+    """Add their outcomes to `rows`, which are `data` as encoded for a prediction."""
+    matrix, remarks = schema.recipe.matrix_columns, Remarks()
+    table = as_table(data) if matrix is None else new_matrix_table(data, matrix)
+    with remarks.delivered():
+        outcome, is_known = _read_outcome(schema, table, endog, remarks)
+        patients = _read_ids(schema, table, id, outcome.entry is not None)
+        check_ids = patients is not None
+        patients = patients or Patients("", np.arange(len(table)), [])
+        is_known &= patients.codes >= 0
+        used = is_known & ~patients.having(~is_known)
+        if check_ids:
+            outcome = join_rows(patients, outcome, used, remarks)
+        else:
+            outcome = remove_rounding(outcome, used, remarks)
+        check_times(outcome, used, table.index)
+        if check_ids:
+            refuse_overlaps(patients, outcome, used)
+
+        site, kept = _read_sites(schema, table, groups), np.flatnonzero(used)
+        own = _take(rows, kept), outcome.take(kept)
+        followed = _first_spells(*own, patients.codes[kept], site[kept])
+        complete = np.flatnonzero(followed.rows.complete)
+        n_given = len(np.unique(patients.codes[patients.codes >= 0])) + (patients.codes < 0).sum()
+        if not len(complete):
+            raise DataError("No patient of the new data has both an outcome and all covariates.")
+        if len(complete) < n_given:
+            remarks.warn(
+                f"Left out {n_given - len(complete):,} of {counted(int(n_given), 'patient')} who "
+                "lack an outcome or a prediction, for missing values.",
+                "The measures describe the others.",
+            )
+        if not check_ids and outcome.entry is not None:
+            _warn_of_chains(*own, site[kept], remarks)
+    at_entry, time, event, site = followed
+    return Followed(_take(at_entry, complete), time[complete], event[complete], site[complete])
+
+
+def _take(rows: NewRows, positions: IntArray) -> NewRows:
+    return rows.take(positions)  # type: ignore[arg-type]
+
+
+def _first_spells(rows: NewRows, outcome: Outcome, patient: IntArray, site: IntArray) -> Followed:
+    """Follow each patient from their earliest row to their first event, or to a gap."""
+    entry = np.zeros(len(patient)) if outcome.entry is None else outcome.entry
+    order = np.lexsort((outcome.exit, entry, patient))
+    starts = np.flatnonzero(np.diff(patient[order], prepend=-1))
+    row, following = order[:-1], order[1:]
+    goes_on = (patient[row] == patient[following]) & (outcome.exit[row] >= entry[following])
+    ends = np.flatnonzero(np.r_[~goes_on | outcome.event[row], True])
+    first, last = order[starts], order[ends[np.searchsorted(ends, starts)]]
+    at_entry = replace(_take(rows, first), entry=None if outcome.entry is None else entry[first])
+    return Followed(at_entry, outcome.exit[last] - entry[first], outcome.event[last], site[first])
+
+
+def _outcome_nodes(schema: Schema, table: Table) -> list[Node | None]:
+    """Return the entry, exit and status of the fit, and refuse data that lack their columns."""
+    nodes: list[Node | None]
+    if schema.formula is None:  # the columns of an array need not have names that parse
+        nodes = [None, *map(column_node, schema.outcome[len("Surv(") : -1].split(", "))][-3:]
+    else:
+        written = split_formula(parse(f"{schema.outcome} ~ 1"))[0]
+        nodes = [written.entry, written.exit, written.status]
+    for node in nodes:
+        if node is not None and node.kind == "name" and node.value not in table:
+            raise DataError(
+                f'The new data lack "{node.value}", which the outcome {schema.outcome} needs.'
+                f"{suggestion(node.value, table.names)} Add the column, or give the outcome as "
+                "endog=."
+            )
+    return nodes
+
+
+def _read_outcome(
+    schema: Schema, table: Table, endog: Any, remarks: Remarks
+) -> tuple[Outcome, BoolArray]:
+    """Return the outcome of every row, and mark the rows in which it is whole."""
+    if endog is None:
+        nodes = _outcome_nodes(schema, table)
+    else:
+        columns = _outcome_columns(_keeping_index(endog))
+        table = Table(table.index)
+        for name, column in columns:
+            table.add(name, align(column, table.index, "endog"))
+        nodes = [None, *(column_node(name) for name, _ in columns)][-3:]
+    evaluator = Evaluator(table, remarks)
+    entry, exit, status = (evaluator.variable(node) if node else None for node in nodes)
+    assert exit is not None
+    variables = [variable for variable in (entry, exit, status) if variable is not None]
+    is_known = ~np.any([variable.value.missing for variable in variables], axis=0)
+    refuse_infinite(variables, evaluator, is_known)
+    outcome = Outcome(
+        None if entry is None else read_time(entry),
+        read_time(exit),
+        np.ones(len(table), bool) if status is None else _events(status, schema.event_definition),
+        "" if entry is None else entry.node.label,
+        exit.node.label,
+    )
+    return outcome, is_known
+
+
+def _events(status: Variable, definition: str) -> BoolArray:
+    """Read the status as the fit did: rows that are all 1 are censored if the event was 2."""
+    numbers = as_numbers(status.value)
+    code = 2 if definition.endswith(" = 2") and numbers.kind != "logical" else 1
+    strays = np.setdiff1d(numbers.values[~numbers.missing], [code - 1, code])
+    if len(strays):
+        raise DataError(
+            f"{status.node.label} has the values {listing(strays)} in the new data, but in the fit "
+            f"the event is {definition}. Code the event as {code} and censoring as {code - 1}."
+        )
+    return np.equal(numbers.values, code)
+
+
+def _read_ids(schema: Schema, table: Table, given: Any, has_entry: bool) -> Patients | None:
+    name = schema.id_name
+    if given is not None:
+        if isinstance(given, str):
+            table.require(given)
+        return read_patients(_given_column(given, table, "id"), "id")
+    if name is not None and name in table:
+        return read_patients(table.column(name), name)
+    if name is not None and has_entry:
+        raise DataError(
+            f'The new data lack "{name}", which tells the rows of one patient from those of '
+            "another. Add the column, or give id=."
+        )
+    return None
+
+
+def _read_sites(schema: Schema, table: Table, given: Any) -> IntArray:
+    name = schema.recipe.group_column
+    if given is not None:
+        return read_patients(_given_column(given, table, "groups"), "groups").codes
+    if name is not None and name in table:
+        return read_patients(table.column(name), name).codes
+    return np.full(len(table), -1)
+
+
+def _warn_of_chains(rows: NewRows, outcome: Outcome, site: IntArray, remarks: Remarks) -> None:
+    group = np.unique(site, return_inverse=True)[1]
+    columns = outcome.entry, outcome.exit, outcome.event, rows.design, rows.offset
+    warn_of_chained_rows(Cohort(*columns, group, rows.stratum, rows.index, pd.DataFrame()), remarks)

@@ -1,0 +1,237 @@
+"""The table of `validate`, and the points of a calibration plot."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from hazclust._messages import counted
+from hazclust._typing import BoolArray, FloatArray, IntArray
+from hazclust.cohort import NewRows
+from hazclust.design.new_outcomes import Followed
+from hazclust.diagnostics.accuracy import Horizon, Measure, auc, calibration_slope, regress, uno_c
+from hazclust.diagnostics.curves import Line
+from hazclust.estimation.fit import Fit
+from hazclust.estimation.risk_sets import ROUNDING, count_up_to, distinct
+from hazclust.exceptions import DataWarning, HazClustError, _warn
+from hazclust.prediction.predictions import read_times
+from hazclust.prediction.predictor import Predictor, in_chunks
+
+Interval = tuple[float, float, float]  # the estimate, and its 95 % limits
+_EVENTS_PER_BIN = 15
+
+
+class Scored(NamedTuple):
+    """Patients with their predictions: −log S, as times by patients, and NaN where it has none."""
+
+    patients: Followed
+    times: FloatArray
+    cumulative: FloatArray
+    unit: IntArray  # patients who share a number are not independent
+
+    def by_time(self) -> Iterator[tuple[FloatArray, BoolArray, FloatArray, IntArray]]:
+        for cumulative in self.cumulative:
+            kept = ~np.isnan(cumulative)
+            time, event = self.patients.time, self.patients.event
+            yield time[kept], event[kept], cumulative[kept], self.unit[kept]
+
+
+class Calibration(NamedTuple):
+    """Observed against predicted risk at one time."""
+
+    time: float
+    predicted: FloatArray  # the mean in each bin
+    observed: FloatArray  # the estimate and its limits, by bins
+    smooth: Line | None
+    risks: FloatArray  # of all patients
+
+
+def cumulative_hazards(fit: Fit, rows: NewRows, times: FloatArray) -> FloatArray:
+    """Return −log S at these times after each row's entry, as times by rows."""
+    if not fit.theta:  # the groups' totals would cancel, but leave rounding errors that break ties
+        rows = rows.in_new_groups()
+    with np.errstate(all="ignore"):
+        predictors = (Predictor(fit, chunk, False) for chunk in in_chunks(fit, rows, False))
+        return np.hstack(
+            [
+                [own.cumulative_hazard(own.start + time).value for time in times]
+                for own in predictors
+            ]
+        )
+
+
+def within_reach(fit: Fit, rows: NewRows, times: FloatArray) -> BoolArray:
+    """Mark, as times by rows, the predictions for which a Cox baseline has an estimate."""
+    ends = times[:, None] + (np.zeros(len(rows.group)) if rows.entry is None else rows.entry)
+    if fit.steps is None:
+        return np.ones(ends.shape, bool)
+    last = fit.steps.last_follow_up[0 if rows.stratum is None else rows.stratum]
+    return np.less_equal(ends, last * (1 + ROUNDING))
+
+
+def obstacle(patients: Followed, time: float, reached: BoolArray) -> str | None:
+    """Say why nothing can be measured at this time, if that is so."""
+    if not reached.any():
+        return "the Cox baseline ends at the fit's last follow-up. Choose earlier times"
+    horizon = Horizon(patients.time[reached], patients.event[reached], time)
+    if not horizon.is_control.any():
+        return (
+            "no patient is still followed and free of the event; the longest follow-up is "
+            f"{patients.time[reached].max():g}. Choose earlier times"
+        )
+    if not horizon.is_case.any():
+        return "no patient has had the event yet. Choose later times, or check the status"
+    return None
+
+
+def checked_times(fit: Fit, patients: Followed, times: Any) -> FloatArray:
+    """Return the user's times, or refuse them."""
+    points = read_times(times, "validation")
+    reach = within_reach(fit, patients.rows, points)
+    for time, reached in zip(points, reach, strict=True):
+        if reason := obstacle(patients, time, reached):
+            hint = " These times count from each patient's entry." * patients.enters_late
+            raise HazClustError(f"Nothing can be measured at time {time:g}: {reason}.{hint}")
+    if not reach.all():
+        _warn(
+            "The Cox baseline has no estimate past the last follow-up of the fit or of a stratum, "
+            f"so up to {counted(int((~reach).sum(1).max()), 'patient')} had no prediction and were "
+            "left out. Choose earlier times, or a parametric baseline.",
+            DataWarning,
+        )
+    return points
+
+
+def usual_times(fit: Fit, patients: Followed) -> FloatArray:
+    """Return those quartiles of the times to an event at which all patients can be scored."""
+    events = patients.time[patients.event]
+    times = np.unique(np.quantile(events, [0.25, 0.5, 0.75], method="lower") if len(events) else [])
+    reach = within_reach(fit, patients.rows, times)
+    fine = [r.all() and not obstacle(patients, t, r) for t, r in zip(times, reach, strict=True)]
+    return times[np.array(fine, bool)]
+
+
+def units(site: IntArray, is_new: BoolArray) -> IntArray:
+    """Take new groups as units, if there are several; and otherwise patients."""
+    is_shared = is_new & (site >= 0)
+    if len(np.unique(site[is_shared])) < 2:
+        return np.arange(len(site))
+    return np.where(is_shared, len(site) + site, np.arange(len(site)))
+
+
+def measures(scored: Scored) -> pd.DataFrame:
+    """Return a row for each time."""
+    rows = []
+    for at, (time, event, cumulative, unit) in zip(scored.times, scored.by_time(), strict=True):
+        horizon, risk = Horizon(time, event, at), -np.expm1(-cumulative)
+        ranks = _ranks(cumulative)
+        observed = horizon.mean(horizon.is_case)
+        found = {
+            "brier": _of_share(horizon.mean((horizon.is_case - risk) ** 2), unit),
+            "brier_null": _null_brier(*_of_share(observed, unit)),
+            "auc": _of_share(auc(horizon, ranks), unit),
+            "uno_c": _of_share(uno_c(horizon, ranks), unit),
+            "observed_over_expected": _over_expected(observed, risk, unit),
+            "calibration_slope": _symmetric(calibration_slope(horizon, cumulative), unit),
+        }
+        row: dict[str, float] = {"n": len(time), "events": int(horizon.is_case.sum())}
+        for name, interval in found.items():
+            row |= dict(zip((name, f"{name}_lower", f"{name}_upper"), interval, strict=True))
+        rows.append(row)
+    name = "time_since_entry" if scored.patients.enters_late else "time"
+    return pd.DataFrame(rows, pd.Index(scored.times, name=name))
+
+
+def _ranks(cumulative: FloatArray) -> IntArray:
+    """Number the predictions from 0, taking those that differ only by rounding as tied."""
+    return count_up_to(distinct(np.sort(cumulative)), cumulative) - 1
+
+
+def _reach(influence: FloatArray, unit: IntArray) -> float:
+    """Return half the width of a 95 % interval. Units of unequal size count as fewer."""
+    sizes = np.bincount(unit).astype(float)
+    count = sizes.sum() ** 2 / (sizes**2).sum()
+    # As in the jackknife, a unit's deviation is from the mean of the others.
+    others = np.maximum(1 - sizes / sizes.sum(), 1e-12)
+    variance = (np.bincount(unit, influence) ** 2 / others).sum()
+    return float(special.stdtrit(max(count - 1, 1), 0.975) * np.sqrt(variance))
+
+
+def _symmetric(measure: Measure, unit: IntArray) -> Interval:
+    reach = _reach(measure.influence, unit)
+    return measure.value, measure.value - reach, measure.value + reach
+
+
+def _of_share(measure: Measure, unit: IntArray) -> Interval:
+    """Make the interval on the logit scale. A share of 0 or 1 has none."""
+    value = measure.value
+    if not 1e-12 < value < 1 - 1e-12:
+        return float(np.clip(value, 0, 1)), np.nan, np.nan
+    logit = Measure(special.logit(value), measure.influence / (value * (1 - value)))
+    _, lower, upper = special.expit(_symmetric(logit, unit))
+    return value, lower, upper
+
+
+def _null_brier(risk: float, lower: float, upper: float) -> Interval:
+    ends = lower * (1 - lower), upper * (1 - upper)
+    return risk * (1 - risk), min(ends), 0.25 if lower < 0.5 < upper else max(ends)
+
+
+def _over_expected(observed: Measure, risk: FloatArray, unit: IntArray) -> Interval:
+    with np.errstate(all="ignore"):
+        influence = observed.influence / observed.value - (risk / risk.mean() - 1) / len(risk)
+        value, lower, upper = np.exp(
+            _symmetric(Measure(np.log(observed.value / risk.mean()), influence), unit)
+        )
+    return value, lower, upper
+
+
+def calibrations(scored: Scored) -> list[Calibration]:
+    """Return, for each time, the Kaplan-Meier risk in up to ten bins of the predicted risk."""
+    found = []
+    for at, (time, event, cumulative, unit) in zip(scored.times, scored.by_time(), strict=True):
+        whole, risk = Horizon(time, event, at), -np.expm1(-cumulative)
+        n_bins = int(np.clip(whole.is_case.sum() // _EVENTS_PER_BIN, 3, 10))
+        ranks = _ranks(cumulative)
+        sizes = np.bincount(ranks)
+        bins = (n_bins * (2 * np.cumsum(sizes) - sizes) // (2 * len(risk)))[ranks]
+        points = []
+        for rows in (bins == number for number in np.unique(bins)):
+            own = Horizon(time[rows], event[rows], at)
+            points.append((risk[rows].mean(), *_observed_risk(own, unit[rows])))
+        columns = np.array(points).T
+        found.append(Calibration(at, columns[0], columns[1:], _smooth(whole, cumulative), risk))
+    return found
+
+
+def _observed_risk(horizon: Horizon, unit: IntArray) -> Interval:
+    observed = horizon.mean(horizon.is_case)
+    if not horizon.is_control.any() and observed.value < 1 - 1e-12:
+        return np.nan, np.nan, np.nan  # Kaplan-Meier ends before the time
+    if horizon.is_case.any() and horizon.is_control.any():
+        return _of_share(observed, unit if np.ptp(unit) else np.arange(len(unit)))
+    bound = 0.025 ** (1 / np.count_nonzero(horizon.weights))  # exact, for all alike
+    return (1.0, bound, 1.0) if horizon.is_case.any() else (0.0, 0.0, 1 - bound)
+
+
+def _smooth(horizon: Horizon, cumulative: FloatArray) -> Line | None:
+    """Regress the outcome on a natural spline of log(−log S), with three knots."""
+    usable = cumulative > 0
+    x = np.log(cumulative[usable])
+    if len(distinct(np.sort(cumulative[usable]))) < 10:
+        return None
+    low, first, middle, last, high = np.quantile(x, [0.01, 0.1, 0.5, 0.9, 0.99])
+    if not first < middle < last:
+        return None
+
+    def basis(at: FloatArray) -> FloatArray:
+        a, b, c = (np.maximum(at - knot, 0) ** 3 for knot in (first, middle, last))
+        return np.c_[np.ones(len(at)), at, (a - c) / (last - first) - (b - c) / (last - middle)]
+
+    found = regress(basis(x), horizon.is_case[usable], horizon.weights[usable])
+    if found is None:
+        return None
+    grid = np.linspace(low, high, 100)
+    return Line(-np.expm1(-np.exp(grid)), -np.expm1(-np.exp(basis(grid) @ found[0])))
