@@ -29,6 +29,7 @@ test-packaging:
 benchmarks: .venv/has-benchmarks
 	.venv/bin/python -m benchmarks.paper_study
 	.venv/bin/python -m benchmarks.calibration
+	.venv/bin/python -m benchmarks.calibration_hospitals
 	.venv/bin/python -m benchmarks.mixture_study
 	.venv/bin/python -m benchmarks.cluster_study
 	.venv/bin/python -m benchmarks.speed

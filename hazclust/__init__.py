@@ -14,6 +14,8 @@ from hazclust.report.summary import Summary
 from hazclust.resampling.bootstrap import BootstrapResults
 from hazclust.resampling.cross_validation import CrossValidationResults
 from hazclust.results import HazClustResults
+from hazclust.results._cluster_baselines import ClusterBaselineResults
+from hazclust.results._clusters import SubgroupResults
 from hazclust.results._predicted import PredictionResults
 from hazclust.results._table import Table, regression_table
 from hazclust.selection import SelectionResults, select
@@ -22,12 +24,14 @@ __version__ = "0.1.0"
 
 __all__ = [
     "BootstrapResults",
+    "ClusterBaselineResults",
     "CrossValidationResults",
     "HazClustModel",
     "HazClustResults",
     "LikelihoodRatioTest",
     "PredictionResults",
     "SelectionResults",
+    "SubgroupResults",
     "Summary",
     "Table",
     "datasets",

@@ -69,12 +69,13 @@ class SelectionResults:
 
     table: pd.DataFrame
     best: HazClustResults | None
+    _criterion: str | None = None  # a pickle of 0.1.0 has none
 
     def plot(self, ax: Axes | None = None) -> Figure:
-        """Draw the grid of silhouettes (of AICs, without clusters), and return the figure."""
+        """Draw the grid of the criterion that was used, and return the figure."""
         from hazclust.report.plots.checks import selection_grid
 
-        return selection_grid(self.table, ax)
+        return selection_grid(self.table, ax, self._criterion)
 
     def __repr__(self) -> str:
         return repr(self.table)
@@ -208,7 +209,7 @@ def select(
         failed = table["reason"][~table["converged"]]
         text = "converged with clusters" if table["converged"].any() else "converged"
         _warn(f"No setting {text}, so best is None. {''.join(failed.head(1))}", ConvergenceWarning)
-        return SelectionResults(table, None)
+        return SelectionResults(table, None, criterion)
     if criterion == "silhouette" and (text := about_better_fit(table[~too_few], chosen)):
         table.loc[chosen, "warning"] = f"{text} {table['warning'][chosen]}".strip()
         _warn(text, HazClustWarning)
@@ -216,9 +217,8 @@ def select(
     start = maxima[family]
     assert isinstance(start, _Start)
     fitted = fit_model(start.problem.likelihood, start.maximum, start.problem.names, setting)
-    return SelectionResults(
-        table, announced(model_for(HazClustModel, start.problem.announced()), *fitted)
-    )
+    best = announced(model_for(HazClustModel, start.problem.announced()), *fitted)
+    return SelectionResults(table, best, criterion)
 
 
 @dataclass(frozen=True)

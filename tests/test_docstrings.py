@@ -9,6 +9,8 @@ from hazclust import HazClustModel, HazClustResults, select
 
 STANDING_ALONE = [HazClustModel, HazClustModel.from_formula, HazClustModel.fit, select]
 OF_A_RESULT = [
+    HazClustResults.compare_groups,
+    HazClustResults.validate,
     HazClustResults.summary,
     HazClustResults.hazard_ratios,
     HazClustResults.conf_int,

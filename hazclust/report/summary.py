@@ -30,7 +30,7 @@ class Summary:
     ----------
     tables : dict of str to pandas.DataFrame
         The unrounded numbers: ``"model"``, ``"coefficients"``, ``"baseline"``, and where the fit
-        has them ``"constancy"`` (of the tvc terms), ``"frailty"`` and ``"clusters"``.
+        has them ``"constancy"`` (of the tvc terms), ``"curves"``, ``"frailty"`` and ``"clusters"``.
     notes : list of str
         What the reader should know, including every warning of the fit.
     """

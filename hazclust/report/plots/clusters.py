@@ -69,7 +69,7 @@ def mix_by_group(table: pd.DataFrame, group_name: str, ax: Axes | None) -> Figur
         ax.vlines(edges, 0, 1, color="white", linewidth=1.5)
         style.label_rows(ax.xaxis, table.index[order], rotation=90, fontsize="small")
     else:
-        group_name = f"Patients, in {len(table):,} groups ({group_name}) each as wide as its size"
+        group_name = f"Patients, in {len(table):,} groups ({group_name})\neach as wide as its size"
     ax.set_xlabel(group_name, parse_math=False)
     style.legend_above(ax)
     return style.figure_of(ax)
