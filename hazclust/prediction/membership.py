@@ -6,14 +6,15 @@ all scores and the boundaries with them. So a score is measured from the cohort'
     true score = x'β̂ + offset + log U + ε.
 
 U has its posterior law, which is skew in a small group, and in a new group is the frailty law
-itself. ε is normal, with the delta-method variance of the patient's score less the mean score.
+itself, averaged over what θ may be. ε is normal, with the delta-method variance of the patient's
+score less the mean score.
 """
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from hazclust._typing import FloatArray
+from hazclust._typing import FloatArray, IntArray
 from hazclust.cohort import NewRows
 from hazclust.estimation.fit import Fit
 from hazclust.estimation.risk import risk_scores
@@ -62,17 +63,46 @@ def _errors(fit: Fit, rows: NewRows, mean_design: FloatArray) -> FloatArray:
     return np.sqrt(np.maximum(variance + (by_group * pulled).sum(0)[rows.group], 0))
 
 
+def _quantiles(fit: Fit, events: IntArray, expected: FloatArray, theta: float) -> FloatArray:
+    """Return the quantiles of log U, as levels by groups. They rise strictly."""
+    if not len(events):
+        return np.empty((len(_LEVELS), 0))
+    with np.errstate(all="ignore"):
+        found = fit.specification.frailty.posterior_quantiles(
+            events, np.maximum(expected, _NO_DATA), theta, _LEVELS
+        )
+    return np.log(np.clip(found, 1e-300, 1e300)) + 1e-6 * np.linspace(-1, 1, len(found))[:, None]
+
+
+def _quantiles_in_a_new_group(fit: Fit) -> FloatArray:
+    """Return the quantiles of log U, averaged over θ.
+
+    G groups estimate a variance v, which is θ and their noise, with the error v √(2/G). As for any
+    normal variance, the true one is then v G / χ², on G − 1 degrees of freedom.
+    """
+    n_groups, position = len(fit.group_sizes), fit.specification.theta_position
+    total = fit.theta * np.sqrt(fit.covariance[position, position] * n_groups / 2)
+    points, weights = special.roots_hermitenorm(5)
+    thetas = fit.theta + total * (n_groups / special.chdtri(n_groups - 1, special.ndtr(points)) - 1)
+    most = max(min(0.9 * fit.specification.frailty.theta_limit, 30.0), fit.theta)
+    laws = [
+        _quantiles(fit, np.zeros(1, int), np.zeros(1), theta)[:, 0]
+        for theta in np.clip(thetas, 1e-4, most)
+    ]
+    grid = np.unique(laws)
+    below = np.average([np.interp(grid, law, _LEVELS) for law in laws], axis=0, weights=weights)
+    return np.interp(_LEVELS, below, grid) + 1e-6 * np.linspace(-1, 1, len(_LEVELS))
+
+
 def _below_with_frailty(
     fit: Fit, rows: NewRows, gaps: FloatArray, errors: FloatArray
 ) -> FloatArray:
     """Return the chance that log U + ε is below each gap, as boundaries by rows."""
     groups, of_row = np.unique(rows.group, return_inverse=True)
-    events = np.append(fit.posterior.events, 0)[groups]
-    expected = np.maximum(np.append(fit.posterior.expected, 0)[groups], _NO_DATA)
-    with np.errstate(all="ignore"):
-        found = fit.specification.frailty.posterior_quantiles(events, expected, fit.theta, _LEVELS)
-    nodes = np.log(np.clip(found, 1e-300, 1e300))
-    nodes += 1e-6 * np.linspace(-1, 1, len(nodes))[:, None]  # no cell may be without width
+    known = groups[groups >= 0]
+    nodes = _quantiles(fit, fit.posterior.events[known], fit.posterior.expected[known], fit.theta)
+    if len(known) < len(groups):
+        nodes = np.column_stack([_quantiles_in_a_new_group(fit), nodes])
     densities = np.diff(_LEVELS)[:, None] / np.ptp(_LEVELS) / np.diff(nodes, axis=0)
     below = np.empty_like(gaps)
     for start in range(0, len(errors), _ROWS_AT_ONCE):

@@ -37,11 +37,16 @@ def test_it_matches_draws_from_the_posterior_and_from_the_law(small_hospitals, l
     rows = small_hospitals.head(4).copy()
     rows.loc[2:, "hospital"] = "elsewhere"
     found, own = result.predict(rows, "membership"), result.predict(rows, marginal=True)
-    frailties = draw_frailties(law, result.theta, DRAWS, rng)
+    variance = result.bse["frailty.theta"] * np.sqrt(result.n_groups / 2)
+    ratios = result.n_groups / stats.chi2.ppf(np.arange(0.005, 1, 0.01), result.n_groups - 1)
+    thetas = np.maximum(result.theta + variance * (ratios - 1), 0.02)
+    in_new_group = np.ravel([draw_frailties(law, theta, DRAWS // 100, rng) for theta in thetas])
+    in_known_group = draw_frailties(law, result.theta, DRAWS, rng)
     posterior, boundaries = result._fit.posterior, result._fit.clusters.boundaries
     groups = result.frailties.index.get_indexer(rows["hospital"])
     for i, error in enumerate(error_from_the_mean(result, rows)):
         d, s = np.r_[posterior.events, 0][groups[i]], np.r_[posterior.expected, 0][groups[i]]
+        frailties = in_new_group if groups[i] < 0 else in_known_group
         weights = np.exp(d * np.log(frailties) - s * frailties)
         true = own[i] + np.log(frailties) + error * rng.normal(size=DRAWS)
         expected = np.bincount(np.searchsorted(boundaries, true), weights, 3) / weights.sum()

@@ -12,7 +12,8 @@ def test_objects_pickled_by_the_first_release_still_work():
     assert [type(each) for each in old.values()] == [type(each) for each in new.values()]
     assert_allclose(old["selection"].best.params, new["selection"].best.params, rtol=1e-6)
     assert_allclose(old["model"].fit(2).llf, new["selection"].best.llf)
-    assert str(old["summary"]) == str(new["summary"])
+    verdict = "The scores show no separate subgroups: the clusters are bands of one\ncontinuum.\n"
+    assert str(old["summary"]) == str(new["summary"]).replace(verdict, "")
     assert_allclose(old["test"], new["test"], rtol=1e-6)
     for name in ("prediction", "bootstrap"):
         again = pickle.loads(pickle.dumps(old[name]))
