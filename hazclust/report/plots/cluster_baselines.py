@@ -43,5 +43,5 @@ def cluster_curves(
             style.plain_log_ticks(axes.yaxis)
         else:
             axes.set(ylim=(0, 1.02 if name == "survival" else None))
-    style.legend_above(all_axes[0], columns=3)
+    style.legend_above(all_axes[0])
     return style.figure_of(all_axes[0])
