@@ -11,6 +11,8 @@ STANDING_ALONE = [HazClustModel, HazClustModel.from_formula, HazClustModel.fit, 
 OF_A_RESULT = [
     HazClustResults.compare_groups,
     HazClustResults.validate,
+    HazClustResults.subgroups,
+    HazClustResults.fit_cluster_baselines,
     HazClustResults.summary,
     HazClustResults.hazard_ratios,
     HazClustResults.conf_int,

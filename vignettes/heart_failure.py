@@ -51,8 +51,8 @@ figure = result.plot_hazard_ratios()
 # %% [markdown]
 # ## The clusters
 #
-# The silhouette is that of one bell curve, and the scores have no gaps. These are risk bands, not
-# subgroups, which is right: the simulation has none.
+# The scores have one peak and no valley, so the summary calls these clusters bands of one
+# continuum. That is right: the simulation has no subgroups.
 
 # %%
 figure = result.plot_risk_scores()

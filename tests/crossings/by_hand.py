@@ -273,7 +273,9 @@ class ByHand:
         return (np.sign((risk[:, None] - risk).round(12))[pairs].mean() + 1) / 2
 
     def silhouettes(self, clusters):
-        risk, clusters = self.risk[self.first], clusters[self.first]
+        of_patients = self.case.feature.fit.get("cluster_on") == "patient"
+        risk = (self.linear if of_patients else self.risk)[self.first]
+        clusters = clusters[self.first]
         distance = pd.DataFrame(np.abs(risk - risk[:, None]))
         totals = distance.groupby(clusters.to_numpy()).sum().to_numpy()
         own = np.unique(clusters)[:, None] == clusters.to_numpy()

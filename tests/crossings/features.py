@@ -113,6 +113,7 @@ class Feature:
 
 
 NO_FRAILTY = {"frailty": "none"}
+STRATIFIED = ("one baseline",)
 ROBUST = {"cov_type": "robust"}
 OF_RISK_SETS = ("result.concordance", "result.test_proportional_hazards", "result.plot_survival")
 WITHOUT_COVARIATES = (
@@ -130,7 +131,10 @@ ID, CUTS = {"id": "patient"}, {"context": {"cuts": Times([0.4, 1.2])}}
 BY_PERIOD = ("tvc(age, cuts=cuts)", "male", "factor(stage)")
 IN_LOG_TIME = ('tvc(age, "log")', "male", 'tvc(factor(stage), "log")')
 # In a + b log t, a is the effect at time 1, so a table that shows it follows the unit of time.
-AT_TIME_ONE = {"times": r"\.(bse|[tp]values|conf_int|summary|(plot_)?hazard_ratios|t_test_pair)"}
+AT_TIME_ONE = {
+    "times": r"\.(bse|[tp]values|conf_int|summary|(plot_)?hazard_ratios|t_test_pair"
+    r"|fit_cluster_baselines$)"
+}
 
 
 def cox(terms=TERMS, lacks=(), is_brief=True, model=None, **others):
@@ -148,7 +152,7 @@ FEATURES = {
     "loglogistic": Feature(model={"baseline": "loglogistic"}, lacks=("multiplier",)),
     "piecewise, given knots": Feature(model={"baseline": "piecewise", "knots": Times([0.5, 1.5])}),
     "spline": Feature(model={"baseline": "spline", "knots": 1}),
-    "strata": Feature(model={"strata": "ward"}),
+    "strata": Feature(model={"strata": "ward"}, lacks=STRATIFIED),
     "offset": Feature(model={"offset": "dose"}),
     "entry times": Feature(edit=with_entry),
     "times tied but for rounding": Feature(
@@ -159,6 +163,7 @@ FEATURES = {
     "robust": Feature(fit=ROBUST, traits=("robust",), warns=FEW_GROUPS),
     "no penalty": Feature(fit={"penalty": 0}, lacks=("clusters",)),
     **{name: Feature(fit={"solver": name}) for name in SOLVERS if name != "partition"},
+    "clusters of patients": Feature(fit={"cluster_on": "patient"}, is_brief=True),
     "arrays": Feature(("age", "male"), from_arrays=True, lacks=("factor", "formula")),
     "transforms": Feature(
         ("ns(age, 2)", "male", "factor(stage)", "cut(dose, breaks)", "male:dose"),
@@ -171,6 +176,7 @@ FEATURES = {
         edit=lambda data: with_gaps(with_entry(data)),
         model={"baseline": "piecewise", "knots": 1, "strata": "ward", "offset": "dose"},
         fit=ROBUST | {"n_clusters": "auto"},
+        lacks=STRATIFIED,
         traits=("robust",),
         warns=FEW_GROUPS,
     ),
@@ -202,6 +208,7 @@ FEATURES = {
         edit=lambda data: with_gaps(with_entry(data)),
         model=CUTS | {"strata": "ward", "offset": "dose"},
         fit=ROBUST,
+        lacks=STRATIFIED,
         traits=("robust",),
         warns=FEW_GROUPS,
     ),
