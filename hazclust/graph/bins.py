@@ -10,11 +10,19 @@ from hazclust._typing import FloatArray, IntArray
 from hazclust.graph.ranking import Ranking
 
 _CUTS = 100  # of each kind: evenly spaced for the tails, and evenly ranked for the crowds
+_FEWEST_ON_A_SCALE = 6  # fewer distinct scores are categories, and not a rounded measurement
 
 
 def fewest_in_a_group(n_patients: int) -> int:
     """Return the size below which patients who stand apart are strays, and not a group."""
     return max(min(5, n_patients // 10), int(np.sqrt(n_patients) / 5), 3)
+
+
+def half_step(ranking: Ranking, quantile: float) -> float:
+    """Return half a usual gap between scores. A narrower component would fit the rounding."""
+    if len(ranking.values) < _FEWEST_ON_A_SCALE:
+        return 0.0
+    return float(np.quantile(np.diff(ranking.values), quantile, method="lower")) / 2
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ least squares.
 import numpy as np
 
 from hazclust._typing import FloatArray, IntArray
-from hazclust.graph.bins import Bins
+from hazclust.graph.bins import Bins, half_step
 from hazclust.graph.mixture import fit_mixtures
 from hazclust.graph.partition import best_split, most_intervals
 from hazclust.graph.ranking import Ranking
@@ -28,7 +28,8 @@ def mixture_split(ranking: Ranking, n_intervals: int, min_size: int) -> IntArray
     bins, sizes = Bins.of(ranking), ranking.sizes
     rare_size = max(int(_RARE * ranking.n_patients), min_size)
     if 1 < n_intervals <= len(bins.sizes):
-        floor = _LEAST_SPREAD * bins.spread
+        # The upper quartile, because a yes/no covariate puts a short gap within each step.
+        floor = max(_LEAST_SPREAD * bins.spread, half_step(ranking, 0.75))
         # C was asked for, so each added component is let off one of its parameters.
         to_beat = fit_mixtures(bins, 1, floor)[0].bic + (n_intervals - 1) * np.log(bins.n_patients)
         for mixture in fit_mixtures(bins, n_intervals, floor):

@@ -19,7 +19,7 @@ import numpy as np
 from scipy import special
 
 from hazclust._typing import FloatArray
-from hazclust.graph.bins import Bins, fewest_in_a_group
+from hazclust.graph.bins import Bins, fewest_in_a_group, half_step
 from hazclust.graph.mixture import Mixture, fit_mixtures
 from hazclust.graph.one_peak import one_peak_bic
 from hazclust.graph.ranking import Ranking
@@ -65,8 +65,8 @@ class Subgroups:
 
 def find_subgroups(ranking: Ranking) -> Subgroups:
     """Return the subgroups of the ranked scores."""
-    bins = Bins.of(ranking)
-    mixture = _best_mixture(bins)
+    bins, floor = Bins.of(ranking), max(_LEAST_SPREAD, half_step(ranking, 0.5))
+    mixture = _best_mixture(bins, floor)
     turns = _turning_points(mixture)
     lead = one_peak_bic(bins) - mixture.bic if len(turns) > 1 else 0.0
     least_z = _CONTRARY_Z if lead > _CLEAR_LEAD else _LOW_Z if lead > 0 else _HIGH_Z
@@ -77,7 +77,7 @@ def find_subgroups(ranking: Ranking) -> Subgroups:
             valley
             for valley, depth in enumerate(depths)
             if depth < _LEAST_DEPTH
-            or not _is_confirmed(ranking, turns[2 * valley : 2 * valley + 3], least_z)
+            or not _is_confirmed(ranking, turns[2 * valley : 2 * valley + 3], least_z, floor)
         ]
         if not doubtful:
             components = mixture.shares, mixture.means, mixture.spreads
@@ -87,13 +87,13 @@ def find_subgroups(ranking: Ranking) -> Subgroups:
         turns = np.delete(turns, [at, at - 1 if heights[at - 1] < heights[at + 1] else at + 1])
 
 
-def _best_mixture(bins: Bins) -> Mixture:
+def _best_mixture(bins: Bins, least_spread: float) -> Mixture:
     """Return the best by BIC of those with no component of strays, whose scores it would tell."""
     least_share = (fewest_in_a_group(bins.n_patients) - 0.5) / bins.n_patients
     fits = [
         mixture
         for count in range(1, min(_MOST_COMPONENTS, len(bins.sizes)) + 1)
-        for mixture in fit_mixtures(bins, count, _LEAST_SPREAD, _EM_STEPS)
+        for mixture in fit_mixtures(bins, count, least_spread, _EM_STEPS)
         if count == 1 or mixture.shares.min() >= least_share
     ]
     return min(fits, key=lambda mixture: mixture.bic)
@@ -111,10 +111,10 @@ def _turning_points(mixture: Mixture) -> FloatArray:
     return grid[before] + part * (grid[before + 1] - grid[before])
 
 
-def _is_confirmed(ranking: Ranking, turns: FloatArray, least_z: float) -> bool:
+def _is_confirmed(ranking: Ranking, turns: FloatArray, least_z: float, least_spread: float) -> bool:
     """Say whether few enough patients are in the valley, against those at each peak."""
     left, valley, right = turns
-    to_left, to_right = np.maximum(0.6 * np.diff(turns), 2 * _LEAST_SPREAD)
+    to_left, to_right = np.maximum(0.6 * np.diff(turns), 2 * least_spread)
     near = slice(*np.searchsorted(ranking.values, [left - to_left, right + to_right]))
     values, sizes = ranking.values[near], ranking.sizes[near]
 

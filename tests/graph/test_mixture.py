@@ -99,6 +99,16 @@ def test_it_is_close_to_bayes_rule(design):
     assert np.mean(losses) < 0.02
 
 
+@pytest.mark.parametrize("yes_no_effect", [0, 0.2])
+def test_no_component_settles_on_one_value_of_a_rounded_score(yes_no_effect):
+    centres, shares = (-5, 0, 5), (0.03, 0.47, 0.5)
+    for seed in range(3):
+        risks, truth = draw(seed, 500, centres, 1.0, shares)
+        risks = risks.round() + yes_no_effect * (np.arange(500) % 2)
+        bayes = (norm.pdf(risks[:, None], centres) * shares).argmax(1)
+        assert np.mean(split(risks, 3) == truth) > np.mean(bayes == truth) - 0.02
+
+
 @pytest.mark.parametrize("seed", range(12))
 def test_rising_intervals_whatever_the_order_and_origin(seed):
     rng = np.random.default_rng(seed)

@@ -34,6 +34,14 @@ def test_separate_groups_are_counted(design):
     assert np.searchsorted(design[0], found.positions).tolist() == list(range(1, len(design[0])))
 
 
+@pytest.mark.parametrize("n", [400, 100_000])
+def test_the_steps_of_a_count_are_no_subgroups(n):
+    rng = np.random.default_rng(0)
+    assert subgroups_of(0.5 * rng.poisson(3, n)).count == 1
+    assert subgroups_of(0.3 * rng.integers(60, 80, n)).count == 1
+    assert subgroups_of(draw(0, n, (-5, 0, 5))[0].round()).count == 3
+
+
 def test_the_valley_and_density_are_those_of_the_law():
     def density(x):
         return 0.7 * stats.norm.pdf(x) + 0.3 * stats.norm.pdf(x, 4)
