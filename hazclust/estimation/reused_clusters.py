@@ -3,13 +3,12 @@
 A cluster of the risk score holds û, and so the outcomes. Such a column is known in two ways,
 neither of which depends on its name, its labels or the order of the rows:
 
-- by a fingerprint of the clusters that this process has handed out;
+- as one of the clusters that this process has `handed_out`;
 - by the data: its levels are bands of the risk score of the model without it, and are not bands
   of that score without û. That takes a fit, so a quick screen comes first.
 """
 
 import re
-from collections import deque
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import compress
@@ -21,7 +20,7 @@ from hazclust._typing import BoolArray, FloatArray, IntArray
 from hazclust.cohort import Cohort
 from hazclust.design.schema import Schema
 from hazclust.estimation.build import build_likelihood
-from hazclust.estimation.fit import Fit
+from hazclust.estimation.handed_out import FEWEST_ROWS, HandedOut
 from hazclust.estimation.maximum import find_maximum
 from hazclust.estimation.options import MAX_CLUSTERS
 from hazclust.estimation.parameters import Specification
@@ -30,50 +29,25 @@ from hazclust.families import frailty_named
 
 _SCREENED_ROWS = 2000
 _SCREENED_LEVELS = 12  # more are seldom clusters, and would slow every model with an age in years
-_FEWEST_ROWS = 30
-_FEWEST_WHOLE_GROUPS = 5  # fewer may by chance be those that an ordinary column marks
-_HANDED_OUT: deque[frozenset[int]] = deque(maxlen=100)
-
-
-def remember(fit: Fit, cohort: Cohort, labels: IntArray) -> None:
-    """Keep a fingerprint of each cluster that û has shaped. It tells nothing of any patient."""
-    if not (fit.options.with_frailty and fit.theta) or len(labels) < _FEWEST_ROWS:
-        return
-    patients, sizes = cohort.patients, fit.group_sizes
-    scores = fit.clustered_scores(patients, np.zeros(len(sizes)))
-
-    def is_shaped(inside: BoolArray) -> bool:
-        own, counts = scores[inside], np.bincount(patients.group[inside], minlength=len(sizes))
-        if not ((scores >= own.min()) & (scores <= own.max()) & ~inside).any():
-            return False
-        n_whole = int((counts == sizes).sum())
-        cuts_a_group = n_whole < np.count_nonzero(counts)
-        return bool(cuts_a_group) or min(n_whole, len(sizes) - n_whole) >= _FEWEST_WHOLE_GROUPS
-
-    prints = _fingerprints(_row_marks(cohort), cohort.to_rows(labels))
-    shaped = frozenset(mark for i, mark in enumerate(prints) if is_shaped(labels == i))
-    if shaped and shaped not in _HANDED_OUT:
-        _HANDED_OUT.append(shaped)
 
 
 def about_reused_clusters(
     cohort: Cohort, schema: Schema, specification: Specification
 ) -> Iterator[str]:
     """Name the columns that are clusters of a risk score with û."""
-    if len(cohort.exit) < _FEWEST_ROWS:
+    if len(cohort.exit) < FEWEST_ROWS:
         return
-    known = frozenset[int]().union(*_HANDED_OUT)
-    marks, screen, found = _row_marks(cohort) if known else None, _Screen(cohort), []
+    known, screen, found = HandedOut(cohort), _Screen(cohort), []
     for name, column in cohort.variables.items():
         sampled, levels = pd.factorize(column.iloc[screen.rows])
         if len(levels) > MAX_CLUSTERS:
             continue
         others = _columns_without(str(name), schema)
         is_suspect = len(levels) <= _SCREENED_LEVELS and screen.suspects(sampled, others)
-        if marks is None and not is_suspect:
+        if not (known or is_suspect):
             continue
         codes = pd.factorize(column, use_na_sentinel=False)[0]
-        if (marks is not None and not known.isdisjoint(_fingerprints(marks, codes))) or (
+        if (known and known.has_one_in(codes)) or (
             is_suspect and _are_bands_of_risk(codes, cohort, specification, others)
         ):
             found.append(str(name))
@@ -84,16 +58,6 @@ def about_reused_clusters(
             "coefficients and theta, and make tests reject falsely. Use "
             'fit(cluster_on="patient"), and then fit_cluster_baselines().'
         )
-
-
-def _row_marks(cohort: Cohort) -> FloatArray:
-    """Return a whole number for each outcome, so small that their sums are exact."""
-    return (pd.util.hash_array(np.where(cohort.event, cohort.exit, -cohort.exit)) >> 36) * 1.0
-
-
-def _fingerprints(marks: FloatArray, codes: IntArray) -> list[int]:
-    sums, counts = np.bincount(codes, marks).tolist(), np.bincount(codes).tolist()
-    return [hash(pair) for pair in zip(sums, counts, strict=True)]
 
 
 def _columns_without(variable: str, schema: Schema) -> BoolArray:

@@ -15,8 +15,8 @@ from hazclust.cohort import Cohort
 from hazclust.design.schema import Schema
 from hazclust.estimation.clusters import ClusterSummary
 from hazclust.estimation.fit import Assignment, Fit
+from hazclust.estimation.handed_out import remember
 from hazclust.estimation.loop import Iteration
-from hazclust.estimation.reused_clusters import remember
 from hazclust.exceptions import HazClustError, HazClustWarning, _warn
 from hazclust.graph.clustering import Clustering
 from hazclust.graph.ranking import Ranking

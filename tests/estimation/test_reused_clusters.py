@@ -1,11 +1,13 @@
+import gc
 import warnings
+import weakref
 
 import numpy as np
 import pandas as pd
 import pytest
 
 from hazclust import HazClustModel, select
-from hazclust.estimation import reused_clusters
+from hazclust.estimation import handed_out
 from hazclust.exceptions import DataWarning
 from tests.helpers import FORMULA, model_of
 
@@ -25,7 +27,7 @@ def no_warning():
 def test_they_are_known_under_any_name_labels_and_order(cohort, result, in_this_process):
     labels = result.clusters
     if not in_this_process:
-        reused_clusters._HANDED_OUT.clear()
+        handed_out._HANDED_OUT.clear()
     data = cohort.assign(band=labels.map({1: "low", 2: "medium", 3: "high"}), number=labels)
     data = data.sample(frac=1, random_state=0)
     for keywords in ({"strata": labels}, {"strata": "band", "baseline": "cox"}):
@@ -50,6 +52,25 @@ def test_the_fingerprint_needs_neither_the_formula_nor_the_groups(cohort, result
     data = cohort.assign(top=result.predict(cohort, "cluster") == 3)
     with is_warned():
         model_of(data, "Surv(time, status) ~ top", None, frailty="none")
+
+
+def test_they_are_known_among_fewer_rows_and_under_another_outcome(cohort, result):
+    data = cohort.assign(band=result.clusters, lab=np.sin(np.arange(len(cohort))))
+    with is_warned():
+        model_of(data.assign(lab=data["lab"].where(data["lab"] < 0.9)), f"{FORMULA} + lab + band")
+    with is_warned():
+        model_of(data, "Surv(time, status) ~ band", None, frailty="none", subset="lab > 0")
+    with is_warned():
+        model_of(data.assign(time=data["time"] / 365), "Surv(time, status) ~ age + strata(band)")
+
+
+def test_knowing_them_keeps_no_rows_alive(cohort):
+    result = model_of(cohort).fit(3)
+    assert result.clusters.nunique() == 3
+    kept = weakref.ref(result._rows), weakref.ref(result._labels)
+    del result
+    gc.collect()
+    assert [each() for each in kept] == [None, None]
 
 
 @pytest.mark.usefixtures("no_warning")
