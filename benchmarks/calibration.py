@@ -4,7 +4,7 @@ from itertools import product
 
 import pandas as pd
 
-from benchmarks import calibration_cox, calibration_groups, calibration_time
+from benchmarks import calibration_cox, calibration_groups, calibration_time, calibration_weights
 from benchmarks.common import HEART_FAILURE, describe_machine, over_seeds, replications, show
 from hazclust import HazClustModel, datasets
 
@@ -54,6 +54,7 @@ def main():
     calibration_groups.main(count // 4)
     calibration_time.main(count // 2)
     calibration_cox.main(count // 2)
+    calibration_weights.main(count // 2)
 
 
 if __name__ == "__main__":

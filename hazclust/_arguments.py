@@ -19,6 +19,10 @@ Seed = (
 )
 
 
+class Unstated(str):
+    """A default that can be told from the same word, given by the user."""
+
+
 def check_choice(name: str, value: object, choices: Collection[str]) -> None:
     """Refuse a value that is not one of the choices."""
     if not (isinstance(value, str) and value in choices):

@@ -6,7 +6,7 @@ from hazclust._messages import closest
 
 _MODEL_KEYWORDS = (
     *("groups", "subset", "baseline", "frailty", "strata", "offset", "left_truncation"),
-    *("zero_times", "missing", "knots", "ties", "context", "id"),
+    *("zero_times", "missing", "knots", "ties", "context", "id", "weights", "freq_weights"),
 )
 _FIT_KEYWORDS = (
     *("n_clusters", "n_neighbors", "penalty", "solver", "start_params", "similarity0", "lambda0"),
@@ -20,6 +20,8 @@ _NAMES_ELSEWHERE = {
     "which": "type",
     "groups": "cluster shared group cluster_col random",
     "id": "id_col ids subject patient",
+    "weights": "weight weights_col sample_weight pweight pweights var_weights",
+    "freq_weights": "fweight fweights freq frequency",
     "baseline": "dist distribution basehaz hazard family",
     "frailty": "frailty_dist rand_dist",
     "strata": "stratum stratify",
@@ -43,9 +45,6 @@ _NAMES_ELSEWHERE = {
 _OUR_NAME = {other: ours for ours, others in _NAMES_ELSEWHERE.items() for other in others.split()}
 
 _NOT_OFFERED = {
-    "weights weight freq_weights var_weights weights_col sample_weight": (
-        "Weights are not supported."
-    ),
     "entry entry_col enter": "Give entry times in the outcome: Surv(entry, exit, status).",
     "status event event_col duration_col failure": "Give it in the outcome: Surv(time, status).",
     "use_t": (

@@ -12,6 +12,7 @@ MAX_BASIS_COLUMNS = 100  # of one ns() or bs()
 MAX_DEGREE = 20  # of poly() and bs()
 MAX_PERIODS = 100  # of one tvc()
 MAX_SPLIT_CELLS = 200_000_000  # rows times columns that split_follow_up() returns
+MAX_REPEATED_ROWS = 20_000_000  # the sum of freq_weights
 MAX_LIST_LENGTH = 10_000  # values in c(), seq() or a:b
 
 

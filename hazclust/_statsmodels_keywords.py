@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from hazclust._arguments import Unstated
 from hazclust._keywords import is_optimiser
 from hazclust.cohort import Cohort
 from hazclust.design.schema import Schema
 from hazclust.exceptions import DataError, HazClustError, HazClustWarning, _warn
-from hazclust.frames.table import align
 
+DEFAULT_COV_TYPE: str = Unstated("nonrobust")
 _SANDWICHES = ("cluster", "clustered", "sandwich")
 _OVER_ROWS = ("hc0", "hc1", "hc2", "hc3")
 # With these values they ask for what fit() does anyway.
@@ -44,6 +45,13 @@ def without_statsmodels_keywords(given: Mapping[str, Any]) -> dict[str, Any]:
 
 def own_cov_type(cov_type: Any, cov_kwds: Any, cohort: Cohort, schema: Schema) -> Any:
     """Translate ``cov_type="cluster"``, which can only be over the model's own groups."""
+    if isinstance(cov_type, Unstated):
+        cov_type = "nonrobust" if cohort.weight is None else "robust"
+    elif cohort.weight is not None and isinstance(cov_type, str) and cov_type == "nonrobust":
+        raise HazClustError(
+            'With weights=, the standard errors of cov_type="nonrobust" are wrong, so leave '
+            "cov_type out. If the weights count repeated rows, give them as freq_weights=."
+        )
     name = cov_type.lower() if isinstance(cov_type, str) else None
     if name in _OVER_ROWS:
         raise HazClustError(
@@ -78,7 +86,7 @@ def _are_own_groups(groups: Any, cohort: Cohort, schema: Schema) -> bool:
     if isinstance(groups, str):
         return groups == schema.group_name
     try:
-        codes, labels = pd.factorize(align(groups, cohort.index, 'cov_kwds["groups"]'))
+        codes, labels = pd.factorize(cohort.aligned(groups, 'cov_kwds["groups"]'))
     except DataError as error:
         raise DataError(
             f"{error} Only the rows used count. For the model's own groups, leave cov_kwds out."

@@ -9,7 +9,8 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from hazclust._typing import BoolArray, FloatArray, IntArray
+from hazclust._typing import BoolArray, Counts, FloatArray, IntArray
+from hazclust.frames.table import align, aligned_frame
 
 # Every array of a Cohort with a value for each row, and its role. `take` and saving both read this.
 COLUMNS = {
@@ -21,6 +22,8 @@ COLUMNS = {
     "group": "unit",  # numbered without gaps, so afresh in a subset
     "stratum": "value",  # keeps its number, which picks a baseline
     "patient": "unit",
+    "weight": "value",
+    "source": "label",  # like the index, it has no meaning in a subset
 }
 
 
@@ -43,6 +46,54 @@ class Cohort:
     variables: pd.DataFrame  # the cleaned source columns of the design, strata and offset
     # Numbered in the order of each patient's earliest row. None if every row is its own patient.
     patient: IntArray | None = None
+    weight: FloatArray | None = None  # positive, on the scale of design/weights.py
+    source: IntArray | None = None  # under freq_weights, the user's row that each repeats; rising
+
+    @property
+    def weight_or_one(self) -> FloatArray:
+        return np.ones(len(self.exit)) if self.weight is None else self.weight
+
+    @property
+    def heaviest_weights(self) -> FloatArray:
+        """Each patient's largest weight."""
+        heaviest = np.zeros(len(self.patients.exit))
+        np.maximum.at(heaviest, self.patient_or_row, self.weight_or_one)
+        return heaviest
+
+    def mean(self, by_row: FloatArray, rows: BoolArray | slice = slice(None)) -> FloatArray:
+        """Average over these rows, with any weights."""
+        return np.average(by_row[rows], 0, None if self.weight is None else self.weight[rows])
+
+    def events_by_group(self) -> Counts:
+        """Return d: whole numbers, or else sums of weights."""
+        weights = None if self.weight is None else self.weight[self.event]
+        return np.bincount(self.group[self.event], weights, self.group.max() + 1)
+
+    @cached_property
+    def given_rows(self) -> IntArray | slice:
+        """One row for each of the user's: under freq_weights, its first copy."""
+        if self.source is None:
+            return slice(None)
+        return np.flatnonzero(np.diff(self.source, prepend=-1))
+
+    @property
+    def given_index(self) -> pd.Index:
+        return self.index[self.given_rows]
+
+    def aligned(self, values: Any, what: str) -> pd.Series:
+        """Put a column for the user's rows in the order of these."""
+        return align(values, self.given_index, what).iloc[self._given_row_of_each]
+
+    def aligned_frame(self, data: Any) -> pd.DataFrame:
+        """Do the same for a frame, and number its rows from 0."""
+        frame = aligned_frame(data, self.given_index)
+        return frame.iloc[self._given_row_of_each].reset_index(drop=True)
+
+    @property
+    def _given_row_of_each(self) -> IntArray | slice:
+        if self.source is None:
+            return slice(None)
+        return np.cumsum(np.diff(self.source, prepend=-1) > 0) - 1
 
     @property
     def entry_or_zero(self) -> FloatArray:
@@ -98,7 +149,7 @@ class Cohort:
         """
         columns: dict[str, Any] = {}
         for name, role in COLUMNS.items():
-            column = getattr(self, name)
+            column = None if role == "label" else getattr(self, name)
             if column is not None:
                 column = np.asfortranarray(column[rows])
                 if role == "unit":
@@ -127,8 +178,13 @@ class NewRows:
     entry: FloatArray | None = None
     given: FloatArray | None = None
     log_frailty: FloatArray | None = None
+    weight: FloatArray | None = None  # in a mean over the rows
 
-    def take(self, rows: slice) -> NewRows:
+    @property
+    def weight_or_one(self) -> FloatArray:
+        return np.ones(len(self.group)) if self.weight is None else self.weight
+
+    def take(self, rows: IntArray | slice) -> NewRows:
         columns: dict[str, Any] = {k: v if v is None else v[rows] for k, v in vars(self).items()}
         return NewRows(**columns)
 

@@ -10,7 +10,11 @@ from numpy.typing import ArrayLike
 
 from hazclust._keywords import reject_unknown_keywords
 from hazclust._likelihood_model import LikelihoodModel, model_for
-from hazclust._statsmodels_keywords import own_cov_type, without_statsmodels_keywords
+from hazclust._statsmodels_keywords import (
+    DEFAULT_COV_TYPE,
+    own_cov_type,
+    without_statsmodels_keywords,
+)
 from hazclust.design.frailty_choice import DEFAULT_FRAILTY, read_with_frailties
 from hazclust.design.readers import read_arrays
 from hazclust.estimation.fit import fit_model
@@ -65,6 +69,12 @@ class HazClustModel(LikelihoodModel):
     id : array_like, optional
         The patient to whom each row belongs, where patients have several rows. Counts, clusters,
         standardisation and folds are then of patients.
+    weights : array_like, optional
+        Sampling or inverse-probability weights, on any scale. Standard errors are then robust, and
+        there are no likelihood-ratio tests, profile intervals, AIC or BIC.
+    freq_weights : array_like, optional
+        How many times each row is repeated, in whole numbers. All results are those of the
+        repeated rows.
     ties : {"efron", "breslow"}, optional
         The Cox baseline's rule for tied event times; by default Efron's, as in R.
 
@@ -124,6 +134,8 @@ class HazClustModel(LikelihoodModel):
         knots: int | Sequence[float] | None = None,
         context: Mapping[str, Any] | None = None,
         id: Any = None,
+        weights: Any = None,
+        freq_weights: Any = None,
         ties: str | None = None,
         **unknown: Any,
     ):
@@ -139,6 +151,8 @@ class HazClustModel(LikelihoodModel):
             missing=missing,
             context=context,
             id=id,
+            weights=weights,
+            freq_weights=freq_weights,
             has_frailty=law != "none",
         )
         super().__init__(
@@ -163,6 +177,8 @@ class HazClustModel(LikelihoodModel):
         knots: int | Sequence[float] | None = None,
         context: Mapping[str, Any] | None = None,
         id: Any = None,
+        weights: Any = None,
+        freq_weights: Any = None,
         ties: str | None = None,
         **unknown: Any,
     ) -> HazClustModel:
@@ -174,7 +190,7 @@ class HazClustModel(LikelihoodModel):
             Such as ``"Surv(time, status) ~ age + factor(stage) + strata(sex)"``.
         data : pandas.DataFrame or polars.DataFrame
             It is never changed.
-        groups, strata, offset, id : str or array_like, optional
+        groups, strata, offset, id, weights, freq_weights : str or array_like, optional
             A column's name, or a value for each row. A Series is aligned by its index.
         subset : array_like or str, optional
             The rows to use: a mask, index labels, or a condition such as ``"age >= 65"``.
@@ -222,6 +238,8 @@ class HazClustModel(LikelihoodModel):
             missing=missing,
             context=context,
             id=id,
+            weights=weights,
+            freq_weights=freq_weights,
         )
         problem = Problem.of(cohort, schema, baseline, law, knots, left_truncation, ties)
         return model_for(cls, problem.announced())
@@ -240,7 +258,7 @@ class HazClustModel(LikelihoodModel):
         tol_loglike: float = 1e-3,
         maxiter: int = 500,
         maxiter_inner: int = 500,
-        cov_type: str = "nonrobust",
+        cov_type: str = DEFAULT_COV_TYPE,
         disp: bool = False,
         cluster_on: str = "risk",
         **unknown: Any,
@@ -275,7 +293,8 @@ class HazClustModel(LikelihoodModel):
         cov_type : {"nonrobust", "robust"}
             The inverse Hessian of the unpenalised likelihood, or the sandwich over groups.
             statsmodels' ``"cluster"`` means ``"robust"``; any groups in its ``cov_kwds`` must be
-            the model's own.
+            the model's own. With ``weights=`` it is always the sandwich, which is over the patients
+            if there are no groups.
         disp : bool
             Print a line for each iteration.
         cluster_on : {"risk", "patient"}

@@ -73,7 +73,7 @@ class Problem:
                 f"The {family.name} baseline needs no rule for ties. Leave out ties=, or use "
                 'baseline="cox".'
             )
-        law.check_events(np.bincount(cohort.group[cohort.event]))
+        law.check_events(cohort.events_by_group())
         specification = Specification.for_cohort(
             cohort, family, law, knots, bool(left_truncation), schema.timing, ties
         )

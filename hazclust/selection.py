@@ -47,7 +47,16 @@ __all__ = ["SelectionResults", "select"]
 
 MAX_SETTINGS = 10_000
 
-_DATA_KEYWORDS = ("subset", "strata", "offset", "zero_times", "missing", "context", "id")
+_DATA_KEYWORDS: tuple[str, ...] = (
+    "subset",
+    "strata",
+    "offset",
+    "zero_times",
+    "missing",
+    "context",
+    "id",
+)
+_DATA_KEYWORDS += ("weights", "freq_weights")
 _FIT_KEYWORDS = tuple(field.name for field in fields(Options))
 _TOO_FEW = "Not chosen, since the scores have more subgroups than this. "
 _NO_MEASURES = dict.fromkeys(("silhouette", "llf", "aic", "bic", "theta"), np.nan)
@@ -167,6 +176,9 @@ def select(
     frailties = _listed("frailty", frailty)
     if options.get("cov_type") == "cluster":
         options["cov_type"] = "robust"
+    if options.get("weights") is not None:
+        _check_weighted(criterion, len(names) * len(frailties), options)
+        options["cov_type"] = "robust"
     shared = Options(**{key: options[key] for key in _FIT_KEYWORDS if key in options})
     settings = _settings(shared, len(names) * len(frailties), penalty, n_neighbors, n_clusters)
     if criterion == "silhouette" and not any(s.penalty and s.n_clusters != 1 for s in settings):
@@ -210,7 +222,8 @@ def select(
         text = "converged with clusters" if table["converged"].any() else "converged"
         _warn(f"No setting {text}, so best is None. {''.join(failed.head(1))}", ConvergenceWarning)
         return SelectionResults(table, None, criterion)
-    if criterion == "silhouette" and (text := about_better_fit(table[~too_few], chosen)):
+    can_compare = criterion == "silhouette" and cohort.weight is None
+    if can_compare and (text := about_better_fit(table[~too_few], chosen)):
         table.loc[chosen, "warning"] = f"{text} {table['warning'][chosen]}".strip()
         _warn(text, HazClustWarning)
     family, setting = grid[chosen]
@@ -227,6 +240,17 @@ class _Start:
 
     problem: Problem
     maximum: Maximum
+
+
+def _check_weighted(criterion: str, n_families: int, options: dict[str, Any]) -> None:
+    if criterion != "silhouette" or n_families > 1:
+        raise HazClustError(
+            "A fit with weights= has no AIC or BIC, so select can only choose its clusters, by "
+            'criterion="silhouette". Give one baseline and one frailty, and judge the baseline by '
+            "plot_baseline()."
+        )
+    if options.get("cov_type") == "nonrobust":
+        raise HazClustError("With weights=, standard errors are robust. Leave cov_type out.")
 
 
 def _merges_subgroups(

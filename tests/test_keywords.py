@@ -39,7 +39,7 @@ def test_the_right_name_is_suggested(allowed, given, meant):
         (MODEL, "k", r"'n_neighbors'\? It belongs to fit\(\)"),
         (FIT, "frailty", "'frailty' belongs to the model"),
         (FIT, "dist", r"'baseline'\? It belongs to the model"),
-        (MODEL, "weights", "Weights are not supported"),
+        (MODEL, "weights_col", "Did you mean 'weights'"),
         (MODEL, "zzz", "It takes: groups, subset"),
     ],
 )

@@ -28,6 +28,7 @@ from hazclust.estimation.loop import Iteration
 from hazclust.estimation.notices import Notice
 from hazclust.estimation.options import Options
 from hazclust.estimation.parameters import Specification
+from hazclust.estimation.weighting import Weighting
 from hazclust.families import frailty_named
 from hazclust.graph.clustering import Clustering
 from hazclust.graph.subgroups import Subgroups
@@ -104,6 +105,7 @@ NEW_ROWS = Layout(
     entry="entry",
     given="given",
     log_frailty="log_frailty",
+    weight="weight",
     index=_labels("index"),
 )
 RECIPE = Layout(
@@ -220,6 +222,7 @@ STEPS = Layout(
     expected_gradient="expected_gradient",
     log_frailty_gradient="log_frailty_gradient",
 )
+WEIGHTING = Layout(Weighting, events="events", effective_patients="effective_patients")
 FIT = Layout(
     Fit,
     names="names",
@@ -235,6 +238,7 @@ FIT = Layout(
     options=OPTIONS.at("options"),
     posterior=POSTERIOR.at("posterior"),
     steps=STEPS.at("steps"),
+    weighting=WEIGHTING.at("weighting"),
     clusters=CLUSTERS.at("clusters"),
     history=ITERATION.each_at("history"),
     notices=Field("notices", _write_notices, _read_notices),

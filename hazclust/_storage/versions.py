@@ -43,10 +43,10 @@ def _from_format_1(kind: str, state: State) -> None:
             cohort.get("entry"), cohort.get("stratum"), len(specification["knots"])
         )
         specification |= {"earliest_entry": earliest, "changing": None, "ties": None}
-        cohort["patient"] = None
+        cohort |= {"patient": None, "weight": None, "source": None}
     else:
         state["fit"]["n_rows"] = int(state["fit"]["group_sizes"].sum())
-        state["fit"]["steps"] = None
+        state["fit"] |= {"steps": None, "weighting": None}
         state["fit"]["options"]["cluster_on"] = "risk"
         state["subgroups"] = None
         if clusters := state["fit"]["clusters"]:

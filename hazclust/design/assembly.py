@@ -1,6 +1,7 @@
 """From a request to a checked cohort and its schema."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from hazclust.cohort import Cohort
 from hazclust.design.chains import warn_of_chained_rows
 from hazclust.design.changing_effects import check_rank_over_time
 from hazclust.design.checks import warn_of_absorbed_groups
+from hazclust.design.copies import repeat_rows
 from hazclust.design.covariates import build_covariates
 from hazclust.design.dropping import (
     drop_empty_rows,
@@ -48,6 +50,7 @@ from hazclust.design.rows import (
 )
 from hazclust.design.scarce_events import warn_of_scarce_events
 from hazclust.design.schema import Schema
+from hazclust.design.weights import read_weights, scaled, warn_of_extreme_weights
 from hazclust.exceptions import DataError, HazClustError
 from hazclust.formula.evaluator import Evaluator
 from hazclust.frames.columns import write_column
@@ -66,7 +69,7 @@ def assemble(
         raise HazClustError(f'missing must be "drop" or "raise"; got {show(missing)}.')
     remarks = request.remarks
     with remarks.delivered():
-        return _assemble(request, subset, zero_times, missing, remarks)
+        return _assemble(*repeat_rows(request, subset), zero_times, missing, remarks)
 
 
 def _assemble(
@@ -81,6 +84,8 @@ def _assemble(
     in_subset, undecided = read_subset(subset, table, remarks, request.context, ids)
     evaluator = Evaluator(table, remarks, context=request.context, patient=ids)
     inputs = evaluate_inputs(request, evaluator, patients)
+    if request.weights is not None:
+        inputs = replace(inputs, weights=read_weights(table, request.weights, in_subset, remarks))
     everyone, event_definition = read_outcome(inputs, in_subset, remarks)
 
     used = complete_rows(inputs, everyone, evaluator, in_subset, missing)
@@ -138,7 +143,13 @@ def _assemble(
         index=index,
         variables=variables,
         patient=None if patients is None else number_patients(patients, outcome),
+        weight=None
+        if inputs.weights is None
+        else scaled(inputs.weights.values[rows], outcome.event),
+        source=None if request.copies is None else request.copies.source[rows],
     )
+    if inputs.weights is not None:
+        warn_of_extreme_weights(cohort.heaviest_weights, inputs.weights.name, remarks)
     warn_of_chained_rows(cohort, remarks)
     calls = {node.text for item in inputs.predictors for node in item.node.walk()}
     calls.update(node.text for term in right.terms for node in term)

@@ -11,7 +11,7 @@ from hazclust.cohort import Cohort
 from hazclust.design.schema import Schema
 from hazclust.exceptions import DataError
 from hazclust.frames.columns import read_column
-from hazclust.frames.table import aligned_frame, as_series
+from hazclust.frames.table import as_series
 from hazclust.frames.values import to_factor
 
 _MOST_CURVES = 12
@@ -58,10 +58,10 @@ def _column(by: Any, cohort: Cohort, schema: Schema) -> pd.Series:
         )
     column = as_series(by, "by")
     if isinstance(by, pd.Series | pd.DataFrame):
-        return aligned_frame(column.to_frame("by"), cohort.index)["by"].rename(column.name)
-    if len(column) != len(cohort.exit):
+        return cohort.aligned_frame(column.to_frame("by"))["by"].rename(column.name)
+    if len(column) != len(cohort.given_index):
         raise DataError(
             f"by has {counted(len(column), 'value')}, and the fit used "
-            f"{counted(len(cohort.exit))}. Give a Series on the index of the data."
+            f"{counted(len(cohort.given_index))}. Give a Series on the index of the data."
         )
-    return column
+    return cohort.aligned(column.array, "by").rename(column.name)

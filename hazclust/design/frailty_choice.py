@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+from hazclust._arguments import Unstated
 from hazclust._messages import Remarks, listing, shorten
 from hazclust.cohort import Cohort
 from hazclust.design.readers import parse_formula, read_formula
@@ -11,12 +12,7 @@ from hazclust.exceptions import FormulaError
 from hazclust.families import frailty_named
 from hazclust.formula.grouping import GroupTerm, group_terms
 
-
-class _Unstated(str):
-    """A default that can be told from the same word, given by the user."""
-
-
-DEFAULT_FRAILTY: str = _Unstated("gamma")
+DEFAULT_FRAILTY: str = Unstated("gamma")
 
 
 def read_with_frailties(
@@ -30,7 +26,7 @@ def read_with_frailties(
     remarks = Remarks()
     terms = group_terms(parse_formula(formula)[1], remarks)
     laws = list(dict.fromkeys(frailty_named(name).name for name in frailties))
-    stated = not all(isinstance(name, _Unstated) for name in frailties)
+    stated = not all(isinstance(name, Unstated) for name in frailties)
     source = "frailty="
     for term in terms:
         if term.law is None:

@@ -16,7 +16,7 @@ from hazclust.design.outcome import (
     read_time,
 )
 from hazclust.design.patients import Patients, read_patients
-from hazclust.design.request import UNNAMED_GROUPS, UNNAMED_ID, Request
+from hazclust.design.request import UNNAMED_GROUPS, UNNAMED_ID, Copies, Request
 from hazclust.design.rows import (
     describe_gaps,
     find_gaps,
@@ -24,12 +24,13 @@ from hazclust.design.rows import (
     warn_of_missing_as_false,
 )
 from hazclust.design.status import read_status, refuse_swapped
+from hazclust.design.weights import drop_zero_weights
 from hazclust.exceptions import DataError
 from hazclust.formula.evaluator import Evaluator, Variable
 from hazclust.formula.functions.changing import without_tvc
 from hazclust.formula.syntax import call_node
 from hazclust.frames.cells import with_true_zeros
-from hazclust.frames.values import as_numbers
+from hazclust.frames.values import Numbers, as_numbers
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,8 @@ class Inputs:
     status: Variable | None
     groups: Groups | None
     patients: Patients | None
+    weights: Numbers | None = None
+    copies: Copies | None = None
 
     @property
     def predictors(self) -> list[Variable]:
@@ -62,7 +65,7 @@ def patients_of(request: Request) -> Patients | None:
     patients = read_patients(request.table.column(request.id), name)
     if (patients.codes < 0).all():
         raise DataError(f"{name} is missing in every row. Fill it in, or leave id= out.")
-    return patients
+    return patients if request.copies is None else patients.told_apart(request.copies.source)
 
 
 def evaluate_inputs(request: Request, evaluator: Evaluator, patients: Patients | None) -> Inputs:
@@ -84,6 +87,7 @@ def evaluate_inputs(request: Request, evaluator: Evaluator, patients: Patients |
         strata=evaluator.variable(call_node("strata", right.strata)) if right.strata else None,
         groups=groups,
         patients=patients,
+        copies=request.copies,
     )
 
 
@@ -113,6 +117,10 @@ def complete_rows(
     patients = inputs.patients
     if patients is not None and (unknown := (patients.codes < 0) & in_subset).any():
         gaps[patients.name] = unknown
+    if inputs.weights is not None and (unweighted := inputs.weights.missing & in_subset).any():
+        gaps[inputs.weights.name] = unweighted
+    if inputs.copies is not None and (uncounted := inputs.copies.has_no_count & in_subset).any():
+        gaps[inputs.copies.name] = uncounted
     gaps = find_gaps(inputs.variables, evaluator, in_subset, gaps)
     used = drop_incomplete(gaps, in_subset, missing, evaluator.table.index, remarks)
     refuse_infinite(inputs.variables, evaluator, used)
@@ -122,4 +130,4 @@ def complete_rows(
         dropped = in_subset & ~used
         causes = describe_gaps(gaps)
         warn_of_selective_loss(outcome, patients, has_status, dropped, used, causes, remarks)
-    return used
+    return used if inputs.weights is None else drop_zero_weights(inputs.weights, used, remarks)

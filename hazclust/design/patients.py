@@ -26,6 +26,14 @@ class Patients:
     def take(self, rows: IntArray | slice) -> "Patients":
         return replace(self, codes=self.codes[rows])
 
+    def told_apart(self, source: IntArray) -> "Patients":
+        """Make each copy of a patient one of their own, given the rising row of each copy."""
+        number = np.arange(len(source)) - np.searchsorted(source, source)
+        keys = np.where(self.codes < 0, -1, number * len(self.labels) + self.codes)
+        distinct, codes = np.unique(np.r_[-1, keys], return_inverse=True)
+        labels = [self.labels[key % len(self.labels)] for key in distinct[1:]]
+        return Patients(self.name, codes[1:] - 1, labels)
+
     def having(self, rows: BoolArray) -> BoolArray:
         """Mark all rows of the patients who have one of these."""
         return np.isin(self.codes, self.codes[rows]) & (self.codes >= 0)

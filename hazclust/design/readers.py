@@ -11,7 +11,7 @@ from hazclust._messages import Remarks, counted
 from hazclust.cohort import Cohort
 from hazclust.design.assembly import assemble
 from hazclust.design.outcome import ZeroTimes
-from hazclust.design.request import Request, merge, read_id, read_keywords, same_values
+from hazclust.design.request import Request, merge, read_keywords, read_role_columns, same_values
 from hazclust.design.schema import Schema
 from hazclust.exceptions import DataError, FormulaError
 from hazclust.formula.context import check_context, refuse_name_in_both
@@ -39,6 +39,8 @@ def read_formula(
     *,
     groups: Any = None,
     id: Any = None,
+    weights: Any = None,
+    freq_weights: Any = None,
     strata: Any = None,
     offset: Any = None,
     subset: Any = None,
@@ -52,7 +54,7 @@ def read_formula(
     outcome, tree = parse_formula(formula)
     table = as_table(data)
     keywords = read_keywords(table, groups, strata, offset)
-    id_column = read_id(table, id)
+    roles = read_role_columns(table, id, weights, freq_weights)
     context, remarks = check_context(context), remarks or Remarks()
     written = [*filter(None, (outcome.entry, outcome.exit, outcome.status)), tree]
     others = [
@@ -67,7 +69,7 @@ def read_formula(
     dot: list[str] = []
     if any(map(is_dot, tree.walk())):
         # Any two names will do to find the special terms, whose columns `.` leaves out.
-        dot = _other_columns(table, outcome, merge(expand(tree, ["\0", "\1"]), keywords), id_column)
+        dot = _other_columns(table, outcome, merge(expand(tree, ["\0", "\1"]), keywords), roles)
     right = merge(expand(tree, dot), keywords)
     for node in right.removed:
         if node.kind == "name":
@@ -80,19 +82,19 @@ def read_formula(
         context=context,
         has_frailty=has_frailty,
         remarks=remarks,
-        id=id_column,
+        **roles,
     )
     return assemble(request, subset, zero_times, missing)
 
 
 def _other_columns(
-    table: Table, outcome: OutcomeNodes, right: RightSide, id_column: str | None
+    table: Table, outcome: OutcomeNodes, right: RightSide, roles: Mapping[str, str]
 ) -> list[str]:
-    labels = [column_node(name) for name in (right.group, id_column) if name is not None]
+    labels = [column_node(name) for name in (right.group, *roles.values()) if name is not None]
     nodes = (outcome.entry, outcome.exit, outcome.status, *labels, *right.strata, *right.offsets)
     taken = {n.value for node in nodes if node for n in node.walk() if n.kind == "name"}
     others = [name for name in table.names if name not in taken]
-    # Groups or ids given as a list or an array may still be one of the columns.
+    # Groups, ids or weights given as a list or an array may still be one of the columns.
     vectors = [table.column(name) for name in taken.difference(table.names) if name in table]
     return [name for name in others if not any(same_values(table.column(name), v) for v in vectors)]
 
@@ -103,6 +105,8 @@ def read_arrays(
     groups: Any = None,
     *,
     id: Any = None,
+    weights: Any = None,
+    freq_weights: Any = None,
     strata: Any = None,
     offset: Any = None,
     zero_times: ZeroTimes = "half",
@@ -117,7 +121,8 @@ def read_arrays(
     """
     endog, exog = _keeping_index(endog), _keeping_index(exog)
     times = _outcome_columns(endog)
-    inputs = [*(column for _, column in times), unwrap(exog), groups, strata, offset, id]
+    inputs = [*(column for _, column in times), unwrap(exog), groups, strata, offset]
+    inputs += [id, weights, freq_weights]
     labelled = [item for item in inputs if isinstance(item, pd.Series | pd.DataFrame)]
     n_rows = len(times[0][1])
     index = labelled[0].index if labelled else pd.RangeIndex(n_rows)
@@ -131,10 +136,16 @@ def read_arrays(
     covariates = _covariate_columns(exog, index)
     table = Table(index, covariates, covariates)
     keywords = read_keywords(table, groups, strata, offset)
-    id_column, remarks = read_id(table, id), Remarks()
-    if id_column in covariates:
-        covariates = {name: column for name, column in covariates.items() if name != id_column}
-        remarks.note(f"The column {id_column} of exog is the id, and so is not a covariate.")
+    roles, remarks = read_role_columns(table, id, weights, freq_weights), Remarks()
+    for role, name in roles.items():
+        if name in covariates:
+            covariates = {other: column for other, column in covariates.items() if other != name}
+            remarks.note(f"The column {name} of exog is the {role}, and so is not a covariate.")
+    terms = {
+        term: columns
+        for term, columns in own_terms(exog).items()
+        if not any(columns == [name] for name in roles.values())
+    }
     nodes: list[Node | None] = [None] * (3 - len(times))
     for name, column in times:
         while name in table:
@@ -152,11 +163,11 @@ def read_arrays(
         right,
         None,
         tuple(covariates),
-        {term: columns for term, columns in own_terms(exog).items() if columns != [id_column]},
+        terms,
         context=check_context(context),
         has_frailty=has_frailty,
         remarks=remarks,
-        id=id_column,
+        **roles,
     )
     return assemble(request, None, zero_times, missing)
 

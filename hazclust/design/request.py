@@ -1,12 +1,13 @@
 """What the user asked for, by formula or by arrays, with the keywords merged in."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 from pandas.api.types import is_list_like
 
 from hazclust._messages import Remarks
+from hazclust._typing import BoolArray, IntArray
 from hazclust.exceptions import FormulaError
 from hazclust.formula.grouping import ONE_GROUPING
 from hazclust.formula.specials import OutcomeNodes, special_arguments
@@ -16,6 +17,14 @@ from hazclust.frames.table import Table, align, as_table, is_frame
 
 UNNAMED_GROUPS = "(groups)"
 UNNAMED_ID = "(id)"
+
+
+class Copies(NamedTuple):
+    """The rows of a table that frequency weights have repeated."""
+
+    source: IntArray  # the user's row of which each is a copy; rising
+    name: str
+    has_no_count: BoolArray
 
 
 @dataclass(frozen=True)
@@ -32,6 +41,9 @@ class Request:
     has_frailty: bool = True
     remarks: Remarks = field(default_factory=Remarks)
     id: str | None = None  # the column that names the patients
+    weights: str | None = None  # also a column, as is the next
+    freq_weights: str | None = None
+    copies: Copies | None = None  # once the table is repeated by freq_weights
 
 
 def same_values(first: pd.Series, second: pd.Series) -> bool:
@@ -54,6 +66,21 @@ def read_keywords(table: Table, groups: Any, strata: Any, offset: Any) -> RightS
     return RightSide(
         (), _expressions(strata, table, "strata"), _expressions(offset, table, "offset"), group
     )
+
+
+def read_role_columns(table: Table, id: Any, weights: Any, freq_weights: Any) -> dict[str, Any]:
+    """Name these columns for a `Request`, adding to the table what was given as values."""
+    if weights is not None and freq_weights is not None:
+        raise FormulaError(
+            "Give weights= or freq_weights=, not both. To use both, repeat the rows yourself, as "
+            'in data.loc[data.index.repeat(data["count"])], and give weights=.'
+        )
+    columns = {"id": read_id(table, id)}
+    for keyword, given in (("weights", weights), ("freq_weights", freq_weights)):
+        if given is not None and not (isinstance(given, str) or _is_vector(given)):
+            raise FormulaError(f"{keyword} must be a column name or have a value for each row.")
+        columns[keyword] = _label_column(given, table, keyword, "Give one.")
+    return {role: name for role, name in columns.items() if name is not None}
 
 
 def read_id(table: Table, id: Any) -> str | None:
@@ -108,7 +135,7 @@ def _add(values: Any, table: Table, keyword: str) -> str:
         if name in table.names and same_values(table.column(name), column):
             return name
         name = ""
-    if not name or keyword == "offset":
+    if not name or keyword in ("offset", "weights", "freq_weights"):
         name = f"({keyword})"
     table.add(name, column)
     return name

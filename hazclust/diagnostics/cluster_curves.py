@@ -22,8 +22,8 @@ def curves_by_cluster(fit: Fit, cohort: Cohort, which: str) -> list[pd.DataFrame
     for cluster in range(len(fit.specification.baselines)):
         own = patients.stratum == cluster
         average = NewRows(
-            patients.design[own].mean(0, keepdims=True),
-            None if patients.offset is None else patients.offset[own].mean(keepdims=True),
+            patients.mean(patients.design, own)[None],
+            None if patients.offset is None else patients.mean(patients.offset, own)[None],
             np.array([-1]),
             np.array([cluster]),
             np.array([True]),

@@ -23,9 +23,15 @@ def concordance(cohort: Cohort, risks: FloatArray) -> float:
         for sign, until in ((1, sets.stop - sets.event), (-1, sets.first)):
             order = np.argsort(-until)
             count = np.searchsorted(-until[order], -time)
-            lower, equal = count_in_prefixes(ranks[order], count, ranks[sets.event])
-            agreeing += sign * (lower + equal / 2).sum()
-            pairs += sign * count.sum()
+            if sets.weights is None:
+                lower, equal = count_in_prefixes(ranks[order], count, ranks[sets.event])
+                agreeing += sign * (lower + equal / 2).sum()
+                pairs += sign * count.sum()
+            else:
+                own, others = sets.weights[sets.event], sets.weights[order]
+                lower, equal = count_in_prefixes(ranks[order], count, ranks[sets.event], others)
+                agreeing += sign * (own * (lower + equal / 2)).sum()
+                pairs += sign * (own * np.r_[0, np.cumsum(others)][count]).sum()
     return float(agreeing / pairs) if pairs else np.nan
 
 

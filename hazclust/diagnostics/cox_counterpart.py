@@ -88,10 +88,12 @@ def _of_average_patient(
 ) -> FloatArray:
     """Return the cumulative hazard; tvc variables are at their centre, where no effect changes."""
     patients, specification, n = cohort.patients, fit.specification, len(times)
-    design = np.where(specification.is_changing, specification.centre, patients.design.mean(0))
+    design = np.where(
+        specification.is_changing, specification.centre, patients.mean(patients.design)
+    )
     rows = NewRows(
         np.tile(design, (n, 1)),
-        None if patients.offset is None else np.full(n, patients.offset.mean()),
+        None if patients.offset is None else np.full(n, patients.mean(patients.offset)),
         np.full(n, -1),
         np.full(n, stratum),
         np.ones(n, bool),

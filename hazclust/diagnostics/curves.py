@@ -8,6 +8,7 @@ import pandas as pd
 
 from hazclust._typing import FloatArray, IntArray
 from hazclust.cohort import Cohort
+from hazclust.diagnostics.jackknife import jackknife_variance
 from hazclust.diagnostics.residuals import expected_events
 from hazclust.estimation.fit import Fit
 from hazclust.estimation.risk_sets import ROUNDING, RiskSets, count_up_to
@@ -75,17 +76,21 @@ def survival_by_cluster(
         steps = np.r_[1, sets.kaplan_meier()[shown]]
         observed = Line(np.r_[first, sets.times[shown], end], np.r_[steps, steps[-1]])
         model = Line(grid[grid <= end], survival[grid <= end])
-        band = np.c_[np.ones(2), _greenwood_band(sets)[:, shown]]
+        band = np.c_[np.ones(2), _band(sets, cohort.patient_or_row[rows])[:, shown]]
         times = np.sort(entry[rows]), np.sort(cohort.exit[rows])
         curves.append(ClusterSurvival(observed, model, *times, np.c_[band, band[:, -1]]))
     return curves
 
 
-def _greenwood_band(sets: RiskSets) -> FloatArray:
-    """Return pointwise limits from the log(−log) scale; a curve that has reached 0 has none."""
-    at_risk, survival = sets.total(), sets.kaplan_meier()
+def _band(sets: RiskSets, patient: IntArray) -> FloatArray:
+    """Return 95 % limits for log(−log S): Greenwood's, or the jackknife's if weighted."""
+    survivors, survival = sets.survivors(), sets.kaplan_meier()
     with np.errstate(all="ignore"):
-        error = np.sqrt(np.cumsum(sets.deaths / at_risk / (at_risk - sets.deaths)))
+        gain = np.where(survivors > 0, 1 / survivors, 0)
+        if sets.weights is None:
+            error = np.sqrt(np.cumsum(gain * sets.deaths / sets.total()))
+        else:
+            error = np.sqrt(jackknife_variance(sets, patient, gain))
         powers = np.exp(np.outer([-1, 1], normal_quantile(0.05) * error / np.log(survival)))
         return np.where(survival > 0, survival**powers, 0.0)
 
@@ -119,7 +124,7 @@ def _expected_survival(
         )
         return (entering - leaving).reshape(n_labels, width).cumsum(1)[:, :-1]
 
-    expected = np.zeros((n_labels, len(grid) - 1))
+    expected, weights = np.zeros((n_labels, len(grid) - 1)), cohort.weight_or_one
     # Each row's cumulative hazard at frailty 1, since its patient entered; negative before that.
     if fit.specification.left_truncation:
         level = hazards.between(0.0, grid[0]).value
@@ -132,9 +137,9 @@ def _expected_survival(
         for stratum, rows in enumerate(members):
             steps = np.diff(hazards.baseline_level(stratum, grid[start : end + 1]))
             shares = steps / (steps.sum() or 1)
-            expected[:, start:end] += shares * total(rows, rise[rows], start, end)
-    at_risk = total(np.arange(len(labels)), None, 0, len(grid) - 1)
-    hazard = np.where(at_risk > 0, expected / at_risk, 0)
+            expected[:, start:end] += shares * total(rows, (rise * weights)[rows], start, end)
+    count, at_risk = (total(np.arange(len(labels)), w, 0, len(grid) - 1) for w in (None, weights))
+    hazard = np.where(count > 0, expected / at_risk, 0)
     return np.exp(-np.pad(hazard.cumsum(1), ((0, 0), (1, 0))))
 
 
@@ -148,6 +153,10 @@ def cox_snell_curve(fit: Fit, cohort: Cohort) -> tuple[Line, FloatArray]:
         running = pd.Series(expected[order], order).groupby(patient).cumsum()
         at_entry = running.groupby(patient).shift(fill_value=0.0).sort_index().to_numpy()
         at_exit = running.sort_index().to_numpy()
-    sets = RiskSets(np.minimum(at_entry, np.nextafter(at_exit, -1)), at_exit, cohort.event)
-    error = np.sqrt(np.cumsum(sets.deaths / sets.total() ** 2))
+    at_entry = np.minimum(at_entry, np.nextafter(at_exit, -1))
+    sets = RiskSets(at_entry, at_exit, cohort.event, cohort.weight)
+    if cohort.weight is None:
+        error = np.sqrt(np.cumsum(sets.deaths / sets.total() ** 2))
+    else:
+        error = np.sqrt(jackknife_variance(sets, cohort.patient_or_row, 1 / sets.total()))
     return Line(sets.times, sets.nelson_aalen()), error

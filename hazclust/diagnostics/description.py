@@ -15,7 +15,6 @@ from hazclust.design.schema import Schema
 from hazclust.design.settings import MOST_DEFAULT_VALUES, at_reference, values_in
 from hazclust.diagnostics.cluster_tables import profile
 from hazclust.exceptions import HazClustError
-from hazclust.frames.table import align, aligned_frame
 
 _MOST_SUBGROUPS, _MOST_LEVELS = 50, 200
 
@@ -37,6 +36,7 @@ class Description(NamedTuple):
     totals: pd.DataFrame  # the patients, events and follow-up of `profile`
     variables: list[Described]
     has_several_rows: bool
+    events_recur: bool
 
 
 def count_level(
@@ -70,7 +70,7 @@ def describe(
     """Describe the model's variables and those of `data`. `clusters` come with by="cluster"."""
     variables = cohort.variables.drop(columns="(offset)", errors="ignore").reset_index(drop=True)
     if data is not None:
-        extra = aligned_frame(data, cohort.index).drop(columns=variables.columns, errors="ignore")
+        extra = cohort.aligned_frame(data).drop(columns=variables.columns, errors="ignore")
         variables = pd.concat([variables, extra], axis=1)
     name, subgroups, codes = _subgroups(cohort, schema, variables, by, clusters)
     units = {schema.group_name, schema.id_name} - set(schema.variable_names)
@@ -91,7 +91,8 @@ def describe(
         difference = _largest_difference(figures.iloc[:, compared], levels[column] is None)
         described.append(Described(column, levels[column], figures, difference))
     totals = table.loc[["patients", "events", "follow-up"]].droplevel("level")
-    return Description(name, subgroups, totals, described, len(codes) < len(cohort.exit))
+    recur = bool(cohort.total_by_patient(cohort.event).max() > 1)
+    return Description(name, subgroups, totals, described, len(codes) < len(cohort.exit), recur)
 
 
 def _positions(column: pd.Series, values: list[Any]) -> IntArray:
@@ -132,7 +133,7 @@ def _subgroups(
             )
         return "cluster", list(range(1, clusters.max() + 2)), clusters
     if not isinstance(by, str):
-        column = align(by, cohort.index, "by")
+        column = cohort.aligned(by, "by")
     elif by in variables:
         column = variables[by]
     elif by == schema.group_name:

@@ -24,6 +24,10 @@ class RowBlock(NamedTuple):
     groups: IntArray  # the groups present
     starts: IntArray  # where each of them begins
     sizes: IntArray
+    weights: FloatArray | None
+
+    def weighted(self, by_row: FloatArray) -> FloatArray:
+        return by_row if self.weights is None else by_row * self.weights
 
     def add_by_group(self, total: FloatArray, positions: IntArray, by_row: FloatArray) -> None:
         """Add values, as parameters by rows, to a total of parameters by groups."""
@@ -41,7 +45,8 @@ def row_blocks(
             group = cohort.group[part]
             bounds = np.flatnonzero(np.r_[True, group[1:] != group[:-1], True])
             terms = terms_of(specification, period, cohort, part)
-            yield RowBlock(stratum, part, terms, group[bounds[:-1]], bounds[:-1], np.diff(bounds))
+            starts, weights = bounds[:-1], None if cohort.weight is None else cohort.weight[part]
+            yield RowBlock(stratum, part, terms, group[starts], starts, np.diff(bounds), weights)
 
 
 class ExpectedEvents:
@@ -76,7 +81,7 @@ class ExpectedEvents:
         for block, over_time in self._blocks:
             terms, own = block.terms, np.r_[self._specification.baseline_slices[block.stratum]]
             curve, powers = over_time.at(working[own], terms.power(working))
-            risk = np.exp(terms.log_risk(working))
+            risk = block.weighted(np.exp(terms.log_risk(working)))
             expected = risk * curve.value
             by_terms = terms.design * expected
             if powers and terms.slopes is not None:

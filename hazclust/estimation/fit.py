@@ -26,6 +26,7 @@ from hazclust.estimation.options import Options
 from hazclust.estimation.parameters import Specification
 from hazclust.estimation.risk import risk_scores
 from hazclust.estimation.threads import one_thread
+from hazclust.estimation.weighting import Weighting, over_units
 from hazclust.exceptions import DataError, DataWarning, HazClustError
 from hazclust.graph.clustering import Clustering
 
@@ -65,6 +66,7 @@ class Fit:
     history: tuple[Iteration, ...]
     notices: tuple[Notice, ...]
     steps: Steps | None = None  # of the Cox baseline
+    weighting: Weighting | None = None
 
     @cached_property
     def uncertainty(self) -> Uncertainty:
@@ -100,7 +102,16 @@ class Fit:
     def can_test_frailty(self) -> bool:
         """Whether the maximum was found both with a frailty and without."""
         found_both = self.found_maximum and not np.isnan(self.loglike_without_frailty)
-        return self.specification.has_frailty and found_both
+        return self.specification.has_frailty and found_both and self.weighting is None
+
+    @property
+    def group_events(self) -> IntArray:
+        """Each group's events, counted without weights."""
+        return self.posterior.events if self.weighting is None else self.weighting.events
+
+    def refuse_if_weighted(self, what: str, instead: str) -> None:
+        if self.weighting is not None:
+            raise HazClustError(f"{what} does not hold for a fit with weights=. {instead}")
 
     @property
     def n_patients(self) -> int:
@@ -108,11 +119,14 @@ class Fit:
 
     @property
     def aic(self) -> float:
-        return 2 * len(self.names) - 2 * self.loglike
+        return self._criterion(2.0)
 
     @property
     def bic(self) -> float:
-        return float(np.log(self.n_patients)) * len(self.names) - 2 * self.loglike
+        return self._criterion(float(np.log(self.n_patients)))
+
+    def _criterion(self, price: float) -> float:
+        return np.nan if self.weighting else price * len(self.names) - 2 * self.loglike
 
     def clustered_scores(self, rows: Cohort | NewRows, log_frailty: FloatArray) -> FloatArray:
         """Return the score on which clusters are made: η, less log û if they are of patients."""
@@ -152,8 +166,8 @@ def fit_model(
     Fits that differ only in their penalty can share work through one `first_steps`.
     """
     specification, unpenalised = likelihood.specification, maximum.newton.at
-    n_groups = len(likelihood.events)
-    if options.cov_type == "robust" and n_groups < 2:
+    units = over_units(likelihood) if options.cov_type == "robust" else likelihood
+    if options.cov_type == "robust" and len(units.events) < 2:
         raise DataError('cov_type="robust" compares groups, and there is only one. Give groups=.')
     findings = list(notices.about_maximum(likelihood, maximum.newton, names, options))
     covariance = inverse_information(likelihood, unpenalised)
@@ -186,17 +200,20 @@ def fit_model(
             else:
                 covariance, covariance_at = own, at
 
-    bread = None
+    bread, steps, weighting = None, None, Weighting.of(likelihood.cohort)
     if covariance is None:
         covariance = np.full_like(at.hessian, np.nan)
     elif options.cov_type == "robust":
-        bread, covariance = covariance, sandwich(likelihood, covariance_at, covariance)
-        findings += notices.about_sandwich(n_groups, len(names))
+        bread, covariance = covariance, sandwich(units, covariance_at, covariance)
+        findings += notices.about_sandwich(len(units.events), len(names), weighting is not None)
     if found_maximum:
         findings += notices.about_frailty_level(likelihood, at)
         findings += notices.about_log_time(likelihood, at)
         findings += notices.about_truncation(likelihood, at)
         findings += notices.about_scale(specification, specification.to_link(at.working)[0], names)
+    if isinstance(units, CoxLikelihood):
+        steps = fitted_steps(units, at.working, covariance, bread)
+        steps = steps if units is likelihood else steps.as_one_group()
 
     fit = Fit(
         specification,
@@ -215,9 +232,8 @@ def fit_model(
         clusters,
         history,
         tuple(findings),
-        fitted_steps(likelihood, at.working, covariance, bread)
-        if isinstance(likelihood, CoxLikelihood)
-        else None,
+        steps,
+        weighting,
     )
     return fit, assignment
 

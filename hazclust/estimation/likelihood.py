@@ -10,9 +10,11 @@ indicator δ and time y. Integrating the frailty out gives its equation (2),
     m(d, s) = log E[U^d exp(−U s)]      the log moment: the paper's log (−1)^d 𝓛^(d)(s).
 
 With entry times or tvc(), a row's part of s is ∫ h0(t) exp(x(t)'β) dt over its time at risk.
-All derivatives follow from m at d, d + 1 and
-d + 2. The predicted frailty, equation (3), is û = exp(m(d + 1, s) − m(d, s)) = −∂m/∂s, and its
-posterior variance is v = ∂²m/∂s² = −û ∂log û/∂s. For φ = (β, ψ) and τ = log θ:
+With weights, each row's terms in the three sums are multiplied by its weight.
+
+All derivatives follow from m at d, d + 1 and d + 2. The predicted frailty, equation (3), is
+û = exp(m(d + 1, s) − m(d, s)) = −∂m/∂s, and its posterior variance is v = ∂²m/∂s² = −û ∂log û/∂s.
+For φ = (β, ψ) and τ = log θ:
 
     ∂ℓ/∂φ     = Σ_g [ Σ_i δ ∂(log h0 + x'β)/∂φ − û_g ∂s_g/∂φ ]
     ∂ℓ/∂τ     = Σ_g ∂m/∂τ
@@ -85,7 +87,7 @@ class Likelihood(ABC):
     def __init__(self, cohort: Cohort, specification: Specification):
         self.cohort = cohort
         self.specification = specification
-        self.events = np.bincount(cohort.group[cohort.event], minlength=cohort.group.max() + 1)
+        self.events = cohort.events_by_group()
         specification.frailty.check_events(self.events)
         self._directions: dict[tuple[int, ...], FloatArray] = {}
 

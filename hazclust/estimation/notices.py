@@ -216,12 +216,13 @@ def about_scale(
         )
 
 
-def about_sandwich(n_groups: int, n_parameters: int) -> Iterator[Notice]:
+def about_sandwich(n_groups: int, n_parameters: int, is_weighted: bool) -> Iterator[Notice]:
     """Warn when there are too few groups for robust standard errors."""
     if n_groups < _FEW_GROUPS_FOR_SANDWICH or n_groups <= n_parameters:
+        check = "bootstrap()" if is_weighted else 'cov_type="nonrobust"'
         yield Notice(
             f"Robust standard errors from {n_groups} groups for {n_parameters} parameters tend to "
-            'be too small. Compare them with those of cov_type="nonrobust".',
+            f"be too small. Compare them with those of {check}.",
             DataWarning,
         )
 

@@ -89,11 +89,11 @@ class ParametricLikelihood(Likelihood):
         for block, terms, times in self._event_blocks:
             own = specification.baseline_slices[block.stratum]
             curve = specification.working_baselines[block.stratum].log_hazard(working[own], times)
-            log_hazard = curve.value + terms.log_risk(working)
+            log_hazard = block.weighted(curve.value + terms.log_risk(working))
             values[block.groups] += np.add.reduceat(log_hazard, block.starts)
-            block.add_by_group(scores.T, terms.positions, terms.design)
-            block.add_by_group(scores.T, np.r_[own], curve.gradient)
-            hessian[own, own] += curve.hessian(np.ones(len(log_hazard)))
+            block.add_by_group(scores.T, terms.positions, block.weighted(terms.design))
+            block.add_by_group(scores.T, np.r_[own], block.weighted(curve.gradient))
+            hessian[own, own] += curve.hessian(block.weighted(np.ones(len(log_hazard))))
         return ByGroup(values, scores, hessian, posterior)
 
 

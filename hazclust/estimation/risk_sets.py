@@ -28,12 +28,18 @@ def count_up_to(times: FloatArray, limits: FloatArray | float) -> IntArray:
 class RiskSets:
     """Rows at risk in (entry, exit], seen at the distinct event times."""
 
-    def __init__(self, entry: FloatArray | None, exit: FloatArray, event: BoolArray):
-        self.event = event
+    def __init__(
+        self,
+        entry: FloatArray | None,
+        exit: FloatArray,
+        event: BoolArray,
+        weights: FloatArray | None = None,
+    ):
+        self.event, self.weights = event, weights
         self.times = distinct(np.sort(exit[event]))
         # A row is at risk at times[first:stop].
         self.stop = count_up_to(self.times, exit)
-        self.deaths = np.bincount(self.stop[event] - 1)
+        self.deaths = np.bincount(self.stop[event] - 1, None if weights is None else weights[event])
         self.first = np.zeros_like(self.stop)
         if entry is not None:
             self.first = count_up_to(self.times, entry)
@@ -41,7 +47,8 @@ class RiskSets:
     @classmethod
     def of_rows(cls, cohort: Cohort, rows: IntArray | BoolArray) -> RiskSets:
         entry = None if cohort.entry is None else cohort.entry[rows]
-        return cls(entry, cohort.exit[rows], cohort.event[rows])
+        weights = None if cohort.weight is None else cohort.weight[rows]
+        return cls(entry, cohort.exit[rows], cohort.event[rows], weights)
 
     @classmethod
     def by_stratum(cls, cohort: Cohort) -> Iterator[tuple[IntArray, RiskSets]]:
@@ -50,10 +57,12 @@ class RiskSets:
             rows = np.flatnonzero(stratum == code)
             yield rows, cls.of_rows(cohort, rows)
 
-    def total(self, weights: FloatArray | BoolArray | None = None) -> FloatArray:
+    def total(self, values: FloatArray | BoolArray | None = None) -> FloatArray:
         """Sum a value of the rows over those at risk, for each time."""
         size = len(self.times) + 1
-        change = np.bincount(self.stop, weights, size) - np.bincount(self.first, weights, size)
+        if self.weights is not None:
+            values = self.weights if values is None else self.weights * values
+        change = np.bincount(self.stop, values, size) - np.bincount(self.first, values, size)
         return np.cumsum(change[::-1])[::-1][1:]
 
     def while_at_risk(self, by_time: FloatArray) -> FloatArray:
@@ -62,7 +71,16 @@ class RiskSets:
         return running[self.stop] - running[self.first]
 
     def kaplan_meier(self) -> FloatArray:
-        return np.cumprod(1 - self.deaths / self.total())
+        return np.cumprod(self.survivors() / self.total())
+
+    def survivors(self) -> FloatArray:
+        """Return those at risk who outlast each time; exactly 0 where none do."""
+        size = len(self.times) + 1
+        change = np.bincount(self.stop - self.event, None, size) - np.bincount(
+            self.first, None, size
+        )
+        has_any = np.cumsum(change[::-1])[::-1][1:] > 0
+        return np.maximum(self.total() - self.deaths, 0) * has_any
 
     def nelson_aalen(self) -> FloatArray:
         return np.cumsum(self.deaths / self.total())

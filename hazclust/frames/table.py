@@ -128,6 +128,10 @@ class Table:
         """Supply a column that is already in the order of the rows."""
         self._added[name] = column
 
+    def take(self, rows: np.ndarray) -> "Table":
+        """Return these rows, by position. Their columns too are fetched only when used."""
+        return _Rows(self, rows)
+
     def require(self, name: str) -> None:
         if name in self:
             return
@@ -150,6 +154,18 @@ class Table:
         if isinstance(self._source, Mapping):
             return align(column, self.index, f"Column {show(name)}")
         return as_series(column, f"Column {show(name)}")
+
+
+class _Rows(Table):
+    def __init__(self, whole: Table, rows: np.ndarray) -> None:
+        super().__init__(whole.index[rows], keys=whole.names)
+        self._whole, self._rows = whole, rows
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._whole
+
+    def column(self, name: str) -> pd.Series:
+        return self._whole.column(name).iloc[self._rows]
 
 
 def _normal(name: str) -> str:

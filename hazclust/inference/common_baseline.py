@@ -9,6 +9,11 @@ from hazclust.inference.likelihood_ratio import LikelihoodRatioTest
 
 def why_no_test(common: Fit, separate: Fit) -> str:
     """Return what stands against the test, if anything does."""
+    if common.weighting is not None:
+        return (
+            "A likelihood-ratio test does not hold for a fit with weights=. Compare the clusters' "
+            "baselines by their intervals, or in plot()."
+        )
     if common.specification.is_cox:
         return (
             "The Cox baseline has jumps, and no parameters to compare; with other strata its "

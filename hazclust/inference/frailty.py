@@ -45,7 +45,7 @@ def frailty_table(fit: Fit, labels: pd.Index) -> pd.DataFrame:
     with np.errstate(over="ignore"):
         lower, upper = np.exp(widened(low, median, high, reach))
     columns = {"estimate": np.exp(posterior.log_frailty), "lower": lower, "upper": upper}
-    return pd.DataFrame({**columns, "n": fit.group_sizes, "events": posterior.events}, labels)
+    return pd.DataFrame({**columns, "n": fit.group_sizes, "events": fit.group_events}, labels)
 
 
 def widened(

@@ -163,13 +163,15 @@ def _mean_curve(
             if which == "rmst"
             else map(predictor.survival, points)
         )
-        totals[..., 0] += [np.r_[value.sum(), gradient.sum(1)] for value, gradient in curves]
+        weights = chunk.weight_or_one
+        totals[..., 0] += [np.r_[value @ weights, gradient @ weights] for value, gradient in curves]
     if fit.steps is not None:
         strata = 0 if rows.stratum is None else rows.stratum
         totals[points > np.min(fit.steps.last_follow_up[strata]) * (1 + ROUNDING)] = np.nan
-    means = [ValueAndGradient(mean[0], mean[1:]) for mean in totals / len(rows.group)]
+    means = [ValueAndGradient(mean[0], mean[1:]) for mean in totals / rows.weight_or_one.sum()]
     spans = np.maximum(points - np.reshape(origin_and_start(fit, rows)[1], (-1, 1)), 0)
-    return means, spans.mean(0) if which == "rmst" else np.ones(len(points))
+    span = np.average(spans, 0, rows.weight if len(spans) > 1 else None)
+    return means, span if which == "rmst" else np.ones(len(points))
 
 
 def _default_values(schema: Schema, column: pd.Series) -> list[Any]:

@@ -70,7 +70,8 @@ class StepHazards(Hazards):
     def _add_noise(self, gradient: FloatArray, variance: FloatArray, is_past: bool) -> None:
         """Add what the factors on the bins leave of the jumps' own variance."""
         first, stop = len(self._fit.working), len(self._steps.covariance)
-        in_bins = (1 / np.maximum(self._steps.bin_events, 1)) @ gradient[first:stop] ** 2
+        events = self._steps.bin_events
+        in_bins = (1 / (events + (events == 0))) @ gradient[first:stop] ** 2
         noise = np.sqrt(np.where(variance > in_bins * (1 + 1e-9), variance - in_bins, 0))
         for block in self._blocks:
             position = stop + NOISES_IN_A_STRATUM * block.stratum + is_past

@@ -22,6 +22,11 @@ from hazclust.report.render import Report, Table
 
 _MEASURES = {"kendall_tau": "Kendall's tau", "median_hazard_ratio": "median hazard ratio"}
 
+_WEIGHTED_THETA = (
+    "Weights bias theta. They are scaled to keep that small, but with few events in a group, or "
+    "weights that differ between groups, read it as approximate. There is no test of theta = 0."
+)
+
 
 class Summary:
     """A fit's summary. It prints as text, and shows as HTML in a notebook.
@@ -111,6 +116,11 @@ def _header(fit: Fit, schema: Schema, facts: Mapping[str, Any]) -> list[tuple[st
         ("Log-likelihood", fixed(facts["llf"], 2)),
         ("AIC, BIC", f"{fixed(facts['aic'], 1)}, {fixed(facts['bic'], 1)}"),
     ]
+    if fit.weighting is not None:
+        left[-2:] = [
+            ("Weighted log-lik.", fixed(facts["llf"], 2)),
+            ("Effective size", f"{fit.weighting.effective_patients:,.0f}"),
+        ]
     solver, converged = "none", "yes" if fit.converged else "NO"
     if fit.clusters is not None:
         solver = f"{options.solver}, {fit.clusters.n_neighbors} neighbours"
@@ -167,6 +177,11 @@ def _frailty(fit: Fit, table: pd.DataFrame, facts: Mapping[str, Any], interval: 
         source = f"{source}, and is not robust" if fit.theta == 0 else "its robust SE"
         test += " This test is not robust." * ("frailty_pvalue" in facts)
     footnotes = [f"theta is the {meaning}; its interval is from {source}.", test]
+    if fit.weighting is not None:
+        footnotes = [
+            f"theta is the {meaning}." if fit.theta == 0 else footnotes[0],
+            _WEIGHTED_THETA,
+        ]
     return Table(["Frailty", "estimate", "SE", interval], _estimates(table), footnotes)
 
 
@@ -202,14 +217,23 @@ def _clusters(
 def _notes(fit: Fit, schema: Schema, facts: Mapping[str, Any]) -> list[str]:
     notes = [notice.text for notice in sorted(fit.notices, key=lambda n: not n.is_failure)]
     if fit.theta_on_boundary:
+        interval = "it has no upper limit" if fit.weighting else "its interval is one-sided"
         notes.append(
             "theta is on the boundary, at 0: the groups differ no more than by chance, and this "
-            "is the fit without frailty. theta has no standard error there, and its interval is "
-            "one-sided. Every group's frailty is then 1, with the interval [1, 1]; that restates "
+            f"is the fit without frailty. theta has no standard error there, and {interval}. "
+            "Every group's frailty is then 1, with the interval [1, 1]; that restates "
             "theta = 0, and does not show that the groups are alike."
         )
     notes += schema.notes
-    if fit.specification.is_cox:
+    if fit.weighting is not None:
+        units = "groups" if len(fit.group_sizes) > 1 else _counted(facts)
+        notes.append(
+            f"The estimates are weighted. Their standard errors are robust over the {units}, and "
+            "take the weights as known. Counts are not weighted"
+            + ", nor is the forming of the clusters" * (fit.clusters is not None)
+            + "."
+        )
+    elif fit.specification.is_cox:
         notes.append(
             "The log-likelihood is on the scale of the partial likelihood. Compare it, and AIC and "
             "BIC, only with Cox fits of the same strata and ties."

@@ -59,8 +59,9 @@ def _notes(description: Description, facts: Facts, n_compared: int) -> list[str]
         notes.append("Percentages are of those with a known value.")
     if description.has_several_rows:
         notes.append("Values are those at the start of each patient's follow-up.")
-    events, patients = description.totals.loc["events"], description.totals.loc["patients"]
-    if (events.loc["n"] > events.loc["percent"] * patients.loc["n"] / 100 + 0.5).any():
+    if facts.is_weighted:
+        notes.append("Counts are of the patients themselves; all other figures are weighted.")
+    if description.events_recur:
         notes.append("Events recur; their percentage is of patients with at least one.")
     if facts.n_dropped:
         notes.append(f"Rows left out of the model ({facts.n_dropped:,}) are not described.")

@@ -178,7 +178,7 @@ def _of_clusters(
     }
     table = pd.DataFrame({**columns, "expected": expected}, cluster_index(n_clusters))
     return CrossValidationResults(
-        pd.Series(held_out + 1, cohort.index, name="cluster"),
+        pd.Series(held_out[cohort.given_rows] + 1, cohort.given_index, name="cluster"),
         table.assign(observed_over_expected=table["events"] / table["expected"]),
         float(pd.Series(concordances).mean()),
         float((held_out[cohort.first_rows] == labels).mean()),

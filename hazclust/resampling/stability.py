@@ -60,4 +60,5 @@ def agreement(
         votes[np.arange(len(labels)), again] += 1
     overlap = np.mean([jaccard(labels, again, len(clusters)) for again in repeats], axis=0)
     stability = pd.Series(overlap, clusters, name="stability")
-    return stability, pd.DataFrame(cohort.to_rows(votes) / len(repeats), cohort.index, clusters)
+    shares = cohort.to_rows(votes)[cohort.given_rows] / len(repeats)
+    return stability, pd.DataFrame(shares, cohort.given_index, clusters)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from hazclust.design.new_outcomes import read_followed
 from hazclust.diagnostics import validation
-from hazclust.exceptions import HazClustError
+from hazclust.exceptions import HazClustError, HazClustWarning, _warn
 from hazclust.prediction.reach import warn_of_reach
 from hazclust.results._core import Core
 
@@ -126,6 +126,12 @@ class Accuracy(Core):
         if data is None:
             raise HazClustError("Give the new patients as data. Without any, use cross_validate().")
         fit, schema = self._fit, self._schema
+        if fit.weighting is not None:
+            _warn(
+                "The fit has weights=, but validation counts the patients in data equally. Its "
+                "measures describe them, and not a population that weights would stand for.",
+                HazClustWarning,
+            )
         ignores_groups = marginal or not fit.specification.has_frailty
         rows = schema.encode(data, marginal=ignores_groups, **given)
         rows = rows.in_new_groups() if marginal else rows

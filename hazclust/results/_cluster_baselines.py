@@ -101,7 +101,12 @@ class ClusterBaselineResults:
     def __init__(self, common: Fit, separate: ClusterBaselines):
         self._common, self._separate = common, separate
         self.params, self.bse, self.theta = separate.params, separate.bse, separate.theta
-        self.llf, self.aic, self.converged = separate.llf, separate.aic, separate.converged
+        self.llf, self.converged = separate.llf, separate.converged
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion, counting every baseline's parameters."""
+        return self._separate.aic
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return intervals for ``params``, as `HazClustResults.conf_int` does."""

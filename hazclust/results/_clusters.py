@@ -9,7 +9,6 @@ import pandas as pd
 
 from hazclust.diagnostics import cluster_tables
 from hazclust.exceptions import HazClustError
-from hazclust.frames.table import aligned_frame
 from hazclust.graph.silhouette import bell_curve_silhouette, silhouette_samples
 from hazclust.problem import DATA_REMOVED
 from hazclust.report.clusters import verdict_on_scores
@@ -65,7 +64,7 @@ class Clusters(Core):
         rows, categorical = self._rows, set(self._schema.categorical_variables)
         variables = rows.variables.drop(columns="(offset)", errors="ignore").reset_index(drop=True)
         if data is not None:
-            extra = aligned_frame(data, rows.index).drop(columns=variables.columns, errors="ignore")
+            extra = rows.aligned_frame(data).drop(columns=variables.columns, errors="ignore")
             measured = extra.select_dtypes(["number", "datetime", "datetimetz"]).columns
             categorical |= set(extra.columns) - set(measured)
             variables = pd.concat([variables, extra], axis=1)
@@ -116,9 +115,7 @@ class Clusters(Core):
             ``n``, then ``share_1`` to ``share_C``, the ``dominant`` cluster (the lowest, if
             several are level) and its ``dominant_share``.
         """
-        return cluster_tables.mix_by_group(
-            self._rows.patients.group, self._labels, self._group_labels
-        )
+        return cluster_tables.mix_by_group(self._rows.patients, self._labels, self._group_labels)
 
     def silhouette_table(self) -> pd.DataFrame:
         """Return the silhouette of each number of clusters tried, beside that of one bell curve.

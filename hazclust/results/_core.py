@@ -26,6 +26,8 @@ from hazclust.inference.estimates import Estimates
 from hazclust.inference.frailty import frailty_table, kendall_tau, median_hazard_ratio
 from hazclust.problem import DATA_REMOVED, Problem
 
+_COMPARE_BY_WALD = "Compare nested models by wald_test() or wald_test_terms()."
+
 
 class Core(GenericLikelihoodModelResults):
     """Attributes. Each is built afresh from the fit, so that editing one cannot alter another."""
@@ -91,22 +93,27 @@ class Core(GenericLikelihoodModelResults):
 
     @property
     def llf(self) -> float:
-        """The marginal log-likelihood at the estimate, without the penalty."""
+        """The marginal log-likelihood at the estimate, without the penalty.
+
+        With ``weights=`` it is the weighted sum that was maximised, and no basis for a test.
+        """
         return self._fit.loglike
 
     @property
     def aic(self) -> float:
         """Akaike's criterion, counting every parameter."""
+        self._fit.refuse_if_weighted("AIC", _COMPARE_BY_WALD)
         return self._fit.aic
 
     @property
     def bic(self) -> float:
         """The Bayesian criterion, counting every parameter and the patients."""
+        self._fit.refuse_if_weighted("BIC", _COMPARE_BY_WALD)
         return self._fit.bic
 
     @property
     def nobs(self) -> int:
-        """The number of rows used."""
+        """The number of rows used, counting the copies under ``freq_weights``."""
         return self._fit.n_rows
 
     @property
@@ -117,7 +124,7 @@ class Core(GenericLikelihoodModelResults):
     @property
     def n_events(self) -> int:
         """The number of events."""
-        return int(self._fit.posterior.events.sum())
+        return int(self._fit.group_events.sum())
 
     @property
     def n_groups(self) -> int:
@@ -279,7 +286,8 @@ class Core(GenericLikelihoodModelResults):
         return pd.Series(values, self._estimates.names, copy=True)
 
     def _by_row(self, values: Any, name: str) -> pd.Series:
-        return pd.Series(values, self._rows.index, name=name, copy=True)
+        rows = self._rows
+        return pd.Series(values[rows.given_rows], rows.given_index, name=name, copy=True)
 
     def _by_patient(self, values: Any, name: str) -> pd.Series:
         return self._by_row(self._rows.to_rows(values), name)

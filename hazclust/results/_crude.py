@@ -32,7 +32,9 @@ class CrudeResults:
             self._infinite += infinite
             failures += [term.label] * (not alone.converged)
             # The whole model has already warned of too few groups, and with more cause.
-            known = list(about_sandwich(len(alone.group_sizes), len(alone.names)))
+            known = list(
+                about_sandwich(len(alone.group_sizes), len(alone.names), bool(alone.weighting))
+            )
             for notice in (notice for notice in alone.notices if notice not in known):
                 if notice.category and (notice.is_failure or notice.category is DataWarning):
                     _warn(f"In the crude fit of {term.label}: {notice.text}", notice.category)

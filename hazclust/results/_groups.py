@@ -102,6 +102,10 @@ class Groups(Core):
 
     @property
     def _expected_before_entry(self) -> FloatArray:
+        self._fit.refuse_if_weighted(
+            "A comparison of the groups by their counts of events",
+            "See frailties, or fit without weights and adjust by covariates.",
+        )
         if not self._fit.specification.left_truncation:
             return np.zeros(self.n_groups)
         return self._problem.likelihood.expected_before_entry(self._fit.working)

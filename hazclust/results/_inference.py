@@ -183,6 +183,9 @@ class Inference(Inherited):
         >>> print(f"{test.statistic:.1f}, p = {test.pvalue:.2g}")
         23.4, p = 6.5e-07
         """
+        self._fit.refuse_if_weighted(
+            "The likelihood-ratio test of theta = 0", "See theta's interval, or bootstrap()."
+        )
         self._warn_if_robust("The test of theta = 0")
         return frailty_test(self._fit)
 
@@ -225,6 +228,10 @@ class Inference(Inherited):
         """
         if not isinstance(restricted, Core):
             raise TypeError("compare_lr_test needs another result of HazClustModel.fit().")
+        for fit in (self._fit, restricted._fit):
+            fit.refuse_if_weighted(
+                "A likelihood-ratio test", "Use wald_test() or wald_test_terms()."
+            )
         test = nested_test(self._fit, self._rows, restricted._fit, restricted._rows)
         robust = self if self.cov_type == "robust" else restricted
         robust._warn_if_robust("A likelihood-ratio test", "wald_test() or wald_test_terms()")
@@ -359,6 +366,7 @@ class Inference(Inherited):
     def _intervals(self, alpha: float, profile_coefficients: bool) -> np.ndarray:
         bounds = self._estimates.wald_intervals(check_alpha(alpha))
         if profile_coefficients:
+            self._fit.refuse_if_weighted("A profile interval", 'Use method="wald", or bootstrap().')
             self._warn_if_robust("A profile interval, with all else in its row,", 'method="wald"')
         for position in range(self.df_model if profile_coefficients else 0):
             likelihood = self._problem.likelihood
@@ -366,6 +374,8 @@ class Inference(Inherited):
         return bounds
 
     def _theta_interval(self, alpha: float) -> tuple[float, float]:
+        if self._fit.weighting is not None:  # asked only at θ = 0, where Wald's has no upper end
+            return 0.0, np.nan
         alpha = round(alpha, 12)
         if alpha not in self._theta_intervals:
             if self._assignment is None:

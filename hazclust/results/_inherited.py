@@ -7,6 +7,7 @@ import pandas as pd
 
 from hazclust._typing import FloatArray
 from hazclust.estimation.covariance import inverse_information, inverse_outer_product, sandwich
+from hazclust.estimation.weighting import over_units
 from hazclust.exceptions import HazClustError
 from hazclust.results._core import Core
 
@@ -66,15 +67,16 @@ class Inherited(Core):
     @property
     def covjac(self) -> pd.DataFrame:
         """The covariance from the outer product of the groups' scores."""
+        self._fit.refuse_if_weighted("The outer product of the scores", "Use cov_params().")
         likelihood = self._problem.likelihood
         return self._covariance(inverse_outer_product(likelihood, self._fit.working))
 
     @property
     def covjhj(self) -> pd.DataFrame:
         """The sandwich covariance over groups, as ``cov_type="robust"`` gives it."""
-        likelihood = self._problem.likelihood
+        likelihood = over_units(self._problem.likelihood)
         at = likelihood(self._fit.working)
-        bread = inverse_information(likelihood, at) if self.n_groups > 1 else None
+        bread = inverse_information(likelihood, at) if len(likelihood.events) > 1 else None
         return self._covariance(None if bread is None else sandwich(likelihood, at, bread))
 
     @property

@@ -12,7 +12,7 @@ from hazclust.diagnostics.cox_counterpart import baseline_curves
 from hazclust.diagnostics.curves import cox_snell_curve, survival_by_cluster
 from hazclust.diagnostics.proportional_hazards import scaled_schoenfeld, smoothed
 from hazclust.exceptions import HazClustError
-from hazclust.results._diagnostics import Diagnostics
+from hazclust.results._diagnostics import FIT_A_CHANGE, Diagnostics
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -100,6 +100,7 @@ class Plots(Diagnostics):
         """
         from hazclust.report.plots.time import schoenfeld
 
+        self._fit.refuse_if_weighted("The smooth of the Schoenfeld residuals", FIT_A_CHANGE)
         steady = np.flatnonzero(~self._fit.specification.is_changing)
         columns = {self._fit.names[j]: int(j) for j in steady}
         if not columns:

@@ -187,8 +187,9 @@ class Prediction(Core):
         elif which in _OF_THE_PATIENT and self._rows.patient is not None:
             first = self._rows.patients.take(self._rows.patient)
             rows = replace(first.as_new_rows(), index=self._rows.index)
+            rows = rows.take(self._rows.given_rows)
         else:
-            rows = self._rows.as_new_rows()
+            rows = self._rows.as_new_rows().take(self._rows.given_rows)
         return rows.in_new_groups() if marginal else rows
 
     def _conditioned(
@@ -211,7 +212,12 @@ class Prediction(Core):
             )
         if frailty is None and entry is None and given is None:
             return rows
-        column = self._own_column if data is None else lambda name: as_table(data).column(name)
+
+        def column(name: str) -> pd.Series:
+            if data is None:
+                return self._own_column(name).iloc[self._rows.given_rows]
+            return as_table(data).column(name)
+
         return with_conditions(rows, column, entry, given, frailty)
 
     def _own_column(self, name: str) -> pd.Series:

@@ -1,6 +1,7 @@
 """A result's standardised survival."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -8,7 +9,6 @@ from pandas.api.types import is_list_like
 
 from hazclust.cohort import NewRows
 from hazclust.design.conditions import with_conditions
-from hazclust.frames.table import align
 from hazclust.prediction.standardization import standardize
 from hazclust.results._prediction import Prediction
 
@@ -148,14 +148,14 @@ class Standardized(Prediction):
                 )
 
             by_patient = (
-                align(each, cohort.index, "entry, given or frailty")
-                .iloc[cohort.first_rows]
-                .to_numpy()
+                cohort.aligned(each, "entry, given or frailty").iloc[cohort.first_rows].to_numpy()
                 if is_list_like(each)
                 else each
                 for each in conditions
             )
-            return with_conditions(rows, column, *by_patient)
+            return with_conditions(
+                replace(rows, weight=cohort.patients.weight), column, *by_patient
+            )
 
         variables = cohort.variables.iloc[cohort.first_rows]
         return standardize(

@@ -85,7 +85,7 @@ class Summarising(Effects):
         fit = self._fit
         names = ["nobs", "n_events", "n_groups", "llf", "aic", "bic", "cov_type", "converged"]
         facts: dict[str, Any] = {"baseline": self.model.baseline, "frailty": self.model.frailty}
-        facts |= {name: getattr(self, name) for name in names}
+        facts |= {name: getattr(fit if name in ("aic", "bic") else self, name) for name in names}
         facts |= {
             "n_dropped": self._schema.n_dropped,
             "has_entry_times": fit.specification.has_entry_times,
@@ -93,6 +93,8 @@ class Summarising(Effects):
         }
         if self._schema.id_name is not None:
             facts["n_patients"] = self.n_patients
+        if fit.weighting is not None:
+            facts["effective_patients"] = fit.weighting.effective_patients
         if fit.clusters is not None:
             names = ["n_clusters", "n_neighbors", "silhouette", "silhouette_reference"]
             facts |= {"solver": fit.options.solver} | {name: getattr(self, name) for name in names}

@@ -108,6 +108,10 @@ class Validation(Accuracy):
         2        279     130                     0.9
         3        154     111                     1.9
         """
+        self._fit.refuse_if_weighted(
+            "Cross-validation, which counts held-out patients equally,",
+            "See concordance() and bootstrap(), or validate() on an unweighted cohort.",
+        )
         labels = None if self._fit.clusters is None else self._labels
         return cross_validate(
             self._fit, self._rows, labels, n_folds, by, times, seed, n_jobs, progress

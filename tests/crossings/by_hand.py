@@ -115,16 +115,20 @@ class ByHand:
         self.in_tvc = np.array([bool(each) for each in in_tvc], bool)
         self.centre = self.x[self.event == 1].mean(0) * self.in_tvc
 
-        self.d, self.before = self.total(self.event).astype(int), 0.0
+        self.w, self.d, self.before = np.ones(len(rows)), self.total(self.event).astype(int), 0.0
+        if "weights" in self.keywords:
+            given = rows["weight"].to_numpy()
+            self.w = given * (given @ self.event) / (given**2 @ self.event)
+            self.d = self.total(self.w * self.event)
         self.log_hazard, self.expected = self.at_own_times()
-        self.s = self.total(self.expected) + self.before
+        self.s = self.total(self.w * self.expected) + self.before
         self.frailty = self.moment(self.d + 1, self.s) / self.moment(self.d, self.s)
 
     def at_own_times(self):
         """Each row's log hazard at exit, and its cumulative hazard while at risk."""
         at_entry = self.cumulative(self.entry)
         if self.keywords.get("left_truncation"):
-            self.before = self.total(at_entry * self.first)
+            self.before = self.total(self.w * at_entry * self.first)
         return np.log(self.hazard(self.exit)), self.cumulative(self.exit) - at_entry
 
     def but(self, **others):
@@ -135,6 +139,10 @@ class ByHand:
 
     def total(self, values):
         return np.bincount(self.group, values)
+
+    def mean(self, by_row):
+        """The mean over the patients."""
+        return np.average(by_row[self.first], 0, self.w[self.first])
 
     def moment(self, d, s):
         return moment(self.law, self.theta, d, s)
@@ -203,7 +211,7 @@ class ByHand:
     @cached_property
     def loglikes(self):
         conditional = self.moment(self.d, self.s) / self.moment(0, self.before)
-        return self.total(self.event * self.log_hazard) + np.log(conditional)
+        return self.total(self.w * self.event * self.log_hazard) + np.log(conditional)
 
     @cached_property
     def scores(self):
@@ -270,7 +278,8 @@ class ByHand:
         time, event = exit[:, None], self.event[:, None] == 1
         outlasts = (exit > time) | ((exit == time) & (self.event == 0))
         pairs = event & outlasts & (entry < time) & (self.stratum == self.stratum[:, None])
-        return (np.sign((risk[:, None] - risk).round(12))[pairs].mean() + 1) / 2
+        signs = np.sign((risk[:, None] - risk).round(12))
+        return (np.average(signs[pairs], weights=np.outer(self.w, self.w)[pairs]) + 1) / 2
 
     def silhouettes(self, clusters):
         of_patients = self.case.feature.fit.get("cluster_on") == "patient"
@@ -300,9 +309,11 @@ class CoxByHand(ByHand):
         if self.keywords.get("ties", "efron") == "efron":
             share -= dies * np.tril(self.tied, -1).sum(1)[:, None]
         self.table = share * self.relative(t)
-        by_group, u = self.table @ np.eye(len(self.d))[self.group], np.ones(len(self.d))
+        by_group, u = (self.table * self.w) @ np.eye(len(self.d))[self.group], np.ones(len(self.d))
+        is_efron = self.keywords.get("ties", "efron") == "efron"
+        counts = self.tied @ self.w[dead] if is_efron else self.w[dead]
         for _ in range(5000):
-            self.jumps = 1 / (by_group @ u)
+            self.jumps = counts / (by_group @ u)
             s = self.jumps @ by_group
             previous, u = u, self.moment(self.d + 1, s) / self.moment(self.d, s)
             if self.law == "gamma":  # whose û average 1 at the maximum; EM alone is slow to see it
@@ -310,7 +321,7 @@ class CoxByHand(ByHand):
             if np.abs(u - previous).max() < 1e-14:
                 break
         log_hazard = np.log(self.relative(self.exit))
-        log_hazard[dead] += self.tied @ np.log(self.jumps) + 1
+        log_hazard[dead] += self.tied @ np.log(self.jumps / counts) + 1
         return log_hazard, self.jumps @ self.table
 
     def rises(self):

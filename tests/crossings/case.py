@@ -63,24 +63,36 @@ class Case:
 
     @cached_property
     def unpenalised(self):
-        return self.model.fit(penalty=0)
+        with self._its_warning() if self.feature.has("weighted") else nullcontext():
+            return self.model.fit(penalty=0)
 
     @cached_property
     def smaller(self):
         """The fit without ``male``."""
-        return self.build([t for t in self.feature.terms if t != "male"]).fit(penalty=0)
+        with self._its_warning() if self.feature.has("weighted") else nullcontext():
+            return self.build([t for t in self.feature.terms if t != "male"]).fit(penalty=0)
 
     def with_cox_baseline(self, ties):
         """The same model under the Cox baseline, without a penalty."""
         model = {key: value for key, value in self.feature.model.items() if key != "knots"}
         model |= {"baseline": "cox", "ties": ties}
-        return Case(replace(self.feature, model=model, fit={"penalty": 0}, warns=""), self.change)
+        warns = self.feature.warns * self.feature.has("weighted")
+        feature = replace(self.feature, model=model, fit={"penalty": 0}, warns=warns)
+        return Case(feature, self.change)
 
     @cached_property
     def is_first(self):
         """Mark each patient's earliest row among those used."""
         rows = self.used
         return (rows["time"] == rows.groupby("patient")["time"].transform("min")).to_numpy()
+
+    @cached_property
+    def group_events(self):
+        """Each group's events, as the likelihood counts them."""
+        events = self.used["status"] * self.used.get("weight", 1)
+        scaled = events * events.sum() / (events**2).sum()
+        groups = self.used["hospital"] if self.keywords["groups"] else 0 * events
+        return scaled.groupby(groups).sum().to_numpy()
 
     @cached_property
     def risk_time(self):

@@ -73,6 +73,9 @@ CHANGES = {
     "renamed groups": Change(
         rename=lambda label: f"site {label[::-1]}", moves=("group order",), needs=("groups",)
     ),
+    "rescaled weights": Change(
+        lambda data: data.assign(weight=data["weight"] * 1e4) if "weight" in data else data
+    ),
     "saved and loaded": Change(after=saved_and_loaded),
     "unit of time": Change(unit=365.25, moves=("baseline", "times")),
     "zero of age": Change(shift=7.0, moves=("baseline", "zero"), needs=("multiplier",)),

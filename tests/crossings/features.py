@@ -113,6 +113,7 @@ class Feature:
 
 
 NO_FRAILTY = {"frailty": "none"}
+NO_GROUPS = ("frailty", "groups", "units")
 STRATIFIED = ("one baseline",)
 ROBUST = {"cov_type": "robust"}
 OF_RISK_SETS = ("result.concordance", "result.test_proportional_hazards", "result.plot_survival")
@@ -142,11 +143,23 @@ def cox(terms=TERMS, lacks=(), is_brief=True, model=None, **others):
     return Feature(terms, model, lacks=("hazard", *lacks), is_brief=is_brief, **others)
 
 
+def weighted(terms=TERMS, model=None, edit=lambda data: data, lacks=(), **others):
+    """Weights that differ within a group, and between the rows of a patient."""
+
+    def with_weights(data):
+        rows = edit(data)
+        return rows.assign(weight=(1 + rows["dose"] + rows["stage"].fillna(1)) ** 2)
+
+    others = {"warns": FEW_GROUPS, "is_brief": True, "traits": ("weighted",)} | others
+    model, lacks = {"weights": "weight"} | (model or {}), ("equal weights", *lacks)
+    return Feature(terms, model, edit=with_weights, lacks=lacks, **others)
+
+
 FEATURES = {
     "plain": Feature(),
     **{law: Feature(model={"frailty": law}) for law in TRUE_FRAILTIES if law != "gamma"},
     "no frailty": Feature(model=NO_FRAILTY, lacks=("frailty",)),
-    "no groups": Feature(model=NO_FRAILTY | {"groups": None}, lacks=("frailty", "groups")),
+    "no groups": Feature(model=NO_FRAILTY | {"groups": None}, lacks=NO_GROUPS),
     "theta at zero": Feature(edit=with_alike_groups, traits=("boundary",)),
     "gompertz": Feature(model={"baseline": "gompertz"}),
     "loglogistic": Feature(model={"baseline": "loglogistic"}, lacks=("multiplier",)),
@@ -216,6 +229,30 @@ FEATURES = {
         model=ID | {"frailty": "lognormal"}, edit=with_recurrences, only=ESSENTIALS
     ),
     "cox in log time": cox(IN_LOG_TIME[:2], lacks=("factor",), depends_on=AT_TIME_ONE),
+    "weights": weighted(is_brief=False),
+    "weights, no groups": weighted(
+        model=NO_FRAILTY | {"groups": None}, lacks=NO_GROUPS[:2], warns=""
+    ),
+    "weights, lognormal": weighted(model={"frailty": "lognormal"}, only=ESSENTIALS),
+    "weights, tvc, recurrent, truncated": weighted(
+        BY_PERIOD,
+        CUTS | ID | {"left_truncation": True},
+        lambda data: with_recurrences(with_entry(data)),
+        only=ESSENTIALS,
+    ),
+    "weights, cox, many at once": weighted(
+        BY_PERIOD,
+        CUTS | {"baseline": "cox", "strata": "ward", "offset": "dose"},
+        lambda data: with_gaps(with_entry(data)),
+        ("hazard", *STRATIFIED),
+    ),
+    "weights, cox, no groups": weighted(
+        model=NO_FRAILTY | ID | {"groups": None, "baseline": "cox", "ties": "breslow"},
+        edit=with_changing_covariates,
+        lacks=("hazard", *NO_GROUPS[:2]),
+        warns="",
+        only=ESSENTIALS,
+    ),
 }
 
 # The default penalty hardly moves an estimate, so it would hide a penalty that counted rows.

@@ -39,7 +39,7 @@ NO_THETA_ERROR = {"boundary": "theta"}
 NO_TEST = {"always": "baseline|theta"}
 AS_ROWS = r.chain(r.as_rows, r.per_row())
 GROUP_SCORES = r.chain(r.gradient, r.as_groups, r.per_group)
-GROUP_LOGLIKES = r.loglike(events=lambda c: c.result.frailties["events"].to_numpy())
+GROUP_LOGLIKES = r.loglike(events=lambda c: c.group_events)
 LIKELIHOODS = {"llf|loglike": r.loglike(), "aic|bic": r.loglike(-2)}
 OUTCOME = r.chain(
     lambda value, c, moves: dict(zip(c.outcome, value.T, strict=True)),
@@ -84,20 +84,20 @@ ESTIMATES = {
         "result", "cov_params normalized_cov_params", rule=r.covariance, blank=NO_THETA_ERROR
     ),
     **attributes(
-        "result", "covjac covjhj", rule=r.covariance, needs=("rows", "groups"), blank=NO_THETA_ERROR
+        "result", "covjac covjhj", rule=r.covariance, needs=("rows", "units"), blank=NO_THETA_ERROR
     ),
     **attributes(
         "result",
         "bsejac bsejhj",
         rule=r.but_baseline,
-        needs=("rows", "groups"),
+        needs=("rows", "units"),
         blank=NO_THETA_ERROR,
     ),
     "result.frailties": Method(rule=r.per_group),
     "result.llf": Method(rule=r.loglike()),
     **attributes("result", "aic bic", rule=r.loglike(-2)),
     "result.mle_retvals": Method(
-        rule=r.parts({"fopt": r.loglike(-1, lambda c: c.result.n_events / c.result.n_patients)})
+        rule=r.parts({"fopt": r.loglike(-1, lambda c: c.group_events.sum() / c.result.n_patients)})
     ),
     "result.history": Method(rule=r.parts(LIKELIHOODS), blank={"always": "lambda"}),
     "result.score_obsv": Method(rule=GROUP_SCORES, needs=ROWS),
@@ -140,7 +140,7 @@ INFERENCE = {
                 "clusters": r.parts({"risk_*": r.risk}),
             }
         ),
-        blank={"always": "se/(kendall|median)", "boundary": "se/theta"},
+        blank={"always": "se/(kendall|median)", "boundary": "se/theta", "weighted": "[ab]ic"},
     ),
     "result.summary as text": Method(
         lambda c: str(c.result.summary()), depends_on=("baseline", "row count")
@@ -312,7 +312,10 @@ RESAMPLING = {
                 "plot": r.parts({"text * text": r.unless("times")}),  # it may show the AIC
             }
         ),
-        blank={"no clusters": "table/(n_neighbors|n_clusters|silhouette)"},
+        blank={
+            "no clusters": "table/(n_neighbors|n_clusters|silhouette)",
+            "weighted": "table/[ab]ic",
+        },
     ),
 }
 

@@ -24,7 +24,9 @@ def separate(c):
 
 def estimates(c):
     found = separate(c)
-    return pick(found, "params bse theta llf aic converged") | {
+    return pick(
+        found, "params bse theta llf converged" + " aic" * (not c.feature.has("weighted"))
+    ) | {
         "intervals": found.conf_int(),
         "ratios": found.hazard_ratios(),
         "clusters": found.summary().tables["clusters"]["n"],

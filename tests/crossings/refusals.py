@@ -7,10 +7,18 @@ REFUSALS = {
     "rows": (HazClustError, r"remove_data\(\)"),
     "clusters": (HazClustError, "penalty"),
     "frailty": (HazClustError, 'frailty="none"'),
-    "groups": (HazClustError, "only one|no groups|singular for 1 groups"),
+    "groups": (HazClustError, "only one|no groups"),
+    "units": (HazClustError, "singular for 1 groups"),
+    "equal weights": (HazClustError, "a fit with weights="),
     "hazard": (HazClustError, "Cox baseline has jumps"),
     "factor": (HazClustError, "term_name"),
 }
+# The methods that need equal weights, and those that say that they count patients equally.
+UNWEIGHTED = (
+    r"\.([ab]ic|covjac|bsejac|test_\w+|compare_\w+|plot_funnel|plot_schoenfeld|cross_validate)\b"
+    "| profile$|baselines test$"
+)
+COUNTING_EQUALLY = r"\.(validate|plot_calibration)"
 # Names that statsmodels brings and that no fit offers, with what they point to instead.
 NEVER = {
     "result.f_test": "wald_test",

@@ -50,7 +50,7 @@ def without(*keys):
     return rule
 
 
-def loglike(factor=1, events=lambda case: case.result.n_events):
+def loglike(factor=1, events=lambda case: case.group_events.sum()):
     """Each event's density is per unit of time. The partial likelihood has no unit."""
 
     def rule(value, case, moves):

@@ -19,8 +19,9 @@ from hazclust.exceptions import HazClustError
 from tests.crossings.case import Case
 from tests.crossings.changes import CHANGES, SPLIT, Change
 from tests.crossings.comparing import assert_same, assert_true_to, not_finite
+from tests.crossings.counts import SAYS_IT_IS_COUNTED, of_first_copies, with_counts
 from tests.crossings.features import ESSENTIALS, FEATURES, PENALISED
-from tests.crossings.refusals import NEVER
+from tests.crossings.refusals import COUNTING_EQUALLY, NEVER, UNWEIGHTED
 from tests.crossings.tables import METHODS, REFUSALS, TRUTHS
 
 # (feature, method): what is wrong. Each is left out of its feature's tests, and must fail alone.
@@ -38,6 +39,7 @@ OVER_TIME = (
     *("plain", "many at once", "left truncation", "changing covariates", "recurrent events"),
     *("tvc with cuts", "tvc in log time", "cox", "cox, many at once"),
 )
+WITH_COUNTS = ("plain", "recurrent events", "cox, many at once")
 ALL = FEATURES | PENALISED
 MOVED_BY_PENALTY = (*ESSENTIALS, "result.similarity", "result.cross_validate by group")
 
@@ -69,7 +71,8 @@ def call(name, case):
 def output(name, case):
     """Check the refusal, or the warnings and that the output is finite. Return any output."""
     method, feature = METHODS[name], case.feature
-    refusals = [REFUSALS[need] for need in method.needs if need in feature.lacks]
+    needs = method.needs + ("equal weights",) * bool(re.search(UNWEIGHTED, name))
+    refusals = [REFUSALS[need] for need in needs if need in feature.lacks]
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         warnings.simplefilter("ignore", DeprecationWarning)
@@ -82,6 +85,9 @@ def output(name, case):
     assert not refusals, "It did not refuse."
     said = [str(warning.message) for warning in caught]
     due = [pattern for trait, pattern in method.warns.items() if feature.has(trait)]
+    due += ["counts the patients in data equally"] * (
+        feature.has("weighted") and bool(re.search(COUNTING_EQUALLY, name))
+    )
     assert len(said) == len(due) and all(map(re.search, due, said)), f"It warned {said}, not {due}."
     if set(method.none_without) & set(feature.lacks):
         assert value is None, "It is not None."
@@ -181,6 +187,23 @@ def test_splitting_changes_nothing_under_a_penalty_that_moves_the_estimates(feat
         if SPLIT in changes_for(feature, name) and (EVERYTHING or name in MOVED_BY_PENALTY)
     ]
     report([f for n in names for f in faults_of(check_changed, n, feature, n, (SPLIT,))])
+
+
+@pytest.mark.parametrize("feature", FEATURES if EVERYTHING else WITH_COUNTS)
+def test_frequency_weights_equal_repeated_rows(feature):
+    if ALL[feature].has("weighted"):
+        with pytest.raises(HazClustError, match="not both"):
+            with_counts(ALL[feature])
+        return
+    counted, repeated = with_counts(ALL[feature])
+
+    def check(name):
+        found, expected = output(name, counted), output(name, repeated)
+        assert_same(found, of_first_copies(expected, repeated, counted))
+
+    names = [name for name in methods_of(feature) if not re.search(SAYS_IT_IS_COUNTED, name)]
+    names = leaving_out(names, {SLOW: True})
+    report([fault for name in names for fault in faults_of(check, name, name)])
 
 
 @pytest.mark.parametrize(

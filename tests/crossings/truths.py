@@ -63,7 +63,7 @@ def aged(c, h, age):
 
 
 def mean_survival(c, h, age, times, **conditions):
-    return aged(c, h, age).predicted("survival", times, True, **conditions)[h.first].mean(0)
+    return h.mean(aged(c, h, age).predicted("survival", times, True, **conditions))
 
 
 def standardized_survival(c, h):
@@ -73,7 +73,7 @@ def standardized_survival(c, h):
 
 def standardized_rmst(c, h, end, **conditions):
     areas = aged(c, h, c.ages[0]).restricted_mean(end, conditions.get("given", 0), **conditions)
-    return {"estimate": areas[h.first].mean()}
+    return {"estimate": h.mean(areas)}
 
 
 def restricted_means(c, h, **conditions):
@@ -102,6 +102,8 @@ def hessian(c, h):
 
 def unpenalised_covariance(c, h):
     params = c.unpenalised.params
+    if c.feature.has("weighted"):
+        return {"normalized_cov_params": c.unpenalised.covjhj}
     return {"normalized_cov_params": inverse(c.model.information(params), params)}
 
 
@@ -132,9 +134,9 @@ def baseline_marks(c, h):
     fits = {"step": h}
     if c.model.baseline != "cox":
         fits = {"plot": h, "step": c.with_cox_baseline("efron").by_hand}
-    x = np.where(h.in_tvc, h.centre, h.x[h.first].mean(0)) + 0 * h.x
+    x = np.where(h.in_tvc, h.centre, h.mean(h.x)) + 0 * h.x
     for kind, fit in fits.items():
-        average = fit.but(x=x, offset=h.offset[h.first].mean() + 0 * h.offset)
+        average = fit.but(x=x, offset=h.mean(h.offset) + 0 * h.offset)
         for i, row in enumerate(np.unique(h.stratum, return_index=True)[1]):
             y, at = marks[f"{kind} {i} y"].copy(), np.s_[::-25]
             y[at] = [average.cumulative(t)[row] for t in marks[f"{kind} {i} x"][at]]
@@ -177,7 +179,7 @@ TRUTHS = {
     "result.llf": lambda c, h: h.loglikes.sum(),
     "result.aic": lambda c, h: 2 * len(c.params) - 2 * h.loglikes.sum(),
     "result.bic": lambda c, h: np.log(h.first.sum()) * len(c.params) - 2 * h.loglikes.sum(),
-    "result.frailties": lambda c, h: {"estimate": h.frailty, "events": h.d},
+    "result.frailties": lambda c, h: {"estimate": h.frailty, "events": h.total(h.event)},
     "result.risk_score": lambda c, h: h.risk,
     "result.score_obsv": lambda c, h: h.scores,
     "result.hessv": hessian,

@@ -71,6 +71,8 @@ class CoxLikelihood(Likelihood):
         self._event_offsets = self._over_events(
             np.broadcast_to(self._offset, len(rows))[None, event]
         )[0]
+        if pieces.weight is not None:  # in the risk sets, a weight acts as an offset
+            self._offset = self._offset + np.log(pieces.weight[rows])
 
     def starts(self, beta: FloatArray) -> list[FloatArray]:
         return [beta]
@@ -93,7 +95,7 @@ class CoxLikelihood(Likelihood):
             posterior = Posterior(self.events, by_group, gradient, by_group, gradient)
             return ByGroup(by_group, gradient.T, np.full((size, size), np.nan), posterior)
         (values, scores, hessian, posterior), jumps = profiled[:2]
-        # The events of one time share its jumps equally.
+        # The events of one time share its jumps by their weights.
         share = 1 / self.timeline.deaths[self.event_slots]
         own = self.timeline.by_slot(jumps.of_events).whole[self.event_slots] * share
         values = values + self._over_events(own[None])[0]
@@ -168,7 +170,8 @@ class CoxLikelihood(Likelihood):
         )
 
     def _over_events(self, by_event: FloatArray) -> FloatArray:
-        totals = [np.bincount(self.event_groups, row, len(self.events)) for row in by_event]
+        weighted = by_event * self.timeline.event_weights
+        totals = [np.bincount(self.event_groups, row, len(self.events)) for row in weighted]
         return np.array(totals, float).reshape(len(by_event), len(self.events))
 
 

@@ -8,7 +8,7 @@ within a bin the jumps vary independently. With no more event times than bins, t
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -38,6 +38,11 @@ class Steps:
     expected_gradient: FloatArray  # in ξ, as bins by groups
     log_frailty_gradient: FloatArray
 
+    def as_one_group(self) -> Steps:
+        """Add up the groups, which without a frailty served only as the sandwich's units."""
+        total = self.expected_gradient.sum(1, keepdims=True)
+        return replace(self, expected_gradient=total, log_frailty_gradient=0 * total)
+
 
 def fitted_steps(
     likelihood: CoxLikelihood, working: FloatArray, covariance: FloatArray, bread: FloatArray | None
@@ -51,12 +56,15 @@ def fitted_steps(
     by_bin = _expected_by_bin(profiled, bins)
     shrinkage = jumps.shrinkage * bool(likelihood.specification.frailty_at(working)[1])
     frailty = np.exp(posterior.log_frailty)
-    information = np.diag(np.maximum(bin_events, 1)) - (by_bin * (shrinkage * frailty)) @ by_bin.T
+    information = (
+        np.diag(bin_events + (bin_events == 0)) - (by_bin * (shrinkage * frailty)) @ by_bin.T
+    )
     of_bins = linalg.pinvh(information)
     joint = np.pad(covariance, (0, len(of_bins))) + np.pad(of_bins, (len(covariance), 0))
     if bread is not None:
         scores = -by_bin * frailty
-        np.add.at(scores, (bins[likelihood.event_slots], likelihood.event_groups), 1)
+        places = bins[likelihood.event_slots], likelihood.event_groups
+        np.add.at(scores, places, timeline.event_weights)
         influence = np.vstack([bread @ likelihood.by_group(working).scores.T, of_bins @ scores])
         joint = np.atleast_2d(np.cov(influence)) * len(frailty)
 

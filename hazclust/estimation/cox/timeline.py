@@ -4,6 +4,7 @@ A *slot* is a distinct event time of a stratum; each stratum also begins with a 
 Breslow's rule gives a time with d events one jump, counted d times. Efron's gives it d jumps, and
 those who die then are spared the share j/d of jump j = 0 … d − 1. So a row's cumulative hazard is
 one of two *levels* of its last slot: a survivor's or, in a second list after it, a dying row's.
+With weights, a jump counts the total weight of its events, or under Efron's rule their mean.
 
 A row that enters late is taken off again at its entry, which costs digits if its risk dwarfs
 that of earlier rows. So the sums start afresh in each *run* of slots that no row links to the slots
@@ -87,20 +88,23 @@ class Timeline:
         self.times = np.concatenate(times)
         runs, self.late = self._runs()
         self._in_runs, self.first = RunningSums(runs), self.entered[self.late]
-        self.deaths = np.bincount(self.last[self.event], minlength=len(self.times))
+        tied = np.bincount(self.last[self.event], minlength=len(self.times))
+        self.event_weights = cohort.weight_or_one[self.rows[self.event]]
+        self.deaths = np.bincount(self.last[self.event], self.event_weights, len(tied)).astype(
+            float
+        )
 
-        self._is_efron = ties == "efron" and self.deaths.max() > 1
-        self._with_events = np.flatnonzero(self.deaths)
+        self._is_efron = ties == "efron" and tied.max() > 1
+        self._with_events = np.flatnonzero(tied)
         self.level = self.last  # of each row
-        self._slot, self.counts = self._with_events, self.deaths[self._with_events].astype(float)
+        self._slot, self.counts = self._with_events, self.deaths[self._with_events]
         if self._is_efron:
             self.level = self.last + np.int32(len(self.times)) * self.event
-            self._starts = (np.cumsum(self.deaths) - self.deaths)[self._with_events]
-            self._slot = np.repeat(np.arange(len(self.times)), self.deaths)
-            place = np.arange(len(self._slot)) - np.repeat(
-                self._starts, self.deaths[self._with_events]
-            )
-            self._spared, self.counts = place / self.deaths[self._slot], np.ones(len(place))
+            self._starts = (np.cumsum(tied) - tied)[self._with_events]
+            self._slot = np.repeat(np.arange(len(self.times)), tied)
+            place = np.arange(len(self._slot)) - np.repeat(self._starts, tied[self._with_events])
+            self._spared = place / tied[self._slot]
+            self.counts = self.deaths[self._slot] / tied[self._slot]
         self.n_levels = len(self.times) * (1 + self._is_efron)
 
     def _runs(self) -> tuple[IntArray, IntArray]:

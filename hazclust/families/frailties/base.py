@@ -7,7 +7,8 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 from scipy import integrate, optimize
 
-from hazclust._typing import FloatArray, IntArray
+from hazclust._typing import Counts, FloatArray, IntArray
+from hazclust.exceptions import HazClustError
 
 _GRID = np.linspace(-1, 1, 601)
 _GROUPS_AT_ONCE = 500
@@ -31,6 +32,7 @@ class Frailty(ABC):
     theta_meaning: ClassVar[str]
     n_parameters: ClassVar[int] = 1
     theta_limit: ClassVar[float] = np.inf
+    needs_whole_events: ClassVar[bool] = False
 
     @abstractmethod
     def log_moment(self, d: IntArray, s: FloatArray, theta: float) -> FloatArray:
@@ -44,8 +46,14 @@ class Frailty(ABC):
         """
         raise NotImplementedError
 
-    def check_events(self, events: IntArray) -> None:  # noqa: B027
-        """Refuse groups with more events than the family can handle."""
+    def check_events(self, events: Counts) -> None:
+        """Refuse numbers of events that the family cannot handle."""
+        if self.needs_whole_events and events.dtype.kind == "f":
+            raise HazClustError(
+                f'frailty="{self.name}" is computed for whole numbers of events, and weights= '
+                'makes them fractions. Use frailty="gamma" or "lognormal", or freq_weights= if '
+                "the weights count repeated rows."
+            )
 
     def start(self, variance: float) -> float:
         """Return a start for θ, given a rough variance of the frailties."""

@@ -5,8 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
-from hazclust._typing import FloatArray, IntArray
+from hazclust._typing import Counts, FloatArray, IntArray
 from hazclust.families.frailties.base import Frailty
+
+# log Γ(z) less Stirling's formula is the sum of these over z, z³, z⁵, ...
+_STIRLING = np.array([1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188])[:, None]
+_STIRLING_FROM = 15.0  # where its error falls below rounding
 
 
 class Gamma(Frailty):
@@ -16,16 +20,10 @@ class Gamma(Frailty):
     theta_meaning = "variance of the frailty"
 
     def log_moment(self, d: IntArray, s: FloatArray, theta: float) -> FloatArray:
-        # Σ log(1 + jθ) over j < d, where a difference of log-gammas would cancel at small θ.
-        steps = theta * np.arange(d.max(initial=0))
-        share = steps / (1 + steps)
-        rising = np.zeros((3, len(steps) + 1))
-        np.cumsum([np.log1p(steps), share, share * (1 - share)], axis=1, out=rising[:, 1:])
-
         log_rate = np.log1p(theta * s)
         weight = theta * s / (1 + theta * s)
         shape = d + 1 / theta
-        moment = rising[:, d]
+        moment = _rising_fractional(d, theta) if d.dtype.kind == "f" else _rising(d, theta)
         moment[0] -= shape * log_rate
         moment[1] += log_rate / theta - shape * weight
         moment[2] += (2 * weight - log_rate) / theta - shape * weight * (1 - weight)
@@ -42,3 +40,35 @@ class Gamma(Frailty):
     def median_hazard_ratio(self, theta: float) -> float:
         smaller_share = special.betaincinv(1 / theta, 1 / theta, 0.25)
         return float((1 - smaller_share) / smaller_share)
+
+
+def _rising(d: IntArray, theta: float) -> FloatArray:
+    """Return log(θ^d Γ(1/θ + d)/Γ(1/θ)), with its first two derivatives in log θ."""
+    # It is Σ log(1 + jθ) over j < d. A difference of log-gammas would cancel at small θ.
+    steps = theta * np.arange(d.max(initial=0))
+    share = steps / (1 + steps)
+    rising = np.zeros((3, len(steps) + 1))
+    np.cumsum([np.log1p(steps), share, share * (1 - share)], axis=1, out=rising[:, 1:])
+    return rising[:, d]
+
+
+def _rising_fractional(d: Counts, theta: float) -> FloatArray:
+    """Return the same for any d, at small θ by Stirling's series."""
+    a = 1 / theta
+    if a < _STIRLING_FROM:
+        slope = a * (special.digamma(a + d) - special.digamma(a))
+        bend = a**2 * (special.polygamma(1, a + d) - special.polygamma(1, a))
+        value = special.gammaln(a + d) - special.gammaln(a) - d * np.log(a)
+        return np.array([value, d - slope, slope + bend])
+    growth, share = np.log1p(theta * d), 1 / (1 + theta * d)
+    powers = 2 * np.arange(len(_STIRLING))[:, None] + 1
+    series = _STIRLING * theta**powers
+    value, first, second = ((series * (share ** (powers + k) - 1)) for k in range(3))
+    first, second = powers * first, powers * (powers + 1) * second
+    return np.array(
+        [
+            (a + d - 0.5) * growth - d + value.sum(0),
+            d - a * growth - (1 - share) / 2 + first.sum(0),
+            a * growth - d * share - share * (1 - share) / 2 + (second - first).sum(0),
+        ]
+    )

@@ -14,6 +14,7 @@ class InverseGaussian(Frailty):
     """Mean 1 and variance θ."""
 
     name = "inverse_gaussian"
+    needs_whole_events = True
     theta_meaning = "variance of the frailty"
 
     def log_moment(self, d: IntArray, s: FloatArray, theta: float) -> FloatArray:

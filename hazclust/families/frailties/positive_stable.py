@@ -20,10 +20,12 @@ class PositiveStable(Frailty):
     """Laplace transform exp(−s^α), with α = 1 − θ and θ in [0, 1)."""
 
     name = "positive_stable"
+    needs_whole_events = True
     theta_meaning = "index nu of a law with no mean or variance"
     theta_limit = 1.0
 
     def check_events(self, events: IntArray) -> None:
+        super().check_events(events)
         if events.max() > MAX_EVENTS_PER_GROUP:
             raise LimitError(
                 f"A group has {events.max():,} events, past the positive stable frailty's limit "

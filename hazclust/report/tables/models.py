@@ -26,6 +26,7 @@ class Facts:
     is_robust: bool
     failure: str
     is_crude: bool = False
+    is_weighted: bool = False
 
 
 class Tabulated(NamedTuple):
@@ -45,7 +46,7 @@ def facts_of(fit: Fit, schema: Schema) -> Facts:
     return Facts(
         "Rows" if specification.has_entry_times and schema.id_name is None else "Patients",
         fit.n_patients,
-        int(fit.posterior.events.sum()),
+        int(fit.group_events.sum()),
         len(fit.group_sizes),
         schema.n_dropped,
         specification.baseline_name,
@@ -53,4 +54,5 @@ def facts_of(fit: Fit, schema: Schema) -> Facts:
         specification.frailty.theta_meaning if specification.has_frailty else "",
         fit.options.cov_type == "robust",
         "" if fit.converged else "THE FIT DID NOT CONVERGE; see its summary.",
+        is_weighted=fit.weighting is not None,
     )

@@ -134,7 +134,10 @@ def _about(model: Tabulated, labels: Labels) -> list[str]:
         text += f", and a shared {law} frailty; HRs compare patients of one group"
     sentences = [f"{text}.", facts.failure]
     if facts.is_robust:
-        sentences.append("standard errors are robust, over the groups.")
+        units = "groups" if facts.n_groups > 1 else facts.unit.lower()
+        sentences.append(f"standard errors are robust, over the {units}.")
+    if facts.is_weighted:
+        sentences.append("estimates are weighted, and counts are not.")
     if model.theta is not None:
         sentences.append(f"the parameter θ is the {facts.theta_meaning}.")
     if facts.is_crude:
