@@ -42,12 +42,26 @@ def stratified_by_cluster(
             "clusters."
         )
     stratum = cohort.to_rows(labels)
+    _check_pieces(specification.baselines[0].steps, cohort, stratum)
     _check_identified(fit, cohort, stratum)
     return replace(cohort, stratum=stratum), replace(
         specification,
         baselines=specification.baselines * count,
         earliest_entry=earliest_entries(cohort.entry, stratum, count),
     )
+
+
+def _check_pieces(knots: tuple[float, ...], cohort: Cohort, stratum: IntArray) -> None:
+    events = np.zeros((stratum.max() + 1, len(knots) + 1), int)
+    np.add.at(events, (stratum, np.searchsorted(knots, cohort.exit)), cohort.event)
+    if not events.all():
+        cluster, piece = np.argwhere(events == 0)[0]
+        start, end = np.r_[0, knots, np.inf][piece : piece + 2]
+        when = f"from {start:g} to {end:g}" if np.isfinite(end) else f"after {start:g}"
+        raise DataError(
+            f"Cluster {cluster + 1} has no events {when}, so that piece of its baseline cannot be "
+            'estimated. Fit with fewer knots or clusters, or with baseline="spline".'
+        )
 
 
 def _check_identified(fit: Fit, cohort: Cohort, stratum: IntArray) -> None:

@@ -51,6 +51,11 @@ class Bins:
         squares = np.add.reduceat(sizes * values**2, starts) / counts
         return cls(counts, means, np.maximum(squares - means**2, 0), origin)
 
+    def between(self, low: float, high: float) -> Bins:
+        """Return the bins whose mean score is within these limits."""
+        kept = slice(*np.searchsorted(self.means + self.origin, [low, high]))
+        return Bins(self.sizes[kept], self.means[kept], self.variances[kept], self.origin)
+
     @property
     def n_patients(self) -> int:
         return int(self.sizes.sum())

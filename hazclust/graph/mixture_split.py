@@ -7,6 +7,9 @@ maximise Σ_c Σ_(i in c) P(component c | η_i). That is Bayes' rule wherever th
 A mixture also spends components on the mere shape of one continuum. Where one normal has the better
 BIC by (C − 1) log N, or every fit has a component that earns no cluster, the intervals are those of
 least squares.
+
+Subgroups that are skewed or flat take several components each, and C components then miss them. So
+where there are C subgroups and a valley is left without a boundary, the cuts are at the valleys.
 """
 
 import numpy as np
@@ -16,6 +19,7 @@ from hazclust.graph.bins import Bins, half_step
 from hazclust.graph.mixture import fit_mixtures
 from hazclust.graph.partition import best_split, most_intervals
 from hazclust.graph.ranking import Ranking
+from hazclust.graph.subgroups import find_subgroups
 
 _LEAST_SPREAD = 0.02  # in standard deviations of all scores
 _RARE = 0.02  # a cluster with a smaller share of the patients must stand apart from the rest
@@ -25,6 +29,17 @@ _LEAST_HELD, _HELD_APART = 0.3, 0.8
 
 def mixture_split(ranking: Ranking, n_intervals: int, min_size: int) -> IntArray:
     """Label the ties by rising interval. The split must be possible: see `most_intervals`."""
+    labels = _by_components(ranking, n_intervals, min_size)
+    if n_intervals == 1 or (subgroups := find_subgroups(ranking)).count != n_intervals:
+        return labels
+    cuts = np.flatnonzero(np.diff(labels))
+    if subgroups.are_parted_by((ranking.values[cuts] + ranking.values[cuts + 1]) / 2):
+        return labels
+    members = np.eye(n_intervals)[:, np.searchsorted(subgroups.positions, ranking.values)]
+    return fullest_intervals(members * ranking.sizes, ranking.sizes, min_size)
+
+
+def _by_components(ranking: Ranking, n_intervals: int, min_size: int) -> IntArray:
     bins, sizes = Bins.of(ranking), ranking.sizes
     rare_size = max(int(_RARE * ranking.n_patients), min_size)
     if 1 < n_intervals <= len(bins.sizes):

@@ -15,10 +15,13 @@ from hazclust.graph.bins import Bins
 _N_PARAMETERS = 4
 
 
-def one_peak_bic(bins: Bins) -> float:
-    """Return the BIC of the best of these curves. There must be two bins or more."""
+def one_peak_bic(bins: Bins, least_margin: float = 0.0) -> float:
+    """Return the BIC of the best of these curves. There must be two bins or more.
+
+    The bounds keep `least_margin` from the scores, lest a curve rise steeply on an outer tie.
+    """
     scores, spread, n = bins.means, bins.spread, bins.n_patients
-    margins = spread * np.geomspace(0.003, 30, 13)[:, None]
+    margins = np.maximum(spread * np.geomspace(0.003, 30, 13), least_margin)[:, None]
     above, below = (scores - scores[0] + margins)[:, None], scores[-1] - scores + margins
     bounded = _loglike(bins, np.log(above / below), 1 / above + 1 / below, 2.0)
 

@@ -10,7 +10,8 @@ K_v and K_p triangular windows of area 1 on the valley and on a peak,
 
 must be high for both peaks. A rare subgroup has too few patients for that, so a lower z will do
 where the mixture also has a better BIC than any of Johnson's curves with one peak. Where it
-is far better, the valley stands unless the counts contradict it.
+is far better, the valley stands unless the counts contradict it. Among several valleys, that
+lower z also asks that one peak be no clearly better curve for the two subgroups beside the valley.
 """
 
 from dataclasses import dataclass
@@ -29,6 +30,7 @@ _LEAST_SPREAD = 0.1  # in log hazard: finer structure is the grain of the covari
 _EM_STEPS = 60  # separate components settle well before this; the rest make no valley
 _LEAST_DEPTH, _LEAST_COUNTED_DEPTH = 0.2, 0.1
 _CLEAR_LEAD = 15  # in BIC, of the mixture over the best curve with one peak
+_LEAST_LOCAL_LEAD = -10  # the same, about one valley of several; a ripple is mostly below −20
 _NEAR = 0.1  # of the smaller subgroup: the patients who may lie between its valley and a boundary
 _HIGH_Z, _LOW_Z, _CONTRARY_Z = 3.5, 0.5, -1.0
 
@@ -65,19 +67,30 @@ class Subgroups:
 
 def find_subgroups(ranking: Ranking) -> Subgroups:
     """Return the subgroups of the ranked scores."""
-    bins, floor = Bins.of(ranking), max(_LEAST_SPREAD, half_step(ranking, 0.5))
+    bins, grain = Bins.of(ranking), half_step(ranking, 0.5)
+    floor = max(_LEAST_SPREAD, grain)
     mixture = _best_mixture(bins, floor)
     turns = _turning_points(mixture)
-    lead = one_peak_bic(bins) - mixture.bic if len(turns) > 1 else 0.0
+    lead = one_peak_bic(bins, grain) - mixture.bic if len(turns) > 1 else 0.0
     least_z = _CONTRARY_Z if lead > _CLEAR_LEAD else _LOW_Z if lead > 0 else _HIGH_Z
+
+    def stands(valley: int) -> bool:
+        own = turns[2 * valley : 2 * valley + 3]
+        if not _is_confirmed(ranking, own, least_z, floor):
+            return False
+        if len(turns) == 3 or _is_confirmed(ranking, own, _HIGH_Z, floor):
+            return True
+        # The mixture may owe its lead to another valley, so it must hold its own about this one.
+        low, high = np.r_[-np.inf, turns[1::2], np.inf][[valley, valley + 2]]
+        return _lead_between(mixture, bins, low, high, grain) > _LEAST_LOCAL_LEAD
+
     while True:
         heights = mixture.density(turns)
         depths = 1 - heights[1::2] / np.minimum(heights[:-1:2], heights[2::2])
         doubtful = [
             valley
             for valley, depth in enumerate(depths)
-            if depth < _LEAST_DEPTH
-            or not _is_confirmed(ranking, turns[2 * valley : 2 * valley + 3], least_z, floor)
+            if depth < _LEAST_DEPTH or not stands(valley)
         ]
         if not doubtful:
             components = mixture.shares, mixture.means, mixture.spreads
@@ -97,6 +110,20 @@ def _best_mixture(bins: Bins, least_spread: float) -> Mixture:
         if count == 1 or mixture.shares.min() >= least_share
     ]
     return min(fits, key=lambda mixture: mixture.bic)
+
+
+def _lead_between(mixture: Mixture, bins: Bins, low: float, high: float, grain: float) -> float:
+    """Return the mixture's lead in BIC over one peak, among the scores between two valleys."""
+    part = bins.between(low, high)
+    if len(part.sizes) < 2:
+        return -np.inf
+    below = special.ndtr((np.array([[low], [high]]) - mixture.means) / mixture.spreads)
+    share = (below[1] - below[0]) @ mixture.shares
+    densities = special.logsumexp(mixture.log_parts(part.means + part.origin), axis=0)
+    loglike = part.sizes @ densities - part.n_patients * np.log(share)
+    count = np.count_nonzero((mixture.means > low) & (mixture.means < high))
+    n_parameters = 3 * count - 1 if np.ptp(mixture.spreads) else 2 * count
+    return float(one_peak_bic(part, grain) - n_parameters * np.log(part.n_patients) + 2 * loglike)
 
 
 def _turning_points(mixture: Mixture) -> FloatArray:

@@ -109,6 +109,13 @@ def test_no_component_settles_on_one_value_of_a_rounded_score(yes_no_effect):
         assert np.mean(split(risks, 3) == truth) > np.mean(bayes == truth) - 0.02
 
 
+def test_a_subgroup_beside_a_flat_one_is_cut_at_the_valley():
+    for seed in range(4):
+        rng, truth = np.random.default_rng(seed), np.arange(800) < 56
+        risks = np.where(truth, rng.normal(7.5, 0.6, 800), rng.uniform(0, 6, 800))
+        assert np.mean(split(risks, 2) == truth) > 0.98
+
+
 @pytest.mark.parametrize("seed", range(12))
 def test_rising_intervals_whatever_the_order_and_origin(seed):
     rng = np.random.default_rng(seed)

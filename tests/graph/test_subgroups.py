@@ -42,6 +42,18 @@ def test_the_steps_of_a_count_are_no_subgroups(n):
     assert subgroups_of(draw(0, n, (-5, 0, 5))[0].round()).count == 3
 
 
+@pytest.mark.parametrize("n", [500, 3000])
+@pytest.mark.parametrize("law", [stats.uniform(0, 5), stats.expon(0, 1.2)])
+def test_one_true_valley_does_not_vouch_for_the_ripples_beside_it(law, n):
+    for seed in range(4):
+        assert subgroups_of(law.rvs(n, random_state=seed) + 9 * (np.arange(n) % 5 < 2)).count == 2
+
+
+def test_a_rare_strong_yes_no_covariate_makes_one_subgroup():
+    risks = np.repeat([0, 0.4, 0.85, 1.25, 3.2, 3.6, 4.05, 4.45], [292, 260, 118, 97, 6, 6, 5, 5])
+    assert subgroups_of(risks).count == 2
+
+
 def test_the_valley_and_density_are_those_of_the_law():
     def density(x):
         return 0.7 * stats.norm.pdf(x) + 0.3 * stats.norm.pdf(x, 4)

@@ -133,6 +133,9 @@ def test_refusals_name_their_cause(cohort, result, separate):
         refit(model_of(cohort, "Surv(time, status) ~ gender"), 2)
     with pytest.raises(DataError, match="Cluster 1 has no events"):
         refit(paper_model(datasets.simulate_paper(0, centres=(-14, 0, 8))))
+    apart = datasets.simulate_paper(0, centres=(-4, 0, 4))
+    with pytest.raises(DataError, match=r"Cluster 1 has no events from 0 to .*fewer knots"):
+        refit(model_of(apart, "Surv(time, status) ~ x", "group", baseline="piecewise"))
     with pytest.raises(HazClustError, match="which"):
         separate.predict(cohort, "risk")
     assert model_of(cohort, frailty="none").fit(3).fit_cluster_baselines().converged
