@@ -63,6 +63,7 @@ class HandedOut:
         """Say whether any level of a column is one of the clusters."""
         if not self._known.isdisjoint(_fingerprints(self._marks, codes)):
             return True
+        codes = codes[self._cohort.given_rows]
         for rows, labels, scores, group in self._by_index:
             width = labels.max() + 1
             cells = np.bincount(codes[rows] * width + labels, minlength=(codes.max() + 1) * width)
@@ -83,14 +84,16 @@ class HandedOut:
         found = []
         for each in reversed(self._earlier):
             fit, cohort, labels = each.fit(), each.cohort(), each.labels()
-            if fit is None or cohort is None or labels is None or not cohort.index.is_unique:
+            if fit is None or cohort is None or labels is None:
                 continue
-            if cohort.index.nlevels != self._cohort.index.nlevels:
+            index, own_index = cohort.given_index, self._cohort.given_index
+            if not index.is_unique or index.nlevels != own_index.nlevels:
                 continue
-            at = cohort.index.get_indexer(self._cohort.index)
+            at = index.get_indexer(own_index)
             rows = np.flatnonzero(at >= 0)
             if len(rows) >= FEWEST_ROWS:
-                scores, then = _scores_without_frailty(fit, cohort), cohort.patient_or_row[at[rows]]
+                scores = _scores_without_frailty(fit, cohort)
+                then = cohort.patient_or_row[cohort.given_rows][at[rows]]
                 found.append((rows, labels[then], scores[then], cohort.patients.group[then]))
             if len(found) == _MOST_BY_INDEX:
                 break

@@ -30,7 +30,7 @@ _LEAST_SPREAD = 0.1  # in log hazard: finer structure is the grain of the covari
 _EM_STEPS = 60  # separate components settle well before this; the rest make no valley
 _LEAST_DEPTH, _LEAST_COUNTED_DEPTH = 0.2, 0.1
 _CLEAR_LEAD = 15  # in BIC, of the mixture over the best curve with one peak
-_LEAST_LOCAL_LEAD = -10  # the same, about one valley of several; a ripple is mostly below −20
+_LEAST_LOCAL_LEAD = -5  # the same, about one valley of several
 _NEAR = 0.1  # of the smaller subgroup: the patients who may lie between its valley and a boundary
 _HIGH_Z, _LOW_Z, _CONTRARY_Z = 3.5, 0.5, -1.0
 
@@ -117,7 +117,10 @@ def _lead_between(mixture: Mixture, bins: Bins, low: float, high: float, grain: 
     part = bins.between(low, high)
     if len(part.sizes) < 2:
         return -np.inf
-    below = special.ndtr((np.array([[low], [high]]) - mixture.means) / mixture.spreads)
+    # A rounded score stands for its whole step, which may reach past the valley or short of it.
+    ends = part.means[[0, -1]] + part.origin + [-grain, grain]
+    ends = np.where(np.isinf([low, high]), [low, high], ends)
+    below = special.ndtr((ends[:, None] - mixture.means) / mixture.spreads)
     share = (below[1] - below[0]) @ mixture.shares
     densities = special.logsumexp(mixture.log_parts(part.means + part.origin), axis=0)
     loglike = part.sizes @ densities - part.n_patients * np.log(share)

@@ -64,6 +64,14 @@ def test_they_are_known_among_fewer_rows_and_under_another_outcome(cohort, resul
         model_of(data.assign(time=data["time"] / 365), "Surv(time, status) ~ age + strata(band)")
 
 
+def test_they_are_known_among_repeated_rows(cohort):
+    data = cohort.assign(count=1 + np.arange(len(cohort)) % 3)
+    result = model_of(data, freq_weights="count").fit(3)
+    data["band"] = result.clusters
+    with is_warned():
+        model_of(data.iloc[50:], "Surv(time, status) ~ band", freq_weights="count")
+
+
 def test_knowing_them_keeps_no_rows_alive(cohort):
     result = model_of(cohort).fit(3)
     assert result.clusters.nunique() == 3

@@ -40,6 +40,8 @@ def test_the_steps_of_a_count_are_no_subgroups(n):
     assert subgroups_of(0.5 * rng.poisson(3, n)).count == 1
     assert subgroups_of(0.3 * rng.integers(60, 80, n)).count == 1
     assert subgroups_of(draw(0, n, (-5, 0, 5))[0].round()).count == 3
+    for seed in range(4):
+        assert subgroups_of(draw(seed, n, (0, 4, 8, 12, 16))[0].round()).count == 5
 
 
 @pytest.mark.parametrize("n", [500, 3000])
