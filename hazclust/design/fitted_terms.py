@@ -141,3 +141,10 @@ def modifiers(term: FittedTerm, terms: Sequence[FittedTerm]) -> list[Member]:
 def has_no_ratios(term: FittedTerm, terms: Sequence[FittedTerm]) -> bool:
     """Tell a term whose coefficients compare no patients: a basis, or one that a basis modifies."""
     return term.is_curve or any(member.is_basis for member in modifiers(term, terms))
+
+
+def columns_without_ratios(schema: Schema, *, is_crude: bool = False) -> list[int]:
+    """Return the columns of such terms. In a crude fit no other term modifies one."""
+    terms = effects_of(schema)
+    among = [] if is_crude else terms
+    return [column for term in terms if has_no_ratios(term, among) for column in term.columns]

@@ -37,11 +37,13 @@ def standardize(
     alpha: float,
     conditioned: Callable[[NewRows, pd.DataFrame], NewRows],
     group: Any = None,
+    all_rows: pd.DataFrame | None = None,
 ) -> pd.DataFrame:
     """Average over the rows' other covariates, for each value.
 
     `conditioned` adds any entry times, times survived and frailties to the rows of a frame. The
     frailty is the population's, unless `group` names a group or the exposure is the groups' column.
+    The default values are those of `all_rows`, since a patient may take one only after entry.
     """
     alpha, points = check_alpha(alpha), read_times(times, which)
     of_groups = exposure not in variables.columns
@@ -54,7 +56,8 @@ def standardize(
     if group is not None and exposure == schema.group_name:
         raise HazClustError(f"{exposure} is the exposure, so name its groups in values=.")
     if values is None:
-        column = pd.Series(schema.group_labels, name=exposure) if of_groups else variables[exposure]
+        seen = variables if all_rows is None else all_rows
+        column = pd.Series(schema.group_labels, name=exposure) if of_groups else seen[exposure]
         values = _default_values(schema, column)
     values = list(values) if np.ndim(values) else [values]
     if not values or pd.isna(values).any() or len(set(values)) < len(values):

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from hazclust.design.fitted_terms import effects_of, has_no_ratios
+from hazclust.design.fitted_terms import columns_without_ratios
 from hazclust.design.schema import Schema
 from hazclust.report.numbers import (
     ABSENT,
@@ -21,8 +21,7 @@ from hazclust.report.render import Table
 def coefficients(schema: Schema, tables: Mapping[str, pd.DataFrame], interval: str) -> Table:
     """Word the coefficients, with the tests of any curves and of any effects that change."""
     table = tables["coefficients"]
-    terms = effects_of(schema)
-    hidden = {column for term in terms if has_no_ratios(term, terms) for column in term.columns}
+    hidden = set(columns_without_ratios(schema))
     rows = [
         [
             row.Index,

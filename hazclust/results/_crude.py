@@ -7,6 +7,7 @@ import pandas as pd
 
 from hazclust._arguments import check_alpha
 from hazclust.cohort import Cohort
+from hazclust.design.fitted_terms import columns_without_ratios
 from hazclust.design.schema import Schema
 from hazclust.estimation.fit import Fit
 from hazclust.estimation.notices import about_sandwich
@@ -44,7 +45,9 @@ class CrudeResults:
     def hazard_ratios(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return the rows and columns of `HazClustResults.hazard_ratios`, each from its own fit."""
         names = list(self._schema.names)
-        return self._coefficients.ratios(np.eye(len(names)), 0, check_alpha(alpha)).set_axis(names)
+        table = self._coefficients.ratios(np.eye(len(names)), 0, check_alpha(alpha))
+        table.iloc[columns_without_ratios(self._schema, is_crude=True), -3:] = np.nan
+        return table.set_axis(names)
 
     def _tabulated(self, alpha: float) -> Tabulated:
         ratios = self.hazard_ratios(alpha)

@@ -8,6 +8,7 @@ import pandas as pd
 from statsmodels.stats import contrast
 
 from hazclust._arguments import check_alpha, check_choice
+from hazclust.design.fitted_terms import columns_without_ratios
 from hazclust.estimation.fit import model_based
 from hazclust.exceptions import HazClustError
 from hazclust.inference import wald
@@ -81,7 +82,8 @@ class Inference(Inherited):
         -------
         pandas.DataFrame
             ``coef``, ``se``, ``z``, ``p``, and the ``hazard_ratio`` between patients of one group,
-            with its ``lower`` and ``upper`` bound.
+            with its ``lower`` and ``upper`` bound. Those three are NaN for the coefficients of a
+            curve, and of what interacts with one, which compare no patients: see `contrast`.
 
         Notes
         -----
@@ -118,7 +120,9 @@ class Inference(Inherited):
                 "lower": np.exp(bounds[:, 0]),
                 "upper": np.exp(bounds[:, 1]),
             }
-        return pd.DataFrame(columns, estimates.names).iloc[: self.df_model].copy()
+        table = pd.DataFrame(columns, estimates.names).iloc[: self.df_model].copy()
+        table.iloc[columns_without_ratios(self._schema), -3:] = np.nan
+        return table
 
     def cov_params(
         self,

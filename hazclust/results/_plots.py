@@ -8,6 +8,7 @@ import numpy as np
 
 from hazclust._arguments import check_choice
 from hazclust.design.curve_labels import labels_by
+from hazclust.design.fitted_terms import columns_without_ratios
 from hazclust.diagnostics.cox_counterpart import baseline_curves
 from hazclust.diagnostics.curves import cox_snell_curve, survival_by_cluster
 from hazclust.diagnostics.proportional_hazards import scaled_schoenfeld, smoothed
@@ -118,9 +119,8 @@ class Plots(Diagnostics):
                 f'coefficient="{next(iter(columns))}".'
             )
         residuals = scaled_schoenfeld(self._cox("breslow"), transform)
-        return schoenfeld(
-            residuals, {name: smoothed(residuals, j) for name, j in columns.items()}, ax
-        )
+        curves = {name: smoothed(residuals, j) for name, j in columns.items()}
+        return schoenfeld(residuals, curves, columns_without_ratios(self._schema), ax)
 
     def plot_baseline(self, ax: Axes | None = None, *, until: float | None = None) -> Figure:
         """Draw the cumulative baseline hazard over that of the same model with the Cox baseline.

@@ -169,4 +169,5 @@ class Standardized(Prediction):
             alpha,
             conditioned,
             group,
+            cohort.variables,
         )

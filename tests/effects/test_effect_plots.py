@@ -69,3 +69,15 @@ def test_a_changing_effect_is_drawn_against_time(cohort, column):
     result.plot_effect("gender", times=times, ax=column)
     level, slope = result.params.iloc[:2]
     assert_allclose(column.lines[1].get_data(), [times, np.exp(level) * times**slope])
+
+
+def test_no_coefficient_of_a_curve_passes_for_a_hazard_ratio(cohort, column):
+    result = model_of(cohort, "Surv(time, status) ~ ns(age, 2) * gender + resp").fit(penalty=0)
+    for model, plain in ((result, ["resp"]), (result.crude(), ["gender[T.male]", "resp"])):
+        table = model.hazard_ratios()
+        assert table.iloc[:, :4].notna().all(axis=None)
+        assert table.iloc[:, 4:].dropna(how="all").index.tolist() == plain
+    result.plot_schoenfeld(column)
+    assert column.get_ylabel() == "Coefficient"
+    result.plot_schoenfeld(column, coefficient="resp")
+    assert column.get_ylabel() == "Log hazard ratio"

@@ -16,7 +16,9 @@ from hazclust.report.plots import style
 _MOST_STRATA_NAMED = 8
 
 
-def schoenfeld(residuals: Schoenfeld, curves: Mapping[str, Smooth], ax: Axes | None) -> Figure:
+def schoenfeld(
+    residuals: Schoenfeld, curves: Mapping[str, Smooth], no_ratios: list[int], ax: Axes | None
+) -> Figure:
     """Draw a panel for each coefficient: residuals, their smooth curve and the constant fit."""
     panels = [style.axes(ax)] if len(curves) == 1 else style.panels(len(curves))
     x, places = (
@@ -59,7 +61,8 @@ def schoenfeld(residuals: Schoenfeld, curves: Mapping[str, Smooth], ax: Axes | N
             x[ticks],
             [f"{time:.3g}" if time < 1000 else f"{time:.0f}" for time in residuals.times[ticks]],
         )
-        panel.set(xlabel="Time", ylabel="Log hazard ratio")
+        what = "Coefficient" if curve.column in no_ratios else "Log hazard ratio"
+        panel.set(xlabel="Time", ylabel=what)
         panel.set_title(name, parse_math=False, fontsize="medium")
     figure, keys = style.figure_of(panels[0]), panels[0].get_legend_handles_labels()
     if ax is None:
