@@ -197,12 +197,15 @@ def calibrations(scored: Scored) -> list[Calibration]:
         ranks = _ranks(cumulative)
         sizes = np.bincount(ranks)
         bins = (n_bins * (2 * np.cumsum(sizes) - sizes) // (2 * len(risk)))[ranks]
-        points = []
+        points, weights = [], np.zeros(len(risk))
         for rows in (bins == number for number in np.unique(bins)):
             own = Horizon(time[rows], event[rows], at)
             points.append((risk[rows].mean(), *_observed_risk(own, unit[rows])))
+            # The curve takes each bin's own censoring, as the points do, or the two would part.
+            weights[rows] = own.weights * rows.mean() * np.isfinite(points[-1][1])
         columns = np.array(points).T
-        found.append(Calibration(at, columns[0], columns[1:], _smooth(whole, cumulative), risk))
+        smooth = _smooth(whole.is_case, weights, cumulative)
+        found.append(Calibration(at, columns[0], columns[1:], smooth, risk))
     return found
 
 
@@ -216,7 +219,7 @@ def _observed_risk(horizon: Horizon, unit: IntArray) -> Interval:
     return (1.0, bound, 1.0) if horizon.is_case.any() else (0.0, 0.0, 1 - bound)
 
 
-def _smooth(horizon: Horizon, cumulative: FloatArray) -> Line | None:
+def _smooth(is_case: BoolArray, weights: FloatArray, cumulative: FloatArray) -> Line | None:
     """Regress the outcome on a natural spline of log(−log S), with three knots."""
     usable = cumulative > 0
     x = np.log(cumulative[usable])
@@ -230,7 +233,7 @@ def _smooth(horizon: Horizon, cumulative: FloatArray) -> Line | None:
         a, b, c = (np.maximum(at - knot, 0) ** 3 for knot in (first, middle, last))
         return np.c_[np.ones(len(at)), at, (a - c) / (last - first) - (b - c) / (last - middle)]
 
-    found = regress(basis(x), horizon.is_case[usable], horizon.weights[usable])
+    found = regress(basis(x), is_case[usable], weights[usable])
     if found is None:
         return None
     grid = np.linspace(low, high, 100)

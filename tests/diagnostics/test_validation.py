@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
+from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 from scipy import special
@@ -238,3 +239,15 @@ def test_a_cox_stratum_that_a_fold_lacks_has_no_prediction(cohort):
     assert result.cross_validate(3, by="group", seed=0, progress=False).measures is None
     with pytest.raises(HazClustError, match="stratum"):
         result.cross_validate(3, by="group", times=30, progress=False)
+
+
+def test_the_calibration_curve_holds_where_the_sicker_are_lost_sooner():
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=8000)
+    event, lost = rng.exponential(np.exp(-x) * 3), rng.exponential(np.where(x > 0.5, 0.7, 50))
+    data = pd.DataFrame({"x": x, "time": np.minimum(event, lost), "status": event < lost})
+    result = HazClustModel.from_formula("Surv(time, status) ~ x", data, frailty="none")
+    ax = Figure().subplots()
+    result.fit(penalty=0).plot_calibration(data, 1, ax)
+    predicted, observed = max((line.get_data() for line in ax.lines), key=lambda xy: len(xy[0]))
+    assert_allclose(observed, predicted, atol=0.04)
