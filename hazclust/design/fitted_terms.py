@@ -113,10 +113,19 @@ def effects_of(schema: Schema) -> list[FittedTerm]:
     return list(joined.values())
 
 
+def matrix_terms(schema: Schema) -> dict[str, list[int]]:
+    """Join columns by their names too, since a slice of patsy's frame has lost its terms."""
+    terms: dict[str, list[int]] = {}
+    for label, columns in schema.terms.items():
+        suffix = r"\[T\.[^\]]*\]" + r"|(?<=\))\[\d+\]" * bool(_MATRIX_BASIS.search(label))
+        terms.setdefault(re.sub(suffix, "", label), []).extend(columns)
+    return terms
+
+
 def _with_matrix_terms(terms: Sequence[FittedTerm], schema: Schema) -> list[FittedTerm]:
     """Join the columns of a patsy basis; every other column of a matrix stands for itself."""
     by_start, effects = {term.columns[0]: term for term in terms}, []
-    for label, columns in schema.terms.items():
+    for label, columns in matrix_terms(schema).items():
         own = [by_start[column] for column in columns if column in by_start]
         if any(_MATRIX_BASIS.search(term.label) for term in own):
             member = Member(Node("name", label, text=label), (label,), (), False, True)

@@ -55,6 +55,8 @@ def count_level(
     if term.members[0].levels:
         has_any = cohort.design[:, list(columns or term.columns)].any(1)
         rows = has_any if columns else ~has_any
+    elif schema.recipe.matrix_columns is not None and "[T." in term.label:  # a level, by patsy
+        rows = cohort.design[:, list(term.columns)].any(1)
     for member in held:
         if member.levels:
             rows &= at_reference(schema, member, cohort.variables)

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from hazclust.cohort import Cohort
-from hazclust.design.fitted_terms import FittedTerm, effects_of
+from hazclust.design.fitted_terms import FittedTerm, effects_of, matrix_terms
 from hazclust.design.schema import Schema
 from hazclust.estimation.build import build_likelihood
 from hazclust.estimation.changing import ChangingEffects
@@ -47,10 +47,11 @@ def _companies(schema: Schema) -> Iterator[tuple[FittedTerm, Sequence[int]]]:
     """Yield each effect with the columns that it cannot do without: an interaction's margins."""
     terms = effects_of(schema)
     if schema.recipe.matrix_columns is not None:
+        joined = matrix_terms(schema)
         for term in terms:  # a patsy factor is several columns
-            label = next(k for k, columns in schema.terms.items() if term.columns[0] in columns)
-            within = [k for k in schema.terms if set(k.split(":")) <= set(label.split(":"))]
-            yield term, [j for k in within for j in schema.terms[k] if j not in term.columns]
+            label = next(k for k, columns in joined.items() if term.columns[0] in columns)
+            within = [k for k in joined if set(k.split(":")) <= set(label.split(":"))]
+            yield term, [j for k in within for j in joined[k] if j not in term.columns]
         return
     for term in terms:
         margins = [

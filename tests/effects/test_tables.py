@@ -1,7 +1,9 @@
 import copy
+import warnings
 
 import numpy as np
 import pandas as pd
+import patsy
 import pytest
 from numpy.testing import assert_allclose
 
@@ -174,3 +176,22 @@ def test_table_one_by_cluster_by_values_and_by_nothing(data, result):
 def test_bad_input_is_refused(data, result, call, words):
     with pytest.raises(HazClustError, match=words):
         call(result, data)
+
+
+@pytest.mark.parametrize("keeps_terms", [True, False])
+def test_patsy_columns_are_fitted_and_counted_as_their_terms(cohort, keeps_terms):
+    data = cohort.assign(stage=np.resize(list("abc"), len(cohort)))
+    exog = patsy.dmatrix("stage + bs(age, df=3)", data, return_type="dataframe")
+    exog = exog if keeps_terms else exog.drop(columns="Intercept")
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*Intercept")
+        model = HazClustModel(data[["time", "status"]], exog, groups=data["hospital"])
+    crude = model.fit(penalty=0).crude()
+    alone = [
+        model_of(data, f"Surv(time, status) ~ {term}").fit(penalty=0).hazard_ratios()["coef"]
+        for term in ("stage", "bs(age, df=3)")
+    ]
+    assert_allclose(crude.hazard_ratios()["coef"], np.concatenate(alone), atol=1e-5)
+    frame, rows = regression_table(crude).frame, data[data["stage"] == "b"]
+    assert frame.iloc[0, :2].tolist() == [f"{len(rows):,}", f"{rows['status'].sum():,}"]
+    assert frame["HR (95% CI)"].tolist().count("See curve") == 1
