@@ -9,7 +9,7 @@ import pandas as pd
 
 from hazclust._messages import listing, show
 from hazclust.exceptions import HazClustError
-from hazclust.report.tables import markup, office
+from hazclust.report.tables import latex, markup, office
 from hazclust.report.tables.grid import Grid
 from hazclust.report.tables.labels import Labels
 from hazclust.report.tables.regression import regression_grid
@@ -19,7 +19,7 @@ _WRITERS = {
     ".csv": lambda grid: markup.as_csv(grid).encode("utf-8-sig"),  # or Excel misreads the UTF-8
     ".md": lambda grid: markup.as_markdown(grid).encode(),
     ".html": lambda grid: markup.as_web_page(grid).encode(),
-    ".tex": lambda grid: markup.as_latex(grid).encode(),
+    ".tex": lambda grid: latex.as_latex(grid).encode(),
     ".xlsx": office.as_excel,
     ".docx": office.as_word,
 }

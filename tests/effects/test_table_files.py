@@ -1,4 +1,7 @@
 import csv
+import re
+import shutil
+import subprocess
 import sys
 from xml.etree import ElementTree
 
@@ -89,3 +92,38 @@ def test_a_missing_library_is_named_and_no_file_is_left(
 def test_negative_figures_stay_figures_in_csv(cohort, result, tmp_path):
     result.table_one(data=(-cohort["age"]).rename("minus")).save(tmp_path / "table.csv")
     assert "'" not in (tmp_path / "table.csv").read_text("utf-8-sig")
+
+
+@pytest.fixture(scope="module", params=["models", "subgroups", "levels"])
+def large(request, cohort, result):
+    if request.param == "models":
+        models = {f"Adjusted for all that is known, model {i}": result for i in range(6)}
+        return regression_table(models, {"age": "Age at admission to hospital, in whole years"})
+    if request.param == "subgroups":
+        return result.table_one(cohort["age"].rank(method="first").astype(int) % 12)
+    return result.table_one("gender", (cohort.index.to_series() % 120).astype(str).rename("ward"))
+
+
+def test_a_large_table_fits_the_pages_of_an_article(large, tmp_path):
+    large.save(tmp_path / "table.tex")
+    latex = (tmp_path / "table.tex").read_text()
+    assert latex.count(r"\begin{tabular*}") > 1
+    for cell in large.frame.to_numpy().ravel():
+        assert all(word in latex for word in re.findall(r"[\d.,]+", cell))
+    if not shutil.which("pdflatex"):
+        pytest.skip("LaTeX is not installed")
+    page = r"\documentclass{article}\begin{document}\input{table}\end{document}"
+    (tmp_path / "page.tex").write_text(page)
+    command = ["pdflatex", "-interaction=nonstopmode", "-draftmode", "page.tex"]
+    assert b"Overfull" not in subprocess.check_output(command, cwd=tmp_path)
+
+
+def test_word_gives_every_figure_of_a_large_table_room(large, tmp_path):
+    large.save(tmp_path / "table.docx")
+    columns = []
+    for part in docx.Document(tmp_path / "table.docx").tables:
+        cells = [[cell.text for cell in row.cells] for row in part.rows][2:]
+        for column, texts in list(zip(part.columns, zip(*cells, strict=True), strict=True))[1:]:
+            assert column.width.pt > 3.5 * max(map(len, texts)) + 11  # the margins of a cell
+            columns.append(list(texts))
+    assert columns == large.frame.to_numpy().T.tolist()

@@ -1,10 +1,11 @@
 """A table's cells as text, before any format."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import groupby
 from typing import NamedTuple
 
 STUB = "Characteristic"
+_COLUMNS_OF_A_MODEL = 4  # so many under one heading stay together if they can
 
 
 class Line(NamedTuple):
@@ -55,3 +56,33 @@ class Grid(NamedTuple):
             lacking = len(text) - sum(widths[first : first + count]) - 2 * (count - 1)
             widths[first] += max(lacking, 0)
         return widths
+
+    def panels(self, fits: Callable[["Grid"], bool]) -> list["Grid"]:
+        """Deal the columns of a wide table to few and even parts, each with all the labels."""
+        units: list[list[int]] = []
+        for _, run in groupby(range(len(self.headings)), lambda j: self.headings[j][0]):
+            columns = list(run)
+            is_unit = len(columns) <= _COLUMNS_OF_A_MODEL and fits(self._of(columns))
+            units += [columns] if is_unit else [[j] for j in columns]
+
+        def dealt(most: int) -> list[list[int]]:
+            parts = [units[0]]
+            for unit in units[1:]:
+                if len(joined := parts[-1] + unit) <= most and fits(self._of(joined)):
+                    parts[-1] = joined
+                else:
+                    parts.append(unit)
+            return parts
+
+        fewest = len(dealt(len(self.headings)))
+        most = -(-len(self.headings) // fewest)
+        while len(parts := dealt(most)) > fewest:
+            most += 1
+        return [self._of(columns) for columns in parts]
+
+    def _of(self, columns: Sequence[int]) -> "Grid":
+        body, foot = (
+            [line._replace(cells=[line.cells[j] for j in columns]) for line in block]
+            for block in (self.body, self.foot)
+        )
+        return Grid([self.headings[j] for j in columns], body, foot, self.notes)

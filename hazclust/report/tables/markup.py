@@ -1,15 +1,11 @@
-"""A table as text, CSV, Markdown, HTML and LaTeX. Every label is escaped, and so stays text."""
+"""A table as text, CSV, Markdown and HTML. Every label is escaped, and so stays text."""
 
 import re
 import textwrap
 from collections.abc import Sequence
 
 from hazclust.report import render
-from hazclust.report.tables.grid import STUB, Grid, Line
-
-# LaTeX's sizes, with about as many characters as each fits across an article's page.
-_SIZES = ((r"\small", 80), (r"\footnotesize", 88), (r"\scriptsize", 96))
-_LONGEST_LABEL = 20
+from hazclust.report.tables.grid import STUB, Grid
 
 
 def as_text(grid: Grid) -> str:
@@ -95,57 +91,3 @@ def as_web_page(grid: Grid) -> str:
         '<!DOCTYPE html>\n<html lang="en">\n<head><meta charset="utf-8"><title>Table</title></head>'
     )
     return f"{head}\n<body>\n{as_html(grid)}\n</body>\n</html>\n"
-
-
-def as_latex(grid: Grid) -> str:
-    """Lay the table out for LaTeX, with no need of any package, to fit an article's page."""
-    text, widths = render.latex_text, grid.widths
-
-    def needed(longest: int) -> float:
-        cells = sum(min(width, longest) for width in widths[1:])
-        return min(widths[0], _LONGEST_LABEL) + cells + 1.5 * len(widths)
-
-    longest = max(widths[1:])
-    size, most = next((each for each in _SIZES if needed(longest) <= each[1]), _SIZES[-1])
-    while longest and needed(longest) > most:
-        longest -= 1
-
-    def cell(content: str) -> str:
-        """In a table too wide for the smallest type, a long interval goes under its estimate."""
-        parts = (
-            re.split(r" (?=[(\[])", content, maxsplit=1) if len(content) > longest else [content]
-        )
-        stacked = r"\\".join(re.sub(r"(?<!\w)-(?=\d)", "$-$", text(part)) for part in parts)
-        if len(parts) == 1:
-            return stacked
-        return rf"\begin{{tabular}}[t]{{@{{}}r@{{}}}}{stacked}\end{{tabular}}"
-
-    def row(line: Line, is_bold: bool) -> str:
-        label = text(line.label)
-        if line.level:
-            label = rf"\hspace*{{1em}}{label}"
-        elif is_bold:
-            label = rf"\textbf{{{label}}}"
-        if len(line.label) > _LONGEST_LABEL - 4:
-            label = rf"\parbox[t]{{10em}}{{\raggedright\hangindent=1em {label}\strut}}"
-        return " & ".join([label, *map(cell, line.cells)]) + r" \\"
-
-    columns = r"@{\extracolsep{\fill}}l" + "r" * len(grid.headings) + "@{}"
-    lines = [
-        rf"\begingroup{size}\setlength{{\tabcolsep}}{{2pt}}\renewcommand{{\arraystretch}}{{1.15}}",
-        rf"\noindent\begin{{tabular*}}{{\linewidth}}{{{columns}}}",
-        r"\hline",
-    ]
-    if grid.spans:
-        over, rules, at = "", "", 1
-        for name, first, count in grid.spans:
-            over += " &" * (first - at + 1) + rf" \multicolumn{{{count}}}{{c}}{{{text(name)}}}"
-            rules += rf"\cline{{{first + 1}-{first + count}}}"
-            at = first + count
-        lines += [over + r" \\", rules]
-    lines += [" & ".join(map(cell, grid.names)) + r" \\", r"\hline"]
-    for block in filter(None, (grid.body, grid.foot)):
-        lines += [*(row(line, block is grid.body) for line in block), r"\hline"]
-    notes = text(" ".join(grid.notes))
-    lines += [r"\end{tabular*}\par\smallskip", rf"\noindent {notes}\par", r"\endgroup"]
-    return "\n".join(lines) + "\n"

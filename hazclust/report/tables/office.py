@@ -3,6 +3,7 @@
 import importlib
 import io
 import re
+import textwrap
 from datetime import UTC, datetime
 from typing import Any
 
@@ -44,7 +45,7 @@ def as_excel(grid: Grid) -> bytes:
     styles, book = openpyxl.styles, openpyxl.Workbook()
     sheet, rule = book.active, styles.Side(style="thin")
     lines, n_heads, ruled = _lines(grid)
-    widths = [min(grid.widths[0], _LONGEST_LABEL) + 4, *(width + 3 for width in grid.widths[1:])]
+    widths = [min(grid.widths[0], _LONGEST_LABEL) + 6, *(width + 3 for width in grid.widths[1:])]
 
     def put(row: int, column: int, text: str) -> Any:
         cell = sheet.cell(row + 1, column + 1, text or None)
@@ -70,6 +71,9 @@ def as_excel(grid: Grid) -> bytes:
             )
             is_ruled = i in ruled or (is_span and text)
             cell.border = styles.Border(top=None if i else rule, bottom=rule if is_ruled else None)
+        # Bold type is wider than the unit of the widths, and not every program makes room.
+        if (n_lines := len(textwrap.wrap(line.label, _LONGEST_LABEL))) > 1:
+            sheet.row_dimensions[i + 1].height = 15 * n_lines
     for _, first, count in grid.spans:
         sheet.merge_cells(None, 1, first + 1, 1, first + count)
     notes = " ".join(grid.notes)
@@ -90,20 +94,45 @@ def as_word(grid: Grid) -> bytes:
     """Return a document with the table and its notes; a wide one lies on its side."""
     docx = _library("docx", "python-docx", "Word")
     document, points = docx.Document(), docx.shared.Pt
-    lines, n_heads, ruled = _lines(grid)
-    lengths = [min(grid.widths[0], _LONGEST_LABEL), *grid.widths[1:]]
-    widths = [3.7 * length + 16 for length in lengths]  # in points, for type of 9
     page, across = document.sections[0], _POINTS_ACROSS
     page.left_margin = page.right_margin = points(72)
-    if sum(widths[1:]) + min(widths[0], 95) > across:
+    if _least_points(grid) > across:
         page.orientation = docx.enum.section.WD_ORIENT.LANDSCAPE
         page.page_width, page.page_height, across = page.page_height, page.page_width, 648
-    widths[0] = max(min(widths[0] + 20, across - sum(widths[1:])), min(widths[0], 95))
-    widths = [width * across / sum(widths) for width in widths]
     style = document.styles["Normal"]
     style.font.name, style.font.size = "Times New Roman", points(9)
     style.paragraph_format.space_before = style.paragraph_format.space_after = points(1.5)
     style.paragraph_format.line_spacing = 1
+
+    # Word would break the figures of a wider table in the middle.
+    for place, panel in enumerate(grid.panels(lambda panel: _least_points(panel) <= across)):
+        if place:
+            paragraph = document.add_paragraph()
+            paragraph.add_run("Continued").italic = True
+            paragraph.paragraph_format.page_break_before = True
+        _add_table(docx, document, panel, across)
+    document.add_paragraph().add_run(" ".join(grid.notes)).font.size = points(8)
+    about = document.core_properties
+    about.author = about.comments = ""
+    about.created = about.modified = datetime.now(UTC)
+    return _saved(document)
+
+
+def _points(grid: Grid) -> list[float]:
+    """Return the widths that the columns need in type of 9 points."""
+    return [3.7 * length + 16 for length in (min(grid.widths[0], _LONGEST_LABEL), *grid.widths[1:])]
+
+
+def _least_points(grid: Grid) -> float:
+    labels, *cells = _points(grid)
+    return min(labels, 95) + sum(cells)
+
+
+def _add_table(docx: Any, document: Any, grid: Grid, across: float) -> None:
+    lines, n_heads, ruled = _lines(grid)
+    widths, points = _points(grid), docx.shared.Pt
+    widths[0] = max(min(widths[0] + 20, across - sum(widths[1:])), min(widths[0], 95))
+    widths = [width * across / sum(widths) for width in widths]
 
     def element(parent: Any, tag: str, **attributes: str) -> Any:
         named = {docx.oxml.ns.qn(f"w:{key}"): value for key, value in attributes.items()}
@@ -133,8 +162,3 @@ def as_word(grid: Grid) -> bytes:
                 element(borders, edge, val="single", sz="6", color="000000")
         if i < n_heads:  # repeated on every page
             element(row._tr.get_or_add_trPr(), "tblHeader")
-    document.add_paragraph().add_run(" ".join(grid.notes)).font.size = points(8)
-    about = document.core_properties
-    about.author = about.comments = ""
-    about.created = about.modified = datetime.now(UTC)
-    return _saved(document)

@@ -1,0 +1,136 @@
+"""A table for LaTeX, with no need of any package, in parts that each fit an article's page."""
+
+import re
+import textwrap
+from itertools import groupby
+from typing import NamedTuple
+
+from hazclust.report.render import latex_text
+from hazclust.report.tables.grid import Grid, Line
+
+
+class _Size(NamedTuple):
+    """A size of type, with what a page of the class article holds of it."""
+
+    command: str
+    ems: float
+    lines: int
+
+
+_SIZES = (
+    _Size(r"\small", 35.5, 41),
+    _Size(r"\footnotesize", 38.8, 47),
+    _Size(r"\scriptsize", 42.3, 57),
+)
+_LABEL, _GAP = 10.0, 0.65  # ems: the least for labels that wrap, and between columns
+_LONGEST_HEADING = 20  # characters on a line
+_WHOLE = 40  # characters; in a longer cell the interval always goes under its estimate
+_EMS = {**dict.fromkeys(" .,:;[]il", 0.3), **dict.fromkeys("()-frt", 0.39)}
+
+
+def as_latex(grid: Grid) -> str:
+    """Use the largest type that fits. Failing all, stack long intervals, then part the table."""
+    size = next((each for each in _SIZES if _fits(grid, each, _WHOLE)), _SIZES[-1])
+    panels = grid.panels(lambda panel: _fits(panel, size, 0))
+    longest = next((n for n in range(_WHOLE, 0, -1) if all(_fits(p, size, n) for p in panels)), 0)
+    parts = [part for panel in panels for part in _tabulars(panel, size, longest)]
+    settings = r"\setlength{\tabcolsep}{2pt}\renewcommand{\arraystretch}{1.15}"
+    joint = "\n" + r"\medskip\noindent\textit{Continued}\par\nopagebreak" + "\n"
+    notes = rf"\smallskip\noindent {latex_text(' '.join(grid.notes))}\par"
+    return f"\\begingroup{size.command}{settings}\n{joint.join(parts)}\n{notes}\n\\endgroup\n"
+
+
+def _ems(*lines: str) -> float:
+    """Estimate the width of the longest line, erring on the wide side."""
+
+    def width(c: str) -> float:
+        return _EMS.get(c, 0.5 if c.isdigit() else 0.54 if c.islower() and c not in "mw" else 0.8)
+
+    return max((sum(map(width, line)) for line in lines), default=0)
+
+
+def _label_ems(line: Line) -> float:
+    return 1 + _ems(line.level) if line.level else 1.16 * _ems(line.variable)  # which is bold
+
+
+def _pieces(cell: str, longest: int) -> list[str]:
+    return re.split(r" (?=[(\[])", cell, maxsplit=1) if len(cell) > longest else [cell]
+
+
+def _heading(name: str) -> list[str]:
+    return textwrap.wrap(name, _LONGEST_HEADING)
+
+
+def _room_for_labels(grid: Grid, size: _Size, longest: int) -> float:
+    lines = [*grid.body, *grid.foot]
+    widths = [
+        _GAP + _ems(*_heading(name), *(p for x in lines for p in _pieces(x.cells[j], longest)))
+        for j, name in enumerate(grid.names[1:])
+    ]
+    for text, first, count in grid.spans:
+        lacking = _GAP + _ems(*_heading(text)) - sum(widths[first - 1 : first - 1 + count])
+        widths[first - 1] += max(lacking, 0)
+    return size.ems - sum(widths)
+
+
+def _fits(grid: Grid, size: _Size, longest: int) -> bool:
+    needed = max(_ems(grid.names[0]), *map(_label_ems, [*grid.body, *grid.foot]))
+    return _room_for_labels(grid, size, longest) >= min(needed, _LABEL)
+
+
+def _stack(pieces: list[str], side: str = "r", base: str = "t") -> str:
+    text = r"\\{}".join(re.sub(r"(?<!\w)-(?=\d)", "$-$", latex_text(piece)) for piece in pieces)
+    if len(pieces) < 2:
+        return text
+    return rf"\begin{{tabular}}[{base}]{{@{{}}{side}@{{}}}}{text}\end{{tabular}}"
+
+
+def _head(grid: Grid) -> list[str]:
+    columns = r"@{\extracolsep{\fill}}l" + "r" * len(grid.headings) + "@{}"
+    lines = [rf"\noindent\begin{{tabular*}}{{\linewidth}}{{{columns}}}", r"\hline"]
+    if grid.spans:
+        over, rules, at = "", "", 1
+        for name, first, count in grid.spans:
+            text = _stack(_heading(name), "c", "b")
+            over += " &" * (first - at + 1) + rf" \multicolumn{{{count}}}{{c}}{{{text}}}"
+            rules += rf"\cline{{{first + 1}-{first + count}}}"
+            at = first + count
+        lines += [over + r" \\", rules]
+    names = (_stack(_heading(name), base="b") for name in grid.names)
+    return [*lines, " & ".join(names) + r" \\", r"\hline"]
+
+
+def _tabulars(grid: Grid, size: _Size, longest: int) -> list[str]:
+    """Write one table for each page, and break between variables where that is enough."""
+    room = max(_room_for_labels(grid, size, longest), _LABEL)
+
+    def row(line: Line, is_bold: bool) -> tuple[str, int]:
+        label, cells = latex_text(line.label), [_pieces(c, longest) for c in line.cells]
+        height = max(map(len, cells))
+        if line.level:
+            label = rf"\hspace*{{1em}}{label}"
+        elif is_bold:
+            label = rf"\textbf{{{label}}}"
+        if _label_ems(line) > room:
+            label = rf"\parbox[t]{{{room:.1f}em}}{{\raggedright\hangindent=1em {label}\strut}}"
+            height = max(height, int(_label_ems(line) / (room - 2)) + 1)
+        return " & ".join([label, *map(_stack, cells)]) + r" \\", height
+
+    blocks = [
+        [row(line, True) for line in lines]
+        for _, lines in groupby(grid.body, lambda line: line.variable)
+    ]
+    if grid.foot:
+        blocks.append([(r"\hline", 0), *(row(line, False) for line in grid.foot)])
+    most = size.lines - 1 - sum(max(len(_heading(h[i])) for h in grid.headings) for i in (0, 1))
+    pages: list[list[str]] = []
+    left = -1
+    for block in blocks:
+        is_short = sum(height for _, height in block) <= most
+        for together in [block] if is_short else [[each] for each in block]:
+            if (needed := sum(height for _, height in together)) > left:
+                pages.append(_head(grid))
+                left = most
+            pages[-1] += [text for text, _ in together if text != pages[-1][-1] or "&" in text]
+            left -= needed
+    return ["\n".join([*page, r"\hline", r"\end{tabular*}\par"]) for page in pages]
