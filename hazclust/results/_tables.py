@@ -84,7 +84,7 @@ class Tables(Inference):
         labels: Mapping[Any, str] | None = None,
         models: Mapping[str, Any] | None = None,
     ) -> Figure:
-        """Draw a forest plot, with the rows of `regression_table`.
+        """Draw a forest plot, with the rows and counts of `regression_table`.
 
         Parameters
         ----------
@@ -110,7 +110,8 @@ class Tables(Inference):
         tabulated = [model._tabulated(alpha) for model in named.values()]
         if not any(model.schema.names for model in tabulated):
             self._require_covariates()
-        return forest(effect_rows(tabulated, Labels(labels)), list(named), alpha, ax)
+        unit = " or ".join(sorted({model.facts.unit.lower() for model in tabulated}))
+        return forest(effect_rows(tabulated, Labels(labels)), list(named), alpha, ax, unit)
 
     def _require_covariates(self) -> None:
         if not self.df_model:

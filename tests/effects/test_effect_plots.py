@@ -37,16 +37,17 @@ def test_the_forest_takes_several_models_and_labels(result, column):
 def test_the_forest_draws_no_basis(curved, column):
     curved.plot_hazard_ratios(column)
     assert not column.collections[0].get_segments()
-    assert [text.split(";")[0] for text in texts(column.texts)] == ["See curve"] * 3
+    assert [text.split(";")[0] for text in texts(column.texts)[:3]] == ["See curve"] * 3
 
 
 def test_curves_by_subgroup(curved, column):
     curved.plot_effect("age", reference=80, by="gender", labels={"gender": "Sex"}, ax=column)
     table = curved.hazard_ratio_curve("age", reference=80, by="gender").loc["male"]
-    assert_allclose(labelled(column, "Sex = male").get_data(), [table.index, table["hazard_ratio"]])
+    assert_allclose(labelled(column, "male").get_data(), [table.index, table["hazard_ratio"]])
     band = column.collections[1].get_paths()[0].vertices[:, 1]
     assert_allclose([band.min(), band.max()], [table["lower"].min(), table["upper"].max()])
     assert f"{table['p_interaction'].iloc[0]:.3f}" in column.get_legend().get_title().get_text()
+    assert column.get_legend().get_title().get_text().startswith("By Sex")
     assert column.get_ylabel() == "Hazard ratio vs 80 (95% CI)"
     assert_nothing_is_cut_off(column)
 
@@ -81,3 +82,31 @@ def test_no_coefficient_of_a_curve_passes_for_a_hazard_ratio(cohort, column):
     assert column.get_ylabel() == "Coefficient"
     result.plot_schoenfeld(column, coefficient="resp")
     assert column.get_ylabel() == "Log hazard ratio"
+
+
+@pytest.mark.parametrize("name", ["Age", "Age at admission to hospital"])
+def test_the_forest_counts_each_models_events_and_patients(cohort, column, name):
+    frames = {"All": cohort, "Older": cohort[cohort["age"] > 75]}
+    formula = "Surv(time, status) ~ age + gender"
+    models = {key: model_of(data, formula).fit(penalty=0) for key, data in frames.items()}
+    models["All"].plot_hazard_ratios(column, labels={"age": name}, models=models)
+    expected = [
+        f"{rows['status'].sum():,}/{len(rows):,}"
+        for genders in (["female", "male"], ["female"], ["male"])
+        for rows in (data[data["gender"].isin(genders)] for data in frames.values())
+    ]
+    written = " ".join(texts(text for text in column.texts if text.xy[0] == 0))
+    assert written.split() == ["Events/patients", *expected]
+    assert_nothing_is_cut_off(column)
+
+
+@pytest.mark.parametrize("plot", ["forest", "effect"])
+def test_long_legends_wrap_to_a_column(curved, column, plot):
+    long = "Adjusted for age, sex, and all that was known at admission to hospital"
+    if plot == "forest":
+        curved.plot_hazard_ratios(column, models={long: curved, long[:-12]: curved})
+    else:
+        labels = {"gender": long, ("gender", "female"): long}
+        curved.plot_effect("age", by="gender", labels=labels, ax=column)
+    assert_nothing_is_cut_off(column)
+    assert legend(column)[0].split() == long.split()

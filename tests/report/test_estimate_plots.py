@@ -33,7 +33,7 @@ def test_the_forest_draws_and_writes_each_whole_interval(result, ax, level, z):
     assert_allclose(bars[:, :, 1].T, [rows, rows])
     assert_allclose(dots.get_xdata(), ratios)
     assert list(null.get_xdata()) == [1, 1]
-    written = {text.xy[1]: text.get_text() for text in ax.texts}
+    written = {text.xy[1]: text.get_text() for text in ax.texts if text.xy[0] == 1}
     for row, *values in zip(rows, ratios, lower, upper, strict=True):
         assert_allclose(list(map(float, re.findall(r"[\d.]+", written[row]))), values, atol=0.005)
     assert ax.get_xlabel() == f"Hazard ratio ({80 if level else 95}% CI)"

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from hazclust.exceptions import HazClustError
 from hazclust.report import numbers
 from hazclust.report.plots import style
-from hazclust.report.plots.estimates import forest, is_narrow, legend, ratio_limits, ratio_ticks
+from hazclust.report.plots.estimates import forest, is_narrow, ratio_limits, ratio_ticks
 from hazclust.report.tables.labels import Labels
 from hazclust.report.tables.rows import Entry, Row
 
@@ -55,7 +55,7 @@ def effect(
             return f"time {value(level, of)}"
         if level == own:
             return f"{value(own, of)} vs {value(own, reference)}"
-        if by and not level and along is None:  # the heading names it
+        if by and not level:  # the heading names it
             return value(level, of)
         return f"{labels.name(names[level])} = {value(level, of)}"
 
@@ -80,7 +80,8 @@ def effect(
     others = [level for level in keys if level != along]
     varying = [level for level in others if table[level].nunique() > 1]
     shared = [words(level, table[level].iloc[0]) for level in others if level not in varying]
-    heading = ", ".join(filter(None, [*shared, tested(table)]))
+    subgroups = f"by {labels.name(by)}" if by else ""
+    heading = ", ".join(filter(None, [*shared, subgroups, tested(table)]))
     heading = (
         f"{title}: {heading}".rstrip(": ") if along != own else heading[:1].upper() + heading[1:]
     )
@@ -137,9 +138,9 @@ def _curves(
     ax.set_xlabel(axis_labels[0], parse_math=False, fontsize=size)
     ax.set_ylabel(axis_labels[1], parse_math=False, fontsize=size)
     ax.tick_params(labelsize=size)
-    heading = textwrap.fill(heading, 45)
+    heading = textwrap.fill(heading, 38 if is_narrow(ax) else 50)
     if len(curves) > 1:
-        legend(ax, handles, size, "lower left", 0, 1 + (max(map(len, curves)) < 19), heading)
+        style.legend_above(ax, handles, size, title=heading)
     elif heading:
         ax.set_title(heading, loc="left", fontsize=size, parse_math=False)
     return style.figure_of(ax)

@@ -2,7 +2,7 @@
 
 import textwrap
 from collections.abc import Sequence
-from typing import Literal
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -21,6 +21,8 @@ from hazclust.report.tables.rows import Entry, Row
 
 _INDENT = "   "
 _NARROW = 4.5  # inches; a journal's column is about 3.5
+_MOST_BESIDE = 160  # points; with more text on a line, a column has no room for the axis
+_COUNTS, _SPACING = "#555555", 1.1
 _COLOURS = (style.ACCENT, "#b35900", style.INK, style.GREY)
 
 
@@ -46,21 +48,30 @@ def ratio_ticks(axis: Axis) -> None:
         axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
 
 
-def forest(rows: Sequence[Row], names: Sequence[str], alpha: float, ax: Axes | None) -> Figure:
+def forest(
+    rows: Sequence[Row], names: Sequence[str], alpha: float, ax: Axes | None, unit: str = "patients"
+) -> Figure:
     """Draw hazard ratios on a logarithmic axis, with their numbers at the side."""
     narrow = ax is not None and is_narrow(ax)
     size = 7 if narrow else 9
     labels = [_label(row, 20 if narrow else 34) for row in rows]
+    counts = [_counts(row) for row in rows]
+    count_width = max((_width(text, size) for own in counts for text in own), default=0)
+    heading = f"Events/{unit}" * bool(count_width)
+    text_width = max((_width(_text(e), size) for row in rows for _, e in _shown(row)), default=0)
+    beneath = narrow and _label_width(rows, labels, size) + count_width + text_width > _MOST_BESIDE
+    if beneath:  # blank lines keep their place
+        labels = [label + "\n" * len(own) for label, own in zip(labels, counts, strict=True)]
     ticks: list[float] = []
-    placed, top = [], 0.0
-    for row, label in zip(rows, labels, strict=True):
+    placed, top = [], 1.0 * bool(heading)
+    for row, label, own in zip(rows, labels, counts, strict=True):
         shown = _shown(row)
-        height = max(len(shown), 0.8 * label.count("\n") + 1) + 0.3 * (len(shown) > 1)
+        height = max(len(shown), len(own), 0.85 * label.count("\n") + 1) + 0.3 * (len(shown) > 1)
         top += 0.3 * (not row.level and bool(ticks))
         ticks.append(top + height / 2)
         placed += [(ticks[-1] + i - (len(shown) - 1) / 2, *each) for i, each in enumerate(shown)]
         top += height
-    ax = style.axes(ax, 6.5, 0.9 + 0.25 * (len(names) > 1) + 0.2 * top)
+    ax = style.axes(ax, 7.2 if heading else 6.5, 0.9 + 0.25 * (len(names) > 1) + 0.2 * top)
 
     ratios = [(y, model, *entry.ratio) for y, model, entry in placed if entry.kind == "ratio"]
     table = np.reshape(ratios, (-1, 5))
@@ -84,56 +95,44 @@ def forest(rows: Sequence[Row], names: Sequence[str], alpha: float, ax: Axes | N
         )
     references = [y for y, _, entry in placed if entry.kind == "reference"]
     ax.plot(np.ones(len(references)), references, "|", color=style.INK, markersize=size * 0.7)
+
+    def write(text: str, side: int, y: float, shift: float, **look: Any) -> None:
+        place = {"xycoords": ax.get_yaxis_transform(), "textcoords": "offset points"}
+        ax.annotate(text, (side, y), (shift, 0), va="center", fontsize=size, **place, **look)
+
     for y, _, entry in placed:
-        ax.annotate(
-            _text(entry),
-            (1, y),
-            (4, 0),
-            xycoords=ax.get_yaxis_transform(),
-            textcoords="offset points",
-            va="center",
-            fontsize=size,
-        )
+        write(_text(entry), 1, y, 4)
+    pad = _label_width(rows, labels, size) + 3
+    if heading:
+        pad = max(pad, count_width + 12) if beneath else pad + count_width + 6
+        look = {"ha": "left" if beneath else "right", "color": _COUNTS}
+        write(heading, 0, 0.4, -pad if beneath else -5, **look)
+        for row, label, own, y in zip(rows, labels, counts, ticks, strict=True):
+            if not beneath:
+                for i, text in enumerate(own):
+                    write(text, 0, y + i - (len(own) - 1) / 2, -5, **look)
+            elif own:
+                lines = [""] * (label.count("\n") + 1 - len(own))
+                lines += [_INDENT * bool(row.level) + text for text in own]
+                write("\n".join(lines), 0, y, -pad, linespacing=_SPACING, **look)
     ax.set(xscale="log", xlim=(low, high), ylim=(top + 0.2, -0.2))
     ax.set_xlabel(f"Hazard ratio ({numbers.level(alpha)} CI)", fontsize=size)
     ratio_ticks(ax.xaxis)
     if narrow:
         _thin_ticks(ax, low, high)
     ax.tick_params(axis="x", labelsize=size)
-    _label_rows(ax, rows, labels, ticks, size)
+    _label_rows(ax, rows, labels, ticks, size, pad)
     if len(names) > 1:
-        legend(ax, handles, size, "lower center", 0.5, 2 if narrow else 3)
+        style.legend_above(ax, handles, size, text_width)
     return style.figure_of(ax)
 
 
-def legend(
-    ax: Axes,
-    handles: Sequence,
-    size: float,
-    corner: Literal["lower left", "lower center"],
-    x: float,
-    columns: int,
-    title: str = "",
-) -> None:
-    """Put a legend above the axes, in the plot's own type and with its labels as plain text."""
-    box = ax.legend(
-        handles,
-        [""] * len(handles),  # an older matplotlib would drop a label that starts with _
-        title=title or None,
-        title_fontsize=size,
-        alignment="left",
-        frameon=False,
-        loc=corner,
-        bbox_to_anchor=(x, 1),
-        ncols=columns,
-        fontsize=size,
-        columnspacing=1,
-        handletextpad=0.4,
-        borderaxespad=0.1,
-    )
-    box.get_title().set_parse_math(False)
-    for text, handle in zip(box.get_texts(), handles, strict=True):
-        text.set(text=handle.get_label(), parse_math=False)
+def _counts(row: Row) -> list[str]:
+    """Write the events and patients once, or for each line where the models' differ."""
+    pairs = [entry.counts for entry in row.entries if entry]
+    if len(set(pairs)) == 1:
+        pairs = pairs[:1]
+    return [f"{pair[1]:,}/{pair[0]:,}" if pair else "" for pair in pairs] if any(pairs) else []
 
 
 def _shown(row: Row) -> list[tuple[int, Entry]]:
@@ -160,18 +159,33 @@ def _label(row: Row, width: int) -> str:
     )
 
 
+def _width(text: str, size: float, weight: Any = "normal") -> float:
+    font = FontProperties(size=size, weight=weight)
+    return float(text_to_path.get_text_width_height_descent(f"{text}i", font, False)[0])
+
+
+def _label_width(rows: Sequence[Row], labels: Sequence[str], size: float) -> float:
+    return max(
+        _width(line, size, "normal" if row.level else "bold")
+        for row, label in zip(rows, labels, strict=True)
+        for line in label.split("\n")
+    )
+
+
 def _label_rows(
-    ax: Axes, rows: Sequence[Row], labels: Sequence[str], ticks: Sequence[float], size: float
+    ax: Axes,
+    rows: Sequence[Row],
+    labels: Sequence[str],
+    ticks: Sequence[float],
+    size: float,
+    pad: float,
 ) -> None:
     """Set the labels flush left, with the variables in bold."""
-    ax.set_yticks(ticks, labels, parse_math=False, ha="left", fontsize=size, linespacing=1)
-    widths = []
-    for row, label, text in zip(rows, labels, ax.get_yticklabels(), strict=True):
-        text.set(fontweight="normal" if row.level else "bold", multialignment="left")
-        font = FontProperties(size=size, weight=text.get_fontweight())
-        for line in label.split("\n"):
-            widths.append(text_to_path.get_text_width_height_descent(f"{line}i", font, False)[0])
-    ax.tick_params(axis="y", length=0, pad=max(widths) + 3)
+    ax.set_yticks(ticks, labels, parse_math=False, ha="left", va="center", fontsize=size)
+    for row, text in zip(rows, ax.get_yticklabels(), strict=True):
+        weight = "normal" if row.level else "bold"
+        text.set(fontweight=weight, multialignment="left", linespacing=_SPACING)
+    ax.tick_params(axis="y", length=0, pad=pad)
     ax.spines["left"].set_visible(False)
 
 

@@ -1,5 +1,6 @@
 """A legend that wraps to the width of its axes, whatever that is when the figure is drawn."""
 
+import textwrap
 from typing import Any, cast
 
 from matplotlib.axes import Axes
@@ -10,24 +11,27 @@ from matplotlib.text import Text
 from matplotlib.transforms import Bbox
 
 _GAP = 9  # points between entries
+_SHORTEST_LINE = 10  # characters
 
 
 class _Lines(VPacker):
     """Entries that flow from left to right, as words do."""
 
-    def __init__(self, entries: list[Any], ax: Axes):
+    def __init__(self, entries: list[Any], ax: Axes, beyond: float):
         super().__init__(pad=0, sep=2, align="left", children=list(entries))
-        self._entries, self._ax = entries, ax
+        self._entries, self._ax, self._beyond = entries, ax, beyond
+        self._words = [entry.findobj(Text)[-1].get_text() for entry in entries]
 
     def get_bbox(self, renderer: RendererBase) -> Bbox:
         gap = cast(float, renderer.points_to_pixels(_GAP))
         lines: list[list[Any]] = []
-        left = 0.0
-        for entry in self._entries:
+        left, room = 0.0, self._ax.bbox.width + self._beyond * gap / _GAP
+        for entry, words in zip(self._entries, self._words, strict=True):
+            _fold(entry, words, room - gap / 2, renderer)
             width = entry.get_bbox(renderer).width + gap
             if width > left:
                 lines.append([])
-                left = self._ax.bbox.width
+                left = room
             lines[-1].append(entry)
             left -= width
         self.get_children()[:] = [HPacker(0, _GAP, children=line) for line in lines]
@@ -46,11 +50,21 @@ class _Lines(VPacker):
         return max([0.0, *(box.y1 - ax.bbox.y1 for box in boxes if box is not None)])
 
 
-def wrap(legend: Legend, ax: Axes) -> None:
-    """Let a legend of one column flow over as few lines as its axes allow."""
+def _fold(entry: Any, words: str, room: float, renderer: RendererBase) -> None:
+    """Break the label of an entry that is too long for a line of its own."""
+    text = entry.findobj(Text)[-1]
+    text.set_text(words)
+    for length in range(len(words) - 1, _SHORTEST_LINE, -2):
+        if entry.get_bbox(renderer).width <= room:
+            break
+        text.set_text(textwrap.fill(words, length, break_long_words=False))
+
+
+def wrap(legend: Legend, ax: Axes, beyond: float = 0) -> None:
+    """Let a legend of one column flow over its axes' width, and `beyond` it by so many points."""
     columns = legend.get_children()[0].get_children()[-1].get_children()
     if columns:
-        columns[:] = [_Lines(columns[0].get_children(), ax)]
+        columns[:] = [_Lines(columns[0].get_children(), ax, beyond)]
         columns[0].set_figure(ax.figure)
 
 

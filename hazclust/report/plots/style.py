@@ -71,7 +71,13 @@ def width_of(ax: Axes) -> float:
     return float(ax.bbox.width * 72 / ax.figure.dpi)
 
 
-def legend_above(ax: Axes, handles: Sequence[Artist] | None = None, **options: Any) -> None:
+def legend_above(
+    ax: Axes,
+    handles: Sequence[Artist] | None = None,
+    size: float | str = "small",
+    beyond: float = 0,
+    **options: Any,
+) -> None:
     """Put the legend where it hides nothing, wrapped to the axes, with its labels as plain text."""
     handles = handles or ax.get_legend_handles_labels()[0]
     legend = ax.legend(
@@ -80,17 +86,17 @@ def legend_above(ax: Axes, handles: Sequence[Artist] | None = None, **options: A
         frameon=False,
         loc="lower left",
         bbox_to_anchor=(0, 1),
-        fontsize="small",
+        fontsize=size,
         handlelength=1.7,
         handletextpad=0.5,
         borderaxespad=0.2,
         borderpad=0.2,
         alignment="left",
-        title_fontsize="small",
+        title_fontsize=size,
         **options,
     )
     for text, handle in zip(legend.get_texts(), handles, strict=True):
         text.set(text=str(handle.get_label()), parse_math=False)
     legend.get_title().set_parse_math(False)
-    wrap(legend, ax)
+    wrap(legend, ax, beyond)
     make_room(ax)
