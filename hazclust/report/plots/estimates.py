@@ -97,7 +97,7 @@ def forest(
     ax.plot(np.ones(len(references)), references, "|", color=style.INK, markersize=size * 0.7)
 
     def write(text: str, side: int, y: float, shift: float, **look: Any) -> None:
-        place = {"xycoords": ax.get_yaxis_transform(), "textcoords": "offset points"}
+        place: Any = {"xycoords": ax.get_yaxis_transform(), "textcoords": "offset points"}
         ax.annotate(text, (side, y), (shift, 0), va="center", fontsize=size, **place, **look)
 
     for y, _, entry in placed:

@@ -20,9 +20,9 @@ class _Size(NamedTuple):
 _SIZES = (
     _Size(r"\small", 35.5, 41),
     _Size(r"\footnotesize", 38.8, 47),
-    _Size(r"\scriptsize", 42.3, 57),
+    _Size(r"\scriptsize", 42.7, 57),
 )
-_LABEL, _GAP = 10.0, 0.65  # ems: the least for labels that wrap, and between columns
+_LABEL, _GAP = 9.0, 0.55  # ems: the least for labels that wrap, and between columns
 _LONGEST_HEADING = 20  # characters on a line
 _WHOLE = 40  # characters; in a longer cell the interval always goes under its estimate
 _EMS = {**dict.fromkeys(" .,:;[]il", 0.3), **dict.fromkeys("()-frt", 0.39)}
