@@ -40,6 +40,7 @@ OVER_TIME = (
     *("tvc with cuts", "tvc in log time", "cox", "cox, many at once"),
 )
 WITH_COUNTS = ("plain", "recurrent events", "cox, many at once")
+NO_RATIO = r"(hazard_ratio|lower|upper)/ns\("  # a column of a basis compares no patients
 ALL = FEATURES | PENALISED
 MOVED_BY_PENALTY = (*ESSENTIALS, "result.similarity", "result.cross_validate by group")
 
@@ -93,7 +94,7 @@ def output(name, case):
         assert value is None, "It is not None."
     else:
         blank = [pattern for trait, pattern in method.blank.items() if feature.has(trait)]
-        cells = not_finite(value, blank)
+        cells = not_finite(value, [*blank, NO_RATIO])
         assert not cells, f"These are not finite: {cells[:5]}"
     return value
 

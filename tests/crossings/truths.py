@@ -48,7 +48,9 @@ def conditional(which, *names):
 def hazard_ratios(c, h):
     beta, se = c.params.iloc[: c.result.df_model], c.result.bse.iloc[: c.result.df_model]
     limits = {"lower": np.exp(beta - Z * se), "upper": np.exp(beta + Z * se)}
-    return {"hazard_ratio": np.exp(beta), "p": 2 * stats.norm.sf(abs(beta / se)), **limits}
+    ratios = {"hazard_ratio": np.exp(beta), **limits}
+    ratios = {name: x.mask(beta.index.str.startswith("ns(")) for name, x in ratios.items()}
+    return {"p": 2 * stats.norm.sf(abs(beta / se)), **ratios}
 
 
 def deviance_residuals(c, h):
