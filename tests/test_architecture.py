@@ -8,8 +8,10 @@ ROOT = Path(hazclust.__file__).parent
 # A layer may import those before it.
 LAYERS = [
     {"_typing", "exceptions"},
-    {"_arguments", "_messages", "_limits", "cohort"},
-    {"_keywords", "frames", "families", "graph"},
+    {"_arguments", "_messages", "_limits"},
+    {"frames"},
+    {"cohort"},
+    {"_keywords", "families", "graph"},
     {"formula"},
     {"design"},
     {"estimation", "datasets", "_statsmodels_keywords"},

@@ -114,7 +114,7 @@ class ClusterBaselineResults:
 
     def hazard_ratios(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return the hazard ratios, which compare two patients of one cluster and one group."""
-        return self._separate.hazard_ratios(alpha)
+        return self._separate._shown_ratios(alpha)
 
     def summary(self, *, alpha: float = 0.05) -> Summary:
         """Return the summary, with the clusters and the test of a common baseline."""

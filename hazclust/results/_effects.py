@@ -186,7 +186,7 @@ class Effects(Tables):
         def tests(rows: Mapping[str, Any]) -> pd.DataFrame:
             return pd.DataFrame(rows.values(), list(rows), ["statistic", "df", "pvalue"])
 
-        tables = {"coefficients": self.hazard_ratios(alpha)}
+        tables = {"coefficients": self._shown_ratios(alpha)}
         if curves := [term for term in effects_of(schema) if term.is_curve]:
             found = {term.label: coefficients.test_columns(term.columns) for term in curves}
             tables["curves"] = tests(found)

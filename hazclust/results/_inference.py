@@ -8,9 +8,10 @@ import pandas as pd
 from statsmodels.stats import contrast
 
 from hazclust._arguments import check_alpha, check_choice
+from hazclust._messages import listing
 from hazclust.design.fitted_terms import columns_without_ratios
 from hazclust.estimation.fit import model_based
-from hazclust.exceptions import HazClustError
+from hazclust.exceptions import HazClustError, HazClustWarning, _warn
 from hazclust.inference import wald
 from hazclust.inference.estimates import Estimates
 from hazclust.inference.likelihood_ratio import LikelihoodRatioTest, frailty_test, nested_test
@@ -82,8 +83,8 @@ class Inference(Inherited):
         -------
         pandas.DataFrame
             ``coef``, ``se``, ``z``, ``p``, and the ``hazard_ratio`` between patients of one group,
-            with its ``lower`` and ``upper`` bound. Those three are NaN for the coefficients of a
-            curve, and of what interacts with one, which compare no patients: see `contrast`.
+            with its ``lower`` and ``upper`` bound. The coefficients of a curve, and of what
+            interacts with one, compare no patients, so they draw a warning: see `contrast`.
 
         Notes
         -----
@@ -106,6 +107,21 @@ class Inference(Inherited):
         gender[T.male]          1.27   1.00   1.60
         """
         check_choice("method", method, ("wald", "profile"))
+        table = self._exponentiated(alpha, method)
+        if curved := columns_without_ratios(self._schema):
+            _warn(
+                f"The rows {listing(table.index[curved], 3)} belong to a curve, and exp(coef) is "
+                "no hazard ratio there. Report contrast() or hazard_ratio_curve() instead.",
+                HazClustWarning,
+            )
+        return table
+
+    def _shown_ratios(self, alpha: float) -> pd.DataFrame:
+        table = self._exponentiated(alpha, "wald")
+        table.iloc[columns_without_ratios(self._schema), -3:] = np.nan
+        return table
+
+    def _exponentiated(self, alpha: float, method: str) -> pd.DataFrame:
         estimates = self._estimates
         if method == "profile" and self.cov_type == "robust":
             estimates = Estimates(model_based(self._fit, self._problem.likelihood))
@@ -120,9 +136,7 @@ class Inference(Inherited):
                 "lower": np.exp(bounds[:, 0]),
                 "upper": np.exp(bounds[:, 1]),
             }
-        table = pd.DataFrame(columns, estimates.names).iloc[: self.df_model].copy()
-        table.iloc[columns_without_ratios(self._schema), -3:] = np.nan
-        return table
+        return pd.DataFrame(columns, estimates.names).iloc[: self.df_model].copy()
 
     def cov_params(
         self,

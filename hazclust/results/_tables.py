@@ -124,7 +124,7 @@ class Tables(Inference):
         return Coefficients(self._estimates.values[own], covariance[own, own])
 
     def _tabulated(self, alpha: float) -> Tabulated:
-        ratios, coefficients = self.hazard_ratios(alpha), self._coefficients
+        ratios, coefficients = self._shown_ratios(alpha), self._coefficients
         if self._problem.cohort is not None:
             ratios.iloc[list(infinite_coefficients(self._fit, self._problem.likelihood))] = np.nan
 

@@ -181,6 +181,7 @@ FEATURES = {
     "transforms": Feature(
         ("ns(age, 2)", "male", "factor(stage)", "cut(dose, breaks)", "male:dose"),
         model={"context": {"breaks": [0, 0.5, 1]}},
+        traits=("curve",),
     ),
     "no covariates": Feature(("1",), only=WITHOUT_COVARIATES),
     "dropped rows": Feature(edit=with_gaps),

@@ -35,6 +35,7 @@ class Method:
 SHARES = [0.02, 0.04]  # so small that every curve falls that far within the follow-up
 ROWS, CLUSTERS = ("rows",), ("rows", "clusters")
 NOT_ROBUST = {"robust": 'ignores cov_type="robust"'}
+NO_RATIOS = {"curve": "belong to a curve"}
 NO_THETA_ERROR = {"boundary": "theta"}
 NO_TEST = {"always": "baseline|theta"}
 AS_ROWS = r.chain(r.as_rows, r.per_row())
@@ -110,9 +111,9 @@ ESTIMATES = {
 INFERENCE = {
     "result.conf_int": Method(rule=r.but_baseline),
     "result.conf_int wald": Method(lambda c: c.result.conf_int(0.1, method="wald"), r.but_baseline),
-    "result.hazard_ratios": Method(),
+    "result.hazard_ratios": Method(warns=NO_RATIOS),
     "result.hazard_ratios profile": Method(
-        lambda c: c.result.hazard_ratios(method="profile"), needs=ROWS, warns=NOT_ROBUST
+        lambda c: c.result.hazard_ratios(method="profile"), needs=ROWS, warns=NOT_ROBUST | NO_RATIOS
     ),
     "result.test_frailty": Method(needs=("frailty",), warns=NOT_ROBUST),
     "result.compare_lr_test": Method(

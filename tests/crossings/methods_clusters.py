@@ -24,9 +24,8 @@ def separate(c):
 
 def estimates(c):
     found = separate(c)
-    return pick(
-        found, "params bse theta llf converged" + " aic" * (not c.feature.has("weighted"))
-    ) | {
+    names = "params bse theta llf converged" + " aic" * (not c.feature.has("weighted"))
+    return pick(found, names) | {
         "intervals": found.conf_int(),
         "ratios": found.hazard_ratios(),
         "clusters": found.summary().tables["clusters"]["n"],

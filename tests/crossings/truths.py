@@ -48,9 +48,7 @@ def conditional(which, *names):
 def hazard_ratios(c, h):
     beta, se = c.params.iloc[: c.result.df_model], c.result.bse.iloc[: c.result.df_model]
     limits = {"lower": np.exp(beta - Z * se), "upper": np.exp(beta + Z * se)}
-    ratios = {"hazard_ratio": np.exp(beta), **limits}
-    ratios = {name: x.mask(beta.index.str.startswith("ns(")) for name, x in ratios.items()}
-    return {"p": 2 * stats.norm.sf(abs(beta / se)), **ratios}
+    return {"hazard_ratio": np.exp(beta), "p": 2 * stats.norm.sf(abs(beta / se)), **limits}
 
 
 def deviance_residuals(c, h):

@@ -165,4 +165,4 @@ def test_a_basis_is_never_shown_as_a_hazard_ratio(cox, terms):
     assert "plot_effect()" in str(summary)
     cells = regression_table(result).frame.loc[("age", "")]
     assert cells[["HR (95% CI)", "p"]].tolist() == ["See curve", f"{p:.3f}"]
-    assert len(result.hazard_ratios()) == 3
+    assert result.df_model == 3

@@ -3,6 +3,7 @@ import pytest
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 
+from hazclust.exceptions import HazClustWarning
 from tests.helpers import model_of
 from tests.report.drawn import labelled, legend, texts
 
@@ -74,8 +75,12 @@ def test_a_changing_effect_is_drawn_against_time(cohort, column):
 
 def test_no_coefficient_of_a_curve_passes_for_a_hazard_ratio(cohort, column):
     result = model_of(cohort, "Surv(time, status) ~ ns(age, 2) * gender + resp").fit(penalty=0)
-    for model, plain in ((result, ["resp"]), (result.crude(), ["gender[T.male]", "resp"])):
-        table = model.hazard_ratios()
+    with pytest.warns(HazClustWarning, match="belong to a curve"):
+        result.hazard_ratios()
+    for table, plain in (
+        (result.summary().tables["coefficients"], ["resp"]),
+        (result.crude().hazard_ratios(), ["gender[T.male]", "resp"]),
+    ):
         assert table.iloc[:, :4].notna().all(axis=None)
         assert table.iloc[:, 4:].dropna(how="all").index.tolist() == plain
     result.plot_schoenfeld(column)

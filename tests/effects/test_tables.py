@@ -117,7 +117,10 @@ def test_a_level_without_events_has_no_ratio(data, fit):
 def test_crude_ratios_are_those_of_separate_fits_to_the_same_rows(data, fit, alone, rest, options):
     gaps = data.assign(gender=data["gender"].mask(data.index % 50 == 0))
     result = fit(" + ".join(alone) + rest, gaps, **options)
-    separate = [fit(term + rest, gaps.dropna(), **options).hazard_ratios() for term in alone]
+    separate = [
+        fit(term + rest, gaps.dropna(), **options).summary().tables["coefficients"]
+        for term in alone
+    ]
     assert_allclose(result.crude().hazard_ratios(), pd.concat(separate), rtol=1e-5)
 
 
@@ -188,7 +191,7 @@ def test_patsy_columns_are_fitted_and_counted_as_their_terms(cohort, keeps_terms
         model = HazClustModel(data[["time", "status"]], exog, groups=data["hospital"])
     crude = model.fit(penalty=0).crude()
     alone = [
-        model_of(data, f"Surv(time, status) ~ {term}").fit(penalty=0).hazard_ratios()["coef"]
+        model_of(data, f"Surv(time, status) ~ {term}").fit(penalty=0).params[:-3]
         for term in ("stage", "bs(age, df=3)")
     ]
     assert_allclose(crude.hazard_ratios()["coef"], np.concatenate(alone), atol=1e-5)
