@@ -85,7 +85,7 @@ def read_followed(
 
 
 def _take(rows: NewRows, positions: IntArray) -> NewRows:
-    return rows.take(positions)  # type: ignore[arg-type]
+    return rows.take(positions)
 
 
 def _first_spells(rows: NewRows, outcome: Outcome, patient: IntArray, site: IntArray) -> Followed:

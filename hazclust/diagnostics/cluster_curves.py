@@ -20,7 +20,7 @@ def curves_by_cluster(fit: Fit, cohort: Cohort, which: str) -> list[pd.DataFrame
     # Survival counts from a time at which every cluster is under observation.
     start = fit.specification.earliest_entry.max()
     for cluster in range(len(fit.specification.baselines)):
-        own = patients.stratum == cluster
+        own = patients.stratum_or_zero == cluster
         average = NewRows(
             patients.mean(patients.design, own)[None],
             None if patients.offset is None else patients.mean(patients.offset, own)[None],

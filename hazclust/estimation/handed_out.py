@@ -81,7 +81,7 @@ class HandedOut:
     @cached_property
     def _by_index(self) -> list[tuple[IntArray, IntArray, FloatArray, IntArray]]:
         """For the last few fits, the shared rows with their cluster, score and group then."""
-        found = []
+        found: list[tuple[IntArray, IntArray, FloatArray, IntArray]] = []
         for each in reversed(self._earlier):
             fit, cohort, labels = each.fit(), each.cohort(), each.labels()
             if fit is None or cohort is None or labels is None:
