@@ -244,6 +244,40 @@ class HazClustModel(LikelihoodModel):
         problem = Problem.of(cohort, schema, baseline, law, knots, left_truncation, ties)
         return model_for(cls, problem.announced())
 
+    def with_data(self, frame: Any) -> HazClustModel:
+        """Return the same model, with the same coding and knots, on other rows.
+
+        Parameters
+        ----------
+        frame : pandas.DataFrame or polars.DataFrame
+            It has the columns that the model uses. For a model from arrays, those are the columns
+            of ``endog`` and ``exog`` and the names of any Series, with values on the same scale.
+            Its rows and groups may be any, but its levels and strata must be the model's.
+
+        Returns
+        -------
+        HazClustModel
+
+        Notes
+        -----
+        Each parameter means what it does in this model, as `pool` requires: the levels, what the
+        terms learnt from the data, the baseline's knots and the centres of ``tvc()`` are kept. The
+        rules in ``subset``, ``zero_times`` and ``missing`` are applied to the new rows. A mask for
+        the subset, or unnamed values for the groups, cannot carry over, and is refused.
+
+        Examples
+        --------
+        >>> import hazclust
+        >>> from hazclust.datasets import simulate_heart_failure
+        >>> data = simulate_heart_failure(seed=1, n_patients=600, n_hospitals=12)
+        >>> model = hazclust.HazClustModel.from_formula(
+        ...     "Surv(time, status) ~ ns(age, 3)", data, groups="hospital", baseline="spline"
+        ... )
+        >>> model.with_data(data[data["gender"] == "male"]).knots == model.knots
+        True
+        """
+        return model_for(type(self), self._problem.with_data(frame).announced())
+
     def fit(
         self,
         n_clusters: int | str = "auto",

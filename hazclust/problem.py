@@ -10,6 +10,7 @@ import numpy as np
 
 from hazclust._arguments import check_choice
 from hazclust.cohort import Cohort
+from hazclust.design.other_rows import read_like
 from hazclust.design.periods import check_periods
 from hazclust.design.schema import Schema
 from hazclust.estimation.build import build_likelihood
@@ -45,6 +46,7 @@ class Problem:
         knots: Knots,
         left_truncation: Any,
         ties: str | None,
+        like: Specification | None = None,
     ) -> Problem:
         """Check the user's choice of model against the data."""
         family, law = baseline_named(baseline), frailty_named(frailty)
@@ -75,7 +77,7 @@ class Problem:
             )
         law.check_events(cohort.events_by_group())
         specification = Specification.for_cohort(
-            cohort, family, law, knots, bool(left_truncation), schema.timing, ties
+            cohort, family, law, knots, bool(left_truncation), schema.timing, ties, like
         )
         steps = [each.steps for each in specification.baselines]
         doubts = tuple(
@@ -83,6 +85,13 @@ class Problem:
         )
         doubts += tuple(about_reused_clusters(cohort, schema, specification))
         return cls(cohort, replace(schema, notes=schema.notes + doubts), specification, doubts)
+
+    def with_data(self, data: Any) -> Problem:
+        """Return the same model on other rows."""
+        own = self.specification
+        cohort, schema = read_like(self.schema, data, own.has_frailty)
+        families = own.baseline_name, own.frailty.name
+        return Problem.of(cohort, schema, *families, None, own.left_truncation, own.ties, own)
 
     def announced(self) -> Problem:
         """Warn of the doubts. That waits until now, since `of` may run in a worker."""

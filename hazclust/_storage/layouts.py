@@ -17,6 +17,7 @@ from hazclust._storage.plain import (
 )
 from hazclust._storage.versions import State
 from hazclust.cohort import COLUMNS, Cohort, NewRows
+from hazclust.design.reading import Reading
 from hazclust.design.recipe import Recipe
 from hazclust.design.schema import Schema
 from hazclust.estimation.changing import ChangingEffects
@@ -119,6 +120,16 @@ RECIPE = Layout(
     group_column="group_column",
     matrix_columns="matrix_columns",
 )
+READING = Layout(
+    Reading,
+    outcome="outcome",
+    columns="columns",
+    subset="subset",
+    has_listed_subset="has_listed_subset",
+    zero_times="zero_times",
+    missing="missing",
+    fitted=Field("fitted", deepcopy, deepcopy),
+)
 SCHEMA = Layout(
     Schema,
     formula="formula",
@@ -138,6 +149,7 @@ SCHEMA = Layout(
     recipe=RECIPE.at("recipe"),
     id_name="id_name",
     timing="timing",
+    reading=READING.at("reading"),
 )
 CHANGING = Layout(ChangingEffects, timing="timing", levels="levels", risk_time="risk_time")
 SPECIFICATION = Layout(

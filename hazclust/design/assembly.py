@@ -25,6 +25,7 @@ from hazclust.design.dropping import (
 )
 from hazclust.design.groups import code_groups, warn_of_few_groups
 from hazclust.design.inputs import Inputs, complete_rows, evaluate_inputs, patients_of, read_outcome
+from hazclust.design.kept_coding import check_status_coding, on_kept_levels
 from hazclust.design.matrix import variable_label
 from hazclust.design.outcome import (
     Outcome,
@@ -43,7 +44,8 @@ from hazclust.design.patients import (
     refuse_two_groups,
     whole_spells,
 )
-from hazclust.design.recipe import DROPPED_STRATA, TRUE_ZEROS, Recipe, sum_offsets
+from hazclust.design.reading import Reading
+from hazclust.design.recipe import DROPPED_STRATA, TRUE_ZEROS, Recipe, replaying, sum_offsets
 from hazclust.design.request import Request
 from hazclust.design.rows import (
     read_subset,
@@ -61,32 +63,40 @@ from hazclust.frames.values import Factor, to_factor
 
 
 def assemble(
-    request: Request, subset: Any, zero_times: ZeroTimes, missing: str
+    request: Request, subset: Any, zero_times: ZeroTimes, missing: str, like: Schema | None = None
 ) -> tuple[Cohort, Schema]:
-    """Evaluate on all rows, as R does; then choose the rows, and build and check the arrays."""
+    """Evaluate on all rows, as R does; then choose the rows, and build and check the arrays.
+
+    Given `like`, the coding is that schema's, and nothing is learnt from these rows.
+    """
     check_zero_times(zero_times)
     if not isinstance(missing, str) or missing not in ("drop", "raise"):
         raise HazClustError(f'missing must be "drop" or "raise"; got {show(missing)}.')
-    remarks = request.remarks
-    with remarks.delivered():
-        return _assemble(*repeat_rows(request, subset), zero_times, missing, remarks)
+    with request.remarks.delivered():
+        return _assemble(*repeat_rows(request, subset), zero_times, missing, like)
 
 
 def _assemble(
-    request: Request, subset: Any, zero_times: ZeroTimes, missing: str, remarks: Remarks
+    request: Request, subset: Any, zero_times: ZeroTimes, missing: str, like: Schema | None
 ) -> tuple[Cohort, Schema]:
-    table, right = request.table, request.right
+    table, right, remarks = request.table, request.right, request.remarks
     if not len(table):
         raise DataError("The data have no rows.")
     check_design_size(len(table), len(right.terms))
     patients = patients_of(request)
     ids = None if patients is None else patients.codes
-    in_subset, undecided = read_subset(subset, table, remarks, request.context, ids)
-    evaluator = Evaluator(table, remarks, context=request.context, patient=ids)
-    inputs = evaluate_inputs(request, evaluator, patients)
+    kept = like.reading.fitted if like and like.reading else None
+    of_subset, of_outcome = (
+        Evaluator(table, remarks, None, kept, request.context, ids) for _ in range(2)
+    )
+    in_subset, undecided = read_subset(subset, of_subset)
+    evaluator = replaying(like.recipe, table, remarks) if like else of_outcome
+    inputs = evaluate_inputs(request, evaluator, of_outcome, patients)
     if request.weights is not None:
         inputs = replace(inputs, weights=read_weights(table, request.weights, in_subset, remarks))
     everyone, event_definition = read_outcome(inputs, in_subset, remarks)
+    if like:
+        check_status_coding(event_definition, like.event_definition)
 
     used = complete_rows(inputs, everyone, evaluator, in_subset, missing)
     everyone, used = _checked_times(inputs, everyone, used, zero_times, table.index, remarks)
@@ -105,6 +115,7 @@ def _assemble(
             strata, strata_name, everyone.event, used, remarks
         )
         strata = strata.take(np.flatnonzero(used)).without_unused()
+        strata = on_kept_levels(strata, like.stratum_labels) if like else strata
     if inputs.groups is not None:
         note_lost_groups(inputs.groups.labels, in_subset | undecided, used, remarks)
     if patients is not None:
@@ -117,7 +128,8 @@ def _assemble(
     patients = None if patients is None else patients.take(rows)
     _move_zero_times(outcome, patients, zero_times, index, remarks)
     stratum = None if strata is None else strata.codes.copy()
-    covariates = build_covariates(right.terms, inputs.covariates, evaluator, rows, n_rows)
+    levels = like.recipe.levels if like else None
+    covariates = build_covariates(right.terms, inputs.covariates, evaluator, rows, n_rows, levels)
     design, names = covariates.design, covariates.names
     check_rank_over_time(design, names, covariates.timing, outcome, stratum)
 
@@ -184,6 +196,7 @@ def _assemble(
         recipe=recipe,
         id_name=None if patients is None else patients.name,
         timing=covariates.timing,
+        reading=Reading.of(request, subset, zero_times, missing, of_subset, of_outcome),
     )
     return cohort, schema
 

@@ -15,6 +15,7 @@ from hazclust.design.request import Copies, Request
 from hazclust.design.rows import read_subset
 from hazclust.design.weights import drop_zero_weights, read_weights
 from hazclust.exceptions import DataError
+from hazclust.formula.evaluator import Evaluator
 
 
 def repeat_rows(request: Request, subset: Any) -> tuple[Request, Any]:
@@ -39,7 +40,7 @@ def repeat_rows(request: Request, subset: Any) -> tuple[Request, Any]:
         _refuse_changing_counts(patients, counts.values, counts.name)
     source = np.repeat(np.arange(len(table)), times.astype(np.intp))
     if subset is not None and not isinstance(subset, str):
-        subset = read_subset(subset, table, remarks, request.context, None)[0][source]
+        subset = read_subset(subset, Evaluator(table, remarks))[0][source]
     remarks.note(
         f"The rows are repeated as {counts.name} says: {counted(int((times > 0).sum()))} stand for "
         f"{len(source):,}, and all counts are of those."

@@ -9,6 +9,7 @@ from hazclust._messages import counted, listing, show
 from hazclust._typing import FloatArray, IntArray
 from hazclust.cohort import Timing
 from hazclust.design.changing_effects import refuse_repeated_effects, warn_of_arbitrary_zeros
+from hazclust.design.kept_coding import on_kept_levels
 from hazclust.design.matrix import (
     CodedTerm,
     build_design,
@@ -82,9 +83,15 @@ def build_covariates(
     evaluator: Evaluator,
     rows: IntArray | slice,
     n_rows: int,
+    kept_levels: Mapping[str, Sequence[str]] | None,
 ) -> Covariates:
-    """Build the design of the rows in use."""
-    values = {variable.node: _settle(variable, evaluator, rows) for variable in variables}
+    """Build the design of the rows in use, on their own levels unless a model's are kept."""
+    values = {
+        variable.node: _settle(variable, evaluator, rows)
+        if kept_levels is None
+        else _as_kept(variable, evaluator, rows, kept_levels)
+        for variable in variables
+    }
     marks = [tvc_in(term) for term in terms]
     refuse_repeated_effects(terms)
     timings = [timings_of(read_change(mark, evaluator) if mark else None) for mark in marks]
@@ -103,6 +110,18 @@ def build_covariates(
             raise FormulaError(f"Two covariates would be named {listing(repeated)}. Rename one.")
     warn_of_arbitrary_zeros(terms, timings, values, evaluator.remarks)
     return Covariates(design, tuple(names), coded, terms, timings, columns, values)
+
+
+def _as_kept(
+    variable: Variable,
+    evaluator: Evaluator,
+    rows: IntArray | slice,
+    levels: Mapping[str, Sequence[str]],
+) -> Value:
+    if variable.node.text not in levels:
+        return variable.value.take(rows)
+    factor = evaluator.as_factor(variable.value).take(rows)
+    return on_kept_levels(factor, levels[variable.node.text])
 
 
 def _settle(variable: Variable, evaluator: Evaluator, rows: IntArray | slice) -> Value:

@@ -68,8 +68,10 @@ def patients_of(request: Request) -> Patients | None:
     return patients if request.copies is None else patients.told_apart(request.copies.source)
 
 
-def evaluate_inputs(request: Request, evaluator: Evaluator, patients: Patients | None) -> Inputs:
-    """Evaluate every expression of the request."""
+def evaluate_inputs(
+    request: Request, evaluator: Evaluator, of_outcome: Evaluator, patients: Patients | None
+) -> Inputs:
+    """Evaluate every expression of the request. The outcome may have an evaluator of its own."""
     right, outcome = request.right, request.outcome
     groups = None
     if right.group is not None:
@@ -78,10 +80,10 @@ def evaluate_inputs(request: Request, evaluator: Evaluator, patients: Patients |
         groups = read_groups(column, name, request.remarks)
     nodes = dict.fromkeys(without_tvc(node) for term in right.terms for node in term)
     offsets = [evaluator.variable(node) for node in right.offsets]
-    return Inputs(
-        entry=evaluator.variable(outcome.entry) if outcome.entry else None,
-        exit=evaluator.variable(outcome.exit),
-        status=evaluator.variable(outcome.status) if outcome.status else None,
+    inputs = Inputs(
+        entry=of_outcome.variable(outcome.entry) if outcome.entry else None,
+        exit=of_outcome.variable(outcome.exit),
+        status=of_outcome.variable(outcome.status) if outcome.status else None,
         covariates=[evaluator.variable(node) for node in nodes],
         offsets=[replace(offset, value=as_numbers(offset.value)) for offset in offsets],
         strata=evaluator.variable(call_node("strata", right.strata)) if right.strata else None,
@@ -89,6 +91,9 @@ def evaluate_inputs(request: Request, evaluator: Evaluator, patients: Patients |
         patients=patients,
         copies=request.copies,
     )
+    evaluator.columns = of_outcome.columns | evaluator.columns
+    evaluator.missing_as_false |= of_outcome.missing_as_false
+    return inputs
 
 
 def read_outcome(inputs: Inputs, in_subset: BoolArray, remarks: Remarks) -> tuple[Outcome, str]:

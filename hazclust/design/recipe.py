@@ -54,6 +54,14 @@ def sum_offsets(offsets: Sequence[Variable], rows: IntArray | slice) -> FloatArr
     return total
 
 
+def replaying(recipe: Recipe, table: Table, remarks: Remarks) -> Evaluator:
+    """Return an evaluator that reads and transforms a table's columns as the fit did its own."""
+    for name in recipe.kinds:
+        if TRUE_ZEROS in recipe.fitted and name in table:
+            table.add(name, with_true_zeros(table.column(name), name, remarks))
+    return Evaluator(table, remarks, recipe.kinds, recipe.fitted)
+
+
 def encode_rows(
     recipe: Recipe,
     group_labels: pd.Index,
@@ -70,12 +78,8 @@ def encode_rows(
     """Encode every row of ``data``; see ``Schema.encode``."""
     matrix = recipe.matrix_columns
     table = as_table(data) if matrix is None else new_matrix_table(data, matrix)
-    evaluator = Evaluator(table, remarks, recipe.kinds, recipe.fitted)
-    true_zeros = TRUE_ZEROS in recipe.fitted
-    for name in recipe.kinds:
-        if true_zeros and name in table:
-            table.add(name, with_true_zeros(table.column(name), name, remarks))
-    stratum = _strata(recipe, strata, evaluator, true_zeros)
+    evaluator = replaying(recipe, table, remarks)
+    stratum = _strata(recipe, strata, evaluator, TRUE_ZEROS in recipe.fitted)
     offsets = _offsets(recipe, offset, evaluator)
     terms = [tuple((without_tvc(parse(text)), whole) for text, whole in t) for t in recipe.terms]
     marks = [tvc_in(parse(text) for text, _ in term) for term in recipe.terms]

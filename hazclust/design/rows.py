@@ -8,32 +8,27 @@ import pandas as pd
 from pandas.api.types import infer_dtype
 
 from hazclust._messages import Remarks, counted, listing, rows_at, shorten
-from hazclust._typing import BoolArray, IntArray
+from hazclust._typing import BoolArray
 from hazclust.exceptions import DataError, FormulaError
 from hazclust.formula.evaluator import Evaluator, Variable
 from hazclust.formula.syntax import parse
 from hazclust.frames.columns import read_column
 from hazclust.frames.labels import warn_of_suspect_labels
-from hazclust.frames.table import Table, align, as_series
+from hazclust.frames.table import align, as_series
 from hazclust.frames.values import Factor, Numbers, as_numbers
 
 # These leave a row out by design; any other gap from complete data is a failed calculation.
 _MAY_LEAVE_GAPS = ("cut", "factor", "ordered", "C", "NA", "np.nan")
 
 
-def read_subset(
-    subset: Any,
-    table: Table,
-    remarks: Remarks,
-    context: Mapping[str, Any],
-    patient: IntArray | None,
-) -> tuple[BoolArray, BoolArray]:
+def read_subset(subset: Any, evaluator: Evaluator) -> tuple[BoolArray, BoolArray]:
     """Mark the rows that a mask, index labels or an expression select, and those left open."""
+    table, remarks = evaluator.table, evaluator.remarks
     none = np.zeros(len(table), dtype=bool)
     if subset is None:
         return ~none, none
     if isinstance(subset, str):
-        condition = _condition(subset, Evaluator(table, remarks, context=context, patient=patient))
+        condition = _condition(subset, evaluator)
     else:
         column = as_series(list(subset) if isinstance(subset, set) else subset, "subset")
         if infer_dtype(column.dropna().to_numpy()) != "boolean":

@@ -7,6 +7,7 @@ import pandas as pd
 
 from hazclust._messages import Remarks
 from hazclust.cohort import NewRows, Timing
+from hazclust.design.reading import Reading
 from hazclust.design.recipe import Recipe, encode_rows
 
 
@@ -31,6 +32,7 @@ class Schema:
     recipe: Recipe = field(repr=False)
     id_name: str | None = None
     timing: tuple[Timing, ...] = ()  # of each design column; empty without tvc()
+    reading: Reading | None = field(default=None, repr=False)  # version 0.1.0 did not keep it
 
     def encode(
         self,

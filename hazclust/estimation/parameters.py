@@ -16,7 +16,7 @@ import numpy as np
 from hazclust._typing import BoolArray, FloatArray, IntArray
 from hazclust.cohort import Cohort, Timing
 from hazclust.estimation.changing import ChangingEffects, time_factors
-from hazclust.exceptions import LimitError
+from hazclust.exceptions import DataError, HazClustError, LimitError
 from hazclust.families import Baseline, Frailty, Knots, NoFrailty
 from hazclust.families.jet import Jet
 
@@ -49,18 +49,25 @@ class Specification:
         left_truncation: bool,
         timing: Sequence[Timing] = (),
         ties: str | None = None,
+        like: Specification | None = None,
     ) -> Specification:
+        """Suit the model to the rows. Given `like`, the parameters mean what they do there."""
         event_times = cohort.exit[cohort.event]
         by_stratum = [event_times]
         if cohort.stratum is not None:
             stratum = cohort.stratum[cohort.event]
             by_stratum = [event_times[stratum == s] for s in range(stratum.max() + 1)]
-        baselines = tuple(baseline.for_events(times, knots) for times in by_stratum)
+        if like:
+            baselines = tuple(map(_with_events, like.baselines, by_stratum))
+        else:
+            baselines = tuple(baseline.for_events(times, knots) for times in by_stratum)
         centre = cohort.design.mean(0) * bool(
             baselines[0].multipliers or not baseline.is_parametric
         )
         changing = ChangingEffects.for_events(timing, baselines, event_times) if timing else None
-        if changing:
+        if like and like.changing:
+            changing, centre = like.changing, np.where(like.is_changing, like.centre, centre)
+        elif changing:
             at_events = cohort.event @ cohort.design / len(event_times)
             centre = np.where(changing.is_changing, at_events, centre)
         specification = cls(
@@ -238,6 +245,18 @@ class Specification:
     def link(self, natural: FloatArray) -> FloatArray:
         with np.errstate(divide="ignore", invalid="ignore"):
             return np.where(self.positive, np.log(natural), natural)
+
+
+def _with_events(baseline: Baseline, event_times: FloatArray) -> Baseline:
+    """Return a baseline as it is, if these events can support its knots."""
+    if baseline.has_knots:
+        try:
+            baseline.for_events(event_times, baseline.steps or baseline.knots[1:-1])
+        except HazClustError as error:
+            raise DataError(
+                f"The model's knots do not suit these rows, so build it with others. {error}"
+            ) from None
+    return baseline
 
 
 def earliest_entries(entry: FloatArray | None, stratum: IntArray | None, count: int) -> FloatArray:

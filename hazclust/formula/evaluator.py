@@ -60,7 +60,10 @@ class Variable:
 
 
 class Evaluator:
-    """Evaluates for a fit or, given the ``kinds`` and ``fitted`` values of one, for new rows."""
+    """Evaluates for a fit or, given the ``kinds`` and ``fitted`` values of one, for new rows.
+
+    Given ``fitted`` alone, it reads the columns as for a fit, but does not learn those again.
+    """
 
     def __init__(
         self,
@@ -124,7 +127,7 @@ class Evaluator:
         return replace(value, name=shorten(node.label))
 
     def remember(self, node: Node, fit: Callable[[], Any]) -> Any:
-        if self.fitting:
+        if self.fitting and node.text not in self.fitted:
             self.fitted[node.text] = fit()
         return self.fitted[node.text]
 
@@ -166,7 +169,7 @@ class Evaluator:
     def _name(self, node: Node) -> Value:
         name = node.value
         is_column = name in self.table if self.fitting else name in self.kinds
-        in_context = name in self.context if self.fitting else node.text in self.fitted
+        in_context = name in self.context or node.text in self.fitted
         if in_context and not node.frame:
             return self._constant(node)
         if not is_column and node.text in _CONSTANTS:

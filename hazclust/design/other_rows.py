@@ -1,0 +1,79 @@
+"""Other rows, read and coded as a model's own were."""
+
+from dataclasses import replace
+from typing import Any
+
+from hazclust._messages import listing, show, suggestion
+from hazclust.cohort import Cohort
+from hazclust.design.assembly import assemble
+from hazclust.design.reading import Reading
+from hazclust.design.request import Request
+from hazclust.design.schema import Schema
+from hazclust.exceptions import DataError, HazClustError
+from hazclust.formula.specials import OutcomeNodes
+from hazclust.formula.syntax import parse
+from hazclust.formula.terms import RightSide
+from hazclust.frames.table import Table, as_table
+
+
+def read_like(schema: Schema, data: Any, has_frailty: bool) -> tuple[Cohort, Schema]:
+    """Read a frame with the keywords, levels, centres and knots of an earlier reading."""
+    reading, recipe, table = _reading_of(schema), schema.recipe, as_table(data)
+    entry, exit, status = reading.outcome
+    outcome = OutcomeNodes(
+        schema.outcome,
+        parse(entry) if entry else None,
+        parse(exit),
+        parse(status) if status else None,
+    )
+    right = RightSide(
+        tuple(tuple(parse(text) for text, _ in term) for term in recipe.terms),
+        tuple(map(parse, recipe.strata)),
+        tuple(map(parse, recipe.offsets)),
+        recipe.group_column,
+    )
+    names = [*recipe.kinds, *filter(None, [right.group]), *reading.columns.values()]
+    if schema.formula is None:
+        names += [node.value for node in (outcome.entry, outcome.exit, outcome.status) if node]
+    _require(names, table)
+    columns: dict[str, Any] = reading.columns
+    request = Request(table, outcome, right, schema.formula, has_frailty=has_frailty, **columns)
+    cohort, own = assemble(request, reading.subset, reading.zero_times, reading.missing, schema)
+    return cohort, replace(
+        schema,
+        group_labels=own.group_labels,
+        event_definition=own.event_definition,
+        n_dropped=own.n_dropped,
+        notes=own.notes,
+    )
+
+
+def _reading_of(schema: Schema) -> Reading:
+    if schema.reading is None:
+        raise HazClustError(
+            "This model was saved by hazclust 0.1.0, which did not keep subset, zero_times or "
+            "missing, so with_data() cannot follow them. Build the model again from its data."
+        )
+    if schema.reading.has_listed_subset:
+        raise HazClustError(
+            "The model's subset was a mask or index labels, which belong to its own rows. For "
+            'with_data(), build it with a condition, such as subset="age >= 65", or from a frame '
+            "that holds only those rows."
+        )
+    return schema.reading
+
+
+def _require(names: list[str], table: Table) -> None:
+    absent = [name for name in dict.fromkeys(names) if name not in table]
+    # Values without a column of their own go by their keyword, as in (groups).
+    if unnamed := [name for name in absent if name.startswith("(")]:
+        keyword = unnamed[0].strip("()").split()[0]
+        raise DataError(
+            f"The model was given {keyword} as values, which belong to its own rows. Build it "
+            f"with a column's name there, or give the frame a column {show(unnamed[0])}."
+        )
+    if absent:
+        raise DataError(
+            f"The frame lacks {listing(absent, 12)}, which the model uses."
+            f"{suggestion(absent[0], table.names)} Add the column."
+        )
