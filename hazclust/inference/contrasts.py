@@ -1,6 +1,6 @@
 """Hazard ratios between settings of the covariates, and joint tests of coefficients."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from itertools import pairwise, product
 from typing import Any, NamedTuple
 
@@ -9,6 +9,7 @@ import pandas as pd
 from scipy import linalg, special
 
 from hazclust._typing import FloatArray
+from hazclust.design.fitted_terms import effects_of
 from hazclust.design.schema import Schema
 from hazclust.design.settings import differences, terms_with
 from hazclust.estimation.changing import time_factors
@@ -63,6 +64,22 @@ class Coefficients(NamedTuple):
     def test_columns(self, columns: Sequence[int]) -> tuple[float, int, float]:
         """Test that these coefficients are all zero."""
         return self.test(np.eye(len(self.values))[list(columns)])
+
+
+def summary_tests(
+    schema: Schema, test: Callable[[FloatArray], Sequence[float]], columns: Sequence[str]
+) -> dict[str, pd.DataFrame]:
+    """Test any ``"curves"``, and the ``"constancy"`` of any effects that change with time."""
+    size = len(schema.names)
+    hypotheses: dict[str, dict[str, FloatArray]] = {}
+    if curves := [term for term in effects_of(schema) if term.is_curve]:
+        hypotheses["curves"] = {term.label: np.eye(size)[list(term.columns)] for term in curves}
+    if schema.timing:
+        hypotheses["constancy"] = wald.constancy_constraints(schema.terms, schema.timing, size)
+    return {
+        title: pd.DataFrame(map(test, matrices.values()), list(matrices), list(columns))
+        for title, matrices in hypotheses.items()
+    }
 
 
 class Comparison(NamedTuple):

@@ -17,23 +17,26 @@ from hazclust.report.numbers import (
 )
 from hazclust.report.render import Table
 
+_CURVES = ", hazard_ratio_curve() or plot_effect()"
+
 
 def coefficients(schema: Schema, tables: Mapping[str, pd.DataFrame], interval: str) -> Table:
     """Word the coefficients, with the tests of any curves and of any effects that change."""
     table = tables["coefficients"]
-    hidden = set(columns_without_ratios(schema))
+    is_pooled, hidden = "fmi" in table, set(columns_without_ratios(schema))
     rows = [
         [
             row.Index,
             significant(row.coef),
             significant(row.se, 3),
-            fixed(row.z, 2),
+            fixed(row.t if is_pooled else row.z, 2),
             p_value(row.p),
             *(
                 (ABSENT, ABSENT)
                 if column in hidden
                 else ratio_with_interval(row.hazard_ratio, row.lower, row.upper)
             ),
+            *([fixed(row.fmi, 2)] if is_pooled else []),
         ]
         for column, row in enumerate(table.itertuples())
     ]
@@ -42,7 +45,7 @@ def coefficients(schema: Schema, tables: Mapping[str, pd.DataFrame], interval: s
     if hidden:
         footnotes.append(
             "The coefficients of a curve, and of what interacts with one, are no hazard ratios. "
-            "For those, use contrast(), hazard_ratio_curve() or plot_effect()."
+            f"For those, use contrast(){'' if is_pooled else _CURVES}."
         )
         footnotes += [_test(f"Joint test of {t.Index}", t) for t in tables["curves"].itertuples()]
     if "log" in schema.timing:
@@ -52,8 +55,12 @@ def coefficients(schema: Schema, tables: Mapping[str, pd.DataFrame], interval: s
         )
     for test in tables["constancy"].itertuples() if schema.timing else ():
         footnotes.append(_test(f"Test that {test.Index} is constant", test))
-    return Table(["Coefficients", "coef", "SE", "z", "p", "HR", interval], rows, footnotes)
+    heading = ["Coefficients", "coef", "SE", "t" if is_pooled else "z", "p", "HR", interval]
+    return Table(heading + ["FMI"] * is_pooled, rows, footnotes)
 
 
 def _test(title: str, test: Any) -> str:
-    return f"{title}: chi-square {fixed(test.statistic, 2)} on {test.df} df, {p_is(test.pvalue)}."
+    name, df = "chi-square", str(test.df)
+    if hasattr(test, "df_denom"):
+        name, df = "F", f"{df} and {fixed(test.df_denom, 1)}"
+    return f"{title}: {name} {fixed(test.statistic, 2)} on {df} df, {p_is(test.pvalue)}."

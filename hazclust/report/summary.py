@@ -76,7 +76,7 @@ def summarise(
 ) -> Summary:
     """Word the given tables and facts."""
     interval = f"{level(alpha)} CI"
-    sections = [] if fit.steps else [_baseline(fit, tables["baseline"], interval)]
+    sections = [] if fit.steps else [baseline_table(fit, tables["baseline"], interval)]
     if schema.names:
         sections.insert(0, coefficients(schema, tables, interval))
     if "frailty" in tables:
@@ -136,7 +136,8 @@ def _header(fit: Fit, schema: Schema, facts: Mapping[str, Any]) -> list[tuple[st
     return [(*a, *b) for a, b in zip(left, right, strict=True)]
 
 
-def _estimates(table: pd.DataFrame) -> list[list[str]]:
+def estimate_rows(table: pd.DataFrame) -> list[list[str]]:
+    """Word each estimate with its standard error and interval."""
     return [
         [
             _MEASURES.get(row.Index, row.Index),
@@ -148,7 +149,8 @@ def _estimates(table: pd.DataFrame) -> list[list[str]]:
     ]
 
 
-def _baseline(fit: Fit, table: pd.DataFrame, interval: str) -> Table:
+def baseline_table(fit: Fit, table: pd.DataFrame, interval: str) -> Table:
+    """Word the baseline's parameters, with its knots."""
     knots = [", ".join(f"{knot:.5g}" for knot in b.knots) for b in fit.specification.baselines]
     footnotes = []
     if any(knots):
@@ -161,7 +163,7 @@ def _baseline(fit: Fit, table: pd.DataFrame, interval: str) -> Table:
         if "log" in changing.levels:
             text += f" log_time is the power of a factor t/{changing.risk_time:.5g} on it."
         footnotes.append(text)
-    return Table(["Baseline", "estimate", "SE", interval], _estimates(table), footnotes)
+    return Table(["Baseline", "estimate", "SE", interval], estimate_rows(table), footnotes)
 
 
 def _frailty(fit: Fit, table: pd.DataFrame, facts: Mapping[str, Any], interval: str) -> Table:
@@ -182,7 +184,7 @@ def _frailty(fit: Fit, table: pd.DataFrame, facts: Mapping[str, Any], interval: 
             f"theta is the {meaning}." if fit.theta == 0 else footnotes[0],
             _WEIGHTED_THETA,
         ]
-    return Table(["Frailty", "estimate", "SE", interval], _estimates(table), footnotes)
+    return Table(["Frailty", "estimate", "SE", interval], estimate_rows(table), footnotes)
 
 
 def _clusters(

@@ -12,6 +12,7 @@ from hazclust.results._clusters import Clusters
 from hazclust.results._files import File, read_pickle, write_pickle
 from hazclust.results._groups import Groups
 from hazclust.results._habits import Habits
+from hazclust.results._mice import ForMice
 from hazclust.results._plots import Plots
 from hazclust.results._standardized import Standardized
 from hazclust.results._validation import Validation
@@ -98,6 +99,11 @@ class HazClustResults(Habits, ClusterBaselines, Plots, Clusters, Groups, Validat
         self.model = model_for(type(self.model), replace(self._problem, cohort=None))
         self._assignment = None
         self.__dict__.pop("similarity", None)
+
+    @property
+    def _results(self) -> ForMice:
+        """What statsmodels' MICE reads, as the result inside a wrapper."""
+        return ForMice(self)
 
     def __getstate__(self) -> states.State:
         subgroups = None if self._assignment else self._subgroups

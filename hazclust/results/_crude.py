@@ -57,7 +57,7 @@ class CrudeResults:
             ratios,
             lambda columns: self._coefficients.test_columns(columns)[2],
             self._facts,
-            self._cohort,
+            [self._cohort],
         )
 
     def __repr__(self) -> str:

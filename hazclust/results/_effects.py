@@ -8,10 +8,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from hazclust._arguments import check_alpha
-from hazclust.design.fitted_terms import effects_of
-from hazclust.inference.contrasts import Comparison, compare, interaction_p
-from hazclust.inference.wald import constancy_constraints
-from hazclust.prediction.predictions import read_times
+from hazclust.inference.contrasts import interaction_p, summary_tests
 from hazclust.results import _settings
 from hazclust.results._tables import Tables
 
@@ -70,10 +67,8 @@ class Effects(Tables):
         contrast
         age = 90 vs 70           3.2    2.4    4.3
         """
-        settings, label = _settings.of_contrast(self._schema, values, reference, at)
-        comparison = self._compared(settings, reference, times)
-        table = self._coefficients.ratios(*comparison[:2], check_alpha(alpha))
-        return table.set_axis(comparison.row_labels(list(at or ()), label))
+        comparison, rows = _settings.contrasted(self._problem, values, reference, at, times)
+        return self._coefficients.ratios(*comparison[:2], check_alpha(alpha)).set_axis(rows)
 
     def hazard_ratio_curve(
         self,
@@ -164,33 +159,13 @@ class Effects(Tables):
         self, variable: str, values: Any, reference: Any, by: Any, at: Any, times: Any, alpha: float
     ) -> tuple[pd.DataFrame, Any]:
         settings, reference = _settings.of_curve(self._problem, variable, values, reference, by, at)
-        comparison = self._compared(settings, {variable: reference}, times)
+        comparison = _settings.compared(self._problem, settings, {variable: reference}, times)
         coefficients = self._coefficients
         table = coefficients.ratios(*comparison[:2], check_alpha(alpha))
         if by is not None:
             table["p_interaction"] = interaction_p(coefficients, comparison, variable, by)
         return table.set_axis(comparison.row_labels(list(settings))), reference
 
-    def _compared(
-        self, settings: dict[str, list[Any]], reference: Mapping[str, Any], times: Any
-    ) -> Comparison:
-        moments = None if times is None else read_times(times, "a hazard ratio")
-        _settings.check_times(self._problem, moments, reference)
-        comparison = compare(self._schema, settings, reference, moments)
-        _settings.warn_of_extrapolation(self._problem, settings, reference)
-        return comparison
-
     def _coefficient_tables(self, alpha: float) -> dict[str, pd.DataFrame]:
-        schema, coefficients = self._schema, self._coefficients
-
-        def tests(rows: Mapping[str, Any]) -> pd.DataFrame:
-            return pd.DataFrame(rows.values(), list(rows), ["statistic", "df", "pvalue"])
-
-        tables = {"coefficients": self._shown_ratios(alpha)}
-        if curves := [term for term in effects_of(schema) if term.is_curve]:
-            found = {term.label: coefficients.test_columns(term.columns) for term in curves}
-            tables["curves"] = tests(found)
-        if schema.timing:
-            constraints = constancy_constraints(schema.terms, schema.timing, self.df_model)
-            tables["constancy"] = tests({k: coefficients.test(m) for k, m in constraints.items()})
-        return tables
+        tests = summary_tests(self._schema, self._coefficients.test, ("statistic", "df", "pvalue"))
+        return {"coefficients": self._shown_ratios(alpha), **tests}

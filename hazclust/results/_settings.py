@@ -21,10 +21,32 @@ from hazclust.design.settings import (
 from hazclust.estimation.risk_sets import ROUNDING
 from hazclust.exceptions import DataWarning, HazClustError, _warn
 from hazclust.frames.labels import label_of
+from hazclust.inference.contrasts import Comparison, compare
+from hazclust.prediction.predictions import read_times
 from hazclust.problem import Problem
 
 Settings = dict[str, list[Any]]
 _GRID_POINTS = 100
+
+
+def contrasted(
+    problem: Problem, values: Any, reference: Any, at: Any, times: Any
+) -> tuple[Comparison, pd.Index]:
+    """Return what the arguments of `contrast` compare, and the labels of its rows."""
+    settings, label = of_contrast(problem.schema, values, reference, at)
+    comparison = compared(problem, settings, reference, times)
+    return comparison, comparison.row_labels(list(at or ()), label)
+
+
+def compared(
+    problem: Problem, settings: Settings, reference: Mapping[str, Any], times: Any
+) -> Comparison:
+    """Compare the settings with the reference, and warn of any extrapolation."""
+    moments = None if times is None else read_times(times, "a hazard ratio")
+    check_times(problem, moments, reference)
+    comparison = compare(problem.schema, settings, reference, moments)
+    warn_of_extrapolation(problem, settings, reference)
+    return comparison
 
 
 def of_contrast(schema: Schema, values: Any, reference: Any, at: Any) -> tuple[Settings, str]:

@@ -73,7 +73,8 @@ def regression_table(
     Parameters
     ----------
     models : HazClustResults, or a mapping or list of them
-        Such as ``{"Crude": result.crude(), "Adjusted": result}``. The keys head the columns.
+        What `pool` returns will do too. Such as
+        ``{"Crude": result.crude(), "Adjusted": result}``. The keys head the columns.
     labels : mapping, optional
         Plain words for columns, terms and levels, as in ``{"sex": "Sex", ("sex", "F"): "Women",
         "I(age / 10)": "Age, per decade"}``. Keys that the table lacks are passed over.

@@ -137,6 +137,6 @@ class Tables(Inference):
             ratios,
             lambda columns: coefficients.test_columns(columns)[2],
             facts_of(self._fit, self._schema),
-            self._problem.cohort,
+            [] if self._problem.cohort is None else [self._problem.cohort],
             theta if self._fit.specification.has_frailty else None,
         )

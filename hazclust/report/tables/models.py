@@ -27,6 +27,7 @@ class Facts:
     failure: str
     is_crude: bool = False
     is_weighted: bool = False
+    n_imputations: int = 0
 
 
 class Tabulated(NamedTuple):
@@ -36,7 +37,7 @@ class Tabulated(NamedTuple):
     ratios: pd.DataFrame  # hazard_ratio, lower, upper and p, a row for each column of the design
     joint_p: Callable[[Sequence[int]], float]  # that these columns' coefficients are all zero
     facts: Facts
-    cohort: Cohort | None = None  # for the counts by level
+    cohorts: Sequence[Cohort] = ()  # for the counts by level, which are means over these
     theta: Callable[[], pd.Series] | None = None  # estimate, lower and upper; it may be slow
 
 

@@ -108,7 +108,10 @@ def _notes(named: Mapping[str, Tabulated], rows: Sequence[Row], labels: Labels) 
             "An effect that follows a curve has no single HR; its test includes interactions."
         )
     for place, model in enumerate(named.values()):
-        if model.schema.timing or _counted_twice(rows, place, model.facts.n_patients):
+        # Rounded means can also add up to more than their total.
+        may_repeat = model.schema.id_name is not None or not model.facts.n_imputations
+        is_repeated = may_repeat and _counted_twice(rows, place, model.facts.n_patients)
+        if model.schema.timing or is_repeated:
             return [*notes, "A patient counts in each level or period in which they were at risk."]
     return notes
 
@@ -140,6 +143,12 @@ def _about(model: Tabulated, labels: Labels) -> list[str]:
         sentences.append("estimates are weighted, and counts are not.")
     if model.theta is not None:
         sentences.append(f"the parameter θ is the {facts.theta_meaning}.")
+    if facts.n_imputations:
+        counts = ", and counts are their rounded means" * bool(model.cohorts)
+        sentences.append(
+            f"estimates and tests are pooled over {facts.n_imputations} imputations by Rubin's "
+            f"rules{counts}."
+        )
     if facts.is_crude:
         has_products = any(len(term) > 1 for term in schema.recipe.terms)
         rest = ", and each interaction with its main effects" * has_products

@@ -108,9 +108,11 @@ def _entries(
 def _counts(
     model: Tabulated, term: FittedTerm, held: Sequence[Member], columns: Sequence[int], when: Timing
 ) -> tuple[int, int] | None:
-    if model.cohort is None or len(term.members) > 1:
+    if not model.cohorts or len(term.members) > 1:
         return None
-    return count_level(model.cohort, model.schema, term, held, columns, when)
+    counts = [count_level(rows, model.schema, term, held, columns, when) for rows in model.cohorts]
+    patients, events = np.mean(counts, axis=0)
+    return round(patients), round(events)
 
 
 def _ratio(model: Tabulated, column: int, counts: tuple[int, int] | None) -> Entry:

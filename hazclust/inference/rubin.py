@@ -1,0 +1,112 @@
+"""Rubin's rules, for single estimates and for several together."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from hazclust._typing import FloatArray
+from hazclust.inference import wald
+from hazclust.inference.contrasts import Coefficients
+
+_LEAST_SHARE = 1e-4  # as in R's mice; it keeps the degrees of freedom finite
+
+
+class Pooled(NamedTuple):
+    """Estimates over the imputations, each with its own t distribution."""
+
+    estimate: FloatArray
+    error: FloatArray
+    df: FloatArray
+    fmi: FloatArray
+
+    def bounds(self, alpha: float) -> FloatArray:
+        """Return the lower bounds, and then the upper."""
+        reach = -special.stdtrit(self.df, alpha / 2) * self.error
+        return np.array([self.estimate - reach, self.estimate + reach])
+
+    @property
+    def t(self) -> FloatArray:
+        return self.estimate / np.where(self.error > 0, self.error, np.nan)
+
+    @property
+    def p(self) -> FloatArray:
+        return 2 * special.stdtr(self.df, -np.abs(self.t))
+
+
+def combine(estimates: FloatArray, variances: FloatArray, df_complete: float) -> Pooled:
+    """Pool arrays that have a row for each imputation."""
+    m = len(estimates)
+    added = (1 + 1 / m) * estimates.var(0, ddof=1)
+    total = variances.mean(0) + added
+    share = added / np.where(total == 0, 1.0, total)
+    df = barnard_rubin(share, m, df_complete)
+    return Pooled(estimates.mean(0), np.sqrt(total), df, share + (1 - share) * 2 / (df + 3))
+
+
+def barnard_rubin(share: FloatArray, m: int, df_complete: float) -> FloatArray:
+    """Return the degrees of freedom, given the share of the variance that imputation adds."""
+    share = np.maximum(share, _LEAST_SHARE)
+    with np.errstate(divide="ignore"):
+        return 1 / (share**2 / (m - 1) + 1 / ((1 - share) * _adjusted(df_complete)))
+
+
+def _adjusted(df_complete: float) -> float:
+    return df_complete * (1 - 2 / (df_complete + 3))
+
+
+def d1_denominator(increase: float, k: int, m: int, df_complete: float) -> float:
+    """Return the second degrees of freedom of D1, for k constraints.
+
+    They are Reiter's (2007) where his expansion exists. Elsewhere they are (k + 1)/2 times Barnard
+    and Rubin's, so that the test of one coefficient is its t test.
+    """
+    t, v = k * (m - 1), _adjusted(df_complete)
+    if k > 1 and t > 4:
+        a = increase * t / (t - 2)
+        b = 1 + a
+        near, far = v - 2 * b, v - 4 * b
+        if far > 0:
+            series = near / b**2 + 4 / b + 4 / near + (8 * near / b + 8) / far + 16 * near / far**2
+            return 4 + far / (1 + a**2 * series / (t - 4))
+    df = barnard_rubin(np.array(increase / (1 + increase)), m, df_complete)
+    return min((k + 1) / 2 * float(df), v)
+
+
+class PooledCoefficients(NamedTuple):
+    """The coefficients of each imputation, to be pooled in any linear combination."""
+
+    each: Sequence[Coefficients]
+    df_complete: float
+
+    def ratios(self, matrix: FloatArray, offset: FloatArray | float, alpha: float) -> pd.DataFrame:
+        """Return exp(matrix β + offset), in the columns of the pooled `hazard_ratios`."""
+        estimates = np.array([matrix @ own.values + offset for own in self.each])
+        variances = np.array([wald.variances(matrix, own.covariance) for own in self.each])
+        found = combine(estimates, np.maximum(variances, 0), self.df_complete)
+        with np.errstate(over="ignore"):
+            ratio, lower, upper = np.exp([found.estimate, *found.bounds(alpha)])
+        columns = {"coef": found.estimate, "se": found.error, "t": found.t, "p": found.p}
+        columns |= {"hazard_ratio": ratio, "lower": lower, "upper": upper}
+        return pd.DataFrame(columns | {"df": found.df, "fmi": found.fmi})
+
+    def test(self, matrix: FloatArray) -> tuple[float, int, float, float]:
+        """Return D1, its two degrees of freedom and p, for independent rows of matrix β = 0."""
+        m, k = len(self.each), len(matrix)
+        estimates = np.array([matrix @ own.values for own in self.each])
+        within = np.mean(
+            [wald.covariance_of(matrix, own.covariance, matrix) for own in self.each], axis=0
+        )
+        mean = estimates.mean(0)
+        chi_square = Coefficients(mean, within).test(np.eye(k))[0]
+        if np.isnan(chi_square):
+            return np.nan, k, np.nan, np.nan
+        errors = np.sqrt(np.diag(within))
+        gaps = ((estimates - mean) / errors).T
+        spread = (gaps * np.linalg.solve(within / np.outer(errors, errors), gaps)).sum() / (m - 1)
+        increase = float((1 + 1 / m) * spread / k)
+        statistic = chi_square / (k * (1 + increase))
+        df = d1_denominator(increase, k, m, self.df_complete)
+        return statistic, k, df, float(special.fdtrc(k, df, statistic))

@@ -1,0 +1,274 @@
+"""The result of `pool`. Saved files name its class, so it must stay importable here."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from statsmodels.stats.contrast import WaldTestResults
+
+from hazclust._arguments import check_alpha
+from hazclust._storage.versions import State, stamped, upgraded
+from hazclust.design.fitted_terms import columns_without_ratios
+from hazclust.exceptions import HazClustError
+from hazclust.inference import wald
+from hazclust.inference.contrasts import summary_tests
+from hazclust.inference.pooled_theta import PooledTheta, ThetaScale
+from hazclust.inference.rubin import Pooled, PooledCoefficients, combine
+from hazclust.report.pooled import summarise_pooled
+from hazclust.report.summary import Summary
+from hazclust.report.tables.models import Facts, Tabulated, facts_of
+from hazclust.results import HazClustResults
+from hazclust.results._imputations import matching_rows, theta_error
+from hazclust.results._settings import contrasted
+
+_FACTS = ("baseline", "frailty", "n_events", "n_groups", "n_dropped", "n_imputations")
+
+
+class PooledResults:
+    """One model's estimates and tests, pooled over imputations. It comes from `pool`."""
+
+    def __init__(self, results: Sequence[HazClustResults], notes: Sequence[str]):
+        self._each, self._notes, self._first = tuple(results), tuple(notes), results[0]
+        self._fits = [result._fit for result in results]
+        self._specification, self._schema = self._fits[0].specification, self._first._schema
+        self._n_events = round(np.mean([result.n_events for result in results]))
+        self._df_complete = max(self._n_events - self._specification.n_parameters, 1)
+        each = [result._coefficients for result in results]
+        self._coefficients = PooledCoefficients(each, self._df_complete)
+
+    @property
+    def params(self) -> pd.Series:
+        """The coefficients, the baseline's parameters and θ, on their natural scale."""
+        return self._estimates["estimate"].rename(None).copy()
+
+    @property
+    def bse(self) -> pd.Series:
+        """The standard errors. θ has none (NaN) if it is zero in every imputation."""
+        return self._estimates["se"].rename(None).copy()
+
+    @property
+    def df(self) -> pd.Series:
+        """Barnard and Rubin's degrees of freedom of each parameter."""
+        return self._estimates["df"].rename(None).copy()
+
+    @property
+    def fmi(self) -> pd.Series:
+        """The fraction of missing information of each parameter, as R's mice defines it."""
+        return self._estimates["fmi"].rename(None).copy()
+
+    @property
+    def membership(self) -> pd.DataFrame:
+        """For each row of the first fit, the share of imputations that put it in each cluster.
+
+        Clusters are numbered by rising risk, and every fit must have as many, on the same score.
+        """
+        counts = sorted({len(fit.require_clusters().sizes) for fit in self._fits})
+        if len(counts) > 1:
+            raise HazClustError(
+                f"The fits differ in their number of clusters, from {counts[0]} to {counts[-1]}, "
+                "so a cluster's number does not mean the same. Fit all with one n_clusters."
+            )
+        if len({fit.options.cluster_on for fit in self._fits}) > 1:
+            raise HazClustError("The fits differ in cluster_on. Fit all with the same.")
+        first = self._first._rows
+        times = np.zeros((len(first.exit), counts[0]))
+        for place, result in enumerate(self._each, 1):
+            labels = result._rows.to_rows(result._labels)
+            times[np.arange(len(times)), labels[matching_rows(first, result._rows, place)]] += 1
+        clusters = pd.RangeIndex(1, counts[0] + 1, name="cluster")
+        return pd.DataFrame(
+            times[first.given_rows] / len(self._each), first.given_index.copy(), clusters
+        )
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return t intervals, made on the scale of pooling, with the bounds in columns 0 and 1.
+
+        Parameters
+        ----------
+        alpha : float
+            0.05 gives 95 % intervals.
+        """
+        bounds = self._specification.natural(self._link.bounds(check_alpha(alpha))).T
+        if self._theta is not None:
+            bounds[self._specification.theta_position] = self._theta.bounds(alpha)
+        return pd.DataFrame(bounds, list(self._fits[0].names))
+
+    def hazard_ratios(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return the summary's table of coefficients.
+
+        Parameters
+        ----------
+        alpha : float
+            0.05 gives 95 % intervals.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns of `HazClustResults.hazard_ratios`, with ``t`` in place of ``z``, and then
+            ``df`` and ``fmi``. The coefficients of a curve have NaN for a ratio: see `contrast`.
+        """
+        names = list(self._schema.names)
+        table = self._coefficients.ratios(np.eye(len(names)), 0, check_alpha(alpha))
+        table.loc[columns_without_ratios(self._schema), "hazard_ratio":"upper"] = np.nan
+        return table.set_axis(names)
+
+    def contrast(
+        self,
+        values: Mapping[str, Any],
+        reference: Mapping[str, Any],
+        at: Mapping[str, Any] | None = None,
+        times: Any = None,
+        *,
+        alpha: float = 0.05,
+    ) -> pd.DataFrame:
+        """Return the pooled hazard ratio between two patients of one group.
+
+        Parameters
+        ----------
+        values, reference, at, times, alpha
+            As for `HazClustResults.contrast`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns of `hazard_ratios`. Each row has its own degrees of freedom.
+        """
+        comparison, rows = contrasted(self._first._problem, values, reference, at, times)
+        return self._coefficients.ratios(*comparison[:2], check_alpha(alpha)).set_axis(rows)
+
+    def wald_test_terms(
+        self, skip_single: bool = False, *, combine_terms: Sequence[str] | None = None
+    ) -> WaldTestResults:
+        """Test each term of the formula, all its columns together, by the F test called D1.
+
+        Parameters
+        ----------
+        skip_single, combine_terms
+            As for `HazClustResults.wald_test_terms`.
+
+        Returns
+        -------
+        statsmodels.stats.contrast.WaldTestResults
+            Its ``table`` has ``statistic``, ``pvalue``, ``df_constraint`` and ``df_denom``.
+        """
+        terms, size = self._schema.terms, len(self._schema.names)
+        hypotheses = wald.term_constraints(terms, size, skip_single, combine_terms or ())
+        table = pd.DataFrame(
+            [self._coefficients.test(matrix) for _, matrix in hypotheses],
+            [name for name, _ in hypotheses],
+            ["statistic", "df_constraint", "df_denom", "pvalue"],
+        )
+        if len(untested := table.index[table["pvalue"].isna()]):
+            raise HazClustError(
+                f"{untested[0]} cannot be tested: a fit has no standard errors, or their robust "
+                "covariance is singular, as it is with too few groups."
+            )
+        table = table[["statistic", "pvalue", "df_constraint", "df_denom"]]
+        return WaldTestResults(None, "F", None, table=table)
+
+    def summary(self, *, alpha: float = 0.05, title: str | None = None) -> Summary:
+        """Return the summary, which prints as text and also comes as HTML, LaTeX and frames.
+
+        Parameters
+        ----------
+        alpha : float
+            0.05 gives 95 % intervals.
+        title : str, optional
+            In place of the usual first line.
+        """
+        facts, estimates = self._facts, self._estimates.copy()
+        estimates[["lower", "upper"]] = self.conf_int(alpha)
+        estimates = estimates[["estimate", "se", "lower", "upper", "df", "fmi"]]
+        estimates.index = pd.Index([name.partition(".")[2] for name in estimates.index])
+        model = {
+            "nobs": self._first.nobs,
+            **{name: getattr(facts, name) for name in _FACTS},
+            "cov_type": self._first.cov_type,
+            "converged": not facts.failure,
+            "df_complete": self._df_complete,
+        }
+        columns = ("statistic", "df", "df_denom", "pvalue")
+        tables = {
+            "model": pd.Series(model, dtype=object, name="value").to_frame(),
+            "coefficients": self.hazard_ratios(alpha),
+            **summary_tests(self._schema, self._coefficients.test, columns),
+            "baseline": estimates.iloc[self._specification.baseline_block],
+        }
+        if self._specification.has_frailty:
+            tables["frailty"] = estimates.iloc[[self._specification.theta_position]]
+        return summarise_pooled(self._fits, self._schema, tables, facts, self._notes, alpha, title)
+
+    @cached_property
+    def _link(self) -> Pooled:
+        """Pool on the link scale. The place of θ is kept, but `_theta` fills it."""
+        values, variances = [], []
+        for fit in self._fits:
+            link, jacobian = fit.specification.to_link(fit.working)
+            if fit.specification.has_frailty:
+                link[fit.specification.theta_position] = 0
+            values.append(link)
+            variances.append(wald.variances(jacobian, fit.covariance))
+        return combine(np.array(values), np.array(variances), self._df_complete)
+
+    @cached_property
+    def _theta(self) -> PooledTheta | None:
+        if not self._specification.has_frailty:
+            return None
+        scale = ThetaScale.of(self._fits)
+        errors = [theta_error(result, scale) for result in self._each]
+        return PooledTheta(scale, [fit.theta for fit in self._fits], errors)
+
+    @cached_property
+    def _estimates(self) -> pd.DataFrame:
+        link, theta, specification = self._link, self._theta, self._specification
+        values = specification.natural(link.estimate)
+        errors = link.error * np.where(specification.positive, values, 1.0)
+        table = np.c_[values, errors, link.df, link.fmi]
+        if theta is not None:
+            table[specification.theta_position] = theta.estimate, theta.error, theta.df, theta.fmi
+        return pd.DataFrame(table, list(self._fits[0].names), ["estimate", "se", "df", "fmi"])
+
+    @property
+    def _facts(self) -> Facts:
+        has_failed = not all(fit.converged for fit in self._fits)
+        return replace(
+            facts_of(self._fits[0], self._schema),
+            n_events=self._n_events,
+            failure="NOT EVERY FIT CONVERGED; see the pooled summary." * has_failed,
+            n_imputations=len(self._fits),
+        )
+
+    def _tabulated(self, alpha: float) -> Tabulated:
+        ratios, each = self.hazard_ratios(alpha), [r._tabulated(alpha) for r in self._each]
+        ratios.loc[np.any([own.ratios["coef"].isna() for own in each], axis=0)] = np.nan
+        unit, theta = np.eye(len(ratios)), self._theta
+        cohorts = [cohort for own in each for cohort in own.cohorts]
+        return Tabulated(
+            self._schema,
+            ratios,
+            lambda columns: self._coefficients.test(unit[list(columns)])[-1],
+            self._facts,
+            cohorts if len(cohorts) == len(each) else (),
+            None
+            if theta is None
+            else lambda: pd.Series(
+                [theta.estimate, *theta.bounds(alpha)], ["estimate", "lower", "upper"]
+            ),
+        )
+
+    def __getstate__(self) -> State:
+        return stamped(results=self._each, notes=self._notes)
+
+    def __setstate__(self, state: State) -> None:
+        state = upgraded("pooled", state)
+        PooledResults.__init__(self, state["results"], state["notes"])
+
+    def __repr__(self) -> str:
+        facts = self._facts
+        return (
+            f"<PooledResults: {facts.n_imputations} imputations, {facts.baseline} baseline, "
+            f"{facts.frailty} frailty{', NOT converged' * bool(facts.failure)}>"
+        )

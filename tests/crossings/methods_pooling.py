@@ -1,0 +1,43 @@
+"""The same model on other rows, and fits pooled over imputations."""
+
+from functools import cache
+
+import numpy as np
+
+from hazclust import pool
+from tests.crossings import rules as r
+from tests.crossings.methods import Method
+from tests.crossings.methods_effects import at
+
+
+@cache
+def imputed(c):
+    """The fit with other ages for a fifth of the patients."""
+    frame = c.data.assign(age=c.data["age"] + 0.7 * (c.data["patient"] % 5 == 0))
+    with c._its_warning():
+        fitted = c.model.with_data(frame).fit(penalty=0, cov_type=c.result.cov_type)
+    return fitted
+
+
+def pooled(c):
+    found = pool([c.result, imputed(c)])
+    contrast = found.contrast({"age": c.ages[1]}, {"age": c.ages[0]}, at(c), c.times[0])
+    return {
+        **contrast[["coef", "se", "df", "fmi"]].iloc[0],
+        "male": found.wald_test_terms().table["pvalue"].iloc[1],
+        "theta": found.params.get("frailty.theta", 0.0),
+    }
+
+
+def pooled_by_hand(c, h):
+    ages = {"age": c.ages[1]}, {"age": c.ages[0]}
+    each = [fit.contrast(*ages, at(c), c.times[0]).iloc[0] for fit in (c.result, imputed(c))]
+    coef, se = np.array([row[["coef", "se"]] for row in each]).T
+    return {"coef": coef.mean(), "se": np.sqrt(np.mean(se**2) + 1.5 * coef.var(ddof=1))}
+
+
+METHODS = {
+    "model.with_data": Method(lambda c: c.model.with_data(c.data).loglike(c.params), r.loglike()),
+    "hazclust.pool": Method(pooled),
+}
+TRUTHS = {"model.with_data": lambda c, h: c.result.llf, "hazclust.pool": pooled_by_hand}
