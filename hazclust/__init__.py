@@ -16,8 +16,10 @@ from hazclust.resampling.cross_validation import CrossValidationResults
 from hazclust.results import HazClustResults
 from hazclust.results._cluster_baselines import ClusterBaselineResults
 from hazclust.results._clusters import SubgroupResults
+from hazclust.results._pool import pool
 from hazclust.results._predicted import PredictionResults
 from hazclust.results._table import Table, regression_table
+from hazclust.results.pooled import PooledResults
 from hazclust.selection import SelectionResults, select
 
 __version__ = "0.1.0"
@@ -29,6 +31,7 @@ __all__ = [
     "HazClustModel",
     "HazClustResults",
     "LikelihoodRatioTest",
+    "PooledResults",
     "PredictionResults",
     "SelectionResults",
     "SubgroupResults",
@@ -36,6 +39,7 @@ __all__ = [
     "Table",
     "datasets",
     "exceptions",
+    "pool",
     "regression_table",
     "select",
     "split_follow_up",

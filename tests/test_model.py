@@ -156,12 +156,14 @@ def test_the_public_surface_is_deliberate():
         "SubgroupResults",
         "ClusterBaselineResults",
         "regression_table",
+        "pool",
+        "PooledResults",
         "datasets",
         "exceptions",
         "select",
         "split_follow_up",
     }
-    assert public(HazClustModel) == public(GenericLikelihoodModel)
+    assert public(HazClustModel) == public(GenericLikelihoodModel) | {"with_data"}
     assert public(HazClustResults) - public(GenericLikelihoodModelResults) == {
         "baseline_params",
         "cluster_by_group",
