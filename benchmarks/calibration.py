@@ -4,7 +4,13 @@ from itertools import product
 
 import pandas as pd
 
-from benchmarks import calibration_cox, calibration_groups, calibration_time, calibration_weights
+from benchmarks import (
+    calibration_cox,
+    calibration_groups,
+    calibration_imputation,
+    calibration_time,
+    calibration_weights,
+)
 from benchmarks.common import HEART_FAILURE, describe_machine, over_seeds, replications, show
 from hazclust import HazClustModel, datasets
 
@@ -55,6 +61,7 @@ def main():
     calibration_time.main(count // 2)
     calibration_cox.main(count // 2)
     calibration_weights.main(count // 2)
+    calibration_imputation.main(count // 5)
 
 
 if __name__ == "__main__":
