@@ -4,15 +4,23 @@ import numpy as np
 import pandas as pd
 
 from hazclust._arguments import Seed, check_count, check_seed
+from hazclust._typing import FloatArray
 from hazclust.datasets._hospitals import gamma_frailties
 
 _COEFFICIENTS = {"age": 0.045, "male": 0.30, "modmcs": 0.02, "resp": 0.10}
 _RHO, _LAMBDA = 0.65, 5.1e-4  # about 45 % die by day 90
+_OF_READMISSION = {"age": 0.01, "male": -0.10, "modmcs": 0.03, "resp": 0.15}
+_READMISSION_RHO, _READMISSION_LAMBDA = 1.1, 7e-4
 _FOLLOW_UP = 90.0
 
 
 def simulate_heart_failure(
-    seed: Seed = None, *, n_patients: int = 3086, n_hospitals: int = 32, theta: float = 0.15
+    seed: Seed = None,
+    *,
+    n_patients: int = 3086,
+    n_hospitals: int = 32,
+    theta: float = 0.15,
+    readmission: bool = False,
 ) -> pd.DataFrame:
     """Simulate heart-failure patients followed for 90 days after admission.
 
@@ -30,6 +38,10 @@ def simulate_heart_failure(
         The size of the cohort. Hospitals differ in size, and each has at least half the average.
     theta : float
         The variance of the hospital frailty.
+    readmission : bool
+        Add readmission as a competing cause, to the same patients. Follow-up then ends at the first
+        event, and ``status`` is 2 for a readmission. Its log hazard ratios are 0.01, −0.10, 0.03
+        and 0.15, with ρ = 1.1, λ = 0.0007 and an independent frailty of the same variance.
 
     Returns
     -------
@@ -51,14 +63,21 @@ def simulate_heart_failure(
         "modmcs": np.minimum(rng.negative_binomial(2.69, 0.19, n), 57),
         "resp": rng.choice(5, n, p=[0.48, 0.25, 0.14, 0.08, 0.05]),
     }
-    log_risk = sum(_COEFFICIENTS[name] * values for name, values in covariates.items())
-    hazard = _LAMBDA * gamma_frailties(rng, theta, n_hospitals)[hospital] * np.exp(log_risk)
-    death = (rng.exponential(size=n) / hazard) ** (1 / _RHO)
+
+    def event_times(coefficients: dict[str, float], rho: float, scale: float) -> FloatArray:
+        log_risk = sum(coefficients[name] * values for name, values in covariates.items())
+        hazard = scale * gamma_frailties(rng, theta, n_hospitals)[hospital] * np.exp(log_risk)
+        return (rng.exponential(size=n) / hazard) ** (1 / rho)
+
+    time, cause = event_times(_COEFFICIENTS, _RHO, _LAMBDA), np.ones(n, int)
+    if readmission:  # drawn last, so that a seed gives the same patients and deaths without it
+        back = event_times(_OF_READMISSION, _READMISSION_RHO, _READMISSION_LAMBDA)
+        time, cause = np.minimum(time, back), np.where(back < time, 2, 1)
     labels = np.array([f"H{i + 1:0{len(str(n_hospitals))}d}" for i in range(n_hospitals)], object)
     return pd.DataFrame(
         {
-            "time": np.minimum(death, _FOLLOW_UP),
-            "status": (death <= _FOLLOW_UP).astype(int),
+            "time": np.minimum(time, _FOLLOW_UP),
+            "status": cause * (time <= _FOLLOW_UP),
             "age": covariates["age"],
             "gender": np.array(["female", "male"], object)[covariates["male"].astype(int)],
             "modmcs": covariates["modmcs"],
