@@ -46,6 +46,29 @@ def standardize(
     The default values are those of `all_rows`, since a patient may take one only after entry.
     """
     alpha, points = check_alpha(alpha), read_times(times, which)
+    if group is not None and exposure is not None and exposure == schema.group_name:
+        raise HazClustError(f"{exposure} is the exposure, so name its groups in values=.")
+    values = values_to_compare(schema, variables, exposure, values)
+    of_groups, risk_of = exposure not in variables.columns, _risk if which == "survival" else None
+
+    tables, reference = [], None
+    for value in values:
+        place = value if of_groups else group
+        rows = rows_with(fit, schema, variables, exposure, value, place, conditioned)
+        warn_of_reach(fit, rows, which, points)
+        with np.errstate(all="ignore"):
+            curve, columns = _estimate(fit, rows, points, which, alpha)
+            reference = reference or curve
+            apart, covariance = of_groups and curve is not reference, fit.uncertainty.covariance
+            columns |= comparisons(covariance, curve, reference, apart, alpha, risk_of)
+        tables.append(pd.DataFrame(columns, pd.Index(points, name="time")))
+    return pd.concat(tables, keys=values, names=[exposure])
+
+
+def values_to_compare(
+    schema: Schema, variables: pd.DataFrame, exposure: str, values: Sequence[Any] | None
+) -> list[Any]:
+    """Check the exposure and its values, which by default are all that occur."""
     of_groups = exposure not in variables.columns
     if of_groups and (exposure is None or exposure != schema.group_name):
         names = dict.fromkeys([*variables.columns, *filter(None, [schema.group_name])])
@@ -53,8 +76,6 @@ def standardize(
             f"The exposure must be a column that the model uses: one of "
             f"{', '.join(map(str, names))}; got {exposure!r}."
         )
-    if group is not None and exposure == schema.group_name:
-        raise HazClustError(f"{exposure} is the exposure, so name its groups in values=.")
     if values is None:
         seen = variables if all_rows is None else all_rows
         column = pd.Series(schema.group_labels, name=exposure) if of_groups else seen[exposure]
@@ -62,32 +83,34 @@ def standardize(
     values = list(values) if np.ndim(values) else [values]
     if not values or pd.isna(values).any() or len(set(values)) < len(values):
         raise HazClustError(f"values must be different values of {exposure}; got {values!r}.")
+    return values
 
-    tables, reference = [], None
-    for value in values:
-        changed, place = variables.copy(), -1
-        if not of_groups:
-            changed[exposure] = value
-        if of_groups or group is not None:
-            place = _place_of(fit, schema, value if of_groups else group)
-            if schema.group_name in changed:
-                changed[schema.group_name] = schema.group_labels[place]
-        rows = schema.encode(changed, marginal=True)
-        if not rows.complete.all():
-            raise HazClustError(f"The formula gives no value at {exposure} = {value!r}.")
-        rows = conditioned(replace(rows, group=np.full(len(changed), place)), changed)
-        if not rows.complete.all():
-            raise HazClustError("entry=, given= and frailty= need a value for every patient.")
-        if place >= 0 and rows.log_frailty is not None:
-            raise HazClustError("A named group has its own frailty, so leave out frailty=.")
-        warn_of_reach(fit, rows, which, points)
-        with np.errstate(all="ignore"):
-            curve, columns = _estimate(fit, rows, points, which, alpha)
-            reference = reference or curve
-            apart = of_groups and curve is not reference
-            columns |= _comparisons(fit, curve, reference, apart, which, alpha)
-        tables.append(pd.DataFrame(columns, pd.Index(points, name="time")))
-    return pd.concat(tables, keys=values, names=[exposure])
+
+def rows_with(
+    fit: Fit,
+    schema: Schema,
+    variables: pd.DataFrame,
+    exposure: str,
+    value: Any,
+    group: Any,
+    conditioned: Callable[[NewRows, pd.DataFrame], NewRows],
+) -> NewRows:
+    """Encode the patients at one value of the exposure, and in one group if that is named."""
+    changed, place = variables.copy(), -1
+    changed[exposure] = value
+    if group is not None:
+        place = _place_of(fit, schema, group)
+        if schema.group_name in changed:
+            changed[schema.group_name] = schema.group_labels[place]
+    rows = schema.encode(changed[variables.columns], marginal=True)
+    if not rows.complete.all():
+        raise HazClustError(f"The formula gives no value at {exposure} = {value!r}.")
+    rows = conditioned(replace(rows, group=np.full(len(changed), place)), changed)
+    if not rows.complete.all():
+        raise HazClustError("entry=, given= and frailty= need a value for every patient.")
+    if place >= 0 and rows.log_frailty is not None:
+        raise HazClustError("A named group has its own frailty, so leave out frailty=.")
+    return rows
 
 
 def _place_of(fit: Fit, schema: Schema, group: Any) -> int:
@@ -123,21 +146,24 @@ def _estimate(
     return curve, {"estimate": curve.value, "se": error, "lower": lower[0], "upper": upper[0]}
 
 
-def _comparisons(
-    fit: Fit,
+def comparisons(
+    covariance: FloatArray,
     curve: ValueAndGradient,
     reference: ValueAndGradient,
     apart: bool,
-    which: str,
     alpha: float,
+    risk_of: Callable[[ValueAndGradient], ValueAndGradient] | None,
 ) -> dict[str, FloatArray]:
-    """Set a curve against the reference; `apart` if each has a frailty of its own."""
+    """Set a curve against the reference; `apart` if each has a frailty of its own.
+
+    `risk_of` turns a curve into the risk whose ratio is wanted.
+    """
 
     def gap(one: ValueAndGradient, other: ValueAndGradient) -> tuple[FloatArray, FloatArray]:
         difference = one.plus(other, -1.0)
         if apart:
             difference.gradient[-1] = np.hypot(one.gradient[-1], other.gradient[-1])
-        return difference.value, difference.standard_error(fit.uncertainty.covariance)
+        return difference.value, difference.standard_error(covariance)
 
     z, (difference, error) = normal_quantile(alpha), gap(curve, reference)
     columns = {
@@ -146,12 +172,16 @@ def _comparisons(
         "difference_lower": difference - z * error,
         "difference_upper": difference + z * error,
     }
-    if which == "survival":
-        log_risks = (s.through(np.log1p(-s.value), 1 / (s.value - 1)) for s in (curve, reference))
-        log_ratio, error = gap(*log_risks)
+    if risk_of is not None:
+        risks = risk_of(curve), risk_of(reference)
+        log_ratio, error = gap(*(r.through(np.log(r.value), 1 / r.value) for r in risks))
         for suffix, side in (("", 0), ("_lower", -z), ("_upper", z)):
             columns[f"risk_ratio{suffix}"] = np.exp(log_ratio + side * error if side else log_ratio)
     return columns
+
+
+def _risk(survival: ValueAndGradient) -> ValueAndGradient:
+    return survival.through(1 - survival.value, -1.0)
 
 
 def _mean_curve(
