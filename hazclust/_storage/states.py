@@ -12,10 +12,12 @@ from hazclust._storage.layouts import (
     SUBGROUPS,
 )
 from hazclust._storage.versions import State, stamped, upgraded
+from hazclust.cohort import NewRows
 from hazclust.estimation.fit import Assignment, Fit
 from hazclust.estimation.parameters import Specification
 from hazclust.families import baseline_named
 from hazclust.graph.subgroups import Subgroups
+from hazclust.prediction.competing import Cause, CompetingRequest
 from hazclust.prediction.predictions import Request
 from hazclust.problem import Problem
 
@@ -86,21 +88,48 @@ def cluster_baselines_from(state: State) -> tuple[Fit, Any]:
     return _fit_from(state), state["separate"]
 
 
-def prediction_state(request: Request) -> State:
+def competing_state(results: dict[Cause, Any]) -> State:
+    """Describe competing risks. Each cause's result is pickled by itself."""
+    return stamped(causes=list(results), results=list(results.values()))
+
+
+def causes_from(state: State) -> dict[Cause, Any]:
+    """Rebuild what `competing_state` described."""
+    state = upgraded("competing risks", state)
+    return dict(zip(state["causes"], state["results"], strict=True))
+
+
+def prediction_state(request: Request | CompetingRequest) -> State:
     """Describe predictions by what is needed to make them again."""
-    return stamped(
-        specification=_specification_state(request.fit.specification),
-        fit=FIT.write(request.fit),
-        rows=NEW_ROWS.write(request.rows),
-        which=request.which,
-        points=request.points,
+    if isinstance(request, CompetingRequest):
+        parts = list(map(_fit_and_rows_state, request.fits, request.rows))
+        state = {"causes": list(request.causes), "by_cause": parts}
+    else:
+        state = _fit_and_rows_state(request.fit, request.rows)
+    return stamped(**state, which=request.which, points=request.points)
+
+
+def request_from(state: State) -> Request | CompetingRequest:
+    """Rebuild what `prediction_state` described."""
+    state = upgraded("prediction", state)
+    if "causes" not in state:
+        rows = NEW_ROWS.read(state["rows"])
+        return Request(_fit_from(state), rows, state["which"], state["points"])
+    return CompetingRequest(
+        tuple(state["causes"]),
+        tuple(map(_fit_from, state["by_cause"])),
+        tuple(NEW_ROWS.read(part["rows"]) for part in state["by_cause"]),
+        state["which"],
+        state["points"],
     )
 
 
-def request_from(state: State) -> Request:
-    """Rebuild what `prediction_state` described."""
-    state = upgraded("prediction", state)
-    return Request(_fit_from(state), NEW_ROWS.read(state["rows"]), state["which"], state["points"])
+def _fit_and_rows_state(fit: Fit, rows: NewRows) -> State:
+    return {
+        "specification": _specification_state(fit.specification),
+        "fit": FIT.write(fit),
+        "rows": NEW_ROWS.write(rows),
+    }
 
 
 def _fit_from(state: State) -> Fit:

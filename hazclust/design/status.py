@@ -14,6 +14,10 @@ _MOST_STATES = 4  # censored, and a few causes
 _MOST_LISTED = 10
 _NAMES_CENSORING = re.compile(r"cnsr|(?:is[._]?)?censored", re.IGNORECASE)
 _ORDER = "The order is Surv(time, status) or Surv(entry, exit, status)."
+_COMPETING = (
+    "If the values are causes that compete, fit each cause in that way, and join the fits with "
+    "hazclust.CompetingRisks."
+)
 
 
 def read_status(status: Variable, in_subset: BoolArray, remarks: Remarks) -> tuple[BoolArray, str]:
@@ -67,11 +71,13 @@ def _unclear_status(name: str, value: Value) -> DataError:
     tally = _tally(value)
     shown = listing((f"{show(v)} ({counted(n)})" for v, n in tally), _MOST_LISTED, quote=False)
     is_time = isinstance(value, Numbers) and len(tally) > _MOST_LISTED
+    may_be_causes = 2 < len(tally) <= _MOST_LISTED
     return DataError(
         f"{name} has the values {shown}, so it is not clear which is the event. Code it as 0/1, "
         "False/True or 1/2 (2 is the event), or write a condition with the value that means the "
         f"event in your data: Surv(time, {name} == value)."
         + (f" If {name} is a time, it is in the place of the status. {_ORDER}" if is_time else "")
+        + (f" {_COMPETING}" if may_be_causes else "")
     )
 
 

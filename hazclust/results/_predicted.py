@@ -5,11 +5,12 @@ import pandas as pd
 
 from hazclust._storage import states
 from hazclust._typing import FloatArray
+from hazclust.prediction.competing import CompetingRequest
 from hazclust.prediction.predictions import Request
 
 
 class PredictionResults:
-    """Predictions with their uncertainty, from `HazClustResults.get_prediction`.
+    """Predictions with their uncertainty, from ``get_prediction`` of a result or `CompetingRisks`.
 
     Attributes
     ----------
@@ -17,13 +18,16 @@ class PredictionResults:
         The predictions and their standard errors, shaped as `predict` returns them.
     """
 
-    _request: Request | None = None  # a pickle of 0.1.0 has none
+    _request: Request | CompetingRequest | None = None  # a pickle of 0.1.0 has none
 
-    def __init__(self, request: Request, with_errors: bool = True):
+    def __init__(self, request: Request | CompetingRequest, with_errors: bool = True):
         self._request, self._scale = request, request.predict(with_errors)
         name = "probability" if request.which == "quantile" else "time"
-        self._index = request.rows.index
         self._columns = None if request.points is None else pd.Index(request.points, name=name)
+        if isinstance(request, CompetingRequest):
+            self._index, self._columns = request.rows[0].index, request.columns
+        else:
+            self._index = request.rows.index
         with np.errstate(all="ignore"):
             self.predicted = self._labelled(self._scale.back(self._scale.value))
         self.se = self._labelled(self._scale.standard_error())
@@ -34,6 +38,8 @@ class PredictionResults:
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return ``predicted``, ``se``, ``lower`` and ``upper``, a row for each patient and time.
+
+        Cumulative incidences have a row for each patient, cause and time.
 
         Parameters
         ----------
@@ -46,9 +52,10 @@ class PredictionResults:
         index = self._index
         if self._columns is not None:
             rows = index.repeat(len(self._columns))
-            levels = [rows.get_level_values(i) for i in range(rows.nlevels)]
-            times = pd.Index(np.tile(self._columns, len(index)), name=self._columns.name)
-            index = pd.MultiIndex.from_arrays([*levels, times])
+            columns = self._columns[np.tile(np.arange(len(self._columns)), len(index))]
+            index = pd.MultiIndex.from_arrays(
+                [part.get_level_values(i) for part in (rows, columns) for i in range(part.nlevels)]
+            )
         return pd.DataFrame({name: np.ravel(values) for name, values in table.items()}, index)
 
     def __getstate__(self) -> states.State:

@@ -1,0 +1,55 @@
+"""Observed and fitted cumulative incidence, for the plot of competing risks."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from hazclust._typing import BoolArray, FloatArray, IntArray
+from hazclust.cohort import Cohort
+from hazclust.diagnostics.curves import Line, survival_by_cluster
+from hazclust.estimation.fit import Fit
+from hazclust.estimation.risk_sets import RiskSets
+from hazclust.prediction.incidence import gains
+
+
+class Incidences(NamedTuple):
+    """The Aalen-Johansen estimate of some rows, and the model's. Each y is causes by times."""
+
+    observed: Line
+    fitted: Line
+
+
+def aalen_johansen(cohorts: Sequence[Cohort], rows: BoolArray) -> tuple[FloatArray, FloatArray]:
+    """Return the event times of these rows, and each cause's incidence at them."""
+    events = np.array([cohort.event for cohort in cohorts])
+    sets = RiskSets.of_rows(replace(cohorts[0], event=events.sum(0) > 0), rows)
+    counts = [np.bincount(sets.stop[own] - 1, minlength=len(sets.times)) for own in events[:, rows]]
+    event_free = np.r_[1, sets.kaplan_meier()][:-1]
+    return sets.times, np.cumsum(event_free * counts / sets.total(), axis=1)
+
+
+def incidence_by_label(
+    fits: Sequence[Fit], cohorts: Sequence[Cohort], labels: IntArray, until: float | None
+) -> list[Incidences]:
+    """Return the curves for each of the patients' labels.
+
+    The model's comes from each cause's mean hazard among those at risk. That is what
+    Aalen-Johansen estimates, also with late entry or censoring that depends on risk.
+    """
+    by_cause = [
+        survival_by_cluster(fit, cohort, labels, until)
+        for fit, cohort in zip(fits, cohorts, strict=True)
+    ]
+    curves = []
+    for label, own in enumerate(zip(*by_cause, strict=True)):
+        grid = np.unique(np.concatenate([each.fitted.x for each in own]))
+        levels = -np.log([np.maximum(np.interp(grid, *each.fitted), 1e-300) for each in own])
+        fitted = np.pad(gains(levels[:, :-1], levels[:, 1:]).cumsum(1), ((0, 0), (1, 0)))
+        times, steps = aalen_johansen(cohorts, cohorts[0].to_rows(labels) == label)
+        first, end = own[0].observed.x[[0, -1]]
+        steps = np.pad(steps[:, times <= end], ((0, 0), (1, 0)))
+        observed = Line(np.r_[first, times[times <= end], end], np.c_[steps, steps[:, -1]])
+        curves.append(Incidences(observed, Line(grid, fitted)))
+    return curves

@@ -1,0 +1,188 @@
+"""Predictions from one fit for each cause, with their errors.
+
+The fits' estimates are taken as independent, since the likelihood is a product over the causes.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple, cast
+
+import numpy as np
+import pandas as pd
+from scipy import linalg
+
+from hazclust._arguments import check_choice
+from hazclust._typing import BoolArray, FloatArray
+from hazclust.cohort import NewRows
+from hazclust.estimation.fit import Fit
+from hazclust.estimation.risk_sets import ROUNDING
+from hazclust.inference.estimates import normal_quantile
+from hazclust.prediction.hazards import ValueAndGradient
+from hazclust.prediction.incidence import incidences, total_hazards
+from hazclust.prediction.predictions import Unbounded, read_times
+from hazclust.prediction.predictor import Predictor, in_chunks
+from hazclust.prediction.reach import warn_of_reach
+
+Cause = str | int
+_MOST_ROWS = 20_000  # at once; each node of the integral holds a gradient for every cause
+
+
+class CompetingRequest(NamedTuple):
+    """What to predict, for the same rows as each cause's fit encodes them."""
+
+    causes: tuple[Cause, ...]
+    fits: tuple[Fit, ...]
+    rows: tuple[NewRows, ...]
+    which: str
+    points: FloatArray
+
+    @classmethod
+    def read(
+        cls, fits: dict[Cause, Fit], rows: Sequence[NewRows], which: str, times: Any
+    ) -> "CompetingRequest":
+        check_choice("which", which, ("incidence", "survival"))
+        points, complete = read_times(times, which), np.all([r.complete for r in rows], axis=0)
+        rows = tuple(replace(each, complete=complete) for each in rows)
+        for fit, own in zip(fits.values(), rows, strict=True):
+            warn_of_reach(fit, own, which, points)
+        return cls(tuple(fits), tuple(fits.values()), rows, which, points)
+
+    @property
+    def columns(self) -> pd.Index:
+        times = pd.Index(self.points, name="time")
+        if self.which == "survival":
+            return times
+        # With the levels in the user's order, pandas takes the columns as sorted.
+        codes, distinct = pd.factorize(times)
+        causes = np.arange(len(self.causes))
+        places = [causes.repeat(len(times)), np.tile(codes, len(causes))]
+        return pd.MultiIndex([self.causes, distinct], places, names=["cause", "time"])
+
+    @property
+    def covariance(self) -> FloatArray:
+        return linalg.block_diag(*(fit.uncertainty.covariance for fit in self.fits))
+
+    def predict(self, with_errors: bool) -> Unbounded:
+        """Return the predictions as rows by columns, which run through each cause's times."""
+        covariance, parts = self.covariance, []
+        with np.errstate(all="ignore"):
+            for curves in self._in_chunks(with_errors):
+                by_time = [self._on_scale(self._joined(curve), covariance) for curve in curves]
+                parts.append(np.stack(by_time, axis=-1)[..., self._order])
+        found = np.where(self._is_unknown, np.nan, np.concatenate(parts, axis=2))
+        return self._unbounded(np.concatenate(list(found.swapaxes(0, 1)), axis=-1))
+
+    def mean(self) -> tuple[ValueAndGradient, Unbounded]:
+        """Return the rows' mean incidences in the order of the columns, and them on their scale."""
+        with np.errstate(all="ignore"):
+            sums = sum(
+                np.stack([np.r_[[value.sum(-1)], slopes.sum(-1)] for value, slopes in curves], -1)
+                for curves in self._in_chunks(True)
+            )
+            means = cast(FloatArray, sums)[..., self._order] / len(self._is_unknown)
+            means[..., self._is_unknown.any(0)] = np.nan
+            means = means.reshape(len(means), 1, -1)
+            value, gradient = self._joined(ValueAndGradient(means[0], means[1:]))
+            scale = self._on_scale(ValueAndGradient(value, gradient), self.covariance)
+        return ValueAndGradient(value[0], gradient[:, 0]), self._unbounded(scale)
+
+    def interval(
+        self, scale: Unbounded, alpha: float, of_mean: bool = False
+    ) -> tuple[FloatArray, FloatArray]:
+        """Return intervals. In a group of the fits, each cause's posterior adds to each side."""
+        plain, in_group = scale.interval(alpha), [rows.group >= 0 for rows in self.rows]
+        uncertain = [k for k, fit in enumerate(self.fits) if fit.theta and in_group[k].any()]
+        if not uncertain:
+            return plain
+        known = in_group[uncertain[0]][:, None]
+        with np.errstate(all="ignore"):
+            values = self._at_quantiles(uncertain, alpha)
+            if of_mean:
+                values, known = _cloglog(scale.back(values).mean(1, keepdims=True)), known[:1]
+            median, moves = values[0], (values[1:] - values[0]).reshape(-1, 2, *values.shape[1:])
+            reach = normal_quantile(alpha) * cast(FloatArray, scale.parameter_error)
+            down, up = (
+                np.sqrt((np.maximum((side * moves).max(1), 0) ** 2).sum(0) + reach**2)
+                for side in (-1, 1)
+            )
+            low, high = np.minimum(median - down, scale.value), np.maximum(median + up, scale.value)
+        # An infinite value, as at time zero, has no error to widen it by.
+        is_finite = np.isfinite(median) & np.isfinite(scale.value)
+        lower, upper = np.where(known & is_finite, scale.between(low, high), plain)
+        return lower, upper
+
+    def _at_quantiles(self, uncertain: Sequence[int], alpha: float) -> FloatArray:
+        """Predict with all frailties at their medians, then with each in turn at its two limits."""
+        n_rows, n_copies, copies = len(self.rows[0].group), 1 + 2 * len(uncertain), []
+        for k, (fit, rows) in enumerate(zip(self.fits, self.rows, strict=True)):
+            repeated = rows.take(cast(slice, np.tile(np.arange(n_rows), n_copies)))
+            if k in uncertain:
+                levels, own = (alpha / 2, 0.5, 1 - alpha / 2), 1 + 2 * uncertain.index(k)
+                low, median, high = Predictor(fit, rows, False).log_frailty_quantiles(levels)
+                fixed = np.tile(median, (n_copies, 1))
+                fixed[own : own + 2] = low, high
+                repeated = replace(repeated, log_frailty=fixed.ravel())
+            copies.append(repeated)
+        return self._replace(rows=tuple(copies)).predict(False).value.reshape(n_copies, n_rows, -1)
+
+    def _in_chunks(self, with_gradient: bool) -> Iterator[Iterator[ValueAndGradient]]:
+        """Yield the curves of a few rows at a time, at the distinct times in rising order."""
+        pairs = list(zip(self.fits, self.rows, strict=True))
+        most = min(len(next(in_chunks(fit, rows, with_gradient)).group) for fit, rows in pairs)
+        size = int(np.clip(most, 1, _MOST_ROWS))
+        curves = incidences if self.which == "incidence" else total_hazards
+        for start in range(0, max(len(self.rows[0].group), 1), size):
+            chunk = slice(start, start + size)
+            predictors = [Predictor(fit, rows.take(chunk), with_gradient) for fit, rows in pairs]
+            yield curves(predictors, np.unique(self.points))
+
+    def _joined(self, curve: ValueAndGradient) -> ValueAndGradient:
+        """Gather the fits' rows for the group's own frailties, which are independent, into one."""
+        if not len(curve.gradient):
+            return curve
+        own = np.cumsum([len(fit.uncertainty.covariance) + 1 for fit in self.fits]) - 1
+        spread = np.linalg.norm(curve.gradient[own], axis=0, keepdims=True)
+        return curve._replace(gradient=np.r_[np.delete(curve.gradient, own, axis=0), spread])
+
+    def _on_scale(self, curve: ValueAndGradient, covariance: FloatArray) -> FloatArray:
+        """Return log(−log S) or log(−log(1 − F)), its error, and the parameters' part of that."""
+        value, gradient = curve
+        hazard = value if self.which == "survival" else -np.log1p(-value)
+        errors = np.full((2, *value.shape), np.nan)
+        if len(gradient):
+            slope = 1 / hazard if self.which == "survival" else 1 / (hazard * (1 - value))
+            gradient = np.where(np.isfinite(slope), gradient * slope, 0).reshape(len(gradient), -1)
+            flat = ValueAndGradient(value.ravel(), gradient)
+            own = flat.parameter_error(covariance)
+            errors = np.reshape([np.hypot(own, gradient[-1]), own], errors.shape)
+        return np.r_[[np.log(hazard)], errors]
+
+    def _unbounded(self, found: FloatArray) -> Unbounded:
+        back: Callable = _survival if self.which == "survival" else _incidence
+        return Unbounded(found[0], found[1], back, lambda x: np.exp(x - np.exp(x)), found[2])
+
+    @property
+    def _order(self) -> np.ndarray:
+        return np.unique(self.points, return_inverse=True)[1]
+
+    @property
+    def _is_unknown(self) -> BoolArray:
+        """Mark, as rows by times, what lacks a covariate or lies past a Cox fit's follow-up."""
+        unknown = np.repeat(~self.rows[0].complete[:, None], len(self.points), axis=1)
+        for fit, rows in zip(self.fits, self.rows, strict=True):
+            if fit.steps is not None:
+                last = fit.steps.last_follow_up[0 if rows.stratum is None else rows.stratum]
+                unknown |= self.points > np.reshape(last, (-1, 1)) * (1 + ROUNDING)
+        return unknown
+
+
+def _cloglog(incidence: FloatArray) -> FloatArray:
+    return np.log(-np.log1p(-incidence))
+
+
+def _incidence(value: FloatArray) -> FloatArray:
+    return -np.expm1(-np.exp(value))
+
+
+def _survival(value: FloatArray) -> FloatArray:
+    return np.exp(-np.exp(value))

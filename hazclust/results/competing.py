@@ -1,0 +1,331 @@
+"""Competing risks, from one result for each cause. Saved files name the class by this module."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from hazclust._keywords import reject_unknown_keywords
+from hazclust._messages import listing, show
+from hazclust._storage import states
+from hazclust._typing import IntArray
+from hazclust.cohort import NewRows
+from hazclust.design.causes import check_causes
+from hazclust.design.conditions import with_conditions
+from hazclust.design.curve_labels import labels_by
+from hazclust.diagnostics.incidence_curves import incidence_by_label
+from hazclust.exceptions import ConvergenceWarning, HazClustError, HazClustWarning, _warn
+from hazclust.frames.table import align, as_table
+from hazclust.prediction.competing import Cause, CompetingRequest
+from hazclust.prediction.standardized_incidence import standardize_incidence
+from hazclust.results import HazClustResults
+from hazclust.results._predicted import PredictionResults
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_KEYWORDS = ("data", "times", "which", "marginal", "groups", "strata", "offset", "entry", "given")
+
+
+class CompetingRisks:
+    r"""The cumulative incidence of causes that compete, from one fit for each cause.
+
+    Parameters
+    ----------
+    results : dict
+        A `HazClustResults` under each cause's name. Each is fitted to the same rows and groups,
+        with the other causes as censored. Terms, baselines and frailties may differ.
+
+    Notes
+    -----
+    A group has an independent frailty for each cause. So the event-free survival is
+    :math:`S = \prod_k S_k`, where :math:`S_k = e^{-\Lambda_k}` is what the fit of cause k predicts,
+    and that cause's cumulative incidence is :math:`F_k(t) = \int_0^t S \, d\Lambda_k`. At a jump of
+    the Cox baseline, the fall in S is shared as the jumps of the :math:`\Lambda_k` are. Intervals
+    take the fits' estimates as independent.
+
+    References
+    ----------
+    Putter, H., Fiocco, M. and Geskus, R. B. (2007). Tutorial in biostatistics: competing risks and
+    multi-state models. Statistics in Medicine.
+
+    Examples
+    --------
+    >>> import hazclust
+    >>> data = hazclust.datasets.simulate_heart_failure(seed=0, readmission=True)
+    >>> def fit(code):
+    ...     formula = f"Surv(time, status == {code}) ~ age + gender"
+    ...     return hazclust.HazClustModel.from_formula(formula, data, "hospital").fit(penalty=0)
+    >>> risks = hazclust.CompetingRisks({"death": fit(1), "readmission": fit(2)})
+    >>> risks.predict({"age": [80], "gender": ["male"]}, times=[30, 90]).round(2)
+    cause death       readmission
+    time   30.0  90.0        30.0  90.0
+    0      0.26  0.41        0.08   0.2
+    """
+
+    def __init__(self, results: Mapping[Any, HazClustResults]):
+        self._results = _by_cause(results)
+        check_causes({cause: (r._rows, r._schema) for cause, r in self._results.items()})
+        for cause, result in self._results.items():
+            if not result.converged:
+                _warn(
+                    f"The fit of {show(cause)} has not converged, and the incidence of every cause "
+                    f"rests on it. {result._fit.failure}",
+                    ConvergenceWarning,
+                )
+
+    def predict(
+        self,
+        data: Any = None,
+        times: Any = None,
+        *,
+        which: str = "incidence",
+        marginal: bool = False,
+        groups: Any = None,
+        strata: Any = None,
+        offset: Any = None,
+        entry: Any = None,
+        given: Any = None,
+        **unknown: Any,
+    ) -> pd.DataFrame:
+        """Predict the chance that each cause has come first, by each time.
+
+        In a group of the fits, it averages over that group's posterior frailties. In a new group,
+        or with no group given, it averages over the population of groups.
+
+        Parameters
+        ----------
+        data : DataFrame, dict or array_like, optional
+            The new rows, by default those used. One that lacks a covariate of any fit gets a
+            missing result.
+        times : float or sequence of float
+            The times to predict at.
+        which : str
+            ``"incidence"``, or ``"survival"`` for the chance of no event of any cause.
+        marginal, groups, strata, offset, entry, given : optional
+            As for `HazClustResults.predict`. At `given` the patient is free of every cause.
+            `strata` and `offset` go to the fits that have them.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each input row, and a column for each cause and time; for survival, a column
+            for each time.
+        """
+        reject_unknown_keywords("predict", unknown, _KEYWORDS)
+        rows = self._new_rows(data, marginal, groups, strata, offset, entry, given)
+        return PredictionResults(self._request(rows, which, times), False).predicted
+
+    def get_prediction(
+        self,
+        data: Any = None,
+        times: Any = None,
+        *,
+        which: str = "incidence",
+        marginal: bool = False,
+        groups: Any = None,
+        strata: Any = None,
+        offset: Any = None,
+        entry: Any = None,
+        given: Any = None,
+        **unknown: Any,
+    ) -> PredictionResults:
+        """Predict with standard errors and intervals.
+
+        The arguments are those of `predict`. Intervals are made on the scale of log(−log(1 − F)).
+        In a group of the fits they also allow for the uncertainty in each of its frailties.
+
+        Returns
+        -------
+        PredictionResults
+        """
+        reject_unknown_keywords("get_prediction", unknown, _KEYWORDS)
+        rows = self._new_rows(data, marginal, groups, strata, offset, entry, given)
+        prediction = PredictionResults(self._request(rows, which, times))
+        self._warn_if_robust()
+        return prediction
+
+    def standardized_incidence(
+        self,
+        exposure: str,
+        times: Any,
+        values: Sequence[Any] | None = None,
+        alpha: float = 0.05,
+        *,
+        entry: Any = None,
+        given: Any = None,
+    ) -> pd.DataFrame:
+        """Return each cause's incidence in the cohort if everyone had each value of an exposure.
+
+        The arguments are those of `HazClustResults.standardized_survival`. The exposure need be in
+        only one of the fits: through that cause it changes the incidence of all.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By cause, value and time, with the columns of `HazClustResults.standardized_survival`.
+            The ``difference`` and the ``risk_ratio`` are those of the incidences.
+        """
+        cohort = self._first._rows
+        first = cohort.first_rows
+
+        def conditioned(rows: NewRows, changed: pd.DataFrame) -> NewRows:
+            def column(name: str) -> pd.Series:
+                return changed[name] if name in changed else self._own_column(name).iloc[first]
+
+            start, known = (
+                align(each, cohort.index, name).iloc[first].to_numpy() if np.ndim(each) else each
+                for name, each in (("entry", entry), ("given", given))
+            )
+            return with_conditions(rows, column, start, known, None)
+
+        fitted = {
+            cause: (result._fit, result._schema, result._rows.variables.iloc[first])
+            for cause, result in self._results.items()
+        }
+        table = standardize_incidence(fitted, exposure, values, times, alpha, conditioned)
+        self._warn_if_robust()
+        return table
+
+    def plot(
+        self,
+        ax: Axes | None = None,
+        *,
+        by: Any = None,
+        cause: Any = None,
+        until: float | None = None,
+    ) -> Figure:
+        """Draw the Aalen-Johansen and fitted incidences, in a panel for each cause.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            It holds one panel, so it needs `cause`.
+        by : str or array_like, optional
+            A variable of any fit, the groups' column, a value for each row, or a cause's name for
+            the clusters of its fit. By default the clusters of the first fit that has any, and
+            otherwise one curve for all.
+        cause : str, optional
+            Draw this cause alone.
+        until : float, optional
+            The last time shown. By default the end of follow-up.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        from hazclust.report.plots.incidence import incidence
+
+        shown = {k: str(name) for k, name in enumerate(self._results) if cause in (None, name)}
+        if not shown or (ax is not None and cause is None):
+            opening = "One ax holds one cause" if shown else f"{show(cause)} is not a cause"
+            raise HazClustError(f"{opening}. Give cause= one of {listing(self._results)}.")
+        labels, names, title = self._curve_labels(by)
+        fits, cohorts = zip(*((r._fit, r._rows) for r in self._results.values()), strict=True)
+        curves = incidence_by_label(fits, cohorts, labels, until)[: len(names)]
+        return incidence(curves, shown, names, title, ax)
+
+    def __getstate__(self) -> states.State:
+        return states.competing_state(self._results)
+
+    def __setstate__(self, state: states.State) -> None:
+        self._results = states.causes_from(state)
+
+    def __repr__(self) -> str:
+        return f"<CompetingRisks: {listing(self._results)}; {self._first.nobs:,} rows>"
+
+    @property
+    def _first(self) -> HazClustResults:
+        return next(iter(self._results.values()))
+
+    def _request(self, rows: list[NewRows], which: str, times: Any) -> CompetingRequest:
+        fits = {cause: result._fit for cause, result in self._results.items()}
+        return CompetingRequest.read(fits, rows, which, times)
+
+    def _new_rows(
+        self,
+        data: Any,
+        marginal: bool,
+        groups: Any,
+        strata: Any,
+        offset: Any,
+        entry: Any,
+        given: Any,
+    ) -> list[NewRows]:
+        results = list(self._results.values())
+        by_fit = zip(
+            results,
+            _dealt("strata", strata, [r._schema.recipe.strata for r in results]),
+            _dealt("offset", offset, [r._schema.recipe.offsets for r in results]),
+            strict=True,
+        )
+        rows = [
+            result._new_rows(data, "survival", marginal, groups=groups, strata=own, offset=shift)
+            for result, own, shift in by_fit
+        ]
+        column = self._own_column if data is None else lambda name: as_table(data).column(name)
+        return [with_conditions(each, column, entry, given, None) for each in rows]
+
+    def _holding(self, name: Any) -> HazClustResults | None:
+        """Find a result that has this variable."""
+        results = self._results.values() if isinstance(name, str) else ()
+        return next((each for each in results if name in each._schema.variable_names), None)
+
+    def _own_column(self, name: str) -> pd.Series:
+        return (self._holding(name) or self._first)._own_column(name)
+
+    def _curve_labels(self, by: Any) -> tuple[IntArray, list[str], str]:
+        holder = self._holding(by)
+        if by is None or (holder is None and isinstance(by, str) and by == "cluster"):
+            clustered = [cause for cause, r in self._results.items() if r.n_clusters]
+            if by is None and not clustered:
+                return np.zeros(self._first.n_patients, int), ["All patients"], ""
+            by = (clustered or list(self._results))[0]
+        if holder is None and isinstance(by, str | int) and by in self._results:
+            labels = self._results[by]._labels
+            return labels, [f"Cluster {i + 1}" for i in range(labels.max() + 1)], f"Risk of {by}"
+        holder = holder or self._first
+        return labels_by(by, holder._rows, holder._schema)
+
+    def _warn_if_robust(self) -> None:
+        if robust := [cause for cause, r in self._results.items() if r.cov_type == "robust"]:
+            _warn(
+                f"The errors of {listing(robust)} are robust, but these intervals take the causes' "
+                "estimates as independent. They can be too narrow or too wide if groups with more "
+                "of one cause have more or less of another.",
+                HazClustWarning,
+            )
+
+
+def _by_cause(results: Any) -> dict[Cause, HazClustResults]:
+    example = 'as in CompetingRisks({"relapse": one_result, "death": another})'
+    if not isinstance(results, Mapping) or len(results) < 2:
+        raise HazClustError(f"Give a dict with the results of at least two causes, {example}.")
+    named = {c.item() if isinstance(c, np.generic) else c: r for c, r in results.items()}
+    for cause, result in named.items():
+        if not isinstance(cause, str | int):
+            raise HazClustError(f"{show(cause)} cannot name a cause. Use text, {example}.")
+        if not isinstance(result, HazClustResults):
+            raise HazClustError(
+                f"{show(cause)} is a {type(result).__name__}. Give what fit() returns, {example}."
+            )
+        if result._problem.cohort is None:
+            raise HazClustError(
+                f"remove_data() removed the rows of {show(cause)}, so they cannot be checked "
+                "against those of the other causes. Join the fits first, and remove them after."
+            )
+    return named
+
+
+def _dealt(keyword: str, value: Any, terms: list[Sequence[str]]) -> list[Any]:
+    """Give a keyword to the fits that use it; if none does, to all, who will refuse it."""
+    if value is not None and len({tuple(own) for own in terms if own}) > 1:
+        raise HazClustError(
+            f"The fits differ in their {keyword}, so one {keyword}= cannot serve them all. Put the "
+            "columns in the data, under the names of the fits."
+        )
+    return [value if own or not any(terms) else None for own in terms]

@@ -1,0 +1,138 @@
+"""The rows for CompetingRisks, under the keys of the result's methods that they mirror.
+
+Each case is joined with a plainer fit of a second cause, which ends some censored follow-up. To
+be quick, most features meet only the first row, without the changes.
+"""
+
+import os
+from contextlib import nullcontext
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pytest
+
+from hazclust import CompetingRisks
+from hazclust.exceptions import DataError
+from tests.crossings import rules as r
+from tests.crossings import truths
+from tests.crossings.case import Case
+from tests.crossings.changes import Change
+from tests.crossings.drawing import drawn, without_doubled_points
+from tests.crossings.features import FEATURES
+from tests.crossings.methods import ROWS, Method
+
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(6)
+IN_FULL = (
+    *("many at once", "left truncation", "changing covariates", "tvc with cuts"),
+    "cox, many at once",
+)
+
+
+def is_in_full(c):
+    return os.environ.get("HAZCLUST_ALL_CROSSINGS") or c.feature in map(FEATURES.get, IN_FULL)
+
+
+@cache
+def second_cause(c):
+    is_last = c.data["time"] == c.data.groupby("patient")["time"].transform("max")
+    data = c.data.assign(status=(1 - c.data["status"]) * is_last * (c.data["dose"] > 0.2))
+    # It lacks age, so the exposure is in one fit only. Its events are too late for early knots.
+    model = {k: v for k, v in c.keywords.items() if k not in ("baseline", "knots", "ties")}
+    terms = ("male",) if c.feature.from_arrays else ("male", "stage")
+    other = replace(c.feature, terms=terms, model=model, fit={"penalty": 0}, warns="")
+    return Case(replace(other, edit=lambda _: data), Change())
+
+
+def has_recurrences(c):
+    ends = c.used.groupby("patient")["time"].transform("max")
+    return (c.used["status"] * (c.used["time"] < ends)).any()
+
+
+def is_left_out(c, everywhere):
+    is_changed = c.change.moves or c.change.after is not Change.after
+    return not (is_in_full(c) or (everywhere and not is_changed) or c.feature.has("no rows"))
+
+
+def joined(call, rule, everywhere=False, warns=None):
+    """A row. Where it is left out or rightly refused, its output has no parts."""
+
+    def method(c):
+        if is_left_out(c, everywhere):
+            return {}
+        results = {"first": c.result, "second": second_cause(c).result}
+        if has_recurrences(c):
+            with pytest.raises(DataError, match="Follow-up goes on"):
+                CompetingRisks(results)
+            return {}
+        risks = CompetingRisks(results)
+        with pytest.warns(match=warns) if warns and c.feature.has("robust") else nullcontext():
+            return call(risks, c)
+
+    def restated(value, c, moves):
+        return rule(value, c, moves) if is_in_full(c) and not has_recurrences(c) else {}
+
+    return Method(method, restated, ROWS)
+
+
+def span(c):
+    """A short one, since the Cox baseline takes a step for each event in it."""
+    return {"times": c.change.unit * 1.5, "entry": c.entry, "given": c.change.unit * 1.1}
+
+
+def incidence(c, h, rows, marginal=False):
+    """The first cause's ∫ S₂ d(1 − S₁), for the rows at these positions."""
+    second, conditions = second_cause(c).by_hand, span(c)
+    end, start = conditions.pop("times"), conditions["given"]
+
+    def predicted(of, which, times):
+        return of.predicted(which, times, marginal, **conditions)[rows]
+
+    if c.model.baseline == "cox":
+        jumps = np.unique(h.times[(h.times > start) & (h.times <= end)])
+        falls = -np.diff(predicted(h, "survival", [start, *jumps]))
+        return (falls * predicted(second, "survival", jumps)).sum(1)
+    knots = c.model.knots
+    knots = np.hstack([*(knots.values() if isinstance(knots, dict) else [knots]), h.cuts])
+    edges = np.unique(np.clip([start, *knots, end], start, end))
+    halves = np.diff(edges)[:, None] / 2
+    times = (edges[:-1, None] + halves * (_NODES + 1)).ravel()
+    density = predicted(h, "hazard", times) * predicted(h, "survival", times)
+    return (density * predicted(second, "survival", times)) @ (halves * _WEIGHTS).ravel()
+
+
+def truth(figures, everywhere=False):
+    return lambda c, h: {} if is_left_out(c, everywhere) or has_recurrences(c) else figures(c, h)
+
+
+def standardized(c, h):
+    aged = truths.aged(c, h, c.ages[0])
+    return {"estimate": incidence(c, aged, h.first, marginal=True).mean()}
+
+
+INDEPENDENT = "estimates as independent"
+METHODS = {
+    "result.predict competing": joined(
+        lambda risks, c: risks.predict(**span(c))["first"],
+        r.chain(r.at_times, r.per_row()),
+        everywhere=True,
+    ),
+    "result.get_prediction competing": joined(
+        lambda risks, c: risks.get_prediction(**c.new, **span(c)).summary_frame(),
+        r.at_times,
+        warns=INDEPENDENT,
+    ),
+    "result.standardized_survival competing": joined(
+        lambda risks, c: risks.standardized_incidence("age", values=c.ages[:1], **span(c))[:1],
+        r.at_times,
+        warns=INDEPENDENT,
+    ),
+    "result.plot_survival competing": joined(
+        lambda risks, c: without_doubled_points(drawn(risks.plot, by="male", cause="first")),
+        r.parts({"* x": r.time}),
+    ),
+}
+TRUTHS = {
+    "result.predict competing": truth(lambda c, h: incidence(c, h, slice(None)), everywhere=True),
+    "result.standardized_survival competing": truth(standardized),
+}
