@@ -6,7 +6,7 @@ from itertools import combinations
 import numpy as np
 
 from hazclust._messages import counted, rows_at, show
-from hazclust._typing import BoolArray
+from hazclust._typing import BoolArray, FloatArray
 from hazclust.cohort import Cohort
 from hazclust.design.request import same_values
 from hazclust.design.schema import Schema
@@ -48,13 +48,14 @@ def _check_rows(both: str, first: Cohort, second: Cohort) -> None:
         )
     differences = {
         "times": (first.exit != second.exit) | (first.entry_or_zero != second.entry_or_zero),
+        "weights": ~np.isclose(_shares(first), _shares(second), rtol=1e-9, atol=0),
         "ids": first.patient_or_row != second.patient_or_row,
     }
     for what, differs in differences.items():
         if differs.any():
             raise DataError(
                 f"{opening}: the {what} differ in {rows_at(differs, first.index)}. Give every "
-                "fit the same id= and the same times, which end at the first event of any cause."
+                "fit the same id=, weights and times, which end at the first event of any cause."
             )
     for name in first.variables.columns.intersection(second.variables.columns):
         is_column = not name.startswith("(")  # as "(offset)" is not, which was given as values
@@ -72,6 +73,10 @@ def _check_groups(both: str, first: Fitted, second: Fitted) -> None:
             f"The fits of {both} have different groups. Give every fit the same groups=, also "
             'one with frailty="none".'
         )
+
+
+def _shares(cohort: Cohort) -> FloatArray:
+    return cohort.weight_or_one / cohort.weight_or_one.sum()
 
 
 def _is_last(cohort: Cohort) -> BoolArray:

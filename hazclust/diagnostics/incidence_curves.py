@@ -25,7 +25,10 @@ def aalen_johansen(cohorts: Sequence[Cohort], rows: BoolArray) -> tuple[FloatArr
     """Return the event times of these rows, and each cause's incidence at them."""
     events = np.array([cohort.event for cohort in cohorts])
     sets = RiskSets.of_rows(replace(cohorts[0], event=events.sum(0) > 0), rows)
-    counts = [np.bincount(sets.stop[own] - 1, minlength=len(sets.times)) for own in events[:, rows]]
+    weights = cohorts[0].weight_or_one[rows]
+    counts = [
+        np.bincount(sets.stop[own] - 1, weights[own], len(sets.times)) for own in events[:, rows]
+    ]
     event_free = np.r_[1, sets.kaplan_meier()][:-1]
     return sets.times, np.cumsum(event_free * counts / sets.total(), axis=1)
 

@@ -66,7 +66,7 @@ class CompetingRequest(NamedTuple):
         """Return the predictions as rows by columns, which run through each cause's times."""
         covariance, parts = self.covariance, []
         with np.errstate(all="ignore"):
-            for curves in self._in_chunks(with_errors):
+            for _, curves in self._in_chunks(with_errors):
                 by_time = [self._on_scale(self._joined(curve), covariance) for curve in curves]
                 parts.append(np.stack(by_time, axis=-1)[..., self._order])
         found = np.where(self._is_unknown, np.nan, np.concatenate(parts, axis=2))
@@ -76,10 +76,10 @@ class CompetingRequest(NamedTuple):
         """Return the rows' mean incidences in the order of the columns, and them on their scale."""
         with np.errstate(all="ignore"):
             sums = sum(
-                np.stack([np.r_[[value.sum(-1)], slopes.sum(-1)] for value, slopes in curves], -1)
-                for curves in self._in_chunks(True)
+                np.stack([np.r_[[value @ own], slopes @ own] for value, slopes in curves], -1)
+                for own, curves in self._in_chunks(True)
             )
-            means = cast(FloatArray, sums)[..., self._order] / len(self._is_unknown)
+            means = cast(FloatArray, sums)[..., self._order] / self.rows[0].weight_or_one.sum()
             means[..., self._is_unknown.any(0)] = np.nan
             means = means.reshape(len(means), 1, -1)
             value, gradient = self._joined(ValueAndGradient(means[0], means[1:]))
@@ -98,7 +98,8 @@ class CompetingRequest(NamedTuple):
         with np.errstate(all="ignore"):
             values = self._at_quantiles(uncertain, alpha)
             if of_mean:
-                values, known = _cloglog(scale.back(values).mean(1, keepdims=True)), known[:1]
+                means = np.average(scale.back(values), 1, self.rows[0].weight)
+                values, known = _cloglog(means[:, None]), known[:1]
             median, moves = values[0], (values[1:] - values[0]).reshape(-1, 2, *values.shape[1:])
             reach = normal_quantile(alpha) * cast(FloatArray, scale.parameter_error)
             down, up = (
@@ -115,7 +116,7 @@ class CompetingRequest(NamedTuple):
         """Predict with all frailties at their medians, then with each in turn at its two limits."""
         n_rows, n_copies, copies = len(self.rows[0].group), 1 + 2 * len(uncertain), []
         for k, (fit, rows) in enumerate(zip(self.fits, self.rows, strict=True)):
-            repeated = rows.take(cast(slice, np.tile(np.arange(n_rows), n_copies)))
+            repeated = rows.take(np.tile(np.arange(n_rows), n_copies))
             if k in uncertain:
                 levels, own = (alpha / 2, 0.5, 1 - alpha / 2), 1 + 2 * uncertain.index(k)
                 low, median, high = Predictor(fit, rows, False).log_frailty_quantiles(levels)
@@ -125,8 +126,10 @@ class CompetingRequest(NamedTuple):
             copies.append(repeated)
         return self._replace(rows=tuple(copies)).predict(False).value.reshape(n_copies, n_rows, -1)
 
-    def _in_chunks(self, with_gradient: bool) -> Iterator[Iterator[ValueAndGradient]]:
-        """Yield the curves of a few rows at a time, at the distinct times in rising order."""
+    def _in_chunks(
+        self, with_gradient: bool
+    ) -> Iterator[tuple[FloatArray, Iterator[ValueAndGradient]]]:
+        """Yield a few rows' weights at a time, with their curves at the distinct rising times."""
         pairs = list(zip(self.fits, self.rows, strict=True))
         most = min(len(next(in_chunks(fit, rows, with_gradient)).group) for fit, rows in pairs)
         size = int(np.clip(most, 1, _MOST_ROWS))
@@ -134,7 +137,7 @@ class CompetingRequest(NamedTuple):
         for start in range(0, max(len(self.rows[0].group), 1), size):
             chunk = slice(start, start + size)
             predictors = [Predictor(fit, rows.take(chunk), with_gradient) for fit, rows in pairs]
-            yield curves(predictors, np.unique(self.points))
+            yield predictors[0].rows.weight_or_one, curves(predictors, np.unique(self.points))
 
     def _joined(self, curve: ValueAndGradient) -> ValueAndGradient:
         """Gather the fits' rows for the group's own frailties, which are independent, into one."""

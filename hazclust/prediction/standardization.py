@@ -48,7 +48,8 @@ def standardize(
     alpha, points = check_alpha(alpha), read_times(times, which)
     if group is not None and exposure is not None and exposure == schema.group_name:
         raise HazClustError(f"{exposure} is the exposure, so name its groups in values=.")
-    values = values_to_compare(schema, variables, exposure, values)
+    seen = variables if all_rows is None else all_rows
+    values = values_to_compare(schema, seen, exposure, values)
     of_groups, risk_of = exposure not in variables.columns, _risk if which == "survival" else None
 
     tables, reference = [], None
@@ -77,8 +78,7 @@ def values_to_compare(
             f"{', '.join(map(str, names))}; got {exposure!r}."
         )
     if values is None:
-        seen = variables if all_rows is None else all_rows
-        column = pd.Series(schema.group_labels, name=exposure) if of_groups else seen[exposure]
+        column = pd.Series(schema.group_labels, name=exposure) if of_groups else variables[exposure]
         values = _default_values(schema, column)
     values = list(values) if np.ndim(values) else [values]
     if not values or pd.isna(values).any() or len(set(values)) < len(values):

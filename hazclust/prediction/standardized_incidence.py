@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from hazclust._arguments import check_alpha
+from hazclust._typing import IntArray
 from hazclust.cohort import NewRows
 from hazclust.design.schema import Schema
 from hazclust.estimation.fit import Fit
@@ -21,8 +22,9 @@ def standardize_incidence(
     times: Any,
     alpha: float,
     conditioned: Callable[[NewRows, pd.DataFrame], NewRows],
+    first_rows: IntArray | slice,
 ) -> pd.DataFrame:
-    """Average over the patients' variables, for each value. A fit may lack the exposure."""
+    """Average over the patients' first rows, for each value. A fit may lack the exposure."""
     alpha, fits = check_alpha(alpha), {cause: fit for cause, (fit, _, _) in fitted.items()}
     every = pd.concat([own.reset_index(drop=True) for _, _, own in fitted.values()], axis=1)
     schemas = [schema for _, schema, _ in fitted.values()]
@@ -37,7 +39,8 @@ def standardize_incidence(
         for fit, schema, variables in fitted.values():
             of_groups = exposure == schema.group_name and exposure not in variables
             group = value if of_groups and (fit.specification.has_frailty or is_idle) else None
-            rows.append(rows_with(fit, schema, variables, exposure, value, group, conditioned))
+            patients = variables.iloc[first_rows]
+            rows.append(rows_with(fit, schema, patients, exposure, value, group, conditioned))
         request = CompetingRequest.read(fits, rows, "incidence", times)
         curve, scale = request.mean()
         lower, upper = request.interval(scale, alpha, of_mean=True)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -18,7 +19,7 @@ from hazclust.design.conditions import with_conditions
 from hazclust.design.curve_labels import labels_by
 from hazclust.diagnostics.incidence_curves import incidence_by_label
 from hazclust.exceptions import ConvergenceWarning, HazClustError, HazClustWarning, _warn
-from hazclust.frames.table import align, as_table
+from hazclust.frames.table import as_table
 from hazclust.prediction.competing import Cause, CompetingRequest
 from hazclust.prediction.standardized_incidence import standardize_incidence
 from hazclust.results import HazClustResults
@@ -178,16 +179,18 @@ class CompetingRisks:
                 return changed[name] if name in changed else self._own_column(name).iloc[first]
 
             start, known = (
-                align(each, cohort.index, name).iloc[first].to_numpy() if np.ndim(each) else each
+                cohort.aligned(each, name).iloc[first].to_numpy() if np.ndim(each) else each
                 for name, each in (("entry", entry), ("given", given))
             )
-            return with_conditions(rows, column, start, known, None)
+            return with_conditions(
+                replace(rows, weight=cohort.patients.weight), column, start, known, None
+            )
 
         fitted = {
-            cause: (result._fit, result._schema, result._rows.variables.iloc[first])
+            cause: (result._fit, result._schema, result._rows.variables)
             for cause, result in self._results.items()
         }
-        table = standardize_incidence(fitted, exposure, values, times, alpha, conditioned)
+        table = standardize_incidence(fitted, exposure, values, times, alpha, conditioned, first)
         self._warn_if_robust()
         return table
 
@@ -267,7 +270,12 @@ class CompetingRisks:
             result._new_rows(data, "survival", marginal, groups=groups, strata=own, offset=shift)
             for result, own, shift in by_fit
         ]
-        column = self._own_column if data is None else lambda name: as_table(data).column(name)
+
+        def column(name: str) -> pd.Series:
+            if data is None:
+                return self._own_column(name).iloc[self._first._rows.given_rows]
+            return as_table(data).column(name)
+
         return [with_conditions(each, column, entry, given, None) for each in rows]
 
     def _holding(self, name: Any) -> HazClustResults | None:

@@ -153,6 +153,24 @@ def test_the_plot_allows_for_late_entry():
     assert_allclose(drawn_ends(risks, 1), (whole["status"] == 1).mean(), atol=0.02)
 
 
+def test_weights_count_in_the_plot_and_in_standardisation():
+    data = COHORT.assign(w=1 + 2 * (COHORT["age"] > 85))
+    options = {"data": data, "groups": None, "frailty": "none"}
+    sampled, counted = (
+        CompetingRisks({code: fit(code, **options, **{kind: "w"}) for code in (1, 2)})
+        for kind in ("weights", "freq_weights")
+    )
+    assert_allclose(
+        counted.predict(times=200, given="age"), sampled.predict(data, 200, given="age"), rtol=1e-6
+    )
+    assert_allclose(drawn_ends(sampled, 1), drawn_ends(counted, 1), rtol=1e-6)
+    with pytest.warns(HazClustWarning, match="estimates as independent"):
+        one, other = (r.standardized_incidence("gender", 60) for r in (sampled, counted))
+    assert_allclose(one["estimate"], other["estimate"], rtol=1e-6)
+    with pytest.raises(DataError, match="weights differ"):
+        CompetingRisks({1: fit(1, **options), 2: fit(2, **options, weights="w")})
+
+
 def test_the_example_in_the_docstring():
     run_example(CompetingRisks, {})
 

@@ -25,7 +25,7 @@ from tests.crossings.methods import ROWS, Method
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(6)
 IN_FULL = (
     *("many at once", "left truncation", "changing covariates", "tvc with cuts"),
-    "cox, many at once",
+    *("cox, many at once", "weights"),
 )
 
 
@@ -40,7 +40,8 @@ def second_cause(c):
     # It lacks age, so the exposure is in one fit only. Its events are too late for early knots.
     model = {k: v for k, v in c.keywords.items() if k not in ("baseline", "knots", "ties")}
     terms = ("male",) if c.feature.from_arrays else ("male", "stage")
-    other = replace(c.feature, terms=terms, model=model, fit={"penalty": 0}, warns="")
+    warns = c.feature.warns * c.feature.has("weighted")
+    other = replace(c.feature, terms=terms, model=model, fit={"penalty": 0}, warns=warns)
     return Case(replace(other, edit=lambda _: data), Change())
 
 
@@ -66,7 +67,9 @@ def joined(call, rule, everywhere=False, warns=None):
                 CompetingRisks(results)
             return {}
         risks = CompetingRisks(results)
-        with pytest.warns(match=warns) if warns and c.feature.has("robust") else nullcontext():
+        with (
+            pytest.warns(match=warns) if warns and c.result.cov_type == "robust" else nullcontext()
+        ):
             return call(risks, c)
 
     def restated(value, c, moves):
@@ -107,7 +110,8 @@ def truth(figures, everywhere=False):
 
 def standardized(c, h):
     aged = truths.aged(c, h, c.ages[0])
-    return {"estimate": incidence(c, aged, h.first, marginal=True).mean()}
+    weights = c.used["weight"][h.first] if "weight" in c.used else None
+    return {"estimate": np.average(incidence(c, aged, h.first, marginal=True), weights=weights)}
 
 
 INDEPENDENT = "estimates as independent"
