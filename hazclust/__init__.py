@@ -18,6 +18,7 @@ from hazclust.results._cluster_baselines import ClusterBaselineResults
 from hazclust.results._clusters import SubgroupResults
 from hazclust.results._predicted import PredictionResults
 from hazclust.results._table import Table, regression_table
+from hazclust.results.competing import CompetingRisks
 from hazclust.selection import SelectionResults, select
 
 __version__ = "0.1.0"
@@ -25,6 +26,7 @@ __version__ = "0.1.0"
 __all__ = [
     "BootstrapResults",
     "ClusterBaselineResults",
+    "CompetingRisks",
     "CrossValidationResults",
     "HazClustModel",
     "HazClustResults",

@@ -145,6 +145,7 @@ def test_the_public_surface_is_deliberate():
     """Later releases must keep every one of these."""
     assert set(hazclust.__all__) == {
         "BootstrapResults",
+        "CompetingRisks",
         "CrossValidationResults",
         "HazClustModel",
         "HazClustResults",
