@@ -5,6 +5,7 @@ from itertools import product
 import pandas as pd
 
 from benchmarks import (
+    calibration_competing,
     calibration_cox,
     calibration_groups,
     calibration_imputation,
@@ -62,6 +63,7 @@ def main():
     calibration_cox.main(count // 2)
     calibration_weights.main(count // 2)
     calibration_imputation.main(count // 5)
+    calibration_competing.main(count * 9 // 40)
 
 
 if __name__ == "__main__":

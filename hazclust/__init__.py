@@ -19,6 +19,7 @@ from hazclust.results._clusters import SubgroupResults
 from hazclust.results._pool import pool
 from hazclust.results._predicted import PredictionResults
 from hazclust.results._table import Table, regression_table
+from hazclust.results.competing import CompetingRisks
 from hazclust.results.pooled import PooledResults
 from hazclust.selection import SelectionResults, select
 
@@ -27,6 +28,7 @@ __version__ = "0.1.0"
 __all__ = [
     "BootstrapResults",
     "ClusterBaselineResults",
+    "CompetingRisks",
     "CrossValidationResults",
     "HazClustModel",
     "HazClustResults",
