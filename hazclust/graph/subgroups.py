@@ -31,6 +31,7 @@ _EM_STEPS = 60  # separate components settle well before this; the rest make no 
 _LEAST_DEPTH, _LEAST_COUNTED_DEPTH = 0.2, 0.1
 _CLEAR_LEAD = 15  # in BIC, of the mixture over the best curve with one peak
 _LEAST_LOCAL_LEAD = -5  # the same, about one valley of several
+_GAP_SPREADS, _BESIDE_A_GAP = 5, 15  # one peak would leave it empty once in 2^15 times
 _NEAR = 0.1  # of the smaller subgroup: the patients who may lie between its valley and a boundary
 _HIGH_Z, _LOW_Z, _CONTRARY_Z = 3.5, 0.5, -1.0
 
@@ -76,6 +77,8 @@ def find_subgroups(ranking: Ranking) -> Subgroups:
 
     def stands(valley: int) -> bool:
         own = turns[2 * valley : 2 * valley + 3]
+        if _is_in_a_gap(ranking, own[1], floor):
+            return True
         if not _is_confirmed(ranking, own, least_z, floor):
             return False
         if len(turns) == 3 or _is_confirmed(ranking, own, _HIGH_Z, floor):
@@ -139,6 +142,17 @@ def _turning_points(mixture: Mixture) -> FloatArray:
     before = np.flatnonzero(np.diff(slope > 0))
     part = slope[before] / (slope[before] - slope[before + 1])
     return grid[before] + part * (grid[before + 1] - grid[before])
+
+
+def _is_in_a_gap(ranking: Ranking, valley: float, least_spread: float) -> bool:
+    """Say whether a wide stretch about the valley is empty, and those as wide beside it are not."""
+    values, after = ranking.values, int(np.searchsorted(ranking.values, valley))
+    if not 0 < after < len(values):
+        return False
+    width = values[after] - values[after - 1]
+    first, last = np.searchsorted(values, [values[after - 1] - width, values[after] + width])
+    beside = np.diff(ranking.bounds[[first, after, last]])
+    return bool(width >= _GAP_SPREADS * least_spread and beside.min() >= _BESIDE_A_GAP)
 
 
 def _is_confirmed(ranking: Ranking, turns: FloatArray, least_z: float, least_spread: float) -> bool:

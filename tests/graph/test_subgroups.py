@@ -54,6 +54,8 @@ def test_one_true_valley_does_not_vouch_for_the_ripples_beside_it(law, n):
 def test_a_rare_strong_yes_no_covariate_makes_one_subgroup():
     risks = np.repeat([0, 0.4, 0.85, 1.25, 3.2, 3.6, 4.05, 4.45], [292, 260, 118, 97, 6, 6, 5, 5])
     assert subgroups_of(risks).count == 2
+    risks = np.repeat([0, 0.4, 0.75, 1.15, 3.1, 3.5, 3.85, 4.25], [292, 260, 118, 97, 11, 11, 6, 5])
+    assert subgroups_of(risks).count == 2
 
 
 def test_the_valley_and_density_are_those_of_the_law():
