@@ -148,6 +148,7 @@ SCHEMA = Layout(
     notes="notes",
     recipe=RECIPE.at("recipe"),
     id_name="id_name",
+    count_name="count_name",
     timing="timing",
     reading=READING.at("reading"),
 )

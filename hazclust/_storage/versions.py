@@ -36,7 +36,7 @@ def upgraded(kind: str, state: State) -> State:
 
 def _from_format_1(kind: str, state: State) -> None:
     if kind == "model":
-        state["schema"] |= {"id_name": None, "timing": (), "reading": None}
+        state["schema"] |= {"id_name": None, "count_name": None, "timing": (), "reading": None}
         cohort, specification = state["cohort"] or {}, state["specification"]
         # Without its rows, a file cannot tell when they entered; zero asks for no warning.
         earliest = earliest_entries(

@@ -50,7 +50,7 @@ from hazclust.design.request import Request
 from hazclust.design.rows import (
     read_subset,
 )
-from hazclust.design.scarce_events import warn_of_scarce_events
+from hazclust.design.scarce_events import warn_of_scarce_events, warn_of_thin_levels
 from hazclust.design.schema import Schema
 from hazclust.design.weights import read_weights, scaled, warn_of_extreme_weights
 from hazclust.exceptions import DataError, HazClustError
@@ -162,6 +162,7 @@ def _assemble(
     )
     if inputs.weights is not None:
         warn_of_extreme_weights(cohort.heaviest_weights, inputs.weights.name, remarks)
+        warn_of_thin_levels(covariates, outcome.event, remarks)
     warn_of_chained_rows(cohort, remarks)
     calls = {node.text for item in inputs.predictors for node in item.node.walk()}
     calls.update(node.text for term in right.terms for node in term)
@@ -194,6 +195,7 @@ def _assemble(
         n_dropped=int(in_subset.sum()) - n_rows,
         notes=tuple(remarks.notes),
         recipe=recipe,
+        count_name=request.freq_weights,
         id_name=None if patients is None else patients.name,
         timing=covariates.timing,
         reading=Reading.of(request, subset, zero_times, missing, of_subset, of_outcome),

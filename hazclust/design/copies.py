@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from hazclust._limits import MAX_REPEATED_ROWS, check_limit
-from hazclust._messages import counted, listing, rows_at
+from hazclust._messages import Remarks, counted, listing, rows_at
 from hazclust._typing import FloatArray
 from hazclust.design.inputs import patients_of
 from hazclust.design.patients import Patients
@@ -24,7 +24,16 @@ def repeat_rows(request: Request, subset: Any) -> tuple[Request, Any]:
         return request, subset
     table, remarks = request.table, request.remarks
     everyone = np.ones(len(table), bool)
-    counts = read_weights(table, request.freq_weights, everyone, remarks)
+    counts = read_weights(table, request.freq_weights, ~everyone, remarks)
+    patients = patients_of(request)
+    unusable = (counts.values < 0) | np.isinf(counts.values)
+    if unusable.any():
+        # A subset is the usual way to be rid of a code for missing, so only its rows are judged.
+        ids = None if patients is None else patients.codes
+        evaluator = Evaluator(table, Remarks(), context=request.context, patient=ids)
+        chosen = read_subset(subset, evaluator)[0]
+        read_weights(table, request.freq_weights, chosen, Remarks())
+        counts = replace(counts, values=np.where(unusable, np.nan, counts.values))
     # A row with a missing count stays once, to be dropped like any incomplete row.
     times = np.where(counts.missing, 1, counts.values.round())
     if (fractional := np.abs(counts.values - times) > 1e-9 * np.maximum(times, 1)).any():
@@ -36,14 +45,14 @@ def repeat_rows(request: Request, subset: Any) -> tuple[Request, Any]:
     drop_zero_weights(replace(counts, values=times), everyone, remarks)
     advice = "Each copy takes the memory of a row. Fit a sample, with weights= if it is uneven."
     check_limit(times.sum(), MAX_REPEATED_ROWS, "rows once freq_weights repeat them", advice)
-    if (patients := patients_of(request)) is not None:
+    if patients is not None:
         _refuse_changing_counts(patients, counts.values, counts.name)
     source = np.repeat(np.arange(len(table)), times.astype(np.intp))
     if subset is not None and not isinstance(subset, str):
         subset = read_subset(subset, Evaluator(table, remarks))[0][source]
     remarks.note(
-        f"The rows are repeated as {counts.name} says: {counted(int((times > 0).sum()))} stand for "
-        f"{len(source):,}, and all counts are of those."
+        f"The rows are repeated as {counts.name} says: {counted(int((counts.values > 0).sum()))} "
+        f"stand for {int(np.nansum(counts.values.round())):,}, and all counts are of those."
     )
     copies = Copies(source, counts.name, counts.missing[source])
     return replace(request, table=table.take(source), copies=copies), subset

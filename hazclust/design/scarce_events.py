@@ -11,6 +11,7 @@ from hazclust.formula.functions.changing import period_labels
 from hazclust.frames.values import Factor
 
 _FEWEST_EVENTS_PER_COEFFICIENT = 5
+_FEWEST_EVENTS_FOR_SANDWICH = 5
 
 
 def warn_of_scarce_events(covariates: Covariates, outcome: Outcome, remarks: Remarks) -> None:
@@ -41,6 +42,33 @@ def warn_of_scarce_events(covariates: Covariates, outcome: Outcome, remarks: Rem
             f"{counted(n_columns, 'coefficient')}, fewer than {_FEWEST_EVENTS_PER_COEFFICIENT} "
             "each.",
             "Estimates and intervals may be unreliable; use fewer covariates or levels.",
+        )
+
+
+def warn_of_thin_levels(covariates: Covariates, event: BoolArray, remarks: Remarks) -> None:
+    """Warn where a robust error rests on a few events, whose residuals the fit has made small.
+
+    A weighted fit has no other error to compare it with.
+    """
+    counts: dict[str, int] = {}
+    for term, columns in zip(covariates.terms, covariates.columns, strict=True):
+        if len(term) == 1 and isinstance(factor := covariates.values[term[0][0]], Factor):
+            events = np.bincount(factor.codes[event], minlength=len(factor.levels))
+            counts |= {
+                f"{factor.name} = {v}": n for v, n in zip(factor.levels, events, strict=True)
+            }
+            continue
+        for j in columns:
+            column = covariates.design[:, j]
+            ends = {value: column == value for value in (column.min(), column.max())}
+            if sum(rows.sum() for rows in ends.values()) == len(column):
+                for value, rows in ends.items():
+                    counts[f"{covariates.names[j]} = {show(value)}"] = event[rows].sum()
+    if thin := [label for label, n in counts.items() if 0 < n < _FEWEST_EVENTS_FOR_SANDWICH]:
+        remarks.warn(
+            f"There are fewer than {_FEWEST_EVENTS_FOR_SANDWICH} events where {listing(thin)}, so "
+            "the robust standard error of a weighted fit can be far too small there.",
+            "Merge levels, or do not report that interval and test.",
         )
 
 

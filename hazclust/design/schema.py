@@ -31,6 +31,7 @@ class Schema:
     notes: tuple[str, ...]
     recipe: Recipe = field(repr=False)
     id_name: str | None = None
+    count_name: str | None = None  # the column of freq_weights
     timing: tuple[Timing, ...] = ()  # of each design column; empty without tvc()
     reading: Reading | None = field(default=None, repr=False)  # version 0.1.0 did not keep it
 

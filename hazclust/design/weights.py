@@ -11,6 +11,7 @@ from hazclust.frames.values import Factor, Numbers, as_numbers
 
 _FAR_ABOVE_THE_MEAN = 20
 _LEAST_EFFECTIVE_SHARE = 0.25
+_TELLING_SHARE_OF_VARIANCE = 0.01
 
 
 def read_weights(table: Table, column: str, considered: BoolArray, remarks: Remarks) -> Numbers:
@@ -64,7 +65,10 @@ def effective_size(weights: FloatArray) -> float:
 def warn_of_extreme_weights(heaviest: FloatArray, name: str, remarks: Remarks) -> None:
     """Warn where a few patients carry the fit, given each patient's largest weight."""
     ratio, effective = heaviest.max() / heaviest.mean(), effective_size(heaviest)
-    if ratio > _FAR_ABOVE_THE_MEAN or effective < _LEAST_EFFECTIVE_SHARE * len(heaviest):
+    is_uneven = ratio > _FAR_ABOVE_THE_MEAN or effective < _LEAST_EFFECTIVE_SHARE * len(heaviest)
+    # A large cohort always has some heavy patients. They do harm only if one of them can tell.
+    share_of_variance = 1 / ((heaviest / heaviest.max()) ** 2).sum()
+    if is_uneven and share_of_variance > _TELLING_SHARE_OF_VARIANCE:
         remarks.warn(
             f"{name} has extreme weights: the largest is {show(round(float(ratio), 1))} times the "
             f"mean, and the {len(heaviest):,} patients are worth {effective:,.0f} unweighted ones.",

@@ -124,12 +124,20 @@ class Accuracy(Core):
         self, data: Any, times: Any, marginal: bool, id: Any, endog: Any, given: dict[str, Any]
     ) -> validation.Scored:
         if data is None:
-            raise HazClustError("Give the new patients as data. Without any, use cross_validate().")
+            other = "concordance()" if self._fit.weighting else "cross_validate()"
+            raise HazClustError(f"Give the new patients as data. Without any, use {other}.")
         fit, schema = self._fit, self._schema
         if fit.weighting is not None:
             _warn(
                 "The fit has weights=, but validation counts the patients in data equally. Its "
                 "measures describe them, and not a population that weights would stand for.",
+                HazClustWarning,
+            )
+        if (count := schema.count_name) and count in getattr(data, "columns", ()):
+            _warn(
+                f"Validation counts each row of data once, whatever {count} says. If those are "
+                f'counts, repeat the rows, as in data.loc[data.index.repeat(data["{count}"])], '
+                "and drop that column.",
                 HazClustWarning,
             )
         ignores_groups = marginal or not fit.specification.has_frailty

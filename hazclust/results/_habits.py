@@ -10,7 +10,10 @@ from statsmodels.iolib import summary2
 from hazclust.exceptions import HazClustError
 from hazclust.results._summary import Summarising
 
-_NULL_MODEL = "Fit the model with `~ 1` too, and use its llf or compare_lr_test()."
+_NULL_MODEL = (
+    "Fit the model with `~ 1` too, and use its llf or compare_lr_test(). "
+    "With weights=, use wald_test()."
+)
 _INSTEAD = {
     name: advice
     for names, advice in {
