@@ -35,6 +35,7 @@ def _choices(result: Inference) -> dict[str, Any]:
         "left_truncation": specification.left_truncation,
         "being weighted": result._fit.weighting is not None,
         "cov_type": result.cov_type,
+        "penalty": result._fit.options.penalty,
     }
 
 
@@ -93,8 +94,8 @@ def moved_centres(results: Sequence[Inference]) -> str | None:
     return None
 
 
-def matching_rows(first: Cohort, other: Cohort, place: int) -> IntArray:
-    """Find the rows of the first fit in another: by label, or else by position.
+def matching_rows(first: Cohort, other: Cohort, places: tuple[int, int]) -> IntArray:
+    """Find the rows of one fit in another: by label, or else by position.
 
     Frames cut from one long table of imputations have other labels, in the same order.
     """
@@ -110,8 +111,9 @@ def matching_rows(first: Cohort, other: Cohort, place: int) -> IntArray:
             return rows
     count = int(other_outcomes(first, other, in_order).sum())
     raise HazClustError(
-        f"Fits 1 and {place} differ in rows: the outcome is not the same in {counted(count)}, and "
-        f"the index does not pair them up. {_SAME_ROWS} Keep the index, or the order, of the rows."
+        f"Fits {places[0]} and {places[1]} differ in rows: the outcome is not the same in "
+        f"{counted(count)}, and the index does not pair them up. {_SAME_ROWS} Keep the index, or "
+        "the order, of the rows."
     )
 
 
@@ -120,6 +122,18 @@ def other_outcomes(first: Cohort, other: Cohort, rows: IntArray) -> BoolArray:
     # A time that has been through a file may have lost its last digits.
     alike = np.isclose(first.exit, other.exit[rows], rtol=1e-6, atol=0)
     return ~alike | (first.event != other.event[rows])
+
+
+def other_entries(first: Cohort, other: Cohort, rows: IntArray) -> BoolArray:
+    """Do the same for the times of entry."""
+    return ~np.isclose(first.entry_or_zero, other.entry_or_zero[rows], rtol=1e-6, atol=0)
+
+
+def has_other_groups(first: Cohort, other: Cohort, rows: IntArray) -> bool:
+    """Say whether the rows are grouped differently, whatever the groups are called."""
+    sizes = first.group.max() + 1, other.group.max() + 1
+    pairs = np.unique(first.group.astype(np.int64) * sizes[1] + other.group[rows])
+    return bool(len(pairs) > min(sizes))
 
 
 def theta_error(result: Inference, scale: ThetaScale) -> float:

@@ -1,6 +1,6 @@
 """`pool`: the checks and warnings that come before pooling."""
 
-from collections import Counter
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -11,13 +11,17 @@ from hazclust.exceptions import ConvergenceWarning, DataWarning, HazClustError, 
 from hazclust.results import HazClustResults
 from hazclust.results._imputations import (
     check_one_model,
+    has_other_groups,
     matching_rows,
     moved_centres,
+    other_entries,
     other_outcomes,
 )
 from hazclust.results.pooled import PooledResults
 
 _NO_SPREAD = 1e-5  # of a standard error: the same data, fitted from other starts
+_FIGURE = re.compile(r"(?<![\w.\[])-?\d[\d.,]*(e[-+]?\d+)?")  # but not the digits of a name
+_NOT_IMPUTED = "Unless you imputed that, the fits are of different rows and must not be pooled."
 
 
 def pool(results: Iterable[HazClustResults]) -> PooledResults:
@@ -27,7 +31,7 @@ def pool(results: Iterable[HazClustResults]) -> PooledResults:
     ----------
     results : iterable of HazClustResults
         One for each completed data set, best from `HazClustModel.with_data`. Fits that differ in
-        their model, coding, knots or rows are refused.
+        their model, penalty, coding, knots or rows are refused.
 
     Returns
     -------
@@ -62,7 +66,7 @@ def pool(results: Iterable[HazClustResults]) -> PooledResults:
     check_one_model(fits)
     if moved := moved_centres(fits):
         raise HazClustError(moved)
-    notes = [*_about_outcomes(fits), *_of_the_fits(fits)]
+    notes = _of_the_fits(fits)
     for text, category in _doubts(fits):
         _warn(text, category)
         notes.insert(0, text)
@@ -85,38 +89,61 @@ def _listed(results: Any) -> list[HazClustResults]:
     return fits
 
 
-def _about_outcomes(fits: Sequence[HazClustResults]) -> list[str]:
-    """Refuse fits to other rows, as far as they still have them, and note imputed outcomes."""
+def _about_rows(fits: Sequence[HazClustResults]) -> Iterable[str]:
+    """Refuse fits to other rows, and name what differs though it is seldom imputed."""
     cohorts = {at: c for at, fit in enumerate(fits, 1) if (c := fit._problem.cohort) is not None}
-    if 1 not in cohorts:
-        return []
-    first = cohorts.pop(1)
-    differs = [other_outcomes(first, c, matching_rows(first, c, at)) for at, c in cohorts.items()]
-    count = int(np.any(differs, axis=0).sum())
-    return [f"The outcome differs between the imputations in {counted(count)}."] * bool(count)
+    # The counts are all that is left of a fit whose data were removed.
+    events = {fit.n_events for fit in fits}
+    is_regrouped = len({tuple(np.sort(fit._fit.group_sizes)) for fit in fits}) > 1
+    outcomes, entries = [], []
+    for at in list(cohorts)[1:]:
+        first, other = cohorts[min(cohorts)], cohorts[at]
+        rows = matching_rows(first, other, (min(cohorts), at))
+        outcomes.append(other_outcomes(first, other, rows))
+        entries.append(other_entries(first, other, rows))
+        is_regrouped |= has_other_groups(first, other, rows)
+    for what, marks in (("outcome", outcomes), ("time of entry", entries)):
+        if count := int(np.any(marks, axis=0).sum()):
+            yield f"The {what} differs between the imputations in {counted(count)}. {_NOT_IMPUTED}"
+    if len(events) > 1 and not np.any(outcomes):
+        yield f"The fits have from {min(events):,} to {max(events):,} events. {_NOT_IMPUTED}"
+    if is_regrouped:
+        yield f"The grouping of the patients differs between the imputations. {_NOT_IMPUTED}"
 
 
 def _of_the_fits(fits: Sequence[HazClustResults]) -> list[str]:
-    """Return the fits' own warnings and notes; of those that only some have, the first's."""
-    each = [[*(n.text for n in fit._fit.notices if n.category), *fit._schema.notes] for fit in fits]
-    counts = Counter(text for texts in each for text in set(texts))
-    notes = [text for text in each[0] if counts[text] == len(fits)]
-    own = {at: [t for t in texts if t not in notes] for at, texts in enumerate(each, 1)}
-    if places := [at for at, texts in own.items() if texts]:
-        notes.append(
-            f"See also the summary of fit {listing(places)}. Fit {places[0]} says: "
-            + " ".join(own[places[0]])
-        )
+    """Return the fits' own warnings and notes, once for all that differ only in their figures."""
+    kinds: dict[str, dict[int, str]] = {}
+    for at, fit in enumerate(fits, 1):
+        for text in [*(n.text for n in fit._fit.notices if n.category), *fit._schema.notes]:
+            kind = _FIGURE.sub("", text)
+            # Two notes of one fit are about two things, however alike they read.
+            kinds.setdefault(text if at in kinds.get(kind, ()) else kind, {})[at] = text
+    notes = []
+    for texts in kinds.values():
+        (at, text), *others = texts.items()
+        if list(texts.values()) == [text] * len(fits):
+            notes.append(text)
+        else:
+            like = f", like {len(others)} more of the {len(fits)}," * bool(others)
+            notes.append(f"Fit {at}{like} says: {text}")
     return notes
 
 
 def _doubts(fits: Sequence[HazClustResults]) -> Iterable[tuple[str, type[Warning]]]:
+    yield from ((text, DataWarning) for text in _about_rows(fits))
     values, errors = np.array([fit.params for fit in fits]), fits[0].bse.fillna(0).to_numpy()
     if values.size and (np.ptp(values, axis=0) <= _NO_SPREAD * errors).all():
         yield (
             f"All {len(fits)} fits have the same estimates, so the intervals allow for no missing "
             "value. Check that the model uses an imputed column, and that each frame is a copy: "
             "MICEData changes one frame in place.",
+            DataWarning,
+        )
+    elif repeats := len(fits) - len({id(fit._fit) for fit in fits}):
+        yield (
+            f"The list repeats {counted(repeats, 'fit')}, so the intervals allow too little for "
+            "the missing values. Give each imputation's fit once.",
             DataWarning,
         )
     if failed := [place for place, fit in enumerate(fits, 1) if not fit.converged]:

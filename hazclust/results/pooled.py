@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -25,6 +25,18 @@ from hazclust.results._imputations import matching_rows, theta_error
 from hazclust.results._settings import contrasted
 
 _FACTS = ("baseline", "frailty", "n_events", "n_groups", "n_dropped", "n_imputations")
+_INSTEAD = {
+    name: advice
+    for names, advice in {
+        "pvalues tvalues": "See the columns t and p of hazard_ratios().",
+        "theta": 'Use params["frailty.theta"].',
+        "clusters": "Use membership.",
+        "save load": "Use pickle, or save each fit and pool them again.",
+        "t_test wald_test f_test compare_lr_test": "Use contrast() or wald_test_terms().",
+        "llf aic bic": "Likelihoods are not pooled; test terms with wald_test_terms().",
+    }.items()
+    for name in names.split()
+}
 
 
 class PooledResults:
@@ -77,7 +89,8 @@ class PooledResults:
         times = np.zeros((len(first.exit), counts[0]))
         for place, result in enumerate(self._each, 1):
             labels = result._rows.to_rows(result._labels)
-            times[np.arange(len(times)), labels[matching_rows(first, result._rows, place)]] += 1
+            rows = matching_rows(first, result._rows, (1, place))
+            times[np.arange(len(times)), labels[rows]] += 1
         clusters = pd.RangeIndex(1, counts[0] + 1, name="cluster")
         return pd.DataFrame(
             times[first.given_rows] / len(self._each), first.given_index.copy(), clusters
@@ -258,6 +271,15 @@ class PooledResults:
                 [theta.estimate, *theta.bounds(alpha)], ["estimate", "lower", "upper"]
             ),
         )
+
+    if not TYPE_CHECKING:  # or a misspelt attribute would pass the type check
+
+        def __getattr__(self, name: str) -> Any:
+            is_unpooled = hasattr(HazClustResults, name) and not hasattr(type(self), name)
+            if name in _INSTEAD or (is_unpooled and not name.startswith("_")):
+                advice = _INSTEAD.get(name, "Take it from each imputation's own fit.")
+                raise AttributeError(f"A pooled result has no {name}. {advice}")
+            return object.__getattribute__(self, name)
 
     def __getstate__(self) -> State:
         return stamped(results=self._each, notes=self._notes)

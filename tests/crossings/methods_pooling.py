@@ -12,15 +12,17 @@ from tests.crossings.methods_effects import at
 
 @cache
 def imputed(c):
-    """The fit with other ages for a fifth of the patients."""
-    frame = c.data.assign(age=c.data["age"] + 0.7 * (c.data["patient"] % 5 == 0))
-    with c._its_warning():
-        fitted = c.model.with_data(frame).fit(penalty=0, cov_type=c.result.cov_type)
-    return fitted
+    """Two fits, the second with other ages for a fifth of the patients."""
+    fits = []
+    for shift in (0, 0.7):
+        frame = c.data.assign(age=c.data["age"] + shift * (c.data["patient"] % 5 == 0))
+        with c._its_warning():
+            fits.append(c.model.with_data(frame).fit(penalty=0, cov_type=c.result.cov_type))
+    return fits
 
 
 def pooled(c):
-    found = pool([c.result, imputed(c)])
+    found = pool(imputed(c))
     contrast = found.contrast({"age": c.ages[1]}, {"age": c.ages[0]}, at(c), c.times[0])
     return {
         **contrast[["coef", "se", "df", "fmi"]].iloc[0],
@@ -31,7 +33,7 @@ def pooled(c):
 
 def pooled_by_hand(c, h):
     ages = {"age": c.ages[1]}, {"age": c.ages[0]}
-    each = [fit.contrast(*ages, at(c), c.times[0]).iloc[0] for fit in (c.result, imputed(c))]
+    each = [fit.contrast(*ages, at(c), c.times[0]).iloc[0] for fit in imputed(c)]
     coef, se = np.array([row[["coef", "se"]] for row in each]).T
     return {"coef": coef.mean(), "se": np.sqrt(np.mean(se**2) + 1.5 * coef.var(ddof=1))}
 

@@ -41,6 +41,7 @@ def test_the_baseline_is_pooled_in_logs_and_theta_in_shifted_logs(fits):
     assert pooled.df["frailty.theta"] < 19
 
 
+@pytest.mark.filterwarnings("ignore:The grouping of the patients")
 @pytest.mark.parametrize("frailty", ["gamma", "positive_stable"])
 def test_theta_at_zero_in_all_imputations_or_in_some(study, frailty):
     frames = study[1]
@@ -91,12 +92,13 @@ def test_only_membership_needs_the_same_clusters(fits):
     for options, words in (
         ({"n_clusters": 2}, "number of clusters"),
         ({"n_clusters": 3, "cluster_on": "patient"}, "cluster_on"),
-        ({"penalty": 0}, "penalty"),
     ):
         pooled = pool([fits[0], fits[1].model.fit(**options)])
         assert np.isfinite(pooled.bse).all()
         with pytest.raises(HazClustError, match=words):
             _ = pooled.membership
+    with pytest.raises(HazClustError, match="penalty"):
+        _ = pool([fit.model.fit(penalty=0) for fit in fits[:2]]).membership
 
 
 def test_the_table_has_pooled_ratios_and_mean_counts(study):
@@ -133,7 +135,7 @@ def test_it_pickles_with_or_without_the_rows(fits):
 )
 def test_another_model_is_refused(study, fits, keywords, words):
     with pytest.raises(HazClustError, match=words):
-        pool([fits[0], build(study[1][1], **keywords).fit(penalty=0)])
+        pool([fits[0], build(study[1][1], **keywords).fit(n_clusters=3)])
 
 
 @pytest.mark.parametrize(
@@ -155,18 +157,11 @@ def test_other_levels_knots_and_patients_are_refused(study, fits):
     frame = study[1][1]
     relevelled = frame.assign(ward=pd.Categorical(frame["ward"], list("cba")))
     with pytest.raises(HazClustError, match="levels of ward"):
-        pool([fits[0], build(relevelled).fit(penalty=0)])
+        pool([fits[0], build(relevelled).fit(n_clusters=3)])
     with pytest.raises(HazClustError, match="baseline's knots"):
         pool([build(frame, baseline="piecewise", knots=[k]).fit(penalty=0) for k in (0.4, 0.5)])
     with pytest.raises(HazClustError, match="in rows: the outcome"):
-        pool([fits[0], build(frame.assign(time=2 * frame["time"])).fit(penalty=0)])
-
-
-def test_a_few_imputed_outcomes_are_noted(study, fits):
-    frame = study[1][1].copy()
-    frame.loc[frame.index[:4], "time"] = 0.5
-    notes = pool([fits[0], build(frame).fit(penalty=0)]).summary().notes
-    assert "The outcome differs between the imputations in 4 rows." in notes
+        pool([fits[0], build(frame.assign(time=2 * frame["time"])).fit(n_clusters=3)])
 
 
 def test_one_result_and_what_is_no_result_are_refused(fits):
@@ -181,7 +176,7 @@ def test_identical_and_failed_fits_are_warned_of(fits):
     with pytest.warns(DataWarning, match="same estimates"):
         assert_allclose(pool([fits[0]] * 2).bse, fits[0].bse)
     with pytest.warns(ConvergenceWarning):
-        failed = fits[1].model.fit(penalty=0, maxiter_inner=1)
+        failed = fits[1].model.fit(n_clusters=3, maxiter_inner=1)
     with pytest.warns(ConvergenceWarning, match=r"did not converge \(number 2\)"):
         pooled = pool([fits[0], failed])
     assert "NOT CONVERGED" in str(pooled.summary())
@@ -197,7 +192,7 @@ def test_frequency_weights_pool_as_repeated_rows(study):
     assert counted.membership.equals(repeated.membership.groupby(level=0).first())
 
 
-@pytest.mark.filterwarnings("ignore:Robust standard errors from")
+@pytest.mark.filterwarnings("ignore:Robust standard errors from", "ignore:The grouping of")
 def test_sampling_weights_are_kept_and_a_theta_of_zero_borrows_its_error(study, fits):
     first, second = (frame.assign(w=1 + (frame["z"] > 0)) for frame in study[1][:2])
     dealt = first.assign(hospital=np.lexsort((first["time"], first["status"])).argsort() % 20)
