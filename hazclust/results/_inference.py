@@ -384,7 +384,7 @@ class Inference(Inherited):
     def _intervals(self, alpha: float, profile_coefficients: bool) -> np.ndarray:
         bounds = self._estimates.wald_intervals(check_alpha(alpha))
         if profile_coefficients:
-            self._fit.refuse_if_weighted("A profile interval", 'Use method="wald", or bootstrap().')
+            self._fit.refuse_if_weighted("A profile interval", 'Use method="wald".')
             self._warn_if_robust("A profile interval, with all else in its row,", 'method="wald"')
         for position in range(self.df_model if profile_coefficients else 0):
             likelihood = self._problem.likelihood
