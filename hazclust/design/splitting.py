@@ -9,11 +9,11 @@ from pandas.api.types import is_list_like
 
 from hazclust._limits import MAX_SPLIT_CELLS, check_limit
 from hazclust._messages import Remarks, listing, show
-from hazclust._typing import BoolArray, FloatArray, IntArray
+from hazclust._typing import FloatArray, IntArray
 from hazclust.design.outcome import Outcome, check_times, read_time
 from hazclust.design.patients import join_rows, read_patients, refuse_overlaps
 from hazclust.design.rows import refuse_infinite
-from hazclust.design.status import read_status, refuse_swapped
+from hazclust.design.status import causes_in, read_status, refuse_swapped
 from hazclust.exceptions import DataError, HazClustError
 from hazclust.formula.evaluator import Evaluator
 from hazclust.formula.syntax import column_node
@@ -32,7 +32,8 @@ def split_follow_up(data: Any, time: str, status: str, cuts: Any, entry: str | N
     time : str
         The column of exit times: numbers, or timedeltas, which become days.
     status : str
-        The column of events, coded 0/1, False/True or 1/2 (2 is the event).
+        The column of events, coded 0/1, False/True or 1/2 (2 is the event). Three or more whole
+        numbers are taken for causes that compete, with 0 for censoring, and keep their codes.
     cuts : float or array_like
         The times at which to split, in any order and in the unit of `time`.
     entry : str, optional
@@ -46,7 +47,7 @@ def split_follow_up(data: Any, time: str, status: str, cuts: Any, entry: str | N
         named index becomes a column.
 
         - ``entry`` is added for the start of each row, unless `entry` names a column to hold it.
-        - `time` is its end, and `status` is 1 (or True) only where it ends in the event.
+        - `time` is its end, and `status` is 1, True or the cause only where it ends in an event.
         - ``period`` is 1 up to the first cut, 2 up to the second, and so on.
         - ``id`` numbers the rows of `data` from 1. If `data` has a column ``id``, that is kept.
 
@@ -86,7 +87,7 @@ def split_follow_up(data: Any, time: str, status: str, cuts: Any, entry: str | N
     table = as_table(frame)
     with remarks.delivered():
         ends = _read_cuts(cuts)
-        outcome, has_status = _read_outcome(table, time, status, entry, remarks)
+        outcome, codes = _read_outcome(table, time, status, entry, remarks)
         _refuse_taken_names(table, outcome, (time, status, entry))
     start = np.zeros(len(table)) if outcome.entry is None else outcome.entry
     first = np.searchsorted(ends, np.nan_to_num(start), side="right")
@@ -103,7 +104,7 @@ def split_follow_up(data: Any, time: str, status: str, cuts: Any, entry: str | N
     bounds = np.r_[np.nan, ends, np.nan]
     starts = np.where(step == 0, start[rows], bounds[period])
     exits = np.where(is_last, outcome.exit[rows], bounds[period + 1])
-    events = np.where(is_last, np.where(has_status, outcome.event, np.nan)[rows], 0.0)
+    events = np.where(is_last, codes[rows], 0.0)
     columns = {
         entry or "entry": _like(starts, table.column(entry or time), exits),
         time: _like(exits, table.column(time), starts),
@@ -137,8 +138,8 @@ def _read_cuts(cuts: Any) -> FloatArray:
 
 def _read_outcome(
     table: Table, time: str, status: str, entry: str | None, remarks: Remarks
-) -> tuple[Outcome, BoolArray]:
-    """Give the checked outcome, and the rows whose status is known."""
+) -> tuple[Outcome, FloatArray]:
+    """Give the checked outcome, and the status with which each row ends."""
     names = [time, status] if entry is None else [entry, time, status]
     if not all(isinstance(name, str) for name in names) or len(set(names)) < len(names):
         raise HazClustError("time, status and entry must be the names of different columns.")
@@ -149,9 +150,12 @@ def _read_outcome(
     refuse_swapped(times, state)
     start, exit = None if entry is None else read_time(times[0]), read_time(times[-1])
     refuse_infinite(times, evaluator, everyone)
-    outcome = Outcome(start, exit, read_status(state, everyone, remarks)[0], entry or "", time)
+    codes = causes_in(state.value)
+    if codes is None:
+        codes = np.where(state.value.missing, np.nan, read_status(state, everyone, remarks)[0])
+    outcome = Outcome(start, exit, codes > 0, entry or "", time)
     check_times(outcome, everyone, table.index)
-    return outcome, ~state.value.missing
+    return outcome, codes
 
 
 def _refuse_taken_names(table: Table, outcome: Outcome, given: tuple[str | None, ...]) -> None:

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from hazclust._messages import Remarks, counted, listing, show
-from hazclust._typing import BoolArray
+from hazclust._typing import BoolArray, FloatArray
 from hazclust.exceptions import DataError
 from hazclust.formula.evaluator import Variable
 from hazclust.frames.values import Factor, Numbers, Value, as_numbers, refuse_spoilt_numbers
@@ -44,6 +44,15 @@ def read_status(status: Variable, in_subset: BoolArray, remarks: Remarks) -> tup
         )
     is_condition = numbers.kind == "logical" and status.node.kind != "name"
     return event, name if is_condition else f"{name} = {code}"
+
+
+def causes_in(status: Value) -> FloatArray | None:
+    """Give the codes of a status that holds several causes, as a few whole numbers."""
+    if not isinstance(status, Numbers) or status.kind != "number":
+        return None
+    codes = np.unique(status.values[~status.missing])
+    are_whole = np.isfinite(codes).all() and (codes == np.abs(codes).round()).all()
+    return status.values if are_whole and 2 < len(codes) <= _MOST_LISTED else None
 
 
 def _events(numbers: Numbers, in_subset: BoolArray) -> tuple[BoolArray | None, str]:
