@@ -5,9 +5,10 @@ from itertools import combinations
 
 import numpy as np
 
-from hazclust._messages import counted, rows_at, show
+from hazclust._messages import counted, listing, rows_at, show
 from hazclust._typing import BoolArray, FloatArray
 from hazclust.cohort import Cohort
+from hazclust.design.recipe import DROPPED_STRATA
 from hazclust.design.request import same_values
 from hazclust.design.schema import Schema
 from hazclust.exceptions import DataError
@@ -19,6 +20,8 @@ def check_causes(fitted: Mapping[str | int, Fitted]) -> None:
     """Refuse other rows or groups, events of two causes at once, and follow-up after an event."""
     for (one, first), (other, second) in combinations(fitted.items(), 2):
         both = f"{show(one)} and {show(other)}"
+        if not first[0].given_index.equals(second[0].given_index):
+            _refuse_dropped_strata({one: first[1], other: second[1]})
         _check_rows(both, first[0], second[0])
         _check_groups(both, first, second)
         if (shared := first[0].event & second[0].event).any():
@@ -36,16 +39,30 @@ def check_causes(fitted: Mapping[str | int, Fitted]) -> None:
             )
 
 
+def _refuse_dropped_strata(schemas: Mapping[str | int, Schema]) -> None:
+    by_cause = {c: set(s.recipe.fitted.get(DROPPED_STRATA, ())) for c, s in schemas.items()}
+    for cause, own in by_cause.items():
+        if dropped := sorted(own - set.intersection(*by_cause.values())):
+            raise DataError(
+                f"The fit of {show(cause)} dropped the rows of the stratum {listing(dropped)}, "
+                "which has no event of that cause, so the fits are to different rows. For that "
+                "cause, merge the stratum with another or leave the strata out."
+            )
+
+
 def _check_rows(both: str, first: Cohort, second: Cohort) -> None:
     opening = f"The fits of {both} are to different rows"
-    if not first.index.equals(second.index):
-        sizes = f"{len(first.index):,} and {counted(len(second.index))}"
-        if len(first.index) == len(second.index):
+    one, other = first.given_index, second.given_index
+    if not one.equals(other):
+        sizes = f"{len(one):,} and {counted(len(other))}"
+        if len(one) == len(other):
             sizes = "their labels or their order differ"
         raise DataError(
             f"{opening}: {sizes}. Fit every cause to the same table, with the other causes as "
             "censored, after dropping the rows that lack a value for any of the fits."
         )
+    if not first.index.equals(second.index):
+        raise DataError(f"{opening}: their freq_weights differ. Give every fit the same ones.")
     differences = {
         "times": (first.exit != second.exit) | (first.entry_or_zero != second.entry_or_zero),
         "weights": ~np.isclose(_shares(first), _shares(second), rtol=1e-9, atol=0),
@@ -62,7 +79,8 @@ def _check_rows(both: str, first: Cohort, second: Cohort) -> None:
         if is_column and not same_values(first.variables[name], second.variables[name]):
             raise DataError(
                 f"{opening}: {name} has other values in each. Fit every cause to the same table, "
-                "with a name of its own for each version of a variable."
+                "with a name of its own for each version of a variable. The columns of a plain "
+                "array are named by position, so give exog as a DataFrame if the fits differ in it."
             )
 
 

@@ -15,6 +15,7 @@ from hazclust._storage import states
 from hazclust._typing import IntArray
 from hazclust.cohort import NewRows
 from hazclust.design.causes import check_causes
+from hazclust.design.causes_new_rows import check_named, dealt
 from hazclust.design.conditions import with_conditions
 from hazclust.design.curve_labels import labels_by
 from hazclust.diagnostics.incidence_curves import incidence_by_label
@@ -162,8 +163,9 @@ class CompetingRisks:
     ) -> pd.DataFrame:
         """Return each cause's incidence in the cohort if everyone had each value of an exposure.
 
-        The arguments are those of `HazClustResults.standardized_survival`. The exposure need be in
-        only one of the fits: through that cause it changes the incidence of all.
+        The arguments are as in `HazClustResults.standardized_survival`. The exposure need be in
+        only one of the fits: through that cause it changes the incidence of all. The frailties are
+        the population's, unless the exposure is the groups' column.
 
         Returns
         -------
@@ -223,7 +225,7 @@ class CompetingRisks:
         """
         from hazclust.report.plots.incidence import incidence
 
-        shown = {k: str(name) for k, name in enumerate(self._results) if cause in (None, name)}
+        shown = {k: _in_words(c) for k, c in enumerate(self._results) if cause in (None, c)}
         if not shown or (ax is not None and cause is None):
             opening = "One ax holds one cause" if shown else f"{show(cause)} is not a cause"
             raise HazClustError(f"{opening}. Give cause= one of {listing(self._results)}.")
@@ -260,10 +262,13 @@ class CompetingRisks:
         given: Any,
     ) -> list[NewRows]:
         results = list(self._results.values())
+        schemas, cohorts = [r._schema for r in results], [r._problem.cohort for r in results]
+        if data is not None:
+            check_named(data, schemas)
         by_fit = zip(
             results,
-            _dealt("strata", strata, [r._schema.recipe.strata for r in results]),
-            _dealt("offset", offset, [r._schema.recipe.offsets for r in results]),
+            dealt("strata", strata, [each.recipe.strata for each in schemas], cohorts),
+            dealt("offset", offset, [each.recipe.offsets for each in schemas], cohorts),
             strict=True,
         )
         rows = [
@@ -295,7 +300,8 @@ class CompetingRisks:
             by = (clustered or list(self._results))[0]
         if holder is None and isinstance(by, str | int) and by in self._results:
             labels = self._results[by]._labels
-            return labels, [f"Cluster {i + 1}" for i in range(labels.max() + 1)], f"Risk of {by}"
+            names = [f"Cluster {i + 1}" for i in range(labels.max() + 1)]
+            return labels, names, f"Risk of {_in_words(by)}"
         holder = holder or self._first
         return labels_by(by, holder._rows, holder._schema)
 
@@ -307,6 +313,10 @@ class CompetingRisks:
                 "of one cause have more or less of another.",
                 HazClustWarning,
             )
+
+
+def _in_words(cause: Cause) -> str:
+    return cause if isinstance(cause, str) else f"cause {cause}"
 
 
 def _by_cause(results: Any) -> dict[Cause, HazClustResults]:
@@ -327,13 +337,3 @@ def _by_cause(results: Any) -> dict[Cause, HazClustResults]:
                 "against those of the other causes. Join the fits first, and remove them after."
             )
     return named
-
-
-def _dealt(keyword: str, value: Any, terms: list[Sequence[str]]) -> list[Any]:
-    """Give a keyword to the fits that use it; if none does, to all, who will refuse it."""
-    if value is not None and len({tuple(own) for own in terms if own}) > 1:
-        raise HazClustError(
-            f"The fits differ in their {keyword}, so one {keyword}= cannot serve them all. Put the "
-            "columns in the data, under the names of the fits."
-        )
-    return [value if own or not any(terms) else None for own in terms]
