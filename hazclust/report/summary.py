@@ -23,8 +23,8 @@ from hazclust.report.render import Report, Table
 _MEASURES = {"kendall_tau": "Kendall's tau", "median_hazard_ratio": "median hazard ratio"}
 
 _WEIGHTED_THETA = (
-    "Weights bias theta. They are scaled to keep that small, but with few events in a group, or "
-    "weights that differ between groups, read it as approximate. There is no test of theta = 0."
+    "Weights bias theta, and with few events in a group the coefficients a little too. They are "
+    "scaled to keep that small, but read theta as approximate. There is no test of theta = 0."
 )
 
 
