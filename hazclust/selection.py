@@ -15,13 +15,9 @@ import pandas as pd
 from hazclust._arguments import check_choice
 from hazclust._keywords import reject_unknown_keywords
 from hazclust._likelihood_model import model_for
-from hazclust._typing import BoolArray
-from hazclust.cohort import Cohort
 from hazclust.design.frailty_choice import DEFAULT_FRAILTY, read_with_frailties
-from hazclust.design.schema import Schema
-from hazclust.estimation.clusters import AUTO_CLUSTERS, FirstSteps
+from hazclust.estimation.clusters import AUTO_CLUSTERS
 from hazclust.estimation.fit import fit_model
-from hazclust.estimation.maximum import Maximum, find_maximum
 from hazclust.estimation.options import Options
 from hazclust.exceptions import (
     ConvergenceWarning,
@@ -31,11 +27,9 @@ from hazclust.exceptions import (
     _warn,
 )
 from hazclust.families import baseline_named
-from hazclust.graph.ranking import Ranking
-from hazclust.graph.solvers import SOLVERS
 from hazclust.inference.model_choice import about_better_fit, choose
 from hazclust.model import HazClustModel
-from hazclust.problem import Problem
+from hazclust.resampling.grid import Start, fit_grid, maximise, merges_subgroups
 from hazclust.resampling.jobs import run_jobs
 from hazclust.results import HazClustResults, announced
 
@@ -47,19 +41,12 @@ __all__ = ["SelectionResults", "select"]
 
 MAX_SETTINGS = 10_000
 
-_DATA_KEYWORDS: tuple[str, ...] = (
-    "subset",
-    "strata",
-    "offset",
-    "zero_times",
-    "missing",
-    "context",
-    "id",
+_DATA_KEYWORDS = (
+    *("subset", "strata", "offset", "zero_times", "missing", "context", "id"),
+    *("weights", "freq_weights"),
 )
-_DATA_KEYWORDS += ("weights", "freq_weights")
 _FIT_KEYWORDS = tuple(field.name for field in fields(Options))
 _TOO_FEW = "Not chosen, since the scores have more subgroups than this. "
-_NO_MEASURES = dict.fromkeys(("silhouette", "llf", "aic", "bic", "theta"), np.nan)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -201,8 +188,8 @@ def select(
         )
         for name, law in families
     ]
-    maxima = run_jobs(_maximise, jobs, n_jobs, "families", progress)
-    found = _fit_grid(maxima, settings, n_jobs, progress)
+    maxima = run_jobs(maximise, jobs, n_jobs, "families", progress)
+    found = fit_grid(maxima, settings, n_jobs, progress)
     grid = list(product(range(len(families)), settings))
 
     table = pd.DataFrame(
@@ -213,7 +200,7 @@ def select(
     ).astype({"n_neighbors": "Int64", "n_clusters": "Int64"})
     too_few = np.zeros(len(table), bool)
     if isinstance(n_clusters, str):
-        too_few = _merges_subgroups(table, maxima, shared)
+        too_few = merges_subgroups(table, maxima, shared)
         table.loc[too_few, "warning"] = (_TOO_FEW + table["warning"][too_few]).str.strip()
     chosen = choose(table[~too_few], criterion)
     table["best"] = table.index == chosen
@@ -228,18 +215,10 @@ def select(
         _warn(text, HazClustWarning)
     family, setting = grid[chosen]
     start = maxima[family]
-    assert isinstance(start, _Start)
+    assert isinstance(start, Start)
     fitted = fit_model(start.problem.likelihood, start.maximum, start.problem.names, setting)
     best = announced(model_for(HazClustModel, start.problem.announced()), *fitted)
     return SelectionResults(table, best, criterion)
-
-
-@dataclass(frozen=True)
-class _Start:
-    """What all the settings of one pair of families share."""
-
-    problem: Problem
-    maximum: Maximum
 
 
 def _check_weighted(criterion: str, n_families: int, options: dict[str, Any]) -> None:
@@ -251,22 +230,6 @@ def _check_weighted(criterion: str, n_families: int, options: dict[str, Any]) ->
         )
     if options.get("cov_type") == "nonrobust":
         raise HazClustError("With weights=, standard errors are robust. Leave cov_type out.")
-
-
-def _merges_subgroups(
-    table: pd.DataFrame, maxima: list[_Start | str], shared: Options
-) -> BoolArray:
-    """Mark the rows whose C `fit` would not try under "auto". They come family by family."""
-    counts = table["n_clusters"].to_numpy(float, na_value=np.nan).reshape(len(maxima), -1)
-    converged = table["converged"].to_numpy(bool).reshape(counts.shape) & ~np.isnan(counts)
-    fewest = np.zeros((len(maxima), 1))
-    for i, start in enumerate(maxima):
-        if isinstance(start, _Start) and converged[i].any():
-            at = start.maximum.newton.at
-            ranking = Ranking.of(start.problem.likelihood.risk_scores(at, shared.with_frailty))
-            wanted = SOLVERS[shared.solver].fewest_clusters(ranking)
-            fewest[i] = min(wanted, counts[i, converged[i]].max())
-    return (counts < fewest).ravel()
 
 
 def _listed(name: str, values: Any) -> list[Any]:
@@ -298,73 +261,3 @@ def _settings(
     settings = [replace(shared, penalty=p, n_neighbors=k, n_clusters=c) for p, k, c in grid]
     # Without a penalty k and C play no part, so those settings are all one.
     return list(dict.fromkeys(s if s.penalty else replace(shared, penalty=0) for s in settings))
-
-
-def _maximise(
-    cohort: Cohort,
-    schema: Schema,
-    baseline: str,
-    frailty: str,
-    knots: Any,
-    left_truncation: bool,
-    ties: str | None,
-    maxiter: int,
-) -> _Start | str:
-    try:
-        problem = Problem.of(cohort, schema, baseline, frailty, knots, left_truncation, ties)
-        maximum = find_maximum(problem.likelihood, None, maxiter)
-    except HazClustError as error:
-        return str(error)
-    return _Start(problem, maximum)
-
-
-def _fit_grid(
-    maxima: list[_Start | str], settings: list[Options], n_jobs: int | None, progress: bool
-) -> dict[tuple[int, Options], dict[str, Any]]:
-    """Return the rows by family and setting. One job takes the settings that share a graph."""
-    by_graph: dict[tuple[Any, Any], list[Options]] = {}
-    for setting in settings:
-        by_graph.setdefault((setting.n_neighbors, setting.n_clusters), []).append(setting)
-    batches = list(product(range(len(maxima)), by_graph.values()))
-    fitted_rows = run_jobs(
-        _fit_rows, [(maxima[i], b) for i, b in batches], n_jobs, "settings", progress
-    )
-    return {
-        (i, setting): row
-        for (i, batch), rows in zip(batches, fitted_rows, strict=True)
-        for setting, row in zip(batch, rows, strict=True)
-    }
-
-
-def _fit_rows(start: _Start | str, settings: list[Options]) -> list[dict[str, Any]]:
-    first_steps: FirstSteps = {}
-    return [_fit_row(start, setting, first_steps) for setting in settings]
-
-
-def _fit_row(start: _Start | str, setting: Options, first_steps: FirstSteps) -> dict[str, Any]:
-    row = {
-        "penalty": setting.penalty,
-        "n_neighbors": setting.n_neighbors,
-        "n_clusters": setting.n_clusters if setting.penalty else None,
-        **_NO_MEASURES,
-        "converged": False,
-        "reason": "",
-        "warning": "",
-    }
-    if isinstance(start, str):
-        return row | {"reason": start}
-    try:
-        fit = fit_model(
-            start.problem.likelihood,
-            start.maximum,
-            start.problem.names,
-            setting,
-            first_steps=first_steps,
-        )[0]
-    except HazClustError as error:
-        return row | {"reason": str(error)}
-    if fit.clusters is not None:
-        row |= {"n_neighbors": fit.clusters.n_neighbors, "silhouette": fit.clusters.silhouette}
-    warnings = [n.text for n in fit.notices if n.category and not n.is_failure]
-    row |= {"llf": fit.loglike, "aic": fit.aic, "bic": fit.bic, "theta": fit.theta}
-    return row | {"converged": fit.converged, "reason": fit.failure, "warning": " ".join(warnings)}

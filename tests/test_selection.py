@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from hazclust import datasets, select, selection
+from hazclust import datasets, select
 from hazclust.exceptions import (
     ConvergenceWarning,
     DataWarning,
@@ -13,6 +13,7 @@ from hazclust.exceptions import (
     HazClustWarning,
     LimitError,
 )
+from hazclust.resampling import grid
 from tests.helpers import FORMULA, model_of
 
 
@@ -44,8 +45,8 @@ def test_aic_chooses_the_families_and_then_silhouette(cohort):
 
 
 def test_each_pair_of_families_is_maximised_once(cohort, monkeypatch):
-    calls, original = [], selection.find_maximum
-    monkeypatch.setattr(selection, "find_maximum", lambda *a: calls.append(a) or original(*a))
+    calls, original = [], grid.find_maximum
+    monkeypatch.setattr(grid, "find_maximum", lambda *a: calls.append(a) or original(*a))
     chosen = run(cohort, baseline=["weibull", "spline"], knots=2, penalty=[1e-4, 1e-2])
     assert (len(calls), len(chosen.table)) == (2, 16)
 

@@ -70,8 +70,8 @@ def values_to_compare(
     schema: Schema, variables: pd.DataFrame, exposure: str, values: Sequence[Any] | None
 ) -> list[Any]:
     """Check the exposure and its values, which by default are all that occur."""
-    of_groups = exposure not in variables.columns
-    if of_groups and (exposure is None or exposure != schema.group_name):
+    of_groups = not isinstance(exposure, str) or exposure not in variables.columns
+    if of_groups and (not isinstance(exposure, str) or exposure != schema.group_name):
         names = dict.fromkeys([*variables.columns, *filter(None, [schema.group_name])])
         raise HazClustError(
             f"The exposure must be a column that the model uses: one of "
