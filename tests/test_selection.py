@@ -13,7 +13,7 @@ from hazclust.exceptions import (
     HazClustWarning,
     LimitError,
 )
-from hazclust.resampling import grid
+from hazclust.resampling import grid as grid_fits
 from tests.helpers import FORMULA, model_of
 
 
@@ -45,8 +45,8 @@ def test_aic_chooses_the_families_and_then_silhouette(cohort):
 
 
 def test_each_pair_of_families_is_maximised_once(cohort, monkeypatch):
-    calls, original = [], grid.find_maximum
-    monkeypatch.setattr(grid, "find_maximum", lambda *a: calls.append(a) or original(*a))
+    calls, original = [], grid_fits.find_maximum
+    monkeypatch.setattr(grid_fits, "find_maximum", lambda *a: calls.append(a) or original(*a))
     chosen = run(cohort, baseline=["weibull", "spline"], knots=2, penalty=[1e-4, 1e-2])
     assert (len(calls), len(chosen.table)) == (2, 16)
 
