@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 from hazclust import regression_table
 from tests.crossings import rules as r
 from tests.crossings.methods import CLUSTERS, ROWS, Method
+from tests.crossings.truths import aged
 
 # What male may interact with.
 OTHERS = {"dose": 0.25, "ward": "west"}
@@ -47,8 +48,8 @@ def known_group(c):
 
 
 def contrast_by_hand(c, h):
-    risks = [c.result.predict(c.used.assign(age=age), marginal=True).iloc[0] for age in c.ages]
-    return {"coef": risks[1] - risks[0]}
+    younger, older = (aged(c, h, age).relative(c.times[0])[0] for age in c.ages)
+    return {"coef": np.log(older / younger)}
 
 
 def in_a_group(c, h):
