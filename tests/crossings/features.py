@@ -134,7 +134,7 @@ IN_LOG_TIME = ('tvc(age, "log")', "male", 'tvc(factor(stage), "log")')
 # In a + b log t, a is the effect at time 1, so a table that shows it follows the unit of time.
 AT_TIME_ONE = {
     "times": r"\.(bse|[tp]values|conf_int|summary|(plot_)?hazard_ratios|t_test_pair"
-    r"|fit_cluster_baselines$)"
+    r"|crude|regression_table|fit_cluster_baselines$)"
 }
 
 
@@ -175,7 +175,11 @@ FEATURES = {
     "left truncation": Feature(edit=with_entry, model={"left_truncation": True}),
     "robust": Feature(fit=ROBUST, traits=("robust",), warns=FEW_GROUPS),
     "no penalty": Feature(fit={"penalty": 0}, lacks=("clusters",)),
-    **{name: Feature(fit={"solver": name}) for name in SOLVERS if name != "partition"},
+    **{
+        name: Feature(fit={"solver": name}, is_brief=True)
+        for name in SOLVERS
+        if name != "partition"
+    },
     "clusters of patients": Feature(fit={"cluster_on": "patient"}, is_brief=True),
     "arrays": Feature(("age", "male"), from_arrays=True, lacks=("factor", "formula")),
     "transforms": Feature(
@@ -184,7 +188,7 @@ FEATURES = {
         traits=("curve",),
     ),
     "no covariates": Feature(("1",), only=WITHOUT_COVARIATES),
-    "dropped rows": Feature(edit=with_gaps),
+    "dropped rows": Feature(edit=with_gaps, is_brief=True),
     "data removed": Feature(after=lambda result: result.remove_data(), lacks=("rows",)),
     "many at once": Feature(
         edit=lambda data: with_gaps(with_entry(data)),
