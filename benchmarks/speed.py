@@ -6,6 +6,7 @@ import sys
 import tempfile
 import time
 import tracemalloc
+import warnings
 from functools import partial
 from pathlib import Path
 
@@ -15,6 +16,7 @@ from surpyval import WeibullFrailty
 
 from benchmarks.common import HEART_FAILURE, describe_machine, show
 from hazclust import HazClustModel, datasets, select
+from hazclust.exceptions import HazClustWarning
 
 SIZES = (3_086, 30_000, 300_000)
 DEFAULT_FIT = {"n_clusters": 3, "n_neighbors": 50}
@@ -65,7 +67,8 @@ def seconds(*jobs, repeats=7):
     times = np.empty((repeats + 1, len(jobs)))
     for row, column in np.ndindex(times.shape):
         start = time.perf_counter()
-        jobs[column]()
+        with warnings.catch_warnings(action="ignore", category=HazClustWarning):
+            jobs[column]()
         times[row, column] = time.perf_counter() - start
     return times[1:].min(0)
 

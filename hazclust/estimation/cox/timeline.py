@@ -95,16 +95,17 @@ class Timeline:
         )
 
         self._is_efron = ties == "efron" and tied.max() > 1
-        self._with_events = np.flatnonzero(tied)
-        self.level = self.last  # of each row
-        self._slot, self.counts = self._with_events, self.deaths[self._with_events]
+        self.level, self._slot = self.last, np.flatnonzero(tied)  # of each row, and of each jump
+        self.counts = self.deaths[self._slot]
         if self._is_efron:
             self.level = self.last + np.int32(len(self.times)) * self.event
-            self._starts = (np.cumsum(tied) - tied)[self._with_events]
             self._slot = np.repeat(np.arange(len(self.times)), tied)
-            place = np.arange(len(self._slot)) - np.repeat(self._starts, tied[self._with_events])
-            self._spared = place / tied[self._slot]
             self.counts = self.deaths[self._slot] / tied[self._slot]
+            # Only the later jumps of a time spare anyone, and with fine times they are few.
+            place = np.arange(len(self._slot)) - (np.cumsum(tied) - tied)[self._slot]
+            self._later = np.flatnonzero(place)
+            self._later_slot = self._slot[self._later]
+            self._spared = place[self._later] / tied[self._later_slot]
         self.n_levels = len(self.times) * (1 + self._is_efron)
 
     def _runs(self) -> tuple[IntArray, IntArray]:
@@ -147,16 +148,16 @@ class Timeline:
 
     def at_jumps(self, at_risk: AtRisk) -> FloatArray:
         totals = at_risk.everyone[self._slot]
-        return (
-            totals if at_risk.dying is None else totals - self._spared * at_risk.dying[self._slot]
-        )
+        if at_risk.dying is not None:
+            totals[self._later] -= self._spared * at_risk.dying[self._later_slot]
+        return totals
 
     def by_slot(self, by_jump: FloatArray, parts: int = 1) -> BySlot:
         """Sum a value of the jumps in each slot; Efron's rule needs up to three `parts`."""
-        sums = np.zeros((parts if self._is_efron else 1, len(self.times)))
-        for power, total in enumerate(sums):
-            by_jump = by_jump * self._spared if power else by_jump
-            total[self._with_events] = (
-                np.add.reduceat(by_jump, self._starts) if self._is_efron else by_jump
-            )
-        return BySlot(*sums)
+        sums = [np.bincount(self._slot, by_jump, len(self.times))]
+        if self._is_efron and parts > 1:
+            spared = by_jump[self._later]
+            for _ in range(1, parts):
+                spared = spared * self._spared
+                sums.append(np.bincount(self._later_slot, spared, len(self.times)))
+        return BySlot(*(total.astype(float, copy=False) for total in sums))
