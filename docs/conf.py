@@ -13,7 +13,7 @@ html_static_path = html_css_files = ["tables.css"]
 
 autodoc_typehints = "none"
 napoleon_use_ivar = True
-myst_heading_anchors = 2
+myst_heading_anchors = 3
 nb_custom_formats = {".py": ["jupytext.reads", {"fmt": "py:percent"}]}
 nb_execution_mode = "force"
 nb_execution_raise_on_error = True

@@ -92,10 +92,16 @@ class ClusterBaselineResults:
 
     Attributes
     ----------
-    params, bse : pandas.Series
-        The estimates and standard errors, with names such as ``baseline.rho[cluster 1]``.
-    theta, llf, aic, converged
-        As for `HazClustResults`.
+    params : pandas.Series
+        The estimates, with names such as ``baseline.rho[cluster 1]``.
+    bse : pandas.Series
+        Their standard errors.
+    theta : float
+        The frailty parameter.
+    llf : float
+        The log-likelihood.
+    converged : bool
+        Whether its maximum was found.
     """
 
     def __init__(self, common: Fit, separate: ClusterBaselines):
