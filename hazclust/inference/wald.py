@@ -23,7 +23,7 @@ _ROWS_AT_ONCE = 2_000
 
 _ON_THE_EDGE = (
     "Zero is the edge of the range of theta and of a baseline's scale and shape, where a Wald "
-    "test does not hold. For theta, use conf_int() and, in a fit without weights, test_frailty()."
+    "test does not hold. For theta, use test_frailty(), or under weights= its conf_int()."
 )
 
 
