@@ -67,5 +67,5 @@ def test_advice_to_a_weighted_fit_can_be_followed():
     result = model(weights="w").fit(penalty=0)
     with pytest.raises(HazClustError, match="use concordance"):
         result.validate(None, [30])
-    with pytest.raises(HazClustError, match="without weights, test_frailty"):
+    with pytest.raises(HazClustError, match="under weights= its conf_int"):
         result.wald_test("frailty.theta = 0")
