@@ -16,22 +16,20 @@ def concordance(cohort: Cohort, risks: FloatArray) -> float:
     """
     ranking = Ranking.of(risks)
     all_ranks = ranking.by_patient(np.arange(len(ranking.values)))
+    all_weights = cohort.weight_or_one
     agreeing = pairs = 0.0
     for rows, sets in RiskSets.by_stratum(cohort):
         ranks, time = all_ranks[rows], sets.stop[sets.event] - 1
+        weights = all_weights[rows]
+        own = weights[sets.event]
         # Those who outlast an event's time, less those who have not yet entered by it.
         for sign, until in ((1, sets.stop - sets.event), (-1, sets.first)):
             order = np.argsort(-until)
             count = np.searchsorted(-until[order], -time)
-            if sets.weights is None:
-                lower, equal = count_in_prefixes(ranks[order], count, ranks[sets.event])
-                agreeing += sign * (lower + equal / 2).sum()
-                pairs += sign * count.sum()
-            else:
-                own, others = sets.weights[sets.event], sets.weights[order]
-                lower, equal = count_in_prefixes(ranks[order], count, ranks[sets.event], others)
-                agreeing += sign * (own * (lower + equal / 2)).sum()
-                pairs += sign * (own * np.r_[0, np.cumsum(others)][count]).sum()
+            others = weights[order]
+            lower, equal = count_in_prefixes(ranks[order], count, ranks[sets.event], others)
+            agreeing += sign * (own * (lower + equal / 2)).sum()
+            pairs += sign * (own * np.r_[0, np.cumsum(others)][count]).sum()
     return float(agreeing / pairs) if pairs else np.nan
 
 
