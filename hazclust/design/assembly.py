@@ -52,7 +52,12 @@ from hazclust.design.rows import (
 )
 from hazclust.design.scarce_events import warn_of_scarce_events, warn_of_thin_levels
 from hazclust.design.schema import Schema
-from hazclust.design.weights import read_weights, scaled, warn_of_extreme_weights
+from hazclust.design.weights import (
+    read_weights,
+    refuse_impossible_weights,
+    scaled,
+    warn_of_extreme_weights,
+)
 from hazclust.exceptions import DataError, HazClustError
 from hazclust.formula.evaluator import Evaluator
 from hazclust.frames.columns import write_column
@@ -93,7 +98,9 @@ def _assemble(
     evaluator = replaying(like.recipe, table, remarks) if like else of_outcome
     inputs = evaluate_inputs(request, evaluator, of_outcome, patients)
     if request.weights is not None:
-        inputs = replace(inputs, weights=read_weights(table, request.weights, in_subset, remarks))
+        weights = read_weights(table, request.weights, remarks)
+        refuse_impossible_weights(weights, in_subset, table.index)
+        inputs = replace(inputs, weights=weights)
     everyone, event_definition = read_outcome(inputs, in_subset, remarks)
     if like:
         check_status_coding(event_definition, like.event_definition)

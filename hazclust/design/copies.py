@@ -13,7 +13,7 @@ from hazclust.design.inputs import patients_of
 from hazclust.design.patients import Patients
 from hazclust.design.request import Copies, Request
 from hazclust.design.rows import read_subset
-from hazclust.design.weights import drop_zero_weights, read_weights
+from hazclust.design.weights import drop_zero_weights, read_weights, refuse_impossible_weights
 from hazclust.exceptions import DataError
 from hazclust.formula.evaluator import Evaluator
 
@@ -24,15 +24,14 @@ def repeat_rows(request: Request, subset: Any) -> tuple[Request, Any]:
         return request, subset
     table, remarks = request.table, request.remarks
     everyone = np.ones(len(table), bool)
-    counts = read_weights(table, request.freq_weights, ~everyone, remarks)
+    counts = read_weights(table, request.freq_weights, remarks)
     patients = patients_of(request)
     unusable = (counts.values < 0) | np.isinf(counts.values)
     if unusable.any():
         # A subset is the usual way to be rid of a code for missing, so only its rows are judged.
         ids = None if patients is None else patients.codes
         evaluator = Evaluator(table, Remarks(), context=request.context, patient=ids)
-        chosen = read_subset(subset, evaluator)[0]
-        read_weights(table, request.freq_weights, chosen, Remarks())
+        refuse_impossible_weights(counts, read_subset(subset, evaluator)[0], table.index)
         counts = replace(counts, values=np.where(unusable, np.nan, counts.values))
     # A row with a missing count stays once, to be dropped like any incomplete row.
     times = np.where(counts.missing, 1, counts.values.round())

@@ -75,17 +75,13 @@ def read_role_columns(table: Table, id: Any, weights: Any, freq_weights: Any) ->
             "Give weights= or freq_weights=, not both. To use both, repeat the rows yourself, as "
             'in data.loc[data.index.repeat(data["count"])], and give weights=.'
         )
-    columns = {"id": read_id(table, id)}
+    if_several = "Join them into one that tells all patients apart."
+    columns = {"id": _label_column(id, table, "id", if_several)}
     for keyword, given in (("weights", weights), ("freq_weights", freq_weights)):
         if given is not None and not (isinstance(given, str) or _is_vector(given)):
             raise FormulaError(f"{keyword} must be a column name or have a value for each row.")
         columns[keyword] = _label_column(given, table, keyword, "Give one.")
     return {role: name for role, name in columns.items() if name is not None}
-
-
-def read_id(table: Table, id: Any) -> str | None:
-    """Name the column of the patients, adding it to the table if it was given as values."""
-    return _label_column(id, table, "id", "Join them into one that tells all patients apart.")
 
 
 def _label_column(given: Any, table: Table, keyword: str, if_several: str) -> str | None:

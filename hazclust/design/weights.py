@@ -1,6 +1,7 @@
 """Sampling and inverse-probability weights: which rows they keep, and their scale."""
 
 import numpy as np
+import pandas as pd
 
 from hazclust._messages import Remarks, counted, listing, rows_at, show
 from hazclust._typing import BoolArray, FloatArray
@@ -14,7 +15,7 @@ _LEAST_EFFECTIVE_SHARE = 0.25
 _TELLING_SHARE_OF_VARIANCE = 0.01
 
 
-def read_weights(table: Table, column: str, considered: BoolArray, remarks: Remarks) -> Numbers:
+def read_weights(table: Table, column: str, remarks: Remarks) -> Numbers:
     """Read a column of either kind of weights, which may have gaps and zeros."""
     name = column[1:-1] if column in ("(weights)", "(freq_weights)") else column
     value = read_column(table.column(column), name, remarks)
@@ -23,17 +24,21 @@ def read_weights(table: Table, column: str, considered: BoolArray, remarks: Rema
     numbers = as_numbers(value)
     if numbers.kind == "date":
         raise DataError(f"{name} holds dates, and weights are numbers. Name another column.")
+    return numbers
+
+
+def refuse_impossible_weights(weights: Numbers, considered: BoolArray, index: pd.Index) -> None:
+    """Refuse an infinite or negative weight among these rows."""
     for fault, wrong, remedy in (
-        ("infinite", np.isinf(numbers.values), "Look for a probability of 0 or 1."),
-        ("negative", numbers.values < 0, "If that is a code for missing, replace it by NaN."),
+        ("infinite", np.isinf(weights.values), "Look for a probability of 0 or 1."),
+        ("negative", weights.values < 0, "If that is a code for missing, replace it by NaN."),
     ):
         if (wrong := wrong & considered).any():
             raise DataError(
-                f"{name} is {fault} in {rows_at(wrong, table.index)}, with "
-                f"{listing(np.unique(numbers.values[wrong]), 3)}. Weights must be finite and not "
+                f"{weights.name} is {fault} in {rows_at(wrong, index)}, with "
+                f"{listing(np.unique(weights.values[wrong]), 3)}. Weights must be finite and not "
                 f"negative. {remedy}"
             )
-    return numbers
 
 
 def drop_zero_weights(weights: Numbers, used: BoolArray, remarks: Remarks) -> BoolArray:
