@@ -6,7 +6,7 @@ import hazclust
 project = "hazclust"
 release = hazclust.__version__
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
-exclude_patterns = ["_build", "conf.py", "demo.py", "figure.py"]
+exclude_patterns = ["_build", "conf.py", "demo.py", "figure.py", "r_calls.py"]
 html_theme = "furo"
 html_show_copyright = False
 html_static_path = html_css_files = ["tables.css"]

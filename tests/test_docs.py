@@ -40,6 +40,13 @@ def test_blocks_run_and_show_their_real_output(page, tmp_path, monkeypatch, caps
     pyplot.close("all")
 
 
+def test_the_readme_links_every_page_and_only_files_that_exist():
+    links = re.findall(r"\]\((?!http)([^)#]+)", read("README.md"))
+    linked = {ROOT / link for link in links}
+    assert [path for path in linked if not path.exists()] == []
+    assert set(PAGES) - linked == {ROOT / "README.md", ROOT / "docs" / "index.md"}
+
+
 def test_the_demo_is_the_readmes_first_block():
     first = next(code for language, code in blocks("README.md") if language == "python")
     assert first == read("docs/demo.py")

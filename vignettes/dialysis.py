@@ -2,14 +2,14 @@
 # # A real analysis: survival on dialysis
 #
 # The `Dialysis` data of the package SurvSet (`pip install SurvSet`) follow 6,805 patients in 67
-# centres. How much do the centres differ, after allowing for age and the underlying disease?
+# centres, for up to 44 months. How much do the centres differ, after allowing for age and the
+# underlying disease?
 
 # %%
-import matplotlib.pyplot as plt
 import pandas as pd
 from SurvSet.data import SurvLoader
 
-from hazclust import HazClustModel, regression_table, select
+from hazclust import HazClustModel, regression_table
 
 data = SurvLoader().load_dataset("Dialysis")["df"]
 data.columns = data.columns.str.replace(r"^(num|fac)_", "", regex=True)
@@ -32,120 +32,136 @@ labels = {
 data.head()
 
 # %% [markdown]
-# ## Choosing the baseline and the frailty
+# ## Choosing the frailty
+#
+# We use the Cox baseline, which assumes no shape, and compare the distributions of the frailty.
+
 
 # %%
-families = select(
-    formula,
-    data,
-    groups="center",
-    baseline=["exponential", "weibull", "gompertz", "piecewise", "spline"],
-    frailty=["none", "gamma", "lognormal", "positive_stable"],
-    penalty=0,
-    criterion="aic",
-    progress=False,
-)
-aic = families.table.pivot(index="baseline", columns="frailty", values="aic")
-(aic - aic.min(axis=None)).round(1)
+def fit(formula, frailty="lognormal"):
+    model = HazClustModel.from_formula(
+        formula, data, groups="center", baseline="cox", frailty=frailty
+    )
+    return model.fit(penalty=0)
+
+
+fits = {name: fit(formula, name) for name in ("none", "gamma", "lognormal", "positive_stable")}
+pd.DataFrame(
+    {
+        name: {
+            "AIC": each.aic,
+            "median hazard ratio": each.median_hazard_ratio,
+            **each.hazard_ratios()["hazard_ratio"],
+        }
+        for name, each in fits.items()
+    }
+).round(2)
 
 # %% [markdown]
-# Any frailty is far better than none, and the flexible baselines beat the parametric ones. Times
-# here are whole numbers, and a flexible baseline can gain likelihood by fitting that rounding, so
-# the gap is partly an artefact. What matters is whether the hazard ratios depend on the choice:
+# Any frailty is far better than none, and the covariates' hazard ratios hardly depend on which we
+# take. The positive stable has the lowest AIC, but it has no variance to report. We go on with the
+# lognormal, which comes next and is the familiar normal random effect.
+#
+# ## Checking the model
+#
+# A spline in age does not fit clearly better than the straight line:
 
 # %%
-fits = {
-    f"{baseline}, {frailty}": HazClustModel.from_formula(
-        formula, data, groups="center", baseline=baseline, frailty=frailty
-    ).fit(n_clusters=3)
-    for baseline in ("weibull", "piecewise")
-    for frailty in ("gamma", "positive_stable")
-}
-pd.DataFrame({name: fit.hazard_ratios()["hazard_ratio"] for name, fit in fits.items()}).round(2)
+constant = fits["lognormal"]
+curved = fit("Surv(time, event) ~ ns(age, 3) + disease")
+print(f"p = {curved.compare_lr_test(constant).pvalue:.2f}")
 
 # %% [markdown]
-# They hardly do. We go on with the piecewise baseline and the positive stable frailty, which have
-# the best AIC.
+# But the check of proportional hazards fails, both for age and for the disease.
 
 # %%
-result = fits["piecewise, positive_stable"]
+constant.test_proportional_hazards().round(3)
+
+# %%
+figure = constant.plot_schoenfeld()
+
+# %% [markdown]
+# ## The remedy
+#
+# Age matters more after the first year. The diseases compare differently in the first months, and
+# again late in follow-up. So we give each variable a hazard ratio for each period, and check again.
+
+# %%
+result = fit("Surv(time, event) ~ tvc(I(age / 10), cuts=12) + tvc(disease, cuts=c(2, 12))")
+result.test_proportional_hazards().round(3)
+
+# %% [markdown]
+# No clear change is left within the periods. We chose these cuts after looking at the data, so
+# the tests and intervals flatter them, and a manuscript must say so.
+
+# %%
 result.summary()
 
 # %% [markdown]
-# ## Checking the model
+# ## Comparing the centres
+#
+# The median hazard ratio between two centres is about 2, which is more than the effect of ten years
+# of age. These are the three centres with the lowest shrunk ratios, and the three with the highest.
 
 # %%
-result.test_proportional_hazards().round(3)
+centres = result.compare_groups().sort_values("shrunk")
+centres.iloc[[0, 1, 2, -3, -2, -1]].round(2)
 
 # %%
-curved = HazClustModel.from_formula(
-    "Surv(time, event) ~ ns(age, 3) + disease",
-    data,
-    groups="center",
-    baseline="piecewise",
-    frailty="positive_stable",
-).fit(penalty=0)
-curved.compare_lr_test(result)
-
-# %%
-figure = curved.plot_effect("age", reference=50, labels=labels)
-
-# %%
-figure = result.plot_cox_snell()
+figure = result.plot_funnel()
 
 # %% [markdown]
-# A straight line in age is adequate. But the hazards are not proportional, for age or for disease,
-# so their hazard ratios are averages over the follow-up, and the manuscript must say so. `tvc()`
-# gives them for each period instead:
-
-# %%
-by_period = HazClustModel.from_formula(
-    "Surv(time, event) ~ tvc(I(age / 10), cuts=12) + tvc(disease, cuts=12)",
-    data,
-    groups="center",
-    baseline="cox",
-    frailty="positive_stable",
-).fit(penalty=0)
-regression_table(by_period, labels)
-
-# %% [markdown]
+# Many centres lie outside the shading, so they differ by more than chance. A few lie outside the
+# lines too. We adjusted only for age and disease, so this is a reason to look at their patients and
+# their records, and is no proof of poor care.
+#
 # ## Tables for the manuscript
 #
-# Table 1 describes the risk clusters, and Table 2 gives the crude and adjusted hazard ratios.
-# `.save("table.docx")` writes either for Word; other suffixes give Excel, LaTeX, HTML or CSV.
+# Table 1 describes the patients, and Table 2 gives the crude and adjusted hazard ratios.
 
 # %%
-result.table_one("cluster", labels=labels)
+result.table_one("disease", labels=labels)
 
 # %%
 models = {"Crude": result.crude(), "Adjusted": result}
 regression_table(models, labels)
 
+# %%
+figure = result.plot_hazard_ratios(labels=labels, models=models)
+
 # %% [markdown]
-# Table 3 turns them into absolute terms: survival to time 24 if everyone had each disease, with
-# the difference and the risk ratio against hypertension.
+# Table 3 gives survival to 24 months if everyone had each disease, with the difference from
+# hypertension.
 
 # %%
-result.standardized_survival("disease", times=24).round(3)
+survival = result.standardized_survival("disease", times=24)
+survival[["estimate", "difference", "difference_lower", "difference_upper"]].round(3)
 
 # %% [markdown]
-# ## The figure
+# The file's suffix sets the format. Write `.docx` for [Word](../tables.md), or `.xlsx` for Excel.
 
 # %%
-figure, axes = plt.subplots(2, 2, figsize=(13, 9), layout="constrained")
-result.plot_hazard_ratios(axes[0, 0], labels=labels, models=models)
-result.plot_survival(axes[0, 1])
-result.plot_frailties(axes[1, 0])
-figure = result.plot_cluster_by_group(axes[1, 1])
+result.table_one("disease", labels=labels).save("table1.html")
+regression_table(models, labels).save("table2.html")
+survival.to_csv("table3.csv")
+centres.to_csv("centres.csv")
+figure.savefig("forest.pdf")
 
 # %% [markdown]
-# ## Would the clusters carry over to another centre?
+# ## Would risk clusters carry over to another centre?
 #
-# Much of a patient's risk score is the centre's frailty, which is unknown in a new centre. Leaving
-# out whole centres shows what the covariates alone can do.
+# Much of a patient's risk score is the centre's frailty, so many centres have most of their
+# patients in one cluster.
 
 # %%
-result.cross_validate(by="patient", seed=0, progress=False)
+clustered = constant.model.fit(n_clusters=3)
+figure = clustered.plot_cluster_by_group()
+
+# %% [markdown]
+# That frailty is unknown in a new centre. Leaving out whole centres shows what the covariates alone
+# can do.
 
 # %%
-result.cross_validate(by="group", seed=0, progress=False)
+for by in ("patient", "group"):
+    held_out = clustered.cross_validate(by=by, times=12, seed=0, progress=False)
+    print(f"Concordance of the clusters, left out by {by}: {held_out.concordance:.2f}")

@@ -5,6 +5,8 @@
 # data are private. This cohort is **simulated** to resemble theirs, so nothing below is a finding.
 
 # %%
+import pandas as pd
+
 from hazclust import HazClustModel, datasets, select
 
 cohort = datasets.simulate_heart_failure(seed=0)
@@ -14,7 +16,9 @@ cohort.describe().round(2)
 # %% [markdown]
 # ## The grid
 #
-# The paper tries two frailties, two baselines, four penalties, two values of k and three of C.
+# The paper tries two frailties, two baselines, four penalties, two numbers of neighbours and three
+# numbers of clusters. It chooses the setting with the best [silhouette](../glossary.md#silhouette).
+# We run that grid with our default solver, which is much faster than the paper's.
 
 # %%
 selection = select(
@@ -31,7 +35,8 @@ selection = select(
 figure = selection.plot()
 
 # %% [markdown]
-# The silhouette depends on C and on little else. It cannot tell the families apart, but AIC can:
+# The silhouette depends on the number of clusters and on little else. It cannot choose the baseline
+# or the frailty, but AIC can:
 
 # %%
 selection.table.groupby(["baseline", "frailty"])[["aic"]].min().round(1)
@@ -45,8 +50,31 @@ selection.table.groupby(["baseline", "frailty"])[["aic"]].min().round(1)
 result = HazClustModel.from_formula(formula, cohort, groups="hospital").fit(n_clusters=3)
 result.summary()
 
+# %% [markdown]
+# ## The paper's model, with the paper's solver
+#
+# On their data, the authors chose the Weibull baseline, the inverse Gaussian frailty, a penalty of
+# 0.1, 150 neighbours and three clusters. This fits that model with their algorithm and tolerances.
+
 # %%
-figure = result.plot_hazard_ratios()
+model = HazClustModel.from_formula(formula, cohort, groups="hospital", frailty="inverse_gaussian")
+paper = model.fit(
+    solver="spectral",
+    penalty=0.1,
+    n_neighbors=150,
+    n_clusters=3,
+    tol_similarity=0.01,
+    tol_loglike=1,
+    maxiter=200,
+)
+paper.summary()
+
+# %%
+pd.crosstab(result.clusters, paper.clusters, rownames=["default"], colnames=["paper's"])
+
+# %% [markdown]
+# The hazard ratios are almost the same. The clusters are cut in other places, and come out close to
+# equal in size, as they do in the paper. We go on with the default fit.
 
 # %% [markdown]
 # ## The clusters
@@ -90,11 +118,15 @@ figure = result.plot_frailties()
 # %% [markdown]
 # ## How sure are we?
 #
-# The bootstrap resamples whole hospitals and refits everything.
+# The bootstrap resamples whole hospitals and refits everything. A cluster's stability is 1 if it
+# would keep exactly the same patients in a repeat of the study.
 
 # %%
 bootstrap = result.bootstrap(100, seed=0, progress=False)
 print(bootstrap)
+
+# %% [markdown]
+# For each patient, this is the share of the repeats that put them in each cluster.
 
 # %%
 bootstrap.membership.head()

@@ -42,8 +42,9 @@ pd.DataFrame({solver: result.params for solver, result in results.items()})
 # %% [markdown]
 # ## Clusters that touch
 #
-# The spectral solver raises λ until the graph breaks into three parts, and it breaks where it is
-# thinnest. That need not be between the clusters.
+# The spectral solver links patients of similar risk in a graph, and raises a weight λ until the
+# graph breaks into three parts. It breaks where it is thinnest, which need not be between the
+# clusters.
 
 # %%
 cohort = datasets.simulate_paper(seed=1, centres=(-4, 0, 4))
@@ -56,12 +57,12 @@ figure = results["spectral"].plot_convergence()
 # %% [markdown]
 # ## Where the default loses
 #
-# Least squares likes clusters of equal spread. Given two narrow clusters and a wide one, it splits
-# the wide one.
+# The default solver prefers clusters of equal spread. Given two narrow clusters and a wide one, it
+# splits the wide one. Use `solver="mixture"` for such data.
 
 # %%
 cohort = datasets.simulate_paper(seed=1, centres=(-8, -5, 5), spreads=(0.3, 0.3, 3))
 compare(cohort, fit_both(cohort))
 
 # %% [markdown]
-# One cohort proves little. [Validation](../validation.md) has 100 of each.
+# One cohort proves little. [The paper's simulation](../paper.md) has 100 of each.
