@@ -92,7 +92,8 @@ result.test_proportional_hazards().round(3)
 
 # %% [markdown]
 # No clear change is left within the periods. We chose these cuts after looking at the data, so
-# the tests and intervals flatter them, and a manuscript must say so.
+# the tests and intervals flatter them, and a manuscript must say so. Short periods also cost
+# precision: the first hazard ratio for congenital disease rests on one death.
 
 # %%
 result.summary()

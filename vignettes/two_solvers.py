@@ -31,7 +31,7 @@ def compare(cohort, results):
 # ## Clusters far apart
 #
 # Both find the clusters, and their estimates agree. The truth is β = 0.693, ρ = 2.5, λ = 0.00001
-# and θ = 0.5.
+# and θ = 0.5. With only ten groups, the estimate of θ can be far off, as it is here.
 
 # %%
 cohort = datasets.simulate_paper(seed=1)
