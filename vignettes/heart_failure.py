@@ -35,8 +35,8 @@ selection = select(
 figure = selection.plot()
 
 # %% [markdown]
-# The silhouette depends on the number of clusters and on little else. As the warning says, it cannot
-# choose the baseline or the frailty, but AIC can:
+# The silhouette depends on the number of clusters and on little else. As the warning says, it
+# cannot choose the baseline or the frailty, but AIC can:
 
 # %%
 selection.table.groupby(["baseline", "frailty"])[["aic"]].min().round(1)
