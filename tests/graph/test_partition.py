@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from sklearn import metrics
 
+from hazclust.graph import cut_ranges, partition
 from hazclust.graph.partition import best_split, most_intervals
 from hazclust.graph.silhouette import bell_curve_silhouette, silhouette_samples
 
@@ -25,6 +26,46 @@ def test_split_equals_brute_force(seed, n_values, n_intervals, min_size):
     if costs:
         labels = best_split(values, sizes, n_intervals, min_size)
         assert tuple(np.flatnonzero(np.diff(labels)) + 1) == min(costs, key=costs.get)
+
+
+def least_squares(values, sizes, n_intervals, min_size):
+    """The plain recursion, over every pair of a start and an end."""
+    n, total, squares = (np.r_[0, np.cumsum(sizes * values**power)] for power in range(3))
+    size = n[:, None] - n
+    costs = squares[:, None] - squares - (total[:, None] - total) ** 2 / np.maximum(size, 1)
+    costs[size < min_size] = np.inf
+    best, choices = costs[:, 0], []
+    for _ in range(n_intervals - 1):
+        choices.append((costs + best).argmin(1))
+        best = (costs + best).min(1)
+    cuts = [len(values)]
+    for choice in reversed(choices):
+        cuts.append(choice[cuts[-1]])
+    return cuts[:0:-1]
+
+
+@pytest.mark.parametrize(
+    "draw",
+    [
+        lambda rng, n: rng.normal(size=n),
+        lambda rng, n: rng.random(n),
+        lambda rng, n: rng.standard_cauchy(n),
+        lambda rng, n: rng.lognormal(0, 1.5, n),
+        lambda rng, n: rng.normal(rng.choice([-9, 0, 9], n, p=[0.49, 0.02, 0.49]), 0.1),
+    ],
+)
+@pytest.mark.parametrize(
+    ("n_intervals", "min_size"), [(2, 1), (3, 100), (5, 10), (6, 300), (11, 5)]
+)
+def test_narrowing_the_cuts_keeps_the_best_split(draw, n_intervals, min_size, monkeypatch):
+    rng = np.random.default_rng(n_intervals)
+    values, sizes = np.sort(draw(rng, 800)), rng.geometric(0.3, 800)
+    expected = least_squares(values, sizes, n_intervals, min_size)
+    for narrow, few_pairs in ((3, 0), (40, 10**6), (800, 0)):
+        monkeypatch.setattr(cut_ranges, "_NARROW", narrow)
+        monkeypatch.setattr(partition, "_FEW_PAIRS", few_pairs)
+        labels = best_split(values, sizes, n_intervals, min_size)
+        assert (np.flatnonzero(np.diff(labels)) + 1).tolist() == expected
 
 
 def test_equally_good_splits_do_not_depend_on_rounding():
