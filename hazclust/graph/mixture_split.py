@@ -12,6 +12,8 @@ Subgroups that are skewed or flat take several components each, and C components
 where there are C subgroups and a valley is left without a boundary, the cuts are at the valleys.
 """
 
+from itertools import pairwise
+
 import numpy as np
 
 from hazclust._typing import FloatArray, IntArray
@@ -66,13 +68,18 @@ def fullest_intervals(members: FloatArray, sizes: IntArray, min_size: int) -> In
     row c's sum over the first b ties, G_c(b) = M_c(b) + max over a of G_(c−1)(a) − M_c(a).
     """
     counts = np.r_[0, np.cumsum(sizes)]
-    last_start = np.searchsorted(counts, counts - min_size, side="right") - 1
+    # An interval that ends here starts no later than the tie of the patient `min_size` before.
+    last_start = np.repeat(np.arange(-1, len(sizes)), np.r_[min_size, sizes])[counts]
+    n_too_early = np.searchsorted(counts, min_size)
     gain, by_start = np.where(counts == 0, 0.0, -np.inf), []
+    running = np.zeros(len(counts))
     for row in members:
-        running = np.r_[0.0, np.cumsum(row)]
+        np.cumsum(row, out=running[1:])
         by_start.append(gain - running)
-        gain = running + np.maximum.accumulate(by_start[-1])[last_start]
-        gain[last_start < 0] = -np.inf
+        if len(by_start) < len(members):
+            gain = np.maximum.accumulate(by_start[-1]).take(last_start)
+            gain += running
+            gain[:n_too_early] = -np.inf
 
     labels, end = np.zeros(len(sizes), int), len(sizes)
     for gains in by_start[:0:-1]:
@@ -85,7 +92,8 @@ def fullest_intervals(members: FloatArray, sizes: IntArray, min_size: int) -> In
 
 def _are_earned(labels: IntArray, members: FloatArray, sizes: IntArray, rare_size: int) -> bool:
     """Say whether each cluster is mostly its own component, and holds enough of it."""
-    own = np.bincount(labels, members[labels, np.arange(len(labels))])
-    totals = np.bincount(labels, sizes)
+    bounds = np.searchsorted(labels, np.arange(len(members) + 1))
+    own = np.array([row[a:b].sum() for row, (a, b) in zip(members, pairwise(bounds), strict=True)])
+    totals = np.add.reduceat(sizes, bounds[:-1])
     needed = np.where(totals < rare_size, _HELD_APART, _LEAST_HELD) * members.sum(1)
     return bool(np.all((own > totals * (0.5 + 1e-6)) & (own >= needed)))

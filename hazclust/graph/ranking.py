@@ -17,7 +17,7 @@ from hazclust._typing import FloatArray, IntArray
 _ROUNDING = 1e-11  # scores closer than this differ only by the order of a sum
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Ranking:
     """Patients by rising score. A *position* is a place in that order."""
 
@@ -60,15 +60,29 @@ class Ranking:
         """The tie at each position."""
         return np.repeat(np.arange(len(self.values), dtype=np.int32), self.sizes)
 
+    @cached_property
+    def ordered(self) -> FloatArray:
+        """The score at each position."""
+        return self.values.take(self.tie_at)
+
     def equals(self, other: Ranking) -> bool:
         return all(map(np.array_equal, (self.values, self.order), (other.values, other.order)))
 
     def by_patient(self, by_tie: np.ndarray) -> np.ndarray:
         """Give each patient the value of their tie."""
         result = np.empty((self.n_patients, *by_tie.shape[1:]), by_tie.dtype)
-        result[self.order] = by_tie[self.tie_at]
+        result[self.order] = by_tie.take(self.tie_at, axis=0)
         return result
 
-    def by_tie(self, by_patient: FloatArray) -> FloatArray:
-        """Average the columns of a matrix over each tie."""
-        return np.add.reduceat(by_patient[self.order], self.starts) / self.sizes[:, None]
+    def by_tie(self, by_patient: FloatArray, ties: slice = slice(None)) -> FloatArray:
+        """Average a vector, or the columns of a matrix, over each of these ties."""
+        starts, sizes = self.starts[ties], self.sizes[ties]
+        means = by_patient.take(self.order.take(starts), axis=0)
+        shared = np.flatnonzero(sizes > 1)  # often few, and `reduceat` is slow on single rows
+        if len(shared):
+            sizes = sizes[shared]
+            offsets = np.cumsum(sizes) - sizes
+            positions = np.repeat(starts[shared] - offsets, sizes) + np.arange(sizes.sum())
+            totals = np.add.reduceat(by_patient.take(self.order[positions], axis=0), offsets)
+            means[shared] = (totals.T / sizes).T
+        return means

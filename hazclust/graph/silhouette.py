@@ -30,17 +30,39 @@ def silhouette_samples(
         return np.full(len(risks), np.nan)
     order = np.argsort(risks) if order is None else order
     x, ordered_labels = risks[order] - risks.mean(), labels[order]
+    are_intervals = bool(np.all(ordered_labels[1:] >= ordered_labels[:-1]))
+    own, nearest = _to_intervals(x, sizes) if are_intervals else _to_any(x, ordered_labels, sizes)
+    ordered = (nearest - own) / np.maximum(own, nearest)
+    if sizes.min() == 1:
+        ordered[sizes[ordered_labels] == 1] = 0.0
+    silhouettes = np.empty(len(x))
+    silhouettes[order] = ordered
+    return silhouettes
+
+
+def _to_any(x: FloatArray, labels: IntArray, sizes: IntArray) -> tuple[FloatArray, FloatArray]:
+    """Return a and b for rising scores."""
     own, nearest = np.zeros(len(x)), np.full(len(x), np.inf)
     for cluster, size in enumerate(sizes):
-        inside = ordered_labels == cluster
+        inside = labels == cluster
         sum_below = np.cumsum(x * inside)
         distance = x * (2 * np.cumsum(inside) - size) + sum_below[-1] - 2 * sum_below
         own[inside] = np.maximum(distance[inside], 0) / max(size - 1, 1)
         np.minimum(nearest, distance / size, out=nearest, where=~inside)
-    silhouettes = np.empty(len(x))
-    silhouettes[order] = (nearest - own) / np.maximum(own, nearest)
-    silhouettes[sizes[labels] == 1] = 0.0
-    return silhouettes
+    return own, nearest
+
+
+def _to_intervals(x: FloatArray, sizes: IntArray) -> tuple[FloatArray, FloatArray]:
+    """Return a and b where the clusters are intervals: b is the way to a neighbour's mean."""
+    own, nearest = np.empty((2, len(x)))
+    parts = [slice(end - size, end) for end, size in zip(np.cumsum(sizes), sizes, strict=True)]
+    means = [-np.inf, *(x[part].mean() for part in parts), np.inf]
+    for cluster, (part, size) in enumerate(zip(parts, sizes, strict=True)):
+        sum_below = np.cumsum(x[part])
+        distance = x[part] * np.arange(2 - size, size + 1, 2) + sum_below[-1] - 2 * sum_below
+        own[part] = np.maximum(distance, 0) / max(size - 1, 1)
+        np.minimum(x[part] - means[cluster], means[cluster + 2] - x[part], out=nearest[part])
+    return own, nearest
 
 
 @cache

@@ -15,6 +15,7 @@ lower z also asks that one peak be no clearly better curve for the two subgroups
 """
 
 from dataclasses import dataclass
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy import special
@@ -66,8 +67,18 @@ class Subgroups:
         return special.ndtr((risks[:, None] - self.means) / self.spreads) @ self.shares
 
 
+# The mixture solver asks about the same ranking for every number of clusters.
+_FOUND: WeakKeyDictionary[Ranking, Subgroups] = WeakKeyDictionary()
+
+
 def find_subgroups(ranking: Ranking) -> Subgroups:
     """Return the subgroups of the ranked scores."""
+    if ranking not in _FOUND:
+        _FOUND[ranking] = _subgroups_of(ranking)
+    return _FOUND[ranking]
+
+
+def _subgroups_of(ranking: Ranking) -> Subgroups:
     bins, grain = Bins.of(ranking), half_step(ranking, 0.5)
     floor = max(_LEAST_SPREAD, grain)
     mixture = _best_mixture(bins, floor)
