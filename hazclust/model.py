@@ -20,7 +20,7 @@ from hazclust.design.readers import read_arrays
 from hazclust.estimation.fit import fit_model
 from hazclust.estimation.maximum import find_maximum
 from hazclust.estimation.natural import read_start
-from hazclust.estimation.options import Options, check_graph_size, check_similarity
+from hazclust.estimation.options import Options, check_similarity
 from hazclust.families import frailty_named
 from hazclust.problem import Problem
 from hazclust.results import HazClustResults, announced
@@ -392,7 +392,7 @@ class HazClustModel(LikelihoodModel):
         )
         n_patients = len(problem.rows.patients.exit)
         if options.penalty and options.n_neighbors and options.n_neighbors < n_patients:
-            check_graph_size(n_patients, options.n_neighbors)
+            options.check_graph_size(n_patients, options.n_neighbors)
         if similarity0 is not None:
             similarity0 = check_similarity(similarity0, n_patients)
         start = None

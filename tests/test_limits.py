@@ -16,6 +16,7 @@ from hazclust.estimation import changing, options, parameters
 from hazclust.exceptions import LimitError
 from hazclust.families.baselines import knots
 from hazclust.families.frailties import positive_stable
+from hazclust.graph import memory
 from hazclust.inference import wald
 from hazclust.resampling import bootstrap
 from tests.input_helpers import read, read_quietly, simulated_frame
@@ -118,7 +119,7 @@ def test_the_docs_state_every_limit():
     elsewhere = (
         parameters.MAX_PARAMETERS,
         parameters.MAX_ROWS_BY_PARAMETERS,
-        options.MAX_GRAPH_ENTRIES,
+        memory.MAX_GRAPH_ENTRIES,
         positive_stable.MAX_EVENTS_PER_GROUP,
         options.MAX_CLUSTERS,
         knots.MAX_KNOTS,

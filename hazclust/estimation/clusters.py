@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from copy import copy
 from dataclasses import dataclass
+from operator import itemgetter
 
 import numpy as np
 from scipy import sparse
@@ -11,7 +12,7 @@ from hazclust._typing import FloatArray, IntArray
 from hazclust.cohort import Cohort
 from hazclust.estimation.likelihood import Evaluation, Likelihood
 from hazclust.estimation.loop import Alternation, alternate
-from hazclust.estimation.options import Options, check_graph_size
+from hazclust.estimation.options import Options
 from hazclust.estimation.penalty import LaplacianPenalty
 from hazclust.exceptions import DataError
 from hazclust.graph.clustering import Clustering
@@ -66,37 +67,38 @@ def find_clusters(
     ranking = Ranking.of(likelihood.risk_scores(start, options.with_frailty))
     counts, k = _possible_settings(ranking, options)
 
-    def started(n_clusters: int) -> GraphSolver:
+    latest: LaplacianPenalty | None = None  # the first steps of all C have much in common
+
+    def first_step(n_clusters: int) -> tuple[GraphSolver, LaplacianPenalty]:
+        nonlocal latest
         solver = SOLVERS[options.solver](ranking, n_clusters, k, options.lambda0)
         if similarity0 is None:
-            solver.start()
+            solver.start(latest.similarity if latest else None)
         else:
             solver.similarity = Graph.of_matrix(similarity0)
-        return solver
+        latest = LaplacianPenalty(
+            likelihood, solver.similarity, start, options.with_frailty, latest
+        )
+        return solver, latest
 
     def run_with(n_clusters: int) -> Alternation:
-        if first_steps is None:
-            return alternate(likelihood, start, started(n_clusters), options, disp)
-        if (n_clusters, k) not in first_steps:
-            solver = started(n_clusters)
-            first_steps[n_clusters, k] = (
-                solver,
-                LaplacianPenalty(likelihood, solver.similarity, start, options.with_frailty),
-            )
-        solver, laplacian = first_steps[n_clusters, k]
+        kept = {} if first_steps is None else first_steps
+        if (n_clusters, k) not in kept:
+            kept[n_clusters, k] = first_step(n_clusters)
+        solver, laplacian = kept[n_clusters, k]
         return alternate(likelihood, start, copy(solver), options, disp, laplacian)
 
-    runs = [
-        (run, silhouette_samples(run.risks, run.clustering.labels, run.order))
-        for run in map(run_with, counts)
-    ]
-    by_count = {
-        n_clusters: np.nan if run.unmet else float(silhouettes.mean())
-        for n_clusters, (run, silhouettes) in zip(counts, runs, strict=True)
-    }
-    best, silhouettes = max(
-        runs, key=lambda pair: (not pair[0].unmet, np.nan_to_num(pair[1].mean(), nan=-2))
-    )
+    by_count: dict[int, float] = {}
+
+    def judged(n_clusters: int) -> tuple[tuple[bool, float], Alternation, FloatArray]:
+        run = run_with(n_clusters)
+        silhouettes = silhouette_samples(run.risks, run.clustering.labels, run.order)
+        mean = float(silhouettes.mean())
+        by_count[n_clusters] = np.nan if run.unmet else mean
+        return (not run.unmet, np.nan_to_num(mean, nan=-2)), run, silhouettes
+
+    # One at a time, so that only the best run so far is held.
+    _, best, silhouettes = max(map(judged, counts), key=itemgetter(0))
     return best, _summarise(best, silhouettes, likelihood.cohort, by_count)
 
 
@@ -126,7 +128,7 @@ def _possible_settings(ranking: Ranking, options: Options) -> tuple[Sequence[int
         needed = max(most_intervals(tie_sizes, 3, wanted[0]), 1)
         while k > 1 and most_intervals(tie_sizes, solver.smallest_cluster(n, k), needed) < needed:
             k -= 1
-    check_graph_size(n, k)
+    options.check_graph_size(n, k)
     smallest = solver.smallest_cluster(n, k) if n >= k + 2 else k + 2  # a row of S must fit
     most = most_intervals(tie_sizes, smallest, wanted[-1])
     if most >= wanted[0] or (most and options.n_clusters == "auto"):

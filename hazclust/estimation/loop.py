@@ -71,8 +71,6 @@ def alternate(
     """
     at, history = start, list[Iteration]()
     n = len(likelihood.cohort.patients.exit)
-    # Rows sum to one, so the mean change of the N² entries is at most 2/N.
-    must_compare = options.tol_similarity <= 2 / n
     for iteration in range(1, options.maxiter + 1):
         laplacian = laplacian or LaplacianPenalty(
             likelihood, solver.similarity, at, options.with_frailty
@@ -81,7 +79,7 @@ def alternate(
         before, at, laplacian = at.value, newton.at.plain, None
         risks = likelihood.risk_scores(at, options.with_frailty)
         trace_weight = solver.trace_weight
-        if must_compare:
+        if options.compares_graphs(n):
             previous = solver.similarity
             similarity_change = previous.distance_to(solver.update(risks)) / n**2
         else:

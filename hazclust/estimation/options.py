@@ -9,10 +9,10 @@ from scipy import sparse
 
 from hazclust._arguments import check_choice, check_count
 from hazclust.exceptions import HazClustError, LimitError
+from hazclust.graph.memory import check_graph_size
 from hazclust.graph.solvers import SOLVERS
 
 MAX_CLUSTERS = 50
-MAX_GRAPH_ENTRIES = 500_000_000
 
 
 @dataclass(frozen=True)
@@ -60,18 +60,17 @@ class Options:
         """Whether the score that is clustered holds log û."""
         return self.cluster_on == "risk"
 
+    def compares_graphs(self, n_patients: int) -> bool:
+        """Say whether the change in S can matter: rows sum to one, so it is at most 2/N."""
+        return self.tol_similarity <= 2 / n_patients
+
+    def check_graph_size(self, n_patients: int, n_neighbors: int) -> None:
+        """Refuse a graph too large for any machine, if the fit would have to store it."""
+        if SOLVERS[self.solver].stores_graph or self.compares_graphs(n_patients):
+            check_graph_size(n_patients, n_neighbors)
+
     def _keep(self, name: str, value: object) -> None:
         object.__setattr__(self, name, value)
-
-
-def check_graph_size(n_patients: int, n_neighbors: int) -> None:
-    """Refuse a graph too large for any machine. The solvers check the memory of this one."""
-    if n_patients * (n_neighbors + 1) > MAX_GRAPH_ENTRIES:
-        raise LimitError(
-            f"{n_patients:,} patients with {n_neighbors:,} neighbours each are past the limit of "
-            f"{MAX_GRAPH_ENTRIES:,} graph entries. Use n_neighbors of at most "
-            f"{MAX_GRAPH_ENTRIES // n_patients - 1:,}, or penalty=0 for no clusters."
-        )
 
 
 def check_similarity(matrix: Any, n_patients: int) -> sparse.csr_array:

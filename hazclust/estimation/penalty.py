@@ -9,6 +9,8 @@ of (S + S')/2. With J the Jacobian of η, whose row is x plus the gradient of th
 the penalty 2η'Lη has the gradient 4 J'Lη. With ``cluster_on="patient"``, η and J leave û out.
 """
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -17,6 +19,7 @@ import numpy as np
 from hazclust._typing import FloatArray
 from hazclust.estimation.likelihood import Evaluation, Likelihood
 from hazclust.estimation.newton import Point
+from hazclust.graph.bands import row_parts
 from hazclust.graph.similarity import Similarity
 
 _STALE = 0.02  # a move of the risk scores, in their standard deviations, that outdates J' L J
@@ -26,7 +29,8 @@ class LaplacianPenalty:
     """2 η'Lη as a function of the parameters, near a start.
 
     The gradient is exact and passes through û. The curvature is Gauss-Newton's, 4 J' L J with J
-    the Jacobian of η; it only steers the steps and is never used for inference.
+    the Jacobian of η; it only steers the steps and is never used for inference. `like` is a
+    penalty with the same start and another S, whose η and J are then used again.
     """
 
     def __init__(
@@ -35,48 +39,63 @@ class LaplacianPenalty:
         similarity: Similarity,
         start: Evaluation,
         with_frailty: bool = True,
+        like: LaplacianPenalty | None = None,
     ):
         self.likelihood, self.start = likelihood, start
-        self._similarity, self._with_frailty = similarity, with_frailty
-        self._start_risks = likelihood.risk_scores(start, with_frailty)
+        self.similarity, self._with_frailty = similarity, with_frailty
+        self._start_risks: FloatArray
+        self._start_columns: FloatArray
+        if like is None:
+            self._start_risks = likelihood.risk_scores(start, with_frailty)
+            self._start_columns = self._columns(start, self._start_risks)
+        else:
+            self._start_risks, self._start_columns = like._start_risks, like._start_columns
 
     @cached_property
     def at_start(self) -> Point:
-        return self._point(self.start, self._start_risks, self._first_curvature)
+        return self._from_form(self.start, self._first_form)
 
     @cached_property
-    def _first_curvature(self) -> FloatArray:
-        return self._curvature(self.start)
+    def _first_form(self) -> FloatArray:
+        return self.similarity.laplacian_form(self._start_columns)
 
     def __call__(self, at: Evaluation) -> Point:
         risks = self.likelihood.risk_scores(at, self._with_frailty)
-        is_stale = np.std(risks - self._start_risks) > _STALE * np.std(self._start_risks)
-        return self._point(at, risks, self._curvature(at) if is_stale else self._first_curvature)
-
-    def _point(self, at: Evaluation, risks: FloatArray, curvature: FloatArray) -> Point:
-        cohort, centred = self.likelihood.cohort.patients, risks - risks.mean()
-        pull = self._similarity.laplacian_times(centred)
+        if np.std(risks - self._start_risks) > _STALE * np.std(self._start_risks):
+            return self._from_form(at, self.similarity.laplacian_form(self._columns(at, risks)))
+        cohort, specification = self.likelihood.cohort.patients, self.likelihood.specification
+        risks -= risks.mean()
+        pull = self.similarity.laplacian_times(risks)
+        form = self._first_form.copy()
         gradient = self._frailty_slopes(at) @ np.bincount(cohort.group, pull)
-        specification = self.likelihood.specification
         gradient[specification.coefficients] += pull @ cohort.design * specification.at_risk_time
-        hessian = curvature.copy()
+        form[-1] = np.append(gradient, risks @ pull)
+        return self._from_form(at, form)
+
+    def _from_form(self, at: Evaluation, form: FloatArray) -> Point:
+        """Read the penalty off V'LV, where V is J with η as a last column."""
+        specification = self.likelihood.specification
+        gradient, hessian = 4 * form[-1, :-1], 4 * form[:-1, :-1]
         if specification.has_frailty:
             # Near zero η is linear in θ, so its curvature in log θ equals its slope.
             theta = specification.theta_position
-            hessian[theta, theta] += 4 * gradient[theta]
-        return Point(at.working, 2 * float(centred @ pull), 4 * gradient, hessian)
+            hessian[theta, theta] += gradient[theta]
+        return Point(at.working, 2 * float(form[-1, -1]), gradient, hessian)
 
     def _frailty_slopes(self, at: Evaluation) -> FloatArray:
         slopes = at.posterior.log_frailty_gradient
         return slopes if self._with_frailty else np.zeros_like(slopes)
 
-    def _curvature(self, at: Evaluation) -> FloatArray:
+    def _columns(self, at: Evaluation, risks: FloatArray) -> FloatArray:
+        """Return J, with η as a last column."""
         cohort, specification = self.likelihood.cohort.patients, self.likelihood.specification
-        jacobian = np.take(self._frailty_slopes(at).T, cohort.group, axis=0)
-        centred = cohort.design - specification.centre
-        centred *= specification.at_risk_time
-        jacobian[:, specification.coefficients] += centred
-        return 4 * self._similarity.laplacian_form(jacobian)
+        by_group = np.pad(self._frailty_slopes(at).T, ((0, 0), (0, 1)))
+        columns = np.ascontiguousarray(by_group).take(cohort.group, axis=0)
+        for rows in row_parts(*columns.shape):
+            centred = cohort.design[rows] - specification.centre
+            columns[rows, specification.coefficients] += centred * specification.at_risk_time
+        columns[:, -1] = risks - risks.mean()
+        return columns
 
 
 @dataclass(frozen=True)

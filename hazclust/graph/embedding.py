@@ -12,10 +12,12 @@ Those with eigenvalue zero are the components' indicators, so only the rest are 
 from collections.abc import Callable
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import linalg, sparse
 from scipy.sparse import linalg as sparse_linalg
 
 from hazclust._typing import FloatArray, IntArray
+from hazclust.graph.bands import BandGraph, totals_at
 from hazclust.graph.partition import best_split
 from hazclust.graph.ranking import Ranking
 from hazclust.graph.similarity import Graph
@@ -84,6 +86,8 @@ def _lowest_outside(graph: Graph, null_space: FloatArray, count: int) -> FloatAr
 
 def _shifted_solver(graph: Graph) -> Callable[[FloatArray], FloatArray]:
     """Factorise the Laplacian of the ties, scaled by their sizes and shifted off zero."""
+    if isinstance(graph, BandGraph):
+        return _banded_solver(_shifted_band(graph))
     links, sizes = graph.between_ties, graph.ranking.sizes
     n = len(sizes)
     row, column = np.repeat(np.arange(n), np.diff(links.indptr)), links.indices
@@ -98,8 +102,24 @@ def _shifted_solver(graph: Graph) -> Callable[[FloatArray], FloatArray]:
         laplacian = half + half.T + sparse.dia_array((diagonal, 0), (n, n))
         return sparse_linalg.splu(sparse.csc_matrix(laplacian), "MMD_AT_PLUS_A", 0.0).solve
 
-    band = np.bincount(np.minimum(row, column) * band_rows + offset, halves, n * band_rows)
-    band = band.reshape(n, band_rows).T
+    places = np.minimum(row, column) * band_rows + offset
+    band = totals_at(places, halves, n * band_rows).reshape(n, band_rows).T
     band[0] = 2 * band[0] + diagonal
+    return _banded_solver(band)
+
+
+def _shifted_band(graph: BandGraph) -> FloatArray:
+    """Return the same matrix straight from a band, as its diagonal and those below it."""
+    ranking = graph.ranking
+    sizes, links = ranking.sizes, graph.links_by_offset()
+    received = np.add.reduceat(graph.rows.T @ sizes.astype(float), ranking.starts)
+    inverse_root = np.r_[1 / np.sqrt(2 * sizes), np.zeros(links.shape[1] - 1)]
+    links *= sliding_window_view(inverse_root, links.shape[1])
+    links *= -inverse_root[: len(sizes), None]
+    links[:, 0] += (sizes + received) / (2 * sizes) + _SHIFT
+    return links.T
+
+
+def _banded_solver(band: FloatArray) -> Callable[[FloatArray], FloatArray]:
     factor = linalg.cholesky_banded(band, overwrite_ab=True, lower=True, check_finite=False)
     return lambda vectors: linalg.cho_solve_banded((factor, True), vectors, check_finite=False)

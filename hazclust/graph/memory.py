@@ -2,12 +2,15 @@
 
 import os
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
 
 from hazclust.exceptions import LimitError
 
+MAX_GRAPH_ENTRIES = 500_000_000  # of a graph that is written out
+# Measured peaks for each distinct score, in a graph that is not: its windows, and its running sums.
+_WINDOW_BYTES, _SUM_BYTES = 50, 100
 _ALWAYS_FITS = 50e6  # bytes; asking the system would cost a small fit more than its graph does
 _PROC, _CGROUPS = Path("/proc"), Path("/sys/fs/cgroup")
 # By the controller's name: the limit, the use, and the part of the use that is spare file cache.
@@ -17,26 +20,60 @@ _CGROUP_FILES = {
 }
 
 
-@contextmanager
-def room_for_graph(n_rows: int, n_neighbors: int, bytes_per_entry: int) -> Iterator[None]:
+def check_graph_size(n_rows: int, n_neighbors: int) -> None:
+    """Refuse to write out a graph too large for any machine."""
+    if n_rows * (n_neighbors + 1) > MAX_GRAPH_ENTRIES:
+        raise LimitError(
+            f"{n_rows:,} patients with {n_neighbors:,} neighbours each are past the limit of "
+            f"{MAX_GRAPH_ENTRIES:,} entries in a stored graph. Use n_neighbors of at most "
+            f"{MAX_GRAPH_ENTRIES // n_rows - 1:,}, or penalty=0 for no clusters."
+        )
+
+
+def room_for_graph(
+    n_rows: int, n_neighbors: int, bytes_per_entry: int
+) -> AbstractContextManager[None]:
     """Run a step that takes this many bytes for each entry of a graph, or refuse it."""
-    needed = n_rows * (n_neighbors + 2) * bytes_per_entry
-    cause = f"With n_neighbors={n_neighbors:,} the graph needs about {needed / 1e9:.2g} GB"
-    free = free_memory() if needed > _ALWAYS_FITS else float("inf")
-    if needed > free:
+    check_graph_size(n_rows, n_neighbors)
+
+    def remedy(free: float | None) -> str:
+        if free is None:
+            return "Lower n_neighbors, or use penalty=0 for no clusters."
         # Comparing one graph with the next holds two at once.
         fitting = int(0.45 * free / (n_rows * bytes_per_entry)) - 2
         fewer = f"n_neighbors of {fitting:,} or fewer, or " if fitting > 0 else ""
+        return f"Use {fewer}penalty=0 for no clusters."
+
+    needed = n_rows * (n_neighbors + 2) * bytes_per_entry
+    return _room(needed, f"With n_neighbors={n_neighbors:,} the graph", remedy)
+
+
+def room_for_windows(n_ties: int) -> AbstractContextManager[None]:
+    """Find the windows of this many ties, or refuse to. Their size does not depend on k."""
+    return _room(n_ties * _WINDOW_BYTES, "The graph", _without_clusters)
+
+
+def room_for_sums(n_ties: int) -> AbstractContextManager[None]:
+    """Prepare the running sums for this many ties, or refuse to."""
+    return _room(n_ties * _SUM_BYTES, "The graph", _without_clusters)
+
+
+def _without_clusters(free: float | None) -> str:
+    return "Free some memory, or use penalty=0 for no clusters."
+
+
+@contextmanager
+def _room(needed: int, what: str, remedy: Callable[[float | None], str]) -> Iterator[None]:
+    cause = f"{what} needs about {needed / 1e9:.2g} GB"
+    free = free_memory() if needed > _ALWAYS_FITS else float("inf")
+    if needed > free:
         raise LimitError(
-            f"{cause}, past the limit of {free / 1e9:.2g} GB of memory that is free. Use "
-            f"{fewer}penalty=0 for no clusters."
+            f"{cause}, past the limit of {free / 1e9:.2g} GB of memory that is free. {remedy(free)}"
         )
     try:
         yield
     except MemoryError:
-        raise LimitError(
-            f"{cause}, and the memory ran out. Lower n_neighbors, or use penalty=0 for no clusters."
-        ) from None
+        raise LimitError(f"{cause}, and the memory ran out. {remedy(None)}") from None
 
 
 def free_memory() -> float:

@@ -14,14 +14,22 @@ The code uses the two together, s_ij = max(0, ŵ_(k+1) − w_ij) / 2μ_i, and μ
 """
 
 import numpy as np
-from scipy import sparse
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
 
 from hazclust._typing import FloatArray, IntArray
+from hazclust.graph.bands import Band, BandGraph, row_parts
+from hazclust.graph.memory import room_for_graph
 from hazclust.graph.ranking import Ranking
-from hazclust.graph.similarity import Graph
+from hazclust.graph.similarity import Graph, as_rows
 
 SAME_DISTANCE = 1e-9  # relative; whole-number covariates give distances equal but for rounding
+_ROWS_IN_A_BLOCK = 32
+_FEWEST_FOR_BLOCKS = 40  # neighbours; the tree finds fewer as quickly
+_SPARE_WIDTH = 8  # the positions by which a band may be wider than k + 2
+_MOST_PAIRS = 4  # that the blocks may measure, for each entry of the graph
+_TREE_BYTES, _BAND_BYTES = 37, 11  # measured peaks for each entry, the second without those pairs
 
 
 def graph_in_embedding(ranking: Ranking, embedding: FloatArray, k: int) -> tuple[Graph, float]:
@@ -29,7 +37,17 @@ def graph_in_embedding(ranking: Ranking, embedding: FloatArray, k: int) -> tuple
 
     `embedding` is √λ F, with a row for each tie.
     """
-    points, width = np.column_stack([ranking.values, embedding]), k + 2
+    points = np.column_stack([ranking.values, embedding])
+    found = _along_the_ranks(ranking, points, k)
+    if found is None:
+        with room_for_graph(len(points), k, _TREE_BYTES):
+            found = _by_tree(ranking, points, k)
+    graph, twice_mu = found
+    return graph, float(np.average(twice_mu, weights=ranking.sizes)) / 2
+
+
+def _by_tree(ranking: Ranking, points: FloatArray, k: int) -> tuple[Graph, FloatArray]:
+    width = k + 2
     # More than a window's worth of equal patients would only slow the search.
     rank_in_tie = np.arange(ranking.n_patients) - ranking.starts[ranking.tie_at]
     candidates = np.flatnonzero(rank_in_tie < width).astype(np.int32)
@@ -40,8 +58,77 @@ def graph_in_embedding(ranking: Ranking, embedding: FloatArray, k: int) -> tuple
     distances *= distances
     own = np.argmax(positions == ranking.starts[:, None], axis=1)
     twice_mu = weigh(distances, distances[:, -1].copy(), own)
-    mu = float(np.average(twice_mu, weights=ranking.sizes)) / 2
-    return Graph(ranking, as_rows(positions, distances, ranking.n_patients)), mu
+    return Graph(ranking, as_rows(positions, distances, ranking.n_patients)), twice_mu
+
+
+def _along_the_ranks(
+    ranking: Ranking, points: FloatArray, k: int
+) -> tuple[Graph, FloatArray] | None:
+    """Find the same rows as a band; None if they form none, or if a row is level.
+
+    F is smooth in the score, so the points lie along a curve, and ties of like rank have nearly the
+    same neighbours. A block of them is measured against every patient who could be one.
+    """
+    n, n_ties, widest = ranking.n_patients, len(points), k + 2 + _SPARE_WIDTH
+    if k < _FEWEST_FOR_BLOCKS or n < widest or ranking.sizes.max() > k:
+        return None
+    block = np.arange(n_ties) // _ROWS_IN_A_BLOCK
+    low, high = _candidates(points[ranking.tie_at], points, block, k)
+    low = np.minimum(low, n - widest)
+    high = np.maximum(high, low + widest)
+    pairs = float((high - low)[block].mean()) / (k + 2)
+    if pairs > _MOST_PAIRS:
+        return None
+    with room_for_graph(n_ties, k, _BAND_BYTES + round(8 * pairs)):
+        return _band_among(ranking, points, k, low[block], high[block])
+
+
+def _band_among(
+    ranking: Ranking, points: FloatArray, k: int, low: IntArray, high: IntArray
+) -> tuple[Graph, FloatArray] | None:
+    """Weigh each tie's neighbours, who are known to lie between its block's `low` and `high`."""
+    n_ties, by_position = len(points), points[ranking.tie_at]
+    row_bounds = np.r_[0, np.cumsum(high - low)]
+    measured, farthest = np.empty(row_bounds[-1]), np.empty(n_ties)
+    first, last = np.empty((2, n_ties), int)  # of those who get weight, counted from `low`
+    for start in range(0, n_ties, _ROWS_IN_A_BLOCK):
+        begin, end = int(low[start]), int(high[start])
+        rows = slice(start, min(start + _ROWS_IN_A_BLOCK, n_ties))
+        distances = measured[row_bounds[start] : row_bounds[rows.stop]].reshape(-1, end - begin)
+        cdist(points[rows], by_position[begin:end], "sqeuclidean", out=distances)
+        farthest[rows] = np.partition(distances, k + 1, axis=1)[:, k + 1]
+        is_near = distances < farthest[rows, None] * (1 - SAME_DISTANCE / 2)
+        first[rows], last[rows] = is_near.argmax(1), end - begin - 1 - is_near[:, ::-1].argmax(1)
+    width = max(int((last - first).max()) + 1, k + 2)
+    if width > k + 2 + _SPARE_WIDTH:
+        return None
+
+    first = np.minimum(first, high - low - width)
+    weights = sliding_window_view(measured, width)[row_bounds[:-1] + first]
+    first += low
+    own, twice_mu = ranking.starts - first, np.empty(n_ties)
+    for rows in row_parts(n_ties, width):
+        twice_mu[rows] = weigh(weights[rows], farthest[rows], own[rows])
+    return (BandGraph(ranking, Band(first, weights), k), twice_mu) if twice_mu.all() else None
+
+
+def _candidates(
+    by_position: FloatArray, points: FloatArray, block: IntArray, k: int
+) -> tuple[IntArray, IntArray]:
+    """Return, for each block of ties, a run of positions that holds all their k + 1 nearest.
+
+    If those of the block's centre are within r of it, a tie at the distance e has its own within
+    r + e of itself, and so within r + 2e of the centre.
+    """
+    tree = KDTree(by_position, leafsize=32, balanced_tree=False)
+    starts = np.arange(0, len(points), _ROWS_IN_A_BLOCK)
+    centres = points[(starts + np.append(starts[1:], len(points))) // 2]
+    spread = np.maximum.reduceat(np.linalg.norm(points - centres[block], axis=1), starts)
+    radii = (tree.query(centres, [k + 2])[0][:, 0] + 2 * spread) * (1 + SAME_DISTANCE)
+    # One at a time, since a block across a gap may take in everybody.
+    found = map(tree.query_ball_point, centres, radii)
+    low, high = np.array([(min(near), max(near) + 1) for near in found]).T
+    return low, high
 
 
 def weigh(distances: FloatArray, farthest: FloatArray, own: IntArray) -> FloatArray:
@@ -63,10 +150,3 @@ def weigh(distances: FloatArray, farthest: FloatArray, own: IntArray) -> FloatAr
         gaps[level, np.where(own[level] == k + 1, k, k + 1)] = 0.0
     gaps *= 1 / np.where(twice_mu == 0, k, twice_mu)[:, None]
     return twice_mu
-
-
-def as_rows(positions: IntArray, weights: FloatArray, n_patients: int) -> sparse.csr_array:
-    """Return rows of equal length as a sparse array, without copying them."""
-    n_ties, width = weights.shape
-    row_starts = np.arange(n_ties + 1, dtype=np.int32) * width
-    return sparse.csr_array((weights.ravel(), positions.ravel(), row_starts), (n_ties, n_patients))

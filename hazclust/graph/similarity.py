@@ -54,11 +54,11 @@ class Uniform:
         return (columns - columns.mean(0)).T @ self.laplacian_times(columns)
 
     def distance_to(self, other: Graph) -> float:
-        shared = np.minimum(other.matrix.data, 1 / (self.n_patients - 1)).sum()
-        return 2 * (self.n_patients - shared)
+        by_tie = np.minimum(other.rows.data, 1 / (self.n_patients - 1))
+        shared = np.add.reduceat(by_tie, other.rows.indptr[:-1]) @ other.ranking.sizes
+        return 2 * (self.n_patients - float(shared))
 
 
-@dataclass(frozen=True)
 class Graph:
     """A sparse S, stored as one row for each tie with a column for each position.
 
@@ -66,8 +66,10 @@ class Graph:
     place of themselves.
     """
 
-    ranking: Ranking
-    rows: sparse.csr_array
+    def __init__(self, ranking: Ranking, rows: sparse.csr_array):
+        self.ranking, self.rows = ranking, rows
+        # In a graph that a solver built, a row also holds the patient and one more.
+        self.n_neighbors = len(rows.data) // rows.shape[0] - 2
 
     @classmethod
     def of_matrix(cls, matrix: sparse.csr_array) -> Graph:
@@ -84,19 +86,15 @@ class Graph:
 
     def laplacian_form(self, columns: FloatArray) -> FloatArray:
         ranking = self.ranking
-        ordered = np.take(columns, ranking.order, axis=0)
-        cross = (ordered[ranking.starts].T * ranking.sizes) @ (self.rows @ ordered)
+        by_tie = ranking.by_tie(columns)
+        ordered = by_tie.take(ranking.tie_at, axis=0)
+        cross = (by_tie.T * ranking.sizes) @ (self.rows @ ordered)
         return ((ordered.T * self._twice_degree) @ ordered - cross - cross.T) / 2
 
     def distance_to(self, other: Graph) -> float:
         own, others = self.matrix, other.matrix
         with room_for_graph(own.shape[0], other.n_neighbors, _DIFFERENCE_BYTES):
             return float(np.abs((own - others).data).sum())
-
-    @property
-    def n_neighbors(self) -> int:
-        """The k of a graph that a solver built: a row also holds the patient and one more."""
-        return len(self.rows.data) // self.rows.shape[0] - 2
 
     @cached_property
     def _twice_degree(self) -> FloatArray:
@@ -154,3 +152,10 @@ class Graph:
         columns[later] = start + np.where((offset >= 0) & (offset < size), turned, offset)
         matrix.indices = order.astype(columns.dtype)[matrix.indices]
         return sparse.csr_array((matrix.data, matrix.indices, matrix.indptr), (n, n))
+
+
+def as_rows(positions: IntArray, weights: FloatArray, n_patients: int) -> sparse.csr_array:
+    """Return rows of equal length as a sparse array, without copying them."""
+    n_ties, width = weights.shape
+    row_starts = np.arange(n_ties + 1, dtype=np.int32) * width
+    return sparse.csr_array((weights.ravel(), positions.ravel(), row_starts), (n_ties, n_patients))

@@ -18,10 +18,11 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from hazclust._typing import FloatArray, IntArray
+from hazclust.graph.bands import BandGraph
 from hazclust.graph.bins import fewest_in_a_group
 from hazclust.graph.clustering import Clustering
 from hazclust.graph.embedding import cosine_embedding, group_components, spectral_embedding
-from hazclust.graph.memory import room_for_graph
+from hazclust.graph.memory import room_for_graph, room_for_windows
 from hazclust.graph.mixture_split import fullest_intervals, mixture_split
 from hazclust.graph.neighbors import graph_in_embedding
 from hazclust.graph.partition import best_split
@@ -32,10 +33,8 @@ from hazclust.graph.windows import WindowGraph, graph_within_intervals
 
 _LAMBDA_FACTOR = 1.2
 _MOST_MIXTURES = 10  # fitted in one loop; an ordinary one needs three
-# Measured peaks, in bytes for each entry of a graph: of one graph, and of the spectral solver,
-# which holds a part of that between its updates.
-_WINDOW_BYTES, _EMBEDDED_BYTES = 13, 25
-_SPECTRAL_BYTES, _SPECTRAL_HELD_BYTES = 66, 24
+# Measured peaks of finding F, in bytes for each entry of a graph that is a band or is not.
+_FROM_BAND_BYTES, _FROM_ANY_BYTES = 20, 42
 
 
 class GraphSolver(ABC):
@@ -44,6 +43,7 @@ class GraphSolver(ABC):
     similarity: Similarity
     clustering: Clustering
     trace_weight = np.nan  # λ for the next update
+    stores_graph = False
 
     def __init__(self, ranking: Ranking, n_clusters: int, n_neighbors: int, lambda0: float):
         self.ranking = ranking
@@ -61,8 +61,8 @@ class GraphSolver(ABC):
         return 1
 
     @abstractmethod
-    def start(self) -> None:
-        """Set the first S, where the user gave none."""
+    def start(self, like: Similarity | None = None) -> None:
+        """Set the first S, where the user gave none. `like` is that for another C, if any."""
 
     @abstractmethod
     def update(self, risks: FloatArray) -> Graph:
@@ -80,8 +80,8 @@ class GraphSolver(ABC):
 class PartitionSolver(GraphSolver):
     """F marks the best split of the sorted scores, so the trace term is zero and λ idle."""
 
-    def start(self) -> None:
-        self._split()
+    def start(self, like: Similarity | None = None) -> None:
+        self._split(like)
 
     def update(self, risks: FloatArray) -> Graph:
         earlier, self.ranking = self.ranking, Ranking.of(risks, self.ranking)
@@ -89,12 +89,12 @@ class PartitionSolver(GraphSolver):
             return self.similarity
         return self._split()
 
-    def _split(self) -> Graph:
+    def _split(self, like: Similarity | None = None) -> Graph:
         self.__dict__.pop("similarity", None)  # two graphs at once would double the peak memory
         ranking, k = self.ranking, self.n_neighbors
         labels = self._intervals()
-        with room_for_graph(len(ranking.values), k, _WINDOW_BYTES):
-            graph, n_components = graph_within_intervals(ranking, labels, k)
+        with room_for_windows(len(ranking.values)):
+            graph, n_components = graph_within_intervals(ranking, labels, k, like)
         self.similarity = graph
         self.clustering = Clustering(ranking.by_patient(labels), k, n_components)
         return graph
@@ -143,24 +143,23 @@ class MixtureSolver(PartitionSolver):
 class SpectralSolver(GraphSolver):
     """The paper's step: F from the Laplacian, and λ moved until there are C components."""
 
+    stores_graph = True
+
     def __init__(self, ranking: Ranking, n_clusters: int, n_neighbors: int, lambda0: float):
         super().__init__(ranking, n_clusters, n_neighbors, lambda0)
         self.trace_weight = lambda0
         self._is_first_update = True
 
-    def start(self) -> None:
+    def start(self, like: Similarity | None = None) -> None:
         self.similarity = Uniform(self.ranking.n_patients)
 
     def update(self, risks: FloatArray) -> Graph:
         self.ranking = Ranking.of(risks, self.ranking)
-        more_bytes = _SPECTRAL_BYTES - (0 if self._is_first_update else _SPECTRAL_HELD_BYTES)
-        with room_for_graph(len(self.ranking.values), self.n_neighbors, more_bytes):
-            return self._step(risks)
-
-    def _step(self, risks: FloatArray) -> Graph:
         ranking, k = self.ranking, self.n_neighbors
         if isinstance(self.similarity, Graph):
-            vectors = spectral_embedding(self.similarity, risks, self.n_clusters)
+            size = _FROM_BAND_BYTES if isinstance(self.similarity, BandGraph) else _FROM_ANY_BYTES
+            with room_for_graph(len(ranking.values), k, size):
+                vectors = spectral_embedding(self.similarity, risks, self.n_clusters)
         else:
             vectors = cosine_embedding(ranking, self.n_clusters)
         embedding = np.sqrt(self.trace_weight) * ranking.by_tie(vectors)

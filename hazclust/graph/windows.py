@@ -1,108 +1,117 @@
-"""The graph of scores alone. On a line, a patient and the k + 1 nearest are a window.
+"""The graph of scores alone, which is known from its windows and need not be stored.
 
 Where F marks intervals of the scores, f_i = f_j within one, so w_ij = d_ij = (η_i − η_j)². A large
 enough λ puts every other interval out of reach. The rows are then those of (9) and (10), as in
-`neighbors`, among the patients of one interval. An interval of n < k + 2 patients uses k = n − 2.
+`neighbors`, among the patients of one interval.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from functools import cached_property
+from weakref import ref
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from hazclust._typing import IntArray
-from hazclust.graph.neighbors import SAME_DISTANCE, as_rows, weigh
+from hazclust._typing import FloatArray, IntArray
+from hazclust.graph.bands import Band, BandGraph, row_parts, unspanned_gaps
+from hazclust.graph.memory import room_for_graph, room_for_sums
 from hazclust.graph.ranking import Ranking
-from hazclust.graph.similarity import Graph
+from hazclust.graph.running_sums import SpanLaplacian
+from hazclust.graph.similarity import Similarity
+from hazclust.graph.spans import Place, Span, is_surely_joined, places_of_spans, span_at
 
-_ENTRIES_AT_ONCE = 1 << 15  # stays in the processor's cache
-
-
-@dataclass(frozen=True)
-class WindowGraph(Graph):
-    """A graph whose row for each tie covers k + 2 positions in a run."""
-
-    first: IntArray  # where each window begins
-
-    def distance_to(self, other: Graph) -> float:
-        if other is self:
-            return 0.0
-        old, new = self.ranking, other.ranking
-        old_position = np.empty(old.n_patients, np.intp)
-        old_position[old.order] = np.arange(old.n_patients)
-        old_position = old_position[new.order]
-        old_tie = old.tie_at[old_position[new.starts]]
-        same_ties = np.array_equal(old.bounds[old_tie], old_position[new.starts])
-        if not (isinstance(other, WindowGraph) and same_ties and len(old_tie) == len(old.values)):
-            return super().distance_to(other)
-
-        # Rows sum to one, so the difference is twice the weight that they do not share.
-        weights = other.rows.data.reshape(len(old_tie), -1)
-        width, shared = weights.shape[1], 0.0
-        windows, row_start = sliding_window_view(old_position, width), old_tie * np.intp(width)
-        for part in _parts(*weights.shape):
-            column = windows[other.first[part]]
-            column -= self.first[old_tie[part], None]
-            inside = column.view(np.uintp) < width  # negative ones wrap round
-            column += row_start[part, None]
-            common = np.minimum(self.rows.data.take(column, mode="clip"), weights[part])
-            common *= inside
-            shared += float((new.sizes[part] @ common).sum())
-        return max(2 * (new.n_patients - shared), 0.0)
+_FEW_ENTRIES = 600_000  # up to here, writing the rows out is quicker than running sums
+_WEIGHT_BYTES = 9  # the measured peak, for each entry that is written out
 
 
-def graph_within_intervals(ranking: Ranking, labels: IntArray, k: int) -> tuple[WindowGraph, int]:
+class _Part:
+    """A span, and what has been worked out for it."""
+
+    laplacian: SpanLaplacian | None = None
+    columns: ref[FloatArray] | None = None  # the last V that was asked for
+    form: FloatArray  # and this span's part of its 2 V'LV
+
+    def __init__(self, ranking: Ranking, place: Place):
+        self._ranking, self._place = ranking, place
+
+    @cached_property
+    def span(self) -> Span:
+        return span_at(self._ranking, self._place)
+
+
+class WindowGraph(BandGraph):
+    """A graph whose row for each tie covers k + 2 positions in a run.
+
+    Its entries are written out only to be shown or compared, or if they are few. It shares what it
+    can with `like`, a graph with other intervals.
+    """
+
+    def __init__(self, ranking: Ranking, labels: IntArray, k: int, like: Similarity | None):
+        self.ranking, self.n_neighbors = ranking, k
+        self._n_intervals = int(labels[-1]) + 1
+        self._is_small = len(ranking.values) * (k + 2) <= _FEW_ENTRIES
+        known = like._parts if isinstance(like, WindowGraph) and like.ranking is ranking else {}
+        self._parts: dict[Place, _Part] = {
+            place: known.get(place) or _Part(ranking, place)
+            for place in places_of_spans(ranking, labels, k)
+        }
+
+    def laplacian_times(self, vector: FloatArray) -> FloatArray:
+        if self._is_small:
+            return super().laplacian_times(vector)
+        ranking = self.ranking
+        by_tie, product = ranking.by_tie(vector), np.zeros(len(ranking.values))
+        for laplacian in self._laplacians:
+            product[laplacian.reach] += laplacian.times(by_tie[laplacian.reach])
+        product /= 2 * ranking.sizes
+        return ranking.by_patient(product)
+
+    def laplacian_form(self, columns: FloatArray) -> FloatArray:
+        if self._is_small:
+            return super().laplacian_form(columns)
+        for part, laplacian in zip(self._parts.values(), self._laplacians, strict=True):
+            if part.columns is None or part.columns() is not columns:
+                by_tie = self.ranking.by_tie(columns, laplacian.reach)
+                part.columns, part.form = ref(columns), laplacian.form(by_tie.T)
+        return np.sum([part.form for part in self._parts.values()], axis=0) / 2
+
+    @cached_property
+    def _laplacians(self) -> list[SpanLaplacian]:
+        new = {place: part for place, part in self._parts.items() if not part.laplacian}
+        with room_for_sums(sum(place.stop - place.start for place in new)):
+            for part in new.values():
+                part.laplacian = SpanLaplacian(part.span)
+                del part.span  # seldom needed again, and a third of the memory
+        return [part.laplacian for part in self._parts.values() if part.laplacian]
+
+    def count_components(self) -> int:
+        if all(is_surely_joined(self.ranking, place) for place in self._parts):
+            return self._n_intervals
+        spans = [part.span for part in self._parts.values()]
+        lowest = np.concatenate([span.lowest for span in spans])
+        highest = np.concatenate([span.highest for span in spans])
+        return 1 + int(np.count_nonzero(unspanned_gaps(lowest, highest)))
+
+    @cached_property
+    def band(self) -> Band:  # type: ignore[override]
+        spans, width = [part.span for part in self._parts.values()], self.n_neighbors + 2
+        first = np.concatenate([span.first for span in spans])
+        with room_for_graph(len(first), self.n_neighbors, _WEIGHT_BYTES):
+            weights = np.empty((len(first), width))
+        for span in spans:
+            own, column = weights[span.ties], 0
+            if span.width < width:  # the windows overhang a small interval, with no weight outside
+                own[:] = 0.0
+                column = max(span.first[0] + width - self.ranking.n_patients, 0)
+                first[span.ties] -= column
+            for rows in row_parts(*own.shape):
+                span.weights(rows, own[rows, column : column + span.width])
+        return Band(first, weights)
+
+
+def graph_within_intervals(
+    ranking: Ranking, labels: IntArray, k: int, like: Similarity | None = None
+) -> tuple[WindowGraph, int]:
     """Link each tie to its k nearest patients in its own interval, and count the components."""
-    risks, values, width = ranking.values[ranking.tie_at], ranking.values, k + 2
-    edges = ranking.bounds[np.searchsorted(labels, np.arange(labels[-1] + 2))]
-    # Slide right while the patient who would enter is nearer than the one who would leave.
-    first = np.searchsorted(risks[:-width] + risks[width:], 2 * values)
-    first = np.where(ranking.sizes >= width, ranking.starts, first)
-    first = np.clip(first, edges[labels], edges[labels + 1] - width).clip(0)
-    radius = np.maximum(values - risks[first], risks[first + width - 1] - values)
-
-    windows, own = sliding_window_view(risks, width), ranking.starts - first
-    weights, twice_mu = np.empty((len(values), width)), np.empty(len(values))
-    for part in _parts(*weights.shape):
-        distances = np.subtract(windows[first[part]], values[part, None], out=weights[part])
-        distances *= distances
-        twice_mu[part] = weigh(distances, radius[part] ** 2, own[part])
-    positions = sliding_window_view(np.arange(len(risks), dtype=np.int32), width)[first]
-
-    # A row links what lies inside its radius, or else its first k neighbours.
-    inner, is_level = radius * (1 - SAME_DISTANCE / 2), twice_mu == 0
-    leftmost = np.maximum(np.searchsorted(risks, values - inner, side="right"), first)
-    rightmost = np.minimum(np.searchsorted(risks, values + inner) - 1, first + width - 1)
-    leftmost = np.minimum(np.where(is_level, first, leftmost), ranking.starts)
-    rightmost = np.maximum(np.where(is_level, first + k, rightmost), ranking.starts)
-    reach_from, reach_to = ranking.tie_at[leftmost], ranking.tie_at[rightmost]
-
-    # A small interval is linked by itself. Its windows overhang it, with no weight outside.
-    more_components = 0
-    for label in np.flatnonzero(np.diff(edges) < width):
-        ties, (start, end) = np.flatnonzero(labels == label), edges[label : label + 2]
-        alone = Ranking(
-            np.arange(end - start), np.r_[ranking.starts[ties], end] - start, values[ties]
-        )
-        small, n_parts = graph_within_intervals(alone, np.zeros(len(ties), int), end - start - 2)
-        column = start - first[ties[0]]
-        weights[ties] = 0.0
-        weights[ties, column : column + end - start] = small.rows.data.reshape(len(ties), -1)
-        reach_from[ties] = reach_to[ties] = ties[0]
-        more_components += n_parts - len(ties)  # `_count_runs` takes each of these ties for one
-    graph = WindowGraph(ranking, as_rows(positions, weights, len(risks)), first)
-    return graph, _count_runs(reach_from, reach_to) + more_components
-
-
-def _count_runs(reach_from: IntArray, reach_to: IntArray) -> int:
-    """Count the components: a gap between two ties parts the graph unless a row spans it."""
-    n = len(reach_from)
-    spanning = np.cumsum(np.bincount(reach_from, minlength=n) - np.bincount(reach_to, minlength=n))
-    return int(np.count_nonzero(spanning == 0))
-
-
-def _parts(n_rows: int, width: int) -> list[slice]:
-    step = max(_ENTRIES_AT_ONCE // width, 1)
-    return [slice(start, start + step) for start in range(0, n_rows, step)]
+    graph = WindowGraph(ranking, labels, k, like)
+    return graph, graph.count_components()

@@ -20,6 +20,7 @@ from tests.helpers import model_of, paper_model
 from tests.real_data import REFERENCE
 
 SOLVERS = ["partition", "spectral"]
+N_COHORTS = 15  # benchmarks/paper_study.py runs the same designs a hundred times
 
 
 def test_spectral_solver_equals_the_paper_written_densely():
@@ -74,7 +75,7 @@ def test_spectral_solver_equals_the_paper_written_densely():
 @pytest.mark.parametrize(("k", "target"), [(20, 0.92), (50, 0.995)])
 def test_spectral_recovers_the_papers_clusters(k, target):
     scores = []
-    for data in map(datasets.simulate_paper, range(100)):
+    for data in map(datasets.simulate_paper, range(N_COHORTS)):
         result = paper_model(data).fit(3, k, 1e-4, "spectral")
         scores.append(adjusted_rand_score(data["cluster"], result.clusters))
     assert np.mean(scores) >= target
@@ -85,7 +86,7 @@ def test_default_solver_reaches_its_targets(row):
     centres = np.array(row.centres.split(), float)
     shares = None if "/" in row.shares else np.array(row.shares.split(), float)
     scores = []
-    for seed in range(100):
+    for seed in range(N_COHORTS):
         data = datasets.simulate_paper(seed, centres=centres, shares=shares)
         scores.append(
             adjusted_rand_score(data["cluster"], paper_model(data).fit(3, 20, 1e-4).clusters)
@@ -253,10 +254,20 @@ def test_penalty_zero_has_no_clusters(cohort):
 
 def test_graph_limit_is_checked_before_any_work():
     model = model_of(datasets.simulate_heart_failure(0, n_patients=60_000))
-    with pytest.raises(LimitError, match="at most 8,332"):
-        model.fit(3, 10_000)
+    for stored in ({"solver": "spectral"}, {"tol_similarity": 1e-9}):
+        with pytest.raises(LimitError, match="at most 8,332"):
+            model.fit(3, 10_000, **stored)
     with pytest.raises(LimitError, match="limit of 50"):
         model.fit(51)
+
+
+@pytest.mark.filterwarnings("ignore::hazclust.exceptions.PenaltyWarning")
+def test_a_graph_that_is_not_stored_has_no_limit_until_it_is_asked_for():
+    data = datasets.simulate_heart_failure(0, n_patients=40_000, n_hospitals=400)
+    result = model_of(data).fit(2, 15_000)
+    assert result.converged
+    with pytest.raises(LimitError, match="entries in a stored graph"):
+        _ = result.similarity
 
 
 def test_disp_prints_each_iteration(cohort, capsys):

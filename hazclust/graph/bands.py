@@ -1,0 +1,119 @@
+"""A graph whose rows each cover a run of positions, so that no entry needs its column looked up."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import sparse
+
+from hazclust._typing import BoolArray, FloatArray, IntArray
+from hazclust.graph.memory import room_for_graph
+from hazclust.graph.ranking import Ranking
+from hazclust.graph.similarity import Graph, as_rows
+
+_ENTRIES_AT_ONCE = 1 << 15  # stays in the processor's cache
+_POSITION_BYTES = 4
+
+
+class Band(NamedTuple):
+    """A row of S for each tie."""
+
+    first: IntArray  # the position at which each run begins
+    weights: FloatArray
+
+
+class BandGraph(Graph):
+    """S as a `Band`. Its methods are shortcuts, and `Graph` answers where they do not hold."""
+
+    def __init__(self, ranking: Ranking, band: Band, n_neighbors: int):
+        self.ranking, self.band, self.n_neighbors = ranking, band, n_neighbors
+
+    @cached_property
+    def rows(self) -> sparse.csr_array:
+        (first, weights), n = self.band, self.ranking.n_patients
+        with room_for_graph(len(first), self.n_neighbors, _POSITION_BYTES):
+            positions = sliding_window_view(np.arange(n, dtype=np.int32), weights.shape[1])[first]
+        return as_rows(positions, weights, n)
+
+    def distance_to(self, other: Graph) -> float:
+        if other is self:
+            return 0.0
+        old, new = self.ranking, other.ranking
+        old_position = np.empty(old.n_patients, np.intp)
+        old_position[old.order] = np.arange(old.n_patients)
+        old_position = old_position[new.order]
+        old_tie = old.tie_at[old_position[new.starts]]
+        same_ties = np.array_equal(old.bounds[old_tie], old_position[new.starts])
+        if not (isinstance(other, BandGraph) and same_ties and len(old_tie) == len(old.values)):
+            return super().distance_to(other)
+
+        # Rows sum to one, so the difference is twice the weight that they do not share.
+        (old_first, old_weights), (first, weights) = self.band, other.band
+        width, shared = old_weights.shape[1], 0.0
+        windows = sliding_window_view(old_position, weights.shape[1])
+        row_start = old_tie * np.intp(width)
+        for part in row_parts(*weights.shape):
+            column = windows[first[part]]
+            column -= old_first[old_tie[part], None]
+            inside = column.view(np.uintp) < width  # negative ones wrap round
+            column += row_start[part, None]
+            common = np.minimum(old_weights.take(column, mode="clip"), weights[part])
+            common *= inside
+            shared += float((new.sizes[part] @ common).sum())
+        return max(2 * (new.n_patients - shared), 0.0)
+
+    @cached_property
+    def components(self) -> IntArray:
+        (first, weights), ranking = self.band, self.ranking
+        is_linked, width = weights > 0, weights.shape[1]
+        lowest = ranking.tie_at[first + is_linked.argmax(1)]
+        highest = ranking.tie_at[first + (width - 1) - is_linked[:, ::-1].argmax(1)]
+        is_gap = unspanned_gaps(lowest, highest)
+        # Between such gaps the graph is in one piece if each tie is linked with the next.
+        ties, after = np.arange(len(first) - 1), ranking.starts[1:]
+        up = is_linked[ties, np.minimum(after - first[:-1], width - 1)] & (highest[:-1] > ties)
+        down = is_linked[ties + 1, np.maximum(after - 1 - first[1:], 0)] & (lowest[1:] <= ties)
+        return np.r_[0, np.cumsum(is_gap)] if np.all(up | down | is_gap) else super().components
+
+    def links_by_offset(self) -> FloatArray:
+        """Return W + W' between ties: row t holds the links of tie t with t, t + 1, and so on."""
+        (first, weights), ranking = self.band, self.ranking
+        (n, width), ties = weights.shape, np.arange(len(first))
+        tie_at = ranking.tie_at.astype(np.intp)
+        n_offsets = 1 + int(
+            np.maximum(ties - tie_at[first], tie_at[first + width - 1] - ties).max()
+        )
+        links, windows = np.zeros((n, n_offsets)), sliding_window_view(tie_at, width)
+        for part in row_parts(n, width):
+            own, other = ties[part, None], windows[first[part]]
+            start = int(other[:, 0].min())
+            # The place of a pair is its lower tie times the offsets, plus their difference.
+            place = np.minimum(own, other)
+            place *= n_offsets - 2
+            place += other
+            place += own - start * n_offsets
+            totals = np.bincount(place.ravel(), (weights[part] * ranking.sizes[part, None]).ravel())
+            links[start:].ravel()[: len(totals)] += totals
+        links[:, 0] *= 2
+        return links
+
+
+def unspanned_gaps(lowest: IntArray, highest: IntArray) -> BoolArray:
+    """Mark the gaps between ties that no row spans, given the outer ties that each row links."""
+    ties = np.arange(len(lowest) - 1)
+    from_below, from_above = np.maximum.accumulate(highest), np.minimum.accumulate(lowest[::-1])
+    return (from_below[:-1] <= ties) & (from_above[-2::-1] > ties)
+
+
+def row_parts(n_rows: int, width: int) -> list[slice]:
+    """Cut rows into parts that stay in the cache."""
+    step = max(_ENTRIES_AT_ONCE // width, 1)
+    return [slice(start, start + step) for start in range(0, n_rows, step)]
+
+
+def totals_at(places: IntArray, values: FloatArray, size: int) -> FloatArray:
+    """Add up the values at each of `size` places."""
+    return np.asarray(np.bincount(places, values, size), float)

@@ -1,0 +1,177 @@
+"""Products with the Laplacian of windows, from running sums and without the entries of S.
+
+Let tie a have n_a patients and the score x_a, and r_a² be its squared distance to neighbour k + 1.
+By (10), the similarity that its patients give to those of a tie b within that distance is
+
+    W_ab = n_a n_b (r_a² − (x_b − x_a)²) / 2μ_a = n_a n_b (r_a² − x_a² + 2 x_a x_b − x_b²) / 2μ_a.
+
+So (Wv)_a needs only the sums of n v, n x v and n x² v over a window, each the difference of two
+running sums, and W'v takes the same steps backward. The cost does not depend on k.
+
+Rounding would swamp the tiny distances if x were measured from afar. So the sums start afresh in
+blocks a few windows long, which overlap, and each block measures x and v from its own middle. A row
+that is still too narrow for its block is written out instead.
+"""
+
+import math
+
+import numpy as np
+
+from hazclust._typing import BoolArray, FloatArray, IntArray
+from hazclust.graph.bands import row_parts, totals_at
+from hazclust.graph.memory import room_for_graph
+from hazclust.graph.spans import Span
+
+_BLOCK_LENGTH = 8  # in multiples of the longest reach of a row
+_MOST_CANCELLATION = 1e5  # a block's sums over a row's 2μ: the weights keep ten digits or more
+_WRITTEN_BYTES = 48  # the measured peak, for each entry of a row that is written out
+
+
+class SpanLaplacian:
+    """The part of 2L, between ties, that comes from the rows of one span.
+
+    Vectors have a value for each tie of `reach`: the span's own ties and those that they link.
+    Inside, they are laid out in *slots*, with the axes pair of blocks, place in a block, and block
+    of the pair. The slots in a block's margins hold a tie, but not its row.
+    """
+
+    def __init__(self, span: Span):
+        ranking, ties = span.ranking, np.arange(span.ties.start, span.ties.stop)
+        self.reach = slice(int(span.lowest.min()), int(span.highest.max()) + 1)
+        down, up = ties - span.lowest + 1, span.highest - ties
+        margin = int(max(down.max(), up.max()))
+        n_pairs = math.ceil(len(ties) / (2 * _BLOCK_LENGTH * margin))
+        length = math.ceil(len(ties) / (2 * n_pairs))
+        block_starts = np.arange(2 * n_pairs).reshape(-1, 1, 2) * length
+        row = block_starts + np.arange(-margin, length + margin)[:, None]
+        has_row = row < len(ties)
+        has_row[:, :margin] = has_row[:, -margin:] = False
+
+        def of_rows(by_row: np.ndarray) -> np.ndarray:
+            return by_row.take(row, mode="clip") * has_row
+
+        slot, n_reached = np.arange(row.size).reshape(row.shape), self.reach.stop - self.reach.start
+        tie_in = (row + (ties[0] - self.reach.start)).clip(0, n_reached - 1)
+        places = np.array([tie_in, slot - 2 * of_rows(down), slot + 2 * of_rows(up)])
+        self._places = places.astype(np.min_scalar_type(max(row.size, n_reached)))
+
+        # A tie larger than a window is inside nobody's, and would only add rounding.
+        self._sizes = np.minimum(ranking.sizes[self.reach], span.width).astype(float).take(tie_in)
+        self._x = x = _in_slots(ranking.values[self.reach], tie_in)
+        farthest = of_rows(span.farthest)
+        self._constant = farthest - x * x
+        totals = self._over_windows(self._sizes, places)
+        twice_mu = totals - farthest
+        magnitude = _of_block(self._sizes * x * x) + _of_block(self._sizes) * (x * x + farthest)
+        is_summed = (twice_mu * _MOST_CANCELLATION > magnitude) & of_rows(_links_whole_ties(span))
+        self._scale = of_rows(ranking.sizes[span.ties]) / np.where(is_summed, twice_mu, np.inf)
+        self._degree = totals * self._scale + self._received(self._scale, places)
+
+        written = row[has_row & ~is_summed]
+        written = written[span.lowest[written] < span.highest[written]]  # the rest add nothing
+        self._written = _WrittenRows(span, written, self.reach) if len(written) else None
+
+    def times(self, vector: FloatArray) -> FloatArray:
+        """Return 2 L v."""
+        places = self._places.astype(np.intp)
+        v = _in_slots(vector, places[0])
+        in_slots = self._degree * v
+        in_slots -= self._scale * self._over_windows(self._sizes * v, places)
+        in_slots -= self._received(self._scale * v, places)
+        # A block's terms sum to zero. Rounding that did not would enter v'Lv times the size of v.
+        pairs = in_slots.view(complex)
+        pairs -= pairs.mean(1, keepdims=True)
+        product = totals_at(places[0].ravel(), in_slots.ravel(), len(vector))
+        if self._written is not None:
+            product += self._written.times(vector)
+        return product
+
+    def form(self, vectors: FloatArray) -> FloatArray:
+        """Return 2 V L V', where V has a vector in each row."""
+        places, half_degree = self._places.astype(np.intp), self._degree / 2
+        in_slots = np.empty((2, len(vectors), *self._x.shape))
+        for vector, v, half in zip(np.ascontiguousarray(vectors), *in_slots, strict=True):
+            v[:] = _in_slots(vector, places[0])
+            given = self._scale * self._over_windows(self._sizes * v, places)
+            np.subtract(half_degree * v, given, out=half)
+        left, right = in_slots.reshape(2, len(vectors), -1)
+        form = left @ right.T
+        if self._written is not None:
+            form += self._written.form(vectors) / 2
+        return form + form.T
+
+    def _over_windows(self, v: FloatArray, places: IntArray) -> FloatArray:
+        """Return Σ_b (r_a² − (x_b − x_a)²) v_b for each row a."""
+        _, before, last = places
+
+        def summed(terms: FloatArray) -> FloatArray:
+            sums = _running(terms, 1)
+            return sums.take(last, mode="clip") - sums.take(before, mode="clip")
+
+        by_x = v * self._x
+        return self._constant * summed(v) + 2 * self._x * summed(by_x) - summed(by_x * self._x)
+
+    def _received(self, v: FloatArray, places: IntArray) -> FloatArray:
+        """Return n_b Σ_a (r_a² − (x_b − x_a)²) v_a for each tie b, over the rows that link it."""
+        _, before, last = places.reshape(3, -1)
+
+        def summed(terms: FloatArray) -> FloatArray:
+            changes = totals_at(last, terms.ravel(), v.size)
+            changes -= totals_at(before, terms.ravel(), v.size)
+            return _running(changes.reshape(v.shape), -1)
+
+        linear = 2 * summed(v * self._x) - self._x * summed(v)
+        return self._sizes * (summed(v * self._constant) + self._x * linear)
+
+
+def _in_slots(vector: FloatArray, tie_in: IntArray) -> FloatArray:
+    """Lay a vector out in slots, measured from the middle of each block."""
+    slots = vector.take(tie_in, mode="clip")
+    pairs = slots.view(complex)
+    pairs -= pairs[:, [pairs.shape[1] // 2]]
+    return slots
+
+
+def _running(slots: FloatArray, direction: int) -> FloatArray:
+    """Return the running sums along each block."""
+    # Each addition waits for the last, so two blocks as one complex number take half the time.
+    sums = np.empty_like(slots)
+    slots.view(complex)[:, ::direction].cumsum(1, out=sums.view(complex)[:, ::direction])
+    return sums
+
+
+def _of_block(slots: FloatArray) -> FloatArray:
+    return slots.view(complex).sum(1, keepdims=True).view(float)
+
+
+def _links_whole_ties(span: Span) -> BoolArray:
+    """Mark the rows that follow the quadratic, for every patient of every tie that they link."""
+    bounds = span.ranking.bounds
+    begins_inside = bounds.take(span.lowest) >= span.first
+    return (
+        begins_inside & (bounds[1:].take(span.highest) <= span.first + span.width) & ~span.is_level
+    )
+
+
+class _WrittenRows:
+    """The part of 2L that comes from a few rows, as a list of their links."""
+
+    def __init__(self, span: Span, rows: IntArray, reach: slice):
+        ranking = span.ranking
+        with room_for_graph(len(rows), span.width - 2, _WRITTEN_BYTES):
+            weights = span.weights(rows) * ranking.sizes[span.ties][rows, None]
+            row, place = np.nonzero(weights)
+            self._weights = weights[row, place]
+            self._from = rows[row] + (span.ties.start - reach.start)
+            self._to = ranking.tie_at[span.first[rows][row] + place] - reach.start
+
+    def times(self, vector: FloatArray) -> FloatArray:
+        pulls, n = self._weights * (vector[self._from] - vector[self._to]), len(vector)
+        return totals_at(self._from, pulls, n) - totals_at(self._to, pulls, n)
+
+    def form(self, vectors: FloatArray) -> FloatArray:
+        form = np.zeros((len(vectors),) * 2)
+        for links in row_parts(len(self._weights), len(vectors)):
+            differences = vectors[:, self._from[links]] - vectors[:, self._to[links]]
+            form += (differences * self._weights[links]) @ differences.T
+        return form

@@ -1,0 +1,114 @@
+"""Where each tie's neighbours lie. On a line, a patient and the k + 1 nearest are a window.
+
+The ties are taken a span at a time: a run within one interval, short enough to stay in the
+processor's cache. Spans begin at fixed places, so graphs of the same scores with other intervals
+have most of theirs in common. An interval of n < k + 2 patients uses k = n − 2.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from hazclust._typing import BoolArray, FloatArray, IntArray
+from hazclust.graph.neighbors import SAME_DISTANCE, weigh
+from hazclust.graph.ranking import Ranking
+
+_TIES_AT_ONCE = 6_000
+
+
+class Place(NamedTuple):
+    """All that a span depends on, beside the scores."""
+
+    start: int  # its ties
+    stop: int
+    width: int  # k + 2
+    begin: int  # the positions that its windows may take
+    end: int
+
+
+@dataclass(frozen=True)
+class Span:
+    """The windows of a run of ties."""
+
+    ranking: Ranking
+    ties: slice
+    width: int  # k + 2
+    first: IntArray  # the position at which each window begins
+    farthest: FloatArray  # the squared distance to neighbour k + 1
+    is_level: BoolArray  # whether all k + 1 are equally far
+    lowest: IntArray  # the first and the last tie that each row links
+    highest: IntArray
+
+    def weights(self, rows: slice | IntArray, out: FloatArray | None = None) -> FloatArray:
+        """Return these rows of S, with a column for each position of the window."""
+        ranking, first = self.ranking, self.first[rows]
+        windows = sliding_window_view(ranking.ordered, self.width)[first]
+        distances = np.subtract(
+            windows, ranking.values[self.ties][rows, None], out=windows if out is None else out
+        )
+        distances *= distances
+        weigh(distances, self.farthest[rows], ranking.starts[self.ties][rows] - first)
+        return distances
+
+
+def places_of_spans(ranking: Ranking, labels: IntArray, k: int) -> Iterator[Place]:
+    """Cut the ties into spans, each within one interval."""
+    step = max(_TIES_AT_ONCE, 6 * (k + 2))
+    for low, high in pairwise(np.searchsorted(labels, np.arange(labels[-1] + 2)).tolist()):
+        begin, end = ranking.bounds[[low, high]].tolist()
+        width = min(k + 2, end - begin)
+        for start, stop in pairwise([low, *range(low - low % step + step, high, step), high]):
+            first, last = ranking.bounds[[start, stop]].tolist()
+            yield Place(start, stop, width, max(begin, first - width), min(end, last + width))
+
+
+def is_surely_joined(ranking: Ranking, place: Place) -> bool:
+    """Say, without finding the windows, whether each tie is linked with the next in its interval.
+
+    A window reaches half its width to one side at least, which bounds its radius from below.
+    """
+    start, stop = ranking.bounds[[place.start, place.stop]] - place.begin
+    half, risks = place.width // 2, ranking.ordered[place.begin : place.end]
+    across = np.full(len(risks) + half, np.inf)
+    np.subtract(risks[half:], risks[:-half], out=across[half:-half])
+    radii = np.minimum(across[:-half], across[half:])[start : stop + 1]
+    gaps = np.diff(risks[start : stop + 1])
+    return bool(np.all(gaps <= (1 - 1e-6) * np.maximum(radii[:-1], radii[1:])))
+
+
+def span_at(ranking: Ranking, place: Place) -> Span:
+    """Find the windows of a span."""
+    ties, (width, begin, end) = slice(place.start, place.stop), place[2:]
+    values, starts, stops = ranking.values[ties], ranking.starts[ties], ranking.bounds[1:][ties]
+    risks = ranking.ordered[begin:end]
+    # Slide right while the patient who would enter is nearer than the one who would leave.
+    first = begin + np.searchsorted(risks[:-width] + risks[width:], 2 * values)
+    first = np.minimum(np.maximum(first, stops - width), starts)
+    low, high = ranking.tie_at[first], ranking.tie_at[first + (width - 1)]
+    below, above = (
+        (values - ranking.values.take(low)) ** 2,
+        (ranking.values.take(high) - values) ** 2,
+    )
+    farthest = np.maximum(below, above)
+    margin = SAME_DISTANCE * farthest
+
+    def nearer(outer: IntArray, distances: FloatArray, step: int) -> IntArray:
+        """Move in from the ties that are as far as neighbour k + 1, and so have no weight."""
+        inner = outer + step * (farthest - distances < margin).astype(outer.dtype)
+        rows = np.flatnonzero(farthest - (ranking.values.take(inner) - values) ** 2 < margin)
+        while len(rows):
+            inner[rows] += step
+            gaps = farthest[rows] - (ranking.values[inner[rows]] - values[rows]) ** 2
+            rows = rows[gaps < margin[rows]]
+        return inner
+
+    lowest, highest = nearer(low, below, 1), nearer(high, above, -1)
+    is_level = (farthest == 0) | ((lowest == highest) & (ranking.sizes[ties] == 1))
+    level = np.flatnonzero(is_level)  # these link their first k neighbours
+    lowest[level] = low[level]
+    highest[level] = ranking.tie_at[np.maximum(first[level] + (width - 2), starts[level])]
+    return Span(ranking, ties, width, first, farthest, is_level, lowest, highest)
