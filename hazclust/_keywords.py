@@ -7,6 +7,7 @@ from hazclust._messages import closest
 _MODEL_KEYWORDS = (
     *("groups", "subset", "baseline", "frailty", "strata", "offset", "left_truncation"),
     *("zero_times", "missing", "knots", "ties", "context", "id", "weights", "freq_weights"),
+    "within",
 )
 _FIT_KEYWORDS = (
     *("n_clusters", "n_neighbors", "penalty", "solver", "start_params", "similarity0", "lambda0"),
@@ -19,6 +20,7 @@ _NAMES_ELSEWHERE = {
     "data": "exog newdata",
     "which": "type",
     "groups": "cluster shared group cluster_col random",
+    "within": "outer nested nested_in subcluster",
     "id": "id_col ids subject patient",
     "weights": "weight weights_col sample_weight pweight pweights var_weights",
     "freq_weights": "fweight fweights freq frequency",

@@ -38,7 +38,7 @@ class LikelihoodModel(GenericLikelihoodModel):
         return float(self.loglikeobs(params).sum())
 
     def loglikeobs(self, params: ArrayLike) -> FloatArray:
-        """Return the log-likelihood of each group: groups, not rows, are independent."""
+        """Return the log-likelihood of each group: under ``within``, of each outer one."""
         return self._problem.natural.values(read_params(params, self.exog_names))
 
     def score(self, params: ArrayLike) -> FloatArray:

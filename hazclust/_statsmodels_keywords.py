@@ -73,7 +73,7 @@ def own_cov_type(cov_type: Any, cov_kwds: Any, cohort: Cohort, schema: Schema) -
             "has the factor G/(G − 1) for G groups, and its tests use the normal law."
         )
     if groups is not None and not _are_own_groups(groups, cohort, schema):
-        own = f"the model's own groups ({schema.group_name or 'it has none'})"
+        own = f"the model's own groups ({_top_name(schema) or 'it has none'})"
         raise HazClustError(
             f'cov_type="{cov_type}" can only be over {own}, and those in cov_kwds differ. To '
             'cluster on them, build the model with them as groups=, and with frailty="none" if '
@@ -84,12 +84,17 @@ def own_cov_type(cov_type: Any, cov_kwds: Any, cohort: Cohort, schema: Schema) -
 
 def _are_own_groups(groups: Any, cohort: Cohort, schema: Schema) -> bool:
     if isinstance(groups, str):
-        return groups == schema.group_name
+        return groups == _top_name(schema)
     try:
         codes, labels = pd.factorize(cohort.aligned(groups, 'cov_kwds["groups"]'))
     except DataError as error:
         raise DataError(
             f"{error} Only the rows used count. For the model's own groups, leave cov_kwds out."
         ) from None
-    n_pairs = len(np.unique(codes * len(schema.group_labels) + cohort.group))
-    return bool((codes >= 0).all()) and n_pairs == len(labels) == len(schema.group_labels)
+    n_groups = int(cohort.top_group.max()) + 1
+    n_pairs = len(np.unique(codes * n_groups + cohort.top_group))
+    return bool((codes >= 0).all()) and n_pairs == len(labels) == n_groups
+
+
+def _top_name(schema: Schema) -> str | None:
+    return schema.outer_name or schema.group_name

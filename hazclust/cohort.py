@@ -20,6 +20,7 @@ COLUMNS = {
     "design": "value",
     "offset": "value",
     "group": "unit",  # numbered without gaps, so afresh in a subset
+    "outer": "unit",
     "stratum": "value",  # keeps its number, which picks a baseline
     "patient": "unit",
     "weight": "value",
@@ -48,6 +49,20 @@ class Cohort:
     patient: IntArray | None = None
     weight: FloatArray | None = None  # positive, on the scale of design/weights.py
     source: IntArray | None = None  # under freq_weights, the user's row that each repeats; rising
+    outer: IntArray | None = None  # under within=, positions in Nesting.labels, all of which occur
+
+    @property
+    def top_group(self) -> IntArray:
+        """Each row's group at the highest level: those groups are independent."""
+        return self.group if self.outer is None else self.outer
+
+    @cached_property
+    def outer_of_group(self) -> IntArray | None:
+        if self.outer is None:
+            return None
+        of_group = np.empty(self.group.max() + 1, np.intp)
+        of_group[self.group] = self.outer
+        return of_group
 
     @property
     def weight_or_one(self) -> FloatArray:
@@ -170,7 +185,9 @@ class NewRows:
 
     design: FloatArray  # zeros in incomplete rows
     offset: FloatArray | None
-    group: IntArray  # -1 where the group is unseen, missing or not given
+    # -1 where the group is unseen, missing or not given. After the G groups of the fit, G + c
+    # stands for a new group within its outer group c.
+    group: IntArray
     stratum: IntArray | None
     complete: BoolArray  # False where a covariate, the stratum or the offset is missing
     index: pd.Index

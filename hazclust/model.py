@@ -77,6 +77,10 @@ class HazClustModel(LikelihoodModel):
         repeated rows.
     ties : {"efron", "breslow"}, optional
         The Cox baseline's rule for tied event times; by default Efron's, as in R.
+    within : array_like, optional
+        Each row's outer group, such as the hospital's country. It gets a frailty too, of the same
+        law, gamma or lognormal. A label of ``groups`` under two outer groups makes two groups.
+        Robust errors, the bootstrap and folds by group are then over the outer groups.
 
     Attributes
     ----------
@@ -99,7 +103,8 @@ class HazClustModel(LikelihoodModel):
 
     where y is the time, δ the status, :math:`d_g` the group's number of events, :math:`\mathcal{L}`
     the frailty's Laplace transform, and :math:`s_g = \sum_i H_0(y_{gi}; \psi) \exp(x_{gi}'\beta)`.
-    With entry times, each :math:`H_0` is taken from entry to exit.
+    With entry times, each :math:`H_0` is taken from entry to exit. With ``within``, the terms
+    of each outer group are integrated once more, over its own frailty.
 
     References
     ----------
@@ -137,6 +142,7 @@ class HazClustModel(LikelihoodModel):
         weights: Any = None,
         freq_weights: Any = None,
         ties: str | None = None,
+        within: Any = None,
         **unknown: Any,
     ):
         _reject(unknown, "HazClustModel", HazClustModel.__init__)
@@ -153,6 +159,7 @@ class HazClustModel(LikelihoodModel):
             id=id,
             weights=weights,
             freq_weights=freq_weights,
+            within=within,
             has_frailty=law != "none",
         )
         super().__init__(
@@ -180,6 +187,7 @@ class HazClustModel(LikelihoodModel):
         weights: Any = None,
         freq_weights: Any = None,
         ties: str | None = None,
+        within: Any = None,
         **unknown: Any,
     ) -> HazClustModel:
         """Build the model from a formula, written as in R.
@@ -187,10 +195,11 @@ class HazClustModel(LikelihoodModel):
         Parameters
         ----------
         formula : str
-            Such as ``"Surv(time, status) ~ age + factor(stage) + strata(sex)"``.
+            Such as ``"Surv(time, status) ~ age + factor(stage) + strata(sex)"``. It may name the
+            groups, as ``(1 | hospital)`` or, for two levels, ``(1 | country/hospital)``.
         data : pandas.DataFrame or polars.DataFrame
             It is never changed.
-        groups, strata, offset, id, weights, freq_weights : str or array_like, optional
+        groups, within, strata, offset, id, weights, freq_weights : str or array_like, optional
             A column's name, or a value for each row. A Series is aligned by its index.
         subset : array_like or str, optional
             The rows to use: a mask, index labels, or a condition such as ``"age >= 65"``.
@@ -240,6 +249,7 @@ class HazClustModel(LikelihoodModel):
             id=id,
             weights=weights,
             freq_weights=freq_weights,
+            within=within,
         )
         problem = Problem.of(cohort, schema, baseline, law, knots, left_truncation, ties)
         return model_for(cls, problem.announced())

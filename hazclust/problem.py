@@ -55,6 +55,11 @@ class Problem:
                 "A shared frailty needs at least two groups. Name their column, as in "
                 'groups="hospital", or use frailty="none".'
             )
+        if cohort.outer is not None and law.n_parameters and not law.can_nest:
+            raise HazClustError(
+                f'frailty="{law.name}" is not available for two levels of grouping. Use "gamma" or '
+                '"lognormal", or leave out the outer level.'
+            )
         if not isinstance(left_truncation, bool | np.bool_):
             raise HazClustError(f"left_truncation must be True or False; got {left_truncation!r}.")
         if left_truncation and cohort.entry is None:

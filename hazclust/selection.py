@@ -43,7 +43,7 @@ MAX_SETTINGS = 10_000
 
 _DATA_KEYWORDS = (
     *("subset", "strata", "offset", "zero_times", "missing", "context", "id"),
-    *("weights", "freq_weights"),
+    *("weights", "freq_weights", "within"),
 )
 _FIT_KEYWORDS = tuple(field.name for field in fields(Options))
 _TOO_FEW = "Not chosen, since the scores have more subgroups than this. "
@@ -58,7 +58,8 @@ class SelectionResults:
     table : pandas.DataFrame
         A row for each setting: ``baseline``, ``frailty``, ``penalty``, ``n_neighbors``,
         ``n_clusters``, then ``silhouette``, ``llf``, ``aic``, ``bic``, ``theta``, ``converged``,
-        the ``reason`` for a failure, any other ``warning``, and whether it is the ``best``.
+        the ``reason`` for a failure, any other ``warning``, and whether it is the ``best``. With
+        two levels there is also ``theta_outer``.
     best : HazClustResults or None
         The chosen fit; None if no setting converged.
     """

@@ -17,6 +17,7 @@ from hazclust._storage.plain import (
 )
 from hazclust._storage.versions import State
 from hazclust.cohort import COLUMNS, Cohort, NewRows
+from hazclust.design.nesting import Nesting
 from hazclust.design.reading import Reading
 from hazclust.design.recipe import Recipe
 from hazclust.design.schema import Schema
@@ -130,6 +131,13 @@ READING = Layout(
     missing="missing",
     fitted=Field("fitted", deepcopy, deepcopy),
 )
+NESTING = Layout(
+    Nesting,
+    column="column",
+    labels=_labels("labels"),
+    of_group="of_group",
+    own_labels=_labels("own_labels"),
+)
 SCHEMA = Layout(
     Schema,
     formula="formula",
@@ -151,6 +159,7 @@ SCHEMA = Layout(
     count_name="count_name",
     timing="timing",
     reading=READING.at("reading"),
+    nesting=NESTING.at("nesting"),
 )
 CHANGING = Layout(ChangingEffects, timing="timing", levels="levels", risk_time="risk_time")
 SPECIFICATION = Layout(
@@ -163,6 +172,7 @@ SPECIFICATION = Layout(
     earliest_entry="earliest_entry",
     changing=CHANGING.at("changing"),
     ties="ties",
+    is_nested="is_nested",
 )
 OPTIONS = Layout(
     Options,
@@ -248,6 +258,8 @@ FIT = Layout(
     unpenalised_loglike="unpenalised_loglike",
     loglike_without_frailty="loglike_without_frailty",
     found_maximum="found_maximum",
+    outer="outer",
+    loglikes_at_zero="loglikes_at_zero",
     options=OPTIONS.at("options"),
     posterior=POSTERIOR.at("posterior"),
     steps=STEPS.at("steps"),

@@ -21,7 +21,7 @@ from hazclust.prediction.competing import Cause, CompetingRequest
 from hazclust.prediction.predictions import Request
 from hazclust.problem import Problem
 
-Intervals = dict[float, tuple[float, float]]
+Intervals = tuple[dict[float, tuple[float, float]], ...]  # of θ, by level and by alpha
 
 
 def model_state(problem: Problem) -> State:
@@ -55,7 +55,8 @@ def results_state(
         model=model,
         fit=FIT.write(fit),
         assignment=assignment and ASSIGNMENT.write(assignment),
-        theta_intervals=intervals,
+        theta_intervals=intervals[0],
+        outer_theta_intervals=intervals[1],
         subgroups=subgroups and SUBGROUPS.write(subgroups),
     )
 
@@ -73,7 +74,8 @@ def results_from(
     assignment = state["assignment"] and ASSIGNMENT.read(state["assignment"])
     fit = FIT.read(state["fit"], specification=specification)
     subgroups = state["subgroups"] and SUBGROUPS.read(state["subgroups"])
-    return fit, assignment, state["theta_intervals"], subgroups
+    intervals = state["theta_intervals"], state["outer_theta_intervals"]
+    return fit, assignment, intervals, subgroups
 
 
 def cluster_baselines_state(common: Fit, separate: Any) -> State:

@@ -37,18 +37,20 @@ def upgraded(kind: str, state: State) -> State:
 def _from_format_1(kind: str, state: State) -> None:
     if kind == "model":
         state["schema"] |= {"id_name": None, "count_name": None, "timing": (), "reading": None}
+        state["schema"]["nesting"] = None
         cohort, specification = state["cohort"] or {}, state["specification"]
         # Without its rows, a file cannot tell when they entered; zero asks for no warning.
         earliest = earliest_entries(
             cohort.get("entry"), cohort.get("stratum"), len(specification["knots"])
         )
         specification |= {"earliest_entry": earliest, "changing": None, "ties": None}
-        cohort |= {"patient": None, "weight": None, "source": None}
+        specification["is_nested"] = False
+        cohort |= {"patient": None, "weight": None, "source": None, "outer": None}
     else:
         state["fit"]["n_rows"] = int(state["fit"]["group_sizes"].sum())
-        state["fit"] |= {"steps": None, "weighting": None}
+        state["fit"] |= {"steps": None, "weighting": None, "outer": None, "loglikes_at_zero": ()}
         state["fit"]["options"]["cluster_on"] = "risk"
-        state["subgroups"] = None
+        state |= {"subgroups": None, "outer_theta_intervals": {}}
         if clusters := state["fit"]["clusters"]:
             clusters["with_event"] = clusters["events"]
             clusters["mean_design"] = None

@@ -85,11 +85,14 @@ def _check_rows(both: str, first: Cohort, second: Cohort) -> None:
 
 
 def _check_groups(both: str, first: Fitted, second: Fitted) -> None:
-    one, other = (schema.group_labels[rows.group].to_series() for rows, schema in (first, second))
-    if first[1].group_name != second[1].group_name or not same_values(one, other):
+    names = first[1].level_names
+    if names != second[1].level_names or not all(
+        same_values(*(schema.level_column(name, rows) for rows, schema in (first, second)))
+        for name in names
+    ):
         raise DataError(
-            f"The fits of {both} have different groups. Give every fit the same groups=, also "
-            'one with frailty="none".'
+            f"The fits of {both} have different groups. Give every fit the same groups= and any "
+            'within=, also one with frailty="none".'
         )
 
 

@@ -49,9 +49,9 @@ def _column(by: Any, cohort: Cohort, schema: Schema) -> pd.Series:
     if isinstance(by, str):
         if by in cohort.variables:
             return cohort.variables[by]
-        if by == schema.group_name:
-            return pd.Series(schema.group_labels[cohort.group], name=by)
-        kept = [*schema.variable_names, *filter(None, [schema.group_name])]
+        if by in schema.level_names:
+            return schema.level_column(by, cohort)
+        kept = [*schema.variable_names, *schema.level_names]
         raise DataError(
             f"The fit keeps only its own variables ({listing(kept, 12)}), and {show(by)} is none "
             f"of them.{suggestion(by, kept)} Give the column itself, as in by=data[{show(by)}]."

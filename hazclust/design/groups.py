@@ -21,6 +21,7 @@ class Groups:
 
     labels: Factor
     originals: dict[str, Any]
+    column: str = ""  # of the table, where the labels are the model's
 
 
 def read_groups(column: pd.Series, name: str, remarks: Remarks) -> Groups:

@@ -16,7 +16,7 @@ from hazclust.design.outcome import (
     read_time,
 )
 from hazclust.design.patients import Patients, read_patients
-from hazclust.design.request import UNNAMED_GROUPS, UNNAMED_ID, Copies, Request
+from hazclust.design.request import UNNAMED_GROUPS, UNNAMED_ID, UNNAMED_OUTER, Copies, Request
 from hazclust.design.rows import (
     describe_gaps,
     find_gaps,
@@ -47,6 +47,11 @@ class Inputs:
     patients: Patients | None
     weights: Numbers | None = None
     copies: Copies | None = None
+    outer: Groups | None = None
+
+    @property
+    def levels(self) -> list[Groups]:
+        return [*filter(None, (self.groups, self.outer))]
 
     @property
     def predictors(self) -> list[Variable]:
@@ -73,11 +78,7 @@ def evaluate_inputs(
 ) -> Inputs:
     """Evaluate every expression of the request. The outcome may have an evaluator of its own."""
     right, outcome = request.right, request.outcome
-    groups = None
-    if right.group is not None:
-        name = "group" if right.group == UNNAMED_GROUPS else right.group
-        column = with_true_zeros(request.table.column(right.group), name, request.remarks)
-        groups = read_groups(column, name, request.remarks)
+    groups, outer = (_groups_in(column, request) for column in (right.group, right.outer))
     nodes = dict.fromkeys(without_tvc(node) for term in right.terms for node in term)
     offsets = [evaluator.variable(node) for node in right.offsets]
     inputs = Inputs(
@@ -90,10 +91,19 @@ def evaluate_inputs(
         groups=groups,
         patients=patients,
         copies=request.copies,
+        outer=outer,
     )
     evaluator.columns = of_outcome.columns | evaluator.columns
     evaluator.missing_as_false |= of_outcome.missing_as_false
     return inputs
+
+
+def _groups_in(column: str | None, request: Request) -> Groups | None:
+    if column is None:
+        return None
+    name = {UNNAMED_GROUPS: "group", UNNAMED_OUTER: "outer group"}.get(column, column)
+    values = with_true_zeros(request.table.column(column), name, request.remarks)
+    return replace(read_groups(values, name, request.remarks), column=column)
 
 
 def read_outcome(inputs: Inputs, in_subset: BoolArray, remarks: Remarks) -> tuple[Outcome, str]:
@@ -117,8 +127,9 @@ def complete_rows(
     if not in_subset.any():
         raise DataError("The subset selects no rows.")
     gaps = {}
-    if inputs.groups is not None and (ungrouped := inputs.groups.labels.missing & in_subset).any():
-        gaps[inputs.groups.labels.name] = ungrouped
+    for level in inputs.levels:
+        if (ungrouped := level.labels.missing & in_subset).any():
+            gaps[level.labels.name] = ungrouped
     patients = inputs.patients
     if patients is not None and (unknown := (patients.codes < 0) & in_subset).any():
         gaps[patients.name] = unknown

@@ -44,12 +44,14 @@ def find_groups(column: pd.Series, name: str, known: pd.Index, remarks: Remarks)
     return recode(labels.codes, np.array(positions, dtype=np.intp))
 
 
-def warn_of_misspelt_column(given: str, name: str, table: Table, remarks: Remarks) -> None:
+def warn_of_misspelt_column(
+    keyword: str, given: str, name: str, table: Table, remarks: Remarks
+) -> None:
     """Warn of ``groups="hosptal"``, which would be the label of one new group."""
     if closest(given, [name, *table.names]) and not any(map(str.isdigit, given)):
         remarks.warn(
-            f"groups={show(given)} is neither a column of the new data nor a group of the fit, so "
-            "it counts as a new group.",
+            f"{keyword}={show(given)} is neither a column of the new data nor a group of the fit, "
+            "so it counts as a new group.",
             f"The columns are: {listing(table.names, 12)}. {_FOR_POPULATION}",
         )
 

@@ -12,8 +12,8 @@ from hazclust.cohort import Cohort, NewRows
 from hazclust.design.chains import warn_of_chained_rows
 from hazclust.design.outcome import Outcome, check_times, read_time, remove_rounding
 from hazclust.design.patients import Patients, join_rows, read_patients, refuse_overlaps
+from hazclust.design.placing import label_column
 from hazclust.design.readers import _keeping_index, _outcome_columns
-from hazclust.design.recipe import _given_column
 from hazclust.design.rows import refuse_infinite
 from hazclust.design.schema import Schema
 from hazclust.exceptions import DataError
@@ -21,7 +21,7 @@ from hazclust.formula.evaluator import Evaluator, Variable
 from hazclust.formula.specials import split_formula
 from hazclust.formula.syntax import Node, column_node, parse
 from hazclust.frames.matrices import new_matrix_table
-from hazclust.frames.table import Table, align, as_table
+from hazclust.frames.table import Table, align, as_table, given_column
 from hazclust.frames.values import as_numbers
 
 
@@ -41,11 +41,11 @@ class Followed(NamedTuple):
 def followed_in(cohort: Cohort) -> Followed:
     """Return the patients of a fit, in the order of their numbers."""
     outcome = Outcome(cohort.entry, cohort.exit, cohort.event, "", "")
-    return _first_spells(cohort.as_new_rows(), outcome, cohort.patient_or_row, cohort.group)
+    return _first_spells(cohort.as_new_rows(), outcome, cohort.patient_or_row, cohort.top_group)
 
 
 def read_followed(
-    schema: Schema, rows: NewRows, data: Any, endog: Any, groups: Any, id: Any
+    schema: Schema, rows: NewRows, data: Any, endog: Any, groups: Any, within: Any, id: Any
 ) -> Followed:
     """Add their outcomes to `rows`, which are `data` as encoded for a prediction."""
     matrix, remarks = schema.recipe.matrix_columns, Remarks()
@@ -65,7 +65,7 @@ def read_followed(
         if check_ids:
             refuse_overlaps(patients, outcome, used)
 
-        site, kept = _read_sites(schema, table, groups), np.flatnonzero(used)
+        site, kept = _read_sites(schema, table, groups, within, rows), np.flatnonzero(used)
         own = _take(rows, kept), outcome.take(kept)
         followed = _first_spells(*own, patients.codes[kept], site[kept])
         complete = np.flatnonzero(followed.rows.complete)
@@ -165,7 +165,7 @@ def _read_ids(schema: Schema, table: Table, given: Any, has_entry: bool) -> Pati
     if given is not None:
         if isinstance(given, str):
             table.require(given)
-        return read_patients(_given_column(given, table, "id"), "id")
+        return read_patients(given_column(given, table, "id"), "id")
     if name is not None and name in table:
         return read_patients(table.column(name), name)
     if name is not None and has_entry:
@@ -176,13 +176,21 @@ def _read_ids(schema: Schema, table: Table, given: Any, has_entry: bool) -> Pati
     return None
 
 
-def _read_sites(schema: Schema, table: Table, given: Any) -> IntArray:
-    name = schema.recipe.group_column
-    if given is not None:
-        return read_patients(_given_column(given, table, "groups"), "groups").codes
-    if name is not None and name in table:
-        return read_patients(table.column(name), name).codes
-    return np.full(len(table), -1)
+def _read_sites(schema: Schema, table: Table, groups: Any, within: Any, rows: NewRows) -> IntArray:
+    """Number the groups. Under two levels, several new outer groups each count as one."""
+
+    def codes(given: Any, name: str | None, keyword: str) -> IntArray:
+        column = label_column(given, name, table, keyword)
+        return np.full(len(table), -1) if column is None else read_patients(column, keyword).codes
+
+    site = codes(groups, schema.recipe.group_column, "groups")
+    if schema.nesting is None:
+        return site
+    outer = codes(within, schema.nesting.column, "within")
+    is_whole = (rows.group < 0) & (outer >= 0)
+    is_whole &= len(np.unique(outer[is_whole])) > 1
+    pairs = (outer.astype(np.int64) + 1) * (len(table) + 1) + np.where(is_whole, 0, site + 1)
+    return np.where(is_whole | (site >= 0), np.unique(pairs, return_inverse=True)[1], -1)
 
 
 def _warn_of_chains(rows: NewRows, outcome: Outcome, site: IntArray, remarks: Remarks) -> None:

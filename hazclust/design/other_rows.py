@@ -31,8 +31,9 @@ def read_like(schema: Schema, data: Any, has_frailty: bool) -> tuple[Cohort, Sch
         tuple(map(parse, recipe.strata)),
         tuple(map(parse, recipe.offsets)),
         recipe.group_column,
+        outer=schema.nesting.column if schema.nesting else None,
     )
-    names = [*recipe.kinds, *filter(None, [right.group]), *reading.columns.values()]
+    names = [*recipe.kinds, *filter(None, [right.group, right.outer]), *reading.columns.values()]
     if schema.formula is None:
         names += [node.value for node in (outcome.entry, outcome.exit, outcome.status) if node]
     _require(names, table)
@@ -42,6 +43,7 @@ def read_like(schema: Schema, data: Any, has_frailty: bool) -> tuple[Cohort, Sch
     return cohort, replace(
         schema,
         group_labels=own.group_labels,
+        nesting=own.nesting,
         event_definition=own.event_definition,
         n_dropped=own.n_dropped,
         notes=own.notes,

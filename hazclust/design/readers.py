@@ -38,6 +38,7 @@ def read_formula(
     data: Any,
     *,
     groups: Any = None,
+    within: Any = None,
     id: Any = None,
     weights: Any = None,
     freq_weights: Any = None,
@@ -53,7 +54,7 @@ def read_formula(
     """Read an R-style survival formula on a frame."""
     outcome, tree = parse_formula(formula)
     table = as_table(data)
-    keywords = read_keywords(table, groups, strata, offset)
+    keywords = read_keywords(table, groups, within, strata, offset)
     roles = read_role_columns(table, id, weights, freq_weights)
     context, remarks = check_context(context), remarks or Remarks()
     written = [*filter(None, (outcome.entry, outcome.exit, outcome.status)), tree]
@@ -90,7 +91,11 @@ def read_formula(
 def _other_columns(
     table: Table, outcome: OutcomeNodes, right: RightSide, roles: Mapping[str, str]
 ) -> list[str]:
-    labels = [column_node(name) for name in (right.group, *roles.values()) if name is not None]
+    labels = [
+        column_node(name)
+        for name in (right.group, right.outer, *roles.values())
+        if name is not None
+    ]
     nodes = (outcome.entry, outcome.exit, outcome.status, *labels, *right.strata, *right.offsets)
     taken = {n.value for node in nodes if node for n in node.walk() if n.kind == "name"}
     others = [name for name in table.names if name not in taken]
@@ -104,6 +109,7 @@ def read_arrays(
     exog: Any,
     groups: Any = None,
     *,
+    within: Any = None,
     id: Any = None,
     weights: Any = None,
     freq_weights: Any = None,
@@ -122,7 +128,7 @@ def read_arrays(
     endog, exog = _keeping_index(endog), _keeping_index(exog)
     times = _outcome_columns(endog)
     inputs = [*(column for _, column in times), unwrap(exog), groups, strata, offset]
-    inputs += [id, weights, freq_weights]
+    inputs += [id, weights, freq_weights, within]
     labelled = [item for item in inputs if isinstance(item, pd.Series | pd.DataFrame)]
     n_rows = len(times[0][1])
     index = labelled[0].index if labelled else pd.RangeIndex(n_rows)
@@ -135,7 +141,7 @@ def read_arrays(
         )
     covariates = _covariate_columns(exog, index)
     table = Table(index, covariates, covariates)
-    keywords = read_keywords(table, groups, strata, offset)
+    keywords = read_keywords(table, groups, within, strata, offset)
     roles, remarks = read_role_columns(table, id, weights, freq_weights), Remarks()
     for role, name in roles.items():
         if name in covariates:

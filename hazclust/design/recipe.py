@@ -6,14 +6,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from pandas.api.types import is_list_like
 
 from hazclust._messages import Remarks, counted, listing, rows_at, suggestion
 from hazclust._typing import BoolArray, FloatArray, IntArray
 from hazclust.cohort import NewRows
 from hazclust.design.matrix import build_design
-from hazclust.design.new_groups import find_groups, warn_of_absent_groups, warn_of_misspelt_column
-from hazclust.design.request import UNNAMED_GROUPS
+from hazclust.design.nesting import Nesting
+from hazclust.design.placing import KnownGroups
 from hazclust.design.rows import find_gaps, refuse_infinite, union, warn_of_missing_as_false
 from hazclust.exceptions import DataError
 from hazclust.formula.evaluator import Evaluator, Variable
@@ -24,7 +23,7 @@ from hazclust.frames.cells import with_true_zeros
 from hazclust.frames.columns import read_column_as
 from hazclust.frames.labels import match_labels
 from hazclust.frames.matrices import new_matrix_table
-from hazclust.frames.table import Table, align, as_table
+from hazclust.frames.table import Table, as_table, given_column
 from hazclust.frames.values import Factor, Value, as_numbers, to_factor
 
 # Keys of Recipe.fitted that no call can spell.
@@ -74,6 +73,8 @@ def encode_rows(
     strata: Any,
     offset: Any,
     marginal: bool,
+    within: Any = None,
+    nesting: Nesting | None = None,
 ) -> NewRows:
     """Encode every row of ``data``; see ``Schema.encode``."""
     matrix = recipe.matrix_columns
@@ -109,9 +110,12 @@ def encode_rows(
         raise DataError(f"A product of covariates overflows in {where}. Correct those values.")
     total = sum_offsets(offsets, slice(None))
     codes = None if stratum is None else _as_fitted(stratum.value, stratum_labels, complete).codes
-    group = _groups(
-        recipe, groups, table, group_labels, outcome, Remarks() if marginal else remarks
+    if within is not None and nesting is None:
+        raise _refuse_unused("within")
+    known = KnownGroups(
+        recipe.group_column, group_labels, nesting, outcome, recipe.kinds, matrix is None
     )
+    group = known.place(table, groups, within, marginal, remarks)
     return NewRows(
         design=design,
         offset=None if total is None else np.where(complete, total, 0.0),
@@ -165,17 +169,6 @@ def _require(nodes: Sequence[Node], evaluator: Evaluator, role: str, advice: str
         )
 
 
-def _given_column(given: Any, table: Table, keyword: str) -> pd.Series:
-    """Read a keyword that is a column name, one value for all rows, or a value for each."""
-    if isinstance(given, str) and given in table:
-        return table.column(given)
-    if isinstance(given, np.ndarray) and given.ndim == 0:
-        given = given[()]
-    if not is_list_like(given):
-        return pd.Series([given]).repeat(len(table))
-    return align(given, table.index, keyword)
-
-
 def _given_variable(
     node: Node, column: pd.Series, keyword: str, kind: str, evaluator: Evaluator
 ) -> Variable:
@@ -197,7 +190,7 @@ def _strata(recipe: Recipe, given: Any, evaluator: Evaluator, true_zeros: bool) 
     combined = call_node("strata", nodes)
 
     def read(part: Any) -> pd.Series:
-        column = _given_column(part, table, "strata")
+        column = given_column(part, table, "strata")
         return with_true_zeros(column, "strata", evaluator.remarks) if true_zeros else column
 
     if given is not None:
@@ -224,26 +217,5 @@ def _offsets(recipe: Recipe, given: Any, evaluator: Evaluator) -> list[Variable]
         raise _refuse_unused("offset")
     if isinstance(given, str):
         evaluator.table.require(given)
-    column = _given_column(given, evaluator.table, "offset")
+    column = given_column(given, evaluator.table, "offset")
     return [_given_variable(column_node("offset="), column, "offset", "number", evaluator)]
-
-
-def _groups(
-    recipe: Recipe, given: Any, table: Table, known: pd.Index, outcome: str, remarks: Remarks
-) -> IntArray:
-    name = recipe.group_column
-    if name is not None and given is not None:
-        found = find_groups(_given_column(given, table, "groups"), "groups", known, remarks)
-        if isinstance(given, str) and given not in table and (found < 0).any():
-            warn_of_misspelt_column(given, name, table, remarks)
-        return found
-    if name is not None and name in table:
-        return find_groups(table.column(name), name, known, remarks)
-    if name is not None and len(known) > 1:
-        is_column = name != UNNAMED_GROUPS and recipe.matrix_columns is None
-        nodes = parse(outcome).walk() if is_column else ()
-        columns = [node.value for node in nodes if node.kind == "name"]
-        warn_of_absent_groups(
-            name if is_column else None, known, table, recipe.kinds, columns, remarks
-        )
-    return np.full(len(table), -1, dtype=np.intp)

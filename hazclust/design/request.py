@@ -9,13 +9,14 @@ from pandas.api.types import is_list_like
 from hazclust._messages import Remarks
 from hazclust._typing import BoolArray, IntArray
 from hazclust.exceptions import FormulaError
-from hazclust.formula.grouping import ONE_GROUPING
+from hazclust.formula.grouping import TWO_LEVELS
 from hazclust.formula.specials import OutcomeNodes, special_arguments
 from hazclust.formula.syntax import Node, column_node, parse
 from hazclust.formula.terms import RightSide
 from hazclust.frames.table import Table, align, as_table, is_frame
 
 UNNAMED_GROUPS = "(groups)"
+UNNAMED_OUTER = "(within)"
 UNNAMED_ID = "(id)"
 
 
@@ -60,12 +61,12 @@ def _is_vector(given: Any) -> bool:
     return bool(is_list_like(given) or hasattr(given, "to_numpy"))
 
 
-def read_keywords(table: Table, groups: Any, strata: Any, offset: Any) -> RightSide:
+def read_keywords(table: Table, groups: Any, within: Any, strata: Any, offset: Any) -> RightSide:
     """Turn the keywords into expressions, adding to the table what was given as values."""
-    group = _label_column(groups, table, "groups", ONE_GROUPING)
-    return RightSide(
-        (), _expressions(strata, table, "strata"), _expressions(offset, table, "offset"), group
-    )
+    group = _label_column(groups, table, "groups", TWO_LEVELS)
+    outer = _label_column(within, table, "within", "There can be two levels at most; give one.")
+    specials = _expressions(strata, table, "strata"), _expressions(offset, table, "offset")
+    return RightSide((), *specials, group, outer=outer)
 
 
 def read_role_columns(table: Table, id: Any, weights: Any, freq_weights: Any) -> dict[str, Any]:
@@ -139,11 +140,7 @@ def _add(values: Any, table: Table, keyword: str) -> str:
 
 def merge(written: RightSide, keywords: RightSide) -> RightSide:
     """Join the special terms of a formula with the keywords, refusing two that disagree."""
-    if written.group and keywords.group and written.group != keywords.group:
-        raise FormulaError(
-            f"The formula groups by {written.group} and groups= by {keywords.group}, which makes "
-            f"two grouping levels. {ONE_GROUPING}"
-        )
+    written = _with_levels(written, keywords)
     if written.strata and keywords.strata and set(written.strata) != set(keywords.strata):
         raise FormulaError(
             "The formula and strata= name different strata. Give them once: strata(a, b)."
@@ -154,5 +151,24 @@ def merge(written: RightSide, keywords: RightSide) -> RightSide:
         written,
         strata=written.strata or keywords.strata,
         offsets=written.offsets or keywords.offsets,
-        group=keywords.group if written.group is None else written.group,
     )
+
+
+def _with_levels(written: RightSide, keywords: RightSide) -> RightSide:
+    group, outer = written.group, written.outer
+    if written.in_either_order and (keywords.group == outer or keywords.outer == group):
+        group, outer = outer, group
+    if group and keywords.group and group != keywords.group:
+        raise FormulaError(
+            f"The formula groups by {group} and groups= by {keywords.group}, which makes two "
+            f"grouping levels. {TWO_LEVELS}"
+        )
+    if outer and keywords.outer and outer != keywords.outer:
+        raise FormulaError(
+            f"The formula's outer level is {outer}, and within= names {keywords.outer}. There can "
+            "be two levels at most; name the outer one once."
+        )
+    group, outer = group or keywords.group, outer or keywords.outer
+    if outer and group in (None, outer):
+        raise FormulaError(f"within= needs other groups that lie within it. {TWO_LEVELS}")
+    return replace(written, group=group, outer=outer)

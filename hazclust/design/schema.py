@@ -6,7 +6,8 @@ from typing import Any
 import pandas as pd
 
 from hazclust._messages import Remarks
-from hazclust.cohort import NewRows, Timing
+from hazclust.cohort import Cohort, NewRows, Timing
+from hazclust.design.nesting import Nesting
 from hazclust.design.reading import Reading
 from hazclust.design.recipe import Recipe, encode_rows
 
@@ -34,20 +35,37 @@ class Schema:
     count_name: str | None = None  # the column of freq_weights
     timing: tuple[Timing, ...] = ()  # of each design column; empty without tvc()
     reading: Reading | None = field(default=None, repr=False)  # version 0.1.0 did not keep it
+    nesting: Nesting | None = None
+
+    @property
+    def outer_name(self) -> str | None:
+        return self.nesting.name if self.nesting else None
+
+    @property
+    def level_names(self) -> list[str]:
+        """The names of the groups' columns, from the inner one."""
+        return [*filter(None, (self.group_name, self.outer_name))]
+
+    def level_column(self, name: str, cohort: Cohort) -> pd.Series:
+        """Return each row's label at the level of this name."""
+        if self.nesting and name == self.nesting.name:
+            return pd.Series(self.nesting.labels[cohort.outer], name=name)
+        return pd.Series(self.group_labels[cohort.group], name=name)
 
     def encode(
         self,
         data: Any,
         *,
         groups: Any = None,
+        within: Any = None,
         strata: Any = None,
         offset: Any = None,
         marginal: bool = False,
     ) -> NewRows:
         """Encode new rows with the levels, centres and knots of the fit.
 
-        ``groups``, ``strata`` and ``offset`` replace the columns named at the fit. Each is a
-        column name, one value for all rows, or a value for each row. An incomplete row has
+        ``groups``, ``within``, ``strata`` and ``offset`` replace the columns named at the fit. Each
+        is a column name, one value for all rows, or a value for each row. An incomplete row has
         zeros for its design, offset and stratum. ``marginal`` says that the groups will not be
         used, so that nothing is said of their absence.
         """
@@ -63,4 +81,6 @@ class Schema:
                 strata=strata,
                 offset=offset,
                 marginal=marginal,
+                within=within,
+                nesting=self.nesting,
             )

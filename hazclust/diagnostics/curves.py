@@ -105,8 +105,6 @@ def _expected_survival(
     that falls slowly, as frail patients die; that is renewed at the positions `cells`.
     """
     hazards = hazards_of(fit, cohort.as_new_rows())
-    frailty, theta = fit.specification.frailty_at(fit.working)
-    d, s = fit.posterior.events[cohort.group], fit.posterior.expected[cohort.group]
     first, stop = (np.searchsorted(grid, times) for times in (cohort.entry_or_zero, cohort.exit))
     n_labels, strata = labels.max() + 1, cohort.stratum_or_zero
     members = [np.flatnonzero(strata == stratum) for stratum in range(strata.max() + 1)]
@@ -131,8 +129,8 @@ def _expected_survival(
     else:
         level = -hazards.between(grid[0], cohort.to_rows(cohort.patients.entry_or_zero)).value
     for start, end in pairwise(cells):
-        more, survived = hazards.between(grid[start], grid[end]).value, s + np.maximum(level, 0)
-        before, after = (frailty.log_moment(d, x, theta)[0] for x in (survived, survived + more))
+        more, survived = hazards.between(grid[start], grid[end]).value, np.maximum(level, 0)
+        before, after = (fit.laws.log_moment(cohort.group, x) for x in (survived, survived + more))
         rise, level = before - after, level + more
         for stratum, rows in enumerate(members):
             steps = np.diff(hazards.baseline_level(stratum, grid[start : end + 1]))

@@ -75,7 +75,7 @@ def describe(
         extra = cohort.aligned_frame(data).drop(columns=variables.columns, errors="ignore")
         variables = pd.concat([variables, extra], axis=1)
     name, subgroups, codes = _subgroups(cohort, schema, variables, by, clusters)
-    units = {schema.group_name, schema.id_name} - set(schema.variable_names)
+    units = {*schema.level_names, schema.id_name} - set(schema.variable_names)
     names = [column for column in variables if column != name and column not in units]
 
     # Positions stand for names and levels, so that none can pass for a word of the profile's own.
@@ -138,8 +138,8 @@ def _subgroups(
         column = cohort.aligned(by, "by")
     elif by in variables:
         column = variables[by]
-    elif by == schema.group_name:
-        column = pd.Series(schema.group_labels[cohort.group], name=by)
+    elif by in schema.level_names:
+        column = schema.level_column(by, cohort)
     elif by == "cluster":
         raise HazClustError("A fit with penalty=0 has no clusters. Use a positive penalty.")
     else:

@@ -1,6 +1,7 @@
 """The table of `validate`, and the points of a calibration plot."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -50,8 +51,12 @@ class Calibration(NamedTuple):
 
 def cumulative_hazards(fit: Fit, rows: NewRows, times: FloatArray) -> FloatArray:
     """Return −log S at these times after each row's entry, as times by rows."""
-    if not fit.theta:  # the groups' totals would cancel, but leave rounding errors that break ties
+    if not fit.groups_differ:
+        # The groups' totals would cancel, but leave rounding errors that break ties.
         rows = rows.in_new_groups()
+    elif fit.outer is not None and not fit.theta:  # and so would those within an outer group
+        alike = len(fit.outer) + np.r_[fit.outer, np.arange(fit.n_top_groups)]
+        rows = replace(rows, group=np.append(alike, -1)[rows.group])
     with np.errstate(all="ignore"):
         predictors = (Predictor(fit, chunk, False) for chunk in in_chunks(fit, rows, False))
         return np.hstack(

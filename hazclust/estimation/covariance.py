@@ -9,9 +9,8 @@ from hazclust.estimation.likelihood import Evaluation, Likelihood
 def inverse_information(likelihood: Likelihood, at: Evaluation) -> FloatArray | None:
     """Return (−H)⁻¹, with zeros for a θ on the boundary; None if −H is not positive definite."""
     information = -at.hessian
-    if likelihood.specification.has_frailty:
+    for theta in likelihood.specification.theta_positions:
         # Off the maximum, the curvature in log θ includes the slope, which swamps it at small θ.
-        theta = likelihood.specification.theta_position
         information[theta, theta] += at.gradient[theta]
     return _inverse(information, likelihood.free_directions(at.working))
 
@@ -24,7 +23,7 @@ def inverse_outer_product(likelihood: Likelihood, working: FloatArray) -> FloatA
 
 
 def sandwich(likelihood: Likelihood, at: Evaluation, bread: FloatArray) -> FloatArray:
-    """Return the sandwich over the G groups, with Stata's factor G/(G − 1)."""
+    """Return the sandwich over the G top groups, with Stata's factor G/(G − 1)."""
     scores = likelihood.by_group(at.working).scores
     # At a penalised estimate the scores do not sum to zero.
     influence = (scores - scores.mean(0)) @ bread

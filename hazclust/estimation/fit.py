@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg, sparse
 
-from hazclust._typing import FloatArray, IntArray
+from hazclust._typing import BoolArray, FloatArray, IntArray
 from hazclust.cohort import Cohort, NewRows
 from hazclust.estimation import notices
 from hazclust.estimation.build import build_likelihood
@@ -17,9 +17,11 @@ from hazclust.estimation.clusters import ClusterSummary, FirstSteps, find_cluste
 from hazclust.estimation.covariance import flattest, inverse_information, sandwich
 from hazclust.estimation.cox.likelihood import CoxLikelihood
 from hazclust.estimation.cox.steps import Steps, fitted_steps
-from hazclust.estimation.likelihood import Likelihood, Posterior
+from hazclust.estimation.group_laws import GroupLaws, IndependentLaws
+from hazclust.estimation.likelihood import Likelihood, Posterior, laws_at
 from hazclust.estimation.loop import Iteration
 from hazclust.estimation.maximum import Maximum, find_maximum
+from hazclust.estimation.nested.laws import NestedLaws
 from hazclust.estimation.newton import maximise
 from hazclust.estimation.notices import Notice
 from hazclust.estimation.options import Options
@@ -67,6 +69,8 @@ class Fit:
     notices: tuple[Notice, ...]
     steps: Steps | None = None  # of the Cox baseline
     weighting: Weighting | None = None
+    outer: IntArray | None = None  # under within=, the outer group of each group
+    loglikes_at_zero: tuple[float, ...] = ()  # with two levels: unpenalised, with each θ at zero
 
     @cached_property
     def uncertainty(self) -> Uncertainty:
@@ -82,6 +86,41 @@ class Fit:
             np.vstack([own[2], steps.log_frailty_gradient, rest]),
         )
 
+    @cached_property
+    def laws(self) -> GroupLaws:
+        return self.laws_at(self.working)
+
+    @cached_property
+    def laws_without_frailty(self) -> GroupLaws:
+        return self.laws_at(self.specification.with_log_theta(self.working, -np.inf))
+
+    def laws_at(self, working: FloatArray) -> GroupLaws:
+        """Return the laws of the groups' frailties, given their d and s, at these variances."""
+        n_new = 1 if self.outer is None else self.n_top_groups + 1
+        d, s = (
+            np.pad(self.posterior.events, (0, n_new)),
+            np.pad(self.posterior.expected, (0, n_new)),
+        )
+        gradient = np.pad(self.uncertainty.expected_gradient, ((0, 1), (0, n_new)))
+        laws, position = (
+            laws_at(self.specification, working),
+            self.specification.baseline_block.stop,
+        )
+        if self.outer is None or not laws.theta_outer:
+            return IndependentLaws(laws.inner, laws.theta, position, d, s, gradient)
+        return NestedLaws(laws, position, d, s, gradient, np.r_[self.outer, np.arange(n_new)])
+
+    @cached_property
+    def log_frailties(self) -> tuple[FloatArray, FloatArray]:
+        """Log û and its gradient: in the groups, and then in a new one of each outer group."""
+        value, gradient = self.posterior.log_frailty, self.uncertainty.log_frailty_gradient
+        if self.outer is None:
+            return value, gradient
+        new = self.laws.updated(
+            len(value) + np.arange(self.n_top_groups), np.zeros(self.n_top_groups)
+        )
+        return np.r_[value, new.log_mean], np.hstack([gradient, new.mean_gradient()[:-1]])
+
     @property
     def converged(self) -> bool:
         return not any(notice.is_failure for notice in self.notices)
@@ -95,14 +134,30 @@ class Fit:
         return self.specification.frailty_at(self.working)[1]
 
     @property
-    def theta_on_boundary(self) -> bool:
-        return self.specification.has_frailty and self.theta == 0
+    def theta_outer(self) -> float:
+        return self.specification.theta_outer_at(self.working)
 
     @property
-    def can_test_frailty(self) -> bool:
-        """Whether the maximum was found both with a frailty and without."""
-        found_both = self.found_maximum and not np.isnan(self.loglike_without_frailty)
-        return self.specification.has_frailty and found_both and self.weighting is None
+    def thetas(self) -> tuple[float, ...]:
+        """The variances that the model has, by level from the inner one."""
+        return (self.theta, self.theta_outer)[: len(self.specification.theta_names)]
+
+    @property
+    def groups_differ(self) -> bool:
+        return any(self.thetas)
+
+    def loglike_at_zero(self, level: int) -> float:
+        """Return the maximum with this level's θ at zero; NaN if it or the fit's was not found."""
+        found = self.loglikes_at_zero or (self.loglike_without_frailty,)
+        return found[level] if self.found_maximum and self.weighting is None else np.nan
+
+    def is_known(self, rows: NewRows) -> BoolArray:
+        """Mark the rows that are in a group of the fit."""
+        return (rows.group >= 0) & (rows.group < len(self.group_sizes))
+
+    @property
+    def n_top_groups(self) -> int:
+        return len(self.group_sizes) if self.outer is None else int(self.outer.max()) + 1
 
     @property
     def group_events(self) -> IntArray:
@@ -167,7 +222,7 @@ def fit_model(
     """
     specification, unpenalised = likelihood.specification, maximum.newton.at
     units = over_units(likelihood) if options.cov_type == "robust" else likelihood
-    if options.cov_type == "robust" and len(units.events) < 2:
+    if options.cov_type == "robust" and units.n_top_groups < 2:
         raise DataError('cov_type="robust" compares groups, and there is only one. Give groups=.')
     findings = list(notices.about_maximum(likelihood, maximum.newton, names, options))
     covariance = inverse_information(likelihood, unpenalised)
@@ -205,7 +260,7 @@ def fit_model(
         covariance = np.full_like(at.hessian, np.nan)
     elif options.cov_type == "robust":
         bread, covariance = covariance, sandwich(units, covariance_at, covariance)
-        findings += notices.about_sandwich(len(units.events), len(names), weighting is not None)
+        findings += notices.about_sandwich(units.n_top_groups, len(names), weighting is not None)
     if found_maximum:
         findings += notices.about_frailty_level(likelihood, at)
         findings += notices.about_log_time(likelihood, at)
@@ -234,6 +289,8 @@ def fit_model(
         tuple(findings),
         steps,
         weighting,
+        likelihood.outer,
+        maximum.loglikes_at_zero,
     )
     return fit, assignment
 
@@ -245,8 +302,7 @@ def _shifts(
     p, errors = specification.n_coefficients, np.sqrt(np.diag(covariance))
     shifts = np.zeros(len(working))
     shifts[:p] = np.abs(working[:p] - origin[:p]) / errors[:p]
-    if specification.frailty_at(origin)[1]:
-        theta = specification.theta_position
+    for theta in set(specification.theta_positions) - set(specification.fixed_at_zero(origin)):
         shifts[theta] = abs(np.expm1(working[theta] - origin[theta])) / errors[theta]
     return shifts
 

@@ -36,7 +36,7 @@ _HANDED_OUT: deque[_Clusters] = deque(maxlen=100)
 
 def remember(fit: Fit, cohort: Cohort, labels: IntArray) -> None:
     """Keep the means to know each cluster that û has shaped."""
-    if not (fit.options.with_frailty and fit.theta) or len(labels) < FEWEST_ROWS:
+    if not (fit.options.with_frailty and fit.groups_differ) or len(labels) < FEWEST_ROWS:
         return
     if any(each.labels() is labels for each in list(_HANDED_OUT)):
         return

@@ -23,6 +23,7 @@ For φ = (β, ψ) and τ = log θ:
     ∂²ℓ/∂τ²   = Σ_g ∂²m/∂τ²
 
 `frailty_term` computes the parts that hold m. A subclass of `Likelihood` supplies the rest.
+With two levels, Σ m becomes the integral in nested/frailties.py, and v a covariance matrix.
 """
 
 from __future__ import annotations
@@ -39,6 +40,9 @@ from scipy import linalg
 from hazclust._typing import FloatArray, IntArray
 from hazclust.cohort import Cohort
 from hazclust.estimation.changing import time_factors
+from hazclust.estimation.frailties import Frailties, IndependentFrailties
+from hazclust.estimation.nested.frailties import NestedFrailties
+from hazclust.estimation.nested.grid import TwoLevels, membership
 from hazclust.estimation.newton import Point
 from hazclust.estimation.parameters import Specification
 from hazclust.estimation.risk import risk_scores
@@ -53,7 +57,7 @@ class Posterior(NamedTuple):
     events: IntArray  # d
     expected: FloatArray  # s
     expected_gradient: FloatArray
-    log_frailty: FloatArray  # log û
+    log_frailty: FloatArray  # log û, of both levels together
     log_frailty_gradient: FloatArray
 
 
@@ -88,6 +92,7 @@ class Likelihood(ABC):
         self.cohort = cohort
         self.specification = specification
         self.events = cohort.events_by_group()
+        self.outer = cohort.outer_of_group
         specification.frailty.check_events(self.events)
         self._directions: dict[tuple[int, ...], FloatArray] = {}
 
@@ -105,9 +110,29 @@ class Likelihood(ABC):
             return Evaluation(working, float(values.sum()), scores.sum(0), hessian, posterior)
 
     def by_group(self, working: FloatArray) -> ByGroup:
-        """Evaluate, keeping the groups' values and scores apart."""
+        """Evaluate, keeping apart the values and scores of the groups at the top level."""
         with np.errstate(all="ignore"):
-            return self._by_group(working)
+            values, scores, hessian, posterior = self._by_group(working)
+            return ByGroup(
+                self.to_top_groups(values), self.to_top_groups(scores), hessian, posterior
+            )
+
+    def to_top_groups(self, by_group: FloatArray) -> FloatArray:
+        """Add up rows that belong to groups, by any outer groups."""
+        return by_group if self.outer is None else membership(self.outer) @ by_group
+
+    @property
+    def n_top_groups(self) -> int:
+        return len(self.events) if self.outer is None else int(self.outer.max()) + 1
+
+    def most_events(self, position: int) -> float:
+        """Return the most events that share one frailty, at the level of the θ in this position."""
+        is_inner = position == self.specification.theta_position
+        return float((self.events if is_inner else self.to_top_groups(1.0 * self.events)).max())
+
+    def frailties(self, working: FloatArray, d: IntArray, s: FloatArray) -> Frailties:
+        """Return the frailties' posterior; it holds NaN where a θ or s is out of range."""
+        return frailties_given(self.specification, working, d, s, self.outer)
 
     def risk_scores(self, at: Evaluation, with_frailty: bool = True) -> FloatArray:
         """Return η for every patient, or else x'β + offset."""
@@ -119,12 +144,11 @@ class Likelihood(ABC):
         return np.zeros(len(self.events))
 
     def level_scores(self, at: Evaluation) -> FloatArray:
-        """Return each group's slope in a constant added to its log hazard: d − û s."""
+        """Return each top group's slope in a constant added to its log hazard: d − û s."""
         posterior, before = at.posterior, self.expected_before_entry(at.working)
-        frailty, theta = self.specification.frailty_at(at.working)
-        at_entry = frailty.moments(np.zeros_like(self.events), before, theta).log_mean
+        at_entry = self.frailties(at.working, np.zeros_like(self.events), before).log_mean
         expected = np.exp(posterior.log_frailty) * posterior.expected - np.exp(at_entry) * before
-        return self.events - expected
+        return self.to_top_groups(self.events - expected)
 
     def free_directions(self, working: FloatArray) -> FloatArray:
         """Return the `directions` in which these parameters may move: not θ, if it is zero."""
@@ -157,31 +181,45 @@ class Likelihood(ABC):
         return moments + np.diag(np.where(diagonal > 0, 1e-13 * diagonal, 1.0))
 
 
-def frailty_moments(
-    specification: Specification, working: FloatArray, d: IntArray, s: FloatArray
-) -> FrailtyMoments:
-    """Return m and log û with their derivatives; NaN where θ or s is out of range."""
-    frailty, theta = specification.frailty_at(working)
-    if theta < min(frailty.theta_limit, LARGEST_THETA) and np.isfinite(s).all():
-        return frailty.moments(d, s, theta)
-    return FrailtyMoments(*np.full((len(FrailtyMoments._fields), len(d)), np.nan))
+def laws_at(specification: Specification, working: FloatArray) -> TwoLevels:
+    """Return the laws in force, with their variances."""
+    inner = specification.frailty_at(working)
+    return TwoLevels(*inner, specification.frailty, specification.theta_outer_at(working))
+
+
+def frailties_given(
+    specification: Specification,
+    working: FloatArray,
+    d: IntArray,
+    s: FloatArray,
+    outer: IntArray | None,
+) -> Frailties:
+    """Return what d events and s expected say of the frailties; NaN if out of range."""
+    laws = laws_at(specification, working)
+    limit = min(laws.inner.theta_limit, LARGEST_THETA)
+    if not (laws.theta < limit and laws.theta_outer < limit and np.isfinite(s).all()):
+        unknown = np.full((len(FrailtyMoments._fields), len(d)), np.nan)
+        return IndependentFrailties(FrailtyMoments(*unknown))
+    if laws.theta_outer and outer is not None:
+        return NestedFrailties(laws, d, s, outer)
+    return IndependentFrailties(laws.inner.moments(d, s, laws.theta))
 
 
 def frailty_term(
-    specification: Specification, working: FloatArray, d: IntArray, s: GroupSums
+    specification: Specification, d: IntArray, s: GroupSums, frailties: Frailties
 ) -> ByGroup:
     """Return m(d, s) for each group, with its score and the Hessian of its total."""
-    moments = frailty_moments(specification, working, d, s.value)
-    mean = np.exp(moments.log_mean)
-    log_frailty_gradient = s.gradient * moments.log_mean_by_s
+    mean = np.exp(frailties.log_mean)
+    log_frailty_gradient = frailties.log_mean_slopes(s.gradient)
     weighted = s.gradient * mean
     gradient = -weighted
     hessian = -s.hessian(mean) - weighted @ log_frailty_gradient.T
-    if specification.frailty_at(working)[1]:
-        theta = specification.theta_position
-        log_frailty_gradient[theta] = moments.log_mean_by_log_theta
-        gradient[theta] = moments.by_log_theta
-        hessian[theta] = hessian[:, theta] = -weighted @ moments.log_mean_by_log_theta
-        hessian[theta, theta] = moments.by_log_theta_twice.sum()
-    posterior = Posterior(d, s.value, s.gradient, moments.log_mean, log_frailty_gradient)
-    return ByGroup(moments.log_moment, gradient.T, hessian, posterior)
+    if specification.has_frailty:
+        by_theta, first = frailties.by_log_thetas(), specification.theta_position
+        thetas = slice(first, first + len(by_theta.scores))
+        log_frailty_gradient[thetas], gradient[thetas] = by_theta.log_mean, by_theta.scores
+        mixed = -weighted @ by_theta.log_mean.T
+        hessian[:, thetas], hessian[thetas] = mixed, mixed.T
+        hessian[thetas, thetas] = by_theta.hessian
+    posterior = Posterior(d, s.value, s.gradient, frailties.log_mean, log_frailty_gradient)
+    return ByGroup(frailties.log_moment, gradient.T, hessian, posterior)

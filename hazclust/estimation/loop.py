@@ -126,17 +126,15 @@ def _parameter_step(
 
     # An earlier S, above all the uniform one, may have pushed θ to zero: it must be free to leave.
     specification, latest = likelihood.specification, laplacian.start.working
-    if not specification.has_frailty:
-        return climb(None)
-    position = specification.theta_position
-    was_pushed = specification.fixed_at_zero(latest) and not specification.fixed_at_zero(
-        unpenalised
+    pushed = list(
+        {*specification.fixed_at_zero(latest)} - {*specification.fixed_at_zero(unpenalised)}
     )
-    newton = climb(
-        specification.with_log_theta(latest, unpenalised[position]) if was_pushed else None
-    )
-    theta = specification.frailty_at(newton.at.working)[1]
-    vanishes = theta * likelihood.events.max() < _NEGLIGIBLE or newton.next_step[position] < -0.1
-    if theta and vanishes and newton.is_stationary:
-        return climb(specification.with_log_theta(newton.at.working, -np.inf))
+    freed = latest.copy()
+    freed[pushed] = unpenalised[pushed]
+    newton = climb(freed if pushed else None)
+    for position in specification.theta_positions:
+        theta = np.exp(newton.at.working[position])
+        is_tiny = theta * likelihood.most_events(position) < _NEGLIGIBLE
+        if theta and (is_tiny or newton.next_step[position] < -0.1) and newton.is_stationary:
+            newton = climb(specification.with_log_theta(newton.at.working, -np.inf, position))
     return newton

@@ -15,14 +15,19 @@ from hazclust.exceptions import FitError
 from hazclust.families import NoFrailty, baseline_named
 
 _NO_GAIN = 1e-7  # a frailty that adds less log-likelihood than this is at θ = 0
+_LEAST_VARIANCE, _FAR_VARIANCE = 0.02, 1.5  # of starts
 
 
 @dataclass(frozen=True)
 class Maximum:
-    """The maximum-likelihood fit, and the log-likelihood without frailty (NaN if not found)."""
+    """The maximum-likelihood fit, and the log-likelihood without frailty (NaN if not found).
+
+    With two levels, `loglikes_at_zero` are the maxima with each θ in turn at zero.
+    """
 
     newton: NewtonResult[Evaluation]
     loglike_without_frailty: float
+    loglikes_at_zero: tuple[float, ...] = ()
 
 
 @one_thread()
@@ -34,37 +39,80 @@ def find_maximum(likelihood: Likelihood, start: FloatArray | None, maxiter: int)
         best = _best(_climb(likelihood, [*given, *_starts(likelihood)], maxiter))
         return Maximum(best, best.at.value)
 
-    theta_position = specification.theta_position
+    positions = specification.theta_positions
     starts = [specification.with_log_theta(w, -np.inf) for w in (*_starts(likelihood), *given)]
-    without = _climb(likelihood, starts, maxiter, (theta_position,))
-    null = _best(without)
-    most_events = likelihood.events.max()
+    without = _climb(likelihood, starts, maxiter, positions)
+    null, alone = _best(without), []
+    for level, position in enumerate(positions):
+        starts = [
+            specification.with_log_theta(
+                specification.with_log_theta(w, -np.inf), w[position], position
+            )
+            for w in given
+            if w[position] > -np.inf
+        ]
+        starts += [
+            _freed(likelihood, n.at, position, _rough_variance(likelihood, n.at, level))
+            for n in without
+        ]
+        far = _freed(likelihood, null.at, position, _FAR_VARIANCE)
+        alone.append(_off_boundary(likelihood, null, starts, far, maxiter))
+    if len(alone) == 1:
+        return Maximum(alone[0], _value(null))
+
+    # Each level alone also holds some of the other's variance.
+    edge = _best(alone)
+    both = edge.at.working.copy()
+    both[list(positions)] = [
+        max(newton.at.working[position] - np.log(2), np.log(_LEAST_VARIANCE))
+        for newton, position in zip(alone, positions, strict=True)
+    ]
+    starts = [*(w for w in given if not specification.fixed_at_zero(w)), both]
+    far = specification.with_log_theta(both, np.log(_FAR_VARIANCE))
+    best = _off_boundary(likelihood, edge, starts, far, maxiter)
+    return Maximum(best, _value(null), (_value(alone[1]), _value(alone[0])))
+
+
+def _off_boundary(
+    likelihood: Likelihood,
+    edge: NewtonResult[Evaluation],
+    starts: list[FloatArray],
+    far: FloatArray,
+    maxiter: int,
+) -> NewtonResult[Evaluation]:
+    """Climb in the variances that `far` has free; `edge` is the best with any of them at zero."""
+    specification = likelihood.specification
+    fixed, directions = specification.fixed_at_zero(far), likelihood.free_directions(far)
+    free = [position for position in specification.theta_positions if position not in fixed]
+    most_events = np.array([likelihood.most_events(position) for position in free])
 
     def heads_for_zero(at: Evaluation) -> bool:
         # This near zero the likelihood is linear in θ, so a fit that is no better never will be.
-        theta = np.exp(at.working[theta_position])
-        return theta * most_events < 1e-3 and at.value < null.at.value + _NO_GAIN
+        is_tiny = (np.exp(at.working[free]) * most_events < 1e-3).any()
+        return bool(is_tiny) and at.value < edge.at.value + _NO_GAIN
 
     def climb_from(starts: Iterable[FloatArray]) -> list[NewtonResult[Evaluation]]:
-        directions = likelihood.directions()
         finite = (at for at in map(likelihood, starts) if at.is_finite)
         found = [maximise(likelihood, at, directions, maxiter, heads_for_zero) for at in finite]
         return [newton for newton in found if not heads_for_zero(newton.at)]
 
-    def with_theta(at: Evaluation, variance: float) -> FloatArray:
-        return specification.with_log_theta(
-            at.working, np.log(specification.frailty.start(variance))
-        )
-
-    starts = [with_theta(newton.at, _rough_variance(newton.at)) for newton in without]
-    interior = climb_from([w for w in given if not specification.fixed_at_zero(w)] + starts)
+    interior = climb_from(starts)
     if not interior or specification.left_truncation:
         # A maximum at zero, or any under truncation, can hide a higher one further out.
-        interior += climb_from([with_theta(null.at, 1.5)])
+        interior += climb_from([far])
     # A climb cut short proves nothing about zero, so it stands, and the fit reports it.
-    contenders = [a for a in interior if a.at.value > null.at.value + _NO_GAIN]
-    contenders = contenders or [a for a in interior if not a.is_stationary] or [null]
-    return Maximum(_best(contenders), null.at.value if null.is_stationary else np.nan)
+    contenders = [a for a in interior if a.at.value > edge.at.value + _NO_GAIN]
+    return _best(contenders or [a for a in interior if not a.is_stationary] or [edge])
+
+
+def _freed(likelihood: Likelihood, at: Evaluation, position: int, variance: float) -> FloatArray:
+    specification = likelihood.specification
+    log_theta = np.log(specification.frailty.start(variance))
+    return specification.with_log_theta(at.working, log_theta, position)
+
+
+def _value(newton: NewtonResult[Evaluation]) -> float:
+    return newton.at.value if newton.is_stationary else np.nan
 
 
 def _climb(
@@ -86,9 +134,11 @@ def _best(results: list[NewtonResult[Evaluation]]) -> NewtonResult[Evaluation]:
     return max(results, key=lambda newton: newton.at.value + 1e-6 * newton.is_stationary)
 
 
-def _rough_variance(null: Evaluation) -> float:
+def _rough_variance(likelihood: Likelihood, null: Evaluation, level: int) -> float:
     """Estimate the frailty variance from how the groups' events scatter around their expected."""
-    events, expected = null.posterior.events, null.posterior.expected
+    events, expected = 1.0 * null.posterior.events, null.posterior.expected
+    if level:
+        events, expected = map(likelihood.to_top_groups, (events, expected))
     excess = ((events - expected) ** 2 - events).sum() / (expected**2).sum()
     return float(np.clip(excess, 0.05, 2.0))
 

@@ -35,16 +35,18 @@ class NaturalLikelihood:
         return np.where(np.isnan(values), -np.inf, values)
 
     def derivatives(self, natural: FloatArray) -> Derivatives:
-        specification = self._specification
-        theta = natural[specification.theta_position] if specification.has_frailty else np.inf
-        if not 0 <= theta < _SMALL_THETA:
+        return self._near_zero(natural, self._specification.theta_positions)
+
+    def _near_zero(self, natural: FloatArray, positions: Sequence[int]) -> Derivatives:
+        small = [position for position in positions if 0 <= natural[position] < _SMALL_THETA]
+        if not small:
             return self._by_chain_rule(natural)
         # Extrapolate a parabola through three small values, which gives the one-sided derivatives.
-        x = theta / _SMALL_THETA
+        x = natural[small[0]] / _SMALL_THETA
         weights = [(x - 2) * (x - 3) / 2, -(x - 1) * (x - 3), (x - 1) * (x - 2) / 2]
         points = np.tile(natural, (3, 1))
-        points[:, specification.theta_position] = _SMALL_THETA * np.arange(1, 4)
-        near = map(self._by_chain_rule, points)
+        points[:, small[0]] = _SMALL_THETA * np.arange(1, 4)
+        near = (self._near_zero(point, small[1:]) for point in points)
         return Derivatives(*(np.tensordot(weights, parts, 1) for parts in zip(*near, strict=True)))
 
     def _by_chain_rule(self, natural: FloatArray) -> Derivatives:
@@ -79,8 +81,7 @@ def read_start(params: Any, names: Sequence[str], specification: Specification) 
     natural = read_params(params, names)
     link = specification.link(natural)
     valid = np.isfinite(link)
-    if specification.has_frailty:
-        theta = specification.theta_position
+    for theta in specification.theta_positions:
         valid[theta] = 0 <= natural[theta] < specification.frailty.theta_limit
     if not valid.all():
         wrong = int(np.argmin(valid))

@@ -234,7 +234,7 @@ def about_frailty_level(likelihood: Likelihood, at: Evaluation) -> Iterator[Noti
     groups finds it, however far the drift has inflated θ.
     """
     specification, log_frailty = likelihood.specification, at.posterior.log_frailty
-    if specification.has_multiplier or not specification.frailty_at(at.working)[1]:
+    if specification.has_multiplier or not specification.groups_differ_at(at.working):
         return
     slopes, level = likelihood.level_scores(at), float(log_frailty.mean())
     t = abs(slopes.mean()) * np.sqrt(len(slopes)) / max(slopes.std(ddof=1), 1e-300)

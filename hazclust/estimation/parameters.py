@@ -1,6 +1,6 @@
 """The parameters of a model, and the three scales on which they are written.
 
-natural   as printed: coefficients, each stratum's baseline, any levels that tvc() adds, then θ
+natural   as printed: coefficients, each stratum's baseline, any levels that tvc() adds, then each θ
 link      the same with the positive parameters in logs
 working   the link parameters of the model for centred covariates and rescaled time
 """
@@ -38,6 +38,7 @@ class Specification:
     earliest_entry: FloatArray  # by stratum: when the first patient came under observation
     changing: ChangingEffects | None = None
     ties: str | None = None  # of the Cox baseline
+    is_nested: bool = False  # the outer groups have a frailty too, of the same law
 
     @classmethod
     def for_cohort(
@@ -80,6 +81,7 @@ class Specification:
             earliest_entries(cohort.entry, cohort.stratum, len(baselines)),
             changing,
             ties,
+            cohort.outer is not None and frailty.n_parameters > 0,
         )
         size, n_rows = specification.n_parameters, len(cohort.exit)
         if size > MAX_PARAMETERS or size * n_rows > MAX_ROWS_BY_PARAMETERS:
@@ -160,21 +162,33 @@ class Specification:
     @property
     def baseline_block(self) -> slice:
         """The parameters between the coefficients and θ."""
-        return slice(self.n_coefficients, self.n_parameters - self.frailty.n_parameters)
+        return slice(self.n_coefficients, self.n_parameters - len(self.theta_names))
 
     @property
     def theta_position(self) -> int:
         assert self.has_frailty
         return self.baseline_block.stop
 
-    def with_log_theta(self, working: FloatArray, log_theta: float) -> FloatArray:
-        """Return the parameters with another log θ; `working` may also lack it."""
-        return np.r_[working[: self.theta_position], log_theta]
+    @property
+    def theta_names(self) -> tuple[str, ...]:
+        """The variances, by level from the inner one."""
+        return ("theta", "theta_outer")[: self.has_frailty + self.is_nested]
+
+    @cached_property
+    def theta_positions(self) -> tuple[int, ...]:
+        return tuple(range(self.baseline_block.stop, self.n_parameters))
+
+    def with_log_theta(
+        self, working: FloatArray, log_theta: float, position: int | None = None
+    ) -> FloatArray:
+        """Return the parameters with another log θ there, or else everywhere, also if it lacks."""
+        changed = np.r_[working, np.zeros(self.n_parameters - len(working))]
+        changed[list(self.theta_positions) if position is None else position] = log_theta
+        return changed
 
     def fixed_at_zero(self, working: FloatArray) -> tuple[int, ...]:
-        """Return the position of θ if it is on the boundary."""
-        on_boundary = self.has_frailty and working[self.theta_position] == -np.inf
-        return (self.theta_position,) if on_boundary else ()
+        """Return the position of each θ that is on the boundary."""
+        return tuple(at for at in self.theta_positions if working[at] == -np.inf)
 
     @cached_property
     def working_baselines(self) -> tuple[Baseline, ...]:
@@ -189,7 +203,7 @@ class Specification:
     def positive(self) -> BoolArray:
         in_baselines = [flag for baseline in self.baselines for flag in baseline.positive]
         in_baselines += [False] * self.n_levels
-        flags = [False] * self.n_coefficients + in_baselines + [True] * self.frailty.n_parameters
+        flags = [False] * self.n_coefficients + in_baselines + [True] * len(self.theta_names)
         return np.array(flags, bool)
 
     @cached_property
@@ -208,12 +222,19 @@ class Specification:
         in_baselines += (
             [f"baseline.{n}" for n in self.changing.level_names] if self.changing else []
         )
-        return [*coefficients, *in_baselines, *["frailty.theta"] * self.frailty.n_parameters]
+        return [*coefficients, *in_baselines, *(f"frailty.{name}" for name in self.theta_names)]
 
     def frailty_at(self, working: FloatArray) -> tuple[Frailty, float]:
         """Return the frailty law in force and θ. At θ = 0, whose log is −∞, there is none."""
         theta = float(np.exp(working[self.theta_position])) if self.has_frailty else 0.0
         return (self.frailty if theta else NoFrailty()), theta
+
+    def theta_outer_at(self, working: FloatArray) -> float:
+        return float(np.exp(working[self.theta_positions[1]])) if self.is_nested else 0.0
+
+    def groups_differ_at(self, working: FloatArray) -> bool:
+        """Say whether a frailty is in force at any level."""
+        return bool(self.frailty_at(working)[1] or self.theta_outer_at(working))
 
     def to_link(self, working: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Return the link parameters and their Jacobian in the working ones."""

@@ -1,14 +1,15 @@
 """The marginal likelihood for a baseline with parameters ψ.
 
 With ``left_truncation`` the likelihood is conditional on the whole group's survival to entry. s
-then counts from time zero, and each group loses m(0, s⁰), where s⁰ is s up to first entry.
+then counts from time zero, and each group loses m(0, s⁰), where s⁰ is s up to first entry. With two
+levels it is the whole outer group that has survived.
 """
 
 from dataclasses import replace
 
 import numpy as np
 
-from hazclust._typing import FloatArray
+from hazclust._typing import FloatArray, IntArray
 from hazclust.cohort import Cohort
 from hazclust.estimation.expected import ExpectedEvents, row_blocks
 from hazclust.estimation.likelihood import ByGroup, GroupSums, Likelihood, frailty_term
@@ -79,9 +80,9 @@ class ParametricLikelihood(Likelihood):
         before = self._before_entry.at(working) if self._before_entry else None
         if before:
             expected = _sum(expected, before)
-        values, scores, hessian, posterior = frailty_term(specification, working, events, expected)
+        values, scores, hessian, posterior = self._frailty_term(working, events, expected)
         if before:
-            survival = frailty_term(specification, working, np.zeros_like(events), before)
+            survival = self._frailty_term(working, np.zeros_like(events), before)
             values, scores = values - survival.values, scores - survival.scores
             hessian = hessian - survival.hessian
 
@@ -95,6 +96,9 @@ class ParametricLikelihood(Likelihood):
             block.add_by_group(scores.T, np.r_[own], block.weighted(curve.gradient))
             hessian[own, own] += curve.hessian(block.weighted(np.ones(len(log_hazard))))
         return ByGroup(values, scores, hessian, posterior)
+
+    def _frailty_term(self, working: FloatArray, d: IntArray, s: GroupSums) -> ByGroup:
+        return frailty_term(self.specification, d, s, self.frailties(working, d, s.value))
 
 
 def _sum(first: GroupSums, second: GroupSums) -> GroupSums:

@@ -76,9 +76,8 @@ class LaplacianPenalty:
         """Read the penalty off V'LV, where V is J with η as a last column."""
         specification = self.likelihood.specification
         gradient, hessian = 4 * form[-1, :-1], 4 * form[:-1, :-1]
-        if specification.has_frailty:
+        for theta in specification.theta_positions:
             # Near zero η is linear in θ, so its curvature in log θ equals its slope.
-            theta = specification.theta_position
             hessian[theta, theta] += gradient[theta]
         return Point(at.working, 2 * float(form[-1, -1]), gradient, hessian)
 

@@ -7,7 +7,7 @@ from typing import TypeVar
 from hazclust.exceptions import HazClustError
 from hazclust.families.baselines import cox, flexible, log_time, proportional
 from hazclust.families.baselines.base import Baseline, Curve, FollowUp, Knots
-from hazclust.families.frailties.base import Frailty, FrailtyMoments, NoFrailty
+from hazclust.families.frailties.base import Frailty, FrailtyMoments, LogPrior, NoFrailty
 from hazclust.families.frailties.gamma import Gamma
 from hazclust.families.frailties.inverse_gaussian import InverseGaussian
 from hazclust.families.frailties.lognormal import Lognormal
@@ -22,6 +22,7 @@ __all__ = [
     "Frailty",
     "FrailtyMoments",
     "Knots",
+    "LogPrior",
     "NoFrailty",
     "baseline_named",
     "frailty_named",

@@ -1,14 +1,19 @@
-"""The terms that name the groups: frailty(h) and its relatives, cluster(h) and (1 | h)."""
+"""The terms that name the groups: frailty(h) and relatives, cluster(h), (1 | h), (1 | c/h)."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from hazclust._messages import Remarks, listing, shorten, show
 from hazclust.exceptions import FormulaError
 from hazclust.formula.syntax import Node, match_arguments
 
-ONE_GROUPING = (
-    "hazclust fits one level of grouping. Choose one as the groups; the other can be a "
-    "covariate or strata, or both can be joined into one column."
+TWO_LEVELS = (
+    'For groups that are nested in others, give groups="hospital", within="country", or write '
+    "(1 | country/hospital)."
+)
+_AT_MOST_TWO = (
+    "hazclust fits at most two levels of grouping. Make the highest a covariate or strata."
 )
 _LAWS_OF_COXPH = {"gamma": "gamma", "gaussian": "lognormal", "normal": "lognormal"}
 _SAME_GROUPS = ("factor", "as.factor", "C", "as.character", "as.numeric")
@@ -24,6 +29,41 @@ class GroupTerm:
     column: str
     law: str | None = None
     tuning: tuple[str, ...] = ()  # options that only steer coxph's own algorithm
+    outer: str | None = None
+    is_product: bool = False  # (1 | c:h), which gives c no frailty of its own
+
+
+class Levels(NamedTuple):
+    """The columns of the groups. Of two separate terms, only the data can tell the outer one."""
+
+    group: str | None = None
+    outer: str | None = None
+    in_either_order: bool = False
+
+
+def levels_of(terms: Sequence[GroupTerm]) -> Levels:
+    """Join the group terms of a formula."""
+    columns = list(dict.fromkeys(c for term in terms for c in (term.column, term.outer) if c))
+    if len(columns) > 2:
+        raise FormulaError(f"The formula groups by {listing(columns, quote=False)}. {_AT_MOST_TWO}")
+    if len(columns) < 2:
+        return Levels(*columns[:1])  # type: ignore[arg-type]
+    if any(term.node.kind != "chain" for term in terms):
+        raise FormulaError(
+            f"The formula has two grouping levels, {columns[0]} and {columns[1]}, which frailty() "
+            f"and cluster() cannot take. {TWO_LEVELS} Robust errors are then over the outer groups."
+        )
+    pairs = [term for term in terms if term.outer]
+    if not pairs:
+        return Levels(columns[0], columns[1], True)
+    outers = {term.outer or term.column for term in terms if not term.is_product}
+    if len(outers) != 1:
+        raise FormulaError(
+            f"The terms in {columns[0]} and {columns[1]} do not make one a level within the other, "
+            f"and hazclust fits no crossed frailties. {TWO_LEVELS} For one level, join the two "
+            "into one column."
+        )
+    return Levels(next(c for c in columns if c not in outers), outers.pop())
 
 
 def is_grouping(node: Node) -> bool:
@@ -59,7 +99,13 @@ def read_group_term(node: Node) -> GroupTerm:
                 f"{text} is not supported: hazclust fits no random slopes, only a shared frailty, "
                 "written + (1 | h) with its brackets. For a logical 'or', write I(a | b)."
             )
-        return GroupTerm(node, _column(node.children[1], text))
+        groups = node.children[1]
+        if groups.kind != "chain" or not {"/", ":"}.issuperset(groups.tags):
+            return GroupTerm(node, _column(groups, text))
+        if len(groups.children) > 2:
+            raise FormulaError(f"{text} has {len(groups.children)} levels. {_AT_MOST_TWO}")
+        outer, inner = (_column(child, text) for child in groups.children)
+        return GroupTerm(node, inner, outer=outer, is_product=groups.tags[0] == ":")
     parameters = {"cluster": ("x",), "frailty": ("x", "distribution", *_OPTIONS)}
     given = match_arguments(node, parameters.get(node.value, ("x", *_OPTIONS)))
     if "x" not in given:
@@ -100,7 +146,9 @@ def _column(group: Node, text: str) -> str:
     while group.is_call(*_SAME_GROUPS) and len(group.children) == 1:
         group = group.children[0]
     if group.kind == "chain" and group.tags[0] in ("/", ":", "+", "*", "%in%"):
-        raise FormulaError(f"{text} has two grouping levels. {ONE_GROUPING}")
+        raise FormulaError(
+            f"{text} has two grouping levels in a form that is not read. {TWO_LEVELS}"
+        )
     if group.kind != "name":
         raise FormulaError(f"The group in {text} must be a column. Compute it as a column first.")
     return group.value

@@ -2,7 +2,7 @@
 
 from hazclust._messages import shorten
 from hazclust.exceptions import FormulaError
-from hazclust.formula.grouping import ONE_GROUPING, is_grouping
+from hazclust.formula.grouping import TWO_LEVELS, is_grouping
 from hazclust.formula.syntax import Node
 
 _EQUAL_GROUPS = "cut({x}, quantile({x}, seq(0, 1, length.out={n})), include.lowest=TRUE)"
@@ -38,7 +38,7 @@ _INSTEAD = {
     "isTRUE": "Write I({x}).",
     "signif": "Write round({x}, digits), with the number of decimals.",
     "grepl startsWith substr": "List the labels, as in I(x %in% c(...)), or compute a column.",
-    "subcluster": ONE_GROUPING,
+    "subcluster": TWO_LEVELS,
     "terminal": "There is no joint model of recurrent and terminal events; fit each alone.",
 }
 _ADVICE = {name: advice for names, advice in _INSTEAD.items() for name in names.split()}

@@ -13,7 +13,7 @@ from formulaic import Formula
 from hazclust._limits import MAX_DESIGN_COLUMNS, MAX_TERM_PRODUCTS, check_limit
 from hazclust._messages import shorten
 from hazclust.exceptions import FormulaError
-from hazclust.formula.grouping import ONE_GROUPING, is_grouping, read_group_term
+from hazclust.formula.grouping import GroupTerm, is_grouping, levels_of, read_group_term
 from hazclust.formula.specials import special_arguments
 from hazclust.formula.syntax import Node, column_node
 
@@ -31,6 +31,8 @@ class RightSide:
     offsets: tuple[Node, ...] = ()
     group: str | None = None
     removed: tuple[Node, ...] = ()  # variables that are named, but in no term
+    outer: str | None = None  # the column of the outer groups
+    in_either_order: bool = False  # `group` may turn out to be the outer one
 
 
 def is_dot(node: Node) -> bool:
@@ -46,7 +48,7 @@ def expand(right: Node, dot_columns: Iterable[str] = ()) -> RightSide:
     terms: list[Term] = []
     strata: list[Node] = []
     offsets: list[Node] = []
-    groups: list[str] = []
+    groups: list[GroupTerm] = []
     for positions in expanded:
         term = tuple(variables[position] for position in sorted(positions))
         for node in term:
@@ -58,19 +60,16 @@ def expand(right: Node, dot_columns: Iterable[str] = ()) -> RightSide:
                     "slopes). Make it a term of its own, joined by +."
                 )
         if is_grouping(term[0]):
-            groups.append(read_group_term(term[0]).column)
+            groups.append(read_group_term(term[0]))
         elif term[0].is_call("offset"):
             offsets += special_arguments(term[0])
         elif not all(node.is_call("strata") for node in term):
             terms.append(term)
-    if len(set(groups)) > 1:
-        raise FormulaError(
-            f"The formula has two grouping levels, {groups[0]} and {groups[1]}. {ONE_GROUPING}"
-        )
     used = frozenset[int]().union(*expanded)
     removed = tuple(node for position, node in enumerate(variables) if position not in used)
-    group = groups[0] if groups else None
-    return RightSide(tuple(terms), tuple(dict.fromkeys(strata)), tuple(offsets), group, removed)
+    group, outer, in_either_order = levels_of(groups)
+    specials = tuple(dict.fromkeys(strata)), tuple(offsets)
+    return RightSide(tuple(terms), *specials, group, removed, outer, in_either_order)
 
 
 @lru_cache(maxsize=64)

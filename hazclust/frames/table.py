@@ -233,3 +233,14 @@ def aligned_frame(data: Any, index: pd.Index) -> pd.DataFrame:
     columns = {name: table.column(name).set_axis(table.index) for name in table.names}
     aligned = {name: align(column, index, "data") for name, column in columns.items()}
     return pd.DataFrame({name: ordinary_cells(column).array for name, column in aligned.items()})
+
+
+def given_column(given: Any, table: Table, keyword: str) -> pd.Series:
+    """Read a keyword that is a column name, one value for all rows, or a value for each."""
+    if isinstance(given, str) and given in table:
+        return table.column(given)
+    if isinstance(given, np.ndarray) and given.ndim == 0:
+        given = given[()]
+    if not is_list_like(given):
+        return pd.Series([given]).repeat(len(table))
+    return align(given, table.index, keyword)

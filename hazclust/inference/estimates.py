@@ -23,9 +23,8 @@ class Estimates:
         self._positive = fit.specification.positive
         self.values = fit.specification.natural(self._link)
         self._slope = np.where(self._positive, self.values, 1.0)
-        if fit.theta_on_boundary:
-            # The normal approximation does not hold there.
-            self._slope[fit.specification.theta_position] = np.nan
+        # At θ = 0 the normal approximation does not hold.
+        self._slope[list(fit.specification.fixed_at_zero(fit.working))] = np.nan
         self._link_errors = np.sqrt(np.diag(self._jacobian @ fit.covariance @ self._jacobian.T))
 
     def covariance(self, of_working: FloatArray | None = None) -> pd.DataFrame:
@@ -53,13 +52,12 @@ class Estimates:
         specification = self._fit.specification
         reach = normal_quantile(alpha) * self._link_errors * np.array([[-1], [1]])
         bounds = specification.natural(self._link + reach).T
-        if not specification.has_frailty:
-            return bounds
-        theta, limit = specification.theta_position, specification.frailty.theta_limit
-        if self._fit.theta_on_boundary:
-            bounds[theta] = 0.0, np.nan
-        elif np.isfinite(limit):
-            share = self.values[theta] / limit
-            logits = special.logit(share) + reach[:, theta] / (1 - share)
-            bounds[theta] = limit * special.expit(logits)
+        limit = specification.frailty.theta_limit
+        for theta in specification.theta_positions:
+            if self.values[theta] == 0:
+                bounds[theta] = 0.0, np.nan
+            elif np.isfinite(limit):
+                share = self.values[theta] / limit
+                logits = special.logit(share) + reach[:, theta] / (1 - share)
+                bounds[theta] = limit * special.expit(logits)
         return bounds

@@ -6,7 +6,11 @@ from scipy import special
 
 from hazclust._typing import FloatArray
 from hazclust.estimation.fit import Fit
+from hazclust.estimation.nested.laws import NestedLaws
 from hazclust.families import Frailty
+
+_LEVELS = (0.025, 0.5, 0.975)
+_COLUMNS = ["estimate", "lower", "upper"]
 
 
 def kendall_tau(frailty: Frailty, theta: float) -> float:
@@ -24,28 +28,57 @@ def median_hazard_ratio(frailty: Frailty, theta: float) -> float:
         return frailty.median_hazard_ratio(theta) if theta < frailty.theta_limit else np.inf
 
 
-def frailty_table(fit: Fit, labels: pd.Index) -> pd.DataFrame:
-    """Return each group's posterior mean, and a 95 % interval that allows for the parameters."""
-    frailty, theta = fit.specification.frailty_at(fit.working)
-    posterior, n_groups = fit.posterior, len(labels)
-    low, median, high = np.log(
-        frailty.posterior_quantiles(
-            posterior.events, posterior.expected, theta, (0.025, 0.5, 0.975)
-        )
-        + np.finfo(float).tiny
+def frailty_table(fit: Fit, labels: pd.Index, outer_labels: pd.Index | None) -> pd.DataFrame:
+    """Return each group's posterior mean, and a 95 % interval that allows for the parameters.
+
+    With two levels, they are of its own frailty, and ``overall`` is that times the outer one.
+    """
+    laws, groups, nothing = fit.laws, np.arange(len(labels)), np.zeros(len(labels))
+    overall = own = _with_interval(
+        fit,
+        (fit.posterior.log_frailty, fit.uncertainty.log_frailty_gradient),
+        laws.log_quantiles(groups, nothing, _LEVELS),
+        fit.n_top_groups if fit.theta_outer else len(labels),
     )
-    reach = np.zeros(n_groups)
-    if theta:
-        covariance, _, gradient = fit.uncertainty
-        variance = (gradient * (covariance @ gradient)).sum(0)
+    if isinstance(laws, NestedLaws):
+        known = laws.updated(groups, nothing, own=True)
+        quantiles = laws.log_quantiles(groups, nothing, _LEVELS, own=True)
+        own = _with_interval(
+            fit, (known.log_mean, known.mean_gradient()[:-1]), quantiles, len(labels)
+        )
+        own = own if fit.theta else np.ones_like(own)  # and no rounding error
+    table = pd.DataFrame(own.T, labels, _COLUMNS).assign(n=fit.group_sizes, events=fit.group_events)
+    if fit.outer is not None and outer_labels is not None:
+        table["compared_with"] = outer_labels[fit.outer]
+        table[["overall", "overall_lower", "overall_upper"]] = overall.T
+    return table
+
+
+def outer_frailty_table(fit: Fit, labels: pd.Index) -> pd.DataFrame:
+    """Return the same for the outer groups."""
+    assert fit.outer is not None
+    new = len(fit.outer) + np.arange(len(labels))
+    value, gradient = fit.log_frailties
+    quantiles = fit.laws.shared_quantiles(new, np.zeros(len(new)), _LEVELS)
+    found = _with_interval(fit, (value[new], gradient[:, new]), quantiles, len(labels))
+    counts = {"n": fit.group_sizes, "events": fit.group_events, "groups": None}
+    totals = {name: np.bincount(fit.outer, each).astype(int) for name, each in counts.items()}
+    return pd.DataFrame(found.T, labels, _COLUMNS).assign(**totals)
+
+
+def _with_interval(
+    fit: Fit, log_mean: tuple[FloatArray, FloatArray], quantiles: FloatArray, n_groups: int
+) -> FloatArray:
+    (value, gradient), reach = log_mean, np.zeros(quantiles.shape[1])
+    if fit.groups_differ:
+        variance = (gradient * (fit.uncertainty.covariance @ gradient)).sum(0)
         # Most of that variance is the error of the groups' average, θ/G. Like any mean of G values
         # with an estimated spread, it takes the divisor G − 1 and Student's t.
         variance *= n_groups / (n_groups - 1)
-        reach = special.stdtrit(n_groups - 1, 0.975) * np.sqrt(variance)
+        reach = special.stdtrit(n_groups - 1, 0.975) * np.sqrt(np.maximum(variance, 0))
+    low, median, high = quantiles
     with np.errstate(over="ignore"):
-        lower, upper = np.exp(widened(low, median, high, reach))
-    columns = {"estimate": np.exp(posterior.log_frailty), "lower": lower, "upper": upper}
-    return pd.DataFrame({**columns, "n": fit.group_sizes, "events": fit.group_events}, labels)
+        return np.exp([value, *widened(low, median, high, reach)])
 
 
 def widened(

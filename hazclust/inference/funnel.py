@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize, special
 
-from hazclust._typing import FloatArray, IntArray
+from hazclust._typing import BoolArray, FloatArray, IntArray
 from hazclust.estimation.fit import Fit
 from hazclust.exceptions import HazClustError
 from hazclust.families import frailty_named
@@ -56,21 +56,32 @@ class Counts(NamedTuple):
         return float(np.exp(grid[best])) if best else 0.0
 
 
-def group_counts(fit: Fit, before_entry: FloatArray) -> Counts:
-    """Return the counts, given the part of each group's s that was not time at risk."""
+def group_counts(fit: Fit, before_entry: FloatArray, sets: IntArray) -> Counts:
+    """Return the counts, given the part of each group's s that was not time at risk.
+
+    In each of the sets, the expected events sum to those observed.
+    """
     observed, at_risk = fit.posterior.events, np.maximum(fit.posterior.expected - before_entry, 0)
     if len(observed) < 2:
         raise HazClustError(
             'There are no groups to compare. Name their column, as in groups="hospital".'
         )
-    expected = at_risk * observed.sum() / at_risk.sum()
+    rates = np.bincount(sets, observed) / np.maximum(np.bincount(sets, at_risk), 1e-300)
+    expected = at_risk * rates[sets]
     n_levels = fit.specification.n_coefficients + len(fit.specification.baselines)
-    if n_levels >= len(observed) and np.allclose(observed, expected, rtol=1e-4, atol=1e-3):
+    if n_levels + sets.max() >= len(observed) and np.allclose(
+        observed, expected, rtol=1e-4, atol=1e-3
+    ):
         raise HazClustError(
             "The covariates or strata give each group a level of its own, so every ratio is 1 by "
             "construction. To compare the groups, name them in groups= alone."
         )
     return Counts(observed, expected)
+
+
+def has_peers(counts: Counts, sets: IntArray) -> BoolArray:
+    """Mark the groups whose set holds another group, and an event, to compare them by."""
+    return ((np.bincount(sets) > 1) & (np.bincount(sets, counts.observed) > 0))[sets]
 
 
 class Funnel(NamedTuple):

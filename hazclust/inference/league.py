@@ -11,10 +11,12 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from hazclust._typing import FloatArray
+from hazclust._typing import FloatArray, IntArray
 from hazclust.estimation.fit import Fit
+from hazclust.estimation.frailties import IndependentFrailties
 from hazclust.exceptions import HazClustError
-from hazclust.inference.funnel import bisect, group_counts
+from hazclust.inference.funnel import bisect, group_counts, has_peers
+from hazclust.inference.nested_league import nested_standings
 from hazclust.inference.spread import Node, Totals, theta_nodes
 
 _Z = np.linspace(-4, 4, 33)
@@ -30,26 +32,39 @@ class Standing(NamedTuple):
     rank_error: FloatArray
 
 
-def league_table(fit: Fit, before_entry: FloatArray, labels: pd.Index) -> pd.DataFrame:
-    """Return the table of `compare_groups`."""
-    counts = group_counts(fit, before_entry)
+def league_table(
+    fit: Fit, before_entry: FloatArray, labels: pd.Index, sets: IntArray
+) -> pd.DataFrame:
+    """Return the table of `compare_groups`, with each group against the average of its set."""
+    counts = group_counts(fit, before_entry, sets)
     lower, upper = counts.exact_interval(_ALPHA)
     columns = counts._asdict() | {"ratio": counts.ratio, "ratio_lower": lower, "ratio_upper": upper}
     if fit.specification.has_frailty:
-        columns |= _shrunk(fit, before_entry, counts.expected / counts.expected.sum())
-    return pd.DataFrame(columns, labels, copy=True)
+        if not np.isfinite(fit.uncertainty.covariance).all():
+            raise HazClustError(
+                f"The shrunk ratios need the fit's standard errors, and it has none. {fit.failure}"
+            )
+        # A stable frailty has no mean in a group of which nothing is expected.
+        expected = np.maximum(fit.posterior.expected, 1e-9 * fit.posterior.expected.mean())
+        totals = Totals(fit.posterior.events, expected, before_entry)
+        if fit.specification.is_nested:
+            columns |= nested_standings(fit, totals, counts.expected, sets)
+        else:
+            columns |= _shrunk(fit, totals, counts.expected / counts.expected.sum())
+    table = pd.DataFrame(columns, labels, copy=True)
+    if (is_alone := ~has_peers(counts, sets)).any():
+        unknown = [name for name in table.columns[2:] if not name.startswith("rank")]
+        table.loc[is_alone, unknown] = np.nan
+    return table
 
 
-def _shrunk(fit: Fit, before_entry: FloatArray, shares: FloatArray) -> dict[str, np.ndarray]:
-    if not np.isfinite(fit.uncertainty.covariance).all():
-        raise HazClustError(
-            f"The shrunk ratios need the fit's standard errors, and it has none. {fit.failure}"
-        )
-    posterior, n_groups = fit.posterior, len(shares)
-    # A stable frailty has no mean in a group of which nothing is expected.
-    floor = 1e-9 * posterior.expected.mean()
-    totals = Totals(posterior.events, np.maximum(posterior.expected, floor), before_entry)
-    nodes = theta_nodes(fit.specification.frailty, totals, fit.theta)
+def _shrunk(fit: Fit, totals: Totals, shares: FloatArray) -> dict[str, np.ndarray]:
+    posterior, n_groups, frailty = fit.posterior, len(shares), fit.specification.frailty
+
+    def frailties_at(theta: float, d: IntArray, s: FloatArray) -> IndependentFrailties:
+        return IndependentFrailties(frailty.moments(d, s, theta))
+
+    nodes = theta_nodes(frailties_at, totals, fit.theta, frailty.theta_limit, 7)
     weights = np.array([node.weight for node in nodes])
     standings = [_standing(fit, totals, shares, node) for node in nodes]
     contrast, rank_mean, rank_error = map(np.array, zip(*standings, strict=True))

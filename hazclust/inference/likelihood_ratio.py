@@ -38,16 +38,16 @@ class LikelihoodRatioTest(NamedTuple):
     df: int
 
 
-def frailty_test(fit: Fit) -> LikelihoodRatioTest:
-    """Test θ = 0."""
+def frailty_test(fit: Fit, level: int = 0) -> LikelihoodRatioTest:
+    """Test θ = 0 at one level, with any other level's θ free."""
     if not fit.specification.has_frailty:
         raise HazClustError('There is no theta to test with frailty="none". Fit a frailty.')
-    if not fit.can_test_frailty:
+    if np.isnan(fit.loglike_at_zero(level)):
         raise HazClustError(
             "The test needs the maximum likelihood with and without the frailty, and one of them "
             "was not found. Try another baseline, or raise maxiter_inner."
         )
-    return _test(fit.unpenalised_loglike - fit.loglike_without_frailty, 1, on_boundary=True)
+    return _test(fit.unpenalised_loglike - fit.loglike_at_zero(level), 1, on_boundary=True)
 
 
 def nested_test(
@@ -74,7 +74,8 @@ def nested_test(
             "is constant.",
             HazClustWarning,
         )
-    on_boundary = larger.specification.has_frailty and not smaller.specification.has_frailty
+    # With two variances on the boundary, this mixture gives a p-value that is a little too large.
+    on_boundary = len(larger.thetas) > len(smaller.thetas)
     return _test(larger.unpenalised_loglike - smaller.unpenalised_loglike, df, on_boundary)
 
 
@@ -138,9 +139,10 @@ def _check_frailties(larger: Fit, larger_rows: Cohort, smaller: Fit, smaller_row
         return
     if inner.frailty.name != outer.frailty.name:
         _refuse(f"the frailties are {outer.frailty.name} and {inner.frailty.name}")
-    groups = larger_rows.group, smaller_rows.group
-    if not (_determines(*groups) and _determines(*groups[::-1])):
-        _refuse("their groups differ")
+    levels = [larger_rows.group, larger_rows.top_group]
+    for groups in (smaller_rows.group, smaller_rows.top_group):
+        if not any(_determines(own, groups) and _determines(groups, own) for own in levels):
+            _refuse("their groups differ")
     if inner.left_truncation != outer.left_truncation:
         _refuse("only one has left_truncation=True")
 

@@ -26,10 +26,13 @@ class ThetaScale(NamedTuple):
     df: int
 
     @classmethod
-    def of(cls, fits: Sequence[Fit]) -> "ThetaScale":
-        n_groups = min(len(fit.group_sizes) for fit in fits)
+    def of(cls, fits: Sequence[Fit], level: int = 0) -> "ThetaScale":
+        n_groups = min(fit.n_top_groups if level else len(fit.group_sizes) for fit in fits)
         n_events = float(np.mean([fit.posterior.events.sum() for fit in fits]))
-        return cls(n_groups / n_events, fits[0].specification.frailty.theta_limit, n_groups - 1)
+        shift = n_groups / n_events
+        if level:  # an outer group also shows its frailty through those of its few groups
+            shift += float(np.mean([fit.theta * n_groups / len(fit.group_sizes) for fit in fits]))
+        return cls(shift, fits[0].specification.frailty.theta_limit, n_groups - 1)
 
     def forward(self, theta: float) -> float:
         with np.errstate(all="ignore"):

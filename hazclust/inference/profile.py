@@ -15,15 +15,17 @@ _THETA_TO_LEAVE_ZERO = 0.02
 
 
 @one_thread()
-def theta_interval(likelihood: Likelihood, fit: Fit, alpha: float) -> tuple[float, float]:
+def theta_interval(
+    likelihood: Likelihood, fit: Fit, alpha: float, level: int = 0
+) -> tuple[float, float]:
     """Return the θ that a likelihood-ratio test does not reject; it may start at zero."""
     if not fit.found_maximum:
         return np.nan, np.nan
-    position = fit.specification.theta_position
+    position = fit.specification.theta_positions[level]
     profile = _Profile(likelihood, fit, position)
     z, limit = normal_quantile(alpha), fit.specification.frailty.theta_limit
-    if fit.can_test_frailty:
-        at_zero = np.sqrt(max(2 * (fit.unpenalised_loglike - fit.loglike_without_frailty), 0))
+    if not np.isnan(fit.loglike_at_zero(level)):
+        at_zero = np.sqrt(max(2 * (fit.unpenalised_loglike - fit.loglike_at_zero(level)), 0))
     else:
         at_zero = profile.root_deviance(-np.inf)
     estimate = float(np.exp(fit.unpenalised_working[position]))
@@ -88,14 +90,13 @@ class _Profile:
             start[self._position] = value
             starts = [start]
             specification = self._fit.specification
-            is_coefficient = self._position < specification.n_coefficients
-            if (
-                specification.has_frailty
-                and is_coefficient
-                and specification.frailty_at(start)[1] < 1e-4
-            ):
-                # θ may leave zero as the coefficient moves.
-                starts.append(specification.with_log_theta(start, np.log(_THETA_TO_LEAVE_ZERO)))
+            for other in specification.theta_positions:
+                if other != self._position and start[other] < np.log(1e-4):
+                    # A θ may leave zero as another parameter moves.
+                    leaving = np.log(_THETA_TO_LEAVE_ZERO)
+                    starts += [
+                        specification.with_log_theta(each, leaving, other) for each in starts
+                    ]
             self._solved[value] = min(map(self._climb, starts), key=lambda found: found[1])
         return self._solved[value][1]
 

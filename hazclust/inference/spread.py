@@ -5,6 +5,7 @@ The prior is flat in √θ and in the log of the common level, which Laplace's m
 The coefficients and the baseline's shape stay at their estimates.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -12,9 +13,10 @@ from scipy import special
 from scipy.interpolate import PchipInterpolator
 
 from hazclust._typing import FloatArray, IntArray
-from hazclust.families import Frailty
+from hazclust.estimation.frailties import Frailties
 
-_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(7)
+FrailtiesAt = Callable[[float, IntArray, FloatArray], Frailties]  # given θ, d and s
+
 _SMALLEST_ROOT = 2e-3
 _NEGLIGIBLE = 9.0  # fall in the log density
 _POINTS = 14
@@ -36,12 +38,14 @@ class Node(NamedTuple):
     weight: float
 
 
-def theta_nodes(frailty: Frailty, totals: Totals, estimate: float) -> list[Node]:
+def theta_nodes(
+    frailties_at: FrailtiesAt, totals: Totals, estimate: float, limit: float, count: int
+) -> list[Node]:
     """Return a quadrature rule for the posterior of θ."""
-    top = min(max(3.0, 3 * np.sqrt(estimate)), np.sqrt(max(0.9 * frailty.theta_limit, estimate)))
+    top = min(max(3.0, 3 * np.sqrt(estimate)), np.sqrt(max(0.9 * limit, estimate)))
     roots = np.geomspace(_SMALLEST_ROOT, top, _POINTS)
     for _ in range(6):
-        log_density = np.array([_level(frailty, totals, root**2)[1] for root in roots])
+        log_density = np.array([_level(frailties_at, totals, root**2)[1] for root in roots])
         held = np.flatnonzero(log_density > log_density.max() - _NEGLIGIBLE)
         low, high = roots[max(held[0] - 1, 0)], roots[min(held[-1] + 1, _POINTS - 1)]
         if len(held) >= 9 and high - low < 15 * np.diff(roots).min():
@@ -52,14 +56,15 @@ def theta_nodes(frailty: Frailty, totals: Totals, estimate: float) -> list[Node]
         PchipInterpolator(roots, np.maximum(log_density - log_density.max(), -99))(fine)
     )
     mass = np.r_[0, np.cumsum(density[1:] + density[:-1])]
-    thetas = np.interp(special.ndtr(_NODES), mass / mass[-1], fine) ** 2
+    scores, weights = np.polynomial.hermite_e.hermegauss(count)
+    thetas = np.interp(special.ndtr(scores), mass / mass[-1], fine) ** 2
     return [
-        Node(theta, _level(frailty, totals, theta)[0], weight)
-        for theta, weight in zip(thetas, _WEIGHTS / _WEIGHTS.sum(), strict=True)
+        Node(theta, _level(frailties_at, totals, theta)[0], weight)
+        for theta, weight in zip(thetas, weights / weights.sum(), strict=True)
     ]
 
 
-def _level(frailty: Frailty, totals: Totals, theta: float) -> tuple[float, float]:
+def _level(frailties_at: FrailtiesAt, totals: Totals, theta: float) -> tuple[float, float]:
     """Return the best factor on every s at this θ, and the log-likelihood integrated over it."""
     d, s, before = totals
     parts = [(1, d, s)] + [(-1, 0 * d, before)] * bool(before.any())
@@ -68,11 +73,11 @@ def _level(frailty: Frailty, totals: Totals, theta: float) -> tuple[float, float
         value, slope, information = d.sum() * log_level, float(d.sum()), 0.0
         for sign, events, unscaled in parts:
             scaled = np.exp(log_level) * unscaled
-            moments = frailty.moments(events, scaled, theta)
+            moments = frailties_at(theta, events, scaled)
             fitted = np.exp(moments.log_mean) * scaled
             value += sign * moments.log_moment.sum()
             slope -= sign * fitted.sum()
-            information += sign * fitted @ (1 + scaled * moments.log_mean_by_s)
+            information += sign * fitted @ (1 + moments.log_mean_slopes(scaled[None])[0])
         information = max(information, 1e-2)
         step = np.clip(slope / information, -1, 1)
         low, high = (log_level, high) if slope > 0 else (low, log_level)

@@ -90,8 +90,10 @@ class CompetingRequest(NamedTuple):
         self, scale: Unbounded, alpha: float, of_mean: bool = False
     ) -> tuple[FloatArray, FloatArray]:
         """Return intervals. In a group of the fits, each cause's posterior adds to each side."""
-        plain, in_group = scale.interval(alpha), [rows.group >= 0 for rows in self.rows]
-        uncertain = [k for k, fit in enumerate(self.fits) if fit.theta and in_group[k].any()]
+        plain, in_group = scale.interval(alpha), list(map(Fit.is_known, self.fits, self.rows))
+        uncertain = [
+            k for k, fit in enumerate(self.fits) if fit.groups_differ and in_group[k].any()
+        ]
         if not uncertain:
             return plain
         known = in_group[uncertain[0]][:, None]

@@ -17,12 +17,14 @@ from scipy import special
 from hazclust._typing import FloatArray, IntArray
 from hazclust.cohort import NewRows
 from hazclust.estimation.fit import Fit
+from hazclust.estimation.group_laws import GroupLaws
 from hazclust.estimation.risk import risk_scores
 from hazclust.exceptions import HazClustError
 from hazclust.prediction.predictions import as_clustered
 
 # log U is taken as uniform between these quantiles, which is right to about 0.001.
 _LEVELS = special.ndtr(np.linspace(-4.5, 4.5, 61))
+_RISE = 1e-6 * np.linspace(-1, 1, len(_LEVELS))[:, None]
 _NO_DATA = 1e-15  # the events expected in a new group; at zero a stable law has no moments
 _ROWS_AT_ONCE = 4096
 
@@ -35,12 +37,12 @@ def memberships(fit: Fit, rows: NewRows, mean_design: FloatArray) -> pd.DataFram
             "Memberships need standard errors, and this fit has none. See the summary's notes."
         )
     rows = as_clustered(fit, rows)
-    own = risk_scores(fit.specification, rows, fit.working, 0 * fit.posterior.log_frailty)
+    own = risk_scores(fit.specification, rows, fit.working, 0 * fit.log_frailties[0])
     if rows.log_frailty is not None:
         own, rows = own + rows.log_frailty, rows.in_new_groups()
     gaps = boundaries[:, None] - own
     errors = np.maximum(_errors(fit, rows, mean_design), 1e-12)
-    if fit.theta and rows.log_frailty is None:
+    if fit.groups_differ and rows.log_frailty is None:
         below = _below_with_frailty(fit, rows, gaps, errors)
     else:
         below = special.ndtr(gaps / errors)
@@ -51,10 +53,10 @@ def memberships(fit: Fit, rows: NewRows, mean_design: FloatArray) -> pd.DataFram
 
 def _errors(fit: Fit, rows: NewRows, mean_design: FloatArray) -> FloatArray:
     """Return the standard deviation of ε, without forming each row's whole gradient."""
-    covariance, _, slopes = fit.uncertainty
+    covariance, slopes = fit.uncertainty.covariance, fit.log_frailties[1]
     beta = fit.specification.coefficients
     by_group = np.pad(slopes * fit.options.with_frailty, ((0, 0), (0, 1)))
-    by_group -= (by_group[:, :-1] @ fit.group_sizes / fit.n_patients)[:, None]
+    by_group -= (by_group[:, : len(fit.group_sizes)] @ fit.group_sizes / fit.n_patients)[:, None]
     pulled = covariance @ by_group
     centred = (rows.design - mean_design) * fit.specification.at_risk_time
     variance = ((centred @ covariance[beta, beta] + 2 * pulled[beta].T[rows.group]) * centred).sum(
@@ -63,35 +65,40 @@ def _errors(fit: Fit, rows: NewRows, mean_design: FloatArray) -> FloatArray:
     return np.sqrt(np.maximum(variance + (by_group * pulled).sum(0)[rows.group], 0))
 
 
-def _quantiles(fit: Fit, events: IntArray, expected: FloatArray, theta: float) -> FloatArray:
+def _quantiles(laws: GroupLaws, groups: IntArray) -> FloatArray:
     """Return the quantiles of log U, as levels by groups. They rise strictly."""
-    if not len(events):
+    if not len(groups):
         return np.empty((len(_LEVELS), 0))
     with np.errstate(all="ignore"):
-        found = fit.specification.frailty.posterior_quantiles(
-            events, np.maximum(expected, _NO_DATA), theta, _LEVELS
-        )
-    return np.log(np.clip(found, 1e-300, 1e300)) + 1e-6 * np.linspace(-1, 1, len(found))[:, None]
+        found = laws.log_quantiles(groups, np.full(len(groups), _NO_DATA), _LEVELS)
+    return np.clip(found, -690, 690) + _RISE
 
 
-def _quantiles_in_a_new_group(fit: Fit) -> FloatArray:
-    """Return the quantiles of log U, averaged over θ.
+def _quantiles_in_new_groups(fit: Fit, groups: IntArray, level: int) -> FloatArray:
+    """Return the quantiles of log U, averaged over the θ of the highest level that is new.
 
     G groups estimate a variance v, which is θ and their noise, with the error v √(2/G). As for any
     normal variance, the true one is then v G / χ², on G − 1 degrees of freedom.
     """
-    n_groups, position = len(fit.group_sizes), fit.specification.theta_position
-    total = fit.theta * np.sqrt(fit.covariance[position, position] * n_groups / 2)
+    specification, theta = fit.specification, fit.thetas[level]
+    if not (theta and len(groups)):
+        return _quantiles(fit.laws, groups)
+    n_groups = fit.n_top_groups if level else len(fit.group_sizes)
+    position = specification.theta_positions[level]
+    total = theta * np.sqrt(fit.covariance[position, position] * n_groups / 2)
     points, weights = special.roots_hermitenorm(5)
-    thetas = fit.theta + total * (n_groups / special.chdtri(n_groups - 1, special.ndtr(points)) - 1)
-    most = max(min(0.9 * fit.specification.frailty.theta_limit, 30.0), fit.theta)
-    laws = [
-        _quantiles(fit, np.zeros(1, int), np.zeros(1), theta)[:, 0]
-        for theta in np.clip(thetas, 1e-4, most)
+    thetas = theta + total * (n_groups / special.chdtri(n_groups - 1, special.ndtr(points)) - 1)
+    most = max(min(0.9 * specification.frailty.theta_limit, 30.0), theta)
+    by_theta = [
+        _quantiles(fit.laws_at(specification.with_log_theta(fit.working, log, position)), groups)
+        for log in np.log(np.clip(thetas, 1e-4, most))
     ]
-    grid = np.unique(laws)
-    below = np.average([np.interp(grid, law, _LEVELS) for law in laws], axis=0, weights=weights)
-    return np.interp(_LEVELS, below, grid) + 1e-6 * np.linspace(-1, 1, len(_LEVELS))
+    mixed = []
+    for laws in np.moveaxis(np.array(by_theta), 2, 0):
+        grid = np.unique(laws)
+        below = np.average([np.interp(grid, law, _LEVELS) for law in laws], axis=0, weights=weights)
+        mixed.append(np.interp(_LEVELS, below, grid))
+    return np.transpose(mixed) + _RISE
 
 
 def _below_with_frailty(
@@ -99,10 +106,16 @@ def _below_with_frailty(
 ) -> FloatArray:
     """Return the chance that log U + ε is below each gap, as boundaries by rows."""
     groups, of_row = np.unique(rows.group, return_inverse=True)
-    known = groups[groups >= 0]
-    nodes = _quantiles(fit, fit.posterior.events[known], fit.posterior.expected[known], fit.theta)
-    if len(known) < len(groups):
-        nodes = np.column_stack([_quantiles_in_a_new_group(fit), nodes])
+    new, known, in_known_outer = np.split(
+        groups, np.searchsorted(groups, [0, len(fit.group_sizes)])
+    )
+    nodes = np.hstack(
+        [
+            _quantiles_in_new_groups(fit, new, int(fit.theta_outer > 0)),
+            _quantiles(fit.laws, known),
+            _quantiles_in_new_groups(fit, in_known_outer, 0),
+        ]
+    )
     densities = np.diff(_LEVELS)[:, None] / np.ptp(_LEVELS) / np.diff(nodes, axis=0)
     below = np.empty_like(gaps)
     for start in range(0, len(errors), _ROWS_AT_ONCE):

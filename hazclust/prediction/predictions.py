@@ -100,8 +100,8 @@ class Request(NamedTuple):
     def interval(self, scale: Unbounded, alpha: float) -> tuple[FloatArray, FloatArray]:
         """Return intervals: in a group of the fit, those of its posterior, widened."""
         lower, upper = scale.interval(alpha)
-        known = (self.rows.group >= 0)[:, None]
-        if self.fit.theta and known.any() and self.rows.log_frailty is None:
+        known = self.fit.is_known(self.rows)[:, None]
+        if self.fit.groups_differ and known.any() and self.rows.log_frailty is None:
             lower, upper = np.where(known, self._from_posterior(scale, alpha), (lower, upper))
         if self.fit.steps is not None and self.which == "quantile":
             upper = np.where(upper > self._last_follow_up, np.nan, upper)

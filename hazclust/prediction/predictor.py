@@ -5,7 +5,8 @@ With H the patient's cumulative hazard at frailty 1, counted from their entry,
 
     S(t | alive at g) = M(d, s + H(t)) / M(d, s + H(g)).
 
-A new group has d = s = 0. Without `given`, g is the entry and H(g) = 0.
+A new group has d = s = 0. Without `given`, g is the entry and H(g) = 0. With two levels, M is
+the integral over the whole outer group; `Fit.laws` supplies either.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -17,15 +18,16 @@ from hazclust._typing import FloatArray, IntArray
 from hazclust.cohort import NewRows
 from hazclust.estimation.cox.steps import Steps
 from hazclust.estimation.fit import Fit
+from hazclust.estimation.group_laws import Updated
 from hazclust.estimation.risk import risk_scores
 from hazclust.estimation.risk_sets import ROUNDING, count_up_to
-from hazclust.families import FrailtyMoments, NoFrailty
 from hazclust.prediction.hazards import Hazards, Times, ValueAndGradient
 from hazclust.prediction.smooth_hazards import SmoothHazards
 from hazclust.prediction.step_hazards import StepHazards
 
 _ONE_SIGMA = (0.15865525393145707, 0.8413447460685429)
 _CELLS_AT_ONCE = 4_000_000
+_NODES_AND_MOMENTS = 400  # about as many numbers as a row takes under two levels
 _LOG_TIME_RANGE = 60.0  # quantiles are sought within e^±60 of the typical event time
 
 
@@ -33,7 +35,7 @@ def origin_and_start(fit: Fit, rows: NewRows) -> tuple[Times, Times]:
     """Return the time from which survival says something of the frailty, and that of S = 1."""
     entry, given = (_one_if_alike(times) for times in (rows.entry, rows.given))
     start = np.maximum(entry, given)
-    if not fit.theta or rows.log_frailty is not None:
+    if not fit.groups_differ or rows.log_frailty is not None:
         return start, start
     return (0.0 if fit.specification.left_truncation else entry), start
 
@@ -52,6 +54,7 @@ def hazards_of(fit: Fit, rows: NewRows, with_gradient: bool = False) -> Hazards:
 def in_chunks(fit: Fit, rows: NewRows, with_gradient: bool) -> Iterator[NewRows]:
     """Yield the rows a few at a time, so that their gradients take little memory."""
     width = len(fit.uncertainty.covariance) if with_gradient else 1
+    width += _NODES_AND_MOMENTS * bool(fit.theta_outer)
     if fit.steps is not None and "log" in fit.specification.timing:
         width += len(fit.steps.times) * (len(fit.working) + 3 if with_gradient else 1)
     size = max(_CELLS_AT_ONCE // width, 1)
@@ -63,57 +66,55 @@ class Predictor:
     """Predictions for a set of rows. Times are one for all rows, or one for each."""
 
     def __init__(self, fit: Fit, rows: NewRows, with_gradient: bool):
-        self._frailty, self._theta = fit.specification.frailty_at(fit.working)
+        self._laws = fit.laws
         if rows.log_frailty is not None:
-            rows, self._frailty, self._theta = rows.in_new_groups(), NoFrailty(), 0.0
+            rows, self._laws = rows.in_new_groups(), fit.laws_without_frailty
         self.fit, self.rows, self._with_gradient = fit, rows, with_gradient
         self.hazards = hazards_of(fit, rows, with_gradient)
         self._origin, self.start = origin_and_start(fit, rows)
-        # An extra last group, without data, stands for the population; -1 picks it.
-        self._events = np.append(fit.posterior.events, 0)
-        self._expected = np.append(fit.posterior.expected, 0.0)
 
     def log_frailty_quantiles(self, levels: Sequence[float]) -> FloatArray:
-        """Return quantiles of log U at the start, as levels by rows; zero for the population."""
-        d, s, of_row = self._cases
-        quantiles = np.zeros((len(levels), len(d)))
-        known = np.unique(of_row[self.rows.group >= 0])
-        if len(known):
-            found = self._frailty.posterior_quantiles(d[known], s[known], self._theta, levels)
-            quantiles[:, known] = np.log(found + np.finfo(float).tiny)
+        """Return quantiles of what is uncertain in log U at the start, as levels by rows.
+
+        A new group's own frailty is averaged over, which leaves only that of a known outer group.
+        """
+        group, survived, of_row = self._cases
+        quantiles, is_new = np.zeros((len(levels), len(group))), group >= len(self.fit.group_sizes)
+        for cases, find in (
+            ((group >= 0) & ~is_new, self._laws.log_quantiles),
+            (is_new, self._laws.shared_quantiles),
+        ):
+            if cases.any():
+                quantiles[:, cases] = find(group[cases], survived[cases], levels)
         return quantiles[:, of_row]
 
     def risk(self) -> ValueAndGradient:
-        """Return x'β + offset + log û, with û = 1 in a new group."""
-        rows, posterior, specification = self.rows, self.fit.posterior, self.fit.specification
-        value = risk_scores(specification, rows, self.fit.working, posterior.log_frailty)
+        """Return x'β + offset + log û, with û = 1 at each level where the group is new."""
+        rows, specification = self.rows, self.fit.specification
+        log_frailty, slopes = self.fit.log_frailties
+        value = risk_scores(specification, rows, self.fit.working, log_frailty)
         if rows.log_frailty is not None:
             value += rows.log_frailty
         if not self._with_gradient:
             return self.hazards.zero()._replace(value=value)
-        gradient = self._by_row(self.fit.uncertainty.log_frailty_gradient)
+        gradient = np.pad(slopes, ((0, 1), (0, 1)))[:, rows.group]
         gradient[specification.coefficients] += (rows.design * specification.at_risk_time).T
         gradient[-1] = self._log_frailty_spread
         return ValueAndGradient(value, gradient)
 
     def cumulative_hazard(self, times: Times) -> ValueAndGradient:
         """Return −log S, which is zero up to the start."""
-        own, (d, s, of_row) = self._since_start(times), self._cases
-        before = self._at_start
+        own, (_, survived, of_row) = self._since_start(times), self._cases
+        group, total = self.rows.group, survived[of_row] + own.value
         gradient: FloatArray
         if self._with_gradient:
-            after = self._frailty.moments(d[of_row], s[of_row] + own.value, self._theta)
-            gradient = np.exp(after.log_mean) * (self._start_gradient + own.gradient)
-            gradient -= np.exp(before.log_mean)[of_row] * self._start_gradient
-            if self._theta:
-                by_theta = before.by_log_theta[of_row] - after.by_log_theta
-                gradient[self.fit.specification.theta_position] += by_theta
-            log_moment = after.log_moment
+            after = self._laws.updated(group, total)
+            log_moment, gradient = after.log_moment, self._start_gradient - after.moment_gradient()
+            gradient += np.exp(after.log_mean) * (self._survived_gradient + own.gradient)
         else:
-            log_moment = self._frailty.log_moment(d[of_row], s[of_row] + own.value, self._theta)[0]
-            gradient = own.gradient
+            log_moment, gradient = self._laws.log_moment(group, total), own.gradient
         has_begun = own.value > 0
-        value = np.maximum(before.log_moment[of_row] - log_moment, 0)
+        value = np.maximum(self._at_start.log_moment[of_row] - log_moment, 0)
         return ValueAndGradient(value * has_begun, gradient * has_begun)
 
     def survival(self, times: Times) -> ValueAndGradient:
@@ -123,16 +124,16 @@ class Predictor:
 
     def log_hazard(self, times: Times) -> ValueAndGradient:
         """Return the log hazard, at positive times, among those who have survived so far."""
-        own, (d, s, of_row) = self._since_start(times), self._cases
+        own, (_, survived, of_row) = self._since_start(times), self._cases
         value, gradient = self.hazards.log_at(times)
         # The floor keeps the mean frailty where the cumulative hazard underflows.
-        total = np.maximum(s[of_row] + own.value, 1e-150)
-        moments = self._frailty.moments(d[of_row], total, self._theta)
+        moments = self._laws.updated(
+            self.rows.group, np.maximum(survived[of_row] + own.value, 1e-150)
+        )
         if self._with_gradient:
             gradient[-1] = self._log_frailty_spread
-            gradient += moments.log_mean_by_s * (self._start_gradient + own.gradient)
-            if self._theta:
-                gradient[self.fit.specification.theta_position] += moments.log_mean_by_log_theta
+            gradient += moments.log_mean_by_more * (self._survived_gradient + own.gradient)
+            gradient += moments.mean_gradient()
         at_risk = times >= self.start
         return ValueAndGradient(
             np.where(at_risk, value + moments.log_mean, -np.inf), gradient * at_risk
@@ -154,10 +155,10 @@ class Predictor:
 
     def _secant(self, cumulative: ValueAndGradient, level: float, steps: Steps) -> FloatArray:
         """Return a step function's slope in log t, across its 95 % band (Woodruff's method)."""
-        d, s, of_row = self._cases
+        group, survived, of_row = self._cases
         reach = 1.96 * cumulative.standard_error(self.fit.uncertainty.covariance) / cumulative.value
         levels = level * np.exp(np.outer([-1, 1], reach))
-        by_row = d[of_row], s[of_row], np.arange(len(of_row))
+        by_row = group[of_row], survived[of_row], np.arange(len(of_row))
         early, late = (self._time_of(each, by_row) for each in levels)
         last = steps.last_follow_up[0 if self.rows.stratum is None else self.rows.stratum]
         late = np.minimum(late, last)
@@ -167,15 +168,12 @@ class Predictor:
     def _time_of(
         self, level: FloatArray, cases: tuple[IntArray, FloatArray, IntArray]
     ) -> FloatArray:
-        """Return when −log S reaches a level, given for each case of d and s."""
-        (d, s, of_row), unit = cases, self.fit.specification.time_unit
-        plain, before = (
-            hazards_of(self.fit, self.rows),
-            self._frailty.log_moment(d, s, self._theta)[0],
-        )
+        """Return when −log S reaches a level, given for each of these cases."""
+        (group, survived, of_row), unit = cases, self.fit.specification.time_unit
+        plain, before = hazards_of(self.fit, self.rows), self._laws.log_moment(group, survived)
 
         def group_level(log_h: FloatArray) -> FloatArray:
-            return before - self._frailty.log_moment(d, s + np.exp(log_h), self._theta)[0]
+            return before - self._laws.log_moment(group, survived + np.exp(log_h))
 
         def own_level(log_time: FloatArray) -> FloatArray:
             return plain.between(self.start, np.maximum(np.exp(log_time) * unit, self.start)).value
@@ -195,9 +193,6 @@ class Predictor:
             own.gradient[-1] = own.value * self._log_frailty_spread
         return own
 
-    def _by_row(self, by_group: FloatArray) -> FloatArray:
-        return np.pad(by_group, ((0, 1), (0, 1)))[:, self.rows.group]
-
     @cached_property
     def _survived(self) -> ValueAndGradient | None:
         """H(g), where that is not zero."""
@@ -207,27 +202,32 @@ class Predictor:
 
     @cached_property
     def _cases(self) -> tuple[IntArray, FloatArray, IntArray]:
-        """The distinct d and s + H(g), and each row's place among them."""
+        """The distinct groups with their H(g), and each row's place among them."""
         group = self.rows.group
-        if self._survived is None:
-            return self._events, self._expected, group
-        return (
-            self._events[group],
-            self._expected[group] + self._survived.value,
-            np.arange(len(group)),
-        )
+        if self._survived is not None:
+            return group, self._survived.value, np.arange(len(group))
+        is_present = np.bincount(group + 1) > 0
+        present = np.flatnonzero(is_present) - 1
+        return present, np.zeros(len(present)), (np.cumsum(is_present) - 1)[group + 1]
 
     @cached_property
-    def _at_start(self) -> FrailtyMoments:
-        return self._frailty.moments(*self._cases[:2], self._theta)
+    def _at_start(self) -> Updated:
+        return self._laws.updated(*self._cases[:2])
 
     @cached_property
     def _start_gradient(self) -> FloatArray:
-        """The gradient of s + H(g)."""
-        gradient = self._by_row(self.fit.uncertainty.expected_gradient)
-        if self._survived is not None:
-            gradient += self._survived.gradient
-            gradient[-1] = self._survived.value * self._log_frailty_spread
+        """The gradient of the log moment at the start."""
+        start, of_row = self._at_start, self._cases[2]
+        gradient = start.moment_gradient()[:, of_row]
+        return gradient - np.exp(start.log_mean)[of_row] * self._survived_gradient
+
+    @cached_property
+    def _survived_gradient(self) -> FloatArray | float:
+        """The gradient of H(g)."""
+        if self._survived is None:
+            return 0.0
+        gradient = self._survived.gradient.copy()
+        gradient[-1] = self._survived.value * self._log_frailty_spread
         return gradient
 
     @cached_property

@@ -20,7 +20,7 @@ def warn_of_reach(fit: Fit, rows: NewRows, which: str, points: FloatArray) -> No
     origin, start = origin_and_start(fit, rows)
     if specification.left_truncation:
         origin = start  # the likelihood itself supposes the hazard before entry
-    if which == "hazard" and (not fit.theta or rows.log_frailty is not None):
+    if which == "hazard" and (not fit.groups_differ or rows.log_frailty is not None):
         origin = np.maximum(start, points.min())
     earliest = specification.earliest_entry[0 if rows.stratum is None else rows.stratum]
     slack = _SLACK * np.maximum(specification.time_unit - earliest, 0)

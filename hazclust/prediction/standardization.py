@@ -46,13 +46,13 @@ def standardize(
     The default values are those of `all_rows`, since a patient may take one only after entry.
     """
     alpha, points = check_alpha(alpha), read_times(times, which)
-    if group is not None and exposure is not None and exposure == schema.group_name:
+    if group is not None and exposure in schema.level_names:
         raise HazClustError(f"{exposure} is the exposure, so name its groups in values=.")
     seen = variables if all_rows is None else all_rows
     values = values_to_compare(schema, seen, exposure, values)
     of_groups, risk_of = exposure not in variables.columns, _risk if which == "survival" else None
 
-    tables, reference = [], None
+    tables, places, reference = [], [], None
     for value in values:
         place = value if of_groups else group
         rows = rows_with(fit, schema, variables, exposure, value, place, conditioned)
@@ -60,8 +60,12 @@ def standardize(
         with np.errstate(all="ignore"):
             curve, columns = _estimate(fit, rows, points, which, alpha)
             reference = reference or curve
-            apart, covariance = of_groups and curve is not reference, fit.uncertainty.covariance
-            columns |= comparisons(covariance, curve, reference, apart, alpha, risk_of)
+            places.append(int(rows.group[0]))
+            shared, covariance = (
+                fit.laws.correlation(places[0], places[-1]),
+                fit.uncertainty.covariance,
+            )
+            columns |= comparisons(covariance, curve, reference, shared, alpha, risk_of)
         tables.append(pd.DataFrame(columns, pd.Index(points, name="time")))
     return pd.concat(tables, keys=values, names=[exposure])
 
@@ -71,14 +75,18 @@ def values_to_compare(
 ) -> list[Any]:
     """Check the exposure and its values, which by default are all that occur."""
     of_groups = not isinstance(exposure, str) or exposure not in variables.columns
-    if of_groups and (not isinstance(exposure, str) or exposure != schema.group_name):
-        names = dict.fromkeys([*variables.columns, *filter(None, [schema.group_name])])
+    if of_groups and (not isinstance(exposure, str) or exposure not in schema.level_names):
+        names = dict.fromkeys([*variables.columns, *schema.level_names])
         raise HazClustError(
             f"The exposure must be a column that the model uses: one of "
             f"{', '.join(map(str, names))}; got {exposure!r}."
         )
     if values is None:
-        column = pd.Series(schema.group_labels, name=exposure) if of_groups else variables[exposure]
+        column = (
+            pd.Series(_labels(schema, exposure), name=exposure)
+            if of_groups
+            else variables[exposure]
+        )
         values = _default_values(schema, column)
     values = list(values) if np.ndim(values) else [values]
     if not values or pd.isna(values).any() or len(set(values)) < len(values):
@@ -99,9 +107,16 @@ def rows_with(
     changed, place = variables.copy(), -1
     changed[exposure] = value
     if group is not None:
-        place = _place_of(fit, schema, group)
-        if schema.group_name in changed:
-            changed[schema.group_name] = schema.group_labels[place]
+        is_outer = exposure == schema.outer_name and exposure not in variables
+        place = _place_of(fit, _labels(schema, exposure if is_outer else None), group)
+        nesting = schema.nesting
+        if schema.group_name in changed and not is_outer:
+            changed[schema.group_name] = (nesting.own_labels if nesting else schema.group_labels)[
+                place
+            ]
+        if nesting and nesting.name in changed and not is_outer:
+            changed[nesting.name] = nesting.labels[nesting.of_group[place]]
+        place += len(schema.group_labels) * is_outer
     rows = schema.encode(changed[variables.columns], marginal=True)
     if not rows.complete.all():
         raise HazClustError(f"The formula gives no value at {exposure} = {value!r}.")
@@ -113,10 +128,16 @@ def rows_with(
     return rows
 
 
-def _place_of(fit: Fit, schema: Schema, group: Any) -> int:
+def _labels(schema: Schema, name: str | None) -> pd.Index:
+    """Return the outer groups' labels if it is they that are named, and else the groups'."""
+    nesting = schema.nesting
+    return nesting.labels if nesting and name == nesting.name else schema.group_labels
+
+
+def _place_of(fit: Fit, labels: pd.Index, group: Any) -> int:
     if not fit.specification.has_frailty:
         raise HazClustError('With frailty="none" the groups do not differ. Fit with a frailty.')
-    known = [label_of(label) for label in schema.group_labels.tolist()]
+    known = [label_of(label) for label in labels.tolist()]
     place = match_labels([label_of(group)], known)[0]
     if place < 0:
         raise HazClustError(f"{show(group)} is not one of the fit's groups: {listing(known)}.")
@@ -130,7 +151,7 @@ def _estimate(
     scale = share_scale(fit, means, wholes)
     curve = ValueAndGradient(*(np.concatenate(part, axis=-1) for part in zip(*means, strict=True)))
     lower, upper = scale.interval(alpha)
-    if fit.theta and rows.group[0] >= 0:
+    if fit.groups_differ and fit.is_known(rows)[0]:
         # The mean falls as the frailty rises, so it inherits the quantiles of the skew posterior.
         levels = (alpha / 2, 0.5, 1 - alpha / 2)
         low, median, high = (
@@ -150,19 +171,19 @@ def comparisons(
     covariance: FloatArray,
     curve: ValueAndGradient,
     reference: ValueAndGradient,
-    apart: bool,
+    shared: float,
     alpha: float,
     risk_of: Callable[[ValueAndGradient], ValueAndGradient] | None,
 ) -> dict[str, FloatArray]:
-    """Set a curve against the reference; `apart` if each has a frailty of its own.
+    """Set a curve against the reference; `shared` is the correlation of their log frailties.
 
     `risk_of` turns a curve into the risk whose ratio is wanted.
     """
 
     def gap(one: ValueAndGradient, other: ValueAndGradient) -> tuple[FloatArray, FloatArray]:
         difference = one.plus(other, -1.0)
-        if apart:
-            difference.gradient[-1] = np.hypot(one.gradient[-1], other.gradient[-1])
+        apart = 2 * (1 - shared) * one.gradient[-1] * other.gradient[-1]
+        difference.gradient[-1] = np.sqrt(np.maximum(difference.gradient[-1] ** 2 + apart, 0))
         return difference.value, difference.standard_error(covariance)
 
     z, (difference, error) = normal_quantile(alpha), gap(curve, reference)

@@ -11,6 +11,7 @@ from hazclust._typing import IntArray
 from hazclust.cohort import NewRows
 from hazclust.design.schema import Schema
 from hazclust.estimation.fit import Fit
+from hazclust.exceptions import HazClustError
 from hazclust.prediction.competing import Cause, CompetingRequest
 from hazclust.prediction.standardization import comparisons, rows_with, values_to_compare
 
@@ -33,11 +34,17 @@ def standardize_incidence(
     # If nothing tells the groups apart, placing patients in one raises the error that says so.
     is_idle = exposure not in every and not any(f.specification.has_frailty for f in fits.values())
 
+    if exposure == naming.group_name and exposure not in every and naming.nesting:
+        raise HazClustError(
+            "Under two levels, the incidence cannot be standardised by group: the differences "
+            f"would need the groups' correlation for every cause. Compare by {naming.outer_name}, "
+            "or predict for each group."
+        )
     tables, reference = [], None
     for value in values:
         rows = []
         for fit, schema, variables in fitted.values():
-            of_groups = exposure == schema.group_name and exposure not in variables
+            of_groups = exposure in schema.level_names and exposure not in variables
             group = value if of_groups and (fit.specification.has_frailty or is_idle) else None
             patients = variables.iloc[first_rows]
             rows.append(rows_with(fit, schema, patients, exposure, value, group, conditioned))
@@ -49,7 +56,7 @@ def standardize_incidence(
         columns |= {"lower": lower[0], "upper": upper[0]}
         with np.errstate(all="ignore"):
             columns |= comparisons(
-                covariance, curve, reference, curve is not reference, alpha, lambda risk: risk
+                covariance, curve, reference, float(curve is reference), alpha, lambda risk: risk
             )
         tables.append(pd.DataFrame(columns, request.columns))
     by_cause = [pd.concat([t.loc[c] for t in tables], keys=values, names=[exposure]) for c in fits]

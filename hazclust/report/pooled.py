@@ -7,9 +7,10 @@ import pandas as pd
 from hazclust.design.schema import Schema
 from hazclust.estimation.fit import Fit
 from hazclust.report.coefficients import coefficients
+from hazclust.report.frailty import about_two_levels
 from hazclust.report.numbers import fixed, level
 from hazclust.report.render import Report, Table
-from hazclust.report.summary import Summary, baseline_table, estimate_rows
+from hazclust.report.summary import Summary, baseline_table, estimate_rows, groups_text
 from hazclust.report.tables.models import Facts
 
 
@@ -30,8 +31,13 @@ def summarise_pooled(
         sections.append(_with_fmi(baseline, tables["baseline"]))
     if "frailty" in tables:
         text = f"theta is the {facts.theta_meaning}."
-        if at_zero := sum(fit.theta_on_boundary for fit in fits):
-            text += f" It is estimated at 0 in {at_zero} of the {len(fits)} imputations."
+        names = fits[0].specification.theta_names
+        if schema.nesting:
+            text = about_two_levels(facts.theta_meaning, schema)
+        for place, name in enumerate(names):
+            if at_zero := sum(fit.thetas[place] == 0 for fit in fits):
+                subject = name if schema.nesting else "It"
+                text += f" {subject} is estimated at 0 in {at_zero} of the {len(fits)} imputations."
         text += " Weights bias it, so read it as approximate." * facts.is_weighted
         heading, rows = ["Frailty", "estimate", "SE", interval], estimate_rows(tables["frailty"])
         sections.append(_with_fmi(Table(heading, rows, [text]), tables["frailty"]))
@@ -40,7 +46,7 @@ def summarise_pooled(
         title += f", pooled over {len(fits)} imputations"
     if facts.failure:
         title += " (NOT CONVERGED: see the notes)"
-    groups = f"{facts.n_groups:,}" + (f" ({schema.group_name})" if schema.group_name else "")
+    groups = groups_text(fits[0], schema)
     header = [
         (facts.unit, f"{facts.n_patients:,}", "Baseline", facts.baseline),
         ("Events", f"{facts.n_events:,} ({schema.event_definition})", "Frailty", facts.frailty),

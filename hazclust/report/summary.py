@@ -11,21 +11,20 @@ from hazclust.graph.subgroups import Subgroups
 from hazclust.report import render
 from hazclust.report.clusters import about_count, verdict
 from hazclust.report.coefficients import coefficients
+from hazclust.report.frailty import boundary_notes, frailty_footnotes
 from hazclust.report.numbers import (
     fixed,
     level,
-    p_is,
     significant,
     span,
 )
 from hazclust.report.render import Report, Table
 
-_MEASURES = {"kendall_tau": "Kendall's tau", "median_hazard_ratio": "median hazard ratio"}
-
-_WEIGHTED_THETA = (
-    "Weights bias theta, and with few events in a group the coefficients a little too. They are "
-    "scaled to keep that small, but read theta as approximate. There is no test of theta = 0."
-)
+_MEASURES = {
+    "kendall_tau": "Kendall's tau",
+    "median_hazard_ratio": "median hazard ratio",
+    "median_hazard_ratio_outer": "median hazard ratio, outer",
+}
 
 
 class Summary:
@@ -80,7 +79,8 @@ def summarise(
     if schema.names:
         sections.insert(0, coefficients(schema, tables, interval))
     if "frailty" in tables:
-        sections.append(_frailty(fit, tables["frailty"], facts, interval))
+        heading, rows = ["Frailty", "estimate", "SE", interval], estimate_rows(tables["frailty"])
+        sections.append(Table(heading, rows, frailty_footnotes(fit, schema, facts)))
     if "clusters" in tables:
         sections.append(_clusters(fit, tables["clusters"], facts, subgroups))
     if title is None:
@@ -104,14 +104,19 @@ def _counted(facts: Mapping[str, Any]) -> str:
     return "rows" if facts["has_entry_times"] and "n_patients" not in facts else "patients"
 
 
+def groups_text(fit: Fit, schema: Schema) -> str:
+    """Count the groups, and any outer ones."""
+    text = f"{len(fit.group_sizes):,}" + f" ({schema.group_name})" * bool(schema.group_name)
+    return text + f" in {fit.n_top_groups:,} ({schema.outer_name})" * bool(schema.nesting)
+
+
 def _header(fit: Fit, schema: Schema, facts: Mapping[str, Any]) -> list[tuple[str, str, str, str]]:
     options, ties = fit.options, fit.specification.ties
-    groups = f"{facts['n_groups']:,}" + (f" ({schema.group_name})" if schema.group_name else "")
     size = f"{fit.n_patients:,}" + f" ({fit.n_rows:,} rows)" * (fit.n_rows != fit.n_patients)
     left = [
         (_counted(facts).capitalize(), size),
         ("Events", f"{facts['n_events']:,} ({schema.event_definition})"),
-        ("Groups", groups),
+        ("Groups", groups_text(fit, schema)),
         ("Rows dropped", f"{facts['n_dropped']:,}"),
         ("Log-likelihood", fixed(facts["llf"], 2)),
         ("AIC, BIC", f"{fixed(facts['aic'], 1)}, {fixed(facts['bic'], 1)}"),
@@ -166,27 +171,6 @@ def baseline_table(fit: Fit, table: pd.DataFrame, interval: str) -> Table:
     return Table(["Baseline", "estimate", "SE", interval], estimate_rows(table), footnotes)
 
 
-def _frailty(fit: Fit, table: pd.DataFrame, facts: Mapping[str, Any], interval: str) -> Table:
-    test = "No test of theta = 0, since a likelihood has no maximum."
-    if "frailty_pvalue" in facts:
-        test = (
-            f"Test of theta = 0: likelihood ratio {facts['frailty_statistic']:.2f}, "
-            f"{p_is(facts['frailty_pvalue'])}."
-        )
-    meaning = fit.specification.frailty.theta_meaning
-    source = "the profile likelihood"
-    if fit.options.cov_type == "robust":
-        source = f"{source}, and is not robust" if fit.theta == 0 else "its robust SE"
-        test += " This test is not robust." * ("frailty_pvalue" in facts)
-    footnotes = [f"theta is the {meaning}; its interval is from {source}.", test]
-    if fit.weighting is not None:
-        footnotes = [
-            f"theta is the {meaning}." if fit.theta == 0 else footnotes[0],
-            _WEIGHTED_THETA,
-        ]
-    return Table(["Frailty", "estimate", "SE", interval], estimate_rows(table), footnotes)
-
-
 def _clusters(
     fit: Fit, table: pd.DataFrame, facts: Mapping[str, Any], subgroups: Subgroups | None
 ) -> Table:
@@ -218,17 +202,11 @@ def _clusters(
 
 def _notes(fit: Fit, schema: Schema, facts: Mapping[str, Any]) -> list[str]:
     notes = [notice.text for notice in sorted(fit.notices, key=lambda n: not n.is_failure)]
-    if fit.theta_on_boundary:
-        interval = "it has no upper limit" if fit.weighting else "its interval is one-sided"
-        notes.append(
-            "theta is on the boundary, at 0: the groups differ no more than by chance, and this "
-            f"is the fit without frailty. theta has no standard error there, and {interval}. "
-            "Every group's frailty is then 1, with the interval [1, 1]; that restates "
-            "theta = 0, and does not show that the groups are alike."
-        )
+    notes += boundary_notes(fit, schema)
     notes += schema.notes
     if fit.weighting is not None:
         units = "groups" if len(fit.group_sizes) > 1 else _counted(facts)
+        units = "outer groups" if schema.nesting else units
         notes.append(
             f"The estimates are weighted. Their standard errors are robust over the {units}, and "
             "take the weights as known. Counts are not weighted"
@@ -240,6 +218,8 @@ def _notes(fit: Fit, schema: Schema, facts: Mapping[str, Any]) -> list[str]:
             "The log-likelihood is on the scale of the partial likelihood. Compare it, and AIC and "
             "BIC, only with Cox fits of the same strata and ties."
         )
+    if schema.nesting and fit.options.cov_type == "robust" and fit.weighting is None:
+        notes.append(f"Standard errors are robust over the outer groups ({schema.outer_name}).")
     if schema.stratum_labels:
         text = f"Each of the {len(schema.stratum_labels)} strata has its own baseline."
         if fit.clusters is not None:

@@ -1,4 +1,4 @@
-"""The bootstrap over whole groups."""
+"""The bootstrap over whole groups; with two levels, over whole outer groups."""
 
 import copy
 from collections import Counter
@@ -114,7 +114,7 @@ def bootstrap(
             f"nrep={nrep:,} is past the limit of {most:,} resamples for {fit.n_rows:,} rows. "
             "200 are enough for standard errors, and 2,000 for intervals."
         )
-    if len(fit.group_sizes) < 2:
+    if fit.n_top_groups < 2:
         raise DataError("The bootstrap resamples groups, and there is only one. Give groups=.")
     jobs = [(fit, likelihood, stream) for stream in check_seed(seed).spawn(nrep)]
     outcomes = run_jobs(_replicate, jobs, n_jobs, "bootstrap", progress)
@@ -142,9 +142,9 @@ def bootstrap(
 
 def _replicate(fit: Fit, likelihood: Likelihood, rng: np.random.Generator) -> _Replicate | str:
     rng = copy.deepcopy(rng)  # a job that is run again must draw the same numbers
-    cohort, sizes = likelihood.cohort, np.bincount(likelihood.cohort.group)
+    cohort, sizes = likelihood.cohort, np.bincount(likelihood.cohort.top_group)
     drawn = rng.integers(len(sizes), size=len(sizes))
-    members = np.split(np.argsort(cohort.group, kind="stable"), np.cumsum(sizes)[:-1])
+    members = np.split(np.argsort(cohort.top_group, kind="stable"), np.cumsum(sizes)[:-1])
     rows = np.concatenate([members[group] for group in drawn])
     copies = np.repeat(np.arange(len(drawn)), sizes[drawn])
     try:

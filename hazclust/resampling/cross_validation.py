@@ -191,7 +191,7 @@ def _of_clusters(
 
 def _trend_pvalue(cohort: Cohort, labels: IntArray) -> float:
     """Test for a hazard that rises with the label, by a t-test of the groups' log-rank scores."""
-    scores = np.bincount(cohort.group, trend_scores(cohort, labels.astype(float)))
+    scores = np.bincount(cohort.top_group, trend_scores(cohort, labels.astype(float)))
     # Two folds each shape the other's clusters, which can double the variance of the total.
     variance = 2 * len(scores) * scores.var(ddof=1)
     return (
@@ -202,7 +202,7 @@ def _trend_pvalue(cohort: Cohort, labels: IntArray) -> float:
 
 
 def _folds(cohort: Cohort, n_folds: int, by: str, rng: np.random.Generator) -> IntArray:
-    n_units = len(cohort.exit) if by == "patient" else cohort.group.max() + 1
+    n_units = len(cohort.exit) if by == "patient" else cohort.top_group.max() + 1
     if by == "group" and n_units == 1:
         raise HazClustError(
             "There are no groups to leave out, which is the default with entry times. If each "
@@ -211,10 +211,12 @@ def _folds(cohort: Cohort, n_folds: int, by: str, rng: np.random.Generator) -> I
     if n_folds > n_units:
         raise HazClustError(f"n_folds={n_folds} is more than the {n_units} {by}s. Use fewer folds.")
     if by == "group":
-        return (rng.permutation(n_units) % n_folds)[cohort.group]
+        return (rng.permutation(n_units) % n_folds)[cohort.top_group]
     # Dealing the patients out group by group keeps every group in every training set.
     fold = np.empty(n_units, int)
-    fold[np.lexsort((rng.random(n_units), cohort.group))] = np.arange(n_units) % n_folds
+    fold[np.lexsort((rng.random(n_units), cohort.group, cohort.top_group))] = (
+        np.arange(n_units) % n_folds
+    )
     return fold
 
 
@@ -230,10 +232,14 @@ def _predict(
     if not again.converged:
         raise FitError(f"A fold could not be fitted: {again.failure}")
     position = np.full(cohort.group.max() + 1, -1)
+    if cohort.outer is not None:  # a group that was left out whole is new, but maybe not its outer
+        outer, kept = np.full(cohort.outer.max() + 1, -1), np.unique(cohort.outer[train])
+        outer[kept] = len(again.group_sizes) + np.arange(len(kept))
+        position = outer[cohort.outer_of_group]
     position[np.unique(cohort.group[train])] = np.arange(len(again.group_sizes))
     clusters = hazards = None
     if again.clusters is not None:
-        log_frailty = np.append(again.posterior.log_frailty, 0.0)[position]
+        log_frailty = np.append(again.log_frailties[0], 0.0)[position]
         clusters = cohort.to_rows(again.clusters_of(cohort.patients, log_frailty))[test]
     if len(times):
         left_out = followed_in(cohort.take(test)).rows

@@ -32,16 +32,12 @@ def clusters_of_a_repeat(
 def _fresh_log_frailties(
     likelihood: Likelihood, working: FloatArray, rng: np.random.Generator
 ) -> FloatArray:
-    frailty, theta = likelihood.specification.frailty_at(working)
     expected = likelihood(working).posterior.expected
-    if not theta:
+    if not likelihood.specification.groups_differ_at(working):
         return np.zeros(len(expected))
-    # A gamma law with the posterior's mean and variance; for a gamma frailty it is the posterior.
-    known = frailty.moments(likelihood.events, expected, theta)
-    scale = np.maximum(-known.log_mean_by_s, 1e-12)
-    drawn = rng.gamma(np.exp(known.log_mean) / scale, scale)
+    drawn = likelihood.frailties(working, likelihood.events, expected).draw(rng)
     at_risk = np.maximum(expected - likelihood.expected_before_entry(working), 0)
-    return frailty.moments(rng.poisson(drawn * at_risk), expected, theta).log_mean
+    return likelihood.frailties(working, rng.poisson(drawn * at_risk), expected).log_mean
 
 
 def jaccard(labels: IntArray, again: IntArray, n_clusters: int) -> FloatArray:

@@ -92,9 +92,9 @@ class HazClustResults(Habits, ClusterBaselines, Plots, Clusters, Groups, Validat
         frailties of the groups remain, however small a group is. The model that was fitted keeps
         its data, and ``result.model`` becomes a copy without them.
         """
-        if self._fit.specification.has_frailty:
+        for level in range(len(self._fit.thetas)):
             for alpha in _USUAL_ALPHAS:
-                self._theta_interval(alpha)
+                self._theta_interval(alpha, level)
         self._subgroups = self._subgroups  # counted while the scores are here
         self.model = model_for(type(self.model), replace(self._problem, cohort=None))
         self._assignment = None

@@ -28,6 +28,7 @@ class Accuracy(Core):
         *,
         marginal: bool = False,
         groups: Any = None,
+        within: Any = None,
         strata: Any = None,
         offset: Any = None,
         id: Any = None,
@@ -43,7 +44,7 @@ class Accuracy(Core):
         times : float or sequence of float
             The times by which the risk is predicted. With entry times they count from each
             patient's entry, so that 5 is the five-year risk also when age is the time scale.
-        marginal, groups, strata, offset
+        marginal, groups, within, strata, offset
             As for `predict`.
         id : str or array_like, optional
             The patient of each row, where it is not in `data` under the name of the fit. A patient
@@ -88,7 +89,7 @@ class Accuracy(Core):
         30.0   0.18        0.21  0.71
         90.0   0.21        0.25  0.72
         """
-        given = {"groups": groups, "strata": strata, "offset": offset}
+        given = {"groups": groups, "within": within, "strata": strata, "offset": offset}
         return validation.measures(self._scored(data, times, marginal, id, endog, given))
 
     def plot_calibration(
@@ -99,6 +100,7 @@ class Accuracy(Core):
         *,
         marginal: bool = False,
         groups: Any = None,
+        within: Any = None,
         strata: Any = None,
         offset: Any = None,
         id: Any = None,
@@ -116,7 +118,7 @@ class Accuracy(Core):
         """
         from hazclust.report.plots.calibration import calibration
 
-        given = {"groups": groups, "strata": strata, "offset": offset}
+        given = {"groups": groups, "within": within, "strata": strata, "offset": offset}
         scored = self._scored(data, times, marginal, id, endog, given)
         return calibration(validation.calibrations(scored), scored.patients.enters_late, ax)
 
@@ -143,10 +145,10 @@ class Accuracy(Core):
         ignores_groups = marginal or not fit.specification.has_frailty
         rows = schema.encode(data, marginal=ignores_groups, **given)
         rows = rows.in_new_groups() if marginal else rows
-        patients = read_followed(schema, rows, data, endog, given["groups"], id)
+        patients = read_followed(schema, rows, data, endog, given["groups"], given["within"], id)
         rows, times = patients.rows, validation.checked_times(fit, patients, times)
         warn_of_reach(fit, rows, "quantile", times)  # of the start alone: the end is checked
         cumulative = validation.cumulative_hazards(fit, rows, times)
         cumulative[~validation.within_reach(fit, rows, times)] = np.nan
-        unit = validation.units(patients.site, rows.group < 0)
+        unit = validation.units(patients.site, ~fit.is_known(rows))
         return validation.Scored(patients, times, cumulative, unit)

@@ -6,7 +6,6 @@ import copy
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 
 from hazclust._arguments import check_choice
@@ -151,6 +150,7 @@ class ClusterBaselineResults:
         marginal: bool = False,
         *,
         groups: Any = None,
+        within: Any = None,
         offset: Any = None,
         entry: Any = None,
         given: Any = None,
@@ -166,7 +166,7 @@ class ClusterBaselineResults:
         pandas.Series or pandas.DataFrame
         """
         check_choice("which", which, ("cluster", *_CURVES))
-        rows = self._placed(data, which, marginal, groups, offset, entry, given, frailty)
+        rows = self._placed(data, which, marginal, groups, within, offset, entry, given, frailty)
         if which == "cluster":
             return predict_clusters(self._common, rows)
         request = Request.read(self._separate._fit, rows, which, times)
@@ -180,6 +180,7 @@ class ClusterBaselineResults:
         marginal: bool = False,
         *,
         groups: Any = None,
+        within: Any = None,
         offset: Any = None,
         entry: Any = None,
         given: Any = None,
@@ -192,7 +193,7 @@ class ClusterBaselineResults:
         PredictionResults
         """
         check_choice("which", which, _CURVES)
-        rows = self._placed(data, which, marginal, groups, offset, entry, given, frailty)
+        rows = self._placed(data, which, marginal, groups, within, offset, entry, given, frailty)
         return PredictionResults(Request.read(self._separate._fit, rows, which, times))
 
     def plot(self, ax: Axes | None = None, *, which: str | None = None) -> Figure:
@@ -249,10 +250,19 @@ class ClusterBaselineResults:
         return f"<ClusterBaselineResults: {count} {model.baseline} baselines{failed}>"
 
     def _placed(
-        self, data: Any, which: str, marginal: bool, groups: Any, offset: Any, *conditions: Any
+        self,
+        data: Any,
+        which: str,
+        marginal: bool,
+        groups: Any,
+        within: Any,
+        offset: Any,
+        *conditions: Any,
     ) -> NewRows:
-        rows = self._separate._new_rows(data, which, marginal, groups=groups, offset=offset)
+        rows = self._separate._new_rows(
+            data, which, marginal, groups=groups, within=within, offset=offset
+        )
         if data is not None:
-            no_frailty = np.zeros(self._separate.n_groups)
+            no_frailty = 0 * self._common.log_frailties[0]
             rows = replace(rows, stratum=self._common.clusters_of(rows, no_frailty))
         return self._separate._conditioned(rows, data, which, marginal, *conditions)

@@ -10,7 +10,9 @@ import pandas as pd
 from scipy import sparse
 from statsmodels.base.model import GenericLikelihoodModelResults
 
+from hazclust._arguments import check_choice
 from hazclust._likelihood_model import LikelihoodModel, problem_of
+from hazclust._storage.states import Intervals
 from hazclust.cohort import Cohort
 from hazclust.design.schema import Schema
 from hazclust.estimation.clusters import ClusterSummary
@@ -23,7 +25,12 @@ from hazclust.graph.ranking import Ranking
 from hazclust.graph.silhouette import bell_curve_silhouette, silhouette_samples
 from hazclust.graph.subgroups import Subgroups, find_subgroups
 from hazclust.inference.estimates import Estimates
-from hazclust.inference.frailty import frailty_table, kendall_tau, median_hazard_ratio
+from hazclust.inference.frailty import (
+    frailty_table,
+    kendall_tau,
+    median_hazard_ratio,
+    outer_frailty_table,
+)
 from hazclust.problem import DATA_REMOVED, Problem
 
 _COMPARE_BY_WALD = "Compare nested models by wald_test() or wald_test_terms()."
@@ -38,7 +45,7 @@ class Core(GenericLikelihoodModelResults):
         self._fit = fit
         self._assignment = assignment
         self._estimates = Estimates(fit)
-        self._theta_intervals: dict[float, tuple[float, float]] = {}
+        self._theta_intervals: Intervals = ({}, {})
         self.scale, self.k_constant = 1.0, 0
 
     @property
@@ -67,18 +74,29 @@ class Core(GenericLikelihoodModelResults):
         return self._fit.theta
 
     @property
+    def theta_outer(self) -> float:
+        """The same for the outer groups of ``within=``; 0 without them."""
+        return self._fit.theta_outer
+
+    @property
     def baseline_params(self) -> pd.Series:
         """The baseline's parameters, without the ``baseline.`` prefix."""
         return self.params.iloc[self._baseline_part].rename(lambda name: name.split(".", 1)[1])
 
     @property
     def kendall_tau(self) -> float:
-        """Kendall's τ between the times of two like patients in one group."""
+        """Kendall's τ between the times of two like patients in one group.
+
+        With two levels it is among the patients of one outer group, and so follows `theta` alone.
+        """
         return kendall_tau(self._fit.specification.frailty, self.theta)
 
     @property
     def median_hazard_ratio(self) -> float:
-        """The median hazard ratio between the worse and the better of two random groups."""
+        """The median hazard ratio between the worse and the better of two random groups.
+
+        With two levels they are of one outer group; the summary also gives the outer level's.
+        """
         return median_hazard_ratio(self._fit.specification.frailty, self.theta)
 
     @property
@@ -88,8 +106,18 @@ class Core(GenericLikelihoodModelResults):
         The interval allows for the uncertainty of the parameters too. At θ = 0 every row is 1 with
         the interval [1, 1]. That restates the estimate of θ, and is no evidence that the groups
         are alike: θ's interval says how much they may differ.
+
+        With two levels, those compare a group with its own outer group, which ``compared_with``
+        names. ``overall``, ``overall_lower`` and ``overall_upper`` hold both frailties, and compare
+        it with all groups; the risk score uses ``overall``.
         """
         return self._frailties.copy()
+
+    @property
+    def outer_frailties(self) -> pd.DataFrame | None:
+        """The same by outer group, with their number of ``groups``; None without ``within=``."""
+        nesting = self._schema.nesting
+        return None if nesting is None else outer_frailty_table(self._fit, nesting.labels.copy())
 
     @property
     def llf(self) -> float:
@@ -212,7 +240,8 @@ class Core(GenericLikelihoodModelResults):
 
     @cached_property
     def _frailties(self) -> pd.DataFrame:
-        return frailty_table(self._fit, self._group_labels)
+        nesting = self._schema.nesting
+        return frailty_table(self._fit, self._group_labels, nesting.labels if nesting else None)
 
     @property
     def _problem(self) -> Problem:
@@ -273,6 +302,12 @@ class Core(GenericLikelihoodModelResults):
     def _labels(self) -> np.ndarray:
         self._fit.require_clusters()
         return cast(Clustering, self._assigned.clustering).labels
+
+    def _level(self, level: str) -> int:
+        check_choice("level", level, ("inner", "outer"))
+        if level == "outer" and self._fit.outer is None:
+            raise HazClustError('level="outer" needs a model with two levels. Give it within=.')
+        return int(level == "outer")
 
     def _warn_if_robust(self, what: str, instead: str = "") -> None:
         if self.cov_type == "robust":

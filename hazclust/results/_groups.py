@@ -7,8 +7,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from hazclust._typing import FloatArray
-from hazclust.inference.funnel import funnel_of, group_counts
+from hazclust._arguments import check_choice
+from hazclust._typing import FloatArray, IntArray
+from hazclust.exceptions import HazClustError
+from hazclust.inference.funnel import Counts, funnel_of, group_counts, has_peers
 from hazclust.inference.league import league_table
 from hazclust.results._core import Core
 
@@ -20,8 +22,14 @@ if TYPE_CHECKING:
 class Groups(Core):
     """How the hospitals stand."""
 
-    def compare_groups(self) -> pd.DataFrame:
+    def compare_groups(self, *, against: str | None = None) -> pd.DataFrame:
         """Compare each group's events with those expected of its patients in the average group.
+
+        Parameters
+        ----------
+        against : {"own", "all"}, optional
+            With two levels, whether a group is compared and ranked among those of its own outer
+            group, which is the default, or among all. The column ``compared_with`` then says which.
 
         Returns
         -------
@@ -40,7 +48,9 @@ class Groups(Core):
         compare with the average of these groups, whatever the frailty's law.
 
         The limits of the shrunk ratio and of the rank, and the chance, allow for the uncertainty
-        of θ and of the other parameters. They have width also when θ is estimated at 0.
+        of θ and of the other parameters. They have width also when θ is estimated at 0. With two
+        levels they come from fixed draws, and a chance is right to about 0.01. A group that is
+        alone in its outer group, or whose outer group has no event, has no ratio against its own.
 
         References
         ----------
@@ -57,9 +67,13 @@ class Groups(Core):
         H01             26     30.66   0.85    0.89
         H02             16     32.24   0.50    0.60
         """
-        return league_table(self._fit, self._expected_before_entry, self._group_labels)
+        sets, nesting = self._sets(against), self._schema.nesting
+        table = league_table(self._fit, self._expected_before_entry, self._group_labels, sets)
+        if nesting is not None:
+            table["compared_with"] = nesting.labels[sets] if sets.any() else "all"
+        return table
 
-    def plot_funnel(self, ax: Axes | None = None) -> Figure:
+    def plot_funnel(self, ax: Axes | None = None, *, against: str | None = None) -> Figure:
         """Draw each group's ratio of observed to expected events, within 95 and 99.8 % limits.
 
         The exact limits hold if the groups do not differ at all. The widened ones add the spread
@@ -70,6 +84,8 @@ class Groups(Core):
         ----------
         ax : matplotlib.axes.Axes, optional
             Where to draw. By default a new figure.
+        against : {"own", "all"}, optional
+            As for `compare_groups`.
 
         Returns
         -------
@@ -87,18 +103,41 @@ class Groups(Core):
         """
         from hazclust.report.plots.groups import funnel
 
-        counts = group_counts(self._fit, self._expected_before_entry)
-        return funnel(funnel_of(counts), self._group_labels, ax)
+        sets = self._sets(against)
+        counts = group_counts(self._fit, self._expected_before_entry, sets)
+        shown = has_peers(counts, sets)
+        found = funnel_of(Counts(counts.observed[shown], counts.expected[shown]))
+        note = self._comparison(sets)
+        if not shown.all():
+            note += f" ({(~shown).sum():,} without peers not shown)"
+        return funnel(found, self._group_labels[shown], ax, note)
 
-    def plot_frailties(self, ax: Axes | None = None) -> Figure:
+    def plot_frailties(self, ax: Axes | None = None, *, against: str | None = None) -> Figure:
         """Draw each group's frailty with its 95 % interval, by rank, and return the figure.
 
         Where there are too many groups to name all, those whose interval excludes 1 are named, the
-        most extreme first, as far as there is room.
+        most extreme first, as far as there is room. `against` is as for `compare_groups`.
         """
         from hazclust.report.plots.groups import caterpillar
 
-        return caterpillar(self.frailties, str(self._group_labels.name), ax)
+        table, sets = self.frailties, self._sets(against)
+        if self._schema.nesting and not sets.any():
+            table[["estimate", "lower", "upper"]] = table.filter(like="overall")
+        return caterpillar(table, str(self._group_labels.name), ax, self._comparison(sets))
+
+    def _sets(self, against: str | None) -> IntArray:
+        """Number the sets of groups that are compared with each other."""
+        outer = self._fit.outer
+        if against is not None:
+            check_choice("against", against, ("own", "all"))
+        if against == "own" and outer is None:
+            raise HazClustError('against="own" needs a model with two levels. Give it within=.')
+        return np.zeros(self.n_groups, int) if outer is None or against == "all" else outer
+
+    def _comparison(self, sets: IntArray) -> str:
+        if self._schema.nesting is None:
+            return ""
+        return f"Against own {self._schema.outer_name}" if sets.any() else "Against all groups"
 
     @property
     def _expected_before_entry(self) -> FloatArray:

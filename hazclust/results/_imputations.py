@@ -28,6 +28,7 @@ def _choices(result: Inference) -> dict[str, Any]:
         "strata": schema.strata_name,
         "offset": " + ".join(schema.recipe.offsets) or None,
         "groups": schema.group_name,
+        "within": schema.outer_name,
         "id": schema.id_name,
         "baseline": specification.baseline_name,
         "frailty": specification.frailty.name,
@@ -131,14 +132,17 @@ def other_entries(first: Cohort, other: Cohort, rows: IntArray) -> BoolArray:
 
 def has_other_groups(first: Cohort, other: Cohort, rows: IntArray) -> bool:
     """Say whether the rows are grouped differently, whatever the groups are called."""
-    sizes = first.group.max() + 1, other.group.max() + 1
-    pairs = np.unique(first.group.astype(np.int64) * sizes[1] + other.group[rows])
-    return bool(len(pairs) > min(sizes))
+    for one, two in ((first.group, other.group[rows]), (first.top_group, other.top_group[rows])):
+        sizes = one.max() + 1, two.max() + 1
+        if len(np.unique(one.astype(np.int64) * sizes[1] + two)) > min(sizes):
+            return True
+    return False
 
 
-def theta_error(result: Inference, scale: ThetaScale) -> float:
+def theta_error(result: Inference, scale: ThetaScale, level: int = 0) -> float:
     """Return the standard error of one fit's θ, on the scale on which it is pooled."""
-    if result.theta == 0:
-        return scale.error_at_zero(result._theta_interval(PROFILE_ALPHA)[1])
-    error = result._estimates.errors()[result._fit.specification.theta_position]
-    return float(error * scale.slope(result.theta))
+    theta = result._fit.thetas[level]
+    if theta == 0:
+        return scale.error_at_zero(result._theta_interval(PROFILE_ALPHA, level)[1])
+    error = result._estimates.errors()[result._fit.specification.theta_positions[level]]
+    return float(error * scale.slope(theta))

@@ -19,8 +19,13 @@ from hazclust.results._intervals import Intervals
 class Inference(Intervals):
     """Likelihood-ratio and Wald tests."""
 
-    def test_frailty(self) -> LikelihoodRatioTest:
+    def test_frailty(self, *, level: str = "inner") -> LikelihoodRatioTest:
         r"""Test θ = 0 by the likelihood ratio of the unpenalised fits, against the 50:50 mixture.
+
+        Parameters
+        ----------
+        level : {"inner", "outer"}
+            With ``within=``, whose variance to test. That of the other level stays free.
 
         Returns
         -------
@@ -51,7 +56,7 @@ class Inference(Intervals):
             "The likelihood-ratio test of theta = 0", "See theta's interval, or bootstrap()."
         )
         self._warn_if_robust("The test of theta = 0")
-        return frailty_test(self._fit)
+        return frailty_test(self._fit, self._level(level))
 
     def compare_lr_test(self, restricted: Core) -> LikelihoodRatioTest:
         r"""Test a smaller model against this one by the likelihood ratio of the unpenalised fits.

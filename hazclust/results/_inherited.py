@@ -76,7 +76,7 @@ class Inherited(Core):
         """The sandwich covariance over groups, as ``cov_type="robust"`` gives it."""
         likelihood = over_units(self._problem.likelihood)
         at = likelihood(self._fit.working)
-        bread = inverse_information(likelihood, at) if len(likelihood.events) > 1 else None
+        bread = inverse_information(likelihood, at) if likelihood.n_top_groups > 1 else None
         return self._covariance(None if bread is None else sandwich(likelihood, at, bread))
 
     @property
@@ -106,8 +106,8 @@ class Inherited(Core):
     def _covariance(self, of_working: FloatArray | None) -> pd.DataFrame:
         if of_working is None:
             raise HazClustError(
-                f"This covariance is singular for {self.n_groups} groups and {self.df_modelwc} "
-                "parameters. Use cov_params()."
+                f"This covariance is singular for {self._fit.n_top_groups} groups and "
+                f"{self.df_modelwc} parameters. Use cov_params()."
             )
         return self._estimates.covariance(of_working)
 

@@ -60,8 +60,9 @@ class Intervals(Inherited):
         if method == "auto" and self.cov_type == "robust":
             method = "wald"
         bounds = self._intervals(alpha, profile_coefficients=method == "profile")
-        if self._fit.specification.has_frailty and (method != "wald" or self.theta == 0):
-            bounds[self._fit.specification.theta_position] = self._theta_interval(alpha)
+        for level, position in enumerate(self._fit.specification.theta_positions):
+            if method != "wald" or self._fit.thetas[level] == 0:
+                bounds[position] = self._theta_interval(alpha, level)
         return pd.DataFrame(bounds, self._estimates.names)
 
     def hazard_ratios(self, alpha: float = 0.05, *, method: str = "wald") -> pd.DataFrame:
@@ -179,17 +180,15 @@ class Intervals(Inherited):
             bounds[position] = coefficient_interval(likelihood, self._fit, position, alpha)
         return bounds
 
-    def _theta_interval(self, alpha: float) -> tuple[float, float]:
+    def _theta_interval(self, alpha: float, level: int = 0) -> tuple[float, float]:
         if self._fit.weighting is not None:  # asked only at θ = 0, where Wald's has no upper end
             return 0.0, np.nan
-        alpha = round(alpha, 12)
-        if alpha not in self._theta_intervals:
+        alpha, known = round(alpha, 12), self._theta_intervals[level]
+        if alpha not in known:
             if self._assignment is None:
                 raise HazClustError(
                     "After remove_data(), theta's profile interval is known only for alpha in "
-                    f'{sorted(self._theta_intervals)}. Use one of those, or method="wald".'
+                    f'{sorted(known)}. Use one of those, or method="wald".'
                 )
-            self._theta_intervals[alpha] = theta_interval(
-                self._problem.likelihood, self._fit, alpha
-            )
-        return self._theta_intervals[alpha]
+            known[alpha] = theta_interval(self._problem.likelihood, self._fit, alpha, level)
+        return known[alpha]

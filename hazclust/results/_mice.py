@@ -29,11 +29,12 @@ class ForMice:
     def cov_params(self) -> "_Summand":
         result = self._result
         matrix = result.cov_params().to_numpy(copy=True)
-        if result._fit.theta_on_boundary:
-            # One NaN would leave θ without a standard error, whatever the other fits say.
-            theta, scale = result._fit.specification.theta_position, ThetaScale.of([result._fit])
-            matrix[theta] = matrix[:, theta] = 0
-            matrix[theta, theta] = (theta_error(result, scale) / scale.slope(0.0)) ** 2
+        for level, theta in enumerate(result._fit.specification.theta_positions):
+            if result._fit.thetas[level] == 0:
+                # One NaN would leave θ without a standard error, whatever the other fits say.
+                scale = ThetaScale.of([result._fit], level)
+                matrix[theta] = matrix[:, theta] = 0
+                matrix[theta, theta] = (theta_error(result, scale, level) / scale.slope(0.0)) ** 2
         summand = matrix.view(_Summand)
         summand.results = (result,)
         return summand
@@ -75,12 +76,15 @@ def _check(results: Sequence[Inference], within: FloatArray) -> None:
         _warn(f"MICE's rows for the baseline are not valid. {moved}", HazClustWarning)
     if failed := sum(not result.converged for result in results):
         _warn(f"MICE pools {failed} fit(s) that did not converge.", ConvergenceWarning)
-    if specification.has_frailty:
-        thetas, at = np.array([r.theta for r in results]), specification.theta_position
+    for level, at in enumerate(specification.theta_positions):
+        thetas, name = (
+            np.array([r._fit.thetas[level] for r in results]),
+            specification.theta_names[level],
+        )
         spread = np.sqrt(within[at, at] + (1 + 1 / len(thetas)) * thetas.var(ddof=1))
         if not thetas.all() or thetas.mean() < normal_quantile(0.05) * spread:
             _warn(
-                "theta is at or near 0, where MICE's symmetric interval and p-value for it do not "
-                f"hold; its rows for the coefficients do. {_USE_POOL}",
+                f"{name} is at or near 0, where MICE's symmetric interval and p-value for it do "
+                f"not hold; its rows for the coefficients do. {_USE_POOL}",
                 HazClustWarning,
             )

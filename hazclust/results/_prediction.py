@@ -22,6 +22,7 @@ _KEYWORDS = (
     "times",
     "marginal",
     "groups",
+    "within",
     "strata",
     "offset",
     "entry",
@@ -42,6 +43,7 @@ class Prediction(Core):
         marginal: bool = False,
         *,
         groups: Any = None,
+        within: Any = None,
         strata: Any = None,
         offset: Any = None,
         entry: Any = None,
@@ -56,6 +58,9 @@ class Prediction(Core):
         score takes the frailty as 1. Times are on the model's own scale. Each row keeps its
         covariates throughout, while the effects of tvc() change as fitted.
 
+        With two levels, a new group in an outer group of the fit keeps what is known of the outer
+        frailty, and averages over its own.
+
         Parameters
         ----------
         data : DataFrame, dict or array_like, optional
@@ -69,7 +74,7 @@ class Prediction(Core):
             have had the event, by default 0.5 for the median.
         marginal : bool
             Treat every row as from a new group.
-        groups, strata, offset : str, scalar or array_like, optional
+        groups, within, strata, offset : str, scalar or array_like, optional
             For the new rows, where they are not in `data` under the names of the fit.
         entry : float, str or array_like, optional
             When the time at risk starts: a number, a column's name, or a value for each row.
@@ -105,7 +110,9 @@ class Prediction(Core):
         1     0.83  0.68
         """
         reject_unknown_keywords("predict", unknown, _KEYWORDS)
-        rows = self._new_rows(data, which, marginal, groups=groups, strata=strata, offset=offset)
+        rows = self._new_rows(
+            data, which, marginal, groups=groups, within=within, strata=strata, offset=offset
+        )
         rows = self._conditioned(rows, data, which, marginal, entry, given, frailty)
         if which == "cluster":
             self._remember_clusters()
@@ -124,6 +131,7 @@ class Prediction(Core):
         marginal: bool = False,
         *,
         groups: Any = None,
+        within: Any = None,
         strata: Any = None,
         offset: Any = None,
         entry: Any = None,
@@ -163,7 +171,9 @@ class Prediction(Core):
         1 90.0       0.68  0.06   0.54   0.79
         """
         reject_unknown_keywords("get_prediction", unknown, _KEYWORDS)
-        rows = self._new_rows(data, which, marginal, groups=groups, strata=strata, offset=offset)
+        rows = self._new_rows(
+            data, which, marginal, groups=groups, within=within, strata=strata, offset=offset
+        )
         rows = self._conditioned(rows, data, which, marginal, entry, given, frailty)
         return PredictionResults(Request.read(self._fit, rows, which, times))
 
@@ -183,7 +193,9 @@ class Prediction(Core):
             )
             rows = self._schema.encode(data, marginal=ignores_groups, **given)
         elif any(value is not None for value in given.values()):
-            raise HazClustError("groups, strata and offset describe new rows. Give data as well.")
+            raise HazClustError(
+                "groups, within, strata and offset describe new rows. Give data as well."
+            )
         elif which in _OF_THE_PATIENT and self._rows.patient is not None:
             first = self._rows.patients.take(self._rows.patient)
             rows = replace(first.as_new_rows(), index=self._rows.index)

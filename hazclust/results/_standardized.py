@@ -37,7 +37,7 @@ class Standardized(Prediction):
         ----------
         exposure : str
             A column that the model uses. With that of the groups, the whole cohort is placed in
-            each group that `values` names.
+            each group that `values` names; with that of the outer groups, in a new group of each.
         times : float or sequence of float
             The times to predict at.
         values : sequence, optional

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from hazclust._keywords import reject_unknown_keywords
@@ -67,19 +68,23 @@ class Summarising(Effects):
             "baseline": estimates.iloc[self._baseline_part].set_axis(self.baseline_params.index),
         }
         if self._fit.specification.has_frailty:
-            tables["frailty"] = self._frailty_measures(estimates.loc["frailty.theta"])
+            tables["frailty"] = self._frailty_measures(estimates)
         if self._fit.clusters is not None:
             tables["clusters"] = cluster_tables.overview(self._fit.clusters)
         subgroups = self._subgroups if self._fit.clusters else None
         return summarise(self._fit, self._schema, tables, self._facts(), alpha, title, subgroups)
 
-    def _frailty_measures(self, theta: pd.Series) -> pd.DataFrame:
-        """Return θ and the two measures that rise with it, and so inherit its interval."""
-        frailty, rows = self._fit.specification.frailty, {"theta": theta}
-        for measure in (kendall_tau, median_hazard_ratio):
-            values = theta.drop("se")
-            rows[measure.__name__] = pd.Series([measure(frailty, v) for v in values], values.index)
-        return pd.DataFrame(rows).T[theta.index]
+    def _frailty_measures(self, estimates: pd.DataFrame) -> pd.DataFrame:
+        """Return each θ and the measures that rise with it, and so inherit its interval."""
+        specification, rows = self._fit.specification, {}
+        measures = [kendall_tau] * (not specification.is_nested) + [median_hazard_ratio]
+        for name in specification.theta_names:
+            rows[name] = estimates.loc[f"frailty.{name}"]
+            values = rows[name].drop("se")
+            for measure in measures:
+                found = [measure(specification.frailty, theta) for theta in values]
+                rows[name.replace("theta", measure.__name__)] = pd.Series(found, values.index)
+        return pd.DataFrame(rows).T[estimates.columns]
 
     def _facts(self) -> dict[str, Any]:
         fit = self._fit
@@ -99,6 +104,10 @@ class Summarising(Effects):
             names = ["n_clusters", "n_neighbors", "silhouette", "silhouette_reference"]
             facts |= {"solver": fit.options.solver} | {name: getattr(self, name) for name in names}
             facts["cluster_on"] = fit.options.cluster_on
-        if fit.can_test_frailty:
-            facts["frailty_statistic"], facts["frailty_pvalue"], _ = frailty_test(fit)
+        if fit.outer is not None:
+            facts["n_outer_groups"] = fit.n_top_groups
+        for level, name in enumerate(fit.specification.theta_names):
+            if not np.isnan(fit.loglike_at_zero(level)):
+                suffix, test = name.removeprefix("theta"), frailty_test(fit, level)
+                facts[f"frailty_statistic{suffix}"], facts[f"frailty_pvalue{suffix}"], _ = test
         return facts

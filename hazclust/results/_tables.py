@@ -6,7 +6,6 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 
 from hazclust.diagnostics.description import describe
 from hazclust.estimation.fit import infinite_coefficients
@@ -128,9 +127,9 @@ class Tables(Inference):
         if self._problem.cohort is not None:
             ratios.iloc[list(infinite_coefficients(self._fit, self._problem.likelihood))] = np.nan
 
-        def theta() -> pd.Series:
-            bounds = self.conf_int(alpha).loc["frailty.theta"]
-            return pd.Series([self.theta, *bounds], ["estimate", "lower", "upper"])
+        def thetas() -> list[tuple[float, ...]]:
+            bounds = self.conf_int(alpha).to_numpy()[self._baseline_part.stop :]
+            return [(theta, *own) for theta, own in zip(self._fit.thetas, bounds, strict=True)]
 
         return Tabulated(
             self._schema,
@@ -138,5 +137,5 @@ class Tables(Inference):
             lambda columns: coefficients.test_columns(columns)[2],
             facts_of(self._fit, self._schema),
             [] if self._problem.cohort is None else [self._problem.cohort],
-            theta if self._fit.specification.has_frailty else None,
+            thetas,
         )

@@ -71,7 +71,8 @@ class Validation(Accuracy):
             The number of folds.
         by : {"patient", "group"}, optional
             Leave out patients of every group, or whole groups, whose frailty is then unknown.
-            By default patients, but groups if there are entry times and no ``id``.
+            By default patients, but groups if there are entry times and no ``id``. With two
+            levels, whole outer groups are left out.
         times : float or sequence of float, optional
             As for `validate`. By default the quartiles of the times to an event.
         seed, n_jobs, progress
@@ -147,7 +148,7 @@ class Validation(Accuracy):
         -----
         Each resample draws M groups with replacement from the M of the fit, and a group that is
         drawn twice counts as two. The intervals are percentiles of the estimates, and tend to be
-        too narrow when groups are few.
+        too narrow when groups are few. With two levels, it is the outer groups that are drawn.
 
         References
         ----------

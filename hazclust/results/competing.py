@@ -30,7 +30,18 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_KEYWORDS = ("data", "times", "which", "marginal", "groups", "strata", "offset", "entry", "given")
+_KEYWORDS = (
+    "data",
+    "times",
+    "which",
+    "marginal",
+    "groups",
+    "within",
+    "strata",
+    "offset",
+    "entry",
+    "given",
+)
 
 
 class CompetingRisks:
@@ -88,6 +99,7 @@ class CompetingRisks:
         which: str = "incidence",
         marginal: bool = False,
         groups: Any = None,
+        within: Any = None,
         strata: Any = None,
         offset: Any = None,
         entry: Any = None,
@@ -108,7 +120,7 @@ class CompetingRisks:
             The times to predict at.
         which : str
             ``"incidence"``, or ``"survival"`` for the chance of no event of any cause.
-        marginal, groups, strata, offset, entry, given : optional
+        marginal, groups, within, strata, offset, entry, given : optional
             As for `HazClustResults.predict`. At `given` the patient is free of every cause.
             `strata` and `offset` go to the fits that have them.
 
@@ -119,7 +131,7 @@ class CompetingRisks:
             for each time.
         """
         reject_unknown_keywords("predict", unknown, _KEYWORDS)
-        rows = self._new_rows(data, marginal, groups, strata, offset, entry, given)
+        rows = self._new_rows(data, marginal, groups, within, strata, offset, entry, given)
         return PredictionResults(self._request(rows, which, times), False).predicted
 
     def get_prediction(
@@ -130,6 +142,7 @@ class CompetingRisks:
         which: str = "incidence",
         marginal: bool = False,
         groups: Any = None,
+        within: Any = None,
         strata: Any = None,
         offset: Any = None,
         entry: Any = None,
@@ -146,7 +159,7 @@ class CompetingRisks:
         PredictionResults
         """
         reject_unknown_keywords("get_prediction", unknown, _KEYWORDS)
-        rows = self._new_rows(data, marginal, groups, strata, offset, entry, given)
+        rows = self._new_rows(data, marginal, groups, within, strata, offset, entry, given)
         prediction = PredictionResults(self._request(rows, which, times))
         self._warn_if_robust()
         return prediction
@@ -256,6 +269,7 @@ class CompetingRisks:
         data: Any,
         marginal: bool,
         groups: Any,
+        within: Any,
         strata: Any,
         offset: Any,
         entry: Any,
@@ -272,7 +286,9 @@ class CompetingRisks:
             strict=True,
         )
         rows = [
-            result._new_rows(data, "survival", marginal, groups=groups, strata=own, offset=shift)
+            result._new_rows(
+                data, "survival", marginal, groups=groups, within=within, strata=own, offset=shift
+            )
             for result, own, shift in by_fit
         ]
 

@@ -30,6 +30,7 @@ _INSTEAD = {
     for names, advice in {
         "pvalues tvalues": "See the columns t and p of hazard_ratios().",
         "theta": 'Use params["frailty.theta"].',
+        "theta_outer": 'Use params["frailty.theta_outer"].',
         "clusters": "Use membership.",
         "save load": "Use pickle, or save each fit and pool them again.",
         "t_test wald_test f_test compare_lr_test": "Use contrast() or wald_test_terms().",
@@ -105,8 +106,8 @@ class PooledResults:
             0.05 gives 95 % intervals.
         """
         bounds = self._specification.natural(self._link.bounds(check_alpha(alpha))).T
-        if self._theta is not None:
-            bounds[self._specification.theta_position] = self._theta.bounds(alpha)
+        for position, theta in self._thetas.items():
+            bounds[position] = theta.bounds(alpha)
         return pd.DataFrame(bounds, list(self._fits[0].names))
 
     def hazard_ratios(self, alpha: float = 0.05) -> pd.DataFrame:
@@ -211,37 +212,38 @@ class PooledResults:
             "baseline": estimates.iloc[self._specification.baseline_block],
         }
         if self._specification.has_frailty:
-            tables["frailty"] = estimates.iloc[[self._specification.theta_position]]
+            tables["frailty"] = estimates.iloc[list(self._thetas)]
         return summarise_pooled(self._fits, self._schema, tables, facts, self._notes, alpha, title)
 
     @cached_property
     def _link(self) -> Pooled:
-        """Pool on the link scale. The place of θ is kept, but `_theta` fills it."""
+        """Pool on the link scale. The place of each θ is kept, but `_thetas` fills it."""
         values, variances = [], []
         for fit in self._fits:
             link, jacobian = fit.specification.to_link(fit.working)
-            if fit.specification.has_frailty:
-                link[fit.specification.theta_position] = 0
+            link[list(fit.specification.theta_positions)] = 0
             values.append(link)
             variances.append(wald.variances(jacobian, fit.covariance))
         return combine(np.array(values), np.array(variances), self._df_complete)
 
     @cached_property
-    def _theta(self) -> PooledTheta | None:
-        if not self._specification.has_frailty:
-            return None
-        scale = ThetaScale.of(self._fits)
-        errors = [theta_error(result, scale) for result in self._each]
-        return PooledTheta(scale, [fit.theta for fit in self._fits], errors)
+    def _thetas(self) -> dict[int, PooledTheta]:
+        """By position among the parameters."""
+        pooled = {}
+        for level, position in enumerate(self._specification.theta_positions):
+            scale = ThetaScale.of(self._fits, level)
+            errors = [theta_error(result, scale, level) for result in self._each]
+            pooled[position] = PooledTheta(scale, [fit.thetas[level] for fit in self._fits], errors)
+        return pooled
 
     @cached_property
     def _estimates(self) -> pd.DataFrame:
-        link, theta, specification = self._link, self._theta, self._specification
+        link, specification = self._link, self._specification
         values = specification.natural(link.estimate)
         errors = link.error * np.where(specification.positive, values, 1.0)
         table = np.c_[values, errors, link.df, link.fmi]
-        if theta is not None:
-            table[specification.theta_position] = theta.estimate, theta.error, theta.df, theta.fmi
+        for position, theta in self._thetas.items():
+            table[position] = theta.estimate, theta.error, theta.df, theta.fmi
         return pd.DataFrame(table, list(self._fits[0].names), ["estimate", "se", "df", "fmi"])
 
     @property
@@ -257,7 +259,7 @@ class PooledResults:
     def _tabulated(self, alpha: float) -> Tabulated:
         ratios, each = self.hazard_ratios(alpha), [r._tabulated(alpha) for r in self._each]
         ratios.loc[np.any([own.ratios["coef"].isna() for own in each], axis=0)] = np.nan
-        unit, theta = np.eye(len(ratios)), self._theta
+        unit = np.eye(len(ratios))
         cohorts = [cohort for own in each for cohort in own.cohorts]
         return Tabulated(
             self._schema,
@@ -265,11 +267,7 @@ class PooledResults:
             lambda columns: self._coefficients.test(unit[list(columns)])[-1],
             self._facts,
             cohorts if len(cohorts) == len(each) else (),
-            None
-            if theta is None
-            else lambda: pd.Series(
-                [theta.estimate, *theta.bounds(alpha)], ["estimate", "lower", "upper"]
-            ),
+            lambda: [(theta.estimate, *theta.bounds(alpha)) for theta in self._thetas.values()],
         )
 
     if not TYPE_CHECKING:  # or a misspelt attribute would pass the type check

@@ -4,9 +4,10 @@ With frailties u, the best jumps are h_k = n_k / R_k, where R_k = Σ_g A_gk u_g 
 total of exp(x'β) at risk at jump k. They give s = A h, and so û. The maximum is where û = u, and
 Newton's method finds it in w = log u, of which there is one for each group, not one for each event.
 
-With v the posterior variances and C = A diag(h²/n) A', every linear system in the jumps comes down,
-by Woodbury's identity, to one in I − √v C √v. Its eigenvalues lie in (0, 1], and all but a few near
-1, so conjugate gradients need a handful of products, each two cumulative sums. C is never formed.
+With Σ = S S' the frailties' posterior covariance, which at one level is diagonal, and
+C = A diag(h²/n) A', every linear system in the jumps comes down, by Woodbury's identity, to one in
+I − S'C S. Its eigenvalues lie in (0, 1], and all but a few near 1, so conjugate gradients need a
+handful of products, each two cumulative sums. C is never formed.
 """
 
 from __future__ import annotations
@@ -19,7 +20,7 @@ from scipy import sparse
 
 from hazclust._typing import FloatArray, IntArray
 from hazclust.estimation.cox.timeline import AtRisk, BySlot, Timeline
-from hazclust.families import FrailtyMoments
+from hazclust.estimation.frailties import Frailties, Root
 
 _MOST_STEPS = 200
 _LAST_STEP = 1e-5  # Newton's error after it is about its square
@@ -61,19 +62,19 @@ class Jumps:
     def __init__(
         self,
         table: RiskTable,
-        moments_at: Callable[[FloatArray], FrailtyMoments],
+        frailties_at: Callable[[FloatArray], Frailties],
         log_frailty: FloatArray,
     ):
-        self.table, self._moments_at, self.log_frailty = table, moments_at, log_frailty
+        self.table, self._frailties_at, self.log_frailty = table, frailties_at, log_frailty
         timeline = table.timeline
         self._inverse_total = 1 / timeline.at_jumps(table.at_risk(np.exp(log_frailty)))
         self._sizes = timeline.counts * self._inverse_total
         self.sizes = timeline.by_slot(self._sizes, 2)
         self.expected = np.maximum(table.expected(self.sizes), 0)
-        self.moments = moments_at(self.expected)
+        self.frailties = frailties_at(self.expected)
         # The 1 puts the value on the scale of the partial likelihood.
         self.of_events = timeline.counts * (np.log(self._inverse_total) + 1)
-        self.value = float(self.of_events.sum() + self.moments.log_moment.sum())
+        self.value = float(self.of_events.sum() + self.frailties.log_moment.sum())
 
     @property
     def is_in_range(self) -> bool:
@@ -85,41 +86,46 @@ class Jumps:
         return self.table.timeline.by_slot(self._sizes * self._inverse_total, 3)
 
     @cached_property
-    def shrinkage(self) -> FloatArray:
-        """−∂log û/∂s, which is v/û. The floor is only against rounding."""
-        return np.maximum(-self.moments.log_mean_by_s, 1e-14)
+    def _root(self) -> Root:
+        return self.frailties.root(self.log_frailty)
 
-    @cached_property
-    def spread(self) -> FloatArray:
-        """√v."""
-        return np.sqrt(self.shrinkage * np.exp(self.log_frailty))
+    def fall(self, rise: FloatArray) -> FloatArray:
+        """Return C rise: how far s falls, through the jumps, as the frailties rise."""
+        return self.table.expected(self.variances.times(self.table.at_risk(rise)))
 
-    def solve(self, right: FloatArray, tolerance: float) -> FloatArray:
-        """Return (I − √v C √v)⁻¹ right, by conjugate gradients."""
-        solution, residual, direction = np.zeros(len(right)), right.copy(), right.copy()
+    def feedback(self, fall: FloatArray, tolerance: float) -> tuple[FloatArray, FloatArray]:
+        """Follow a fall in s as û and the jumps answer each other, by conjugate gradients.
+
+        Returns the whole rise in û, (I − Σ C)⁻¹ Σ fall, and the whole fall in s.
+        """
+        residual = self._root.transposed_times(fall)
+        rise, fall, direction = np.zeros(len(fall)), fall.copy(), residual.copy()
         size = residual @ residual
         goal = size * tolerance**2
         for _ in range(_MOST_STEPS):
             if not size > goal:
                 break
-            at_risk = self.table.at_risk(self.spread * direction)
-            product = direction - self.spread * self.table.expected(self.variances.times(at_risk))
+            more = self._root.times(direction)
+            further = self.fall(more)
+            product = direction - self._root.transposed_times(further)
             length = size / (direction @ product)
-            solution += length * direction
+            rise += length * more
+            fall += length * further
             residual -= length * product
             earlier, size = size, residual @ residual
             direction = residual + size / earlier * direction
-        return solution
+        return rise, fall
 
     def at_maximum(self) -> Jumps | None:
         """Go on to where û = u; None if that cannot be found."""
         at = self
         for _ in range(_MOST_STEPS):
-            gap = at.moments.log_mean - at.log_frailty
+            gap = at.frailties.log_mean - at.log_frailty
             if not np.isfinite(at.value + gap.sum()):
                 return None
-            scale, widest = at.spread / at.shrinkage, np.abs(gap).max()
-            step = at.solve(scale * gap, np.clip(widest, 1e-5, 1e-2)) / scale
+            frailty, widest = np.exp(at.log_frailty), np.abs(gap).max()
+            rise, _ = at.feedback(at.fall(frailty * gap), np.clip(widest, 1e-5, 1e-2))
+            step = gap + rise / frailty
             length = np.abs(step).max()
             if length < _LAST_STEP or widest < 1e-10:
                 return at._moved(step) if length > 1e-12 else at
@@ -131,4 +137,4 @@ class Jumps:
         return None
 
     def _moved(self, step: FloatArray) -> Jumps:
-        return Jumps(self.table, self._moments_at, self.log_frailty + step)
+        return Jumps(self.table, self._frailties_at, self.log_frailty + step)

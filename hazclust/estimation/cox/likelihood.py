@@ -5,11 +5,11 @@
 in the symbols of estimation/likelihood.py and jumps.py. Without a frailty it is Cox's partial
 likelihood. At the best jumps the score is that for fixed jumps. For φ = (β, log θ), let Q_k be the
 slope of R_k = Σ_g A_gk û_g at fixed jumps, so that ∂²ℓ/∂log h_k ∂φ = −h_k Q_k. With c = h²/n,
-t = A (c Q) and y = (I − √v C √v)⁻¹ √v t, profiling adds the Schur complement
+t = A (c Q) and y = (I − Σ C)⁻¹ Σ t, profiling adds the Schur complement
 
-    Q'(c Q) + (√v t)' y
+    Q'(c Q) + t'y
 
-to the Hessian at fixed jumps. The jumps move by −c (Q + A' √v y), and s by a further −y/√v.
+to the Hessian at fixed jumps. The jumps move by −c (Q + A'y), û by a further y, and s by −t − C y.
 """
 
 from __future__ import annotations
@@ -30,7 +30,6 @@ from hazclust.estimation.likelihood import (
     GroupSums,
     Likelihood,
     Posterior,
-    frailty_moments,
     frailty_term,
 )
 from hazclust.estimation.parameters import Specification
@@ -44,10 +43,10 @@ class Profiled(NamedTuple):
     terms: ByGroup
     jumps: Jumps
     slopes: list[AtRisk]  # Q, for each parameter
-    pulls: FloatArray  # √v y, as parameters by groups
+    pulls: FloatArray  # y, as parameters by groups
 
     def total_slopes(self) -> list[AtRisk]:
-        """Return the slopes of R as the jumps follow: Q + A' √v y."""
+        """Return the slopes of R as the jumps follow: Q + A'y."""
         more = map(self.jumps.table.at_risk, self.pulls)
         return [slope.plus(other) for slope, other in zip(self.slopes, more, strict=True)]
 
@@ -118,14 +117,12 @@ class CoxLikelihood(Likelihood):
         coefficients are zero. They come after the other parameters.
         """
         specification, timeline, design = self.specification, self.timeline, self.design
-        beta, has_frailty = (
-            working[specification.coefficients],
-            bool(specification.frailty_at(working)[1]),
-        )
+        beta = working[specification.coefficients]
+        has_frailty = specification.groups_differ_at(working)
         table = self.risk_table(working)
         risk = table.risk
-        moments_at = partial(frailty_moments, specification, working, self.events)
-        start = Jumps(table, moments_at, np.zeros(len(self.events)))
+        frailties_at = partial(self.frailties, working, self.events)
+        start = Jumps(table, frailties_at, np.zeros(len(self.events)))
         jumps = start.at_maximum() if has_frailty else start
         if jumps is None or not jumps.is_in_range:
             return None
@@ -137,7 +134,7 @@ class CoxLikelihood(Likelihood):
             blocks, size = [*blocks, slice(size, size + len(beta))], size + len(beta)
             by_power += [jumps.sizes.scaled(trend), jumps.sizes.scaled(trend**2)]
         expected = [risk * timeline.while_at_risk(sizes) for sizes in by_power]
-        weighted = risk * np.exp(jumps.moments.log_mean)[self.group] if has_frailty else risk
+        weighted = risk * np.exp(jumps.frailties.log_mean)[self.group] if has_frailty else risk
         gradient = np.zeros((size, len(self.events)))
         for block, own in zip(blocks, expected, strict=False):
             for row, column in zip(gradient[block], design, strict=True):
@@ -151,7 +148,9 @@ class CoxLikelihood(Likelihood):
             return total
 
         sums = GroupSums(jumps.expected, gradient, second)
-        values, scores, hessian, posterior = frailty_term(specification, working, self.events, sums)
+        values, scores, hessian, posterior = frailty_term(
+            specification, self.events, sums, jumps.frailties
+        )
         values = values + beta @ self._event_totals + self._event_offsets
         scores[:, blocks[0]] += self._event_totals.T
         if trend is not None:
@@ -180,7 +179,7 @@ def _follow_jumps(
 ) -> Profiled:
     """Add what comes of the jumps following the parameters."""
     hessian, posterior = fixed.hessian.copy(), fixed.posterior
-    pulls, moves = np.zeros((2, *posterior.expected_gradient.shape))
+    pulls, moves, falls = np.zeros((3, *posterior.expected_gradient.shape))
     for i, slope in enumerate(slopes):
         weighted = jumps.variances.times(slope)
         hessian[i] += [
@@ -194,13 +193,13 @@ def _follow_jumps(
         ]
         if has_frailty:
             moves[i] = jumps.table.expected(weighted)
-            pulls[i] = jumps.spread * jumps.solve(jumps.spread * moves[i], _TOLERANCE)
+            pulls[i], falls[i] = jumps.feedback(moves[i], _TOLERANCE)
     if has_frailty:
         hessian += moves @ pulls.T
-        moved = -pulls / jumps.spread**2
         posterior = posterior._replace(
-            expected_gradient=posterior.expected_gradient + moved,
-            log_frailty_gradient=posterior.log_frailty_gradient - jumps.shrinkage * moved,
+            expected_gradient=posterior.expected_gradient - falls,
+            log_frailty_gradient=posterior.log_frailty_gradient
+            - jumps.frailties.log_mean_slopes(falls),
         )
     terms = fixed._replace(hessian=(hessian + hessian.T) / 2, posterior=posterior)
     return Profiled(terms, jumps, slopes, pulls)

@@ -54,19 +54,17 @@ def fitted_steps(
     bins = _bins(timeline.bounds, jumps.variances.whole)
     bin_events = np.bincount(bins, timeline.deaths).astype(float)
     by_bin = _expected_by_bin(profiled, bins)
-    shrinkage = jumps.shrinkage * bool(likelihood.specification.frailty_at(working)[1])
-    frailty = np.exp(posterior.log_frailty)
-    information = (
-        np.diag(bin_events + (bin_events == 0)) - (by_bin * (shrinkage * frailty)) @ by_bin.T
-    )
+    frailty, frailty_slopes = np.exp(posterior.log_frailty), jumps.frailties.log_mean_slopes(by_bin)
+    information = np.diag(bin_events + (bin_events == 0)) + (frailty_slopes * frailty) @ by_bin.T
     of_bins = linalg.pinvh(information)
     joint = np.pad(covariance, (0, len(of_bins))) + np.pad(of_bins, (len(covariance), 0))
     if bread is not None:
         scores = -by_bin * frailty
         places = bins[likelihood.event_slots], likelihood.event_groups
         np.add.at(scores, places, timeline.event_weights)
+        scores = likelihood.to_top_groups(scores.T).T
         influence = np.vstack([bread @ likelihood.by_group(working).scores.T, of_bins @ scores])
-        joint = np.atleast_2d(np.cov(influence)) * len(frailty)
+        joint = np.atleast_2d(np.cov(influence)) * likelihood.n_top_groups
 
     last_follow_up = np.zeros(len(timeline.bounds) - 1)
     np.maximum.at(last_follow_up, cohort.stratum_or_zero, cohort.exit)
@@ -83,7 +81,7 @@ def fitted_steps(
         bin_events,
         joint,
         by_bin,
-        -shrinkage * by_bin,
+        frailty_slopes,
     )
 
 

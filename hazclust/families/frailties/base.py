@@ -25,6 +25,16 @@ class FrailtyMoments(NamedTuple):
     log_mean_by_log_theta: FloatArray
 
 
+class LogPrior(NamedTuple):
+    """The log density of w = log U, with its derivatives in w and in log θ."""
+
+    value: FloatArray
+    slope: FloatArray
+    curvature: FloatArray
+    by_log_theta: FloatArray
+    by_log_theta_twice: FloatArray
+
+
 class Frailty(ABC):
     """A family of laws for the frailty U, indexed by θ, with U = 1 at θ = 0."""
 
@@ -33,6 +43,7 @@ class Frailty(ABC):
     n_parameters: ClassVar[int] = 1
     theta_limit: ClassVar[float] = np.inf
     needs_whole_events: ClassVar[bool] = False
+    can_nest: ClassVar[bool] = False  # it has a `log_prior`, which is concave
 
     @abstractmethod
     def log_moment(self, d: IntArray, s: FloatArray, theta: float) -> FloatArray:
@@ -44,6 +55,10 @@ class Frailty(ABC):
         A family that has closed forms for the posterior quantiles and the median hazard ratio
         can override those instead.
         """
+        raise NotImplementedError
+
+    def log_prior(self, w: FloatArray, theta: float) -> LogPrior:
+        """Return the whole log density of log U, for the outer of two levels."""
         raise NotImplementedError
 
     def check_events(self, events: Counts) -> None:
@@ -133,6 +148,9 @@ class NoFrailty(Frailty):
         moment = np.zeros((3, len(s)))
         moment[0] = -s
         return moment
+
+    def moments(self, d: IntArray, s: FloatArray, theta: float) -> FrailtyMoments:
+        return FrailtyMoments(-s, *np.zeros((len(FrailtyMoments._fields) - 1, len(s))))
 
     def posterior_quantiles(
         self, d: IntArray, s: FloatArray, theta: float, levels: Sequence[float]

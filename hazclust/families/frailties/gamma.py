@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from hazclust._typing import Counts, FloatArray, IntArray
-from hazclust.families.frailties.base import Frailty
+from hazclust.families.frailties.base import Frailty, FrailtyMoments, LogPrior
 
 # log Γ(z) less Stirling's formula is the sum of these over z, z³, z⁵, ...
 _STIRLING = np.array([1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188])[:, None]
@@ -18,6 +18,7 @@ class Gamma(Frailty):
 
     name = "gamma"
     theta_meaning = "variance of the frailty"
+    can_nest = True
 
     def log_moment(self, d: IntArray, s: FloatArray, theta: float) -> FloatArray:
         log_rate = np.log1p(theta * s)
@@ -28,6 +29,19 @@ class Gamma(Frailty):
         moment[1] += log_rate / theta - shape * weight
         moment[2] += (2 * weight - log_rate) / theta - shape * weight * (1 - weight)
         return moment
+
+    def moments(self, d: IntArray, s: FloatArray, theta: float) -> FrailtyMoments:
+        shape, rate = 1 + theta * d, 1 + theta * s
+        log_mean, by_log_theta = np.log1p(theta * d) - np.log1p(theta * s), 1 / rate - 1 / shape
+        value, first, second = self.log_moment(d, s, theta)
+        return FrailtyMoments(value, first, second, log_mean, -theta / rate, by_log_theta)
+
+    def log_prior(self, w: FloatArray, theta: float) -> LogPrior:
+        growth = np.expm1(w)
+        energy, (value, first, second) = (growth - w) / theta, _log_density_at_one(theta)
+        return LogPrior(
+            value - energy, -growth / theta, -np.exp(w) / theta, first + energy, second - energy
+        )
 
     def posterior_quantiles(
         self, d: IntArray, s: FloatArray, theta: float, levels: Sequence[float]
@@ -40,6 +54,19 @@ class Gamma(Frailty):
     def median_hazard_ratio(self, theta: float) -> float:
         smaller_share = special.betaincinv(1 / theta, 1 / theta, 0.25)
         return float((1 - smaller_share) / smaller_share)
+
+
+def _log_density_at_one(theta: float) -> tuple[float, float, float]:
+    """Return a log a − a − log Γ(a) for a = 1/θ, with its first two derivatives in log θ."""
+    a = 1 / theta
+    if a < _STIRLING_FROM:
+        slope = a * (special.digamma(a) - np.log(a))
+        bend = a - a**2 * special.zeta(2, a) - slope
+        return a * np.log(a) - a - special.gammaln(a), slope, bend
+    powers = 2 * np.arange(len(_STIRLING)) + 1
+    series = _STIRLING[:, 0] * theta**powers
+    value = -np.log(2 * np.pi * theta) / 2 - series.sum()
+    return value, -0.5 - series @ powers, -series @ powers**2
 
 
 def _rising(d: IntArray, theta: float) -> FloatArray:

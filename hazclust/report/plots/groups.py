@@ -18,7 +18,7 @@ from hazclust.report.plots.names import name_points
 _SMALLEST_TYPE = 6.5  # points
 
 
-def caterpillar(frailties: pd.DataFrame, group_name: str, ax: Axes | None) -> Figure:
+def caterpillar(frailties: pd.DataFrame, group_name: str, ax: Axes | None, against: str) -> Figure:
     """Draw the groups' frailties by rank, marking the intervals that exclude 1."""
     ax = style.axes(ax, 7.2)
     table = frailties.sort_values("estimate")
@@ -45,7 +45,8 @@ def caterpillar(frailties: pd.DataFrame, group_name: str, ax: Axes | None) -> Fi
     if (table["lower"] == table["upper"]).all():
         text = "θ is 0, so every frailty is 1.\nThis does not show that the groups are alike."
         ax.text(0.5, 0.25, text, transform=ax.transAxes, ha="center", fontsize="small")
-    ax.set(yscale="log", ylabel="Frailty (95% interval)")
+    ax.set_yscale("log")
+    ax.set_ylabel(f"Frailty (95% interval)\n{against}".strip(), parse_math=False)
     style.plain_log_ticks(ax.yaxis)
     if few:
         style.label_rows(ax.xaxis, table.index, rotation=90, fontsize=min(8.5, room))
@@ -70,7 +71,7 @@ def _name_outliers(ax: Axes, table: pd.DataFrame, position: np.ndarray, apart: n
     name_points(ax, table.index[order], np.c_[position, estimate][order], bars)
 
 
-def funnel(found: Funnel, labels: pd.Index, ax: Axes | None) -> Figure:
+def funnel(found: Funnel, labels: pd.Index, ax: Axes | None, against: str) -> Figure:
     """Draw the ratios by expected events, over shaded exact limits and lines for widened ones."""
     ax = style.axes(ax, 6.4, 4.6)
     expected, ratio, grid = found.counts.expected, found.counts.ratio, found.grid
@@ -116,7 +117,8 @@ def funnel(found: Funnel, labels: pd.Index, ax: Axes | None) -> Figure:
     ax.xaxis.set_major_formatter("{x:,g}")
     floor = -0.1 * top * (is_flagged & (ratio < 0.15 * top)).any()  # room for their names
     ax.set(xlim=(0, grid[-1]), ylim=(floor, top))
-    ax.set(xlabel="Expected events (square-root scale)", ylabel="Observed / expected")
+    ax.set_xlabel("Expected events (square-root scale)")
+    ax.set_ylabel(f"Observed / expected\n{against}".strip(), parse_math=False)
     order = np.lexsort((found.exact_tail, found.widened_tail))
     order = order[is_flagged[order]]
     name_points(ax, labels[order], points[order], points[expected > 0])

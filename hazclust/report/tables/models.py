@@ -28,6 +28,7 @@ class Facts:
     is_crude: bool = False
     is_weighted: bool = False
     n_imputations: int = 0
+    n_outer_groups: int = 0
 
 
 class Tabulated(NamedTuple):
@@ -38,7 +39,8 @@ class Tabulated(NamedTuple):
     joint_p: Callable[[Sequence[int]], float]  # that these columns' coefficients are all zero
     facts: Facts
     cohorts: Sequence[Cohort] = ()  # for the counts by level, which are means over these
-    theta: Callable[[], pd.Series] | None = None  # estimate, lower and upper; it may be slow
+    # By level: the estimate and its two limits. It may be slow.
+    thetas: Callable[[], Sequence[tuple[float, ...]]] = tuple
 
 
 def facts_of(fit: Fit, schema: Schema) -> Facts:
@@ -56,4 +58,5 @@ def facts_of(fit: Fit, schema: Schema) -> Facts:
         fit.options.cov_type == "robust",
         "" if fit.converged else "THE FIT DID NOT CONVERGE; see its summary.",
         is_weighted=fit.weighting is not None,
+        n_outer_groups=0 if fit.outer is None else fit.n_top_groups,
     )

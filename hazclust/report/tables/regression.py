@@ -1,6 +1,7 @@
 """The wording of the regression table."""
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -73,20 +74,28 @@ def _foot(models: Sequence[Tabulated], labels: Labels, interval: str) -> dict[st
             if found := text(model):
                 lines.setdefault(label, [""] * len(models))[place] = str(found)
 
-    def theta(model: Tabulated) -> str:
-        if model.theta is None:
-            return ""
-        return "{} ({} to {})".format(*(numbers.significant(x, 3) for x in model.theta()))
+    def theta(level: int, model: Tabulated) -> str:
+        found = model.thetas()[level : level + 1]
+        return "".join(
+            "{} ({} to {})".format(*(numbers.significant(x, 3) for x in t)) for t in found
+        )
+
+    def heading(names: set[str | None], general: str) -> str:
+        known = [name for name in names if name is not None]
+        if len(known) != 1 or known[0] == "(groups)":
+            return general
+        return one_line(labels.of_term(known[0]) or f"{general} ({known[0]})")
 
     put("Patients", lambda m: m.facts.unit == "Patients" and f"{m.facts.n_patients:,}")
     put("Rows", lambda m: m.facts.unit == "Rows" and f"{m.facts.n_patients:,}")
     put("Events", lambda m: f"{m.facts.n_events:,}")
-    names = {model.schema.group_name for model in models} - {None}
-    name = str(names.pop()) if len(names) == 1 else "(groups)"
-    groups = labels.of_term(name) or ("Groups" if name == "(groups)" else f"Groups ({name})")
-    put(one_line(groups), lambda m: m.facts.n_groups > 1 and f"{m.facts.n_groups:,}")
+    groups = heading({model.schema.group_name for model in models}, "Groups")
+    put(groups, lambda m: m.facts.n_groups > 1 and f"{m.facts.n_groups:,}")
+    outer = heading({model.schema.outer_name for model in models}, "Outer groups")
+    put(outer, lambda m: m.facts.n_outer_groups and f"{m.facts.n_outer_groups:,}")
     put("Rows left out", lambda m: m.facts.n_dropped and f"{m.facts.n_dropped:,}")
-    put(f"Frailty θ ({interval})", theta)
+    put(f"Frailty θ ({interval})", partial(theta, 0))
+    put(f"Outer frailty θ ({interval})", partial(theta, 1))
     return lines
 
 
@@ -134,14 +143,17 @@ def _about(model: Tabulated, labels: Labels) -> list[str]:
         text += f", stratified by {labels.name(schema.strata_name)}"
     text += ", with an offset" * bool(schema.recipe.offsets)
     if facts.theta_meaning:
-        text += f", and a shared {law} frailty; HRs compare patients of one group"
+        levels = " at each of two nested levels" * bool(facts.n_outer_groups)
+        text += f", and a shared {law} frailty{levels}; HRs compare patients of one group"
     sentences = [f"{text}.", facts.failure]
     if facts.is_robust:
         units = "groups" if facts.n_groups > 1 else facts.unit.lower()
-        sentences.append(f"standard errors are robust, over the {units}.")
+        sentences.append(
+            f"standard errors are robust, over the {'outer ' * bool(facts.n_outer_groups)}{units}."
+        )
     if facts.is_weighted:
         sentences.append("estimates are weighted, and counts are not.")
-    if model.theta is not None:
+    if model.thetas():
         sentences.append(f"the parameter θ is the {facts.theta_meaning}.")
     if facts.n_imputations:
         counts = ", and counts are their rounded means" * bool(model.cohorts)

@@ -1,0 +1,68 @@
+"""From the columns and keywords of new rows to their groups, at one level or two."""
+
+from collections.abc import Collection
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from hazclust._messages import Remarks
+from hazclust._typing import IntArray
+from hazclust.design.nesting import Nesting
+from hazclust.design.new_groups import find_groups, warn_of_absent_groups, warn_of_misspelt_column
+from hazclust.design.new_nested_groups import find_nested_groups
+from hazclust.design.request import UNNAMED_GROUPS
+from hazclust.formula.syntax import parse
+from hazclust.frames.table import Table, given_column
+
+
+class KnownGroups(NamedTuple):
+    """The groups of a fit, with what tells whether new rows should have had them."""
+
+    column: str | None
+    labels: pd.Index
+    nesting: Nesting | None
+    outcome: str
+    predictors: Collection[str]
+    has_formula: bool
+
+    def place(
+        self, table: Table, groups: Any, within: Any, marginal: bool, remarks: Remarks
+    ) -> IntArray:
+        """Number the rows' groups as in `NewRows`. If `marginal`, they are all new."""
+        group: IntArray = np.full(len(table), -1, dtype=np.intp)
+        nesting = self.nesting
+        if self.column is None:
+            return group
+        own = label_column(groups, self.column, table, "groups")
+        top = nesting and label_column(within, nesting.column, table, "within")
+        if marginal:
+            return group
+        if own is None and within is None and len(self.labels) > 1:
+            self._warn_of_absence(table, remarks)
+        name = self.column if groups is None else "groups"
+        if nesting and not (own is None and top is None):
+            group = find_nested_groups(own, top, len(table), name, self.labels, nesting, remarks)
+            if isinstance(within, str) and within not in table and (group < 0).any():
+                warn_of_misspelt_column("within", within, nesting.column, table, remarks)
+        elif own is not None:
+            group = find_groups(own, name, self.labels, remarks)
+        is_new = (group < 0) | (group >= len(self.labels))
+        if isinstance(groups, str) and groups not in table and is_new.any():
+            warn_of_misspelt_column("groups", groups, self.column, table, remarks)
+        return group
+
+    def _warn_of_absence(self, table: Table, remarks: Remarks) -> None:
+        is_column = self.column != UNNAMED_GROUPS and self.has_formula
+        nodes = parse(self.outcome).walk() if is_column else ()
+        outcome = [node.value for node in nodes if node.kind == "name"]
+        used = [*self.predictors, *([self.nesting.column] if self.nesting else [])]
+        name = self.column if is_column else None
+        warn_of_absent_groups(name, self.labels, table, used, outcome, remarks)
+
+
+def label_column(given: Any, name: str | None, table: Table, keyword: str) -> pd.Series | None:
+    """Return the labels that a keyword gives, or else those of the column named at the fit."""
+    if given is not None:
+        return given_column(given, table, keyword)
+    return table.column(name) if name is not None and name in table else None

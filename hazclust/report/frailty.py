@@ -1,0 +1,89 @@
+"""What a summary says of the frailties' variances."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from hazclust.design.schema import Schema
+from hazclust.estimation.fit import Fit
+from hazclust.report.numbers import p_is
+
+_WEIGHTED_THETA = (
+    "Weights bias theta, and with few events in a group the coefficients a little too. They are "
+    "scaled to keep that small, but read theta as approximate. There is no test of theta = 0."
+)
+
+
+def about_two_levels(meaning: str, schema: Schema) -> str:
+    """Say which θ is which."""
+    return (
+        f"theta is the {meaning} of {schema.group_name} within {schema.outer_name}, and "
+        f"theta_outer that of {schema.outer_name}."
+    )
+
+
+def frailty_footnotes(fit: Fit, schema: Schema, facts: Mapping[str, Any]) -> list[str]:
+    """Say what each θ is, where its interval comes from, and how its test came out."""
+    meaning, names = fit.specification.frailty.theta_meaning, fit.specification.theta_names
+    sources = [_interval_source(fit, theta) for theta in fit.thetas]
+    if not schema.nesting:
+        lines = [
+            f"theta is the {meaning}"
+            + f"; its interval is from {sources[0]}" * bool(sources[0])
+            + "."
+        ]
+    else:
+        text = (
+            f"{about_two_levels(meaning, schema)} Each median hazard ratio is of one level alone."
+        )
+        if sources[0] and sources[0] == sources[1]:
+            text += f" Each interval is from {sources[0]}."
+        else:
+            pairs = zip(names, sources, strict=True)
+            text += "".join(f" The interval of {n} is from {where}." for n, where in pairs if where)
+        lines = [text]
+    if fit.weighting is not None:
+        return [*lines, _WEIGHTED_THETA]
+    return lines + [_test(name, facts) for name in names]
+
+
+def _interval_source(fit: Fit, theta: float) -> str:
+    if fit.options.cov_type != "robust":
+        return "the profile likelihood"
+    if theta:
+        return "its robust SE"
+    return "" if fit.weighting else "the profile likelihood, and is not robust"
+
+
+def _test(name: str, facts: Mapping[str, Any]) -> str:
+    suffix = name.removeprefix("theta")
+    if f"frailty_pvalue{suffix}" not in facts:
+        return f"No test of {name} = 0, since a likelihood has no maximum."
+    return (
+        f"Test of {name} = 0: likelihood ratio {facts[f'frailty_statistic{suffix}']:.2f}, "
+        f"{p_is(facts[f'frailty_pvalue{suffix}'])}."
+    ) + " This test is not robust." * (facts["cov_type"] == "robust")
+
+
+def boundary_notes(fit: Fit, schema: Schema) -> list[str]:
+    """Explain each θ that is estimated at zero."""
+    interval = "it has no upper limit" if fit.weighting else "its interval is one-sided"
+    cases = [("the groups", "frailty", "Every group's frailty")]
+    if schema.nesting:
+        cases = [
+            (
+                f"the groups of one {schema.outer_name}",
+                "their frailty",
+                "Every group's own frailty",
+            ),
+            ("the outer groups", "their frailty", "Every outer group's frailty"),
+        ]
+    return [
+        f"{name} is on the boundary, at 0: {who} differ no more than by chance, and this is the "
+        f"fit without {what}. {name} has no standard error there, and {interval}. {each} is then "
+        f"1, with the interval [1, 1]; that restates {name} = 0, and does not show that the groups "
+        "are alike."
+        for name, theta, (who, what, each) in zip(
+            fit.specification.theta_names, fit.thetas, cases, strict=False
+        )
+        if theta == 0
+    ]
