@@ -10,6 +10,7 @@ from benchmarks import (
     calibration_groups,
     calibration_imputation,
     calibration_time,
+    calibration_two_levels,
     calibration_weights,
 )
 from benchmarks.common import HEART_FAILURE, describe_machine, over_seeds, replications, show
@@ -61,6 +62,7 @@ def main():
     calibration_groups.main(count // 4)
     calibration_time.main(count // 2)
     calibration_cox.main(count // 2)
+    calibration_two_levels.main(count // 4)
     calibration_weights.main(count // 2)
     calibration_imputation.main(count // 5)
     calibration_competing.main(count * 9 // 40)

@@ -26,6 +26,7 @@ class LikelihoodModel(GenericLikelihoodModel):
             design = cohort.design.view()
             design.flags.writeable = False
             super().__init__(np.array(outcome).T, design if design.size else None, hasconst=False)
+        self.nparams = specification.n_parameters  # statsmodels has just put the columns of exog
         self.data.xnames = problem.names
         self.data.ynames = schema.outcome
         self.formula = schema.formula

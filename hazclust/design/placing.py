@@ -42,7 +42,11 @@ class KnownGroups(NamedTuple):
             self._warn_of_absence(table, remarks)
         name = self.column if groups is None else "groups"
         if nesting and not (own is None and top is None):
-            group = find_nested_groups(own, top, len(table), name, self.labels, nesting, remarks)
+            # groups="H05" moves the patients there, whatever country the frame gives them.
+            is_moved = groups is not None and within is None
+            group = find_nested_groups(
+                own, top, len(table), name, self.labels, nesting, is_moved, remarks
+            )
             if isinstance(within, str) and within not in table and (group < 0).any():
                 warn_of_misspelt_column("within", within, nesting.column, table, remarks)
         elif own is not None:

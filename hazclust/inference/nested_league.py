@@ -62,10 +62,8 @@ def _draws(fit: Fit, totals: Totals) -> FloatArray:
     def outer_at(theta: float, d: IntArray, s: FloatArray) -> NestedFrailties:
         return NestedFrailties(fitted._replace(theta_outer=theta), d, s, outer)
 
-    covariance, gradient, _ = fit.uncertainty
-    variances, axes = np.linalg.eigh(covariance)
-    errors = axes * np.sqrt(np.maximum(variances, 0)) @ axes.T @ gradient[:, order]
     count, rng, parts = np.clip(_CELLS // len(order), *_DRAWS), np.random.default_rng(0), []
+    errors = _errors_of_s(fit, order, rng)
     nodes = partial(theta_nodes, totals=totals, limit=np.inf)
     for one, other in product(
         nodes(inner_at, estimate=fit.theta, count=5),
@@ -76,6 +74,16 @@ def _draws(fit: Fit, totals: Totals) -> FloatArray:
         size = int(np.ceil(count * one.weight * other.weight / 2))
         parts.append(_at_one_node(known, other.level * errors, size, rng))
     return np.hstack(parts)[np.argsort(order)]
+
+
+def _errors_of_s(fit: Fit, order: IntArray, rng: np.random.Generator) -> FloatArray:
+    """Return independent errors of the groups' s, one standard deviation in each row."""
+    covariance, gradient, _ = fit.uncertainty
+    variances, axes = np.linalg.eigh(covariance)
+    errors = (axes * np.sqrt(np.maximum(variances, 0))).T @ gradient[:, order]
+    # Any rotation would do; this one does not depend on how the parameters are written.
+    left, _, right = np.linalg.svd(errors @ rng.standard_normal(errors.T.shape))
+    return (left @ right).T @ errors
 
 
 def _at_one_node(

@@ -1,17 +1,19 @@
 """Profile-likelihood intervals, from the likelihood without the penalty."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize
 
+from hazclust._typing import FloatArray
 from hazclust.estimation.fit import Fit
-from hazclust.estimation.likelihood import LARGEST_THETA, Likelihood
+from hazclust.estimation.likelihood import LARGEST_THETA, Evaluation, Likelihood
 from hazclust.estimation.newton import maximise
 from hazclust.estimation.threads import one_thread
 from hazclust.inference.estimates import normal_quantile
 
 _THETA_TO_LEAVE_ZERO = 0.02
+_CLOSE = 1e-4  # in standard errors; after one more step the error is about its square
 
 
 @one_thread()
@@ -27,18 +29,21 @@ def theta_interval(
     if not np.isnan(fit.loglike_at_zero(level)):
         at_zero = np.sqrt(max(2 * (fit.unpenalised_loglike - fit.loglike_at_zero(level)), 0))
     else:
-        at_zero = profile.root_deviance(-np.inf)
+        at_zero = profile.at(-np.inf).root_deviance
     estimate = float(np.exp(fit.unpenalised_working[position]))
 
-    def excess(theta: float) -> float:
-        return (profile.root_deviance(np.log(theta)) if theta else at_zero) - z
+    reach = np.exp(np.fmin(z * np.sqrt(fit.covariance[position, position]), 1.0))
 
-    lower = _root(excess, estimate, 0.0) if at_zero > z else 0.0
-    inside, outside = estimate, max(2 * estimate, _THETA_TO_LEAVE_ZERO)
+    def excess(theta: float) -> tuple[float, float]:
+        found = profile.at(np.log(theta))
+        return found.root_deviance - z, found.slope / theta
+
+    lower = _root(excess, estimate, 0.0, estimate / reach) if at_zero > z else 0.0
+    inside, outside = estimate, max(estimate * reach**1.2, _THETA_TO_LEAVE_ZERO)
     while outside < LARGEST_THETA and inside < 0.99 * limit:
         outside = min(outside, (inside + limit) / 2)
-        if excess(outside) > 0:
-            return lower, _root(excess, inside, outside)
+        if excess(outside)[0] > 0:
+            return lower, _root(excess, inside, outside, outside)
         inside, outside = outside, 3 * outside
     return lower, limit
 
@@ -56,23 +61,46 @@ def coefficient_interval(
     unit = 1 / np.ptp(likelihood.cohort.design[:, position])
     first_step = min(1.1 * z * np.sqrt(fit.covariance[position, position]), 4 * unit)
 
-    def excess(value: float) -> float:
-        return profile.root_deviance(value) - z
+    def excess(value: float) -> tuple[float, float]:
+        found = profile.at(value)
+        return found.root_deviance - z, found.slope
 
     def bound(side: int) -> float:
         inside, step = estimate, first_step
         while abs(inside - estimate) < max(60 * unit, 3 * abs(estimate)):
             outside = inside + side * step
-            if excess(outside) > 0:
-                return _root(excess, inside, outside)
+            if excess(outside)[0] > 0:
+                return _root(excess, inside, outside, outside)
             inside, step = outside, 1.5 * step
         return side * np.inf
 
     return bound(-1), bound(1)
 
 
-def _root(excess: Callable[[float], float], inside: float, outside: float) -> float:
-    return float(optimize.brentq(excess, inside, outside, xtol=1e-7 * abs(outside - inside)))
+def _root(
+    excess: Callable[[float], tuple[float, float]], inside: float, outside: float, x: float
+) -> float:
+    """Find where the excess is zero: by Newton's method from x, or else by halving the bracket."""
+    tolerance = 1e-8 * abs(outside - inside)
+    while abs(outside - inside) > tolerance:
+        value, slope = excess(x)
+        if not value:
+            break
+        inside, outside = (inside, x) if value > 0 else (x, outside)
+        x = x - value / slope if slope else np.nan
+        if not min(inside, outside) <= x <= max(inside, outside) or x in (inside, outside):
+            x = (inside + outside) / 2
+        elif abs(value) < _CLOSE:
+            break
+    return float(x)
+
+
+class _Point(NamedTuple):
+    """A point of the profile."""
+
+    working: FloatArray
+    root_deviance: float
+    slope: float  # of that, in the parameter that is held
 
 
 class _Profile:
@@ -81,12 +109,12 @@ class _Profile:
     def __init__(self, likelihood: Likelihood, fit: Fit, position: int):
         self._likelihood, self._fit, self._position = likelihood, fit, position
         estimate = fit.unpenalised_working
-        self._solved = {estimate[position]: (estimate, 0.0)}
+        self._solved = {estimate[position]: _Point(estimate, 0.0, np.nan)}
 
-    def root_deviance(self, value: float) -> float:
+    def at(self, value: float) -> _Point:
         if value not in self._solved:
             nearest = min(self._solved, key=lambda known: abs(known - value))
-            start = self._solved[nearest][0].copy()
+            start = self._solved[nearest].working.copy()
             start[self._position] = value
             starts = [start]
             specification = self._fit.specification
@@ -97,15 +125,36 @@ class _Profile:
                     starts += [
                         specification.with_log_theta(each, leaving, other) for each in starts
                     ]
-            self._solved[value] = min(map(self._climb, starts), key=lambda found: found[1])
-        return self._solved[value][1]
+            self._solved[value] = min(
+                map(self._climb, starts), key=lambda found: found.root_deviance
+            )
+        return self._solved[value]
 
-    def _climb(self, start: np.ndarray) -> tuple[np.ndarray, float]:
+    def _climb(self, start: FloatArray) -> _Point:
         at = self._likelihood(start)
         if not at.is_finite:
-            return start, 1e3
-        directions = self._likelihood.directions(
-            (self._position, *self._fit.specification.fixed_at_zero(start))
-        )
-        at = maximise(self._likelihood, at, directions, 200).at
-        return at.working, float(np.sqrt(max(2 * (self._fit.unpenalised_loglike - at.value), 0)))
+            return _Point(start, 1e3, np.nan)
+        held = (self._position, *self._fit.specification.fixed_at_zero(start))
+        at = maximise(
+            self._likelihood,
+            at,
+            self._likelihood.directions(held),
+            200,
+            lambda at: bool(self._vanishing(at)),
+        ).at
+        if vanishing := self._vanishing(at):
+            start = at.working.copy()
+            start[vanishing] = -np.inf
+            return self._climb(start)
+        root = float(np.sqrt(max(2 * (self._fit.unpenalised_loglike - at.value), 0)))
+        return _Point(at.working, root, -at.gradient[self._position] / root if root else np.nan)
+
+    def _vanishing(self, at: Evaluation) -> list[int]:
+        """Return the other θ that head for zero, which in logs would take many steps."""
+        return [
+            position
+            for position in self._fit.specification.theta_positions
+            if position != self._position
+            and 0 < np.exp(at.working[position]) * self._likelihood.most_events(position) < 1e-3
+            and at.gradient[position] < 0
+        ]

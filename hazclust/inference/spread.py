@@ -44,8 +44,15 @@ def theta_nodes(
     """Return a quadrature rule for the posterior of θ."""
     top = min(max(3.0, 3 * np.sqrt(estimate)), np.sqrt(max(0.9 * limit, estimate)))
     roots = np.geomspace(_SMALLEST_ROOT, top, _POINTS)
+    level = totals.events.sum() / (totals.expected - totals.before_entry).sum()
+
+    def at(theta: float) -> tuple[float, float]:
+        nonlocal level  # each search starts where the last one ended
+        level, log_density = _level(frailties_at, totals, theta, level)
+        return level, log_density
+
     for _ in range(6):
-        log_density = np.array([_level(frailties_at, totals, root**2)[1] for root in roots])
+        log_density = np.array([at(root**2)[1] for root in roots])
         held = np.flatnonzero(log_density > log_density.max() - _NEGLIGIBLE)
         low, high = roots[max(held[0] - 1, 0)], roots[min(held[-1] + 1, _POINTS - 1)]
         if len(held) >= 9 and high - low < 15 * np.diff(roots).min():
@@ -59,16 +66,18 @@ def theta_nodes(
     scores, weights = np.polynomial.hermite_e.hermegauss(count)
     thetas = np.interp(special.ndtr(scores), mass / mass[-1], fine) ** 2
     return [
-        Node(theta, _level(frailties_at, totals, theta)[0], weight)
+        Node(theta, at(theta)[0], weight)
         for theta, weight in zip(thetas, weights / weights.sum(), strict=True)
     ]
 
 
-def _level(frailties_at: FrailtiesAt, totals: Totals, theta: float) -> tuple[float, float]:
+def _level(
+    frailties_at: FrailtiesAt, totals: Totals, theta: float, start: float
+) -> tuple[float, float]:
     """Return the best factor on every s at this θ, and the log-likelihood integrated over it."""
     d, s, before = totals
     parts = [(1, d, s)] + [(-1, 0 * d, before)] * bool(before.any())
-    log_level, low, high = np.log(d.sum() / (s - before).sum()), -np.inf, np.inf
+    log_level, low, high = np.log(start), -np.inf, np.inf
     for _ in range(60):
         value, slope, information = d.sum() * log_level, float(d.sum()), 0.0
         for sign, events, unscaled in parts:

@@ -34,7 +34,7 @@ class CrudeResults:
             failures += [term.label] * (not alone.converged)
             # The whole model has already warned of too few groups, and with more cause.
             known = list(
-                about_sandwich(len(alone.group_sizes), len(alone.names), bool(alone.weighting))
+                about_sandwich(alone.n_top_groups, len(alone.names), bool(alone.weighting))
             )
             for notice in (notice for notice in alone.notices if notice not in known):
                 if notice.category and (notice.is_failure or notice.category is DataWarning):

@@ -2,13 +2,13 @@
 
 import re
 from copy import copy
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import pairwise
 from math import comb
 
 import numpy as np
 import pandas as pd
-from scipy import interpolate, special
+from scipy import interpolate, special, stats
 
 from tests.helpers import numerical_gradient
 
@@ -16,6 +16,7 @@ PERIOD = re.compile(r"(?::|period)\(([\d.]+),([\d.]+|Inf)[])]$")
 OF_BASELINE = re.compile(r"baseline\.(?!period|log_time)")
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(24)
 _LOG_U, _STEP = np.linspace(-10, 8, 300, retstep=True)
+_T, _T_STEP = np.linspace(-7.8, 4, 90, retstep=True)
 
 
 def integral(function, ends, knots, power=3):
@@ -79,6 +80,16 @@ def moment(law, theta, d, s):
     return terms.sum(-1) * _STEP / np.sqrt(2 * np.pi * theta)
 
 
+@cache
+def outer_law(law, theta):
+    """Values of the outer frailty, with their chances."""
+    if not theta:
+        return np.ones(1), np.ones(1)
+    v = np.exp(_T - np.exp(-_T - 4))  # the gamma has a long tail in log v
+    known = stats.gamma(1 / theta, scale=theta) if law == "gamma" else stats.lognorm(theta**0.5)
+    return v, known.pdf(v) * v * (1 + np.exp(-_T - 4)) * _T_STEP
+
+
 def time_factor(name, t):
     """What multiplies a parameter at time t, as its name says."""
     if period := PERIOD.search(name):
@@ -103,6 +114,13 @@ class ByHand:
         self.entry = np.asarray(rows.get("entry", 0 * self.exit))
         groups = rows["hospital"] if self.keywords["groups"] else 0 * self.event
         self.labels, self.group = np.unique(groups, return_inverse=True)
+        self.outer, self.theta_outer = (
+            np.arange(len(self.labels)),
+            params.get("frailty.theta_outer"),
+        )
+        if "within" in self.keywords:
+            self.outer_labels, by_row = np.unique(rows["country"], return_inverse=True)
+            self.outer[self.group] = by_row
         strata, offset = self.keywords.get("strata"), self.keywords.get("offset")
         self.stratum = rows[strata].to_numpy() if strata else np.full(len(rows), "")
         self.offset = rows[offset].to_numpy() if offset else np.zeros(len(rows))
@@ -122,7 +140,7 @@ class ByHand:
             self.d = self.total(self.w * self.event)
         self.log_hazard, self.expected = self.at_own_times()
         self.s = self.total(self.w * self.expected) + self.before
-        self.frailty = self.moment(self.d + 1, self.s) / self.moment(self.d, self.s)
+        self.frailty = self.frailties(self.s)
 
     def at_own_times(self):
         """Each row's log hazard at exit, and its cumulative hazard while at risk."""
@@ -146,6 +164,40 @@ class ByHand:
 
     def moment(self, d, s):
         return moment(self.law, self.theta, d, s)
+
+    def over_outer(self, d, s):
+        """Outer frailties v, and the integrand in log v, as outer groups by those."""
+        v, prior = outer_law(self.law, self.theta_outer)
+        integrand = np.tile(prior, (self.outer.max() + 1, 1))
+        d, s = (np.broadcast_to(each, len(self.outer))[:, None] for each in (d, s))
+        np.multiply.at(integrand, self.outer, v**d * self.moment(d, v * s))
+        return v, integrand
+
+    def tilted(self, group, power, more, s=None):
+        """E[Z^power exp(−Z more)] for the whole frailty Z of these groups, given the data."""
+        s = self.s if s is None else s
+        if not self.theta_outer:
+            d = self.d[group]
+            return self.moment(d + power, s[group] + more) / self.moment(d, s[group])
+        v, integrand = self.over_outer(self.d, s)
+        weights = (integrand / integrand.sum(1, keepdims=True))[self.outer[group]]
+        d, before = self.d[group, None], s[group, None]
+        after = self.moment(d + power, v * (before + np.reshape(more, (-1, 1))))
+        return (weights * v**power * after / (self.moment(d, v * before) + 1e-300)).sum(1)
+
+    def frailties(self, s):
+        return self.tilted(np.arange(len(s)), 1, 0.0, s)
+
+    def outer_frailties(self, s):
+        v, integrand = self.over_outer(self.d, s)
+        return integrand @ v / integrand.sum(1)
+
+    def in_new_group(self, rows, outer=None):
+        """The same fit, with these rows in a group without data; by default in a new outer one."""
+        group = self.group.copy()
+        group[rows] = len(self.d)
+        outer = np.r_[self.outer, self.outer.max() + 1 if outer is None else outer]
+        return self.but(d=np.r_[self.d, 0], s=np.r_[self.s, 0], group=group, outer=outer)
 
     def of_patient(self, values):
         """Give each row the value of its patient's first row."""
@@ -210,8 +262,9 @@ class ByHand:
 
     @cached_property
     def loglikes(self):
-        conditional = self.moment(self.d, self.s) / self.moment(0, self.before)
-        return self.total(self.w * self.event * self.log_hazard) + np.log(conditional)
+        seen, entered = (self.over_outer(*each)[1] for each in ((self.d, self.s), (0, self.before)))
+        of_events = np.bincount(self.outer, self.total(self.w * self.event * self.log_hazard))
+        return of_events + np.log(seen.sum(1) / entered.sum(1))
 
     @cached_property
     def scores(self):
@@ -230,7 +283,7 @@ class ByHand:
 
     def predicted(self, which, times, marginal=False, entry=0.0, given=0.0, frailty=None):
         """Rows by times."""
-        d, s = (0, 0.0) if marginal or frailty else (self.d[self.group], self.s[self.group])
+        known = self.in_new_group(slice(None)) if marginal else self
         start = np.maximum(entry, given)
         origin = self.cumulative(0.0 if self.keywords.get("left_truncation") else entry)
 
@@ -239,7 +292,7 @@ class ByHand:
             borne = self.cumulative(time) - origin
             if frailty:
                 return frailty**power * np.exp(-frailty * borne)
-            return self.moment(d + power, s + borne)
+            return known.tilted(known.group, power, borne)
 
         columns, at_start = [], weight(0, start)
         for time in times:
@@ -315,9 +368,9 @@ class CoxByHand(ByHand):
         for _ in range(5000):
             self.jumps = counts / (by_group @ u)
             s = self.jumps @ by_group
-            previous, u = u, self.moment(self.d + 1, s) / self.moment(self.d, s)
+            previous, u = u, self.frailties(s)
             if self.law == "gamma":  # whose û average 1 at the maximum; EM alone is slow to see it
-                u /= u.mean()
+                u /= (self.outer_frailties(s) if self.theta_outer else u).mean()
             if np.abs(u - previous).max() < 1e-14:
                 break
         log_hazard = np.log(self.relative(self.exit))

@@ -10,7 +10,7 @@ import pytest
 from hazclust import HazClustModel, select
 from hazclust.exceptions import HazClustWarning
 from tests.crossings.by_hand import by_hand
-from tests.crossings.features import Times, simulated_cohort
+from tests.crossings.features import N_GROUPS, Times, simulated_cohort
 
 COHORT = simulated_cohort()
 NEW_ROWS = COHORT.iloc[[0, 1, 2, 4]].assign(hospital=["h00", "h05", "h07", "h99"])
@@ -88,10 +88,11 @@ class Case:
 
     @cached_property
     def group_events(self):
-        """Each group's events, as the likelihood counts them."""
+        """Each top group's events, as the likelihood counts them."""
         events = self.used["status"] * self.used.get("weight", 1)
         scaled = events * events.sum() / (events**2).sum()
-        groups = self.used["hospital"] if self.keywords["groups"] else 0 * events
+        level = self.keywords.get("within", self.keywords["groups"])
+        groups = self.used[level] if level else 0 * events
         return scaled.groupby(groups).sum().to_numpy()
 
     @cached_property
@@ -112,6 +113,8 @@ class Case:
         known = NEW_ROWS["hospital"] != "h99"
         hospital = NEW_ROWS["hospital"].map(self.change.rename).where(known, "elsewhere")
         rows = NEW_ROWS.assign(age=NEW_ROWS["age"] + self.change.shift, hospital=hospital)
+        if "within" in self.keywords:  # the new group is in a known country
+            rows["country"] = [self.change.rename(c) for c in ("c00", "c05", "c07", "c03")]
         return rows.drop(columns=["time", "status", "origin", "patient"])
 
     @cached_property
@@ -125,7 +128,8 @@ class Case:
     @cached_property
     def group_names(self):
         """The original name of each group."""
-        return {self.change.rename(name): name for name in COHORT["hospital"].unique()}
+        names = [f"{level}{number:02}" for level in "hc" for number in range(2 * N_GROUPS)]
+        return {self.change.rename(name): name for name in names}
 
     @cached_property
     def by_hand(self):

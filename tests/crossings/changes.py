@@ -40,8 +40,9 @@ class Change:
 
     def apply(self, data):
         times = {name: data[name] * self.unit for name in ("entry", "time") if name in data}
-        hospital = data["hospital"].map(self.rename, na_action="ignore")
-        return self.edit(data.assign(**times, age=data["age"] + self.shift, hospital=hospital))
+        levels = data.columns.intersection(["hospital", "country"])
+        labels = {name: data[name].map(self.rename, na_action="ignore") for name in levels}
+        return self.edit(data.assign(**times, **labels, age=data["age"] + self.shift))
 
 
 def saved_and_loaded(result, **options):

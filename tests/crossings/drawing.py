@@ -27,7 +27,17 @@ MARKS = {
     "set_yticks": "at labels",
 }
 DECORATION = {
-    *("set", "set_xlim", "set_xlabel", "set_visible", "tick_params", "legend", "secondary_xaxis"),
+    *(
+        "set",
+        "set_xlim",
+        "set_xlabel",
+        "set_ylabel",
+        "set_yscale",
+        "set_visible",
+        "tick_params",
+        "legend",
+        "secondary_xaxis",
+    ),
     *("set_major_locator", "set_major_formatter", "set_minor_formatter"),
     *("set_ylim", "set_title", "get_yaxis_transform"),
 }

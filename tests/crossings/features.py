@@ -57,6 +57,16 @@ def with_alike_groups(data):
     return data.assign(hospital=[f"h{g:02}" for g in dealt])
 
 
+def with_countries(data, by_outcome):
+    """Make each group a country of two hospitals, of which one gets more of the early events."""
+    rng, number = np.random.default_rng(8), data["hospital"].str[1:].astype(int)
+    is_early = data["time"] < data.groupby("hospital")["time"].transform("median")
+    in_turn = data["time"].groupby(number).rank(method="first") % 2 == 0
+    is_second = is_early.where(rng.random(len(data)) < by_outcome, in_turn)
+    hospital = (number + N_GROUPS * is_second).map("h{:02}".format)
+    return data.assign(country=number.map("c{:02}".format), hospital=hospital)
+
+
 def with_gaps(data):
     gaps = {"time": [3], "status": [40], "stage": [7, 90], "hospital": [11]}
     return data.assign(
@@ -108,6 +118,10 @@ class Feature:
     is_brief: bool = False  # the slowest methods run only when every crossing is asked for
     depends_on: dict = field(default_factory=dict)  # by move, the methods not compared under it
 
+    def __post_init__(self):
+        if "within" not in self.model:
+            object.__setattr__(self, "lacks", (*self.lacks, "outer level"))
+
     def has(self, trait):
         return trait in ("always", *self.traits, *(f"no {name}" for name in self.lacks))
 
@@ -153,6 +167,11 @@ def weighted(terms=TERMS, model=None, edit=lambda data: data, lacks=(), **others
     others = {"warns": FEW_GROUPS, "is_brief": True, "traits": ("weighted",)} | others
     model, lacks = {"weights": "weight"} | (model or {}), ("equal weights", *lacks)
     return Feature(terms, model, edit=with_weights, lacks=lacks, **others)
+
+
+def nested(terms=TERMS, model=None, edit=lambda data: data, by_outcome=0.6, **others):
+    model, others = {"within": "country"} | (model or {}), {"is_brief": True} | others
+    return Feature(terms, model, edit=lambda data: edit(with_countries(data, by_outcome)), **others)
 
 
 FEATURES = {
@@ -257,6 +276,35 @@ FEATURES = {
         lacks=("hazard", *NO_GROUPS[:2]),
         warns="",
         only=ESSENTIALS,
+    ),
+    "two levels": nested(is_brief=False),
+    "two levels, theta at zero": nested(by_outcome=0, traits=("boundary",), only=ESSENTIALS),
+    "two levels, lognormal": nested(model={"frailty": "lognormal"}, only=ESSENTIALS[:6]),
+    "two levels, no frailty": nested(
+        model=NO_FRAILTY, fit=ROBUST, lacks=("frailty",), traits=("robust",), warns=FEW_GROUPS
+    ),
+    "two levels, data removed": nested(
+        after=lambda result: result.remove_data(),
+        lacks=("rows",),
+        only=(*ESSENTIALS, "result.outer_frailties", "result.summary", "result.test_frailty outer"),
+    ),
+    "two levels, tvc, recurrent, truncated": nested(
+        BY_PERIOD,
+        CUTS | ID | {"left_truncation": True},
+        lambda data: with_recurrences(with_entry(data)),
+        only=ESSENTIALS,
+    ),
+    "two levels, cox, many at once": nested(
+        BY_PERIOD,
+        CUTS | {"baseline": "cox", "strata": "ward", "offset": "dose"},
+        lambda data: with_gaps(with_entry(data)),
+        fit=ROBUST,
+        lacks=("hazard", *STRATIFIED),
+        traits=("robust",),
+        warns=FEW_GROUPS,
+    ),
+    "two levels, weights": weighted(
+        model={"within": "country"}, edit=lambda data: with_countries(data, 0.6), only=ESSENTIALS
     ),
 }
 

@@ -73,8 +73,8 @@ def at_estimate(name, rule):
 ESTIMATES = {
     **attributes(
         "result",
-        "theta kendall_tau median_hazard_ratio n_patients n_events n_groups cov_type converged "
-        "df_model df_modelwc df_resid use_t scale k_constant mle_settings",
+        "theta theta_outer kendall_tau median_hazard_ratio n_patients n_events n_groups cov_type "
+        "converged df_model df_modelwc df_resid use_t scale k_constant mle_settings",
     ),
     "result.nobs": Method(rule=r.unsplit_count),
     "result.params": Method(rule=r.parameters),
@@ -95,6 +95,7 @@ ESTIMATES = {
         blank=NO_THETA_ERROR,
     ),
     "result.frailties": Method(rule=r.per_group),
+    "result.outer_frailties": Method(rule=r.per_group, none_without=("outer level",)),
     "result.llf": Method(rule=r.loglike()),
     **attributes("result", "aic bic", rule=r.loglike(-2)),
     "result.mle_retvals": Method(
@@ -116,6 +117,11 @@ INFERENCE = {
         lambda c: c.result.hazard_ratios(method="profile"), needs=ROWS, warns=NOT_ROBUST | NO_RATIOS
     ),
     "result.test_frailty": Method(needs=("frailty",), warns=NOT_ROBUST),
+    "result.test_frailty outer": Method(
+        lambda c: c.result.test_frailty(level="outer"),
+        needs=("outer level", "frailty"),
+        warns=NOT_ROBUST,
+    ),
     "result.compare_lr_test": Method(
         lambda c: c.result.compare_lr_test(c.smaller), needs=ROWS, warns=NOT_ROBUST
     ),

@@ -25,7 +25,7 @@ from tests.crossings.methods import ROWS, Method
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(6)
 IN_FULL = (
     *("many at once", "left truncation", "changing covariates", "tvc with cuts"),
-    *("cox, many at once", "weights"),
+    *("cox, many at once", "weights", "two levels"),
 )
 
 

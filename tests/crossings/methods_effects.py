@@ -54,7 +54,7 @@ def contrast_by_hand(c, h):
 
 def in_a_group(c, h):
     rows = [c.used.assign(age=age, hospital="h05") for age in c.ages]
-    keywords = {"groups": "h05"} if c.feature.from_arrays else {}
+    keywords = {"groups": "h05"} if c.feature.from_arrays or "within" in c.keywords else {}
     means = np.array([h.mean(c.result.predict(x, "survival", c.times, **keywords)) for x in rows])
     return {"estimate": means, "risk_ratio": (1 - means) / (1 - means[0])}
 

@@ -39,6 +39,11 @@ def patients(c):
 
 METHODS = {
     "result.compare_groups": of_groups(None),
+    "result.compare_groups against": Method(
+        lambda c: c.result.compare_groups(against="all" if "within" in c.keywords else "own"),
+        r.per_group,
+        ("outer level",),
+    ),
     "result.plot_funnel": of_groups(funnel),
     "result.validate": Method(lambda c: c.result.validate(*patients(c)).to_numpy()),
     "result.validate marginal": Method(

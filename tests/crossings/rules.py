@@ -106,10 +106,13 @@ def as_rows(value, case, moves):
 
 
 def as_groups(value, case, moves):
-    return pd.DataFrame(value, case.result.frailties.index)
+    outer = case.result.outer_frailties
+    return pd.DataFrame(value, (case.result.frailties if outer is None else outer).index)
 
 
 def per_group(value, case, moves):
+    if "compared_with" in value:
+        value = value.assign(compared_with=value["compared_with"].replace(case.group_names))
     return value.rename(index=case.group_names).sort_index()
 
 

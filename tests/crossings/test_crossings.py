@@ -28,7 +28,7 @@ from tests.crossings.tables import METHODS, REFUSALS, TRUTHS
 KNOWN_FAULTS = {}
 EVERYTHING = bool(os.environ.get("HAZCLUST_ALL_CROSSINGS"))
 SLOW = re.compile("rmst|quantile|hazard_ratios profile|remove_data|select")
-CHANGED_WHEN_SLOW = ("plain", "gompertz", "loglogistic", "spline", "many at once")
+CHANGED_WHEN_SLOW = ("plain", "gompertz", "loglogistic", "spline", "many at once", "two levels")
 # These refit the model or need a fit of their own, so they too meet the changes less often.
 REFITTING = re.compile(
     "bootstrap|cross_validate|proportional|as text|deviance|endog_names|l.formula"

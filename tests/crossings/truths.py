@@ -23,9 +23,10 @@ def errors(covariance):
 def for_new_rows(c, h, which, **conditions):
     """The new rows are rows of the fit, put in other groups."""
     rows = c.used.index.get_indexer(c.new_rows.index)
-    moved = h.but(d=np.r_[h.d, 0], s=np.r_[h.s, 0], group=h.group.copy())
-    groups = {label: i for i, label in enumerate(h.labels)}
-    moved.group[rows] = [groups.get(label, -1) for label in c.new_rows["hospital"]]
+    is_nested = "within" in c.keywords
+    outer = list(h.outer_labels).index(c.new_rows["country"].iloc[-1]) if is_nested else None
+    moved, groups = h.in_new_group(rows, outer), {label: i for i, label in enumerate(h.labels)}
+    moved.group[rows] = [groups.get(label, len(h.d)) for label in c.new_rows["hospital"]]
     return moved.predicted(which, c.times, **conditions)[rows]
 
 
@@ -163,10 +164,25 @@ def likelihood_ratio(c, h):
     return {"statistic": statistic, "pvalue": stats.chi2.sf(statistic, 1), "df": 1}
 
 
-def frailty_test(c, h):
-    without = c.build(c.feature.terms, frailty="none")
-    gain = c.build(c.feature.terms).fit(penalty=0).llf - without.fit(penalty=0).llf
-    return {"statistic": 2 * gain, "pvalue": stats.chi2.sf(2 * gain, 1) / 2 if h.theta else 1}
+def frailty_test(c, h, outer=False):
+    """Under two levels, the smaller model has the other level alone."""
+    smaller = {"frailty": "none"}
+    if "within" in c.keywords:
+        smaller = {"groups": "hospital" if outer else "country", "within": None}
+        smaller["subset"] = c.used.index
+    fits = (c.build(c.feature.terms, **others).fit(penalty=0) for others in ({}, smaller))
+    gain, theta = next(fits).llf - next(fits).llf, h.theta_outer if outer else h.theta
+    return {"statistic": 2 * gain, "pvalue": stats.chi2.sf(2 * gain, 1) / 2 if theta else 1}
+
+
+def frailties(c, h):
+    whole = "overall" if "within" in c.keywords else "estimate"
+    own = [
+        (weights @ (h.moment(d + 1, v * s) / (h.moment(d, v * s) + 1e-300))) / weights.sum()
+        for v, integrand in [h.over_outer(h.d, h.s)]
+        for d, s, weights in zip(h.d, h.s, integrand[h.outer], strict=True)
+    ]
+    return {whole: h.frailty, "estimate": own, "events": h.total(h.event)}
 
 
 TRUTHS = {
@@ -179,7 +195,9 @@ TRUTHS = {
     "result.llf": lambda c, h: h.loglikes.sum(),
     "result.aic": lambda c, h: 2 * len(c.params) - 2 * h.loglikes.sum(),
     "result.bic": lambda c, h: np.log(h.first.sum()) * len(c.params) - 2 * h.loglikes.sum(),
-    "result.frailties": lambda c, h: {"estimate": h.frailty, "events": h.total(h.event)},
+    "result.frailties": frailties,
+    "result.outer_frailties": lambda c, h: {"estimate": h.outer_frailties(h.s)},
+    "result.test_frailty outer": lambda c, h: frailty_test(c, h, outer=True),
     "result.risk_score": lambda c, h: h.risk,
     "result.score_obsv": lambda c, h: h.scores,
     "result.hessv": hessian,
@@ -236,6 +254,7 @@ TRUTHS = {
     "result.plot_schoenfeld": schoenfeld_marks,
     "result.plot_baseline": baseline_marks,
     "hazclust.split_follow_up": split_rows,
+    "model.nparams": lambda c, h: len(c.params),
     "model.loglike": lambda c, h: h.loglikes.sum(),
     "model.loglikeobs": lambda c, h: h.loglikes,
     "model.score_obs": lambda c, h: h.scores,

@@ -45,6 +45,9 @@ def examples():
     cox = HazClustModel.from_formula(
         "Surv(time, status) ~ age + strata(gender)", data, "hospital", baseline="cox"
     )
+    is_early, place = data["time"] < data["time"].median(), np.arange(len(data))
+    regions = data.assign(region=data["hospital"], ward=np.where(place % 3, place % 2, is_early))
+    nested = HazClustModel.from_formula("Surv(time, status) ~ age + (1 | region/ward)", regions)
     without_data = plain.fit(2)
     without_data.remove_data()
     return {
@@ -54,6 +57,7 @@ def examples():
         "without_data": without_data,
         "over_time": over_time.fit(2),
         "cox": cox.fit(2),
+        "two_levels": nested.fit(2),
     }
 
 

@@ -16,6 +16,7 @@ LEAVES = {
     "index",
     "variables",
     "group_labels",
+    "own_labels",
     "terms",
     "factor_levels",
     "kinds",
