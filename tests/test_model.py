@@ -167,6 +167,8 @@ def test_the_public_surface_is_deliberate():
     assert public(HazClustModel) == public(GenericLikelihoodModel) | {"with_data"}
     assert public(HazClustResults) - public(GenericLikelihoodModelResults) == {
         "baseline_params",
+        "outer_frailties",
+        "theta_outer",
         "cluster_by_group",
         "cluster_profile",
         "clusters",

@@ -51,10 +51,8 @@ class Calibration(NamedTuple):
 
 def cumulative_hazards(fit: Fit, rows: NewRows, times: FloatArray) -> FloatArray:
     """Return −log S at these times after each row's entry, as times by rows."""
-    if not fit.groups_differ:
-        # The groups' totals would cancel, but leave rounding errors that break ties.
-        rows = rows.in_new_groups()
-    elif fit.outer is not None and not fit.theta:  # and so would those within an outer group
+    if fit.outer is not None and not fit.theta:
+        # The groups' own totals would cancel, but leave rounding errors that break ties.
         alike = len(fit.outer) + np.r_[fit.outer, np.arange(fit.n_top_groups)]
         rows = replace(rows, group=np.append(alike, -1)[rows.group])
     with np.errstate(all="ignore"):

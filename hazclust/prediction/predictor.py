@@ -67,7 +67,8 @@ class Predictor:
 
     def __init__(self, fit: Fit, rows: NewRows, with_gradient: bool):
         self._laws = fit.laws
-        if rows.log_frailty is not None:
+        # Where groups do not differ, their totals would cancel, but leave rounding errors.
+        if rows.log_frailty is not None or not fit.groups_differ:
             rows, self._laws = rows.in_new_groups(), fit.laws_without_frailty
         self.fit, self.rows, self._with_gradient = fit, rows, with_gradient
         self.hazards = hazards_of(fit, rows, with_gradient)

@@ -179,10 +179,9 @@ def test_without_a_frailty_any_groups_will_do(right):
 @pytest.mark.parametrize(
     ("right", "keywords", "message"),
     [
-        ("age + (1 | hospital) + (1 | stage)", {}, "two grouping levels"),
-        ("age + (1 | hospital / stage)", {}, "two grouping levels"),
+        ("age + frailty(hospital / stage)", {}, "two grouping levels"),
         ("age + frailty(stage)", {"groups": "hospital"}, "two grouping levels"),
-        ("age", {"groups": ["hospital", "stage"]}, "one level of grouping"),
+        ("age", {"groups": ["hospital", "stage"]}, "within="),
         ("age + (age | hospital)", {}, "no random slopes"),
         ("age + (1 + age || hospital)", {}, "no random slopes"),
         ("age * frailty(hospital)", {}, "no random slopes"),

@@ -46,8 +46,8 @@ def examples():
         "Surv(time, status) ~ age + strata(gender)", data, "hospital", baseline="cox"
     )
     is_early, place = data["time"] < data["time"].median(), np.arange(len(data))
-    regions = data.assign(region=data["hospital"], ward=np.where(place % 3, place % 2, is_early))
-    nested = HazClustModel.from_formula("Surv(time, status) ~ age + (1 | region/ward)", regions)
+    wards = data.assign(ward=np.where(place % 3, place % 2, is_early))
+    nested = HazClustModel.from_formula("Surv(time, status) ~ age + (1 | hospital/ward)", wards)
     without_data = plain.fit(2)
     without_data.remove_data()
     return {
@@ -66,7 +66,7 @@ def figures(result, new_rows):
         "params": result.params,
         "covariance": result.cov_params(),
         "intervals": result.conf_int(),
-        "frailties": result.frailties,
+        "frailties": result.frailties.select_dtypes("number"),
         "fit": [result.llf, result.aic, result.nobs, result.converged, *result.test_frailty()],
         "history": result.history,
         "prediction": result.get_prediction(new_rows, "survival", 30).summary_frame(),
