@@ -4,7 +4,7 @@ import argparse
 import sys
 import time
 
-from benchmarks import million, speed_clusters, speed_models, speed_peers
+from benchmarks import million, speed_clusters, speed_models, speed_peers, speed_two_levels
 from benchmarks.common import describe_machine
 
 # In the order of the page.
@@ -16,6 +16,7 @@ SECTIONS = {
     "grid": speed_clusters.grid,
     "workflow": speed_clusters.papers_workflow,
     "models": speed_models.other_models,
+    "levels": speed_two_levels.two_levels,
     "scaling": speed_models.scaling,
     "millions": million.millions,
 }
