@@ -23,7 +23,7 @@ from hazclust.results.competing import CompetingRisks
 from hazclust.results.pooled import PooledResults
 from hazclust.selection import SelectionResults, select
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "BootstrapResults",

@@ -241,6 +241,7 @@ STEPS = Layout(
     variances="variances",
     bins="bins",
     bin_events="bin_events",
+    gaps="gaps",
     covariance="covariance",
     expected_gradient="expected_gradient",
     log_frailty_gradient="log_frailty_gradient",

@@ -5,13 +5,16 @@ import numpy as np
 from hazclust._messages import counted
 from hazclust._typing import FloatArray
 from hazclust.cohort import NewRows
+from hazclust.estimation.cox.steps import Steps
 from hazclust.estimation.expected import is_steep_at_zero
 from hazclust.estimation.fit import Fit
 from hazclust.estimation.risk_sets import ROUNDING
 from hazclust.exceptions import DataWarning, _warn
+from hazclust.prediction.hazards import Times
 from hazclust.prediction.predictor import origin_and_start
 
 _SLACK = 0.01  # of the way from the earliest entry to the typical event
+_UNWATCHED = 0.05  # the share of a prediction's span that may pass with no one at risk
 
 
 def warn_of_reach(fit: Fit, rows: NewRows, which: str, points: FloatArray) -> None:
@@ -51,6 +54,8 @@ def warn_of_reach(fit: Fit, rows: NewRows, which: str, points: FloatArray) -> No
                 "extrapolate.",
                 DataWarning,
             )
+    if fit.steps is not None and len(fit.steps.gaps):
+        _warn_of_gaps(fit.steps, rows, start, None if which == "quantile" else points)
     has_start = complete & (start > 0)
     if (
         which not in ("quantile", "hazard")
@@ -62,3 +67,23 @@ def warn_of_reach(fit: Fit, rows: NewRows, which: str, points: FloatArray) -> No
             "are on the model's own scale, and do not count from entry.",
             DataWarning,
         )
+
+
+def _warn_of_gaps(steps: Steps, rows: NewRows, start: Times, ends: FloatArray | None) -> None:
+    """Warn of spans in which the steps are flat for want of patients; by default to the last."""
+    strata = np.zeros(len(rows.group), int) if rows.stratum is None else rows.stratum
+    for stratum in np.unique(steps.gaps[:, 0]).astype(int):
+        gaps, last = steps.gaps[steps.gaps[:, 0] == stratum, 1:], steps.last_follow_up[stratum]
+        lost = np.repeat(np.r_[0, np.cumsum(gaps[:, 1] - gaps[:, 0])], 2)[1:-1]
+        own = np.broadcast_to(start, len(strata))[rows.complete & (strata == stratum)]
+        for end in [last] if ends is None else ends[ends <= last]:
+            unwatched = np.interp(end, gaps.ravel(), lost) - np.interp(own, gaps.ravel(), lost)
+            if (is_short := (own < end) & (unwatched > _UNWATCHED * (end - own))).any():
+                gap = gaps[np.argmax(gaps[:, 1] > own[is_short][0])]
+                _warn(
+                    f"No one was at risk from time {gap[0]:g} to {gap[1]:g}. The Cox baseline "
+                    "counts no hazard in such gaps, so this prediction is too hopeful. Use exact "
+                    "times of entry, a span without gaps, or a parametric baseline.",
+                    DataWarning,
+                )
+                return

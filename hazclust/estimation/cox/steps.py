@@ -15,6 +15,7 @@ import numpy as np
 from scipy import linalg
 
 from hazclust._typing import FloatArray, IntArray
+from hazclust.cohort import Cohort
 from hazclust.estimation.cox.likelihood import CoxLikelihood, Profiled
 
 _BINS_IN_ALL = 400
@@ -37,6 +38,7 @@ class Steps:
     covariance: FloatArray  # of the working parameters, then ξ
     expected_gradient: FloatArray  # in ξ, as bins by groups
     log_frailty_gradient: FloatArray
+    gaps: FloatArray  # when no one was at risk between entries: rows of stratum, start and stop
 
     def as_one_group(self) -> Steps:
         """Add up the groups, which without a frailty served only as the sandwich's units."""
@@ -82,7 +84,20 @@ def fitted_steps(
         joint,
         by_bin,
         frailty_slopes,
+        _gaps(cohort),
     )
+
+
+def _gaps(cohort: Cohort) -> FloatArray:
+    if cohort.entry is None:
+        return np.empty((0, 3))
+    gaps, strata = [], cohort.stratum_or_zero
+    for stratum in np.unique(strata):
+        entries, exits = (np.sort(t[strata == stratum]) for t in (cohort.entry, cohort.exit))
+        # All of the first k to enter have left, and the next has yet to come.
+        empty = np.flatnonzero(entries[1:] > exits[:-1])
+        gaps.append(np.c_[np.full(len(empty), stratum), exits[empty], entries[empty + 1]])
+    return np.vstack(gaps)
 
 
 def _bins(bounds: IntArray, variances: FloatArray) -> IntArray:

@@ -21,7 +21,7 @@ class PositiveStable(Frailty):
 
     name = "positive_stable"
     needs_whole_events = True
-    theta_meaning = "index nu of a law with no mean or variance"
+    theta_meaning = "index of the positive stable law (nu), and equals Kendall's tau"
     theta_limit = 1.0
 
     def check_events(self, events: IntArray) -> None:

@@ -41,7 +41,7 @@ def schoenfeld(
             markersize=2,
             alpha=min(1, 20 / len(x) ** 0.5),
             rasterized=True,
-            label="residuals",
+            label="residuals, if in range",
         )
         panel.fill_between(
             curve.x, lower, upper, color=style.ACCENT, alpha=0.25, lw=0, label="95% band"
