@@ -18,7 +18,7 @@ from hazclust.exceptions import DataError
 from hazclust.graph.clustering import Clustering
 from hazclust.graph.partition import most_intervals
 from hazclust.graph.ranking import Ranking
-from hazclust.graph.silhouette import silhouette_samples
+from hazclust.graph.silhouette import silhouette_totals
 from hazclust.graph.similarity import Graph
 from hazclust.graph.solvers import SOLVERS, GraphSolver
 
@@ -92,8 +92,8 @@ def find_clusters(
 
     def judged(n_clusters: int) -> tuple[tuple[bool, float], Alternation, FloatArray]:
         run = run_with(n_clusters)
-        silhouettes = silhouette_samples(run.risks, run.clustering.labels, run.order)
-        mean = float(silhouettes.mean())
+        silhouettes = silhouette_totals(run.risks, run.clustering.labels, run.order)
+        mean = float(silhouettes.sum()) / len(run.risks)
         by_count[n_clusters] = np.nan if run.unmet else mean
         return (not run.unmet, np.nan_to_num(mean, nan=-2)), run, silhouettes
 
@@ -168,7 +168,7 @@ def _summarise(
         lowest,
         np.bincount(labels, risks) / sizes,
         highest,
-        np.bincount(labels, silhouettes) / sizes,
+        silhouettes / sizes,
         run.clustering.boundaries(risks[run.order]),
         by_count,
         cohort.patients.design.mean(0),

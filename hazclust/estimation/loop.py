@@ -76,8 +76,8 @@ def alternate(
             likelihood, solver.similarity, at, options.with_frailty
         )
         newton = _parameter_step(laplacian, options, start.working)
-        before, at, laplacian = at.value, newton.at.plain, None
-        risks = likelihood.risk_scores(at, options.with_frailty)
+        before, at = at.value, newton.at.plain
+        risks, laplacian = laplacian.risks_at(at), None
         trace_weight = solver.trace_weight
         if options.compares_graphs(n):
             previous = solver.similarity

@@ -13,6 +13,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,6 +24,14 @@ from hazclust.graph.bands import row_parts
 from hazclust.graph.similarity import Similarity
 
 _STALE = 0.02  # a move of the risk scores, in their standard deviations, that outdates J' L J
+
+
+class _Origin(NamedTuple):
+    """What the penalty needs of its start, whatever S is."""
+
+    risks: FloatArray
+    squares: float  # of the risks, about their mean
+    columns: FloatArray
 
 
 class LaplacianPenalty:
@@ -43,13 +52,14 @@ class LaplacianPenalty:
     ):
         self.likelihood, self.start = likelihood, start
         self.similarity, self._with_frailty = similarity, with_frailty
-        self._start_risks: FloatArray
-        self._start_columns: FloatArray
-        if like is None:
-            self._start_risks = likelihood.risk_scores(start, with_frailty)
-            self._start_columns = self._columns(start, self._start_risks)
-        else:
-            self._start_risks, self._start_columns = like._start_risks, like._start_columns
+        self._origin: _Origin = self._origin_at(start) if like is None else like._origin
+        self._latest = start, self._origin.risks
+
+    def risks_at(self, at: Evaluation) -> FloatArray:
+        """Return η. That of the last evaluation is kept, since the loop asks for it next."""
+        if at is not self._latest[0]:
+            self._latest = at, self.likelihood.risk_scores(at, self._with_frailty)
+        return self._latest[1]
 
     @cached_property
     def at_start(self) -> Point:
@@ -57,20 +67,26 @@ class LaplacianPenalty:
 
     @cached_property
     def _first_form(self) -> FloatArray:
-        return self.similarity.laplacian_form(self._start_columns)
+        return self.similarity.laplacian_form(self._origin.columns)
 
     def __call__(self, at: Evaluation) -> Point:
-        risks = self.likelihood.risk_scores(at, self._with_frailty)
-        if np.std(risks - self._start_risks) > _STALE * np.std(self._start_risks):
+        risks = self.risks_at(at)
+        centred = risks - self._origin.risks
+        centred -= centred.mean()
+        if centred @ centred > _STALE**2 * self._origin.squares:
             return self._from_form(at, self.similarity.laplacian_form(self._columns(at, risks)))
         cohort, specification = self.likelihood.cohort.patients, self.likelihood.specification
-        risks -= risks.mean()
-        pull = self.similarity.laplacian_times(risks)
+        np.subtract(risks, risks.mean(), out=centred)
+        pull = self.similarity.laplacian_times(centred)
         form = self._first_form.copy()
         gradient = self._frailty_slopes(at) @ np.bincount(cohort.group, pull)
         gradient[specification.coefficients] += pull @ cohort.design * specification.at_risk_time
-        form[-1] = np.append(gradient, risks @ pull)
+        form[-1] = np.append(gradient, centred @ pull)
         return self._from_form(at, form)
+
+    def _origin_at(self, start: Evaluation) -> _Origin:
+        risks = self.likelihood.risk_scores(start, self._with_frailty)
+        return _Origin(risks, len(risks) * float(risks.var()), self._columns(start, risks))
 
     def _from_form(self, at: Evaluation, form: FloatArray) -> Point:
         """Read the penalty off V'LV, where V is J with η as a last column."""

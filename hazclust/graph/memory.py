@@ -10,7 +10,7 @@ from hazclust.exceptions import LimitError
 
 MAX_GRAPH_ENTRIES = 500_000_000  # of a graph that is written out
 # Measured peaks for each distinct score, in a graph that is not: its windows, and its running sums.
-_WINDOW_BYTES, _SUM_BYTES = 50, 100
+_WINDOW_BYTES, _SUM_BYTES = 50, 70
 _ALWAYS_FITS = 50e6  # bytes; asking the system would cost a small fit more than its graph does
 _PROC, _CGROUPS = Path("/proc"), Path("/sys/fs/cgroup")
 # By the controller's name: the limit, the use, and the part of the use that is spare file cache.

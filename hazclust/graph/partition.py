@@ -38,13 +38,14 @@ def best_split(
     Each value stands for `sizes` patients, and each interval holds at least `min_size`. The split
     must be possible: see `most_intervals`.
     """
-    centred = values - np.average(values, weights=sizes)
-    weighted = centred * sizes
     counts, sums = np.zeros((2, len(values) + 1))
-    counts[1:] = np.cumsum(sizes)
-    np.cumsum(weighted, out=sums[1:])
+    counts[1:] = sizes
+    centred = values - (counts[1:] @ values) / counts.sum()
+    np.multiply(centred, counts[1:], out=sums[1:])
     # The total sum of squares is fixed, so maximise the part between the intervals.
-    squares = float(weighted @ centred)
+    squares = float(sums[1:] @ centred)
+    for running in (counts, sums):
+        np.cumsum(running, out=running)
     ranges = _room_for_intervals(counts, n_intervals, min_size)
     ranges = narrow_ranges(centred, counts, sums, ranges, min_size, 1e-11 * squares)
 

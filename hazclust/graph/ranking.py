@@ -15,6 +15,7 @@ import numpy as np
 from hazclust._typing import FloatArray, IntArray
 
 _ROUNDING = 1e-11  # scores closer than this differ only by the order of a sum
+_MANY = 100_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,12 +29,10 @@ class Ranking:
     @classmethod
     def of(cls, risks: FloatArray, earlier: Ranking | None = None) -> Ranking:
         """Rank the scores. An earlier ranking makes that quicker, and keeps the order in ties."""
-        order: IntArray
-        if earlier is None:
-            order = np.argsort(risks)
-        else:
-            order = earlier.order[np.argsort(risks[earlier.order], kind="stable")]
-        ordered = risks[order]
+        rough = _rough_order(risks) if earlier is None else earlier.order
+        ordered = risks.take(rough)
+        moves = np.argsort(ordered, kind="stable")  # quick where little has to move
+        order, ordered = rough.take(moves), ordered.take(moves)
         bounds = np.flatnonzero(np.r_[True, np.diff(ordered) > _ROUNDING, True])
         return cls(order, bounds, ordered[bounds[:-1]])
 
@@ -74,6 +73,10 @@ class Ranking:
         result[self.order] = by_tie.take(self.tie_at, axis=0)
         return result
 
+    def labels_by_patient(self, labels: IntArray) -> IntArray:
+        """Do the same for labels, whose few bits stay in the cache while they are scattered."""
+        return self.by_patient(labels.astype(np.min_scalar_type(labels.max()))).astype(int)
+
     def by_tie(self, by_patient: FloatArray, ties: slice = slice(None)) -> FloatArray:
         """Average a vector, or the columns of a matrix, over each of these ties."""
         starts, sizes = self.starts[ties], self.sizes[ties]
@@ -86,3 +89,17 @@ class Ranking:
             totals = np.add.reduceat(by_patient.take(self.order[positions], axis=0), offsets)
             means[shared] = (totals.T / sizes).T
         return means
+
+
+def _rough_order(risks: FloatArray) -> IntArray:
+    """Return an order that sorts the scores, but for their last digits."""
+    if len(risks) < _MANY or not _ROUNDING < (spread := np.ptp(risks)) < np.inf:
+        return np.argsort(risks)
+    # Sorting keys that end in the patient's number is several times quicker than `argsort`.
+    n_bits = len(risks).bit_length()
+    keys = ((risks - risks.min()) * (2.0 ** (62 - n_bits) / spread)).astype(np.int64)
+    keys <<= n_bits
+    keys |= np.arange(len(risks))
+    keys.sort()
+    keys &= (1 << n_bits) - 1
+    return keys

@@ -18,26 +18,33 @@ from hazclust._typing import FloatArray, IntArray
 from hazclust.graph.partition import best_split
 
 
-def silhouette_samples(
-    risks: FloatArray, labels: IntArray, order: IntArray | None = None
-) -> FloatArray:
-    """Return each patient's silhouette, or NaN if there is one cluster.
-
-    Labels count from 0. `order` sorts the scores, where the caller has it at hand.
-    """
-    sizes = np.bincount(labels)
-    if len(sizes) < 2:
-        return np.full(len(risks), np.nan)
-    order = np.argsort(risks) if order is None else order
-    x, ordered_labels = risks[order] - risks.mean(), labels[order]
-    are_intervals = bool(np.all(ordered_labels[1:] >= ordered_labels[:-1]))
-    own, nearest = _to_intervals(x, sizes) if are_intervals else _to_any(x, ordered_labels, sizes)
-    ordered = (nearest - own) / np.maximum(own, nearest)
-    if sizes.min() == 1:
-        ordered[sizes[ordered_labels] == 1] = 0.0
-    silhouettes = np.empty(len(x))
-    silhouettes[order] = ordered
+def silhouette_samples(risks: FloatArray, labels: IntArray) -> FloatArray:
+    """Return each patient's silhouette, or NaN if there is one cluster. Labels count from 0."""
+    order, silhouettes = np.argsort(risks), np.empty(len(risks))
+    silhouettes[order] = _in_order(risks[order] - risks.mean(), labels[order], np.bincount(labels))
     return silhouettes
+
+
+def silhouette_totals(risks: FloatArray, labels: IntArray, order: IntArray) -> FloatArray:
+    """Return the sum of the silhouettes in each cluster. `order` sorts the scores."""
+    sizes, x = np.bincount(labels), risks.take(order)
+    x -= risks.mean()
+    ordered_labels = labels.astype(np.min_scalar_type(len(sizes))).take(order)
+    return np.bincount(ordered_labels, _in_order(x, ordered_labels, sizes)).astype(float)
+
+
+def _in_order(x: FloatArray, labels: IntArray, sizes: IntArray) -> FloatArray:
+    """Return the silhouettes of rising scores."""
+    if len(sizes) < 2:
+        return np.full(len(x), np.nan)
+    are_intervals = bool(np.all(labels[1:] >= labels[:-1]))
+    own, nearest = _to_intervals(x, sizes) if are_intervals else _to_any(x, labels, sizes)
+    larger = np.maximum(own, nearest)
+    nearest -= own
+    nearest /= larger
+    if sizes.min() == 1:
+        nearest[sizes[labels] == 1] = 0.0
+    return nearest
 
 
 def _to_any(x: FloatArray, labels: IntArray, sizes: IntArray) -> tuple[FloatArray, FloatArray]:

@@ -96,7 +96,7 @@ class PartitionSolver(GraphSolver):
         with room_for_windows(len(ranking.values)):
             graph, n_components = graph_within_intervals(ranking, labels, k, like)
         self.similarity = graph
-        self.clustering = Clustering(ranking.by_patient(labels), k, n_components)
+        self.clustering = Clustering(ranking.labels_by_patient(labels), k, n_components)
         return graph
 
     def _intervals(self) -> IntArray:

@@ -20,7 +20,7 @@ from hazclust.graph.running_sums import SpanLaplacian
 from hazclust.graph.similarity import Similarity
 from hazclust.graph.spans import Place, Span, is_surely_joined, places_of_spans, span_at
 
-_FEW_ENTRIES = 600_000  # up to here, writing the rows out is quicker than running sums
+_FEW_ENTRIES = 200_000  # up to here, writing the rows out is quicker than running sums
 _WEIGHT_BYTES = 9  # the measured peak, for each entry that is written out
 
 
@@ -85,12 +85,19 @@ class WindowGraph(BandGraph):
         return [part.laplacian for part in self._parts.values() if part.laplacian]
 
     def count_components(self) -> int:
-        if all(is_surely_joined(self.ranking, place) for place in self._parts):
-            return self._n_intervals
-        spans = [part.span for part in self._parts.values()]
-        lowest = np.concatenate([span.lowest for span in spans])
-        highest = np.concatenate([span.highest for span in spans])
-        return 1 + int(np.count_nonzero(unspanned_gaps(lowest, highest)))
+        parts, count = list(self._parts.values()), self._n_intervals
+        for i, place in enumerate(self._parts):
+            if is_surely_joined(self.ranking, place):
+                continue
+            # No row reaches past the next span.
+            spans = [part.span for part in parts[max(i - 1, 0) : i + 2]]
+            origin = spans[0].ties.start
+            lowest = np.concatenate([span.lowest for span in spans]) - origin
+            highest = np.concatenate([span.highest for span in spans]) - origin
+            ends_interval = place.end == self.ranking.bounds[place.stop]
+            own = slice(place.start - origin, place.stop - ends_interval - origin)
+            count += int(np.count_nonzero(unspanned_gaps(lowest, highest)[own]))
+        return count
 
     @cached_property
     def band(self) -> Band:  # type: ignore[override]

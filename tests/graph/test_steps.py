@@ -144,6 +144,16 @@ def test_distance_between_graphs_equals_the_dense_one(seed, noise, keep_ties):
     )
 
 
+@pytest.mark.parametrize("stray", [0.0, 1e12, np.inf])
+def test_many_scores_are_ranked_exactly(stray):
+    rng = np.random.default_rng(0)
+    scores = np.r_[rng.integers(5000, size=120_000) + 1e-9 * rng.integers(9, size=120_000), stray]
+    ranking = Ranking.of(scores)
+    assert np.array_equal(np.sort(ranking.order), np.arange(len(scores)))
+    assert np.array_equal(scores[ranking.order], np.sort(scores))
+    assert np.array_equal(ranking.values, np.unique(scores))
+
+
 def test_most_intervals_counts_whole_ties():
     assert most_intervals(np.array([1, 10, 1, 1, 1, 5]), 3, 9) == 3
     assert most_intervals(np.array([1, 1]), 3, 9) == 0
