@@ -23,7 +23,9 @@ from hazclust.graph.memory import room_for_graph
 from hazclust.graph.spans import Span
 
 _BLOCK_LENGTH = 8  # in multiples of the longest reach of a row
-_MOST_CANCELLATION = 1e5  # a block's sums over a row's 2μ: the weights keep ten digits or more
+# The most that a block's sums may be, over a row's 2μ; evenly spread scores give about 1,500. Long
+# rows are allowed the higher figure, since they are dear to write out.
+_MOST_CANCELLATION, _LONG_ROW = (1e4, 1e5), 100
 _WRITTEN_BYTES = 48  # the measured peak, for each entry of a row that is written out
 
 
@@ -63,7 +65,8 @@ class SpanLaplacian:
         totals = self._over_windows(self._sizes, places)
         twice_mu = totals - farthest
         magnitude = _of_block(self._sizes * x * x) + _of_block(self._sizes) * (x * x + farthest)
-        is_summed = (twice_mu * _MOST_CANCELLATION > magnitude) & of_rows(_links_whole_ties(span))
+        allowed = _MOST_CANCELLATION[span.width > _LONG_ROW]
+        is_summed = (twice_mu * allowed > magnitude) & of_rows(_links_whole_ties(span))
         self._scale = of_rows(ranking.sizes[span.ties]) / np.where(is_summed, twice_mu, np.inf)
         self._degree = totals * self._scale + self._received(self._scale, places)
 
