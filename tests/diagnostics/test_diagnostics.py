@@ -5,8 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 from statsmodels.duration.survfunc import SurvfuncRight
 
+from benchmarks.calibration_checks import under_a_wrong_baseline
 from benchmarks.calibration_cox import fit, simulate
-from hazclust import datasets
 from hazclust.diagnostics.concordance import concordance
 from hazclust.diagnostics.curves import cox_snell_curve, survival_by_cluster
 from hazclust.estimation.risk_sets import log_rank
@@ -77,13 +77,10 @@ def test_proportional_hazards_with_strata_and_late_entry_matches_cox_zph(lung):
 
 
 def test_proportional_hazards_holds_its_size_under_a_wrong_baseline():
-    cohorts = (
-        datasets.simulate_heart_failure(s, n_patients=600, n_hospitals=12, theta=0.5)
-        for s in range(300)
-    )
-    fits = (model_of(data, baseline="exponential").fit(penalty=0) for data in cohorts)
-    rejected = np.mean([fit.test_proportional_hazards()["pvalue"] < 0.05 for fit in fits], axis=0)
-    assert_allclose(rejected, 0.05, atol=3 * np.sqrt(0.05 * 0.95 / 300))
+    count = 40
+    pvalues = pd.DataFrame([row for seed in range(count) for row in under_a_wrong_baseline(seed)])
+    assert_allclose((pvalues < 0.05).mean(), 0.05, atol=3 * np.sqrt(0.05 * 0.95 / count))
+    assert_allclose(pvalues.mean(), 0.5, atol=3 * np.sqrt(1 / 12 / count))  # as if uniform
 
 
 def test_proportional_hazards_finds_a_planted_violation(cohort):

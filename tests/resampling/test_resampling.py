@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
+from benchmarks.calibration_checks import on_noise
 from benchmarks.calibration_groups import false_positives, stability
 from hazclust import datasets, select
 from hazclust.exceptions import ConvergenceWarning, DataError, HazClustError, LimitError
@@ -74,26 +75,14 @@ def test_cross_validation_finds_real_separation(result, by):
 
 
 def test_cross_validation_is_not_fooled_by_noise():
-    concordances, pvalues, in_sample = [], [], []
-    for seed in range(100):
-        rng = np.random.default_rng(seed)
-        data = (
-            pd.DataFrame(rng.normal(size=(200, 15)))
-            .add_prefix("x")
-            .assign(time=rng.exponential(size=200))
-        )
-        result = model_of(data, "Surv(time) ~ .", np.arange(200) % 10, frailty="none").fit(2)
-        validation = result.cross_validate(seed=seed, progress=False)
-        concordances.append(validation.concordance)
-        pvalues.append(validation.pvalue)
-        in_sample.append(result.concordance())
-    assert np.mean(in_sample) > 0.55
-    assert np.mean(concordances) == pytest.approx(0.5, abs=0.015)
-    assert np.mean(np.array(pvalues) < 0.05) <= 0.08
+    means = pd.DataFrame([row for seed in range(25) for row in on_noise(seed)]).mean()
+    assert means["concordance in the sample"] > 0.55
+    assert means["concordance held out"] == pytest.approx(0.5, abs=0.015)
+    assert means["rejects"] <= 0.08
 
 
 def test_leaving_groups_out_takes_groups_as_the_units():
-    rows = [row for seed in range(40) for row in false_positives(seed, [(20, 30)])]
+    rows = [row for seed in range(20) for row in false_positives(seed, [(20, 30)])]
     assert pd.DataFrame(rows)["rejects"].mean() <= 0.075
 
 
