@@ -1,5 +1,7 @@
 # Every target sets up what it needs, in .venv.
 PYTHON ?= python3
+# The tests of a file share their fits, so each file goes to one worker.
+IN_PARALLEL = -n auto --dist loadfile
 
 .PHONY: demo test lint docs test-oldest test-packaging benchmarks
 
@@ -7,7 +9,7 @@ demo: .venv/has-hazclust
 	.venv/bin/python docs/demo.py
 
 test: .venv/has-test
-	.venv/bin/python -m pytest -n auto
+	.venv/bin/python -m pytest $(IN_PARALLEL)
 
 lint: .venv/has-lint
 	.venv/bin/ruff check .
@@ -21,7 +23,7 @@ docs: .venv/has-docs
 test-oldest:
 	$(PYTHON) -m venv .venv-oldest
 	.venv-oldest/bin/python -m pip install -q -c .ci/oldest.txt -e ".[test]"
-	.venv-oldest/bin/python -m pytest -n auto
+	.venv-oldest/bin/python -m pytest $(IN_PARALLEL)
 
 test-packaging:
 	PYTHON=$(PYTHON) bash .ci/packaging
@@ -30,6 +32,7 @@ benchmarks: .venv/has-benchmarks
 	.venv/bin/python -m benchmarks.paper_study
 	.venv/bin/python -m benchmarks.calibration
 	.venv/bin/python -m benchmarks.calibration_hospitals
+	.venv/bin/python -m benchmarks.calibration_checks
 	.venv/bin/python -m benchmarks.mixture_study
 	.venv/bin/python -m benchmarks.cluster_study
 	.venv/bin/python -m benchmarks.speed

@@ -1,6 +1,9 @@
+import gc
+
 import matplotlib
 import pytest
 from hypothesis import settings
+from threadpoolctl import threadpool_limits
 
 from hazclust import datasets
 from tests import real_data
@@ -9,6 +12,14 @@ from tests.helpers import model_of
 matplotlib.use("Agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _lean_process():
+    """Keep BLAS threads from fighting the other workers, and the collector off the imports."""
+    gc.freeze()
+    with threadpool_limits(1, "blas"):
+        yield
 
 
 @pytest.fixture(scope="session")

@@ -1,3 +1,4 @@
+import os
 from itertools import pairwise
 
 import numpy as np
@@ -7,6 +8,7 @@ from hazclust import HazClustModel
 from hazclust.families import BASELINES, FRAILTIES
 
 FORMULA = "Surv(time, status) ~ age + gender + modmcs + resp"
+ALL_CROSSINGS = bool(os.environ.get("HAZCLUST_ALL_CROSSINGS"))
 ALL_BASELINES = list(BASELINES)
 ALL_FRAILTIES = list(FRAILTIES)
 TRUE_FRAILTIES = [name for name in FRAILTIES if name != "none"]

@@ -5,7 +5,7 @@ import patsy
 import pytest
 from numpy.testing import assert_allclose
 from statsmodels.base.model import GenericLikelihoodModel, GenericLikelihoodModelResults
-from threadpoolctl import threadpool_info
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import hazclust
 from hazclust import HazClustModel, HazClustResults, datasets
@@ -53,7 +53,13 @@ def test_arrays_and_patsy_designs_give_the_same_fit(cohort, result):
     )
 
 
-def test_fitting_changes_neither_the_model_nor_the_threads(cohort):
+@pytest.fixture
+def two_threads():
+    with threadpool_limits(2, "blas"):
+        yield
+
+
+def test_fitting_changes_neither_the_model_nor_the_threads(cohort, two_threads):
     model, threads = model_of(cohort), [pool["num_threads"] for pool in threadpool_info()]
     first = model.fit(3)
     model.fit(2, penalty=0.1)

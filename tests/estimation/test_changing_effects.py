@@ -100,13 +100,14 @@ def test_score_and_hessian_equal_numerical_derivatives(cohort, baseline, left_tr
     likelihood = built._problem.likelihood
     start = likelihood.starts(np.array([0.01, 0.02, 0.1, -0.03]))[0]
     working = np.r_[start + 0.05, -1.0]
-    at = likelihood(working)
-    assert_allclose(
-        at.gradient, numerical_gradient(lambda w: likelihood(w).value, working), 1e-5, 1e-5
-    )
-    assert_allclose(
-        at.hessian, numerical_gradient(lambda w: likelihood(w).gradient, working), 1e-5, 1e-4
-    )
+
+    def value_and_gradient(point):
+        there = likelihood(point)
+        return np.r_[there.value, there.gradient]
+
+    at, slopes = likelihood(working), numerical_gradient(value_and_gradient, working)
+    assert_allclose(at.gradient, slopes[:, 0], 1e-5, 1e-5)
+    assert_allclose(at.hessian, slopes[:, 1:], 1e-5, 1e-4)
 
 
 @pytest.mark.parametrize("term", ["tvc(age, c(10, 40))", "tvc(age, 'log')"])

@@ -19,6 +19,7 @@ from tests.helpers import (
 from tests.real_data import r_figure
 
 TIMES = np.array([1.0, 30.0, 90.0])
+STEP = 1e-4
 TIMED = ["survival", "hazard", "cumulative_hazard", "rmst"]
 
 
@@ -97,21 +98,26 @@ def at_other_parameters(result, working):
     return HazClustResults(result.model, fit, result._assignment)
 
 
+@pytest.fixture(scope="module", params=["gamma", "positive_stable"])
+def with_neighbours(request, cohort):
+    """A fit, and the same with each working parameter a step higher and a step lower."""
+    formula = "Surv(time, status) ~ resp + strata(gender)"
+    result = model_of(cohort, formula, frailty=request.param).fit(penalty=0)
+    working = result._fit.working
+    steps = STEP * np.eye(len(working))
+    return result, [[at_other_parameters(result, working + h) for h in (s, -s)] for s in steps]
+
+
 @pytest.mark.parametrize("which", ["risk", *TIMED, "quantile"])
-@pytest.mark.parametrize("frailty", ["gamma", "positive_stable"])
 @pytest.mark.parametrize("marginal", [True, False])
-def test_standard_errors_equal_a_numerical_delta_method(cohort, which, frailty, marginal):
-    result = model_of(cohort, "Surv(time, status) ~ resp + strata(gender)", frailty=frailty).fit(
-        penalty=0
-    )
+def test_standard_errors_equal_a_numerical_delta_method(cohort, with_neighbours, which, marginal):
+    result, neighbours = with_neighbours
     rows, times = cohort.iloc[:3], {"risk": None, "quantile": 0.3}.get(which, 40)
 
     def predict(fitted, rows=rows):
         return np.ravel(fitted.predict(rows, which, times, marginal))
 
-    gradient = numerical_gradient(
-        lambda x: predict(at_other_parameters(result, x)), result._fit.working, 1e-3
-    )
+    gradient = np.array([predict(up) - predict(down) for up, down in neighbours]) / (2 * STEP)
     variance = np.diag(gradient.T @ result._fit.covariance @ gradient)
     if not marginal:
         # The hospital's own log frailty acts as a shift of the linear predictor.
@@ -120,7 +126,7 @@ def test_standard_errors_equal_a_numerical_delta_method(cohort, which, frailty, 
             lambda x: predict(result, rows.assign(resp=rows["resp"] + x / slope)), [0], 1e-3
         )
         posterior, one_sigma = result._fit.posterior, stats.norm.cdf([-1, 1])
-        low, high = frailty_named(frailty).posterior_quantiles(
+        low, high = frailty_named(result.model.frailty).posterior_quantiles(
             posterior.events, posterior.expected, result.theta, one_sigma
         )[:, result._rows.group[:3]]
         variance = variance + (shift[0] * np.log(high / low) / 2) ** 2

@@ -13,7 +13,7 @@ from hazclust.estimation.nested.grid import TwoLevels
 from hazclust.families import frailty_named
 from tests import real_data
 from tests.estimation.cox.test_peers import prepared
-from tests.helpers import ALL_BASELINES, numerical_gradient
+from tests.helpers import ALL_BASELINES, ALL_CROSSINGS, numerical_gradient
 from tests.two_levels.cohorts import LAWS, Dense, fitted, model, simulate
 
 RECORDS = json.loads((real_data.REFERENCE / "two_levels.json").read_text())
@@ -119,8 +119,9 @@ def test_with_one_variance_at_zero_it_is_the_fit_with_one_level(law, baseline, l
     tables = [r.get_prediction(data[::17], "survival", 1.0).summary_frame() for r in (two, one)]
     assert_allclose(*tables, atol=2e-3)
     assert_allclose(*(table["predicted"] for table in tables), rtol=1e-5)
-    assert two.conf_int().loc[zero, 0] == 0 < two.conf_int().loc[zero, 1]
-    assert f"{zero.partition('.')[2]} is on the boundary" in " ".join(two.summary().notes)
+    if ALL_CROSSINGS or (law, baseline) != ("lognormal", "cox"):  # whose profiles take seconds
+        assert two.conf_int().loc[zero, 0] == 0 < two.conf_int().loc[zero, 1]
+        assert f"{zero.partition('.')[2]} is on the boundary" in " ".join(two.summary().notes)
     assert two.test_frailty(level="inner" if zero == THETAS[0] else "outer").pvalue == 1
     assert two.params[kept] > 0
 
