@@ -140,7 +140,7 @@ def _clock(
 
 
 def interaction_p(
-    coefficients: Coefficients, comparison: Comparison, variable: str, by: str
+    test: Callable[[FloatArray], Sequence[float]], comparison: Comparison, variable: str, by: str
 ) -> FloatArray:
     """Test that a variable's ratios are the same at all values of `by`; give each row its test."""
     names = list(comparison.settings)
@@ -152,5 +152,5 @@ def interaction_p(
         own = comparison.matrix[block]
         gaps = own[1:] - own[0]
         gaps[np.abs(gaps) <= _ROUNDING * np.abs(own).max((0, 1))] = 0
-        p[block] = coefficients.test(gaps.reshape(-1, own.shape[-1]))[2]
+        p[block] = test(gaps.reshape(-1, own.shape[-1]))[-1]
     return p

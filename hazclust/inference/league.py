@@ -53,8 +53,8 @@ def league_table(
             columns |= _shrunk(fit, totals, counts.expected / counts.expected.sum())
     table = pd.DataFrame(columns, labels, copy=True)
     if (is_alone := ~has_peers(counts, sets)).any():
-        unknown = [name for name in table.columns[2:] if not name.startswith("rank")]
-        table.loc[is_alone, unknown] = np.nan
+        table = table.astype(dict.fromkeys(table.filter(like="rank"), float))
+        table.loc[is_alone, "ratio":] = np.nan
     return table
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import special
+from scipy import linalg, special
 
 from hazclust._typing import FloatArray
 from hazclust.inference import wald
@@ -93,7 +93,10 @@ class PooledCoefficients(NamedTuple):
         return pd.DataFrame(columns | {"df": found.df, "fmi": found.fmi})
 
     def test(self, matrix: FloatArray) -> tuple[float, int, float, float]:
-        """Return D1, its two degrees of freedom and p, for independent rows of matrix β = 0."""
+        """Return D1, its two degrees of freedom and p, for matrix β = 0."""
+        matrix = _independent_rows(matrix, np.sqrt(np.diag(self.each[0].covariance)))
+        if not len(matrix):
+            return np.nan, 0, np.nan, np.nan
         m, k = len(self.each), len(matrix)
         estimates = np.array([matrix @ own.values for own in self.each])
         within = np.mean(
@@ -111,3 +114,14 @@ class PooledCoefficients(NamedTuple):
         statistic = chi_square / (k * (1 + increase))
         df = d1_denominator(increase, k, m, self.df_complete)
         return statistic, k, df, float(special.fdtrc(k, df, statistic))
+
+
+def _independent_rows(matrix: FloatArray, errors: FloatArray) -> FloatArray:
+    """Leave out the rows that follow from others, as most points of a curve do."""
+    if ((matrix != 0).sum(0) <= 1).all():
+        return matrix[matrix.any(1)]
+    triangle, order = linalg.qr(
+        (matrix * np.nan_to_num(errors, nan=1.0)).T, mode="r", pivoting=True
+    )
+    sizes = np.abs(np.diag(triangle))
+    return matrix[order[: (sizes > 1e-9 * sizes[0]).sum()]]

@@ -57,6 +57,7 @@ def _notes(description: Description, facts: Facts, n_compared: int) -> list[str]
         notes.append(f"SMD, absolute standardised difference{largest}.")
     if any("missing" in v.figures.index.get_level_values(0) for v in description.variables):
         notes.append("Percentages are of those with a known value.")
+    notes.append("Follow-up ends at the event or at censoring.")
     if description.has_several_rows:
         notes.append("Values are those at the start of each patient's follow-up.")
     if facts.is_weighted:

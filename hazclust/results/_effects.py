@@ -8,7 +8,9 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from hazclust._arguments import check_alpha
-from hazclust.inference.contrasts import interaction_p, summary_tests
+from hazclust.inference.contrasts import Coefficients, interaction_p, summary_tests
+from hazclust.inference.rubin import PooledCoefficients
+from hazclust.problem import Problem
 from hazclust.results import _settings
 from hazclust.results._tables import Tables
 
@@ -119,7 +121,9 @@ class Effects(Tables):
         >>> result.hazard_ratio_curve("age", [70, 80, 90])["hazard_ratio"].round(1).tolist()
         [1.0, 1.8, 3.2]
         """
-        return self._curve(variable, values, reference, by, at, times, alpha)[0]
+        return curve(
+            self._problem, self._coefficients, variable, values, reference, by, at, times, alpha
+        )[0]
 
     def plot_effect(
         self,
@@ -151,21 +155,32 @@ class Effects(Tables):
         """
         from hazclust.report.plots.effects import effect
 
-        table, reference = self._curve(variable, values, reference, by, at, times, alpha)
+        table, reference = curve(
+            self._problem, self._coefficients, variable, values, reference, by, at, times, alpha
+        )
         is_factor = variable in self._schema.categorical_variables
         return effect(table, variable, reference, is_factor, by, labels, alpha, ax)
-
-    def _curve(
-        self, variable: str, values: Any, reference: Any, by: Any, at: Any, times: Any, alpha: float
-    ) -> tuple[pd.DataFrame, Any]:
-        settings, reference = _settings.of_curve(self._problem, variable, values, reference, by, at)
-        comparison = _settings.compared(self._problem, settings, {variable: reference}, times)
-        coefficients = self._coefficients
-        table = coefficients.ratios(*comparison[:2], check_alpha(alpha))
-        if by is not None:
-            table["p_interaction"] = interaction_p(coefficients, comparison, variable, by)
-        return table.set_axis(comparison.row_labels(list(settings))), reference
 
     def _coefficient_tables(self, alpha: float) -> dict[str, pd.DataFrame]:
         tests = summary_tests(self._schema, self._coefficients.test, ("statistic", "df", "pvalue"))
         return {"coefficients": self._shown_ratios(alpha), **tests}
+
+
+def curve(
+    problem: Problem,
+    coefficients: Coefficients | PooledCoefficients,
+    variable: str,
+    values: Any,
+    reference: Any,
+    by: Any,
+    at: Any,
+    times: Any,
+    alpha: float,
+) -> tuple[pd.DataFrame, Any]:
+    """Return the table of `hazard_ratio_curve`, and the reference value."""
+    settings, reference = _settings.of_curve(problem, variable, values, reference, by, at)
+    comparison = _settings.compared(problem, settings, {variable: reference}, times)
+    table = coefficients.ratios(*comparison[:2], check_alpha(alpha))
+    if by is not None:
+        table["p_interaction"] = interaction_p(coefficients.test, comparison, variable, by)
+    return table.set_axis(comparison.row_labels(list(settings))), reference

@@ -109,18 +109,26 @@ class Groups(Core):
         found = funnel_of(Counts(counts.observed[shown], counts.expected[shown]))
         note = self._comparison(sets)
         if not shown.all():
-            note += f" ({(~shown).sum():,} without peers not shown)"
+            note += f"\n({(~shown).sum():,} without peers not shown)"
         return funnel(found, self._group_labels[shown], ax, note)
 
-    def plot_frailties(self, ax: Axes | None = None, *, against: str | None = None) -> Figure:
+    def plot_frailties(
+        self, ax: Axes | None = None, *, against: str | None = None, level: str = "inner"
+    ) -> Figure:
         """Draw each group's frailty with its 95 % interval, by rank, and return the figure.
 
         Where there are too many groups to name all, those whose interval excludes 1 are named, the
-        most extreme first, as far as there is room. `against` is as for `compare_groups`.
+        most extreme first, as far as there is room. `against` is as for `compare_groups`, and
+        ``level="outer"`` draws `outer_frailties`.
         """
         from hazclust.report.plots.groups import caterpillar
 
-        table, sets = self.frailties, self._sets(against)
+        sets = self._sets(against)
+        if self._level(level) and (outer := self.outer_frailties) is not None:
+            if against == "own":
+                raise HazClustError("The outer groups are compared with all. Leave out against=.")
+            return caterpillar(outer, str(outer.index.name), ax, "")
+        table = self.frailties
         if self._schema.nesting and not sets.any():
             table[["estimate", "lower", "upper"]] = table.filter(like="overall")
         return caterpillar(table, str(self._group_labels.name), ax, self._comparison(sets))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from hazclust.diagnostics.cox_counterpart import baseline_curves
 from hazclust.diagnostics.curves import cox_snell_curve, survival_by_cluster
 from hazclust.diagnostics.proportional_hazards import scaled_schoenfeld, smoothed
 from hazclust.exceptions import HazClustError
+from hazclust.report.tables.labels import Labels
 from hazclust.results._diagnostics import FIT_A_CHANGE, Diagnostics
 
 if TYPE_CHECKING:
@@ -33,6 +35,7 @@ class Plots(Diagnostics):
         by: Any = None,
         bands: bool = False,
         cumulative_risk: bool = False,
+        labels: Mapping[Any, str] | None = None,
     ) -> Figure:
         """Draw Kaplan-Meier and fitted curves by cluster or variable, with the numbers at risk.
 
@@ -50,6 +53,8 @@ class Plots(Diagnostics):
             the log(−log) scale, and take the patients as independent.
         cumulative_risk : bool
             Draw the share who have had the event, which is 1 − survival.
+        labels : mapping, optional
+            Plain words for the variable and its levels, as for `regression_table`.
 
         Returns
         -------
@@ -57,19 +62,20 @@ class Plots(Diagnostics):
         """
         from hazclust.report.plots.survival import survival
 
-        rows, title = self._rows, ""
+        rows, title, words = self._rows, "", Labels(labels)
         if by is None or (isinstance(by, str) and by == "cluster" and by not in rows.variables):
             if self._fit.clusters is None:
                 raise HazClustError(
                     "A fit with penalty=0 has no clusters. Say which curves to draw with by=, as "
                     'in by="sex", or use a positive penalty.'
                 )
-            labels = self._labels
-            names = [f"Cluster {i + 1}" for i in range(labels.max() + 1)]
+            codes = self._labels
+            names = [f"Cluster {i + 1}" for i in range(codes.max() + 1)]
         else:
-            labels, names, title = labels_by(by, rows, self._schema)
-        curves = survival_by_cluster(self._fit, rows, labels, until)[: len(names)]
-        return survival(curves, names, title, bands, cumulative_risk, ax)
+            codes, names, title = labels_by(by, rows, self._schema)
+        names = [words.level(title, name) for name in names]
+        curves = survival_by_cluster(self._fit, rows, codes, until)[: len(names)]
+        return survival(curves, names, words.name(title), bands, cumulative_risk, ax)
 
     def plot_cox_snell(self, ax: Axes | None = None) -> Figure:
         """Draw the cumulative hazard of the Cox-Snell residuals: a good fit is on the diagonal."""

@@ -7,6 +7,7 @@ import pandas as pd
 
 from hazclust._keywords import reject_unknown_keywords
 from hazclust.diagnostics import cluster_tables
+from hazclust.estimation.parameters import Specification
 from hazclust.inference.frailty import kendall_tau, median_hazard_ratio
 from hazclust.inference.likelihood_ratio import frailty_test
 from hazclust.report.summary import Summary, summarise
@@ -68,23 +69,13 @@ class Summarising(Effects):
             "baseline": estimates.iloc[self._baseline_part].set_axis(self.baseline_params.index),
         }
         if self._fit.specification.has_frailty:
-            tables["frailty"] = self._frailty_measures(estimates)
+            tables["frailty"] = frailty_measures(
+                self._fit.specification, estimates.iloc[self._baseline_part.stop :]
+            )
         if self._fit.clusters is not None:
             tables["clusters"] = cluster_tables.overview(self._fit.clusters)
         subgroups = self._subgroups if self._fit.clusters else None
         return summarise(self._fit, self._schema, tables, self._facts(), alpha, title, subgroups)
-
-    def _frailty_measures(self, estimates: pd.DataFrame) -> pd.DataFrame:
-        """Return each θ and the measures that rise with it, and so inherit its interval."""
-        specification, rows = self._fit.specification, {}
-        measures = [kendall_tau] * (not specification.is_nested) + [median_hazard_ratio]
-        for name in specification.theta_names:
-            rows[name] = estimates.loc[f"frailty.{name}"]
-            values = rows[name].drop("se")
-            for measure in measures:
-                found = [measure(specification.frailty, theta) for theta in values]
-                rows[name.replace("theta", measure.__name__)] = pd.Series(found, values.index)
-        return pd.DataFrame(rows).T[estimates.columns]
 
     def _facts(self) -> dict[str, Any]:
         fit = self._fit
@@ -111,3 +102,14 @@ class Summarising(Effects):
                 suffix, test = name.removeprefix("theta"), frailty_test(fit, level)
                 facts[f"frailty_statistic{suffix}"], facts[f"frailty_pvalue{suffix}"], _ = test
         return facts
+
+
+def frailty_measures(specification: Specification, thetas: pd.DataFrame) -> pd.DataFrame:
+    """Add to each θ's row the measures that rise with it, and so inherit its interval."""
+    measures, rows = [kendall_tau] * (not specification.is_nested) + [median_hazard_ratio], {}
+    for name, (_, theta) in zip(specification.theta_names, thetas.iterrows(), strict=True):
+        rows[name], values = theta, theta[["estimate", "lower", "upper"]]
+        for measure in measures:
+            found = [measure(specification.frailty, value) for value in values]
+            rows[name.replace("theta", measure.__name__)] = pd.Series(found, values.index)
+    return pd.DataFrame(rows).T[thetas.columns]

@@ -23,6 +23,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+_NO_COVARIATES = "The model has no covariates, and so no hazard ratios."
+
 
 class Tables(Inference):
     """Tables for a manuscript."""
@@ -101,20 +103,11 @@ class Tables(Inference):
         -------
         matplotlib.figure.Figure
         """
-        from hazclust.report.plots.estimates import forest
-
-        named = named_models(self if models is None else models)
-        if not any(model is self for model in named.values()):
-            named["This model"] = self
-        tabulated = [model._tabulated(alpha) for model in named.values()]
-        if not any(model.schema.names for model in tabulated):
-            self._require_covariates()
-        unit = " or ".join(sorted({model.facts.unit.lower() for model in tabulated}))
-        return forest(effect_rows(tabulated, Labels(labels)), list(named), alpha, ax, unit)
+        return forest_of(self, models, ax, alpha, labels)
 
     def _require_covariates(self) -> None:
         if not self.df_model:
-            raise HazClustError("The model has no covariates, and so no hazard ratios.")
+            raise HazClustError(_NO_COVARIATES)
 
     @property
     def _coefficients(self) -> Coefficients:
@@ -139,3 +132,19 @@ class Tables(Inference):
             [] if self._problem.cohort is None else [self._problem.cohort],
             thetas,
         )
+
+
+def forest_of(
+    own: Any, models: Any, ax: Axes | None, alpha: float, labels: Mapping[Any, str] | None
+) -> Figure:
+    """Draw the plot of `plot_hazard_ratios`, for a single or a pooled result."""
+    from hazclust.report.plots.estimates import forest
+
+    named = named_models(own if models is None else models)
+    if not any(model is own for model in named.values()):
+        named["This model"] = own
+    tabulated = [model._tabulated(alpha) for model in named.values()]
+    if not any(model.schema.names for model in tabulated):
+        raise HazClustError(_NO_COVARIATES)
+    unit = " or ".join(sorted({model.facts.unit.lower() for model in tabulated}))
+    return forest(effect_rows(tabulated, Labels(labels)), list(named), alpha, ax, unit)

@@ -1,6 +1,6 @@
 """The result of `pool`. Saved files name its class, so it must stay importable here."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -11,7 +11,6 @@ from statsmodels.stats.contrast import WaldTestResults
 
 from hazclust._arguments import check_alpha
 from hazclust._storage.versions import State, stamped, upgraded
-from hazclust.design.fitted_terms import columns_without_ratios
 from hazclust.exceptions import HazClustError
 from hazclust.inference import wald
 from hazclust.inference.contrasts import summary_tests
@@ -22,9 +21,11 @@ from hazclust.report.summary import Summary
 from hazclust.report.tables.models import Facts, Tabulated, facts_of
 from hazclust.results import HazClustResults
 from hazclust.results._imputations import matching_rows, theta_error
-from hazclust.results._settings import contrasted
+from hazclust.results._pooled_effects import PooledEffects
+from hazclust.results._summary import frailty_measures
 
 _FACTS = ("baseline", "frailty", "n_events", "n_groups", "n_dropped", "n_imputations")
+_UNPOOLED = "Take it from each imputation's own fit, whose intervals do not allow for the imputing."
 _INSTEAD = {
     name: advice
     for names, advice in {
@@ -40,13 +41,14 @@ _INSTEAD = {
 }
 
 
-class PooledResults:
+class PooledResults(PooledEffects):
     """One model's estimates and tests, pooled over imputations. It comes from `pool`."""
 
     def __init__(self, results: Sequence[HazClustResults], notes: Sequence[str]):
         self._each, self._notes, self._first = tuple(results), tuple(notes), results[0]
         self._fits = [result._fit for result in results]
         self._specification, self._schema = self._fits[0].specification, self._first._schema
+        self._problem = self._first._problem
         self._n_events = round(np.mean([result.n_events for result in results]))
         self._df_complete = max(self._n_events - self._specification.n_parameters, 1)
         each = [result._coefficients for result in results]
@@ -110,49 +112,6 @@ class PooledResults:
             bounds[position] = theta.bounds(alpha)
         return pd.DataFrame(bounds, list(self._fits[0].names))
 
-    def hazard_ratios(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Return the summary's table of coefficients.
-
-        Parameters
-        ----------
-        alpha : float
-            0.05 gives 95 % intervals.
-
-        Returns
-        -------
-        pandas.DataFrame
-            The columns of `HazClustResults.hazard_ratios`, with ``t`` in place of ``z``, and then
-            ``df`` and ``fmi``. The coefficients of a curve have NaN for a ratio: see `contrast`.
-        """
-        names = list(self._schema.names)
-        table = self._coefficients.ratios(np.eye(len(names)), 0, check_alpha(alpha))
-        table.loc[columns_without_ratios(self._schema), "hazard_ratio":"upper"] = np.nan
-        return table.set_axis(names)
-
-    def contrast(
-        self,
-        values: Mapping[str, Any],
-        reference: Mapping[str, Any],
-        at: Mapping[str, Any] | None = None,
-        times: Any = None,
-        *,
-        alpha: float = 0.05,
-    ) -> pd.DataFrame:
-        """Return the pooled hazard ratio between two patients of one group.
-
-        Parameters
-        ----------
-        values, reference, at, times, alpha
-            As for `HazClustResults.contrast`.
-
-        Returns
-        -------
-        pandas.DataFrame
-            The columns of `hazard_ratios`. Each row has its own degrees of freedom.
-        """
-        comparison, rows = contrasted(self._first._problem, values, reference, at, times)
-        return self._coefficients.ratios(*comparison[:2], check_alpha(alpha)).set_axis(rows)
-
     def wald_test_terms(
         self, skip_single: bool = False, *, combine_terms: Sequence[str] | None = None
     ) -> WaldTestResults:
@@ -212,7 +171,9 @@ class PooledResults:
             "baseline": estimates.iloc[self._specification.baseline_block],
         }
         if self._specification.has_frailty:
-            tables["frailty"] = estimates.iloc[list(self._thetas)]
+            tables["frailty"] = frailty_measures(
+                self._specification, estimates.iloc[list(self._thetas)]
+            )
         return summarise_pooled(self._fits, self._schema, tables, facts, self._notes, alpha, title)
 
     @cached_property
@@ -275,7 +236,7 @@ class PooledResults:
         def __getattr__(self, name: str) -> Any:
             is_unpooled = hasattr(HazClustResults, name) and not hasattr(type(self), name)
             if name in _INSTEAD or (is_unpooled and not name.startswith("_")):
-                advice = _INSTEAD.get(name, "Take it from each imputation's own fit.")
+                advice = _INSTEAD.get(name, _UNPOOLED)
                 raise AttributeError(f"A pooled result has no {name}. {advice}")
             return object.__getattribute__(self, name)
 

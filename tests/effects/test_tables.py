@@ -40,6 +40,7 @@ def test_rows_counts_labels_and_foot(data, fit):
         ("Age, per 10", ""),
         *(("Stage", level) for level in ("", "2", "1", "III")),
         *((name, "") for name in ("Patients", "Events", "Hospitals", "Frailty θ (90% CI)")),
+        ("Median HR (90% CI)", ""),
     ]
     row = result.hazard_ratios(0.1).iloc[2]
     assert frame.iloc[4].tolist() == [
@@ -54,6 +55,9 @@ def test_rows_counts_labels_and_foot(data, fit):
         *counts(data),
         "12",
         "{:#.3g} ({:#.3g} to {:#.3g})".format(*theta),
+        "{:.2f} ({:.2f} to {:.2f})".format(
+            *result.summary(alpha=0.1).tables["frailty"].drop(columns="se").iloc[-1]
+        ),
     ]
 
 

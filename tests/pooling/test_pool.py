@@ -4,6 +4,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.text import Text
 from numpy.testing import assert_allclose
 from scipy import stats
 
@@ -202,3 +203,18 @@ def test_sampling_weights_are_kept_and_a_theta_of_zero_borrows_its_error(study, 
     assert np.isfinite(pool([zero, positive]).conf_int().to_numpy()).all()
     with pytest.raises(HazClustError, match="weighted"):
         pool([fits[0], positive])
+
+
+def test_a_pooled_curve_is_the_pooled_contrasts_with_the_test_of_the_interaction(study):
+    pooled = pool(fit_each(build(study[1][0], "ns(x, 2) * ward + z"), study[1]))
+    table = pooled.hazard_ratio_curve("x", reference=0, by="ward")
+    ward, x = table.index[7]
+    assert_allclose(table.iloc[7, :-1], pooled.contrast({"x": x}, {"x": 0}, {"ward": ward}).iloc[0])
+    assert_allclose(table["p_interaction"], pooled.wald_test_terms().table["pvalue"].iloc[-1], 1e-6)
+    curves = pooled.plot_effect("x", reference=0, by="ward").axes[0].lines
+    assert_allclose(curves[1].get_ydata(), table.loc[ward, "hazard_ratio"])
+    assert "z" in [text.get_text() for text in pooled.plot_hazard_ratios().findobj(Text)]
+    spread = pooled.summary().tables["frailty"]
+    assert spread.loc["kendall_tau", "upper"] == pytest.approx(
+        1 / (1 + 2 / spread.loc["theta", "upper"])
+    )

@@ -22,7 +22,7 @@ def test_the_forest_draws_and_writes_each_whole_interval(result, ax, level, z):
     coef, error = result.params[:4], result.bse[:4]
     ratios, lower, upper = np.exp([coef, coef - z * error, coef + z * error])
     labels = [text.strip() for text in texts(ax.get_yticklabels())]
-    assert labels == [level or name for name, level in regression_table(result).frame.index[:-4]]
+    assert labels == [level or name for name, level in regression_table(result).frame.index[:-5]]
     null, dots, references = ax.lines
     rows = dots.get_ydata()
     named = dict(zip(ax.get_yticks(), labels, strict=True))

@@ -5,6 +5,8 @@ from functools import partial
 
 import numpy as np
 
+from hazclust.families import frailty_named
+from hazclust.inference.frailty import median_hazard_ratio
 from hazclust.report import numbers
 from hazclust.report.tables.grid import Grid, Line
 from hazclust.report.tables.labels import Labels, one_line
@@ -74,11 +76,13 @@ def _foot(models: Sequence[Tabulated], labels: Labels, interval: str) -> dict[st
             if found := text(model):
                 lines.setdefault(label, [""] * len(models))[place] = str(found)
 
-    def theta(level: int, model: Tabulated) -> str:
-        found = model.thetas()[level : level + 1]
-        return "".join(
-            "{} ({} to {})".format(*(numbers.significant(x, 3) for x in t)) for t in found
-        )
+    def spread(level: int, as_ratio: bool, model: Tabulated) -> str:
+        if len(found := model.thetas()) <= level:
+            return ""
+        if not as_ratio:
+            return "{} ({} to {})".format(*(numbers.significant(x, 3) for x in found[level]))
+        ratios = (median_hazard_ratio(frailty_named(model.facts.frailty), x) for x in found[level])
+        return "{} ({} to {})".format(*(numbers.fixed(x, 2) for x in ratios))
 
     def heading(names: set[str | None], general: str) -> str:
         known = [name for name in names if name is not None]
@@ -94,8 +98,10 @@ def _foot(models: Sequence[Tabulated], labels: Labels, interval: str) -> dict[st
     outer = heading({model.schema.outer_name for model in models}, "Outer groups")
     put(outer, lambda m: m.facts.n_outer_groups and f"{m.facts.n_outer_groups:,}")
     put("Rows left out", lambda m: m.facts.n_dropped and f"{m.facts.n_dropped:,}")
-    put(f"Frailty θ ({interval})", partial(theta, 0))
-    put(f"Outer frailty θ ({interval})", partial(theta, 1))
+    for level, name in enumerate((groups, outer)):
+        of = f", {name}" * any(model.facts.n_outer_groups for model in models)
+        put(f"Frailty θ{of} ({interval})", partial(spread, level, False))
+        put(f"Median HR{of} ({interval})", partial(spread, level, True))
     return lines
 
 
@@ -144,7 +150,7 @@ def _about(model: Tabulated, labels: Labels) -> list[str]:
     text += ", with an offset" * bool(schema.recipe.offsets)
     if facts.theta_meaning:
         levels = " at each of two nested levels" * bool(facts.n_outer_groups)
-        text += f", and a shared {law} frailty{levels}; HRs compare patients of one group"
+        text += f", and a shared {law} frailty{levels}; HRs compare patients who share a frailty"
     sentences = [f"{text}.", facts.failure]
     if facts.is_robust:
         units = "groups" if facts.n_groups > 1 else facts.unit.lower()
@@ -154,7 +160,10 @@ def _about(model: Tabulated, labels: Labels) -> list[str]:
     if facts.is_weighted:
         sentences.append("estimates are weighted, and counts are not.")
     if model.thetas():
-        sentences.append(f"the parameter θ is the {facts.theta_meaning}.")
+        sentences.append(
+            f"the parameter θ is the {facts.theta_meaning}, and the median HR "
+            "compares two frailties drawn at random."
+        )
     if facts.n_imputations:
         counts = ", and counts are their rounded means" * bool(model.cohorts)
         sentences.append(

@@ -1,0 +1,126 @@
+"""A pooled result's hazard ratios, as tables and plots."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from hazclust._arguments import check_alpha
+from hazclust.design.fitted_terms import columns_without_ratios
+from hazclust.design.schema import Schema
+from hazclust.inference.rubin import PooledCoefficients
+from hazclust.problem import Problem
+from hazclust.results._effects import curve
+from hazclust.results._settings import contrasted
+from hazclust.results._tables import forest_of
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+class PooledEffects:
+    """What the pooled coefficients say."""
+
+    _problem: Problem  # of the first imputation
+    _schema: Schema
+    _coefficients: PooledCoefficients
+
+    def hazard_ratios(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return the summary's table of coefficients.
+
+        Parameters
+        ----------
+        alpha : float
+            0.05 gives 95 % intervals.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns of `HazClustResults.hazard_ratios`, with ``t`` in place of ``z``, and then
+            ``df`` and ``fmi``. The coefficients of a curve have NaN for a ratio: see `contrast`.
+        """
+        names = list(self._schema.names)
+        table = self._coefficients.ratios(np.eye(len(names)), 0, check_alpha(alpha))
+        table.loc[columns_without_ratios(self._schema), "hazard_ratio":"upper"] = np.nan
+        return table.set_axis(names)
+
+    def contrast(
+        self,
+        values: Mapping[str, Any],
+        reference: Mapping[str, Any],
+        at: Mapping[str, Any] | None = None,
+        times: Any = None,
+        *,
+        alpha: float = 0.05,
+    ) -> pd.DataFrame:
+        """Return the pooled hazard ratio between two patients of one group.
+
+        Parameters
+        ----------
+        values, reference, at, times, alpha
+            As for `HazClustResults.contrast`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns of `hazard_ratios`. Each row has its own degrees of freedom.
+        """
+        comparison, rows = contrasted(self._problem, values, reference, at, times)
+        return self._coefficients.ratios(*comparison[:2], check_alpha(alpha)).set_axis(rows)
+
+    def hazard_ratio_curve(
+        self,
+        variable: str,
+        values: Sequence[Any] | None = None,
+        reference: Any = None,
+        by: str | None = None,
+        *,
+        at: Mapping[str, Any] | None = None,
+        times: Any = None,
+        alpha: float = 0.05,
+    ) -> pd.DataFrame:
+        """Return a pooled `contrast` for each value of a variable, against one reference value.
+
+        The arguments are those of `HazClustResults.hazard_ratio_curve`. The default values come
+        from the first imputation, and ``p_interaction`` is from the F test called D1.
+        """
+        return curve(
+            self._problem, self._coefficients, variable, values, reference, by, at, times, alpha
+        )[0]
+
+    def plot_effect(
+        self,
+        variable: str,
+        values: Sequence[Any] | None = None,
+        reference: Any = None,
+        by: str | None = None,
+        *,
+        at: Mapping[str, Any] | None = None,
+        times: Any = None,
+        alpha: float = 0.05,
+        labels: Mapping[Any, str] | None = None,
+        ax: Axes | None = None,
+    ) -> Figure:
+        """Draw the pooled curve, with the arguments of `HazClustResults.plot_effect`."""
+        from hazclust.report.plots.effects import effect
+
+        table, reference = curve(
+            self._problem, self._coefficients, variable, values, reference, by, at, times, alpha
+        )
+        is_factor = variable in self._schema.categorical_variables
+        return effect(table, variable, reference, is_factor, by, labels, alpha, ax)
+
+    def plot_hazard_ratios(
+        self,
+        ax: Axes | None = None,
+        *,
+        alpha: float = 0.05,
+        labels: Mapping[Any, str] | None = None,
+        models: Mapping[str, Any] | None = None,
+    ) -> Figure:
+        """Draw a forest plot, with the arguments of `HazClustResults.plot_hazard_ratios`."""
+        return forest_of(self, models, ax, alpha, labels)
