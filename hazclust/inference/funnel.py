@@ -30,7 +30,7 @@ class Counts(NamedTuple):
         """Return Garwood's interval for the ratio."""
         lower = special.gammaincinv(np.maximum(self.observed, 1), alpha / 2)
         upper = special.gammaincinv(self.observed + 1, 1 - alpha / 2)
-        with np.errstate(divide="ignore"):
+        with np.errstate(divide="ignore", over="ignore"):
             return np.where(self.observed, lower / self.expected, 0.0), upper / self.expected
 
     def tail(self, spread: float) -> FloatArray:

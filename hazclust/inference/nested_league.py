@@ -33,7 +33,8 @@ def nested_standings(
     for members in np.split(np.argsort(sets, kind="stable"), np.cumsum(np.bincount(sets))[:-1]):
         weights = np.maximum(expected[members], 1e-300)
         shares, own = weights / weights.sum(), draws[members]
-        ratios = own / (shares @ own)
+        ratios = np.exp(own - own.max(0))  # with hardly an event, the level alone can overflow
+        ratios /= shares @ ratios
         shrunk = frailties[members] / (shares @ frailties[members])
         lower, upper = np.quantile(ratios, _TAILS, axis=1)
         ranks = np.argsort(np.argsort(own, axis=0), axis=0) + 1
@@ -49,7 +50,7 @@ def nested_standings(
 
 
 def _draws(fit: Fit, totals: Totals) -> FloatArray:
-    """Return the frailties, as groups by draws, over the errors of both θ and of the rest."""
+    """Return the log frailties, as groups by draws, over the errors of both θ and of the rest."""
     assert fit.outer is not None
     order = np.lexsort((totals.expected, totals.events))
     outer = pd.factorize(fit.outer[order])[0]
@@ -100,7 +101,7 @@ def _at_one_node(
     of_outer, own = scores(len(known.nodes))[known.outer], scores(len(w))
     log_frailty = _at(w + given.log_mean, of_outer)
     log_frailty += _at(given.scale, of_outer) * _at(given.deviation, own)
-    return np.exp(log_frailty + known.log_mean_slopes(errors).T @ scores(len(errors)))
+    return log_frailty + known.log_mean_slopes(errors).T @ scores(len(errors))
 
 
 def _at(table: FloatArray, scores: FloatArray) -> FloatArray:

@@ -80,9 +80,16 @@ def outer_nodes(
     # A Newton step on a concave function ends outside the root, so stopping early is safe.
     ends = np.sqrt(2 * negligible / bend) * np.array([-1, 1])
     ends[:, 1:] = np.minimum(ends[:, 1:], np.log1p(2 * negligible / bend) + 1)
-    for _ in range(1 if bend.min() > 30 else 3):
+    steps_left = 1 if bend.min() > 30 else 3
+    for _ in range(_MOST_STEPS):
         value, slope, _ = integrand(mode + ends)
+        # With two large variances the slope can be so slight that a whole step would overflow.
+        furthest = 2 * ends[:, 1]
         ends = ends - (value - peak + negligible) / slope
+        steps_left -= not (ends[:, 1] > furthest).any()
+        ends[:, 1] = np.minimum(ends[:, 1], furthest)
+        if not steps_left:
+            break
     left, right = np.hsplit(ends, 2)
     left = np.maximum(left / (1 + _STRETCH), -2 * np.log1p(-left / (2 * _STRETCH)))
     needed = np.nan_to_num((right - left) * np.sqrt(bend / 0.75**2 + 1 / 0.4**2)).max()
