@@ -92,6 +92,24 @@ def warn_of_absent_groups(
     )
 
 
+def warn_of_absent_outer_groups(
+    name: str, known: pd.Index, table: Table, used: Collection[str], remarks: Remarks
+) -> None:
+    """Warn of rows without groups whose outer ones seem to be there under another name."""
+    others = [column for column in table.names if column not in used]
+    if name in table.index.names:
+        remedy = "It is in the index: call reset_index() first."
+    elif candidate := closest(name, others) or _column_of_groups(table, others, known):
+        remedy = f"To use what is known of each, give them, as in within={show(candidate)}."
+    else:
+        return
+    remarks.warn(
+        f"The new data have no column {show(name)}, so every row is predicted as from a new "
+        "outer group.",
+        f"{remedy} {_FOR_POPULATION}",
+    )
+
+
 def _column_of_groups(table: Table, names: Sequence[str], known: pd.Index) -> str | None:
     spellings = {label_of(value) for value in known.tolist()}
     are_numbers = all(parse_number(spelling) is not None for spelling in spellings)

@@ -1,17 +1,25 @@
 """From the columns and keywords of new rows to their groups, at one level or two."""
 
 from collections.abc import Collection
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_list_like
 
 from hazclust._messages import Remarks
 from hazclust._typing import IntArray
 from hazclust.design.nesting import Nesting
-from hazclust.design.new_groups import find_groups, warn_of_absent_groups, warn_of_misspelt_column
+from hazclust.design.new_groups import (
+    find_groups,
+    warn_of_absent_groups,
+    warn_of_absent_outer_groups,
+    warn_of_misspelt_column,
+)
 from hazclust.design.new_nested_groups import find_nested_groups
 from hazclust.design.request import UNNAMED_GROUPS
+from hazclust.exceptions import DataError
 from hazclust.formula.syntax import parse
 from hazclust.frames.table import Table, given_column
 
@@ -29,21 +37,27 @@ class KnownGroups(NamedTuple):
     def place(
         self, table: Table, groups: Any, within: Any, marginal: bool, remarks: Remarks
     ) -> IntArray:
-        """Number the rows' groups as in `NewRows`. If `marginal`, they are all new."""
+        """Number the rows' groups as in `NewRows`. If `marginal`, no trouble is reported."""
         group: IntArray = np.full(len(table), -1, dtype=np.intp)
         nesting = self.nesting
         if self.column is None:
             return group
         own = label_column(groups, self.column, table, "groups")
         top = nesting and label_column(within, nesting.column, table, "within")
-        if marginal:
+        if marginal:  # no frailty is used, but validation still asks which groups are new
+            with suppress(DataError):
+                group = self.place(table, groups, within, False, Remarks())
             return group
         if own is None and within is None and len(self.labels) > 1:
             self._warn_of_absence(table, remarks)
+        if nesting and own is None and top is None:
+            used = [*self.predictors, *self._outcome_columns]
+            warn_of_absent_outer_groups(nesting.column, nesting.labels, table, used, remarks)
         name = self.column if groups is None else "groups"
         if nesting and not (own is None and top is None):
             # groups="H05" moves the patients there, whatever country the frame gives them.
-            is_moved = groups is not None and within is None
+            is_column = is_list_like(groups) or (isinstance(groups, str) and groups in table)
+            is_moved = groups is not None and within is None and not is_column
             group = find_nested_groups(
                 own, top, len(table), name, self.labels, nesting, is_moved, remarks
             )
@@ -57,12 +71,18 @@ class KnownGroups(NamedTuple):
         return group
 
     def _warn_of_absence(self, table: Table, remarks: Remarks) -> None:
-        is_column = self.column != UNNAMED_GROUPS and self.has_formula
-        nodes = parse(self.outcome).walk() if is_column else ()
-        outcome = [node.value for node in nodes if node.kind == "name"]
         used = [*self.predictors, *([self.nesting.column] if self.nesting else [])]
-        name = self.column if is_column else None
-        warn_of_absent_groups(name, self.labels, table, used, outcome, remarks)
+        name = self.column if self._is_column else None
+        warn_of_absent_groups(name, self.labels, table, used, self._outcome_columns, remarks)
+
+    @property
+    def _is_column(self) -> bool:
+        return self.column != UNNAMED_GROUPS and self.has_formula
+
+    @property
+    def _outcome_columns(self) -> list[str]:
+        nodes = parse(self.outcome).walk() if self._is_column else ()
+        return [node.value for node in nodes if node.kind == "name"]
 
 
 def label_column(given: Any, name: str | None, table: Table, keyword: str) -> pd.Series | None:
