@@ -20,7 +20,7 @@ from hazclust.inference.estimates import normal_quantile
 from hazclust.prediction.hazards import ValueAndGradient
 from hazclust.prediction.incidence import incidences, total_hazards
 from hazclust.prediction.predictions import Unbounded, read_times
-from hazclust.prediction.predictor import Predictor, in_chunks
+from hazclust.prediction.predictor import Predictor, at_frailty, in_chunks, with_posterior
 from hazclust.prediction.reach import warn_of_reach
 
 Cause = str | int
@@ -90,15 +90,28 @@ class CompetingRequest(NamedTuple):
         self, scale: Unbounded, alpha: float, of_mean: bool = False
     ) -> tuple[FloatArray, FloatArray]:
         """Return intervals. In a group of the fits, each cause's posterior adds to each side."""
-        plain, in_group = scale.interval(alpha), list(map(Fit.is_known, self.fits, self.rows))
-        uncertain = [
-            k for k, fit in enumerate(self.fits) if fit.groups_differ and in_group[k].any()
-        ]
+        ends = scale.interval(alpha)
+        for is_outer in (False, True):
+            ends = self._from_posteriors(ends, scale, alpha, of_mean, is_outer)
+        return ends
+
+    def _from_posteriors(
+        self,
+        plain: tuple[FloatArray, FloatArray],
+        scale: Unbounded,
+        alpha: float,
+        of_mean: bool,
+        is_outer: bool,
+    ) -> tuple[FloatArray, FloatArray]:
+        """Replace the limits of the rows in known groups, or in new groups of known outer ones."""
+        pairs = zip(self.fits, self.rows, strict=True)
+        in_group = [with_posterior(fit, rows, is_outer) for fit, rows in pairs]
+        uncertain = [k for k, marked in enumerate(in_group) if marked.any()]
         if not uncertain:
             return plain
         known = in_group[uncertain[0]][:, None]
         with np.errstate(all="ignore"):
-            values = self._at_quantiles(uncertain, alpha)
+            values = self._at_quantiles(uncertain, alpha, is_outer)
             if of_mean:
                 means = np.average(scale.back(values), 1, self.rows[0].weight)
                 values, known = _cloglog(means[:, None]), known[:1]
@@ -114,9 +127,10 @@ class CompetingRequest(NamedTuple):
         lower, upper = np.where(known & is_finite, scale.between(low, high), plain)
         return lower, upper
 
-    def _at_quantiles(self, uncertain: Sequence[int], alpha: float) -> FloatArray:
+    def _at_quantiles(self, uncertain: Sequence[int], alpha: float, is_outer: bool) -> FloatArray:
         """Predict with all frailties at their medians, then with each in turn at its two limits."""
         n_rows, n_copies, copies = len(self.rows[0].group), 1 + 2 * len(uncertain), []
+        fits = list(self.fits)
         for k, (fit, rows) in enumerate(zip(self.fits, self.rows, strict=True)):
             repeated = rows.take(np.tile(np.arange(n_rows), n_copies))
             if k in uncertain:
@@ -124,9 +138,10 @@ class CompetingRequest(NamedTuple):
                 low, median, high = Predictor(fit, rows, False).log_frailty_quantiles(levels)
                 fixed = np.tile(median, (n_copies, 1))
                 fixed[own : own + 2] = low, high
-                repeated = replace(repeated, log_frailty=fixed.ravel())
+                fits[k], repeated = at_frailty(fit, repeated, fixed.ravel(), is_outer)
             copies.append(repeated)
-        return self._replace(rows=tuple(copies)).predict(False).value.reshape(n_copies, n_rows, -1)
+        at_quantiles = self._replace(fits=tuple(fits), rows=tuple(copies))
+        return at_quantiles.predict(False).value.reshape(n_copies, n_rows, -1)
 
     def _in_chunks(
         self, with_gradient: bool

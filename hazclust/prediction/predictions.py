@@ -18,7 +18,13 @@ from hazclust.families.baselines.cox import NO_HAZARD
 from hazclust.inference.estimates import normal_quantile
 from hazclust.inference.frailty import widened
 from hazclust.prediction.hazards import ValueAndGradient
-from hazclust.prediction.predictor import Predictor, in_chunks, origin_and_start
+from hazclust.prediction.predictor import (
+    Predictor,
+    at_frailty,
+    in_chunks,
+    origin_and_start,
+    with_posterior,
+)
 from hazclust.prediction.reach import warn_of_reach
 from hazclust.prediction.restricted_mean import restricted_means
 
@@ -83,7 +89,8 @@ class Request(NamedTuple):
 
     def predict(self, with_errors: bool) -> Unbounded:
         """Return the predictions, as rows by points."""
-        scale, unknown = self._of_rows(self.rows, with_errors), ~self.rows.complete[:, None]
+        scale = self._of_rows(self.fit, self.rows, with_errors)
+        unknown = ~self.rows.complete[:, None]
         if self.fit.steps is not None and self.points is not None:
             times = np.exp(scale.value) if self.which == "quantile" else self.points
             is_late = times > self._last_follow_up
@@ -98,22 +105,26 @@ class Request(NamedTuple):
         return scale
 
     def interval(self, scale: Unbounded, alpha: float) -> tuple[FloatArray, FloatArray]:
-        """Return intervals: in a group of the fit, those of its posterior, widened."""
+        """Return intervals: in a known group or outer group, those of its posterior, widened."""
         lower, upper = scale.interval(alpha)
-        known = self.fit.is_known(self.rows)[:, None]
-        if self.fit.groups_differ and known.any() and self.rows.log_frailty is None:
-            lower, upper = np.where(known, self._from_posterior(scale, alpha), (lower, upper))
+        for is_outer in (False, True):
+            known = with_posterior(self.fit, self.rows, is_outer)[:, None]
+            if known.any() and self.rows.log_frailty is None:
+                found = self._from_posterior(scale, alpha, is_outer)
+                lower, upper = np.where(known, found, (lower, upper))
         if self.fit.steps is not None and self.which == "quantile":
             upper = np.where(upper > self._last_follow_up, np.nan, upper)
         return lower, upper
 
-    def _from_posterior(self, scale: Unbounded, alpha: float) -> tuple[FloatArray, FloatArray]:
+    def _from_posterior(
+        self, scale: Unbounded, alpha: float, is_outer: bool
+    ) -> tuple[FloatArray, FloatArray]:
         with np.errstate(all="ignore"):
             quantiles = Predictor(self.fit, self.rows, False).log_frailty_quantiles(
                 (alpha / 2, 0.5, 1 - alpha / 2)
             )
             one, median, other = (
-                self._of_rows(replace(self.rows, log_frailty=fixed), False).value
+                self._of_rows(*at_frailty(self.fit, self.rows, fixed, is_outer), False).value
                 for fixed in quantiles
             )
             reach = normal_quantile(alpha) * cast(FloatArray, scale.parameter_error)
@@ -131,8 +142,8 @@ class Request(NamedTuple):
         )
         return self.fit.steps.last_follow_up[stratum, None] * (1 + ROUNDING)
 
-    def _of_rows(self, rows: NewRows, with_errors: bool) -> Unbounded:
-        fit, which, points = self.fit, self.which, self.points
+    def _of_rows(self, fit: Fit, rows: NewRows, with_errors: bool) -> Unbounded:
+        which, points = self.which, self.points
         spans = np.ones((1, 1))
         if which == "rmst":
             spans = np.maximum(

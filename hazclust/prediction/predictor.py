@@ -10,11 +10,12 @@ the integral over the whole outer group; `Fit.laws` supplies either.
 """
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
-from hazclust._typing import FloatArray, IntArray
+from hazclust._typing import BoolArray, FloatArray, IntArray
 from hazclust.cohort import NewRows
 from hazclust.estimation.cox.steps import Steps
 from hazclust.estimation.fit import Fit
@@ -44,6 +45,25 @@ def _one_if_alike(times: FloatArray | None) -> Times:
     if times is None or not len(times):
         return 0.0
     return float(times[0]) if (times == times[0]).all() else times
+
+
+def with_posterior(fit: Fit, rows: NewRows, is_outer: bool) -> BoolArray:
+    """Mark the rows whose intervals follow a posterior: their group's, or else the outer one's."""
+    if is_outer:
+        return (rows.group >= len(fit.group_sizes)) & bool(fit.theta_outer)
+    return fit.is_known(rows) & fit.groups_differ
+
+
+def at_frailty(
+    fit: Fit, rows: NewRows, log_frailty: FloatArray, is_outer: bool
+) -> tuple[Fit, NewRows]:
+    """Fix the rows' whole frailty; or only the outer one, leaving their own to be averaged over."""
+    if not is_outer:
+        return fit, replace(rows, log_frailty=log_frailty)
+    specification = fit.specification
+    working = specification.with_log_theta(fit.working, -np.inf, specification.theta_positions[1])
+    offset = log_frailty if rows.offset is None else rows.offset + log_frailty
+    return replace(fit, working=working), replace(rows.in_new_groups(), offset=offset)
 
 
 def hazards_of(fit: Fit, rows: NewRows, with_gradient: bool = False) -> Hazards:

@@ -1,6 +1,6 @@
 """Survival and restricted mean survival if everyone had each value of an exposure."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -15,13 +15,19 @@ from hazclust.design.schema import Schema
 from hazclust.design.settings import is_discrete, values_in
 from hazclust.estimation.fit import Fit
 from hazclust.estimation.risk_sets import ROUNDING
-from hazclust.exceptions import HazClustError
+from hazclust.exceptions import HazClustError, HazClustWarning, _warn
 from hazclust.frames.labels import label_of, match_labels
 from hazclust.inference.estimates import normal_quantile
 from hazclust.inference.frailty import widened
 from hazclust.prediction.hazards import ValueAndGradient
 from hazclust.prediction.predictions import read_times, share_scale
-from hazclust.prediction.predictor import Predictor, in_chunks, origin_and_start
+from hazclust.prediction.predictor import (
+    Predictor,
+    at_frailty,
+    in_chunks,
+    origin_and_start,
+    with_posterior,
+)
 from hazclust.prediction.reach import warn_of_reach
 from hazclust.prediction.restricted_mean import restricted_means
 
@@ -67,7 +73,24 @@ def standardize(
             )
             columns |= comparisons(covariance, curve, reference, shared, alpha, risk_of)
         tables.append(pd.DataFrame(columns, pd.Index(points, name="time")))
+    if of_groups and len(values) > 1:
+        warn_if_alike([fit], schema, exposure)
     return pd.concat(tables, keys=values, names=[exposure])
+
+
+def warn_if_alike(fits: Iterable[Fit], schema: Schema, exposure: str) -> None:
+    """Warn of comparing groups whose variance is estimated at zero in every fit."""
+    is_outer = exposure == schema.outer_name
+    if any(fit.theta_outer if is_outer else fit.theta for fit in fits):
+        return
+    name = "theta_outer" if is_outer else "theta"
+    among = f" within one {schema.outer_name}" if schema.nesting and not is_outer else ""
+    _warn(
+        f"{name} is estimated at 0, so the differences by {exposure}{among} are 0, with intervals "
+        f"of no width. That does not show that they are alike: the interval of {name} says how "
+        "much they may differ.",
+        HazClustWarning,
+    )
 
 
 def values_to_compare(
@@ -151,11 +174,12 @@ def _estimate(
     scale = share_scale(fit, means, wholes)
     curve = ValueAndGradient(*(np.concatenate(part, axis=-1) for part in zip(*means, strict=True)))
     lower, upper = scale.interval(alpha)
-    if fit.groups_differ and fit.is_known(rows)[0]:
+    is_outer = not fit.is_known(rows)[0]
+    if with_posterior(fit, rows, is_outer)[0]:
         # The mean falls as the frailty rises, so it inherits the quantiles of the skew posterior.
         levels = (alpha / 2, 0.5, 1 - alpha / 2)
         low, median, high = (
-            share_scale(fit, *_mean_curve(fit, replace(rows, log_frailty=u), points, which)).value
+            share_scale(fit, *_mean_curve(*at_frailty(fit, rows, u, is_outer), points, which)).value
             for u in Predictor(fit, rows, False).log_frailty_quantiles(levels)
         )
         known = [ValueAndGradient(m.value, np.r_[m.gradient[:-1], [[0.0]]]) for m in means]

@@ -13,7 +13,12 @@ from hazclust.design.schema import Schema
 from hazclust.estimation.fit import Fit
 from hazclust.exceptions import HazClustError
 from hazclust.prediction.competing import Cause, CompetingRequest
-from hazclust.prediction.standardization import comparisons, rows_with, values_to_compare
+from hazclust.prediction.standardization import (
+    comparisons,
+    rows_with,
+    values_to_compare,
+    warn_if_alike,
+)
 
 
 def standardize_incidence(
@@ -59,5 +64,7 @@ def standardize_incidence(
                 covariance, curve, reference, float(curve is reference), alpha, lambda risk: risk
             )
         tables.append(pd.DataFrame(columns, request.columns))
+    if exposure not in every and len(values) > 1:
+        warn_if_alike(fits.values(), naming, exposure)
     by_cause = [pd.concat([t.loc[c] for t in tables], keys=values, names=[exposure]) for c in fits]
     return pd.concat(by_cause, keys=list(fits), names=["cause"])

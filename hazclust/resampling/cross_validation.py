@@ -209,7 +209,10 @@ def _folds(cohort: Cohort, n_folds: int, by: str, rng: np.random.Generator) -> I
             'patient has one row, use by="patient"; if not, give the model id=.'
         )
     if n_folds > n_units:
-        raise HazClustError(f"n_folds={n_folds} is more than the {n_units} {by}s. Use fewer folds.")
+        units = "outer groups" if by == "group" and cohort.outer is not None else f"{by}s"
+        raise HazClustError(
+            f"n_folds={n_folds} is more than the {n_units} {units}. Use fewer folds."
+        )
     if by == "group":
         return (rng.permutation(n_units) % n_folds)[cohort.top_group]
     # Dealing the patients out group by group keeps every group in every training set.

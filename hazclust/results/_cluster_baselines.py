@@ -109,6 +109,11 @@ class ClusterBaselineResults:
         self.llf, self.converged = separate.llf, separate.converged
 
     @property
+    def theta_outer(self) -> float:
+        """The frailty parameter of the outer groups; 0 without them."""
+        return self._separate.theta_outer
+
+    @property
     def aic(self) -> float:
         """Akaike's criterion, counting every baseline's parameters."""
         return self._separate.aic
