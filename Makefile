@@ -3,7 +3,7 @@ PYTHON ?= python3
 # The tests of a file share their fits, so each file goes to one worker.
 IN_PARALLEL = -n auto --dist loadfile
 
-.PHONY: demo test lint docs test-oldest test-packaging benchmarks
+.PHONY: demo test lint docs test-all-crossings test-oldest test-packaging benchmarks
 
 demo: .venv/has-hazclust
 	.venv/bin/python docs/demo.py
@@ -19,6 +19,9 @@ lint: .venv/has-lint
 # Runs the vignettes too.
 docs: .venv/has-docs
 	.venv/bin/python -m sphinx -W --keep-going docs docs/_build/html
+
+test-all-crossings: .venv/has-test
+	HAZCLUST_ALL_CROSSINGS=1 .venv/bin/python -m pytest -n auto
 
 test-oldest:
 	$(PYTHON) -m venv .venv-oldest

@@ -22,7 +22,11 @@ def as_parts(value):
 def blocks(value, path=""):
     """Yield the path and the block of each part."""
     value = as_parts(value)
-    if isinstance(value, dict | pd.DataFrame):
+    if isinstance(value, pd.DataFrame) and all(kind == np.float64 for kind in value.dtypes):
+        labels = value.index.tolist()  # the same blocks as below, without a Series for each
+        for key, cells in zip(value.columns, value.to_numpy().T, strict=True):
+            yield f"{path}{key}/", Block(labels, cells)
+    elif isinstance(value, dict | pd.DataFrame):
         for key, part in value.items():
             yield from blocks(part, f"{path}{key}/")
     elif isinstance(value, pd.Series) and value.dtype == object:
@@ -60,7 +64,7 @@ def assert_close(found, expected, path=""):
 def reworded(value, reword):
     if isinstance(value, np.ndarray) and value.dtype.kind in "OU":
         return np.array(reworded(value.tolist(), reword), object)
-    if isinstance(value, list | tuple):
+    if isinstance(value, list | tuple) and not set(map(type, value)) <= {int, float}:
         return type(value)(reworded(item, reword) for item in value)
     return reword(value) if isinstance(value, str) else value
 

@@ -40,7 +40,7 @@ def predictions(c):
 
 
 def ratio_by_hand(c, h):
-    common = c.model.fit(penalty=0)
+    common = c.unpenalised
     gained = len(separate(c).params) - len(common.params)
     return {"statistic": 2 * (separate(c).llf - common.llf), "df": gained}
 

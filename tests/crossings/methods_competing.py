@@ -4,7 +4,6 @@ Each case is joined with a plainer fit of a second cause, which ends some censor
 be quick, most features meet only the first row, without the changes.
 """
 
-import os
 from contextlib import nullcontext
 from dataclasses import replace
 from functools import cache
@@ -21,6 +20,7 @@ from tests.crossings.changes import Change
 from tests.crossings.drawing import drawn, without_doubled_points
 from tests.crossings.features import FEATURES
 from tests.crossings.methods import ROWS, Method
+from tests.helpers import ALL_CROSSINGS
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(6)
 IN_FULL = (
@@ -30,7 +30,7 @@ IN_FULL = (
 
 
 def is_in_full(c):
-    return os.environ.get("HAZCLUST_ALL_CROSSINGS") or c.feature in map(FEATURES.get, IN_FULL)
+    return ALL_CROSSINGS or c.feature in map(FEATURES.get, IN_FULL)
 
 
 @cache

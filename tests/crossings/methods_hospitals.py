@@ -1,5 +1,6 @@
 """The rows for comparing groups, for validation, and for survival curves by a variable."""
 
+from functools import cache
 from unittest.mock import patch
 
 import numpy as np
@@ -20,9 +21,14 @@ def marks(plot, *arguments, **options):
         return drawn(lambda ax: plot(*arguments, ax=ax, **options))
 
 
+@cache
+def compared(c):
+    return c.result.compare_groups()
+
+
 def funnel(c):
     """The dots have no labels but their place, so they are matched to the groups by that."""
-    found, table = marks(c.result.plot_funnel), c.result.compare_groups()
+    found, table = marks(c.result.plot_funnel), compared(c)
     dots = [key for key in found if key.startswith("plot") and key.endswith("x")][-4:]
     x, y = (np.concatenate([found[key[:-1] + axis] for key in dots]) for axis in "xy")
     return (
@@ -38,7 +44,7 @@ def patients(c):
 
 
 METHODS = {
-    "result.compare_groups": of_groups(None),
+    "result.compare_groups": of_groups(compared),
     "result.compare_groups against": Method(
         lambda c: c.result.compare_groups(against="all" if "within" in c.keywords else "own"),
         r.per_group,

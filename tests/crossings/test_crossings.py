@@ -1,12 +1,10 @@
 """Runs the tables. Each test covers one feature, and lists every method at fault.
 
 To be quick, a method meets all the changes at once, less any that it depends on. If that fails,
-they are tried one by one to name the cause. The slow methods run under some features only.
-HAZCLUST_ALL_CROSSINGS=1 runs every method, feature and change, each alone too.
+they are tried one by one to name the cause. schedule.py says which crossings run by default.
 """
 
 import inspect
-import os
 import re
 import warnings
 from functools import cache, reduce
@@ -16,32 +14,20 @@ import pytest
 
 import hazclust
 from hazclust.exceptions import HazClustError
+from tests.crossings import schedule
 from tests.crossings.case import Case
 from tests.crossings.changes import CHANGES, SPLIT, Change
 from tests.crossings.comparing import assert_same, assert_true_to, not_finite
 from tests.crossings.counts import SAYS_IT_IS_COUNTED, of_first_copies, with_counts
 from tests.crossings.features import ESSENTIALS, FEATURES, PENALISED
-from tests.crossings.refusals import COUNTING_EQUALLY, NEVER, UNWEIGHTED
+from tests.crossings.refusals import COUNTING_EQUALLY, NEVER
+from tests.crossings.schedule import ALL, OVER_TIME, WITH_COUNTS
 from tests.crossings.tables import METHODS, REFUSALS, TRUTHS
+from tests.helpers import ALL_CROSSINGS
 
 # (feature, method): what is wrong. Each is left out of its feature's tests, and must fail alone.
 KNOWN_FAULTS = {}
-EVERYTHING = bool(os.environ.get("HAZCLUST_ALL_CROSSINGS"))
-SLOW = re.compile("rmst|quantile|hazard_ratios profile|remove_data|select")
-CHANGED_WHEN_SLOW = ("plain", "gompertz", "loglogistic", "spline", "many at once", "two levels")
-# These refit the model or need a fit of their own, so they too meet the changes less often.
-REFITTING = re.compile(
-    "bootstrap|cross_validate|proportional|as text|deviance|endog_names|l.formula"
-)
-# And these run at all only under those features, which are the ones about time and patients.
-SELDOM = re.compile("(rmst|quantile).* given|late quantile|plot_baseline|plot_schoenfeld")
-OVER_TIME = (
-    *("plain", "many at once", "left truncation", "changing covariates", "recurrent events"),
-    *("tvc with cuts", "tvc in log time", "cox", "cox, many at once"),
-)
-WITH_COUNTS = ("plain", "recurrent events", "cox, many at once")
 NO_RATIO = r"(hazard_ratio|lower|upper)/ns\("  # a column of a basis compares no patients
-ALL = FEATURES | PENALISED
 MOVED_BY_PENALTY = (*ESSENTIALS, "result.similarity", "result.cross_validate by group")
 
 
@@ -72,8 +58,7 @@ def call(name, case):
 def output(name, case):
     """Check the refusal, or the warnings and that the output is finite. Return any output."""
     method, feature = METHODS[name], case.feature
-    needs = method.needs + ("equal weights",) * bool(re.search(UNWEIGHTED, name))
-    refusals = [REFUSALS[need] for need in needs if need in feature.lacks]
+    refusals = [REFUSALS[need] for need in schedule.needs_of(name) if need in feature.lacks]
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         warnings.simplefilter("ignore", DeprecationWarning)
@@ -135,20 +120,8 @@ def faults_by_change(feature, name):
     ]
 
 
-def leaving_out(names, when):
-    """Leave out the names that match each pattern whose condition holds."""
-    patterns = [pattern for pattern, holds in when.items() if holds and not EVERYTHING]
-    return [name for name in names if not any(pattern.search(name) for pattern in patterns)]
-
-
-def methods_of(feature):
-    names = [n for n in ALL[feature].only or METHODS if (feature, n) not in KNOWN_FAULTS]
-    return leaving_out(names, {SLOW: ALL[feature].is_brief, SELDOM: feature not in OVER_TIME})
-
-
-def methods_to_change(feature, with_slow):
-    when = {SLOW: not with_slow, REFITTING: feature not in OVER_TIME}
-    return leaving_out(methods_of(feature), when)
+def methods_of(feature, scheduled=schedule.to_run):
+    return [name for name in scheduled(feature) if (feature, name) not in KNOWN_FAULTS]
 
 
 def report(faults):
@@ -164,20 +137,20 @@ def test_every_method_is_right_or_refuses_by_name(feature):
 @pytest.mark.parametrize("feature", FEATURES)
 def test_all_changes_at_once_move_only_what_is_declared(feature):
     faults = []
-    for name in methods_to_change(feature, feature in CHANGED_WHEN_SLOW):
+    for name in methods_of(feature, schedule.to_change):
         if together := faults_of(check_changed, name, feature, name, changes_for(feature, name)):
             faults += faults_by_change(feature, name) or together
     report(faults)
 
 
-@pytest.mark.parametrize("feature", FEATURES if EVERYTHING else ["plain"])
+@pytest.mark.parametrize("feature", FEATURES if ALL_CROSSINGS else ["plain"])
 def test_each_change_moves_only_what_is_declared(feature):
-    names = methods_to_change(feature, with_slow=False)
+    names = methods_of(feature, schedule.to_change_one_by_one)
     report([fault for name in names for fault in faults_by_change(feature, name)])
 
 
 @pytest.mark.parametrize(
-    "feature", PENALISED if EVERYTHING else [f"{n}, penalised" for n in (*OVER_TIME, "spectral")]
+    "feature", PENALISED if ALL_CROSSINGS else [f"{n}, penalised" for n in (*OVER_TIME, "spectral")]
 )
 def test_splitting_changes_nothing_under_a_penalty_that_moves_the_estimates(feature):
     mild = case_of(feature.removesuffix(", penalised"))
@@ -185,12 +158,12 @@ def test_splitting_changes_nothing_under_a_penalty_that_moves_the_estimates(feat
     names = [
         name
         for name in methods_of(feature)
-        if SPLIT in changes_for(feature, name) and (EVERYTHING or name in MOVED_BY_PENALTY)
+        if SPLIT in changes_for(feature, name) and (ALL_CROSSINGS or name in MOVED_BY_PENALTY)
     ]
     report([f for n in names for f in faults_of(check_changed, n, feature, n, (SPLIT,))])
 
 
-@pytest.mark.parametrize("feature", FEATURES if EVERYTHING else WITH_COUNTS)
+@pytest.mark.parametrize("feature", FEATURES if ALL_CROSSINGS else WITH_COUNTS)
 def test_frequency_weights_equal_repeated_rows(feature):
     if ALL[feature].has("weighted"):
         with pytest.raises(HazClustError, match="not both"):
@@ -202,8 +175,9 @@ def test_frequency_weights_equal_repeated_rows(feature):
         found, expected = output(name, counted), output(name, repeated)
         assert_same(found, of_first_copies(expected, repeated, counted))
 
-    names = [name for name in methods_of(feature) if not re.search(SAYS_IT_IS_COUNTED, name)]
-    names = leaving_out(names, {SLOW: True})
+    names = [
+        n for n in methods_of(feature, schedule.to_count) if not re.search(SAYS_IT_IS_COUNTED, n)
+    ]
     report([fault for name in names for fault in faults_of(check, name, name)])
 
 
@@ -235,6 +209,19 @@ def test_the_tables_hold_every_public_name_and_no_other():
             public |= {f"{owner}.{name}" for name in names if not name.startswith("_")}
     assert {name.split()[0] for name in METHODS} | set(NEVER) == public
     assert set(TRUTHS) <= set(METHODS)
+
+
+def test_the_schedule_names_real_features_and_leaves_no_method_out():
+    for pattern, features in [*schedule.RUNS_UNDER.items(), *schedule.CHANGED_UNDER.items()]:
+        assert set(features) <= set(FEATURES) and any(re.search(pattern, n) for n in METHODS)
+    assert {*schedule.NOT_UNDER, *schedule.CHANGED_IN_BRIEF} <= set(FEATURES)
+    unrefused = {
+        name
+        for label, feature in FEATURES.items()
+        for name in schedule.to_change(label)
+        if not set(schedule.needs_of(name)) & set(feature.lacks)
+    }
+    assert unrefused == set(METHODS)
 
 
 def test_the_boundary_is_reached_only_where_it_is_declared():

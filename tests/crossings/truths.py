@@ -170,8 +170,9 @@ def frailty_test(c, h, outer=False):
     if "within" in c.keywords:
         smaller = {"groups": "hospital" if outer else "country", "within": None}
         smaller["subset"] = c.used.index
-    fits = (c.build(c.feature.terms, **others).fit(penalty=0) for others in ({}, smaller))
-    gain, theta = next(fits).llf - next(fits).llf, h.theta_outer if outer else h.theta
+    larger = c.build(c.feature.terms).fit(penalty=0) if c.feature.has("no rows") else c.unpenalised
+    gain = larger.llf - c.build(c.feature.terms, **smaller).fit(penalty=0).llf
+    theta = h.theta_outer if outer else h.theta
     return {"statistic": 2 * gain, "pvalue": stats.chi2.sf(2 * gain, 1) / 2 if theta else 1}
 
 
