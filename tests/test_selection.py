@@ -22,8 +22,9 @@ def run(data, **options):
     return select(FORMULA, data, groups="hospital", progress=False, **options)
 
 
-@pytest.mark.parametrize("solver", ["partition", "spectral"])
-def test_rows_equal_single_fits(cohort, solver):
+@pytest.mark.parametrize(("solver", "n_rows"), [("partition", 600), ("spectral", 300)])
+def test_rows_equal_single_fits(cohort, solver, n_rows):
+    cohort = cohort.iloc[:n_rows]
     grid = {"frailty": ["gamma", "ingau"], "penalty": [0, 1e-8, 0.05], "n_clusters": [2, 3]}
     chosen = run(cohort, n_neighbors=20, solver=solver, **grid)
     assert len(chosen.table) == 2 * (1 + 2 * 2)

@@ -10,6 +10,7 @@ from hazclust.graph.similarity import Uniform
 from hazclust.graph.windows import graph_within_intervals
 from tests.helpers import (
     ALL_BASELINES,
+    ALL_CROSSINGS,
     ALL_FRAILTIES,
     FORMULA,
     TRUE_FRAILTIES,
@@ -35,9 +36,17 @@ def some_params(model):
     return np.array([typical.get(stem, 0.02) for stem in stems]) * np.linspace(0.9, 1.1, len(stems))
 
 
+# A frailty sees a baseline only through the groups' sums, so by default not every pair is tried.
+PAIRS = [
+    (baseline, frailty)
+    for baseline in ALL_BASELINES
+    for frailty in ALL_FRAILTIES
+    if ALL_CROSSINGS or baseline == "weibull" or frailty == "gamma"
+]
+
+
 @pytest.mark.parametrize("left_truncation", [False, True])
-@pytest.mark.parametrize("frailty", ALL_FRAILTIES)
-@pytest.mark.parametrize("baseline", ALL_BASELINES)
+@pytest.mark.parametrize(("baseline", "frailty"), PAIRS)
 def test_score_and_hessian_equal_numerical_derivatives(rich, baseline, frailty, left_truncation):
     formula = "Surv(entry, time, status) ~ I(age - 80) + resp + strata(gender) + offset(shift)"
     model = model_of(

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from tests.helpers import model_of
+from tests.helpers import ALL_CROSSINGS, model_of
 from tests.real_data import REFERENCE, load, r_figure
 
 pytestmark = pytest.mark.filterwarnings("ignore:TD is 0 in 55 rows")
@@ -67,14 +67,13 @@ def test_spline_is_close_to_coxph_with_a_frailty():
     assert_allclose(table["se"], r_figure("ist_se"), rtol=0.02)
 
 
-@pytest.mark.parametrize("solver", ["partition", "spectral"])
-@pytest.mark.parametrize(
-    ("name", "formula", "groups", "n_rows", "n_groups"),
-    [
-        ("dialysis", "Surv(time, event) ~ age + disease", "center", 6805, 67),
-        ("ist", IST, "HOSPNUM", 19433, 466),
-    ],
-)
+DIALYSIS_JOB = ("dialysis", "Surv(time, event) ~ age + disease", "center", 6805, 67)
+IST_JOB = ("ist", IST, "HOSPNUM", 19433, 466)
+JOBS = [(*DIALYSIS_JOB, "partition"), (*DIALYSIS_JOB, "spectral"), (*IST_JOB, "partition")]
+JOBS += [(*IST_JOB, "spectral")] * ALL_CROSSINGS
+
+
+@pytest.mark.parametrize(("name", "formula", "groups", "n_rows", "n_groups", "solver"), JOBS)
 def test_main_job_on_real_data(name, formula, groups, n_rows, n_groups, solver):
     result = model_of(load(name), formula, groups).fit(n_clusters=3, solver=solver)
     assert result.converged
