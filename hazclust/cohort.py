@@ -205,6 +205,16 @@ class NewRows:
         columns: dict[str, Any] = {k: v if v is None else v[rows] for k, v in vars(self).items()}
         return NewRows(**columns)
 
+    def distinct(self) -> NewRows:
+        """Return one of each kind of row, with the weight of all that are like it."""
+        others = self.offset, self.group, self.stratum, self.entry, self.given, self.log_frailty
+        kind = np.zeros(len(self.group), np.int64)
+        for column in (*self.design.T, *(each for each in others if each is not None)):
+            codes, values = pd.factorize(column, use_na_sentinel=False)
+            kind = pd.factorize(kind * len(values) + codes)[0]
+        first = np.unique(kind, return_index=True)[1]
+        return replace(self.take(first), weight=np.bincount(kind, self.weight_or_one).astype(float))
+
     def in_new_groups(self) -> NewRows:
         """Return the same rows, as if nothing were known of their groups."""
         return replace(self, group=np.full(len(self.group), -1))

@@ -234,7 +234,7 @@ def _mean_curve(
 ) -> tuple[list[ValueAndGradient], FloatArray]:
     """Return the means at each point, and the most that each could be."""
     totals = np.zeros((len(points), len(fit.uncertainty.covariance) + 2, 1))
-    for chunk in in_chunks(fit, rows, True):
+    for chunk in in_chunks(fit, rows.distinct(), True):
         predictor = Predictor(fit, chunk, True)
         curves = (
             restricted_means(predictor, points)
