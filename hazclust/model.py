@@ -17,7 +17,7 @@ from hazclust._statsmodels_keywords import (
 )
 from hazclust.design.frailty_choice import DEFAULT_FRAILTY, read_with_frailties
 from hazclust.design.readers import read_arrays
-from hazclust.estimation.fit import fit_model
+from hazclust.estimation.fitting import fit_model
 from hazclust.estimation.maximum import find_maximum
 from hazclust.estimation.natural import read_start
 from hazclust.estimation.options import Options, check_similarity

@@ -17,7 +17,7 @@ from hazclust._keywords import reject_unknown_keywords
 from hazclust._likelihood_model import model_for
 from hazclust.design.frailty_choice import DEFAULT_FRAILTY, read_with_frailties
 from hazclust.estimation.clusters import AUTO_CLUSTERS
-from hazclust.estimation.fit import fit_model
+from hazclust.estimation.fitting import fit_model
 from hazclust.estimation.options import Options
 from hazclust.exceptions import (
     ConvergenceWarning,

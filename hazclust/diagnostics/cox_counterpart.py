@@ -9,7 +9,8 @@ import pandas as pd
 from hazclust._typing import FloatArray
 from hazclust.cohort import Cohort, NewRows
 from hazclust.estimation.cox.likelihood import CoxLikelihood
-from hazclust.estimation.fit import Fit, fit_model
+from hazclust.estimation.fit import Fit
+from hazclust.estimation.fitting import fit_model
 from hazclust.estimation.likelihood import Likelihood
 from hazclust.estimation.maximum import find_maximum
 from hazclust.estimation.options import Options

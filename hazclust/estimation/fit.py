@@ -1,35 +1,26 @@
-"""One whole fit, from the maximum of the likelihood to the record that results are read from."""
+"""The record of a fit, from which all results are read."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import linalg
 
 from hazclust._typing import BoolArray, FloatArray, IntArray
 from hazclust.cohort import Cohort, NewRows
-from hazclust.estimation import notices
-from hazclust.estimation.build import build_likelihood
-from hazclust.estimation.cluster_notices import about_clusters
-from hazclust.estimation.clusters import ClusterSummary, FirstSteps, find_clusters
-from hazclust.estimation.covariance import flattest, inverse_information, sandwich
-from hazclust.estimation.cox.likelihood import CoxLikelihood
-from hazclust.estimation.cox.steps import Steps, fitted_steps
+from hazclust.estimation.clusters import ClusterSummary
+from hazclust.estimation.cox.steps import Steps
 from hazclust.estimation.group_laws import GroupLaws, IndependentLaws
-from hazclust.estimation.likelihood import Likelihood, Posterior, laws_at
+from hazclust.estimation.likelihood import Posterior, laws_at
 from hazclust.estimation.loop import Iteration
-from hazclust.estimation.maximum import Maximum, find_maximum
 from hazclust.estimation.nested.laws import NestedLaws
-from hazclust.estimation.newton import maximise
 from hazclust.estimation.notices import Notice
 from hazclust.estimation.options import Options
 from hazclust.estimation.parameters import Specification
 from hazclust.estimation.risk import risk_scores
-from hazclust.estimation.threads import one_thread
-from hazclust.estimation.weighting import Weighting, over_units
-from hazclust.exceptions import DataError, DataWarning, HazClustError
+from hazclust.estimation.weighting import Weighting
+from hazclust.exceptions import HazClustError
 from hazclust.graph.clustering import Clustering
 
 NOISES_IN_A_STRATUM = 2  # of the jumps before a prediction's start, and of those after it
@@ -204,141 +195,3 @@ class Assignment:
 
     risks: FloatArray  # with log û, whatever was clustered
     clustering: Clustering | None
-
-
-@one_thread()
-def fit_model(
-    likelihood: Likelihood,
-    maximum: Maximum,
-    names: Sequence[str],
-    options: Options,
-    similarity0: sparse.csr_array | None = None,
-    disp: bool = False,
-    first_steps: FirstSteps | None = None,
-) -> tuple[Fit, Assignment]:
-    """Go on from the unpenalised maximum to the clusters and the standard errors.
-
-    Fits that differ only in their penalty can share work through one `first_steps`.
-    """
-    specification, unpenalised = likelihood.specification, maximum.newton.at
-    units = over_units(likelihood) if options.cov_type == "robust" else likelihood
-    if options.cov_type == "robust" and units.n_top_groups < 2:
-        raise DataError('cov_type="robust" compares groups, and there is only one. Give groups=.')
-    findings = list(notices.about_maximum(likelihood, maximum.newton, names, options))
-    covariance = inverse_information(likelihood, unpenalised)
-    if covariance is None:
-        findings.append(notices.no_standard_errors(names[flattest(likelihood, unpenalised)]))
-    found_maximum = not any(notice.is_failure for notice in findings)
-
-    at, covariance_at, clusters = unpenalised, unpenalised, None
-    history: tuple[Iteration, ...] = ()
-    if options.penalty == 0:
-        assignment = Assignment(likelihood.risk_scores(at), None)
-    else:
-        # Without a maximum to start from, more rounds would only repeat the failure slowly.
-        rounds = options if found_maximum else replace(options, maxiter=1)
-        run, clusters = find_clusters(
-            likelihood, unpenalised, rounds, similarity0, disp, first_steps
-        )
-        at, history = run.at, tuple(run.history)
-        risks = run.risks if options.with_frailty else likelihood.risk_scores(at)
-        assignment = Assignment(risks, run.clustering)
-        if found_maximum:
-            findings += notices.about_loop(run, options)
-        findings += about_clusters(clusters, options)
-        if found_maximum and covariance is not None:
-            shifts = _shifts(specification, at.working, unpenalised.working, covariance)
-            findings += notices.about_penalty(shifts, names, options.penalty)
-            own = inverse_information(likelihood, at)
-            if own is None:
-                findings.append(notices.BORROWED_STANDARD_ERRORS)
-            else:
-                covariance, covariance_at = own, at
-
-    bread, steps, weighting = None, None, Weighting.of(likelihood.cohort)
-    if covariance is None:
-        covariance = np.full_like(at.hessian, np.nan)
-    elif options.cov_type == "robust":
-        bread, covariance = covariance, sandwich(units, covariance_at, covariance)
-        findings += notices.about_sandwich(units.n_top_groups, len(names), weighting is not None)
-    if found_maximum:
-        findings += notices.about_frailty_level(likelihood, at)
-        findings += notices.about_log_time(likelihood, at)
-        findings += notices.about_truncation(likelihood, at)
-        findings += notices.about_scale(specification, specification.to_link(at.working)[0], names)
-    if isinstance(units, CoxLikelihood):
-        steps = fitted_steps(units, at.working, covariance, bread)
-        steps = steps if units is likelihood else steps.as_one_group()
-
-    fit = Fit(
-        specification,
-        options,
-        tuple(names),
-        at.working,
-        covariance,
-        at.value,
-        at.posterior,
-        np.bincount(likelihood.cohort.patients.group),
-        len(likelihood.cohort.exit),
-        unpenalised.working,
-        unpenalised.value,
-        maximum.loglike_without_frailty,
-        found_maximum,
-        clusters,
-        history,
-        tuple(findings),
-        steps,
-        weighting,
-        likelihood.outer,
-        maximum.loglikes_at_zero,
-    )
-    return fit, assignment
-
-
-def _shifts(
-    specification: Specification, working: FloatArray, origin: FloatArray, covariance: FloatArray
-) -> FloatArray:
-    """Return how far the coefficients and θ lie from `origin`, in its standard errors."""
-    p, errors = specification.n_coefficients, np.sqrt(np.diag(covariance))
-    shifts = np.zeros(len(working))
-    shifts[:p] = np.abs(working[:p] - origin[:p]) / errors[:p]
-    for theta in set(specification.theta_positions) - set(specification.fixed_at_zero(origin)):
-        shifts[theta] = abs(np.expm1(working[theta] - origin[theta])) / errors[theta]
-    return shifts
-
-
-def refit(fit: Fit, cohort: Cohort) -> tuple[Fit, Likelihood]:
-    """Fit the same model to other rows, with the same knots, k and number of clusters."""
-    needed = 1 if fit.specification.is_cox else len(fit.specification.baselines)
-    if len(np.unique(cohort.stratum_or_zero[cohort.event])) < needed:
-        raise DataError(
-            "These rows, or one of their strata, have no events. Merge any stratum whose events "
-            "come from very few patients."
-        )
-    options = replace(fit.options, cov_type="nonrobust")
-    if fit.clusters is not None:
-        n_clusters, n_neighbors = len(fit.clusters.sizes), fit.clusters.n_neighbors
-        options = replace(options, n_clusters=n_clusters, n_neighbors=n_neighbors)
-    likelihood = build_likelihood(cohort, fit.specification)
-    maximum = find_maximum(likelihood, None, options.maxiter_inner)
-    return fit_model(likelihood, maximum, fit.names, options)[0], likelihood
-
-
-def infinite_coefficients(fit: Fit, likelihood: Likelihood) -> dict[int, float]:
-    """Return the coefficients that have no finite estimate, by position, as −∞ or ∞."""
-    if not any(notice.category is DataWarning for notice in fit.notices):
-        return {}
-    at = likelihood(fit.unpenalised_working)
-    newton = maximise(likelihood, at, likelihood.free_directions(at.working), 0)
-    moving = notices.still_moving(likelihood, newton)
-    coefficients = moving[moving < fit.specification.n_coefficients]
-    return {int(i): float(np.copysign(np.inf, at.working[i])) for i in coefficients}
-
-
-def model_based(fit: Fit, likelihood: Likelihood) -> Fit:
-    """Return a robust fit with the covariance that ``cov_type="nonrobust"`` would have given."""
-    for working in (fit.working, fit.unpenalised_working):
-        covariance = inverse_information(likelihood, likelihood(working))
-        if covariance is not None:
-            return replace(fit, covariance=covariance)
-    return fit

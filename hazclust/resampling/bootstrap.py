@@ -11,7 +11,8 @@ import pandas as pd
 
 from hazclust._arguments import check_alpha, check_count, check_seed
 from hazclust._typing import FloatArray, IntArray
-from hazclust.estimation.fit import Assignment, Fit, infinite_coefficients, refit
+from hazclust.estimation.fit import Assignment, Fit
+from hazclust.estimation.fitting import infinite_coefficients, refit
 from hazclust.estimation.likelihood import Likelihood
 from hazclust.exceptions import (
     ConvergenceWarning,

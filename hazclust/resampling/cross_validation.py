@@ -15,7 +15,8 @@ from hazclust.design.new_outcomes import Followed, followed_in
 from hazclust.diagnostics import validation
 from hazclust.diagnostics.cluster_tables import cluster_index
 from hazclust.diagnostics.concordance import concordance
-from hazclust.estimation.fit import Fit, refit
+from hazclust.estimation.fit import Fit
+from hazclust.estimation.fitting import refit
 from hazclust.estimation.risk_sets import log_rank, trend_scores
 from hazclust.exceptions import FitError, HazClustError
 from hazclust.resampling.jobs import run_jobs

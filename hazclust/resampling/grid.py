@@ -13,7 +13,7 @@ from hazclust._typing import BoolArray
 from hazclust.cohort import Cohort
 from hazclust.design.schema import Schema
 from hazclust.estimation.clusters import FirstSteps
-from hazclust.estimation.fit import fit_model
+from hazclust.estimation.fitting import fit_model
 from hazclust.estimation.maximum import Maximum, find_maximum
 from hazclust.estimation.options import Options
 from hazclust.exceptions import HazClustError

@@ -15,7 +15,8 @@ from hazclust.cohort import NewRows
 from hazclust.diagnostics.cluster_curves import curves_by_cluster
 from hazclust.diagnostics.cluster_tables import overview
 from hazclust.estimation.cluster_baselines import stratified_by_cluster
-from hazclust.estimation.fit import Fit, fit_model
+from hazclust.estimation.fit import Fit
+from hazclust.estimation.fitting import fit_model
 from hazclust.estimation.maximum import find_maximum
 from hazclust.exceptions import HazClustError, _warn
 from hazclust.inference.common_baseline import common_baseline_test, why_no_test

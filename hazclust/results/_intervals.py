@@ -8,7 +8,7 @@ import pandas as pd
 from hazclust._arguments import check_alpha, check_choice
 from hazclust._messages import listing
 from hazclust.design.fitted_terms import columns_without_ratios
-from hazclust.estimation.fit import model_based
+from hazclust.estimation.fitting import model_based
 from hazclust.exceptions import HazClustError, HazClustWarning, _warn
 from hazclust.inference import wald
 from hazclust.inference.estimates import Estimates

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hazclust.diagnostics.description import describe
-from hazclust.estimation.fit import infinite_coefficients
+from hazclust.estimation.fitting import infinite_coefficients
 from hazclust.exceptions import HazClustError
 from hazclust.inference.contrasts import Coefficients
 from hazclust.report.table_one import table_one

@@ -12,7 +12,13 @@ from hazclust import HazClustResults
 from hazclust._storage import versions
 from hazclust.exceptions import HazClustError
 from tests.helpers import model_of
-from tests.saved.write_format import FOLDER, examples, figures, simulated_cohort
+from tests.saved.write_format import (
+    FOLDER,
+    composite_figures,
+    examples,
+    figures,
+    simulated_new_rows,
+)
 
 
 def assert_same_figures(found, expected):
@@ -40,10 +46,14 @@ def test_stored_files_of_every_format_open_whole(version):
             found, expected = map(without_corrected_bounds, (found, expected))
         assert_same_figures(found, expected)
         assert "Coefficients" in result.summary().as_text()
+    if version > 1:
+        objects = pickle.loads((folder / "composites.bin").read_bytes())
+        found = composite_figures(objects, pd.DataFrame(stored["new_rows"]))
+        assert_same_figures(found, stored["composites"])
 
 
 def test_round_trips(tmp_path):
-    new_rows = simulated_cohort().iloc[:4]
+    new_rows = simulated_new_rows()
     for result in examples().values():
         result.save(tmp_path / "fit.pickle")
         for again in (HazClustResults.load(tmp_path / "fit.pickle"), copy.deepcopy(result)):

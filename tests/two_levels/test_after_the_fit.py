@@ -161,7 +161,7 @@ def test_memberships_follow_the_posterior():
 
 
 def test_resamples_and_folds_take_whole_outer_groups(monkeypatch):
-    from hazclust.estimation.fit import refit
+    from hazclust.estimation.fitting import refit
     from hazclust.resampling import bootstrap, cross_validation
 
     seen = []

@@ -164,6 +164,8 @@ def _about(model: Tabulated, labels: Labels) -> list[str]:
             f"the parameter θ is the {facts.theta_meaning}, and the median HR "
             "compares two frailties drawn at random."
         )
+    if model.thetas() and facts.n_outer_groups:
+        sentences.append("the inner level's θ and median HR hold within one outer group.")
     if facts.n_imputations:
         counts = ", and counts are their rounded means" * bool(model.cohorts)
         sentences.append(
