@@ -163,11 +163,11 @@ def test_splitting_changes_nothing_under_a_penalty_that_moves_the_estimates(feat
     report([f for n in names for f in faults_of(check_changed, n, feature, n, (SPLIT,))])
 
 
-@pytest.mark.parametrize("feature", FEATURES if ALL_CROSSINGS else WITH_COUNTS)
+@pytest.mark.parametrize("feature", schedule.COUNTED if ALL_CROSSINGS else WITH_COUNTS)
 def test_frequency_weights_equal_repeated_rows(feature):
     if ALL[feature].has("weighted"):
         with pytest.raises(HazClustError, match="not both"):
-            with_counts(ALL[feature])
+            case_of(feature).build(ALL[feature].terms, freq_weights="stage")
         return
     counted, repeated = with_counts(ALL[feature])
 
