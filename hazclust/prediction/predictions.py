@@ -25,7 +25,7 @@ from hazclust.prediction.predictor import (
     origin_and_start,
     with_posterior,
 )
-from hazclust.prediction.reach import warn_of_reach
+from hazclust.prediction.reach import warn_of_gaps, warn_of_reach
 from hazclust.prediction.restricted_mean import restricted_means
 
 WHICH = (
@@ -94,6 +94,8 @@ class Request(NamedTuple):
         if self.fit.steps is not None and self.points is not None:
             times = np.exp(scale.value) if self.which == "quantile" else self.points
             is_late = times > self._last_follow_up
+            if self.which == "quantile":  # only now is it known where each span ends
+                warn_of_gaps(self.fit, self.rows, np.minimum(times, self._last_follow_up).T)
             if self.which == "quantile" and (count := int((is_late & ~unknown).any(1).sum())):
                 _warn(
                     f"For {counted(count)}, survival does not fall that far within the follow-up, "

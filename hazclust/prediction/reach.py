@@ -5,12 +5,10 @@ import numpy as np
 from hazclust._messages import counted
 from hazclust._typing import FloatArray
 from hazclust.cohort import NewRows
-from hazclust.estimation.cox.steps import Steps
 from hazclust.estimation.expected import is_steep_at_zero
 from hazclust.estimation.fit import Fit
 from hazclust.estimation.risk_sets import ROUNDING
 from hazclust.exceptions import DataWarning, _warn
-from hazclust.prediction.hazards import Times
 from hazclust.prediction.predictor import origin_and_start
 
 _SLACK = 0.01  # of the way from the earliest entry to the typical event
@@ -54,8 +52,7 @@ def warn_of_reach(fit: Fit, rows: NewRows, which: str, points: FloatArray) -> No
                 "extrapolate.",
                 DataWarning,
             )
-    if fit.steps is not None and len(fit.steps.gaps):
-        _warn_of_gaps(fit.steps, rows, start, None if which == "quantile" else points)
+        warn_of_gaps(fit, rows, points)
     has_start = complete & (start > 0)
     if (
         which not in ("quantile", "hazard")
@@ -69,16 +66,25 @@ def warn_of_reach(fit: Fit, rows: NewRows, which: str, points: FloatArray) -> No
         )
 
 
-def _warn_of_gaps(steps: Steps, rows: NewRows, start: Times, ends: FloatArray | None) -> None:
-    """Warn of spans in which the steps are flat for want of patients; by default to the last."""
+def warn_of_gaps(fit: Fit, rows: NewRows, ends: FloatArray) -> None:
+    """Warn of spans in which a Cox baseline is flat for want of patients.
+
+    Each of `ends` is one time for all rows, or a time for each.
+    """
+    if (steps := fit.steps) is None or not len(steps.gaps):
+        return
     strata = np.zeros(len(rows.group), int) if rows.stratum is None else rows.stratum
+    starts = np.broadcast_to(origin_and_start(fit, rows)[1], len(strata))
     for stratum in np.unique(steps.gaps[:, 0]).astype(int):
         gaps, last = steps.gaps[steps.gaps[:, 0] == stratum, 1:], steps.last_follow_up[stratum]
         lost = np.repeat(np.r_[0, np.cumsum(gaps[:, 1] - gaps[:, 0])], 2)[1:-1]
-        own = np.broadcast_to(start, len(strata))[rows.complete & (strata == stratum)]
-        for end in [last] if ends is None else ends[ends <= last]:
+        inside = rows.complete & (strata == stratum)
+        own = starts[inside]
+        for each in ends:
+            end = each[inside] if np.ndim(each) else each
             unwatched = np.interp(end, gaps.ravel(), lost) - np.interp(own, gaps.ravel(), lost)
-            if (is_short := (own < end) & (unwatched > _UNWATCHED * (end - own))).any():
+            is_estimated = (own < end) & (end <= last * (1 + ROUNDING))
+            if (is_short := is_estimated & (unwatched > _UNWATCHED * (end - own))).any():
                 gap = gaps[np.argmax(gaps[:, 1] > own[is_short][0])]
                 _warn(
                     f"No one was at risk from time {gap[0]:g} to {gap[1]:g}. The Cox baseline "

@@ -10,7 +10,7 @@ import pandas as pd
 from hazclust.design.new_outcomes import read_followed
 from hazclust.diagnostics import validation
 from hazclust.exceptions import HazClustError, HazClustWarning, _warn
-from hazclust.prediction.reach import warn_of_reach
+from hazclust.prediction.reach import warn_of_gaps, warn_of_reach
 from hazclust.results._core import Core
 
 if TYPE_CHECKING:
@@ -148,6 +148,7 @@ class Accuracy(Core):
         patients = read_followed(schema, rows, data, endog, given["groups"], given["within"], id)
         rows, times = patients.rows, validation.checked_times(fit, patients, times)
         warn_of_reach(fit, rows, "quantile", times)  # of the start alone: the end is checked
+        warn_of_gaps(fit, rows, times if rows.entry is None else times[:, None] + rows.entry)
         cumulative = validation.cumulative_hazards(fit, rows, times)
         cumulative[~validation.within_reach(fit, rows, times)] = np.nan
         unit = validation.units(patients.site, ~fit.is_known(rows))
