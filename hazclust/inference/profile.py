@@ -13,6 +13,7 @@ from hazclust.estimation.threads import one_thread
 from hazclust.inference.estimates import normal_quantile
 
 _THETA_TO_LEAVE_ZERO = 0.02
+_NEWTON_STEPS = 8  # where an inner climb fails the slope is wrong, and they would only creep
 _CLOSE = 1e-4  # in standard errors; after one more step the error is about its square
 
 
@@ -81,13 +82,13 @@ def _root(
     excess: Callable[[float], tuple[float, float]], inside: float, outside: float, x: float
 ) -> float:
     """Find where the excess is zero: by Newton's method from x, or else by halving the bracket."""
-    tolerance = 1e-8 * abs(outside - inside)
+    tolerance, steps = 1e-8 * abs(outside - inside), 0
     while abs(outside - inside) > tolerance:
         value, slope = excess(x)
         if not value:
             break
         inside, outside = (inside, x) if value > 0 else (x, outside)
-        x = x - value / slope if slope else np.nan
+        x, steps = x - value / slope if slope and steps < _NEWTON_STEPS else np.nan, steps + 1
         if not min(inside, outside) <= x <= max(inside, outside) or x in (inside, outside):
             x = (inside + outside) / 2
         elif abs(value) < _CLOSE:
