@@ -1,6 +1,7 @@
 """Refusal of unknown keywords, with the name that the user probably wants."""
 
-from collections.abc import Iterable, Mapping
+import inspect
+from collections.abc import Callable, Iterable, Mapping
 
 from hazclust._messages import closest
 
@@ -86,6 +87,15 @@ def reject_unknown_keywords(
     ]
     if problems:
         raise TypeError("\n".join(problems))
+
+
+def reject_beyond_signature(
+    unknown: Mapping[str, object], caller: str, function: Callable[..., object]
+) -> None:
+    """Do the same for what a method's ``**unknown`` has caught, given the method."""
+    if unknown:
+        names = [name for name in inspect.signature(function).parameters if name != "self"]
+        reject_unknown_keywords(caller, unknown, names[:-1])
 
 
 def _advice(name: str, value: object, accepted: list[str]) -> str:

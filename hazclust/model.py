@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import inspect
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from numpy.typing import ArrayLike
 
-from hazclust._keywords import reject_unknown_keywords
+from hazclust._keywords import reject_beyond_signature
 from hazclust._likelihood_model import LikelihoodModel, model_for
 from hazclust._statsmodels_keywords import (
     DEFAULT_COV_TYPE,
@@ -145,7 +144,7 @@ class HazClustModel(LikelihoodModel):
         within: Any = None,
         **unknown: Any,
     ):
-        _reject(unknown, "HazClustModel", HazClustModel.__init__)
+        reject_beyond_signature(unknown, "HazClustModel", HazClustModel.__init__)
         law = frailty_named(frailty).name
         cohort, schema = read_arrays(
             endog,
@@ -234,7 +233,7 @@ class HazClustModel(LikelihoodModel):
         >>> model.exog_names[:2]
         ['age', 'gender[T.male]']
         """
-        _reject(unknown, "from_formula", cls.from_formula)
+        reject_beyond_signature(unknown, "from_formula", cls.from_formula)
         cohort, schema, (law,) = read_with_frailties(
             formula,
             data,
@@ -384,7 +383,7 @@ class HazClustModel(LikelihoodModel):
         >>> result.converged, result.n_clusters, round(float(result.theta), 2)
         (True, 3, 0.13)
         """
-        _reject(without_statsmodels_keywords(unknown), "fit", HazClustModel.fit)
+        reject_beyond_signature(without_statsmodels_keywords(unknown), "fit", HazClustModel.fit)
         problem = self._problem
         cov_type = own_cov_type(cov_type, unknown.get("cov_kwds"), problem.rows, problem.schema)
         options = Options(
@@ -411,9 +410,3 @@ class HazClustModel(LikelihoodModel):
         maximum = find_maximum(problem.likelihood, start, options.maxiter_inner)
         fitted = fit_model(problem.likelihood, maximum, self.exog_names, options, similarity0, disp)
         return announced(self, *fitted)
-
-
-def _reject(unknown: Mapping[str, Any], caller: str, function: Callable[..., Any]) -> None:
-    if unknown:
-        names = [name for name in inspect.signature(function).parameters if name != "self"]
-        reject_unknown_keywords(caller, unknown, names[:-1])

@@ -38,16 +38,30 @@ class KnownGroups(NamedTuple):
         self, table: Table, groups: Any, within: Any, marginal: bool, remarks: Remarks
     ) -> IntArray:
         """Number the rows' groups as in `NewRows`. If `marginal`, no trouble is reported."""
+        new: IntArray = np.full(len(table), -1, dtype=np.intp)
+        if self.column is None:
+            return new
+        own = label_column(groups, self.column, table, "groups")
+        top = self.nesting and label_column(within, self.nesting.column, table, "within")
+        if not marginal:
+            return self._find(table, own, top, groups, within, remarks)
+        with suppress(DataError):  # no frailty is used, but validation asks which groups are new
+            return self._find(table, own, top, groups, within, Remarks())
+        return new
+
+    def _find(
+        self,
+        table: Table,
+        own: pd.Series | None,
+        top: pd.Series | None,
+        groups: Any,
+        within: Any,
+        remarks: Remarks,
+    ) -> IntArray:
+        """Match the labels of both levels. The keywords say how the user gave them."""
+        assert self.column is not None
         group: IntArray = np.full(len(table), -1, dtype=np.intp)
         nesting = self.nesting
-        if self.column is None:
-            return group
-        own = label_column(groups, self.column, table, "groups")
-        top = nesting and label_column(within, nesting.column, table, "within")
-        if marginal:  # no frailty is used, but validation still asks which groups are new
-            with suppress(DataError):
-                group = self.place(table, groups, within, False, Remarks())
-            return group
         if own is None and within is None and len(self.labels) > 1:
             self._warn_of_absence(table, remarks)
         if nesting and own is None and top is None:

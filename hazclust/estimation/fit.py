@@ -88,15 +88,11 @@ class Fit:
     def laws_at(self, working: FloatArray) -> GroupLaws:
         """Return the laws of the groups' frailties, given their d and s, at these variances."""
         n_new = 1 if self.outer is None else self.n_top_groups + 1
-        d, s = (
-            np.pad(self.posterior.events, (0, n_new)),
-            np.pad(self.posterior.expected, (0, n_new)),
-        )
+        d = np.pad(self.posterior.events, (0, n_new))
+        s = np.pad(self.posterior.expected, (0, n_new))
         gradient = np.pad(self.uncertainty.expected_gradient, ((0, 1), (0, n_new)))
-        laws, position = (
-            laws_at(self.specification, working),
-            self.specification.baseline_block.stop,
-        )
+        laws = laws_at(self.specification, working)
+        position = self.specification.baseline_block.stop
         if self.outer is None or not laws.theta_outer:
             return IndependentLaws(laws.inner, laws.theta, position, d, s, gradient)
         return NestedLaws(laws, position, d, s, gradient, np.r_[self.outer, np.arange(n_new)])

@@ -132,7 +132,14 @@ class Likelihood(ABC):
 
     def frailties(self, working: FloatArray, d: IntArray, s: FloatArray) -> Frailties:
         """Return the frailties' posterior; it holds NaN where a θ or s is out of range."""
-        return frailties_given(self.specification, working, d, s, self.outer)
+        laws = laws_at(self.specification, working)
+        limit = min(laws.inner.theta_limit, LARGEST_THETA)
+        if not (laws.theta < limit and laws.theta_outer < limit and np.isfinite(s).all()):
+            unknown = np.full((len(FrailtyMoments._fields), len(d)), np.nan)
+            return IndependentFrailties(FrailtyMoments(*unknown))
+        if laws.theta_outer and self.outer is not None:
+            return NestedFrailties(laws, d, s, self.outer)
+        return IndependentFrailties(laws.inner.moments(d, s, laws.theta))
 
     def risk_scores(self, at: Evaluation, with_frailty: bool = True) -> FloatArray:
         """Return η for every patient, or else x'β + offset."""
@@ -185,24 +192,6 @@ def laws_at(specification: Specification, working: FloatArray) -> TwoLevels:
     """Return the laws in force, with their variances."""
     inner = specification.frailty_at(working)
     return TwoLevels(*inner, specification.frailty, specification.theta_outer_at(working))
-
-
-def frailties_given(
-    specification: Specification,
-    working: FloatArray,
-    d: IntArray,
-    s: FloatArray,
-    outer: IntArray | None,
-) -> Frailties:
-    """Return what d events and s expected say of the frailties; NaN if out of range."""
-    laws = laws_at(specification, working)
-    limit = min(laws.inner.theta_limit, LARGEST_THETA)
-    if not (laws.theta < limit and laws.theta_outer < limit and np.isfinite(s).all()):
-        unknown = np.full((len(FrailtyMoments._fields), len(d)), np.nan)
-        return IndependentFrailties(FrailtyMoments(*unknown))
-    if laws.theta_outer and outer is not None:
-        return NestedFrailties(laws, d, s, outer)
-    return IndependentFrailties(laws.inner.moments(d, s, laws.theta))
 
 
 def frailty_term(

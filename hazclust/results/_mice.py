@@ -77,10 +77,8 @@ def _check(results: Sequence[Inference], within: FloatArray) -> None:
     if failed := sum(not result.converged for result in results):
         _warn(f"MICE pools {failed} fit(s) that did not converge.", ConvergenceWarning)
     for level, at in enumerate(specification.theta_positions):
-        thetas, name = (
-            np.array([r._fit.thetas[level] for r in results]),
-            specification.theta_names[level],
-        )
+        thetas = np.array([r._fit.thetas[level] for r in results])
+        name = specification.theta_names[level]
         spread = np.sqrt(within[at, at] + (1 + 1 / len(thetas)) * thetas.var(ddof=1))
         if not thetas.all() or thetas.mean() < normal_quantile(0.05) * spread:
             _warn(

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from hazclust._keywords import reject_unknown_keywords
+from hazclust._keywords import reject_beyond_signature
 from hazclust._typing import FloatArray
 from hazclust.cohort import NewRows
 from hazclust.design.conditions import entry_column, with_conditions
@@ -16,19 +16,6 @@ from hazclust.prediction.predictions import Request, predict_clusters
 from hazclust.results._core import Core
 from hazclust.results._predicted import PredictionResults
 
-_KEYWORDS = (
-    "data",
-    "which",
-    "times",
-    "marginal",
-    "groups",
-    "within",
-    "strata",
-    "offset",
-    "entry",
-    "given",
-    "frailty",
-)
 _OF_THE_PATIENT = ("risk", "cluster", "membership")
 
 
@@ -109,7 +96,7 @@ class Prediction(Core):
         0     0.64  0.41
         1     0.83  0.68
         """
-        reject_unknown_keywords("predict", unknown, _KEYWORDS)
+        reject_beyond_signature(unknown, "predict", Prediction.predict)
         rows = self._new_rows(
             data, which, marginal, groups=groups, within=within, strata=strata, offset=offset
         )
@@ -170,7 +157,7 @@ class Prediction(Core):
         0 90.0       0.41  0.06   0.29   0.53
         1 90.0       0.68  0.06   0.54   0.79
         """
-        reject_unknown_keywords("get_prediction", unknown, _KEYWORDS)
+        reject_beyond_signature(unknown, "get_prediction", Prediction.get_prediction)
         rows = self._new_rows(
             data, which, marginal, groups=groups, within=within, strata=strata, offset=offset
         )

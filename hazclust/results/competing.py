@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from hazclust._keywords import reject_unknown_keywords
+from hazclust._keywords import reject_beyond_signature
 from hazclust._messages import listing, show
 from hazclust._storage import states
 from hazclust._typing import IntArray
@@ -29,19 +29,6 @@ from hazclust.results._predicted import PredictionResults
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
-
-_KEYWORDS = (
-    "data",
-    "times",
-    "which",
-    "marginal",
-    "groups",
-    "within",
-    "strata",
-    "offset",
-    "entry",
-    "given",
-)
 
 
 class CompetingRisks:
@@ -130,7 +117,7 @@ class CompetingRisks:
             A row for each input row, and a column for each cause and time; for survival, a column
             for each time.
         """
-        reject_unknown_keywords("predict", unknown, _KEYWORDS)
+        reject_beyond_signature(unknown, "predict", CompetingRisks.predict)
         rows = self._new_rows(data, marginal, groups, within, strata, offset, entry, given)
         return PredictionResults(self._request(rows, which, times), False).predicted
 
@@ -158,7 +145,7 @@ class CompetingRisks:
         -------
         PredictionResults
         """
-        reject_unknown_keywords("get_prediction", unknown, _KEYWORDS)
+        reject_beyond_signature(unknown, "get_prediction", CompetingRisks.get_prediction)
         rows = self._new_rows(data, marginal, groups, within, strata, offset, entry, given)
         prediction = PredictionResults(self._request(rows, which, times))
         self._warn_if_robust()
