@@ -8,11 +8,16 @@ import numpy as np
 from scipy import sparse
 
 from hazclust._arguments import check_choice, check_count
-from hazclust.exceptions import HazClustError, LimitError
+from hazclust.exceptions import HazClustError, HazClustWarning, LimitError, _warn
 from hazclust.graph.memory import check_graph_size
 from hazclust.graph.solvers import SOLVERS
 
 MAX_CLUSTERS = 50
+# cluster_on is not among them, since subgroups() reads it at any penalty.
+_OF_THE_LOOP = (
+    *("n_clusters", "n_neighbors", "solver", "lambda0"),
+    *("tol_similarity", "tol_loglike", "maxiter"),
+)
 
 
 @dataclass(frozen=True)
@@ -68,6 +73,22 @@ class Options:
         """Refuse a graph too large for any machine, if the fit would have to store it."""
         if SOLVERS[self.solver].stores_graph or self.compares_graphs(n_patients):
             check_graph_size(n_patients, n_neighbors)
+
+    def warn_of_ignored(self, has_similarity0: bool = False) -> None:
+        """Warn of the arguments that the user set and this fit does not read."""
+        given = [name for name in _OF_THE_LOOP if getattr(self, name) != getattr(Options, name)]
+        if self.penalty == 0:
+            ignored = given + ["similarity0"] * has_similarity0
+            cause = "penalty=0 fits no clusters"
+            remedy = "For clusters, leave out penalty=0."
+            remedy += " The limit on Newton's steps is maxiter_inner." * ("maxiter" in given)
+        else:
+            ignored = ["lambda0"] * ("lambda0" in given and self.solver != "spectral")
+            cause = f"The {self.solver} solver has no lambda"
+            remedy = 'Leave it out, or use solver="spectral".'
+        if ignored:
+            verb = "has" if len(ignored) == 1 else "have"
+            _warn(f"{cause}, so {', '.join(ignored)} {verb} no effect. {remedy}", HazClustWarning)
 
     def _keep(self, name: str, value: object) -> None:
         object.__setattr__(self, name, value)

@@ -2,10 +2,12 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from hazclust.estimation.clusters import AUTO_CLUSTERS
 from hazclust.estimation.fit import Fit
 from hazclust.graph.subgroups import Subgroups
-from hazclust.report.numbers import fixed
+from hazclust.report.numbers import fixed, significant
 
 _FEW_SCORES = 32  # as five yes/no covariates give; gaps between so few say little
 
@@ -35,6 +37,21 @@ def verdict(fit: Fit, subgroups: Subgroups) -> str:
     if options.solver == "mixture" and n_clusters == count:
         return f"{text}, but a boundary lies off its valley; see plot_risk_scores()."
     return f"{text}, which these clusters miss; {call} would find them."
+
+
+def about_penalised_theta(fit: Fit) -> list[str]:
+    """Say that θ's profile interval is of the unpenalised fit, where the penalty has moved θ."""
+    specification = fit.specification
+    unpenalised = np.exp(fit.unpenalised_working[list(specification.theta_positions)])
+    return [
+        f"The interval of {name} is of the unpenalised fit, where {name} is {significant(plain)}; "
+        f"penalty={fit.options.penalty:g} moved the estimate to {significant(theta)}."
+        for name, theta, plain in zip(
+            specification.theta_names, fit.thetas, unpenalised, strict=True
+        )
+        if not np.isclose(theta, plain, rtol=0.05, atol=1e-3)
+        and (fit.options.cov_type != "robust" or (theta == 0 and fit.weighting is None))
+    ]
 
 
 def about_count(fit: Fit) -> Iterator[str]:

@@ -9,7 +9,7 @@ from hazclust.design.schema import Schema
 from hazclust.estimation.fit import Fit
 from hazclust.graph.subgroups import Subgroups
 from hazclust.report import render
-from hazclust.report.clusters import about_count, verdict
+from hazclust.report.clusters import about_count, about_penalised_theta, verdict
 from hazclust.report.coefficients import coefficients
 from hazclust.report.frailty import boundary_notes, frailty_footnotes
 from hazclust.report.numbers import (
@@ -80,7 +80,8 @@ def summarise(
         sections.insert(0, coefficients(schema, tables, interval))
     if "frailty" in tables:
         heading, rows = ["Frailty", "estimate", "SE", interval], estimate_rows(tables["frailty"])
-        sections.append(Table(heading, rows, frailty_footnotes(fit, schema, facts)))
+        footnotes = frailty_footnotes(fit, schema, facts) + about_penalised_theta(fit)
+        sections.append(Table(heading, rows, footnotes))
     if "clusters" in tables:
         sections.append(_clusters(fit, tables["clusters"], facts, subgroups))
     if title is None:
