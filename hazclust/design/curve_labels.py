@@ -8,6 +8,7 @@ import pandas as pd
 from hazclust._messages import Remarks, counted, listing, show, suggestion
 from hazclust._typing import IntArray
 from hazclust.cohort import Cohort
+from hazclust.design.same_patients import own_column
 from hazclust.design.schema import Schema
 from hazclust.exceptions import DataError
 from hazclust.frames.columns import read_column
@@ -57,11 +58,9 @@ def _column(by: Any, cohort: Cohort, schema: Schema) -> pd.Series:
             f"of them.{suggestion(by, kept)} Give the column itself, as in by=data[{show(by)}]."
         )
     column = as_series(by, "by")
-    if isinstance(by, pd.Series | pd.DataFrame):
-        return cohort.aligned_frame(column.to_frame("by"))["by"].rename(column.name)
-    if len(column) != len(cohort.given_index):
+    if not isinstance(by, pd.Series | pd.DataFrame) and len(column) != len(cohort.given_index):
         raise DataError(
             f"by has {counted(len(column), 'value')}, and the fit used "
             f"{counted(len(cohort.given_index))}. Give a Series on the index of the data."
         )
-    return cohort.aligned(column.array, "by").rename(column.name)
+    return own_column(cohort, schema, by, "by")

@@ -11,6 +11,7 @@ from hazclust._messages import listing, show, suggestion
 from hazclust._typing import FloatArray, IntArray
 from hazclust.cohort import Cohort, Timing
 from hazclust.design.fitted_terms import FittedTerm, Member
+from hazclust.design.same_patients import own_column, own_frame
 from hazclust.design.schema import Schema
 from hazclust.design.settings import MOST_DEFAULT_VALUES, at_reference, values_in
 from hazclust.diagnostics.cluster_tables import profile
@@ -72,7 +73,7 @@ def describe(
     """Describe the model's variables and those of `data`. `clusters` come with by="cluster"."""
     variables = cohort.variables.drop(columns="(offset)", errors="ignore").reset_index(drop=True)
     if data is not None:
-        extra = cohort.aligned_frame(data).drop(columns=variables.columns, errors="ignore")
+        extra = own_frame(cohort, schema, data).drop(columns=variables.columns, errors="ignore")
         variables = pd.concat([variables, extra], axis=1)
     name, subgroups, codes = _subgroups(cohort, schema, variables, by, clusters)
     units = {*schema.level_names, schema.id_name} - set(schema.variable_names)
@@ -135,7 +136,7 @@ def _subgroups(
             )
         return "cluster", list(range(1, clusters.max() + 2)), clusters
     if not isinstance(by, str):
-        column = cohort.aligned(by, "by")
+        column = own_column(cohort, schema, by, "by")
     elif by in variables:
         column = variables[by]
     elif by in schema.level_names:

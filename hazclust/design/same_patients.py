@@ -1,0 +1,232 @@
+"""Columns given to a result must be those of its own patients.
+
+An index cannot tell: every cohort read from a file is numbered from 0. So the columns that a frame
+shares with the fit are compared, and a prediction carries checksums of its rows in its ``attrs``.
+"""
+
+import json
+import zlib
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from hazclust._messages import Remarks, counted, listing, show
+from hazclust._typing import BoolArray, FloatArray, IntArray
+from hazclust.cohort import Cohort
+from hazclust.design.schema import Schema
+from hazclust.exceptions import DataError, DataWarning, HazClustError, _warn
+from hazclust.formula.evaluator import Evaluator
+from hazclust.formula.syntax import column_node, parse
+from hazclust.frames.cells import ordinary_cells
+from hazclust.frames.columns import read_column
+from hazclust.frames.labels import parse_number
+from hazclust.frames.matrices import new_matrix_table
+from hazclust.frames.table import Table, as_series, as_table
+from hazclust.frames.values import Factor, Value
+
+_ATTRIBUTE = "hazclust_rows"
+_SAMPLE = 64  # rows of a prediction that get checksums
+_OTHERS = (
+    "To describe other patients, fit a model to them and use that result. If these are the fit's "
+    "patients in another order, give them the index that they had at the fit."
+)
+_Labelled = TypeVar("_Labelled", pd.Series, pd.DataFrame)
+
+
+def own_frame(cohort: Cohort, schema: Schema, data: Any) -> pd.DataFrame:
+    """Put ``data=`` in the order of the fit's rows, numbered from 0, or refuse other patients."""
+    _check_attrs(cohort, schema, data, "data")
+    frame = cohort.aligned_frame(data)
+    given = dict(_read_shared(as_table(frame), schema))
+    own = _kept_columns(cohort, schema)
+    differs = {name: _differing(own[name], given[name]) for name in given if name in own}
+    if changed := {name: rows for name, rows in differs.items() if rows.any()}:
+        counts = (f"{name} in {counted(int(rows.sum()))}" for name, rows in changed.items())
+        finding = f"data= disagrees with the fit: {listing(counts, quote=False)}."
+        if not _others_identify(own, differs, slice(None)):
+            raise DataError(
+                f"{finding} So it seems to hold other patients, or to have been sorted and "
+                f"numbered afresh. {_OTHERS} If you changed those columns, leave them out."
+            )
+        _warn(
+            f"{finding} The fit's own values are used. To describe the new ones, give their "
+            "columns other names.",
+            DataWarning,
+        )
+    return frame
+
+
+def own_column(cohort: Cohort, schema: Schema, values: Any, what: str) -> pd.Series:
+    """Do the same for one column, such as ``by=``. It keeps its name."""
+    _check_attrs(cohort, schema, values, what)
+    name = as_series(values, what).name
+    column = ordinary_cells(cohort.aligned(values, what)).reset_index(drop=True).rename(name)
+    given = dict(_read_shared(as_table({name: column}), schema)) if isinstance(name, str) else {}
+    own = _kept_columns(cohort, schema) if given else {}
+    for shared in given.keys() & own.keys():
+        # A Series computed from a column, as by pandas.cut, keeps the name and follows the values.
+        rows = _differing(own[shared], given[shared])
+        if not rows.any() or _follows(own[shared], given[shared], coarsely=True):
+            continue
+        finding = (
+            f"{what} is named {show(name)}, but disagrees with the fit's {shared} in "
+            f"{counted(int(rows.sum()))}, so it may be that of other patients."
+        )
+        advice = 'If you computed it for the fit\'s patients, give it another name: .rename("new").'
+        if shared in schema.level_names or np.isin(given[shared][rows], own[shared]).all():
+            raise DataError(f"{finding} {_OTHERS} {advice}")
+        _warn(f"{finding} {advice}", DataWarning)
+    return column
+
+
+def mark_rows(
+    output: _Labelled, schema: Schema, data: Any = None, cohort: Cohort | None = None
+) -> _Labelled:
+    """Note in ``attrs`` which rows an output is for: those of `data`, or else of `cohort`."""
+    rows = _sample(output)
+    if data is not None:
+        matrix = schema.recipe.matrix_columns
+        table = as_table(data) if matrix is None else new_matrix_table(data, matrix)
+        columns = dict(_read_shared(table.take(rows), schema))
+    else:
+        assert cohort is not None
+        columns = _kept_columns(
+            cohort, schema, np.arange(len(cohort.exit))[cohort.given_rows][rows]
+        )
+    keys = _keys(output.index, rows)
+    checksums = {name: _checksums(values, keys) for name, values in columns.items()}
+    # As text, since pandas copies and compares attrs, and writes them to files.
+    output.attrs[_ATTRIBUTE] = json.dumps([keys.tolist(), checksums, _order(output)])
+    return output
+
+
+def _check_attrs(cohort: Cohort, schema: Schema, given: Any, what: str) -> None:
+    if not isinstance(given, pd.Series | pd.DataFrame) or _ATTRIBUTE not in given.attrs:
+        return
+    sampled, checksums, order = json.loads(given.attrs[_ATTRIBUTE])
+    # While the rows keep their order, follow them through any reset_index().
+    labels = _keys(given.index, _sample(given)) if order == _order(given) else sampled
+    _, in_sample, rows = np.intersect1d(labels, _keys(cohort.given_index), return_indices=True)
+    keys = np.array(sampled, np.int64)[in_sample]
+    rows = np.arange(len(cohort.exit))[cohort.given_rows][rows]
+    own, differs = _kept_columns(cohort, schema), {}
+    for name in (name for name in own if name in checksums):
+        theirs = np.array(list(checksums[name]))[in_sample]
+        ours = np.array(list(_checksums(own[name][rows], keys)), str)
+        differs[name] = (theirs != ours) & (theirs != "-") & (ours != "-")
+        differs[name] &= differs[name].sum() > 1  # one may be rounded the other way
+    changed = [name for name in differs if differs[name].any()]
+    if changed and not _others_identify(own, differs, rows):
+        raise DataError(
+            f"{what} was computed for other rows than the fit's: under the same index they differ "
+            f"in {listing(changed, quote=False)}. {_OTHERS} If you only changed their values "
+            "before predicting, empty its attrs with .attrs.clear()."
+        )
+
+
+def _sample(output: pd.Series | pd.DataFrame) -> IntArray:
+    return np.linspace(0, len(output) - 1, min(len(output), _SAMPLE)).astype(int)
+
+
+def _order(output: pd.Series | pd.DataFrame) -> int:
+    """Return a checksum of the output itself, which changes if its rows are moved."""
+    return zlib.crc32(f"{len(output)} {output.iloc[_sample(output)].to_numpy().tolist()}".encode())
+
+
+def _keys(index: pd.Index, rows: IntArray | slice = slice(None)) -> IntArray:
+    """Return a number for each label of an index; a repeated label gets one for each time."""
+    labels = pd.util.hash_pandas_object(index[rows]).to_numpy() >> 16
+    if index.is_unique:
+        return labels.astype(np.int64)
+    codes = pd.Series(pd.util.hash_pandas_object(index).to_numpy())
+    return labels.astype(np.int64) + codes.groupby(codes).cumcount().to_numpy()[rows]
+
+
+def _checksums(values: FloatArray, keys: IntArray) -> str:
+    """Give each value one hexadecimal digit, so that no measurement travels with a prediction."""
+    return "".join(
+        "-" if np.isnan(value) else f"{zlib.crc32(f'{key} {value + 0:.6g}'.encode()) % 16:x}"
+        for key, value in zip(keys.tolist(), values.tolist(), strict=True)
+    )
+
+
+def _as_floats(value: Value) -> FloatArray:
+    """Give numbers as they are, and a label as a number of its own."""
+    if not isinstance(value, Factor):
+        return value.values
+    numbers = (parse_number(level) for level in value.levels)
+    hashes = (zlib.crc32(level.encode(errors="replace")) for level in value.levels)
+    return value.spread([h if n is None else n for n, h in zip(numbers, hashes, strict=True)])
+
+
+def _outcome(schema: Schema) -> tuple[str | None, ...]:
+    """Return the expressions for entry, exit and status; version 0.1.0 did not keep them."""
+    return schema.reading.outcome if schema.reading else (None, None, None)
+
+
+def _kept_columns(
+    cohort: Cohort, schema: Schema, rows: IntArray | slice = slice(None)
+) -> dict[str, FloatArray]:
+    """Return what the fit knows of the user's columns."""
+    columns = [cohort.variables[name] for name in cohort.variables if name != "(offset)"]
+    columns += [schema.level_column(name, cohort) for name in schema.level_names]
+    if schema.nesting:
+        columns.append(pd.Series(schema.nesting.own_labels[cohort.group], name=schema.group_name))
+    kept = {str(c.name): _as_floats(read_column(c.iloc[rows], "", Remarks())) for c in columns}
+    outcome = zip(_outcome(schema), (cohort.entry, cohort.exit, cohort.event), strict=True)
+    return kept | {text: own[rows] * 1.0 for text, own in outcome if text and own is not None}
+
+
+def _read_shared(table: Table, schema: Schema) -> Iterator[tuple[str, FloatArray]]:
+    """Read those of the fit's columns that a table has. One that cannot be read says nothing."""
+    for name in (*schema.variable_names, *schema.level_names):
+        if name in table:
+            with suppress(HazClustError):
+                yield name, _as_floats(read_column(table.column(name), name, Remarks()))
+    evaluator = Evaluator(table, Remarks(), fitted=schema.reading and schema.reading.fitted)
+    times: dict[int, FloatArray] = {}
+    for place, text in enumerate(_outcome(schema)):
+        with suppress(HazClustError):
+            value = text and evaluator.variable(column_node(text) if text in table else parse(text))
+            if not text or not value or value.value.kind == "date":
+                continue
+            values = times[place] = _as_floats(value.value)
+            if place == 1:  # the fit moved these
+                values = np.where(values > times.get(0, 0), values, np.nan)
+            elif place == 2 and not (values == 0).any():  # 1/2, where ones alone could be either
+                values = values - 1 if (values == 2).any() else values * np.nan
+            yield text, values
+
+
+def _differing(own: FloatArray, given: FloatArray) -> BoolArray:
+    """Mark the rows that differ. A missing value does not, nor does a column that was recoded."""
+    differs = np.abs(own - given) > 1e-6 * np.abs(own)
+    return differs & (not (differs.any() and _follows(own, given)))
+
+
+def _follows(own: FloatArray, given: FloatArray, coarsely: bool = False) -> bool:
+    """Tell whether `given` is a function of `own`, beyond what any column would be."""
+    pairs = pd.DataFrame({"own": own, "given": given}).dropna()
+    distinct = pairs.drop_duplicates().sort_values("own")
+    if not distinct["own"].is_unique:
+        return False
+    if 2 * len(distinct) <= len(pairs):
+        return coarsely or distinct["given"].nunique() > 1
+    # Where few values repeat, a function shows itself by keeping neighbours together.
+    steps = np.diff(distinct["given"])
+    is_monotone = (steps >= 0).all() or (steps <= 0).all()
+    return bool(coarsely and (is_monotone or np.count_nonzero(steps) < len(steps) / 10))
+
+
+def _others_identify(
+    own: Mapping[str, FloatArray], differs: Mapping[str, BoolArray], rows: IntArray | slice
+) -> bool:
+    """Tell whether the columns that agree show that the rows which differ are the same patients."""
+    agreeing = [name for name in differs if not differs[name].any()]
+    if 2 * len(agreeing) < len(differs):
+        return False
+    is_unique = ~pd.DataFrame({name: own[name] for name in agreeing}).duplicated(keep=False)
+    return bool(is_unique.to_numpy()[rows][np.any(list(differs.values()), 0)].mean() > 0.5)
