@@ -8,9 +8,13 @@ import pandas as pd
 
 from hazclust._arguments import Unstated
 from hazclust._keywords import is_optimiser
+from hazclust._messages import Remarks
 from hazclust.cohort import Cohort
+from hazclust.design.dependence import count_recurrent
+from hazclust.design.readers import parse_formula
 from hazclust.design.schema import Schema
 from hazclust.exceptions import DataError, HazClustError, HazClustWarning, _warn
+from hazclust.formula.grouping import group_terms
 
 DEFAULT_COV_TYPE: str = Unstated("nonrobust")
 _SANDWICHES = ("cluster", "clustered", "sandwich")
@@ -43,10 +47,21 @@ def without_statsmodels_keywords(given: Mapping[str, Any]) -> dict[str, Any]:
     return rest
 
 
-def own_cov_type(cov_type: Any, cov_kwds: Any, cohort: Cohort, schema: Schema) -> Any:
+def default_cov_type(cohort: Cohort, schema: Schema, has_frailty: bool) -> str:
+    """Return "robust" under weights, and without a frailty wherever coxph would be robust."""
+    if has_frailty or cohort.weight is not None:
+        return "nonrobust" if cohort.weight is None else "robust"
+    terms = group_terms(parse_formula(schema.formula)[1], Remarks()) if schema.formula else []
+    is_asked = any(term.node.is_call("cluster") for term in terms)
+    return "robust" if is_asked or count_recurrent(cohort, False) else "nonrobust"
+
+
+def own_cov_type(
+    cov_type: Any, cov_kwds: Any, cohort: Cohort, schema: Schema, has_frailty: bool
+) -> Any:
     """Translate ``cov_type="cluster"``, which can only be over the model's own groups."""
     if isinstance(cov_type, Unstated):
-        cov_type = "nonrobust" if cohort.weight is None else "robust"
+        cov_type = default_cov_type(cohort, schema, has_frailty)
     elif cohort.weight is not None and isinstance(cov_type, str) and cov_type == "nonrobust":
         raise HazClustError(
             'With weights=, the standard errors of cov_type="nonrobust" are wrong, so leave '
@@ -56,8 +71,7 @@ def own_cov_type(cov_type: Any, cov_kwds: Any, cohort: Cohort, schema: Schema) -
     if name in _OVER_ROWS:
         raise HazClustError(
             f'cov_type="{cov_type}" takes the rows as independent. Choose one of "nonrobust", '
-            '"robust" (the sandwich over the groups). For a sandwich over patients, build the '
-            'model with their identifier as groups= and frailty="none".'
+            '"robust" (the sandwich over the groups, or over the patients if there are none).'
         )
     if cov_kwds is not None and not isinstance(cov_kwds, Mapping):
         raise HazClustError('cov_kwds must be a dict, such as {"groups": data["hospital"]}.')

@@ -385,7 +385,8 @@ class HazClustModel(LikelihoodModel):
         """
         reject_beyond_signature(without_statsmodels_keywords(unknown), "fit", HazClustModel.fit)
         problem = self._problem
-        cov_type = own_cov_type(cov_type, unknown.get("cov_kwds"), problem.rows, problem.schema)
+        cov_kwds, has_frailty = unknown.get("cov_kwds"), problem.specification.has_frailty
+        cov_type = own_cov_type(cov_type, cov_kwds, problem.rows, problem.schema, has_frailty)
         options = Options(
             n_clusters,
             n_neighbors,
@@ -399,6 +400,7 @@ class HazClustModel(LikelihoodModel):
             cov_type,
             cluster_on,
         )
+        options.warn_of_ignored(similarity0 is not None)
         n_patients = len(problem.rows.patients.exit)
         if options.penalty and options.n_neighbors and options.n_neighbors < n_patients:
             options.check_graph_size(n_patients, options.n_neighbors)

@@ -1,6 +1,6 @@
 """Group labels of any type: coded for the fit."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -8,11 +8,15 @@ import pandas as pd
 
 from hazclust._messages import Remarks
 from hazclust._typing import IntArray
+from hazclust.design.patients import Patients
+from hazclust.design.request import Copies
 from hazclust.frames.cells import warn_of_undecoded
 from hazclust.frames.columns import factorize
 from hazclust.frames.labels import label_of, warn_of_suspect_labels
 from hazclust.frames.lookalikes import warn_of_stray_marks
 from hazclust.frames.values import Factor, make_factor
+
+_LARGEST_SET = 5  # patients in a matched set or a litter, as against a hospital
 
 
 @dataclass(frozen=True)
@@ -37,6 +41,50 @@ def read_groups(column: pd.Series, name: str, remarks: Remarks) -> Groups:
         if isinstance(originals.get(spelling, ""), str):
             originals[spelling] = int(value) if whole else value
     return Groups(make_factor(codes, spellings, "text", name), originals)
+
+
+def copies_apart(
+    groups: Groups | None,
+    outer: Groups | None,
+    patients: Patients | None,
+    copies: Copies | None,
+    remarks: Remarks,
+) -> Groups | None:
+    """Under freq_weights, give each copy of a patient a group, if the groups are the patients."""
+    if groups is None or copies is None:
+        return groups
+    source, labels = copies.source, groups.labels
+    copy = np.arange(len(source)) - np.searchsorted(source, source)
+    rows = pd.DataFrame(
+        {
+            "group": labels.codes,
+            "outer": 0 if outer is None else outer.labels.codes,
+            "patient": source if patients is None else patients.codes,
+            "count": np.bincount(source)[source],
+        }
+    )[(copy == 0) & ~copies.has_no_count]
+    rows = rows[(rows >= 0).all(axis=1)]
+    by_group = rows.groupby(["outer", "group"])
+    most_patients = by_group["patient"].nunique().max()
+    if most_patients > 1:
+        counts_groups = by_group["count"].nunique().max() == 1 and rows["count"].max() > 1
+        if counts_groups and (most_patients <= _LARGEST_SET or rows["count"].nunique() > 1):
+            remarks.warn(
+                f"{copies.name} is the same throughout each {labels.name}, but the copies of a "
+                f"row stay in its {labels.name}.",
+                f"If it counts whole groups, such as pairs, repeat them yourself and give each "
+                f"copy a {labels.name} of its own.",
+            )
+        return groups
+    keys = np.where(labels.missing, -1, labels.codes * (copy.max() + 1) + copy)
+    distinct, codes = np.unique(np.r_[-1, keys], return_inverse=True)
+    names = [
+        labels.levels[code] + f" (copy {number + 1})" * bool(number)
+        for code, number in zip(*np.divmod(distinct[1:], copy.max() + 1), strict=True)
+    ]
+    remarks.note(f"Each {labels.name} is one patient, so each copy is a group of its own.")
+    apart = replace(labels, codes=codes[1:] - 1, levels=tuple(names))
+    return replace(groups, labels=apart, originals={n: groups.originals.get(n, n) for n in names})
 
 
 def code_groups(

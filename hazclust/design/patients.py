@@ -1,5 +1,6 @@
 """The patient to whom each row belongs, and what must hold among the rows of one patient."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -22,9 +23,18 @@ class Patients:
     name: str
     codes: IntArray  # positions in labels; -1 where the id is missing
     labels: list[Any]
+    persons: IntArray | None = None  # the ids, where `codes` counts a patient once in each group
 
     def take(self, rows: IntArray | slice) -> "Patients":
-        return replace(self, codes=self.codes[rows])
+        persons = None if self.persons is None else self.persons[rows]
+        return replace(self, codes=self.codes[rows], persons=persons)
+
+    def shared_persons(self) -> IntArray | None:
+        """Number the ids without gaps, if any of them is in several groups."""
+        if self.persons is None:
+            return None
+        persons, distinct = pd.factorize(self.persons)
+        return persons if len(distinct) < len(pd.unique(self.codes)) else None
 
     def told_apart(self, source: IntArray) -> "Patients":
         """Make each copy of a patient one of their own, given the rising row of each copy."""
@@ -161,3 +171,20 @@ def refuse_two_groups(patients: Patients, groups: Factor, used: BoolArray) -> No
             "frailty: give all their rows one group, such as the first. If each group numbers its "
             "own patients, join group and number into one id."
         )
+
+
+def one_in_each_group(
+    patients: Patients | None, levels: Sequence[Factor], has_frailty: bool
+) -> Patients | None:
+    """Without a frailty, count a patient once in each of their groups, as a matched sample does."""
+    if patients is None or has_frailty or not levels:
+        return patients
+    codes = patients.codes
+    for level in levels:
+        keys = np.where(codes < 0, -1, codes * (len(level.levels) + 1) + level.codes + 1)
+        codes = pd.factorize(np.r_[-1, keys])[0][1:] - 1
+    known = codes >= 0
+    person = np.empty(codes.max() + 1, np.intp)
+    person[codes[known]] = patients.codes[known]
+    labels = [patients.labels[code] for code in person]
+    return Patients(patients.name, codes, labels, patients.codes)

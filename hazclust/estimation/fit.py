@@ -38,6 +38,13 @@ class Uncertainty(NamedTuple):
     log_frailty_gradient: FloatArray
 
 
+class Peers(NamedTuple):
+    """What the covariates and strata do to a comparison of the groups of one level."""
+
+    is_alone: BoolArray  # the group has a level of its own, so its ratio is 1 by construction
+    traits: tuple[str, ...]  # the terms that describe groups, and not patients
+
+
 @dataclass(frozen=True)
 class Fit:
     """A fitted model. It holds nothing about single patients, and is enough to predict from."""
@@ -62,6 +69,9 @@ class Fit:
     weighting: Weighting | None = None
     outer: IntArray | None = None  # under within=, the outer group of each group
     loglikes_at_zero: tuple[float, ...] = ()  # with two levels: unpenalised, with each θ at zero
+    n_recurrent: int = 0  # patients with several events and no frailty of their own
+    n_shared: int = 0  # patients who are in several groups
+    peers: tuple[Peers, ...] = ()  # by level from the inner one; kept only when the rows go
 
     @cached_property
     def uncertainty(self) -> Uncertainty:

@@ -8,6 +8,7 @@ from scipy import sparse
 
 from hazclust._typing import FloatArray
 from hazclust.cohort import Cohort
+from hazclust.design.dependence import count_recurrent
 from hazclust.estimation import notices
 from hazclust.estimation.build import build_likelihood
 from hazclust.estimation.cluster_notices import about_clusters
@@ -112,6 +113,7 @@ def fit_model(
         weighting,
         likelihood.outer,
         maximum.loglikes_at_zero,
+        count_recurrent(likelihood.cohort, specification.has_frailty),
     )
     return fit, assignment
 

@@ -29,8 +29,8 @@ class Weighting:
 
 
 def over_units(likelihood: Likelihood) -> Likelihood:
-    """Return the likelihood by the sandwich's units: groups, or else weighted patients."""
+    """Return the likelihood by the sandwich's units: groups, or else patients."""
     cohort = likelihood.cohort
-    if cohort.weight is None or len(likelihood.events) > 1:
+    if len(likelihood.events) > 1:
         return likelihood
     return build_likelihood(replace(cohort, group=cohort.patient_or_row), likelihood.specification)

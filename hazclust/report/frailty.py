@@ -3,14 +3,30 @@
 from collections.abc import Mapping
 from typing import Any
 
+from hazclust._messages import counted
 from hazclust.design.schema import Schema
 from hazclust.estimation.fit import Fit
 from hazclust.report.numbers import p_is
 
-_WEIGHTED_THETA = (
-    "Weights bias theta, and with few events in a group the coefficients a little too. They are "
-    "scaled to keep that small, but read theta as approximate. There is no test of theta = 0."
-)
+
+def theta_caveat(fit: Fit) -> str:
+    """Say why θ and the frailties do not measure how the groups differ; empty if they do."""
+    if not fit.specification.has_frailty:
+        return ""
+    weights = "Weights distort theta and the frailties; do not report them."
+    recurrent = (
+        f"Theta and the frailties are inflated by the recurrent events of "
+        f"{counted(fit.n_recurrent, 'patient')}."
+    )
+    return " ".join([weights] * (fit.weighting is not None) + [recurrent] * bool(fit.n_recurrent))
+
+
+def robust_units(fit: Fit, schema: Schema) -> str:
+    """Name the units that robust standard errors take as independent."""
+    if len(fit.group_sizes) == 1:
+        is_unsure = fit.specification.has_entry_times and schema.id_name is None
+        return "rows" if is_unsure else "patients"
+    return "outer " * bool(schema.nesting) + "groups" + " and the patients" * bool(fit.n_shared)
 
 
 def about_two_levels(meaning: str, schema: Schema) -> str:
@@ -41,8 +57,9 @@ def frailty_footnotes(fit: Fit, schema: Schema, facts: Mapping[str, Any]) -> lis
             pairs = zip(names, sources, strict=True)
             text += "".join(f" The interval of {n} is from {where}." for n, where in pairs if where)
         lines = [text]
+    lines += filter(None, [theta_caveat(fit)])
     if fit.weighting is not None:
-        return [*lines, _WEIGHTED_THETA]
+        return [*lines, "There is no test of theta = 0."]
     return lines + [_test(name, facts) for name in names]
 
 

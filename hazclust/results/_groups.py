@@ -133,6 +133,9 @@ class Groups(Core):
             table[["estimate", "lower", "upper"]] = table.filter(like="overall")
         return caterpillar(table, str(self._group_labels.name), ax, self._comparison(sets))
 
+    def _keep_peers(self) -> None:
+        """Keep what a comparison needs of the rows, before they are removed."""
+
     def _sets(self, against: str | None) -> IntArray:
         """Number the sets of groups that are compared with each other."""
         outer = self._fit.outer

@@ -1,0 +1,65 @@
+"""Designs in which events are not independent given the model's frailty, or weights distort it."""
+
+import numpy as np
+
+from hazclust._messages import Remarks, counted
+from hazclust.cohort import Cohort
+
+FIRST_EVENTS = "For the risk of a first event, keep each patient's rows up to their first."
+
+
+def count_recurrent(cohort: Cohort, has_frailty: bool) -> int:
+    """Count the patients with several events, unless each patient has a frailty of their own."""
+    if cohort.patient is None or (has_frailty and cohort.group.max() == cohort.patient.max()):
+        return 0
+    return int((np.bincount(cohort.patient[cohort.event]) > 1).sum())
+
+
+def recurrent_advice(id_name: str | None, group_name: str | None) -> str:
+    """Name the model in which each patient has a frailty."""
+    name = id_name or "id"
+    within = f', within="{group_name}"' * (group_name not in (None, name))
+    compare = (
+        f' Then compare by {group_name} with level="outer" in test_frailty, compare_groups and '
+        "plot_funnel."
+    )
+    return f'Give each patient a frailty: groups="{name}"{within}.' + compare * bool(within)
+
+
+def warn_of_dependence(
+    cohort: Cohort, has_frailty: bool, id_name: str | None, group_name: str | None, remarks: Remarks
+) -> None:
+    """Warn of recurrent events, and of a frailty under weights."""
+    if has_frailty and cohort.weight is not None and np.ptp(cohort.weight) > 0:
+        remarks.warn(
+            "Weights distort theta and the frailties: they can make identical groups seem to "
+            "differ, or hide real differences, and they can bias the hazard ratios too.",
+            'Give frailty="none"; the standard errors still allow for the groups.',
+        )
+    if cohort.patient is None:
+        return
+    events, rows = np.bincount(cohort.patient, cohort.event), np.bincount(cohort.patient)
+    several = events > 1
+    if not several.any():
+        return
+    found = (
+        f"There is more than one event in {counted(int(several.sum()), 'patient')} of "
+        f"{len(rows):,}, with {int(events.sum()):,} events in all"
+    )
+    flag = (
+        "If the event can happen only once, as death does, its flag was probably merged onto all "
+        "of a patient's rows: keep it on the last row alone."
+    )
+    if count_recurrent(cohort, has_frailty):
+        effect = (
+            "Events that recur in a patient make groups seem to differ and intervals too narrow"
+            if has_frailty
+            else "Only robust standard errors allow for events that recur in a patient"
+        )
+        remarks.warn(
+            f"{found}. {effect}, and a predicted risk is not that of a first event.",
+            f"{flag} Or do the events recur, as readmissions do? "
+            + recurrent_advice(id_name, group_name),
+        )
+    elif (events == rows)[events > 0].all():
+        remarks.warn(f"{found}, and whoever has an event has one in every row.", flag)
