@@ -7,7 +7,9 @@ MAX_NESTING = 100  # calls, brackets and operators inside one another
 MAX_DESIGN_COLUMNS = 1_000  # also the most terms, since a term has at least one column
 MAX_TERM_PRODUCTS = 20_000  # pairs of terms multiplied while a formula is expanded
 MAX_DESIGN_CELLS = 200_000_000  # rows times design columns
-MAX_LEVELS = 1_000  # of one factor, or of the strata; groups have no limit
+MAX_LEVELS = 1_000  # of one factor; groups have no limit
+MAX_STRATA = 1_000_000  # under the Cox baseline; also of the numbers that may become labels
+MAX_SEPARATE_STRATA = 1_000  # wherever each stratum takes parameters or a pass of its own
 MAX_BASIS_COLUMNS = 100  # of one ns() or bs()
 MAX_DEGREE = 20  # of poly() and bs()
 MAX_PERIODS = 100  # of one tvc()
@@ -30,7 +32,13 @@ def check_design_size(n_rows: int, n_columns: int) -> None:
     check_limit(n_rows * n_columns, MAX_DESIGN_CELLS, "design cells (rows times columns)", advice)
 
 
-def check_level_count(count: int, name: str) -> None:
+def check_level_count(count: int, name: str, limit: int = MAX_LEVELS) -> None:
     """Refuse a factor with too many levels."""
     advice = "Merge levels, or use cut() if it is a measurement, or groups= if it is the centre."
-    check_limit(count, MAX_LEVELS, f"levels in {name}", advice)
+    check_limit(count, limit, f"levels in {name}", advice)
+
+
+def check_strata_count(count: int, what: str) -> None:
+    """Refuse a method that treats each stratum apart, if they are as many as matched sets."""
+    advice = "Fit without the strata for this, with matched sets as groups= instead."
+    check_limit(count, MAX_SEPARATE_STRATA, f"strata for {what}", advice)
