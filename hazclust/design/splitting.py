@@ -5,21 +5,24 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from pandas.api.types import is_list_like
+from pandas.api.types import infer_dtype, is_list_like
 
 from hazclust._limits import MAX_SPLIT_CELLS, check_limit
 from hazclust._messages import Remarks, listing, show
-from hazclust._typing import FloatArray, IntArray
+from hazclust._typing import BoolArray, FloatArray, IntArray
+from hazclust.design.censoring import Censoring, read_censoring
 from hazclust.design.outcome import Outcome, check_times, read_time
 from hazclust.design.patients import join_rows, read_patients, refuse_overlaps
 from hazclust.design.rows import refuse_infinite
-from hazclust.design.status import causes_in, read_status, refuse_swapped
+from hazclust.design.status import refuse_swapped
 from hazclust.exceptions import DataError, HazClustError
 from hazclust.formula.evaluator import Evaluator
-from hazclust.formula.syntax import column_node
+from hazclust.formula.syntax import column_node, parse
 from hazclust.frames.columns import read_column
 from hazclust.frames.table import Table, as_series, as_table
 from hazclust.frames.values import Numbers
+
+MAX_SPLIT_ROWS = 20_000_000
 
 
 def split_follow_up(data: Any, time: str, status: str, cuts: Any, entry: str | None = None) -> Any:
@@ -32,8 +35,9 @@ def split_follow_up(data: Any, time: str, status: str, cuts: Any, entry: str | N
     time : str
         The column of exit times: numbers, or timedeltas, which become days.
     status : str
-        The column of events, coded 0/1, False/True or 1/2 (2 is the event). Three or more whole
-        numbers are taken for causes that compete, with 0 for censoring, and keep their codes.
+        The column of events, coded 0/1, False/True or 1/2 (2 is the event), or of three or more
+        whole numbers for causes that compete, with 0 for censoring. For any other coding, give
+        the event as a condition, such as ``"CNSR == 0"`` or ``"outcome != 'alive'"``.
     cuts : float or array_like
         The times at which to split, in any order and in the unit of `time`.
     entry : str, optional
@@ -47,14 +51,15 @@ def split_follow_up(data: Any, time: str, status: str, cuts: Any, entry: str | N
         named index becomes a column.
 
         - ``entry`` is added for the start of each row, unless `entry` names a column to hold it.
-        - `time` is its end, and `status` is 1, True or the cause only where it ends in an event.
+        - `time` is its end. The status keeps its coding: a patient's last row has their own
+          value, and the earlier rows have the value that means censoring.
         - ``period`` is 1 up to the first cut, 2 up to the second, and so on.
         - ``id`` numbers the rows of `data` from 1. If `data` has a column ``id``, that is kept.
 
     Raises
     ------
     DataError
-        If a time is negative, infinite or before entry; if the status has another coding; if
+        If a time is negative, infinite or before entry; if the status's coding is unclear; if
         the name ``entry`` or ``period`` is taken; or if a column ``id`` has missing values or
         overlapping rows.
 
@@ -64,6 +69,11 @@ def split_follow_up(data: Any, time: str, status: str, cuts: Any, entry: str | N
     counted and not rows. If `data` already has several rows for a patient, give ``id=`` your own
     column instead. An effect that changes with time needs no splitting: write
     ``tvc(x, cuts=...)`` in the formula.
+
+    Write the event in the formula as you would have before splitting. If several values could
+    mean censoring and none is 0, the earlier rows get the new code 0 or ``"censored"``, with a
+    warning. A column named ``CNSR`` or ``censored`` is taken to have 0 for the event, also with
+    a warning.
 
     An event at a cut belongs to the period that ends there. A cut outside the follow-up splits
     nothing, but still counts in ``period``. A row with a missing time stays one row, and so does
@@ -87,28 +97,24 @@ def split_follow_up(data: Any, time: str, status: str, cuts: Any, entry: str | N
     table = as_table(frame)
     with remarks.delivered():
         ends = _read_cuts(cuts)
-        outcome, codes = _read_outcome(table, time, status, entry, remarks)
-        _refuse_taken_names(table, outcome, (time, status, entry))
+        outcome, sources, censoring = _read_outcome(table, time, status, entry, remarks)
+        _refuse_taken_names(table, outcome, (time, entry, *sources))
     start = np.zeros(len(table)) if outcome.entry is None else outcome.entry
     first = np.searchsorted(ends, np.nan_to_num(start), side="right")
     counts = np.where(outcome.follow_up > 0, np.searchsorted(ends, outcome.exit) - first + 1, 1)
-    check_limit(
-        int(counts.sum()) * (len(table.names) + 3),
-        MAX_SPLIT_CELLS,
-        "cells after splitting (rows times columns)",
-        "Use fewer cuts or columns; tvc() in a formula needs no splitting.",
-    )
+    _check_size(frame, int(counts.sum()))
     rows = np.repeat(np.arange(len(table)), counts)
     step = np.arange(len(rows)) - (np.cumsum(counts) - counts)[rows]
     period, is_last = first[rows] + step, step == counts[rows] - 1
     bounds = np.r_[np.nan, ends, np.nan]
     starts = np.where(step == 0, start[rows], bounds[period])
     exits = np.where(is_last, outcome.exit[rows], bounds[period + 1])
-    events = np.where(is_last, codes[rows], 0.0)
     columns = {
         entry or "entry": _like(starts, table.column(entry or time), exits),
         time: _like(exits, table.column(time), starts),
-        status: _as_status(events, table.column(status)),
+        **{
+            name: _statuses(frame, table.column(name), rows, is_last, censoring) for name in sources
+        },
         "period": period + 1,
         **({} if "id" in table else {"id": rows + 1}),
     }
@@ -126,6 +132,18 @@ def _as_frame(data: Any) -> Any:
     return data.reset_index(named) if named else data
 
 
+def _check_size(frame: Any, n_rows: int) -> None:
+    advice = "Use fewer cuts or columns; tvc() in a formula needs no splitting."
+    check_limit(n_rows, MAX_SPLIT_ROWS, "rows after splitting", advice)
+    is_pandas = isinstance(frame, pd.DataFrame)
+    size = frame.memory_usage(index=False).sum() if is_pandas else frame.estimated_size()
+    # Long text is copied too, so it counts as a cell for every 8 bytes.
+    width = max(frame.shape[1], size // (8 * len(frame))) + 3
+    check_limit(
+        n_rows * width, MAX_SPLIT_CELLS, "cells after splitting (rows times columns)", advice
+    )
+
+
 def _read_cuts(cuts: Any) -> FloatArray:
     column = as_series(list(cuts) if is_list_like(cuts) else [cuts], "cuts")
     if column.empty:
@@ -138,24 +156,32 @@ def _read_cuts(cuts: Any) -> FloatArray:
 
 def _read_outcome(
     table: Table, time: str, status: str, entry: str | None, remarks: Remarks
-) -> tuple[Outcome, FloatArray]:
-    """Give the checked outcome, and the status with which each row ends."""
-    names = [time, status] if entry is None else [entry, time, status]
-    if not all(isinstance(name, str) for name in names) or len(set(names)) < len(names):
-        raise HazClustError("time, status and entry must be the names of different columns.")
+) -> tuple[Outcome, tuple[str, ...], Censoring]:
+    """Give the checked outcome, the columns of the status, and how they code censoring."""
+    names = [time] if entry is None else [entry, time]
+    if not all(isinstance(name, str) for name in (*names, status)):
+        raise HazClustError(
+            "time, status and entry must be the names of different columns. The status may also "
+            'be a condition as text, such as "died == 1".'
+        )
     if not len(table):
         raise DataError("The data have no rows.")
     evaluator, everyone = Evaluator(table, remarks), np.ones(len(table), bool)
-    *times, state = (evaluator.variable(column_node(name)) for name in names)
+    times = [evaluator.variable(column_node(name)) for name in names]
+    is_condition = status not in table and any(sign in status for sign in "=<>!%(|&")
+    state = evaluator.variable(parse(status) if is_condition else column_node(status))
+    if len({*names, *state.sources}) < len(names) + len(state.sources):
+        raise HazClustError(
+            "time, status and entry must use different columns. If the event depends on a time, "
+            "compute it as a column first."
+        )
     refuse_swapped(times, state)
     start, exit = None if entry is None else read_time(times[0]), read_time(times[-1])
     refuse_infinite(times, evaluator, everyone)
-    codes = causes_in(state.value)
-    if codes is None:
-        codes = np.where(state.value.missing, np.nan, read_status(state, everyone, remarks)[0])
-    outcome = Outcome(start, exit, codes > 0, entry or "", time)
+    event, censoring = read_censoring(state, evaluator)
+    outcome = Outcome(start, exit, event, entry or "", time)
     check_times(outcome, everyone, table.index)
-    return outcome, codes
+    return outcome, state.sources, censoring
 
 
 def _refuse_taken_names(table: Table, outcome: Outcome, given: tuple[str | None, ...]) -> None:
@@ -188,13 +214,25 @@ def _like(times: FloatArray, source: pd.Series, others: FloatArray) -> np.ndarra
     return times.astype(np.int64) if is_whole and times.max() < 2**53 else times
 
 
-def _as_status(events: FloatArray, source: pd.Series) -> np.ndarray:
-    if np.isnan(events).any():
-        return events
-    return events.astype(bool if source.dtype.kind == "b" else np.int64)
+def _statuses(
+    frame: Any, source: pd.Series, rows: IntArray, is_last: BoolArray, censoring: Censoring
+) -> Any:
+    """Give each patient's own status to their last row, and that of censoring to the others."""
+    is_pandas, row = isinstance(frame, pd.DataFrame), censoring.row
+    if row is None:
+        row, code = len(source), censoring.code
+        is_text = infer_dtype(source.astype(object), skipna=True) == "string"
+        extra = pd.Series([str(code) if is_text else code])
+        source = pd.concat([source, extra], ignore_index=True)
+        if not is_pandas:
+            values = source.astype(object).where(source.notna(), None).tolist()
+            source = import_module("polars").Series(values, strict=False)
+    elif not is_pandas:
+        source = frame[source.name]
+    return (source.array if is_pandas else source)[np.where(is_last, rows, row)]
 
 
-def _rows_with(frame: Any, rows: IntArray, columns: dict[Any, np.ndarray]) -> Any:
+def _rows_with(frame: Any, rows: IntArray, columns: dict[Any, Any]) -> Any:
     if not isinstance(frame, pd.DataFrame):
         series = import_module("polars").Series
         return frame[rows].with_columns(series(k, v, nan_to_null=True) for k, v in columns.items())

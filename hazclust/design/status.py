@@ -20,27 +20,35 @@ _COMPETING = (
 )
 
 
-def read_status(status: Variable, in_subset: BoolArray, remarks: Remarks) -> tuple[BoolArray, str]:
+def names_censoring(name: str) -> bool:
+    """Tell a name such as CNSR, whose 1 is seldom the event."""
+    return bool(_NAMES_CENSORING.fullmatch(name))
+
+
+def read_status(
+    status: Variable, in_subset: BoolArray, remarks: Remarks, example: str | None = None
+) -> tuple[BoolArray, str]:
     """Give the events of all rows, and the words that define an event.
 
     The coding is read from rows that will be dropped too: ones that are left after every 2
-    has gone are still censored.
+    has gone are still censored. ``example`` shows the caller's way to write a condition.
     """
     name = status.node.label
+    example = example or f"Surv(time, {name} == value)"
     try:
         numbers = as_numbers(status.value)
     except DataError:
         if not isinstance(status.value, Factor):
             raise
         refuse_spoilt_numbers(status.value)
-        raise _unclear_status(name, status.value) from None
+        raise _unclear_status(name, status.value, example) from None
     event, code = _events(numbers, in_subset)
     if event is None:
-        raise _unclear_status(name, numbers)
-    if _NAMES_CENSORING.fullmatch(name):
+        raise _unclear_status(name, numbers, example)
+    if names_censoring(name):
         remarks.warn(
             f"{name} = {code} was read as the event, though the name speaks of censoring.",
-            f"Check the coding, and name the event: Surv(time, {name} == value).",
+            f"Check the coding, and name the event: {example}.",
         )
     is_condition = numbers.kind == "logical" and status.node.kind != "name"
     return event, name if is_condition else f"{name} = {code}"
@@ -74,7 +82,7 @@ def _tally(value: Value) -> list[tuple[object, int]]:
     return list(zip(values.tolist(), counts.tolist(), strict=True))
 
 
-def _unclear_status(name: str, value: Value) -> DataError:
+def _unclear_status(name: str, value: Value, example: str) -> DataError:
     if value.kind == "date":
         return DataError(f"{name} holds dates, where the status belongs. {_ORDER}")
     tally = _tally(value)
@@ -84,7 +92,7 @@ def _unclear_status(name: str, value: Value) -> DataError:
     return DataError(
         f"{name} has the values {shown}, so it is not clear which is the event. Code it as 0/1, "
         "False/True or 1/2 (2 is the event), or write a condition with the value that means the "
-        f"event in your data: Surv(time, {name} == value)."
+        f"event in your data: {example}."
         + (f" If {name} is a time, it is in the place of the status. {_ORDER}" if is_time else "")
         + (f" {_COMPETING}" if may_be_causes else "")
     )

@@ -1,3 +1,4 @@
+from contextlib import nullcontext
 from pathlib import Path
 
 import numpy as np
@@ -5,8 +6,10 @@ import pandas as pd
 import polars as pl
 import pytest
 
+from hazclust import HazClustModel
 from hazclust.design.splitting import split_follow_up
-from hazclust.exceptions import DataError, FormulaError, HazClustError, LimitError
+from hazclust.exceptions import DataError, DataWarning, FormulaError, HazClustError, LimitError
+from tests.input_helpers import simulated_frame
 
 REFERENCE = Path(__file__).parent / "reference"
 TRIAL = pd.DataFrame({"time": [10, 90], "status": [1, 1], "arm": pd.Categorical(["b", "a"])})
@@ -26,17 +29,82 @@ def split(data=TRIAL, cuts=(14, 60), **keywords):
 def test_it_equals_survsplit(stored, cuts, entry):
     data = pd.read_csv(REFERENCE / "unsplit.csv")
     before, expected = data.copy(), pd.read_csv(REFERENCE / f"{stored}.csv")
+    expected["status"] += 1  # R recodes 1/2 as 0/1
     pd.testing.assert_frame_equal(
         split(data, cuts, entry=entry), expected, check_like=True, check_dtype=False
     )
     pd.testing.assert_frame_equal(data, before)
 
 
-@pytest.mark.parametrize("status", [[0, 1], [1, 2], [False, True], pd.array([0, 1], "Int8")])
-def test_status_codings(status):
-    found = split(TRIAL.assign(status=status)).status
-    assert found.tolist() == [0, 0, 0, 1]
-    assert (found.dtype == bool) == (pd.Series(status).dtype == bool)
+@pytest.mark.parametrize(
+    ("values", "status"),
+    [
+        *[(values, "s") for values in ([0, 1], [1, 2], [False, True], ["1", "2"], [1.0, 2.0])],
+        (pd.array([0, 1], "Int8"), "s"),
+        (pd.Categorical([1, 2]), "s"),
+        ([1, 0], "s == 0"),
+        ([2, 1], "s == 1"),
+        ([True, False], "!s"),
+        (["alive", "dead"], "s == 'dead'"),
+        (pd.Categorical(["alive", "dead"]), "s != 'alive'"),
+        (pd.to_datetime([None, "2020-01-01"]), "!is.na(s)"),
+    ],
+)
+def test_the_coding_of_the_status_survives(values, status):
+    data = TRIAL.assign(s=values)
+    found = split_follow_up(data, "time", status, [14, 60])["s"]
+    pd.testing.assert_series_equal(found, data["s"].iloc[[0, 0, 0, 1]].reset_index(drop=True))
+
+
+@pytest.mark.parametrize("frame", [pd.DataFrame, pl.DataFrame])
+@pytest.mark.parametrize(
+    ("name", "values", "status", "censored", "warning"),
+    [
+        ("s", [1, 0, 2], "s", 0, None),
+        ("s", [1, 0, 2], "s == 2", 0, None),
+        ("s", [1, 2, 3], "s != 2", 2, None),
+        ("s", [1, 2, 3], "s", 0, "new code 0"),
+        ("s", [1, 2, 3], "s == 1", 0, "new code 0"),
+        ("s", ["dead", "alive", "moved"], "s != 'alive'", "alive", None),
+        ("s", ["dead", "alive", "moved"], "s == 'dead'", "censored", 'new code "censored"'),
+        ("s", [2, 2, 2], "s", 1, None),
+        ("s", [True, True, None], "s", False, None),
+        ("CNSR", [0, 1, 0], "CNSR", 1, 'give status="CNSR == 0"'),
+        ("CNSR", [0, 2, 1], "CNSR", 1, 'give status="CNSR == 0"'),
+        ("CNSR", [0, 2, 1], "CNSR == 0", 1, None),
+        ("CNSR", [0, 0, 0], "CNSR == 0", 1, None),
+        ("censored", [0, 1, 0], "censored != 0", 0, None),
+    ],
+)
+def test_the_value_for_censoring(frame, name, values, status, censored, warning):
+    with pytest.warns(DataWarning, match=warning) if warning else nullcontext():
+        found = split_follow_up(frame({"time": [5, 5, 5], name: values}), "time", status, 2)
+    assert found[name].to_list() == [each for value in values for each in (censored, value)]
+
+
+def test_a_condition_on_two_columns():
+    data = pd.DataFrame({"time": [5, 5, 5], "a": [1, 0, 0], "b": [0, 1, 0]})
+    found = split_follow_up(data, "time", "a == 1 | b == 1", 2)
+    assert found[["a", "b"]].sum(axis=1).tolist() == [0, 1, 0, 1, 0, 0]
+    for status, message in [
+        ("a == 1 & b == 0", "as one column"),
+        ("a == 1 & time < 9", "different columns"),
+        ("(a + b)", "a column or a condition"),
+    ]:
+        with pytest.raises(HazClustError, match=message):
+            split_follow_up(data, "time", status, 2)
+
+
+@pytest.mark.parametrize(("codes", "event"), [([1, 2], "s == 2"), ([1, 0], "s == 0")])
+def test_splitting_leaves_the_fit_as_it_was(codes, event):
+    data = simulated_frame().assign(s=lambda d: np.array(codes)[d.status])
+    rows = split_follow_up(data, "time", "s" if 2 in codes else event, [50, 200])
+    options = {"baseline": "cox", "frailty": "none"}
+    whole = HazClustModel.from_formula(f"Surv(time, {event}) ~ age", data, **options)
+    parts = HazClustModel.from_formula(
+        f"Surv(entry, time, {event}) ~ age", rows, id="id", **options
+    )
+    np.testing.assert_allclose(parts.fit(penalty=0).params, whole.fit(penalty=0).params)
 
 
 def test_dtypes_are_kept_where_they_can_be():
@@ -102,5 +170,8 @@ def test_bad_arguments():
         split(entry="begin")
     with pytest.raises(HazClustError, match="different columns"):
         split(entry="time")
-    with pytest.raises(LimitError, match="cells after splitting"):
+    with pytest.raises(LimitError, match="rows after splitting"):
         split(TRIAL.sample(20_000, replace=True, random_state=0), np.linspace(0, 90, 10_000))
+    wide = pd.concat([TRIAL, pd.DataFrame(np.zeros((2, 500)))], axis=1)
+    with pytest.raises(LimitError, match="cells after splitting"):
+        split(wide.sample(100, replace=True, random_state=0), np.linspace(0, 90, 10_000))
