@@ -10,12 +10,12 @@ from hazclust.design.dropping import (
     drop_incomplete,
     warn_of_selective_loss,
 )
-from hazclust.design.groups import Groups, read_groups
+from hazclust.design.groups import Groups, copies_apart, read_groups
 from hazclust.design.outcome import (
     Outcome,
     read_time,
 )
-from hazclust.design.patients import Patients, read_patients
+from hazclust.design.patients import Patients, one_in_each_group, read_patients
 from hazclust.design.request import UNNAMED_GROUPS, UNNAMED_ID, UNNAMED_OUTER, Copies, Request
 from hazclust.design.rows import (
     describe_gaps,
@@ -79,6 +79,9 @@ def evaluate_inputs(
     """Evaluate every expression of the request. The outcome may have an evaluator of its own."""
     right, outcome = request.right, request.outcome
     groups, outer = (_groups_in(column, request) for column in (right.group, right.outer))
+    groups = copies_apart(groups, outer, patients, request.copies, request.remarks)
+    levels = [level.labels for level in (groups, outer) if level]
+    patients = one_in_each_group(patients, levels, request.has_frailty)
     nodes = dict.fromkeys(without_tvc(node) for term in right.terms for node in term)
     offsets = [evaluator.variable(node) for node in right.offsets]
     inputs = Inputs(

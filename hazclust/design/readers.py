@@ -20,7 +20,7 @@ from hazclust.formula.specials import OutcomeNodes, split_formula
 from hazclust.formula.syntax import Node, column_node, parse
 from hazclust.formula.terms import RightSide, expand, is_dot
 from hazclust.frames.matrices import is_intercept, matrix_table, numbered, own_terms
-from hazclust.frames.table import Table, align, as_series, as_table, unwrap
+from hazclust.frames.table import Table, align, as_series, as_table, mask_of_expression, unwrap
 
 
 def parse_formula(formula: str) -> tuple[OutcomeNodes, Node]:
@@ -54,6 +54,7 @@ def read_formula(
     """Read an R-style survival formula on a frame."""
     outcome, tree = parse_formula(formula)
     table = as_table(data)
+    subset = mask_of_expression(subset, data)
     keywords = read_keywords(table, groups, within, strata, offset)
     roles = read_role_columns(table, id, weights, freq_weights)
     context, remarks = check_context(context), remarks or Remarks()

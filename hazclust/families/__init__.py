@@ -1,5 +1,6 @@
 """The registry of baselines and frailties."""
 
+import re
 from collections.abc import Mapping
 from difflib import get_close_matches
 from typing import TypeVar
@@ -45,31 +46,42 @@ FRAILTIES: dict[str, Frailty] = {
     family.name: family
     for family in (Gamma(), InverseGaussian(), Lognormal(), PositiveStable(), NoFrailty())
 }
-_PARFM_SPELLINGS = {
-    "frechet": "inverse_weibull",
-    "ingau": "inverse_gaussian",
-    "inweibull": "inverse_weibull",
-    "possta": "positive_stable",
+# Those of parfm, flexsurv, survreg, eha and Stata's streg, without case or punctuation.
+_OTHER_SPELLINGS = {
+    spelling: name
+    for name, spellings in {
+        "exponential": "exp",
+        "weibull": "weib weibullph",
+        "inverse_weibull": "frechet inweibull invweibull",
+        "gompertz": "gom gomp",
+        "lognormal": "lnorm lnormal logn loggaussian",
+        "loglogistic": "llogis llogistic logl",
+        "piecewise": "pch",
+        "inverse_gaussian": "ingau invgauss invgaussian",
+        "positive_stable": "possta",
+    }.items()
+    for spelling in spellings.split()
 }
 
 Family = TypeVar("Family")
 
 
 def baseline_named(name: str) -> type[Baseline]:
-    """Return the baseline family with this name, ours or parfm's."""
+    """Return the baseline family with this name, ours or another program's."""
     return _look_up("baseline", name, BASELINES | {"cox": cox.Cox})
 
 
 def frailty_named(name: str | None) -> Frailty:
-    """Return the frailty family with this name, ours or parfm's."""
+    """Return the frailty family with this name, ours or another program's."""
     return _look_up("frailty", "none" if name is None else name, FRAILTIES)
 
 
 def _look_up(kind: str, name: object, families: Mapping[str, Family]) -> Family:
     spelling = str(name).lower()
-    spelling = _PARFM_SPELLINGS.get(spelling, spelling)
-    if spelling in families:
-        return families[spelling]
+    bare = re.sub("[-_. ]", "", spelling)
+    for own, family in families.items():
+        if own == _OTHER_SPELLINGS.get(bare) or own.replace("_", "") == bare:
+            return family
     if isinstance(name, list | tuple):
         hint = " To compare several, use hazclust.select."
     elif kind == "frailty" and spelling in ("gaussian", "gauss", "normal", "norm"):

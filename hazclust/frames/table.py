@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from pandas.api.types import is_list_like
+from pandas.api.types import infer_dtype, is_list_like
 
 from hazclust._messages import counted, listing, show, suggestion
 from hazclust.exceptions import DataError, FormulaError
@@ -225,6 +225,28 @@ def _from_mapping(data: Mapping[Any, Any]) -> Table:
         key: value if is_list_like(value) else [value] * len(index) for key, value in data.items()
     }
     return Table(index, source, source)
+
+
+def mask_of_expression(subset: Any, data: Any) -> Any:
+    """Evaluate a subset given as ``pd.col("age") > 70``, with ``pl.col`` or as a function."""
+    is_polars = _is_from("polars", subset) and hasattr(type(subset), "meta")
+    if not is_polars and not callable(subset):
+        return subset
+    if is_polars and not _is_from("polars", data):
+        raise DataError('subset uses pl.col, which needs a Polars frame. Write it as "age > 70".')
+    if not is_polars and not isinstance(data, pd.DataFrame):
+        table = as_table(data)
+        data = pd.DataFrame({name: table.column(name).array for name in table.names}, table.index)
+    try:
+        if is_polars:
+            mask = as_series(data.lazy().select(subset).collect().to_series(), "subset").array
+        else:
+            mask = data.assign(**{"(subset)": subset})["(subset)"].array
+    except Exception as error:
+        raise DataError(f"subset cannot be evaluated on the data: {error}") from error
+    if infer_dtype(pd.Series(mask).dropna().to_numpy()) != "boolean":
+        raise DataError(f"subset must be a condition, such as age >= 65; got {show(subset)}.")
+    return mask
 
 
 def aligned_frame(data: Any, index: pd.Index) -> pd.DataFrame:

@@ -7,7 +7,7 @@ import pandas as pd
 from hazclust.design.schema import Schema
 from hazclust.estimation.fit import Fit
 from hazclust.report.coefficients import coefficients
-from hazclust.report.frailty import about_two_levels
+from hazclust.report.frailty import about_two_levels, theta_caveat
 from hazclust.report.numbers import fixed, level
 from hazclust.report.render import Report, Table
 from hazclust.report.summary import Summary, baseline_table, estimate_rows, groups_text
@@ -38,7 +38,7 @@ def summarise_pooled(
             if at_zero := sum(fit.thetas[place] == 0 for fit in fits):
                 subject = name if schema.nesting else "It"
                 text += f" {subject} is estimated at 0 in {at_zero} of the {len(fits)} imputations."
-        text += " Weights bias it, so read it as approximate." * facts.is_weighted
+        text = f"{text} {theta_caveat(fits[0])}".strip()
         heading, rows = ["Frailty", "estimate", "SE", interval], estimate_rows(tables["frailty"])
         sections.append(_with_fmi(Table(heading, rows, [text]), tables["frailty"]))
     if title is None:

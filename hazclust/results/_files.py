@@ -26,11 +26,10 @@ def write_pickle(value: object, file: File) -> None:
 
 def write_bytes(content: bytes, file: File) -> None:
     """Write to a path or an open file. An older file stays as it is if that fails."""
-    is_remote = "://" in str(file)
-    path = os.fspath(file) if isinstance(file, str | os.PathLike) and not is_remote else None
+    path = _local_path(file)
     # A pipe or a device cannot be replaced, only written to.
     if path is None or (os.path.exists(path) and not os.path.isfile(path)):
-        with get_file_obj(_binary(file, "wb"), "wb") as stream:
+        with get_file_obj(path or _binary(file, "wb"), "wb") as stream:
             stream.write(content)
         return
     try:
@@ -45,7 +44,7 @@ def read_pickle(file: File) -> Any:
     """Read from a path or an open file, with one message for whatever is not a whole pickle."""
     foreign = f"{getattr(file, 'name', file) if isinstance(file, io.IOBase) else file} is damaged"
     foreign += ", or was not written by save()"
-    with get_file_obj(_binary(file, "rb"), "rb") as stream:
+    with get_file_obj(_local_path(file) or _binary(file, "rb"), "rb") as stream:
         try:
             # Taken as a pickle's instructions, plain text can import modules or fill the memory.
             header = stream.read(2)
@@ -61,6 +60,14 @@ def read_pickle(file: File) -> Any:
         except Exception as error:
             raise HazClustError(f"{foreign}.") from error
     raise HazClustError(f"{foreign}.")
+
+
+def _local_path(file: File) -> str | None:
+    """Give the path with ~ expanded, or None for an open file or a cloud path that opens itself."""
+    is_remote = hasattr(file, "open") and "://" in str(file)
+    if is_remote or not isinstance(file, str | os.PathLike):
+        return None
+    return os.path.expanduser(file)
 
 
 def _binary(file: File, mode: str) -> File:

@@ -4,10 +4,11 @@ import io
 import os
 import pickle
 import stat
+from pathlib import Path
 
 import pytest
 
-from hazclust import HazClustResults
+from hazclust import HazClustResults, regression_table
 from hazclust.exceptions import HazClustError
 
 resource = pytest.importorskip("resource")
@@ -92,3 +93,21 @@ def test_files_that_are_not_ours(content, tmp_path):
         HazClustResults.load(tmp_path / "other")
     with pytest.raises(FileNotFoundError):
         HazClustResults.load(tmp_path / "absent")
+
+
+def test_a_local_path_that_looks_like_an_address_is_saved_safely(result, tmp_path):
+    (tmp_path / "a:").mkdir()
+    old = tmp_path / "a:" / "fit.pickle"
+    old.write_bytes(b"older")
+    with pytest.raises(OSError, match="too large"):
+        save_on_a_full_disk(result, f"{tmp_path}/a://fit.pickle")
+    assert old.read_bytes() == b"older"
+
+
+@pytest.mark.parametrize("kind", [str, Path])
+def test_a_tilde_is_the_home_folder(result, tmp_path, monkeypatch, kind):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    regression_table(result).save(kind("~/table.csv"))
+    result.save(kind("~/fit.pickle"))
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["fit.pickle", "table.csv"]
+    assert HazClustResults.load(kind("~/fit.pickle")).params.equals(result.params)
