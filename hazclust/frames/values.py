@@ -8,7 +8,7 @@ from itertools import compress
 import numpy as np
 import pandas as pd
 
-from hazclust._limits import check_level_count
+from hazclust._limits import MAX_STRATA, check_level_count
 from hazclust._messages import counted, listing
 from hazclust._typing import BoolArray, FloatArray, IntArray
 from hazclust.exceptions import DataError, FormulaError
@@ -183,7 +183,7 @@ def to_factor(value: Value) -> Factor:
         return Factor(codes, LOGICAL_LEVELS, "factor", value.per_row, value.name)
     codes, distinct = pd.factorize(numbers.values, sort=True)
     if value.per_row:
-        check_level_count(len(distinct), value.name)
+        check_level_count(len(distinct), value.name, MAX_STRATA)
     if numbers.kind == "date":
         labels = [str(day).removesuffix("T00:00:00.000000") for day in as_dates(distinct)]
     else:

@@ -8,6 +8,7 @@ import numpy as np
 from hazclust._messages import counted, listing, shorten
 from hazclust._typing import BoolArray, IntArray
 from hazclust.cohort import Cohort
+from hazclust.design.period_variables import PERIODS
 from hazclust.design.recipe import DROPPED_STRATA, TRUE_ZEROS
 from hazclust.exceptions import HazClustError
 from hazclust.inference.pooled_theta import PROFILE_ALPHA, ThetaScale
@@ -43,7 +44,9 @@ def _choices(result: Inference) -> dict[str, Any]:
 def _coding(result: Inference) -> dict[str, Any]:
     schema = result._schema
     learnt = {
-        k: v for k, v in schema.recipe.fitted.items() if k not in (DROPPED_STRATA, TRUE_ZEROS)
+        k: v
+        for k, v in schema.recipe.fitted.items()
+        if k not in (DROPPED_STRATA, TRUE_ZEROS, PERIODS)
     }
     return {
         **{f"the levels of {name}": levels for name, levels in schema.factor_levels.items()},
