@@ -171,6 +171,11 @@ def select(
     settings = _settings(shared, len(names) * len(frailties), penalty, n_neighbors, n_clusters)
     if criterion == "silhouette" and not any(s.penalty and s.n_clusters != 1 for s in settings):
         raise HazClustError('Without clusters there is no silhouette. Use criterion="aic".')
+    if any(setting.penalty for setting in settings):
+        shared.warn_of_ignored()
+    else:
+        count, k = _listed("n_clusters", n_clusters)[0], _listed("n_neighbors", n_neighbors)[0]
+        replace(shared, penalty=0, n_clusters=count, n_neighbors=k).warn_of_ignored()
     given = {key: options[key] for key in _DATA_KEYWORDS if key in options}
     cohort, schema, laws = read_with_frailties(formula, data, frailties, groups=groups, **given)
     families = list(product(names, laws))

@@ -1,36 +1,103 @@
 """Harrell's concordance, in O(N log N)."""
 
+from itertools import pairwise
+
 import numpy as np
 
-from hazclust._typing import FloatArray, IntArray
+from hazclust._limits import check_limit
+from hazclust._typing import BoolArray, FloatArray, IntArray
 from hazclust.cohort import Cohort
+from hazclust.estimation.changing import time_factors
+from hazclust.estimation.fit import Fit
+from hazclust.estimation.risk import linear_predictor
 from hazclust.estimation.risk_sets import RiskSets
 from hazclust.graph.ranking import Ranking
 
+MAX_PAIRS_IN_LOG_TIME = 10_000_000_000  # events times rows
+_PAIRS_AT_ONCE = 200_000
+
 
 def concordance(cohort: Cohort, risks: FloatArray) -> float:
-    """Return the share of comparable pairs in which the higher score had the earlier event.
+    """Return the share of comparable pairs in which the row with the event has the higher score."""
+    pairs = _Pairs(cohort)
+    return _share(pairs.count(risks, cohort.event))
 
-    An event is compared with the rows of its stratum then at risk, except other events at the
-    same time. Equal scores count a half.
+
+def model_concordance(fit: Fit, cohort: Cohort, log_frailty: FloatArray) -> float:
+    """Return the concordance of the linear predictor, as it stands at the time of each event."""
+    specification, changing = fit.specification, fit.specification.changing
+    beta = fit.working[specification.coefficients]
+
+    def scores(factors: FloatArray | float) -> FloatArray:
+        own = linear_predictor(cohort.design, cohort.offset, beta * factors)
+        return own + log_frailty[cohort.group]
+
+    if changing is None:
+        return concordance(cohort, scores(1.0))
+    pairs, totals = _Pairs(cohort), np.zeros(2)
+    is_log = np.array([when == "log" for when in changing.timing])
+    slopes = linear_predictor(cohort.design, None, beta * is_log)
+    if changing.has_log:
+        check_limit(
+            int(cohort.event.sum()) * len(cohort.exit),
+            MAX_PAIRS_IN_LOG_TIME,
+            'pairs (events times rows) for the concordance under tvc(x, "log")',
+            "Use tvc(x, cuts=c(...)).",
+        )
+    for start, stop in pairwise([0, *changing.cuts, np.inf]):
+        events = cohort.event & (start < cohort.exit) & (cohort.exit <= stop)
+        if events.any():
+            risks = scores(time_factors(changing.timing, cohort.exit[events][:1])[0] * ~is_log)
+            if changing.has_log:
+                totals += pairs.count_in_log_time(risks, slopes, events)
+            else:
+                totals += pairs.count(risks, events)
+    return _share(totals)
+
+
+def _share(totals: FloatArray) -> float:
+    return float(totals[0] / totals[1]) if totals[1] > 0 else np.nan
+
+
+class _Pairs:
+    """Each event with the rows of its stratum then at risk, except other events at that time.
+
+    The counts are the weights of the concordant pairs and of all. Equal scores count a half.
     """
-    ranking = Ranking.of(risks)
-    all_ranks = ranking.by_patient(np.arange(len(ranking.values)))
-    all_weights = cohort.weight_or_one
-    agreeing = pairs = 0.0
-    for rows, sets in RiskSets.by_stratum(cohort):
-        ranks, time = all_ranks[rows], sets.stop[sets.event] - 1
-        weights = all_weights[rows]
-        own = weights[sets.event]
+
+    def __init__(self, cohort: Cohort):
+        sets = RiskSets(cohort.entry, cohort.exit, cohort.event)
+        # With the strata laid end to end in time, no row is at risk in another's stratum.
+        shift = cohort.stratum_or_zero.astype(np.int64) * (len(sets.times) + 1)
+        self._first, self._until = sets.first + shift, sets.stop - cohort.event + shift
+        self._slot, self._times = sets.stop - 1 + shift, sets.times[sets.stop - 1]
+        self._weights = cohort.weight_or_one
+
+    def count(self, risks: FloatArray, events: BoolArray) -> FloatArray:
+        ranking = Ranking.of(risks)
+        ranks, totals = ranking.by_patient(np.arange(len(ranking.values))), np.zeros((2, 2))
+        own, slot, n_pairs = self._weights[events], self._slot[events], []
         # Those who outlast an event's time, less those who have not yet entered by it.
-        for sign, until in ((1, sets.stop - sets.event), (-1, sets.first)):
+        for total, until in zip(totals, (self._until, self._first), strict=True):
             order = np.argsort(-until)
-            count = np.searchsorted(-until[order], -time)
-            others = weights[order]
-            lower, equal = count_in_prefixes(ranks[order], count, ranks[sets.event], others)
-            agreeing += sign * (own * (lower + equal / 2)).sum()
-            pairs += sign * (own * np.r_[0, np.cumsum(others)][count]).sum()
-    return float(agreeing / pairs) if pairs else np.nan
+            count, others = np.searchsorted(-until[order], -slot), self._weights[order]
+            lower, equal = count_in_prefixes(ranks[order], count, ranks[events], others)
+            total[:] = own @ (lower + equal / 2), own @ np.r_[0, np.cumsum(others)][count]
+            n_pairs.append(count.sum())
+        return (totals[0] - totals[1]) * (n_pairs[0] > n_pairs[1])
+
+    def count_in_log_time(
+        self, risks: FloatArray, slopes: FloatArray, events: BoolArray
+    ) -> FloatArray:
+        """Count pair by pair, since scores of risks + slopes log t change their order."""
+        rows, totals = np.flatnonzero(events), np.zeros(2)
+        size = max(_PAIRS_AT_ONCE // len(risks), 1)
+        for block in np.split(rows[:, None], range(size, len(rows), size)):
+            is_pair = (self._first <= self._slot[block]) & (self._slot[block] < self._until)
+            lead = risks[block] - risks + (slopes[block] - slopes) * np.log(self._times[block])
+            for i, counted in enumerate((is_pair * (np.sign(lead) + 1) / 2, is_pair)):
+                totals[i] += self._weights[block[:, 0]] @ counted @ self._weights
+        return totals
 
 
 def count_in_prefixes(

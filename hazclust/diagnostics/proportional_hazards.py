@@ -2,7 +2,8 @@
 
 Both rest on the Cox fit with the same frailty, so that a parametric baseline of the wrong shape is
 not mistaken for hazards that are not proportional. The test is of ξ = 0 in β(t) = β + ξ g(t), and
-its variance allows for the estimation of β, θ and the jumps.
+its variance allows for the estimation of β and the jumps. θ is held fixed: in small groups a
+frailty mimics a fading effect, so allowing for θ can leave a variance near zero, or below it.
 """
 
 from collections.abc import Mapping, Sequence
@@ -51,7 +52,7 @@ def proportional_hazards_test(
     at_events = trend[likelihood.event_slots]
     _, scores, hessian, _ = _profile(cox, (trend - at_events.mean()) / at_events.std()).terms
     working, scale = cox.fit.unpenalised_working, 1 / likelihood.design.std(1)
-    free, size = likelihood.free_directions(working), len(working)
+    free, size = likelihood.directions(cox.fit.specification.theta_positions), len(working)
     mixed = scale[:, None] * -hessian[size:, :size] @ free
     explained = mixed @ np.linalg.pinv(
         free.T @ -hessian[:size, :size] @ free, 1e-12, hermitian=True

@@ -4,8 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from hazclust.diagnostics.concordance import concordance
-from hazclust.estimation.risk import risk_scores
+from hazclust.diagnostics.concordance import model_concordance
 from hazclust.resampling.bootstrap import BootstrapResults, bootstrap
 from hazclust.resampling.cross_validation import CrossValidationResults, cross_validate
 from hazclust.results._accuracy import Accuracy
@@ -31,7 +30,8 @@ class Validation(Accuracy):
         -----
         Each event is paired with the rows then at risk that outlast it. The concordance is the
         share of those pairs in which the event has the higher risk score, with equal scores
-        counting a half. Chance gives 0.5.
+        counting a half. Chance gives 0.5. Covariates that change within patients, and effects in
+        ``tvc()``, count at their values at the time of the event.
 
         References
         ----------
@@ -45,10 +45,8 @@ class Validation(Accuracy):
         >>> print(f"{result.concordance():.2f} {result.concordance(marginal=True):.2f}")
         0.67 0.63
         """
-        fit, rows = self._fit, self._rows
-        log_frailty = fit.posterior.log_frailty * (not marginal)
-        risks = risk_scores(fit.specification, rows.patients, fit.working, log_frailty)
-        return concordance(rows, rows.to_rows(risks))
+        log_frailty = self._fit.posterior.log_frailty * (not marginal)
+        return model_concordance(self._fit, self._rows, log_frailty)
 
     def cross_validate(
         self,

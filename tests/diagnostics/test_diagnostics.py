@@ -11,6 +11,7 @@ from hazclust.diagnostics.concordance import concordance
 from hazclust.diagnostics.curves import cox_snell_curve, survival_by_cluster
 from hazclust.estimation.risk_sets import log_rank
 from hazclust.exceptions import DataError
+from tests import real_data
 from tests.helpers import FORMULA, model_of, split_follow_up
 from tests.real_data import r_figure
 
@@ -194,5 +195,14 @@ def test_the_score_test_is_the_cox_models_own(cohort):
     plain = model_of(data, "Surv(time, status) ~ age", baseline="cox").fit(penalty=0)
     larger = model_of(data, "Surv(time, status) ~ tvc(age, 'log')", baseline="cox")
     at = [plain.params["age"], 0, plain.theta]
-    statistic = larger.score(at) @ np.linalg.solve(larger.information(at), larger.score(at))
+    score, information = larger.score(at)[:2], larger.information(at)[:2, :2]  # θ is held fixed
+    statistic = score @ np.linalg.solve(information, score)
     assert_allclose(plain.test_proportional_hazards("log")["statistic"], statistic, rtol=1e-4)
+
+
+def test_the_test_in_pairs_holds_theta_fixed():
+    model = model_of(
+        real_data.load("kidney"), "Surv(time, status) ~ age + sex", "id", baseline="cox"
+    )
+    table = model.fit(penalty=0).test_proportional_hazards()
+    assert table.loc["sex", "statistic"] == pytest.approx(5.0, abs=0.05)
