@@ -50,6 +50,11 @@ class ClusterSummary:
     def silhouette(self) -> float:
         return float(np.average(self.silhouettes, weights=self.sizes))
 
+    @property
+    def are_ranges(self) -> bool:
+        """Whether no two clusters overlap in score. Only the spectral solver's can."""
+        return bool((self.highest[:-1] <= self.lowest[1:]).all())
+
     def assign(self, risks: FloatArray) -> IntArray:
         """Return the cluster, counted from 0, whose range of risk holds each score."""
         return Clustering.assign(self.boundaries, risks)

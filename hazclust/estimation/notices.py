@@ -13,15 +13,21 @@ from hazclust.estimation.expected import is_steep_at_zero
 from hazclust.estimation.likelihood import Evaluation, Likelihood
 from hazclust.estimation.loop import Alternation
 from hazclust.estimation.newton import NewtonResult
-from hazclust.estimation.options import Options
+from hazclust.estimation.options import MAX_CLUSTERS, Options
 from hazclust.estimation.parameters import Specification
 from hazclust.exceptions import (
+    ClusterWarning,
     ConvergenceWarning,
     DataWarning,
     PenaltyWarning,
 )
+from hazclust.graph.partition import best_split, most_intervals
+from hazclust.graph.ranking import Ranking
+from hazclust.graph.silhouette import silhouette_samples
+from hazclust.graph.solvers import PartitionSolver
 
 _FEW_GROUPS_FOR_SANDWICH = 20
+_FAR_LOWER_SILHOUETTE = 0.25  # about half of what bands of one bell curve have
 _DRIFT_LEVEL = 0.01  # of the test that the frailties have the mean of their law
 _BLAME_TRUNCATION = (
     "The likely cause is left_truncation=True, which takes a group to be seen only if all its "
@@ -153,25 +159,12 @@ def _follows_coefficients(specification: Specification, moving: IntArray) -> boo
 
 
 def about_loop(run: Alternation, options: Options) -> Iterator[Notice]:
-    """Say which stopping rules were not met, and what to change."""
-    clustering, last = run.clustering, run.history[-1]
+    """Say which stopping rules were not met or what is wrong with the clusters, and the remedy."""
+    last = run.history[-1]
     if "components" in run.unmet:
-        wanted = f"{options.n_clusters}" if options.n_clusters != "auto" else "as many as asked for"
-        text = (
-            f"The spectral solver stopped after {len(run.history)} iterations with "
-            f"{clustering.n_components} graph components, not {wanted}. "
-        )
-        if clustering.n_components > clustering.n_clusters:
-            text += (
-                "Patients of equal risk split the graph, so its components were merged by risk "
-                f"into {clustering.n_clusters} clusters. "
-            )
-        else:
-            text += "These components are reported as the clusters. "
-        too_few = isinstance(options.n_clusters, int) and last.n_components < options.n_clusters
-        change = "Lower n_neighbors, raise maxiter" if too_few else "Raise n_neighbors"
-        text += f'{change}, change n_clusters, or use solver="partition".'
-        yield Notice(text, ConvergenceWarning)
+        yield _about_components(run, options)
+    if options.solver == "spectral":
+        yield from _about_spectral_clusters(run)
     causes = {
         "parameters": f"the parameters did not settle (maxiter_inner={options.maxiter_inner})",
         "similarity": f"S still changed by {last.similarity_change:.1e} "
@@ -186,6 +179,57 @@ def about_loop(run: Alternation, options: Options) -> Iterator[Notice]:
             f"{' and '.join(unmet)}. Raise maxiter or lower the penalty.",
             ConvergenceWarning,
         )
+
+
+def _about_components(run: Alternation, options: Options) -> Notice:
+    clustering, ranking = run.clustering, Ranking.of(run.risks)
+    wanted = f"{options.n_clusters}" if options.n_clusters != "auto" else "as many as asked for"
+    text = (
+        f"The spectral solver stopped after {len(run.history)} iterations with "
+        f"{clustering.n_components} graph components, not {wanted}. "
+    )
+    is_merged = clustering.n_components > clustering.n_clusters
+    merged = f"components were merged by risk into {clustering.n_clusters} clusters. "
+    if is_merged and 2 * ranking.sizes.max() > clustering.n_neighbors:
+        text += (
+            f"The {ranking.n_patients:,} patients have only {len(ranking.values):,} distinct "
+            f"scores. Patients of equal risk split the graph, so its {merged}For tied scores, use "
+            'the default solver="partition".'
+        )
+        return Notice(text, ConvergenceWarning)
+    text += f"The {merged}" if is_merged else "These components are reported as the clusters. "
+    too_few = isinstance(options.n_clusters, int) and clustering.n_components < options.n_clusters
+    change = "Lower n_neighbors, raise maxiter" if too_few else "Raise n_neighbors"
+    text += f'{change}, change n_clusters, or use solver="partition".'
+    return Notice(text, ConvergenceWarning)
+
+
+def _about_spectral_clusters(run: Alternation) -> Iterator[Notice]:
+    """Warn of clusters that are no ranges of the score, or that are poorly separated."""
+    clustering, risks, ranking = run.clustering, run.risks, Ranking.of(run.risks)
+    labels, count = clustering.labels, clustering.n_clusters
+    placed = clustering.assign(clustering.boundaries(risks[run.order]), risks)
+    if n_moved := np.count_nonzero(placed != labels):
+        yield Notice(
+            "The spectral clusters overlap, so they are not ranges of the risk score. predict() "
+            f"places patients by cuts of the score, and puts {n_moved:,} of these {len(risks):,} "
+            'in another cluster than result.clusters does. The default solver="partition" gives '
+            "clusters that never overlap.",
+            ClusterWarning,
+        )
+    smallest = PartitionSolver.smallest_cluster(len(risks), clustering.n_neighbors)
+    if 1 < count <= min(most_intervals(ranking.sizes, smallest, count), MAX_CLUSTERS):
+        bands = ranking.labels_by_patient(
+            best_split(ranking.values, ranking.sizes, count, smallest)
+        )
+        own, default = (silhouette_samples(risks, each).mean() for each in (labels, bands))
+        if own < default - _FAR_LOWER_SILHOUETTE:
+            yield Notice(
+                f"The spectral clusters are poorly separated: their mean silhouette is {own:.2f}, "
+                f'where the default solver="partition" gives {default:.2f} for {count} clusters of '
+                "the same scores. Use that solver, unless you must follow the paper.",
+                ClusterWarning,
+            )
 
 
 def about_penalty(shifts: FloatArray, names: Sequence[str], penalty: float) -> Iterator[Notice]:

@@ -173,11 +173,10 @@ class SpectralSolver(GraphSolver):
         else:
             self.trace_weight /= _LAMBDA_FACTOR
 
-        # A tie of more than k patients links to no one else, so it parts the graph by itself.
-        # Only such parts are merged into clusters; any others are reported as they are.
-        n_parted_by_ties = len(np.unique(graph.components[ranking.sizes > k]))
-        n_labels = max(self.n_clusters, n_components - n_parted_by_ties)
-        labels = group_components(graph, risks, n_labels)
+        # Ties use up their patients' neighbours, and so can part the graph whatever λ is. Those
+        # parts are merged into C clusters. Without ties they are reported, as in the paper.
+        has_ties = len(ranking.values) < ranking.n_patients
+        labels = group_components(graph, risks, self.n_clusters if has_ties else n_components)
         self.similarity = graph
         self.clustering = Clustering(ranking.by_patient(labels), k, n_components, embedding)
         return graph

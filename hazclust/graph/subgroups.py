@@ -47,6 +47,9 @@ class Subgroups:
     means: FloatArray
     spreads: FloatArray
     n_distinct: int  # scores
+    # What makes the subgroups, which only the fit can tell: see diagnostics/cluster_causes.py.
+    cause: str | None = None
+    cause_name: str | None = None  # of the groups, the variables or the coefficients
 
     @property
     def count(self) -> int:

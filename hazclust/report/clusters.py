@@ -13,30 +13,81 @@ _FEW_SCORES = 32  # as five yes/no covariates give; gaps between so few say litt
 
 
 def verdict_on_scores(subgroups: Subgroups) -> str:
-    """Say whether there are subgroups, in a sentence without its full stop."""
+    """Say whether there are subgroups, and what makes them, without the last full stop."""
+    cause, name, n_values = subgroups.cause, subgroups.cause_name, subgroups.n_distinct
+    if cause == "infinite":
+        return (
+            f"There is no verdict on subgroups, since the coefficient of {name} is infinite and "
+            "makes a gap of its own in the scores. Merge levels or drop the term"
+        )
+    if n_values == 1:
+        return "Every patient has the same score, so there are no subgroups"
     if subgroups.count == 1:
-        return "The scores show no separate subgroups"
+        if n_values > _FEW_SCORES:
+            return "The scores show no separate subgroups"
+        values = "two" if n_values == 2 else n_values
+        return f"The score takes {values} values only, and shows no separate subgroups"
+    if cause in ("groups", "groups in part"):
+        groups = "the groups" + f" ({name})" * bool(name)
+        return (
+            f"The scores have {subgroups.count} peaks, {_wholly(cause)} from the frailties of "
+            f"{groups}. Such peaks are sets of hospitals or other groups, not kinds of patient; "
+            'fit(cluster_on="patient") leaves the frailty out'
+        )
     text = f"The scores fall into {subgroups.count} separate subgroups"
-    if subgroups.n_distinct <= _FEW_SCORES:
-        text += f" (if only because they take just {subgroups.n_distinct} values)"
+    if n_values <= _FEW_SCORES:
+        text += f" (if only because they take just {n_values} values)"
+    if cause is not None:
+        text += f", {_wholly(cause)} from the values of {name}, which are no discovery"
     return text
 
 
+def _wholly(cause: str) -> str:
+    return "some of which come" if cause.endswith("in part") else "which come"
+
+
 def verdict(fit: Fit, subgroups: Subgroups) -> str:
-    """Say what the clusters are, and which call would find any subgroups that they miss."""
-    boundaries, options = fit.require_clusters().boundaries, fit.options
-    text, count, n_clusters = verdict_on_scores(subgroups), subgroups.count, len(boundaries) + 1
-    if count == 1:
-        return text + ": the clusters are bands of one continuum" * (n_clusters > 1) + "."
+    """Say what the clusters are, and which call would suit these scores better."""
+    clusters, options = fit.require_clusters(), fit.options
+    text, count, n_clusters = verdict_on_scores(subgroups), subgroups.count, len(clusters.sizes)
+    if subgroups.cause == "infinite" or n_clusters == count == 1:
+        return f"{text}."
+    are_parted = clusters.are_ranges and subgroups.are_parted_by(clusters.boundaries)
     patient = ', cluster_on="patient"' * (not options.with_frailty)
     call = f'fit(n_clusters={count}, solver="mixture"{patient})'
-    if subgroups.are_parted_by(boundaries):
-        if n_clusters == count:
-            return f"{text}, and the clusters are those subgroups."
-        return f"{text}, which the clusters cut further; {call} would keep them whole."
-    if options.solver == "mixture" and n_clusters == count:
-        return f"{text}, but a boundary lies off its valley; see plot_risk_scores()."
-    return f"{text}, which these clusters miss; {call} would find them."
+    if count == 1:
+        if subgroups.n_distinct <= _FEW_SCORES:
+            each = "one" if subgroups.n_distinct == n_clusters else "a set"
+            text += f": each cluster is {each} of those values"
+        elif clusters.are_ranges:
+            text += ": the clusters are bands of one continuum"
+    elif subgroups.cause in ("groups", "groups in part", "variable"):
+        pass  # no call is offered to find what is no subgroup of patients, or is known already
+    elif are_parted and n_clusters == count:
+        text += ", and the clusters are those subgroups"
+    elif are_parted:
+        text += f", which the clusters cut further; {call} would keep them whole"
+    elif options.solver == "mixture" and n_clusters == count:
+        text += ", but a boundary lies off its valley; see plot_risk_scores()"
+    else:
+        text += f", which these clusters miss; {call} would find them"
+
+    has_free_cuts = 1 < n_clusters < subgroups.n_distinct and not (
+        are_parted and n_clusters == count
+    )
+    if options.solver == "spectral" and has_free_cuts:
+        text += (
+            ". Where there is no valley, the spectral solver's cuts are arbitrary: a slight change "
+            'of the model can move many patients. Those of the default, solver="partition", are '
+            "steadier"
+        )
+    elif options.solver == "mixture" and has_free_cuts and count == 1:
+        text += (
+            ". With no subgroups to find, the mixture's cuts can be very uneven: the largest "
+            f"cluster holds {clusters.sizes.max() / clusters.sizes.sum():.0%} of the patients. For "
+            'bands of risk, use the default solver="partition"'
+        )
+    return f"{text}."
 
 
 def about_penalised_theta(fit: Fit) -> list[str]:

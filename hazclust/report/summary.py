@@ -11,7 +11,7 @@ from hazclust.graph.subgroups import Subgroups
 from hazclust.report import render
 from hazclust.report.clusters import about_count, about_penalised_theta, verdict
 from hazclust.report.coefficients import coefficients
-from hazclust.report.frailty import boundary_notes, frailty_footnotes
+from hazclust.report.frailty import boundary_notes, frailty_footnotes, robust_units
 from hazclust.report.numbers import (
     fixed,
     level,
@@ -72,16 +72,16 @@ def summarise(
     alpha: float,
     title: str | None,
     subgroups: Subgroups | None = None,
+    time_varying: str = "",
 ) -> Summary:
-    """Word the given tables and facts."""
+    """Word the given tables and facts. `time_varying` lists what changes within patients."""
     interval = f"{level(alpha)} CI"
     sections = [] if fit.steps else [baseline_table(fit, tables["baseline"], interval)]
     if schema.names:
         sections.insert(0, coefficients(schema, tables, interval))
     if "frailty" in tables:
         heading, rows = ["Frailty", "estimate", "SE", interval], estimate_rows(tables["frailty"])
-        footnotes = frailty_footnotes(fit, schema, facts) + about_penalised_theta(fit)
-        sections.append(Table(heading, rows, footnotes))
+        sections.append(Table(heading, rows, frailty_footnotes(fit, schema, facts)))
     if "clusters" in tables:
         sections.append(_clusters(fit, tables["clusters"], facts, subgroups))
     if title is None:
@@ -94,7 +94,7 @@ def summarise(
         schema.formula or schema.outcome,
         _header(fit, schema, facts),
         sections,
-        _notes(fit, schema, facts),
+        _notes(fit, schema, facts, time_varying),
     )
     model = pd.Series(facts, dtype=object, name="value").to_frame()
     return Summary(report, {"model": model, **tables})
@@ -157,7 +157,8 @@ def estimate_rows(table: pd.DataFrame) -> list[list[str]]:
 
 def baseline_table(fit: Fit, table: pd.DataFrame, interval: str) -> Table:
     """Word the baseline's parameters, with its knots."""
-    knots = [", ".join(f"{knot:.5g}" for knot in b.knots) for b in fit.specification.baselines]
+    baselines = [baseline for baseline in fit.specification.baselines if baseline.positive]
+    knots = [", ".join(f"{knot:.5g}" for knot in baseline.knots) for baseline in baselines]
     footnotes = []
     if any(knots):
         listed = " | ".join(text or "none" for text in knots)
@@ -186,6 +187,8 @@ def _clusters(
         for row in table.itertuples()
     ]
     footnotes = [] if subgroups is None else [verdict(fit, subgroups)]
+    if not fit.require_clusters().are_ranges:
+        footnotes.append("The clusters overlap: each is shown by its lowest and highest score.")
     if len(table) > 1:
         footnotes.append(
             f"Mean silhouette {facts['silhouette']:.3f}; one bell curve cut into {len(table)} "
@@ -201,13 +204,12 @@ def _clusters(
     )
 
 
-def _notes(fit: Fit, schema: Schema, facts: Mapping[str, Any]) -> list[str]:
+def _notes(fit: Fit, schema: Schema, facts: Mapping[str, Any], time_varying: str) -> list[str]:
     notes = [notice.text for notice in sorted(fit.notices, key=lambda n: not n.is_failure)]
-    notes += boundary_notes(fit, schema)
+    notes += about_penalised_theta(fit) + boundary_notes(fit, schema)
     notes += schema.notes
     if fit.weighting is not None:
-        units = "groups" if len(fit.group_sizes) > 1 else _counted(facts)
-        units = "outer groups" if schema.nesting else units
+        units = robust_units(fit, schema)
         notes.append(
             f"The estimates are weighted. Their standard errors are robust over the {units}, and "
             "take the weights as known. Counts are not weighted"
@@ -219,10 +221,11 @@ def _notes(fit: Fit, schema: Schema, facts: Mapping[str, Any]) -> list[str]:
             "The log-likelihood is on the scale of the partial likelihood. Compare it, and AIC and "
             "BIC, only with Cox fits of the same strata and ties."
         )
-    if schema.nesting and fit.options.cov_type == "robust" and fit.weighting is None:
-        notes.append(f"Standard errors are robust over the outer groups ({schema.outer_name}).")
+    if fit.options.cov_type == "robust" and fit.weighting is None:
+        name = f" ({schema.outer_name})" * bool(schema.nesting and not fit.n_shared)
+        notes.append(f"Standard errors are robust over the {robust_units(fit, schema)}{name}.")
     if schema.stratum_labels:
-        text = f"Each of the {len(schema.stratum_labels)} strata has its own baseline."
+        text = f"Each of the {len(schema.stratum_labels):,} strata has its own baseline."
         if fit.clusters is not None:
             text += " Risk scores and clusters leave the baselines out: they rank risk relative "
             text += "to the patient's own stratum."
@@ -235,7 +238,11 @@ def _notes(fit: Fit, schema: Schema, facts: Mapping[str, Any]) -> list[str]:
             f"{changing.risk_time:.5g}, the median of the event times."
         )
     if fit.clusters is not None and fit.n_rows != fit.n_patients:
-        notes.append("Each patient's risk score and cluster come from their first row.")
+        text = "Each patient's risk score and cluster come from their first row."
+        if time_varying:
+            text += f" So the clusters are of the risk at entry, and ignore later values "
+            text += f"of {time_varying}."
+        notes.append(text)
     elif fit.clusters is not None and _counted(facts) == "rows":
         notes.append("Clusters are of rows; if a patient has several rows, give id=.")
     return notes

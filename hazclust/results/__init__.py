@@ -5,6 +5,8 @@ from dataclasses import replace
 
 from hazclust._likelihood_model import LikelihoodModel, model_for, problem_of
 from hazclust._storage import states
+from hazclust.design.period_variables import keeping_periods
+from hazclust.diagnostics.cluster_strata import about_strata
 from hazclust.estimation.fit import Assignment, Fit
 from hazclust.exceptions import HazClustError, _warn
 from hazclust.results._cluster_baselines import ClusterBaselines
@@ -96,7 +98,9 @@ class HazClustResults(Habits, ClusterBaselines, Plots, Clusters, Groups, Validat
             for alpha in _USUAL_ALPHAS:
                 self._theta_interval(alpha, level)
         self._subgroups = self._subgroups  # counted while the scores are here
-        self.model = model_for(type(self.model), replace(self._problem, cohort=None))
+        self._keep_peers()
+        schema = keeping_periods(self._problem.cohort, self._schema)
+        self.model = model_for(type(self.model), replace(self._problem, cohort=None, schema=schema))
         self._assignment = None
         self.__dict__.pop("similarity", None)
 
@@ -129,6 +133,9 @@ class HazClustResults(Habits, ClusterBaselines, Plots, Clusters, Groups, Validat
 
 def announced(model: LikelihoodModel, fit: Fit, assignment: Assignment) -> HazClustResults:
     """Raise a new fit's warnings, and return its result."""
+    if assignment.clustering is not None:
+        strata = about_strata(fit, problem_of(model), assignment.clustering.labels)
+        fit = replace(fit, notices=(*fit.notices, *strata))
     for text, category in fit.notices:
         if category is not None:
             _warn(text, category)

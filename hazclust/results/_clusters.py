@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from hazclust.design.same_patients import own_frame
 from hazclust.diagnostics import cluster_tables
-from hazclust.exceptions import HazClustError
+from hazclust.exceptions import ClusterWarning, HazClustError, _warn
 from hazclust.graph.silhouette import bell_curve_silhouette, silhouette_samples
 from hazclust.problem import DATA_REMOVED
 from hazclust.report.clusters import verdict_on_scores
@@ -27,7 +28,8 @@ class SubgroupResults:
     Attributes
     ----------
     count : int
-        The number of separate subgroups. 1 means that any clusters are bands of one continuum.
+        The number of separate subgroups. 1 means that any clusters are only bands of risk. Print
+        the result to see whether the subgroups are merely the groups, or one variable's values.
     table : pandas.DataFrame
         A row for each valley between two subgroups: its ``position`` on the score, and its
         ``depth``, the share by which the density there lies below the lower peak beside it.
@@ -51,7 +53,7 @@ class Clusters(Core):
         ----------
         data : pandas.DataFrame, optional
             More columns to describe, on the index of the frame that was fitted. Durations are
-            shown in days and dates in years.
+            shown in days and dates in years. A frame of other patients is refused.
         formatted : bool
             Give text such as ``81.4 (8.27)`` in place of numbers.
 
@@ -64,7 +66,8 @@ class Clusters(Core):
         rows, categorical = self._rows, set(self._schema.categorical_variables)
         variables = rows.variables.drop(columns="(offset)", errors="ignore").reset_index(drop=True)
         if data is not None:
-            extra = rows.aligned_frame(data).drop(columns=variables.columns, errors="ignore")
+            extra = own_frame(rows, self._schema, data)
+            extra = extra.drop(columns=variables.columns, errors="ignore")
             measured = extra.select_dtypes(["number", "datetime", "datetimetz"]).columns
             categorical |= set(extra.columns) - set(measured)
             variables = pd.concat([variables, extra], axis=1)
@@ -84,8 +87,11 @@ class Clusters(Core):
         -----
         The candidates are the valleys of the best normal mixture, by BIC, of one to five
         components. A valley counts if it lies a fifth below the lower peak beside it, and the
-        numbers of patients in and beside it confirm that. Subgroups need not be hidden ones: a
-        strong yes/no covariate makes them, and so can a few very different groups.
+        numbers of patients in and beside it confirm that.
+
+        Subgroups need not be hidden ones, so the printed verdict names their cause: the groups, if
+        the valleys come from the frailties, or a variable whose values all but give them. If a
+        coefficient is infinite there is no verdict, and a warning says so.
 
         References
         ----------
@@ -102,6 +108,8 @@ class Clusters(Core):
         if found is None:
             failed = "This fit failed, and left no scores to look at. See the summary's notes."
             raise HazClustError(failed if self._assignment else DATA_REMOVED)
+        if found.cause == "infinite":
+            _warn(f"{verdict_on_scores(found)}.", ClusterWarning)
         columns = {"position": found.positions, "depth": found.depths}
         table = pd.DataFrame(columns, pd.RangeIndex(1, found.count, name="valley"), copy=True)
         return SubgroupResults(found.count, table, verdict_on_scores(found))
@@ -109,13 +117,24 @@ class Clusters(Core):
     def cluster_by_group(self) -> pd.DataFrame:
         """Return each group's mix of clusters.
 
+        It shows case mix only under ``cluster_on="patient"``. By default the score holds the
+        group's own frailty, which moves all its patients together, and a warning says so.
+
         Returns
         -------
         pandas.DataFrame
             ``n``, then ``share_1`` to ``share_C``, the ``dominant`` cluster (the lowest, if
             several are level) and its ``dominant_share``.
         """
-        return cluster_tables.mix_by_group(self._rows.patients, self._labels, self._group_labels)
+        mix = cluster_tables.mix_by_group(self._rows.patients, self._labels, self._group_labels)
+        if self._fit.options.with_frailty and self._fit.groups_differ and self.n_clusters != 1:
+            _warn(
+                "These shares are not case mix. The clustered score holds each group's estimated "
+                f"frailty, so the {self.n_groups:,} groups would differ here even with the same "
+                'patients. To compare case mix, use fit(cluster_on="patient").',
+                ClusterWarning,
+            )
+        return mix
 
     def silhouette_table(self) -> pd.DataFrame:
         """Return the silhouette of each number of clusters tried, beside that of one bell curve.
@@ -136,7 +155,7 @@ class Clusters(Core):
         return risk_scores(scores, self._labels, boundaries, self._subgroups, with_frailty, ax)
 
     def plot_cluster_by_group(self, ax: Axes | None = None) -> Figure:
-        """Draw each group's mix of clusters, and return the figure."""
+        """Draw the shares of `cluster_by_group`, with its warning, and return the figure."""
         from hazclust.report.plots.clusters import mix_by_group
 
         return mix_by_group(self.cluster_by_group(), str(self._group_labels.name), ax)

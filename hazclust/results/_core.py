@@ -14,16 +14,17 @@ from hazclust._arguments import check_choice
 from hazclust._likelihood_model import LikelihoodModel, problem_of
 from hazclust._storage.states import Intervals
 from hazclust.cohort import Cohort
+from hazclust.design.same_patients import mark_rows
 from hazclust.design.schema import Schema
+from hazclust.diagnostics.cluster_causes import explained_subgroups
 from hazclust.estimation.clusters import ClusterSummary
 from hazclust.estimation.fit import Assignment, Fit
 from hazclust.estimation.handed_out import remember
 from hazclust.estimation.loop import Iteration
 from hazclust.exceptions import HazClustError, HazClustWarning, _warn
 from hazclust.graph.clustering import Clustering
-from hazclust.graph.ranking import Ranking
 from hazclust.graph.silhouette import bell_curve_silhouette, silhouette_samples
-from hazclust.graph.subgroups import Subgroups, find_subgroups
+from hazclust.graph.subgroups import Subgroups
 from hazclust.inference.estimates import Estimates
 from hazclust.inference.frailty import (
     frailty_table,
@@ -32,6 +33,7 @@ from hazclust.inference.frailty import (
     outer_frailty_table,
 )
 from hazclust.problem import DATA_REMOVED, Problem
+from hazclust.results._caveats import warn_of_distorted_frailties
 
 _COMPARE_BY_WALD = "Compare nested models by wald_test() or wald_test_terms()."
 
@@ -111,13 +113,17 @@ class Core(GenericLikelihoodModelResults):
         names. ``overall``, ``overall_lower`` and ``overall_upper`` hold both frailties, and compare
         it with all groups; the risk score uses ``overall``.
         """
+        warn_of_distorted_frailties(self._fit, self._problem)
         return self._frailties.copy()
 
     @property
     def outer_frailties(self) -> pd.DataFrame | None:
         """The same by outer group, with their number of ``groups``; None without ``within=``."""
         nesting = self._schema.nesting
-        return None if nesting is None else outer_frailty_table(self._fit, nesting.labels.copy())
+        if nesting is None:
+            return None
+        warn_of_distorted_frailties(self._fit, self._problem)
+        return outer_frailty_table(self._fit, nesting.labels.copy())
 
     @property
     def llf(self) -> float:
@@ -284,7 +290,7 @@ class Core(GenericLikelihoodModelResults):
         """None if the rows went before they were counted, or a failed fit left no scores."""
         if self._assignment is None or not np.abs(self._clustered_scores).max() < 1e6:
             return None
-        return find_subgroups(Ranking.of(self._clustered_scores))
+        return explained_subgroups(self._fit, self._problem, self._clustered_scores)
 
     def _remember_clusters(self) -> None:
         if self._clustering is not None:
@@ -322,7 +328,8 @@ class Core(GenericLikelihoodModelResults):
 
     def _by_row(self, values: Any, name: str) -> pd.Series:
         rows = self._rows
-        return pd.Series(values[rows.given_rows], rows.given_index, name=name, copy=True)
+        column = pd.Series(values[rows.given_rows], rows.given_index, name=name, copy=True)
+        return mark_rows(column, self._schema, cohort=rows)
 
     def _by_patient(self, values: Any, name: str) -> pd.Series:
         return self._by_row(self._rows.to_rows(values), name)

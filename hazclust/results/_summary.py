@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from hazclust._keywords import reject_unknown_keywords
+from hazclust.design.time_varying_covariates import describe_time_varying, time_varying_covariates
 from hazclust.diagnostics import cluster_tables
 from hazclust.estimation.parameters import Specification
 from hazclust.inference.frailty import kendall_tau, median_hazard_ratio
@@ -74,8 +75,11 @@ class Summarising(Effects):
             )
         if self._fit.clusters is not None:
             tables["clusters"] = cluster_tables.overview(self._fit.clusters)
-        subgroups = self._subgroups if self._fit.clusters else None
-        return summarise(self._fit, self._schema, tables, self._facts(), alpha, title, subgroups)
+        fit, schema, rows = self._fit, self._schema, self._problem.cohort
+        subgroups, time_varying = self._subgroups if fit.clusters else None, ""
+        if fit.clusters and rows is not None:
+            time_varying = describe_time_varying(time_varying_covariates(rows, schema))
+        return summarise(fit, schema, tables, self._facts(), alpha, title, subgroups, time_varying)
 
     def _facts(self) -> dict[str, Any]:
         fit = self._fit
