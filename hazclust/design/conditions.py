@@ -11,9 +11,7 @@ from pandas.api.types import is_list_like
 from hazclust._messages import Remarks, listing
 from hazclust._typing import FloatArray
 from hazclust.cohort import NewRows
-from hazclust.exceptions import DataError, FormulaError, HazClustError
-from hazclust.formula.specials import split_formula
-from hazclust.formula.syntax import parse
+from hazclust.exceptions import DataError, HazClustError
 from hazclust.frames.columns import read_column
 from hazclust.frames.table import align
 from hazclust.frames.values import as_numbers
@@ -47,15 +45,6 @@ def with_conditions(
         given=filled.get("given"),
         log_frailty=np.log(filled["frailty"]) if "frailty" in filled else None,
     )
-
-
-def entry_column(outcome: str) -> str | None:
-    """Name the column of entry times in a fit's Surv(...), if they are a plain column."""
-    try:
-        entry = split_formula(parse(f"{outcome} ~ 1"))[0].entry
-    except FormulaError:  # the columns of an array need not have names that parse
-        return None
-    return entry.value if entry and entry.kind == "name" else None
 
 
 def _numbers(name: str, given: Any, index: pd.Index) -> FloatArray:

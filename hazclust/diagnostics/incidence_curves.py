@@ -11,7 +11,7 @@ from hazclust.cohort import Cohort
 from hazclust.diagnostics.curves import Line, survival_by_cluster
 from hazclust.estimation.fit import Fit
 from hazclust.estimation.risk_sets import RiskSets
-from hazclust.prediction.incidence import gains
+from hazclust.prediction.product_limit import gains
 
 
 class Incidences(NamedTuple):

@@ -47,6 +47,18 @@ class CompetingRequest(NamedTuple):
             warn_of_reach(fit, own, which, points)
         return cls(tuple(fits), tuple(fits.values()), rows, which, points)
 
+    def distinct(self) -> "CompetingRequest":
+        """Keep one of each kind of row, with the weight of all that are like it in every fit."""
+        # The other fits' columns ride along in the first one's design, with the rows' numbers.
+        first = self.rows[0]
+        columns = [c for r in self.rows for c in (r.design, r.offset, r.stratum) if c is not None]
+        numbers = pd.RangeIndex(len(first.group))
+        kinds = replace(first, design=np.column_stack(columns), index=numbers).distinct()
+        kept = kinds.index.to_numpy()
+        return self._replace(
+            rows=tuple(replace(r.take(kept), weight=kinds.weight) for r in self.rows)
+        )
+
     @property
     def columns(self) -> pd.Index:
         times = pd.Index(self.points, name="time")

@@ -3,6 +3,7 @@
 With independent frailties the event-free survival is S = exp(−ΣΛ_k), where Λ_k is each fit's own
 prediction. Over a step in time, S's fall is shared among the causes as the rises of the Λ_k are.
 So the incidences and S sum to one on any grid, and Richardson's extrapolation keeps that.
+The jumps of a Cox baseline are left to product_limit.py.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -11,7 +12,6 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from hazclust._typing import FloatArray
 from hazclust.estimation.cox.steps import Steps
@@ -19,6 +19,7 @@ from hazclust.estimation.fit import Fit
 from hazclust.estimation.risk_sets import ROUNDING, distinct
 from hazclust.prediction.hazards import Times, ValueAndGradient
 from hazclust.prediction.predictor import Predictor
+from hazclust.prediction.product_limit import gains, product_limit, slopes_of_gains
 
 # Over five even nodes: the whole step, its halves and its quarters, and Romberg's weights for them.
 _STEPS = ((0, 4), (0, 2), (2, 4), (0, 1), (1, 2), (2, 3), (3, 4))
@@ -38,14 +39,11 @@ class _Node(NamedTuple):
     gradients: list[FloatArray]
 
 
-def gains(before: FloatArray, after: FloatArray) -> FloatArray:
-    """Return each cause's share of the fall in S between two values of the Λ_k, causes first."""
-    rises = after - before
-    return np.exp(-before.sum(0)) * special.exprel(-rises.sum(0)) * rises
-
-
 def total_hazards(predictors: Sequence[Predictor], times: FloatArray) -> Iterator[ValueAndGradient]:
     """Yield −log S at each time, shaped as `incidences` are, with one cause."""
+    if any(each.fit.steps is not None for each in predictors):
+        yield from _over_jumps(predictors, times, part=1)
+        return
     for time in times:
         levels, gradients = _node(predictors, time)
         yield ValueAndGradient(levels.sum(0)[None], np.concatenate(gradients)[:, None])
@@ -57,34 +55,44 @@ def incidences(predictors: Sequence[Predictor], times: FloatArray) -> Iterator[V
     The gradients of the fits stand one below the other, on a first axis.
     """
     fits = [predictor.fit for predictor in predictors]
-    if all(fit.steps is None for fit in fits):
-        return _between_edges(predictors, _kinks(fits), times, is_smooth=True)
-    fine, coarse = (_edges_at_jumps(fits, most) for most in (_MOST_JUMPS, _MOST_FOR_GRADIENTS))
-    if len(fine) <= len(coarse) or not len(predictors[0].hazards.zero().gradient):
-        return _between_edges(predictors, fine, times)
-    plain = [Predictor(each.fit, each.rows, with_gradient=False) for each in predictors]
-    pairs = zip(
-        _between_edges(plain, fine, times), _between_edges(predictors, coarse, times), strict=True
-    )
-    return (ValueAndGradient(exact.value, rough.gradient) for exact, rough in pairs)
-
-
-def _between_edges(
-    predictors: Sequence[Predictor], edges: FloatArray, times: FloatArray, is_smooth: bool = False
-) -> Iterator[ValueAndGradient]:
+    if any(fit.steps is not None for fit in fits):
+        yield from _over_jumps(predictors, times, part=0)
+        return
+    total, wanted = _Total(_node(predictors, 0.0)), set(times.tolist())
     earliest = np.min(predictors[0].start, initial=np.inf)
-    edges = np.unique(np.r_[0, edges[(edges > earliest) & (edges < times[-1])], times])
-    total = _Total(_node(predictors, 0.0))
     if times[0] == 0:
         yield total.so_far()
-    for lower, upper in pairwise(edges):
-        last = _node(predictors, upper)
-        if not is_smooth:
-            total.add([total.reached, last], [(0, 1)], np.ones(1))
-        elif upper > earliest:
+    for lower, upper in pairwise(_edges_up_to(times, _kinks(fits), predictors)):
+        if upper > earliest:
+            last = _node(predictors, upper)
             _add_smoothly(total, partial(_node_within, predictors, lower, upper), last)
-        if upper in times:
+        if upper in wanted:
             yield total.so_far()
+
+
+def _over_jumps(
+    predictors: Sequence[Predictor], times: FloatArray, part: int
+) -> Iterator[ValueAndGradient]:
+    """Yield one part of `product_limit`, with its gradient from fewer steps."""
+    fits = [predictor.fit for predictor in predictors]
+    fine, coarse = (
+        _edges_up_to(times, _edges_at_jumps(fits, most), predictors)
+        for most in (_MOST_JUMPS, _MOST_FOR_GRADIENTS)
+    )
+    if len(fine) <= len(coarse) or not len(predictors[0].hazards.zero().gradient):
+        return (each[part] for each in product_limit(predictors, fine, times))
+    plain = [Predictor(each.fit, each.rows, with_gradient=False) for each in predictors]
+    pairs = zip(
+        product_limit(plain, fine, times), product_limit(predictors, coarse, times), strict=True
+    )
+    return (ValueAndGradient(exact[part].value, rough[part].gradient) for exact, rough in pairs)
+
+
+def _edges_up_to(
+    times: FloatArray, edges: FloatArray, predictors: Sequence[Predictor]
+) -> FloatArray:
+    earliest = np.min(predictors[0].start, initial=np.inf)
+    return np.unique(np.r_[0, edges[(edges > earliest) & (edges < times[-1])], times])
 
 
 class _Total:
@@ -96,17 +104,15 @@ class _Total:
         # The slopes in the last node's Λ wait for those of the next step, to be chained once.
         self._waiting = np.zeros((len(self._value), *self._value.shape))
 
-    def add(
-        self, nodes: Sequence[_Node], steps: Sequence[tuple[int, int]], weights: FloatArray
-    ) -> None:
-        """Add weighted steps between nodes, of which the first is the one reached."""
+    def add(self, nodes: Sequence[_Node]) -> None:
+        """Add a panel of five nodes, of which the first is the one reached."""
         slopes = [self._waiting, *(np.zeros(self._waiting.shape) for _ in nodes[1:])]
         has_gradient = len(self._gradients[0]) > 0
-        for (a, b), weight in zip(steps, weights, strict=True):
+        for (a, b), weight in zip(_STEPS, _BEST, strict=True):
             gained = weight * gains(nodes[a].levels, nodes[b].levels)
             self._value += gained
             if has_gradient:
-                by_end = weight * _slopes_at_end(nodes[a].levels, nodes[b].levels)
+                by_end = weight * slopes_of_gains(nodes[a].levels, nodes[b].levels)
                 slopes[a] -= by_end + gained
                 slopes[b] += by_end
         for node, slope in zip(nodes[:-1] if has_gradient else (), slopes, strict=False):
@@ -125,15 +131,6 @@ def _chained(node: _Node, slopes: FloatArray) -> list[FloatArray]:
         np.where(slope.any(0), gradient, 0)[:, None] * slope
         for gradient, slope in zip(node.gradients, slopes, strict=True)
     ]
-
-
-def _slopes_at_end(before: FloatArray, after: FloatArray) -> FloatArray:
-    """Return the slopes of `gains` in `after`, as hazards by incidences by rows."""
-    rises = after - before
-    rise = rises.sum(0)
-    share = special.exprel(-rise)
-    bend = np.where(rise > 1e-5, (np.exp(-rise) - share) / rise, rise / 3 - 0.5)
-    return np.exp(-before.sum(0)) * (np.eye(len(rises))[..., None] * share + bend * rises)
 
 
 def _node(predictors: Sequence[Predictor], times: Times) -> _Node:
@@ -164,7 +161,7 @@ def _add_smoothly(total: _Total, node_at: Callable[[float], _Node], last: _Node)
             panels.append((v + width / 2, width / 2, nodes[3], end))
             panels.append((v, width / 2, nodes[1], middle))
         else:
-            total.add(nodes, _STEPS, _BEST)
+            total.add(nodes)
 
 
 def _kinks(fits: Sequence[Fit]) -> FloatArray:

@@ -18,6 +18,7 @@ from hazclust.families.baselines.cox import NO_HAZARD
 from hazclust.inference.estimates import normal_quantile
 from hazclust.inference.frailty import widened
 from hazclust.prediction.hazards import ValueAndGradient
+from hazclust.prediction.limits import check_prediction_size
 from hazclust.prediction.predictor import (
     Predictor,
     at_frailty,
@@ -72,7 +73,9 @@ class Request(NamedTuple):
     points: FloatArray | None  # times, or for quantiles probabilities
 
     @classmethod
-    def read(cls, fit: Fit, rows: NewRows, which: str, times: Any) -> "Request":
+    def read(
+        cls, fit: Fit, rows: NewRows, which: str, times: Any, with_errors: bool = False
+    ) -> "Request":
         check_choice("which", which, WHICH)
         if which == "cluster":
             raise HazClustError("A cluster has no interval. See bootstrap().membership instead.")
@@ -84,6 +87,7 @@ class Request(NamedTuple):
             raise HazClustError(NO_HAZARD)
         points = None if which == "risk" else read_times(times, which)
         if points is not None:
+            check_prediction_size(len(rows.group), len(points), which, with_errors)
             warn_of_reach(fit, rows, which, points)
         return cls(fit, rows, which, points)
 

@@ -3,12 +3,13 @@
 import numpy as np
 
 from hazclust._messages import counted
-from hazclust._typing import FloatArray
+from hazclust._typing import BoolArray, FloatArray
 from hazclust.cohort import NewRows
 from hazclust.estimation.expected import is_steep_at_zero
 from hazclust.estimation.fit import Fit
 from hazclust.estimation.risk_sets import ROUNDING
 from hazclust.exceptions import DataWarning, _warn
+from hazclust.prediction.hazards import Times
 from hazclust.prediction.predictor import origin_and_start
 
 _SLACK = 0.01  # of the way from the earliest entry to the typical event
@@ -30,7 +31,7 @@ def warn_of_reach(fit: Fit, rows: NewRows, which: str, points: FloatArray) -> No
         _warn(
             f"No one was at risk before time {first:g}, and this prediction reaches back before "
             f"that, where the baseline is only extrapolated. Say when the time at risk starts, as "
-            f"in entry={first:g}, or entry= a column's name.",
+            f"in entry={first:g}, and ask for times after that.",
             DataWarning,
         )
     elif (
@@ -53,17 +54,41 @@ def warn_of_reach(fit: Fit, rows: NewRows, which: str, points: FloatArray) -> No
                 DataWarning,
             )
         warn_of_gaps(fit, rows, points)
-    has_start = complete & (start > 0)
-    if (
-        which not in ("quantile", "hazard")
-        and has_start.any()
-        and (points.max() <= start + 0 * complete)[complete].all()
-    ):
+    if which != "quantile":
+        _warn_of_late_starts(rows, which, points, start)
+
+
+def late_starts(rows: NewRows, times: FloatArray) -> dict[str, BoolArray]:
+    """Mark the rows whose entry=, or given=, lies past any of the times.
+
+    One given= for all is left alone: survival among those who reach it is truly 1 until then.
+    """
+    found = {}
+    for name, starts in (("entry", rows.entry), ("given", rows.given)):
+        if starts is not None:
+            is_late = rows.complete & (starts > times.min() * (1 + ROUNDING))
+            if is_late.any() and (name == "entry" or np.ptp(starts[rows.complete])):
+                found[name] = is_late
+    return found
+
+
+def _warn_of_late_starts(rows: NewRows, which: str, points: FloatArray, start: Times) -> None:
+    starts = np.broadcast_to(start, len(rows.group))[rows.complete]
+    if which != "hazard" and (starts > 0).any() and (points.max() <= starts).all():
         _warn(
             "None of the times lies after entry= or given=, so nothing has happened yet. Times "
             "are on the model's own scale, and do not count from entry.",
             DataWarning,
         )
+        return
+    for name, is_late in late_starts(rows, points).items():
+        _warn(
+            f"{name}= lies past the time {points.min():g} in {counted(int(is_late.sum()))}. Their "
+            "results there say only that nothing has happened yet, so do not compare or average "
+            f"them with others. Give {name}= one number for all, and ask only for later times.",
+            DataWarning,
+        )
+        return
 
 
 def warn_of_gaps(fit: Fit, rows: NewRows, ends: FloatArray) -> None:

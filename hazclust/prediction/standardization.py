@@ -1,14 +1,13 @@
 """Survival and restricted mean survival if everyone had each value of an exposure."""
 
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from hazclust._arguments import check_alpha
-from hazclust._messages import listing, show
+from hazclust._messages import listing
 from hazclust._typing import FloatArray
 from hazclust.cohort import NewRows
 from hazclust.design.schema import Schema
@@ -16,10 +15,11 @@ from hazclust.design.settings import is_discrete, values_in
 from hazclust.estimation.fit import Fit
 from hazclust.estimation.risk_sets import ROUNDING
 from hazclust.exceptions import HazClustError, HazClustWarning, _warn
-from hazclust.frames.labels import label_of, match_labels
 from hazclust.inference.estimates import normal_quantile
 from hazclust.inference.frailty import widened
 from hazclust.prediction.hazards import ValueAndGradient
+from hazclust.prediction.limits import check_standardization_size
+from hazclust.prediction.population import Population, group_labels
 from hazclust.prediction.predictions import read_times, share_scale
 from hazclust.prediction.predictor import (
     Predictor,
@@ -33,38 +33,34 @@ from hazclust.prediction.restricted_mean import restricted_means
 
 
 def standardize(
-    fit: Fit,
-    schema: Schema,
-    variables: pd.DataFrame,
-    exposure: str,
+    population: Population,
     values: Sequence[Any] | None,
     times: Any,
     which: str,
     alpha: float,
-    conditioned: Callable[[NewRows, pd.DataFrame], NewRows],
     group: Any = None,
-    all_rows: pd.DataFrame | None = None,
 ) -> pd.DataFrame:
-    """Average over the rows' other covariates, for each value.
+    """Average over the patients' other covariates, for each value.
 
-    `conditioned` adds any entry times, times survived and frailties to the rows of a frame. The
-    frailty is the population's, unless `group` names a group or the exposure is the groups' column.
-    The default values are those of `all_rows`, since a patient may take one only after entry.
+    The frailty is the population's, unless `group` names a group or the exposure is the groups'
+    column.
     """
+    fit, exposure, variables = population.fit, population.exposure, population.cohort.variables
     alpha, points = check_alpha(alpha), read_times(times, which)
-    if group is not None and exposure in schema.level_names:
+    if group is not None and exposure in population.schema.level_names:
         raise HazClustError(f"{exposure} is the exposure, so name its groups in values=.")
-    seen = variables if all_rows is None else all_rows
-    values = values_to_compare(schema, seen, exposure, values)
+    values = values_to_compare(population.schema, variables, exposure, values)
     of_groups, risk_of = exposure not in variables.columns, _risk if which == "survival" else None
+    population.check(points)
 
     tables, places, reference = [], [], None
     for value in values:
-        place = value if of_groups else group
-        rows = rows_with(fit, schema, variables, exposure, value, place, conditioned)
+        rows = population.rows_at(value, value if of_groups else group, points)
+        kinds = rows.distinct()
+        check_standardization_size(len(kinds.group), len(points), len(values), which)
         warn_of_reach(fit, rows, which, points)
         with np.errstate(all="ignore"):
-            curve, columns = _estimate(fit, rows, points, which, alpha)
+            curve, columns = _estimate(fit, kinds, points, which, alpha)
             reference = reference or curve
             places.append(int(rows.group[0]))
             shared, covariance = (
@@ -74,21 +70,25 @@ def standardize(
             columns |= comparisons(covariance, curve, reference, shared, alpha, risk_of)
         tables.append(pd.DataFrame(columns, pd.Index(points, name="time")))
     if of_groups and len(values) > 1:
-        warn_if_alike([fit], schema, exposure)
+        warn_if_alike([population])
     return pd.concat(tables, keys=values, names=[exposure])
 
 
-def warn_if_alike(fits: Iterable[Fit], schema: Schema, exposure: str) -> None:
+def warn_if_alike(populations: Sequence[Population]) -> None:
     """Warn of comparing groups whose variance is estimated at zero in every fit."""
+    schema, exposure = populations[0].schema, populations[0].exposure
     is_outer = exposure == schema.outer_name
-    if any(fit.theta_outer if is_outer else fit.theta for fit in fits):
+    if any(each.fit.theta_outer if is_outer else each.fit.theta for each in populations):
         return
     name = "theta_outer" if is_outer else "theta"
     among = f" within one {schema.outer_name}" if schema.nesting and not is_outer else ""
+    finding = "are 0, with intervals of no width"
+    if traits := dict.fromkeys(trait for each in populations for trait in each.trait_names):
+        finding = f"come from {listing(traits, quote=False)} alone, as do their intervals"
     _warn(
-        f"{name} is estimated at 0, so the differences by {exposure}{among} are 0, with intervals "
-        f"of no width. That does not show that they are alike: the interval of {name} says how "
-        "much they may differ.",
+        f"{name} is estimated at 0, so the differences by {exposure}{among} {finding}. That does "
+        f"not show that they are {'otherwise ' * bool(traits)}alike: the interval of {name} says "
+        "how much they may differ.",
         HazClustWarning,
     )
 
@@ -106,7 +106,7 @@ def values_to_compare(
         )
     if values is None:
         column = (
-            pd.Series(_labels(schema, exposure), name=exposure)
+            pd.Series(group_labels(schema, exposure), name=exposure)
             if of_groups
             else variables[exposure]
         )
@@ -115,56 +115,6 @@ def values_to_compare(
     if not values or pd.isna(values).any() or len(set(values)) < len(values):
         raise HazClustError(f"values must be different values of {exposure}; got {values!r}.")
     return values
-
-
-def rows_with(
-    fit: Fit,
-    schema: Schema,
-    variables: pd.DataFrame,
-    exposure: str,
-    value: Any,
-    group: Any,
-    conditioned: Callable[[NewRows, pd.DataFrame], NewRows],
-) -> NewRows:
-    """Encode the patients at one value of the exposure, and in one group if that is named."""
-    changed, place = variables.copy(), -1
-    changed[exposure] = value
-    if group is not None:
-        is_outer = exposure == schema.outer_name and exposure not in variables
-        place = _place_of(fit, _labels(schema, exposure if is_outer else None), group)
-        nesting = schema.nesting
-        if schema.group_name in changed and not is_outer:
-            changed[schema.group_name] = (nesting.own_labels if nesting else schema.group_labels)[
-                place
-            ]
-        if nesting and nesting.name in changed and not is_outer:
-            changed[nesting.name] = nesting.labels[nesting.of_group[place]]
-        place += len(schema.group_labels) * is_outer
-    rows = schema.encode(changed[variables.columns], marginal=True)
-    if not rows.complete.all():
-        raise HazClustError(f"The formula gives no value at {exposure} = {value!r}.")
-    rows = conditioned(replace(rows, group=np.full(len(changed), place)), changed)
-    if not rows.complete.all():
-        raise HazClustError("entry=, given= and frailty= need a value for every patient.")
-    if place >= 0 and rows.log_frailty is not None:
-        raise HazClustError("A named group has its own frailty, so leave out frailty=.")
-    return rows
-
-
-def _labels(schema: Schema, name: str | None) -> pd.Index:
-    """Return the outer groups' labels if it is they that are named, and else the groups'."""
-    nesting = schema.nesting
-    return nesting.labels if nesting and name == nesting.name else schema.group_labels
-
-
-def _place_of(fit: Fit, labels: pd.Index, group: Any) -> int:
-    if not fit.specification.has_frailty:
-        raise HazClustError('With frailty="none" the groups do not differ. Fit with a frailty.')
-    known = [label_of(label) for label in labels.tolist()]
-    place = match_labels([label_of(group)], known)[0]
-    if place < 0:
-        raise HazClustError(f"{show(group)} is not one of the fit's groups: {listing(known)}.")
-    return int(place)
 
 
 def _estimate(
@@ -234,7 +184,7 @@ def _mean_curve(
 ) -> tuple[list[ValueAndGradient], FloatArray]:
     """Return the means at each point, and the most that each could be."""
     totals = np.zeros((len(points), len(fit.uncertainty.covariance) + 2, 1))
-    for chunk in in_chunks(fit, rows.distinct(), True):
+    for chunk in in_chunks(fit, rows, True):
         predictor = Predictor(fit, chunk, True)
         curves = (
             restricted_means(predictor, points)
@@ -247,9 +197,10 @@ def _mean_curve(
         strata = 0 if rows.stratum is None else rows.stratum
         totals[points > np.min(fit.steps.last_follow_up[strata]) * (1 + ROUNDING)] = np.nan
     means = [ValueAndGradient(mean[0], mean[1:]) for mean in totals / rows.weight_or_one.sum()]
-    spans = np.maximum(points - np.reshape(origin_and_start(fit, rows)[1], (-1, 1)), 0)
-    span = np.average(spans, 0, rows.weight if len(spans) > 1 else None)
-    return means, span if which == "rmst" else np.ones(len(points))
+    if which != "rmst":
+        return means, np.ones(len(points))
+    start = np.broadcast_to(origin_and_start(fit, rows)[1], len(rows.group))
+    return means, np.array([np.average(np.maximum(t - start, 0), 0, rows.weight) for t in points])
 
 
 def _default_values(schema: Schema, column: pd.Series) -> list[Any]:

@@ -1,39 +1,32 @@
 """Cumulative incidence if everyone had each value of an exposure."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from hazclust._arguments import check_alpha
-from hazclust._typing import IntArray
-from hazclust.cohort import NewRows
-from hazclust.design.schema import Schema
-from hazclust.estimation.fit import Fit
 from hazclust.exceptions import HazClustError
 from hazclust.prediction.competing import Cause, CompetingRequest
+from hazclust.prediction.limits import check_standardization_size
+from hazclust.prediction.population import Population
+from hazclust.prediction.predictions import read_times
 from hazclust.prediction.standardization import (
     comparisons,
-    rows_with,
     values_to_compare,
     warn_if_alike,
 )
 
 
 def standardize_incidence(
-    fitted: Mapping[Cause, tuple[Fit, Schema, pd.DataFrame]],
-    exposure: str,
-    values: Sequence[Any] | None,
-    times: Any,
-    alpha: float,
-    conditioned: Callable[[NewRows, pd.DataFrame], NewRows],
-    first_rows: IntArray | slice,
+    populations: Mapping[Cause, Population], values: Sequence[Any] | None, times: Any, alpha: float
 ) -> pd.DataFrame:
-    """Average over the patients' first rows, for each value. A fit may lack the exposure."""
-    alpha, fits = check_alpha(alpha), {cause: fit for cause, (fit, _, _) in fitted.items()}
-    every = pd.concat([own.reset_index(drop=True) for _, _, own in fitted.values()], axis=1)
-    schemas = [schema for _, schema, _ in fitted.values()]
+    """Average over the patients, for each value. A fit may lack the exposure."""
+    alpha, points = check_alpha(alpha), read_times(times, "incidence")
+    fits, by_fit = {cause: each.fit for cause, each in populations.items()}, [*populations.values()]
+    every = pd.concat([each.cohort.variables.reset_index(drop=True) for each in by_fit], axis=1)
+    exposure, schemas = by_fit[0].exposure, [each.schema for each in by_fit]
     naming = next((each for each in schemas if exposure in each.variable_names), schemas[0])
     values = values_to_compare(naming, every.loc[:, ~every.columns.duplicated()], exposure, values)
     # If nothing tells the groups apart, placing patients in one raises the error that says so.
@@ -45,15 +38,23 @@ def standardize_incidence(
             f"would need the groups' correlation for every cause. Compare by {naming.outer_name}, "
             "or predict for each group."
         )
+    for each in by_fit:
+        each.check(points)
+    are_placed = [
+        exposure in each.schema.level_names
+        and exposure not in each.schema.variable_names
+        and (each.fit.specification.has_frailty or is_idle)
+        for each in by_fit
+    ]
     tables, reference = [], None
     for value in values:
-        rows = []
-        for fit, schema, variables in fitted.values():
-            of_groups = exposure in schema.level_names and exposure not in variables
-            group = value if of_groups and (fit.specification.has_frailty or is_idle) else None
-            patients = variables.iloc[first_rows]
-            rows.append(rows_with(fit, schema, patients, exposure, value, group, conditioned))
-        request = CompetingRequest.read(fits, rows, "incidence", times)
+        rows = [
+            each.rows_at(value, value if is_placed else None, points)
+            for each, is_placed in zip(by_fit, are_placed, strict=True)
+        ]
+        request = CompetingRequest.read(fits, rows, "incidence", points).distinct()
+        n_kinds = len(request.rows[0].group)
+        check_standardization_size(n_kinds, len(points), len(values), "incidence", len(fits))
         curve, scale = request.mean()
         lower, upper = request.interval(scale, alpha, of_mean=True)
         reference, covariance = reference or curve, request.covariance
@@ -65,6 +66,6 @@ def standardize_incidence(
             )
         tables.append(pd.DataFrame(columns, request.columns))
     if exposure not in every and len(values) > 1:
-        warn_if_alike(fits.values(), naming, exposure)
+        warn_if_alike(by_fit)
     by_cause = [pd.concat([t.loc[c] for t in tables], keys=values, names=[exposure]) for c in fits]
     return pd.concat(by_cause, keys=list(fits), names=["cause"])

@@ -1,18 +1,24 @@
 """A result's predictions."""
 
-from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from hazclust._keywords import reject_beyond_signature
 from hazclust._typing import FloatArray
 from hazclust.cohort import NewRows
-from hazclust.design.conditions import entry_column, with_conditions
+from hazclust.design.conditions import with_conditions
+from hazclust.design.outcome_columns import entry_column
+from hazclust.design.period_variables import period_variables, warn_outside_period
+from hazclust.design.same_patients import mark_rows
 from hazclust.exceptions import HazClustError
+from hazclust.frames.matrices import new_matrix_table
 from hazclust.frames.table import as_table
 from hazclust.prediction.membership import memberships
 from hazclust.prediction.predictions import Request, predict_clusters
+from hazclust.prediction.predictor import origin_and_start
+from hazclust.results._caveats import warn_of_recurrent_risk
 from hazclust.results._core import Core
 from hazclust.results._predicted import PredictionResults
 
@@ -43,7 +49,8 @@ class Prediction(Core):
         In a group of the fit, predictions average over that group's posterior frailty. In a new
         group, or with no group given, they average over the population of groups, and the risk
         score takes the frailty as 1. Times are on the model's own scale. Each row keeps its
-        covariates throughout, while the effects of tvc() change as fitted.
+        covariates throughout, while the effects of tvc() change as fitted. Results are by row, so
+        those of a patient's rows differ if the covariates do.
 
         With two levels, a new group in an outer group of the fit keeps what is known of the outer
         frailty, and averages over its own.
@@ -103,12 +110,14 @@ class Prediction(Core):
         rows = self._conditioned(rows, data, which, marginal, entry, given, frailty)
         if which == "cluster":
             self._remember_clusters()
-            return predict_clusters(self._fit, rows)
-        if which == "membership":
+            found = predict_clusters(self._fit, rows)
+        elif which == "membership":
             if times is not None:
                 raise HazClustError("Memberships do not depend on times. Leave them out.")
-            return memberships(self._fit, rows, self._mean_design)
-        return PredictionResults(Request.read(self._fit, rows, which, times), False).predicted
+            found = memberships(self._fit, rows, self._mean_design)
+        else:
+            found = self._predicted(rows, data, which, times, False).predicted
+        return mark_rows(found, self._schema, data, self._problem.cohort)
 
     def get_prediction(
         self,
@@ -162,7 +171,35 @@ class Prediction(Core):
             data, which, marginal, groups=groups, within=within, strata=strata, offset=offset
         )
         rows = self._conditioned(rows, data, which, marginal, entry, given, frailty)
-        return PredictionResults(Request.read(self._fit, rows, which, times))
+        return self._predicted(rows, data, which, times, True)
+
+    def _predicted(
+        self, rows: NewRows, data: Any, which: str, times: Any, with_errors: bool
+    ) -> PredictionResults:
+        request = Request.read(self._fit, rows, which, times, with_errors)
+        prediction = PredictionResults(request, with_errors)
+        if request.points is not None:
+            ends = prediction.predicted.to_numpy() if which == "quantile" else request.points[None]
+            self._warn_outside_periods(rows, data, ends, is_instant=which == "hazard")
+        if which in ("survival", "rmst", "quantile"):
+            warn_of_recurrent_risk(self._fit, self._problem)
+        return prediction
+
+    def _warn_outside_periods(
+        self, rows: NewRows, data: Any, ends: FloatArray, is_instant: bool = False
+    ) -> None:
+        """Warn if a row holds one period while its prediction, up to `ends`, runs in another."""
+        for name, variable in period_variables(self._problem.cohort, self._schema).items():
+            start = ends.min(1) if is_instant else origin_and_start(self._fit, rows)[1]
+            # A missing quantile lies past the follow-up, where no number is given.
+            end = np.where(rows.complete, np.nan_to_num(ends).max(1), 0)
+            if data is None:
+                column = self._own_column(name).iloc[self._rows.given_rows]
+            else:
+                matrix = self._schema.recipe.matrix_columns
+                table = as_table(data) if matrix is None else new_matrix_table(data, matrix)
+                column = table.column(name) if name in table else None
+            warn_outside_period(name, variable, column, start + 0 * end, end)
 
     @property
     def _mean_design(self) -> FloatArray:
@@ -183,10 +220,6 @@ class Prediction(Core):
             raise HazClustError(
                 "groups, within, strata and offset describe new rows. Give data as well."
             )
-        elif which in _OF_THE_PATIENT and self._rows.patient is not None:
-            first = self._rows.patients.take(self._rows.patient)
-            rows = replace(first.as_new_rows(), index=self._rows.index)
-            rows = rows.take(self._rows.given_rows)
         else:
             rows = self._rows.as_new_rows().take(self._rows.given_rows)
         return rows.in_new_groups() if marginal else rows
@@ -224,7 +257,7 @@ class Prediction(Core):
         cohort = self._rows
         if name in cohort.variables:
             return cohort.variables[name]
-        if cohort.entry is not None and name == entry_column(self._schema.outcome):
+        if cohort.entry is not None and name == entry_column(self._schema):
             return pd.Series(cohort.entry)
         raise HazClustError(
             f"The fit keeps only its covariates and entry times, and {name!r} is none of them. "

@@ -1,15 +1,13 @@
 """A result's standardised survival."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import pandas as pd
-from pandas.api.types import is_list_like
 
-from hazclust.cohort import NewRows
-from hazclust.design.conditions import with_conditions
+from hazclust.prediction.population import Population
 from hazclust.prediction.standardization import standardize
+from hazclust.results._caveats import warn_of_recurrent_risk
 from hazclust.results._prediction import Prediction
 
 
@@ -31,13 +29,15 @@ class Standardized(Prediction):
         r"""Return the survival of the cohort if everyone had each value of an exposure.
 
         It averages over the patients' other covariates, and over the population of groups.
-        The intervals take those covariates as fixed.
+        The intervals take those covariates as fixed. It is refused if a variable other than the
+        exposure changes within patients before the last of the times.
 
         Parameters
         ----------
         exposure : str
             A column that the model uses. With that of the groups, the whole cohort is placed in
             each group that `values` names; with that of the outer groups, in a new group of each.
+            A group brings its traits, which are the variables that are constant within groups.
         times : float or sequence of float
             The times to predict at.
         values : sequence, optional
@@ -45,10 +45,11 @@ class Standardized(Prediction):
         alpha : float
             0.05 gives 95 % intervals.
         entry, given, frailty : float, str or array_like, optional
-            As for `predict`. The result is the mean of the patients' own predictions.
+            As for `predict`. The result is the mean of the patients' own predictions, so no
+            patient's start may lie past any of the times.
         group : optional
-            A group of the fit, in place of the population of groups. The intervals allow for the
-            uncertainty of its frailty.
+            A group of the fit, with its traits, in place of the population of groups. The
+            intervals allow for the uncertainty of its frailty.
 
         Returns
         -------
@@ -137,37 +138,10 @@ class Standardized(Prediction):
         conditions: tuple[Any, Any, Any],
         group: Any,
     ) -> pd.DataFrame:
-        cohort = self._rows
-
-        def conditioned(rows: NewRows, changed: pd.DataFrame) -> NewRows:
-            def column(name: str) -> pd.Series:
-                return (
-                    changed[name]
-                    if name in changed
-                    else self._own_column(name).iloc[cohort.first_rows]
-                )
-
-            by_patient = (
-                cohort.aligned(each, "entry, given or frailty").iloc[cohort.first_rows].to_numpy()
-                if is_list_like(each)
-                else each
-                for each in conditions
-            )
-            return with_conditions(
-                replace(rows, weight=cohort.patients.weight), column, *by_patient
-            )
-
-        variables = cohort.variables.iloc[cohort.first_rows]
-        return standardize(
-            self._fit,
-            self._schema,
-            variables,
-            exposure,
-            values,
-            times,
-            which,
-            alpha,
-            conditioned,
-            group,
-            cohort.variables,
+        named = dict(zip(("entry", "given", "frailty"), conditions, strict=True))
+        population = Population(
+            self._fit, self._schema, self._rows, exposure, named, self._own_column
         )
+        table = standardize(population, values, times, which, alpha, group)
+        warn_of_recurrent_risk(self._fit, self._problem)
+        return table

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -18,10 +17,13 @@ from hazclust.design.causes import check_causes
 from hazclust.design.causes_new_rows import check_named, dealt
 from hazclust.design.conditions import with_conditions
 from hazclust.design.curve_labels import labels_by
+from hazclust.design.same_patients import mark_rows
 from hazclust.diagnostics.incidence_curves import incidence_by_label
 from hazclust.exceptions import ConvergenceWarning, HazClustError, HazClustWarning, _warn
 from hazclust.frames.table import as_table
 from hazclust.prediction.competing import Cause, CompetingRequest
+from hazclust.prediction.limits import check_prediction_size
+from hazclust.prediction.population import Population
 from hazclust.prediction.standardized_incidence import standardize_incidence
 from hazclust.results import HazClustResults
 from hazclust.results._predicted import PredictionResults
@@ -119,7 +121,8 @@ class CompetingRisks:
         """
         reject_beyond_signature(unknown, "predict", CompetingRisks.predict)
         rows = self._new_rows(data, marginal, groups, within, strata, offset, entry, given)
-        return PredictionResults(self._request(rows, which, times), False).predicted
+        found = self._predicted(rows, data, which, times, False).predicted
+        return mark_rows(found, self._first._schema, data, self._first._problem.cohort)
 
     def get_prediction(
         self,
@@ -147,7 +150,7 @@ class CompetingRisks:
         """
         reject_beyond_signature(unknown, "get_prediction", CompetingRisks.get_prediction)
         rows = self._new_rows(data, marginal, groups, within, strata, offset, entry, given)
-        prediction = PredictionResults(self._request(rows, which, times))
+        prediction = self._predicted(rows, data, which, times, True)
         self._warn_if_robust()
         return prediction
 
@@ -173,26 +176,12 @@ class CompetingRisks:
             By cause, value and time, with the columns of `HazClustResults.standardized_survival`.
             The ``difference`` and the ``risk_ratio`` are those of the incidences.
         """
-        cohort = self._first._rows
-        first = cohort.first_rows
-
-        def conditioned(rows: NewRows, changed: pd.DataFrame) -> NewRows:
-            def column(name: str) -> pd.Series:
-                return changed[name] if name in changed else self._own_column(name).iloc[first]
-
-            start, known = (
-                cohort.aligned(each, name).iloc[first].to_numpy() if np.ndim(each) else each
-                for name, each in (("entry", entry), ("given", given))
-            )
-            return with_conditions(
-                replace(rows, weight=cohort.patients.weight), column, start, known, None
-            )
-
-        fitted = {
-            cause: (result._fit, result._schema, result._rows.variables)
-            for cause, result in self._results.items()
+        conditions = {"entry": entry, "given": given, "frailty": None}
+        populations = {
+            cause: Population(r._fit, r._schema, r._rows, exposure, conditions, self._own_column)
+            for cause, r in self._results.items()
         }
-        table = standardize_incidence(fitted, exposure, values, times, alpha, conditioned, first)
+        table = standardize_incidence(populations, values, times, alpha)
         self._warn_if_robust()
         return table
 
@@ -247,9 +236,16 @@ class CompetingRisks:
     def _first(self) -> HazClustResults:
         return next(iter(self._results.values()))
 
-    def _request(self, rows: list[NewRows], which: str, times: Any) -> CompetingRequest:
+    def _predicted(
+        self, rows: list[NewRows], data: Any, which: str, times: Any, with_errors: bool
+    ) -> PredictionResults:
         fits = {cause: result._fit for cause, result in self._results.items()}
-        return CompetingRequest.read(fits, rows, which, times)
+        request = CompetingRequest.read(fits, rows, which, times)
+        n_rows, n_times = len(rows[0].group), len(request.points)
+        check_prediction_size(n_rows, n_times, which, with_errors, len(fits))
+        for result, own in zip(self._results.values(), request.rows, strict=True):
+            result._warn_outside_periods(own, data, request.points[None])
+        return PredictionResults(request, with_errors)
 
     def _new_rows(
         self,

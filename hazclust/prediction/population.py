@@ -1,0 +1,199 @@
+"""The patients over whom a standardised result is averaged, at each value of an exposure."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandas.api.types import is_list_like
+
+from hazclust._messages import counted, listing, show
+from hazclust._typing import FloatArray, IntArray
+from hazclust.cohort import Cohort, NewRows
+from hazclust.design.chains import rows_chain
+from hazclust.design.conditions import with_conditions
+from hazclust.design.period_variables import period_variables
+from hazclust.design.same_patients import own_column
+from hazclust.design.schema import Schema
+from hazclust.design.time_varying_covariates import (
+    changes_within_patients,
+    describe_time_varying,
+    time_varying_covariates,
+)
+from hazclust.estimation.fit import Fit
+from hazclust.exceptions import HazClustError
+from hazclust.frames.labels import label_of, match_labels
+from hazclust.prediction.reach import late_starts
+
+
+@dataclass(frozen=True)
+class Population:
+    """A fit's patients, each with the covariates of their first row."""
+
+    fit: Fit
+    schema: Schema
+    cohort: Cohort
+    exposure: str
+    conditions: Mapping[str, Any]  # entry, given and frailty, as the user gave them
+    find_column: Callable[[str], pd.Series]  # of the fitted rows, by name
+
+    def check(self, times: FloatArray) -> None:
+        """Refuse if first rows do not describe the patients up to these times."""
+        cohort = self.cohort
+        periods = period_variables(cohort, self.schema)
+        varying = self._varying_before(times.max())
+        for name, period in periods.items():
+            if name in varying or cohort.patient is None:
+                raise HazClustError(
+                    f"{name} tells the period of follow-up, and a standardised result would keep "
+                    "each patient in one period throughout. Fit the unsplit rows with "
+                    f"{period.tvc_call}, where x is the covariate whose effect changes."
+                )
+        if varying:
+            raise HazClustError(
+                "A standardised result holds every variable but the exposure at its first value, "
+                f"and these change within patients: {describe_time_varying(varying)}. The model "
+                "does not say how they would go on. Fit a model of their values at entry, with "
+                "tvc() for an effect that changes with time."
+            )
+        if cohort.patient is None and rows_chain(cohort):
+            raise HazClustError(
+                "Rows begin where others end, but the fit has no id=, so a standardised result "
+                "would count a patient once for each row. Fit again with the column of the "
+                'patients, as in id="patient". If each row is a patient, give id=range(len(data)).'
+            )
+
+    def rows_at(self, value: Any, group: Any, times: FloatArray) -> NewRows:
+        """Encode the patients at one value of the exposure, and in one group if that is named."""
+        changed, place = self._first_values.copy(), -1
+        if group is not None:
+            place = self._place_of(group)
+        for name, own in self.traits(value, group).items():
+            changed[name] = own.array.repeat(len(changed))
+        changed[self.exposure] = value
+        rows = self.schema.encode(changed[self._first_values.columns], marginal=True)
+        if not rows.complete.all():
+            raise HazClustError(f"The formula gives no value at {self.exposure} = {value!r}.")
+
+        def column(name: str) -> pd.Series:
+            if name in changed:
+                return changed[name]
+            return self.find_column(name).iloc[self.cohort.first_rows]
+
+        rows = replace(rows, group=np.full(len(changed), place), weight=self.cohort.patients.weight)
+        rows = with_conditions(rows, column, **self._conditions_by_patient)
+        if not rows.complete.all():
+            raise HazClustError("entry=, given= and frailty= need a value for every patient.")
+        if place >= 0 and rows.log_frailty is not None:
+            raise HazClustError("A named group has its own frailty, so leave out frailty=.")
+        _refuse_late_starts(rows, times)
+        return rows
+
+    def traits(self, value: Any, group: Any) -> pd.DataFrame:
+        """Return one row of the variables that the named group, or the exposure's level, fixes.
+
+        A hospital brings its traits, since no patient could be there without them.
+        """
+        traits = pd.DataFrame()
+        if group is not None and self.exposure not in self.schema.level_names:
+            traits = self._traits_of_groups.iloc[[self._place_of(group)]]
+        elif self._traits_of_levels.shape[1]:
+            known = self._traits_of_levels
+            if (at := match_labels([label_of(value)], known.index.tolist())[0]) >= 0:
+                traits = known.iloc[[at]]
+        return traits
+
+    @property
+    def trait_names(self) -> list[str]:
+        """The variables that come with each value of the exposure."""
+        return self._traits_of_levels.columns.tolist()
+
+    @cached_property
+    def _traits_of_groups(self) -> pd.DataFrame:
+        return self._constant_within(self.cohort.group)
+
+    @cached_property
+    def _traits_of_levels(self) -> pd.DataFrame:
+        schema, cohort = self.schema, self.cohort
+        if self.exposure in schema.categorical_variables:
+            codes, labels = pd.factorize(cohort.variables[self.exposure])
+        elif self.exposure in schema.level_names:
+            codes = cohort.top_group if self._is_outer else cohort.group
+            labels = group_labels(schema, self.exposure)
+        else:
+            return pd.DataFrame()
+        traits = self._constant_within(codes).drop(columns=self.exposure, errors="ignore")
+        return traits.set_axis([label_of(label) for label in labels.tolist()])
+
+    def _constant_within(self, unit: IntArray) -> pd.DataFrame:
+        """Return the variables that have one value in each unit, with a row for each."""
+        variables, first = self.cohort.variables, np.unique(unit, return_index=True)[1]
+        names = []
+        # Where each patient is a group, the covariates are the patients' own.
+        if len(first) < len(self._first_values):
+            for name, column in variables.items():
+                codes = pd.factorize(column)[0]
+                if (codes == codes[first][unit]).all():
+                    names.append(name)
+        return variables[names].iloc[first]
+
+    @property
+    def _is_outer(self) -> bool:
+        return self.exposure == self.schema.outer_name
+
+    def _place_of(self, group: Any) -> int:
+        """Number a group as `NewRows` does."""
+        if not self.fit.specification.has_frailty:
+            raise HazClustError('With frailty="none" the groups do not differ. Fit with a frailty.')
+        known = [label_of(each) for each in group_labels(self.schema, self.exposure).tolist()]
+        place = match_labels([label_of(group)], known)[0]
+        if place < 0:
+            raise HazClustError(f"{show(group)} is not one of the fit's groups: {listing(known)}.")
+        return place + len(self.schema.group_labels) * self._is_outer
+
+    @cached_property
+    def _first_values(self) -> pd.DataFrame:
+        return self.cohort.variables.iloc[self.cohort.first_rows]
+
+    @cached_property
+    def _conditions_by_patient(self) -> dict[str, Any]:
+        cohort = self.cohort
+        return {
+            name: own_column(cohort, self.schema, each, name).iloc[cohort.first_rows].to_numpy()
+            if is_list_like(each)
+            else each
+            for name, each in self.conditions.items()
+        }
+
+    def _varying_before(self, horizon: float) -> dict[str, int]:
+        """Count the changes of all but the exposure, unless all of them come after the horizon."""
+        cohort = self.cohort
+        varying = time_varying_covariates(cohort, self.schema)
+        varying.pop(self.exposure, None)
+        if varying and cohort.patients.entry_or_zero.max() < horizon:
+            rows = np.arange(len(cohort.exit))
+            early = np.where(
+                cohort.entry_or_zero < horizon, rows, cohort.to_rows(rows[cohort.first_rows])
+            )
+            columns = (cohort.variables[name].iloc[early] for name in varying)
+            if not any(changes_within_patients(cohort, column).any() for column in columns):
+                return {}
+        return varying
+
+
+def group_labels(schema: Schema, name: str) -> pd.Index:
+    """Return the outer groups' labels if it is they that are named, and else the groups'."""
+    nesting = schema.nesting
+    return nesting.labels if nesting and name == nesting.name else schema.group_labels
+
+
+def _refuse_late_starts(rows: NewRows, times: FloatArray) -> None:
+    for name, is_late in late_starts(rows, times).items():
+        raise HazClustError(
+            f"{name}= lies past the time {show(times.min())} for "
+            f"{counted(int(is_late.sum()), 'patient')}, who would count as certain to survive to "
+            f"it. Start everyone at one time, by giving {name}= a number, and ask only for later "
+            "times. Times are on the model's own scale, and do not count from entry."
+        )
