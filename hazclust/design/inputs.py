@@ -28,8 +28,10 @@ from hazclust.design.weights import drop_zero_weights
 from hazclust.exceptions import DataError
 from hazclust.formula.evaluator import Evaluator, Variable
 from hazclust.formula.functions.changing import without_tvc
+from hazclust.formula.learnt import note_learnt
 from hazclust.formula.syntax import call_node
 from hazclust.frames.cells import with_true_zeros
+from hazclust.frames.lookalikes import warn_of_alike_ids
 from hazclust.frames.values import Numbers, as_numbers
 
 
@@ -70,6 +72,7 @@ def patients_of(request: Request) -> Patients | None:
     patients = read_patients(request.table.column(request.id), name)
     if (patients.codes < 0).all():
         raise DataError(f"{name} is missing in every row. Fill it in, or leave id= out.")
+    warn_of_alike_ids(patients.labels, name, request.remarks)
     return patients if request.copies is None else patients.told_apart(request.copies.source)
 
 
@@ -144,6 +147,7 @@ def complete_rows(
     used = drop_incomplete(gaps, in_subset, missing, evaluator.table.index, remarks)
     refuse_infinite(inputs.variables, evaluator, used)
     warn_of_missing_as_false(evaluator, used)
+    note_learnt(evaluator.learnt, evaluator.patient, in_subset, remarks, outcome.exit)
     if gaps:
         has_status = ~(inputs.status or inputs.exit).value.missing
         dropped = in_subset & ~used

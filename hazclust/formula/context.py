@@ -14,8 +14,9 @@ from pandas.api.types import is_list_like
 from hazclust._limits import MAX_LIST_LENGTH, check_limit
 from hazclust._messages import show
 from hazclust.exceptions import FormulaError
+from hazclust.frames.dates import MICROSECONDS_PER_DAY
 from hazclust.frames.labels import label_of
-from hazclust.frames.values import MICROSECONDS_PER_DAY, Numbers, Value, make_factor
+from hazclust.frames.values import TIMEDELTA, Numbers, Value, make_factor
 
 _EXAMPLE = 'as in context={"breaks": [0, 65, 80, 120]}'
 _DATES = (datetime.date, np.datetime64)
@@ -60,14 +61,18 @@ def plain_constant(name: str, given: Any) -> dict[str, Any]:
     kind = next((kind for kind in ("text", "date", "number") if kind in kinds), "logical")
     if kind == "text":
         return {"kind": kind, "values": ["" if _is_missing(v) else label_of(v) for v in items]}
-    return {"kind": kind, "values": [_number(item) for item in items]}
+    plain = {"kind": kind, "values": [_number(item) for item in items]}
+    if any(isinstance(item, _DURATIONS) for item in items):
+        return plain | {"unit": TIMEDELTA}
+    return plain | {"has_zone": True} if any(getattr(i, "tzinfo", None) for i in items) else plain
 
 
 def constant_from_plain(plain: Mapping[str, Any], name: str) -> Value:
     """Rebuild the value that `plain_constant` described."""
     kind, values = plain["kind"], plain["values"]
     if kind != "text":
-        return Numbers(np.array(values, dtype=float), kind, per_row=False, name=name)
+        unit, zone = plain.get("unit", ""), datetime.UTC if "has_zone" in plain else None
+        return Numbers(np.array(values, dtype=float), kind, False, name, unit=unit, zone=zone)
     return replace(make_factor(np.arange(len(values)), values, kind, name), per_row=False)
 
 

@@ -22,6 +22,7 @@ from hazclust.formula.functions.factors import FACTOR_FUNCTIONS
 from hazclust.formula.functions.intervals import INTERVAL_FUNCTIONS
 from hazclust.formula.functions.rms import RMS_FUNCTIONS
 from hazclust.formula.functions.summaries import SUMMARY_FUNCTIONS
+from hazclust.formula.learnt import Learnt
 from hazclust.formula.level_order import Sorting, resting_on
 from hazclust.formula.operators import apply_binary, apply_unary
 from hazclust.formula.refusals import refuse_if_not_offered
@@ -83,6 +84,7 @@ class Evaluator:
         self.fitted = dict(fitted or {})
         self.columns: dict[str, Value] = {}
         self.factor_columns: set[str] = set()
+        self.learnt: list[Learnt] = []
         self.missing_as_false: dict[Node, Value] = {}  # the left sides of %in% that have gaps
         self._sources: dict[str, None] = {}
         self._root: Node | None = None

@@ -11,6 +11,7 @@ from hazclust.exceptions import DataError, FormulaError
 from hazclust.formula.level_order import require_settled_order
 from hazclust.formula.scope import Scope
 from hazclust.formula.syntax import Node
+from hazclust.formula.times import calculate, check_clocks, timed_like
 from hazclust.frames.labels import match_labels, parse_numbers
 from hazclust.frames.values import (
     Factor,
@@ -18,6 +19,7 @@ from hazclust.frames.values import (
     Value,
     as_logical,
     as_numbers,
+    refuse_dates_as_text,
     refuse_spoilt_numbers,
     to_factor,
 )
@@ -48,8 +50,8 @@ def apply_unary(symbol: str, value: Value) -> Numbers:
     """Apply a sign or a negation."""
     if symbol == "!":
         return Numbers(1 - as_logical(value).values, "logical", value.per_row)
-    values = as_numbers(value).values
-    return Numbers(-values if symbol == "-" else values, per_row=value.per_row)
+    x = as_numbers(value)
+    return timed_like(Numbers(-x.values if symbol == "-" else x.values, per_row=x.per_row), x)
 
 
 def apply_binary(symbol: str, left: Value, right: Value, node: Node, scope: Scope) -> Numbers:
@@ -63,6 +65,7 @@ def apply_binary(symbol: str, left: Value, right: Value, node: Node, scope: Scop
     per_row = check_shapes(node, left, right)
     if symbol in _COMPARISONS:
         x, y = _comparable(symbol, left, right, node, scope)
+        check_clocks(node, [x, y], scope.remarks)
         truth = _COMPARISONS[symbol](x.values, y.values)
         return _logical(truth, x.missing | y.missing, per_row)
     if symbol in ("&", "|"):
@@ -72,9 +75,8 @@ def apply_binary(symbol: str, left: Value, right: Value, node: Node, scope: Scop
         decided = (x.values == deciding) | (y.values == deciding)
         return _logical(decided == deciding, ~decided & (x.missing | y.missing), per_row)
     x, y = as_numbers(left), as_numbers(right)
-    shifts_date = symbol in ("+", "-") and (x.kind == "date") != (y.kind == "date")
-    kind = "date" if shifts_date else "number"
-    return Numbers(_ARITHMETIC[symbol](x.values, y.values), kind, per_row)
+    check_clocks(node, [x, y], scope.remarks)
+    return calculate(symbol, _ARITHMETIC[symbol], x, y, per_row)
 
 
 def _logical(truth: BoolArray, missing: BoolArray, per_row: bool) -> Numbers:
@@ -173,6 +175,7 @@ def _order(labels: Factor, other: Value, node: Node, scope: Scope) -> list[str] 
     try:
         as_numbers(labels)
     except DataError:
+        refuse_dates_as_text(labels)
         refuse_spoilt_numbers(labels)
         raise DataError(
             f"{shorten(node.text)} needs an order, but {labels.name} has labels without one: "

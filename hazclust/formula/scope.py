@@ -5,6 +5,7 @@ from typing import Any, Protocol
 
 from hazclust._messages import Remarks
 from hazclust._typing import IntArray
+from hazclust.formula.learnt import Learnt
 from hazclust.formula.syntax import Node
 from hazclust.frames.table import Table
 from hazclust.frames.values import Factor, Value
@@ -18,6 +19,7 @@ class Scope(Protocol):
     fitting: bool
     patient: IntArray | None
     fitted: dict[str, Any]
+    learnt: list[Learnt]
     missing_as_false: dict[Node, Value]
 
     def evaluate(self, node: Node) -> Value: ...

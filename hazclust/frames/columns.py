@@ -1,6 +1,7 @@
 """The one place where a column of any dtype becomes numbers or labels, and back."""
 
 from dataclasses import replace
+from datetime import timedelta, timezone, tzinfo
 from itertools import compress
 from typing import Any
 
@@ -18,9 +19,10 @@ from hazclust.frames.cells import (
     with_true_zeros,
     without_stata_missing,
 )
+from hazclust.frames.dates import MICROSECONDS_PER_DAY
 from hazclust.frames.labels import label_of, parse_logicals, parse_numbers
 from hazclust.frames.values import (
-    MICROSECONDS_PER_DAY,
+    TIMEDELTA,
     Factor,
     Numbers,
     Value,
@@ -30,6 +32,7 @@ from hazclust.frames.values import (
 )
 
 _EXACT_INTEGERS = 2.0**53
+SEVERAL_ZONES = timezone(timedelta(0), "of each value")
 
 
 def factorize(column: pd.Series, name: str) -> tuple[IntArray, list[Any]]:
@@ -141,7 +144,17 @@ def _read_times(times: Any, name: str, *, are_dates: bool) -> Numbers:
     except (ValueError, TypeError, OverflowError) as error:
         raise DataError(f"{name} has dates or durations that cannot be read: {error}") from error
     days = np.where(index.isna(), np.nan, ticks / MICROSECONDS_PER_DAY)
-    return Numbers(days, "date" if are_dates else "number", name=name)
+    if are_dates:
+        return Numbers(days, "date", name=name, zone=_zone_of(times))
+    return Numbers(days, name=name, unit=TIMEDELTA)
+
+
+def _zone_of(times: Any) -> tzinfo | None:
+    if isinstance(times, pd.Series):
+        has_zone = getattr(getattr(times.dtype, "pyarrow_dtype", times.dtype), "tz", None)
+        return times.dt.tz if has_zone else None
+    zones = {str(zone): zone for time in times if (zone := getattr(time, "tzinfo", None))}
+    return SEVERAL_ZONES if len(zones) > 1 else next(iter(zones.values()), None)
 
 
 def _read_objects(codes: IntArray, distinct: list[Any], name: str) -> Numbers | None:
@@ -168,7 +181,11 @@ def write_column(value: Value, *, categorical: bool) -> Any:
         return pd.Categorical.from_codes(used.codes, dtype=dtype, validate=False)
     values = value.values
     if value.kind == "date":
-        return as_dates(values)
+        dates = as_dates(values)
+        if value.zone is None:
+            return dates
+        zone = "UTC" if value.zone is SEVERAL_ZONES else value.zone
+        return pd.DatetimeIndex(dates, tz="UTC").tz_convert(zone).array
     if value.kind == "logical":
         missing = value.missing
         return pd.arrays.BooleanArray(values == 1, missing) if missing.any() else values == 1

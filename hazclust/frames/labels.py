@@ -16,6 +16,8 @@ _TRUTH = {"false": 0.0, "true": 1.0, "0": 0.0, "1": 1.0}
 _MISSING_CODE = re.compile(r"\.[a-z]?|#?n/a|na|<na>|nan|null|\?")
 _NUMBER_FOR_PEOPLE = re.compile(r"[-+−($€£\s]*[.,]?\d[\d.,'’\s]*(?:[eE][-+]?\d+)?[-)%$€£\s]*")
 _STARTS_WITH_NUMBER = re.compile(r"[-+−<>=≤≥~$€£\s]*[.,]?\d")
+# Spaces, and the fillers and variation selectors that Unicode counts as letters or marks.
+_BLANK_SIGNS = re.compile(r"[\s\u034f\u115f\u1160\u2800\u3164\ufe00-\ufe0f\uffa0]")
 _MOST_CODES = 12  # a scale such as 1, 2, 3a, 3b, 4 has no more
 _SAMPLE = 5_000  # labels that are enough to judge a column by
 _MOST_BANDS = 30  # nor have bands such as 0-4, 5-9, ...
@@ -100,11 +102,19 @@ def is_spoilt_numbers(labels: Sequence[str], *, declared: bool) -> bool:
     return len(labels) > _MOST_CODES or not all(re.search(r"\d", word) for word in words)
 
 
+def visible(label: str) -> str:
+    """Take out spaces, control characters and whatever else leaves no mark."""
+    if label.isascii() and label.isprintable():
+        return label.replace(" ", "")
+    shown = _BLANK_SIGNS.sub("", label)
+    return "".join(c for c in shown if unicodedata.category(c) not in ("Cc", "Cf"))
+
+
 def _folded(label: str) -> str:
     if not label.isascii():
         letters = unicodedata.normalize("NFKD", label)
-        label = "".join(c for c in letters if unicodedata.category(c) not in ("Mn", "Cf"))
-    return "".join(label.casefold().split())
+        label = "".join(c for c in letters if unicodedata.category(c) != "Mn")
+    return visible(label).casefold()
 
 
 def look_alike_key(label: str) -> object:
@@ -129,7 +139,8 @@ def warn_of_suspect_labels(labels: Sequence[str], name: str, remarks: Remarks) -
             f"{name} has labels that look alike but count as different: {'; '.join(alike[:5])}.",
             "If they mean the same, give them one spelling.",
         )
-    codes = [label for label in labels if _MISSING_CODE.fullmatch(label.strip().casefold())]
+    shown = {label: visible(label).casefold() for label in labels}
+    codes = [label for label, text in shown.items() if not text or _MISSING_CODE.fullmatch(text)]
     if codes:
         remarks.warn(
             f"{name} has {listing(codes)}, which counts as a label and not as a missing value.",

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from hazclust._messages import Remarks, listing
+from hazclust._messages import Remarks, counted, listing
 from hazclust.frames.columns import factorize
-from hazclust.frames.labels import label_of, look_alike_key, parse_number
+from hazclust.frames.labels import label_of, look_alike_key, parse_number, visible
 from hazclust.frames.values import Factor
 
 _MOST_NUMBERED_LEVELS = 10  # deciles are still an ordinary factor
@@ -34,6 +34,24 @@ def warn_of_stray_marks(labels: Sequence[str], name: str, remarks: Remarks) -> N
         remarks.warn(
             f"{name} has labels that differ only by stray marks: {'; '.join(pairs[:5])}.",
             "They count as different. If they mean the same, give them one spelling.",
+        )
+
+
+def warn_of_alike_ids(ids: Sequence[object], name: str, remarks: Remarks) -> None:
+    """Warn of ids that differ by nothing that shows. Case and zeros may well tell two apart."""
+    texts = [label_of(value) for value in ids if isinstance(value, str | bytes)]
+    joined = "".join(texts)
+    if visible(joined) == joined:
+        return
+    families: dict[str, list[str]] = {}
+    for label in map(label_of, ids):
+        families.setdefault(visible(label), []).append(label)
+    if alike := [family for key, family in families.items() if key and len(family) > 1]:
+        # The finding is saved with the fit, so the ids go with the advice.
+        remarks.warn(
+            f"{name} has labels that look alike but count as different patients, in "
+            f"{counted(len(alike), 'case')}.",
+            f"The first is {listing(alike[0])}. If they mean the same, give them one spelling.",
         )
 
 

@@ -25,6 +25,8 @@ def _from_polars(column: Any) -> pd.Series:
         values = pd.Categorical(column.to_list(), categories, ordered=dtype == "Enum")
         return pd.Series(values, name=column.name)
     array = column.to_numpy()
+    if zone := getattr(column.dtype, "time_zone", None):
+        return pd.Series(array, name=column.name).dt.tz_localize("UTC").dt.tz_convert(zone)
     if array.ndim > 1 or (array.dtype.kind == "f" and column.dtype.is_integer()):
         return pd.Series(column.to_list(), dtype=object, name=column.name)
     return _from_array(array, column.name)

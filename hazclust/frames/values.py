@@ -1,8 +1,8 @@
 """The two kinds of value that a column or an expression has, and conversions between them."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from datetime import UTC, tzinfo
 from itertools import compress
 
 import numpy as np
@@ -12,6 +12,7 @@ from hazclust._limits import MAX_STRATA, check_level_count
 from hazclust._messages import counted, listing
 from hazclust._typing import BoolArray, FloatArray, IntArray
 from hazclust.exceptions import DataError, FormulaError
+from hazclust.frames.dates import MICROSECONDS_PER_DAY, advice_on_dates, parse_iso
 from hazclust.frames.labels import (
     LOGICAL_LEVELS,
     is_spoilt_numbers,
@@ -21,8 +22,9 @@ from hazclust.frames.labels import (
     parse_numbers,
 )
 
-MICROSECONDS_PER_DAY = 86_400e6
-_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d(?:[ T]\d\d:\d\d(?::\d\d(?:\.\d+)?)?)?")
+TIMEDELTA = "timedelta"  # the unit of a duration that came as data, and so is in days
+DAYS_IN = {"secs": 1 / 86_400, "mins": 1 / 1_440, "hours": 1 / 24, "days": 1.0, "weeks": 7.0}
+DAYS_IN[TIMEDELTA] = 1.0
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,8 @@ class Numbers:
     per_row: bool = True  # False for a constant or a list of constants
     name: str = ""
     merged: tuple[str, ...] = ()  # different labels in the source that are one number
+    unit: str = ""  # of a duration; "days" for a date that as.Date() made
+    zone: tzinfo | None = None  # of dates, whose values are in UTC
 
     def __len__(self) -> int:
         return len(self.values)
@@ -108,33 +112,42 @@ def as_numbers(value: Value) -> Numbers:
             raise FormulaError(f"{value.name} has several columns, so it must be a term itself.")
         return value
     value = value.without_unused()
-    for kind, parser in (("number", parse_numbers), ("logical", parse_logicals), ("date", _days)):
+    for kind, parser in (("number", parse_numbers), ("logical", parse_logicals)):
         parsed = parser(value.levels)
         if parsed is not None:
             return Numbers(value.spread(parsed), kind, value.per_row, value.name)
-    raise _not_numbers(value)
+    if (moments := parse_iso(value.levels)) is None:
+        raise _not_numbers(value)
+    clock, lead = moments
+    days, zone = (clock, None) if lead is None else (clock - lead, UTC)
+    return Numbers(value.spread(days), "date", value.per_row, value.name, zone=zone)
 
 
-def _days(labels: Sequence[str]) -> FloatArray | None:
-    """Read ISO dates, the only spelling that cannot be misread."""
-    if not all(_ISO_DATE.fullmatch(label.strip()) for label in labels):
-        return None
-    try:
-        moments = np.array([label.strip() for label in labels], dtype="datetime64[us]")
-    except ValueError:
-        return None
-    return moments.astype(np.int64) / MICROSECONDS_PER_DAY
+def refuse_dates_as_text(value: Factor) -> None:
+    """Call dates by their name, if they are spelt in a way that only the user can settle."""
+    levels = value.without_unused().levels
+    n_iso = sum(parse_iso([level]) is not None for level in levels[:100])
+    if 2 * n_iso <= len(levels[:100]) and (advice := advice_on_dates(levels, value.name)):
+        raise DataError(advice)
 
 
 def _not_numbers(value: Factor) -> DataError:
+    refuse_dates_as_text(value)
     if not value.per_row:
         return DataError(f"{value.name} is neither a number nor a date such as 2020-01-31.")
     is_word = [parse_number(level) is None for level in value.levels]
-    is_not_date = [_days([level]) is None for level in value.levels]
+    is_not_date = [parse_iso([level]) is None for level in value.levels]
     are_dates = sum(is_not_date) < sum(is_word)
     is_wrong = is_not_date if are_dates else is_word
     wrong = listing(compress(value.levels, is_wrong))
     rows = counted(int(np.nansum(value.spread(is_wrong))))
+    if are_dates and not any(is_wrong):
+        if parse_iso(value.levels) is None:
+            return DataError(f"{value.name} has times with and without a zone. Give all or none.")
+        return DataError(
+            f"{value.name} holds dates as text. Write as.Date({value.name}) for a trend, or "
+            f"factor({value.name}) for categories."
+        )
     if are_dates:
         return DataError(
             f"{value.name} has text that is not a date such as 2020-01-31 in {rows}: {wrong}. "

@@ -297,6 +297,7 @@ def test_durations_count_days(dtype):
         lambda dates: dates.dt.strftime("%Y-%m-%d"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*the day in UTC")
 def test_differences_of_dates_count_days(time, store):
     data = FRAME.assign(start=store(START), end=store(START + DURATION).where(FRAME.index > 0))
     cohort, _ = read(data=data, outcome=f"Surv({time}, status)")

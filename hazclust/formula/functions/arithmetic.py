@@ -13,6 +13,7 @@ from hazclust._typing import FloatArray
 from hazclust.formula.functions.calls import Call, Function
 from hazclust.formula.level_order import Sorting, resting_on, sortings_of
 from hazclust.formula.operators import check_shapes
+from hazclust.formula.times import check_clocks, timed_like
 from hazclust.frames.labels import parse_numbers
 from hazclust.frames.values import (
     Factor,
@@ -24,11 +25,14 @@ from hazclust.frames.values import (
     to_factor,
 )
 
+_KEEP_UNITS = (np.abs, np.floor, np.ceil, np.trunc)  # of a duration, as in R
+
 
 def _elementwise(operation: Callable[[FloatArray], FloatArray]) -> Function:
     def run(call: Call) -> Value:
         x = as_numbers(call.value())
-        return Numbers(operation(x.values), per_row=x.per_row)
+        result = Numbers(operation(x.values), per_row=x.per_row)
+        return timed_like(result, x) if operation in _KEEP_UNITS else result
 
     return Function(run)
 
@@ -43,7 +47,9 @@ def _extreme(strict: np.ufunc, skipping: np.ufunc) -> Function:
         kinds = {value.kind for value in values if value.kind == "date" or not value.missing.all()}
         operation = skipping if call.flag("na.rm") else strict
         extremes = reduce(operation, (value.values for value in values))
-        return Numbers(extremes, "date" if kinds == {"date"} else "number", per_row)
+        check_clocks(call.node, values, call.evaluator.remarks)
+        kind = "date" if kinds == {"date"} else "number"
+        return timed_like(Numbers(extremes, kind, per_row), *values)
 
     return Function(run, ("...", "na.rm"))
 
@@ -67,7 +73,9 @@ def _round(call: Call) -> Value:
     down, up = steps / scale, np.ceil(x.values * scale) / scale
     below, above = x.values - down, up - x.values
     rounded = np.where((below < above) | ((below == above) & (steps % 2 == 0)), down, up)
-    return Numbers(np.where(np.isfinite(steps), rounded, x.values), per_row=x.per_row)
+    return timed_like(
+        Numbers(np.where(np.isfinite(steps), rounded, x.values), per_row=x.per_row), x
+    )
 
 
 def _is_text(*values: Value) -> bool:
@@ -153,7 +161,8 @@ def _ifelse(call: Call) -> Value:
         return _in_order_of_factors(Factor(codes, first.levels, "text", per_row), [yes, no])
     x, y = as_numbers(yes), as_numbers(no)
     values = np.where(test.missing, np.nan, np.where(test.values == 1, x.values, y.values))
-    return Numbers(values, _shared_kind([x, y]), per_row)
+    # R's ifelse() drops the unit of a duration.
+    return replace(timed_like(Numbers(values, _shared_kind([x, y]), per_row), x, y), unit="")
 
 
 def _is_missing(call: Call) -> Value:

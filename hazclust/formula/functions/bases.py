@@ -36,14 +36,19 @@ def _scale(call: Call) -> Value:
         return call.flag(name, default)
 
     def fit() -> tuple[float, float]:
-        observed = _varying(call, x)
+        _varying(call, x)
         centre, spread = setting("center", True), setting("scale", function != "center")
-        centre = observed.mean() if centre is True else centre
-        if spread is True:
-            # patsy's standardize divides by n, and R's scale by n - 1.
-            divisor = len(observed) - (function == "scale")
-            return float(centre), float(np.sqrt(np.sum((observed - centre) ** 2) / divisor))
-        return float(centre), 1.0 if spread is False else spread
+
+        def statistic(values: FloatArray) -> tuple[float, float]:
+            middle = float(values.mean() if centre is True else centre)
+            if spread is True:
+                # patsy's standardize divides by n, and R's scale by n - 1.
+                divisor = len(values) - (function == "scale")
+                return middle, float(np.sqrt(np.sum((values - middle) ** 2) / divisor))
+            return middle, 1.0 if spread is False else spread
+
+        found: tuple[float, float] = call.learn(x, "has the centre and scale", statistic)
+        return found
 
     centre, spread = call.remember(fit)
     return Numbers((x.values - centre) / spread)
@@ -101,10 +106,15 @@ def _knots(call: Call, x: Numbers, columns_without_knots: int) -> list[float]:
     else:
         df = call.integer("df", columns_without_knots, columns_without_knots)
         check_limit(df, MAX_BASIS_COLUMNS, what, "Lower df.")
-        inside = observed[(observed >= ends[0]) & (observed <= ends[1])]
-        if not len(inside):
+        if not ((observed >= ends[0]) & (observed <= ends[1])).any():
             call.fail(f"no value of {x.name} lies between the Boundary.knots")
-        inner = quantiles(inside, np.linspace(0, 1, df - columns_without_knots + 2)[1:-1])
+        shares = np.linspace(0, 1, df - columns_without_knots + 2)[1:-1]
+
+        def place(values: FloatArray) -> FloatArray:
+            inside = values[(values >= ends[0]) & (values <= ends[1])]
+            return quantiles(inside, shares) if len(inside) else inside
+
+        inner = call.learn(x, "has the inner knots", place)
     if ((inner <= ends[0]) | (inner >= ends[1])).any():
         raise DataError(
             f"{shorten(call.node.text)} has {counted(len(inner), 'knot')} ({listing(inner)}), not "

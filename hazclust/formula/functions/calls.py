@@ -10,6 +10,7 @@ import pandas as pd
 from hazclust._messages import rows_at, shorten
 from hazclust._typing import FloatArray, IntArray
 from hazclust.exceptions import DataError, FormulaError
+from hazclust.formula.learnt import Learnt
 from hazclust.formula.level_order import require_settled_order
 from hazclust.formula.scope import Scope
 from hazclust.formula.syntax import Node, match_arguments
@@ -108,6 +109,16 @@ class Call:
         if not len(values):
             raise DataError(f"{x.name} is missing in every row. Leave it out of the formula.")
         return values
+
+    def learn(
+        self, x: Numbers, verb: str, statistic: Callable[[FloatArray], Any], is_date: bool = False
+    ) -> Any:
+        """Give a statistic of the observed values, and keep it for a note on whose it is."""
+        found = statistic(self.observed(x))
+        if x.per_row:
+            what = f"{shorten(self.node.text)} {verb}"
+            self.evaluator.learnt.append(Learnt(what, x, statistic, found, is_date))
+        return found
 
     def constants(self, name: str) -> Value:
         value = self.value(name)

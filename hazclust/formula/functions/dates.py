@@ -1,26 +1,26 @@
 """The functions of the formula language that read and subtract dates."""
 
 import re
-from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime
 
 import numpy as np
 import pandas as pd
 
-from hazclust._messages import counted, listing, show
+from hazclust._messages import counted, listing, shorten, show
 from hazclust.exceptions import DataError
 from hazclust.formula.functions.calls import Call, Function
 from hazclust.formula.operators import check_shapes
+from hazclust.formula.times import check_clocks
+from hazclust.frames.columns import SEVERAL_ZONES
+from hazclust.frames.dates import MICROSECONDS_PER_DAY, parse_day, parse_iso
 from hazclust.frames.labels import label_of
-from hazclust.frames.values import Factor, Numbers, Value, as_dates, as_numbers
+from hazclust.frames.values import DAYS_IN, TIMEDELTA, Factor, Numbers, Value, as_dates, as_numbers
 
-_DAYS_IN = {"secs": 1 / 86_400, "mins": 1 / 1_440, "hours": 1 / 24, "days": 1.0, "weeks": 7.0}
+_UNITS = [unit for unit in DAYS_IN if unit != TIMEDELTA]
 _SHORTHANDS = {"%F": "%Y-%m-%d", "%D": "%m/%d/%y", "%T": "%H:%M:%S", "%R": "%H:%M"}
 _SHORTHANDS |= {"%e": "%d", "%h": "%b", "%B": "%b"}
 _SLASHED = re.compile(r"\s*\d{4}/\d\d?/\d")
-_TIME_OF_DAY = re.compile(r"[ T:]\s*\d\d?:\d\d.*")
-_EPOCH = datetime(1970, 1, 1).toordinal()
 
 
 def _date(call: Call, name: str = "x") -> Numbers:
@@ -43,14 +43,24 @@ def _pattern(call: Call) -> str:
     return pattern
 
 
-def _day(text: str, pattern: str) -> float:
-    """Read one date. Only a time of day may follow, lest %y take 20 from 2019 as R does."""
-    for spelling in (text.strip(), _TIME_OF_DAY.sub("", text.strip())):
-        for months in ("%b", "%B"):
-            with suppress(ValueError):
-                moment = datetime.strptime(spelling, pattern.replace("%b", months))
-                return moment.toordinal() - _EPOCH
-    return np.nan
+def _local_days(call: Call) -> Numbers:
+    """Give the dates as the clock on the wall showed them."""
+    given = call.value()
+    if isinstance(given, Factor):
+        given = given.without_unused()
+        if moments := parse_iso(given.levels):
+            return Numbers(given.spread(moments.clock), "date", given.per_row)
+    x = _date(call)
+    if x.zone is None:
+        return x
+    if x.zone is SEVERAL_ZONES:
+        call.fail(
+            f"{x.name} has times in several zones; put them in one with "
+            "pandas.to_datetime(column, utc=True).dt.tz_convert(zone)"
+        )
+    local = pd.DatetimeIndex(as_dates(x.values), tz="UTC").tz_convert(x.zone).tz_localize(None)
+    days = np.where(x.missing, np.nan, local.as_unit("us").asi8 / MICROSECONDS_PER_DAY)
+    return Numbers(days, "date", x.per_row)
 
 
 def _read_dates(x: Value, pattern: str) -> Numbers:
@@ -61,7 +71,7 @@ def _read_dates(x: Value, pattern: str) -> Numbers:
         texts = tuple(label_of(number).zfill(width) for number in distinct)
         x = Factor(codes, texts, per_row=x.per_row, name=x.name)
     x = x.without_unused()
-    days = x.spread([_day(level, pattern) for level in x.levels])
+    days = x.spread([parse_day(level, pattern) for level in x.levels])
     unread = np.isnan(days) & ~x.missing
     if unread.any():
         raise DataError(
@@ -69,7 +79,7 @@ def _read_dates(x: Value, pattern: str) -> Numbers:
             f"{listing(x.levels[code] for code in np.unique(x.codes[unread]))}. Correct those "
             "values, or format=."
         )
-    return Numbers(days, "date", x.per_row)
+    return Numbers(days, "date", x.per_row, unit="days")
 
 
 def _as_date(call: Call) -> Value:
@@ -84,25 +94,37 @@ def _as_date(call: Call) -> Value:
     if x.kind == "number" and "origin" in call:
         origin = _date(call, "origin")
         per_row = check_shapes(call.node, x, origin)
-        return Numbers(np.floor(as_numbers(x).values + origin.values), "date", per_row)
+        days = as_numbers(x).values + np.floor(origin.values)
+        return Numbers(days, "date", per_row, unit="days")
     if isinstance(x, Factor) and any(map(_SLASHED.match, x.levels)):
         return _read_dates(x, "%Y/%m/%d")
-    dates = _date(call)
-    return replace(dates, values=np.floor(dates.values))
+    dates = _local_days(call) if isinstance(x, Factor) else _date(call)
+    if dates.unit:
+        return dates
+    days = np.floor(dates.values)
+    if dates.zone and (count := int((np.abs(np.floor(_local_days(call).values) - days) > 0).sum())):
+        call.evaluator.remarks.warn(
+            f"As in R, {shorten(call.node.text)} is the day in UTC, which is not the day in "
+            f"{dates.zone} in {counted(count)}.",
+            "For the local day, drop the zone from the column with .dt.tz_localize(None).",
+        )
+    return Numbers(days, "date", dates.per_row, unit="days")
 
 
 def _difftime(call: Call) -> Value:
     later, earlier = _date(call, "time1"), _date(call, "time2")
     given = call.text("units") if "units" in call else "days"
-    units = [name for name in _DAYS_IN if name.startswith(given)]
+    units = [name for name in _UNITS if name.startswith(given)]
     if len(units) != 1:
-        call.fail(f"units must be one of {', '.join(_DAYS_IN)}; for years, divide days by 365.25")
+        call.fail(f"units must be one of {', '.join(_UNITS)}; for years, divide days by 365.25")
     per_row = check_shapes(call.node, later, earlier)
-    return Numbers((later.values - earlier.values) / _DAYS_IN[units[0]], per_row=per_row)
+    check_clocks(call.node, [later, earlier], call.evaluator.remarks)
+    lengths = (later.values - earlier.values) / DAYS_IN[units[0]]
+    return Numbers(lengths, per_row=per_row, unit=units[0])
 
 
 def _calendar_part(call: Call) -> Value:
-    x = _date(call)
+    x = _local_days(call)
     months = as_dates(x.values).astype("datetime64[M]").astype(np.int64)
     part = 1970 + months // 12 if call.node.value == "year" else 1 + months % 12
     return Numbers(np.where(x.missing, np.nan, part), per_row=x.per_row)

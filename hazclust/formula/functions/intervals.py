@@ -14,7 +14,7 @@ def _breaks(call: Call, x: Numbers) -> list[float]:
     if len(breaks) == 1:
         count = call.integer("breaks", 2)
         check_level_count(count, shorten(call.node.text))
-        low, high = call.observed(as_numbers(call.measurement()))[[0, -1]]
+        low, high = call.learn(call.measurement(), "divides the range", lambda v: v[[0, -1]])
         breaks = np.linspace(low, high, count + 1)
         breaks[[0, -1]] = low - (high - low) / 1000, high + (high - low) / 1000
     check_level_count(len(breaks) - 1, shorten(call.node.text))

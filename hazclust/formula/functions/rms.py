@@ -78,6 +78,7 @@ def _rcs_knots(call: Call, x: Numbers) -> list[float]:
             f"{x.name} has too few different values for {text} to place 3 knots. List them, as "
             f"in rcs({x.name}, c(1, 2, 3)), or use a simpler term."
         )
+    call.learn(x, "has the knots", lambda v: default_knots(v, count) if len(v) > 5 else [])
     if len(knots) != count:
         call.evaluator.remarks.warn(
             f"As in rms, {text} has {counted(len(knots), 'knot')} and not {count}, because "

@@ -6,6 +6,7 @@ import numpy as np
 
 from hazclust._typing import FloatArray
 from hazclust.formula.functions.calls import Call, Function
+from hazclust.formula.times import timed_like
 from hazclust.frames.values import Numbers, Value, as_numbers
 
 
@@ -29,11 +30,15 @@ def _summary(
     def run(call: Call) -> Value:
         def fit() -> tuple[float | list[float], bool]:
             x = _sample(call)
-            found = np.asarray(statistic(call.observed(x)), dtype=float).tolist()
-            return found, keeps_dates and x.kind == "date"
+            is_date = keeps_dates and x.kind == "date"
+            return np.asarray(
+                call.learn(x, "is", statistic, is_date), dtype=float
+            ).tolist(), is_date
 
         found, is_date = call.remember(fit)
-        return Numbers(np.atleast_1d(found), "date" if is_date else "number", per_row=False)
+        result = Numbers(np.atleast_1d(found), "date" if is_date else "number", per_row=False)
+        keeps_unit = keeps_dates or statistic is np.sum
+        return timed_like(result, as_numbers(call.value())) if keeps_unit else result
 
     return Function(run, ("x", "*", "na.rm"))
 
@@ -49,9 +54,12 @@ def _quantile(call: Call) -> Value:
             call.fail("probs must lie between 0 and 1")
         if call.number("type", 7) != 7:
             call.fail("only R's default, type=7, is supported; give other quantiles in context=")
-        return list(map(float, quantiles(call.observed(_sample(call)), probabilities)))
+        x = _sample(call)
+        found = call.learn(x, "is", lambda v: quantiles(v, probabilities), x.kind == "date")
+        return list(map(float, found))
 
-    return Numbers(np.array(call.remember(fit)), per_row=False)
+    result = Numbers(np.array(call.remember(fit)), per_row=False)
+    return timed_like(result, as_numbers(call.value()))
 
 
 SUMMARY_FUNCTIONS = {
