@@ -23,6 +23,7 @@ COLUMNS = {
     "outer": "unit",
     "stratum": "value",  # keeps its number, which picks a baseline
     "patient": "unit",
+    "person": "unit",
     "weight": "value",
     "source": "label",  # like the index, it has no meaning in a subset
 }
@@ -30,6 +31,20 @@ COLUMNS = {
 
 # When a design column acts: always (None), in the period (start, stop], or times log t ("log").
 Timing = tuple[float, float] | Literal["log"] | None
+
+
+def in_strata_with_events(stratum: IntArray | None, event: BoolArray) -> BoolArray:
+    """Mark the rows that bear on the likelihood. The others have a hazard of zero."""
+    if stratum is None:
+        return np.ones(len(event), bool)
+    return np.greater(np.bincount(stratum, event), 0)[stratum]
+
+
+def rows_by_stratum(stratum: IntArray, count: int = 0) -> list[IntArray]:
+    """Return the rising positions of the rows of each stratum, for at least `count` strata."""
+    sizes = np.bincount(stratum, minlength=count)
+    order = np.argsort(stratum.astype(np.min_scalar_type(len(sizes))), kind="stable")
+    return np.split(order, np.cumsum(sizes)[:-1])
 
 
 @dataclass(frozen=True)
@@ -42,7 +57,7 @@ class Cohort:
     design: FloatArray  # rows by coefficients, no intercept, column-major
     offset: FloatArray | None
     group: IntArray  # positions in Schema.group_labels, all of which occur
-    stratum: IntArray | None  # positions in Schema.stratum_labels, each with an event
+    stratum: IntArray | None  # positions in Schema.stratum_labels; some may have no event
     index: pd.Index
     variables: pd.DataFrame  # the cleaned source columns of the design, strata and offset
     # Numbered in the order of each patient's earliest row. None if every row is its own patient.
@@ -50,6 +65,8 @@ class Cohort:
     weight: FloatArray | None = None  # positive, on the scale of design/weights.py
     source: IntArray | None = None  # under freq_weights, the user's row that each repeats; rising
     outer: IntArray | None = None  # under within=, positions in Nesting.labels, all of which occur
+    # The ids, where some are in several groups; `patient` then counts them once in each.
+    person: IntArray | None = None
 
     @property
     def top_group(self) -> IntArray:

@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 
 from hazclust._arguments import check_choice
-from hazclust.cohort import Cohort
+from hazclust.cohort import Cohort, in_strata_with_events
 from hazclust.design.other_rows import read_like
 from hazclust.design.periods import check_periods
 from hazclust.design.schema import Schema
 from hazclust.estimation.build import build_likelihood
 from hazclust.estimation.likelihood import Likelihood
 from hazclust.estimation.natural import NaturalLikelihood
+from hazclust.estimation.no_hazard import NoHazard
 from hazclust.estimation.parameters import Specification
 from hazclust.estimation.reused_clusters import about_reused_clusters
 from hazclust.exceptions import DataError, DataWarning, HazClustError, _warn
@@ -84,10 +85,7 @@ class Problem:
         specification = Specification.for_cohort(
             cohort, family, law, knots, bool(left_truncation), schema.timing, ties, like
         )
-        steps = [each.steps for each in specification.baselines]
-        doubts = tuple(
-            check_periods(cohort, schema, steps if any(steps) else None, specification.is_cox)
-        )
+        doubts = tuple(_doubts_about_periods(cohort, schema, specification))
         doubts += tuple(about_reused_clusters(cohort, schema, specification))
         return cls(cohort, replace(schema, notes=schema.notes + doubts), specification, doubts)
 
@@ -96,6 +94,10 @@ class Problem:
         own = self.specification
         cohort, schema = read_like(self.schema, data, own.has_frailty)
         families = own.baseline_name, own.frailty.name
+        if schema.stratum_labels != self.schema.stratum_labels and not own.is_cox:
+            known = dict(zip(self.schema.stratum_labels, own.baselines, strict=True))
+            baselines = tuple(known.get(label, NoHazard()) for label in schema.stratum_labels)
+            own = replace(own, baselines=baselines)
         return Problem.of(cohort, schema, *families, None, own.left_truncation, own.ties, own)
 
     def announced(self) -> Problem:
@@ -121,3 +123,15 @@ class Problem:
     @cached_property
     def natural(self) -> NaturalLikelihood:
         return NaturalLikelihood(self.rows, self.specification)
+
+
+def _doubts_about_periods(
+    cohort: Cohort, schema: Schema, specification: Specification
+) -> list[str]:
+    """Check the periods among the rows that bear on the likelihood."""
+    rows = np.flatnonzero(in_strata_with_events(cohort.stratum, cohort.event))
+    if len(rows) < len(cohort.exit):
+        variables = cohort.variables.iloc[rows]
+        cohort = replace(cohort.take(rows), variables=variables, index=variables.index)
+    steps = [each.steps for each in specification.baselines[: cohort.stratum_or_zero.max() + 1]]
+    return check_periods(cohort, schema, steps if any(steps) else None, specification.is_cox)

@@ -38,7 +38,6 @@ PAST_A_LIMIT = [
     (" + ".join([f"({SUM})^2"] * 40), "products of terms"),
     ("id", "levels in id"),
     ("factor(x)", "levels in x"),
-    ("age + strata(id)", "levels in id"),
     ("interaction(a, b)", "levels"),
     ("cut(age, 1e12)", "levels"),
     ("factor(a):factor(b)", "design columns"),

@@ -24,7 +24,7 @@ from hazclust.design.schema import Schema
 from hazclust.estimation.changing import ChangingEffects
 from hazclust.estimation.clusters import ClusterSummary
 from hazclust.estimation.cox.steps import Steps
-from hazclust.estimation.fit import Assignment, Fit
+from hazclust.estimation.fit import Assignment, Fit, Peers
 from hazclust.estimation.likelihood import Posterior
 from hazclust.estimation.loop import Iteration
 from hazclust.estimation.notices import Notice
@@ -219,6 +219,8 @@ SUBGROUPS = Layout(
     means="means",
     spreads="spreads",
     n_distinct="n_distinct",
+    cause="cause",
+    cause_name="cause_name",
 )
 ITERATION = Layout(
     Iteration,
@@ -247,6 +249,7 @@ STEPS = Layout(
     log_frailty_gradient="log_frailty_gradient",
 )
 WEIGHTING = Layout(Weighting, events="events", effective_patients="effective_patients")
+PEERS = Layout(Peers, is_alone="is_alone", traits="traits")
 FIT = Layout(
     Fit,
     names="names",
@@ -261,6 +264,9 @@ FIT = Layout(
     found_maximum="found_maximum",
     outer="outer",
     loglikes_at_zero="loglikes_at_zero",
+    n_recurrent="n_recurrent",
+    n_shared="n_shared",
+    peers=PEERS.each_at("peers"),
     options=OPTIONS.at("options"),
     posterior=POSTERIOR.at("posterior"),
     steps=STEPS.at("steps"),

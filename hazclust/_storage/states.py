@@ -14,6 +14,7 @@ from hazclust._storage.layouts import (
 from hazclust._storage.versions import State, stamped, upgraded
 from hazclust.cohort import NewRows
 from hazclust.estimation.fit import Assignment, Fit
+from hazclust.estimation.no_hazard import NoHazard
 from hazclust.estimation.parameters import Specification
 from hazclust.families import baseline_named
 from hazclust.graph.subgroups import Subgroups
@@ -139,7 +140,8 @@ def _fit_from(state: State) -> Fit:
 
 
 def _specification_state(specification: Specification) -> State:
-    knots = [list(baseline.knots) for baseline in specification.baselines]
+    pairs = zip(specification.baselines, specification.has_hazard, strict=True)
+    knots = [list(baseline.knots) if has_hazard else None for baseline, has_hazard in pairs]
     return SPECIFICATION.write(specification) | {
         "baseline": specification.baseline_name,
         "knots": knots,
@@ -147,5 +149,6 @@ def _specification_state(specification: Specification) -> State:
 
 
 def _specification_from(state: State) -> Specification:
-    baselines = tuple(map(baseline_named(state["baseline"]), state["knots"]))
+    family = baseline_named(state["baseline"])
+    baselines = tuple(NoHazard() if knots is None else family(knots) for knots in state["knots"])
     return SPECIFICATION.read(state, baselines=baselines)

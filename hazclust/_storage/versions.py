@@ -11,7 +11,7 @@ from hazclust.exceptions import HazClustError
 
 State = dict[str, Any]
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _ARRAY = "npy"
 
 
@@ -61,8 +61,18 @@ def _from_format_1(kind: str, state: State) -> None:
             state["assignment"]["risks"] = state["assignment"].pop("scores")
 
 
+def _from_format_2(kind: str, state: State) -> None:
+    if state.get("cohort"):
+        state["cohort"]["person"] = None
+    for part in (state, *state.get("by_cause", ())):
+        if "fit" in part:
+            part["fit"] |= {"n_recurrent": 0, "n_shared": 0, "peers": ()}
+    if kind == "results" and state["subgroups"]:
+        state["subgroups"] |= {"cause": None, "cause_name": None}
+
+
 # _MIGRATIONS[v] changes a state of format v, in place, into format v + 1.
-_MIGRATIONS: dict[int, Callable[[str, State], None]] = {1: _from_format_1}
+_MIGRATIONS: dict[int, Callable[[str, State], None]] = {1: _from_format_1, 2: _from_format_2}
 
 
 def _packed(value: Any) -> Any:

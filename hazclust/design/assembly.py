@@ -8,13 +8,15 @@ import pandas as pd
 
 from hazclust._messages import Remarks, show
 from hazclust._typing import IntArray
-from hazclust.cohort import Cohort
+from hazclust.cohort import Cohort, in_strata_with_events
 from hazclust.design.chains import warn_of_chained_rows
 from hazclust.design.changing_effects import check_rank_over_time
 from hazclust.design.checks import warn_of_absorbed_groups
 from hazclust.design.choosing import Chosen, choose_rows
 from hazclust.design.copies import repeat_rows
 from hazclust.design.covariates import Covariates, build_covariates
+from hazclust.design.dependence import warn_of_dependence
+from hazclust.design.eventless_strata import note_eventless_strata, without_inestimable_levels
 from hazclust.design.groups import warn_of_few_groups
 from hazclust.design.inputs import Inputs
 from hazclust.design.matrix import variable_label
@@ -31,7 +33,7 @@ from hazclust.design.patients import (
     refuse_moved_overlaps,
     whole_spells,
 )
-from hazclust.design.recipe import DROPPED_STRATA, TRUE_ZEROS, Recipe, sum_offsets
+from hazclust.design.recipe import EVENTLESS_STRATA, TRUE_ZEROS, Recipe, sum_offsets
 from hazclust.design.request import Request
 from hazclust.design.scarce_events import warn_of_scarce_events, warn_of_thin_levels
 from hazclust.design.schema import Schema
@@ -71,17 +73,28 @@ def _build(request: Request, chosen: Chosen, like: Schema | None) -> tuple[Cohor
     _move_zero_times(outcome, patients, chosen.reading.zero_times, index, remarks)
     stratum = None if strata is None else strata.codes.copy()
     levels = like.recipe.levels if like else None
+    variables_used, informative = inputs.covariates, in_strata_with_events(stratum, outcome.event)
+    eventless: dict[str, Any] = {}
+    if strata is not None and not informative.all():
+        name = str(chosen.strata_name)
+        eventless["labels"] = note_eventless_strata(strata, name, informative, remarks)
+        variables_used, eventless["levels"] = without_inestimable_levels(
+            variables_used, chosen.evaluator, rows, informative, levels
+        )
     covariates = build_covariates(
-        right.terms, inputs.covariates, chosen.evaluator, rows, len(index), levels
+        right.terms, variables_used, chosen.evaluator, rows, len(index), levels
     )
-    check_rank_over_time(covariates.design, covariates.names, covariates.timing, outcome, stratum)
+    fitting = np.flatnonzero(informative) if eventless else slice(None)
+    fitted, fitted_outcome = covariates.take(fitting), outcome.take(fitting)
+    within = None if stratum is None else stratum[fitting]
+    check_rank_over_time(fitted.design, fitted.names, fitted.timing, fitted_outcome, within)
 
     sources = list(dict.fromkeys(name for item in inputs.predictors for name in item.sources))
     variables, categorical = _cleaned_columns(sources, chosen.evaluator, rows, index)
     grouping = code_levels(
         inputs.groups, inputs.outer, right.in_either_order, rows, len(index), remarks
     )
-    warn_of_scarce_events(covariates, outcome, remarks)
+    warn_of_scarce_events(fitted, fitted_outcome, remarks)
     _warn_of_outcome_as_predictor(inputs, sources, remarks)
     if request.has_frailty:
         _warn_of_groups(grouping, covariates, strata, remarks)
@@ -99,14 +112,17 @@ def _build(request: Request, chosen: Chosen, like: Schema | None) -> tuple[Cohor
         index=index,
         variables=variables,
         patient=None if patients is None else number_patients(patients, outcome),
+        person=None if patients is None else patients.shared_persons(),
         weight=None if weights is None else scaled(weights.values[rows], outcome.event),
         source=None if request.copies is None else request.copies.source[rows],
     )
     if weights is not None:
         warn_of_extreme_weights(cohort.heaviest_weights, weights.name, remarks)
-        warn_of_thin_levels(covariates, outcome.event, remarks)
+        warn_of_thin_levels(fitted, fitted_outcome.event, remarks)
     warn_of_chained_rows(cohort, remarks)
-    recipe = _recipe(request, chosen, covariates, sources, grouping)
+    id_name = None if patients is None else patients.name
+    warn_of_dependence(cohort, request.has_frailty, id_name, grouping.labels.name, remarks)
+    recipe = _recipe(request, chosen, covariates, sources, grouping, eventless)
     schema = Schema(
         formula=request.formula,
         outcome=request.outcome.label,
@@ -125,7 +141,7 @@ def _build(request: Request, chosen: Chosen, like: Schema | None) -> tuple[Cohor
         notes=tuple(remarks.notes),
         recipe=recipe,
         count_name=request.freq_weights,
-        id_name=None if patients is None else patients.name,
+        id_name=id_name,
         timing=covariates.timing,
         reading=chosen.reading,
     )
@@ -138,14 +154,15 @@ def _recipe(
     covariates: Covariates,
     sources: Sequence[str],
     grouping: Grouping,
+    eventless: dict[str, Any],
 ) -> Recipe:
     right, evaluator = request.right, chosen.evaluator
     calls = {node.text for item in chosen.inputs.predictors for node in item.node.walk()}
     calls.update(node.text for term in right.terms for node in term)
     fitted = {text: fitted for text, fitted in evaluator.fitted.items() if text in calls}
     fitted[TRUE_ZEROS] = True
-    if chosen.dropped_strata:
-        fitted[DROPPED_STRATA] = chosen.dropped_strata
+    if eventless:
+        fitted[EVENTLESS_STRATA] = eventless
     return Recipe(
         kinds={name: evaluator.columns[name].kind for name in sources},
         fitted=fitted,

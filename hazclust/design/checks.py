@@ -75,10 +75,12 @@ def centred_to_unit_length(
         np.subtract(column, column.mean(), out=centred)
         centred /= high - low
         if stratum is not None:
-            centred -= (np.bincount(stratum, centred) / np.bincount(stratum))[stratum]
+            centred -= (np.bincount(stratum, centred) / np.maximum(np.bincount(stratum), 1))[
+                stratum
+            ]
             if np.abs(centred).max() < 1e-9:
                 raise DataError(
-                    f"{name} is constant within each stratum, so the baselines of the strata "
+                    f"{name} is constant within each stratum with events, so their baselines "
                     "already hold its effect. Leave it out of the covariates or the strata."
                 )
         centred /= np.sqrt(np.einsum("i,i", centred, centred))

@@ -6,12 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from hazclust._limits import check_design_size, check_level_count
+from hazclust._limits import MAX_STRATA, check_design_size, check_level_count
 from hazclust._messages import Remarks, counted
 from hazclust._typing import BoolArray, IntArray
 from hazclust.design.dropping import (
     drop_empty_rows,
-    drop_strata_without_events,
     drop_zero_times,
     note_lost_follow_up,
     note_lost_groups,
@@ -42,6 +41,7 @@ from hazclust.design.weights import (
 )
 from hazclust.exceptions import DataError
 from hazclust.formula.evaluator import Evaluator
+from hazclust.frames.labels import match_labels
 from hazclust.frames.values import Factor, to_factor
 
 
@@ -57,7 +57,6 @@ class Chosen(NamedTuple):
     event_definition: str
     strata: Factor | None
     strata_name: str | None
-    dropped_strata: list[str]
 
 
 def choose_rows(
@@ -93,16 +92,13 @@ def choose_rows(
             "Check how the status is coded."
         )
     strata, strata_name = None, None
-    dropped_strata: list[str] = []
     if inputs.strata is not None:
         strata = to_factor(inputs.strata.value)
         strata_name = ", ".join(node.label for node in right.strata).replace("(strata)", "stratum")
-        check_level_count(len(np.unique(strata.codes[used])), strata_name)
-        used, dropped_strata = drop_strata_without_events(
-            strata, strata_name, everyone.event, used, remarks
-        )
         strata = strata.take(np.flatnonzero(used)).without_unused()
-        strata = on_kept_levels(strata, like.stratum_labels) if like else strata
+        check_level_count(len(strata.levels), strata_name, MAX_STRATA)
+        if like:
+            strata = on_kept_strata(strata, everyone.event[used], like)
     for level in inputs.levels:
         note_lost_groups(level.labels, in_subset | undecided, used, remarks)
     if patients is not None:
@@ -118,8 +114,18 @@ def choose_rows(
         event_definition,
         strata,
         strata_name,
-        dropped_strata,
     )
+
+
+def on_kept_strata(strata: Factor, event: BoolArray, like: Schema) -> Factor:
+    """Recode to the model's strata. Only those without events may come or go."""
+    known, optional = like.stratum_labels, set(like.recipe.eventless_strata)
+    positions = np.array(match_labels(strata.levels, known))
+    is_present = np.isin(np.arange(len(known)), positions)
+    kept = [v for v, seen in zip(known, is_present, strict=True) if seen or v not in optional]
+    has_events = np.bincount(strata.codes, event) > 0
+    added = [strata.levels[code] for code in np.flatnonzero((positions < 0) & ~has_events)]
+    return on_kept_levels(strata, [*kept, *added])
 
 
 def _checked_times(

@@ -66,6 +66,10 @@ class Covariates:
             for written, coded in zip(self.written, self.terms, strict=True)
         )
 
+    def take(self, rows: IntArray | slice) -> "Covariates":
+        values = {node: value.take(rows) for node, value in self.values.items()}
+        return replace(self, design=self.design.T[:, rows].T, values=values)
+
     def columns_by_label(self, matrix_terms: Mapping[str, list[str]]) -> dict[str, tuple[int, ...]]:
         """Label the terms, joining the columns that were one term in a patsy design."""
         joined = {column: term for term, columns in matrix_terms.items() for column in columns}

@@ -72,26 +72,6 @@ def drop_empty_rows(
     return used & ~empty
 
 
-def drop_strata_without_events(
-    strata: Factor, name: str, event: BoolArray, used: BoolArray, remarks: Remarks
-) -> tuple[BoolArray, list[str]]:
-    """Leave out the strata whose hazard would be estimated as zero, and give their labels.
-
-    At that estimate their rows add nothing to the likelihood, so the other estimates stand.
-    """
-    barren = np.setdiff1d(strata.codes[used], strata.codes[used & event])
-    labels = [strata.levels[code] for code in barren]
-    dropped = used & np.isin(strata.codes, barren)
-    if labels:
-        remarks.warn(
-            f"{name} has no events in the {'stratum' if len(labels) == 1 else 'strata'} "
-            f"{listing(labels, 12)}, where no baseline hazard can be estimated. Dropped "
-            f"{counted(int(dropped.sum()))}.",
-            "Predictions there are missing. To keep the rows, merge strata.",
-        )
-    return used & ~dropped, labels
-
-
 def note_lost_groups(
     groups: Factor, considered: BoolArray, used: BoolArray, remarks: Remarks
 ) -> None:

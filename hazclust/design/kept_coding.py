@@ -14,7 +14,7 @@ def on_kept_levels(factor: Factor, levels: Sequence[str]) -> Factor:
         factor = onto_levels(factor, levels)
     except DataError as error:
         raise DataError(f"{error} Or build the model on a frame that has every level.") from None
-    present = factor.without_unused().levels
+    present = set(factor.without_unused().levels)
     if absent := [level for level in levels if level not in present]:
         raise DataError(
             f"{factor.name} has {listing(absent)} in none of the rows that can be used, so the "

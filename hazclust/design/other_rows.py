@@ -7,6 +7,7 @@ from hazclust._messages import listing, show, suggestion
 from hazclust.cohort import Cohort
 from hazclust.design.assembly import assemble
 from hazclust.design.reading import Reading
+from hazclust.design.recipe import DROPPED_STRATA, EVENTLESS_STRATA
 from hazclust.design.request import Request
 from hazclust.design.schema import Schema
 from hazclust.exceptions import DataError, HazClustError
@@ -40,8 +41,13 @@ def read_like(schema: Schema, data: Any, has_frailty: bool) -> tuple[Cohort, Sch
     columns: dict[str, Any] = reading.columns
     request = Request(table, outcome, right, schema.formula, has_frailty=has_frailty, **columns)
     cohort, own = assemble(request, reading.subset, reading.zero_times, reading.missing, schema)
+    fitted = {k: v for k, v in recipe.fitted.items() if k not in (DROPPED_STRATA, EVENTLESS_STRATA)}
+    if own.recipe.eventless_strata:
+        fitted[EVENTLESS_STRATA] = own.recipe.fitted[EVENTLESS_STRATA]
     return cohort, replace(
         schema,
+        recipe=replace(recipe, fitted=fitted),
+        stratum_labels=own.stratum_labels,
         group_labels=own.group_labels,
         nesting=own.nesting,
         event_definition=own.event_definition,

@@ -1,7 +1,7 @@
 """What a fit remembers of its encoding, and the same encoding applied to new rows."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ import pandas as pd
 from hazclust._messages import Remarks, counted, listing, rows_at, suggestion
 from hazclust._typing import BoolArray, FloatArray, IntArray
 from hazclust.cohort import NewRows
+from hazclust.design.eventless_strata import in_inestimable_levels
 from hazclust.design.matrix import build_design
 from hazclust.design.nesting import Nesting
 from hazclust.design.placing import KnownGroups
@@ -27,7 +28,8 @@ from hazclust.frames.table import Table, as_table, given_column
 from hazclust.frames.values import Factor, Value, as_numbers, to_factor
 
 # Keys of Recipe.fitted that no call can spell.
-DROPPED_STRATA = "strata without events"
+DROPPED_STRATA = "strata without events"  # whose rows version 0.2.0 left out of the fit
+EVENTLESS_STRATA = "strata without a hazard"  # their "labels", and the "levels" that only they have
 TRUE_ZEROS = "reads SAS zero as 0"  # absent in version 0.1.0, whose fits took it for a number
 
 
@@ -43,6 +45,14 @@ class Recipe:
     offsets: tuple[str, ...]
     group_column: str | None
     matrix_columns: tuple[str, ...] | None  # of exog, in order; None for a formula
+
+    @property
+    def eventless_strata(self) -> Sequence[str]:
+        return self.fitted[EVENTLESS_STRATA]["labels"] if EVENTLESS_STRATA in self.fitted else ()
+
+    def inestimable_levels(self, text: str) -> Sequence[str]:
+        """Return the levels of an expression that occurred only in strata without events."""
+        return self.fitted.get(EVENTLESS_STRATA, {}).get("levels", {}).get(text, ())
 
 
 def sum_offsets(offsets: Sequence[Variable], rows: IntArray | slice) -> FloatArray | None:
@@ -102,7 +112,13 @@ def encode_rows(
     values: dict[Node, Value] = {node: found[node] for node in nodes}
     for node in nodes:
         if node.text in recipe.levels:
-            values[node] = _as_fitted(values[node], recipe.levels[node.text], complete)
+            coded = complete
+            if stratum is not None and (others := recipe.inestimable_levels(node.text)):
+                coded = complete & ~in_inestimable_levels(
+                    values[node], others, stratum.value, recipe.eventless_strata
+                )
+            factor = _as_fitted(values[node], recipe.levels[node.text], coded)
+            values[node] = replace(factor, codes=np.maximum(factor.codes, 0))
     design = build_design(terms, copies, values, len(table))
     design[~complete] = 0
     if not np.isfinite(design).all():
@@ -133,7 +149,8 @@ def level_positions(recipe: Recipe, column: pd.DataFrame) -> IntArray:
         node = parse(text)
         sources = {part.value for part in node.walk() if part.kind == "name"} & set(recipe.kinds)
         if sources == set(column.columns):
-            return onto_levels(to_factor(evaluator.variable(node).value), levels).codes
+            every = [*levels, *recipe.inestimable_levels(text)]
+            return onto_levels(to_factor(evaluator.variable(node).value), every).codes
     return np.zeros(len(column), int)
 
 
@@ -145,7 +162,7 @@ def _in_dropped_strata(stratum: Variable, dropped: Sequence[str], remarks: Remar
         remarks.warn(
             f"The stratum {listing(labels.levels[code] for code in codes)} had no events in the "
             f"fit, so the result is missing in {counted(int(rows.sum()))}.",
-            "To predict there, merge it with another stratum and fit again.",
+            "Version 0.2.0 dropped such strata. To predict there, fit again.",
         )
     return rows
 

@@ -43,6 +43,7 @@ class ChangingEffects:
         bare = cls(tuple(timing), (), median)
         if not baselines[0].is_parametric:
             return bare
+        baselines = [each for each in baselines if each.positive]  # those of strata with events
         lacking = [cut for cut in bare.cuts if any(cut not in b.steps for b in baselines)]
         levels: list[Timing] = list(pairwise([*lacking, np.inf]))
         if bare.has_log and not baselines[0].holds_log_time:

@@ -37,8 +37,8 @@ class RowBlock(NamedTuple):
 def row_blocks(
     cohort: Cohort, specification: Specification, period: Period, rows: IntArray
 ) -> Iterator[RowBlock]:
-    """Cut `rows`, which are sorted by group, into blocks."""
-    for stratum in range(len(specification.baselines)):
+    """Cut `rows`, which are sorted by group, into blocks. Those without a hazard are in none."""
+    for stratum in np.flatnonzero(specification.has_hazard).tolist():
         members = rows if cohort.stratum is None else rows[cohort.stratum[rows] == stratum]
         for start in range(0, len(members), _ROWS_AT_ONCE):
             part = members[start : start + _ROWS_AT_ONCE]
@@ -121,8 +121,8 @@ def is_steep_at_zero(
     """
     steep, first = np.zeros(len(rows.group), bool), periods(specification)[0]
     if first.is_log.any() and not specification.is_cox:
-        for stratum, baseline in enumerate(specification.working_baselines):
-            which = np.arange(len(steep))
+        for stratum in np.flatnonzero(specification.has_hazard):
+            baseline, which = specification.working_baselines[stratum], np.arange(len(steep))
             which = which if rows.stratum is None else which[rows.stratum == stratum]
             link = working[specification.baseline_slices[stratum]]
             early = baseline.log_hazard(link, baseline.prepare(np.exp([-32.0, -33.0]))).value

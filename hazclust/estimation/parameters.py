@@ -13,9 +13,11 @@ from functools import cached_property
 
 import numpy as np
 
+from hazclust._limits import MAX_SEPARATE_STRATA, check_limit
 from hazclust._typing import BoolArray, FloatArray, IntArray
-from hazclust.cohort import Cohort, Timing
+from hazclust.cohort import Cohort, Timing, rows_by_stratum
 from hazclust.estimation.changing import ChangingEffects, time_factors
+from hazclust.estimation.no_hazard import NoHazard
 from hazclust.exceptions import DataError, HazClustError, LimitError
 from hazclust.families import Baseline, Frailty, Knots, NoFrailty
 from hazclust.families.jet import Jet
@@ -54,23 +56,18 @@ class Specification:
     ) -> Specification:
         """Suit the model to the rows. Given `like`, the parameters mean what they do there."""
         event_times = cohort.exit[cohort.event]
-        by_stratum = [event_times]
-        if cohort.stratum is not None:
-            stratum = cohort.stratum[cohort.event]
-            by_stratum = [event_times[stratum == s] for s in range(stratum.max() + 1)]
-        if like:
-            baselines = tuple(map(_with_events, like.baselines, by_stratum))
-        else:
-            baselines = tuple(baseline.for_events(times, knots) for times in by_stratum)
-        centre = cohort.design.mean(0) * bool(
-            baselines[0].multipliers or not baseline.is_parametric
-        )
+        baselines = _baselines(cohort, baseline, knots, like)
+        can_centre = not baseline.is_parametric or any(each.multipliers for each in baselines)
+        centre = cohort.design.mean(0) * can_centre
         changing = ChangingEffects.for_events(timing, baselines, event_times) if timing else None
         if like and like.changing:
             changing, centre = like.changing, np.where(like.is_changing, like.centre, centre)
         elif changing:
             at_events = cohort.event @ cohort.design / len(event_times)
             centre = np.where(changing.is_changing, at_events, centre)
+        earliest = earliest_entries(cohort.entry, cohort.stratum, len(baselines))
+        # A hazard of zero holds for as long as anyone is followed, in any stratum.
+        earliest[np.bincount(cohort.stratum_or_zero, cohort.event) == 0] = earliest.min()
         specification = cls(
             baselines,
             frailty,
@@ -78,7 +75,7 @@ class Specification:
             left_truncation,
             centre,
             float(np.exp(np.log(event_times).mean())),
-            earliest_entries(cohort.entry, cohort.stratum, len(baselines)),
+            earliest,
             changing,
             ties,
             cohort.outer is not None and frailty.n_parameters > 0,
@@ -118,9 +115,18 @@ class Specification:
     def has_frailty(self) -> bool:
         return self.frailty.n_parameters > 0
 
+    @cached_property
+    def has_hazard(self) -> BoolArray:
+        """Mark the strata whose baseline is not fixed at zero, as a parametric one may be."""
+        return np.array([not isinstance(each, NoHazard) for each in self.baselines])
+
+    @property
+    def family(self) -> type[Baseline]:
+        return type(self.baselines[self.has_hazard.argmax()])
+
     @property
     def baseline_name(self) -> str:
-        return self.baselines[0].name
+        return self.family.name
 
     @property
     def is_cox(self) -> bool:
@@ -129,7 +135,7 @@ class Specification:
     @property
     def has_multiplier(self) -> bool:
         """Whether the baseline can take up a constant, so that a covariate's zero is arbitrary."""
-        return self.is_cox or bool(self.baselines[0].multipliers)
+        return self.is_cox or bool(self.multipliers)
 
     @property
     def coefficients(self) -> slice:
@@ -209,8 +215,14 @@ class Specification:
     @cached_property
     def multipliers(self) -> list[int]:
         """The parameters that together raise every hazard by one factor."""
+        return [part.start + i for each, part in self._with_parameters for i in each.multipliers]
+
+    @cached_property
+    def _with_parameters(self) -> list[tuple[Baseline, slice]]:
+        if self.is_cox:
+            return []
         parts = zip(self.baselines, self.baseline_slices, strict=True)
-        return [part.start + i for baseline, part in parts for i in baseline.multipliers]
+        return [(baseline, part) for baseline, part in parts if baseline.positive]
 
     def names(self, coefficients: Sequence[str], strata: Sequence[str]) -> list[str]:
         suffixes = [f"[{label}]" for label in strata] or [""]
@@ -240,7 +252,7 @@ class Specification:
         """Return the link parameters and their Jacobian in the working ones."""
         p, absorbed = self.n_coefficients, self.centre * ~self.is_changing
         link, jacobian = working.copy(), np.eye(len(working))
-        for baseline, part in zip(self.baselines, self.baseline_slices, strict=True):
+        for baseline, part in self._with_parameters:
             rescaled = baseline.rescale_time(Jet.variables(working[part]), np.log(self.time_unit))
             for row, jet in enumerate(rescaled, part.start):
                 link[row] = jet.value
@@ -252,7 +264,7 @@ class Specification:
 
     def from_link(self, link: FloatArray) -> FloatArray:
         working, absorbed = link.copy(), self.centre * ~self.is_changing
-        for baseline, part in zip(self.baselines, self.baseline_slices, strict=True):
+        for baseline, part in self._with_parameters:
             own = link[part].copy()
             own[list(baseline.multipliers)] += absorbed @ link[self.coefficients]
             shrunk = baseline.rescale_time(Jet.variables(own), -np.log(self.time_unit))
@@ -266,6 +278,26 @@ class Specification:
     def link(self, natural: FloatArray) -> FloatArray:
         with np.errstate(divide="ignore", invalid="ignore"):
             return np.where(self.positive, np.log(natural), natural)
+
+
+def _baselines(
+    cohort: Cohort, family: type[Baseline], knots: Knots, like: Specification | None
+) -> tuple[Baseline, ...]:
+    """Return a baseline for each stratum."""
+    times, count = cohort.exit[cohort.event], int(cohort.stratum_or_zero.max()) + 1
+    if not family.is_parametric:
+        return (family.for_events(times, knots),) * count
+    advice = 'Use baseline="cox", whose strata take no parameters.'
+    check_limit(count, MAX_SEPARATE_STRATA, f"strata for the {family.name} baseline", advice)
+    baselines: list[Baseline] = []
+    for stratum, rows in enumerate(rows_by_stratum(cohort.stratum_or_zero[cohort.event], count)):
+        if not len(rows):
+            baselines.append(NoHazard())
+        elif like and like.has_hazard[stratum]:
+            baselines.append(_with_events(like.baselines[stratum], times[rows]))
+        else:
+            baselines.append(family.for_events(times[rows], knots))
+    return tuple(baselines)
 
 
 def _with_events(baseline: Baseline, event_times: FloatArray) -> Baseline:

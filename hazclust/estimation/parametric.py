@@ -63,8 +63,8 @@ class ParametricLikelihood(Likelihood):
                     )
                 ),
             )
-            for stratum, baseline in enumerate(specification.working_baselines):
-                follow_up = everyone
+            for stratum in np.flatnonzero(specification.has_hazard):
+                baseline, follow_up = specification.working_baselines[stratum], everyone
                 if cohort.stratum is not None:
                     rows = cohort.stratum == stratum
                     columns = {k: v[rows] for k, v in vars(everyone).items() if v is not None}

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 from scipy import special
@@ -23,6 +24,37 @@ def distinct(ordered_times: FloatArray) -> FloatArray:
 def count_up_to(times: FloatArray, limits: FloatArray | float) -> IntArray:
     """Return how many of the rising `times` are at or before each limit."""
     return np.searchsorted(times, np.multiply(limits, 1 + ROUNDING), side="right")
+
+
+class StratumTimes:
+    """The rising times of every stratum, end to end. Each stratum's begin with time zero."""
+
+    def __init__(self, times: FloatArray, bounds: IntArray):
+        self.times, self.bounds = times, bounds
+
+    @classmethod
+    def of_events(cls, times: FloatArray, stratum: IntArray, n_strata: int) -> StratumTimes:
+        """Gather the different event times, given in the order of stratum and then of time."""
+        is_new = np.ones(len(times), bool)
+        is_new[1:] = (times[1:] > times[:-1] * (1 + ROUNDING)) | (stratum[1:] != stratum[:-1])
+        before = np.r_[0, np.cumsum(np.bincount(stratum[is_new], minlength=n_strata))]
+        return cls(np.insert(times[is_new], before[:-1], 0.0), before + np.arange(n_strata + 1))
+
+    def last_up_to(self, stratum: IntArray | int, limits: FloatArray) -> IntArray:
+        """Return the position of the stratum's last time at or before each limit."""
+        if not np.ndim(stratum) or len(self.bounds) == 2:
+            start, stop = self.bounds[np.max(stratum, initial=0) :][:2]
+            return start + count_up_to(self.times[start + 1 : stop], limits)
+        every, keys = self._keys
+        wanted = stratum * np.int64(len(every)) + count_up_to(every[1:], limits)
+        return np.searchsorted(keys, wanted, side="right") - 1
+
+    @cached_property
+    def _keys(self) -> tuple[FloatArray, IntArray]:
+        """All different times, and whole numbers that rise with the stratum and then the time."""
+        every, ranks = np.unique(self.times, return_inverse=True)
+        firsts = np.arange(len(self.bounds) - 1, dtype=np.int64) * len(every)
+        return every, np.repeat(firsts, np.diff(self.bounds)) + ranks
 
 
 class RiskSets:
@@ -51,11 +83,23 @@ class RiskSets:
         return cls(entry, cohort.exit[rows], cohort.event[rows], weights)
 
     @classmethod
+    def within_strata(cls, cohort: Cohort) -> RiskSets:
+        """Lay the strata's event times end to end, so that rows meet only their own stratum."""
+        stratum, event = cohort.stratum, cohort.event
+        if stratum is None:
+            return cls(cohort.entry, cohort.exit, event, cohort.weight)
+        events = np.flatnonzero(event)[np.lexsort((cohort.exit[event], stratum[event]))]
+        own = StratumTimes.of_events(cohort.exit[events], stratum[events], stratum.max() + 1)
+        entry, exit = (
+            1.0 * own.last_up_to(stratum, t) for t in (cohort.entry_or_zero, cohort.exit)
+        )
+        sets = cls(entry, exit, event, cohort.weight)
+        sets.times = own.times[sets.times.astype(int)]
+        return sets
+
+    @classmethod
     def by_stratum(cls, cohort: Cohort) -> Iterator[tuple[IntArray, RiskSets]]:
-        stratum = cohort.stratum_or_zero
-        for code in np.unique(stratum[cohort.event]):
-            rows = np.flatnonzero(stratum == code)
-            yield rows, cls.of_rows(cohort, rows)
+        yield np.arange(len(cohort.exit)), cls.within_strata(cohort)
 
     def total(self, values: FloatArray | BoolArray | None = None) -> FloatArray:
         """Sum a value of the rows over those at risk, for each time."""
@@ -88,13 +132,12 @@ class RiskSets:
 
 def log_rank(cohort: Cohort, labels: IntArray, n_labels: int) -> tuple[FloatArray, float]:
     """Return each label's expected events and the log-rank p-value, within any strata."""
-    expected, variance = np.zeros(n_labels), np.zeros((n_labels, n_labels))
-    for rows, sets in RiskSets.by_stratum(cohort):
-        at_risk = sets.total()
-        shares = np.array([sets.total(labels[rows] == i) for i in range(n_labels)]) / at_risk
-        weight = sets.deaths * (at_risk - sets.deaths) / np.maximum(at_risk - 1, 1)
-        expected += shares @ sets.deaths
-        variance += np.diag(shares @ weight) - (shares * weight) @ shares.T
+    sets = RiskSets.within_strata(cohort)
+    at_risk = sets.total()
+    shares = np.array([sets.total(labels == i) for i in range(n_labels)]) / at_risk
+    weight = sets.deaths * (at_risk - sets.deaths) / np.maximum(at_risk - 1, 1)
+    expected = shares @ sets.deaths
+    variance = np.diag(shares @ weight) - (shares * weight) @ shares.T
     excess = np.bincount(labels[cohort.event], minlength=n_labels) - expected
     statistic, df, _ = quadratic_form(excess, variance, 1e-9)
     return expected, float(special.chdtrc(df, statistic)) if df else 1.0
@@ -102,12 +145,8 @@ def log_rank(cohort: Cohort, labels: IntArray, n_labels: int) -> tuple[FloatArra
 
 def trend_scores(cohort: Cohort, values: FloatArray) -> FloatArray:
     """Return each row's part in the log-rank score for a trend in `values`: ∫ (z − z̄) dM."""
-    scores = np.zeros(len(values))
-    for rows, sets in RiskSets.by_stratum(cohort):
-        own, at_risk = values[rows], sets.total()
-        mean, hazard = sets.total(own) / at_risk, sets.deaths / at_risk
-        observed = sets.event * (own - mean[sets.stop - 1])
-        scores[rows] = (
-            observed - own * sets.while_at_risk(hazard) + sets.while_at_risk(mean * hazard)
-        )
-    return scores
+    sets = RiskSets.within_strata(cohort)
+    at_risk = sets.total()
+    mean, hazard = sets.total(values) / at_risk, sets.deaths / at_risk
+    observed = sets.event * (values - mean[sets.stop - 1])
+    return observed - values * sets.while_at_risk(hazard) + sets.while_at_risk(mean * hazard)

@@ -9,6 +9,7 @@ from scipy import special
 from hazclust._typing import IntArray
 from hazclust.cohort import Cohort
 from hazclust.estimation.fit import Fit
+from hazclust.estimation.no_hazard import NoHazard
 from hazclust.exceptions import HazClustError, HazClustWarning, _warn
 from hazclust.families import Baseline
 from hazclust.inference.nesting import spans
@@ -151,9 +152,18 @@ def _check_baselines(larger: Fit, larger_rows: Cohort, smaller: Fit, smaller_row
     strata = larger_rows.stratum_or_zero, smaller_rows.stratum_or_zero
     if not _determines(*strata):
         _refuse("the smaller model has strata that the larger lacks")
+    if larger.specification.is_cox:
+        return
     for outer, inner in np.unique(strata, axis=1).T:
         general = larger.specification.baselines[outer]
         special_case = smaller.specification.baselines[inner]
+        if isinstance(special_case, NoHazard):
+            continue
+        if isinstance(general, NoHazard):
+            raise HazClustError(
+                "A stratum of the larger model has no events, so its hazard is on the boundary at "
+                "zero, where the test does not hold. Merge it with another stratum."
+            )
         if not _contains(general, special_case):
             knots = " with these knots" if general.name == special_case.name else ""
             _refuse(f"the {special_case.name} baseline is no case of the {general.name}{knots}")

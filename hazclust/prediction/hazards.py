@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hazclust._typing import BoolArray, FloatArray, IntArray
-from hazclust.cohort import NewRows
+from hazclust.cohort import NewRows, rows_by_stratum
 from hazclust.estimation.fit import Fit
 from hazclust.estimation.periods import Period, Terms, periods, terms_of
 from hazclust.estimation.risk import linear_predictor
@@ -45,9 +45,9 @@ class ValueAndGradient(NamedTuple):
 
 
 class Block(NamedTuple):
-    """The rows of one stratum, in one period."""
+    """The rows of one stratum, in one period; or else all rows, with the stratum of each."""
 
-    stratum: int
+    stratum: Any
     period: Period
     rows: IntArray | slice
     terms: Terms
@@ -78,9 +78,7 @@ class Hazards(ABC):
         self._fit, self._specification = fit, fit.specification
         self._shape = (len(fit.uncertainty.covariance) + 1 if with_gradient else 0, len(rows.group))
         self._blocks = []
-        for stratum in [0] if rows.stratum is None else np.unique(rows.stratum).tolist():
-            which = np.arange(len(rows.group))
-            which = which if rows.stratum is None else which[rows.stratum == stratum]
+        for stratum, which in self._parts(rows):
             for period in periods(fit.specification):
                 terms = terms_of(fit.specification, period, rows, which)
                 # Column by column: a matrix product may round equal rows differently.
@@ -89,10 +87,17 @@ class Hazards(ABC):
                 )
                 if rows.log_frailty is not None:
                     log_risk += rows.log_frailty[which]
-                members = slice(None) if rows.stratum is None else which
+                members = slice(None) if len(which) == len(rows.group) else which
                 self._blocks.append(
                     Block(stratum, period, members, terms, log_risk, terms.power(fit.working))
                 )
+
+    def _parts(self, rows: NewRows) -> list[tuple[Any, IntArray]]:
+        """Return the strata that occur, each with its rows."""
+        if rows.stratum is None:
+            return [(0, np.arange(len(rows.group)))]
+        present, codes = np.unique(rows.stratum, return_inverse=True)
+        return list(zip(present.tolist(), rows_by_stratum(codes), strict=False))
 
     def zero(self) -> ValueAndGradient:
         return ValueAndGradient(np.zeros(self._shape[1]), np.zeros(self._shape))

@@ -15,7 +15,7 @@ class SmoothHazards(Hazards):
         value, gradient = self.zero()
         for block in self._blocks:
             lower, upper = block.clipped(start), block.clipped(stop)
-            if (upper > lower).any():
+            if (upper > lower).any() and self._specification.has_hazard[block.stratum]:
                 self._add_integral(block, lower, upper, value, gradient)
         return ValueAndGradient(np.clip(value, 0, LARGEST), gradient)
 

@@ -1,13 +1,15 @@
 """Hazards under the Cox baseline. See estimation/cox/steps.py for the errors of its jumps."""
 
+from collections.abc import Iterator
 from functools import cached_property
-from typing import NamedTuple, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
 from hazclust._typing import FloatArray, IntArray
+from hazclust.cohort import NewRows
+from hazclust.estimation.cox.running_sums import RunningSums
 from hazclust.estimation.cox.steps import Steps
-from hazclust.estimation.fit import NOISES_IN_A_STRATUM
 from hazclust.estimation.risk_sets import count_up_to
 from hazclust.exceptions import HazClustError
 from hazclust.families.baselines.cox import NO_HAZARD
@@ -15,16 +17,10 @@ from hazclust.prediction.hazards import LARGEST, Block, Hazards, Times, ValueAnd
 
 
 class _Sums(NamedTuple):
-    """Running sums over a stratum's jumps: one row for all, or under log t one for each row."""
+    """Running sums over each stratum's jumps: one row for all, or under log t one for each row."""
 
-    times: FloatArray
     table: FloatArray  # H0, then with intervals its variance, its slope in k and its other slopes
-    bins: IntArray
-    bin_edges: FloatArray  # H0 before each bin and after the last, as edges by rows
-
-    def at(self, times: FloatArray) -> FloatArray:
-        slots = count_up_to(self.times, times) - 1
-        return self.table[:, np.arange(self.table.shape[1]), slots]
+    first_slot: int  # of the table
 
 
 class StepHazards(Hazards):
@@ -34,7 +30,10 @@ class StepHazards(Hazards):
         value, gradient = self.zero()
         n_parameters, variance = len(self._fit.working), np.zeros(len(value))
         for block, sums in zip(self._blocks, self._sums, strict=True):
-            before, after = sums.at(block.clipped(start)), sums.at(block.clipped(stop))
+            before, after = (
+                _at(sums, self._steps.slots.last_up_to(block.stratum, block.clipped(times)))
+                for times in (start, stop)
+            )
             risk, rise = np.exp(block.log_risk), after - before
             value[block.rows] += risk * rise[0]
             if len(gradient):
@@ -43,8 +42,11 @@ class StepHazards(Hazards):
                     by_terms += block.terms.slopes * rise[2]
                 block.add(gradient, block.terms.positions, risk * by_terms)
                 gradient[:n_parameters, block.rows] += risk * rise[3:]
-                in_bins = np.diff(np.clip(sums.bin_edges, before[0], after[0]), axis=0)
-                block.add(gradient, n_parameters + sums.bins, risk * in_bins)
+                reached = before[0]
+                for bin_, last_slot in self._bins(block):
+                    edge = np.clip(_at(sums, last_slot, 1)[0], before[0], after[0])
+                    gradient[self._places(n_parameters + bin_, block)] += risk * (edge - reached)
+                    reached = edge
                 variance[block.rows] += risk**2 * rise[1]
         if len(gradient):
             self._add_noise(gradient, variance, is_past)
@@ -61,10 +63,10 @@ class StepHazards(Hazards):
     def spared_at_death(self, times: FloatArray) -> FloatArray:
         spared = np.zeros(len(times))
         for block in self._blocks:
-            own, at = self._slots(block.stratum), block.own(times)
-            slots = count_up_to(self._steps.times[own], at) - 1
+            at = block.own(times)
+            slots = self._steps.slots.last_up_to(block.stratum, at)
             risk = np.exp(block.log_risk_at(at / self._specification.time_unit))
-            spared[block.rows] += block.holds(at) * risk * self._steps.unexposed[own][slots]
+            spared[block.rows] += block.holds(at) * risk * self._steps.unexposed[slots]
         return spared
 
     def _add_noise(self, gradient: FloatArray, variance: FloatArray, is_past: bool) -> None:
@@ -74,8 +76,31 @@ class StepHazards(Hazards):
         in_bins = (1 / (events + (events == 0))) @ gradient[first:stop] ** 2
         noise = np.sqrt(np.where(variance > in_bins * (1 + 1e-9), variance - in_bins, 0))
         for block in self._blocks:
-            position = stop + NOISES_IN_A_STRATUM * block.stratum + is_past
-            gradient[position, block.rows] = noise[block.rows]
+            position = stop + 2 * block.stratum % self._steps.n_noises + is_past
+            gradient[self._places(position, block)] = noise[block.rows]
+
+    def _parts(self, rows: NewRows) -> list[tuple[Any, IntArray]]:
+        """Take all strata at once, unless each row needs sums of its own."""
+        if rows.stratum is None or "log" in self._specification.timing:
+            return super()._parts(rows)
+        return [(rows.stratum, np.arange(len(rows.group)))]
+
+    def _places(self, position: IntArray, block: Block) -> tuple[IntArray, IntArray | slice]:
+        """Index a gradient at one position for the block, or at one for each of its rows."""
+        return position, np.arange(self._shape[1]) if np.ndim(position) else block.rows
+
+    def _bins(self, block: Block) -> Iterator[tuple[IntArray, IntArray]]:
+        """Yield the first bin of each row's stratum, then the second, each with its last slot."""
+        bins, bounds = self._steps.bins, self._steps.bounds
+        last_slot = bounds[block.stratum + 1] - 1
+        first, last = bins[bounds[block.stratum]], bins[last_slot]
+        for step in range(np.max(last - first, initial=0) + 1):
+            own = np.minimum(first + step, last)
+            yield own, np.minimum(self._ends_of_bins[own], last_slot)
+
+    @cached_property
+    def _ends_of_bins(self) -> IntArray:
+        return np.cumsum(np.bincount(self._steps.bins)) - 1
 
     def _slots(self, stratum: int) -> slice:
         return slice(*self._steps.bounds[stratum : stratum + 2])
@@ -87,18 +112,27 @@ class StepHazards(Hazards):
 
     @cached_property
     def _sums(self) -> list[_Sums]:
-        return [self._running_sums(block) for block in self._blocks]
+        if "log" in self._specification.timing:
+            return [self._running_sums(self._slots(b.stratum), b.power) for b in self._blocks]
+        return [self._running_sums(slice(0, len(self._steps.times)), None)] * len(self._blocks)
 
-    def _running_sums(self, block: Block) -> _Sums:
-        steps, own = self._steps, self._slots(block.stratum)
-        times, jumps = steps.times[own], steps.jumps[own]
-        log_time = np.r_[0, np.log(times[1:] / self._specification.time_unit)]
-        weights = np.exp(np.outer([0] if block.power is None else block.power, log_time))
-        parts = [weights * jumps]
+    def _running_sums(self, own: slice, power: FloatArray | None) -> _Sums:
+        steps = self._steps
+        times, unit = steps.times[own], self._specification.time_unit
+        log_time = np.log(np.where(times > 0, times / unit, 1))
+        weights = np.exp(np.outer([0] if power is None else power, log_time))
+        parts = [weights * steps.jumps[own]]
         if self._shape[0]:
             parts += [weights**2 * steps.variances[own], parts[0] * log_time]
             parts += [weights * slope for slope in steps.slopes[:, own]]
-        table = np.cumsum(parts, axis=-1)
-        bins, firsts = np.unique(steps.bins[own], return_index=True)
-        edges = table[0][:, np.r_[0, firsts[1:] - 1, len(times) - 1]].T
-        return _Sums(times, table, bins, edges)
+        table = np.array(parts)
+        if len(times) < len(steps.times) or len(steps.bounds) == 2:
+            return _Sums(np.cumsum(table, axis=-1, out=table), own.start)
+        in_strata = RunningSums(steps.bounds)
+        for row in table[:, 0]:
+            in_strata.forward(row)
+        return _Sums(table, own.start)
+
+
+def _at(sums: _Sums, slots: IntArray, n_parts: int | None = None) -> FloatArray:
+    return sums.table[:n_parts, np.arange(sums.table.shape[1]), slots - sums.first_slot]

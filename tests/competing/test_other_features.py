@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 
 from hazclust import CompetingRisks, HazClustModel, split_follow_up
-from hazclust.exceptions import DataError, DataWarning, HazClustError
+from hazclust.exceptions import DataError, HazClustError
 from tests.competing.causes import COHORT, NEW, fit, fits, joined
 
 
@@ -45,12 +45,12 @@ def test_one_keyword_serves_only_fits_that_were_given_the_same_values(keyword):
         unlike.predict(age[:2], 30, **new)
 
 
-def test_a_stratum_without_one_cause_is_named():
+def test_a_stratum_may_have_no_event_of_one_cause():
     data = COHORT.assign(ward=np.where((COHORT["status"] < 2) & (COHORT.index < 60), "A", "B"))
-    with pytest.warns(DataWarning, match="no events in the stratum"):
-        back = fit(2, "age + strata(ward)", data)
-    with pytest.raises(DataError, match='"back" dropped the rows of the stratum "A"'):
-        CompetingRisks(fits() | {"back": back})
+    risks = CompetingRisks(fits() | {"back": fit(2, "age + strata(ward)", data)})
+    incidence = risks.predict(data, data["time"].median())
+    np.testing.assert_array_equal(incidence["back"].iloc[:, 0] == 0, data["ward"] == "A")
+    assert (incidence.drop(columns="back", level="cause") > 0).all(axis=None)
 
 
 def test_frequency_weights_in_one_fit_are_named():

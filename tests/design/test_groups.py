@@ -138,27 +138,24 @@ def test_a_slope_for_each_stratum(right, names):
 
 
 @pytest.mark.parametrize("strata", ["stage", "stage, sex"])
-def test_strata_without_events_are_dropped(strata):
+def test_strata_without_events_keep_their_rows(strata):
     barren = FRAME.stage == "II"
     data, right = FRAME.assign(status=FRAME.status * ~barren), f"age + strata({strata})"
-    with pytest.warns(DataWarning, match=f"no events in the strat.*II.*Dropped {barren.sum()} "):
-        cohort, schema = read(right, data)
-    assert_same_cohort(cohort, read(right, data[~barren])[0])
-    assert schema.n_dropped == barren.sum()
-    with pytest.warns(DataWarning, match="had no events in the fit"):
-        rows = SCHEMA_LAYOUT.read(SCHEMA_LAYOUT.write(schema)).encode(data)
-    np.testing.assert_array_equal(rows.complete, ~barren)
-    np.testing.assert_array_equal(rows.stratum[~barren], cohort.stratum)
+    cohort, schema = read(right, data)
+    assert len(cohort.exit) == len(FRAME)
+    assert schema.n_dropped == 0
+    assert f"({barren.sum()} rows). The hazard there is estimated as zero" in " ".join(schema.notes)
+    rows = SCHEMA_LAYOUT.read(SCHEMA_LAYOUT.write(schema)).encode(data)
+    assert rows.complete.all()
+    np.testing.assert_array_equal(rows.stratum, cohort.stratum)
 
 
-@pytest.mark.filterwarnings("ignore:.*no events in the stratum")
 @pytest.mark.parametrize(
     ("change", "keywords"),
     [
         ({"age": np.nan}, {}),
         ({"bmi": np.nan}, {"subset": "bmi > 0"}),
         ({"time": 0}, {"zero_times": "drop"}),
-        ({"status": 0, "stage": "IV"}, {"strata": "stage"}),
     ],
 )
 def test_groups_that_are_lost_are_named(change, keywords):

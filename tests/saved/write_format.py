@@ -5,6 +5,8 @@ Run once for each new format: python -m tests.saved.write_format. Stored files n
 
 import json
 import pickle
+import warnings
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -25,6 +27,14 @@ def simulated_new_rows():
     return simulated_cohort().iloc[:4].assign(ward=1, pair=0)
 
 
+@contextmanager
+def allowing_weights():
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Weights distort theta")
+        yield
+
+
+@allowing_weights()
 def examples():
     data = simulated_cohort()
     plain = HazClustModel.from_formula("Surv(time, status) ~ age + gender", data, "hospital")
@@ -112,6 +122,7 @@ def as_lists(shown):
     return {name: np.asarray(values, float).ravel().tolist() for name, values in shown.items()}
 
 
+@allowing_weights()
 def figures(result, new_rows):
     shown = {
         "params": result.params,

@@ -4,22 +4,28 @@ The covariance of all the jumps would be events by events. But given β and θ, 
 independent but for a smooth common error, which comes from the unknown frailties. So each stratum's
 jumps are gathered into a few bins. The log factors ξ on the bins get their exact covariance, and
 within a bin the jumps vary independently. With no more event times than bins, that is exact.
+Where strata are as many as matched sets, each one's own noise dwarfs the common error, and all
+their jumps share one bin.
 """
 
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 from scipy import linalg
 
-from hazclust._typing import FloatArray, IntArray
-from hazclust.cohort import Cohort
+from hazclust._limits import MAX_SEPARATE_STRATA
+from hazclust._typing import BoolArray, FloatArray, IntArray
+from hazclust.cohort import Cohort, in_strata_with_events
 from hazclust.estimation.cox.likelihood import CoxLikelihood, Profiled
+from hazclust.estimation.risk_sets import StratumTimes
 
 _BINS_IN_ALL = 400
 _BINS_IN_A_STRATUM = (2, 48)
+_MOST_BINS_BY_GROUPS = 20_000_000  # past this, and past _BINS_IN_ALL, the strata share one bin
 
 
 @dataclass(frozen=True)
@@ -40,6 +46,24 @@ class Steps:
     log_frailty_gradient: FloatArray
     gaps: FloatArray  # when no one was at risk between entries: rows of stratum, start and stop
 
+    @cached_property
+    def slots(self) -> StratumTimes:
+        return StratumTimes(self.times, self.bounds)
+
+    @property
+    def has_events(self) -> BoolArray:
+        """Mark the strata that have jumps."""
+        return np.diff(self.bounds) > 1
+
+    @property
+    def n_noises(self) -> int:
+        """Two for each stratum: of the jumps before a prediction's start, and of those after it.
+
+        Very many strata share a pair. That serves for each row, but not for a mean over rows.
+        """
+        n_strata = len(self.last_follow_up)
+        return 2 * (n_strata if n_strata <= MAX_SEPARATE_STRATA else 1)
+
     def as_one_group(self) -> Steps:
         """Add up the groups, which without a frailty served only as the sandwich's units."""
         total = self.expected_gradient.sum(1, keepdims=True)
@@ -53,9 +77,9 @@ def fitted_steps(
     profiled, timeline, cohort = likelihood.profile(working), likelihood.timeline, likelihood.cohort
     assert profiled is not None  # the fit has been evaluated here
     jumps, posterior = profiled.jumps, profiled.terms.posterior
-    bins = _bins(timeline.bounds, jumps.variances.whole)
+    bins = _bins(timeline.bounds, jumps.variances.whole, len(jumps.expected))
     bin_events = np.bincount(bins, timeline.deaths).astype(float)
-    by_bin = _expected_by_bin(profiled, bins)
+    by_bin = _expected_by_bin(profiled, bins) if bins[-1] else jumps.expected[None]
     frailty, frailty_slopes = np.exp(posterior.log_frailty), jumps.frailties.log_mean_slopes(by_bin)
     information = np.diag(bin_events + (bin_events == 0)) + (frailty_slopes * frailty) @ by_bin.T
     of_bins = linalg.pinvh(information)
@@ -70,6 +94,8 @@ def fitted_steps(
 
     last_follow_up = np.zeros(len(timeline.bounds) - 1)
     np.maximum.at(last_follow_up, cohort.stratum_or_zero, cohort.exit)
+    # A hazard of zero holds for as long as anyone is followed, in any stratum.
+    last_follow_up[(np.diff(timeline.bounds) == 1) & (last_follow_up > 0)] = cohort.exit.max()
     slopes = [-jumps.variances.times(slope).whole for slope in profiled.total_slopes()]
     return Steps(
         timeline.times,
@@ -91,17 +117,19 @@ def fitted_steps(
 def _gaps(cohort: Cohort) -> FloatArray:
     if cohort.entry is None:
         return np.empty((0, 3))
-    gaps, strata = [], cohort.stratum_or_zero
-    for stratum in np.unique(strata):
-        entries, exits = (np.sort(t[strata == stratum]) for t in (cohort.entry, cohort.exit))
-        # All of the first k to enter have left, and the next has yet to come.
-        empty = np.flatnonzero(entries[1:] > exits[:-1])
-        gaps.append(np.c_[np.full(len(empty), stratum), exits[empty], entries[empty + 1]])
-    return np.vstack(gaps)
+    rows = in_strata_with_events(cohort.stratum, cohort.event)
+    strata = cohort.stratum_or_zero[rows]
+    entries, exits = (t[rows][np.lexsort((t[rows], strata))] for t in (cohort.entry, cohort.exit))
+    strata = np.sort(strata)
+    # All of a stratum's first k to enter have left, and the next has yet to come.
+    empty = np.flatnonzero((entries[1:] > exits[:-1]) & (strata[1:] == strata[:-1]))
+    return np.c_[strata[empty], exits[empty], entries[empty + 1]]
 
 
-def _bins(bounds: IntArray, variances: FloatArray) -> IntArray:
+def _bins(bounds: IntArray, variances: FloatArray, n_groups: int) -> IntArray:
     """Number the bins of all strata. They are finest where the variance grows fastest."""
+    if len(bounds) - 1 > MAX_SEPARATE_STRATA:
+        return np.zeros(len(variances), int)
     most = int(np.clip(_BINS_IN_ALL // (len(bounds) - 1), *_BINS_IN_A_STRATUM))
     is_first = np.zeros(len(variances), bool)
     for start, stop in pairwise(bounds):
@@ -114,7 +142,8 @@ def _bins(bounds: IntArray, variances: FloatArray) -> IntArray:
                 growth[-1] - growth[0], 1e-9
             )
             is_first[start + 2 : stop] = np.diff(np.floor(place * most / 2 + 1e-9)) > 0
-    return np.cumsum(is_first) - 1
+    is_too_large = is_first.sum() > max(_BINS_IN_ALL, _MOST_BINS_BY_GROUPS / n_groups)
+    return np.zeros(len(variances), int) if is_too_large else np.cumsum(is_first) - 1
 
 
 def _expected_by_bin(profiled: Profiled, bins: IntArray) -> FloatArray:

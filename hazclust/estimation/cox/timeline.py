@@ -11,7 +11,6 @@ that of earlier rows. So the sums start afresh in each *run* of slots that no ro
 before: a stratum, or a period of tvc() or of split follow-up.
 """
 
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +18,7 @@ import numpy as np
 from hazclust._typing import FloatArray, IntArray
 from hazclust.cohort import Cohort
 from hazclust.estimation.cox.running_sums import RunningSums
-from hazclust.estimation.risk_sets import count_up_to, distinct
+from hazclust.estimation.risk_sets import StratumTimes
 
 
 class AtRisk(NamedTuple):
@@ -62,30 +61,23 @@ class Timeline:
 
     def __init__(self, cohort: Cohort, n_strata: int, ties: str | None):
         self.rows = np.argsort(cohort.exit)
-        sizes = np.array([len(self.rows)])
         if cohort.stratum is not None:
-            self.rows = self.rows[
-                np.argsort(cohort.stratum[self.rows].astype(np.int16), kind="stable")
-            ]
-            sizes = np.bincount(cohort.stratum, minlength=n_strata)
+            keys = cohort.stratum[self.rows].astype(np.min_scalar_type(n_strata))
+            self.rows = self.rows[np.argsort(keys, kind="stable")]
         exit, self.event = cohort.exit[self.rows], cohort.event[self.rows]
-        entry = None if cohort.entry is None else cohort.entry[self.rows]
-        times, self.bounds = [], np.zeros(n_strata + 1, int)
+        stratum = 0 if cohort.stratum is None else cohort.stratum[self.rows]
+        of_events = np.broadcast_to(stratum, len(exit))[self.event]
+        slots = StratumTimes.of_events(exit[self.event], of_events, n_strata)
+        self.times, self.bounds = slots.times, slots.bounds
         # A row is at risk in the slots after `entered`, up to `last`.
         self.entered, self.last = np.empty((2, len(exit)), np.int32)
-        for i, (start, stop) in enumerate(pairwise(np.r_[0, np.cumsum(sizes)])):
-            times.append(np.r_[0.0, distinct(exit[start:stop][self.event[start:stop]])])
-            self.bounds[i + 1] = self.bounds[i] + len(times[i])
-            last = count_up_to(times[i][1:], exit[start:stop])
-            passed = np.zeros_like(last)
-            if entry is not None:
-                # Rows that are at risk at no event are put at time zero, where they add nothing.
-                before = count_up_to(times[i][1:], entry[start:stop])
-                counts = (last > before) | self.event[start:stop]
-                passed, last = before * counts, last * counts
-            self.entered[start:stop] = self.bounds[i] + passed
-            self.last[start:stop] = self.bounds[i] + last
-        self.times = np.concatenate(times)
+        self.entered[:], self.last[:] = self.bounds[stratum], slots.last_up_to(stratum, exit)
+        if cohort.entry is not None:
+            # Rows that are at risk at no event are put at time zero, where they add nothing.
+            before = slots.last_up_to(stratum, cohort.entry[self.rows])
+            counts = (self.last > before) | self.event
+            np.copyto(self.last, self.entered, where=~counts)
+            self.entered[counts] = before[counts]
         runs, self.late = self._runs()
         self._in_runs, self.first = RunningSums(runs), self.entered[self.late]
         tied = np.bincount(self.last[self.event], minlength=len(self.times))

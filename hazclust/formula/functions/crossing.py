@@ -8,7 +8,7 @@ from math import prod
 import numpy as np
 import pandas as pd
 
-from hazclust._limits import MAX_LEVELS, check_level_count
+from hazclust._limits import MAX_LEVELS, MAX_STRATA, check_level_count
 from hazclust._messages import shorten
 from hazclust.formula.functions.calls import Call, Function
 from hazclust.formula.level_order import resting_on, sortings_of
@@ -44,7 +44,8 @@ def _crossed(call: Call) -> Value:
     for part in parts[::step]:
         cells = pd.factorize(cells * len(part.levels) + part.codes[present], sort=True)[0]
     examples = np.flatnonzero(present)[np.unique(cells, return_index=True)[1]]
-    check_level_count(len(examples), shorten(call.node.text))
+    most = MAX_STRATA if is_strata else MAX_LEVELS
+    check_level_count(len(examples), shorten(call.node.text), most)
     labels = [label([part.levels[part.codes[row]] for part in parts]) for row in examples]
     if len(set(labels)) < len(labels):
         call.fail("two combinations would have the same label; rename the levels")
