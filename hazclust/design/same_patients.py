@@ -78,7 +78,8 @@ def own_column(cohort: Cohort, schema: Schema, values: Any, what: str) -> pd.Ser
         advice = 'If you computed it for the fit\'s patients, give it another name: .rename("new").'
         if shared in schema.level_names or np.isin(given[shared][rows], own[shared]).all():
             raise DataError(f"{finding} {_OTHERS} {advice}")
-        _warn(f"{finding} {advice}", DataWarning)
+        if column.dtype.kind == "b" or isinstance(column.dtype, pd.CategoricalDtype):
+            _warn(f"{finding} {advice}", DataWarning)
     return column
 
 
@@ -210,13 +211,13 @@ def _differing(own: FloatArray, given: FloatArray) -> BoolArray:
 def _follows(own: FloatArray, given: FloatArray, coarsely: bool = False) -> bool:
     """Tell whether `given` is a function of `own`, beyond what any column would be."""
     pairs = pd.DataFrame({"own": own, "given": given}).dropna()
-    distinct = pairs.drop_duplicates().sort_values("own")
-    if not distinct["own"].is_unique:
-        return False
+    distinct = pairs.drop_duplicates().sort_values(["own", "given"])
+    steps = np.diff(distinct["given"])
+    if not distinct["own"].is_unique:  # but groups of equal size may part the ties at a cut
+        return bool(coarsely and distinct["own"].nunique() > 2 and (steps >= 0).all())
     if 2 * len(distinct) <= len(pairs):
         return coarsely or distinct["given"].nunique() > 1
     # Where few values repeat, a function shows itself by keeping neighbours together.
-    steps = np.diff(distinct["given"])
     is_monotone = (steps >= 0).all() or (steps <= 0).all()
     return bool(coarsely and (is_monotone or np.count_nonzero(steps) < len(steps) / 10))
 

@@ -1,22 +1,27 @@
 """Observed and fitted curves, for the plots."""
 
 from itertools import pairwise
+from numbers import Real
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from hazclust._typing import FloatArray, IntArray
+from hazclust._limits import check_limit
+from hazclust._messages import show
+from hazclust._typing import BoolArray, FloatArray, IntArray
 from hazclust.cohort import Cohort
 from hazclust.diagnostics.jackknife import jackknife_variance
 from hazclust.diagnostics.residuals import expected_events
 from hazclust.estimation.fit import Fit
 from hazclust.estimation.risk_sets import ROUNDING, RiskSets, count_up_to
+from hazclust.estimation.small_risk_sets import from_time
 from hazclust.exceptions import HazClustError
 from hazclust.inference.estimates import normal_quantile
 from hazclust.prediction.predictor import hazards_of
 
-_COARSE_POINTS = 120
+_SMOOTH_POINTS, _POINTS_AMONG_EVENTS, _MOST_STEPS = 120, 40, 2_000
+MAX_CURVE_CELLS = 100_000_000  # curves times the distinct times of entry and exit
 
 
 class Line(NamedTuple):
@@ -46,38 +51,78 @@ class ClusterSurvival(NamedTuple):
         return entered - np.searchsorted(self.exits, times * (1 - ROUNDING))
 
 
+def plot_times(
+    cohort: Cohort,
+    start: float,
+    end: float,
+    rows: BoolArray | slice = slice(None),
+    *,
+    steps: bool = False,
+) -> FloatArray:
+    """Return times at which to draw a curve: its steps, or a grid that is dense where it falls."""
+    events = cohort.exit[rows][cohort.event[rows]]
+    events = events[(events > start) & (events < end)]
+    inside = np.unique(events)
+    most = _MOST_STEPS if steps else _POINTS_AMONG_EVENTS
+    if len(inside) > most:
+        inside = np.sort(events)[np.linspace(0, len(events) - 1, most).astype(int)]
+    grid = [] if steps else start + (end - start) * np.linspace(0, 1, _SMOOTH_POINTS)[:-1] ** 2
+    return np.unique(np.r_[start, grid, inside, end])
+
+
+def time_span(cohort: Cohort, start: float | None, until: float | None) -> tuple[float, float]:
+    """Check a plot's ``start`` and ``until``, and return its first and last time."""
+    for name, time in (("start", start), ("until", until)):
+        if not isinstance(time, Real | None):
+            raise HazClustError(f"{name} must be one number; got {show(time)}.")
+    first, last = float(cohort.entry_or_zero.min()), float(cohort.exit.max())
+    if start is not None and not start < last:
+        raise HazClustError(f"start must be before the end of follow-up, {last:g}.")
+    first = first if start is None else max(first, start)
+    if until is not None and not until > first:
+        raise HazClustError(f"until must be after the start of follow-up, {first:g}.")
+    return first, last if until is None else min(last, until)
+
+
+def up_to_first_event(cohort: Cohort) -> BoolArray:
+    """Mark each patient's rows up to their first event, which are those of a curve of risk."""
+    first_event = np.full(len(cohort.exit), np.inf)
+    np.minimum.at(first_event, cohort.patient_or_row[cohort.event], cohort.exit[cohort.event])
+    return cohort.exit <= first_event[cohort.patient_or_row]
+
+
 def survival_by_cluster(
-    fit: Fit, cohort: Cohort, labels: IntArray, until: float | None
+    fit: Fit, cohort: Cohort, labels: IntArray, until: float | None, start: float | None = None
 ) -> list[ClusterSurvival]:
-    """Return the curves of each cluster, given the patients' labels."""
-    entry, labels = cohort.entry_or_zero, cohort.to_rows(labels)
-    first, last = entry.min(), cohort.exit.max()
-    if until is not None:
-        if not until > first:
-            raise HazClustError(f"until must be after the start of follow-up, {first:g}.")
-        last = min(last, until)
-    coarse = first + (last - first) * np.linspace(0, 1, _COARSE_POINTS) ** 2
+    """Return each cluster's curves of the time to a first event, given the patients' labels."""
+    first, last = time_span(cohort, start, until)
     cuts = fit.specification.changing.cuts if fit.specification.changing else []
-    coarse = np.r_[coarse[:-1], [cut for cut in cuts if first < cut < last], last]
-    changes = np.r_[entry, cohort.exit]
-    grid = np.unique(np.r_[coarse, changes[changes < last]])
+    coarse = np.unique(np.r_[plot_times(cohort, first, last), np.clip(cuts, first, last)])
+    changes = np.r_[cohort.entry_or_zero, cohort.exit]
+    grid = np.unique(np.r_[coarse, changes[(changes > first) & (changes < last)]])
+    n_labels, advice = labels.max() + 1, "Draw fewer curves, or round the times."
+    check_limit(n_labels * len(grid), MAX_CURVE_CELLS, "curves times distinct times", advice)
+    # The rows that are in no curve get a label of their own.
+    counts = up_to_first_event(cohort) & (cohort.exit > first * (1 + ROUNDING))
+    labels = np.where(counts, cohort.to_rows(labels), n_labels)
     with np.errstate(all="ignore"):
         fitted = _expected_survival(
-            fit, cohort, labels, grid, np.searchsorted(grid, np.unique(coarse))
+            fit, cohort, labels, n_labels + 1, grid, np.searchsorted(grid, coarse)
         )
     # A mere split of follow-up puts no corner in the curve.
-    is_drawn = np.isin(grid, np.r_[coarse, entry[cohort.first_rows], cohort.exit[cohort.is_end]])
-    grid, fitted = grid[is_drawn], fitted[:, is_drawn]
-    curves = []
+    corners = cohort.entry_or_zero[cohort.first_rows], cohort.exit[cohort.is_end]
+    is_drawn = np.isin(grid, np.concatenate([coarse, *corners]))
+    grid, fitted = grid[is_drawn], fitted[:n_labels, is_drawn]
+    cohort, curves = from_time(cohort, start), []
     for cluster, survival in enumerate(fitted):
         rows = labels == cluster
-        sets, end = RiskSets.of_rows(cohort, rows), min(cohort.exit[rows].max(), last)
+        sets, end = RiskSets.of_rows(cohort, rows), min(cohort.exit[rows].max(initial=first), last)
         shown = sets.times <= end
         steps = np.r_[1, sets.kaplan_meier()[shown]]
         observed = Line(np.r_[first, sets.times[shown], end], np.r_[steps, steps[-1]])
         model = Line(grid[grid <= end], survival[grid <= end])
         band = np.c_[np.ones(2), _band(sets, cohort.patient_or_row[rows])[:, shown]]
-        times = np.sort(entry[rows]), np.sort(cohort.exit[rows])
+        times = np.sort(cohort.entry_or_zero[rows]), np.sort(cohort.exit[rows])
         curves.append(ClusterSurvival(observed, model, *times, np.c_[band, band[:, -1]]))
     return curves
 
@@ -96,7 +141,7 @@ def _band(sets: RiskSets, patient: IntArray) -> FloatArray:
 
 
 def _expected_survival(
-    fit: Fit, cohort: Cohort, labels: IntArray, grid: FloatArray, cells: IntArray
+    fit: Fit, cohort: Cohort, labels: IntArray, n_labels: int, grid: FloatArray, cells: IntArray
 ) -> FloatArray:
     """Return exp(−∫ the mean predicted hazard of those at risk) for each label.
 
@@ -106,7 +151,7 @@ def _expected_survival(
     """
     hazards = hazards_of(fit, cohort.as_new_rows())
     first, stop = (np.searchsorted(grid, times) for times in (cohort.entry_or_zero, cohort.exit))
-    n_labels, strata = labels.max() + 1, cohort.stratum_or_zero
+    strata = cohort.stratum_or_zero
     members = [np.flatnonzero(strata == stratum) for stratum in range(strata.max() + 1)]
 
     def total(rows: IntArray, weights: FloatArray | None, start: int, end: int) -> FloatArray:
@@ -127,7 +172,9 @@ def _expected_survival(
     if fit.specification.left_truncation:
         level = hazards.between(0.0, grid[0]).value
     else:
-        level = -hazards.between(grid[0], cohort.to_rows(cohort.patients.entry_or_zero)).value
+        entered = cohort.to_rows(cohort.patients.entry_or_zero)
+        level = hazards.between(np.minimum(entered, grid[0]), grid[0]).value
+        level -= hazards.between(grid[0], np.maximum(entered, grid[0])).value
     for start, end in pairwise(cells):
         more, survived = hazards.between(grid[start], grid[end]).value, np.maximum(level, 0)
         before, after = (fit.laws.log_moment(cohort.group, x) for x in (survived, survived + more))

@@ -8,6 +8,8 @@ import textwrap
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from hazclust.report.printing import printable, without_controls
+
 _WIDTH = 88
 _NUMBER = r"[-+]?(?:inf|[\d.,]+(?:e[-+]?\d+)?)"
 _NUMBERS = re.compile(rf"{_NUMBER}(?: to {_NUMBER}| [(\[]{_NUMBER}(?: {_NUMBER})?[)\]])?")
@@ -72,11 +74,11 @@ def as_text(report: Report) -> str:
     lines.append("=" * width)
     for note in report.notes:
         lines += textwrap.wrap(note, wrap_at, initial_indent="* ", subsequent_indent="  ")
-    return "\n".join(lines)
+    return printable("\n".join(lines))
 
 
 def _aligned(rows: Sequence[Sequence[str]], sides: str, gaps: Sequence[int] = ()) -> list[str]:
-    cells = [[" ".join(cell.splitlines()) for cell in row] for row in rows]
+    cells = [[printable(" ".join(cell.splitlines())) for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     spaces = [0, *(gaps or [2] * (len(sides) - 1))]
     return [
@@ -107,9 +109,10 @@ def csv_text(rows: Sequence[Sequence[str]]) -> str:
 
 
 def _csv(text: str) -> str:
+    text = without_controls(" ".join(text.splitlines()))
     # A spreadsheet would run such a label as a formula.
     is_formula = text.lstrip().startswith(("=", "+", "-", "@")) and not _NUMBERS.fullmatch(text)
-    return "'" * is_formula + " ".join(text.splitlines())
+    return "'" * is_formula + text
 
 
 def as_html(report: Report) -> str:
@@ -154,7 +157,7 @@ def html_division(name: str) -> str:
 def html_text(text: str) -> str:
     """Escape text for HTML."""
     # A maths delimiter in an element of its own cannot pair with another.
-    return html.escape(text).replace("$", "<span>$</span>")
+    return html.escape(without_controls(text)).replace("$", "<span>$</span>")
 
 
 def as_latex(report: Report) -> str:

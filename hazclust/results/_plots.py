@@ -8,12 +8,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hazclust._arguments import check_choice
+from hazclust.design.chains import rows_chain
 from hazclust.design.curve_labels import labels_by
 from hazclust.design.fitted_terms import columns_without_ratios
 from hazclust.diagnostics.cox_counterpart import baseline_curves
-from hazclust.diagnostics.curves import cox_snell_curve, survival_by_cluster
+from hazclust.diagnostics.curves import cox_snell_curve, survival_by_cluster, up_to_first_event
 from hazclust.diagnostics.proportional_hazards import scaled_schoenfeld, smoothed
-from hazclust.exceptions import HazClustError
+from hazclust.estimation.small_risk_sets import warn_of_small_risk_sets
+from hazclust.exceptions import DataWarning, HazClustError, _warn
 from hazclust.report.tables.labels import Labels
 from hazclust.results._diagnostics import FIT_A_CHANGE, Diagnostics
 
@@ -31,6 +33,7 @@ class Plots(Diagnostics):
         self,
         ax: Axes | None = None,
         *,
+        start: float | None = None,
         until: float | None = None,
         by: Any = None,
         bands: bool = False,
@@ -39,22 +42,29 @@ class Plots(Diagnostics):
     ) -> Figure:
         """Draw Kaplan-Meier and fitted curves by cluster or variable, with the numbers at risk.
 
+        Where a patient has several events, the curves and the numbers end at their first.
+
         Parameters
         ----------
         ax : matplotlib.axes.Axes, optional
             The numbers stand below it, so give its figure ``layout="constrained"``.
+        start : float, optional
+            Draw survival from this time on, among those still free of the event. With delayed
+            entry, that leaves out early events among very few at risk.
         until : float, optional
             The last time shown. By default the end of follow-up.
         by : str or array_like, optional
             The name of one of the model's variables or of its groups, or a value for each row, such
-            as ``data["arm"]``. By default the clusters. With ``id``, a patient's first row counts.
+            as ``data["arm"]``. By default the clusters, or one curve if there are none. With
+            ``id``, a patient's first row counts.
         bands : bool
             Shade pointwise 95 % intervals around the Kaplan-Meier curves. They are Greenwood's, on
             the log(−log) scale, and take the patients as independent.
         cumulative_risk : bool
             Draw the share who have had the event, which is 1 − survival.
         labels : mapping, optional
-            Plain words for the variable and its levels, as for `regression_table`.
+            Plain words for the variable and its levels, as for `regression_table`. The clusters
+            are named as in ``{("cluster", 1): "Low"}``.
 
         Returns
         -------
@@ -62,20 +72,42 @@ class Plots(Diagnostics):
         """
         from hazclust.report.plots.survival import survival
 
-        rows, title, words = self._rows, "", Labels(labels)
-        if by is None or (isinstance(by, str) and by == "cluster" and by not in rows.variables):
-            if self._fit.clusters is None:
-                raise HazClustError(
-                    "A fit with penalty=0 has no clusters. Say which curves to draw with by=, as "
-                    'in by="sex", or use a positive penalty.'
-                )
-            codes = self._labels
-            names = [f"Cluster {i + 1}" for i in range(codes.max() + 1)]
-        else:
-            codes, names, title = labels_by(by, rows, self._schema)
-        names = [words.level(title, name) for name in names]
-        curves = survival_by_cluster(self._fit, rows, codes, until)[: len(names)]
-        return survival(curves, names, words.name(title), bands, cumulative_risk, ax)
+        rows, n_clusters = self._rows, self.n_clusters or 0
+        with Labels(labels, [(self._schema, rows)], n_clusters) as words:
+            if by is None and not n_clusters:
+                codes, names, title = np.zeros(self.n_patients, int), ["All patients"], ""
+            elif by is None or (
+                isinstance(by, str) and by == "cluster" and by not in rows.variables
+            ):
+                codes, title = self._labels, words.of_term("cluster") or ""
+                names = [
+                    words.level("cluster", i, f"Cluster {i}") for i in range(1, n_clusters + 1)
+                ]
+            else:
+                codes, levels, name = labels_by(by, rows, self._schema)
+                names, title = [words.level(name, level) for level in levels], words.name(name)
+        curves = survival_by_cluster(self._fit, rows, codes, until, start)[: len(names)]
+        counts = up_to_first_event(rows)
+        by_row = np.where(counts, rows.to_rows(codes), -1)
+        warn_of_small_risk_sets(rows, by_row, names, start, until, "plot_survival")
+        if rows.patient is None and rows_chain(rows):
+            _warn(
+                "Rows begin where others end, but without id= each counts as a patient. If a "
+                "patient can have several events, these are then no curves of the risk of a first. "
+                'Name the column of the patients in the model, as in id="patient".',
+                DataWarning,
+            )
+        are_steps, recur = self._fit.steps is not None, not counts.all()
+        return survival(
+            curves,
+            names,
+            title,
+            bands,
+            cumulative_risk,
+            ax,
+            are_steps=are_steps,
+            events_recur=recur,
+        )
 
     def plot_cox_snell(self, ax: Axes | None = None) -> Figure:
         """Draw the cumulative hazard of the Cox-Snell residuals: a good fit is on the diagonal."""

@@ -94,8 +94,8 @@ def test_risk_by_a_variable_with_greenwoods_bands(cohort, ax):
         last, (x, y) = curve.surv_prob[-1], band.get_paths()[0].vertices.T
         reach = 1.959964 * curve.surv_prob_se[-1] / (last * np.log(last))
         assert_allclose(np.unique(y[x == 90]), 1 - last ** np.exp([reach, -reach]), rtol=1e-6)
-    with pytest.raises(HazClustError, match="by="):
-        result.plot_survival(ax)
+    with pytest.raises(HazClustError, match="penalty"):
+        result.plot_survival(ax, by="cluster")
 
 
 def test_by_takes_a_column_on_the_datas_index(cohort, result, ax):

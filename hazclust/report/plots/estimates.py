@@ -15,7 +15,7 @@ from matplotlib.ticker import FixedLocator, MaxNLocator, NullLocator
 from hazclust._typing import FloatArray
 from hazclust.report import numbers
 from hazclust.report.plots import style
-from hazclust.report.tables.labels import one_line
+from hazclust.report.printing import one_line
 from hazclust.report.tables.regression import ratio_text
 from hazclust.report.tables.rows import Entry, Row
 

@@ -9,9 +9,11 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from hazclust.report.plots.legends import make_room, wrap
+from hazclust.report.printing import without_controls
 
 INK, GREY, PALE, ACCENT = "#1a1a1a", "#777777", "#c4c4c4", "#00407a"
 MARKERS = "osD^vP*X"
@@ -45,12 +47,18 @@ def panels(count: int) -> list[Axes]:
 
 def figure_of(ax: Axes) -> Figure:
     """Return the whole figure, also from within a subfigure."""
-    return cast(Figure, ax.figure.figure if ax.figure else None)
+    figure = cast(Figure, ax.figure.figure if ax.figure else None)
+    # A control character in a label would make an SVG file malformed.
+    for each in figure.axes:
+        for text in (*each.get_children(), each.xaxis.label, each.yaxis.label):
+            if isinstance(text, Text):
+                text.set_text(without_controls(text.get_text()))
+    return figure
 
 
 def label_rows(axis: Axis, labels: Iterable[object], **text: Any) -> None:
     """Put the user's labels at 0, 1, 2, ..., as text and never as mathematics."""
-    names: Sequence[str] = [str(label) for label in labels]
+    names: Sequence[str] = [without_controls(str(label)) for label in labels]
     axis.set_ticks(range(len(names)), names, parse_math=False, **text)
 
 
@@ -96,7 +104,7 @@ def legend_above(
         **options,
     )
     for text, handle in zip(legend.get_texts(), handles, strict=True):
-        text.set(text=str(handle.get_label()), parse_math=False)
-    legend.get_title().set_parse_math(False)
+        text.set(text=without_controls(str(handle.get_label())), parse_math=False)
+    legend.get_title().set(text=without_controls(options.get("title") or ""), parse_math=False)
     wrap(legend, ax, beyond)
     make_room(ax)

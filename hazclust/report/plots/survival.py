@@ -15,6 +15,13 @@ from hazclust._messages import shorten
 from hazclust.diagnostics.curves import ClusterSurvival
 from hazclust.report.plots import style
 
+_Y_LABELS = {
+    (False, False): "Survival",
+    (True, False): "Cumulative risk",
+    (False, True): "Survival to the first event",
+    (True, True): "Cumulative risk of a first event",
+}
+
 
 def survival(
     curves: Sequence[ClusterSurvival],
@@ -23,6 +30,9 @@ def survival(
     bands: bool,
     as_risk: bool,
     ax: Axes | None,
+    *,
+    are_steps: bool,
+    events_recur: bool,
 ) -> Figure:
     """Draw Kaplan-Meier and fitted curves, with the numbers at risk below."""
     ax = style.axes(ax, 6.8, 4.4 + 0.18 * len(curves))
@@ -38,7 +48,8 @@ def survival(
         if bands:
             ax.fill_between(time, band[0], band[1], step="post", color=colour, alpha=0.22, lw=0)
         ax.step(time, observed, where="post", color=colour, linewidth=1.5)
-        ax.plot(curve.fitted.x, fitted, color=colour, linestyle="--", linewidth=1.1)
+        joined = "steps-post" if are_steps else "default"
+        ax.plot(curve.fitted.x, fitted, "--", color=colour, linewidth=1.1, drawstyle=joined)
         ax.plot(time[-1], observed[-1], marker, color=colour, markersize=5, clip_on=False)
         keys.append(Line2D([], [], color=colour, marker=marker, markersize=5, label=name))
         highest = max(highest, fitted.max(), (band if bands else observed).max())
@@ -48,7 +59,7 @@ def survival(
         keys.append(Patch(color=style.INK, alpha=0.22, lw=0, label="95% band"))
     top = min(1.08 * highest, 1.02) or 1
     ax.set(xlim=(start, end + 0.02 * (end - start)), ylim=(0, top))
-    ax.set(xlabel="Time", ylabel="Cumulative risk" if as_risk else "Survival")
+    ax.set(xlabel="Time", ylabel=_Y_LABELS[bool(as_risk), events_recur])
 
     # The numbers at risk stand under the ticks, which must not change with the layout.
     names = [shorten(name, 18) for name in names]

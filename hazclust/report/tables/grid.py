@@ -57,6 +57,15 @@ class Grid(NamedTuple):
             widths[first] += max(lacking, 0)
         return widths
 
+    def respelt(self, spell: Callable[[str], str]) -> "Grid":
+        """Pass all the text through a function."""
+        body, foot = (
+            [Line(spell(x.variable), spell(x.level), [*map(spell, x.cells)]) for x in block]
+            for block in (self.body, self.foot)
+        )
+        headings = [(spell(over), spell(name)) for over, name in self.headings]
+        return Grid(headings, body, foot, [*map(spell, self.notes)])
+
     def panels(self, fits: Callable[["Grid"], bool]) -> list["Grid"]:
         """Deal the columns of a wide table to few and even parts, each with all the labels."""
         units: list[list[int]] = []

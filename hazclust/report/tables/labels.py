@@ -1,13 +1,17 @@
 """Plain words for variables, terms and levels."""
 
 import re
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, Self
 
-from hazclust._messages import show
-from hazclust.design.fitted_terms import Member
-from hazclust.exceptions import HazClustError
+from hazclust._messages import listing, show, suggestion
+from hazclust.cohort import Cohort
+from hazclust.design.fitted_terms import Member, effects_of, fitted_terms
+from hazclust.design.schema import Schema
+from hazclust.design.settings import is_discrete
+from hazclust.exceptions import HazClustError, HazClustWarning, _warn
 from hazclust.frames.labels import label_of
+from hazclust.report.printing import one_line
 
 # These leave it to the levels to say what was done to the variable.
 _RECODINGS = (
@@ -16,19 +20,27 @@ _RECODINGS = (
 )
 
 
-def one_line(text: object) -> str:
-    """Put spaces for line breaks, and for the control characters that no document may hold."""
-    return re.sub(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ufffe\uffff]+", " ", str(text)).strip()
-
-
 def _squeezed(text: object) -> str:
     return "".join(str(text).split())
 
 
-class Labels:
-    """The user's labels, with a readable default for whatever they leave out."""
+def _key(key: Any) -> str | tuple[str, str]:
+    return (_squeezed(key[0]), label_of(key[1])) if isinstance(key, tuple) else _squeezed(key)
 
-    def __init__(self, labels: Mapping[Any, str] | None):
+
+class Labels:
+    """The user's labels, with a readable default for whatever they leave out.
+
+    At the end of a ``with`` block it warns of any that matched nothing. One set of labels may serve
+    all the tables and plots of `models`, so a label of theirs is welcome even if it was not shown.
+    """
+
+    def __init__(
+        self,
+        labels: Mapping[Any, str] | None,
+        models: Sequence[tuple[Schema, Cohort | None]] = (),
+        n_clusters: int = 0,
+    ):
         labels = {} if labels is None else labels
         if not isinstance(labels, Mapping) or not all(
             isinstance(text, str) and one_line(text) and not (isinstance(k, tuple) and len(k) != 2)
@@ -38,21 +50,71 @@ class Labels:
                 'labels must give text for names and for (name, level) pairs, as in {"sex": "Sex", '
                 f'("sex", "F"): "Women"}}; got {show(labels)}.'
             )
-        pairs = {key: text for key, text in labels.items() if isinstance(key, tuple)}
-        self._names = {str(key): text for key, text in labels.items() if key not in pairs}
-        self._terms = {_squeezed(key): text for key, text in self._names.items()}
-        self._levels = {(_squeezed(k[0]), label_of(k[1])): text for k, text in pairs.items()}
+        self._given, self._models, self._n_clusters = labels, models, n_clusters
+        self._names = {str(key): text for key, text in labels.items() if not isinstance(key, tuple)}
+        self._texts = {_key(key): text for key, text in labels.items()}
+        self._asked: dict[str | tuple[str, str], None] = {}
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, error: type[BaseException] | None, *_: object) -> None:
+        unused = [key for key in self._given if _key(key) not in self._asked]
+        if error or not unused:
+            return
+        known = self._asked | dict.fromkeys(map(_key, self._keys_of_models()))
+        if unmatched := [key for key in unused if _key(key) not in known]:
+            name = _squeezed(unmatched[0][0] if isinstance(unmatched[0], tuple) else unmatched[0])
+            levels = [key[1] for key in known if isinstance(key, tuple) and key[0] == name]
+            names = [key for key in known if isinstance(key, str) and key != name]
+            hint = f" The levels of {name} are {listing(levels)}." if levels else ""
+            _warn(
+                f"labels has {listing(unmatched)}, which nothing here is called."
+                f"{hint or suggestion(name, names)} A key is the name of a column or a term, or a "
+                'pair of a name and a level, as in {"sex": "Sex", ("cluster", 1): "Low"}.',
+                HazClustWarning,
+            )
+
+    def _keys_of_models(self) -> Iterator[Any]:
+        yield from ["cluster"] * bool(self._n_clusters)
+        yield from (("cluster", i + 1) for i in range(self._n_clusters))
+        paired = {key[0] for key in self._given if isinstance(key, tuple)}
+        for schema, cohort in self._models:
+            yield from (*schema.variable_names, *schema.level_names, schema.strata_name or "")
+            for term in (*fitted_terms(schema), *effects_of(schema)):
+                yield term.label
+                for member in term.members:
+                    yield member.node.label
+                    for name in (member.node.label, stands_for(member) or member.node.label):
+                        yield from ((name, level) for level in member.levels)
+            for name in paired.intersection(schema.level_names):
+                is_outer = schema.nesting and name == schema.outer_name
+                groups = (
+                    schema.nesting.labels if schema.nesting and is_outer else schema.group_labels
+                )
+                yield from ((name, label) for label in groups)
+            for name in paired.intersection(schema.variable_names):
+                if cohort is None:  # the values of a number are no longer known
+                    is_number = name not in schema.categorical_variables
+                    yield from (k for k in self._given if is_number and _key(k)[0] == name)
+                elif is_discrete(schema, cohort.variables[name]):
+                    yield from ((name, value) for value in cohort.variables[name].unique())
+
+    def _text(self, key: Any) -> str | None:
+        self._asked[_key(key)] = None
+        found = self._texts.get(_key(key))
+        return found and one_line(found)
 
     def name(self, name: str) -> str:
+        self._asked[_key(name)] = None
         return one_line(self._names.get(name, name))
 
-    def level(self, name: str, value: Any) -> str:
-        return one_line(self._levels.get((_squeezed(name), label_of(value)), label_of(value)))
+    def level(self, name: str, value: Any, default: str | None = None) -> str:
+        return self._text((name, value)) or default or one_line(label_of(value))
 
     def of_term(self, written: str) -> str | None:
         """Return the label given to an expression, however it was spaced."""
-        found = self._terms.get(_squeezed(written))
-        return found and one_line(found)
+        return self._text(written)
 
     def of_member(self, member: Member) -> str:
         node = member.node
@@ -74,9 +136,8 @@ class Labels:
         return one_line(re.sub(r"\"[^\"]*\"|'[^']*'|`[^`]*`|[\w.]+\(?", labelled, inner.label))
 
     def of_level(self, member: Member, level: str) -> str:
-        if (_squeezed(member.node.label), level) in self._levels:
-            return self.level(member.node.label, level)
-        return self.level(stands_for(member) or member.node.label, level)
+        written = member.node.label
+        return self._text((written, level)) or self.level(stands_for(member) or written, level)
 
 
 def stands_for(member: Member) -> str | None:

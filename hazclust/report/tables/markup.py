@@ -5,11 +5,13 @@ import textwrap
 from collections.abc import Sequence
 
 from hazclust.report import render
+from hazclust.report.printing import printable
 from hazclust.report.tables.grid import STUB, Grid
 
 
 def as_text(grid: Grid) -> str:
     """Lay the table out for a terminal."""
+    grid = grid.respelt(printable)
     widths = grid.widths
 
     def row(label: str, cells: Sequence[str]) -> str:

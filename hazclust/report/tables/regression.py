@@ -8,8 +8,9 @@ import numpy as np
 from hazclust.families import frailty_named
 from hazclust.inference.frailty import median_hazard_ratio
 from hazclust.report import numbers
+from hazclust.report.printing import one_line
 from hazclust.report.tables.grid import Grid, Line
-from hazclust.report.tables.labels import Labels, one_line
+from hazclust.report.tables.labels import Labels
 from hazclust.report.tables.models import Tabulated
 from hazclust.report.tables.rows import Entry, Row, effect_rows
 
