@@ -19,6 +19,7 @@ from hazclust.estimation.natural import NaturalLikelihood
 from hazclust.estimation.no_hazard import NoHazard
 from hazclust.estimation.parameters import Specification
 from hazclust.estimation.reused_clusters import about_reused_clusters
+from hazclust.estimation.small_strata import about_small_strata
 from hazclust.exceptions import DataError, DataWarning, HazClustError, _warn
 from hazclust.families import Knots, baseline_named, frailty_named
 
@@ -86,6 +87,7 @@ class Problem:
             cohort, family, law, knots, bool(left_truncation), schema.timing, ties, like
         )
         doubts = tuple(_doubts_about_periods(cohort, schema, specification))
+        doubts += tuple(about_small_strata(cohort, schema, specification))
         doubts += tuple(about_reused_clusters(cohort, schema, specification))
         return cls(cohort, replace(schema, notes=schema.notes + doubts), specification, doubts)
 

@@ -97,6 +97,15 @@ class Specification:
             )
         return specification
 
+    def for_resample(self, cohort: Cohort) -> tuple[Specification, BoolArray]:
+        """Return the model with no hazard where these rows have no event, and what it keeps."""
+        kept, baselines = np.ones(self.n_parameters, bool), list(self.baselines)
+        if not self.is_cox:
+            events = np.bincount(cohort.stratum_or_zero, cohort.event, len(baselines))
+            for stratum in np.flatnonzero(events == 0):
+                kept[self.baseline_slices[stratum]], baselines[stratum] = False, NoHazard()
+        return self if kept.all() else replace(self, baselines=tuple(baselines)), kept
+
     def in_original_units(self) -> Specification:
         """Return the same model with working parameters equal to the link parameters."""
         if self.is_cox:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -96,10 +95,6 @@ class RiskSets:
         sets = cls(entry, exit, event, cohort.weight)
         sets.times = own.times[sets.times.astype(int)]
         return sets
-
-    @classmethod
-    def by_stratum(cls, cohort: Cohort) -> Iterator[tuple[IntArray, RiskSets]]:
-        yield np.arange(len(cohort.exit)), cls.within_strata(cohort)
 
     def total(self, values: FloatArray | BoolArray | None = None) -> FloatArray:
         """Sum a value of the rows over those at risk, for each time."""
