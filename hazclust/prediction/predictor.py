@@ -109,6 +109,11 @@ class Predictor:
                 quantiles[:, cases] = find(group[cases], survived[cases], levels)
         return quantiles[:, of_row]
 
+    def frailty_variation(self) -> FloatArray:
+        """Return Var(U) / E(U)² among those who survive a cumulative hazard of 1."""
+        moments = self._laws.updated(self.rows.group, np.ones(len(self.rows.group)))
+        return -moments.log_mean_by_more * np.exp(-moments.log_mean)
+
     def risk(self) -> ValueAndGradient:
         """Return x'β + offset + log û, with û = 1 at each level where the group is new."""
         rows, specification = self.rows, self.fit.specification

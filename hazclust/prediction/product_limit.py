@@ -85,7 +85,22 @@ class _Jumps:
         self._n_strata, self._of_row = len(steps.bounds) - 1, 0 if stratum is None else stratum
         self._stratum = np.repeat(np.arange(self._n_strata), np.diff(steps.bounds))[order]
         self._times, self._sizes = steps.times[order], steps.jumps[order]
-        self._spared = steps.unexposed[order]
+        self._spared, self._variation = steps.unexposed[order], predictor.frailty_variation()
+        self._extra_selection = np.zeros(len(self._variation))
+
+    def frailty_factor(self, rise: FloatArray, c: FloatArray, squares: FloatArray) -> FloatArray:
+        """Correct a rise that was averaged over frailties as if time were continuous.
+
+        That average lets the frail leave first within the jump, which is so as far as c is 1/2.
+        And it lets too few of them leave at earlier jumps; see `select`.
+        """
+        within = 1 + self._variation * (squares / 2 - c) * rise
+        return within / (1 + self._variation * self._extra_selection)
+
+    def select(self, rise: FloatArray, slope: FloatArray) -> None:
+        """Note that survival of a jump falls with the frailty `slope` times as fast as exp(−ρ)."""
+        self._extra_selection += rise * np.maximum(slope - 1, 0)
+        self._extra_selection *= np.exp(-self._variation * rise)
 
     def _within(self, lower: float, upper: float) -> slice:
         return slice(*count_up_to(self._times, np.array([lower, upper])))
@@ -120,8 +135,11 @@ def _as_hazards(
     """Return the steady hazards with the effect of the jumps, and their slopes in the rises."""
     stepped = list(jumps)
     shapes = {k: jumps[k].shape(lower, upper) for k in stepped}
-    damping = np.array([1 / (1 + shapes[k][0] * rises[k]) for k in stepped])
-    chances = rises[stepped] * damping
+    scale = np.array([jumps[k].frailty_factor(rises[k], *shapes[k]) for k in stepped])
+    damping = np.array(
+        [1 / (1 + shapes[k][0] * rises[k] * f) for k, f in zip(stepped, scale, strict=True)]
+    )
+    chances = rises[stepped] * scale * damping
     total = chances.sum(0)
     shares = np.where(total > 0, chances / total, 0)
     q = np.zeros(len(total))
@@ -136,5 +154,7 @@ def _as_hazards(
     hazards, jacobian = rises.copy(), np.eye(len(rises))[..., None] + 0 * total
     hazards[stepped] = factor * chances
     own = np.eye(len(stepped))[..., None] * factor + bend * chances
-    jacobian[np.ix_(stepped, stepped)] = damping[:, None] ** 2 * own
+    jacobian[np.ix_(stepped, stepped)] = (scale * damping**2)[:, None] * own
+    for i, k in enumerate(stepped):
+        jumps[k].select(rises[k], damping[i] ** 2 * own[i].sum(0))
     return hazards, jacobian
