@@ -53,7 +53,8 @@ def default_cov_type(cohort: Cohort, schema: Schema, has_frailty: bool) -> str:
         return "nonrobust" if cohort.weight is None else "robust"
     terms = group_terms(parse_formula(schema.formula)[1], Remarks()) if schema.formula else []
     is_asked = any(term.node.is_call("cluster") for term in terms)
-    return "robust" if is_asked or count_recurrent(cohort, False) else "nonrobust"
+    is_due = cohort.person is not None or count_recurrent(cohort, False)
+    return "robust" if is_asked or is_due else "nonrobust"
 
 
 def own_cov_type(
@@ -97,16 +98,18 @@ def own_cov_type(
 
 
 def _are_own_groups(groups: Any, cohort: Cohort, schema: Schema) -> bool:
+    has_groups = cohort.group.max() > 0
     if isinstance(groups, str):
-        return groups == _top_name(schema)
+        return groups == (_top_name(schema) if has_groups else schema.id_name)
     try:
         codes, labels = pd.factorize(cohort.aligned(groups, 'cov_kwds["groups"]'))
     except DataError as error:
         raise DataError(
             f"{error} Only the rows used count. For the model's own groups, leave cov_kwds out."
         ) from None
-    n_groups = int(cohort.top_group.max()) + 1
-    n_pairs = len(np.unique(codes * n_groups + cohort.top_group))
+    units = cohort.top_group if has_groups else cohort.patient_or_row
+    n_groups = int(units.max()) + 1
+    n_pairs = len(np.unique(codes * n_groups + units))
     return bool((codes >= 0).all()) and n_pairs == len(labels) == n_groups
 
 

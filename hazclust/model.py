@@ -67,13 +67,14 @@ class HazClustModel(LikelihoodModel):
         ``{"breaks": [0, 65, 80, 120]}``. Those in use are kept with the fit.
     id : array_like, optional
         The patient to whom each row belongs, where patients have several rows. Counts, clusters,
-        standardisation and folds are then of patients.
+        standardisation and folds are then of patients. With ``frailty="none"`` a patient may be in
+        several groups, as a control is in several matched pairs, and then counts once in each.
     weights : array_like, optional
         Sampling or inverse-probability weights, on any scale. Standard errors are then robust, and
         there are no likelihood-ratio tests, profile intervals, AIC or BIC.
     freq_weights : array_like, optional
         How many times each row is repeated, in whole numbers. All results are those of the
-        repeated rows.
+        repeated rows. Where each group is one patient, each copy is a group of its own.
     ties : {"efron", "breslow"}, optional
         The Cox baseline's rule for tied event times; by default Efron's, as in R.
     within : array_like, optional
@@ -261,7 +262,8 @@ class HazClustModel(LikelihoodModel):
         frame : pandas.DataFrame or polars.DataFrame
             It has the columns that the model uses. For a model from arrays, those are the columns
             of ``endog`` and ``exog`` and the names of any Series, with values on the same scale.
-            Its rows and groups may be any, but its levels and strata must be the model's.
+            Its rows and groups may be any, but its levels, and its strata with events, must be
+            the model's.
 
         Returns
         -------
@@ -334,10 +336,12 @@ class HazClustModel(LikelihoodModel):
         maxiter, maxiter_inner : int
             The most iterations of the loop, and the most Newton steps in each.
         cov_type : {"nonrobust", "robust"}
-            The inverse Hessian of the unpenalised likelihood, or the sandwich over groups.
+            The inverse Hessian of the unpenalised likelihood, or the sandwich: over the groups, or
+            over the patients if there are none, or over both if patients are in several groups.
+            With ``weights=`` it is always the sandwich. Without a frailty, that is also the default
+            where a patient has several events or groups, or the formula has ``cluster()``.
             statsmodels' ``"cluster"`` means ``"robust"``; any groups in its ``cov_kwds`` must be
-            the model's own. With ``weights=`` it is always the sandwich, which is over the patients
-            if there are no groups.
+            the model's own.
         disp : bool
             Print a line for each iteration.
         cluster_on : {"risk", "patient"}

@@ -15,6 +15,13 @@ def count_recurrent(cohort: Cohort, has_frailty: bool) -> int:
     return int((np.bincount(cohort.patient[cohort.event]) > 1).sum())
 
 
+def count_shared(cohort: Cohort) -> int:
+    """Count the ids that are in several groups."""
+    if cohort.person is None:
+        return 0
+    return int((np.bincount(cohort.person[cohort.first_rows]) > 1).sum())
+
+
 def recurrent_advice(id_name: str | None, group_name: str | None) -> str:
     """Name the model in which each patient has a frailty."""
     name = id_name or "id"
@@ -38,6 +45,8 @@ def warn_of_dependence(
         )
     if cohort.patient is None:
         return
+    if cohort.person is not None:
+        _tell_of_shared_patients(cohort, id_name, group_name, remarks)
     events, rows = np.bincount(cohort.patient, cohort.event), np.bincount(cohort.patient)
     several = events > 1
     if not several.any():
@@ -63,3 +72,25 @@ def warn_of_dependence(
         )
     elif (events == rows)[events > 0].all():
         remarks.warn(f"{found}, and whoever has an event has one in every row.", flag)
+
+
+def _tell_of_shared_patients(
+    cohort: Cohort, id_name: str | None, group_name: str | None, remarks: Remarks
+) -> None:
+    found = (
+        f"The rows of {counted(count_shared(cohort), 'patient')} are in more than one "
+        f"{group_name}. Counts, curves and standardised results take such a patient once in each."
+    )
+    order = np.lexsort((cohort.exit, cohort.person))
+    earlier, later = order[:-1], order[1:]
+    person, patient = np.asarray(cohort.person), cohort.patient_or_row
+    changes = (person[earlier] == person[later]) & (patient[earlier] != patient[later])
+    # A control who is used again is at risk twice at once; one who moves never is.
+    if (cohort.entry_or_zero[later] >= cohort.exit[earlier])[changes].all():
+        remarks.warn(
+            found,
+            f"They seem to move, so to count them once, give all rows of each {id_name} one "
+            f"{group_name}, such as the first.",
+        )
+    else:
+        remarks.note(found)

@@ -39,27 +39,22 @@ def read_with_frailties(
             )
         laws, stated, source = [law], True, shorten(term.node.text)
     for term in terms:
-        _compare_with_r(term, laws, stated, remarks)
+        _compare_with_r(term, stated, remarks)
     cohort, schema = read_formula(
         formula, data, has_frailty=laws != ["none"], remarks=remarks, **keywords
     )
     return cohort, schema, laws
 
 
-def _compare_with_r(term: GroupTerm, laws: list[str], stated: bool, remarks: Remarks) -> None:
+def _compare_with_r(term: GroupTerm, stated: bool, remarks: Remarks) -> None:
     """Say so where the same term fits another model in R."""
     text = shorten(term.node.text)
     if term.node.is_call("cluster") and not stated:
         remarks.warn(
             f"{text} gives the groups a gamma frailty, as in frailtyEM; in coxph it means robust "
             "standard errors and no frailty.",
-            'For those, give frailty="none" and call fit(cov_type="robust"). To keep the frailty '
-            'without this warning, give frailty="gamma".',
-        )
-    elif term.node.is_call("cluster") and laws == ["none"]:
-        remarks.note(
-            f"{text} only names the groups. The robust standard errors of coxph need "
-            'fit(cov_type="robust").'
+            'For those, give frailty="none". To keep the frailty without this warning, give '
+            'frailty="gamma".',
         )
     elif term.node.kind == "chain" and not stated:
         remarks.note(

@@ -15,6 +15,11 @@ from hazclust.frames.columns import factorize
 from hazclust.frames.labels import label_of
 from hazclust.frames.values import Factor, recode
 
+_IF_REUSED = (
+    "If they are controls used in several matched sets, give the sets as groups=, with "
+    'frailty="none".'
+)
+
 
 @dataclass(frozen=True)
 class Patients:
@@ -124,7 +129,8 @@ def refuse_overlaps(patients: Patients, outcome: Outcome, used: BoolArray) -> No
                 f"The rows of {patients.named(repeated)} overlap: without entry times, each "
                 "starts at 0. If they follow one another, write Surv(entry, exit, status). If they "
                 "run side by side, as two eyes or the gaps between events do, give "
-                f"groups={show(patients.name)} and no id=. If they are duplicates, remove them."
+                f"groups={show(patients.name)} and no id=. {_IF_REUSED} If they are duplicates, "
+                "remove them."
             )
         return
     earlier, later = patients.neighbours(outcome, used & (outcome.follow_up > 0))
@@ -138,7 +144,7 @@ def refuse_overlaps(patients: Patients, outcome: Outcome, used: BoolArray) -> No
             f"The rows of {patients.named(later[overlap])} overlap in time; the first has "
             f"{spans[0]} and {spans[1]}. A patient is at risk once at a time: correct the times or "
             "remove duplicates. If each centre numbers its own patients, join centre and number "
-            "into one id."
+            f"into one id. {_IF_REUSED}"
         )
 
 
@@ -169,7 +175,7 @@ def refuse_two_groups(patients: Patients, groups: Factor, used: BoolArray) -> No
             f"The rows of {patients.named(strays)} are in more than one group of {groups.name}; "
             f"the first is in {listing(groups.levels[code] for code in own)}. A patient has one "
             "frailty: give all their rows one group, such as the first. If each group numbers its "
-            "own patients, join group and number into one id."
+            f"own patients, join group and number into one id. {_IF_REUSED}"
         )
 
 

@@ -1,8 +1,12 @@
 """The covariance of the working parameters, from the likelihood without the penalty."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+
 import numpy as np
 
-from hazclust._typing import FloatArray
+from hazclust._typing import FloatArray, IntArray
+from hazclust.estimation.build import build_likelihood
 from hazclust.estimation.likelihood import Evaluation, Likelihood
 
 
@@ -22,12 +26,49 @@ def inverse_outer_product(likelihood: Likelihood, working: FloatArray) -> FloatA
     return _inverse(scores.T @ scores, directions) if len(scores) > directions.shape[1] else None
 
 
-def sandwich(likelihood: Likelihood, at: Evaluation, bread: FloatArray) -> FloatArray:
-    """Return the sandwich over the G top groups, with Stata's factor G/(G − 1)."""
-    scores = likelihood.by_group(at.working).scores
-    # At a penalised estimate the scores do not sum to zero.
-    influence = (scores - scores.mean(0)) @ bread
-    return influence.T @ influence * (len(scores) / (len(scores) - 1))
+def independent_units(likelihood: Likelihood) -> list[Likelihood]:
+    """Return the likelihood by the sandwich's units: the top groups, or else the patients.
+
+    Where patients are in several groups, it also comes by patient, and by patient within group.
+    """
+    cohort = likelihood.cohort
+
+    def by(units: IntArray) -> Likelihood:
+        return build_likelihood(replace(cohort, group=units, outer=None), likelihood.specification)
+
+    if len(likelihood.events) == 1:
+        return [by(cohort.patient_or_row)]
+    if cohort.person is None:
+        return [likelihood]
+    both = np.unique(cohort.person * len(cohort.exit) + cohort.top_group, return_inverse=True)[1]
+    return [likelihood, by(cohort.person), by(both)]
+
+
+def sandwich(units: Sequence[Likelihood], working: FloatArray, bread: FloatArray) -> FloatArray:
+    """Return the sandwich over the `independent_units`, with Stata's factor G/(G − 1)."""
+    parts = []
+    for likelihood in units:
+        scores = likelihood.by_group(working).scores
+        # At a penalised estimate the scores do not sum to zero.
+        influence = (scores - scores.mean(0)) @ bread
+        parts.append(influence.T @ influence * (len(scores) / (len(scores) - 1)))
+    return combined(parts)
+
+
+def combined(parts: Sequence[FloatArray]) -> FloatArray:
+    """Return the only sandwich, or V(group) + V(patient) − V(both) (Cameron et al. 2011)."""
+    if len(parts) == 1:
+        return parts[0]
+    # In few groups the difference can be negative in some direction. There nothing is subtracted.
+    total = parts[0] + parts[1]
+    scale = np.sqrt(np.maximum(np.diag(total), 1e-300))
+    variances, axes = np.linalg.eigh(total / scale / scale[:, None])
+    kept = variances > 1e-12 * variances.max(initial=0)
+    axes, roots = axes[:, kept], np.sqrt(variances[kept])
+    whiten = axes / roots / scale[:, None]
+    shares, turn = np.linalg.eigh(whiten.T @ parts[2] @ whiten)
+    root = (axes * roots * scale[:, None]) @ turn * np.sqrt(np.where(shares < 1, 1 - shares, 1))
+    return root @ root.T
 
 
 def flattest(likelihood: Likelihood, at: Evaluation) -> int:

@@ -8,12 +8,18 @@ from scipy import sparse
 
 from hazclust._typing import FloatArray
 from hazclust.cohort import Cohort
-from hazclust.design.dependence import count_recurrent
+from hazclust.design.dependence import count_recurrent, count_shared
 from hazclust.estimation import notices
 from hazclust.estimation.build import build_likelihood
 from hazclust.estimation.cluster_notices import about_clusters
 from hazclust.estimation.clusters import FirstSteps, find_clusters
-from hazclust.estimation.covariance import flattest, inverse_information, sandwich
+from hazclust.estimation.covariance import (
+    combined,
+    flattest,
+    independent_units,
+    inverse_information,
+    sandwich,
+)
 from hazclust.estimation.cox.likelihood import CoxLikelihood
 from hazclust.estimation.cox.steps import fitted_steps
 from hazclust.estimation.fit import Assignment, Fit
@@ -24,7 +30,7 @@ from hazclust.estimation.newton import maximise
 from hazclust.estimation.options import Options
 from hazclust.estimation.parameters import Specification
 from hazclust.estimation.threads import one_thread
-from hazclust.estimation.weighting import Weighting, over_units
+from hazclust.estimation.weighting import Weighting
 from hazclust.exceptions import DataError, DataWarning
 
 
@@ -43,9 +49,13 @@ def fit_model(
     Fits that differ only in their penalty can share work through one `first_steps`.
     """
     specification, unpenalised = likelihood.specification, maximum.newton.at
-    units = over_units(likelihood) if options.cov_type == "robust" else likelihood
-    if options.cov_type == "robust" and units.n_top_groups < 2:
-        raise DataError('cov_type="robust" compares groups, and there is only one. Give groups=.')
+    units = independent_units(likelihood) if options.cov_type == "robust" else [likelihood]
+    n_units = min(each.n_top_groups for each in units)
+    if options.cov_type == "robust" and n_units < 2:
+        raise DataError(
+            "Robust standard errors compare patients, and there is only one. Check id=, or give "
+            'cov_type="nonrobust".'
+        )
     findings = list(notices.about_maximum(likelihood, maximum.newton, names, options))
     covariance = inverse_information(likelihood, unpenalised)
     if covariance is None:
@@ -81,16 +91,18 @@ def fit_model(
     if covariance is None:
         covariance = np.full_like(at.hessian, np.nan)
     elif options.cov_type == "robust":
-        bread, covariance = covariance, sandwich(units, covariance_at, covariance)
-        findings += notices.about_sandwich(units.n_top_groups, len(names), weighting is not None)
+        bread, covariance = covariance, sandwich(units, covariance_at.working, covariance)
+        findings += notices.about_sandwich(n_units, len(names), weighting is not None)
     if found_maximum:
         findings += notices.about_frailty_level(likelihood, at)
         findings += notices.about_log_time(likelihood, at)
         findings += notices.about_truncation(likelihood, at)
         findings += notices.about_scale(specification, specification.to_link(at.working)[0], names)
-    if isinstance(units, CoxLikelihood):
-        steps = fitted_steps(units, at.working, covariance, bread)
-        steps = steps if units is likelihood else steps.as_one_group()
+    if by_units := [each for each in units if isinstance(each, CoxLikelihood)]:
+        found = [fitted_steps(each, at.working, covariance, bread) for each in by_units]
+        steps = found[0] if units[0] is likelihood else found[0].as_one_group()
+        if bread is not None:
+            steps = replace(steps, covariance=combined([each.covariance for each in found]))
 
     fit = Fit(
         specification,
@@ -114,6 +126,7 @@ def fit_model(
         likelihood.outer,
         maximum.loglikes_at_zero,
         count_recurrent(likelihood.cohort, specification.has_frailty),
+        count_shared(likelihood.cohort),
     )
     return fit, assignment
 

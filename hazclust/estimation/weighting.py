@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from hazclust._typing import IntArray
 from hazclust.cohort import Cohort
 from hazclust.design.weights import effective_size
-from hazclust.estimation.build import build_likelihood
-from hazclust.estimation.likelihood import Likelihood
 
 
 @dataclass(frozen=True)
@@ -26,11 +24,3 @@ class Weighting:
             return None
         events = np.bincount(cohort.group[cohort.event], minlength=cohort.group.max() + 1)
         return cls(events, effective_size(cohort.patients.weight_or_one))
-
-
-def over_units(likelihood: Likelihood) -> Likelihood:
-    """Return the likelihood by the sandwich's units: groups, or else patients."""
-    cohort = likelihood.cohort
-    if len(likelihood.events) > 1:
-        return likelihood
-    return build_likelihood(replace(cohort, group=cohort.patient_or_row), likelihood.specification)

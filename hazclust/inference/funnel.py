@@ -20,6 +20,11 @@ class Counts(NamedTuple):
 
     observed: IntArray
     expected: FloatArray
+    # Of outer groups: the variance that the frailties of their own groups give the true ratio.
+    inner_spread: FloatArray
+
+    def take(self, rows: BoolArray) -> "Counts":
+        return Counts(self.observed[rows], self.expected[rows], self.inner_spread[rows])
 
     @property
     def ratio(self) -> FloatArray:
@@ -27,28 +32,42 @@ class Counts(NamedTuple):
         return self.observed / np.where(self.expected > 0, self.expected, np.nan)
 
     def exact_interval(self, alpha: float) -> tuple[FloatArray, FloatArray]:
-        """Return Garwood's interval for the ratio."""
-        lower = special.gammaincinv(np.maximum(self.observed, 1), alpha / 2)
-        upper = special.gammaincinv(self.observed + 1, 1 - alpha / 2)
-        with np.errstate(divide="ignore", over="ignore"):
+        """Return Garwood's interval for the ratio, or its negative binomial counterpart."""
+
+        def mean_with(count: IntArray, chance: float) -> FloatArray:
+            if not self.inner_spread.any():
+                return special.gammaincinv(count, chance)
+
+            def is_below(log_mean: FloatArray) -> BoolArray:
+                return _at_least(count, np.exp(log_mean), self.inner_spread) < chance
+
+            return np.exp(bisect(is_below, np.log(count) - 30, np.log(count) + 30, 44))
+
+        lower = mean_with(np.maximum(self.observed, 1), alpha / 2)
+        upper = mean_with(self.observed + 1, 1 - alpha / 2)
+        with np.errstate(all="ignore"):
             return np.where(self.observed, lower / self.expected, 0.0), upper / self.expected
 
     def tail(self, spread: float) -> FloatArray:
         """Return the chance of a count as far out as each group's, on its own side."""
+        total = _both(spread, self.inner_spread)
         return np.minimum(
-            _at_least(self.observed, self.expected, spread),
-            1 - _at_least(self.observed + 1, self.expected, spread),
+            _at_least(self.observed, self.expected, total),
+            1 - _at_least(self.observed + 1, self.expected, total),
         )
 
     def spread(self) -> float:
         """Return the variance of the true ratios about 1, by a negative binomial likelihood."""
-        gamma = frailty_named("gamma")
+        gamma, observed, expected = frailty_named("gamma"), self.observed, self.expected
+        if self.inner_spread.any():  # as many independent events as would be as precise
+            dispersion = 1 + self.inner_spread * expected
+            observed, expected = observed / dispersion, expected / dispersion
 
         def slope(log_variance: float) -> float:
-            return gamma.log_moment(self.observed, self.expected, np.exp(log_variance))[1].sum()
+            return gamma.log_moment(observed, expected, np.exp(log_variance))[1].sum()
 
         grid = np.linspace(np.log(_NO_SPREAD), np.log(1e4), 40)
-        values = [gamma.log_moment(self.observed, self.expected, v)[0].sum() for v in np.exp(grid)]
+        values = [gamma.log_moment(observed, expected, v)[0].sum() for v in np.exp(grid)]
         best = int(np.argmax(values))
         low, high = grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)]
         if slope(low) > 0 > slope(high):
@@ -56,32 +75,58 @@ class Counts(NamedTuple):
         return float(np.exp(grid[best])) if best else 0.0
 
 
-def group_counts(fit: Fit, before_entry: FloatArray, sets: IntArray) -> Counts:
-    """Return the counts, given the part of each group's s that was not time at risk.
+class Comparison(NamedTuple):
+    """The groups of one level, each with the set of those that it is compared with."""
 
-    In each of the sets, the expected events sum to those observed.
-    """
+    level: int  # 0 for the groups, 1 for the outer groups
+    counts: Counts
+    sets: IntArray
+    has_peers: BoolArray  # its set holds another group, and an event
+    before_entry: FloatArray  # the part of each inner group's s that was not time at risk
+
+
+def compare(
+    fit: Fit, before_entry: FloatArray, level: int, sets: IntArray, is_alone: BoolArray
+) -> Comparison:
+    """Count the events, with those expected scaled to sum to those observed in each set."""
     observed, at_risk = fit.posterior.events, np.maximum(fit.posterior.expected - before_entry, 0)
     if len(observed) < 2:
         raise HazClustError(
             'There are no groups to compare. Name their column, as in groups="hospital".'
         )
+    inner_spread = np.zeros(len(sets))
+    if level and fit.outer is not None:
+        squares = np.bincount(fit.outer, at_risk**2)
+        observed = np.bincount(fit.outer, observed).astype(int)
+        at_risk = np.bincount(fit.outer, at_risk).astype(float)
+        inner_spread = _relative_variance(fit) * squares / np.maximum(at_risk**2, 1e-300)
+    n_levels = fit.specification.n_coefficients + len(fit.specification.baselines) + sets.max()
+    # A group with a level of its own would draw the average of the others toward itself.
+    sets = np.unique(np.where(is_alone, -1 - np.arange(len(sets)), sets), return_inverse=True)[1]
     rates = np.bincount(sets, observed) / np.maximum(np.bincount(sets, at_risk), 1e-300)
     expected = at_risk * rates[sets]
-    n_levels = fit.specification.n_coefficients + len(fit.specification.baselines)
-    if n_levels + sets.max() >= len(observed) and np.allclose(
-        observed, expected, rtol=1e-4, atol=1e-3
-    ):
+    has_peers = ((np.bincount(sets) > 1) & (np.bincount(sets, observed) > 0))[sets]
+    is_saturated = n_levels >= len(sets) and np.allclose(observed, expected, rtol=1e-4, atol=1e-3)
+    if is_saturated or (is_alone.any() and not has_peers.any()):
         raise HazClustError(
             "The covariates or strata give each group a level of its own, so every ratio is 1 by "
             "construction. To compare the groups, name them in groups= alone."
         )
-    return Counts(observed, expected)
+    counts = Counts(observed, expected, inner_spread)
+    return Comparison(level, counts, sets, has_peers, before_entry)
 
 
-def has_peers(counts: Counts, sets: IntArray) -> BoolArray:
-    """Mark the groups whose set holds another group, and an event, to compare them by."""
-    return ((np.bincount(sets) > 1) & (np.bincount(sets, counts.observed) > 0))[sets]
+def _relative_variance(fit: Fit) -> float:
+    """Return the variance of the inner frailty, over its squared mean."""
+    if not fit.theta:
+        return 0.0
+    prior = fit.specification.frailty.moments(np.zeros(1, int), np.full(1, 1e-100), fit.theta)
+    return float(-prior.log_mean_by_s[0] / np.exp(prior.log_mean[0]))
+
+
+def _both(spread: float, inner_spread: FloatArray) -> FloatArray:
+    """Return the variance of the product of two independent factors with mean 1."""
+    return spread + inner_spread + spread * inner_spread
 
 
 class Funnel(NamedTuple):
@@ -99,12 +144,19 @@ def funnel_of(counts: Counts) -> Funnel:
     """Return all that a funnel plot shows."""
     spread = counts.spread()
     grid = 1.1 * counts.expected.max() * np.linspace(0.02, 1, 200) ** 4
-    exact = {level: limits(grid, tail, 0) for level, tail in TAILS.items()}
-    widened = {level: limits(grid, tail, spread) for level, tail in TAILS.items() if spread}
+    inner = np.zeros(len(grid))
+    if counts.inner_spread.any():
+        # Each outer group has limits of its own, so the lines are led through those.
+        own, first = np.unique(counts.expected, return_index=True)
+        grid = np.union1d(grid, own[own > 0])
+        inner = np.interp(grid, own, counts.inner_spread[first] * own) / grid
+    exact = {level: limits(grid, tail, inner) for level, tail in TAILS.items()}
+    total = _both(spread, inner)
+    widened = {level: limits(grid, tail, total) for level, tail in TAILS.items() if spread}
     return Funnel(counts, grid, exact, widened, counts.tail(0), counts.tail(spread))
 
 
-def limits(expected: FloatArray, tail: float, spread: float) -> tuple[FloatArray, FloatArray]:
+def limits(expected: FloatArray, tail: float, spread: FloatArray) -> tuple[FloatArray, FloatArray]:
     """Return the ratios beyond which `Counts.tail` is below `tail`; NaN where no count is."""
     top = np.log(50 * (1 + spread) * (expected + 1))
 
@@ -126,10 +178,11 @@ def bisect(is_below: Callable, low: FloatArray, high: FloatArray, steps: int = 3
     return (low + high) / 2
 
 
-def _at_least(count: FloatArray | IntArray, mean: FloatArray, spread: float) -> FloatArray:
+def _at_least(count: FloatArray | IntArray, mean: FloatArray, spread: FloatArray) -> FloatArray:
     """Return P(X ≥ count), Poisson or negative binomial, and smooth between whole counts."""
     positive = np.where(count > 0, count, 1)
-    if spread:
+    if np.any(spread):
+        spread = np.maximum(spread, _NO_SPREAD)
         chance = special.betainc(positive, 1 / spread, spread * mean / (1 + spread * mean))
     else:
         chance = special.gammainc(positive, mean)

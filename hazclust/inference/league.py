@@ -11,14 +11,18 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from hazclust._limits import check_limit
 from hazclust._typing import FloatArray, IntArray
 from hazclust.estimation.fit import Fit
 from hazclust.estimation.frailties import IndependentFrailties
 from hazclust.exceptions import HazClustError
-from hazclust.inference.funnel import bisect, group_counts, has_peers
+from hazclust.families import Frailty
+from hazclust.inference.funnel import Comparison, bisect
 from hazclust.inference.nested_league import nested_standings
 from hazclust.inference.spread import Node, Totals, theta_nodes
 
+MAX_RANKED_GROUPS = 100_000
+_FOR_RATIOS_ALONE = 'With frailty="none", compare_groups gives the ratios alone.'
 _Z = np.linspace(-4, 4, 33)
 _GRID_POINTS = 600
 _ALPHA = 0.05
@@ -32,13 +36,12 @@ class Standing(NamedTuple):
     rank_error: FloatArray
 
 
-def league_table(
-    fit: Fit, before_entry: FloatArray, labels: pd.Index, sets: IntArray
-) -> pd.DataFrame:
+def league_table(fit: Fit, comparison: Comparison, labels: pd.Index) -> pd.DataFrame:
     """Return the table of `compare_groups`, with each group against the average of its set."""
-    counts = group_counts(fit, before_entry, sets)
+    counts, has_peers = comparison.counts, comparison.has_peers
     lower, upper = counts.exact_interval(_ALPHA)
-    columns = counts._asdict() | {"ratio": counts.ratio, "ratio_lower": lower, "ratio_upper": upper}
+    columns = {"observed": counts.observed, "expected": counts.expected, "ratio": counts.ratio}
+    table = pd.DataFrame(columns | {"ratio_lower": lower, "ratio_upper": upper}, copy=True)
     if fit.specification.has_frailty:
         if not np.isfinite(fit.uncertainty.covariance).all():
             raise HazClustError(
@@ -46,27 +49,33 @@ def league_table(
             )
         # A stable frailty has no mean in a group of which nothing is expected.
         expected = np.maximum(fit.posterior.expected, 1e-9 * fit.posterior.expected.mean())
-        totals = Totals(fit.posterior.events, expected, before_entry)
+        totals = Totals(fit.posterior.events, expected, comparison.before_entry)
         if fit.specification.is_nested:
-            columns |= nested_standings(fit, totals, counts.expected, sets)
+            table = table.assign(**nested_standings(fit, totals, comparison))
         else:
-            columns |= _shrunk(fit, totals, counts.expected / counts.expected.sum())
-    table = pd.DataFrame(columns, labels, copy=True)
-    if (is_alone := ~has_peers(counts, sets)).any():
+            kept = np.flatnonzero(has_peers)
+            table = table.join(pd.DataFrame(_shrunk(fit, totals, counts.expected, kept), kept))
+    if not has_peers.all():
         table = table.astype(dict.fromkeys(table.filter(like="rank"), float))
-        table.loc[is_alone, "ratio":] = np.nan
-    return table
+        table.loc[~has_peers, "ratio":] = np.nan
+    return table.set_axis(labels)
 
 
-def _shrunk(fit: Fit, totals: Totals, shares: FloatArray) -> dict[str, np.ndarray]:
-    posterior, n_groups, frailty = fit.posterior, len(shares), fit.specification.frailty
+def _shrunk(
+    fit: Fit, totals: Totals, expected: FloatArray, kept: IntArray
+) -> dict[str, np.ndarray]:
+    """Set the groups that are `kept` against each other."""
+    n_groups, frailty = len(kept), fit.specification.frailty
+    check_limit(n_groups, MAX_RANKED_GROUPS, "groups to shrink and rank", _FOR_RATIOS_ALONE)
+    totals, shares = totals.take(kept), expected[kept] / expected[kept].sum()
+    covariance, gradient = fit.uncertainty.covariance, fit.uncertainty.expected_gradient[:, kept]
 
     def frailties_at(theta: float, d: IntArray, s: FloatArray) -> IndependentFrailties:
         return IndependentFrailties(frailty.moments(d, s, theta))
 
     nodes = theta_nodes(frailties_at, totals, fit.theta, frailty.theta_limit, 7)
     weights = np.array([node.weight for node in nodes])
-    standings = [_standing(fit, totals, shares, node) for node in nodes]
+    standings = [_standing(frailty, totals, shares, node, covariance, gradient) for node in nodes]
     contrast, rank_mean, rank_error = map(np.array, zip(*standings, strict=True))
     cells = np.diff(special.ndtr(np.r_[-np.inf, _Z[1:-1], np.inf]))
 
@@ -90,7 +99,7 @@ def _shrunk(fit: Fit, totals: Totals, shares: FloatArray) -> dict[str, np.ndarra
         found = bisect(is_below, np.zeros(n_groups), np.full(n_groups, 2.0**steps), steps)
         return np.minimum(np.ceil(found), n_groups).astype(int)
 
-    frailties = np.exp(posterior.log_frailty)
+    frailties = np.exp(fit.posterior.log_frailty[kept])
     shrunk = frailties / (shares @ frailties) if fit.theta else np.ones(n_groups)
     return {
         "shrunk": shrunk,
@@ -102,8 +111,15 @@ def _shrunk(fit: Fit, totals: Totals, shares: FloatArray) -> dict[str, np.ndarra
     }
 
 
-def _standing(fit: Fit, totals: Totals, shares: FloatArray, node: Node) -> Standing:
-    frailty, d, s = fit.specification.frailty, totals.events, node.level * totals.expected
+def _standing(
+    frailty: Frailty,
+    totals: Totals,
+    shares: FloatArray,
+    node: Node,
+    covariance: FloatArray,
+    expected_gradient: FloatArray,
+) -> Standing:
+    d, s = totals.events, node.level * totals.expected
     quantiles = frailty.posterior_quantiles(d, s, node.theta, special.ndtr(_Z).tolist())
     log_u, moments = np.log(quantiles + np.finfo(float).tiny), frailty.moments(d, s, node.theta)
     mean = np.exp(moments.log_mean)
@@ -111,7 +127,6 @@ def _standing(fit: Fit, totals: Totals, shares: FloatArray, node: Node) -> Stand
     others = np.maximum(parts.sum() - parts, 1e-300)
 
     # The parameters' errors count only as far as they move a group against the average.
-    covariance, expected_gradient, _ = fit.uncertainty
     gradient = expected_gradient * (node.level * moments.log_mean_by_s)
     gradient = gradient - (gradient @ parts / parts.sum())[:, None]
     by_parameters = np.maximum((gradient * (covariance @ gradient)).sum(0), 0)

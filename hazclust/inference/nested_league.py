@@ -11,24 +11,32 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
+from hazclust._limits import check_limit
 from hazclust._typing import FloatArray, IntArray
 from hazclust.estimation.fit import Fit
 from hazclust.estimation.likelihood import laws_at
 from hazclust.estimation.nested.frailties import NestedFrailties
 from hazclust.estimation.nested.grid import TwoLevels
 from hazclust.estimation.nested.quantiles import SCORES, Conditional, outer_quantiles
+from hazclust.inference.funnel import Comparison
 from hazclust.inference.spread import Totals, theta_nodes
 
+MAX_DRAWN_GROUPS = 30_000
+MAX_INNER_GROUPS = 300_000
 _DRAWS = (2_000, 10_000)  # the fewest, for very many groups, and the most
 _CELLS = 20_000_000
 _TAILS = (0.025, 0.975)
 
 
-def nested_standings(
-    fit: Fit, totals: Totals, expected: FloatArray, sets: IntArray
-) -> dict[str, np.ndarray]:
-    """Set each group against the average of its set, which is weighted by `expected`."""
-    draws, frailties = _draws(fit, totals), np.exp(fit.posterior.log_frailty)
+def nested_standings(fit: Fit, totals: Totals, comparison: Comparison) -> dict[str, np.ndarray]:
+    """Set each group against the average of its set, which is weighted by the expected events."""
+    level, sets, expected = comparison.level, comparison.sets, comparison.counts.expected
+    advice = 'To compare the outer groups, give level="outer". For these, see frailties.'
+    check_limit(len(sets), MAX_DRAWN_GROUPS, "groups to rank under two levels", advice)
+    advice = "See outer_frailties, or plot_funnel, which need no ranks."
+    check_limit(len(totals.events), MAX_INNER_GROUPS, "inner groups for shrunk ratios", advice)
+    draws = _draws(fit, totals, level)
+    frailties = np.exp(fit.log_frailties[0][-len(sets) :] if level else fit.posterior.log_frailty)
     table = np.ones((6, len(sets)))
     for members in np.split(np.argsort(sets, kind="stable"), np.cumsum(np.bincount(sets))[:-1]):
         weights = np.maximum(expected[members], 1e-300)
@@ -49,12 +57,12 @@ def nested_standings(
     return dict(zip(names, (*table[:4], *table[4:].astype(int)), strict=True))
 
 
-def _draws(fit: Fit, totals: Totals) -> FloatArray:
-    """Return the log frailties, as groups by draws, over the errors of both θ and of the rest."""
+def _draws(fit: Fit, totals: Totals, level: int) -> FloatArray:
+    """Return a level's log frailties, as groups by draws, over the errors of all parameters."""
     assert fit.outer is not None
     order = np.lexsort((totals.expected, totals.events))
-    outer = pd.factorize(fit.outer[order])[0]
-    totals = Totals(*(part[order] for part in totals))  # type: ignore[arg-type]
+    outer, outer_order = pd.factorize(fit.outer[order])
+    totals, drawn = totals.take(order), outer_order if level else order
     fitted = laws_at(fit.specification, fit.working)
 
     def inner_at(theta: float, d: IntArray, s: FloatArray) -> NestedFrailties:
@@ -63,18 +71,18 @@ def _draws(fit: Fit, totals: Totals) -> FloatArray:
     def outer_at(theta: float, d: IntArray, s: FloatArray) -> NestedFrailties:
         return NestedFrailties(fitted._replace(theta_outer=theta), d, s, outer)
 
-    count, rng, parts = np.clip(_CELLS // len(order), *_DRAWS), np.random.default_rng(0), []
+    count, rng, parts = np.clip(_CELLS // len(drawn), *_DRAWS), np.random.default_rng(0), []
     errors = _errors_of_s(fit, order, rng)
     nodes = partial(theta_nodes, totals=totals, limit=np.inf)
     for one, other in product(
-        nodes(inner_at, estimate=fit.theta, count=5),
-        nodes(outer_at, estimate=fit.theta_outer, count=3),
+        nodes(inner_at, estimate=fit.theta, count=3 if level else 5),
+        nodes(outer_at, estimate=fit.theta_outer, count=5 if level else 3),
     ):
         laws = TwoLevels(fitted.outer, one.theta, fitted.outer, other.theta)
         known = NestedFrailties(laws, totals.events, other.level * totals.expected, outer)
         size = int(np.ceil(count * one.weight * other.weight / 2))
-        parts.append(_at_one_node(known, other.level * errors, size, rng))
-    return np.hstack(parts)[np.argsort(order)]
+        parts.append(_at_one_node(known, other.level * errors, level, size, rng))
+    return np.hstack(parts)[np.argsort(drawn)]
 
 
 def _errors_of_s(fit: Fit, order: IntArray, rng: np.random.Generator) -> FloatArray:
@@ -88,7 +96,7 @@ def _errors_of_s(fit: Fit, order: IntArray, rng: np.random.Generator) -> FloatAr
 
 
 def _at_one_node(
-    known: NestedFrailties, errors: FloatArray, size: int, rng: np.random.Generator
+    known: NestedFrailties, errors: FloatArray, level: int, size: int, rng: np.random.Generator
 ) -> FloatArray:
     """Draw `size` times, and as often with every score's sign turned."""
 
@@ -96,7 +104,13 @@ def _at_one_node(
         drawn = np.clip(rng.standard_normal((count, size)), -5.9, 5.9)
         return np.hstack([drawn, -drawn])
 
-    w = outer_quantiles(known.nodes, known.log_weights)[known.outer]
+    w = outer_quantiles(known.nodes, known.log_weights)
+    if level:
+        # The slope of E[w] in a group's s is minus the covariance of w with that group's frailty.
+        gaps = known.nodes - (known.weights * known.nodes).sum(1, keepdims=True)
+        slopes = -((known.weights * gaps)[known.outer] * known.means).sum(1)
+        return _at(w, scores(len(w))) + known.members @ (errors * slopes).T @ scores(len(errors))
+    w = w[known.outer]
     given = Conditional.given(known.laws, known.events, known.expected, w)
     of_outer, own = scores(len(known.nodes))[known.outer], scores(len(w))
     log_frailty = _at(w + given.log_mean, of_outer)

@@ -29,6 +29,9 @@ class Totals(NamedTuple):
     expected: FloatArray
     before_entry: FloatArray
 
+    def take(self, rows: IntArray) -> "Totals":
+        return Totals(self.events[rows], self.expected[rows], self.before_entry[rows])
+
 
 class Node(NamedTuple):
     """A value of θ, the factor on every s that goes with it, and its weight."""

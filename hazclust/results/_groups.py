@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from hazclust._arguments import check_choice
+from hazclust._messages import counted, listing
 from hazclust._typing import FloatArray, IntArray
-from hazclust.exceptions import HazClustError
-from hazclust.inference.funnel import Counts, funnel_of, group_counts, has_peers
+from hazclust.estimation.fit import Peers
+from hazclust.exceptions import DataWarning, HazClustError, _warn
+from hazclust.inference.funnel import Comparison, compare, funnel_of
 from hazclust.inference.league import league_table
+from hazclust.inference.peers import peers_by_level
+from hazclust.results._caveats import warn_if_recurrent
 from hazclust.results._core import Core
 
 if TYPE_CHECKING:
@@ -22,7 +27,7 @@ if TYPE_CHECKING:
 class Groups(Core):
     """How the hospitals stand."""
 
-    def compare_groups(self, *, against: str | None = None) -> pd.DataFrame:
+    def compare_groups(self, *, against: str | None = None, level: str = "inner") -> pd.DataFrame:
         """Compare each group's events with those expected of its patients in the average group.
 
         Parameters
@@ -30,6 +35,10 @@ class Groups(Core):
         against : {"own", "all"}, optional
             With two levels, whether a group is compared and ranked among those of its own outer
             group, which is the default, or among all. The column ``compared_with`` then says which.
+        level : {"inner", "outer"}
+            With two levels, ``"outer"`` compares the outer groups, such as the hospitals under
+            ``groups="id", within="hospital"``. The limits of their ratios allow for the frailties
+            of the groups within them.
 
         Returns
         -------
@@ -52,6 +61,10 @@ class Groups(Core):
         levels they come from fixed draws, and a chance is right to about 0.01. A group that is
         alone in its outer group, or whose outer group has no event, has no ratio against its own.
 
+        A group that has a stratum or a covariate's level to itself has no ratio, and is left out of
+        the others' average and ranks. If a term describes groups, as teaching status does, each is
+        compared with groups like it. A warning tells of either.
+
         References
         ----------
         Goldstein, H. and Spiegelhalter, D. J. (1996). League tables and their limitations. Journal
@@ -67,13 +80,16 @@ class Groups(Core):
         H01             26     30.66   0.85    0.89
         H02             16     32.24   0.50    0.60
         """
-        sets, nesting = self._sets(against), self._schema.nesting
-        table = league_table(self._fit, self._expected_before_entry, self._group_labels, sets)
-        if nesting is not None:
-            table["compared_with"] = nesting.labels[sets] if sets.any() else "all"
+        comparison, labels = self._compared(against, level)
+        table = league_table(self._fit, comparison, labels)
+        if (nesting := self._schema.nesting) and not comparison.level:
+            is_own = self._sets(against).any()
+            table["compared_with"] = nesting.labels[self._fit.outer] if is_own else "all"
         return table
 
-    def plot_funnel(self, ax: Axes | None = None, *, against: str | None = None) -> Figure:
+    def plot_funnel(
+        self, ax: Axes | None = None, *, against: str | None = None, level: str = "inner"
+    ) -> Figure:
         """Draw each group's ratio of observed to expected events, within 95 and 99.8 % limits.
 
         The exact limits hold if the groups do not differ at all. The widened ones add the spread
@@ -84,7 +100,7 @@ class Groups(Core):
         ----------
         ax : matplotlib.axes.Axes, optional
             Where to draw. By default a new figure.
-        against : {"own", "all"}, optional
+        against, level : str, optional
             As for `compare_groups`.
 
         Returns
@@ -94,7 +110,9 @@ class Groups(Core):
         Notes
         -----
         The exact limits are Poisson, and the widened ones negative binomial, with the variance of
-        the true ratios estimated from the observed and expected events.
+        the true ratios estimated from the observed and expected events. At the outer level both
+        also hold the variance of the inner frailties. That differs from group to group, so the
+        limits are not smooth.
 
         References
         ----------
@@ -103,14 +121,12 @@ class Groups(Core):
         """
         from hazclust.report.plots.groups import funnel
 
-        sets = self._sets(against)
-        counts = group_counts(self._fit, self._expected_before_entry, sets)
-        shown = has_peers(counts, sets)
-        found = funnel_of(Counts(counts.observed[shown], counts.expected[shown]))
-        note = self._comparison(sets)
+        comparison, labels = self._compared(against, level)
+        shown = comparison.has_peers
+        note = "" if comparison.level else self._comparison(self._sets(against))
         if not shown.all():
             note += f"\n({(~shown).sum():,} without peers not shown)"
-        return funnel(found, self._group_labels[shown], ax, note)
+        return funnel(funnel_of(comparison.counts.take(shown)), labels[shown], ax, note.strip())
 
     def plot_frailties(
         self, ax: Axes | None = None, *, against: str | None = None, level: str = "inner"
@@ -123,26 +139,66 @@ class Groups(Core):
         """
         from hazclust.report.plots.groups import caterpillar
 
-        sets = self._sets(against)
-        if self._level(level) and (outer := self.outer_frailties) is not None:
-            if against == "own":
-                raise HazClustError("The outer groups are compared with all. Leave out against=.")
+        sets = self._sets(against, self._level(level))
+        if level == "outer" and (outer := self.outer_frailties) is not None:
             return caterpillar(outer, str(outer.index.name), ax, "")
         table = self.frailties
         if self._schema.nesting and not sets.any():
             table[["estimate", "lower", "upper"]] = table.filter(like="overall")
         return caterpillar(table, str(self._group_labels.name), ax, self._comparison(sets))
 
+    def _compared(self, against: str | None, level: str) -> tuple[Comparison, pd.Index]:
+        """Set up a comparison, and warn of whatever changes its meaning."""
+        depth, fit, nesting = self._level(level), self._fit, self._schema.nesting
+        sets, before_entry = self._sets(against, depth), self._expected_before_entry
+        labels = nesting.labels.copy() if nesting and depth else self._group_labels
+        # Results that lost their rows in an earlier release do not know their peers.
+        peers = self._peers
+        is_alone, traits = peers[depth] if peers else (np.zeros(len(sets), bool), ())
+        comparison = compare(fit, before_entry, depth, sets, is_alone)
+        warn_if_recurrent(fit, self._problem, "A comparison of the groups")
+        if sets.any() and peers:
+            # What the outer groups share does not matter within them.
+            traits = tuple(name for name in traits if name not in peers[1].traits)
+            is_alone = is_alone & (np.bincount(sets) > 1)[sets]
+        if is_alone.any():
+            _warn(
+                f"There is no ratio for {counted(int(is_alone.sum()), 'group')} ({labels.name} "
+                f"{listing(labels[is_alone])}). Such a group is alone in its stratum or at a "
+                "level of a covariate, or its strata have no events, so the model expects just "
+                "the events that it had. To compare it, merge that stratum or level with another.",
+                DataWarning,
+            )
+        if traits:
+            _warn(
+                f"Within each {labels.name} there is only one value of "
+                f"{listing(traits, quote=False)}, so each is compared with those like it, and not "
+                "with the average of all. For that, fit a model of the patients' own traits alone.",
+                DataWarning,
+            )
+        return comparison, labels
+
+    @property
+    def _peers(self) -> tuple[Peers, ...]:
+        if self._problem.cohort is None or self.n_groups < 2:
+            return self._fit.peers
+        return peers_by_level(self._rows, self._schema)
+
     def _keep_peers(self) -> None:
         """Keep what a comparison needs of the rows, before they are removed."""
+        self._fit = replace(self._fit, peers=self._peers)
 
-    def _sets(self, against: str | None) -> IntArray:
+    def _sets(self, against: str | None, level: int = 0) -> IntArray:
         """Number the sets of groups that are compared with each other."""
         outer = self._fit.outer
         if against is not None:
             check_choice("against", against, ("own", "all"))
         if against == "own" and outer is None:
             raise HazClustError('against="own" needs a model with two levels. Give it within=.')
+        if level:
+            if against == "own":
+                raise HazClustError("The outer groups are compared with all. Leave out against=.")
+            return np.zeros(self._fit.n_top_groups, int)
         return np.zeros(self.n_groups, int) if outer is None or against == "all" else outer
 
     def _comparison(self, sets: IntArray) -> str:
@@ -154,7 +210,7 @@ class Groups(Core):
     def _expected_before_entry(self) -> FloatArray:
         self._fit.refuse_if_weighted(
             "A comparison of the groups by their counts of events",
-            "See frailties, or fit without weights and adjust by covariates.",
+            "Fit without weights, and adjust by covariates.",
         )
         if not self._fit.specification.left_truncation:
             return np.zeros(self.n_groups)

@@ -11,6 +11,7 @@ from hazclust._arguments import check_choice
 from hazclust.exceptions import HazClustError
 from hazclust.inference import wald
 from hazclust.inference.likelihood_ratio import LikelihoodRatioTest, frailty_test, nested_test
+from hazclust.results._caveats import warn_if_recurrent
 from hazclust.results._core import Core
 from hazclust.results._inherited import _refuse_small_sample
 from hazclust.results._intervals import Intervals
@@ -53,10 +54,13 @@ class Inference(Intervals):
         23.4, p = 6.5e-07
         """
         self._fit.refuse_if_weighted(
-            "The likelihood-ratio test of theta = 0", "See theta's interval, or bootstrap()."
+            "The likelihood-ratio test of theta = 0",
+            "Weights distort theta, so test it in a fit without them.",
         )
+        test = frailty_test(self._fit, self._level(level))
         self._warn_if_robust("The test of theta = 0")
-        return frailty_test(self._fit, self._level(level))
+        warn_if_recurrent(self._fit, self._problem, "The test of theta = 0")
+        return test
 
     def compare_lr_test(self, restricted: Core) -> LikelihoodRatioTest:
         r"""Test a smaller model against this one by the likelihood ratio of the unpenalised fits.
@@ -104,6 +108,8 @@ class Inference(Intervals):
         test = nested_test(self._fit, self._rows, restricted._fit, restricted._rows)
         robust = self if self.cov_type == "robust" else restricted
         robust._warn_if_robust("A likelihood-ratio test", "wald_test() or wald_test_terms()")
+        if robust.cov_type != "robust":
+            warn_if_recurrent(self._fit, self._problem, "A likelihood-ratio test")
         return test
 
     def t_test(

@@ -6,8 +6,12 @@ import numpy as np
 import pandas as pd
 
 from hazclust._typing import FloatArray
-from hazclust.estimation.covariance import inverse_information, inverse_outer_product, sandwich
-from hazclust.estimation.weighting import over_units
+from hazclust.estimation.covariance import (
+    independent_units,
+    inverse_information,
+    inverse_outer_product,
+    sandwich,
+)
 from hazclust.exceptions import HazClustError
 from hazclust.results._core import Core
 
@@ -73,11 +77,13 @@ class Inherited(Core):
 
     @property
     def covjhj(self) -> pd.DataFrame:
-        """The sandwich covariance over groups, as ``cov_type="robust"`` gives it."""
-        likelihood = over_units(self._problem.likelihood)
-        at = likelihood(self._fit.working)
-        bread = inverse_information(likelihood, at) if likelihood.n_top_groups > 1 else None
-        return self._covariance(None if bread is None else sandwich(likelihood, at, bread))
+        """The sandwich covariance, as ``cov_type="robust"`` gives it."""
+        likelihood, working = self._problem.likelihood, self._fit.working
+        units = independent_units(likelihood)
+        bread = inverse_information(likelihood, likelihood(working))
+        if bread is None or min(each.n_top_groups for each in units) < 2:
+            return self._covariance(None)
+        return self._covariance(sandwich(units, working, bread))
 
     @property
     def bsejac(self) -> pd.Series:
