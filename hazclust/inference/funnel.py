@@ -21,7 +21,7 @@ class Counts(NamedTuple):
     observed: IntArray
     expected: FloatArray
     # Of outer groups: the variance that the frailties of their own groups give the true ratio.
-    inner_spread: FloatArray
+    inner_spread: FloatArray = np.zeros(1)
 
     def take(self, rows: BoolArray) -> "Counts":
         return Counts(self.observed[rows], self.expected[rows], self.inner_spread[rows])
