@@ -261,9 +261,9 @@ class HazClustModel(LikelihoodModel):
         ----------
         frame : pandas.DataFrame or polars.DataFrame
             It has the columns that the model uses. For a model from arrays, those are the columns
-            of ``endog`` and ``exog`` and the names of any Series, with values on the same scale.
-            Its rows and groups may be any, but its levels, and its strata with events, must be
-            the model's.
+            of ``endog`` and ``exog``, with values on the same scale, and the names of Series given
+            as groups, within, id or strata. Its rows and groups may be any, but its levels, and its
+            strata with events, must be the model's.
 
         Returns
         -------
