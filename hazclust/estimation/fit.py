@@ -23,8 +23,6 @@ from hazclust.estimation.weighting import Weighting
 from hazclust.exceptions import HazClustError
 from hazclust.graph.clustering import Clustering
 
-NOISES_IN_A_STRATUM = 2  # of the jumps before a prediction's start, and of those after it
-
 
 class Uncertainty(NamedTuple):
     """The sources of error in a prediction, with the groups' slopes in them.
@@ -79,7 +77,7 @@ class Fit:
         own = self.covariance, posterior.expected_gradient, posterior.log_frailty_gradient
         if steps is None:
             return Uncertainty(*own)
-        n_noises = NOISES_IN_A_STRATUM * len(steps.last_follow_up)
+        n_noises = steps.n_noises
         rest = np.zeros((n_noises, len(posterior.events)))
         return Uncertainty(
             linalg.block_diag(steps.covariance, np.eye(n_noises)),

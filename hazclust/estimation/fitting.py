@@ -145,7 +145,7 @@ def _shifts(
 
 def refit(fit: Fit, cohort: Cohort) -> tuple[Fit, Likelihood]:
     """Fit the same model to other rows, with the same knots, k and number of clusters."""
-    needed = 1 if fit.specification.is_cox else len(fit.specification.baselines)
+    needed = 1 if fit.specification.is_cox else fit.specification.has_hazard.sum()
     if len(np.unique(cohort.stratum_or_zero[cohort.event])) < needed:
         raise DataError(
             "These rows, or one of their strata, have no events. Merge any stratum whose events "
