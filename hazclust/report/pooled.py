@@ -10,7 +10,7 @@ from hazclust.report.coefficients import coefficients
 from hazclust.report.frailty import about_two_levels, theta_caveat
 from hazclust.report.numbers import fixed, level
 from hazclust.report.render import Report, Table
-from hazclust.report.summary import Summary, baseline_table, estimate_rows, groups_text
+from hazclust.report.summary import Summary, baseline_table, estimate_rows
 from hazclust.report.tables.models import Facts
 
 
@@ -46,7 +46,8 @@ def summarise_pooled(
         title += f", pooled over {len(fits)} imputations"
     if facts.failure:
         title += " (NOT CONVERGED: see the notes)"
-    groups = groups_text(fits[0], schema)
+    groups = f"{facts.n_groups:,}" + f" ({schema.group_name})" * bool(schema.group_name)
+    groups += f" in {facts.n_outer_groups:,} ({schema.outer_name})" * bool(schema.nesting)
     header = [
         (facts.unit, f"{facts.n_patients:,}", "Baseline", facts.baseline),
         ("Events", f"{facts.n_events:,} ({schema.event_definition})", "Frailty", facts.frailty),

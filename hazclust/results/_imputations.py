@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from hazclust._messages import counted, listing, shorten
 from hazclust._typing import BoolArray, IntArray
@@ -16,8 +17,8 @@ from hazclust.results._inference import Inference
 
 ONE_MODEL = "Build one model, and fit model.with_data(frame) for each completed frame."
 _SAME_ROWS = (
-    "Each imputation must complete the same rows. A subset that depends on an imputed column, or "
-    "a column that still has gaps, can make them differ."
+    "Each imputation must complete the same rows. A column that still has gaps can make them "
+    "differ. To choose rows by an imputed column, give every fit the same condition as subset=."
 )
 
 
@@ -68,12 +69,26 @@ def _difference(results: Sequence[Inference], describe: Callable[[Inference], An
     return None
 
 
+def subset_may_differ(results: Sequence[Inference]) -> bool:
+    """Tell fits that share a subset, which can choose other rows in each imputation."""
+    rules = set()
+    for result in results:
+        reading = result._schema.reading
+        if reading is None or (reading.subset is None and not reading.has_listed_subset):
+            return False
+        constants = {k: v for k, v in reading.fitted.items() if isinstance(v, dict)}  # context=
+        rules.add((reading.subset, repr(constants)))
+    # Where it chose as many rows in each, any difference in size comes from gaps.
+    chosen = {result.nobs + result._schema.n_dropped for result in results}
+    return len(rules) == 1 and (len(chosen) > 1 or len({result.nobs for result in results}) == 1)
+
+
 def check_one_model(results: Sequence[Inference]) -> None:
     """Refuse fits whose coefficients do not mean the same, or that are of other rows."""
     if found := _difference(results, _choices):
         raise HazClustError(f"{found} Only fits of one model can be pooled. {ONE_MODEL}")
     sizes = _difference(results, lambda r: {"rows": r.nobs, "patients": r.n_patients})
-    if sizes:
+    if sizes and not subset_may_differ(results):
         raise HazClustError(f"{sizes} {_SAME_ROWS}")
     if found := _difference(results, _coding):
         raise HazClustError(f"{found} So their parameters do not mean the same. {ONE_MODEL}")
@@ -98,22 +113,27 @@ def moved_centres(results: Sequence[Inference]) -> str | None:
     return None
 
 
-def matching_rows(first: Cohort, other: Cohort, places: tuple[int, int]) -> IntArray:
+def matching_rows(
+    first: Cohort, other: Cohort, places: tuple[int, int], may_differ: bool = False
+) -> IntArray:
     """Find the rows of one fit in another: by label, or else by position.
 
-    Frames cut from one long table of imputations have other labels, in the same order.
+    Frames cut from one long table of imputations have other labels, in the same order. If the
+    rows may differ, -1 marks those that the other fit lacks.
     """
-    in_order, most = np.arange(len(first.exit)), len(first.exit) // 2
-    by_label = in_order
-    if not first.index.equals(other.index):
-        is_unique = first.index.is_unique and other.index.is_unique
-        is_alike = is_unique and first.index.nlevels == other.index.nlevels
-        by_label = other.index.get_indexer(first.index) if is_alike else in_order - len(in_order)
+    in_order, is_as_long = np.arange(len(first.exit)), len(first.exit) == len(other.exit)
+    by_label = in_order if first.index.equals(other.index) else _by_label(first.index, other.index)
+    n_shared = int((by_label >= 0).sum())
+    is_labelled = n_shared > 0 if may_differ else n_shared == len(in_order)
+    n_unlike = other_outcomes(first, other, by_label).sum()
+    if is_labelled and not n_unlike:
+        return by_label
+    if is_as_long and not other_outcomes(first, other, in_order).any():
+        return in_order
     # Some outcomes may be imputed too, but only labels can show that the rows are then the same.
-    for rows, allowed in ((by_label, 0), (in_order, 0), (by_label, most)):
-        if rows.min() >= 0 and other_outcomes(first, other, rows).sum() <= allowed:
-            return rows
-    count = int(other_outcomes(first, other, in_order).sum())
+    if (is_labelled or may_differ) and n_unlike <= n_shared // 2:
+        return by_label
+    count = int(n_unlike if may_differ else other_outcomes(first, other, in_order).sum())
     raise HazClustError(
         f"Fits {places[0]} and {places[1]} differ in rows: the outcome is not the same in "
         f"{counted(count)}, and the index does not pair them up. {_SAME_ROWS} Keep the index, or "
@@ -121,23 +141,36 @@ def matching_rows(first: Cohort, other: Cohort, places: tuple[int, int]) -> IntA
     )
 
 
+def _by_label(first: pd.Index, other: pd.Index) -> IntArray:
+    """Pair rows by their label and, where that is repeated, by their order."""
+    codes = pd.factorize(first.to_flat_index().append(other.to_flat_index()))[0]
+    keys = []
+    for own in np.split(codes, [len(first)]):
+        repeat = pd.Series(own).groupby(own).cumcount().to_numpy()
+        keys.append(pd.Index(repeat * (len(codes) + 1) + own))
+    rows: IntArray = keys[1].get_indexer(keys[0])
+    return rows
+
+
 def other_outcomes(first: Cohort, other: Cohort, rows: IntArray) -> BoolArray:
     """Mark the rows of the first fit whose outcome is not that of their match."""
     # A time that has been through a file may have lost its last digits.
     alike = np.isclose(first.exit, other.exit[rows], rtol=1e-6, atol=0)
-    return ~alike | (first.event != other.event[rows])
+    return (rows >= 0) & (~alike | (first.event != other.event[rows]))
 
 
 def other_entries(first: Cohort, other: Cohort, rows: IntArray) -> BoolArray:
     """Do the same for the times of entry."""
-    return ~np.isclose(first.entry_or_zero, other.entry_or_zero[rows], rtol=1e-6, atol=0)
+    alike = np.isclose(first.entry_or_zero, other.entry_or_zero[rows], rtol=1e-6, atol=0)
+    return (rows >= 0) & ~alike
 
 
 def has_other_groups(first: Cohort, other: Cohort, rows: IntArray) -> bool:
     """Say whether the rows are grouped differently, whatever the groups are called."""
-    for one, two in ((first.group, other.group[rows]), (first.top_group, other.top_group[rows])):
-        sizes = one.max() + 1, two.max() + 1
-        if len(np.unique(one.astype(np.int64) * sizes[1] + two)) > min(sizes):
+    for own, theirs in ((first.group, other.group), (first.top_group, other.top_group)):
+        one, two = own[rows >= 0].astype(np.int64), theirs[rows[rows >= 0]]
+        n_pairs = len(np.unique(one * (theirs.max() + 1) + two))
+        if n_pairs > min(len(np.unique(one)), len(np.unique(two))):
             return True
     return False
 

@@ -2,11 +2,13 @@
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import islice
 from typing import Any
 
 import numpy as np
 
-from hazclust._messages import counted, listing
+from hazclust._limits import check_limit
+from hazclust._messages import counted, listing, shorten
 from hazclust.exceptions import ConvergenceWarning, DataWarning, HazClustError, _warn
 from hazclust.results import HazClustResults
 from hazclust.results._imputations import (
@@ -16,12 +18,18 @@ from hazclust.results._imputations import (
     moved_centres,
     other_entries,
     other_outcomes,
+    subset_may_differ,
 )
 from hazclust.results.pooled import PooledResults
+
+MAX_IMPUTATIONS = 5_000
+MAX_POOLED_CELLS = 100_000_000  # imputations times the square of the number of parameters
 
 _NO_SPREAD = 1e-5  # of a standard error: the same data, fitted from other starts
 _FIGURE = re.compile(r"(?<![\w.\[])-?\d[\d.,]*(e[-+]?\d+)?")  # but not the digits of a name
 _NOT_IMPUTED = "Unless you imputed that, the fits are of different rows and must not be pooled."
+
+Finding = tuple[str, type[Warning] | None]  # None for a note
 
 
 def pool(results: Iterable[HazClustResults]) -> PooledResults:
@@ -31,7 +39,8 @@ def pool(results: Iterable[HazClustResults]) -> PooledResults:
     ----------
     results : iterable of HazClustResults
         One for each completed data set, best from `HazClustModel.with_data`. Fits that differ in
-        their model, penalty, coding, knots or rows are refused.
+        their model, penalty, coding, knots or rows are refused. The rows may differ where the fits
+        share a ``subset`` that depends on an imputed column; the counts are then means.
 
     Returns
     -------
@@ -68,14 +77,17 @@ def pool(results: Iterable[HazClustResults]) -> PooledResults:
         raise HazClustError(moved)
     notes = _of_the_fits(fits)
     for text, category in _doubts(fits):
-        _warn(text, category)
+        if category:
+            _warn(text, category)
         notes.insert(0, text)
     return PooledResults(fits, notes)
 
 
 def _listed(results: Any) -> list[HazClustResults]:
     given = results.values() if isinstance(results, Mapping) else results
-    fits = list(given) if isinstance(given, Iterable) else [given]
+    fits = list(islice(given, MAX_IMPUTATIONS + 1)) if isinstance(given, Iterable) else [given]
+    advice = "About as many as the percentage of incomplete rows are enough."
+    check_limit(len(fits), MAX_IMPUTATIONS, "imputations", advice)
     if wrong := {type(fit).__name__ for fit in fits if not isinstance(fit, HazClustResults)}:
         raise HazClustError(
             "pool() takes a list of fitted results, one for each imputation; got "
@@ -86,29 +98,63 @@ def _listed(results: Any) -> list[HazClustResults]:
             f"pool() needs at least two results, and got {len(fits)}: one imputation cannot show "
             "how uncertain the missing values are. Fit several completed data sets."
         )
+    cells = len(fits) * len(fits[0]._fit.names) ** 2
+    check_limit(cells, MAX_POOLED_CELLS, "covariances (imputations times parameters^2)", advice)
     return fits
 
 
-def _about_rows(fits: Sequence[HazClustResults]) -> Iterable[str]:
+def _about_rows(fits: Sequence[HazClustResults]) -> Iterable[Finding]:
     """Refuse fits to other rows, and name what differs though it is seldom imputed."""
     cohorts = {at: c for at, fit in enumerate(fits, 1) if (c := fit._problem.cohort) is not None}
-    # The counts are all that is left of a fit whose data were removed.
-    events = {fit.n_events for fit in fits}
-    is_regrouped = len({tuple(np.sort(fit._fit.group_sizes)) for fit in fits}) > 1
-    outcomes, entries = [], []
+    may_differ, has_moved = subset_may_differ(fits), len({fit.nobs for fit in fits}) > 1
+    outcomes = entries = np.zeros(1, bool)
+    is_regrouped, is_paired = False, True
     for at in list(cohorts)[1:]:
         first, other = cohorts[min(cohorts)], cohorts[at]
-        rows = matching_rows(first, other, (min(cohorts), at))
-        outcomes.append(other_outcomes(first, other, rows))
-        entries.append(other_entries(first, other, rows))
+        rows = matching_rows(first, other, (min(cohorts), at), may_differ)
+        outcomes = outcomes | other_outcomes(first, other, rows)
+        entries = entries | other_entries(first, other, rows)
         is_regrouped |= has_other_groups(first, other, rows)
-    for what, marks in (("outcome", outcomes), ("time of entry", entries)):
-        if count := int(np.any(marks, axis=0).sum()):
-            yield f"The {what} differs between the imputations in {counted(count)}. {_NOT_IMPUTED}"
-    if len(events) > 1 and not np.any(outcomes):
-        yield f"The fits have from {min(events):,} to {max(events):,} events. {_NOT_IMPUTED}"
+        has_moved, is_paired = has_moved or rows.min() < 0, is_paired and rows.max() >= 0
+    findings = [
+        f"The {what} differs between the imputations in {counted(int(marks.sum()))}."
+        for what, marks in (("outcome", outcomes), ("time of entry", entries))
+        if marks.any()
+    ]
+    if has_moved:
+        yield _about_subset(fits, is_paired)
+    else:
+        # The counts are all that is left of a fit whose data were removed.
+        events = {fit.n_events for fit in fits}
+        is_regrouped |= len({tuple(np.sort(fit._fit.group_sizes)) for fit in fits}) > 1
+        if len(events) > 1 and not outcomes.any():
+            findings.append(f"The fits have from {min(events):,} to {max(events):,} events.")
     if is_regrouped:
-        yield f"The grouping of the patients differs between the imputations. {_NOT_IMPUTED}"
+        findings.append("The grouping of the patients differs between the imputations.")
+    yield from ((f"{finding} {_NOT_IMPUTED}", DataWarning) for finding in findings)
+
+
+def _about_subset(fits: Sequence[HazClustResults], is_paired: bool) -> Finding:
+    """Give a note, or a warning if it cannot be checked that one rule chose from one cohort."""
+    reading, sizes = fits[0]._schema.reading, [fit.nobs for fit in fits]
+    condition = reading.subset if reading else None
+    if condition is None and not is_paired:
+        raise HazClustError(
+            "The fits differ in rows: their subsets have no label of the index in common. To "
+            "choose rows by an imputed column, give every fit the same condition as subset=."
+        )
+    text = (
+        f"The subset{f' {shorten(condition)}' if condition else ''} chooses other rows in each "
+        f"imputation, from {min(sizes):,} to {max(sizes):,}, as it does when it depends on an "
+        "imputed column. The counts are rounded means, and the intervals are approximate."
+    )
+    if condition is None:
+        advice = 'Check that one rule made every mask, or give it as text, as in subset="age > 70".'
+    elif not is_paired:
+        advice = "Give every frame the same index, so that pool can check that they are one cohort."
+    else:
+        return text, None
+    return f"{text} {advice}", DataWarning
 
 
 def _of_the_fits(fits: Sequence[HazClustResults]) -> list[str]:
@@ -130,8 +176,8 @@ def _of_the_fits(fits: Sequence[HazClustResults]) -> list[str]:
     return notes
 
 
-def _doubts(fits: Sequence[HazClustResults]) -> Iterable[tuple[str, type[Warning]]]:
-    yield from ((text, DataWarning) for text in _about_rows(fits))
+def _doubts(fits: Sequence[HazClustResults]) -> Iterable[Finding]:
+    yield from _about_rows(fits)
     values, errors = np.array([fit.params for fit in fits]), fits[0].bse.fillna(0).to_numpy()
     if values.size and (np.ptp(values, axis=0) <= _NO_SPREAD * errors).all():
         yield (

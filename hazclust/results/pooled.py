@@ -20,11 +20,12 @@ from hazclust.report.pooled import summarise_pooled
 from hazclust.report.summary import Summary
 from hazclust.report.tables.models import Facts, Tabulated, facts_of
 from hazclust.results import HazClustResults
-from hazclust.results._imputations import matching_rows, theta_error
+from hazclust.results._imputations import matching_rows, subset_may_differ, theta_error
 from hazclust.results._pooled_effects import PooledEffects
 from hazclust.results._summary import frailty_measures
 
 _FACTS = ("baseline", "frailty", "n_events", "n_groups", "n_dropped", "n_imputations")
+_COUNTS = ("n_patients", "n_events", "n_groups", "n_outer_groups", "n_dropped")
 _UNPOOLED = "Take it from each imputation's own fit, whose intervals do not allow for the imputing."
 _INSTEAD = {
     name: advice
@@ -79,6 +80,7 @@ class PooledResults(PooledEffects):
         """For each row of the first fit, the share of imputations that put it in each cluster.
 
         Clusters are numbered by rising risk, and every fit must have as many, on the same score.
+        If the subset differs between imputations, the share is of those that include the row.
         """
         counts = sorted({len(fit.require_clusters().sizes) for fit in self._fits})
         if len(counts) > 1:
@@ -88,16 +90,17 @@ class PooledResults(PooledEffects):
             )
         if len({fit.options.cluster_on for fit in self._fits}) > 1:
             raise HazClustError("The fits differ in cluster_on. Fit all with the same.")
-        first = self._first._rows
+        first, may_differ = self._first._rows, subset_may_differ(self._each)
         times = np.zeros((len(first.exit), counts[0]))
         for place, result in enumerate(self._each, 1):
             labels = result._rows.to_rows(result._labels)
-            rows = matching_rows(first, result._rows, (1, place))
-            times[np.arange(len(times)), labels[rows]] += 1
+            rows = matching_rows(first, result._rows, (1, place), may_differ)
+            if rows.max() < 0:
+                raise HazClustError("The index does not pair the rows. Give every frame the same.")
+            times[rows >= 0, labels[rows[rows >= 0]]] += 1
         clusters = pd.RangeIndex(1, counts[0] + 1, name="cluster")
-        return pd.DataFrame(
-            times[first.given_rows] / len(self._each), first.given_index.copy(), clusters
-        )
+        shares = times / times.sum(axis=1, keepdims=True)
+        return pd.DataFrame(shares[first.given_rows], first.given_index.copy(), clusters)
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return t intervals, made on the scale of pooling, with the bounds in columns 0 and 1.
@@ -157,7 +160,7 @@ class PooledResults(PooledEffects):
         estimates = estimates[["estimate", "se", "lower", "upper", "df", "fmi"]]
         estimates.index = pd.Index([name.partition(".")[2] for name in estimates.index])
         model = {
-            "nobs": self._first.nobs,
+            "nobs": round(np.mean([result.nobs for result in self._each])),
             **{name: getattr(facts, name) for name in _FACTS},
             "cov_type": self._first.cov_type,
             "converged": not facts.failure,
@@ -210,9 +213,13 @@ class PooledResults(PooledEffects):
     @property
     def _facts(self) -> Facts:
         has_failed = not all(fit.converged for fit in self._fits)
+        each = [facts_of(result._fit, result._schema) for result in self._each]
+        means: dict[str, Any] = {
+            name: round(np.mean([getattr(own, name) for own in each])) for name in _COUNTS
+        }
         return replace(
-            facts_of(self._fits[0], self._schema),
-            n_events=self._n_events,
+            each[0],
+            **means,
             failure="NOT EVERY FIT CONVERGED; see the pooled summary." * has_failed,
             n_imputations=len(self._fits),
         )
