@@ -1,9 +1,8 @@
 """A warning for parametric baselines in many small strata, such as matched sets.
 
-Each stratum's parameters are fitted to a few patients, and their errors do not average out.
-In simulations with Weibull baselines, the log hazard ratio was too large by about
-50 % with 4 patients a stratum, 15 % with 10, 5 % with 20 and 2 % with 40, almost whatever share of
-them had the event. The partial likelihood has no such parameters.
+Each stratum's parameters are fitted to a few patients, and their errors do not average out. In
+simulations with Weibull baselines, the log hazard ratio was too large by about 50 % with 4 patients
+a stratum, 15 % with 10, 5 % with 20 and 2 % with 40. The partial likelihood has no such parameters.
 """
 
 from collections.abc import Iterator

@@ -77,7 +77,9 @@ def fitted_steps(
     profiled, timeline, cohort = likelihood.profile(working), likelihood.timeline, likelihood.cohort
     assert profiled is not None  # the fit has been evaluated here
     jumps, posterior = profiled.jumps, profiled.terms.posterior
-    bins = _bins(timeline.bounds, jumps.variances.whole, len(jumps.expected))
+    # Errors that are robust over both groups and patients take the same bins for each.
+    n_units = len(jumps.expected) if cohort.person is None else len(cohort.exit)
+    bins = _bins(timeline.bounds, jumps.variances.whole, n_units)
     bin_events = np.bincount(bins, timeline.deaths).astype(float)
     by_bin = _expected_by_bin(profiled, bins) if bins[-1] else jumps.expected[None]
     frailty, frailty_slopes = np.exp(posterior.log_frailty), jumps.frailties.log_mean_slopes(by_bin)
