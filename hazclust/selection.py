@@ -15,6 +15,7 @@ import pandas as pd
 from hazclust._arguments import check_choice
 from hazclust._keywords import reject_unknown_keywords
 from hazclust._likelihood_model import model_for
+from hazclust._statsmodels_keywords import default_cov_type
 from hazclust.design.frailty_choice import DEFAULT_FRAILTY, read_with_frailties
 from hazclust.estimation.clusters import AUTO_CLUSTERS
 from hazclust.estimation.fitting import fit_model
@@ -29,6 +30,7 @@ from hazclust.exceptions import (
 from hazclust.families import baseline_named
 from hazclust.inference.model_choice import about_better_fit, choose
 from hazclust.model import HazClustModel
+from hazclust.resampling.estimability import check_refits
 from hazclust.resampling.grid import Start, fit_grid, maximise, merges_subgroups
 from hazclust.resampling.jobs import run_jobs
 from hazclust.results import HazClustResults, announced
@@ -179,6 +181,8 @@ def select(
     given = {key: options[key] for key in _DATA_KEYWORDS if key in options}
     cohort, schema, laws = read_with_frailties(formula, data, frailties, groups=groups, **given)
     families = list(product(names, laws))
+    advice = "Choose the families first, and give fewer values."
+    check_refits(len(families) * len(settings), len(cohort.exit), "settings", advice)
 
     any_knots = any(baseline_named(name).has_knots for name, _ in families)
     jobs = [
@@ -222,6 +226,9 @@ def select(
     family, setting = grid[chosen]
     start = maxima[family]
     assert isinstance(start, Start)
+    if "cov_type" not in options:
+        has_frailty = start.problem.specification.has_frailty
+        setting = replace(setting, cov_type=default_cov_type(cohort, schema, has_frailty))
     fitted = fit_model(start.problem.likelihood, start.maximum, start.problem.names, setting)
     best = announced(model_for(HazClustModel, start.problem.announced()), *fitted)
     return SelectionResults(table, best, criterion)

@@ -11,6 +11,7 @@ from hazclust._typing import BoolArray, FloatArray, IntArray
 from hazclust.cohort import Cohort, NewRows
 from hazclust.design.chains import warn_of_chained_rows
 from hazclust.design.outcome import Outcome, check_times, read_time, remove_rounding
+from hazclust.design.outcome_columns import outcome_nodes
 from hazclust.design.patients import Patients, join_rows, read_patients, refuse_overlaps
 from hazclust.design.placing import label_column
 from hazclust.design.readers import _keeping_index, _outcome_columns
@@ -18,8 +19,7 @@ from hazclust.design.rows import refuse_infinite
 from hazclust.design.schema import Schema
 from hazclust.exceptions import DataError
 from hazclust.formula.evaluator import Evaluator, Variable
-from hazclust.formula.specials import split_formula
-from hazclust.formula.syntax import Node, column_node, parse
+from hazclust.formula.syntax import Node, column_node
 from hazclust.frames.matrices import new_matrix_table
 from hazclust.frames.table import Table, align, as_table, given_column
 from hazclust.frames.values import as_numbers
@@ -45,13 +45,23 @@ def followed_in(cohort: Cohort) -> Followed:
 
 
 def read_followed(
-    schema: Schema, rows: NewRows, data: Any, endog: Any, groups: Any, within: Any, id: Any
-) -> Followed:
-    """Add their outcomes to `rows`, which are `data` as encoded for a prediction."""
+    schema: Schema,
+    has_entry: bool,
+    rows: NewRows,
+    data: Any,
+    endog: Any,
+    groups: Any,
+    within: Any,
+    id: Any,
+) -> tuple[Followed, Cohort]:
+    """Add their outcomes to `rows`, which are `data` as encoded for a prediction.
+
+    Return the patients, and all their complete rows. `has_entry` tells of the fit.
+    """
     matrix, remarks = schema.recipe.matrix_columns, Remarks()
     table = as_table(data) if matrix is None else new_matrix_table(data, matrix)
     with remarks.delivered():
-        outcome, is_known = _read_outcome(schema, table, endog, remarks)
+        outcome, is_known = _read_outcome(schema, has_entry, table, endog, remarks)
         patients = _read_ids(schema, table, id, outcome.entry is not None)
         check_ids = patients is not None
         patients = patients or Patients("", np.arange(len(table)), [])
@@ -66,8 +76,9 @@ def read_followed(
             refuse_overlaps(patients, outcome, used)
 
         site, kept = _read_sites(schema, table, groups, within, rows), np.flatnonzero(used)
-        own = _take(rows, kept), outcome.take(kept)
-        followed = _first_spells(*own, patients.codes[kept], site[kept])
+        followed = _first_spells(
+            rows.take(kept), outcome.take(kept), patients.codes[kept], site[kept]
+        )
         complete = np.flatnonzero(followed.rows.complete)
         n_given = len(np.unique(patients.codes[patients.codes >= 0])) + (patients.codes < 0).sum()
         if not len(complete):
@@ -78,14 +89,21 @@ def read_followed(
                 "lack an outcome or a prediction, for missing values.",
                 "The measures describe the others.",
             )
-        if not check_ids and outcome.entry is not None:
-            _warn_of_chains(*own, site[kept], remarks)
+        columns = {n: table.column(n).array for n in schema.variable_names if n in table}
+        given = Cohort(
+            *(outcome.entry, outcome.exit, outcome.event, rows.design, rows.offset, site),
+            *(rows.stratum, rows.index, pd.DataFrame(), patients.codes if check_ids else None),
+        )
+        used &= rows.complete
+        cohort = replace(
+            given.take(np.flatnonzero(used)),
+            variables=pd.DataFrame(columns, range(len(table)))[used],
+        )
+        warn_of_chained_rows(cohort, remarks)
     at_entry, time, event, site = followed
-    return Followed(_take(at_entry, complete), time[complete], event[complete], site[complete])
-
-
-def _take(rows: NewRows, positions: IntArray) -> NewRows:
-    return rows.take(positions)
+    return Followed(
+        at_entry.take(complete), time[complete], event[complete], site[complete]
+    ), cohort
 
 
 def _first_spells(rows: NewRows, outcome: Outcome, patient: IntArray, site: IntArray) -> Followed:
@@ -97,18 +115,18 @@ def _first_spells(rows: NewRows, outcome: Outcome, patient: IntArray, site: IntA
     goes_on = (patient[row] == patient[following]) & (outcome.exit[row] >= entry[following])
     ends = np.flatnonzero(np.r_[~goes_on | outcome.event[row], True])
     first, last = order[starts], order[ends[np.searchsorted(ends, starts)]]
-    at_entry = replace(_take(rows, first), entry=None if outcome.entry is None else entry[first])
+    at_entry = replace(rows.take(first), entry=None if outcome.entry is None else entry[first])
     return Followed(at_entry, outcome.exit[last] - entry[first], outcome.event[last], site[first])
 
 
-def _outcome_nodes(schema: Schema, table: Table) -> list[Node | None]:
+def _outcome_nodes(schema: Schema, has_entry: bool, table: Table) -> list[Node | None]:
     """Return the entry, exit and status of the fit, and refuse data that lack their columns."""
-    nodes: list[Node | None]
-    if schema.formula is None:  # the columns of an array need not have names that parse
-        nodes = [None, *map(column_node, schema.outcome[len("Surv(") : -1].split(", "))][-3:]
-    else:
-        written = split_formula(parse(f"{schema.outcome} ~ 1"))[0]
-        nodes = [written.entry, written.exit, written.status]
+    if (written := outcome_nodes(schema, has_entry)) is None:
+        raise DataError(
+            f"This file, from hazclust 0.1.0, does not tell the columns of {schema.outcome} "
+            "apart. Give the outcome as endog=."
+        )
+    nodes = [written.entry, written.exit, written.status]
     for node in nodes:
         if node is not None and node.kind == "name" and node.value not in table:
             raise DataError(
@@ -120,11 +138,11 @@ def _outcome_nodes(schema: Schema, table: Table) -> list[Node | None]:
 
 
 def _read_outcome(
-    schema: Schema, table: Table, endog: Any, remarks: Remarks
+    schema: Schema, has_entry: bool, table: Table, endog: Any, remarks: Remarks
 ) -> tuple[Outcome, BoolArray]:
     """Return the outcome of every row, and mark the rows in which it is whole."""
     if endog is None:
-        nodes = _outcome_nodes(schema, table)
+        nodes = _outcome_nodes(schema, has_entry, table)
     else:
         columns = _outcome_columns(_keeping_index(endog))
         table = Table(table.index)
@@ -191,9 +209,3 @@ def _read_sites(schema: Schema, table: Table, groups: Any, within: Any, rows: Ne
     is_whole &= len(np.unique(outer[is_whole])) > 1
     pairs = (outer.astype(np.int64) + 1) * (len(table) + 1) + np.where(is_whole, 0, site + 1)
     return np.where(is_whole | (site >= 0), np.unique(pairs, return_inverse=True)[1], -1)
-
-
-def _warn_of_chains(rows: NewRows, outcome: Outcome, site: IntArray, remarks: Remarks) -> None:
-    group = np.unique(site, return_inverse=True)[1]
-    columns = outcome.entry, outcome.exit, outcome.event, rows.design, rows.offset
-    warn_of_chained_rows(Cohort(*columns, group, rows.stratum, rows.index, pd.DataFrame()), remarks)

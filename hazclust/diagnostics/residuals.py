@@ -7,16 +7,19 @@ from hazclust._arguments import check_choice
 from hazclust._typing import FloatArray
 from hazclust.cohort import Cohort
 from hazclust.estimation.fit import Fit
-from hazclust.prediction.predictor import hazards_of
+from hazclust.prediction.predictor import hazards_of, in_chunks
 
 
 def expected_events(fit: Fit, cohort: Cohort) -> FloatArray:
     """Return each row's cumulative hazard while at risk, at its group's û."""
-    with np.errstate(all="ignore"):
-        hazards = hazards_of(fit, cohort.as_new_rows())
-        own = hazards.between(cohort.entry_or_zero, cohort.exit).value
-        own -= cohort.event * hazards.spared_at_death(cohort.exit)
-    return np.exp(fit.posterior.log_frailty)[cohort.group] * own
+    parts, start = [], 0
+    for chunk in in_chunks(fit, cohort.as_new_rows(), False):
+        rows = slice(start, start := start + len(chunk.group))
+        with np.errstate(all="ignore"):
+            hazards, exit = hazards_of(fit, chunk), cohort.exit[rows]
+            own = hazards.between(cohort.entry_or_zero[rows], exit).value
+            parts.append(own - cohort.event[rows] * hazards.spared_at_death(exit))
+    return np.exp(fit.posterior.log_frailty)[cohort.group] * np.concatenate(parts)
 
 
 def residuals(fit: Fit, cohort: Cohort, kind: str) -> FloatArray:

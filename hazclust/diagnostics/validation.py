@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from hazclust._limits import check_limit
 from hazclust._messages import counted
 from hazclust._typing import BoolArray, FloatArray, IntArray
 from hazclust.cohort import NewRows
@@ -21,6 +22,8 @@ from hazclust.prediction.predictions import read_times
 from hazclust.prediction.predictor import Predictor, in_chunks
 
 Interval = tuple[float, float, float]  # the estimate, and its 95 % limits
+MAX_TIMES = 10_000
+MAX_PREDICTIONS = 50_000_000  # patients times times
 _EVENTS_PER_BIN = 15
 
 
@@ -92,6 +95,9 @@ def obstacle(patients: Followed, time: float, reached: BoolArray) -> str | None:
 def checked_times(fit: Fit, patients: Followed, times: Any) -> FloatArray:
     """Return the user's times, or refuse them."""
     points = read_times(times, "validation")
+    most = min(MAX_TIMES, MAX_PREDICTIONS // len(patients.time))
+    what = f"times to validate at, for {counted(len(patients.time), 'patient')}"
+    check_limit(len(points), most, what, "Give the few times that matter, as in times=[30, 365].")
     reach = within_reach(fit, patients.rows, points)
     for time, reached in zip(points, reach, strict=True):
         if reason := obstacle(patients, time, reached):

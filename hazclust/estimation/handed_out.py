@@ -23,12 +23,12 @@ _MOST_BY_INDEX = 5  # fits; each costs a pass over every column
 
 
 class _Clusters(NamedTuple):
-    """The references are weak, so that nothing of any patient outlives the result."""
+    """Nothing of any patient outlives the result: the labels go when its rows do."""
 
     fingerprints: frozenset[int]
     fit: weakref.ref[Fit]
     cohort: weakref.ref[Cohort]
-    labels: weakref.ref[IntArray]
+    labels: list[IntArray]  # one array, or none
 
 
 _HANDED_OUT: deque[_Clusters] = deque(maxlen=100)
@@ -38,15 +38,18 @@ def remember(fit: Fit, cohort: Cohort, labels: IntArray) -> None:
     """Keep the means to know each cluster that û has shaped."""
     if not (fit.options.with_frailty and fit.groups_differ) or len(labels) < FEWEST_ROWS:
         return
-    if any(each.labels() is labels for each in list(_HANDED_OUT)):
+    if any(own is labels for each in list(_HANDED_OUT) for own in each.labels):
         return
     scores, group = _scores_without_frailty(fit, cohort), cohort.patients.group
     prints = _fingerprints(_row_marks(cohort), cohort.to_rows(labels))
     shaped = frozenset(m for i, m in enumerate(prints) if _is_shaped(labels == i, scores, group))
     if shaped:
-        _HANDED_OUT.append(
-            _Clusters(shaped, weakref.ref(fit), weakref.ref(cohort), weakref.ref(labels))
+        held = [labels]
+        of_fit, of_rows = (
+            weakref.ref(fit, lambda _: held.clear()),
+            weakref.ref(cohort, lambda _: held.clear()),
         )
+        _HANDED_OUT.append(_Clusters(shaped, of_fit, of_rows, held))
 
 
 class HandedOut:
@@ -83,7 +86,7 @@ class HandedOut:
         """For the last few fits, the shared rows with their cluster, score and group then."""
         found: list[tuple[IntArray, IntArray, FloatArray, IntArray]] = []
         for each in reversed(self._earlier):
-            fit, cohort, labels = each.fit(), each.cohort(), each.labels()
+            fit, cohort, labels = each.fit(), each.cohort(), next(iter(each.labels), None)
             if fit is None or cohort is None or labels is None:
                 continue
             index, own_index = cohort.given_index, self._cohort.given_index
@@ -107,7 +110,7 @@ def _scores_without_frailty(fit: Fit, cohort: Cohort) -> FloatArray:
 def _is_shaped(inside: BoolArray, scores: FloatArray, group: IntArray) -> bool:
     """Say whether it takes û to pick these patients out."""
     own, sizes = scores[inside], np.bincount(group)
-    if not ((scores >= own.min()) & (scores <= own.max()) & ~inside).any():
+    if not len(own) or not ((scores >= own.min()) & (scores <= own.max()) & ~inside).any():
         return False
     counts = np.bincount(group[inside], minlength=len(sizes))
     n_whole = np.count_nonzero(counts[counts == sizes])

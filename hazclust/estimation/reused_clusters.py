@@ -8,8 +8,7 @@ neither of which depends on its name, its labels or the order of the rows:
   of that score without û. That takes a fit, so a quick screen comes first.
 """
 
-import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import compress
 
@@ -18,6 +17,7 @@ import pandas as pd
 
 from hazclust._typing import BoolArray, FloatArray, IntArray
 from hazclust.cohort import Cohort
+from hazclust.design.fitted_terms import FittedTerm, fitted_terms
 from hazclust.design.schema import Schema
 from hazclust.estimation.build import build_likelihood
 from hazclust.estimation.handed_out import FEWEST_ROWS, HandedOut
@@ -38,11 +38,12 @@ def about_reused_clusters(
     if len(cohort.exit) < FEWEST_ROWS:
         return
     known, screen, found = HandedOut(cohort), _Screen(cohort), []
+    terms = fitted_terms(schema)
     for name, column in cohort.variables.items():
         sampled, levels = pd.factorize(column.iloc[screen.rows])
         if len(levels) > MAX_CLUSTERS:
             continue
-        others = _columns_without(str(name), schema)
+        others = _columns_without(str(name), terms, len(schema.names))
         is_suspect = len(levels) <= _SCREENED_LEVELS and screen.suspects(sampled, others)
         if not (known or is_suspect):
             continue
@@ -60,11 +61,11 @@ def about_reused_clusters(
         )
 
 
-def _columns_without(variable: str, schema: Schema) -> BoolArray:
+def _columns_without(variable: str, terms: Sequence[FittedTerm], n_columns: int) -> BoolArray:
     """Mark the design columns whose terms do not use this variable."""
-    kept, word = np.ones(len(schema.names), bool), rf"(?<![\w.]){re.escape(variable)}(?![\w.])"
-    for label, columns in schema.terms.items():
-        kept[list(columns)] = variable not in label or not re.search(word, label)
+    kept = np.ones(n_columns, bool)
+    for term in terms:
+        kept[list(term.columns)] = variable not in term.sources
     return kept
 
 

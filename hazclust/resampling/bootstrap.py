@@ -10,23 +10,28 @@ import numpy as np
 import pandas as pd
 
 from hazclust._arguments import check_alpha, check_count, check_seed
+from hazclust._limits import check_limit
 from hazclust._typing import FloatArray, IntArray
+from hazclust.design.schema import Schema
 from hazclust.estimation.fit import Assignment, Fit
 from hazclust.estimation.fitting import infinite_coefficients, refit
+from hazclust.estimation.handed_out import remember
 from hazclust.estimation.likelihood import Likelihood
 from hazclust.exceptions import (
     ConvergenceWarning,
     DataError,
     FitError,
     HazClustError,
-    LimitError,
     _warn,
 )
+from hazclust.problem import Problem
+from hazclust.resampling.estimability import check_refits, what_is_lacking
 from hazclust.resampling.jobs import run_jobs
 from hazclust.resampling.stability import agreement, clusters_of_a_repeat
 
 MAX_RESAMPLES = 100_000
-MAX_RESAMPLED_ROWS = 4_000_000_000  # each resample keeps a byte for each row's cluster
+MAX_ESTIMATES = 50_000_000  # resamples times parameters
+_LACKS = "The resample has "
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -87,6 +92,7 @@ class BootstrapResults:
             self.summary_frame().to_string(float_format="{:.4g}".format),
         ]
         parts += [f"Left out {count}: {reason}" for reason, count in self.failures[:3].items()]
+        parts += filter(None, [_meaning(Counter(self.failures.to_dict()))])
         if self.stability is not None:
             parts.append(self.stability.to_frame().round(3).to_string())
         return "\n\n".join(parts)
@@ -100,7 +106,7 @@ class _Replicate(NamedTuple):
 
 def bootstrap(
     fit: Fit,
-    likelihood: Likelihood,
+    problem: Problem,
     assignment: Assignment,
     nrep: int,
     seed: Any,
@@ -109,17 +115,19 @@ def bootstrap(
 ) -> BootstrapResults:
     """Refit to `nrep` resamples of the groups."""
     nrep, names = check_count("nrep", nrep, minimum=2), list(fit.names)
-    most = min(MAX_RESAMPLES, MAX_RESAMPLED_ROWS // fit.n_rows)
-    if nrep > most:
-        raise LimitError(
-            f"nrep={nrep:,} is past the limit of {most:,} resamples for {fit.n_rows:,} rows. "
-            "200 are enough for standard errors, and 2,000 for intervals."
-        )
+    likelihood, advice = (
+        problem.likelihood,
+        "200 are enough for standard errors, and 2,000 for intervals.",
+    )
+    check_limit(nrep, min(MAX_RESAMPLES, MAX_ESTIMATES // max(len(names), 1)), "resamples", advice)
+    check_refits(nrep, fit.n_rows, "resamples", advice)
     if fit.n_top_groups < 2:
         raise DataError("The bootstrap resamples groups, and there is only one. Give groups=.")
-    jobs = [(fit, likelihood, stream) for stream in check_seed(seed).spawn(nrep)]
+    always_infinite = infinite_coefficients(fit, likelihood)
+    shared = fit, likelihood, problem.schema, always_infinite
+    jobs = [(*shared, stream) for stream in check_seed(seed).spawn(nrep)]
     outcomes = run_jobs(_replicate, jobs, n_jobs, "bootstrap", progress)
-    good, failures, infinite = _sort_out(outcomes, names, infinite_coefficients(fit, likelihood))
+    good, failures, infinite = _sort_out(outcomes, names)
     _tell_of_failures(failures, infinite, nrep)
 
     def natural(working: FloatArray) -> FloatArray:
@@ -130,7 +138,8 @@ def bootstrap(
     if assignment.clustering is not None:
         repeats = [replicate.labels for replicate in good.values() if replicate.labels is not None]
         labels = assignment.clustering.labels
-        stability, membership = agreement(labels, repeats, likelihood.cohort)
+        stability, membership, commonest = agreement(labels, repeats, likelihood.cohort)
+        remember(fit, likelihood.cohort, commonest)
     return BootstrapResults(
         pd.Series(natural(fit.working), names),
         pd.DataFrame(estimates, pd.Index(list(good), name="resample"), names),
@@ -141,38 +150,64 @@ def bootstrap(
     )
 
 
-def _replicate(fit: Fit, likelihood: Likelihood, rng: np.random.Generator) -> _Replicate | str:
+def _replicate(
+    fit: Fit,
+    likelihood: Likelihood,
+    schema: Schema,
+    always_infinite: Collection[int],
+    rng: np.random.Generator,
+) -> _Replicate | str:
     rng = copy.deepcopy(rng)  # a job that is run again must draw the same numbers
     cohort, sizes = likelihood.cohort, np.bincount(likelihood.cohort.top_group)
     drawn = rng.integers(len(sizes), size=len(sizes))
     members = np.split(np.argsort(cohort.top_group, kind="stable"), np.cumsum(sizes)[:-1])
     rows = np.concatenate([members[group] for group in drawn])
     copies = np.repeat(np.arange(len(drawn)), sizes[drawn])
+    sample = cohort.take(rows, copies)
     try:
-        again, its_likelihood = refit(fit, cohort.take(rows, copies))
+        if lack := what_is_lacking(sample, likelihood, schema):
+            return f"{_LACKS}{lack}."
+        again, its_likelihood = refit(fit, sample)
+        if not again.converged:
+            return again.failure
+        found = infinite_coefficients(again, its_likelihood)
+        if infinite := {j: value for j, value in found.items() if j not in always_infinite}:
+            return _Replicate(again.working, infinite, None)
+        labels = clusters_of_a_repeat(again, likelihood, rng) if again.clusters else None
     except HazClustError as error:
         return str(error)
-    if not again.converged:
-        return again.failure
-    labels = clusters_of_a_repeat(again, likelihood, rng) if again.clusters else None
-    return _Replicate(again.working, infinite_coefficients(again, its_likelihood), labels)
+    return _Replicate(again.working, {}, labels)
 
 
 def _sort_out(
-    outcomes: list[_Replicate | str], names: list[str], always_infinite: Collection[int]
+    outcomes: list[_Replicate | str], names: list[str]
 ) -> tuple[dict[int, _Replicate], Counter[str], dict[str, list[float]]]:
     """Return the good resamples, the reasons against the others, and their infinite values."""
     good, failures, infinite = {}, Counter[str](), dict[str, list[float]]()
     for i, outcome in enumerate(outcomes):
         if isinstance(outcome, str):
             failures[outcome] += 1
-        elif own := [j for j in outcome.infinite if j not in always_infinite]:
+        elif own := outcome.infinite:
             failures[f"The coefficient of {', '.join(names[j] for j in own)} is infinite."] += 1
             for j in own:
                 infinite.setdefault(names[j], []).append(outcome.infinite[j])
         else:
             good[i] = outcome
     return good, failures, infinite
+
+
+def _meaning(failures: Counter[str]) -> str:
+    """Say what the other resamples stand for, if some lacked a part of the model."""
+    lacks = [
+        why.removeprefix(_LACKS)[:-1] for why, _ in failures.most_common() if why.startswith(_LACKS)
+    ]
+    if not lacks:
+        return ""
+    return (
+        f"Some had {lacks[0]}. The others all include the few groups on which that rests, so they "
+        "understate its uncertainty. For it, use the fit's own interval, or merge rare levels, "
+        "strata or periods."
+    )
 
 
 def _tell_of_failures(failures: Counter[str], infinite: dict[str, list[float]], nrep: int) -> None:
@@ -184,7 +219,7 @@ def _tell_of_failures(failures: Counter[str], infinite: dict[str, list[float]], 
     )
     if nrep - failures.total() < 2:
         raise FitError(text)
-    text += " They are left out, which may narrow the intervals."
+    text += f" They are left out, which may narrow the intervals. {_meaning(failures)}".rstrip()
     if infinite:
         listed = ", ".join(f"{name} in {len(values)}" for name, values in infinite.items())
         text += (

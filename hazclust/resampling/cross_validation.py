@@ -1,6 +1,6 @@
 """How well a model predicts for, and its clusters separate, patients whom it has not seen."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,16 +9,24 @@ import pandas as pd
 from scipy import special
 
 from hazclust._arguments import check_choice, check_count, check_seed
-from hazclust._typing import FloatArray, IntArray
+from hazclust._messages import Remarks, counted, listing
+from hazclust._typing import BoolArray, FloatArray, IntArray
 from hazclust.cohort import Cohort
+from hazclust.design.chains import warn_of_chained_rows
 from hazclust.design.new_outcomes import Followed, followed_in
+from hazclust.design.schema import Schema
 from hazclust.diagnostics import validation
 from hazclust.diagnostics.cluster_tables import cluster_index
 from hazclust.diagnostics.concordance import concordance
+from hazclust.diagnostics.fixed_at_entry import warn_of_changes
 from hazclust.estimation.fit import Fit
-from hazclust.estimation.fitting import refit
+from hazclust.estimation.fitting import infinite_coefficients, refit
+from hazclust.estimation.handed_out import remember
+from hazclust.estimation.likelihood import Likelihood
 from hazclust.estimation.risk_sets import log_rank, trend_scores
-from hazclust.exceptions import FitError, HazClustError
+from hazclust.exceptions import ConvergenceWarning, DataWarning, FitError, HazClustError, _warn
+from hazclust.problem import Problem
+from hazclust.resampling.estimability import check_refits, what_is_lacking
 from hazclust.resampling.jobs import run_jobs
 
 _TESTED = {
@@ -61,9 +69,10 @@ class CrossValidationResults:
         The share of patients whose cluster is the one they have in the full fit.
     pvalue : float
         With ``by="patient"``, for equal survival in all clusters: the smallest of the folds'
-        log-rank p-values, times the number of folds. The clusters hold the groups' frailties, so
-        differences between groups are enough to make it small. With ``by="group"``, for no rise
-        in hazard from cluster to cluster in new groups, by a trend test whose units are the groups.
+        log-rank p-values for first events, times the number of folds. The clusters hold the groups'
+        frailties, so differences between groups are enough to make it small. With ``by="group"``,
+        for no rise in hazard from cluster to cluster in new groups, by a trend test whose units
+        are the groups.
     by : str
         What was left out: ``"patient"`` or ``"group"``.
     """
@@ -105,7 +114,7 @@ def _with_limits(measures: pd.DataFrame) -> str:
 
 def cross_validate(
     fit: Fit,
-    cohort: Cohort,
+    problem: Problem,
     labels: IntArray | None,
     n_folds: int,
     by: str | None,
@@ -115,21 +124,28 @@ def cross_validate(
     progress: bool,
 ) -> CrossValidationResults:
     """Refit without each fold, and predict for that fold."""
+    cohort, schema = problem.rows, problem.schema
     if by is None:
         # With entry times and no id, a patient may have several rows, which must not be parted.
         by = "patient" if cohort.entry is None or cohort.patient is not None else "group"
     check_choice("by", by, ("patient", "group"))
     n_folds = check_count("n_folds", n_folds, 2)
     fold = _folds(cohort.patients, n_folds, by, check_seed(seed))
-    patients = followed_in(cohort)
-    times = _times(fit, cohort, patients, fold, times)
-    tests = [np.flatnonzero(cohort.to_rows(fold) == i) for i in range(fold.max() + 1)]
-    jobs = [(fit, cohort, test, times) for test in tests]
-    clusters, hazards = zip(
+    check_refits(n_folds, len(cohort.exit), "folds", "Five or ten are enough.")
+    patients, of_row = followed_in(cohort), cohort.to_rows(fold)
+    times = _times(fit, cohort, patients, of_row, times)
+    tests = [np.flatnonzero(of_row == i) for i in range(n_folds)]
+    jobs = [(fit, problem.likelihood, schema, test, times) for test in tests]
+    clusters, hazards, infinite = zip(
         *run_jobs(_predict, jobs, n_jobs, "cross-validation", progress), strict=True
     )
+    _warn_of_infinite(infinite, infinite_coefficients(fit, problem.likelihood), fit.names)
+    with (remarks := Remarks()).delivered():
+        warn_of_chained_rows(cohort, remarks)
     measures = None
     if len(times):
+        warn_of_changes(schema, cohort, cohort, times.max())
+        _warn_of_strata_without_hazard(cohort, of_row)
         cumulative = np.empty((len(times), len(fold)))
         cumulative[:, np.argsort(fold, kind="stable")] = np.hstack(hazards)
         cumulative[~validation.within_reach(fit, patients.rows, times)] = np.nan
@@ -137,37 +153,72 @@ def cross_validate(
         measures = validation.measures(validation.Scored(patients, times, cumulative, unit))
     if labels is None:
         return CrossValidationResults(None, None, None, None, None, by, measures)
-    return replace(_of_clusters(cohort, labels, tests, clusters, by), measures=measures)
+    held_out = np.empty(len(cohort.exit), int)
+    held_out[np.concatenate(tests)] = np.concatenate(clusters)
+    if by == "patient" and np.bincount(cohort.patients.top_group).max() > 1:
+        remember(fit, cohort, held_out[cohort.first_rows])  # they hold û, from the other folds
+    return replace(_of_clusters(cohort, labels, tests, held_out, by), measures=measures)
 
 
 def _times(fit: Fit, cohort: Cohort, patients: Followed, fold: IntArray, times: Any) -> FloatArray:
     """Return the times to score at; none, by default, if some fold cannot be predicted for."""
-    events = np.unique(np.c_[cohort.stratum_or_zero, cohort.to_rows(fold)][cohort.event], axis=0)
-    has_baselines = np.bincount(events[:, 0]).min() > 1
+    stratum = cohort.stratum_or_zero
+    has_baselines = not _in_one_fold(stratum, fold)[cohort.event].any()
     if times is None:
         return validation.usual_times(fit, patients) if has_baselines else np.empty(0)
     if not has_baselines:
         raise HazClustError(
-            "All events of a stratum lie in one fold, so the fit without that fold has no baseline "
-            'for it. Use by="patient", or merge strata.'
+            "All patients of a stratum lie in one fold, so the fit without that fold has no "
+            'baseline for it. Use by="patient", or merge strata.'
         )
     return validation.checked_times(fit, patients, times)
+
+
+def _in_one_fold(stratum: IntArray, fold: IntArray) -> BoolArray:
+    """Mark the rows whose stratum has no row in another fold."""
+    one_of_them = np.empty(stratum.max() + 1, int)
+    one_of_them[stratum] = fold
+    return np.equal(np.bincount(stratum, fold != one_of_them[stratum]), 0)[stratum]
+
+
+def _warn_of_strata_without_hazard(cohort: Cohort, fold: IntArray) -> None:
+    if count := int(_in_one_fold(cohort.stratum_or_zero[cohort.event], fold[cohort.event]).sum()):
+        _warn(
+            f"For {count:,} of {counted(int(cohort.event.sum()), 'event')}, the stratum has no "
+            "event in the other folds, so the predicted risk is 0. The measures count those as "
+            "errors. Merge small strata, or give them as groups=.",
+            DataWarning,
+        )
+
+
+def _warn_of_infinite(
+    by_fold: Sequence[Collection[int]], always: Collection[int], names: Sequence[str]
+) -> None:
+    if own := [found for each in by_fold if (found := set(each) - set(always))]:
+        listed = listing([names[j] for j in sorted(set.union(*own))], quote=False)
+        _warn(
+            f"The coefficient of {listed} was infinite in {counted(len(own), 'fold')} of "
+            f"{len(by_fold)}, so some predicted risks are 0 or 1. That worsens the measures, and "
+            "can spoil the slope and the clusters. Merge rare levels, or use fewer terms.",
+            ConvergenceWarning,
+        )
 
 
 def _of_clusters(
     cohort: Cohort,
     labels: IntArray,
     tests: Sequence[IntArray],
-    predictions: Sequence[IntArray],
+    held_out: IntArray,
     by: str,
 ) -> CrossValidationResults:
-    held_out = np.empty(len(cohort.exit), int)
     n_clusters = labels.max() + 1
     expected, pvalues, concordances = np.zeros(n_clusters), [], []
-    for test, predicted in zip(tests, predictions, strict=True):
-        held_out[test] = predicted
-        rows = cohort.take(test)
+    is_first = _up_to_first_event(cohort)
+    for test in tests:
+        rows, predicted, first = cohort.take(test), held_out[test], test[is_first[test]]
         in_fold, pvalue = log_rank(rows, predicted, n_clusters)
+        if len(first) < len(test):  # a patient's later events are not independent of the first
+            pvalue = log_rank(cohort.take(first), held_out[first], n_clusters)[1]
         expected += in_fold
         pvalues.append(pvalue)
         concordances.append(concordance(rows, predicted.astype(float)))
@@ -188,6 +239,12 @@ def _of_clusters(
         min(1.0, len(tests) * min(pvalues)) if by == "patient" else _trend_pvalue(cohort, held_out),
         by,
     )
+
+
+def _up_to_first_event(cohort: Cohort) -> BoolArray:
+    first = np.full(len(cohort.patients.exit), np.inf)
+    np.minimum.at(first, cohort.patient_or_row[cohort.event], cohort.exit[cohort.event])
+    return np.less_equal(cohort.exit, cohort.to_rows(first))
 
 
 def _trend_pvalue(cohort: Cohort, labels: IntArray) -> float:
@@ -225,12 +282,20 @@ def _folds(cohort: Cohort, n_folds: int, by: str, rng: np.random.Generator) -> I
 
 
 def _predict(
-    fit: Fit, cohort: Cohort, test: IntArray, times: FloatArray
-) -> tuple[IntArray | None, FloatArray | None]:
-    """Return the clusters of the rows left out, and −log S of their patients."""
+    fit: Fit, whole: Likelihood, schema: Schema, test: IntArray, times: FloatArray
+) -> tuple[IntArray | None, FloatArray | None, Collection[int]]:
+    """Return the left-out rows' clusters, their patients' −log S, and any infinite coefficients."""
+    cohort = whole.cohort
     train = np.delete(np.arange(len(cohort.exit)), test)
+    sample = cohort.take(train)
+    if lack := what_is_lacking(sample, whole, schema):
+        raise FitError(
+            f"A fold could not be fitted: the other folds have {lack}, so they cannot predict for "
+            "it. Merge a rare level or period with another, or leave out its term or its patients "
+            "with subset=."
+        )
     try:
-        again = refit(fit, cohort.take(train))[0]
+        again, likelihood = refit(fit, sample)
     except HazClustError as error:
         raise FitError(f"A fold could not be fitted: {error} More folds may help.") from None
     if not again.converged:
@@ -251,4 +316,4 @@ def _predict(
         hazards = validation.cumulative_hazards(
             again, replace(left_out, group=position[group]), times
         )
-    return clusters, hazards
+    return clusters, hazards, infinite_coefficients(again, likelihood)

@@ -17,6 +17,9 @@ from hazclust.diagnostics.cluster_tables import cluster_index
 from hazclust.estimation.clusters import cluster_risks
 from hazclust.estimation.fit import Fit
 from hazclust.estimation.likelihood import Likelihood
+from hazclust.exceptions import FitError
+
+_MOST_EVENTS = 1e8  # expected in one group
 
 
 def clusters_of_a_repeat(
@@ -37,6 +40,11 @@ def _fresh_log_frailties(
         return np.zeros(len(expected))
     drawn = likelihood.frailties(working, likelihood.events, expected).draw(rng)
     at_risk = np.maximum(expected - likelihood.expected_before_entry(working), 0)
+    if not (drawn * at_risk < _MOST_EVENTS).all():
+        raise FitError(
+            "The resample's estimates give some patients of the cohort a boundless hazard, as an "
+            "infinite coefficient or an extreme covariate does."
+        )
     return likelihood.frailties(working, rng.poisson(drawn * at_risk), expected).log_mean
 
 
@@ -48,8 +56,8 @@ def jaccard(labels: IntArray, again: IntArray, n_clusters: int) -> FloatArray:
 
 def agreement(
     labels: IntArray, repeats: Sequence[IntArray], cohort: Cohort
-) -> tuple[pd.Series, pd.DataFrame]:
-    """Return each cluster's mean overlap, and each patient's share of repeats in each cluster."""
+) -> tuple[pd.Series, pd.DataFrame, IntArray]:
+    """Return each cluster's mean overlap, each patient's shares of repeats, and their commonest."""
     clusters = cluster_index(int(labels.max()) + 1)
     votes = np.zeros((len(labels), len(clusters)))
     for again in repeats:
@@ -57,4 +65,4 @@ def agreement(
     overlap = np.mean([jaccard(labels, again, len(clusters)) for again in repeats], axis=0)
     stability = pd.Series(overlap, clusters, name="stability")
     shares = cohort.to_rows(votes)[cohort.given_rows] / len(repeats)
-    return stability, pd.DataFrame(shares, cohort.given_index, clusters)
+    return stability, pd.DataFrame(shares, cohort.given_index, clusters), votes.argmax(1)

@@ -9,8 +9,10 @@ import pandas as pd
 
 from hazclust.design.new_outcomes import read_followed
 from hazclust.diagnostics import validation
+from hazclust.diagnostics.fixed_at_entry import warn_of_changes
 from hazclust.exceptions import HazClustError, HazClustWarning, _warn
 from hazclust.prediction.reach import warn_of_gaps, warn_of_reach
+from hazclust.results._caveats import warn_of_recurrent_risk
 from hazclust.results._core import Core
 
 if TYPE_CHECKING:
@@ -49,6 +51,7 @@ class Accuracy(Core):
         id : str or array_like, optional
             The patient of each row, where it is not in `data` under the name of the fit. A patient
             is predicted for from their earliest row, and followed to their first event or gap.
+            Covariates that change before then are held at their first values, with a warning.
         endog : array_like, optional
             The outcome, as (time, status) or (entry, exit, status), where it is not in `data`.
 
@@ -145,8 +148,11 @@ class Accuracy(Core):
         ignores_groups = marginal or not fit.specification.has_frailty
         rows = schema.encode(data, marginal=ignores_groups, **given)
         rows = rows.in_new_groups() if marginal else rows
-        patients = read_followed(schema, rows, data, endog, given["groups"], given["within"], id)
+        has_entry, levels = fit.specification.has_entry_times, (given["groups"], given["within"])
+        patients, all_rows = read_followed(schema, has_entry, rows, data, endog, *levels, id)
         rows, times = patients.rows, validation.checked_times(fit, patients, times)
+        warn_of_changes(schema, self._problem.cohort, all_rows, times.max())
+        warn_of_recurrent_risk(fit, self._problem)
         warn_of_reach(fit, rows, "quantile", times)  # of the start alone: the end is checked
         warn_of_gaps(fit, rows, times if rows.entry is None else times[:, None] + rows.entry)
         cumulative = validation.cumulative_hazards(fit, rows, times)

@@ -4,10 +4,13 @@ from typing import Any
 
 import numpy as np
 
+from hazclust._messages import counted
 from hazclust.diagnostics.concordance import model_concordance
+from hazclust.exceptions import HazClustError
 from hazclust.resampling.bootstrap import BootstrapResults, bootstrap
 from hazclust.resampling.cross_validation import CrossValidationResults, cross_validate
 from hazclust.results._accuracy import Accuracy
+from hazclust.results._caveats import warn_of_recurrent_risk
 
 
 class Validation(Accuracy):
@@ -112,9 +115,13 @@ class Validation(Accuracy):
             "See concordance() and bootstrap(), or validate() on an unweighted cohort.",
         )
         labels = None if self._fit.clusters is None else self._labels
-        return cross_validate(
-            self._fit, self._rows, labels, n_folds, by, times, seed, n_jobs, progress
+        self._refuse_shared_patients("Cross-validation")
+        found = cross_validate(
+            self._fit, self._problem, labels, n_folds, by, times, seed, n_jobs, progress
         )
+        if found.measures is not None:
+            warn_of_recurrent_risk(self._fit, self._problem)
+        return found
 
     def bootstrap(
         self,
@@ -147,6 +154,7 @@ class Validation(Accuracy):
         Each resample draws M groups with replacement from the M of the fit, and a group that is
         drawn twice counts as two. The intervals are percentiles of the estimates, and tend to be
         too narrow when groups are few. With two levels, it is the outer groups that are drawn.
+        A resample that cannot estimate every coefficient is left out, with a warning.
 
         References
         ----------
@@ -165,5 +173,12 @@ class Validation(Accuracy):
              estimate     se  lower  upper
         age     0.058  0.006  0.054  0.072
         """
-        likelihood = self._problem.likelihood
-        return bootstrap(self._fit, likelihood, self._assigned, nrep, seed, n_jobs, progress)
+        self._refuse_shared_patients("The bootstrap")
+        return bootstrap(self._fit, self._problem, self._assigned, nrep, seed, n_jobs, progress)
+
+    def _refuse_shared_patients(self, what: str) -> None:
+        if count := self._fit.n_shared:
+            raise HazClustError(
+                f"{what} takes the groups as independent, but they share "
+                f"{counted(count, 'patient')}. Use the fit's robust errors, which allow for that."
+            )

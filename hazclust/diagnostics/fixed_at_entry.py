@@ -1,0 +1,58 @@
+"""Validation predicts from the values at entry. This warns where those values do not last."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from hazclust._messages import listing
+from hazclust.cohort import Cohort
+from hazclust.design.new_outcomes import followed_in
+from hazclust.design.period_variables import period_variables
+from hazclust.design.schema import Schema
+from hazclust.design.time_varying_covariates import (
+    describe_time_varying,
+    has_time_varying_predictor,
+    time_varying_covariates,
+)
+from hazclust.estimation.risk_sets import ROUNDING
+from hazclust.exceptions import DataWarning, _warn
+
+
+def warn_of_changes(schema: Schema, fitted: Cohort | None, scored: Cohort, horizon: float) -> None:
+    """Name what changes by the horizon, in the patients scored or in those of the fit."""
+    spans = [_until(scored, horizon)]
+    if fitted is not None and fitted is not scored:
+        spans.append(_until(fitted, horizon))
+    counts = next(filter(None, (time_varying_covariates(span, schema) for span in spans)), {})
+    end = scored.patients.entry_or_zero.max() + horizon
+    periods = {n: v for n, v in period_variables(fitted, schema).items() if v.cuts[0] < end}
+    if counts:
+        names = describe_time_varying(counts)
+    elif periods:
+        names = listing(periods, quote=False)
+    elif has_time_varying_predictor(spans[0]):  # they were given by keyword
+        names = "the strata or the offset"
+    else:
+        return
+    advice = "To predict from the values at entry, fit one row a patient with those values."
+    if periods and periods.keys() >= counts.keys():
+        advice = (
+            f"Fit the unsplit rows with {next(iter(periods.values())).tvc_call}, where x is the "
+            "covariate whose effect changes."
+        )
+    _warn(
+        f"These change within patients: {names}. The model is of their current values, but each "
+        "prediction holds them at their values at entry. So the measures can show poor "
+        f"calibration and discrimination even if the model is right. {advice}",
+        DataWarning,
+    )
+
+
+def _until(cohort: Cohort, horizon: float) -> Cohort:
+    """Keep each patient's rows up to the horizon, or to an earlier event or gap."""
+    if cohort.patient is None:
+        return cohort
+    end = cohort.patients.entry_or_zero + np.minimum(followed_in(cohort).time, horizon)
+    is_kept = cohort.entry_or_zero * (1 + ROUNDING) < cohort.to_rows(end)
+    is_kept[cohort.first_rows] = True
+    return replace(cohort.take(np.flatnonzero(is_kept)), variables=cohort.variables[is_kept])
