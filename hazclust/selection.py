@@ -30,6 +30,7 @@ from hazclust.exceptions import (
 from hazclust.families import baseline_named
 from hazclust.inference.model_choice import about_better_fit, choose
 from hazclust.model import HazClustModel
+from hazclust.report.printing import printable
 from hazclust.resampling.estimability import check_refits
 from hazclust.resampling.grid import Start, fit_grid, maximise, merges_subgroups
 from hazclust.resampling.jobs import run_jobs
@@ -77,7 +78,7 @@ class SelectionResults:
         return selection_grid(self.table, ax, self._criterion)
 
     def __repr__(self) -> str:
-        return repr(self.table)
+        return printable(repr(self.table))
 
 
 def select(

@@ -20,6 +20,7 @@ from hazclust.design.schema import Schema
 from hazclust.exceptions import DataError
 from hazclust.formula.evaluator import Evaluator, Variable
 from hazclust.formula.syntax import Node, column_node
+from hazclust.frames.lookalikes import warn_of_alike_ids
 from hazclust.frames.matrices import new_matrix_table
 from hazclust.frames.table import Table, align, as_table, given_column
 from hazclust.frames.values import as_numbers
@@ -36,6 +37,9 @@ class Followed(NamedTuple):
     @property
     def enters_late(self) -> bool:
         return self.rows.entry is not None and bool(self.rows.entry.any())
+
+    def take(self, rows: IntArray) -> "Followed":
+        return Followed(self.rows.take(rows), self.time[rows], self.event[rows], self.site[rows])
 
 
 def followed_in(cohort: Cohort) -> Followed:
@@ -64,6 +68,8 @@ def read_followed(
         outcome, is_known = _read_outcome(schema, has_entry, table, endog, remarks)
         patients = _read_ids(schema, table, id, outcome.entry is not None)
         check_ids = patients is not None
+        if patients is not None:
+            warn_of_alike_ids(patients.labels, patients.name, remarks)
         patients = patients or Patients("", np.arange(len(table)), [])
         is_known &= patients.codes >= 0
         used = is_known & ~patients.having(~is_known)
@@ -100,10 +106,7 @@ def read_followed(
             variables=pd.DataFrame(columns, range(len(table)))[used],
         )
         warn_of_chained_rows(cohort, remarks)
-    at_entry, time, event, site = followed
-    return Followed(
-        at_entry.take(complete), time[complete], event[complete], site[complete]
-    ), cohort
+    return followed.take(complete), cohort
 
 
 def _first_spells(rows: NewRows, outcome: Outcome, patient: IntArray, site: IntArray) -> Followed:

@@ -66,11 +66,9 @@ class _Pairs:
     """
 
     def __init__(self, cohort: Cohort):
-        sets = RiskSets(cohort.entry, cohort.exit, cohort.event)
-        # With the strata laid end to end in time, no row is at risk in another's stratum.
-        shift = cohort.stratum_or_zero.astype(np.int64) * (len(sets.times) + 1)
-        self._first, self._until = sets.first + shift, sets.stop - cohort.event + shift
-        self._slot, self._times = sets.stop - 1 + shift, sets.times[sets.stop - 1]
+        sets = RiskSets.within_strata(cohort)
+        self._first, self._until = sets.first, sets.stop - cohort.event
+        self._slot, self._times = sets.stop - 1, sets.times[sets.stop - 1]
         self._weights = cohort.weight_or_one
 
     def count(self, risks: FloatArray, events: BoolArray) -> FloatArray:

@@ -96,7 +96,7 @@ def smoothed(residuals: Schoenfeld, column: int) -> Smooth:
     knots = np.unique(np.quantile(x, np.linspace(0, 1, 4), method="inverted_cdf"))
     basis, grid = (
         CubicSpline(knots, np.eye(len(knots)), bc_type="natural"),
-        np.linspace(x[0], x[-1], 80),
+        np.union1d(np.linspace(x[0], x[-1], 60), np.quantile(x, np.linspace(0, 1, 60))),
     )
     projection = np.linalg.pinv(basis(x))
     # The residuals' spread changes with time, so each stands for its own variance.

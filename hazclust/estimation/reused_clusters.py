@@ -135,7 +135,7 @@ def _are_bands_of_risk(
     without = replace(cohort, design=design, stratum=None if others.all() else cohort.stratum)
     law = specification.frailty if specification.has_frailty else frailty_named("gamma")
     timing = tuple(compress(specification.timing, others))
-    family = type(specification.baselines[0])
+    family = specification.family
     try:
         simpler = Specification.for_cohort(
             without, family, law, None, False, timing if any(timing) else (), specification.ties

@@ -3,7 +3,8 @@
 import copy
 from collections import Counter
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +12,8 @@ import pandas as pd
 
 from hazclust._arguments import check_alpha, check_count, check_seed
 from hazclust._limits import check_limit
-from hazclust._typing import FloatArray, IntArray
+from hazclust._messages import counted, listing
+from hazclust._typing import BoolArray, FloatArray, IntArray
 from hazclust.design.schema import Schema
 from hazclust.estimation.fit import Assignment, Fit
 from hazclust.estimation.fitting import infinite_coefficients, refit
@@ -99,7 +101,7 @@ class BootstrapResults:
 
 
 class _Replicate(NamedTuple):
-    working: FloatArray
+    estimates: FloatArray  # NaN for the baseline of a stratum without events
     infinite: dict[int, float]
     labels: IntArray | None  # of the original patients
 
@@ -129,25 +131,27 @@ def bootstrap(
     outcomes = run_jobs(_replicate, jobs, n_jobs, "bootstrap", progress)
     good, failures, infinite = _sort_out(outcomes, names)
     _tell_of_failures(failures, infinite, nrep)
-
-    def natural(working: FloatArray) -> FloatArray:
-        return fit.specification.natural(fit.specification.to_link(working)[0])
-
-    estimates = [natural(replicate.working) for replicate in good.values()]
+    estimates = np.array([replicate.estimates for replicate in good.values()])
+    _tell_of_missing_baselines(np.isnan(estimates), names)
     stability = membership = None
     if assignment.clustering is not None:
         repeats = [replicate.labels for replicate in good.values() if replicate.labels is not None]
         labels = assignment.clustering.labels
-        stability, membership, commonest = agreement(labels, repeats, likelihood.cohort)
-        remember(fit, likelihood.cohort, commonest)
+        stability, membership = agreement(labels, repeats, likelihood.cohort)
+        if (cohort := likelihood.cohort).source is None:  # the commonest cluster holds û too
+            remember(fit, cohort, membership.to_numpy().argmax(1)[cohort.first_rows])
     return BootstrapResults(
-        pd.Series(natural(fit.working), names),
+        pd.Series(_natural(fit), names),
         pd.DataFrame(estimates, pd.Index(list(good), name="resample"), names),
         stability,
         membership,
         pd.Series(dict(failures.most_common()), dtype=int, name="resamples"),
         infinite,
     )
+
+
+def _natural(fit: Fit) -> FloatArray:
+    return fit.specification.natural(fit.specification.to_link(fit.working)[0])
 
 
 def _replicate(
@@ -168,15 +172,19 @@ def _replicate(
         if lack := what_is_lacking(sample, likelihood, schema):
             return f"{_LACKS}{lack}."
         again, its_likelihood = refit(fit, sample)
+        is_kept = fit.specification.for_resample(sample)[1]
         if not again.converged:
             return again.failure
+        estimates, working = np.full(len(is_kept), np.nan), fit.working.copy()
+        estimates[is_kept], working[is_kept] = _natural(again), again.working
         found = infinite_coefficients(again, its_likelihood)
         if infinite := {j: value for j, value in found.items() if j not in always_infinite}:
-            return _Replicate(again.working, infinite, None)
+            return _Replicate(estimates, infinite, None)
+        again = replace(again, specification=fit.specification, working=working)
         labels = clusters_of_a_repeat(again, likelihood, rng) if again.clusters else None
     except HazClustError as error:
         return str(error)
-    return _Replicate(again.working, {}, labels)
+    return _Replicate(estimates, {}, labels)
 
 
 def _sort_out(
@@ -196,17 +204,27 @@ def _sort_out(
     return good, failures, infinite
 
 
+def _tell_of_missing_baselines(is_missing: BoolArray, names: list[str]) -> None:
+    if count := int(is_missing.any(1).sum()):
+        listed = listing(compress(names, is_missing.any(0)), 4, quote=False)
+        _warn(
+            f"In {counted(count, 'resample')}, a stratum had no events and so no baseline. The "
+            f"figures for {listed} come from the other resamples, and understate their "
+            'uncertainty. Merge small strata, or use baseline="cox".',
+            ConvergenceWarning,
+        )
+
+
 def _meaning(failures: Counter[str]) -> str:
     """Say what the other resamples stand for, if some lacked a part of the model."""
-    lacks = [
-        why.removeprefix(_LACKS)[:-1] for why, _ in failures.most_common() if why.startswith(_LACKS)
-    ]
+    lacks = [why for why, _ in failures.most_common() if why.startswith(_LACKS)]
     if not lacks:
         return ""
+    which = "" if lacks[0] == failures.most_common(1)[0][0] else f"Another reason: {lacks[0]} "
     return (
-        f"Some had {lacks[0]}. The others all include the few groups on which that rests, so they "
-        "understate its uncertainty. For it, use the fit's own interval, or merge rare levels, "
-        "strata or periods."
+        f"{which}The resamples that remain all include the few groups on which that estimate "
+        "rests, so they understate its uncertainty. For it, use the fit's own interval, or merge "
+        "rare levels or periods."
     )
 
 

@@ -133,7 +133,8 @@ def cross_validate(
     fold = _folds(cohort.patients, n_folds, by, check_seed(seed))
     check_refits(n_folds, len(cohort.exit), "folds", "Five or ten are enough.")
     patients, of_row = followed_in(cohort), cohort.to_rows(fold)
-    times = _times(fit, cohort, patients, of_row, times)
+    has_baseline = ~_in_one_fold(cohort.patients.stratum_or_zero, fold)
+    times = _times(fit, patients.take(np.flatnonzero(has_baseline)), times)
     tests = [np.flatnonzero(of_row == i) for i in range(n_folds)]
     jobs = [(fit, problem.likelihood, schema, test, times) for test in tests]
     clusters, hazards, infinite = zip(
@@ -145,10 +146,10 @@ def cross_validate(
     measures = None
     if len(times):
         warn_of_changes(schema, cohort, cohort, times.max())
-        _warn_of_strata_without_hazard(cohort, of_row)
+        _warn_of_small_strata(cohort, of_row, has_baseline)
         cumulative = np.empty((len(times), len(fold)))
         cumulative[:, np.argsort(fold, kind="stable")] = np.hstack(hazards)
-        cumulative[~validation.within_reach(fit, patients.rows, times)] = np.nan
+        cumulative[~(validation.within_reach(fit, patients.rows, times) & has_baseline)] = np.nan
         unit = validation.units(patients.site, np.full(len(fold), by == "group"))
         measures = validation.measures(validation.Scored(patients, times, cumulative, unit))
     if labels is None:
@@ -160,16 +161,14 @@ def cross_validate(
     return replace(_of_clusters(cohort, labels, tests, held_out, by), measures=measures)
 
 
-def _times(fit: Fit, cohort: Cohort, patients: Followed, fold: IntArray, times: Any) -> FloatArray:
-    """Return the times to score at; none, by default, if some fold cannot be predicted for."""
-    stratum = cohort.stratum_or_zero
-    has_baselines = not _in_one_fold(stratum, fold)[cohort.event].any()
+def _times(fit: Fit, patients: Followed, times: Any) -> FloatArray:
+    """Return the times to score these patients at; by default none, if there are no patients."""
     if times is None:
-        return validation.usual_times(fit, patients) if has_baselines else np.empty(0)
-    if not has_baselines:
+        return validation.usual_times(fit, patients)
+    if not len(patients.time):
         raise HazClustError(
-            "All patients of a stratum lie in one fold, so the fit without that fold has no "
-            'baseline for it. Use by="patient", or merge strata.'
+            "All patients of each stratum lie in one fold, so the fit without that fold has no "
+            'baseline for them. Use by="patient", or merge strata.'
         )
     return validation.checked_times(fit, patients, times)
 
@@ -181,14 +180,19 @@ def _in_one_fold(stratum: IntArray, fold: IntArray) -> BoolArray:
     return np.equal(np.bincount(stratum, fold != one_of_them[stratum]), 0)[stratum]
 
 
-def _warn_of_strata_without_hazard(cohort: Cohort, fold: IntArray) -> None:
-    if count := int(_in_one_fold(cohort.stratum_or_zero[cohort.event], fold[cohort.event]).sum()):
-        _warn(
-            f"For {count:,} of {counted(int(cohort.event.sum()), 'event')}, the stratum has no "
-            "event in the other folds, so the predicted risk is 0. The measures count those as "
-            "errors. Merge small strata, or give them as groups=.",
-            DataWarning,
+def _warn_of_small_strata(cohort: Cohort, fold: IntArray, has_baseline: BoolArray) -> None:
+    findings, events = [], cohort.event & cohort.to_rows(has_baseline)
+    if count := int((~has_baseline).sum()):
+        findings.append(
+            f"The measures leave out {counted(count, 'patient')} whose stratum lies in one fold."
         )
+    if count := int(_in_one_fold(cohort.stratum_or_zero[events], fold[events]).sum()):
+        findings.append(
+            f"For {count:,} of {counted(int(events.sum()), 'event')} the predicted risk is 0, "
+            "since the stratum has no event in the other folds."
+        )
+    if findings:
+        _warn(f"{' '.join(findings)} Merge small strata, or give them as groups=.", DataWarning)
 
 
 def _warn_of_infinite(

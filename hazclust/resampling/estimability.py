@@ -8,7 +8,7 @@ import numpy as np
 from hazclust._limits import check_limit
 from hazclust._messages import counted, listing
 from hazclust._typing import BoolArray, FloatArray
-from hazclust.cohort import Cohort
+from hazclust.cohort import Cohort, in_strata_with_events
 from hazclust.design.fitted_terms import FittedTerm, fitted_terms
 from hazclust.design.schema import Schema
 from hazclust.estimation.build import build_likelihood
@@ -72,7 +72,7 @@ def _information(sample: Cohort, specification: Specification) -> FloatArray:
         hessian = build_likelihood(sample, specification)(at_zero).hessian
         return -hessian[:p, :p] / sample.weight_or_one[sample.event].sum()
     total, strata = np.zeros((p, p)), sample.stratum_or_zero
-    has_hazard = np.bincount(strata, sample.event)[strata] > 0
+    has_hazard = in_strata_with_events(sample.stratum, sample.event)
     for start, stop in _periods(specification):
         rows = has_hazard & (sample.entry_or_zero < stop) & (start < sample.exit)
         design, stratum = sample.design[rows] - specification.centre, strata[rows]

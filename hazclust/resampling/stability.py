@@ -56,8 +56,8 @@ def jaccard(labels: IntArray, again: IntArray, n_clusters: int) -> FloatArray:
 
 def agreement(
     labels: IntArray, repeats: Sequence[IntArray], cohort: Cohort
-) -> tuple[pd.Series, pd.DataFrame, IntArray]:
-    """Return each cluster's mean overlap, each patient's shares of repeats, and their commonest."""
+) -> tuple[pd.Series, pd.DataFrame]:
+    """Return each cluster's mean overlap, and each patient's share of repeats in each cluster."""
     clusters = cluster_index(int(labels.max()) + 1)
     votes = np.zeros((len(labels), len(clusters)))
     for again in repeats:
@@ -65,4 +65,4 @@ def agreement(
     overlap = np.mean([jaccard(labels, again, len(clusters)) for again in repeats], axis=0)
     stability = pd.Series(overlap, clusters, name="stability")
     shares = cohort.to_rows(votes)[cohort.given_rows] / len(repeats)
-    return stability, pd.DataFrame(shares, cohort.given_index, clusters), votes.argmax(1)
+    return stability, pd.DataFrame(shares, cohort.given_index, clusters)

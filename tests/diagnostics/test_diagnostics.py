@@ -173,7 +173,8 @@ def test_cluster_profile_of_durations_dates_and_polars(cohort, result):
 
 
 def test_cluster_by_group(cohort, result):
-    table = result.cluster_by_group()
+    with pytest.warns(UserWarning, match="not case mix"):
+        table = result.cluster_by_group()
     shares = pd.crosstab(cohort["hospital"], result.clusters, normalize="index")
     assert_allclose(table[["share_1", "share_2", "share_3"]], shares)
     assert table["dominant"].tolist() == shares.idxmax(axis=1).tolist()

@@ -235,7 +235,7 @@ def test_held_out_patients_keep_their_hospital_and_the_clusters_ratio_is_explain
 
 
 def test_a_cox_stratum_that_a_fold_lacks_has_no_prediction(cohort):
-    result = model_of(cohort, baseline="cox", strata="hospital", frailty="none").fit(3)
+    result = model_of(cohort, baseline="cox", strata="hospital", frailty="none").fit(penalty=0)
     assert result.cross_validate(3, by="group", seed=0, progress=False).measures is None
     with pytest.raises(HazClustError, match="stratum"):
         result.cross_validate(3, by="group", times=30, progress=False)

@@ -45,7 +45,7 @@ def test_they_are_known_under_any_name_labels_and_order(cohort, result, in_this_
             strata=data["band"].to_numpy(),
         )
     with is_warned():
-        select(FORMULA, data, "hospital", strata="band", n_clusters=2, progress=False)
+        select(FORMULA, data, "hospital", strata="band", penalty=0, criterion="aic", progress=False)
 
 
 def test_the_fingerprint_needs_neither_the_formula_nor_the_groups(cohort, result):

@@ -140,7 +140,7 @@ def test_seeds_of_any_kind_and_too_many_resamples(result):
         result.bootstrap(2, seed=np.random.RandomState(1), progress=False) for _ in range(2)
     )
     assert_same_bootstrap(first, second)
-    with pytest.raises(LimitError, match="100,000 resamples"):
+    with pytest.raises(LimitError, match="limit is 100,000"):
         result.bootstrap(10**8)
 
 
