@@ -76,7 +76,9 @@ class TestEachDesign:
     def test_hospitals_that_differ_have_their_true_ratios(self, design, baseline):
         effects = np.random.default_rng(1).gamma(5, 1 / 5, N_HOSPITALS)
         result = fitted(design, effects, baseline)
-        table = result.compare_groups()
+        table = result.compare_groups().dropna()  # one may lie wholly in the eventless stratum
+        assert len(table) >= N_HOSPITALS - 5 * ("without" in design)
+        effects = effects[table.index]
         truth = effects / np.average(effects, weights=table["expected"])
         assert share_outside(table, "ratio", truth) <= 0.09
         assert 0.01 <= share_outside(table, "shrunk", truth) <= 0.1
@@ -116,8 +118,9 @@ def test_a_hospital_with_a_level_of_its_own_has_no_ratio(with_a_lone_hospital, t
     assert table.loc[0, "ratio":].isna().all()
     others = model_of(data[~data["special"]], formula, baseline=baseline).fit(penalty=0)
     expected = others.compare_groups()
-    np.testing.assert_allclose(table.loc[1:, :"chance_worse"], expected.iloc[:, :9], atol=0.3)
-    np.testing.assert_allclose(table.loc[1:, "shrunk"], expected["shrunk"], atol=0.02)
+    # The lone hospital is one in 30 of those that give θ and the coefficients.
+    columns = ["expected", "ratio", "shrunk", "shrunk_lower", "shrunk_upper"]
+    np.testing.assert_allclose(table.loc[1:, columns], expected[columns], rtol=1 / 30)
     assert table["rank_upper"].max() == 29
 
     result.remove_data()

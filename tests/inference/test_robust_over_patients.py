@@ -129,7 +129,7 @@ def test_a_patient_in_several_groups_cannot_have_a_frailty(pairs):
 
 
 def test_patients_who_move_draw_a_warning(cohort):
-    data = split_follow_up(cohort, [cohort["time"].median()])
+    data = split_follow_up(cohort, [cohort["time"].quantile(0.2)])
     data.loc[data["piece"] == 1, "hospital"] += " later"
     with pytest.warns(DataWarning, match="once in each. They seem to move"):
         model_of(data, "Surv(entry, exit, status) ~ age", id="patient", **COX)
