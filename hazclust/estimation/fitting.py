@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 from scipy import sparse
@@ -145,19 +146,16 @@ def _shifts(
 
 def refit(fit: Fit, cohort: Cohort) -> tuple[Fit, Likelihood]:
     """Fit the same model to other rows, with the same knots, k and number of clusters."""
-    needed = 1 if fit.specification.is_cox else fit.specification.has_hazard.sum()
-    if len(np.unique(cohort.stratum_or_zero[cohort.event])) < needed:
-        raise DataError(
-            "These rows, or one of their strata, have no events. Merge any stratum whose events "
-            "come from very few patients."
-        )
+    if not cohort.event.any():
+        raise DataError("These rows have no events.")
+    specification, kept = fit.specification.for_resample(cohort)
     options = replace(fit.options, cov_type="nonrobust")
     if fit.clusters is not None:
         n_clusters, n_neighbors = len(fit.clusters.sizes), fit.clusters.n_neighbors
         options = replace(options, n_clusters=n_clusters, n_neighbors=n_neighbors)
-    likelihood = build_likelihood(cohort, fit.specification)
+    likelihood = build_likelihood(cohort, specification)
     maximum = find_maximum(likelihood, None, options.maxiter_inner)
-    return fit_model(likelihood, maximum, fit.names, options)[0], likelihood
+    return fit_model(likelihood, maximum, list(compress(fit.names, kept)), options)[0], likelihood
 
 
 def infinite_coefficients(fit: Fit, likelihood: Likelihood) -> dict[int, float]:

@@ -83,7 +83,8 @@ class TestEachDesign:
         assert share_outside(table, "ratio", truth) <= 0.09
         assert 0.01 <= share_outside(table, "shrunk", truth) <= 0.1
         assert share_outside(table, "rank", truth.argsort().argsort() + 1) <= 0.1
-        assert np.polyfit(truth, table["ratio"], 1)[0] == pytest.approx(1, abs=0.15)
+        precision = np.sqrt(table["expected"])
+        assert np.polyfit(truth, table["ratio"], 1, w=precision)[0] == pytest.approx(1, abs=0.15)
         assert np.polyfit(table["shrunk"], truth, 1)[0] == pytest.approx(1, abs=0.15)
         assert (truth > 1)[table["chance_worse"] > 0.9].mean() > 0.9
         assert result.test_frailty().pvalue < 1e-6
