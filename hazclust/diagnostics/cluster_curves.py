@@ -4,12 +4,11 @@ import numpy as np
 import pandas as pd
 
 from hazclust.cohort import Cohort, NewRows
+from hazclust.diagnostics.curves import plot_times
 from hazclust.estimation.fit import Fit
 from hazclust.exceptions import HazClustError
 from hazclust.families.baselines.cox import NO_HAZARD
 from hazclust.prediction.predictions import Request
-
-_POINTS = 120
 
 
 def curves_by_cluster(fit: Fit, cohort: Cohort, which: str) -> list[pd.DataFrame]:
@@ -19,7 +18,7 @@ def curves_by_cluster(fit: Fit, cohort: Cohort, which: str) -> list[pd.DataFrame
     patients, curves = cohort.patients, []
     # Survival counts from a time at which every cluster is under observation.
     start = fit.specification.earliest_entry.max()
-    for cluster in range(len(fit.specification.baselines)):
+    for cluster, baseline in enumerate(fit.specification.baselines):
         own = patients.stratum_or_zero == cluster
         average = NewRows(
             patients.mean(patients.design, own)[None],
@@ -31,8 +30,12 @@ def curves_by_cluster(fit: Fit, cohort: Cohort, which: str) -> list[pd.DataFrame
             entry=np.array([start]),
             log_frailty=np.zeros(1),
         )
-        end = max(cohort.exit[cohort.stratum == cluster].max(), start)
-        times = np.linspace(start, end, _POINTS + 1)[int(which == "hazard") :]
+        own_rows = cohort.stratum == cluster
+        end = max(cohort.exit[own_rows].max(), start)
+        times = plot_times(cohort, start, end, own_rows, steps=fit.steps is not None)
+        if which == "hazard":  # which may have no value at zero, and jumps after each knot
+            knots = np.outer(baseline.steps, [1, 1 + 1e-9]).ravel()
+            times = np.union1d(times[1:], knots[(knots > start) & (knots < end)])
         scale = Request(fit, average, which, times).predict(with_errors=True)
         lower, upper = scale.interval(0.05)
         columns = {"value": scale.back(scale.value)[0], "lower": lower[0], "upper": upper[0]}

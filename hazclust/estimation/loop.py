@@ -12,6 +12,9 @@ solver update F (step 1) and S (step 3, by (9) and (10)). The loop has converged
 - |change in ℓ| < `tol_loglike`, for ℓ without the penalty;
 - the solver has its C clusters, which for the spectral solver are the components of S;
 - the parameter step ended at a stationary point. The paper has only the first three rules.
+
+Under a heavy penalty the parameters and S can chase each other round a cycle, so a loop that has
+stalled is stopped before `maxiter`.
 """
 
 from dataclasses import dataclass
@@ -29,6 +32,8 @@ from hazclust.graph.clustering import Clustering
 from hazclust.graph.solvers import GraphSolver
 
 _NEGLIGIBLE = 1e-4  # θ times a group's events is the share of its data in its predicted frailty
+_STALL_WINDOW = 24  # iterations; a multiple of the length of any short cycle
+_MOST_FAILED_STEPS = 3  # parameter steps in a row that end at no stationary point
 
 
 class Iteration(NamedTuple):
@@ -53,6 +58,7 @@ class Alternation:
     clustering: Clustering
     history: list[Iteration]
     unmet: tuple[str, ...]  # of "parameters", "similarity", "loglike" and "components"
+    has_stalled: bool = False
 
 
 def alternate(
@@ -70,7 +76,7 @@ def alternate(
     `laplacian` is that of the first S, where the caller has it at hand.
     """
     at, history = start, list[Iteration]()
-    n = len(likelihood.cohort.patients.exit)
+    n, n_failed, has_stalled = len(likelihood.cohort.patients.exit), 0, False
     for iteration in range(1, options.maxiter + 1):
         laplacian = laplacian or LaplacianPenalty(
             likelihood, solver.similarity, at, options.with_frailty
@@ -111,7 +117,28 @@ def alternate(
         unmet = tuple(rule for rule, is_met in rules.items() if not is_met)
         if not unmet or (unmet == ("components",) and solver.is_stuck()):
             break
-    return Alternation(at, risks, solver.ranking.order, solver.clustering, history, unmet)
+        n_failed = 0 if newton.is_stationary else n_failed + 1
+        # Stopping whole cycles before maxiter leaves the clusters that maxiter would have left.
+        left = options.maxiter - iteration
+        is_cycling = left % (_STALL_WINDOW // 2) == 0 and _is_cycling(history)
+        if left and (is_cycling or n_failed >= _MOST_FAILED_STEPS):
+            has_stalled = True
+            break
+    order, clustering = solver.ranking.order, solver.clustering
+    return Alternation(at, risks, order, clustering, history, unmet, has_stalled)
+
+
+def _is_cycling(history: list[Iteration]) -> bool:
+    """Say whether ℓ and λ have only swung to and fro of late, by steps that do not shrink."""
+    if len(history) <= 2 * _STALL_WINDOW:
+        return False
+    recent = history[-2 * _STALL_WINDOW - 1 :]
+    for values in ([row.loglike for row in recent], [row.trace_weight for row in recent]):
+        steps = np.nan_to_num(np.diff(values)).reshape(2, _STALL_WINDOW)  # λ is NaN where idle
+        travelled, gained = np.abs(steps).sum(1), np.abs(steps.sum(1))
+        if (gained > 0.2 * travelled + 1e-9).any() or travelled[1] < 0.9 * travelled[0] - 1e-9:
+            return False
+    return True
 
 
 def _parameter_step(

@@ -173,7 +173,18 @@ def about_loop(run: Alternation, options: Options) -> Iterator[Notice]:
         f"(tol_loglike={options.tol_loglike:g})",
     }
     unmet = [causes[rule] for rule in run.unmet if rule in causes]
-    if unmet:
+    if unmet and run.has_stalled:
+        why = "the estimates and the graph keep undoing each other's steps"
+        if "parameters" in run.unmet:
+            why = "one iteration after another fails to find a maximum"
+        yield Notice(
+            f"The loop stalled, and was stopped after {len(run.history)} iterations: "
+            f"{' and '.join(unmet)}. Under penalty={options.penalty:g} {why}, so raising maxiter "
+            "would not help. Lower the penalty, and look for an extreme covariate value or too few "
+            "events.",
+            ConvergenceWarning,
+        )
+    elif unmet:
         yield Notice(
             f"The stopping rules were not met in maxiter={options.maxiter} iterations: "
             f"{' and '.join(unmet)}. Raise maxiter or lower the penalty.",
@@ -185,7 +196,8 @@ def _about_components(run: Alternation, options: Options) -> Notice:
     clustering, ranking = run.clustering, Ranking.of(run.risks)
     wanted = f"{options.n_clusters}" if options.n_clusters != "auto" else "as many as asked for"
     text = (
-        f"The spectral solver stopped after {len(run.history)} iterations with "
+        f"The spectral solver {'stalled' if run.has_stalled else 'stopped'} after "
+        f"{len(run.history)} iterations with "
         f"{clustering.n_components} graph components, not {wanted}. "
     )
     is_merged = clustering.n_components > clustering.n_clusters
@@ -199,7 +211,8 @@ def _about_components(run: Alternation, options: Options) -> Notice:
         return Notice(text, ConvergenceWarning)
     text += f"The {merged}" if is_merged else "These components are reported as the clusters. "
     too_few = isinstance(options.n_clusters, int) and clustering.n_components < options.n_clusters
-    change = "Lower n_neighbors, raise maxiter" if too_few else "Raise n_neighbors"
+    change = "Lower n_neighbors" if too_few else "Raise n_neighbors"
+    change += ", raise maxiter" * (too_few and not run.has_stalled)
     text += f'{change}, change n_clusters, or use solver="partition".'
     return Notice(text, ConvergenceWarning)
 
@@ -218,7 +231,7 @@ def _about_spectral_clusters(run: Alternation) -> Iterator[Notice]:
             ClusterWarning,
         )
     smallest = PartitionSolver.smallest_cluster(len(risks), clustering.n_neighbors)
-    if 1 < count <= min(most_intervals(ranking.sizes, smallest, count), MAX_CLUSTERS):
+    if 1 < count <= most_intervals(ranking.sizes, smallest, MAX_CLUSTERS):
         bands = ranking.labels_by_patient(
             best_split(ranking.values, ranking.sizes, count, smallest)
         )
@@ -239,8 +252,9 @@ def about_penalty(shifts: FloatArray, names: Sequence[str], penalty: float) -> I
         listed = ", ".join(f"{names[i]} by {shifts[i]:.1f}" for i in moved[:6])
         yield Notice(
             f"penalty={penalty:g} moved estimates more than half a standard error from the "
-            f"unpenalised fit ({listed}). They are biased and their intervals too hopeful; lower "
-            "the penalty, or report the estimates of penalty=0.",
+            f"unpenalised fit ({listed}). They are biased and their Wald intervals too hopeful, "
+            "while any profile interval is of the unpenalised fit. Lower the penalty, or report "
+            "the estimates of penalty=0.",
             PenaltyWarning,
         )
 

@@ -6,25 +6,31 @@ import copy
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
 from hazclust._arguments import check_choice
 from hazclust._likelihood_model import model_for
+from hazclust._messages import listing
 from hazclust._storage import states
 from hazclust.cohort import NewRows
 from hazclust.diagnostics.cluster_curves import curves_by_cluster
 from hazclust.diagnostics.cluster_tables import overview
+from hazclust.diagnostics.proportional_hazards import proportional_hazards_test
 from hazclust.estimation.cluster_baselines import stratified_by_cluster
 from hazclust.estimation.fit import Fit
 from hazclust.estimation.fitting import fit_model
 from hazclust.estimation.maximum import find_maximum
-from hazclust.exceptions import HazClustError, _warn
+from hazclust.estimation.notices import Notice
+from hazclust.exceptions import DataWarning, HazClustError, _warn
 from hazclust.inference.common_baseline import common_baseline_test, why_no_test
 from hazclust.inference.likelihood_ratio import LikelihoodRatioTest
-from hazclust.prediction.predictions import Request, predict_clusters
+from hazclust.prediction.predictions import predict_clusters
 from hazclust.problem import Problem
 from hazclust.report.cluster_baselines import with_clusters
+from hazclust.report.numbers import p_is
 from hazclust.report.summary import Summary
+from hazclust.results._diagnostics import Diagnostics
 from hazclust.results._files import File, read_pickle, write_pickle
 from hazclust.results._predicted import PredictionResults
 from hazclust.results._prediction import Prediction
@@ -35,9 +41,11 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _CURVES = ("survival", "hazard", "cumulative_hazard", "rmst", "quantile")
+_LEVEL = 0.01  # of the test of proportional hazards, over all terms together
+_EMPTY_VALLEY = 0.995  # a depth at which about one patient in 5,000 lies on the wrong side
 
 
-class ClusterBaselines(Summarising, Prediction):
+class ClusterBaselines(Summarising, Prediction, Diagnostics):
     """The refit."""
 
     def fit_cluster_baselines(self) -> ClusterBaselineResults:
@@ -55,6 +63,10 @@ class ClusterBaselines(Summarising, Prediction):
         has no penalty. The clusters stay as they are, and new patients are placed by this fit's
         coefficients and boundaries. Clusters that hold the groups' frailties are refused: they hold
         the outcomes, and would bias every estimate.
+
+        A patient in the wrong cluster gets the wrong baseline, which biases the coefficients. So
+        there is a warning if `test_proportional_hazards` flags a term, unless the clusters are
+        subgroups with no one between them and their baselines remove the flag.
 
         References
         ----------
@@ -81,7 +93,41 @@ class ClusterBaselines(Summarising, Prediction):
             if category is not None:
                 _warn(f"With the clusters as strata: {text}", category)
         separate = type(self)(model_for(type(self.model), problem), fit, assignment)
-        return ClusterBaselineResults(self._fit, separate)
+        if doubt := self._doubt_about_proportional_hazards(separate):
+            _warn(doubt, DataWarning)
+            fit = replace(fit, notices=(*fit.notices, Notice(doubt, DataWarning)))
+        return ClusterBaselineResults(self._fit, type(self)(separate.model, fit, assignment))
+
+    def _doubt_about_proportional_hazards(self, separate: ClusterBaselines) -> str:
+        """Name the terms whose change with time the clusters' baselines may not account for."""
+        if self._fit.weighting is not None:  # the test does not hold
+            return ""
+        found, clusters = self._subgroups, self._cluster_summary
+        are_apart = (
+            found is not None
+            and found.count == len(clusters.sizes)
+            and found.are_parted_by(clusters.boundaries)
+            and found.depths.min() > _EMPTY_VALLEY
+        )
+        # The test within clusters has too little power to find a few misplaced patients.
+        tested = separate if are_apart else self
+        try:
+            table = proportional_hazards_test(tested._cox("breslow"), self._schema.terms, "km")
+        except HazClustError:  # no terms to test, or no Cox fit to test them in
+            return ""
+        pvalues = table["pvalue"].iloc[:-1].sort_values()
+        flagged = pvalues[pvalues < _LEVEL / max(len(pvalues), 1)]
+        if flagged.empty:
+            return ""
+        terms = listing((f"{term} ({p_is(p)})" for term, p in flagged.items()), quote=False)
+        name = flagged.index[0] if flagged.index[0].isidentifier() else "x"
+        middle = np.median(self._rows.exit[self._rows.event])
+        return (
+            f"The test of proportional hazards flags {terms}. A baseline for each cluster mends "
+            "that only if the clusters are exactly the subgroups whose baselines differ; otherwise "
+            "the coefficients are biased and their intervals can miss by far. Let the effect "
+            f"change with time instead, as in tvc({name}, cuts=c({middle:.3g}))."
+        )
 
 
 # Saved files name this class as hazclust.results._cluster_baselines.ClusterBaselineResults.
@@ -175,8 +221,7 @@ class ClusterBaselineResults:
         rows = self._placed(data, which, marginal, groups, within, offset, entry, given, frailty)
         if which == "cluster":
             return predict_clusters(self._common, rows)
-        request = Request.read(self._separate._fit, rows, which, times)
-        return PredictionResults(request, False).predicted
+        return self._separate._predicted(rows, data, which, times, False).predicted
 
     def get_prediction(
         self,
@@ -200,7 +245,7 @@ class ClusterBaselineResults:
         """
         check_choice("which", which, _CURVES)
         rows = self._placed(data, which, marginal, groups, within, offset, entry, given, frailty)
-        return PredictionResults(Request.read(self._separate._fit, rows, which, times))
+        return self._separate._predicted(rows, data, which, times, True)
 
     def plot(self, ax: Axes | None = None, *, which: str | None = None) -> Figure:
         """Draw each cluster's hazard and survival, for its average patient at a frailty of 1.

@@ -13,6 +13,7 @@ from hazclust.exceptions import ClusterWarning, HazClustError, _warn
 from hazclust.graph.silhouette import bell_curve_silhouette, silhouette_samples
 from hazclust.problem import DATA_REMOVED
 from hazclust.report.clusters import verdict_on_scores
+from hazclust.report.printing import printable
 from hazclust.report.table_one import format_profile
 from hazclust.results._core import Core
 
@@ -40,7 +41,7 @@ class SubgroupResults:
     _verdict: str
 
     def __repr__(self) -> str:
-        return f"{self._verdict}." + f"\n\n{self.table.round(2)}" * (self.count > 1)
+        return printable(f"{self._verdict}." + f"\n\n{self.table.round(2)}" * (self.count > 1))
 
 
 class Clusters(Core):

@@ -144,7 +144,7 @@ def test_a_large_penalty_warns(cohort):
 @pytest.mark.parametrize("seed", [8, 91])
 def test_a_penalty_can_push_a_small_theta_to_zero(seed):
     model = model_of(datasets.simulate_heart_failure(seed, n_patients=500, n_hospitals=10, theta=0))
-    plain, weak, strong = (model.fit(3, penalty=penalty) for penalty in (0, 0.1, 0.6))
+    plain, weak, strong = model.fit(penalty=0), *(model.fit(3, penalty=p) for p in (0.1, 0.6))
     assert strong.converged
     assert strong.theta == 0 < weak.theta < plain.theta
     assert_allclose(weak.bse, plain.bse, rtol=0.1)
@@ -227,7 +227,8 @@ def test_a_cluster_held_at_its_smallest_size_is_noted():
 @pytest.mark.parametrize("solver", SOLVERS)
 def test_similarity0_is_the_first_graph(cohort, result, solver):
     for first in (result.similarity, result.similarity.toarray()):
-        again = model_of(cohort).fit(3, solver=solver, similarity0=first, lambda0=1e4)
+        weight = {"lambda0": 1e4} if solver == "spectral" else {}
+        again = model_of(cohort).fit(3, solver=solver, similarity0=first, **weight)
         assert len(again.history) == 1
         assert again.clusters.equals(result.clusters)
     with pytest.raises(HazClustError, match="must sum to 1"):

@@ -106,7 +106,8 @@ def test_tables_and_curves_are_those_of_the_population():
     )
     assert profile.loc[("patients", "", "n"), "all"] == 600
     mix = pd.crosstab(population["hospital"], population["cluster"], normalize="index")
-    assert_allclose(weighted.cluster_by_group()[["share_1", "share_2"]], mix)
+    with pytest.warns(UserWarning, match="not case mix"):
+        assert_allclose(weighted.cluster_by_group()[["share_1", "share_2"]], mix)
     assert "all other figures are weighted" in " ".join(str(weighted.table_one("gender")).split())
 
     time, survival = weighted.plot_survival().axes[0].lines[0].get_data()

@@ -114,6 +114,7 @@ def test_plots_show_the_numbers_of_the_tables(cohort, result):
     result.plot_survival(survival, until=60)
     at_risk = (cohort["time"] >= 60).groupby(result.clusters).sum()
     assert set(map(str, at_risk)) <= {text.get_text() for text in survival.findobj(Text)}
+    result = model_of(cohort).fit(3, cluster_on="patient")
     result.plot_cluster_by_group(mix)
     order = [label.get_text() for label in mix.get_xticklabels()]
     assert_allclose(
