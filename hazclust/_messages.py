@@ -54,7 +54,9 @@ def shorten(text: str, width: int = 80) -> str:
 def show(value: object) -> str:
     """Write a value as the user would type it."""
     if isinstance(value, str):
-        return f'"{shorten(value)}"'
+        # Two labels that differ by an invisible character must not print alike.
+        spelt = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in shorten(value))
+        return f'"{spelt}"'
     if isinstance(value, float | np.floating):
         return f"{value:.15g}"
     return shorten(str(value))

@@ -59,7 +59,7 @@ class PenaltyWarning(HazClustWarning):
 
 
 class ClusterWarning(HazClustWarning):
-    """The data do not allow all the clusters that were to be tried."""
+    """The clusters are fewer than were to be tried, or may mislead."""
 
 
 def _warn(message: str, category: type[Warning]) -> None:
