@@ -130,7 +130,9 @@ def _transformed_times(cohort: Cohort, transform: str) -> tuple[FloatArray, Floa
     if len(sets.times) < 2:
         raise HazClustError("All events are at one time, so no change with time can be tested.")
     if transform == "km":
-        g = 1 - np.r_[1, sets.kaplan_meier()[:-1]]
+        # With late entry, a risk set that dies out would hold the curve at zero for good.
+        surviving = sets.survivors() / sets.total()
+        g = 1 - np.r_[1, np.cumprod(np.where(surviving > 0, surviving, 1))[:-1]]
     elif transform == "rank":
         g = np.empty(len(sets.times))
         ends = cohort.is_end

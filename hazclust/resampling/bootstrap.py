@@ -14,6 +14,7 @@ from hazclust._arguments import check_alpha, check_count, check_seed
 from hazclust._limits import check_limit
 from hazclust._messages import counted, listing
 from hazclust._typing import BoolArray, FloatArray, IntArray
+from hazclust.cohort import Cohort
 from hazclust.design.schema import Schema
 from hazclust.estimation.fit import Assignment, Fit
 from hazclust.estimation.fitting import infinite_coefficients, refit
@@ -27,7 +28,7 @@ from hazclust.exceptions import (
     _warn,
 )
 from hazclust.problem import Problem
-from hazclust.resampling.estimability import check_refits, what_is_lacking
+from hazclust.resampling.estimability import check_refits, stratum_lies_in_one, what_is_lacking
 from hazclust.resampling.jobs import run_jobs
 from hazclust.resampling.stability import agreement, clusters_of_a_repeat
 
@@ -167,11 +168,13 @@ def _replicate(
     members = np.split(np.argsort(cohort.top_group, kind="stable"), np.cumsum(sizes)[:-1])
     rows = np.concatenate([members[group] for group in drawn])
     copies = np.repeat(np.arange(len(drawn)), sizes[drawn])
-    sample = cohort.take(rows, copies)
+    model, sample = fit, cohort.take(rows, copies)
+    if fit.specification.is_cox and sample.stratum is not None:
+        model, sample = _with_copied_strata(fit, sample, cohort)
     try:
-        if lack := what_is_lacking(sample, likelihood, schema):
+        if lack := what_is_lacking(sample, model.specification, likelihood, schema):
             return f"{_LACKS}{lack}."
-        again, its_likelihood = refit(fit, sample)
+        again, its_likelihood = refit(model, sample)
         is_kept = fit.specification.for_resample(sample)[1]
         if not again.converged:
             return again.failure
@@ -185,6 +188,21 @@ def _replicate(
     except HazClustError as error:
         return str(error)
     return _Replicate(estimates, {}, labels)
+
+
+def _with_copied_strata(fit: Fit, sample: Cohort, whole: Cohort) -> tuple[Fit, Cohort]:
+    """Make two strata of one whose group is drawn twice, or its events would count as tied."""
+    specification, stratum = fit.specification, sample.stratum_or_zero
+    is_inside = np.zeros(len(specification.baselines), bool)
+    is_inside[whole.stratum_or_zero] = stratum_lies_in_one(whole.top_group, whole.stratum_or_zero)
+    keys = stratum + len(is_inside) * is_inside[stratum] * (sample.top_group.astype(np.int64) + 1)
+    _, first, renumbered = np.unique(keys, return_index=True, return_inverse=True)
+    copied = replace(
+        specification,
+        baselines=specification.baselines[:1] * len(first),
+        earliest_entry=specification.earliest_entry[stratum[first]],
+    )
+    return replace(fit, specification=copied), replace(sample, stratum=renumbered)
 
 
 def _sort_out(

@@ -26,7 +26,7 @@ from hazclust.estimation.likelihood import Likelihood
 from hazclust.estimation.risk_sets import log_rank, trend_scores
 from hazclust.exceptions import ConvergenceWarning, DataWarning, FitError, HazClustError, _warn
 from hazclust.problem import Problem
-from hazclust.resampling.estimability import check_refits, what_is_lacking
+from hazclust.resampling.estimability import check_refits, stratum_lies_in_one, what_is_lacking
 from hazclust.resampling.jobs import run_jobs
 
 _TESTED = {
@@ -133,7 +133,7 @@ def cross_validate(
     fold = _folds(cohort.patients, n_folds, by, check_seed(seed))
     check_refits(n_folds, len(cohort.exit), "folds", "Five or ten are enough.")
     patients, of_row = followed_in(cohort), cohort.to_rows(fold)
-    has_baseline = ~_in_one_fold(cohort.patients.stratum_or_zero, fold)
+    has_baseline = ~stratum_lies_in_one(fold, cohort.patients.stratum_or_zero)
     times = _times(fit, patients.take(np.flatnonzero(has_baseline)), times)
     tests = [np.flatnonzero(of_row == i) for i in range(n_folds)]
     jobs = [(fit, problem.likelihood, schema, test, times) for test in tests]
@@ -173,20 +173,13 @@ def _times(fit: Fit, patients: Followed, times: Any) -> FloatArray:
     return validation.checked_times(fit, patients, times)
 
 
-def _in_one_fold(stratum: IntArray, fold: IntArray) -> BoolArray:
-    """Mark the rows whose stratum has no row in another fold."""
-    one_of_them = np.empty(stratum.max() + 1, int)
-    one_of_them[stratum] = fold
-    return np.equal(np.bincount(stratum, fold != one_of_them[stratum]), 0)[stratum]
-
-
 def _warn_of_small_strata(cohort: Cohort, fold: IntArray, has_baseline: BoolArray) -> None:
     findings, events = [], cohort.event & cohort.to_rows(has_baseline)
     if count := int((~has_baseline).sum()):
         findings.append(
             f"The measures leave out {counted(count, 'patient')} whose stratum lies in one fold."
         )
-    if count := int(_in_one_fold(cohort.stratum_or_zero[events], fold[events]).sum()):
+    if count := int(stratum_lies_in_one(fold[events], cohort.stratum_or_zero[events]).sum()):
         findings.append(
             f"For {count:,} of {counted(int(events.sum()), 'event')} the predicted risk is 0, "
             "since the stratum has no event in the other folds."
@@ -292,7 +285,7 @@ def _predict(
     cohort = whole.cohort
     train = np.delete(np.arange(len(cohort.exit)), test)
     sample = cohort.take(train)
-    if lack := what_is_lacking(sample, whole, schema):
+    if lack := what_is_lacking(sample, whole.specification, whole, schema):
         raise FitError(
             f"A fold could not be fitted: the other folds have {lack}, so they cannot predict for "
             "it. Merge a rare level or period with another, or leave out its term or its patients "

@@ -7,7 +7,7 @@ import numpy as np
 
 from hazclust._limits import check_limit
 from hazclust._messages import counted, listing
-from hazclust._typing import BoolArray, FloatArray
+from hazclust._typing import BoolArray, FloatArray, IntArray
 from hazclust.cohort import Cohort, in_strata_with_events
 from hazclust.design.fitted_terms import FittedTerm, fitted_terms
 from hazclust.design.schema import Schema
@@ -25,9 +25,17 @@ def check_refits(count: int, n_rows: int, what: str, advice: str) -> None:
     check_limit(count, MAX_REFITTED_ROWS // n_rows, f"{what} for {counted(n_rows)}", advice)
 
 
-def what_is_lacking(sample: Cohort, whole: Likelihood, schema: Schema) -> str | None:
+def stratum_lies_in_one(unit: IntArray, stratum: IntArray) -> BoolArray:
+    """Mark the rows whose stratum has no row in another unit, such as a group or a fold."""
+    one_of_them = np.empty(stratum.max(initial=0) + 1, int)
+    one_of_them[stratum] = unit
+    return np.equal(np.bincount(stratum, unit != one_of_them[stratum]), 0)[stratum]
+
+
+def what_is_lacking(
+    sample: Cohort, specification: Specification, whole: Likelihood, schema: Schema
+) -> str | None:
     """Name what these rows lack for an estimate of every coefficient, as in "no events"."""
-    specification = whole.specification
     if not sample.event.any():
         return "no events"
     for start, stop in _periods(specification):

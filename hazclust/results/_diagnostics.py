@@ -5,6 +5,7 @@ import pandas as pd
 from hazclust.diagnostics.cox_counterpart import Counterpart, cox_counterpart
 from hazclust.diagnostics.proportional_hazards import proportional_hazards_test
 from hazclust.diagnostics.residuals import residuals
+from hazclust.results._caveats import warn_if_recurrent
 from hazclust.results._core import Core
 
 FIT_A_CHANGE = (
@@ -65,7 +66,8 @@ class Diagnostics(Core):
         -----
         It is the score test of ξ = 0 in :math:`\beta(t) = \beta + \xi g(t)`, where g is the
         transform. It is made in the same model with the Cox baseline, so a baseline of the wrong
-        shape is not mistaken for a changing effect. If it rejects, see ``tvc()``.
+        shape is not mistaken for a changing effect. If it rejects, see ``tvc()``. The frailty's
+        variance θ is held at its estimate.
 
         References
         ----------
@@ -85,6 +87,8 @@ class Diagnostics(Core):
         """
         self._fit.refuse_if_weighted("The score test of proportional hazards", FIT_A_CHANGE)
         self._warn_if_robust("The test of proportional hazards")
+        if self.cov_type != "robust":
+            warn_if_recurrent(self._fit, self._problem, "The test of proportional hazards")
         return proportional_hazards_test(self._cox("breslow"), self._schema.terms, transform)
 
     def _cox(self, ties: str) -> Counterpart:
