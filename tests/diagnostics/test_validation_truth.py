@@ -23,7 +23,7 @@ DESIGNS = {
     "late entry": ("x", {}),
     "strata": ("x + strata(site)", {}),
     "a stratum without events": ("x + strata(site)", {}),
-    "changing effect": ("tvc(x, cuts=0.5)", {}),
+    "changing effect": ("tvc(x, cuts=0.9)", {}),
     "hospitals": ("x", {"groups": "hospital", "frailty": "gamma"}),
     "weights": ("x", {"weights": "w"}),
 }
@@ -52,9 +52,9 @@ def simulate(design, seed):
     entry = rng.uniform(0, 2, N) * (design == "late entry")  # half enter after the horizon
     drawn = rng.exponential(size=N)
     time, hazard = np.sqrt(entry**2 + drawn / rate), rate * ((entry + HORIZON) ** 2 - entry**2)
-    if design == "changing effect":  # x has no effect after time 0.5
-        time = np.where(time <= 0.5, time, np.sqrt(0.25 + np.abs(drawn - rate / 4) / 0.3))
-        hazard = rate / 4 + 0.3 * 0.75
+    if design == "changing effect":  # x has no effect after time 0.9
+        time = np.where(time <= 0.9, time, np.sqrt(0.81 + np.abs(drawn - 0.81 * rate) / 0.3))
+        hazard = 0.81 * rate + 0.3 * 0.19
     end = entry + np.minimum(rng.exponential(2.5, N), 3)
     columns = {"x": x, "site": site, "hospital": hospital, "entry": entry, "rate": rate}
     data = pd.DataFrame(columns).assign(time=np.minimum(time, end), status=time < end)
@@ -96,9 +96,7 @@ def truth(design, seed):
 def assert_true(measures, design, seed):
     assert measures["n"].item() == N
     for name, value in truth(design, seed).items():
-        # A weak predictor gives a noisy slope.
-        wider = 2 if (design, name) == ("changing effect", "calibration_slope") else 1
-        assert measures[name].item() == pytest.approx(value, abs=TOLERANCES[name] * wider), name
+        assert measures[name].item() == pytest.approx(value, abs=TOLERANCES[name]), name
 
 
 @pytest.mark.filterwarnings("ignore:.*no events")
@@ -144,7 +142,7 @@ class TestAgainstTheTruth:
             is_pair &= site[died, None] == site
         agrees = (np.sign(rate[died, None] - rate) + 1) / 2
         if design == "changing effect":
-            agrees[time[died] > 0.5] = 0.5
+            agrees[time[died] > 0.9] = 0.5
         weights = is_pair * (np.outer(w[died], w) if design == "weights" else 1)
         expected = np.average(agrees, weights=weights)
         assert fitted(design, baseline).concordance() == pytest.approx(expected, abs=0.01)
