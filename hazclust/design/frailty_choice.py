@@ -53,8 +53,8 @@ def _compare_with_r(term: GroupTerm, stated: bool, remarks: Remarks) -> None:
         remarks.warn(
             f"{text} gives the groups a gamma frailty, as in frailtyEM; in coxph it means robust "
             "standard errors and no frailty.",
-            'For those, give frailty="none". To keep the frailty without this warning, give '
-            'frailty="gamma".',
+            'For those, give frailty="none", which then makes cov_type="robust" the default. To '
+            'keep the frailty without this warning, give frailty="gamma".',
         )
     elif term.node.kind == "chain" and not stated:
         remarks.note(

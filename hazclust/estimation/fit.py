@@ -159,6 +159,14 @@ class Fit:
         """Each group's events, counted without weights."""
         return self.posterior.events if self.weighting is None else self.weighting.events
 
+    @property
+    def has_unequal_weights(self) -> bool:
+        if self.weighting is None:
+            return False
+        # The effective size is of first rows; weights that change later show in the events.
+        found = np.r_[self.weighting.effective_patients, self.posterior.events]
+        return not np.allclose(found, np.r_[self.n_patients, self.weighting.events], 1e-9)
+
     def refuse_if_weighted(self, what: str, instead: str) -> None:
         if self.weighting is not None:
             raise HazClustError(f"{what} does not hold for a fit with weights=. {instead}")

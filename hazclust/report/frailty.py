@@ -18,7 +18,7 @@ def theta_caveat(fit: Fit) -> str:
         f"Theta and the frailties are inflated by the recurrent events of "
         f"{counted(fit.n_recurrent, 'patient')}."
     )
-    return " ".join([weights] * (fit.weighting is not None) + [recurrent] * bool(fit.n_recurrent))
+    return " ".join([weights] * fit.has_unequal_weights + [recurrent] * bool(fit.n_recurrent))
 
 
 def robust_units(fit: Fit, schema: Schema) -> str:

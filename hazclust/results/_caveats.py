@@ -35,7 +35,7 @@ def warn_of_distorted_frailties(fit: Fit, problem: Problem) -> None:
     if not fit.specification.has_frailty:
         return
     warn_if_recurrent(fit, problem, "Each group's frailty")
-    if fit.weighting is not None:
+    if fit.has_unequal_weights:
         _warn(
             "Weights distort theta and these frailties, so do not report them. To compare the "
             "groups, fit without weights and adjust by covariates. For a weighted hazard ratio, "

@@ -69,7 +69,8 @@ def test_refusals(term, keywords, message):
 def test_where_r_would_fit_another_model():
     with pytest.warns(DataWarning, match='in coxph it means robust.*cov_type="robust"'):
         assert model("cluster(hospital)").frailty == "gamma"
-    assert 'need fit(cov_type="robust")' in notes("cluster(hospital)", frailty="none")
+    with pytest.warns(DataWarning, match="Robust standard errors from"):
+        assert model("cluster(hospital)", frailty="none").fit(penalty=0).cov_type == "robust"
     assert "sparse=, method= had no effect" in notes('frailty(hospital, method="em", sparse=F)')
     summary = " ".join(str(model("(1 | hospital)").fit(penalty=0).summary()).split())
     assert "gamma, where coxme's is lognormal" in summary

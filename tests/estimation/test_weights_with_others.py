@@ -8,6 +8,8 @@ from numpy.testing import assert_allclose
 from hazclust.exceptions import DataError, DataWarning, HazClustError, HazClustWarning
 from tests.estimation.test_weights import DATA, FORMULA, model
 
+pytestmark = pytest.mark.filterwarnings("ignore:Weights distort theta")
+
 
 @pytest.mark.parametrize("intercept", [-2.2, -3.0])
 def test_the_ordinary_weights_of_a_large_cohort_draw_no_warning(intercept):
