@@ -10,12 +10,13 @@ from hazclust._typing import IntArray
 from hazclust.cohort import Cohort
 from hazclust.design.same_patients import own_column
 from hazclust.design.schema import Schema
-from hazclust.exceptions import DataError
+from hazclust.design.time_varying_covariates import changes_within_patients
+from hazclust.exceptions import DataError, DataWarning, _warn
 from hazclust.frames.columns import read_column
 from hazclust.frames.table import as_series
 from hazclust.frames.values import to_factor
 
-_MOST_CURVES = 12
+MAX_CURVES = 12
 
 
 def labels_by(by: Any, cohort: Cohort, schema: Schema) -> tuple[IntArray, list[str], str]:
@@ -24,12 +25,12 @@ def labels_by(by: Any, cohort: Cohort, schema: Schema) -> tuple[IntArray, list[s
     title = column.name if isinstance(column.name, str) else ""
     name = title or "by"
     with remarks.delivered():
-        by_row = to_factor(read_column(column, name, remarks))
-        factor = by_row.take(cohort.first_rows).without_unused()
-        if not 0 < len(factor.levels) <= _MOST_CURVES:
+        factor = to_factor(read_column(column, name, remarks).take(cohort.first_rows))
+        factor = factor.without_unused()
+        if not 0 < len(factor.levels) <= MAX_CURVES:
             raise DataError(
                 f"{name} has {counted(len(factor.levels), 'value')}, and there is room for 1 to "
-                f'{_MOST_CURVES} curves. Group them, as in by=pd.qcut(data["age"], 3).'
+                f'{MAX_CURVES} curves. Group them, as in by=pd.qcut(data["age"], 3).'
             )
         if factor.missing.any():
             remarks.warn(
@@ -37,13 +38,18 @@ def labels_by(by: Any, cohort: Cohort, schema: Schema) -> tuple[IntArray, list[s
                 "in no curve.",
                 "To draw them, give them a label.",
             )
-        if (cohort.to_rows(by_row.codes[cohort.first_rows]) != by_row.codes).any():
-            remarks.warn(
-                f"{name} changes during follow-up, and each patient stays in the curve of their "
-                "first row.",
-                "The curves compare its values at entry.",
-            )
+    warn_if_changing(cohort, column, name, "curve")
     return np.where(factor.missing, len(factor.levels), factor.codes), list(factor.levels), title
+
+
+def warn_if_changing(cohort: Cohort, column: pd.Series, name: str, place: str) -> None:
+    """Say that ``by=`` is read from each patient's first row, if that matters."""
+    if cohort.patient is not None and (count := int(changes_within_patients(cohort, column).sum())):
+        _warn(
+            f"{name} changes during follow-up in {counted(count, 'patient')}, and each stays in "
+            f"the {place} of their first value. The {place}s compare its values at entry.",
+            DataWarning,
+        )
 
 
 def _column(by: Any, cohort: Cohort, schema: Schema) -> pd.Series:

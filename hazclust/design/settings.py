@@ -114,10 +114,27 @@ def _refuse_unset(
             )
 
 
+def _value_in(schema: Schema, member: Member, variables: pd.DataFrame) -> Value:
+    evaluator = Evaluator(as_table(variables), Remarks(), schema.recipe.kinds, schema.recipe.fitted)
+    return evaluator.variable(member.node).value
+
+
 def at_reference(schema: Schema, member: Member, variables: pd.DataFrame) -> BoolArray:
     """Mark the rows in which a factor has its reference level."""
-    evaluator = Evaluator(as_table(variables), Remarks(), schema.recipe.kinds, schema.recipe.fitted)
-    return onto_levels(to_factor(evaluator.variable(member.node).value), member.levels).codes == 0
+    return onto_levels(to_factor(_value_in(schema, member, variables)), member.levels).codes == 0
+
+
+def is_binary(schema: Schema, member: Member, variables: pd.DataFrame) -> bool:
+    """Tell a number that takes the values 0 and 1 alone."""
+    # A level or a product that patsy made is not compared with all the other rows.
+    is_made = schema.recipe.matrix_columns is not None and re.search(r"[\[:]", member.node.label)
+    if member.levels or member.is_basis or is_made:
+        return False
+    value = _value_in(schema, member, variables)
+    if not isinstance(value, Numbers) or value.kind != "number":
+        return False
+    is_one = value.values == 1
+    return bool((is_one | (value.values == 0)).all() and 0 < is_one.sum() < len(is_one))
 
 
 def is_discrete(schema: Schema, column: pd.Series) -> bool:

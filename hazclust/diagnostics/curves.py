@@ -1,5 +1,6 @@
 """Observed and fitted curves, for the plots."""
 
+from collections.abc import Sequence
 from itertools import pairwise
 from numbers import Real
 from typing import NamedTuple
@@ -7,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from hazclust._limits import check_limit
+from hazclust._limits import check_limit, check_strata_count
 from hazclust._messages import show
 from hazclust._typing import BoolArray, FloatArray, IntArray
-from hazclust.cohort import Cohort
+from hazclust.cohort import Cohort, rows_by_stratum
 from hazclust.diagnostics.jackknife import jackknife_variance
 from hazclust.diagnostics.residuals import expected_events
 from hazclust.estimation.fit import Fit
@@ -21,7 +22,7 @@ from hazclust.inference.estimates import normal_quantile
 from hazclust.prediction.predictor import hazards_of
 
 _SMOOTH_POINTS, _POINTS_AMONG_EVENTS, _MOST_STEPS = 120, 40, 2_000
-MAX_CURVE_CELLS = 100_000_000  # curves times the distinct times of entry and exit
+MAX_CURVE_CELLS = 30_000_000  # curves times the distinct times of entry and exit
 
 
 class Line(NamedTuple):
@@ -96,6 +97,10 @@ def survival_by_cluster(
 ) -> list[ClusterSurvival]:
     """Return each cluster's curves of the time to a first event, given the patients' labels."""
     first, last = time_span(cohort, start, until)
+    if "log" in fit.specification.timing:
+        check_strata_count(
+            cohort.stratum_or_zero.max() + 1, "fitted curves with an effect in log t"
+        )
     cuts = fit.specification.changing.cuts if fit.specification.changing else []
     coarse = np.unique(np.r_[plot_times(cohort, first, last), np.clip(cuts, first, last)])
     changes = np.r_[cohort.entry_or_zero, cohort.exit]
@@ -151,21 +156,26 @@ def _expected_survival(
     """
     hazards = hazards_of(fit, cohort.as_new_rows())
     first, stop = (np.searchsorted(grid, times) for times in (cohort.entry_or_zero, cohort.exit))
-    strata = cohort.stratum_or_zero
-    members = [np.flatnonzero(strata == stratum) for stratum in range(strata.max() + 1)]
+    strata, steps = cohort.stratum_or_zero, fit.steps
+    if steps is None:
+        members = rows_by_stratum(strata)
+    else:  # all strata at once, since they may be thousands of matched sets
+        step_of_slot = np.searchsorted(grid * (1 + ROUNDING), steps.times) - 1
+        stratum_of_slot = np.repeat(np.arange(len(steps.bounds) - 1), np.diff(steps.bounds))
+        own_slots = [
+            steps.slots.last_up_to(strata, t) + 1 for t in (cohort.entry_or_zero, cohort.exit)
+        ]
 
-    def total(rows: IntArray, weights: FloatArray | None, start: int, end: int) -> FloatArray:
-        """Sum over the rows at risk in each step of the grid from `start` to `end`, by label."""
-        width = end - start + 1
+    def total(
+        rows: IntArray | slice, values: FloatArray, spans: Sequence[IntArray], size: int
+    ) -> FloatArray:
+        """Sum by label over the rows at risk in each of `size` steps, which `spans` bound."""
+        offsets = labels[rows] * (size + 1)
         entering, leaving = (
-            np.bincount(
-                labels[rows] * width + np.clip(at[rows], start, end) - start,
-                weights,
-                n_labels * width,
-            )
-            for at in (first, stop)
+            np.bincount(offsets + np.clip(at, 0, size), values[rows], n_labels * (size + 1))
+            for at in spans
         )
-        return (entering - leaving).reshape(n_labels, width).cumsum(1)[:, :-1]
+        return (entering - leaving).reshape(n_labels, size + 1).cumsum(1)[:, :-1]
 
     expected, weights = np.zeros((n_labels, len(grid) - 1)), cohort.weight_or_one
     # Each row's cumulative hazard at frailty 1, since its patient entered; negative before that.
@@ -178,12 +188,22 @@ def _expected_survival(
     for start, end in pairwise(cells):
         more, survived = hazards.between(grid[start], grid[end]).value, np.maximum(level, 0)
         before, after = (fit.laws.log_moment(cohort.group, x) for x in (survived, survived + more))
-        rise, level = before - after, level + more
-        for stratum, rows in enumerate(members):
-            steps = np.diff(hazards.baseline_level(stratum, grid[start : end + 1]))
-            shares = steps / (steps.sum() or 1)
-            expected[:, start:end] += shares * total(rows, (rise * weights)[rows], start, end)
-    count, at_risk = (total(np.arange(len(labels)), w, 0, len(grid) - 1) for w in (None, weights))
+        rise, level = (before - after) * weights, level + more
+        if steps is None:
+            for stratum, rows in enumerate(members):
+                gains = np.diff(hazards.baseline_level(stratum, grid[start : end + 1]))
+                sums = total(rows, rise, (first[rows] - start, stop[rows] - start), end - start)
+                expected[:, start:end] += gains / (gains.sum() or 1) * sums
+            continue
+        inside = (step_of_slot >= start) & (step_of_slot < end) & (steps.jumps > 0)
+        gains, own, places = steps.jumps[inside], stratum_of_slot[inside], np.r_[0, inside.cumsum()]
+        sums = total(slice(None), rise, [places[at] for at in own_slots], len(gains))
+        shares = gains / np.bincount(own, gains)[own]
+        np.add.at(expected.T, step_of_slot[inside], (shares * sums).T)
+    count, at_risk = (
+        total(slice(None), each, (first, stop), len(grid) - 1)
+        for each in (np.ones(len(weights)), weights)
+    )
     hazard = np.where(count > 0, expected / at_risk, 0)
     return np.exp(-np.pad(hazard.cumsum(1), ((0, 0), (1, 0))))
 

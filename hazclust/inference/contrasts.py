@@ -1,5 +1,6 @@
 """Hazard ratios between settings of the covariates, and joint tests of coefficients."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from itertools import pairwise, product
 from typing import Any, NamedTuple
@@ -8,6 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import linalg, special
 
+from hazclust._limits import check_limit
 from hazclust._typing import FloatArray
 from hazclust.design.fitted_terms import effects_of
 from hazclust.design.schema import Schema
@@ -18,6 +20,8 @@ from hazclust.formula.functions.changing import period_labels
 from hazclust.inference import wald
 from hazclust.inference.estimates import normal_quantile
 
+MAX_CONTRASTS = 100_000  # rows of contrast() or hazard_ratio_curve()
+MAX_CONTRAST_CELLS = 20_000_000  # those rows times the coefficients
 _ROUNDING = 1e-9
 
 
@@ -61,10 +65,6 @@ class Coefficients(NamedTuple):
             return np.nan, len(rows), np.nan
         return float(found.statistic), len(rows), float(found.pvalue)
 
-    def test_columns(self, columns: Sequence[int]) -> tuple[float, int, float]:
-        """Test that these coefficients are all zero."""
-        return self.test(np.eye(len(self.values))[list(columns)])
-
 
 def summary_tests(
     schema: Schema, test: Callable[[FloatArray], Sequence[float]], columns: Sequence[str]
@@ -101,6 +101,14 @@ class Comparison(NamedTuple):
         return pd.MultiIndex.from_tuples(rows, names=[level.name for level in levels])
 
 
+def check_contrast_count(count: int, n_coefficients: int = 1) -> None:
+    """Refuse more hazard ratios than one call can hold."""
+    advice = "Give fewer values, times or settings in at=."
+    check_limit(count, MAX_CONTRASTS, "hazard ratios (values x settings x times)", advice)
+    cells = count * n_coefficients
+    check_limit(cells, MAX_CONTRAST_CELLS, "hazard ratios times coefficients", advice)
+
+
 def compare(
     schema: Schema,
     settings: dict[str, list[Any]],
@@ -108,11 +116,13 @@ def compare(
     times: FloatArray | None,
 ) -> Comparison:
     """Set each combination of the settings against the same with the reference's values."""
+    n_rows = math.prod(map(len, settings.values()))
+    changed = [name for name, value in reference.items() if settings[name] != [value]]
+    clock, moments = _clock(schema, changed, times)
+    check_contrast_count(n_rows * max(len(moments), 1), len(schema.names))
     first = pd.DataFrame(list(product(*settings.values())), columns=list(settings))
     second = first.assign(**{name: [value] * len(first) for name, value in reference.items()})
-    changed = [name for name, value in reference.items() if settings[name] != [value]]
     matrix, offset = differences(schema, first, second, changed)
-    clock, moments = _clock(schema, changed, times)
     if clock is not None:
         factors = time_factors(schema.timing or (None,) * len(schema.names), moments)
         matrix = (matrix[:, None] * factors).reshape(len(matrix) * len(moments), -1)

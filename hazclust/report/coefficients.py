@@ -34,6 +34,8 @@ def coefficients(schema: Schema, tables: Mapping[str, pd.DataFrame], interval: s
             *(
                 (ABSENT, ABSENT)
                 if column in hidden
+                else ("not estimable", ABSENT)
+                if pd.isna(row.hazard_ratio)
                 else ratio_with_interval(row.hazard_ratio, row.lower, row.upper)
             ),
             *([fixed(row.fmi, 2)] if is_pooled else []),
@@ -60,6 +62,8 @@ def coefficients(schema: Schema, tables: Mapping[str, pd.DataFrame], interval: s
 
 
 def _test(title: str, test: Any) -> str:
+    if pd.isna(test.pvalue):
+        return f"{title}: not estimable."
     name, df = "chi-square", str(test.df)
     if hasattr(test, "df_denom"):
         name, df = "F", f"{df} and {fixed(test.df_denom, 1)}"

@@ -8,36 +8,12 @@ import textwrap
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from hazclust.report.latex_text import latex_group, latex_text
 from hazclust.report.printing import printable, without_controls
 
 _WIDTH = 88
 _NUMBER = r"[-+]?(?:inf|[\d.,]+(?:e[-+]?\d+)?)"
 _NUMBERS = re.compile(rf"{_NUMBER}(?: to {_NUMBER}| [(\[]{_NUMBER}(?: {_NUMBER})?[)\]])?")
-_GREEK = (
-    "alpha beta gamma delta varepsilon zeta eta theta iota kappa lambda mu nu xi - pi rho varsigma "
-    "sigma tau upsilon varphi chi psi omega"
-)
-_SYMBOLS = {
-    **{chr(ord("α") + i): name for i, name in enumerate(_GREEK.split()) if name != "-"},
-    **{"≥": "geq", "≤": "leq", "≠": "neq", "×": "times", "±": "pm", "∞": "infty", "Δ": "Delta"},
-}
-_LATEX = {
-    **{character: "\\" + character for character in "&%$#_{}"},
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    '"': r"\texttt{\char34}",
-    "[": "{[}",
-    "]": "{]}",
-    "*": "{*}",
-    "`": r"\textasciigrave{}",
-    "−": r"\ensuremath{-}",
-    **{symbol: rf"\ensuremath{{\{name}}}" for symbol, name in _SYMBOLS.items()},
-    **{chr(ord("₀") + digit): rf"\ensuremath{{_{digit}}}" for digit in range(10)},
-}
 
 
 class Table(NamedTuple):
@@ -173,7 +149,7 @@ def as_latex(report: Report) -> str:
         return rf"\noindent{{\footnotesize {latex_text(text)}\par}}"
 
     parts = [
-        r"\begingroup\small\setlength{\tabcolsep}{3pt}",
+        r"\small\setlength{\tabcolsep}{3pt}",
         rf"\noindent\textbf{{{latex_text(report.title)}}}",
         rf"\noindent\texttt{{{latex_text(report.subtitle)}}}",
         tabular("llll", report.facts),
@@ -182,9 +158,4 @@ def as_latex(report: Report) -> str:
         columns = "l" + "r" * (len(table.heading) - 1)
         parts += [r"\medskip" + tabular(columns, [table.heading], table.rows)]
         parts += map(small, table.footnotes)
-    return "\n\n".join([*parts, r"\medskip", *map(small, report.notes), r"\endgroup"]) + "\n"
-
-
-def latex_text(text: str) -> str:
-    """Escape text for LaTeX."""
-    return "".join(_LATEX.get(character, character) for character in re.sub(r"\s+", " ", text))
+    return latex_group("\n\n".join([*parts, r"\medskip", *map(small, report.notes), ""]))

@@ -1,12 +1,14 @@
 """The wording of a manuscript's Table 1, and of the cluster profile."""
 
-from collections.abc import Callable, Iterator
+import calendar
+from collections.abc import Callable, Collection, Iterator
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from hazclust.diagnostics.description import Described, Description
-from hazclust.report.numbers import fixed, significant
+from hazclust.report.numbers import ABSENT, fixed, significant
 from hazclust.report.tables.grid import Grid, Line
 from hazclust.report.tables.labels import Labels
 from hazclust.report.tables.models import Facts
@@ -32,38 +34,50 @@ def table_one(description: Description, facts: Facts, labels: Labels) -> Grid:
         name += ", n (%)" * bool(variable.levels)
         body.append(line(name, "", [""] * totals.shape[1], difference))
         body += [line(name, level, cells) for level, cells in _levels(variable, labels)]
-    foot = [
-        line("Events, n (%)", "", _each(totals.loc["events"], _share)),
-        line("Follow-up, median [Q1, Q3]", "", _each(totals.loc["follow-up"], _median)),
-    ]
-    return Grid(headings, body, foot, _notes(description, facts, n_compared))
+    events = totals.loc["events"]
+    foot = [line("Events, n (%)", "", _each(events, _share))]
+    if description.with_event is not None:
+        first_events = events.copy()
+        first_events.loc["n"] = description.with_event
+        foot = [
+            line(f"{facts.unit} with an event, n (%)", "", _each(first_events, _share)),
+            line("All events, n", "", _each(events, _count)),
+        ]
+    foot.append(line("Follow-up, median [Q1, Q3]", "", _each(totals.loc["follow-up"], _median)))
+    return Grid(headings, body, foot, _notes(description, facts, labels, n_compared))
 
 
 def _levels(variable: Described, labels: Labels) -> Iterator[tuple[str, list[str]]]:
     figures = variable.figures
     if variable.levels is None:
-        yield "Mean (SD)", _each(figures.loc[""], _mean)
-        yield "Median [Q1, Q3]", _each(figures.loc[""], _median)
+        yield "Mean (SD)", _each(figures.loc[""], partial(_mean, is_date=variable.is_date))
+        yield "Median [Q1, Q3]", _each(figures.loc[""], partial(_median, is_date=variable.is_date))
     for place, level in enumerate(variable.levels or ()):
         yield labels.level(variable.name, level), _each(figures.loc[str(place)], _share)
     if "missing" in figures.index.get_level_values(0):
         yield "Missing, n", _each(figures.loc["missing"], _count)
 
 
-def _notes(description: Description, facts: Facts, n_compared: int) -> list[str]:
+def _notes(description: Description, facts: Facts, labels: Labels, n_compared: int) -> list[str]:
     notes = ["SD, standard deviation; Q1 and Q3, quartiles."]
     if n_compared > 1:
         largest = ", the largest between any two columns" * (n_compared > 2)
         notes.append(f"SMD, absolute standardised difference{largest}.")
     if any("missing" in v.figures.index.get_level_values(0) for v in description.variables):
         notes.append("Percentages are of those with a known value.")
-    notes.append("Follow-up ends at the event or at censoring.")
+    if description.with_event is None:
+        notes.append("Follow-up ends at the event or at censoring.")
+    else:
+        notes.append("Events recur, and follow-up is each patient's whole time at risk.")
     if description.has_several_rows:
         notes.append("Values are those at the start of each patient's follow-up.")
+    if description.changing:
+        names = ", ".join(map(labels.name, description.changing))
+        notes.append(f"Only the first value is shown of what changes later: {names}.")
+    for name, count in description.unlisted.items():
+        notes.append(f"The {count:,} strata of {labels.name(name)} are not listed.")
     if facts.is_weighted:
         notes.append("Counts are of the patients themselves; all other figures are weighted.")
-    if description.events_recur:
-        notes.append("Events recur; their percentage is of patients with at least one.")
     if facts.n_dropped:
         notes.append(f"Rows left out of the model ({facts.n_dropped:,}) are not described.")
     return notes
@@ -73,12 +87,22 @@ def _each(figures: pd.DataFrame, write: Callable[[pd.Series], str]) -> list[str]
     return [write(column) if column.notna().any() else "" for _, column in figures.items()]
 
 
-def _mean(cell: pd.Series) -> str:
+def _mean(cell: pd.Series, is_date: bool = False) -> str:
+    if is_date:
+        return f"{_date(cell['mean'])} ({_short(365.25 * cell['sd'])} days)"
     return f"{_short(cell['mean'])} ({_short(cell['sd'])})"
 
 
-def _median(cell: pd.Series) -> str:
-    return f"{_short(cell['median'])} [{_short(cell['q1'])}, {_short(cell['q3'])}]"
+def _median(cell: pd.Series, is_date: bool = False) -> str:
+    return "{} [{}, {}]".format(*map(_date if is_date else _short, cell[["median", "q1", "q3"]]))
+
+
+def _date(years: float) -> str:
+    """Write a date that the profile holds as a year and its fraction."""
+    if np.isnan(years):
+        return ABSENT
+    days = round(years % 1 * (365 + calendar.isleap(int(years))))
+    return str(np.datetime64(f"{int(years):04}-01-01") + days)
 
 
 def _share(cell: pd.Series) -> str:
@@ -89,15 +113,19 @@ def _count(cell: pd.Series) -> str:
     return f"{cell['n']:,.0f}"
 
 
-def format_profile(profile: pd.DataFrame) -> pd.DataFrame:
+def format_profile(
+    profile: pd.DataFrame, dates: Collection[str] = (), events_recur: bool = False
+) -> pd.DataFrame:
     """Write the numbers as "mean (SD)", "median [Q1, Q3]" and "n (%)"."""
     rows = {}
     for (variable, level), block in profile.groupby(level=[0, 1], sort=False):
         label = f"{variable} = {level}" if level else variable
         cells = [block[column].droplevel([0, 1]) for column in profile.columns]
         if "mean" in cells[0]:
-            rows[f"{label}, mean (SD)"] = list(map(_mean, cells))
-            rows[f"{label}, median [Q1, Q3]"] = list(map(_median, cells))
+            rows[f"{label}, mean (SD)"] = [_mean(cell, variable in dates) for cell in cells]
+            rows[f"{label}, median [Q1, Q3]"] = [_median(cell, variable in dates) for cell in cells]
+        elif label == "events" and events_recur:
+            rows["all events, n (% of patients with any)"] = list(map(_share, cells))
         elif "percent" in cells[0]:
             rows[f"{label}, n (%)"] = list(map(_share, cells))
         else:

@@ -14,6 +14,7 @@ from hazclust.estimation.notices import about_sandwich
 from hazclust.exceptions import DataWarning, _warn
 from hazclust.inference.contrasts import Coefficients
 from hazclust.inference.crude import crude_fits
+from hazclust.inference.estimable import Estimable, Infinite
 from hazclust.report.tables.models import Tabulated, facts_of
 from hazclust.results._table import regression_table
 
@@ -47,18 +48,16 @@ class CrudeResults:
         names = list(self._schema.names)
         table = self._coefficients.ratios(np.eye(len(names)), 0, check_alpha(alpha))
         table.iloc[columns_without_ratios(self._schema, is_crude=True), -3:] = np.nan
-        return table.set_axis(names)
+        return self._estimable.withhold(table).set_axis(names)
+
+    @property
+    def _estimable(self) -> Estimable:
+        coefficients = self._coefficients
+        return Estimable(coefficients, [Infinite(self._infinite, coefficients.covariance)])
 
     def _tabulated(self, alpha: float) -> Tabulated:
-        ratios = self.hazard_ratios(alpha)
-        ratios.iloc[self._infinite] = np.nan
-        return Tabulated(
-            self._schema,
-            ratios,
-            lambda columns: self._coefficients.test_columns(columns)[2],
-            self._facts,
-            [self._cohort],
-        )
+        ratios, joint_p = self.hazard_ratios(alpha), self._estimable.joint_p
+        return Tabulated(self._schema, ratios, joint_p, self._facts, [self._cohort])
 
     def __repr__(self) -> str:
         return str(regression_table(self))

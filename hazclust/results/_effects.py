@@ -8,9 +8,14 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from hazclust._arguments import check_alpha
-from hazclust.inference.contrasts import Coefficients, interaction_p, summary_tests
-from hazclust.inference.rubin import PooledCoefficients
+from hazclust._messages import counted
+from hazclust.design.settings import MOST_DEFAULT_VALUES
+from hazclust.exceptions import DataWarning, _warn
+from hazclust.inference.contrasts import Comparison, interaction_p, summary_tests
+from hazclust.inference.estimable import Estimable
+from hazclust.prediction.predictions import read_times
 from hazclust.problem import Problem
+from hazclust.report.tables.labels import Labels
 from hazclust.results import _settings
 from hazclust.results._tables import Tables
 
@@ -70,7 +75,7 @@ class Effects(Tables):
         age = 90 vs 70           3.2    2.4    4.3
         """
         comparison, rows = _settings.contrasted(self._problem, values, reference, at, times)
-        return self._coefficients.ratios(*comparison[:2], check_alpha(alpha)).set_axis(rows)
+        return ratios_of(self._estimable, comparison, alpha).set_axis(rows)
 
     def hazard_ratio_curve(
         self,
@@ -103,7 +108,8 @@ class Effects(Tables):
         -------
         pandas.DataFrame
             The columns of `hazard_ratios`. The reference has the ratio 1, and no ``z`` or ``p``.
-            With `by` there is also ``p_interaction``.
+            With `by` there is also ``p_interaction``. A ratio or a test that rests on an infinite
+            coefficient is NaN, with a warning.
 
         Notes
         -----
@@ -122,7 +128,7 @@ class Effects(Tables):
         [1.0, 1.8, 3.2]
         """
         return curve(
-            self._problem, self._coefficients, variable, values, reference, by, at, times, alpha
+            self._problem, self._estimable, variable, values, reference, by, at, times, alpha
         )[0]
 
     def plot_effect(
@@ -153,22 +159,33 @@ class Effects(Tables):
         -------
         matplotlib.figure.Figure
         """
-        from hazclust.report.plots.effects import effect
-
-        table, reference = curve(
-            self._problem, self._coefficients, variable, values, reference, by, at, times, alpha
-        )
-        is_factor = variable in self._schema.categorical_variables
-        return effect(table, variable, reference, is_factor, by, labels, alpha, ax)
+        asked = variable, values, reference, by, at, times, alpha
+        n_clusters = self.n_clusters or 0
+        return effect_plot(self._problem, self._estimable, *asked, labels, ax, n_clusters)
 
     def _coefficient_tables(self, alpha: float) -> dict[str, pd.DataFrame]:
-        tests = summary_tests(self._schema, self._coefficients.test, ("statistic", "df", "pvalue"))
-        return {"coefficients": self._shown_ratios(alpha), **tests}
+        estimable = self._estimable
+        tests = summary_tests(self._schema, estimable.test, ("statistic", "df", "pvalue"))
+        return {"coefficients": estimable.withhold(self._shown_ratios(alpha)), **tests}
+
+
+def ratios_of(estimable: Estimable, comparison: Comparison, alpha: float) -> pd.DataFrame:
+    """Return the hazard ratios, and say why any are missing."""
+    table = estimable.ratios(*comparison[:2], check_alpha(alpha))
+    if count := int(estimable.lacks(comparison.matrix).sum()):
+        _warn(
+            f"Not estimable: {counted(count, 'hazard ratio')}, and any Wald test for interaction "
+            "that involves one. A coefficient is infinite, as when one arm of a subgroup has no "
+            "events. Report the counts, and test an interaction against the model without it by "
+            "compare_lr_test(), or merge levels.",
+            DataWarning,
+        )
+    return table
 
 
 def curve(
     problem: Problem,
-    coefficients: Coefficients | PooledCoefficients,
+    estimable: Estimable,
     variable: str,
     values: Any,
     reference: Any,
@@ -180,7 +197,38 @@ def curve(
     """Return the table of `hazard_ratio_curve`, and the reference value."""
     settings, reference = _settings.of_curve(problem, variable, values, reference, by, at)
     comparison = _settings.compared(problem, settings, {variable: reference}, times)
-    table = coefficients.ratios(*comparison[:2], check_alpha(alpha))
+    table = ratios_of(estimable, comparison, alpha)
     if by is not None:
-        table["p_interaction"] = interaction_p(coefficients.test, comparison, variable, by)
+        table["p_interaction"] = interaction_p(estimable.test, comparison, variable, by)
     return table.set_axis(comparison.row_labels(list(settings))), reference
+
+
+def effect_plot(
+    problem: Problem,
+    estimable: Estimable,
+    variable: str,
+    values: Any,
+    reference: Any,
+    by: Any,
+    at: Any,
+    times: Any,
+    alpha: float,
+    labels: Mapping[Any, str] | None,
+    ax: Axes | None,
+    n_clusters: int = 0,
+) -> Figure:
+    """Draw the plot of `plot_effect`, for a single or a pooled result."""
+    from hazclust.report.plots.effects import FEWEST_POINTS, effect
+
+    schema = problem.schema
+    settings, against = _settings.of_curve(problem, variable, values, reference, by, at)
+    is_factor = variable in schema.categorical_variables
+    if not is_factor and len(settings[variable]) >= FEWEST_POINTS:
+        if values is None and len(settings[variable]) > MOST_DEFAULT_VALUES:
+            values = _settings.refined(problem, estimable, settings, variable, against, times)
+            reference = against
+    elif times is not None and len(moments := read_times(times, "a hazard ratio")) >= FEWEST_POINTS:
+        times = _settings.with_cuts(schema, variable, moments)
+    table, against = curve(problem, estimable, variable, values, reference, by, at, times, alpha)
+    with Labels(labels, [(schema, problem.cohort)], n_clusters) as words:
+        return effect(table, variable, against, is_factor, by, words, alpha, ax)

@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hazclust._arguments import check_choice
+from hazclust._limits import check_strata_count
 from hazclust.design.chains import rows_chain
 from hazclust.design.curve_labels import labels_by
 from hazclust.design.fitted_terms import columns_without_ratios
-from hazclust.diagnostics.cox_counterpart import baseline_curves
+from hazclust.diagnostics.baseline_curves import baseline_curves
 from hazclust.diagnostics.curves import cox_snell_curve, survival_by_cluster, up_to_first_event
 from hazclust.diagnostics.proportional_hazards import scaled_schoenfeld, smoothed
 from hazclust.estimation.small_risk_sets import warn_of_small_risk_sets
@@ -160,7 +161,9 @@ class Plots(Diagnostics):
         curves = {name: smoothed(residuals, j) for name, j in columns.items()}
         return schoenfeld(residuals, curves, columns_without_ratios(self._schema), ax)
 
-    def plot_baseline(self, ax: Axes | None = None, *, until: float | None = None) -> Figure:
+    def plot_baseline(
+        self, ax: Axes | None = None, *, start: float | None = None, until: float | None = None
+    ) -> Figure:
         """Draw the cumulative baseline hazard over that of the same model with the Cox baseline.
 
         Both are for a patient with the average covariates and a frailty of 1. A parametric
@@ -171,8 +174,9 @@ class Plots(Diagnostics):
         ----------
         ax : matplotlib.axes.Axes, optional
             Where to draw. By default a new figure.
-        until : float, optional
-            The last time shown. By default the end of follow-up.
+        start, until : float, optional
+            The time from which the hazard is summed, and the last time shown. By default the start
+            and the end of follow-up.
 
         Returns
         -------
@@ -180,7 +184,9 @@ class Plots(Diagnostics):
         """
         from hazclust.report.plots.time import baselines
 
-        curves = baseline_curves(self._fit, self._cox("efron").fit, self._rows, until)
-        return baselines(
-            curves, self._fit.specification.baseline_name, self._schema.stratum_labels, ax
-        )
+        rows, strata = self._rows, self._schema.stratum_labels
+        check_strata_count(len(strata), "plot_baseline()")
+        curves = baseline_curves(self._fit, self._cox("efron").fit, rows, until, start)
+        by_row = rows.stratum_or_zero
+        warn_of_small_risk_sets(rows, by_row, strata or [""], start, until, "plot_baseline")
+        return baselines(curves, self._fit.specification.baseline_name, strata, ax)

@@ -11,9 +11,10 @@ import pandas as pd
 from hazclust._arguments import check_alpha
 from hazclust.design.fitted_terms import columns_without_ratios
 from hazclust.design.schema import Schema
+from hazclust.inference.estimable import Estimable
 from hazclust.inference.rubin import PooledCoefficients
 from hazclust.problem import Problem
-from hazclust.results._effects import curve
+from hazclust.results._effects import curve, effect_plot, ratios_of
 from hazclust.results._settings import contrasted
 from hazclust.results._tables import forest_of
 
@@ -28,6 +29,11 @@ class PooledEffects:
     _problem: Problem  # of the first imputation
     _schema: Schema
     _coefficients: PooledCoefficients
+    _each: Sequence[Any]  # the results
+
+    @property
+    def _estimable(self) -> Estimable:
+        return Estimable(self._coefficients, [each._estimable.infinite[0] for each in self._each])
 
     def hazard_ratios(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return the summary's table of coefficients.
@@ -46,7 +52,7 @@ class PooledEffects:
         names = list(self._schema.names)
         table = self._coefficients.ratios(np.eye(len(names)), 0, check_alpha(alpha))
         table.loc[columns_without_ratios(self._schema), "hazard_ratio":"upper"] = np.nan
-        return table.set_axis(names)
+        return self._estimable.withhold(table).set_axis(names)
 
     def contrast(
         self,
@@ -70,7 +76,7 @@ class PooledEffects:
             The columns of `hazard_ratios`. Each row has its own degrees of freedom.
         """
         comparison, rows = contrasted(self._problem, values, reference, at, times)
-        return self._coefficients.ratios(*comparison[:2], check_alpha(alpha)).set_axis(rows)
+        return ratios_of(self._estimable, comparison, alpha).set_axis(rows)
 
     def hazard_ratio_curve(
         self,
@@ -89,7 +95,7 @@ class PooledEffects:
         from the first imputation, and ``p_interaction`` is from the F test called D1.
         """
         return curve(
-            self._problem, self._coefficients, variable, values, reference, by, at, times, alpha
+            self._problem, self._estimable, variable, values, reference, by, at, times, alpha
         )[0]
 
     def plot_effect(
@@ -106,13 +112,8 @@ class PooledEffects:
         ax: Axes | None = None,
     ) -> Figure:
         """Draw the pooled curve, with the arguments of `HazClustResults.plot_effect`."""
-        from hazclust.report.plots.effects import effect
-
-        table, reference = curve(
-            self._problem, self._coefficients, variable, values, reference, by, at, times, alpha
-        )
-        is_factor = variable in self._schema.categorical_variables
-        return effect(table, variable, reference, is_factor, by, labels, alpha, ax)
+        asked = variable, values, reference, by, at, times, alpha
+        return effect_plot(self._problem, self._estimable, *asked, labels, ax)
 
     def plot_hazard_ratios(
         self,

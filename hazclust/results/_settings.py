@@ -1,6 +1,6 @@
 """The arguments of contrasts and curves, checked and with their defaults."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sized
 from typing import Any
 
 import numpy as np
@@ -21,12 +21,13 @@ from hazclust.design.settings import (
 from hazclust.estimation.risk_sets import ROUNDING
 from hazclust.exceptions import DataWarning, HazClustError, _warn
 from hazclust.frames.labels import label_of
-from hazclust.inference.contrasts import Comparison, compare
+from hazclust.inference.contrasts import Comparison, check_contrast_count, compare
+from hazclust.inference.estimable import Estimable
 from hazclust.prediction.predictions import read_times
 from hazclust.problem import Problem
 
 Settings = dict[str, list[Any]]
-_GRID_POINTS = 100
+_GRID_POINTS, _HALVINGS = 100, 6
 
 
 def contrasted(
@@ -119,6 +120,7 @@ def _check_single(name: str, value: Any) -> None:
 
 
 def _listed(name: str, given: Any) -> list[Any]:
+    check_contrast_count(len(given) if is_list_like(given) and isinstance(given, Sized) else 1)
     values = list(given) if is_list_like(given) else [given]
     is_wrong = any(is_list_like(value) or pd.isna(value) for value in values)
     if not values or is_wrong or len(set(values)) < len(values):
@@ -153,6 +155,40 @@ def _grid(problem: Problem, name: str, reference: Any) -> tuple[list[Any], Any]:
     grid = [low + (high - low) * step for step in steps[:-1]] + [high]
     apart = [value for value in grid if abs((value - reference) / (high - low)) > 1e-9]
     return sorted([*apart, reference]), reference
+
+
+def refined(
+    problem: Problem,
+    estimable: Estimable,
+    settings: Settings,
+    variable: str,
+    reference: Any,
+    times: Any,
+) -> list[Any]:
+    """Halve a grid's steps where the curve is steep or jumps, as with log() or cut()."""
+    moments = None if times is None else read_times(times, "a hazard ratio")
+    check_times(problem, moments, ())
+    values = sorted(settings[variable])
+    for _ in range(_HALVINGS):
+        found = compare(
+            problem.schema, settings | {variable: values}, {variable: reference}, moments
+        )
+        heights = np.nan_to_num(estimable.ratios(*found[:2], 0.05)["coef"].to_numpy())
+        heights = heights.reshape(-1, len(values), 1 if found.clock is None else len(found.clock))
+        steps = np.abs(np.diff(heights, axis=1)).max((0, 2))
+        steep = np.flatnonzero(steps > np.ptp(heights) / 30 + 1e-9)
+        if not len(steep) or len(values) > 4 * _GRID_POINTS:
+            break
+        values = sorted({*values, *(values[i] + (values[i + 1] - values[i]) / 2 for i in steep)})
+    return values
+
+
+def with_cuts(schema: Schema, variable: str, times: FloatArray) -> FloatArray:
+    """Add both sides of each cut of tvc(), so that a step is drawn as one."""
+    periods = (when for term in terms_with(schema, [variable]) for when in term.timings)
+    cuts = np.array([when[0] for when in periods if isinstance(when, tuple)])
+    cuts = cuts[(cuts >= times.min()) & (cuts < times.max())]
+    return np.unique(np.r_[times, cuts, cuts * (1 + 1e-6)])
 
 
 def check_times(problem: Problem, times: FloatArray | None, compared: Collection[str]) -> None:

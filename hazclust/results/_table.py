@@ -11,8 +11,8 @@ from hazclust._messages import listing, show
 from hazclust.exceptions import HazClustError
 from hazclust.report.tables import latex, markup, office
 from hazclust.report.tables.grid import Grid
-from hazclust.report.tables.labels import Labels
 from hazclust.report.tables.regression import regression_grid
+from hazclust.report.tables.rows import labels_for
 from hazclust.results._files import write_bytes
 
 _WRITERS = {
@@ -77,7 +77,7 @@ def regression_table(
         ``{"Crude": result.crude(), "Adjusted": result}``. The keys head the columns.
     labels : mapping, optional
         Plain words for columns, terms and levels, as in ``{"sex": "Sex", ("sex", "F"): "Women",
-        "I(age / 10)": "Age, per decade"}``. Keys that the table lacks are passed over.
+        "I(age / 10)": "Age, per decade"}``. A key that names nothing in the models draws a warning.
     alpha : float
         0.05 gives 95 % intervals.
 
@@ -99,7 +99,8 @@ def regression_table(
     '1.27 (1.00 to 1.60)'
     """
     tabulated = {name: model._tabulated(alpha) for name, model in named_models(models).items()}
-    return Table(regression_grid(tabulated, Labels(labels), alpha))
+    with labels_for(labels, list(tabulated.values())) as words:
+        return Table(regression_grid(tabulated, words, alpha))
 
 
 def named_models(models: Any) -> dict[str, Any]:

@@ -5,16 +5,14 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from hazclust.diagnostics.description import describe
-from hazclust.estimation.fitting import infinite_coefficients
 from hazclust.exceptions import HazClustError
 from hazclust.inference.contrasts import Coefficients
+from hazclust.inference.estimable import Estimable, infinite_in
 from hazclust.report.table_one import table_one
 from hazclust.report.tables.labels import Labels
 from hazclust.report.tables.models import Tabulated, facts_of
-from hazclust.report.tables.rows import effect_rows
+from hazclust.report.tables.rows import effect_rows, labels_for
 from hazclust.results._crude import CrudeResults
 from hazclust.results._inference import Inference
 from hazclust.results._table import Table, named_models
@@ -56,7 +54,8 @@ class Tables(Inference):
             ``"cluster"``, the name of a column of the model or of `data`, or a value for each row.
         data : pandas.DataFrame, optional
             More columns to describe, on the index of the frame that was fitted. Those of the groups
-            and the ids are left out. Durations are shown in days and dates in years.
+            and the ids are left out, and durations are shown in days. The frame is refused if the
+            columns that it shares with the fit show it to hold other patients, or another order.
         labels : mapping, optional
             As for `regression_table`.
 
@@ -75,7 +74,8 @@ class Tables(Inference):
             self._labels if isinstance(by, str) and by == "cluster" and self.n_clusters else None
         )
         description = describe(self._rows, self._schema, data, by, clusters)
-        return Table(table_one(description, facts_of(self._fit, self._schema), Labels(labels)))
+        with Labels(labels, [(self._schema, self._rows)], self.n_clusters or 0) as words:
+            return Table(table_one(description, facts_of(self._fit, self._schema), words))
 
     def plot_hazard_ratios(
         self,
@@ -115,10 +115,15 @@ class Tables(Inference):
         covariance = self._estimates.covariance().to_numpy()
         return Coefficients(self._estimates.values[own], covariance[own, own])
 
+    @property
+    def _estimable(self) -> Estimable:
+        problem = self._problem
+        likelihood = None if problem.cohort is None else problem.likelihood
+        return Estimable(self._coefficients, [infinite_in(self._fit, likelihood)])
+
     def _tabulated(self, alpha: float) -> Tabulated:
-        ratios, coefficients = self._shown_ratios(alpha), self._coefficients
-        if self._problem.cohort is not None:
-            ratios.iloc[list(infinite_coefficients(self._fit, self._problem.likelihood))] = np.nan
+        ratios, estimable = self._shown_ratios(alpha), self._estimable
+        ratios.iloc[estimable.infinite[0].columns] = float("nan")
 
         def thetas() -> list[tuple[float, ...]]:
             bounds = self.conf_int(alpha).to_numpy()[self._baseline_part.stop :]
@@ -127,7 +132,7 @@ class Tables(Inference):
         return Tabulated(
             self._schema,
             ratios,
-            lambda columns: coefficients.test_columns(columns)[2],
+            estimable.joint_p,
             facts_of(self._fit, self._schema),
             [] if self._problem.cohort is None else [self._problem.cohort],
             thetas,
@@ -147,4 +152,7 @@ def forest_of(
     if not any(model.schema.names for model in tabulated):
         raise HazClustError(_NO_COVARIATES)
     unit = " or ".join(sorted({model.facts.unit.lower() for model in tabulated}))
-    return forest(effect_rows(tabulated, Labels(labels)), list(named), alpha, ax, unit)
+    with labels_for(labels, tabulated) as words:
+        rows = effect_rows(tabulated, words)
+    events = "All events" if any(model.facts.n_recurrent for model in tabulated) else "Events"
+    return forest(rows, list(named), alpha, ax, f"{events}/{unit}")

@@ -17,7 +17,7 @@ from hazclust.report.tables.labels import Labels
 from hazclust.report.tables.rows import Entry, Row
 
 _RATIO = ["hazard_ratio", "lower", "upper"]
-_FEWEST_POINTS = 5  # fewer make no curve
+FEWEST_POINTS = 5  # fewer make no curve
 _LINES = (
     (style.ACCENT, "-"),
     ("#b35900", "--"),
@@ -34,12 +34,12 @@ def effect(
     reference: Any,
     is_factor: bool,
     by: str | None,
-    given_labels: Mapping[Any, str] | None,
+    labels: Labels,
     alpha: float,
     ax: Axes | None,
 ) -> Figure:
     """Draw the table of `hazard_ratio_curve`."""
-    labels, names = Labels(given_labels), list(table.index.names)
+    names = list(table.index.names)
     own = names.index(variable)
     clock = own + 1 if len(names) > own + 1 else None
     keys = table.index.to_frame(index=False).set_axis(range(len(names)), axis=1)
@@ -60,16 +60,18 @@ def effect(
         return f"{labels.name(names[level])} = {value(level, of)}"
 
     def tested(part: pd.DataFrame) -> str:
+        if by and part["p_interaction"].isna().all() and part["hazard_ratio"].isna().any():
+            return "interaction not estimable"
         p = part["p_interaction"].dropna().unique() if by else []
         return "interaction " + numbers.p_is(p[0]).replace(" ", "\xa0") if len(p) == 1 else ""
 
     interval, title = f"({numbers.level(alpha)} CI)", labels.name(variable)
     is_number = table[own].dtype.kind in "iufM"
-    if is_number and not is_factor and table[own].nunique() >= _FEWEST_POINTS:
+    if is_number and not is_factor and table[own].nunique() >= FEWEST_POINTS:
         along, axis_labels = own, (title, f"Hazard ratio vs {value(own, reference)} {interval}")
     else:
         table = table[table[own] != reference] if (table[own] != reference).any() else table
-        if clock is None or names[clock] != "time" or table[clock].nunique() < _FEWEST_POINTS:
+        if clock is None or names[clock] != "time" or table[clock].nunique() < FEWEST_POINTS:
             inner = [level for level in keys if level != own and (by is None or level == 0)]
             outer = [own, *(level for level in keys if level != own and level not in inner)]
             of_what = f", by {labels.name(by)}" if by else ""
@@ -128,6 +130,13 @@ def _curves(
     for (name, curve), (colour, dashes) in zip(curves.items(), _LINES, strict=False):
         x = curve.index.to_numpy()
         ratio, lower, upper = curve.to_numpy().T
+        if np.isnan(ratio).any():
+            name += (
+                " (not estimable)"
+                if (np.isnan(ratio) | (ratio == 1)).all()
+                else " (gaps: not estimable)"
+            )
+            heading += name * (len(curves) == 1)
         ax.fill_between(x, lower, upper, color=colour, alpha=0.14, linewidth=0)
         handles += ax.plot(x, ratio, color=colour, linestyle=dashes, linewidth=1.6, label=name)
         for bound in (lower, upper) if len(curves) > 1 else ():  # bands merge in grey

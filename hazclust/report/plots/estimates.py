@@ -12,6 +12,7 @@ from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
 from matplotlib.ticker import FixedLocator, MaxNLocator, NullLocator
 
+from hazclust._limits import check_limit
 from hazclust._typing import FloatArray
 from hazclust.report import numbers
 from hazclust.report.plots import style
@@ -19,6 +20,7 @@ from hazclust.report.printing import one_line
 from hazclust.report.tables.regression import ratio_text
 from hazclust.report.tables.rows import Entry, Row
 
+MAX_FOREST_LINES = 2_000
 _INDENT = "   "
 _NARROW = 4.5  # inches; a journal's column is about 3.5
 _MOST_BESIDE = 160  # points; with more text on a line, a column has no room for the axis
@@ -49,15 +51,17 @@ def ratio_ticks(axis: Axis) -> None:
 
 
 def forest(
-    rows: Sequence[Row], names: Sequence[str], alpha: float, ax: Axes | None, unit: str = "patients"
+    rows: Sequence[Row], names: Sequence[str], alpha: float, ax: Axes | None, counted: str = ""
 ) -> Figure:
     """Draw hazard ratios on a logarithmic axis, with their numbers at the side."""
+    advice = "Draw fewer levels, models or times, or use the table."
+    check_limit(len(rows) * len(names), MAX_FOREST_LINES, "lines in a forest plot", advice)
     narrow = ax is not None and is_narrow(ax)
     size = 7 if narrow else 9
     labels = [_label(row, 20 if narrow else 34) for row in rows]
     counts = [_counts(row) for row in rows]
     count_width = max((_width(text, size) for own in counts for text in own), default=0)
-    heading = f"Events/{unit}" * bool(count_width)
+    heading = counted * bool(count_width)
     text_width = max((_width(_text(e), size) for row in rows for _, e in _shown(row)), default=0)
     beneath = narrow and _label_width(rows, labels, size) + count_width + text_width > _MOST_BESIDE
     if beneath:  # blank lines keep their place

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from hazclust.diagnostics.cox_counterpart import BaselineCurves
+from hazclust.diagnostics.baseline_curves import BaselineCurves
 from hazclust.diagnostics.proportional_hazards import Schoenfeld, Smooth
 from hazclust.report.plots import style
 

@@ -5,7 +5,7 @@ import textwrap
 from itertools import groupby
 from typing import NamedTuple
 
-from hazclust.report.render import latex_text
+from hazclust.report.latex_text import latex_group, latex_text
 from hazclust.report.tables.grid import Grid, Line
 
 
@@ -37,7 +37,7 @@ def as_latex(grid: Grid) -> str:
     settings = r"\setlength{\tabcolsep}{2pt}\renewcommand{\arraystretch}{1.15}"
     joint = "\n" + r"\medskip\noindent\textit{Continued}\par\nopagebreak" + "\n"
     notes = rf"\smallskip\noindent {latex_text(' '.join(grid.notes))}\par"
-    return f"\\begingroup{size.command}{settings}\n{joint.join(parts)}\n{notes}\n\\endgroup\n"
+    return latex_group(f"{size.command}{settings}\n{joint.join(parts)}\n{notes}\n")
 
 
 def _ems(*lines: str) -> float:

@@ -9,6 +9,8 @@ import pandas as pd
 from hazclust.cohort import Cohort
 from hazclust.design.schema import Schema
 from hazclust.estimation.fit import Fit
+from hazclust.report.clusters import about_penalised_theta
+from hazclust.report.frailty import robust_units, theta_caveat
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,11 @@ class Facts:
     is_weighted: bool = False
     n_imputations: int = 0
     n_outer_groups: int = 0
+    n_clusters: int = 0
+    n_recurrent: int = 0  # patients with several events
+    robust_units: str = ""
+    theta_caveat: str = ""  # why θ is not to be trusted
+    theta_notes: tuple[str, ...] = ()
 
 
 class Tabulated(NamedTuple):
@@ -59,4 +66,9 @@ def facts_of(fit: Fit, schema: Schema) -> Facts:
         "" if fit.converged else "THE FIT DID NOT CONVERGE; see its summary.",
         is_weighted=fit.weighting is not None,
         n_outer_groups=0 if fit.outer is None else fit.n_top_groups,
+        n_clusters=len(fit.clusters.sizes) if fit.clusters else 0,
+        n_recurrent=fit.n_recurrent,
+        robust_units=robust_units(fit, schema),
+        theta_caveat=theta_caveat(fit),
+        theta_notes=tuple(about_penalised_theta(fit)),
     )

@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from hazclust._messages import counted
 from hazclust.families import frailty_named
 from hazclust.inference.frailty import median_hazard_ratio
 from hazclust.report import numbers
@@ -80,10 +81,12 @@ def _foot(models: Sequence[Tabulated], labels: Labels, interval: str) -> dict[st
     def spread(level: int, as_ratio: bool, model: Tabulated) -> str:
         if len(found := model.thetas()) <= level:
             return ""
-        if not as_ratio:
-            return "{} ({} to {})".format(*(numbers.significant(x, 3) for x in found[level]))
-        ratios = (median_hazard_ratio(frailty_named(model.facts.frailty), x) for x in found[level])
-        return "{} ({} to {})".format(*(numbers.fixed(x, 2) for x in ratios))
+        law, mark = frailty_named(model.facts.frailty), "*" * bool(model.facts.theta_caveat)
+        figures = (
+            numbers.fixed(median_hazard_ratio(law, x), 2) if as_ratio else numbers.significant(x, 3)
+            for x in found[level]
+        )
+        return "{} ({} to {})".format(*figures) + mark
 
     def heading(names: set[str | None], general: str) -> str:
         known = [name for name in names if name is not None]
@@ -154,10 +157,10 @@ def _about(model: Tabulated, labels: Labels) -> list[str]:
         text += f", and a shared {law} frailty{levels}; HRs compare patients who share a frailty"
     sentences = [f"{text}.", facts.failure]
     if facts.is_robust:
-        units = "groups" if facts.n_groups > 1 else facts.unit.lower()
-        sentences.append(
-            f"standard errors are robust, over the {'outer ' * bool(facts.n_outer_groups)}{units}."
-        )
+        sentences.append(f"standard errors are robust, over the {facts.robust_units or 'groups'}.")
+    if facts.n_recurrent:
+        several = counted(facts.n_recurrent, "patient")
+        sentences.append(f"all events count, not only the first; {several} had several.")
     if facts.is_weighted:
         sentences.append("estimates are weighted, and counts are not.")
     if model.thetas():
@@ -165,6 +168,7 @@ def _about(model: Tabulated, labels: Labels) -> list[str]:
             f"the parameter θ is the {facts.theta_meaning}, and the median HR "
             "compares two frailties drawn at random."
         )
+        sentences += [facts.theta_caveat and f"*{facts.theta_caveat}", *facts.theta_notes]
     if model.thetas() and facts.n_outer_groups:
         sentences.append("the inner level's θ and median HR hold within one outer group.")
     if facts.n_imputations:

@@ -1,13 +1,15 @@
 """The rows that the regression table and the forest plot share."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cache, partial
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from hazclust.cohort import Timing
 from hazclust.design.fitted_terms import FittedTerm, Member, effects_of, has_no_ratios, modifiers
+from hazclust.design.settings import is_binary
 from hazclust.diagnostics.description import count_level
 from hazclust.report.tables.labels import Labels, stands_for
 from hazclust.report.tables.models import Tabulated
@@ -39,10 +41,13 @@ def effect_rows(models: Sequence[Tabulated], labels: Labels) -> list[Row]:
     blocks: dict[Any, dict[Any, dict[Any, Row]]] = {}
     for place, model in enumerate(models):
         terms = effects_of(model.schema)
+        as_shown = cache(partial(_with_levels_if_binary, model))
         for term in terms:
             among = [] if model.facts.is_crude else terms
             is_curve = has_no_ratios(term, among)
-            held = [] if is_curve else modifiers(term, among)
+            held = [] if is_curve else [as_shown(member) for member in modifiers(term, among)]
+            if len(term.members) == 1 and not is_curve:
+                term = replace(term, members=(as_shown(term.members[0]),))
             title = _title(term, held, is_curve, labels)
             coding = [(_identity(m), m.has_all_levels) for m in term.members]
             meaning = (tuple(coding), title, is_curve or term.timings)
@@ -54,6 +59,19 @@ def effect_rows(models: Sequence[Tabulated], labels: Labels) -> list[Row]:
                 row = block.setdefault(key, Row(title + period, level, [None] * len(models)))
                 row.entries[place] = entry
     return [row for alike in blocks.values() for block in alike.values() for row in block.values()]
+
+
+def labels_for(labels: Mapping[Any, str] | None, models: Sequence[Tabulated]) -> Labels:
+    """Return the labels, to be checked against these models."""
+    known = [(model.schema, model.cohorts[0] if model.cohorts else None) for model in models]
+    return Labels(labels, known, max(model.facts.n_clusters for model in models))
+
+
+def _with_levels_if_binary(model: Tabulated, member: Member) -> Member:
+    """Show a number coded 0/1 as the factor that it is, with the counts at each value."""
+    if model.cohorts and all(is_binary(model.schema, member, c.variables) for c in model.cohorts):
+        return replace(member, levels=("0", "1"), has_all_levels=False)
+    return member
 
 
 def _identity(member: Member) -> tuple[object, bool]:

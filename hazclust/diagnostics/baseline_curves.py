@@ -1,0 +1,68 @@
+"""The cumulative baseline hazard as fitted, and in the steps of the same model under Cox."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from hazclust._typing import FloatArray
+from hazclust.cohort import Cohort, NewRows
+from hazclust.diagnostics.curves import plot_times, time_span
+from hazclust.estimation.fit import Fit
+from hazclust.estimation.risk_sets import ROUNDING
+from hazclust.prediction.predictor import hazards_of
+
+
+class BaselineCurves(NamedTuple):
+    """One stratum's cumulative hazard for the average patient: in steps, and as fitted."""
+
+    times: FloatArray
+    steps: FloatArray
+    error: FloatArray  # of the steps, for given coefficients and frailties
+    smooth_times: FloatArray
+    smooth: FloatArray | None
+
+
+def baseline_curves(
+    fit: Fit, cox: Fit, cohort: Cohort, until: float | None, start: float | None = None
+) -> list[BaselineCurves]:
+    """Return each stratum's curves at frailty 1, from its earliest entry to its last exit."""
+    steps, curves = cox.steps, []
+    assert steps is not None
+    earliest, latest = time_span(cohort, start, until)
+    for stratum, entry in enumerate(fit.specification.earliest_entry.tolist()):
+        own, last = slice(*steps.bounds[stratum : stratum + 2]), steps.last_follow_up[stratum]
+        first = max(entry, earliest)
+        end = max(min(last, latest), first)
+        shown = (steps.times[own] > first * (1 + ROUNDING)) & (steps.times[own] <= end)
+        level, variance = (
+            np.cumsum(np.r_[0, part[own][shown], 0]) for part in (steps.jumps, steps.variances)
+        )
+        whole = _of_average_patient(cox, cohort, stratum, entry, np.array([last]))
+        factor = whole / (steps.jumps[own].sum() or 1)
+        grid = plot_times(cohort, first, end, cohort.stratum_or_zero == stratum)
+        smooth = None if fit is cox else _of_average_patient(fit, cohort, stratum, first, grid)
+        times = np.r_[first, steps.times[own][shown], end]
+        curves.append(
+            BaselineCurves(times, factor * level, factor * np.sqrt(variance), grid, smooth)
+        )
+    return curves
+
+
+def _of_average_patient(
+    fit: Fit, cohort: Cohort, stratum: int, start: float, times: FloatArray
+) -> FloatArray:
+    """Return the cumulative hazard; tvc variables are at their centre, where no effect changes."""
+    patients, specification, n = cohort.patients, fit.specification, len(times)
+    design = np.where(
+        specification.is_changing, specification.centre, patients.mean(patients.design)
+    )
+    rows = NewRows(
+        np.tile(design, (n, 1)),
+        None if patients.offset is None else np.full(n, patients.mean(patients.offset)),
+        np.full(n, -1),
+        np.full(n, stratum),
+        np.ones(n, bool),
+        pd.RangeIndex(n),
+    )
+    return hazards_of(fit, rows).between(start, times).value

@@ -1,0 +1,75 @@
+"""Hazard ratios and Wald tests, withheld where they rest on an infinite coefficient."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from hazclust._typing import BoolArray, FloatArray
+from hazclust.estimation.fit import Fit
+from hazclust.estimation.fitting import infinite_coefficients, model_based
+from hazclust.estimation.likelihood import Likelihood
+from hazclust.inference import wald
+from hazclust.inference.estimates import Estimates
+
+_CANCELLED = 1e-4  # of the infinite coefficients' variance; less is left in a finite contrast
+
+
+class Infinite(NamedTuple):
+    """A fit's infinite coefficients. The covariance is not robust, so their variances are vast."""
+
+    columns: list[int]
+    covariance: FloatArray
+
+    def marks(self, matrix: FloatArray) -> BoolArray:
+        """Mark the contrasts in which they do not cancel, as they do for another subgroup."""
+        own = matrix[:, self.columns]
+        if not own.any():
+            return np.zeros(len(matrix), bool)
+        apart = own**2 @ np.diag(self.covariance)[self.columns]
+        return own.any(1) & ~(wald.variances(matrix, self.covariance) < _CANCELLED * apart)
+
+
+def infinite_in(fit: Fit, likelihood: Likelihood | None) -> Infinite:
+    """Find them by the likelihood or, once the rows are gone, by the fit's own warning."""
+    own = slice(fit.specification.n_coefficients)
+    if likelihood is None:
+        parts = (notice.text.partition(" is infinite:") for notice in fit.notices)
+        listed = "".join(f"{text}," for text, found, _ in parts if found)
+        columns = [j for j, name in enumerate(fit.names[own]) if f" {name}," in listed]
+    else:
+        columns = list(infinite_coefficients(fit, likelihood))
+        if columns and fit.options.cov_type == "robust":
+            fit = model_based(fit, likelihood)
+    return Infinite(columns, Estimates(fit).covariance().to_numpy()[own, own])
+
+
+class Estimable(NamedTuple):
+    """Single or pooled coefficients, with the infinite ones of each fit behind them."""
+
+    coefficients: Any
+    infinite: Sequence[Infinite]
+
+    def lacks(self, matrix: FloatArray) -> BoolArray:
+        """Mark the rows of matrix β that have no estimate."""
+        return np.any([each.marks(matrix) for each in self.infinite], axis=0)
+
+    def ratios(self, matrix: FloatArray, offset: FloatArray | float, alpha: float) -> pd.DataFrame:
+        table = self.coefficients.ratios(matrix, offset, alpha)
+        table.loc[self.lacks(matrix)] = np.nan
+        return table
+
+    def test(self, matrix: FloatArray) -> tuple[float, ...]:
+        """Return the statistic, its degrees of freedom and p."""
+        found: tuple[float, ...] = self.coefficients.test(matrix)
+        return (np.nan, *found[1:-1], np.nan) if self.lacks(matrix).any() else found
+
+    def joint_p(self, columns: Sequence[int]) -> float:
+        """Test that these coefficients are all zero."""
+        return self.test(np.eye(len(self.infinite[0].covariance))[list(columns)])[-1]
+
+    def withhold(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Blank a table of the coefficients. `coef` and `se` stay, to show what went wrong."""
+        table.iloc[sorted({j for each in self.infinite for j in each.columns}), 2:] = np.nan
+        return table
