@@ -10,7 +10,7 @@ from hazclust._messages import counted, listing, shorten
 from hazclust._typing import BoolArray, IntArray
 from hazclust.cohort import Cohort
 from hazclust.design.period_variables import PERIODS
-from hazclust.design.recipe import DROPPED_STRATA, TRUE_ZEROS
+from hazclust.design.recipe import DROPPED_STRATA, EVENTLESS_STRATA, TRUE_ZEROS
 from hazclust.exceptions import HazClustError
 from hazclust.inference.pooled_theta import PROFILE_ALPHA, ThetaScale
 from hazclust.results._inference import Inference
@@ -44,17 +44,15 @@ def _choices(result: Inference) -> dict[str, Any]:
 
 def _coding(result: Inference) -> dict[str, Any]:
     schema = result._schema
-    learnt = {
-        k: v
-        for k, v in schema.recipe.fitted.items()
-        if k not in (DROPPED_STRATA, TRUE_ZEROS, PERIODS)
-    }
+    by_fit = (DROPPED_STRATA, EVENTLESS_STRATA, TRUE_ZEROS, PERIODS)
+    learnt = {k: v for k, v in schema.recipe.fitted.items() if k not in by_fit}
     return {
         **{f"the levels of {name}": levels for name, levels in schema.factor_levels.items()},
         "the levels of the strata": schema.stratum_labels,
         **{f"the knots, centre or coding of {shorten(text)}": v for text, v in learnt.items()},
         "the coding of the covariates": schema.names,
         "the baseline's knots": [b.knots for b in result._fit.specification.baselines],
+        "the parameters, of which a stratum without events has none": result._fit.names,
     }
 
 
