@@ -13,9 +13,9 @@ def theta_caveat(fit: Fit) -> str:
     """Say why θ and the frailties do not measure how the groups differ; empty if they do."""
     if not fit.specification.has_frailty:
         return ""
-    weights = "Weights distort theta and the frailties; do not report them."
+    weights = "Weights bias theta and distort the frailties; do not report them."
     recurrent = (
-        f"Theta and the frailties are inflated by the recurrent events of "
+        "The frailties and theta are inflated by the recurrent events of "
         f"{counted(fit.n_recurrent, 'patient')}."
     )
     return " ".join([weights] * fit.has_unequal_weights + [recurrent] * bool(fit.n_recurrent))
