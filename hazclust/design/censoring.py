@@ -31,13 +31,13 @@ def read_censoring(status: Variable, evaluator: Evaluator) -> tuple[BoolArray, C
 
 def _of_column(status: Variable, remarks: Remarks) -> tuple[BoolArray, Censoring]:
     name, value = _spelt(status.node.value), status.value
-    if isinstance(value, Factor) and len(value.levels) > 2:
-        value = _numbers_if_possible(value)
     has_causes = causes_in(value) is not None
     code = 0.0
     if not has_causes:
         condition = f'status="{name} == value"'
-        code = float(read_status(status, ~value.missing, Remarks(), condition)[1].endswith("2"))
+        if read_status(status, ~value.missing, Remarks(), condition)[1].endswith("2"):
+            code = 1.0
+            read_status(status, ~value.missing, remarks, condition)  # warns of a name like CNSR
     numbers = as_numbers(value)
     codes = numbers.values
     if names_censoring(status.node.label) and not code and (not has_causes or 0 in codes):
@@ -57,13 +57,6 @@ def _of_column(status: Variable, remarks: Remarks) -> tuple[BoolArray, Censoring
 
 def _spelt(name: str) -> str:
     return name if name.replace(".", "_").isidentifier() else f"`{name}`"
-
-
-def _numbers_if_possible(value: Factor) -> Value:
-    try:
-        return as_numbers(value)
-    except DataError:
-        return value
 
 
 def _of_condition(status: Variable, evaluator: Evaluator) -> tuple[BoolArray, Censoring]:

@@ -170,7 +170,7 @@ class PooledResults(PooledEffects):
         tables = {
             "model": pd.Series(model, dtype=object, name="value").to_frame(),
             "coefficients": self.hazard_ratios(alpha),
-            **summary_tests(self._schema, self._coefficients.test, columns),
+            **summary_tests(self._schema, self._estimable.test, columns),
             "baseline": estimates.iloc[self._specification.baseline_block],
         }
         if self._specification.has_frailty:
@@ -226,13 +226,11 @@ class PooledResults(PooledEffects):
 
     def _tabulated(self, alpha: float) -> Tabulated:
         ratios, each = self.hazard_ratios(alpha), [r._tabulated(alpha) for r in self._each]
-        ratios.loc[np.any([own.ratios["coef"].isna() for own in each], axis=0)] = np.nan
-        unit = np.eye(len(ratios))
         cohorts = [cohort for own in each for cohort in own.cohorts]
         return Tabulated(
             self._schema,
             ratios,
-            lambda columns: self._coefficients.test(unit[list(columns)])[-1],
+            self._estimable.joint_p,
             self._facts,
             cohorts if len(cohorts) == len(each) else (),
             lambda: [(theta.estimate, *theta.bounds(alpha)) for theta in self._thetas.values()],

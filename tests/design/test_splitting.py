@@ -72,6 +72,7 @@ def test_the_coding_of_the_status_survives(values, status):
         ("CNSR", [0, 1, 0], "CNSR", 1, 'give status="CNSR == 0"'),
         ("CNSR", [0, 2, 1], "CNSR", 1, 'give status="CNSR == 0"'),
         ("CNSR", [0, 2, 1], "CNSR == 0", 1, None),
+        ("CNSR", [1, 2, 1], "CNSR", 1, "CNSR = 2 was read as the event"),
         ("CNSR", [0, 0, 0], "CNSR == 0", 1, None),
         ("censored", [0, 1, 0], "censored != 0", 0, None),
     ],

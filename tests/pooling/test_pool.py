@@ -194,6 +194,7 @@ def test_frequency_weights_pool_as_repeated_rows(study):
 
 
 @pytest.mark.filterwarnings("ignore:Robust standard errors from", "ignore:The grouping of")
+@pytest.mark.filterwarnings("ignore:Weights distort")
 def test_sampling_weights_are_kept_and_a_theta_of_zero_borrows_its_error(study, fits):
     first, second = (frame.assign(w=1 + (frame["z"] > 0)) for frame in study[1][:2])
     dealt = first.assign(hospital=np.lexsort((first["time"], first["status"])).argsort() % 20)
