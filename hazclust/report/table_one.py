@@ -89,7 +89,8 @@ def _each(figures: pd.DataFrame, write: Callable[[pd.Series], str]) -> list[str]
 
 def _mean(cell: pd.Series, is_date: bool = False) -> str:
     if is_date:
-        return f"{_date(cell['mean'])} ({_short(365.25 * cell['sd'])} days)"
+        year = _days_in(cell["mean"]) if cell["sd"] < 0.5 else 365.25
+        return f"{_date(cell['mean'])} ({_short(year * cell['sd'])} days)"
     return f"{_short(cell['mean'])} ({_short(cell['sd'])})"
 
 
@@ -101,8 +102,11 @@ def _date(years: float) -> str:
     """Write a date that the profile holds as a year and its fraction."""
     if np.isnan(years):
         return ABSENT
-    days = round(years % 1 * (365 + calendar.isleap(int(years))))
-    return str(np.datetime64(f"{int(years):04}-01-01") + days)
+    return str(np.datetime64(f"{int(years):04}-01-01") + round(years % 1 * _days_in(years)))
+
+
+def _days_in(year: float) -> int:
+    return 365 + calendar.isleap(int(year))
 
 
 def _share(cell: pd.Series) -> str:

@@ -27,7 +27,7 @@ from hazclust.prediction.predictions import read_times
 from hazclust.problem import Problem
 
 Settings = dict[str, list[Any]]
-_GRID_POINTS, _HALVINGS = 100, 6
+_GRID_POINTS, _HALVINGS = 100, 14
 
 
 def contrasted(

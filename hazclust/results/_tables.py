@@ -154,5 +154,5 @@ def forest_of(
     unit = " or ".join(sorted({model.facts.unit.lower() for model in tabulated}))
     with labels_for(labels, tabulated) as words:
         rows = effect_rows(tabulated, words)
-    events = "All events" if any(model.facts.n_recurrent for model in tabulated) else "Events"
+    events = "All events" if any(model.events_recur for model in tabulated) else "Events"
     return forest(rows, list(named), alpha, ax, f"{events}/{unit}")

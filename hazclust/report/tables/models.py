@@ -32,7 +32,6 @@ class Facts:
     n_imputations: int = 0
     n_outer_groups: int = 0
     n_clusters: int = 0
-    n_recurrent: int = 0  # patients with several events
     robust_units: str = ""
     theta_caveat: str = ""  # why θ is not to be trusted
     theta_notes: tuple[str, ...] = ()
@@ -48,6 +47,12 @@ class Tabulated(NamedTuple):
     cohorts: Sequence[Cohort] = ()  # for the counts by level, which are means over these
     # By level: the estimate and its two limits. It may be slow.
     thetas: Callable[[], Sequence[tuple[float, ...]]] = tuple
+
+    @property
+    def events_recur(self) -> bool:
+        if not self.cohorts:
+            return self.facts.n_events > self.facts.n_patients
+        return bool(self.cohorts[0].total_by_patient(self.cohorts[0].event).max() > 1)
 
 
 def facts_of(fit: Fit, schema: Schema) -> Facts:
@@ -67,7 +72,6 @@ def facts_of(fit: Fit, schema: Schema) -> Facts:
         is_weighted=fit.weighting is not None,
         n_outer_groups=0 if fit.outer is None else fit.n_top_groups,
         n_clusters=len(fit.clusters.sizes) if fit.clusters else 0,
-        n_recurrent=fit.n_recurrent,
         robust_units=robust_units(fit, schema),
         theta_caveat=theta_caveat(fit),
         theta_notes=tuple(about_penalised_theta(fit)),

@@ -5,7 +5,6 @@ from functools import partial
 
 import numpy as np
 
-from hazclust._messages import counted
 from hazclust.families import frailty_named
 from hazclust.inference.frailty import median_hazard_ratio
 from hazclust.report import numbers
@@ -158,9 +157,8 @@ def _about(model: Tabulated, labels: Labels) -> list[str]:
     sentences = [f"{text}.", facts.failure]
     if facts.is_robust:
         sentences.append(f"standard errors are robust, over the {facts.robust_units or 'groups'}.")
-    if facts.n_recurrent:
-        several = counted(facts.n_recurrent, "patient")
-        sentences.append(f"all events count, not only the first; {several} had several.")
+    if model.events_recur:
+        sentences.append("all of a patient's events count, and not only the first.")
     if facts.is_weighted:
         sentences.append("estimates are weighted, and counts are not.")
     if model.thetas():
