@@ -45,8 +45,8 @@ def _refuse_dropped_strata(schemas: Mapping[str | int, Schema]) -> None:
         if dropped := sorted(own - set.intersection(*by_cause.values())):
             raise DataError(
                 f"The fit of {show(cause)} dropped the rows of the stratum {listing(dropped)}, "
-                "which has no event of that cause, so the fits are to different rows. For that "
-                "cause, merge the stratum with another or leave the strata out."
+                "which has no event of that cause, so the fits are to different rows. Version "
+                "0.2.0 did that: fit that cause again."
             )
 
 

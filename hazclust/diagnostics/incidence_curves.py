@@ -10,7 +10,8 @@ from hazclust._typing import BoolArray, FloatArray, IntArray
 from hazclust.cohort import Cohort
 from hazclust.diagnostics.curves import Line, survival_by_cluster
 from hazclust.estimation.fit import Fit
-from hazclust.estimation.risk_sets import RiskSets
+from hazclust.estimation.risk_sets import ROUNDING, RiskSets, count_up_to
+from hazclust.estimation.small_risk_sets import from_time
 from hazclust.prediction.product_limit import gains
 
 
@@ -21,10 +22,15 @@ class Incidences(NamedTuple):
     fitted: Line
 
 
+def of_any_cause(cohorts: Sequence[Cohort]) -> Cohort:
+    """Return the rows, with an event of any cause as the event."""
+    return replace(cohorts[0], event=np.sum([cohort.event for cohort in cohorts], axis=0) > 0)
+
+
 def aalen_johansen(cohorts: Sequence[Cohort], rows: BoolArray) -> tuple[FloatArray, FloatArray]:
     """Return the event times of these rows, and each cause's incidence at them."""
     events = np.array([cohort.event for cohort in cohorts])
-    sets = RiskSets.of_rows(replace(cohorts[0], event=events.sum(0) > 0), rows)
+    sets = RiskSets.of_rows(of_any_cause(cohorts), rows)
     weights = cohorts[0].weight_or_one[rows]
     counts = [
         np.bincount(sets.stop[own] - 1, weights[own], len(sets.times)) for own in events[:, rows]
@@ -34,7 +40,11 @@ def aalen_johansen(cohorts: Sequence[Cohort], rows: BoolArray) -> tuple[FloatArr
 
 
 def incidence_by_label(
-    fits: Sequence[Fit], cohorts: Sequence[Cohort], labels: IntArray, until: float | None
+    fits: Sequence[Fit],
+    cohorts: Sequence[Cohort],
+    labels: IntArray,
+    until: float | None,
+    start: float | None = None,
 ) -> list[Incidences]:
     """Return the curves for each of the patients' labels.
 
@@ -42,13 +52,13 @@ def incidence_by_label(
     Aalen-Johansen estimates, also with late entry or censoring that depends on risk.
     """
     by_cause = [
-        survival_by_cluster(fit, cohort, labels, until)
+        survival_by_cluster(fit, cohort, labels, until, start)
         for fit, cohort in zip(fits, cohorts, strict=True)
     ]
-    curves = []
+    cohorts, curves = [from_time(cohort, start) for cohort in cohorts], []
     for label, own in enumerate(zip(*by_cause, strict=True)):
         grid = np.unique(np.concatenate([each.fitted.x for each in own]))
-        levels = -np.log([np.maximum(np.interp(grid, *each.fitted), 1e-300) for each in own])
+        levels = _steady_levels(fits, [each.fitted for each in own], grid)
         fitted = np.pad(gains(levels[:, :-1], levels[:, 1:]).cumsum(1), ((0, 0), (1, 0)))
         times, steps = aalen_johansen(cohorts, cohorts[0].to_rows(labels) == label)
         first, end = own[0].observed.x[[0, -1]]
@@ -56,3 +66,23 @@ def incidence_by_label(
         observed = Line(np.r_[first, times[times <= end], end], np.c_[steps, steps[:, -1]])
         curves.append(Incidences(observed, Line(grid, fitted)))
     return curves
+
+
+def _steady_levels(fits: Sequence[Fit], survivals: Sequence[Line], grid: FloatArray) -> FloatArray:
+    """Return each cause's cumulative hazard, with Cox's jumps counted as in `product_limit`."""
+    smooth, chances = np.zeros((2, len(fits), len(grid) - 1))
+    for k, (fit, (x, survival)) in enumerate(zip(fits, survivals, strict=True)):
+        level = -np.log(np.maximum(survival, 1e-300))
+        if (steps := fit.steps) is None:
+            smooth[k] = np.diff(np.interp(grid, x, level))
+            continue
+        rises = np.diff(level[count_up_to(x, grid) - 1])
+        interval = np.searchsorted(grid, steps.times * (1 - ROUNDING))
+        jumps, spared = (
+            np.bincount(interval, each, len(grid))[1 : len(grid)]
+            for each in (steps.jumps, steps.unexposed)
+        )
+        chances[k] = rises / (1 + rises * spared / np.where(jumps > 0, jumps, 1))
+    total = np.maximum(chances.sum(0), 1e-300)
+    rises = smooth - chances / total * np.log1p(-np.minimum(total, 1 - 1e-12))
+    return np.pad(rises.cumsum(1), ((0, 0), (1, 0)))

@@ -62,7 +62,7 @@ def incidences(predictors: Sequence[Predictor], times: FloatArray) -> Iterator[V
     earliest = np.min(predictors[0].start, initial=np.inf)
     if times[0] == 0:
         yield total.so_far()
-    for lower, upper in pairwise(_edges_up_to(times, _kinks(fits), predictors)):
+    for lower, upper in pairwise(_edges_up_to(times, _kinks(fits), earliest)):
         if upper > earliest:
             last = _node(predictors, upper)
             _add_smoothly(total, partial(_node_within, predictors, lower, upper), last)
@@ -76,7 +76,9 @@ def _over_jumps(
     """Yield one part of `product_limit`, with its gradient from fewer steps."""
     fits = [predictor.fit for predictor in predictors]
     fine, coarse = (
-        _edges_up_to(times, _edges_at_jumps(fits, most), predictors)
+        _edges_up_to(
+            times, _edges_at_jumps(fits, most), np.min(predictors[0].start, initial=np.inf)
+        )
         for most in (_MOST_JUMPS, _MOST_FOR_GRADIENTS)
     )
     if len(fine) <= len(coarse) or not len(predictors[0].hazards.zero().gradient):
@@ -88,11 +90,9 @@ def _over_jumps(
     return (ValueAndGradient(exact[part].value, rough[part].gradient) for exact, rough in pairs)
 
 
-def _edges_up_to(
-    times: FloatArray, edges: FloatArray, predictors: Sequence[Predictor]
-) -> FloatArray:
-    earliest = np.min(predictors[0].start, initial=np.inf)
-    return np.unique(np.r_[0, edges[(edges > earliest) & (edges < times[-1])], times])
+def _edges_up_to(times: FloatArray, edges: FloatArray, earliest: float) -> FloatArray:
+    edges = np.r_[earliest, edges]
+    return np.unique(np.r_[0, edges[(edges >= earliest) & (edges < times[-1])], times])
 
 
 class _Total:

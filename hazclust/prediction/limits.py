@@ -7,6 +7,7 @@ MAX_QUANTILES = 1_000  # shares, each of which takes a search
 MAX_PREDICTIONS = 50_000_000  # rows by times by causes
 MAX_PREDICTIONS_WITH_INTERVALS = 10_000_000
 MAX_EXPOSURE_VALUES = 2_000
+MAX_STANDARDIZED_TIMES = 10_000
 MAX_STANDARDIZED_PREDICTIONS = 1_000_000_000  # distinct patients by times by values by causes
 _TIMES_IN_AN_INTEGRAL = 100  # the fewest that a restricted mean or an incidence counts as
 
@@ -32,6 +33,7 @@ def check_standardization_size(
     """Refuse a standardisation that would take too long. Patients who are alike count once."""
     advice = "Ask for fewer times= or values= at once."
     check_limit(n_values, MAX_EXPOSURE_VALUES, "values of the exposure", advice)
+    check_limit(n_times, MAX_STANDARDIZED_TIMES, "times to standardise at", advice)
     check_limit(n_values * n_times, MAX_TIMES, "standardised results (values x times)", advice)
     if which != "survival" and n_times < _TIMES_IN_AN_INTEGRAL:
         n_times = _TIMES_IN_AN_INTEGRAL

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import is_list_like
 
+from hazclust._limits import check_strata_count
 from hazclust._messages import counted, listing, show
 from hazclust._typing import FloatArray, IntArray
 from hazclust.cohort import Cohort, NewRows
@@ -25,7 +26,8 @@ from hazclust.design.time_varying_covariates import (
 from hazclust.estimation.fit import Fit
 from hazclust.exceptions import HazClustError
 from hazclust.frames.labels import label_of, match_labels
-from hazclust.prediction.reach import late_starts
+from hazclust.prediction.eventless_strata import warn_of_zero_hazard
+from hazclust.prediction.reach import late_starts, warn_of_early_jumps
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,7 @@ class Population:
 
     def check(self, times: FloatArray) -> None:
         """Refuse if first rows do not describe the patients up to these times."""
+        check_strata_count(len(self.fit.specification.baselines), "standardisation")
         cohort = self.cohort
         periods = period_variables(cohort, self.schema)
         varying = self._varying_before(times.max())
@@ -70,7 +73,7 @@ class Population:
         changed, place = self._first_values.copy(), -1
         if group is not None:
             place = self._place_of(group)
-        for name, own in self.traits(value, group).items():
+        for name, own in self._traits(value, group).items():
             changed[name] = own.array.repeat(len(changed))
         changed[self.exposure] = value
         rows = self.schema.encode(changed[self._first_values.columns], marginal=True)
@@ -91,7 +94,12 @@ class Population:
         _refuse_late_starts(rows, times)
         return rows
 
-    def traits(self, value: Any, group: Any) -> pd.DataFrame:
+    def warn_of_few_events(self, rows: NewRows, times: FloatArray, call: str) -> None:
+        """Warn if the mean over these rows rests on no events, or on a few early ones."""
+        warn_of_zero_hazard(self.fit, rows, of_mean=True)
+        warn_of_early_jumps(self.fit, self.cohort, self.schema, rows, times.max(), call)
+
+    def _traits(self, value: Any, group: Any) -> pd.DataFrame:
         """Return one row of the variables that the named group, or the exposure's level, fixes.
 
         A hospital brings its traits, since no patient could be there without them.

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from hazclust._arguments import check_alpha, check_choice
+from hazclust._limits import check_strata_count
 from hazclust._messages import counted
 from hazclust._typing import FloatArray
 from hazclust.cohort import NewRows
@@ -17,6 +18,7 @@ from hazclust.exceptions import DataWarning, HazClustError, _warn
 from hazclust.families.baselines.cox import NO_HAZARD
 from hazclust.inference.estimates import normal_quantile
 from hazclust.inference.frailty import widened
+from hazclust.prediction.eventless_strata import warn_of_zero_hazard
 from hazclust.prediction.hazards import ValueAndGradient
 from hazclust.prediction.limits import check_prediction_size
 from hazclust.prediction.predictor import (
@@ -88,7 +90,11 @@ class Request(NamedTuple):
         points = None if which == "risk" else read_times(times, which)
         if points is not None:
             check_prediction_size(len(rows.group), len(points), which, with_errors)
+            if which == "rmst" and fit.steps is not None and rows.stratum is not None:
+                check_strata_count(len(np.unique(rows.stratum)), "the restricted mean")
             warn_of_reach(fit, rows, which, points)
+            if with_errors:
+                warn_of_zero_hazard(fit, rows)
         return cls(fit, rows, which, points)
 
     def predict(self, with_errors: bool) -> Unbounded:
@@ -107,7 +113,8 @@ class Request(NamedTuple):
                     DataWarning,
                 )
             unknown = unknown | is_late
-        scale.value[:], scale.error[:] = np.where(unknown, np.nan, (scale.value, scale.error))
+        for part in (scale.value, scale.error):
+            np.copyto(part, np.nan, where=unknown)
         return scale
 
     def interval(self, scale: Unbounded, alpha: float) -> tuple[FloatArray, FloatArray]:
@@ -150,14 +157,15 @@ class Request(NamedTuple):
 
     def _of_rows(self, fit: Fit, rows: NewRows, with_errors: bool) -> Unbounded:
         which, points = self.which, self.points
-        spans = np.ones((1, 1))
+        spans, order = np.ones((1, 1)), cast(Any, slice(None))
         if which == "rmst":
             spans = np.maximum(
                 cast(FloatArray, points) - np.reshape(origin_and_start(fit, rows)[1], (-1, 1)), 0
             )
+            points, order = np.unique(cast(FloatArray, points), return_inverse=True)
         with np.errstate(all="ignore"):
             parts = [
-                _stack(fit, self._on_scale(Predictor(fit, chunk, with_errors)))
+                _stack(fit, self._on_scale(Predictor(fit, chunk, with_errors), points))[..., order]
                 for chunk in in_chunks(fit, rows, with_errors)
             ]
         value, error, parameter_error = np.concatenate(parts, axis=1)
@@ -166,8 +174,10 @@ class Request(NamedTuple):
             back, slope = np.positive, np.ones_like
         return Unbounded(value, error, back, slope, parameter_error)
 
-    def _on_scale(self, predictor: Predictor) -> Iterable[ValueAndGradient]:
-        which, points = self.which, self.points
+    def _on_scale(
+        self, predictor: Predictor, points: FloatArray | None
+    ) -> Iterable[ValueAndGradient]:
+        which = self.which
         if points is None:
             return [predictor.risk()]
         if which == "quantile":

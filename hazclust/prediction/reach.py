@@ -1,13 +1,17 @@
 """Warnings for predictions that rest on times at which no one was observed."""
 
 import numpy as np
+import pandas as pd
 
+from hazclust._limits import MAX_SEPARATE_STRATA
 from hazclust._messages import counted
 from hazclust._typing import BoolArray, FloatArray
-from hazclust.cohort import NewRows
+from hazclust.cohort import Cohort, NewRows, rows_by_stratum
+from hazclust.design.schema import Schema
 from hazclust.estimation.expected import is_steep_at_zero
 from hazclust.estimation.fit import Fit
 from hazclust.estimation.risk_sets import ROUNDING
+from hazclust.estimation.small_risk_sets import warn_of_small_risk_sets
 from hazclust.exceptions import DataWarning, _warn
 from hazclust.prediction.hazards import Times
 from hazclust.prediction.predictor import origin_and_start
@@ -91,6 +95,21 @@ def _warn_of_late_starts(rows: NewRows, which: str, points: FloatArray, start: T
         return
 
 
+def warn_of_early_jumps(
+    fit: Fit, cohort: Cohort | None, schema: Schema, rows: NewRows, until: float, call: str
+) -> None:
+    """Warn of a Cox prediction that passes a large jump from when few patients had entered."""
+    if fit.steps is None or cohort is None or cohort.entry is None or not rows.complete.any():
+        return
+    start = np.broadcast_to(origin_and_start(fit, rows)[1], len(rows.group))[rows.complete].min()
+    strata = np.unique(0 if rows.stratum is None else rows.stratum[rows.complete])
+    if len(strata) <= MAX_SEPARATE_STRATA:
+        labels = pd.Index(strata).get_indexer(cohort.stratum_or_zero)
+        known = schema.stratum_labels
+        names = [known[each] if each < len(known) else "" for each in strata]
+        warn_of_small_risk_sets(cohort, labels, names, start, until, call, "entry")
+
+
 def warn_of_gaps(fit: Fit, rows: NewRows, ends: FloatArray) -> None:
     """Warn of spans in which a Cox baseline is flat for want of patients.
 
@@ -100,10 +119,12 @@ def warn_of_gaps(fit: Fit, rows: NewRows, ends: FloatArray) -> None:
         return
     strata = np.zeros(len(rows.group), int) if rows.stratum is None else rows.stratum
     starts = np.broadcast_to(origin_and_start(fit, rows)[1], len(strata))
-    for stratum in np.unique(steps.gaps[:, 0]).astype(int):
-        gaps, last = steps.gaps[steps.gaps[:, 0] == stratum, 1:], steps.last_follow_up[stratum]
+    members, gap_strata = rows_by_stratum(strata), steps.gaps[:, 0].astype(int)
+    for stratum in np.intersect1d(gap_strata, strata):
+        gaps = steps.gaps[slice(*np.searchsorted(gap_strata, [stratum, stratum + 1])), 1:]
+        last = steps.last_follow_up[stratum]
         lost = np.repeat(np.r_[0, np.cumsum(gaps[:, 1] - gaps[:, 0])], 2)[1:-1]
-        inside = rows.complete & (strata == stratum)
+        inside = members[stratum][rows.complete[members[stratum]]]
         own = starts[inside]
         for each in ends:
             end = each[inside] if np.ndim(each) else each

@@ -1,5 +1,6 @@
 """The area under survival curves, by quadrature in log time, or jump by jump."""
 
+from collections.abc import Iterator
 from itertools import pairwise
 
 import numpy as np
@@ -17,12 +18,13 @@ _MOST_JUMPS = 300  # at which survival is evaluated; between them it is linear i
 _LATE_PANEL = 0.3  # after a late start H0 may be large already, and survival fall within a panel
 
 
-def restricted_means(predictor: Predictor, horizons: FloatArray) -> list[ValueAndGradient]:
-    """Integrate each row's survival from its start to each of the positive horizons."""
+def restricted_means(predictor: Predictor, horizons: FloatArray) -> Iterator[ValueAndGradient]:
+    """Integrate each row's survival from its start to each of the positive, rising horizons."""
     if predictor.fit.steps is not None:
-        return _under_steps(predictor, predictor.fit.steps, horizons)
+        yield from _under_steps(predictor, predictor.fit.steps, horizons)
+        return
     start, edges = predictor.start, _panel_edges(predictor, horizons)
-    area, reached = predictor.hazards.zero(), {}
+    area, wanted = predictor.hazards.zero(), set(horizons.tolist())
     area = area.plus(predictor.survival((start + edges[0]) / 2), np.maximum(edges[0] - start, 0))
     for lower, upper in pairwise(edges):
         if np.any(start < upper):
@@ -32,9 +34,8 @@ def restricted_means(predictor: Predictor, horizons: FloatArray) -> list[ValueAn
             for node, weight in zip(_NODES, _WEIGHTS, strict=True):
                 time = np.exp(begin + half * (node + 1))
                 area = area.plus(predictor.survival(time), half * weight * time)
-        if upper in horizons:
-            reached[upper] = area
-    return [reached[horizon] for horizon in horizons]
+        if upper in wanted:
+            yield area
 
 
 def _panel_edges(predictor: Predictor, horizons: FloatArray) -> FloatArray:
@@ -57,7 +58,7 @@ def _panel_edges(predictor: Predictor, horizons: FloatArray) -> FloatArray:
 
 def _under_steps(
     predictor: Predictor, steps: Steps, horizons: FloatArray
-) -> list[ValueAndGradient]:
+) -> Iterator[ValueAndGradient]:
     start, stratum = predictor.start, predictor.rows.stratum
     jumps = np.unique(steps.times)
     jumps = jumps[(jumps > np.min(start)) & (jumps < horizons.max())]
@@ -74,10 +75,10 @@ def _under_steps(
             steps.times[slice(*steps.bounds[i : i + 2])], 2 * steps.times.max() + horizons.max()
         ]
         level = predictor.hazards.baseline_level(i, times)
-        rows = slice(None) if stratum is None else stratum == i
+        rows = slice(None) if stratum is None else np.flatnonzero(stratum == i)
         strata.append((rows, times, level, np.r_[0, np.cumsum(level[:-1] * np.diff(times))]))
 
-    area, reached = predictor.hazards.zero(), {}
+    area, wanted = predictor.hazards.zero(), set(horizons.tolist())
     starts, share = start + area.value, np.zeros(len(area.value))
     before = predictor.survival(0.0)
     for lower, upper in pairwise(edges):
@@ -94,6 +95,5 @@ def _under_steps(
             )
         area = area.plus(before, (upper - begin) * (1 - share)).plus(after, (upper - begin) * share)
         before = after
-        if upper in horizons:
-            reached[upper] = area
-    return [reached[horizon] for horizon in horizons]
+        if upper in wanted:
+            yield area

@@ -59,6 +59,7 @@ def standardize(
         kinds = rows.distinct()
         check_standardization_size(len(kinds.group), len(points), len(values), which)
         warn_of_reach(fit, rows, which, points)
+        population.warn_of_few_events(rows, points, f"standardized_{which}")
         with np.errstate(all="ignore"):
             curve, columns = _estimate(fit, kinds, points, which, alpha)
             reference = reference or curve
@@ -183,16 +184,18 @@ def _mean_curve(
     fit: Fit, rows: NewRows, points: FloatArray, which: str
 ) -> tuple[list[ValueAndGradient], FloatArray]:
     """Return the means at each point, and the most that each could be."""
-    totals = np.zeros((len(points), len(fit.uncertainty.covariance) + 2, 1))
+    rising, order = np.unique(points, return_inverse=True)
+    totals = np.zeros((len(rising), len(fit.uncertainty.covariance) + 2, 1))
     for chunk in in_chunks(fit, rows, True):
         predictor = Predictor(fit, chunk, True)
         curves = (
-            restricted_means(predictor, points)
+            restricted_means(predictor, rising)
             if which == "rmst"
-            else map(predictor.survival, points)
+            else map(predictor.survival, rising)
         )
         weights = chunk.weight_or_one
         totals[..., 0] += [np.r_[value @ weights, gradient @ weights] for value, gradient in curves]
+    totals = totals[order]
     if fit.steps is not None:
         strata = 0 if rows.stratum is None else rows.stratum
         totals[points > np.min(fit.steps.last_follow_up[strata]) * (1 + ROUNDING)] = np.nan

@@ -55,6 +55,8 @@ def standardize_incidence(
         request = CompetingRequest.read(fits, rows, "incidence", points).distinct()
         n_kinds = len(request.rows[0].group)
         check_standardization_size(n_kinds, len(points), len(values), "incidence", len(fits))
+        for each, own in zip(by_fit, rows, strict=True):
+            each.warn_of_few_events(own, points, "standardized_incidence")
         curve, scale = request.mean()
         lower, upper = request.interval(scale, alpha, of_mean=True)
         reference, covariance = reference or curve, request.covariance

@@ -1,5 +1,6 @@
 """A result's predictions."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from hazclust.frames.table import as_table
 from hazclust.prediction.membership import memberships
 from hazclust.prediction.predictions import Request, predict_clusters
 from hazclust.prediction.predictor import origin_and_start
+from hazclust.prediction.reach import warn_of_early_jumps
 from hazclust.results._caveats import warn_of_recurrent_risk
 from hazclust.results._core import Core
 from hazclust.results._predicted import PredictionResults
@@ -180,26 +182,28 @@ class Prediction(Core):
         prediction = PredictionResults(request, with_errors)
         if request.points is not None:
             ends = prediction.predicted.to_numpy() if which == "quantile" else request.points[None]
-            self._warn_outside_periods(rows, data, ends, is_instant=which == "hazard")
+            self._warn_of_span(rows, data, ends, is_instant=which == "hazard")
         if which in ("survival", "rmst", "quantile"):
             warn_of_recurrent_risk(self._fit, self._problem)
         return prediction
 
-    def _warn_outside_periods(
+    def _warn_of_span(
         self, rows: NewRows, data: Any, ends: FloatArray, is_instant: bool = False
     ) -> None:
-        """Warn if a row holds one period while its prediction, up to `ends`, runs in another."""
-        for name, variable in period_variables(self._problem.cohort, self._schema).items():
+        """Warn if predictions up to `ends` pass a large early jump, or leave their period."""
+        cohort = self._problem.cohort
+        # A missing quantile lies past the follow-up.
+        end = np.where(rows.complete, np.nan_to_num(ends.max(1), nan=np.inf), 0)
+        warn_of_early_jumps(self._fit, cohort, self._schema, rows, end.max(initial=0), "predict")
+        for name, variable in period_variables(cohort, self._schema).items():
             start = ends.min(1) if is_instant else origin_and_start(self._fit, rows)[1]
-            # A missing quantile lies past the follow-up, where no number is given.
-            end = np.where(rows.complete, np.nan_to_num(ends).max(1), 0)
             if data is None:
-                column = self._own_column(name).iloc[self._rows.given_rows]
+                column = self._column(None, name)
             else:
                 matrix = self._schema.recipe.matrix_columns
                 table = as_table(data) if matrix is None else new_matrix_table(data, matrix)
                 column = table.column(name) if name in table else None
-            warn_outside_period(name, variable, column, start + 0 * end, end)
+            warn_outside_period(name, variable, column, np.asarray(start), end)
 
     @property
     def _mean_design(self) -> FloatArray:
@@ -245,12 +249,13 @@ class Prediction(Core):
         if frailty is None and entry is None and given is None:
             return rows
 
-        def column(name: str) -> pd.Series:
-            if data is None:
-                return self._own_column(name).iloc[self._rows.given_rows]
-            return as_table(data).column(name)
+        return with_conditions(rows, partial(self._column, data), entry, given, frailty)
 
-        return with_conditions(rows, column, entry, given, frailty)
+    def _column(self, data: Any, name: str) -> pd.Series:
+        """Find a column of the rows to predict for."""
+        if data is None:
+            return self._own_column(name).iloc[self._rows.given_rows]
+        return as_table(data).column(name)
 
     def _own_column(self, name: str) -> pd.Series:
         """Find a column among those that the fit kept: its variables, and the entry times."""

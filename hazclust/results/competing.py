@@ -18,10 +18,11 @@ from hazclust.design.causes_new_rows import check_named, dealt
 from hazclust.design.conditions import with_conditions
 from hazclust.design.curve_labels import labels_by
 from hazclust.design.same_patients import mark_rows
-from hazclust.diagnostics.incidence_curves import incidence_by_label
+from hazclust.diagnostics.incidence_curves import incidence_by_label, of_any_cause
+from hazclust.estimation.small_risk_sets import warn_of_small_risk_sets
 from hazclust.exceptions import ConvergenceWarning, HazClustError, HazClustWarning, _warn
-from hazclust.frames.table import as_table
 from hazclust.prediction.competing import Cause, CompetingRequest
+from hazclust.prediction.eventless_strata import warn_of_zero_hazard
 from hazclust.prediction.limits import check_prediction_size
 from hazclust.prediction.population import Population
 from hazclust.prediction.standardized_incidence import standardize_incidence
@@ -47,8 +48,8 @@ class CompetingRisks:
     A group has an independent frailty for each cause. So the event-free survival is
     :math:`S = \prod_k S_k`, where :math:`S_k = e^{-\Lambda_k}` is what the fit of cause k predicts,
     and that cause's cumulative incidence is :math:`F_k(t) = \int_0^t S \, d\Lambda_k`. At a jump of
-    the Cox baseline, the fall in S is shared as the jumps of the :math:`\Lambda_k` are. Intervals
-    take the fits' estimates as independent.
+    a Cox baseline, S is multiplied by one less the causes' chances, so that without covariates the
+    estimate is Aalen-Johansen's. Intervals take the fits' estimates as independent.
 
     References
     ----------
@@ -192,6 +193,7 @@ class CompetingRisks:
         by: Any = None,
         cause: Any = None,
         until: float | None = None,
+        start: float | None = None,
     ) -> Figure:
         """Draw the Aalen-Johansen and fitted incidences, in a panel for each cause.
 
@@ -207,6 +209,8 @@ class CompetingRisks:
             Draw this cause alone.
         until : float, optional
             The last time shown. By default the end of follow-up.
+        start : float, optional
+            Begin at this time, among those who have had no event by then.
 
         Returns
         -------
@@ -220,8 +224,11 @@ class CompetingRisks:
             raise HazClustError(f"{opening}. Give cause= one of {listing(self._results)}.")
         labels, names, title = self._curve_labels(by)
         fits, cohorts = zip(*((r._fit, r._rows) for r in self._results.values()), strict=True)
-        curves = incidence_by_label(fits, cohorts, labels, until)[: len(names)]
-        return incidence(curves, shown, names, title, ax)
+        curves = incidence_by_label(fits, cohorts, labels, until, start)[: len(names)]
+        rows = of_any_cause(cohorts)
+        warn_of_small_risk_sets(rows, rows.to_rows(labels), names, start, until, "plot")
+        are_steps = all(fit.steps is not None for fit in fits)
+        return incidence(curves, shown, names, title, ax, are_steps)
 
     def __getstate__(self) -> states.State:
         return states.competing_state(self._results)
@@ -244,7 +251,9 @@ class CompetingRisks:
         n_rows, n_times = len(rows[0].group), len(request.points)
         check_prediction_size(n_rows, n_times, which, with_errors, len(fits))
         for result, own in zip(self._results.values(), request.rows, strict=True):
-            result._warn_outside_periods(own, data, request.points[None])
+            result._warn_of_span(own, data, request.points[None])
+            if with_errors:
+                warn_of_zero_hazard(result._fit, own)
         return PredictionResults(request, with_errors)
 
     def _new_rows(
@@ -276,9 +285,7 @@ class CompetingRisks:
         ]
 
         def column(name: str) -> pd.Series:
-            if data is None:
-                return self._own_column(name).iloc[self._first._rows.given_rows]
-            return as_table(data).column(name)
+            return (self._holding(name) or self._first)._column(data, name)
 
         return [with_conditions(each, column, entry, given, None) for each in rows]
 

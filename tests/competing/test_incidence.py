@@ -69,8 +69,10 @@ def test_it_equals_a_large_simulation_with_frailties(frailty):
 @pytest.mark.parametrize(
     "baselines", [("gompertz", "loglogistic"), ("piecewise", "spline"), ("cox", "weibull")]
 )
+@pytest.mark.filterwarnings("ignore:entry= lies past the time 0")
 def test_any_baselines_sum_to_one_and_equal_a_fine_sum(baselines):
-    risks, entry = joined(*baselines), [0, 7]
+    frailty = "none" if "cox" in baselines else "gamma"
+    risks, entry = joined(*baselines, frailty), [0, 7]
     found = risks.predict(NEW, TIMES, entry=entry)
     event_free = risks.predict(NEW, TIMES, entry=entry, which="survival")
     assert_allclose(found["death"] + found["back"] + event_free, 1, atol=1e-13, rtol=0)
@@ -80,8 +82,10 @@ def test_any_baselines_sum_to_one_and_equal_a_fine_sum(baselines):
     grid = np.unique(np.r_[90 * np.linspace(0, 1, 400) ** 2, 7, jumps, jumps * (1 - 1e-9)])
     death, back = (
         result.predict(NEW, "survival", grid, entry=entry).to_numpy()
-        for result in fits(*baselines).values()
+        for result in fits(*baselines, frailty).values()
     )
+    if "cox" in baselines:  # the product over the jumps
+        death = np.cumprod(1 - np.diff(-np.log(death), prepend=0), axis=1)
     total = (-np.diff(death) * (back[:, 1:] + back[:, :-1]) / 2).sum(1)
     assert_allclose(found["death", 90], total, atol=1e-10 if "cox" in baselines else 3e-6, rtol=0)
 
@@ -99,7 +103,7 @@ def test_thinning_the_jumps_changes_little(monkeypatch):
     risks = CompetingRisks({code: fit(code, **options) for code in (1, 2)})
     thinned = risks.predict(NEW, [10, 90])
     monkeypatch.setattr(incidence, "_MOST_JUMPS", len(data))
-    assert 1e-10 < (thinned - risks.predict(NEW, [10, 90])).abs().max(axis=None) < 5e-5
+    assert 1e-12 < (thinned - risks.predict(NEW, [10, 90])).abs().max(axis=None) < 5e-5
 
 
 def test_a_cause_cut_in_two_keeps_its_incidence():

@@ -80,7 +80,8 @@ def test_a_fixed_frailty(cohort, result):
 
 def test_columns_gaps_and_times_before_the_start(cohort, result):
     rows = cohort.iloc[:3].assign(start=[20, np.nan, 50])
-    prediction = result.get_prediction(rows, "survival", [10, 40], given="start")
+    with pytest.warns(DataWarning, match="given= lies past the time 10 in 2 rows"):
+        prediction = result.get_prediction(rows, "survival", [10, 40], given="start")
     frame = prediction.summary_frame()
     assert frame.loc[(0, 10)].tolist() == frame.loc[(2, 40)].tolist() == [1, 0, 1, 1]
     assert frame.loc[1].isna().all(axis=None)
@@ -88,13 +89,9 @@ def test_columns_gaps_and_times_before_the_start(cohort, result):
         frame.loc[(0, 40), "predicted"] == result.predict(rows, "survival", 40, given=20).iloc[0, 0]
     )
     assert pickle.loads(pickle.dumps(prediction)).summary_frame().equals(frame)
-    assert (
-        result.get_prediction(rows, "rmst", 40, given="start")
-        .summary_frame()
-        .loc[(2, 40)]
-        .eq(0)
-        .all()
-    )
+    with pytest.warns(DataWarning, match="given= lies past the time 40 in 1 row"):
+        means = result.get_prediction(rows, "rmst", 40, given="start").summary_frame()
+    assert means.loc[(2, 40)].eq(0).all()
     with pytest.warns(DataWarning, match="do not count from entry"):
         result.predict(rows, "survival", 5, entry=70)
 

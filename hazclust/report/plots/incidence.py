@@ -18,6 +18,7 @@ def incidence(
     names: Sequence[str],
     title: str,
     ax: Axes | None,
+    are_steps: bool,
 ) -> Figure:
     """Draw Aalen-Johansen and fitted curves, in a panel for each cause, given by its position."""
     panels = [style.axes(ax)] if len(causes) == 1 else style.panels(len(causes))
@@ -31,7 +32,14 @@ def incidence(
     for panel, (k, cause) in zip(panels, causes.items(), strict=True):
         for (observed, fitted), colour, look in zip(curves, colours, looks, strict=True):
             panel.step(observed.x, observed.y[k], where="post", color=colour, linewidth=1.5)
-            panel.plot(fitted.x, fitted.y[k], color=colour, linestyle="--", linewidth=1.1)
+            panel.plot(
+                fitted.x,
+                fitted.y[k],
+                color=colour,
+                linestyle="--",
+                linewidth=1.1,
+                drawstyle="steps-post" if are_steps else "default",
+            )
             panel.plot(observed.x[-1], observed.y[k, -1], clip_on=False, **look)
         panel.set(xlim=(start, end + 0.02 * (end - start)), xlabel="Time")
         panel.set(ylim=(0, min(1.08 * highest, 1.02) or 1))
