@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any
 
@@ -32,6 +32,10 @@ class Start:
     problem: Problem
     maximum: Maximum
 
+    def fresh(self) -> Start:
+        """Return a copy without the likelihood's arrays, which are too large to keep for all."""
+        return Start(replace(self.problem), self.maximum)
+
 
 def merges_subgroups(table: pd.DataFrame, maxima: list[Start | str], shared: Options) -> BoolArray:
     """Mark the rows whose C `fit` would not try under "auto". They come family by family."""
@@ -41,7 +45,9 @@ def merges_subgroups(table: pd.DataFrame, maxima: list[Start | str], shared: Opt
     for i, start in enumerate(maxima):
         if isinstance(start, Start) and converged[i].any():
             at = start.maximum.newton.at
-            ranking = Ranking.of(start.problem.likelihood.risk_scores(at, shared.with_frailty))
+            ranking = Ranking.of(
+                start.fresh().problem.likelihood.risk_scores(at, shared.with_frailty)
+            )
             wanted = SOLVERS[shared.solver].fewest_clusters(ranking)
             fewest[i] = min(wanted, counts[i, converged[i]].max())
     return (counts < fewest).ravel()
@@ -63,7 +69,7 @@ def maximise(
         maximum = find_maximum(problem.likelihood, None, maxiter)
     except HazClustError as error:
         return str(error)
-    return Start(problem, maximum)
+    return Start(problem, maximum).fresh()
 
 
 def fit_grid(
@@ -86,6 +92,7 @@ def fit_grid(
 
 def _fit_rows(start: Start | str, settings: list[Options]) -> list[dict[str, Any]]:
     first_steps: FirstSteps = {}
+    start = start if isinstance(start, str) else start.fresh()
     return [_fit_row(start, setting, first_steps) for setting in settings]
 
 

@@ -201,6 +201,16 @@ def test_the_score_test_is_the_cox_models_own(cohort):
     assert_allclose(plain.test_proportional_hazards("log")["statistic"], statistic, rtol=1e-4)
 
 
+def test_an_early_death_alone_at_risk_leaves_the_test_as_it_was(lung):
+    later = lung.assign(entry=lung["entry"] + 2, time=lung["time"] + 2)
+    alone = lung.iloc[:1].assign(entry=0, time=1, status=2)
+    first, second = (
+        without_frailty(rows, "Surv(entry, time, status) ~ age + sex").test_proportional_hazards()
+        for rows in (later, pd.concat([later, alone], ignore_index=True))
+    )
+    assert_allclose(second, first, rtol=1e-5)
+
+
 def test_the_test_in_pairs_holds_theta_fixed():
     model = model_of(
         real_data.load("kidney"), "Surv(time, status) ~ age + sex", "id", baseline="cox"
