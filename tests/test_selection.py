@@ -29,8 +29,8 @@ def test_rows_equal_single_fits(cohort, solver, n_rows):
     chosen = run(cohort, n_neighbors=20, solver=solver, **grid)
     assert len(chosen.table) == 2 * (1 + 2 * 2)
     for row in chosen.table.itertuples():
-        count = row.n_clusters if row.penalty else "auto"
-        single = model_of(cohort, frailty=row.frailty).fit(count, 20, row.penalty, solver)
+        settings = (row.n_clusters, 20, row.penalty, solver) if row.penalty else ("auto", None, 0)
+        single = model_of(cohort, frailty=row.frailty).fit(*settings)
         assert (row.aic, row.bic, row.theta) == (single.aic, single.bic, single.theta)
         assert not row.penalty or row.silhouette == single.silhouette
     assert chosen.best.silhouette == chosen.table["silhouette"].max()

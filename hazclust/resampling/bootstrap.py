@@ -224,7 +224,7 @@ def _sort_out(
 
 def _tell_of_missing_baselines(is_missing: BoolArray, names: list[str]) -> None:
     if count := int(is_missing.any(1).sum()):
-        listed = listing(compress(names, is_missing.any(0)), 4, quote=False)
+        listed = listing(compress(names, np.any(is_missing, axis=0).tolist()), 4, quote=False)
         _warn(
             f"In {counted(count, 'resample')}, a stratum had no events and so no baseline. The "
             f"figures for {listed} come from the other resamples, and understate their "

@@ -1,5 +1,6 @@
 """Each validated quantity against a simulation's true risks and uncensored times."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -10,6 +11,7 @@ from numpy.testing import assert_allclose
 from statsmodels.duration.survfunc import SurvfuncRight
 
 from hazclust import HazClustModel
+from hazclust.design.outcome_columns import outcome_nodes
 from hazclust.exceptions import DataWarning, HazClustError, HazClustWarning, LimitError
 from tests import real_data
 from tests.diagnostics.test_concordance import cox, pbcseq
@@ -206,6 +208,16 @@ def test_the_columns_of_an_array_may_have_any_name(names):
     result = HazClustModel(named[names], named[["x"]], frailty="none").fit(penalty=0)
     expected = result.validate(data[["x"]], 1, endog=data[columns])
     pd.testing.assert_frame_equal(result.validate(named, 1), expected)
+    as_saved_by_first_release = replace(result._schema, reading=None)
+    assert outcome_nodes(as_saved_by_first_release, len(names) == 3) is None
+
+
+def test_the_label_of_an_old_file_serves_if_it_is_clear():
+    data = simulate("one row", 0).iloc[:300]
+    schema = (
+        HazClustModel(data[["time", "status"]], data[["x"]], frailty="none").fit(penalty=0)._schema
+    )
+    assert outcome_nodes(replace(schema, reading=None), False) == outcome_nodes(schema, False)
 
 
 def test_too_many_times_are_refused_at_once():

@@ -56,8 +56,8 @@ def test_a_seed_gives_the_same_result_for_any_workers(result, capsys):
 
 
 def test_failed_resamples_are_counted(cohort):
-    result = model_of(cohort, "Surv(time, status) ~ age + strata(hospital == 'H01')").fit(penalty=0)
-    with pytest.warns(ConvergenceWarning, match="resamples could not be fitted.*no events"):
+    result = model_of(cohort, "Surv(time, status) ~ age + I(hospital == 'H01')").fit(penalty=0)
+    with pytest.warns(ConvergenceWarning, match="resamples could not be fitted.*H01"):
         bootstrap = result.bootstrap(20, seed=0, progress=False)
     assert bootstrap.failures.sum() == 20 - len(bootstrap.replicates) > 0
     with pytest.raises(DataError, match="only one"):
