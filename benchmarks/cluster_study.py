@@ -90,7 +90,9 @@ def baselines(seed, designs=BASELINES):
         for truth, (apart, shapes) in designs.items():
             model = model_of(simulate(rng, n_groups, apart=apart, shapes=shapes))
             separate = model.fit(3, cluster_on="patient").fit_cluster_baselines()
+            is_told = any("hazards flags" in note for note in separate.summary().notes)
             row = {"baselines": truth, "hospitals": n_groups, **estimates(separate)}
+            row["warned"] = 100.0 * is_told
             row["rejects"] = 100.0 * (separate.test_common_baseline().pvalue < 0.05)
             yield row | {
                 f"shape {i}": separate.params[f"baseline.rho[cluster {i}]"] for i in (1, 2, 3)

@@ -36,26 +36,23 @@ def about_strata(fit: Fit, problem: Problem, labels: IntArray) -> Iterator[Notic
         ratios = observed / expected * (total - expected) / (total - observed)
         deviances = special.kl_div(observed, expected)
         deviances = 2 * (deviances + special.kl_div(total - observed, total - expected))
-        is_large = np.abs(np.log(ratios)) > min(np.log(_LARGE_RATIO), scores.std())
+        distances = np.abs(np.log(ratios))
+    is_large = distances > min(np.log(_LARGE_RATIO), scores.std())
     differs = is_large & (deviances > special.chdtri(1, _LEVEL / len(observed)))
     if not differs.any():
         return
 
-    # With two strata the deviances are equal, and the one at higher risk is named.
-    stratum = int(np.argmax(np.where(differs, deviances * (1 + 1e-6 * (ratios > 1)), 0)))
+    # With two strata the distances are equal, and the one at higher risk is named.
+    stratum = int(np.argmax(np.where(differs, distances * (1 + 1e-6 * (ratios > 1)), 0)))
     ratio, own = ratios[stratum], labels[rows.patients.stratum == stratum]
     end, cluster = ("lowest", 0) if ratio > 1 else ("highest", labels.max())
     misplaced = np.count_nonzero(own == cluster)
     example = f", yet the {end} cluster has {misplaced:,} of its {counted(len(own), 'patient')}"
-    size = (
-        f"about {ratio:.2g} times"
-        if 0.1 < ratio < 10
-        else f"far {'above' if ratio > 1 else 'below'}"
-    )
     yield Notice(
-        f"The risk score leaves out the strata, so the clusters do not rank patients of different "
-        f"strata. At equal scores the hazard in {show(problem.schema.stratum_labels[stratum])} is "
-        f"{size} that of the rest{example * bool(misplaced)}. For clusters of overall risk, make "
-        f"{problem.schema.strata_name or 'the strata'} a covariate; for no clusters, use penalty=0.",
+        "The risk score leaves out the strata, so the clusters do not rank patients of different "
+        f"strata. Stratum {show(problem.schema.stratum_labels[stratum])} has "
+        f"{observed[stratum] / expected[stratum]:.2f} times the events that its scores would give "
+        f"under one common baseline{example * bool(misplaced)}. For clusters of overall risk, make "
+        f"{problem.schema.strata_name or 'the strata'} a covariate; for none, use penalty=0.",
         ClusterWarning,
     )

@@ -70,9 +70,10 @@ class Options:
         return self.tol_similarity <= 2 / n_patients
 
     def check_graph_size(self, n_patients: int, n_neighbors: int) -> None:
-        """Refuse a graph too large for any machine, if the fit would have to store it."""
-        if SOLVERS[self.solver].stores_graph or self.compares_graphs(n_patients):
-            check_graph_size(n_patients, n_neighbors)
+        """Refuse a graph that is too large, if the fit would have to store it."""
+        is_spectral = SOLVERS[self.solver].stores_graph
+        if is_spectral or self.compares_graphs(n_patients):
+            check_graph_size(n_patients, n_neighbors, is_spectral)
 
     def warn_of_ignored(self, has_similarity0: bool = False) -> None:
         """Warn of the arguments that the user set and this fit does not read."""

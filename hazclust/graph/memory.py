@@ -8,7 +8,9 @@ from pathlib import Path
 
 from hazclust.exceptions import LimitError
 
-MAX_GRAPH_ENTRIES = 500_000_000  # of a graph that is written out
+# Patients times neighbours: of any graph that is written out, and of the spectral solver's.
+MAX_GRAPH_ENTRIES = 60_000_000
+MAX_SPECTRAL_ENTRIES = 30_000_000
 # Measured peaks for each distinct score, in a graph that is not: its windows, and its running sums.
 _WINDOW_BYTES, _SUM_BYTES = 50, 70
 _ALWAYS_FITS = 50e6  # bytes; asking the system would cost a small fit more than its graph does
@@ -20,13 +22,15 @@ _CGROUP_FILES = {
 }
 
 
-def check_graph_size(n_rows: int, n_neighbors: int) -> None:
-    """Refuse to write out a graph too large for any machine."""
-    if n_rows * (n_neighbors + 1) > MAX_GRAPH_ENTRIES:
+def check_graph_size(n_rows: int, n_neighbors: int, is_spectral: bool = False) -> None:
+    """Refuse to write out a graph that would take more than about 4 GB."""
+    limit = MAX_SPECTRAL_ENTRIES if is_spectral else MAX_GRAPH_ENTRIES
+    if n_rows * (n_neighbors + 1) > limit:
+        other = 'the default solver="partition"' if is_spectral else "penalty=0 for no clusters"
         raise LimitError(
             f"{n_rows:,} patients with {n_neighbors:,} neighbours each are past the limit of "
-            f"{MAX_GRAPH_ENTRIES:,} entries in a stored graph. Use n_neighbors of at most "
-            f"{MAX_GRAPH_ENTRIES // n_rows - 1:,}, or penalty=0 for no clusters."
+            f"{limit:,} entries in a stored graph. Use n_neighbors of at most "
+            f"{max(limit // n_rows - 1, 1):,}, or {other}."
         )
 
 

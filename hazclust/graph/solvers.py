@@ -18,6 +18,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from hazclust._typing import FloatArray, IntArray
+from hazclust.exceptions import DataError
 from hazclust.graph.bands import BandGraph
 from hazclust.graph.bins import fewest_in_a_group
 from hazclust.graph.clustering import Clustering
@@ -25,7 +26,7 @@ from hazclust.graph.embedding import cosine_embedding, group_components, spectra
 from hazclust.graph.memory import room_for_graph, room_for_windows
 from hazclust.graph.mixture_split import fullest_intervals, mixture_split
 from hazclust.graph.neighbors import graph_in_embedding
-from hazclust.graph.partition import best_split
+from hazclust.graph.partition import best_split, most_intervals
 from hazclust.graph.ranking import Ranking
 from hazclust.graph.similarity import Graph, Similarity, Uniform
 from hazclust.graph.subgroups import find_subgroups
@@ -92,6 +93,13 @@ class PartitionSolver(GraphSolver):
     def _split(self, like: Similarity | None = None) -> Graph:
         self.__dict__.pop("similarity", None)  # two graphs at once would double the peak memory
         ranking, k = self.ranking, self.n_neighbors
+        if most_intervals(ranking.sizes, self._min_size, self.n_clusters) < self.n_clusters:
+            raise DataError(
+                f"The risk scores became too alike during the fit to make {self.n_clusters} "
+                "clusters, as when theta falls to 0 and no covariate is left to tell patients "
+                "apart. Add a covariate, or use penalty=0. With many small strata, use "
+                'baseline="cox".'
+            )
         labels = self._intervals()
         with room_for_windows(len(ranking.values)):
             graph, n_components = graph_within_intervals(ranking, labels, k, like)

@@ -27,23 +27,18 @@ def verdict_on_scores(subgroups: Subgroups) -> str:
             return "The scores show no separate subgroups"
         values = "two" if n_values == 2 else n_values
         return f"The score takes {values} values only, and shows no separate subgroups"
+    which = "some of which" if cause and cause.endswith("in part") else "which"
     if cause in ("groups", "groups in part"):
         groups = "the groups" + f" ({name})" * bool(name)
         return (
-            f"The scores have {subgroups.count} peaks, {_wholly(cause)} from the frailties of "
+            f"The scores have {subgroups.count} peaks, {which} come from the frailties of "
             f"{groups}. Such peaks are sets of hospitals or other groups, not kinds of patient; "
             'fit(cluster_on="patient") leaves the frailty out'
         )
     text = f"The scores fall into {subgroups.count} separate subgroups"
     if n_values <= _FEW_SCORES:
         text += f" (if only because they take just {n_values} values)"
-    if cause is not None:
-        text += f", {_wholly(cause)} from the values of {name}, which are no discovery"
-    return text
-
-
-def _wholly(cause: str) -> str:
-    return "some of which come" if cause.endswith("in part") else "which come"
+    return text + f", {which} merely reflect the values of {name}" * (cause is not None)
 
 
 def verdict(fit: Fit, subgroups: Subgroups) -> str:
@@ -82,11 +77,9 @@ def verdict(fit: Fit, subgroups: Subgroups) -> str:
             "steadier"
         )
     elif options.solver == "mixture" and has_free_cuts and count == 1:
-        text += (
-            ". With no subgroups to find, the mixture's cuts can be very uneven: the largest "
-            f"cluster holds {clusters.sizes.max() / clusters.sizes.sum():.0%} of the patients. For "
-            'bands of risk, use the default solver="partition"'
-        )
+        largest = clusters.sizes.max() / clusters.sizes.sum()
+        text += f". One cluster holds {largest:.0%} of the patients" * bool(largest > 0.75)
+        text += '. The mixture is for subgroups; for bands, use the default solver="partition"'
     return f"{text}."
 
 

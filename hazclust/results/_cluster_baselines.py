@@ -14,6 +14,7 @@ from hazclust._likelihood_model import model_for
 from hazclust._messages import listing
 from hazclust._storage import states
 from hazclust.cohort import NewRows
+from hazclust.design.same_patients import mark_rows
 from hazclust.diagnostics.cluster_curves import curves_by_cluster
 from hazclust.diagnostics.cluster_tables import overview
 from hazclust.diagnostics.proportional_hazards import proportional_hazards_test
@@ -220,8 +221,10 @@ class ClusterBaselineResults:
         check_choice("which", which, ("cluster", *_CURVES))
         rows = self._placed(data, which, marginal, groups, within, offset, entry, given, frailty)
         if which == "cluster":
-            return predict_clusters(self._common, rows)
-        return self._separate._predicted(rows, data, which, times, False).predicted
+            found = predict_clusters(self._common, rows)
+        else:
+            found = self._separate._predicted(rows, data, which, times, False).predicted
+        return mark_rows(found, self._separate._schema, data, self._separate._problem.cohort)
 
     def get_prediction(
         self,

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from hazclust.design.same_patients import own_frame
 from hazclust.diagnostics import cluster_tables
+from hazclust.diagnostics.description import variables_to_describe
 from hazclust.exceptions import ClusterWarning, HazClustError, _warn
 from hazclust.graph.silhouette import bell_curve_silhouette, silhouette_samples
 from hazclust.problem import DATA_REMOVED
@@ -54,7 +54,8 @@ class Clusters(Core):
         ----------
         data : pandas.DataFrame, optional
             More columns to describe, on the index of the frame that was fitted. Durations are
-            shown in days and dates in years. A frame of other patients is refused.
+            shown in days, and dates in years unless `formatted`. A frame of other patients is
+            refused.
         formatted : bool
             Give text such as ``81.4 (8.27)`` in place of numbers.
 
@@ -62,18 +63,17 @@ class Clusters(Core):
         -------
         pandas.DataFrame
             A column for each cluster and one for ``"all"``. The numbers are indexed by variable,
-            level and statistic.
+            level and statistic. Matched sets are not listed.
         """
         rows, categorical = self._rows, set(self._schema.categorical_variables)
-        variables = rows.variables.drop(columns="(offset)", errors="ignore").reset_index(drop=True)
-        if data is not None:
-            extra = own_frame(rows, self._schema, data)
-            extra = extra.drop(columns=variables.columns, errors="ignore")
-            measured = extra.select_dtypes(["number", "datetime", "datetimetz"]).columns
-            categorical |= set(extra.columns) - set(measured)
-            variables = pd.concat([variables, extra], axis=1)
+        variables, unlisted = variables_to_describe(rows, self._schema, data)
+        variables = variables.drop(columns=list(unlisted))
+        measured = variables.select_dtypes(["number", "datetime", "datetimetz"]).columns
+        categorical |= set(variables.columns) - set(measured)
         table = cluster_tables.profile(rows, self._labels, variables, categorical)
-        return format_profile(table) if formatted else table
+        dates = [name for name in variables if variables[name].dtype.kind == "M"]
+        events_recur = rows.total_by_patient(rows.event).max() > 1
+        return format_profile(table, dates, events_recur) if formatted else table
 
     def subgroups(self) -> SubgroupResults:
         """Say whether the scores fall into separate subgroups, whatever the clusters are.

@@ -23,6 +23,7 @@ from hazclust.estimation.handed_out import remember
 from hazclust.estimation.loop import Iteration
 from hazclust.exceptions import HazClustError, HazClustWarning, _warn
 from hazclust.graph.clustering import Clustering
+from hazclust.graph.memory import check_graph_size
 from hazclust.graph.silhouette import bell_curve_silhouette, silhouette_samples
 from hazclust.graph.subgroups import Subgroups
 from hazclust.inference.estimates import Estimates
@@ -215,6 +216,7 @@ class Core(GenericLikelihoodModelResults):
         """The similarity matrix S, by the patients' first rows; None at ``penalty=0``."""
         if self._clustering is None:
             return None
+        check_graph_size(self.n_patients, self._clustering.n_neighbors)
         matrix = self._clustering.graph(self._clustered_scores).matrix
         matrix.sort_indices()
         return matrix

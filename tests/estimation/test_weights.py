@@ -17,6 +17,8 @@ from hazclust.exceptions import DataError, DataWarning, FormulaError, HazClustEr
 from hazclust.families import frailty_named
 from tests import real_data
 
+pytestmark = pytest.mark.filterwarnings("ignore:Weights distort theta")
+
 RECORDS = {r["id"]: r for r in json.loads((real_data.REFERENCE / "weights.json").read_text())}
 FORMULA = "Surv(time, status) ~ age + gender"
 DATA = simulate_heart_failure(seed=3, n_patients=600, n_hospitals=24)

@@ -1,11 +1,13 @@
 import io
+import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib import pyplot
 
 from hazclust import HazClustResults, datasets
-from hazclust.exceptions import HazClustError
+from hazclust.exceptions import ClusterWarning, DataWarning, HazClustError
 from tests.helpers import model_of, paper_model
 from tests.saved.write_format import FOLDER
 
@@ -65,3 +67,65 @@ def test_the_plot_has_the_density_on_the_scale_of_counts_and_the_valleys(unequal
     x, y = lines["density"].get_data()
     assert y.sum() * (x[1] - x[0]) / ax.patches[0].get_width() == pytest.approx(500, rel=0.02)
     pyplot.close("all")
+
+
+def cohort_of(log_hazard, **columns):
+    rng = np.random.default_rng(0)
+    time = rng.exponential(size=len(log_hazard)) / np.exp(log_hazard)
+    return pd.DataFrame({"time": time, "status": 1, "hospital": np.arange(len(time)) % 8} | columns)
+
+
+@pytest.fixture(scope="module")
+def noise():
+    return np.random.default_rng(1).normal(size=800)
+
+
+@pytest.mark.filterwarnings("ignore:The spectral")
+@pytest.mark.parametrize("solver", ["partition", "mixture", "spectral"])
+def test_peaks_that_are_hospitals_are_called_so(noise, solver):
+    data = cohort_of(0.3 * noise + 3 * (np.arange(800) % 8 < 3), x=noise)
+    result = model_of(data, "Surv(time, status) ~ x").fit(2, solver=solver)
+    result.remove_data()
+    again = pickle.loads(pickle.dumps(result))
+    for text in (said(again), repr(again.subgroups())):
+        assert "which come from the frailties of the groups (hospital)" in text
+        assert "separate subgroups" not in text and "would find them" not in text
+
+
+def test_the_papers_subgroups_are_put_down_to_nothing():
+    for centres in ((-8, 0, 8), (-4, 0, 4)):
+        result = paper_model(datasets.simulate_paper(0, centres=centres)).fit(3)
+        assert repr(result.subgroups()).startswith("The scores fall into 3 separate subgroups.")
+
+
+@pytest.mark.parametrize("term", ["factor(stage)", "I(z > 0)", "ns(z, 5)"])
+def test_subgroups_that_are_one_variables_values_name_it(noise, term):
+    z = np.random.default_rng(2).uniform(-1, 1, 800)
+    data = cohort_of(0.3 * noise + 3 * (z > 0), x=noise, z=z, stage=1 + (z > 0))
+    result = model_of(data, f"Surv(time, status) ~ x + {term}").fit(2)
+    name = "stage" if "stage" in term else "z"
+    assert f"merely reflect the values of {name}" in said(result)
+
+
+def test_an_infinite_coefficient_leaves_no_verdict(noise):
+    data = cohort_of(noise, x=noise, cured=np.arange(800) < 100)
+    with pytest.warns(DataWarning):
+        result = model_of(data.assign(status=~data["cured"]), "Surv(time, status) ~ x + cured").fit(
+            2
+        )
+    assert "no verdict on subgroups, since the coefficient of cured" in said(result)
+    with pytest.warns(ClusterWarning, match="no verdict"):
+        assert "separate" not in repr(result.subgroups())
+
+
+def test_two_values_are_no_continuum(noise):
+    data = cohort_of(0.1 * (noise > 0), male=noise > 0)
+    text = said(model_of(data, "Surv(time, status) ~ male").fit(2, cluster_on="patient"))
+    assert "The score takes two values" in text and "continuum" not in text
+
+
+def test_without_subgroups_the_other_solvers_point_to_the_default(cohort):
+    spectral, mixture = (said(model_of(cohort).fit(2, solver=s)) for s in ("spectral", "mixture"))
+    assert "cuts are arbitrary" in spectral and 'default solver="partition"' in mixture
+    found = paper_model(datasets.simulate_paper(0)).fit(3, solver="spectral")
+    assert "arbitrary" not in said(found)
