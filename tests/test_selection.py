@@ -23,6 +23,7 @@ def run(data, **options):
 
 
 @pytest.mark.parametrize(("solver", "n_rows"), [("partition", 600), ("spectral", 300)])
+@pytest.mark.filterwarnings("ignore:The spectral clusters are poorly separated")
 def test_rows_equal_single_fits(cohort, solver, n_rows):
     cohort = cohort.iloc[:n_rows]
     grid = {"frailty": ["gamma", "ingau"], "penalty": [0, 1e-8, 0.05], "n_clusters": [2, 3]}
