@@ -4,11 +4,13 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from hazclust._limits import check_limit
 from hazclust._typing import FloatArray
 from hazclust.estimation.fit import Fit
 from hazclust.estimation.nested.laws import NestedLaws
 from hazclust.families import Frailty
 
+MAX_INNER_GROUPS = 400_000
 _LEVELS = (0.025, 0.5, 0.975)
 _COLUMNS = ["estimate", "lower", "upper"]
 
@@ -28,11 +30,19 @@ def median_hazard_ratio(frailty: Frailty, theta: float) -> float:
         return frailty.median_hazard_ratio(theta) if theta < frailty.theta_limit else np.inf
 
 
+def check_inner_groups(fit: Fit) -> None:
+    """Refuse too many groups for their posterior under two levels to be held."""
+    if fit.specification.is_nested:
+        advice = 'See outer_frailties and plot_funnel(level="outer"), or fit one level.'
+        check_limit(len(fit.group_sizes), MAX_INNER_GROUPS, "groups within outer ones", advice)
+
+
 def frailty_table(fit: Fit, labels: pd.Index, outer_labels: pd.Index | None) -> pd.DataFrame:
     """Return each group's posterior mean, and a 95 % interval that allows for the parameters.
 
     With two levels, they are of its own frailty, and ``overall`` is that times the outer one.
     """
+    check_inner_groups(fit)
     laws, groups, nothing = fit.laws, np.arange(len(labels)), np.zeros(len(labels))
     overall = own = _with_interval(
         fit,

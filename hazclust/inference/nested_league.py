@@ -18,11 +18,11 @@ from hazclust.estimation.likelihood import laws_at
 from hazclust.estimation.nested.frailties import NestedFrailties
 from hazclust.estimation.nested.grid import TwoLevels
 from hazclust.estimation.nested.quantiles import SCORES, Conditional, outer_quantiles
+from hazclust.inference.frailty import check_inner_groups
 from hazclust.inference.funnel import Comparison
 from hazclust.inference.spread import Totals, theta_nodes
 
 MAX_DRAWN_GROUPS = 30_000
-MAX_INNER_GROUPS = 300_000
 _DRAWS = (2_000, 10_000)  # the fewest, for very many groups, and the most
 _CELLS = 20_000_000
 _TAILS = (0.025, 0.975)
@@ -33,8 +33,7 @@ def nested_standings(fit: Fit, totals: Totals, comparison: Comparison) -> dict[s
     level, sets, expected = comparison.level, comparison.sets, comparison.counts.expected
     advice = 'To compare the outer groups, give level="outer". For these, see frailties.'
     check_limit(len(sets), MAX_DRAWN_GROUPS, "groups to rank under two levels", advice)
-    advice = "See outer_frailties, or plot_funnel, which need no ranks."
-    check_limit(len(totals.events), MAX_INNER_GROUPS, "inner groups for shrunk ratios", advice)
+    check_inner_groups(fit)
     draws = _draws(fit, totals, level)
     frailties = np.exp(fit.log_frailties[0][-len(sets) :] if level else fit.posterior.log_frailty)
     table = np.ones((6, len(sets)))

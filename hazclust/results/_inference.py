@@ -8,7 +8,7 @@ import pandas as pd
 from statsmodels.stats import contrast
 
 from hazclust._arguments import check_choice
-from hazclust.exceptions import HazClustError
+from hazclust.exceptions import DataWarning, HazClustError, _warn
 from hazclust.inference import wald
 from hazclust.inference.likelihood_ratio import LikelihoodRatioTest, frailty_test, nested_test
 from hazclust.results._caveats import warn_if_recurrent
@@ -231,8 +231,15 @@ class Inference(Intervals):
         )
 
     def _hypothesis(self, r_matrix: Any, cov_p: Any) -> tuple[Any, ...]:
+        constraints = wald.Constraints.read(r_matrix, self._fit.names)
+        if self._infinite.marks(constraints.matrix[:, : self.df_model]).any():
+            _warn(
+                "This Wald test rests on an infinite coefficient, so its p-value means nothing. "
+                "Use compare_lr_test(), or merge levels.",
+                DataWarning,
+            )
         return (
-            wald.Constraints.read(r_matrix, self._fit.names),
+            constraints,
             self._estimates.values,
             self.cov_params(cov_p=cov_p).to_numpy(),
             self._fit.specification.positive,

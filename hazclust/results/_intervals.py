@@ -6,14 +6,18 @@ import numpy as np
 import pandas as pd
 
 from hazclust._arguments import check_alpha, check_choice
+from hazclust._limits import check_limit
 from hazclust._messages import listing
 from hazclust.design.fitted_terms import columns_without_ratios
 from hazclust.estimation.fitting import model_based
 from hazclust.exceptions import HazClustError, HazClustWarning, _warn
 from hazclust.inference import wald
+from hazclust.inference.estimable import Infinite, infinite_in
 from hazclust.inference.estimates import Estimates
 from hazclust.inference.profile import coefficient_interval, theta_interval
 from hazclust.results._inherited import Inherited
+
+MAX_PROFILE_WORK = 2_000_000_000  # rows times the square of the number of coefficients
 
 
 class Intervals(Inherited):
@@ -81,7 +85,8 @@ class Intervals(Inherited):
         pandas.DataFrame
             ``coef``, ``se``, ``z``, ``p``, and the ``hazard_ratio`` between patients of one group,
             with its ``lower`` and ``upper`` bound. The coefficients of a curve, and of what
-            interacts with one, compare no patients, so they draw a warning: see `contrast`.
+            interacts with one, compare no patients, so they draw a warning: see `contrast`. An
+            infinite coefficient has no Wald test or ratio; ``"profile"`` gives its finite limit.
 
         Notes
         -----
@@ -105,6 +110,8 @@ class Intervals(Inherited):
         """
         check_choice("method", method, ("wald", "profile"))
         table = self._exponentiated(alpha, method)
+        if method == "wald":
+            table.iloc[self._infinite.columns, 2:] = np.nan
         if curved := columns_without_ratios(self._schema):
             _warn(
                 f"The rows {listing(table.index[curved], 3)} belong to a curve, and exp(coef) is "
@@ -112,6 +119,11 @@ class Intervals(Inherited):
                 HazClustWarning,
             )
         return table
+
+    @property
+    def _infinite(self) -> Infinite:
+        has_rows = self._problem.cohort is not None
+        return infinite_in(self._fit, self._problem.likelihood if has_rows else None)
 
     def _shown_ratios(self, alpha: float) -> pd.DataFrame:
         table = self._exponentiated(alpha, "wald")
@@ -174,6 +186,10 @@ class Intervals(Inherited):
         bounds = self._estimates.wald_intervals(check_alpha(alpha))
         if profile_coefficients:
             self._fit.refuse_if_weighted("A profile interval", 'Use method="wald".')
+            work, advice = self.nobs * self.df_model**2, 'Use method="wald".'
+            check_limit(
+                work, MAX_PROFILE_WORK, "rows times squared coefficients to profile", advice
+            )
             self._warn_if_robust("A profile interval, with all else in its row,", 'method="wald"')
         for position in range(self.df_model if profile_coefficients else 0):
             likelihood = self._problem.likelihood

@@ -8,7 +8,6 @@ import pytest
 from matplotlib import pyplot
 
 from hazclust.exceptions import DataWarning, HazClustError, LimitError
-from hazclust.inference import league
 from tests.helpers import model_of
 
 N_HOSPITALS, SIZE = 150, 30
@@ -159,7 +158,16 @@ def test_a_trait_of_hospitals_compares_like_with_like_and_says_so(term):
     np.testing.assert_allclose(table["shrunk"].groupby(teaching).mean(), 1, atol=0.05)
 
 
-def test_ranks_have_a_limit(result, monkeypatch):
-    monkeypatch.setattr(league, "MAX_RANKED_GROUPS", 11)
-    with pytest.raises(LimitError, match="groups to shrink and rank: 12"):
-        result.compare_groups()
+@pytest.mark.parametrize(
+    "limit, options, call",
+    [
+        ("inference.league.MAX_RANKED_GROUPS", {}, lambda r: r.compare_groups()),
+        ("inference.frailty.MAX_INNER_GROUPS", {"within": "country"}, lambda r: r.frailties),
+        ("results._intervals.MAX_PROFILE_WORK", {}, lambda r: r.conf_int(method="profile")),
+    ],
+)
+def test_costly_calls_have_a_limit(with_a_lone_hospital, monkeypatch, limit, options, call):
+    result = model_of(with_a_lone_hospital, "Surv(exit, status) ~ x", **options).fit(penalty=0)
+    monkeypatch.setattr(f"hazclust.{limit}", 29)
+    with pytest.raises(LimitError, match="the limit is 29"):
+        call(result)

@@ -133,3 +133,14 @@ def test_patients_who_move_draw_a_warning(cohort):
     data.loc[data["piece"] == 1, "hospital"] += " later"
     with pytest.warns(DataWarning, match="once in each. They seem to move"):
         model_of(data, "Surv(entry, exit, status) ~ age", id="patient", **COX)
+
+
+def test_a_robust_error_does_not_make_an_infinite_coefficient_significant(cohort):
+    data = cohort.assign(spared=(cohort["status"] == 0) & (cohort.index % 9 == 0))
+    with pytest.warns(DataWarning):
+        model = model_of(data, "Surv(time, status) ~ age + spared", None, **COX)
+        result = model.fit(penalty=0, cov_type="robust")
+    assert list(result.hazard_ratios()["p"].isna()) == [False, True]
+    with pytest.warns(DataWarning, match="rests on an infinite coefficient"):
+        result.wald_test_terms()
+    assert result.t_test("age = 0").pvalue < 0.001
