@@ -94,7 +94,7 @@ class Cohort:
 
     def mean(self, by_row: FloatArray, rows: BoolArray | slice = slice(None)) -> FloatArray:
         """Average over these rows, with any weights."""
-        return np.average(by_row[rows], 0, None if self.weight is None else self.weight[rows])
+        return np.average(by_row[rows], 0, self.weight_or_one[rows])
 
     def events_by_group(self) -> Counts:
         """Return d: whole numbers, or else sums of weights."""

@@ -20,7 +20,7 @@ import numpy as np
 
 from hazclust._typing import BoolArray, FloatArray, IntArray
 from hazclust.cohort import Cohort, Timing
-from hazclust.estimation.risk_sets import count_up_to, distinct
+from hazclust.estimation.risk_sets import StratumTimes
 from hazclust.exceptions import LimitError
 from hazclust.families import Baseline
 
@@ -77,11 +77,12 @@ class ChangingEffects:
         """Cut the rows so that, at the event times, each piece has a constant design.
 
         Return the row of each piece, and the pieces. Under log t there is one for each event time
-        at which the row is at risk, which only likelihoods that look at those times can use.
+        of its stratum at which the row is at risk, which only the partial likelihood can use.
         """
         if self.has_log:
-            ends = distinct(np.sort(cohort.exit[cohort.event]))
-            first, stop = count_up_to(ends, cohort.entry_or_zero), count_up_to(ends, cohort.exit)
+            own, stratum = StratumTimes.of_cohort(cohort), cohort.stratum_or_zero
+            ends = own.times[1:]
+            first, stop = (own.last_up_to(stratum, t) for t in (cohort.entry_or_zero, cohort.exit))
         else:
             ends = np.r_[self.cuts, np.inf]
             first = np.searchsorted(ends, cohort.entry_or_zero, side="right")

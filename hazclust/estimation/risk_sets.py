@@ -39,6 +39,12 @@ class StratumTimes:
         before = np.r_[0, np.cumsum(np.bincount(stratum[is_new], minlength=n_strata))]
         return cls(np.insert(times[is_new], before[:-1], 0.0), before + np.arange(n_strata + 1))
 
+    @classmethod
+    def of_cohort(cls, cohort: Cohort) -> StratumTimes:
+        times, stratum = cohort.exit[cohort.event], cohort.stratum_or_zero
+        order = np.lexsort((times, stratum[cohort.event]))
+        return cls.of_events(times[order], stratum[cohort.event][order], stratum.max() + 1)
+
     def last_up_to(self, stratum: IntArray | int, limits: FloatArray) -> IntArray:
         """Return the position of the stratum's last time at or before each limit."""
         if not np.ndim(stratum) or len(self.bounds) == 2:
@@ -87,8 +93,7 @@ class RiskSets:
         stratum, event = cohort.stratum, cohort.event
         if stratum is None:
             return cls(cohort.entry, cohort.exit, event, cohort.weight)
-        events = np.flatnonzero(event)[np.lexsort((cohort.exit[event], stratum[event]))]
-        own = StratumTimes.of_events(cohort.exit[events], stratum[events], stratum.max() + 1)
+        own = StratumTimes.of_cohort(cohort)
         entry, exit = (
             1.0 * own.last_up_to(stratum, t) for t in (cohort.entry_or_zero, cohort.exit)
         )

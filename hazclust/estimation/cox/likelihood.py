@@ -14,6 +14,7 @@ to the Hessian at fixed jumps. The jumps move by −c (Q + A'y), û by a further
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -23,7 +24,7 @@ import numpy as np
 from hazclust._typing import FloatArray
 from hazclust.cohort import Cohort
 from hazclust.estimation.cox.jumps import Jumps, RiskTable
-from hazclust.estimation.cox.timeline import AtRisk, Timeline
+from hazclust.estimation.cox.timeline import AtRisk, BySlot, Timeline
 from hazclust.estimation.likelihood import (
     ByGroup,
     Evaluation,
@@ -35,6 +36,7 @@ from hazclust.estimation.likelihood import (
 from hazclust.estimation.parameters import Specification
 
 _TOLERANCE = 1e-6  # of y; the Hessian's error is its square
+_AT_ONCE = 8_192  # rows or slots, so that no product copies the whole design
 
 
 class Profiled(NamedTuple):
@@ -144,7 +146,9 @@ class CoxLikelihood(Likelihood):
             total, by_row = np.zeros((size, size)), frailty[self.group]
             for i, left in enumerate(blocks):
                 for j, right in enumerate(blocks):
-                    total[left, right] = (design * (by_row * expected[i + j])) @ design.T
+                    weights = by_row * expected[i + j]
+                    for part in _parts(len(weights)):
+                        total[left, right] += (design[:, part] * weights[part]) @ design[:, part].T
             return total
 
         sums = GroupSums(jumps.expected, gradient, second)
@@ -163,7 +167,8 @@ class CoxLikelihood(Likelihood):
             slopes[blocks[1]] = [q.scaled(trend) for q in slopes[blocks[0]]]
         if has_frailty:
             by_frailty = np.exp(posterior.log_frailty) * posterior.log_frailty_gradient
-            slopes = [q.plus(table.at_risk(row)) for q, row in zip(slopes, by_frailty, strict=True)]
+            for i, row in enumerate(by_frailty):
+                slopes[i] = slopes[i].plus(table.at_risk(row))
         return _follow_jumps(
             ByGroup(values, scores, hessian, posterior), jumps, slopes, has_frailty
         )
@@ -178,23 +183,12 @@ def _follow_jumps(
     fixed: ByGroup, jumps: Jumps, slopes: list[AtRisk], has_frailty: bool
 ) -> Profiled:
     """Add what comes of the jumps following the parameters."""
-    hessian, posterior = fixed.hessian.copy(), fixed.posterior
+    hessian, posterior = fixed.hessian + _products(slopes, jumps.variances), fixed.posterior
     pulls, moves, falls = np.zeros((3, *posterior.expected_gradient.shape))
-    for i, slope in enumerate(slopes):
-        weighted = jumps.variances.times(slope)
-        hessian[i] += [
-            weighted.whole @ other.everyone
-            - (
-                0.0
-                if weighted.spared is None or other.dying is None
-                else weighted.spared @ other.dying
-            )
-            for other in slopes
-        ]
-        if has_frailty:
-            moves[i] = jumps.table.expected(weighted)
-            pulls[i], falls[i] = jumps.feedback(moves[i], _TOLERANCE)
     if has_frailty:
+        for i, slope in enumerate(slopes):
+            moves[i] = jumps.table.expected(jumps.variances.times(slope))
+            pulls[i], falls[i] = jumps.feedback(moves[i], _TOLERANCE)
         hessian += moves @ pulls.T
         posterior = posterior._replace(
             expected_gradient=posterior.expected_gradient - falls,
@@ -203,3 +197,22 @@ def _follow_jumps(
         )
     terms = fixed._replace(hessian=(hessian + hessian.T) / 2, posterior=posterior)
     return Profiled(terms, jumps, slopes, pulls)
+
+
+def _products(slopes: list[AtRisk], variances: BySlot) -> FloatArray:
+    """Return Q'(c Q), a part of the slots at a time."""
+    total = np.zeros((len(slopes), len(slopes)))
+    for part in _parts(len(variances.whole) if slopes else 0):
+        everyone = np.array([slope.everyone[part] for slope in slopes])
+        total += (everyone * variances.whole[part]) @ everyone.T
+        if variances.spared is not None and variances.spared_twice is not None:
+            spared, twice = variances.spared[part], variances.spared_twice[part]
+            tied = np.flatnonzero(spared)
+            dying = np.array([q.dying[part][tied] for q in slopes if q.dying is not None])
+            crossed = (dying * spared[tied]) @ everyone[:, tied].T
+            total += (dying * twice[tied]) @ dying.T - crossed - crossed.T
+    return total
+
+
+def _parts(size: int) -> Iterator[slice]:
+    return (slice(start, start + _AT_ONCE) for start in range(0, size, _AT_ONCE))
