@@ -38,13 +38,11 @@ def has_time_varying_predictor(cohort: Cohort) -> bool:
     return any(c is not None and changes_within_patients(cohort, c).any() for c in columns)
 
 
-def time_varying_covariates(
-    cohort: Cohort, schema: Schema, *, with_weights: bool = False
-) -> dict[str, int]:
+def time_varying_covariates(cohort: Cohort, schema: Schema) -> dict[str, int]:
     """Return each variable that changes within patients, with the number of such patients.
 
-    Covariates, strata and offsets go by their columns' names, and the weights by "weights=". A
-    column counts only if a term that reads it changes too: ``I(age_now - start)`` does not.
+    Covariates, strata and offsets go by their columns' names. A column counts only if a term
+    that reads it changes too: ``I(age_now - start)`` does not.
     """
     if cohort.patient is None:
         return {}
@@ -55,8 +53,6 @@ def time_varying_covariates(
             inputs.append((column, tuple(n for t in texts for n in sources_of(parse(t), recipe))))
     read = {n for c, names in inputs if changes_within_patients(cohort, c).any() for n in names}
     columns = {name: column for name, column in cohort.variables.items() if name in read}
-    if with_weights and cohort.weight is not None:
-        columns["weights="] = cohort.weight
     counts = {str(n): int(changes_within_patients(cohort, c).sum()) for n, c in columns.items()}
     return {name: count for name, count in counts.items() if count}
 

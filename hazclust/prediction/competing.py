@@ -13,7 +13,7 @@ from scipy import linalg
 
 from hazclust._arguments import check_choice
 from hazclust._typing import BoolArray, FloatArray
-from hazclust.cohort import NewRows
+from hazclust.cohort import NewRows, rows_by_stratum
 from hazclust.estimation.fit import Fit
 from hazclust.estimation.risk_sets import ROUNDING
 from hazclust.inference.estimates import normal_quantile
@@ -76,13 +76,21 @@ class CompetingRequest(NamedTuple):
 
     def predict(self, with_errors: bool) -> Unbounded:
         """Return the predictions as rows by columns, which run through each cause's times."""
-        covariance, parts = self.covariance, []
+        n_rows, n_curves = len(self.rows[0].group), len(self.columns) // len(self.points)
+        found = np.empty((3 if with_errors else 1, n_rows, n_curves, len(self.points)))
+        covariance, done = self.covariance, 0
+        places = rows_by_stratum(self._order)  # of each distinct time, among those asked for
         with np.errstate(all="ignore"):
-            for _, curves in self._in_chunks(with_errors):
-                by_time = [self._on_scale(self._joined(curve), covariance) for curve in curves]
-                parts.append(np.stack(by_time, axis=-1)[..., self._order])
-        found = np.where(self._is_unknown, np.nan, np.concatenate(parts, axis=2))
-        return self._unbounded(np.concatenate(list(found.swapaxes(0, 1)), axis=-1))
+            for weights, curves in self._in_chunks(with_errors):
+                chunk = found[:, done : done + len(weights)]
+                for place, curve in zip(places, curves, strict=True):
+                    on_scale = self._on_scale(self._joined(curve), covariance)[: len(found)]
+                    chunk[..., place] = on_scale.swapaxes(1, 2)[..., None]
+                done += len(weights)
+        np.copyto(found, np.nan, where=self._is_unknown[:, None])
+        parts = found.reshape(len(found), n_rows, len(self.columns))
+        unknown = np.broadcast_to(np.nan, parts[0].shape)
+        return self._unbounded(parts if with_errors else (parts[0], unknown, unknown))
 
     def mean(self) -> tuple[ValueAndGradient, Unbounded]:
         """Return the rows' mean incidences in the order of the columns, and them on their scale."""
@@ -189,7 +197,7 @@ class CompetingRequest(NamedTuple):
             errors = np.reshape([np.hypot(own, gradient[-1]), own], errors.shape)
         return np.r_[[np.log(hazard)], errors]
 
-    def _unbounded(self, found: FloatArray) -> Unbounded:
+    def _unbounded(self, found: FloatArray | Sequence[FloatArray]) -> Unbounded:
         back: Callable = _survival if self.which == "survival" else _incidence
         return Unbounded(found[0], found[1], back, lambda x: np.exp(x - np.exp(x)), found[2])
 

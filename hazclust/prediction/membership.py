@@ -1,4 +1,4 @@
-"""The chance that a patient's true risk lies in each cluster's range.
+"""The chance that a patient's true risk lies between each cluster's cuts.
 
 A score has no level of its own: a covariate's zero, or an error in the baseline's multiplier, moves
 all scores and the boundaries with them. So a score is measured from the cohort's mean score, and
@@ -14,12 +14,14 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from hazclust._limits import check_limit
 from hazclust._typing import FloatArray, IntArray
 from hazclust.cohort import NewRows
 from hazclust.estimation.fit import Fit
 from hazclust.estimation.group_laws import GroupLaws
 from hazclust.estimation.risk import risk_scores
 from hazclust.exceptions import HazClustError
+from hazclust.prediction.limits import MAX_PREDICTIONS
 from hazclust.prediction.predictions import as_clustered
 
 # log U is taken as uniform between these quantiles, which is right to about 0.001.
@@ -32,6 +34,8 @@ _ROWS_AT_ONCE = 4096
 def memberships(fit: Fit, rows: NewRows, mean_design: FloatArray) -> pd.DataFrame:
     """Return the chances, as rows by clusters."""
     boundaries = fit.require_clusters().boundaries
+    cells, advice = len(rows.group) * (len(boundaries) + 1), "Ask for a part of the rows at once."
+    check_limit(cells, MAX_PREDICTIONS, "memberships (rows x clusters)", advice)
     if not np.isfinite(fit.covariance).all():
         raise HazClustError(
             "Memberships need standard errors, and this fit has none. See the summary's notes."

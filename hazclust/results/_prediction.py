@@ -62,8 +62,8 @@ class Prediction(Core):
         data : DataFrame, dict or array_like, optional
             The new rows. One with a missing covariate gets a missing result.
         which : str
-            ``"risk"``, ``"cluster"``, ``"membership"`` (the chance that the true risk lies in each
-            cluster's range), ``"survival"``, ``"hazard"``, ``"cumulative_hazard"``, ``"rmst"``
+            ``"risk"``, ``"cluster"``, ``"membership"`` (the chance that the true risk lies between
+            each cluster's cuts), ``"survival"``, ``"hazard"``, ``"cumulative_hazard"``, ``"rmst"``
             (restricted mean survival time) or ``"quantile"``.
         times : float or sequence of float, optional
             The times to predict at. For ``"quantile"`` they are instead the shares of patients who

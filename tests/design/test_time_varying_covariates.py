@@ -45,5 +45,4 @@ def test_changing_variables_are_named_and_counted(visits, terms, expected):
     )
     cohort, schema = model._problem.cohort, model._problem.schema
     assert time_varying_covariates(cohort, schema) == expected
-    assert time_varying_covariates(cohort, schema, with_weights=True) == expected | {"weights=": 4}
     assert has_time_varying_predictor(cohort) == bool(expected)
