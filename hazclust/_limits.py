@@ -14,8 +14,11 @@ MAX_BASIS_COLUMNS = 100  # of one ns() or bs()
 MAX_DEGREE = 20  # of poly() and bs()
 MAX_PERIODS = 100  # of one tvc()
 MAX_SPLIT_CELLS = 200_000_000  # rows times columns that split_follow_up() returns
-MAX_REPEATED_ROWS = 20_000_000  # the sum of freq_weights
+MAX_REPEATED_ROWS = 10_000_000  # the sum of freq_weights
 MAX_LIST_LENGTH = 10_000  # values in c(), seq() or a:b
+MAX_FIT_MEGABYTES = 3_600  # or MAX_FIT_BYTES_A_ROW, if that is more: for millions of patients
+MAX_FIT_BYTES_A_ROW = 2_000
+BYTES_A_DESIGN_CELL = 40  # at the peak of a fit, under a parametric baseline
 
 
 def check_limit(count: float, limit: int, what: str, advice: str) -> None:
@@ -30,6 +33,16 @@ def check_design_size(n_rows: int, n_columns: int) -> None:
     advice = "Use fewer covariates, levels or interactions."
     check_limit(n_columns, MAX_DESIGN_COLUMNS, "design columns", advice)
     check_limit(n_rows * n_columns, MAX_DESIGN_CELLS, "design cells (rows times columns)", advice)
+
+
+def check_fit_size(n_rows: int, n_bytes: float) -> None:
+    """Refuse a fit that would take this much memory."""
+    limit = max(MAX_FIT_MEGABYTES, n_rows * MAX_FIT_BYTES_A_ROW // 10**6)
+    advice = (
+        "Use fewer covariates, levels or knots. Give a factor with many levels as groups=, or as "
+        'strata() with baseline="cox".'
+    )
+    check_limit(n_bytes / 1e6, limit, f"megabytes needed to fit {n_rows:,} rows", advice)
 
 
 def check_level_count(count: int, name: str, limit: int = MAX_LEVELS) -> None:

@@ -4,7 +4,12 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from hazclust._limits import check_level_count
+from hazclust._limits import (
+    BYTES_A_DESIGN_CELL,
+    check_design_size,
+    check_fit_size,
+    check_level_count,
+)
 from hazclust._messages import counted, listing, show
 from hazclust._typing import FloatArray, IntArray
 from hazclust.cohort import Timing
@@ -14,6 +19,7 @@ from hazclust.design.matrix import (
     CodedTerm,
     build_design,
     code_terms,
+    count_columns,
     name_columns,
     variable_label,
 )
@@ -101,6 +107,11 @@ def build_covariates(
     timings = [timings_of(read_change(mark, evaluator) if mark else None) for mark in marks]
     static = [tuple(map(without_tvc, term)) for term in terms]
     coded = code_terms(static, values, [node for node in values if node.is_call("strata")])
+    n_columns = sum(
+        len(own) * count_columns([t], values) for t, own in zip(coded, timings, strict=True)
+    )
+    check_design_size(n_rows, n_columns)
+    check_fit_size(n_rows, BYTES_A_DESIGN_CELL * n_rows * n_columns)
     design = build_design(coded, list(map(len, timings)), values, n_rows)
     names: list[str] = []
     columns = []

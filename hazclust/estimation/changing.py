@@ -115,8 +115,8 @@ def time_factors(timing: Sequence[Timing], times: FloatArray) -> FloatArray:
 
 
 def _check_pieces(count: int, n_coefficients: int) -> None:
-    if count * n_coefficients > MAX_PIECES_BY_COEFFICIENTS:
-        most = MAX_PIECES_BY_COEFFICIENTS // n_coefficients
+    # A piece's times, group and risk take as much memory as a few coefficients.
+    if count > (most := MAX_PIECES_BY_COEFFICIENTS // max(n_coefficients, 3)):
         raise LimitError(
             f'Following tvc() here takes {count:,} pieces of follow-up (under "log", one for each '
             f"row and event time), and the limit is {most:,} for {n_coefficients} coefficients. "

@@ -13,7 +13,7 @@ from functools import cached_property
 
 import numpy as np
 
-from hazclust._limits import MAX_SEPARATE_STRATA, check_limit
+from hazclust._limits import BYTES_A_DESIGN_CELL, MAX_SEPARATE_STRATA, check_fit_size, check_limit
 from hazclust._typing import BoolArray, FloatArray, IntArray
 from hazclust.cohort import Cohort, Timing, rows_by_stratum
 from hazclust.estimation.changing import ChangingEffects, time_factors
@@ -95,7 +95,20 @@ class Specification:
                 "fewer strata or knots, or a simpler baseline. Many small strata, such as "
                 "hospitals, are better given as groups=."
             )
+        check_fit_size(n_rows, specification._peak_bytes(cohort))
         return specification
+
+    def _peak_bytes(self, cohort: Cohort) -> float:
+        """Estimate the memory of a fit with clusters, at the rates measured on wide models."""
+        n_rows, p, size = len(cohort.exit), self.n_coefficients, self.n_parameters
+        n_groups = int(cohort.group.max()) + 1
+        if self.is_cox:
+            return 70 * n_rows * p + 115 * n_groups * size
+        rows = [n_rows] if cohort.stratum is None else np.bincount(cohort.stratum).tolist()
+        own = sum(n * len(each.positive) for n, each in zip(rows, self.baselines, strict=True))
+        in_baselines = own * (130 if self.baseline_name == "spline" else 10)
+        by_row = BYTES_A_DESIGN_CELL * p + 17 * (size - p)
+        return n_rows * by_row + in_baselines + 60 * n_groups * size
 
     def for_resample(self, cohort: Cohort) -> tuple[Specification, BoolArray]:
         """Return the model with no hazard where these rows have no event, and what it keeps."""

@@ -25,7 +25,7 @@ from hazclust.estimation.risk_sets import StratumTimes
 
 _BINS_IN_ALL = 400
 _BINS_IN_A_STRATUM = (2, 48)
-_MOST_BINS_BY_GROUPS = 20_000_000  # past this, and past _BINS_IN_ALL, the strata share one bin
+_MOST_BINS_BY_GROUPS = 20_000_000  # past this the bins are fewer, and at last only one
 
 
 @dataclass(frozen=True)
@@ -132,7 +132,8 @@ def _bins(bounds: IntArray, variances: FloatArray, n_groups: int) -> IntArray:
     """Number the bins of all strata. They are finest where the variance grows fastest."""
     if len(bounds) - 1 > MAX_SEPARATE_STRATA:
         return np.zeros(len(variances), int)
-    most = int(np.clip(_BINS_IN_ALL // (len(bounds) - 1), *_BINS_IN_A_STRATUM))
+    room = _MOST_BINS_BY_GROUPS // n_groups
+    most = int(np.clip(min(_BINS_IN_ALL, room // 2) // (len(bounds) - 1), *_BINS_IN_A_STRATUM))
     is_first = np.zeros(len(variances), bool)
     for start, stop in pairwise(bounds):
         is_first[start], count = True, stop - start - 1
@@ -144,8 +145,7 @@ def _bins(bounds: IntArray, variances: FloatArray, n_groups: int) -> IntArray:
                 growth[-1] - growth[0], 1e-9
             )
             is_first[start + 2 : stop] = np.diff(np.floor(place * most / 2 + 1e-9)) > 0
-    is_too_large = is_first.sum() > max(_BINS_IN_ALL, _MOST_BINS_BY_GROUPS / n_groups)
-    return np.zeros(len(variances), int) if is_too_large else np.cumsum(is_first) - 1
+    return np.zeros(len(variances), int) if is_first.sum() > room else np.cumsum(is_first) - 1
 
 
 def _expected_by_bin(profiled: Profiled, bins: IntArray) -> FloatArray:
