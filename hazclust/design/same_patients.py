@@ -187,7 +187,7 @@ def _read_shared(table: Table, schema: Schema) -> Iterator[tuple[str, FloatArray
         if name in table:
             with suppress(HazClustError):
                 yield name, _as_floats(read_column(table.column(name), name, Remarks()))
-    evaluator = Evaluator(table, Remarks(), fitted=schema.reading and schema.reading.fitted)
+    evaluator = Evaluator(table, Remarks(), fitted=schema.reading.fitted if schema.reading else {})
     times: dict[int, FloatArray] = {}
     for place, text in enumerate(_outcome(schema)):
         with suppress(HazClustError):

@@ -67,7 +67,7 @@ def plot_times(
     most = _MOST_STEPS if steps else _POINTS_AMONG_EVENTS
     if len(inside) > most:
         inside = np.sort(events)[np.linspace(0, len(events) - 1, most).astype(int)]
-    grid = [] if steps else start + (end - start) * np.linspace(0, 1, _SMOOTH_POINTS)[:-1] ** 2
+    grid = start + (end - start) * np.linspace(0, 1, 0 if steps else _SMOOTH_POINTS)[:-1] ** 2
     return np.unique(np.r_[start, grid, inside, end])
 
 

@@ -117,21 +117,22 @@ def _read_text(column: pd.Series) -> pd.Series:
     name = str(column.name)
     value = read_column(column, name, Remarks())
     if isinstance(value, Factor):
-        words = [level for level in value.levels if parse_number(level) is None]
+        levels = value.levels
+        words = [level for level in levels if parse_number(level) is None]
         try:
             value = as_numbers(value)
         except DataError:
-            is_mostly_numbers = len(value.levels) - len(words) > max(len(words), _FEW_VALUES)
-            is_long = len(value.levels) > 30 and is_spoilt_numbers(value.levels, declared=False)
+            is_mostly_numbers = len(levels) - len(words) > max(len(words), _FEW_VALUES)
+            is_long = len(levels) > 30 and is_spoilt_numbers(levels, declared=False)
             if is_mostly_numbers or is_long:
                 rows = counted(int(column.isin(words).sum()))
                 message = (
                     f"{name} has text that is neither a number nor a date such as 2020-01-31 in "
-                    f"{rows}: {listing(words, 3)}. So its {len(value.levels):,} values count as "
+                    f"{rows}: {listing(words, 3)}. So its {len(levels):,} values count as "
                     "labels. To summarise it, replace that text, and convert the column with "
                     "pandas.to_numeric or pandas.to_datetime."
                 )
-                if len(value.levels) > MAX_LISTED_LEVELS:
+                if len(levels) > MAX_LISTED_LEVELS:
                     raise DataError(f"{message} Or leave it out of data=.") from None
                 _warn(message, DataWarning)
             return column

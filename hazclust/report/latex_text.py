@@ -5,7 +5,7 @@ import unicodedata
 
 from hazclust._messages import listing
 from hazclust.exceptions import HazClustWarning, _warn
-from hazclust.report.printing import without_controls
+from hazclust.frames.printing import without_controls
 
 _GREEK = (
     "alpha beta gamma delta varepsilon zeta eta theta iota kappa lambda mu nu xi - pi rho varsigma "

@@ -8,8 +8,8 @@ import textwrap
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from hazclust.frames.printing import printable, without_controls
 from hazclust.report.latex_text import latex_group, latex_text
-from hazclust.report.printing import printable, without_controls
 
 _WIDTH = 88
 _NUMBER = r"[-+]?(?:inf|[\d.,]+(?:e[-+]?\d+)?)"

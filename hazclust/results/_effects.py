@@ -161,7 +161,7 @@ class Effects(Tables):
         """
         asked = variable, values, reference, by, at, times, alpha
         n_clusters = self.n_clusters or 0
-        return effect_plot(self._problem, self._estimable, *asked, labels, ax, n_clusters)
+        return effect_plot(self._problem, self._estimable, asked, labels, ax, n_clusters)
 
     def _coefficient_tables(self, alpha: float) -> dict[str, pd.DataFrame]:
         estimable = self._estimable
@@ -206,13 +206,7 @@ def curve(
 def effect_plot(
     problem: Problem,
     estimable: Estimable,
-    variable: str,
-    values: Any,
-    reference: Any,
-    by: Any,
-    at: Any,
-    times: Any,
-    alpha: float,
+    asked: tuple[Any, ...],
     labels: Mapping[Any, str] | None,
     ax: Axes | None,
     n_clusters: int = 0,
@@ -220,7 +214,7 @@ def effect_plot(
     """Draw the plot of `plot_effect`, for a single or a pooled result."""
     from hazclust.report.plots.effects import FEWEST_POINTS, effect
 
-    schema = problem.schema
+    schema, (variable, values, reference, by, at, times, alpha) = problem.schema, asked
     settings, against = _settings.of_curve(problem, variable, values, reference, by, at)
     is_factor = variable in schema.categorical_variables
     if not is_factor and len(settings[variable]) >= FEWEST_POINTS:

@@ -33,7 +33,7 @@ class PooledEffects:
 
     @property
     def _estimable(self) -> Estimable:
-        return Estimable(self._coefficients, [each._estimable.infinite[0] for each in self._each])
+        return Estimable(self._coefficients, [each._infinite for each in self._each])
 
     def hazard_ratios(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return the summary's table of coefficients.
@@ -113,7 +113,7 @@ class PooledEffects:
     ) -> Figure:
         """Draw the pooled curve, with the arguments of `HazClustResults.plot_effect`."""
         asked = variable, values, reference, by, at, times, alpha
-        return effect_plot(self._problem, self._estimable, *asked, labels, ax)
+        return effect_plot(self._problem, self._estimable, asked, labels, ax)
 
     def plot_hazard_ratios(
         self,

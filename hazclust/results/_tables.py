@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from hazclust.diagnostics.description import describe
 from hazclust.exceptions import HazClustError
 from hazclust.inference.contrasts import Coefficients
-from hazclust.inference.estimable import Estimable, infinite_in
+from hazclust.inference.estimable import Estimable
 from hazclust.report.table_one import table_one
 from hazclust.report.tables.labels import Labels
 from hazclust.report.tables.models import Tabulated, facts_of
@@ -117,13 +117,10 @@ class Tables(Inference):
 
     @property
     def _estimable(self) -> Estimable:
-        problem = self._problem
-        likelihood = None if problem.cohort is None else problem.likelihood
-        return Estimable(self._coefficients, [infinite_in(self._fit, likelihood)])
+        return Estimable(self._coefficients, [self._infinite])
 
     def _tabulated(self, alpha: float) -> Tabulated:
         ratios, estimable = self._shown_ratios(alpha), self._estimable
-        ratios.iloc[estimable.infinite[0].columns] = float("nan")
 
         def thetas() -> list[tuple[float, ...]]:
             bounds = self.conf_int(alpha).to_numpy()[self._baseline_part.stop :]
@@ -131,7 +128,7 @@ class Tables(Inference):
 
         return Tabulated(
             self._schema,
-            ratios,
+            estimable.withhold(ratios),
             estimable.joint_p,
             facts_of(self._fit, self._schema),
             [] if self._problem.cohort is None else [self._problem.cohort],

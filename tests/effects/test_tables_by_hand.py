@@ -135,9 +135,9 @@ def test_dates_are_shown_as_dates(trial):
 def test_text_among_numbers_is_named(trial):
     result = fit("Surv(time, status) ~ trt", trial)
     crp = trial["age"].round().astype(str).mask(trial.index < 7, "<5").rename("crp")
-    with pytest.warns(DataWarning, match='crp has text .* in 7 rows: "<5"'):
+    with pytest.warns(DataWarning, match=r'crp has text .* in 7 rows: "<5"'):
         result.table_one(data=crp)
-    with pytest.raises(DataError, match='crp has text .* in 7 rows: "<5"'):
+    with pytest.raises(DataError, match=r'crp has text .* in 7 rows: "<5"'):
         result.table_one(data=trial["age"].astype(object).mask(trial.index < 7, "<5").rename("crp"))
     bands = pd.Series(np.array(["<1", "1", "2", "3+", "unknown"])[trial.index % 5], name="bands")
     assert len(result.table_one(data=bands).frame.loc["bands, n (%)"]) == 6

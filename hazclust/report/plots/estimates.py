@@ -14,9 +14,9 @@ from matplotlib.ticker import FixedLocator, MaxNLocator, NullLocator
 
 from hazclust._limits import check_limit
 from hazclust._typing import FloatArray
+from hazclust.frames.printing import one_line
 from hazclust.report import numbers
 from hazclust.report.plots import style
-from hazclust.report.printing import one_line
 from hazclust.report.tables.regression import ratio_text
 from hazclust.report.tables.rows import Entry, Row
 

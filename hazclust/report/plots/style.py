@@ -12,8 +12,8 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
+from hazclust.frames.printing import without_controls
 from hazclust.report.plots.legends import make_room, wrap
-from hazclust.report.printing import without_controls
 
 INK, GREY, PALE, ACCENT = "#1a1a1a", "#777777", "#c4c4c4", "#00407a"
 MARKERS = "osD^vP*X"

@@ -11,7 +11,7 @@ from hazclust.design.schema import Schema
 from hazclust.design.settings import is_discrete
 from hazclust.exceptions import HazClustError, HazClustWarning, _warn
 from hazclust.frames.labels import label_of
-from hazclust.report.printing import one_line
+from hazclust.frames.printing import one_line
 
 # These leave it to the levels to say what was done to the variable.
 _RECODINGS = (

@@ -4,8 +4,8 @@ import re
 import textwrap
 from collections.abc import Sequence
 
+from hazclust.frames.printing import printable
 from hazclust.report import render
-from hazclust.report.printing import printable
 from hazclust.report.tables.grid import STUB, Grid
 
 

@@ -6,9 +6,9 @@ from functools import partial
 import numpy as np
 
 from hazclust.families import frailty_named
+from hazclust.frames.printing import one_line
 from hazclust.inference.frailty import median_hazard_ratio
 from hazclust.report import numbers
-from hazclust.report.printing import one_line
 from hazclust.report.tables.grid import Grid, Line
 from hazclust.report.tables.labels import Labels
 from hazclust.report.tables.models import Tabulated
