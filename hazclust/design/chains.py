@@ -51,7 +51,11 @@ class RankedTimes:
 
 def warn_of_chained_rows(cohort: Cohort, remarks: Remarks) -> None:
     """Ask for ``id=`` if patients seem to have several rows."""
-    if cohort.patient is None and rows_chain(cohort):
+    if cohort.patient is not None or cohort.entry is None:
+        return
+    # The copies that freq_weights make would pass for ties by chance.
+    given = cohort.given_rows
+    if rows_chain(cohort if isinstance(given, slice) else cohort.take(given)):
         remarks.warn(
             "Rows begin where others end, as when a patient has several, but without id= each "
             "row counts as a patient.",

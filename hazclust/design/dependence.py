@@ -5,8 +5,6 @@ import numpy as np
 from hazclust._messages import Remarks, counted
 from hazclust.cohort import Cohort
 
-FIRST_EVENTS = "For the risk of a first event, keep each patient's rows up to their first."
-
 
 def count_recurrent(cohort: Cohort, has_frailty: bool) -> int:
     """Count the patients with several events, unless each patient has a frailty of their own."""
@@ -22,7 +20,7 @@ def count_shared(cohort: Cohort) -> int:
     return int((np.bincount(cohort.person[cohort.first_rows]) > 1).sum())
 
 
-def recurrent_advice(id_name: str | None, group_name: str | None) -> str:
+def recurrent_advice(id_name: str | None, group_name: str | None, has_frailty: bool) -> str:
     """Name the model in which each patient has a frailty."""
     name = id_name or "id"
     within = f', within="{group_name}"' * (group_name not in (None, name))
@@ -30,7 +28,8 @@ def recurrent_advice(id_name: str | None, group_name: str | None) -> str:
         f' Then compare by {group_name} with level="outer" in test_frailty, compare_groups and '
         "plot_funnel."
     )
-    return f'Give each patient a frailty: groups="{name}"{within}.' + compare * bool(within)
+    law = ', frailty="gamma"' * (not has_frailty)
+    return f'Give each patient a frailty: groups="{name}"{within}{law}.' + compare * bool(within)
 
 
 def warn_of_dependence(
@@ -68,7 +67,7 @@ def warn_of_dependence(
         remarks.warn(
             f"{found}. {effect}, and a predicted risk is not that of a first event.",
             f"{flag} Or do the events recur, as readmissions do? "
-            + recurrent_advice(id_name, group_name),
+            + recurrent_advice(id_name, group_name, has_frailty),
         )
     elif (events == rows)[events > 0].all():
         remarks.warn(f"{found}, and whoever has an event has one in every row.", flag)

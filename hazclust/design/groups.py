@@ -65,10 +65,10 @@ def copies_apart(
     )[(copy == 0) & ~copies.has_no_count]
     rows = rows[(rows >= 0).all(axis=1)]
     by_group = rows.groupby(["outer", "group"])
-    most_patients = by_group["patient"].nunique().max()
-    if most_patients > 1:
+    sizes = by_group["patient"].nunique()
+    if not (sizes == 1).all():
         counts_groups = by_group["count"].nunique().max() == 1 and rows["count"].max() > 1
-        if counts_groups and (most_patients <= _LARGEST_SET or rows["count"].nunique() > 1):
+        if counts_groups and (sizes.mean() <= _LARGEST_SET or rows["count"].nunique() > 1):
             remarks.warn(
                 f"{copies.name} is the same throughout each {labels.name}, but the copies of a "
                 f"row stay in its {labels.name}.",

@@ -1,7 +1,7 @@
 """Warnings at the calls that a design makes misleading."""
 
 from hazclust._messages import counted
-from hazclust.design.dependence import FIRST_EVENTS, count_recurrent, recurrent_advice
+from hazclust.design.dependence import count_recurrent, recurrent_advice
 from hazclust.estimation.fit import Fit
 from hazclust.exceptions import DataWarning, _warn
 from hazclust.problem import Problem
@@ -14,7 +14,7 @@ def warn_if_recurrent(fit: Fit, problem: Problem, what: str) -> None:
         _warn(
             f"{what} takes a patient's events as independent, and they recur in "
             f"{counted(count, 'patient')}, so chance can pass for a real difference. "
-            + recurrent_advice(schema.id_name, schema.group_name),
+            + recurrent_advice(schema.id_name, schema.group_name, fit.specification.has_frailty),
             DataWarning,
         )
 
@@ -25,7 +25,7 @@ def warn_of_recurrent_risk(fit: Fit, problem: Problem) -> None:
         _warn(
             f"Events recur in {counted(count, 'patient')}, and the model is of the rate of all "
             "events. So this survival is not the chance of no first event, and is usually too "
-            f"low. {FIRST_EVENTS}",
+            "low. For the risk of a first event, keep each patient's rows up to their first.",
             DataWarning,
         )
 

@@ -89,3 +89,8 @@ def test_counts_that_seem_to_be_of_whole_groups_warn():
     data = real_data.load("kidney").assign(n=3)
     with pytest.warns(DataWarning, match="the copies of a row stay in its id"):
         model_of(data, "Surv(time, status) ~ age", "id", freq_weights="n")
+
+
+def test_counts_do_not_hide_that_rows_lack_an_id():
+    with pytest.warns(DataWarning, match="without id= each row counts as a patient"):
+        model_of(real_data.load("cgd").assign(n=3), CGD, "center", freq_weights="n")
