@@ -80,9 +80,9 @@ def _tell_of_shared_patients(
         f"The rows of {counted(count_shared(cohort), 'patient')} are in more than one "
         f"{group_name}. Counts, curves and standardised results take such a patient once in each."
     )
-    order = np.lexsort((cohort.exit, cohort.person))
-    earlier, later = order[:-1], order[1:]
     person, patient = np.asarray(cohort.person), cohort.patient_or_row
+    order = np.lexsort((cohort.exit, person))
+    earlier, later = order[:-1], order[1:]
     changes = (person[earlier] == person[later]) & (patient[earlier] != patient[later])
     # A control who is used again is at risk twice at once; one who moves never is.
     if (cohort.entry_or_zero[later] >= cohort.exit[earlier])[changes].all():

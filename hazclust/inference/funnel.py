@@ -58,7 +58,8 @@ class Counts(NamedTuple):
 
     def spread(self) -> float:
         """Return the variance of the true ratios about 1, by a negative binomial likelihood."""
-        gamma, observed, expected = frailty_named("gamma"), self.observed, self.expected
+        gamma, expected = frailty_named("gamma"), self.expected
+        observed: np.ndarray = self.observed
         if self.inner_spread.any():  # as many independent events as would be as precise
             dispersion = 1 + self.inner_spread * expected
             observed, expected = observed / dispersion, expected / dispersion

@@ -124,7 +124,7 @@ def test_a_variance_over_both_is_never_negative():
 
 
 def test_a_patient_in_several_groups_cannot_have_a_frailty(pairs):
-    with pytest.raises(DataError, match='one frailty.*frailty="none"'):
+    with pytest.raises(DataError, match=r'one frailty.*frailty="none"'):
         model_of(pairs, "Surv(time, status) ~ sex", "pair", id="id")
 
 
