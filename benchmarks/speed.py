@@ -4,7 +4,14 @@ import argparse
 import sys
 import time
 
-from benchmarks import million, speed_clusters, speed_models, speed_peers, speed_two_levels
+from benchmarks import (
+    million,
+    speed_clusters,
+    speed_matched_sets,
+    speed_models,
+    speed_peers,
+    speed_two_levels,
+)
 from benchmarks.common import describe_machine
 
 # In the order of the page.
@@ -17,6 +24,7 @@ SECTIONS = {
     "workflow": speed_clusters.papers_workflow,
     "models": speed_models.other_models,
     "levels": speed_two_levels.two_levels,
+    "sets": speed_matched_sets.matched_sets,
     "scaling": speed_models.scaling,
     "millions": million.millions,
 }
