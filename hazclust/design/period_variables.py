@@ -11,6 +11,7 @@ from hazclust._typing import FloatArray, IntArray
 from hazclust.cohort import Cohort
 from hazclust.design.chains import RankedTimes
 from hazclust.design.outcome import SINGLE_ROUNDING
+from hazclust.design.periods import switched_terms
 from hazclust.design.schema import Schema
 from hazclust.exceptions import DataWarning, _warn
 from hazclust.frames.labels import label_of, match_labels
@@ -22,7 +23,7 @@ class PeriodVariable(NamedTuple):
     """The times at which a variable changes for everyone, and its value in each period."""
 
     cuts: tuple[float, ...]
-    labels: tuple[str, ...]  # one more than the cuts
+    labels: tuple[str, ...]  # one more than the cuts; none if it is x in some periods, else 0
 
     @property
     def tvc_call(self) -> str:
@@ -42,7 +43,7 @@ def period_variables(cohort: Cohort | None, schema: Schema) -> dict[str, PeriodV
     if cohort.entry is None or cohort.entry.min() == cohort.entry.max():
         return {}
     ranked = RankedTimes.of(cohort.entry, cohort.exit)
-    period = np.cumsum(ranked.cuts())[ranked.entry]
+    period: IntArray = np.cumsum(ranked.cuts(), dtype=np.intp)[ranked.entry]
     if not period.any():
         return {}
     order = np.argsort(cohort.entry)
@@ -55,6 +56,10 @@ def period_variables(cohort: Cohort | None, schema: Schema) -> dict[str, PeriodV
             starts = first[np.diff(codes[first], prepend=-1) != 0]
             cuts, values = cohort.entry[starts[1:]].tolist(), column.iloc[starts].tolist()
             found[str(name)] = PeriodVariable(tuple(cuts), tuple(map(label_of, values)))
+    if not found:
+        for term, is_on in switched_terms(cohort, schema, period):
+            if cuts := cohort.entry[first[1:][np.diff(is_on)]].tolist():
+                found[term] = PeriodVariable(tuple(cuts), ())
     return found
 
 
@@ -77,7 +82,7 @@ def warn_outside_period(
     """Warn of rows whose prediction over (start, end] leaves the period that they hold."""
     last = variable.period_at(end)
     outside = variable.period_at(start, just_after=True) < last
-    if column is not None:
+    if column is not None and variable.labels:
         codes, values = pd.factorize(column)
         known, of_period = np.unique(variable.labels, return_inverse=True)
         held = np.array([*match_labels(map(label_of, values), known.tolist()), -1])[codes]

@@ -57,7 +57,7 @@ def check_periods(
     rows = _sample(period)
     needs = [
         *_written_interactions(cohort, schema, period, rows),
-        *_switched_columns(cohort, schema, constant, period, rows),
+        *((term, 1.0 * on[period[rows]]) for term, on in switched_terms(cohort, schema, period)),
     ]
     if not needs:
         return []
@@ -185,15 +185,16 @@ def _written_interactions(
                 yield from ((shorten(label), new.design[:, j]) for j in columns)
 
 
-def _switched_columns(
-    cohort: Cohort, schema: Schema, columns: IntArray, period: IntArray, rows: IntArray
-) -> Iterator[tuple[str, FloatArray]]:
+def switched_terms(
+    cohort: Cohort, schema: Schema, period: IntArray
+) -> Iterator[tuple[str, BoolArray]]:
     """For columns computed as x in some periods and 0 in others, mark those periods.
 
     A covariate that truly changes may start at 0 too. So x itself must be another column, or
     several such columns must share the periods out.
     """
-    design, sizes = cohort.design, np.bincount(period)
+    design, sizes, rows = cohort.design, np.bincount(period), _sample(period)
+    columns = [j for j in range(len(schema.names)) if not (schema.timing and schema.timing[j])]
     acting = {j: np.bincount(period, design[:, j] != 0) > 0 for j in columns}
     switched = {j: on for j, on in acting.items() if sizes[~on].sum() >= _FEWEST_ROWS}
     for j, on in switched.items():
@@ -206,4 +207,4 @@ def _switched_columns(
             if not (covered & other).any():
                 covered |= other
         if is_copy or covered.all():
-            yield _term_of(schema, j), on[period[rows]].astype(float)
+            yield _term_of(schema, j), on

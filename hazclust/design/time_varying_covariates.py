@@ -47,7 +47,9 @@ def time_varying_covariates(cohort: Cohort, schema: Schema) -> dict[str, int]:
     if cohort.patient is None:
         return {}
     recipe = schema.recipe
-    inputs = [(cohort.design[:, c], t.sources) for t in fitted_terms(schema) for c in t.columns]
+    inputs: list[tuple[np.ndarray, tuple[str, ...]]] = [
+        (cohort.design[:, c], t.sources) for t in fitted_terms(schema) for c in t.columns
+    ]
     for column, texts in ((cohort.stratum, recipe.strata), (cohort.offset, recipe.offsets)):
         if column is not None:
             inputs.append((column, tuple(n for t in texts for n in sources_of(parse(t), recipe))))

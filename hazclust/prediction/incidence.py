@@ -59,7 +59,7 @@ def incidences(predictors: Sequence[Predictor], times: FloatArray) -> Iterator[V
         yield from _over_jumps(predictors, times, part=0)
         return
     total, wanted = _Total(_node(predictors, 0.0)), set(times.tolist())
-    earliest = np.min(predictors[0].start, initial=np.inf)
+    earliest = float(np.min(predictors[0].start, initial=np.inf))
     if times[0] == 0:
         yield total.so_far()
     for lower, upper in pairwise(_edges_up_to(times, _kinks(fits), earliest)):
@@ -77,7 +77,7 @@ def _over_jumps(
     fits = [predictor.fit for predictor in predictors]
     fine, coarse = (
         _edges_up_to(
-            times, _edges_at_jumps(fits, most), np.min(predictors[0].start, initial=np.inf)
+            times, _edges_at_jumps(fits, most), float(np.min(predictors[0].start, initial=np.inf))
         )
         for most in (_MOST_JUMPS, _MOST_FOR_GRADIENTS)
     )

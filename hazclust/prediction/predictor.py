@@ -76,7 +76,8 @@ def in_chunks(fit: Fit, rows: NewRows, with_gradient: bool) -> Iterator[NewRows]
     width = len(fit.uncertainty.covariance) if with_gradient else 1
     width += _NODES_AND_MOMENTS * bool(fit.theta_outer)
     if fit.steps is not None and "log" in fit.specification.timing:
-        width += len(fit.steps.times) * (len(fit.working) + 3 if with_gradient else 1)
+        longest = int(np.diff(fit.steps.bounds).max())
+        width += longest * (len(fit.working) + 3 if with_gradient else 1)
     size = max(_CELLS_AT_ONCE // width, 1)
     for start in range(0, max(len(rows.group), 1), size):
         yield rows.take(slice(start, start + size))

@@ -198,7 +198,7 @@ class Prediction(Core):
         for name, variable in period_variables(cohort, self._schema).items():
             start = ends.min(1) if is_instant else origin_and_start(self._fit, rows)[1]
             if data is None:
-                column = self._column(None, name)
+                column = self._column(None, name) if variable.labels else None
             else:
                 matrix = self._schema.recipe.matrix_columns
                 table = as_table(data) if matrix is None else new_matrix_table(data, matrix)

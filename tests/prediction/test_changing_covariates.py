@@ -28,6 +28,7 @@ def veteran(terms=BY_PERIOD, id="id", cause=None):
     data["cause"] = data["status"] * (1 + data.index % 2)
     rows = split_follow_up(data, "time", "cause", cuts=[90, 180])
     rows["period"] = 1 + (rows["entry"] >= 90) + 1 * (rows["entry"] >= 180)
+    rows["late"] = rows["karno"] * (rows["period"] > 1)
     event = f"cause == {cause}" if cause else "cause > 0"
     return cox(f"Surv(entry, time, {event}) ~ {terms}", rows, id=id)
 
@@ -88,6 +89,15 @@ def test_a_prediction_outside_its_rows_period_warns(removed):
     ):
         with pytest.warns(DataWarning, match="period tells the period .* for 1 row"):
             result.get_prediction(row, which, times)
+
+
+def test_an_interaction_with_the_period_is_known_also_if_computed_by_hand():
+    result, row = veteran("karno + late"), {"karno": [80], "late": [0]}
+    result.predict(row, "survival", 90)
+    with pytest.warns(DataWarning, match=r"late tells the period .* cuts=c\(90\)"):
+        result.predict(row, "survival", 365)
+    with pytest.raises(HazClustError, match="late tells the period"):
+        result.standardized_survival("karno", 365, [40, 80])
 
 
 def test_an_incidence_outside_its_rows_period_warns():

@@ -123,6 +123,7 @@ def test_robust_errors(dense):
     assert_allclose(robust.get_prediction({"resp": [1]}, "survival", 90).se[90], error, rtol=0.01)
 
 
+@pytest.mark.filterwarnings("ignore:given= lies past the time")
 def test_the_area_over_many_jumps_in_two_strata():
     data = datasets.simulate_heart_failure(0, n_patients=1500)
     result = model_of(data, "Surv(time, status) ~ age + strata(gender)", baseline="cox").fit(
