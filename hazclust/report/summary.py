@@ -240,7 +240,7 @@ def _notes(fit: Fit, schema: Schema, facts: Mapping[str, Any], time_varying: str
     if fit.clusters is not None and fit.n_rows != fit.n_patients:
         text = "Each patient's risk score and cluster come from their first row."
         if time_varying:
-            text += f" So the clusters are of the risk at entry, and ignore later values "
+            text += " So the clusters are of the risk at entry, and ignore later values "
             text += f"of {time_varying}."
         notes.append(text)
     elif fit.clusters is not None and _counted(facts) == "rows":

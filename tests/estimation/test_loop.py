@@ -255,8 +255,8 @@ def test_penalty_zero_has_no_clusters(cohort):
 
 def test_graph_limit_is_checked_before_any_work():
     model = model_of(datasets.simulate_heart_failure(0, n_patients=60_000))
-    for stored in ({"solver": "spectral"}, {"tol_similarity": 1e-9}):
-        with pytest.raises(LimitError, match="at most 8,332"):
+    for stored, most in (({"solver": "spectral"}, 499), ({"tol_similarity": 1e-9}, 999)):
+        with pytest.raises(LimitError, match=f"at most {most},"):
             model.fit(3, 10_000, **stored)
     with pytest.raises(LimitError, match="limit of 50"):
         model.fit(51)

@@ -15,7 +15,6 @@ from hazclust.exceptions import (
     DataError,
     DataWarning,
     HazClustWarning,
-    LimitError,
     PenaltyWarning,
 )
 from tests.helpers import model_of, paper_model, split_follow_up
@@ -116,12 +115,6 @@ def test_the_summary_names_what_changes_after_the_first_row(cohort):
     rows["age"] += rows["entry"]
     result = model_of(rows, "Surv(entry, exit, status) ~ age + gender", id="patient").fit(2)
     assert "ignore later values of age (in" in said(result)
-
-
-def test_the_spectral_solver_has_a_lower_limit_than_other_graphs():
-    model = model_of(datasets.simulate_heart_failure(0, n_patients=10_000))
-    with pytest.raises(LimitError, match="at most 2,999, or the default solver"):
-        model.fit(2, 3_000, solver="spectral")
 
 
 def test_cluster_baselines_warn_if_hazards_are_not_proportional():
