@@ -30,7 +30,7 @@ def curves_by_cluster(fit: Fit, cohort: Cohort, which: str) -> list[pd.DataFrame
             entry=np.array([start]),
             log_frailty=np.zeros(1),
         )
-        own_rows = cohort.stratum == cluster
+        own_rows = cohort.stratum_or_zero == cluster
         end = max(cohort.exit[own_rows].max(), start)
         times = plot_times(cohort, start, end, own_rows, steps=fit.steps is not None)
         if which == "hazard":  # which may have no value at zero, and jumps after each knot

@@ -10,10 +10,10 @@ import pandas as pd
 from hazclust.diagnostics import cluster_tables
 from hazclust.diagnostics.description import variables_to_describe
 from hazclust.exceptions import ClusterWarning, HazClustError, _warn
+from hazclust.frames.printing import printable
 from hazclust.graph.silhouette import bell_curve_silhouette, silhouette_samples
 from hazclust.problem import DATA_REMOVED
 from hazclust.report.clusters import verdict_on_scores
-from hazclust.report.printing import printable
 from hazclust.report.table_one import format_profile
 from hazclust.results._core import Core
 
