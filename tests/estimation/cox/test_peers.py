@@ -43,6 +43,7 @@ def in_our_order(result, by_name):
 
 
 @pytest.mark.filterwarnings("ignore:.*no events:hazclust.exceptions.DataWarning")
+@pytest.mark.filterwarnings("ignore:There is more than one event", "ignore:Events recur in")
 @pytest.mark.parametrize("record", RECORDS, ids=lambda record: record["id"])
 def test_record(record):
     data, is_emfrail = prepared(record["data"]), "emfrail" in record["id"]
@@ -50,7 +51,7 @@ def test_record(record):
     if record["data"] == "cgd":
         options["id"] = "id"
     model = model_of(data, record["formula"], record["groups"], baseline="cox", **options)
-    result = model.fit(penalty=0)
+    result = model.fit(penalty=0, cov_type="nonrobust")
     table = result.hazard_ratios()
     assert result.converged
     assert result.llf == pytest.approx(record["loglik"], abs=1e-4)
