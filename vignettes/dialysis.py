@@ -152,7 +152,7 @@ figure.savefig("forest.pdf")
 # ## Would risk clusters carry over to another centre?
 #
 # Much of a patient's risk score is the centre's frailty, so many centres have most of their
-# patients in one cluster.
+# patients in one cluster. As the warning says, that is no difference in case mix.
 
 # %%
 clustered = constant.model.fit(n_clusters=3)

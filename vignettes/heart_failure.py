@@ -104,13 +104,17 @@ result.cross_validate(seed=0, progress=False)
 # %% [markdown]
 # ## The hospitals
 #
-# The paper reports the share of each hospital's patients that is in its dominant cluster.
+# The paper reports the share of each hospital's patients that is in its dominant cluster. The
+# hospital's own frailty is in the score, so these shares are not case mix, as the warning says.
 
 # %%
 result.cluster_by_group()["dominant_share"].describe().round(2)
 
+# %% [markdown]
+# Clusters of patients leave the frailty out, and show the case mix.
+
 # %%
-figure = result.plot_cluster_by_group()
+figure = result.model.fit(n_clusters=3, cluster_on="patient").plot_cluster_by_group()
 
 # %%
 figure = result.plot_frailties()

@@ -72,6 +72,7 @@ def test_thousands_of_events_in_a_group(frailty):
 @pytest.mark.parametrize("solver", ["partition", "spectral"])
 @pytest.mark.parametrize("frailty", ALL_FRAILTIES)
 @pytest.mark.parametrize("baseline", ALL_BASELINES)
+@pytest.mark.filterwarnings("ignore:The spectral clusters are poorly separated")
 def test_every_family_with_both_solvers(baseline, frailty, solver):
     model = model_of(
         load("kidney"),

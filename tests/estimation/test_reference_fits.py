@@ -74,6 +74,7 @@ JOBS += [(*IST_JOB, "spectral")] * ALL_CROSSINGS
 
 
 @pytest.mark.parametrize(("name", "formula", "groups", "n_rows", "n_groups", "solver"), JOBS)
+@pytest.mark.filterwarnings("ignore:The spectral clusters are poorly separated")
 def test_main_job_on_real_data(name, formula, groups, n_rows, n_groups, solver):
     result = model_of(load(name), formula, groups).fit(n_clusters=3, solver=solver)
     assert result.converged
