@@ -74,6 +74,11 @@ class Cohort:
         return self.group if self.outer is None else self.outer
 
     @cached_property
+    def informative_top_groups(self) -> BoolArray:
+        """Mark those with a row in a stratum that has events. The others tell nothing."""
+        return np.bincount(self.top_group, in_strata_with_events(self.stratum, self.event)) > 0
+
+    @cached_property
     def outer_of_group(self) -> IntArray | None:
         if self.outer is None:
             return None

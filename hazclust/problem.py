@@ -57,6 +57,12 @@ class Problem:
                 "A shared frailty needs at least two groups. Name their column, as in "
                 'groups="hospital", or use frailty="none".'
             )
+        informative = cohort.group[in_strata_with_events(cohort.stratum, cohort.event)]
+        if law.n_parameters and informative.min() == informative.max():
+            raise DataError(
+                "A shared frailty needs at least two groups, and the strata with events hold only "
+                'one. Merge strata, or use frailty="none".'
+            )
         if cohort.outer is not None and law.n_parameters and not law.can_nest:
             raise HazClustError(
                 f'frailty="{law.name}" is not available for two levels of grouping. Use "gamma" or '

@@ -108,6 +108,11 @@ def test_what_varies_only_in_strata_without_events_is_refused(wards):
         model_of(data, FORMULA)
 
 
+def test_groups_in_strata_without_events_cannot_support_a_frailty(wards):
+    with pytest.raises(DataError, match="the strata with events hold only one"):
+        model_of(wards.assign(hospital=wards["ward"] > 0), FORMULA)
+
+
 def test_no_likelihood_ratio_against_a_hazard_of_zero(wards):
     larger, smaller = (model_of(wards, f).fit(penalty=0) for f in (FORMULA, FORMULA[:24]))
     with pytest.raises(HazClustError, match="has no events, so its hazard is on the boundary"):
@@ -129,7 +134,7 @@ def test_matched_sets_need_the_cox_baseline():
     with pytest.warns(DataWarning, match='few events a stratum.*Use baseline="cox"'):
         matched_model(matched_sets(100))
     matched_model(matched_sets(20, size=60))  # a warning would fail the test
-    with pytest.raises(LimitError, match='strata for the weibull baseline: 1,001.*baseline="cox"'):
+    with pytest.raises(LimitError, match=r'strata for the weibull baseline: 1,001.*baseline="cox"'):
         matched_model(matched_sets(1_001))
 
 

@@ -92,7 +92,8 @@ def fitted_steps(
         np.add.at(scores, places, timeline.event_weights)
         scores = likelihood.to_top_groups(scores.T).T
         influence = np.vstack([bread @ likelihood.by_group(working).scores.T, of_bins @ scores])
-        joint = np.atleast_2d(np.cov(influence)) * likelihood.n_top_groups
+        influence = influence[:, cohort.informative_top_groups]
+        joint = np.atleast_2d(np.cov(influence)) * influence.shape[1]
 
     last_follow_up = np.zeros(len(timeline.bounds) - 1)
     np.maximum.at(last_follow_up, cohort.stratum_or_zero, cohort.exit)
