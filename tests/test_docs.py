@@ -62,3 +62,10 @@ def test_the_oldest_versions_tested_are_those_declared():
 
     tested = versions(r"(\w+)==(\S+)", read(".ci/oldest.txt").split("\n\n")[0])
     assert tested == versions(r"(\w+)(?:\[\w+\])?>=(\S+)", declared)
+
+
+def test_the_table_of_limits_has_each_limit_and_no_other():
+    source = "".join(map(read, (ROOT / "hazclust").rglob("*.py")))
+    in_code = {int(value) for value in re.findall(r"^MAX_\w+ = ([\d_]+)", source, re.MULTILINE)}
+    stated = re.findall(r"\| ([\d,]+) \|$", read("docs/limits.md"), re.MULTILINE)
+    assert {int(value.replace(",", "")) for value in stated} == in_code
