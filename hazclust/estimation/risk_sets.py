@@ -136,7 +136,7 @@ def log_rank(cohort: Cohort, labels: IntArray, n_labels: int) -> tuple[FloatArra
     at_risk = sets.total()
     shares = np.array([sets.total(labels == i) for i in range(n_labels)]) / at_risk
     weight = sets.deaths * (at_risk - sets.deaths) / np.maximum(at_risk - 1, 1)
-    expected = shares @ sets.deaths
+    expected: FloatArray = shares @ sets.deaths
     variance = np.diag(shares @ weight) - (shares * weight) @ shares.T
     excess = np.bincount(labels[cohort.event], minlength=n_labels) - expected
     statistic, df, _ = quadratic_form(excess, variance, 1e-9)
