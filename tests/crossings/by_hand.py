@@ -80,14 +80,17 @@ def moment(law, theta, d, s):
     return terms.sum(-1) * _STEP / np.sqrt(2 * np.pi * theta)
 
 
+def _density(law, theta):
+    return stats.gamma(1 / theta, scale=theta) if law == "gamma" else stats.lognorm(theta**0.5)
+
+
 @cache
 def outer_law(law, theta):
     """Values of the outer frailty, with their chances."""
     if not theta:
         return np.ones(1), np.ones(1)
     v = np.exp(_T - np.exp(-_T - 4))  # the gamma has a long tail in log v
-    known = stats.gamma(1 / theta, scale=theta) if law == "gamma" else stats.lognorm(theta**0.5)
-    return v, known.pdf(v) * v * (1 + np.exp(-_T - 4)) * _T_STEP
+    return v, _density(law, theta).pdf(v) * v * (1 + np.exp(-_T - 4)) * _T_STEP
 
 
 def time_factor(name, t):
@@ -112,14 +115,16 @@ class ByHand:
         self.law, self.theta = case.model.frailty, params.get("frailty.theta", 0.0)
         self.event, self.exit = rows["status"].to_numpy(int), rows["time"].to_numpy()
         self.entry = np.asarray(rows.get("entry", 0 * self.exit))
-        groups = rows["hospital"] if self.keywords["groups"] else 0 * self.event
+        groups = rows[self.keywords["groups"]] if self.keywords["groups"] else 0 * self.event
         self.labels, self.group = np.unique(groups, return_inverse=True)
         self.outer, self.theta_outer = (
             np.arange(len(self.labels)),
             params.get("frailty.theta_outer"),
         )
         if "within" in self.keywords:
-            self.outer_labels, by_row = np.unique(rows["country"], return_inverse=True)
+            self.outer_labels, by_row = np.unique(
+                rows[self.keywords["within"]], return_inverse=True
+            )
             self.outer[self.group] = by_row
         strata, offset = self.keywords.get("strata"), self.keywords.get("offset")
         self.stratum = rows[strata].to_numpy() if strata else np.full(len(rows), "")
@@ -147,7 +152,8 @@ class ByHand:
         at_entry = self.cumulative(self.entry)
         if self.keywords.get("left_truncation"):
             self.before = self.total(self.w * at_entry * self.first)
-        return np.log(self.hazard(self.exit)), self.cumulative(self.exit) - at_entry
+        log_hazard = np.log(np.where(self.event, self.hazard(self.exit), 1))
+        return log_hazard, self.cumulative(self.exit) - at_entry
 
     def but(self, **others):
         """The same fit, for rows that differ in these attributes."""
@@ -192,6 +198,17 @@ class ByHand:
         v, integrand = self.over_outer(self.d, s)
         return integrand @ v / integrand.sum(1)
 
+    def frailty_law(self):
+        """Values of the whole frailty, and their chances given the data, as groups by those."""
+        if not self.theta:
+            return np.ones(1), np.ones((len(self.d), 1))
+        z, (v, weights) = np.exp(_LOG_U), self.over_outer(self.d, self.s)
+        d, s = self.d[:, None], self.s[:, None]
+        others = weights[self.outer] / (v**d * self.moment(d, v * s) + 1e-300)
+        prior = _density(self.law, self.theta).pdf(z / v[:, None]) * z / v[:, None]
+        chances = others @ prior * z**d * np.exp(-s * z)
+        return z, chances / chances.sum(1, keepdims=True)
+
     def in_new_group(self, rows, outer=None):
         """The same fit, with these rows in a group without data; by default in a new outer one."""
         group = self.group.copy()
@@ -232,8 +249,8 @@ class ByHand:
 
     def baseline(self, t):
         """h0 and H0 of each row's stratum."""
-        found = np.empty((2, len(self.rows)))
-        for label in set(self.stratum):
+        found = np.zeros((2, len(self.rows)))
+        for label in set(self.stratum[self.event == 1]):  # the others have no hazard
             suffix, rows = f"[{label}]" * bool(label), self.stratum == label
             own = [bool(OF_BASELINE.match(n)) and n.endswith(suffix) for n in self.params.index]
             knots = self.case.model.knots[label] if label else self.case.model.knots
@@ -266,18 +283,27 @@ class ByHand:
         of_events = np.bincount(self.outer, self.total(self.w * self.event * self.log_hazard))
         return of_events + np.log(seen.sum(1) / entered.sum(1))
 
+    @property
+    def row_loglikes(self):
+        """Without a frailty, each row has a term of its own."""
+        return self.w * (self.event * self.log_hazard - self.expected)
+
+    def slopes(self, name):
+        """The gradient of an attribute in the parameters that are not on the boundary."""
+        free = self.params.index[self.params != 0]
+
+        def figures(values):
+            params = self.params.copy()
+            params[free] = values
+            return getattr(by_hand(self.case, params), name)
+
+        return numerical_gradient(figures, self.params[free], 1e-3 * self.params[free].abs())
+
     @cached_property
     def scores(self):
         """Groups by parameters. On the boundary the slope in θ is Σ ((d − s)² − d)/2."""
-        free = self.params.index[self.params != 0]
-
-        def loglikes(values):
-            params = self.params.copy()
-            params[free] = values
-            return by_hand(self.case, params).loglikes
-
-        scores = numerical_gradient(loglikes, self.params[free], 1e-3 * self.params[free].abs())
-        if len(free) < len(self.params):
+        scores = self.slopes("loglikes")
+        if len(scores) < len(self.params):
             scores = np.vstack([scores, ((self.d - self.s) ** 2 - self.d) / 2])
         return scores.T
 
@@ -326,12 +352,14 @@ class ByHand:
     def cox_snell(self):
         return self.expected * self.frailty[self.group]
 
-    def concordance(self, risk):
+    def concordance(self, marginal=False):
+        """Each event against those at risk who outlast it, by their hazards at that time."""
         entry, exit = self.entry.round(9), self.exit.round(9)
         time, event = exit[:, None], self.event[:, None] == 1
         outlasts = (exit > time) | ((exit == time) & (self.event == 0))
         pairs = event & outlasts & (entry < time) & (self.stratum == self.stratum[:, None])
-        signs = np.sign((risk[:, None] - risk).round(12))
+        risk = np.log(self.relative(time) * (1 if marginal else self.frailty[self.group]))
+        signs = np.sign((np.diag(risk)[:, None] - risk).round(12))
         return (np.average(signs[pairs], weights=np.outer(self.w, self.w)[pairs]) + 1) / 2
 
     def silhouettes(self, clusters):
@@ -393,6 +421,11 @@ class CoxByHand(ByHand):
         times = np.unique(self.times)
         survival = self.predicted("survival", times, **conditions)
         return np.column_stack([np.r_[times, np.nan][(survival > 1 - p).sum(1)] for p in shares])
+
+    def spared(self):
+        """By jump, the share of it that those who have the event then do not bear."""
+        is_efron = self.keywords.get("ties", "efron") == "efron"
+        return is_efron * np.tril(self.tied, -1).sum(1)
 
     def scaled_schoenfeld(self):
         """Events by coefficients: β + D I⁻¹ (x − x̄), with û in the weights."""

@@ -1,33 +1,33 @@
 """One feature fitted under one change, with the arguments that methods need in its terms."""
 
-from contextlib import nullcontext
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
-import pytest
 
 from hazclust import HazClustModel, select
-from hazclust.exceptions import HazClustWarning
 from tests.crossings.by_hand import by_hand
 from tests.crossings.features import N_GROUPS, Times, simulated_cohort
+from tests.crossings.warnings_due import due_by_design, saying
 
 COHORT = simulated_cohort()
 NEW_ROWS = COHORT.iloc[[0, 1, 2, 4]].assign(hospital=["h00", "h05", "h07", "h99"])
 
+CLUSTERS = {"n_clusters": 3, "n_neighbors": 10}
+
 
 class Case:
     def __init__(self, feature, change):
-        self.feature, self.change = feature, change
+        self.feature, self.change, self.unchanged = feature, change, self
         self.data = change.apply(feature.edit(COHORT))
         self.used = self.data.dropna()
         self.times = change.unit * np.array([0.7, 2.0])
         self.entry, self.given = 0.2 * change.unit, 0.5 * change.unit
         self.ages = [change.shift - 1, change.shift + 1]
         self.keywords = self._in_unit({"groups": "hospital"} | feature.model | change.model)
-        self.fit_keywords = {"n_clusters": 3, "n_neighbors": 10} | feature.fit
+        self.fit_keywords = ({} if feature.fit.get("penalty") == 0 else CLUSTERS) | feature.fit
         self.outcome = [name for name in ("entry", "time", "status") if name in self.data]
-        with self._its_warning():
+        with saying(feature.warns):
             result = self.build(feature.terms).fit(**self.fit_keywords)
         feature.after(result)
         self.result = change.after(result)
@@ -39,6 +39,18 @@ class Case:
 
     def build(self, terms, **others):
         keywords = self.keywords | others
+        with saying(*self.warnings_of_model(keywords)):
+            return self._model(terms, keywords)
+
+    def warnings_of_model(self, keywords):
+        """What a model of these data says as it is built."""
+        has_frailty = keywords.get("frailty") != "none"
+        due = ["Weights distort theta and the frailties"] * (has_frailty and "weights" in keywords)
+        if self.n_recurrent and not (has_frailty and keywords["groups"] == "patient"):
+            due.append(f"There is more than one event in {self.n_recurrent} patients")
+        return due
+
+    def _model(self, terms, keywords):
         if not self.feature.from_arrays:
             return HazClustModel.from_formula(self.formula(terms), self.data, **keywords)
         columns = {
@@ -52,7 +64,7 @@ class Case:
     def select(self):
         grid = {"n_clusters": [2, 3]} if self.result.n_clusters else {"criterion": "aic"}
         keywords = self.keywords | self.fit_keywords | grid
-        with self._its_warning():
+        with saying(*self.warnings_of_model(keywords), self.feature.warns):
             return select(self.formula(self.feature.terms), self.data, progress=False, **keywords)
 
     @cached_property
@@ -63,13 +75,13 @@ class Case:
 
     @cached_property
     def unpenalised(self):
-        with self._its_warning() if self.feature.has("weighted") else nullcontext():
+        with saying(self.feature.warns * self.feature.has("weighted")):
             return self.model.fit(penalty=0)
 
     @cached_property
     def smaller(self):
         """The fit without ``male``."""
-        with self._its_warning() if self.feature.has("weighted") else nullcontext():
+        with saying(self.feature.warns * self.feature.has("weighted")):
             return self.build([t for t in self.feature.terms if t != "male"]).fit(penalty=0)
 
     def with_cox_baseline(self, ties):
@@ -81,10 +93,25 @@ class Case:
         return Case(feature, self.change)
 
     @cached_property
+    def n_recurrent(self):
+        """The number of patients with several events."""
+        rows = self.data.dropna()
+        by_patient = rows.assign(count=rows.get("count", 1)).groupby("patient")
+        return by_patient["count"].first()[by_patient["status"].sum() > 1].sum()
+
+    @cached_property
+    def top_groups(self):
+        with self.as_in("result.frailties"):
+            is_nested = "within" in self.keywords
+            return (self.result.outer_frailties if is_nested else self.result.frailties).index
+
+    @cached_property
     def is_first(self):
         """Mark each patient's earliest row among those used."""
         rows = self.used
-        return (rows["time"] == rows.groupby("patient")["time"].transform("min")).to_numpy()
+        return (
+            rows["time"] == rows.groupby(["patient", "hospital"])["time"].transform("min")
+        ).to_numpy()
 
     @cached_property
     def group_events(self):
@@ -113,6 +140,8 @@ class Case:
         known = NEW_ROWS["hospital"] != "h99"
         hospital = NEW_ROWS["hospital"].map(self.change.rename).where(known, "elsewhere")
         rows = NEW_ROWS.assign(age=NEW_ROWS["age"] + self.change.shift, hospital=hospital)
+        own = self.feature.edit(COHORT).loc[rows.index]
+        rows = rows.assign(**own.filter(["ward", "teaching"]))
         if "within" in self.keywords:  # the new group is in a known country
             rows["country"] = [self.change.rename(c) for c in ("c00", "c05", "c07", "c03")]
         return rows.drop(columns=["time", "status", "origin", "patient"])
@@ -135,9 +164,9 @@ class Case:
     def by_hand(self):
         return by_hand(self)
 
-    def _its_warning(self):
-        said = self.feature.warns
-        return pytest.warns(HazClustWarning, match=said) if said else nullcontext()
+    def as_in(self, name):
+        """Expect the warnings that the design brings to this method."""
+        return saying(*due_by_design(name, self))
 
     def _in_unit(self, value):
         if isinstance(value, dict):

@@ -26,6 +26,7 @@ def with_counts(feature):
     repeated = Case(feature, Change(_repeated))
     # Methods that take patients of their own get the same from both.
     counted.given_index, counted.used = counted.used.index, repeated.used
+    counted.unchanged = repeated
     return counted, repeated
 
 

@@ -49,6 +49,7 @@ class Canvas:
     def __init__(self):
         self.marks, self._counts, self._xlim = {}, dict.fromkeys(MARKS, 0), None
         self.xaxis = self.yaxis = self.spines = self.figure = self.transAxes = self
+        self.axes = []  # of the figure, whose texts are tidied
 
     def __getitem__(self, key):
         return self

@@ -80,11 +80,12 @@ def with_later_rows(first, later):
     return rows.assign(origin=rows.index)
 
 
-def with_changing_covariates(data):
+def with_changing_covariates(data, names=("stage", "age")):
     """Some patients change their stage and age halfway."""
     changes, halfway = (data["dose"] > 0.6) & (data["time"] > 0.1), (data["time"] / 2).round(2)
     first = data.assign(time=data["time"].mask(changes, halfway), status=data["status"] * ~changes)
-    later = data.assign(entry=halfway, stage=data["stage"] % 3 + 1, age=data["age"] + 0.5)
+    values = {"stage": data["stage"] % 3 + 1, "age": data["age"] + 0.5}
+    later = data.assign(entry=halfway, **{name: values[name] for name in names})
     return with_later_rows(first, later[changes])
 
 
@@ -95,6 +96,43 @@ def with_recurrences(data):
         entry=entry, time=(entry + data["dose"] + 0.01).round(2), status=(data["stage"] > 1) * 1
     )
     return with_later_rows(data, later[(data["status"] == 1) & (data["ward"] == "east")])
+
+
+def with_eventless_ward(data):
+    """A third ward has a few long survivors, and one of the patients to predict for."""
+    is_north = ((data["status"] == 0) & (data["time"] > 3.5)) | (data.index == data.index[1])
+    return data.assign(ward=data["ward"].mask(is_north, "north"), status=data["status"] * ~is_north)
+
+
+def with_matched_sets(data):
+    return data.assign(set=[f"s{row // 4:02}" for row in range(len(data))])
+
+
+def with_teaching(data):
+    return data.assign(teaching=(data["hospital"].str[1:].astype(int) % 3 == 2) * 1)
+
+
+def with_shared_controls(data):
+    """Some patients without an event serve in a second group too."""
+    again = data[(data["status"] == 0) & (data["dose"] > 0.4)]
+    other = (again["hospital"].str[1:].astype(int) + 5) % N_GROUPS
+    rows = with_later_rows(data, again.assign(hospital=other.map("h{:02}".format), entry=0.0))
+    return rows.drop(columns="entry")
+
+
+def with_readmissions(data):
+    """Up to four events a patient, at a rate of the patient's own."""
+    rng, number = np.random.default_rng(4), data["hospital"].str[1:].astype(int).to_numpy()
+    data = data[: N_ROWS // 2]
+    frailty = rng.gamma(2, 0.5, N_GROUPS)[number[: len(data)]] * rng.gamma(2, 0.5, len(data))
+    rate = frailty * np.exp(0.6 * data["age"].to_numpy())
+    ends = (rng.exponential(size=(4, len(data))) / rate + 0.01).cumsum(0).round(2)
+    rows = pd.concat(
+        data.assign(entry=start, time=np.minimum(end, 2.5), status=(end <= 2.5) * 1)
+        for start, end in zip([0.0, *ends], ends, strict=False)
+    )
+    rows = rows[rows["entry"] < rows["time"]].reset_index(drop=True)
+    return rows.assign(origin=rows.index)
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,6 +161,11 @@ class Feature:
             object.__setattr__(self, "lacks", (*self.lacks, "outer level"))
 
     def has(self, trait):
+        if trait in ("frailty", "outer level"):
+            return trait not in self.lacks
+        if trait == "frailty in the score":
+            groups_differ = not self.has("boundary") or "within" in self.model
+            return self.has("frailty") and groups_differ and "cluster_on" not in self.fit
         return trait in ("always", *self.traits, *(f"no {name}" for name in self.lacks))
 
 
@@ -141,6 +184,15 @@ ESSENTIALS = (
     *("result.history", "result.residuals", "result.concordance", "result.plot_survival"),
     *("result.get_prediction survival entry", "result.standardized_survival entry given"),
 )
+STANDARDISED = (
+    *("result.standardized_survival", "result.standardized_survival usual values"),
+    *("result.standardized_survival in a group", "result.standardized_survival over groups"),
+)
+OF_ERRORS = ("result.params", "result.bse", "result.llf", "result.cov_type", "result.summary")
+OF_OUTER_GROUPS = ("result.compare_groups outer", "result.plot_funnel outer")
+UNPENALISED = {"penalty": 0}
+CHANGING = ("steady covariates", "steady age")
+RECURRENT = ("recurrent",)
 FEW_GROUPS = "Robust standard errors from 12 groups"
 ID, CUTS = {"id": "patient"}, {"context": {"cuts": Times([0.4, 1.2])}}
 BY_PERIOD = ("tvc(age, cuts=cuts)", "male", "factor(stage)")
@@ -174,6 +226,14 @@ def nested(terms=TERMS, model=None, edit=lambda data: data, by_outcome=0.6, **ot
     return Feature(terms, model, edit=lambda data: edit(with_countries(data, by_outcome)), **others)
 
 
+EVENTLESS = {
+    "traits": ("eventless",),
+    "warns": 'The risk score leaves out the strata.* "north"',
+    "only": (
+        *(*ESSENTIALS, "result.nobs", "result.n_patients", "result.predict survival"),
+        *("result.standardized_survival", "result.table_one", "result.plot_survival by"),
+    ),
+}
 FEATURES = {
     "plain": Feature(),
     **{law: Feature(model={"frailty": law}) for law in TRUE_FRAILTIES if law != "gamma"},
@@ -217,8 +277,32 @@ FEATURES = {
         traits=("robust",),
         warns=FEW_GROUPS,
     ),
-    "changing covariates": Feature(edit=with_changing_covariates, model=ID, is_brief=True),
-    "recurrent events": Feature(edit=with_recurrences, model=ID, is_brief=True),
+    "changing covariates": Feature(
+        edit=with_changing_covariates, model=ID, lacks=CHANGING, traits=("changing",), is_brief=True
+    ),
+    "changing exposure": Feature(
+        edit=lambda data: with_changing_covariates(data, ["age"]),
+        model=ID,
+        lacks=("steady age",),
+        only=(*STANDARDISED, "result.standardized_survival entry given"),
+    ),
+    "recurrent events": Feature(edit=with_recurrences, model=ID, traits=RECURRENT, is_brief=True),
+    "a stratum without events": Feature(
+        model={"strata": "ward"}, edit=with_eventless_ward, **EVENTLESS
+    ),
+    "a trait of hospitals": Feature(
+        (*TERMS, "teaching"),
+        edit=with_teaching,
+        traits=("trait",),
+        only=(*STANDARDISED, "result.compare_groups", "result.plot_funnel", "result.llf"),
+    ),
+    "robust, no groups": Feature(
+        model=NO_FRAILTY | {"groups": None},
+        fit=UNPENALISED | ROBUST,
+        lacks=(*NO_GROUPS, "clusters"),
+        traits=("robust",),
+        only=(*OF_ERRORS, "result.bsejhj"),
+    ),
     "tvc with cuts": Feature(BY_PERIOD, CUTS),
     "tvc in log time": Feature(
         IN_LOG_TIME, lacks=("factor",), is_brief=True, depends_on=AT_TIME_ONE
@@ -233,6 +317,7 @@ FEATURES = {
         BY_PERIOD,
         CUTS | ID | {"left_truncation": True, "strata": "ward"},
         edit=lambda data: with_recurrences(with_entry(data)),
+        traits=RECURRENT,
         only=ESSENTIALS,
     ),
     "cox": cox(is_brief=False),
@@ -250,7 +335,40 @@ FEATURES = {
         warns=FEW_GROUPS,
     ),
     "cox, recurrent, lognormal": cox(
-        model=ID | {"frailty": "lognormal"}, edit=with_recurrences, only=ESSENTIALS
+        model=ID | {"frailty": "lognormal"},
+        edit=with_recurrences,
+        traits=RECURRENT,
+        only=ESSENTIALS,
+    ),
+    "cox, recurrent, no groups": cox(
+        model=NO_FRAILTY | ID | {"groups": None},
+        edit=with_recurrences,
+        fit=UNPENALISED,
+        lacks=(*NO_GROUPS, "clusters"),
+        traits=(*RECURRENT, "robust"),
+        only=(*OF_ERRORS, "result.plot_survival by", "result.get_prediction survival"),
+    ),
+    "cox, a stratum without events": cox(
+        model={"strata": "ward"}, edit=with_eventless_ward, **EVENTLESS
+    ),
+    "cox, matched sets": cox(
+        model=NO_FRAILTY | {"groups": None, "strata": "set"},
+        edit=with_matched_sets,
+        fit=UNPENALISED,
+        lacks=(*NO_GROUPS, "clusters"),
+        only=(
+            *(*OF_ERRORS, "result.nobs", "result.residuals", "result.concordance"),
+            *("result.table_one", "result.test_proportional_hazards", "hazclust.regression_table"),
+        ),
+    ),
+    "cox, shared patients": cox(
+        model=NO_FRAILTY | ID,
+        edit=with_shared_controls,
+        fit=UNPENALISED | ROBUST,
+        lacks=("frailty", "clusters", "separate groups"),
+        traits=("robust",),
+        warns=FEW_GROUPS,
+        only=(*OF_ERRORS, "result.residuals", "result.bootstrap", "result.cross_validate by group"),
     ),
     "cox in log time": cox(IN_LOG_TIME[:2], lacks=("factor",), depends_on=AT_TIME_ONE),
     "weights": weighted(is_brief=False),
@@ -262,6 +380,7 @@ FEATURES = {
         BY_PERIOD,
         CUTS | ID | {"left_truncation": True},
         lambda data: with_recurrences(with_entry(data)),
+        traits=("weighted", *RECURRENT),
         only=ESSENTIALS,
     ),
     "weights, cox, many at once": weighted(
@@ -273,7 +392,7 @@ FEATURES = {
     "weights, cox, no groups": weighted(
         model=NO_FRAILTY | ID | {"groups": None, "baseline": "cox", "ties": "breslow"},
         edit=with_changing_covariates,
-        lacks=("hazard", *NO_GROUPS[:2]),
+        lacks=("hazard", *NO_GROUPS[:2], *CHANGING),
         warns="",
         only=ESSENTIALS,
     ),
@@ -292,7 +411,16 @@ FEATURES = {
         BY_PERIOD,
         CUTS | ID | {"left_truncation": True},
         lambda data: with_recurrences(with_entry(data)),
+        traits=RECURRENT,
         only=ESSENTIALS,
+    ),
+    "patients within hospitals": Feature(
+        ("age", "male"),
+        ID | {"groups": "patient", "within": "hospital"},
+        UNPENALISED,
+        with_readmissions,
+        lacks=("clusters",),
+        only=(*OF_ERRORS, *OF_OUTER_GROUPS, "result.outer_frailties", "result.test_frailty outer"),
     ),
     "two levels, cox, many at once": nested(
         BY_PERIOD,

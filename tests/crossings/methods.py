@@ -34,6 +34,7 @@ class Method:
 
 SHARES = [0.02, 0.04]  # so small that every curve falls that far within the follow-up
 ROWS, CLUSTERS = ("rows",), ("rows", "clusters")
+STEADY = ("rows", "steady covariates")  # all but age, which is the exposure
 NOT_ROBUST = {"robust": 'ignores cov_type="robust"'}
 NO_RATIOS = {"curve": "belong to a curve"}
 NO_THETA_ERROR = {"boundary": "theta"}
@@ -84,16 +85,10 @@ ESTIMATES = {
     **attributes(
         "result", "cov_params normalized_cov_params", rule=r.covariance, blank=NO_THETA_ERROR
     ),
-    **attributes(
-        "result", "covjac covjhj", rule=r.covariance, needs=("rows", "units"), blank=NO_THETA_ERROR
-    ),
-    **attributes(
-        "result",
-        "bsejac bsejhj",
-        rule=r.but_baseline,
-        needs=("rows", "units"),
-        blank=NO_THETA_ERROR,
-    ),
+    "result.covjac": Method(rule=r.covariance, needs=("rows", "units"), blank=NO_THETA_ERROR),
+    "result.bsejac": Method(rule=r.but_baseline, needs=("rows", "units"), blank=NO_THETA_ERROR),
+    "result.covjhj": Method(rule=r.covariance, needs=ROWS, blank=NO_THETA_ERROR),
+    "result.bsejhj": Method(rule=r.but_baseline, needs=ROWS, blank=NO_THETA_ERROR),
     "result.frailties": Method(rule=r.per_group),
     "result.outer_frailties": Method(rule=r.per_group, none_without=("outer level",)),
     "result.llf": Method(rule=r.loglike()),
@@ -193,7 +188,7 @@ def standardized(which, scale, **arguments):
         return getattr(c.result, f"standardized_{which}")("age", c.times[1:], c.ages[:1], **given)
 
     name = " ".join([f"result.standardized_{which}", *arguments])
-    return {name: Method(call, r.chain(r.at_times, scale), ROWS)}
+    return {name: Method(call, r.chain(r.at_times, scale), STEADY)}
 
 
 ENTRY, GIVEN = {"entry": lambda c: c.entry}, {"given": lambda c: c.given}
@@ -221,8 +216,6 @@ PREDICTIONS = {
         lambda c: c.result.predict(which="quantile", times=[0.6]),
         r.chain(r.time, r.per_row()),
         ROWS,
-        warns={"no hazard": "does not fall that far"},
-        blank={"no hazard": ""},
     ),
     "result.predict new rows": Method(
         lambda c: c.result.predict(**c.new, which="survival", times=c.times), r.at_times
@@ -231,15 +224,15 @@ PREDICTIONS = {
         lambda c: c.result.predict(**c.new, which="cluster"), needs=("clusters",)
     ),
     "result.standardized_survival": Method(
-        lambda c: c.result.standardized_survival("age", c.times, c.ages), r.at_times, ROWS
+        lambda c: c.result.standardized_survival("age", c.times, c.ages), r.at_times, STEADY
     ),
     "result.standardized_survival usual values": Method(
-        lambda c: c.result.standardized_survival("male", c.times), r.at_times, ROWS
+        lambda c: c.result.standardized_survival("male", c.times), r.at_times, (*ROWS, "steady age")
     ),
     "result.standardized_rmst": Method(
         lambda c: c.result.standardized_rmst("age", c.times[:1], c.ages[:1]),
         r.chain(r.at_times, r.time),
-        ROWS,
+        STEADY,
     ),
 }
 
@@ -301,11 +294,11 @@ RESAMPLING = {
     "result.bootstrap": Method(
         bootstrap,
         r.parts({"params|replicate *": r.parameters, "membership": r.per_row()}),
-        ("rows", "groups"),
+        ("rows", "groups", "separate groups"),
         depends_on=("group order",),
     ),
     "result.cross_validate by group": cross_validation(
-        "group", needs=("rows", "groups"), depends_on=("group order",)
+        "group", needs=("rows", "groups", "separate groups"), depends_on=("group order",)
     ),
     "result.cross_validate by patient": cross_validation(
         "patient", needs=ROWS, depends_on=("group order", "row order")
@@ -334,7 +327,7 @@ def plot(name, rule=r.same, needs=(), read=lambda marks: marks):
 
 PLOTS = {
     **plot("plot_frailties", r.per_group, read=frailties_by_label),
-    **plot("plot_survival", r.parts({"* x": r.time}), CLUSTERS, without_doubled_points),
+    **plot("plot_survival", r.parts({"* x": r.time}), ROWS, without_doubled_points),
     **plot("plot_risk_scores", r.parts({"* x": r.risk}), CLUSTERS),
     **plot("plot_cluster_by_group", r.per_group, CLUSTERS, stacks_by_label),
     **plot("plot_silhouettes", needs=CLUSTERS),

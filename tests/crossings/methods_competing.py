@@ -19,7 +19,7 @@ from tests.crossings.case import Case
 from tests.crossings.changes import Change
 from tests.crossings.drawing import drawn, without_doubled_points
 from tests.crossings.features import FEATURES
-from tests.crossings.methods import ROWS, Method
+from tests.crossings.methods import ROWS, STEADY, Method
 from tests.helpers import ALL_CROSSINGS
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(6)
@@ -55,7 +55,7 @@ def is_left_out(c, everywhere):
     return not (is_in_full(c) or (everywhere and not is_changed) or c.feature.has("no rows"))
 
 
-def joined(call, rule, everywhere=False, warns=None):
+def joined(call, rule, everywhere=False, warns=None, needs=ROWS):
     """A row. Where it is left out or rightly refused, its output has no parts."""
 
     def method(c):
@@ -75,12 +75,30 @@ def joined(call, rule, everywhere=False, warns=None):
     def restated(value, c, moves):
         return rule(value, c, moves) if is_in_full(c) and not has_recurrences(c) else {}
 
-    return Method(method, restated, ROWS)
+    return Method(method, restated, needs)
 
 
 def span(c):
     """A short one, since the Cox baseline takes a step for each event in it."""
     return {"times": c.change.unit * 1.5, "entry": c.entry, "given": c.change.unit * 1.1}
+
+
+def product_limit(h, rows, times, marginal, entry, given):
+    """Survival from `given` to itself and each time: Π (1 − p), averaged over the frailty.
+
+    At a frailty u the hazard jumps by uρ. Those who have the event are spared a share c of that,
+    so the chance of the event is p = uρ (1 − cp).
+    """
+    known = h.in_new_group(slice(None)) if marginal else h
+    u, chances = known.frailty_law()
+    borne = (h.cumulative(given) - h.cumulative(entry))[rows]
+    alive = chances[known.group[rows]] * np.exp(-np.outer(borne, u))
+    at, rises = 1.0 * (times[:, None] == h.times), h.rises()[:, rows]
+    found = [alive.sum(1)]
+    for rise, spared in zip(at @ rises, at * h.spared() @ rises, strict=True):
+        alive = alive * np.maximum(1 - np.outer(rise, u) / (1 + np.outer(spared, u)), 0)
+        found.append(alive.sum(1))
+    return np.column_stack(found) / found[0][:, None]
 
 
 def incidence(c, h, rows, marginal=False):
@@ -93,7 +111,7 @@ def incidence(c, h, rows, marginal=False):
 
     if c.model.baseline == "cox":
         jumps = np.unique(h.times[(h.times > start) & (h.times <= end)])
-        falls = -np.diff(predicted(h, "survival", [start, *jumps]))
+        falls = -np.diff(product_limit(h, rows, jumps, marginal, **conditions))
         return (falls * predicted(second, "survival", jumps)).sum(1)
     knots = c.model.knots
     knots = np.hstack([*(knots.values() if isinstance(knots, dict) else [knots]), h.cuts])
@@ -130,6 +148,7 @@ METHODS = {
         lambda risks, c: risks.standardized_incidence("age", values=c.ages[:1], **span(c))[:1],
         r.at_times,
         warns=INDEPENDENT,
+        needs=STEADY,
     ),
     "result.plot_survival competing": joined(
         lambda risks, c: without_doubled_points(drawn(risks.plot, by="male", cause="first")),

@@ -5,11 +5,12 @@ from matplotlib.figure import Figure
 
 from hazclust import regression_table
 from tests.crossings import rules as r
-from tests.crossings.methods import CLUSTERS, ROWS, Method
+from tests.crossings.methods import CLUSTERS, ROWS, STEADY, Method
 from tests.crossings.truths import aged
 
 # What male may interact with.
 OTHERS = {"dose": 0.25, "ward": "west"}
+COMPARED = ("h05", "h06")  # the first teaches, where any does
 
 
 def at(c):
@@ -52,10 +53,26 @@ def contrast_by_hand(c, h):
     return {"coef": np.log(older / younger)}
 
 
+def placed(c, h, hospital):
+    """Everyone in one hospital, which brings its frailty and its traits."""
+    row = np.flatnonzero(c.used["hospital"] == hospital)[0]
+    is_trait = c.params.index[: h.x.shape[1]] == "teaching"
+    return h.but(group=0 * h.group + h.group[row], x=np.where(is_trait, h.x[row], h.x))
+
+
+def over_groups(c):
+    hospitals = [c.change.rename(name) for name in COMPARED]
+    return c.result.standardized_survival("hospital", c.times[:1], hospitals)
+
+
+def over_groups_by_hand(c, h):
+    means = np.array([h.mean(placed(c, h, x).predicted("survival", c.times[:1])) for x in COMPARED])
+    return {"estimate": means, "difference": means - means[0]}
+
+
 def in_a_group(c, h):
-    rows = [c.used.assign(age=age, hospital="h05") for age in c.ages]
-    keywords = {"groups": "h05"} if c.feature.from_arrays or "within" in c.keywords else {}
-    means = np.array([h.mean(c.result.predict(x, "survival", c.times, **keywords)) for x in rows])
+    cohorts = [placed(c, aged(c, h, age), "h05") for age in c.ages]
+    means = np.array([h.mean(each.predicted("survival", c.times)) for each in cohorts])
     return {"estimate": means, "risk_ratio": (1 - means) / (1 - means[0])}
 
 
@@ -80,10 +97,17 @@ METHODS = {
     "result.standardized_survival in a group": Method(
         lambda c: c.result.standardized_survival("age", c.times, c.ages, group=known_group(c)),
         r.at_times,
-        ("rows", "frailty"),
+        (*STEADY, "frailty"),
+    ),
+    "result.standardized_survival over groups": Method(
+        over_groups,
+        unlabelled,
+        (*STEADY, "steady age", "frailty"),
+        warns={"boundary": "theta is estimated at 0, so the differences by hospital"},
     ),
 }
 TRUTHS = {
     "result.contrast": contrast_by_hand,
     "result.standardized_survival in a group": in_a_group,
+    "result.standardized_survival over groups": over_groups_by_hand,
 }

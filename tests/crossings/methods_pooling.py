@@ -8,6 +8,12 @@ from hazclust import pool
 from tests.crossings import rules as r
 from tests.crossings.methods import Method
 from tests.crossings.methods_effects import at
+from tests.crossings.warnings_due import saying
+
+
+def with_data(c, frame):
+    with saying(*c.warnings_of_model(c.keywords)):
+        return c.model.with_data(frame)
 
 
 @cache
@@ -16,8 +22,8 @@ def imputed(c):
     fits = []
     for shift in (0, 0.7):
         frame = c.data.assign(age=c.data["age"] + shift * (c.data["patient"] % 5 == 0))
-        with c._its_warning():
-            fits.append(c.model.with_data(frame).fit(penalty=0, cov_type=c.result.cov_type))
+        with saying(c.feature.warns):
+            fits.append(with_data(c, frame).fit(penalty=0, cov_type=c.result.cov_type))
     return fits
 
 
@@ -39,7 +45,7 @@ def pooled_by_hand(c, h):
 
 
 METHODS = {
-    "model.with_data": Method(lambda c: c.model.with_data(c.data).loglike(c.params), r.loglike()),
+    "model.with_data": Method(lambda c: with_data(c, c.data).loglike(c.params), r.loglike()),
     "hazclust.pool": Method(pooled),
 }
 TRUTHS = {"model.with_data": lambda c, h: c.result.llf, "hazclust.pool": pooled_by_hand}

@@ -12,14 +12,16 @@ REFUSALS = {
     "units": (HazClustError, "singular for 1 groups"),
     "equal weights": (HazClustError, "a fit with weights="),
     "hazard": (HazClustError, "Cox baseline has jumps"),
+    "steady covariates": (HazClustError, r"these change within patients: .*stage \(in \d+ pat"),
+    "steady age": (HazClustError, r"these change within patients: age \(in \d+ patients"),
+    "separate groups": (HazClustError, r"takes the groups as independent, but they share \d+ pat"),
     "factor": (HazClustError, "term_name"),
 }
-# The methods that need equal weights, and those that say that they count patients equally.
+# The methods that need equal weights.
 UNWEIGHTED = (
     r"\.([ab]ic|covjac|bsejac|test_\w+|compare_\w+|plot_funnel|plot_schoenfeld|cross_validate)\b"
     "| profile$|baselines test$"
 )
-COUNTING_EQUALLY = r"\.(validate|plot_calibration)"
 # Names that statsmodels brings and that no fit offers, with what they point to instead.
 NEVER = {
     "result.f_test": "wald_test",

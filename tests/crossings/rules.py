@@ -106,8 +106,7 @@ def as_rows(value, case, moves):
 
 
 def as_groups(value, case, moves):
-    outer = case.result.outer_frailties
-    return pd.DataFrame(value, (case.result.frailties if outer is None else outer).index)
+    return pd.DataFrame(value, case.top_groups)
 
 
 def per_group(value, case, moves):

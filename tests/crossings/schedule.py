@@ -32,7 +32,8 @@ RUNS_UNDER = {
     "remove_data": (*WIDE, *CODINGS, "no frailty", "spline", "cox", "data removed"),
     "fit_cluster_baselines( test)?$": (*WIDE, "no groups", "spline", "offset", "robust", "cox"),
     "fit_cluster_baselines (saved|plot)": ("plain", "tvc with cuts", "weights", "cox"),
-    "plot_survival( by)?$": (*WIDE, "no groups", "positive_stable", "tvc in log time"),
+    "plot_survival( by| start)?$": (*WIDE, "no groups", "positive_stable", "tvc in log time"),
+    "over groups": (*WIDE, "cox"),
     "plot_funnel": (
         "plain",
         "many at once",
@@ -59,7 +60,7 @@ CHANGED_UNDER = {
     "crude|pool|compare_lr_test": (*BROAD, *CODINGS, "weights"),
     "fit_cluster_baselines( test)?$": (*BROAD, "weights", "cox"),
     "fit_cluster_baselines (saved|plot)": ("plain",),
-    "plot_survival( by)?$": (*BROAD, "weights", "left truncation"),
+    "plot_survival( by| start)?$": (*BROAD, "weights", "left truncation"),
 }
 # These meet the changes in the essentials alone.
 CHANGED_IN_BRIEF = (
@@ -75,29 +76,6 @@ OF_CLUSTERS_ALONE = (*SOLVERS, "cox, spectral")
 ON_CLUSTERS = re.compile(
     r"\.(summary|risk_score|subgroups|mle_|bootstrap|cross_validate|save|load|predict risk)"
 )
-
-# Here even the full run has nothing to compare, since the method rightly warns or refuses. On so
-# small a cohort a refit does not converge or a curve stays too flat; and arrays cannot be reread.
-_FLAT = "(predict|get_prediction) quantile$"
-NO_OUTPUT = {
-    "two levels, cox, many at once": "predict quantile$",
-    "cox, spectral, penalised": "cross_validate by patient",
-    "cox in log time, penalised": "cross_validate by patient",
-    "two levels, penalised": "bootstrap",
-}
-NO_OUTPUT_WITH_COUNTS = {
-    "left truncation": "cross_validate by group",
-    "arrays": "with_data|pool",
-    "cox, spectral": "bootstrap|select",
-    **dict.fromkeys(
-        ("cox, many at once", "cox in log time", "two levels, cox, many at once"), _FLAT
-    ),
-}
-COUNTED = [name for name in FEATURES if name != "spectral"]  # whose graph the copies split
-
-
-def with_output(names, feature, table):
-    return [name for name in names if feature not in table or not re.search(table[feature], name)]
 
 
 def needs_of(name):
@@ -123,7 +101,6 @@ def rests_on_clusters(name):
 
 def to_run(feature):
     names = [name for name in ALL[feature].only or METHODS if is_listed(name, feature, RUNS_UNDER)]
-    names = with_output(names, feature, NO_OUTPUT)
     if feature in OF_CLUSTERS_ALONE and not ALL_CROSSINGS:
         names = list(filter(rests_on_clusters, names))
     names = unless(SLOW, names) if ALL[feature].is_brief else names
@@ -145,5 +122,4 @@ def to_change_one_by_one(feature):
 def to_count(feature):
     """Counts become repeated rows on the way in, so the baseline cannot bear on a refit."""
     costly = RUNS_UNDER if feature == "cox, many at once" else ["baselines (saved|plot)"]
-    names = with_output(to_run(feature), feature, NO_OUTPUT_WITH_COUNTS)
-    return unless("|".join([SLOW, *costly]), names)
+    return unless("|".join([SLOW, *costly]), to_run(feature))

@@ -6,10 +6,10 @@ they are tried one by one to name the cause. schedule.py says which crossings ru
 
 import inspect
 import re
-import warnings
 from functools import cache, reduce
 from operator import attrgetter
 
+import numpy as np
 import pytest
 
 import hazclust
@@ -20,9 +20,10 @@ from tests.crossings.changes import CHANGES, SPLIT, Change
 from tests.crossings.comparing import assert_same, assert_true_to, not_finite
 from tests.crossings.counts import SAYS_IT_IS_COUNTED, of_first_copies, with_counts
 from tests.crossings.features import ESSENTIALS, FEATURES, PENALISED
-from tests.crossings.refusals import COUNTING_EQUALLY, NEVER
+from tests.crossings.refusals import NEVER
 from tests.crossings.schedule import ALL, OVER_TIME, WITH_COUNTS
 from tests.crossings.tables import METHODS, REFUSALS, TRUTHS
+from tests.crossings.warnings_due import assert_said, due_by_design, recording
 from tests.helpers import ALL_CROSSINGS
 
 # (feature, method): what is wrong. Each is left out of its feature's tests, and must fail alone.
@@ -33,7 +34,9 @@ MOVED_BY_PENALTY = (*ESSENTIALS, "result.similarity", "result.cross_validate by 
 
 @cache
 def case_of(feature, changes=()):
-    return Case(ALL[feature], reduce(Change.then, map(CHANGES.get, changes), Change()))
+    case = Case(ALL[feature], reduce(Change.then, map(CHANGES.get, changes), Change()))
+    case.unchanged = case_of(feature) if changes else case
+    return case
 
 
 def changes_for(feature, name):
@@ -55,13 +58,27 @@ def call(name, case):
     return value() if inspect.ismethod(value) else value
 
 
+@cache
+def truth_of(name, case):
+    return TRUTHS[name](case, case.by_hand)
+
+
+def n_without_quantile(name, case):
+    """Count the rows whose curve by hand stays above a share that is asked for."""
+    if "quantile" not in name or not case.feature.has("no hazard"):
+        return 0
+    times = truth_of(name, case.unchanged)
+    if isinstance(times, dict):  # of the new rows
+        return np.isnan(times["predicted"]).any(1).sum()
+    short = case.unchanged.used["origin"][np.isnan(times).any(1)]
+    return case.data.dropna()["origin"].isin(short).sum()
+
+
 def output(name, case):
     """Check the refusal, or the warnings and that the output is finite. Return any output."""
     method, feature = METHODS[name], case.feature
     refusals = [REFUSALS[need] for need in schedule.needs_of(name) if need in feature.lacks]
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        warnings.simplefilter("ignore", DeprecationWarning)
+    with recording() as caught:
         try:
             value = call(name, case)
         except HazClustError as error:
@@ -69,17 +86,16 @@ def output(name, case):
                 return None
             raise
     assert not refusals, "It did not refuse."
-    said = [str(warning.message) for warning in caught]
     due = [pattern for trait, pattern in method.warns.items() if feature.has(trait)]
-    due += ["counts the patients in data equally"] * (
-        feature.has("weighted") and bool(re.search(COUNTING_EQUALLY, name))
-    )
-    assert len(said) == len(due) and all(map(re.search, due, said)), f"It warned {said}, not {due}."
+    # The Cox baseline has no quantile where the curve does not fall that far.
+    n_short = n_without_quantile(name, case)
+    due += [f"For {n_short} rows?, survival does not fall that far"] * bool(n_short)
+    assert_said(caught, due + due_by_design(name, case))
     if set(method.none_without) & set(feature.lacks):
         assert value is None, "It is not None."
     else:
         blank = [pattern for trait, pattern in method.blank.items() if feature.has(trait)]
-        cells = not_finite(value, [*blank, NO_RATIO])
+        cells = not_finite(value, [*blank, NO_RATIO, *[""] * bool(n_short)])
         assert not cells, f"These are not finite: {cells[:5]}"
     return value
 
@@ -92,7 +108,7 @@ def unchanged_output(feature, name):
 def check_unchanged(feature, name):
     case, found = case_of(feature), unchanged_output(feature, name)
     if found is not None and name in TRUTHS:
-        assert_true_to(found, TRUTHS[name](case, case.by_hand))
+        assert_true_to(found, truth_of(name, case))
 
 
 def check_changed(feature, name, changes):
@@ -163,7 +179,7 @@ def test_splitting_changes_nothing_under_a_penalty_that_moves_the_estimates(feat
     report([f for n in names for f in faults_of(check_changed, n, feature, n, (SPLIT,))])
 
 
-@pytest.mark.parametrize("feature", schedule.COUNTED if ALL_CROSSINGS else WITH_COUNTS)
+@pytest.mark.parametrize("feature", FEATURES if ALL_CROSSINGS else WITH_COUNTS)
 def test_frequency_weights_equal_repeated_rows(feature):
     if ALL[feature].has("weighted"):
         with pytest.raises(HazClustError, match="not both"):
@@ -174,6 +190,8 @@ def test_frequency_weights_equal_repeated_rows(feature):
     def check(name):
         found, expected = output(name, counted), output(name, repeated)
         assert_same(found, of_first_copies(expected, repeated, counted))
+        if expected is not None and n_without_quantile(name, repeated):
+            assert_true_to(expected, truth_of(name, repeated))
 
     names = [
         n for n in methods_of(feature, schedule.to_count) if not re.search(SAYS_IT_IS_COUNTED, n)

@@ -6,6 +6,7 @@ Each entry takes the case `c` and its figures by hand `h`. A dict checks those p
 from itertools import pairwise
 
 import numpy as np
+import pandas as pd
 from scipy import special, stats
 
 from tests.crossings.by_hand import by_hand
@@ -20,14 +21,27 @@ def errors(covariance):
     return np.sqrt(np.diag(covariance))
 
 
-def for_new_rows(c, h, which, **conditions):
+def with_new_rows(c, h):
     """The new rows are rows of the fit, put in other groups."""
     rows = c.used.index.get_indexer(c.new_rows.index)
     is_nested = "within" in c.keywords
     outer = list(h.outer_labels).index(c.new_rows["country"].iloc[-1]) if is_nested else None
     moved, groups = h.in_new_group(rows, outer), {label: i for i, label in enumerate(h.labels)}
     moved.group[rows] = [groups.get(label, len(h.d)) for label in c.new_rows["hospital"]]
+    return moved, rows
+
+
+def for_new_rows(c, h, which, **conditions):
+    moved, rows = with_new_rows(c, h)
     return moved.predicted(which, c.times, **conditions)[rows]
+
+
+def new_quantiles(c, h, **conditions):
+    """Only the steps of the Cox baseline give these outright."""
+    if c.model.baseline != "cox":
+        return {}
+    moved, rows = with_new_rows(c, h)
+    return {"predicted": moved.quantiles(SHARES, None, **conditions)[rows]}
 
 
 def conditional(which, *names):
@@ -108,9 +122,26 @@ def unpenalised_covariance(c, h):
     return {"normalized_cov_params": inverse(c.model.information(params), params)}
 
 
+def standard_errors(c, h):
+    """At a maximum without a frailty, the sandwich is built from the rows' own scores."""
+    if not all(map(c.feature.has, ("robust", "no frailty", "no clusters"))):
+        return errors(c.result.cov_params())
+    bread = np.linalg.inv(c.model.information(c.params))
+    influence = pd.DataFrame(h.slopes("row_loglikes").T @ bread, c.used.index)
+
+    def over(*units):
+        totals = influence.groupby([c.used[name] for name in units]).sum().to_numpy()
+        return totals.T @ totals * len(totals) / (len(totals) - 1)
+
+    if not c.keywords["groups"]:
+        return errors(over("patient"))
+    return errors(over("hospital") + over("patient") - over("hospital", "patient"))
+
+
 def quantiles(c, h, shares=SHARES, **conditions):
     def found():
-        return c.result.predict(which="quantile", times=shares, **conditions).to_numpy()
+        with c.as_in("result.predict quantile"):
+            return c.result.predict(which="quantile", times=shares, **conditions).to_numpy()
 
     return h.quantiles(shares, found, **conditions)
 
@@ -168,10 +199,10 @@ def frailty_test(c, h, outer=False):
     """Under two levels, the smaller model has the other level alone."""
     smaller = {"frailty": "none"}
     if "within" in c.keywords:
-        smaller = {"groups": "hospital" if outer else "country", "within": None}
+        smaller = {"groups": c.keywords["groups" if outer else "within"], "within": None}
         smaller["subset"] = c.used.index
     larger = c.build(c.feature.terms).fit(penalty=0) if c.feature.has("no rows") else c.unpenalised
-    gain = larger.llf - c.build(c.feature.terms, **smaller).fit(penalty=0).llf
+    gain = larger.llf - c.build(c.feature.terms, **smaller).fit(penalty=0, cov_type="nonrobust").llf
     theta = h.theta_outer if outer else h.theta
     return {"statistic": 2 * gain, "pvalue": stats.chi2.sf(2 * gain, 1) / 2 if theta else 1}
 
@@ -204,7 +235,7 @@ TRUTHS = {
     "result.hessv": hessian,
     "result.covjac": lambda c, h: inverse(h.scores.T @ h.scores, c.params),
     "model.fit": unpenalised_covariance,
-    "result.bse": lambda c, h: errors(c.result.cov_params()),
+    "result.bse": standard_errors,
     "result.bsejac": lambda c, h: errors(c.result.covjac),
     "result.bsejhj": lambda c, h: errors(c.result.covjhj),
     "result.hazard_ratios": hazard_ratios,
@@ -212,7 +243,7 @@ TRUTHS = {
     "result.wald_test": lambda c, h: {"statistic": (c.params["male"] / c.result.bse["male"]) ** 2},
     "result.test_frailty": frailty_test,
     "result.compare_lr_test": likelihood_ratio,
-    "result.predict risk": lambda c, h: h.risk,
+    "result.predict risk": lambda c, h: h.row_risk,
     **conditional("survival"),
     **conditional("survival", "marginal"),
     **conditional("survival", "entry"),
@@ -242,6 +273,10 @@ TRUTHS = {
         c, h, given=c.given, frailty=1.5
     ),
     "result.predict quantile": quantiles,
+    "result.get_prediction quantile": new_quantiles,
+    "result.get_prediction quantile given frailty": lambda c, h: new_quantiles(
+        c, h, given=c.given, frailty=1.5
+    ),
     "result.predict late quantile": lambda c, h: quantiles(c, h, [0.6]),
     "result.predict new rows": lambda c, h: for_new_rows(c, h, "survival"),
     "result.remove_data": lambda c, h: for_new_rows(c, h, "survival"),
@@ -249,8 +284,8 @@ TRUTHS = {
     "result.residuals": lambda c, h: h.event - h.cox_snell,
     "result.residuals cox_snell": lambda c, h: h.cox_snell,
     "result.residuals deviance": deviance_residuals,
-    "result.concordance": lambda c, h: h.concordance(h.risk),
-    "result.concordance marginal": lambda c, h: h.concordance(h.of_patient(h.linear)),
+    "result.concordance": lambda c, h: h.concordance(),
+    "result.concordance marginal": lambda c, h: h.concordance(marginal=True),
     "result.silhouette_samples": lambda c, h: h.silhouettes(c.result.clusters),
     "result.plot_schoenfeld": schoenfeld_marks,
     "result.plot_baseline": baseline_marks,
