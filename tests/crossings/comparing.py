@@ -15,6 +15,13 @@ class Block(NamedTuple):
     cells: np.ndarray
 
 
+class Approximated(NamedTuple):
+    """An exact figure that the package says it only approximates, and by how much it may miss."""
+
+    exact: np.ndarray
+    atol: float
+
+
 def as_parts(value):
     return value._asdict() if hasattr(value, "_asdict") else value
 
@@ -52,12 +59,12 @@ def not_finite(value, may_be_blank):
     return found
 
 
-def assert_close(found, expected, path=""):
+def assert_close(found, expected, path="", atol=ATOL):
     assert found.shape == expected.shape, f"{path} has shape {found.shape}, not {expected.shape}"
     if found.dtype.kind != "f" and expected.dtype.kind != "f":
         assert found.tolist() == expected.tolist(), f"{path} is {found}, not {expected}"
         return
-    wrong = ~np.isclose(found, expected, RTOL, ATOL, equal_nan=True)
+    wrong = ~np.isclose(found, expected, RTOL, atol, equal_nan=True)
     assert not wrong.any(), f"{path} has {found[wrong][:3]} for {expected[wrong][:3]}"
 
 
@@ -87,5 +94,7 @@ def assert_true_to(found, truth, path=""):
     if isinstance(truth, dict):
         for key, part in truth.items():
             assert_true_to(as_parts(found)[key], part, f"{path}{key}/")
+    elif isinstance(truth, Approximated):
+        assert_close(np.ravel(found), np.ravel(truth.exact), path, truth.atol)
     else:
         assert_close(*(np.asarray(value, float).ravel() for value in (found, truth)), path)

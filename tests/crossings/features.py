@@ -159,6 +159,8 @@ class Feature:
     def __post_init__(self):
         if "within" not in self.model:
             object.__setattr__(self, "lacks", (*self.lacks, "outer level"))
+        if "groups" in self.lacks:
+            object.__setattr__(self, "lacks", (*self.lacks, "column of groups"))
 
     def has(self, trait):
         if trait in ("frailty", "outer level"):
@@ -190,6 +192,7 @@ STANDARDISED = (
 )
 OF_ERRORS = ("result.params", "result.bse", "result.llf", "result.cov_type", "result.summary")
 OF_OUTER_GROUPS = ("result.compare_groups outer", "result.plot_funnel outer")
+COMPETING = ("result.predict competing", "result.standardized_survival competing")
 UNPENALISED = {"penalty": 0}
 CHANGING = ("steady covariates", "steady age")
 RECURRENT = ("recurrent",)
@@ -333,6 +336,16 @@ FEATURES = {
         lacks=STRATIFIED,
         traits=("robust",),
         warns=FEW_GROUPS,
+    ),
+    "cox, many at once, no frailty": cox(
+        BY_PERIOD,
+        edit=lambda data: with_gaps(with_entry(data)),
+        model=NO_FRAILTY | CUTS | {"strata": "ward", "offset": "dose"},
+        lacks=("frailty",),
+        only=COMPETING,
+    ),
+    "cox, Breslow, no frailty": cox(
+        model=NO_FRAILTY | {"ties": "breslow"}, lacks=("frailty",), only=COMPETING[:1]
     ),
     "cox, recurrent, lognormal": cox(
         model=ID | {"frailty": "lognormal"},

@@ -75,8 +75,9 @@ ESTIMATES = {
     **attributes(
         "result",
         "theta theta_outer kendall_tau median_hazard_ratio n_patients n_events n_groups cov_type "
-        "converged df_model df_modelwc df_resid use_t scale k_constant mle_settings",
+        "converged df_model df_modelwc df_resid use_t scale k_constant",
     ),
+    "result.mle_settings": Method(blank={"no clusters": "n_neighbors"}),
     "result.nobs": Method(rule=r.unsplit_count),
     "result.params": Method(rule=r.parameters),
     "result.baseline_params": Method(rule=r.baseline_parameters),

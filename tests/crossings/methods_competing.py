@@ -17,6 +17,7 @@ from tests.crossings import rules as r
 from tests.crossings import truths
 from tests.crossings.case import Case
 from tests.crossings.changes import Change
+from tests.crossings.comparing import Approximated
 from tests.crossings.drawing import drawn, without_doubled_points
 from tests.crossings.features import FEATURES
 from tests.crossings.methods import ROWS, STEADY, Method
@@ -25,7 +26,7 @@ from tests.helpers import ALL_CROSSINGS
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(6)
 IN_FULL = (
     *("many at once", "left truncation", "changing covariates", "tvc with cuts"),
-    *("cox, many at once", "weights", "two levels"),
+    *("cox, many at once", "cox, many at once, no frailty", "weights", "two levels"),
 )
 
 
@@ -126,10 +127,16 @@ def truth(figures, everywhere=False):
     return lambda c, h: {} if is_left_out(c, everywhere) or has_recurrences(c) else figures(c, h)
 
 
+def as_promised(c, h, exact):
+    """The manual says that a product over Cox jumps is averaged over a frailty approximately."""
+    return Approximated(exact, 5e-4) if c.model.baseline == "cox" and h.theta else exact
+
+
 def standardized(c, h):
     aged = truths.aged(c, h, c.ages[0])
     weights = c.used["weight"][h.first] if "weight" in c.used else None
-    return {"estimate": np.average(incidence(c, aged, h.first, marginal=True), weights=weights)}
+    mean = np.average(incidence(c, aged, h.first, marginal=True), weights=weights)
+    return {"estimate": as_promised(c, h, mean)}
 
 
 INDEPENDENT = "estimates as independent"
@@ -156,6 +163,8 @@ METHODS = {
     ),
 }
 TRUTHS = {
-    "result.predict competing": truth(lambda c, h: incidence(c, h, slice(None)), everywhere=True),
+    "result.predict competing": truth(
+        lambda c, h: as_promised(c, h, incidence(c, h, slice(None))), everywhere=True
+    ),
     "result.standardized_survival competing": truth(standardized),
 }

@@ -102,7 +102,7 @@ METHODS = {
     "result.standardized_survival over groups": Method(
         over_groups,
         unlabelled,
-        (*STEADY, "steady age", "frailty"),
+        (*STEADY, "steady age", "frailty", "column of groups"),
         warns={"boundary": "theta is estimated at 0, so the differences by hospital"},
     ),
 }

@@ -8,6 +8,7 @@ REFUSALS = {
     "clusters": (HazClustError, "penalty"),
     "frailty": (HazClustError, 'frailty="none"'),
     "groups": (HazClustError, "only one|no groups"),
+    "column of groups": (HazClustError, "exposure must be a column that the model uses"),
     "outer level": (HazClustError, "needs a model with two levels"),
     "units": (HazClustError, "singular for 1 groups"),
     "equal weights": (HazClustError, "a fit with weights="),
