@@ -19,7 +19,7 @@ class Approximated(NamedTuple):
     """An exact figure that the package says it only approximates, and by how much it may miss."""
 
     exact: np.ndarray
-    atol: float
+    atol: np.ndarray
 
 
 def as_parts(value):
@@ -95,6 +95,6 @@ def assert_true_to(found, truth, path=""):
         for key, part in truth.items():
             assert_true_to(as_parts(found)[key], part, f"{path}{key}/")
     elif isinstance(truth, Approximated):
-        assert_close(np.ravel(found), np.ravel(truth.exact), path, truth.atol)
+        assert_close(np.ravel(found), np.ravel(truth.exact), path, np.ravel(truth.atol))
     else:
         assert_close(*(np.asarray(value, float).ravel() for value in (found, truth)), path)

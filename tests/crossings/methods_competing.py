@@ -128,8 +128,13 @@ def truth(figures, everywhere=False):
 
 
 def as_promised(c, h, exact):
-    """The manual says that a product over Cox jumps is averaged over a frailty approximately."""
-    return Approximated(exact, 5e-4) if c.model.baseline == "cox" and h.theta else exact
+    """The manual says that a product over Cox jumps is averaged over a frailty approximately.
+
+    It promises 0.01. The error is of the second order, so small incidences must be far closer.
+    Without a frailty the product is exact.
+    """
+    is_exact = c.model.baseline != "cox" or not h.theta
+    return exact if is_exact else Approximated(exact, 1e-8 + 0.01 * exact**2)
 
 
 def standardized(c, h):
