@@ -108,6 +108,7 @@ def test_what_varies_only_in_strata_without_events_is_refused(wards):
         model_of(data, FORMULA)
 
 
+@pytest.mark.filterwarnings("ignore:hospital has only 2 groups")
 def test_groups_in_strata_without_events_cannot_support_a_frailty(wards):
     with pytest.raises(DataError, match="the strata with events hold only one"):
         model_of(wards.assign(hospital=wards["ward"] > 0), FORMULA)
