@@ -42,7 +42,11 @@ def own_frame(cohort: Cohort, schema: Schema, data: Any) -> pd.DataFrame:
     frame = cohort.aligned_frame(data)
     given = dict(_read_shared(as_table(frame), schema))
     own = _kept_columns(cohort, schema)
-    differs = {name: _differing(own[name], given[name]) for name in given if name in own}
+    differs = {
+        name: _differing(own[name], given[name])
+        for name in given
+        if name in own and not _is_rescaled(own[name], given[name])
+    }
     if changed := {name: rows for name, rows in differs.items() if rows.any()}:
         counts = (f"{name} in {counted(int(rows.sum()))}" for name, rows in changed.items())
         finding = f"data= disagrees with the fit: {listing(counts, quote=False)}."
@@ -197,6 +201,8 @@ def _read_shared(table: Table, schema: Schema) -> Iterator[tuple[str, FloatArray
             values = times[place] = _as_floats(value.value)
             if place == 1:  # the fit moved these
                 values = np.where(values > times.get(0, 0), values, np.nan)
+            elif place == 2 and not (values > 0).any():  # a condition on a recoded status
+                continue
             elif place == 2 and not (values == 0).any():  # 1/2, where ones alone could be either
                 values = values - 1 if (values == 2).any() else values * np.nan
             yield text, values
@@ -206,6 +212,16 @@ def _differing(own: FloatArray, given: FloatArray) -> BoolArray:
     """Mark the rows that differ. A missing value does not, nor does a column that was recoded."""
     differs = np.abs(own - given) > 1e-6 * np.abs(own)
     return differs & (not (differs.any() and _follows(own, given)))
+
+
+def _is_rescaled(own: FloatArray, given: FloatArray) -> bool:
+    """Tell a measurement that was rounded, banded or put in other units.
+
+    It is no evidence either way, since any two cohorts that are sorted by it rise together.
+    """
+    pairs = pd.DataFrame({"own": own, "given": given}).dropna().drop_duplicates()
+    is_function = pairs["own"].is_unique and pairs["given"].nunique() > 1
+    return is_function and _differing(own, given).any() and _follows(own, given, coarsely=True)
 
 
 def _follows(own: FloatArray, given: FloatArray, coarsely: bool = False) -> bool:

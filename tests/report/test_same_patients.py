@@ -97,3 +97,17 @@ def test_split_rows_counts_and_arrays(cohort, other):
         result.table_one(data=data[["time", "status", "age", "hospital"]])
         with pytest.raises(DataError, match="disagrees"):
             result.table_one(data=data[["status", "extra"]].iloc[::-1].reset_index(drop=True))
+
+
+def test_rounded_banded_and_rescaled_columns_are_the_same_patients(cohort):
+    data = cohort.assign(x=np.random.default_rng(0).normal(size=len(cohort)), s=cohort.status + 1)
+    result = model_of(data, "Surv(time, s == 2) ~ x").fit(penalty=0)
+    expected = result.table_one(data=data[["extra"]]).frame
+    for edit in (
+        {"x": data["x"].round(1)},
+        {"x": pd.qcut(data["x"], 3)},
+        {"time": data["time"] / 365.25},
+        {"s": data["status"]},
+    ):
+        found = result.table_one(data=data[["extra"]].assign(**edit)).frame
+        assert found.loc[expected.index].equals(expected)
