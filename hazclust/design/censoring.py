@@ -7,6 +7,7 @@ import pandas as pd
 
 from hazclust._messages import Remarks, counted, listing, show
 from hazclust._typing import BoolArray
+from hazclust.design.outcome import Outcome
 from hazclust.design.status import causes_in, names_censoring, read_status
 from hazclust.exceptions import DataError
 from hazclust.formula.evaluator import Evaluator, Variable
@@ -104,3 +105,43 @@ def _warn_of_new_code(name: str, code: object, column: Value, remarks: Remarks) 
         f"{show(code)}.",
         f'To use your own, name it, as in status="{name} != value"; the others keep their codes.',
     )
+
+
+def warn_of_events_at_cuts(status: Variable, outcome: Outcome, evaluator: Evaluator) -> None:
+    """Warn if the event is the very value that `split_follow_up` took for censoring.
+
+    R and earlier releases recode 1/2 as 0/1, so a program may go on to write ``status == 1``.
+    """
+    table = evaluator.table
+    if "id" not in table or "period" not in table:
+        return
+    ids, periods = table.column("id"), table.column("period")
+    if periods.dtype.kind not in "iuf" or len(status.sources) != 1:
+        return
+    (name,) = status.sources
+    rows = pd.DataFrame({"id": ids.array, "period": periods.array, "exit": outcome.exit})
+    goes_on = (
+        rows["period"] < rows.groupby("id", observed=True)["period"].transform("max")
+    ).to_numpy(bool, na_value=False)
+    if goes_on.any():
+        # Recurrent events also end all rows but the last, though each at a time of its own.
+        at_cuts = rows[goes_on].groupby("period")["exit"].nunique().max() == 1
+        is_misread = at_cuts and outcome.event[goes_on].all()
+        found = f"all {counted(int(goes_on.sum()))} that end at a cut"
+    else:  # the rows of one period
+        codes = evaluator.columns[name]
+        is_misread = (
+            isinstance(codes, Numbers)
+            and "entry" in table
+            and periods.nunique() == 1
+            and {*codes.values[outcome.event]} == {1}
+            and {*codes.values[~outcome.event & ~codes.missing]} == {2}
+        )
+        found = f"the {counted(int(outcome.event.sum()))} where {name} is 1 and not 2"
+    if is_misread:
+        evaluator.remarks.warn(
+            f"{status.node.label} makes events of {found}, so events and censoring seem to be "
+            "swapped. split_follow_up keeps the status's coding, and does not turn 1/2 into 0/1.",
+            "Write the event as you would before splitting, and give split_follow_up that same "
+            "condition as its status.",
+        )

@@ -6,6 +6,7 @@ import numpy as np
 
 from hazclust._messages import Remarks
 from hazclust._typing import BoolArray
+from hazclust.design.censoring import warn_of_events_at_cuts
 from hazclust.design.dropping import (
     drop_incomplete,
     warn_of_selective_loss,
@@ -147,6 +148,8 @@ def complete_rows(
     used = drop_incomplete(gaps, in_subset, missing, evaluator.table.index, remarks)
     refuse_infinite(inputs.variables, evaluator, used)
     warn_of_missing_as_false(evaluator, used)
+    if inputs.status is not None:
+        warn_of_events_at_cuts(inputs.status, outcome, evaluator)
     note_learnt(evaluator.learnt, evaluator.patient, in_subset, remarks, outcome.exit)
     if gaps:
         has_status = ~(inputs.status or inputs.exit).value.missing

@@ -1,3 +1,4 @@
+import warnings
 from contextlib import nullcontext
 from pathlib import Path
 
@@ -176,3 +177,24 @@ def test_bad_arguments():
     wide = pd.concat([TRIAL, pd.DataFrame(np.zeros((2, 500)))], axis=1)
     with pytest.raises(LimitError, match="cells after splitting"):
         split(wide.sample(100, replace=True, random_state=0), np.linspace(0, 90, 10_000))
+
+
+@pytest.mark.parametrize("frame", [pd.DataFrame, pl.DataFrame])
+def test_an_event_that_was_taken_for_censoring_warns(frame):
+    data = simulated_frame()[["time", "status", "age"]].assign(status=lambda d: d.status + 1)
+    rows = split(frame(data.to_dict("list")), [50, 200])
+    one_period = frame(split(data, [50, 200]).query("period == 2").to_dict("list"))
+
+    def warnings_of(event, rows):
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            HazClustModel.from_formula(f"Surv(entry, time, {event}) ~ age", rows, frailty="none")
+        return " ".join(str(each.message) for each in caught)
+
+    for each in (rows, one_period):
+        assert "seem to be swapped" in warnings_of("status == 1", each)
+        assert "swapped" not in warnings_of("status == 2", each) + warnings_of("status", each)
+    computed = split(data, [50, 200]).assign(died=lambda d: d.status == 1)
+    assert "seem to be swapped" in warnings_of("died", computed)
+    confirmed = split_follow_up(data, "time", "status == 1", [50, 200])
+    assert "swapped" not in warnings_of("status == 1", confirmed)
