@@ -31,6 +31,7 @@ from hazclust.problem import Problem
 from hazclust.report.cluster_baselines import with_clusters
 from hazclust.report.numbers import p_is
 from hazclust.report.summary import Summary
+from hazclust.results._caveats import warn_if_recurrent
 from hazclust.results._diagnostics import Diagnostics
 from hazclust.results._files import File, read_pickle, write_pickle
 from hazclust.results._predicted import PredictionResults
@@ -193,6 +194,10 @@ class ClusterBaselineResults:
         """
         test = common_baseline_test(self._common, self._separate._fit)
         self._separate._warn_if_robust("The likelihood-ratio test")
+        if self._separate.cov_type != "robust":
+            warn_if_recurrent(
+                self._separate._fit, self._separate._problem, "A likelihood-ratio test"
+            )
         return test
 
     def predict(
