@@ -72,8 +72,8 @@ def copies_apart(
             remarks.warn(
                 f"{copies.name} is the same throughout each {labels.name}, but the copies of a "
                 f"row stay in its {labels.name}.",
-                f"If it counts whole groups, such as pairs, repeat them yourself and give each "
-                f"copy a {labels.name} of its own.",
+                f'If the groups are patients, add id="{labels.name}". If it counts other whole '
+                "groups, such as pairs, repeat them yourself and give each copy its own label.",
             )
         return groups
     keys = np.where(labels.missing, -1, labels.codes * (copy.max() + 1) + copy)

@@ -44,11 +44,16 @@ def independent_units(likelihood: Likelihood) -> list[Likelihood]:
     return [likelihood, by(cohort.person), by(both)]
 
 
+def count_units(units: Sequence[Likelihood]) -> int:
+    """Return the fewest `independent_units`. Those wholly in strata without events do not count."""
+    return min(int(each.cohort.informative_top_groups.sum()) for each in units)
+
+
 def sandwich(units: Sequence[Likelihood], working: FloatArray, bread: FloatArray) -> FloatArray:
     """Return the sandwich over the `independent_units`, with Stata's factor G/(G − 1)."""
     parts = []
     for likelihood in units:
-        scores = likelihood.by_group(working).scores
+        scores = likelihood.by_group(working).scores[likelihood.cohort.informative_top_groups]
         # At a penalised estimate the scores do not sum to zero.
         influence = (scores - scores.mean(0)) @ bread
         parts.append(influence.T @ influence * (len(scores) / (len(scores) - 1)))

@@ -16,6 +16,7 @@ from hazclust.estimation.cluster_notices import about_clusters
 from hazclust.estimation.clusters import FirstSteps, find_clusters
 from hazclust.estimation.covariance import (
     combined,
+    count_units,
     flattest,
     independent_units,
     inverse_information,
@@ -51,11 +52,11 @@ def fit_model(
     """
     specification, unpenalised = likelihood.specification, maximum.newton.at
     units = independent_units(likelihood) if options.cov_type == "robust" else [likelihood]
-    n_units = min(each.n_top_groups for each in units)
-    if options.cov_type == "robust" and n_units < 2:
+    if options.cov_type == "robust" and count_units(units) < 2:
         raise DataError(
-            "Robust standard errors compare patients, and there is only one. Check id=, or give "
-            'cov_type="nonrobust".'
+            "Robust standard errors compare groups, or patients if there are none, and only one "
+            "bears on the coefficients. Leave out groups= or check id=. Without weights, "
+            'cov_type="nonrobust" also serves.'
         )
     findings = list(notices.about_maximum(likelihood, maximum.newton, names, options))
     covariance = inverse_information(likelihood, unpenalised)
@@ -93,7 +94,7 @@ def fit_model(
         covariance = np.full_like(at.hessian, np.nan)
     elif options.cov_type == "robust":
         bread, covariance = covariance, sandwich(units, covariance_at.working, covariance)
-        findings += notices.about_sandwich(n_units, len(names), weighting is not None)
+        findings += notices.about_sandwich(count_units(units), len(names), weighting is not None)
     if found_maximum:
         findings += notices.about_frailty_level(likelihood, at)
         findings += notices.about_log_time(likelihood, at)

@@ -7,6 +7,7 @@ import pandas as pd
 
 from hazclust._typing import FloatArray
 from hazclust.estimation.covariance import (
+    count_units,
     independent_units,
     inverse_information,
     inverse_outer_product,
@@ -81,7 +82,7 @@ class Inherited(Core):
         likelihood, working = self._problem.likelihood, self._fit.working
         units = independent_units(likelihood)
         bread = inverse_information(likelihood, likelihood(working))
-        if bread is None or min(each.n_top_groups for each in units) < 2:
+        if bread is None or count_units(units) < 2:
             return self._covariance(None)
         return self._covariance(sandwich(units, working, bread))
 

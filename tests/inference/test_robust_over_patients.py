@@ -144,3 +144,20 @@ def test_a_robust_error_does_not_make_an_infinite_coefficient_significant(cohort
     with pytest.warns(DataWarning, match="rests on an infinite coefficient"):
         result.wald_test_terms()
     assert result.t_test("age = 0").pvalue < 0.001
+
+
+@pytest.mark.parametrize("baseline", ["cox", "weibull"])
+def test_groups_without_events_in_their_strata_do_not_count(baseline):
+    lung = real_data.load("lung").dropna(subset="inst").assign(region=0)
+    data = pd.concat([lung, lung.assign(inst=lung.inst + 100, region=1, status=1)])
+
+    def fit(rows):
+        formula = "Surv(time, status) ~ sex + strata(region)"
+        model = model_of(rows, formula, "inst", baseline=baseline, frailty="none")
+        return model.fit(penalty=0, cov_type="robust")
+
+    with pytest.warns(DataWarning, match="from 18 groups"):
+        whole, informative = fit(data), fit(lung)
+    assert whole.bse["sex"] == pytest.approx(informative.bse["sex"])
+    with pytest.raises(DataError, match="only one bears"):
+        fit(data[(data.inst == 1) | (data.region == 1)])
