@@ -114,6 +114,16 @@ def test_groups_in_strata_without_events_cannot_support_a_frailty(wards):
         model_of(wards.assign(hospital=wards["ward"] > 0), FORMULA)
 
 
+@pytest.mark.parametrize("baseline", ["cox", "weibull"])
+def test_groups_in_strata_without_events_leave_robust_errors_alone(wards, baseline):
+    data = wards.assign(hospital=np.arange(len(wards)) % 180)
+    result, without = (
+        model_of(rows, FORMULA, baseline=baseline, frailty="none").fit(penalty=0, cov_type="robust")
+        for rows in (data, data[data["ward"] > 0])
+    )
+    assert_allclose(result.bse, without.bse, rtol=1e-6)
+
+
 def test_no_likelihood_ratio_against_a_hazard_of_zero(wards):
     larger, smaller = (model_of(wards, f).fit(penalty=0) for f in (FORMULA, FORMULA[:24]))
     with pytest.raises(HazClustError, match="has no events, so its hazard is on the boundary"):
