@@ -99,18 +99,18 @@ class Population:
         warn_of_zero_hazard(self.fit, rows, of_mean=True)
         warn_of_early_jumps(self.fit, self.cohort, self.schema, rows, times.max(), call)
 
-    def _traits(self, value: Any, group: Any) -> pd.DataFrame:
-        """Return one row of the variables that the named group, or the exposure's level, fixes.
+    def _traits(self, value: Any, group: Any) -> dict[Any, pd.Series]:
+        """Return one row of the variables that the named group, and the exposure's level, fix.
 
         A hospital brings its traits, since no patient could be there without them.
         """
-        traits = pd.DataFrame()
+        traits = {}
         if group is not None and self.exposure not in self.schema.level_names:
-            traits = self._traits_of_groups.iloc[[self._place_of(group)]]
-        elif self._traits_of_levels.shape[1]:
+            traits = dict(self._traits_of_groups.iloc[[self._place_of(group)]].items())
+        if self._traits_of_levels.shape[1]:
             known = self._traits_of_levels
             if (at := match_labels([label_of(value)], known.index.tolist())[0]) >= 0:
-                traits = known.iloc[[at]]
+                traits |= dict(known.iloc[[at]].items())
         return traits
 
     @property

@@ -105,13 +105,10 @@ def values_to_compare(
             f"The exposure must be a column that the model uses: one of "
             f"{', '.join(map(str, names))}; got {exposure!r}."
         )
-    if values is None:
-        column = (
-            pd.Series(group_labels(schema, exposure), name=exposure)
-            if of_groups
-            else variables[exposure]
-        )
-        values = _default_values(schema, column)
+    if values is None and of_groups:
+        values = values_in(schema, pd.Series(group_labels(schema, exposure), name=exposure))
+    elif values is None:
+        values = _default_values(schema, variables[exposure])
     values = list(values) if np.ndim(values) else [values]
     if not values or pd.isna(values).any() or len(set(values)) < len(values):
         raise HazClustError(f"values must be different values of {exposure}; got {values!r}.")
@@ -129,9 +126,10 @@ def _estimate(
     if with_posterior(fit, rows, is_outer)[0]:
         # The mean falls as the frailty rises, so it inherits the quantiles of the skew posterior.
         levels = (alpha / 2, 0.5, 1 - alpha / 2)
+        quantiles = Predictor(fit, rows, False).log_frailty_quantiles(levels)
         low, median, high = (
-            share_scale(fit, *_mean_curve(*at_frailty(fit, rows, u, is_outer), points, which)).value
-            for u in Predictor(fit, rows, False).log_frailty_quantiles(levels)
+            share_scale(fit, *_mean_curve(*fixed, points, which, with_gradient=False)).value
+            for fixed in (at_frailty(fit, rows, u, is_outer) for u in quantiles)
         )
         known = [ValueAndGradient(m.value, np.r_[m.gradient[:-1], [[0.0]]]) for m in means]
         reach = normal_quantile(alpha) * share_scale(fit, known, wholes).error
@@ -181,13 +179,13 @@ def _risk(survival: ValueAndGradient) -> ValueAndGradient:
 
 
 def _mean_curve(
-    fit: Fit, rows: NewRows, points: FloatArray, which: str
+    fit: Fit, rows: NewRows, points: FloatArray, which: str, with_gradient: bool = True
 ) -> tuple[list[ValueAndGradient], FloatArray]:
     """Return the means at each point, and the most that each could be."""
     rising, order = np.unique(points, return_inverse=True)
-    totals = np.zeros((len(rising), len(fit.uncertainty.covariance) + 2, 1))
-    for chunk in in_chunks(fit, rows, True):
-        predictor = Predictor(fit, chunk, True)
+    totals = np.zeros((len(rising), 1 + with_gradient * (len(fit.uncertainty.covariance) + 1), 1))
+    for chunk in in_chunks(fit, rows, with_gradient):
+        predictor = Predictor(fit, chunk, with_gradient)
         curves = (
             restricted_means(predictor, rising)
             if which == "rmst"

@@ -41,7 +41,8 @@ class Standardized(Prediction):
         times : float or sequence of float
             The times to predict at.
         values : sequence, optional
-            The values to compare, the reference first. By default all that occur, if few.
+            The values to compare, the reference first. By default all the groups, all the levels
+            of a factor, or the values of a number that has few.
         alpha : float
             0.05 gives 95 % intervals.
         entry, given, frailty : float, str or array_like, optional

@@ -56,6 +56,21 @@ def test_a_trait_that_is_the_exposure_is_set_also_in_a_named_hospital():
     assert_allclose(found, [moved(result, hospital=1, teaching=each) for each in ("no", "yes")])
 
 
+def test_all_hospitals_are_compared_by_default():
+    result = fit("x + teaching")
+    found = result.standardized_survival("hospital", 1)["estimate"].droplevel("time")
+    assert found.index.tolist() == list(range(24))
+    assert_allclose(found[23], moved(result, hospital=23, teaching="yes"))
+
+
+def test_a_level_brings_what_it_fixes_also_in_a_named_hospital():
+    stage = pd.Series(np.resize(["I", "II", "III"], len(patients())))
+    data = patients().assign(stage=stage, late=stage == "III")
+    result = fit("stage + x:late + teaching", data)
+    found = result.standardized_survival("stage", 1, ["III"], group=1)["estimate"]
+    assert_allclose(found, moved(result, hospital=1, teaching="yes", stage="III", late=True))
+
+
 def test_a_hospital_that_is_a_stratum_brings_its_traits():
     result = fit("x + x:teaching + strata(hospital)", groups=None, frailty="none")
     found = result.standardized_survival("hospital", 1, [1])["estimate"]

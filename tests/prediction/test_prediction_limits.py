@@ -40,6 +40,14 @@ def test_too_much_is_refused_at_once(call, words, monkeypatch):
         call(result)
 
 
+def test_what_users_bring_is_not_refused():
+    """Every hospital of a large trial, and a registry's daily curves over five years."""
+    limits.check_standardization_size(19_435, 1, 466, "incidence", n_causes=3)
+    limits.check_standardization_size(300_000, 1_826, 2, "incidence", n_causes=3)
+    with pytest.raises(LimitError):
+        limits.check_standardization_size(300_000, 1, 2_000, "rmst")
+
+
 def test_patients_who_are_alike_count_once(monkeypatch):
     monkeypatch.setattr(limits, "MAX_STANDARDIZED_PREDICTIONS", 10)
     result = fits()["death"]
