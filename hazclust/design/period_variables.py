@@ -13,10 +13,13 @@ from hazclust.design.chains import RankedTimes
 from hazclust.design.outcome import SINGLE_ROUNDING
 from hazclust.design.periods import switched_terms
 from hazclust.design.schema import Schema
+from hazclust.design.time_varying_covariates import time_varying_covariates
 from hazclust.exceptions import DataWarning, _warn
 from hazclust.frames.labels import label_of, match_labels
 
-PERIODS = "periods of follow-up"  # a key of Recipe.fitted, once the rows are removed
+# Keys of Recipe.fitted, once the rows are removed.
+PERIODS = "periods of follow-up"
+TIME_VARYING = "time-varying covariates"
 
 
 class PeriodVariable(NamedTuple):
@@ -64,12 +67,13 @@ def period_variables(cohort: Cohort | None, schema: Schema) -> dict[str, PeriodV
 
 
 def keeping_periods(cohort: Cohort | None, schema: Schema) -> Schema:
-    """Return a schema that knows its period variables without the rows."""
-    kept = {name: tuple(each) for name, each in period_variables(cohort, schema).items()}
-    if not kept:
+    """Return a schema that knows without the rows its period variables, and what else changes."""
+    if cohort is None:
         return schema
-    recipe = replace(schema.recipe, fitted=schema.recipe.fitted | {PERIODS: kept})
-    return replace(schema, recipe=recipe)
+    periods = {name: tuple(each) for name, each in period_variables(cohort, schema).items()}
+    others = {n: c for n, c in time_varying_covariates(cohort, schema).items() if n not in periods}
+    kept = {key: found for key, found in ((PERIODS, periods), (TIME_VARYING, others)) if found}
+    return replace(schema, recipe=replace(schema.recipe, fitted=schema.recipe.fitted | kept))
 
 
 def warn_outside_period(

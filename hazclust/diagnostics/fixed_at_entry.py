@@ -7,7 +7,7 @@ import numpy as np
 from hazclust._messages import listing
 from hazclust.cohort import Cohort
 from hazclust.design.new_outcomes import followed_in
-from hazclust.design.period_variables import period_variables
+from hazclust.design.period_variables import TIME_VARYING, period_variables
 from hazclust.design.schema import Schema
 from hazclust.design.time_varying_covariates import (
     describe_time_varying,
@@ -23,7 +23,8 @@ def warn_of_changes(schema: Schema, fitted: Cohort | None, scored: Cohort, horiz
     spans = [_until(scored, horizon)]
     if fitted is not None and fitted is not scored:
         spans.append(_until(fitted, horizon))
-    counts = next(filter(None, (time_varying_covariates(span, schema) for span in spans)), {})
+    kept = schema.recipe.fitted.get(TIME_VARYING, {}) if fitted is None else {}
+    counts = next(filter(None, (time_varying_covariates(span, schema) for span in spans)), kept)
     end = scored.patients.entry_or_zero.max() + horizon
     periods = {n: v for n, v in period_variables(fitted, schema).items() if v.cuts[0] < end}
     if counts:

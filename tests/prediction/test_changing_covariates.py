@@ -56,6 +56,15 @@ def test_a_period_cannot_be_standardised_over(terms, id):
             method("karno", 365, [40, 80])
 
 
+def test_validation_on_first_visits_warns_also_without_the_fitted_rows():
+    result = cox("Surv(day, stop, dead) ~ log(bili) + age", pbcseq(), id="id")
+    result.remove_data()
+    result.remove_data()
+    first = pbcseq().query("day == 0").eval("stop = futime").eval("dead = status == 2")
+    with pytest.warns(DataWarning, match=r"change within patients: bili \(in 284 patients\)\."):
+        pickle.loads(pickle.dumps(result)).validate(first, 3000)
+
+
 def test_the_advice_works_and_the_first_period_needs_none():
     formula = "Surv(time, status) ~ tvc(karno, cuts=c(90, 180)) + factor(trt)"
     table = cox(formula, real_data.load("veteran")).standardized_survival(
