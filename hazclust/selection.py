@@ -28,9 +28,9 @@ from hazclust.exceptions import (
     _warn,
 )
 from hazclust.families import baseline_named
+from hazclust.frames.printing import printable
 from hazclust.inference.model_choice import about_better_fit, choose
 from hazclust.model import HazClustModel
-from hazclust.report.printing import printable
 from hazclust.resampling.estimability import check_refits
 from hazclust.resampling.grid import Start, fit_grid, maximise, merges_subgroups
 from hazclust.resampling.jobs import run_jobs

@@ -27,6 +27,7 @@ from hazclust.exceptions import (
     HazClustError,
     _warn,
 )
+from hazclust.frames.printing import printable
 from hazclust.problem import Problem
 from hazclust.resampling.estimability import check_refits, stratum_lies_in_one, what_is_lacking
 from hazclust.resampling.jobs import run_jobs
@@ -98,7 +99,7 @@ class BootstrapResults:
         parts += filter(None, [_meaning(Counter(self.failures.to_dict()))])
         if self.stability is not None:
             parts.append(self.stability.to_frame().round(3).to_string())
-        return "\n\n".join(parts)
+        return printable("\n\n".join(parts))
 
 
 class _Replicate(NamedTuple):

@@ -1,9 +1,13 @@
 """Resamples and folds that lack a column, a level, a period or a stratum's events."""
 
+import contextlib
+import io
+
 import numpy as np
 import pandas as pd
 import pytest
 
+from hazclust import HazClustModel, datasets
 from hazclust.exceptions import ConvergenceWarning, DataWarning, FitError, LimitError
 from hazclust.resampling import estimability
 from tests.helpers import FORMULA, model_of
@@ -113,3 +117,15 @@ def test_too_many_refits_are_refused_at_once(result, monkeypatch):
     for call in (result.bootstrap, result.cross_validate):
         with pytest.raises(LimitError, match="for 600 rows: 11, and the limit is 10"):
             call(11)
+
+
+def test_the_bootstrap_prints_in_a_narrow_encoding():
+    data = datasets.simulate_heart_failure(seed=0)
+    data["region"] = np.where(data.index % 2, "Śląskie", "Opolskie")
+    model = HazClustModel.from_formula("Surv(time, status) ~ region", data, groups="hospital")
+    result = model.fit(penalty=0).bootstrap(2, seed=0, progress=False)
+    output = io.TextIOWrapper(io.BytesIO(), "cp1252")
+    with contextlib.redirect_stdout(output):
+        print(result)
+    output.seek(0)
+    assert r"\u015al\u0105skie" in output.read()
