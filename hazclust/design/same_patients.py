@@ -221,7 +221,9 @@ def _is_rescaled(own: FloatArray, given: FloatArray) -> bool:
     """
     pairs = pd.DataFrame({"own": own, "given": given}).dropna().drop_duplicates()
     is_function = pairs["own"].is_unique and pairs["given"].nunique() > 1
-    return is_function and _differing(own, given).any() and _follows(own, given, coarsely=True)
+    return bool(
+        is_function and _differing(own, given).any() and _follows(own, given, coarsely=True)
+    )
 
 
 def _follows(own: FloatArray, given: FloatArray, coarsely: bool = False) -> bool:

@@ -23,7 +23,7 @@ from hazclust.problem import Problem
 _MOST_VALUES = 10  # of a number that counts as a category, such as a stage or a grade
 _MUCH, _MOST = 0.25, 0.5  # shares of the gap between two subgroups
 # Knowing a variable must remove this share of the errors in guessing a patient's side of a valley.
-_ALL_BUT_GIVES = 0.7
+_ALL_BUT_GIVES = 2 / 3
 
 
 def explained_subgroups(fit: Fit, problem: Problem, scores: FloatArray) -> Subgroups:

@@ -6,9 +6,10 @@ import pandas as pd
 import pytest
 from matplotlib import pyplot
 
-from hazclust import HazClustResults, datasets
+from hazclust import HazClustModel, HazClustResults, datasets
 from hazclust.exceptions import ClusterWarning, DataWarning, HazClustError
 from tests.helpers import model_of, paper_model
+from tests.real_data import load
 from tests.saved.write_format import FOLDER
 
 
@@ -129,3 +130,15 @@ def test_without_subgroups_the_other_solvers_point_to_the_default(cohort):
     assert "cuts are arbitrary" in spectral and 'default solver="partition"' in mixture
     found = paper_model(datasets.simulate_paper(0)).fit(3, solver="spectral")
     assert "arbitrary" not in said(found)
+
+
+def test_consciousness_makes_the_subgroups_of_the_stroke_trial():
+    """Of the 571 patients above the valley, 568 are drowsy or unconscious."""
+    data = load("ist").dropna(subset="TD")
+    sizes = data.groupby("HOSPNUM", sort=False).size()
+    data = data[data["HOSPNUM"].isin(sizes[sizes >= 50].index[:32])]
+    data = data.assign(DIED=data["DIED"] * (data["TD"] <= 90), TD=data["TD"].clip(0.5, 90))
+    model = HazClustModel.from_formula(
+        "Surv(TD, DIED) ~ AGE + SEX + RCONSC", data, groups="HOSPNUM"
+    )
+    assert "merely reflect the values of RCONSC" in repr(model.fit(3).subgroups())
