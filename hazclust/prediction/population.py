@@ -114,6 +114,12 @@ class Population:
         return traits
 
     @property
+    def compares_frailties(self) -> bool:
+        """Whether the exposure is the groups, as a frailty and not as a term or strata."""
+        schema = self.schema
+        return self.exposure in schema.level_names and self.exposure not in schema.variable_names
+
+    @property
     def trait_names(self) -> list[str]:
         """The variables that come with each value of the exposure."""
         return self._traits_of_levels.columns.tolist()

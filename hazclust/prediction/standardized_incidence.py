@@ -41,9 +41,7 @@ def standardize_incidence(
     for each in by_fit:
         each.check(points)
     are_placed = [
-        exposure in each.schema.level_names
-        and exposure not in each.schema.variable_names
-        and (each.fit.specification.has_frailty or is_idle)
+        each.compares_frailties and (each.fit.specification.has_frailty or is_idle)
         for each in by_fit
     ]
     tables, reference = [], None

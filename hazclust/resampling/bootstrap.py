@@ -23,6 +23,7 @@ from hazclust.estimation.likelihood import Likelihood
 from hazclust.exceptions import (
     ConvergenceWarning,
     DataError,
+    DataWarning,
     FitError,
     HazClustError,
     _warn,
@@ -127,6 +128,17 @@ def bootstrap(
     check_refits(nrep, fit.n_rows, "resamples", advice)
     if fit.n_top_groups < 2:
         raise DataError("The bootstrap resamples groups, and there is only one. Give groups=.")
+    if likelihood.cohort.informative_top_groups.sum() < 2:
+        raise DataError(
+            "The bootstrap resamples groups, and only one has patients in a stratum with events. "
+            "Use the fit's own errors."
+        )
+    if fit.specification.has_frailty and fit.has_unequal_weights:
+        _warn(
+            "Weights distort theta in every resample, so do not report it or its interval. For a "
+            'weighted hazard ratio, give frailty="none".',
+            DataWarning,
+        )
     always_infinite = infinite_coefficients(fit, likelihood)
     shared = fit, likelihood, problem.schema, always_infinite
     jobs = [(*shared, stream) for stream in check_seed(seed).spawn(nrep)]

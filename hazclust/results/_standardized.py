@@ -7,7 +7,7 @@ import pandas as pd
 
 from hazclust.prediction.population import Population
 from hazclust.prediction.standardization import standardize
-from hazclust.results._caveats import warn_of_recurrent_risk
+from hazclust.results._caveats import warn_of_distorted_frailties, warn_of_recurrent_risk
 from hazclust.results._prediction import Prediction
 
 
@@ -145,4 +145,6 @@ class Standardized(Prediction):
         )
         table = standardize(population, values, times, which, alpha, group)
         warn_of_recurrent_risk(self._fit, self._problem)
+        if group is not None or population.compares_frailties:
+            warn_of_distorted_frailties(self._fit, self._problem)
         return table

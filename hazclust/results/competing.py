@@ -27,6 +27,7 @@ from hazclust.prediction.limits import check_prediction_size
 from hazclust.prediction.population import Population
 from hazclust.prediction.standardized_incidence import standardize_incidence
 from hazclust.results import HazClustResults
+from hazclust.results._caveats import warn_of_distorted_frailties
 from hazclust.results._predicted import PredictionResults
 
 if TYPE_CHECKING:
@@ -183,6 +184,9 @@ class CompetingRisks:
             for cause, r in self._results.items()
         }
         table = standardize_incidence(populations, values, times, alpha)
+        for cause, result in self._results.items():
+            if populations[cause].compares_frailties:
+                warn_of_distorted_frailties(result._fit, result._problem)
         self._warn_if_robust()
         return table
 

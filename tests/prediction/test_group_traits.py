@@ -7,7 +7,8 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from hazclust.exceptions import HazClustWarning
+from hazclust import CompetingRisks
+from hazclust.exceptions import DataWarning, HazClustWarning
 from tests.helpers import model_of
 
 
@@ -92,3 +93,22 @@ def test_without_variance_the_traits_are_said_to_make_the_difference():
     with pytest.warns(HazClustWarning, match="come from teaching alone"):
         table = fit("x + teaching", copies).standardized_survival("hospital", 1, [0, 1])
     assert table["difference_lower"].iloc[1] > 0
+
+
+@pytest.mark.filterwarnings("ignore:Weights distort theta and the frailties", "ignore:.*independ")
+def test_weights_distort_what_rests_on_a_hospitals_frailty():
+    data = patients().assign(w=1 + patients().index % 3, odd=patients().index % 2)
+    first, second = (
+        fit("x", data.assign(status=data["status"] & (data["odd"] == k)), weights="w")
+        for k in (0, 1)
+    )
+    first.standardized_survival("x", 1, [0])
+    risks = CompetingRisks({"first": first, "second": second})
+    for call in (
+        lambda: first.standardized_survival("hospital", 1, [0]),
+        lambda: first.standardized_rmst("x", 1, [0], group=0),
+        lambda: risks.standardized_incidence("hospital", 1, [0]),
+        lambda: first.bootstrap(2, seed=0, progress=False),
+    ):
+        with pytest.warns(DataWarning, match="Weights distort theta (and these|in every)"):
+            call()

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from hazclust import HazClustModel, datasets
-from hazclust.exceptions import ConvergenceWarning, DataWarning, FitError, LimitError
+from hazclust.exceptions import ConvergenceWarning, DataError, DataWarning, FitError, LimitError
 from hazclust.resampling import estimability
 from tests.helpers import FORMULA, model_of
 
@@ -129,3 +129,13 @@ def test_the_bootstrap_prints_in_a_narrow_encoding():
         print(result)
     output.seek(0)
     assert r"\u015al\u0105skie" in output.read()
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_groups_without_events_do_not_make_a_bootstrap_possible():
+    data = datasets.simulate_heart_failure(seed=0)
+    data["status"] *= data["hospital"] == "H09"
+    formula = "Surv(time, status) ~ age + strata(hospital)"
+    model = model_of(data, formula, baseline="cox", frailty="none")
+    with pytest.raises(DataError, match="only one has patients in a stratum with events"):
+        model.fit(penalty=0).bootstrap(2, **QUIET)
