@@ -17,6 +17,8 @@ CLUSTERS = {"n_clusters": 3, "n_neighbors": 10}
 
 
 class Case:
+    is_counted = False  # its rows have frequency weights, or are repeated to match
+
     def __init__(self, feature, change):
         self.feature, self.change, self.unchanged = feature, change, self
         self.data = change.apply(feature.edit(COHORT))

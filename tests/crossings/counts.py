@@ -27,6 +27,7 @@ def with_counts(feature):
     # Methods that take patients of their own get the same from both.
     counted.given_index, counted.used = counted.used.index, repeated.used
     counted.unchanged = repeated
+    counted.is_counted = repeated.is_counted = True
     return counted, repeated
 
 

@@ -18,6 +18,11 @@ REFUSALS = {
     "separate groups": (HazClustError, r"takes the groups as independent, but they share \d+ pat"),
     "factor": (HazClustError, "term_name"),
 }
+# Refits that fail in so small a cohort, by feature and method, and the cause that FitError gives.
+_STALLED = r"could not be fitted.*The loop stalled.*Under penalty=0\.3.*Lower the penalty"
+FAILING_REFITS = {
+    ("two levels, penalised", "result.bootstrap"): _STALLED,
+}
 # The methods that need equal weights.
 UNWEIGHTED = (
     r"\.([ab]ic|covjac|bsejac|test_\w+|compare_\w+|plot_funnel|plot_schoenfeld|cross_validate)\b"

@@ -13,14 +13,14 @@ import numpy as np
 import pytest
 
 import hazclust
-from hazclust.exceptions import HazClustError
+from hazclust.exceptions import FitError, HazClustError
 from tests.crossings import schedule
 from tests.crossings.case import Case
 from tests.crossings.changes import CHANGES, SPLIT, Change
 from tests.crossings.comparing import assert_same, assert_true_to, not_finite
 from tests.crossings.counts import SAYS_IT_IS_COUNTED, of_first_copies, with_counts
 from tests.crossings.features import ESSENTIALS, FEATURES, PENALISED
-from tests.crossings.refusals import NEVER
+from tests.crossings.refusals import FAILING_REFITS, NEVER
 from tests.crossings.schedule import ALL, OVER_TIME, WITH_COUNTS
 from tests.crossings.tables import METHODS, REFUSALS, TRUTHS
 from tests.crossings.warnings_due import assert_said, due_by_design, recording
@@ -28,6 +28,7 @@ from tests.helpers import ALL_CROSSINGS
 
 # (feature, method): what is wrong. Each is left out of its feature's tests, and must fail alone.
 KNOWN_FAULTS = {}
+LABELS = {feature: label for label, feature in ALL.items()}
 NO_RATIO = r"(hazard_ratio|lower|upper)/ns\("  # a column of a basis compares no patients
 MOVED_BY_PENALTY = (*ESSENTIALS, "result.similarity", "result.cross_validate by group")
 
@@ -78,6 +79,8 @@ def output(name, case):
     """Check the refusal, or the warnings and that the output is finite. Return any output."""
     method, feature = METHODS[name], case.feature
     refusals = [REFUSALS[need] for need in schedule.needs_of(name) if need in feature.lacks]
+    if words := FAILING_REFITS.get((LABELS[feature] + ", counted" * case.is_counted, name)):
+        refusals.append((FitError, words))
     with recording() as caught:
         try:
             value = call(name, case)
