@@ -16,6 +16,7 @@ from hazclust.problem import Problem
 
 _LEVEL = 0.01  # of the test that no stratum differs from the rest
 _LARGE_RATIO = 1.5  # a smaller one also matters if it exceeds the scores' standard deviation
+_MOST_AS_COVARIATE = 50  # strata; more are matched sets or the like
 
 
 def about_strata(fit: Fit, problem: Problem, labels: IntArray) -> Iterator[Notice]:
@@ -48,11 +49,14 @@ def about_strata(fit: Fit, problem: Problem, labels: IntArray) -> Iterator[Notic
     end, cluster = ("lowest", 0) if ratio > 1 else ("highest", labels.max())
     misplaced = np.count_nonzero(own == cluster)
     example = f", yet the {end} cluster has {misplaced:,} of its {counted(len(own), 'patient')}"
+    name = problem.schema.strata_name or "the strata"
+    advice = f"For clusters of overall risk, make {name} a covariate; for none, use penalty=0."
+    if len(observed) > _MOST_AS_COVARIATE:
+        advice = "With so many strata, as of matched sets, fit no clusters: use penalty=0."
     yield Notice(
         "The risk score leaves out the strata, so the clusters do not rank patients of different "
         f"strata. Stratum {show(problem.schema.stratum_labels[stratum])} has "
         f"{observed[stratum] / expected[stratum]:.2f} times the events that its scores would give "
-        f"under one common baseline{example * bool(misplaced)}. For clusters of overall risk, make "
-        f"{problem.schema.strata_name or 'the strata'} a covariate; for none, use penalty=0.",
+        f"under one common baseline{example * bool(misplaced)}. {advice}",
         ClusterWarning,
     )

@@ -62,7 +62,9 @@ def warn_of_small_risk_sets(
             findings.append(
                 f"{where}{events} at {sets.times[first]:.4g} among {at_risk[first]} at risk"
             )
-        later_start = sets.times[is_early].max(initial=later_start)
+        if is_early.any():  # start once enough have entered, and not in a gap before that
+            enough = entries[on_entry > _FEW][:1]
+            later_start = np.r_[later_start, sets.times[is_early], enough].max()
     if findings:
         unit = 10.0 ** (np.floor(np.log10(later_start)) - 2)
         _warn(

@@ -9,7 +9,7 @@ import pandas as pd
 from hazclust._messages import counted, listing, shorten
 from hazclust._typing import BoolArray, IntArray
 from hazclust.cohort import Cohort
-from hazclust.design.period_variables import PERIODS
+from hazclust.design.period_variables import PERIODS, TIME_VARYING
 from hazclust.design.recipe import DROPPED_STRATA, EVENTLESS_STRATA, TRUE_ZEROS
 from hazclust.exceptions import HazClustError
 from hazclust.inference.pooled_theta import PROFILE_ALPHA, ThetaScale
@@ -44,7 +44,7 @@ def _choices(result: Inference) -> dict[str, Any]:
 
 def _coding(result: Inference) -> dict[str, Any]:
     schema = result._schema
-    by_fit = (DROPPED_STRATA, EVENTLESS_STRATA, TRUE_ZEROS, PERIODS)
+    by_fit = (DROPPED_STRATA, EVENTLESS_STRATA, TRUE_ZEROS, PERIODS, TIME_VARYING)
     learnt = {k: v for k, v in schema.recipe.fitted.items() if k not in by_fit}
     return {
         **{f"the levels of {name}": levels for name, levels in schema.factor_levels.items()},

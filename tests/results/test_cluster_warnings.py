@@ -75,6 +75,15 @@ def test_strata_warn_only_if_they_differ_in_risk(baseline):
     assert float(re.search(r'"yes" has ([\d.]+) times', text)[1]) > 1.5
 
 
+def test_many_strata_are_not_advised_as_a_covariate():
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame({"x": rng.normal(size=600), "pair": np.arange(600) // 10, "status": 1})
+    data = data.assign(time=rng.exponential(size=600) / np.exp(data.x + data.pair / 10), hospital=1)
+    model = model_of(data, "Surv(time, status) ~ x", strata="pair", frailty="none", baseline="cox")
+    with pytest.warns(ClusterWarning, match="so many strata.*penalty=0"):
+        model.fit(3)
+
+
 @pytest.mark.parametrize(
     "ignored",
     [
