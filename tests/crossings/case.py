@@ -17,9 +17,9 @@ CLUSTERS = {"n_clusters": 3, "n_neighbors": 10}
 
 
 class Case:
-    is_counted = False  # its rows have frequency weights, or are repeated to match
-
-    def __init__(self, feature, change):
+    def __init__(self, feature, change, copies=""):
+        """`copies` is "counted" or "repeated" where rows stand for several patients."""
+        self.copies = copies
         self.feature, self.change, self.unchanged = feature, change, self
         self.data = change.apply(feature.edit(COHORT))
         self.used = self.data.dropna()
@@ -29,7 +29,7 @@ class Case:
         self.keywords = self._in_unit({"groups": "hospital"} | feature.model | change.model)
         self.fit_keywords = ({} if feature.fit.get("penalty") == 0 else CLUSTERS) | feature.fit
         self.outcome = [name for name in ("entry", "time", "status") if name in self.data]
-        with saying(feature.warns):
+        with saying(feature.warns, feature.warns_of_copies * bool(copies)):
             result = self.build(feature.terms).fit(**self.fit_keywords)
         feature.after(result)
         self.result = change.after(result)

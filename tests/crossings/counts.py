@@ -22,12 +22,11 @@ def _repeated(data):
 
 
 def with_counts(feature):
-    counted = Case(feature, Change(_counted, {"freq_weights": "count"}))
-    repeated = Case(feature, Change(_repeated))
+    counted = Case(feature, Change(_counted, {"freq_weights": "count"}), "counted")
+    repeated = Case(feature, Change(_repeated), "repeated")
     # Methods that take patients of their own get the same from both.
     counted.given_index, counted.used = counted.used.index, repeated.used
     counted.unchanged = repeated
-    counted.is_counted = repeated.is_counted = True
     return counted, repeated
 
 

@@ -152,6 +152,7 @@ class Feature:
     lacks: tuple = ()
     traits: tuple = ()
     warns: str = ""  # what each fit of it says
+    warns_of_copies: str = ""  # what its fit says once rows are counted or repeated
     only: tuple = ()  # the methods to run, if not all
     is_brief: bool = False  # the slowest methods run only when every crossing is asked for
     depends_on: dict = field(default_factory=dict)  # by move, the methods not compared under it
@@ -193,6 +194,7 @@ STANDARDISED = (
 OF_ERRORS = ("result.params", "result.bse", "result.llf", "result.cov_type", "result.summary")
 OF_OUTER_GROUPS = ("result.compare_groups outer", "result.plot_funnel outer")
 COMPETING = ("result.predict competing", "result.standardized_survival competing")
+SPLIT_GRAPH = "The spectral solver stopped .* components were merged by risk into 3 clusters"
 UNPENALISED = {"penalty": 0}
 CHANGING = ("steady covariates", "steady age")
 RECURRENT = ("recurrent",)
@@ -258,7 +260,9 @@ FEATURES = {
     "robust": Feature(fit=ROBUST, traits=("robust",), warns=FEW_GROUPS),
     "no penalty": Feature(fit={"penalty": 0}, lacks=("clusters",)),
     **{
-        name: Feature(fit={"solver": name}, is_brief=True)
+        name: Feature(
+            fit={"solver": name}, is_brief=True, warns_of_copies=SPLIT_GRAPH * (name == "spectral")
+        )
         for name in SOLVERS
         if name != "partition"
     },

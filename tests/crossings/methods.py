@@ -287,7 +287,12 @@ def cross_validation(by, **declared):
 
 def selection(c):
     found = c.select()
-    return {"table": found.table, "best": found.best.params, "plot": drawn(found.plot)}
+    marks = drawn(found.plot)
+    if "imshow 0 shade" in marks:  # a setting is blank just where it did not converge
+        shades = marks["imshow 0 shade"]
+        assert np.isnan(shades).ravel().tolist() == (~found.table["converged"]).tolist()
+        marks["imshow 0 shade"] = np.nan_to_num(shades)
+    return {"table": found.table, "best": found.best.params, "plot": marks}
 
 
 # A seed draws positions among the sorted groups, and among the rows of each for patients' folds.

@@ -1,24 +1,39 @@
 """Rows for subgroups, memberships and a baseline for each cluster."""
 
 import io
-import warnings
+import re
 
 from hazclust.exceptions import HazClustError
 from tests.crossings import rules as r
 from tests.crossings.drawing import drawn
 from tests.crossings.methods import CLUSTERS, NO_THETA_ERROR, NOT_ROBUST, Method, pick
+from tests.crossings.warnings_due import assert_said, recording, saying
 
 REFUSALS = {"one baseline": (HazClustError, "strata have baselines")}
 SEPARATE = (*CLUSTERS, "one baseline")
 
 
+def flagged_terms(result):
+    """The terms that fail the test of proportional hazards, at 1 % over all of them."""
+    with recording():  # its warnings and refusals have a row of their own
+        try:
+            pvalues = result.test_proportional_hazards()["pvalue"].drop("GLOBAL")
+        except HazClustError:
+            return []
+    return list(pvalues.index[pvalues < 0.01 / len(pvalues)])
+
+
 def separate(c):
-    """Refit a result on clusters of patients. The warnings of a fit are not in question here."""
+    """Refit a result on clusters of patients."""
     if not hasattr(c, "separate"):
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", f".*{c.feature.warns or '^$'}")
-            keywords = c.fit_keywords | {"cluster_on": "patient", "n_clusters": 2}
-            c.separate = c.model.fit(**keywords | {"solver": "partition"}).fit_cluster_baselines()
+        keywords = c.fit_keywords | {"cluster_on": "patient", "n_clusters": 2}
+        with saying(c.feature.warns):
+            common = c.model.fit(**keywords | {"solver": "partition"})
+        with recording() as caught:
+            found = common.fit_cluster_baselines()
+        flagged = [f"hazards flags .*{re.escape(term)}" for term in flagged_terms(common)]
+        assert_said(caught, [*filter(None, [c.feature.warns]), *flagged[:1]])
+        c.separate = found
     return c.separate
 
 

@@ -13,14 +13,14 @@ import numpy as np
 import pytest
 
 import hazclust
-from hazclust.exceptions import FitError, HazClustError
+from hazclust.exceptions import HazClustError
 from tests.crossings import schedule
 from tests.crossings.case import Case
 from tests.crossings.changes import CHANGES, SPLIT, Change
 from tests.crossings.comparing import assert_same, assert_true_to, not_finite
 from tests.crossings.counts import SAYS_IT_IS_COUNTED, of_first_copies, with_counts
 from tests.crossings.features import ESSENTIALS, FEATURES, PENALISED
-from tests.crossings.refusals import FAILING_REFITS, NEVER
+from tests.crossings.refusals import NEVER, REFUSED_CROSSINGS
 from tests.crossings.schedule import ALL, OVER_TIME, WITH_COUNTS
 from tests.crossings.tables import METHODS, REFUSALS, TRUTHS
 from tests.crossings.warnings_due import assert_said, due_by_design, recording
@@ -79,8 +79,8 @@ def output(name, case):
     """Check the refusal, or the warnings and that the output is finite. Return any output."""
     method, feature = METHODS[name], case.feature
     refusals = [REFUSALS[need] for need in schedule.needs_of(name) if need in feature.lacks]
-    if words := FAILING_REFITS.get((LABELS[feature] + ", counted" * case.is_counted, name)):
-        refusals.append((FitError, words))
+    if refusal := REFUSED_CROSSINGS.get((LABELS[feature], case.copies, name)):
+        refusals.append(refusal)
     with recording() as caught:
         try:
             value = call(name, case)
@@ -192,7 +192,8 @@ def test_frequency_weights_equal_repeated_rows(feature):
 
     def check(name):
         found, expected = output(name, counted), output(name, repeated)
-        assert_same(found, of_first_copies(expected, repeated, counted))
+        if (feature, "counted", name) not in REFUSED_CROSSINGS:
+            assert_same(found, of_first_copies(expected, repeated, counted))
         if expected is not None and n_without_quantile(name, repeated):
             assert_true_to(expected, truth_of(name, repeated))
 

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 from hazclust.exceptions import HazClustWarning
 
-_FRAILTIES = r"\.(plot_)?frailties"
+_FRAILTIES = r"\.(plot_)?frailties|in a group|over groups"
 _SURVIVAL = (
     r"\.(predict|get_prediction) (survival|rmst|quantile|late|new rows)|\.standardized_"
     r"|\.(validate|plot_calibration|cross_validate|remove_data)|saved predictions"
@@ -18,6 +18,7 @@ BY_DESIGN = [
     (r"\.(validate|plot_calibration)", ["weighted"], "counts the patients in data equally"),
     (_FRAILTIES, ["weighted", "frailty"], "Weights distort theta and these frailties"),
     (_FRAILTIES, ["recurrent", "frailty"], _INDEPENDENT),
+    ("bootstrap", ["weighted", "frailty"], "Weights distort theta in every resample"),
     ("outer_frailties", ["weighted", "frailty", "outer level"], "Weights distort theta and these"),
     ("outer_frailties", ["recurrent", "frailty", "outer level"], _INDEPENDENT),
     (rf"\.test_frailty|{_COMPARISONS}", ["recurrent"], _INDEPENDENT),
