@@ -36,6 +36,11 @@ class Case:
         self.model = self.result.model
         self.params = self.result.params
 
+    def has(self, trait):
+        if trait == "split graph":
+            return bool(self.copies and self.feature.warns_of_copies)
+        return self.feature.has(trait)
+
     def formula(self, terms):
         return f"Surv({', '.join(self.outcome)}) ~ {' + '.join(terms)}"
 
@@ -66,7 +71,8 @@ class Case:
     def select(self):
         grid = {"n_clusters": [2, 3]} if self.result.n_clusters else {"criterion": "aic"}
         keywords = self.keywords | self.fit_keywords | grid
-        with saying(*self.warnings_of_model(keywords), self.feature.warns):
+        fails = "No setting converged.* components were merged" * self.has("split graph")
+        with saying(*self.warnings_of_model(keywords), self.feature.warns, fails):
             return select(self.formula(self.feature.terms), self.data, progress=False, **keywords)
 
     @cached_property

@@ -253,7 +253,7 @@ DIAGNOSTICS = {
     "result.risk_score": Method(rule=r.chain(r.risk, r.per_row()), none_without=ROWS),
     **attributes("result", "clusters silhouette_samples", rule=r.per_row(), none_without=CLUSTERS),
     "result.similarity": Method(rule=r.pairs_of_rows, none_without=CLUSTERS),
-    "result.silhouette_table": Method(needs=("clusters",)),
+    "result.silhouette_table": Method(needs=("clusters",), blank={"split graph": "silhouette"}),
     "result.cluster_profile": Method(rule=_profile, needs=CLUSTERS),
     "result.cluster_by_group": Method(rule=r.per_group, needs=CLUSTERS),
     "result.residuals": Method(rule=r.per_row("sum"), needs=ROWS),
@@ -287,6 +287,9 @@ def cross_validation(by, **declared):
 
 def selection(c):
     found = c.select()
+    if c.has("split graph"):
+        assert found.best is None and not found.table["converged"].any()
+        return {"table": found.table}
     marks = drawn(found.plot)
     if "imshow 0 shade" in marks:  # a setting is blank just where it did not converge
         shades = marks["imshow 0 shade"]

@@ -32,6 +32,8 @@ REFUSED_CROSSINGS = {
     ("left truncation", "repeated", "result.cross_validate by group"): _NO_MAXIMUM,
     ("cox, spectral", "counted", "result.bootstrap"): _TIED,
     ("cox, spectral", "repeated", "result.bootstrap"): _TIED,
+    ("spectral", "counted", "result.bootstrap"): _TIED,
+    ("spectral", "repeated", "result.bootstrap"): _TIED,
     ("arrays", "counted", "model.with_data"): _AS_VALUES,
     ("arrays", "counted", "hazclust.pool"): _AS_VALUES,
 }

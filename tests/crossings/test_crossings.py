@@ -89,7 +89,7 @@ def output(name, case):
                 return None
             raise
     assert not refusals, "It did not refuse."
-    due = [pattern for trait, pattern in method.warns.items() if feature.has(trait)]
+    due = [pattern for trait, pattern in method.warns.items() if case.has(trait)]
     # The Cox baseline has no quantile where the curve does not fall that far.
     n_short = n_without_quantile(name, case)
     due += [f"For {n_short} rows?, survival does not fall that far"] * bool(n_short)
@@ -97,7 +97,7 @@ def output(name, case):
     if set(method.none_without) & set(feature.lacks):
         assert value is None, "It is not None."
     else:
-        blank = [pattern for trait, pattern in method.blank.items() if feature.has(trait)]
+        blank = [pattern for trait, pattern in method.blank.items() if case.has(trait)]
         cells = not_finite(value, [*blank, NO_RATIO, *[""] * bool(n_short)])
         assert not cells, f"These are not finite: {cells[:5]}"
     return value

@@ -27,6 +27,7 @@ BY_DESIGN = [
     (r"\.(validate|plot_calibration|cross_validate)", ["changing"], "These change within patients"),
     (_COMPARISONS, ["trait"], "Within each hospital there is only one value of teaching"),
     (r"\.get_prediction", ["eventless"], "The stratum of 1 row had no events in the fit"),
+    ("competing", ["split graph"], 'The fit of "first" has not converged.* were merged'),
     (r"cluster_by_group", ["frailty in the score"], "These shares are not case mix"),
 ]
 
@@ -35,7 +36,7 @@ def due_by_design(name, case):
     return [
         words.format(recurrent=case.n_recurrent)
         for methods, traits, words in BY_DESIGN
-        if re.search(methods, name) and all(map(case.feature.has, traits))
+        if re.search(methods, name) and all(map(case.has, traits))
     ]
 
 
