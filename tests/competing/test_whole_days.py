@@ -103,9 +103,9 @@ def test_an_early_event_in_a_risk_set_of_one_is_warned_of():
     data = stays(300).assign(entry=5.0, day=lambda d: d["day"] + 5)
     data.loc[:1, ["entry", "day", "cause"]] = [[0, 4.9, 1], [4.95, 9, 0]]
     risks = joined(data, "1", "efron", times="entry, day")
-    with pytest.warns(DataWarning, match=r"plot\(start=4.9"):
+    with pytest.warns(DataWarning, match=r"plot\(start=5\)"):
         risks.plot()
-    with pytest.warns(DataWarning, match=r"predict\(entry=4.9"):
+    with pytest.warns(DataWarning, match=r"predict\(entry=5\)"):
         risks.predict(data[:1], 9)
     drawn = risks.plot(cause=1, start=5, until=9).axes[0].lines[0].get_ydata()[-1]
     assert drawn == pytest.approx(risks.predict(data[:1], 9, entry=5).iloc[0, 0])
