@@ -16,6 +16,7 @@ from hazclust._statsmodels_keywords import (
 )
 from hazclust.design.frailty_choice import DEFAULT_FRAILTY, read_with_frailties
 from hazclust.design.readers import read_arrays
+from hazclust.estimation.covariance import check_sandwich_size
 from hazclust.estimation.fitting import fit_model
 from hazclust.estimation.maximum import find_maximum
 from hazclust.estimation.natural import read_start
@@ -405,6 +406,8 @@ class HazClustModel(LikelihoodModel):
             cluster_on,
         )
         options.warn_of_ignored(similarity0 is not None)
+        if options.cov_type == "robust":
+            check_sandwich_size(problem.rows, problem.specification)
         n_patients = len(problem.rows.patients.exit)
         if options.penalty and options.n_neighbors and options.n_neighbors < n_patients:
             options.check_graph_size(n_patients, options.n_neighbors)

@@ -57,12 +57,13 @@ class Problem:
                 "A shared frailty needs at least two groups. Name their column, as in "
                 'groups="hospital", or use frailty="none".'
             )
-        informative = cohort.group[in_strata_with_events(cohort.stratum, cohort.event)]
-        if law.n_parameters and informative.min() == informative.max():
-            raise DataError(
-                "A shared frailty needs at least two groups, and the strata with events hold only "
-                'one. Merge strata, or use frailty="none".'
-            )
+        if law.n_parameters and cohort.stratum is not None:
+            informative = cohort.group[in_strata_with_events(cohort.stratum, cohort.event)]
+            if informative.min() == informative.max():
+                raise DataError(
+                    "A shared frailty needs at least two groups, and the strata with events hold "
+                    'only one. Merge strata, or use frailty="none".'
+                )
         if cohort.outer is not None and law.n_parameters and not law.can_nest:
             raise HazClustError(
                 f'frailty="{law.name}" is not available for two levels of grouping. Use "gamma" or '
@@ -137,6 +138,8 @@ def _doubts_about_periods(
     cohort: Cohort, schema: Schema, specification: Specification
 ) -> list[str]:
     """Check the periods among the rows that bear on the likelihood."""
+    if cohort.entry is None:
+        return []
     rows = np.flatnonzero(in_strata_with_events(cohort.stratum, cohort.event))
     if len(rows) < len(cohort.exit):
         variables = cohort.variables.iloc[rows]

@@ -16,8 +16,8 @@ from hazclust.frames.labels import label_of
 from hazclust.frames.values import Factor, recode
 
 _IF_REUSED = (
-    "If they are controls used in several matched sets, give the sets as groups=, with "
-    'frailty="none".'
+    "If they are controls used in several matched sets, fit with the sets as groups= and "
+    'frailty="none", and validate on each patient once.'
 )
 
 

@@ -5,9 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from hazclust._limits import check_fit_size
 from hazclust._typing import FloatArray, IntArray
+from hazclust.cohort import Cohort
 from hazclust.estimation.build import build_likelihood
 from hazclust.estimation.likelihood import Evaluation, Likelihood
+from hazclust.estimation.parameters import Specification
 
 
 def inverse_information(likelihood: Likelihood, at: Evaluation) -> FloatArray | None:
@@ -26,12 +29,20 @@ def inverse_outer_product(likelihood: Likelihood, working: FloatArray) -> FloatA
     return _inverse(scores.T @ scores, directions) if len(scores) > directions.shape[1] else None
 
 
+def check_sandwich_size(cohort: Cohort, specification: Specification) -> None:
+    """Refuse errors over patients that would not fit in memory. Each patient costs as a group."""
+    if not cohort.group.any() or cohort.person is not None:
+        n_patients = int(cohort.patient_or_row.max()) + 1
+        check_fit_size(len(cohort.exit), specification.peak_bytes(cohort, n_patients))
+
+
 def independent_units(likelihood: Likelihood) -> list[Likelihood]:
     """Return the likelihood by the sandwich's units: the top groups, or else the patients.
 
     Where patients are in several groups, it also comes by patient, and by patient within group.
     """
     cohort = likelihood.cohort
+    check_sandwich_size(cohort, likelihood.specification)
 
     def by(units: IntArray) -> Likelihood:
         return build_likelihood(replace(cohort, group=units, outer=None), likelihood.specification)

@@ -14,6 +14,7 @@ from functools import cached_property
 import numpy as np
 
 from hazclust._limits import BYTES_A_DESIGN_CELL, MAX_SEPARATE_STRATA, check_fit_size, check_limit
+from hazclust._messages import counted
 from hazclust._typing import BoolArray, FloatArray, IntArray
 from hazclust.cohort import Cohort, Timing, rows_by_stratum
 from hazclust.estimation.changing import ChangingEffects, time_factors
@@ -66,8 +67,8 @@ class Specification:
             at_events = cohort.event @ cohort.design / len(event_times)
             centre = np.where(changing.is_changing, at_events, centre)
         earliest = earliest_entries(cohort.entry, cohort.stratum, len(baselines))
-        # A hazard of zero holds for as long as anyone is followed, in any stratum.
-        earliest[np.bincount(cohort.stratum_or_zero, cohort.event) == 0] = earliest.min()
+        if cohort.stratum is not None:  # a hazard of zero holds from the first entry in any stratum
+            earliest[np.bincount(cohort.stratum, cohort.event) == 0] = earliest.min()
         specification = cls(
             baselines,
             frailty,
@@ -95,13 +96,12 @@ class Specification:
                 "fewer strata or knots, or a simpler baseline. Many small strata, such as "
                 "hospitals, are better given as groups=."
             )
-        check_fit_size(n_rows, specification._peak_bytes(cohort))
+        check_fit_size(n_rows, specification.peak_bytes(cohort, int(cohort.group.max()) + 1))
         return specification
 
-    def _peak_bytes(self, cohort: Cohort) -> float:
+    def peak_bytes(self, cohort: Cohort, n_groups: int) -> float:
         """Estimate the memory of a fit with clusters, at the rates measured on wide models."""
         n_rows, p, size = len(cohort.exit), self.n_coefficients, self.n_parameters
-        n_groups = int(cohort.group.max()) + 1
         if self.is_cox:
             return 70 * n_rows * p + 115 * n_groups * size
         rows = [n_rows] if cohort.stratum is None else np.bincount(cohort.stratum).tolist()
@@ -307,7 +307,7 @@ def _baselines(
 ) -> tuple[Baseline, ...]:
     """Return a baseline for each stratum."""
     times, count = cohort.exit[cohort.event], int(cohort.stratum_or_zero.max()) + 1
-    if not family.is_parametric:
+    if not family.is_parametric or (count == 1 and not like):
         return (family.for_events(times, knots),) * count
     advice = 'Use baseline="cox", whose strata take no parameters.'
     check_limit(count, MAX_SEPARATE_STRATA, f"strata for the {family.name} baseline", advice)
@@ -318,7 +318,13 @@ def _baselines(
         elif like and like.has_hazard[stratum]:
             baselines.append(_with_events(like.baselines[stratum], times[rows]))
         else:
-            baselines.append(family.for_events(times[rows], knots))
+            try:
+                baselines.append(family.for_events(times[rows], knots))
+            except DataError as error:
+                raise DataError(
+                    f"The baseline does not suit a stratum with {counted(len(rows), 'event')}. "
+                    f'{error} For matched sets and other small strata, use baseline="cox".'
+                ) from None
     return tuple(baselines)
 
 

@@ -190,3 +190,9 @@ def test_one_event_in_each_stratum(solver):
     data = datasets.simulate_heart_failure(0).query("status == 1")[:20].assign(m=range(20))
     with pytest.raises(DataError, match="risk scores"):
         model_of(data, "Surv(time, status) ~ strata(m)").fit(2, solver=solver, maxiter_inner=30)
+
+
+def test_a_spline_that_one_stratum_cannot_support_names_the_cause():
+    data = pd.DataFrame({"time": np.arange(1, 41), "status": [1, 0] * 20, "m": np.arange(40) // 2})
+    with pytest.raises(DataError, match=r'stratum with 1 event.*baseline="cox"'):
+        model_of(data, "Surv(time, status) ~ strata(m)", None, baseline="spline", frailty="none")

@@ -8,7 +8,7 @@ import pytest
 
 from hazclust import regression_table, select
 from hazclust.estimation.covariance import combined
-from hazclust.exceptions import DataError, DataWarning, HazClustWarning
+from hazclust.exceptions import DataError, DataWarning, HazClustWarning, LimitError
 from tests import real_data
 from tests.helpers import ALL_BASELINES, model_of, split_follow_up
 
@@ -161,3 +161,13 @@ def test_groups_without_events_in_their_strata_do_not_count(baseline):
     assert whole.bse["sex"] == pytest.approx(informative.bse["sex"])
     with pytest.raises(DataError, match="only one bears"):
         fit(data[(data.inst == 1) | (data.region == 1)])
+
+
+def test_errors_over_patients_count_toward_the_limit_on_memory(monkeypatch):
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame({"time": rng.random(2000), "status": 1, "k": np.arange(2000) % 21})
+    monkeypatch.setattr("hazclust._limits.MAX_FIT_MEGABYTES", 5)
+    model = model_of(data, "Surv(time, status) ~ factor(k)", None, **COX)
+    assert model.fit(penalty=0).converged
+    with pytest.raises(LimitError, match="megabytes needed"):
+        model.fit(penalty=0, cov_type="robust")
