@@ -151,8 +151,8 @@ def _expected_survival(
     """Return exp(−∫ the mean predicted hazard of those at risk) for each label.
 
     That is what Kaplan-Meier estimates, also with late entry or censoring that depends on risk.
-    `grid` holds every entry and exit. A row's predicted hazard is the baseline's times a factor
-    that falls slowly, as frail patients die; that is renewed at the positions `cells`.
+    `grid` holds every entry and exit. A row's hazard is at its group's û, which already knows
+    who survived. Its ratio to the baseline's is renewed at the positions `cells`.
     """
     hazards = hazards_of(fit, cohort.as_new_rows())
     first, stop = (np.searchsorted(grid, times) for times in (cohort.entry_or_zero, cohort.exit))
@@ -178,17 +178,9 @@ def _expected_survival(
         return (entering - leaving).reshape(n_labels, size + 1).cumsum(1)[:, :-1]
 
     expected, weights = np.zeros((n_labels, len(grid) - 1)), cohort.weight_or_one
-    # Each row's cumulative hazard at frailty 1, since its patient entered; negative before that.
-    if fit.specification.left_truncation:
-        level = hazards.between(0.0, grid[0]).value
-    else:
-        entered = cohort.to_rows(cohort.patients.entry_or_zero)
-        level = hazards.between(np.minimum(entered, grid[0]), grid[0]).value
-        level -= hazards.between(grid[0], np.maximum(entered, grid[0])).value
+    frailties = np.exp(fit.posterior.log_frailty)[cohort.group]
     for start, end in pairwise(cells):
-        more, survived = hazards.between(grid[start], grid[end]).value, np.maximum(level, 0)
-        before, after = (fit.laws.log_moment(cohort.group, x) for x in (survived, survived + more))
-        rise, level = (before - after) * weights, level + more
+        rise = hazards.between(grid[start], grid[end]).value * frailties * weights
         if steps is None:
             for stratum, rows in enumerate(members):
                 gains = np.diff(hazards.baseline_level(stratum, grid[start : end + 1]))
