@@ -93,8 +93,7 @@ class Request(NamedTuple):
             if which == "rmst" and fit.steps is not None and rows.stratum is not None:
                 check_strata_count(len(np.unique(rows.stratum)), "the restricted mean")
             warn_of_reach(fit, rows, which, points)
-            if with_errors:
-                warn_of_zero_hazard(fit, rows)
+            warn_of_zero_hazard(fit, rows, of_mean=not with_errors)
         return cls(fit, rows, which, points)
 
     def predict(self, with_errors: bool) -> Unbounded:

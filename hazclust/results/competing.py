@@ -256,8 +256,7 @@ class CompetingRisks:
         check_prediction_size(n_rows, n_times, which, with_errors, len(fits))
         for result, own in zip(self._results.values(), request.rows, strict=True):
             result._warn_of_span(own, data, request.points[None])
-            if with_errors:
-                warn_of_zero_hazard(result._fit, own)
+            warn_of_zero_hazard(result._fit, own, of_mean=not with_errors)
         return PredictionResults(request, with_errors)
 
     def _new_rows(
