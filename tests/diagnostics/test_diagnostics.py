@@ -107,9 +107,18 @@ def test_curves_by_cluster(cohort, result):
         assert curve.at_risk(np.array([0, 30, 90])).tolist() == [
             (rows["time"] >= t).sum() for t in (0, 30, 90)
         ]
-        assert curve.fitted.y[-1] == pytest.approx(
-            result.predict(rows, "survival", 90)[90].mean(), abs=0.01
-        )
+
+
+@pytest.mark.parametrize("baseline", ["weibull", "cox"])
+@pytest.mark.parametrize("size", [1, 2, 10])
+def test_the_curve_of_a_true_model_follows_kaplan_meier_in_small_groups(baseline, size):
+    rng, group = np.random.default_rng(0), np.arange(2000) // size
+    x = rng.normal(size=2000)
+    time = rng.exponential(1 / (rng.gamma(1, 1, 2000)[group] * np.exp(x)))
+    data = pd.DataFrame({"time": np.minimum(time, 2), "status": time < 2, "x": x, "g": group})
+    result = model_of(data, "Surv(time, status) ~ x", "g", baseline=baseline).fit(1)
+    (curve,) = survival_by_cluster(result._fit, result._rows, result._labels, None)
+    assert curve.fitted.y[-1] == pytest.approx((time >= 2).mean(), abs=0.01)
 
 
 def test_the_fitted_curve_misses_no_short_follow_up():
