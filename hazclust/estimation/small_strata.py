@@ -62,4 +62,4 @@ def _events_and_patients(cohort: Cohort) -> tuple[FloatArray, IntArray]:
     stratum = cohort.stratum_or_zero
     count = stratum.max() + 1
     patients = np.bincount(np.unique(cohort.patient_or_row * count + stratum) % count)
-    return np.bincount(stratum, cohort.event), patients
+    return np.bincount(stratum, cohort.event).astype(float), patients

@@ -66,7 +66,10 @@ def test_a_stratum_without_events_adds_nothing_but_counts(wards, baseline):
     assert_allclose(whole["se"], part["se"] * 2 / 3, rtol=1e-3)
 
     reopened = pickle.loads(pickle.dumps(result))
-    with pytest.warns(DataWarning, match="stratum of 1 row had no events.*limits of no width"):
+    with pytest.warns(DataWarning, match="stratum of 1 row had no events.*limits have no width"):
+        reopened.predict(wards[:1], "survival", 30)
+    reopened.predict(wards[:3], "survival", 30)
+    with pytest.warns(DataWarning, match="stratum of 1 row had no events.*limits have no width"):
         frame = reopened.get_prediction(wards[:3], "survival", 30).summary_frame()
     expected = without.get_prediction(wards[1:3], "survival", 30).summary_frame()
     assert_allclose(frame[1:], expected, rtol=1e-4)
