@@ -25,6 +25,8 @@ def flagged_terms(result):
 
 def separate(c):
     """Refit a result on clusters of patients."""
+    if c.feature.has("no clusters"):
+        return c.result.fit_cluster_baselines()
     if not hasattr(c, "separate"):
         keywords = c.fit_keywords | {"cluster_on": "patient", "n_clusters": 2}
         with saying(c.feature.warns):
