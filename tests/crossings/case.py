@@ -20,6 +20,7 @@ class Case:
     def __init__(self, feature, change, copies=""):
         """`copies` is "counted" or "repeated" where rows stand for several patients."""
         self.copies = copies
+        self.kept = {}  # costly outputs that another row of the tables reads too
         self.feature, self.change, self.unchanged = feature, change, self
         self.data = change.apply(feature.edit(COHORT))
         self.used = self.data.dropna()
@@ -103,6 +104,8 @@ class Case:
     @cached_property
     def n_recurrent(self):
         """The number of patients with several events."""
+        if "id" not in self.feature.model:
+            return 0
         rows = self.data.dropna()
         by_patient = rows.assign(count=rows.get("count", 1)).groupby("patient")
         return by_patient["count"].first()[by_patient["status"].sum() > 1].sum()

@@ -8,6 +8,7 @@ from tests.crossings import rules as r
 from tests.crossings.drawing import drawn
 from tests.crossings.methods import CLUSTERS, NO_THETA_ERROR, NOT_ROBUST, Method, pick
 from tests.crossings.warnings_due import assert_said, recording, saying
+from tests.helpers import ALL_CROSSINGS
 
 REFUSALS = {"one baseline": (HazClustError, "strata have baselines")}
 SEPARATE = (*CLUSTERS, "one baseline")
@@ -33,7 +34,10 @@ def separate(c):
             common = c.model.fit(**keywords | {"solver": "partition"})
         with recording() as caught:
             found = common.fit_cluster_baselines()
-        flagged = [f"hazards flags .*{re.escape(term)}" for term in flagged_terms(common)]
+        # By default, the costly test is run only to confirm a warning.
+        is_tested = ALL_CROSSINGS or len(caught) > bool(c.feature.warns)
+        terms = flagged_terms(common) if is_tested else []
+        flagged = [f"hazards flags .*{re.escape(term)}" for term in terms]
         assert_said(caught, [*filter(None, [c.feature.warns]), *flagged[:1]])
         c.separate = found
     return c.separate

@@ -1,6 +1,5 @@
 """The rows for comparing groups, for validation, and for survival curves by a variable."""
 
-from functools import cache
 from unittest.mock import patch
 
 import numpy as np
@@ -21,10 +20,9 @@ def marks(plot, *arguments, **options):
         return drawn(lambda ax: plot(*arguments, ax=ax, **options))
 
 
-@cache
 def compared(c, level="inner"):
-    with c.as_in("result.compare_groups"):
-        return c.result.compare_groups(level=level)
+    c.kept[level] = c.result.compare_groups(level=level)
+    return c.kept[level]
 
 
 def ratios_by_hand(c, h, level="inner"):
@@ -47,7 +45,11 @@ def funnel_by_hand(c, h, level="inner"):
 
 def funnel(c, level="inner"):
     """The dots have no labels but their place, so they are matched to the groups by that."""
-    found, table = marks(c.result.plot_funnel, level=level), compared(c, level)
+    found = marks(c.result.plot_funnel, level=level)
+    if level not in c.kept:
+        with c.as_in("result.compare_groups"):
+            compared(c, level)
+    table = c.kept[level]
     dots = [key for key in found if key.startswith("plot") and key.endswith("x")][-4:]
     x, y = (np.concatenate([found[key[:-1] + axis] for key in dots]) for axis in "xy")
     return (
@@ -67,15 +69,16 @@ def curves(**options):
 
     def call(c):
         given = {key: value(c) if callable(value) else value for key, value in options.items()}
-        return without_doubled_points(marks(c.result.plot_survival, by="male", **given))
+        found = without_doubled_points(marks(c.result.plot_survival, by="male", **given))
+        c.kept["curves", given.get("start", 0.0)] = found
+        return found
 
     return Method(call, r.parts({"* x": r.time}), ROWS)
 
 
-def kaplan_meier(c, h, name, start=0.0):
+def kaplan_meier(c, h, start=0.0):
     """Each sex's curve to the first event, at the times that are drawn."""
-    with c.as_in(name):
-        found, rows, truth = METHODS[name].call(c), h.rows, {}
+    found, rows, truth = c.kept["curves", start], h.rows, {}
     entry, exit = h.entry.round(9), h.exit.round(9)
     first_event = pd.Series(np.where(h.event, exit, np.inf)).groupby(rows["patient"].to_numpy())
     counts = exit <= first_event.transform("min").to_numpy()
@@ -92,10 +95,8 @@ def kaplan_meier(c, h, name, start=0.0):
 
 OUTER = ("outer level",)
 METHODS = {
-    "result.compare_groups": of_groups(lambda c: c.result.compare_groups()),
-    "result.compare_groups outer": of_groups(
-        lambda c: c.result.compare_groups(level="outer"), OUTER
-    ),
+    "result.compare_groups": of_groups(compared),
+    "result.compare_groups outer": of_groups(lambda c: compared(c, "outer"), OUTER),
     "result.plot_funnel outer": of_groups(lambda c: funnel(c, "outer"), OUTER),
     "result.compare_groups against": Method(
         lambda c: c.result.compare_groups(against="all" if "within" in c.keywords else "own"),
@@ -116,8 +117,6 @@ TRUTHS = {
     "result.compare_groups outer": lambda c, h: ratios_by_hand(c, h, "outer"),
     "result.plot_funnel": funnel_by_hand,
     "result.plot_funnel outer": lambda c, h: funnel_by_hand(c, h, "outer"),
-    "result.plot_survival by": lambda c, h: kaplan_meier(c, h, "result.plot_survival by"),
-    "result.plot_survival start": lambda c, h: kaplan_meier(
-        c, h, "result.plot_survival start", c.given
-    ),
+    "result.plot_survival by": kaplan_meier,
+    "result.plot_survival start": lambda c, h: kaplan_meier(c, h, c.given),
 }

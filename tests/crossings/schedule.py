@@ -32,8 +32,9 @@ RUNS_UNDER = {
     "remove_data": (*WIDE, *CODINGS, "no frailty", "spline", "cox", "data removed"),
     "fit_cluster_baselines( test)?$": (*WIDE, "no groups", "spline", "offset", "robust", "cox"),
     "fit_cluster_baselines (saved|plot)": ("plain", "tvc with cuts", "weights", "cox"),
-    "plot_survival( by| start)?$": (*WIDE, "no groups", "positive_stable", "tvc in log time"),
-    "over groups": (*WIDE, "cox"),
+    "plot_survival( by)?$": (*WIDE, "no groups", "positive_stable", "tvc in log time"),
+    "plot_survival start": ("plain", "left truncation", "recurrent events", "weights", "cox"),
+    "over groups": ("plain", "theta at zero", "recurrent events", "weights", "two levels"),
     "plot_funnel": (
         "plain",
         "many at once",
@@ -51,7 +52,9 @@ RUNS_UNDER = {
     ),
 }
 # Each fit of this feature is slow. "two levels" and "cox, many at once" run what it leaves out.
-NOT_UNDER = {"two levels, cox, many at once": "hessv|compare_lr_test|compare_groups against"}
+NOT_UNDER = {
+    "two levels, cox, many at once": "hessv|compare_lr_test|compare_groups (against|outer)"
+}
 
 CHANGED_UNDER = {
     SLOW: ("plain", "gompertz", "loglogistic", "spline", "many at once", "two levels"),
@@ -60,7 +63,9 @@ CHANGED_UNDER = {
     "crude|pool|compare_lr_test": (*BROAD, *CODINGS, "weights"),
     "fit_cluster_baselines( test)?$": (*BROAD, "weights", "cox"),
     "fit_cluster_baselines (saved|plot)": ("plain",),
-    "plot_survival( by| start)?$": (*BROAD, "weights", "left truncation"),
+    "plot_survival start|over groups": ("plain",),
+    "(compare_groups|plot_funnel) outer": ("patients within hospitals",),
+    "plot_survival( by)?$": (*BROAD, "weights", "left truncation"),
 }
 # These meet the changes in the essentials alone.
 CHANGED_IN_BRIEF = (

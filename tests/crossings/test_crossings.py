@@ -4,6 +4,7 @@ To be quick, a method meets all the changes at once, less any that it depends on
 they are tried one by one to name the cause. schedule.py says which crossings run by default.
 """
 
+import gc
 import inspect
 import re
 from functools import cache, reduce
@@ -31,6 +32,14 @@ KNOWN_FAULTS = {}
 LABELS = {feature: label for label, feature in ALL.items()}
 NO_RATIO = r"(hazard_ratio|lower|upper)/ns\("  # a column of a basis compares no patients
 MOVED_BY_PENALTY = (*ESSENTIALS, "result.similarity", "result.cross_validate by group")
+
+
+@pytest.fixture(autouse=True)
+def _cached_cases_are_not_garbage():
+    """The collector would search all the cached fits again and again."""
+    yield
+    gc.collect()
+    gc.freeze()
 
 
 @cache
