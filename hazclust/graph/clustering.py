@@ -6,7 +6,7 @@ import numpy as np
 
 from hazclust._typing import FloatArray, IntArray
 from hazclust.graph.neighbors import graph_in_embedding
-from hazclust.graph.ranking import Ranking
+from hazclust.graph.ranking import SCORE_ROUNDING, Ranking
 from hazclust.graph.similarity import Graph
 from hazclust.graph.windows import graph_within_intervals
 
@@ -33,7 +33,8 @@ class Clustering:
     @staticmethod
     def assign(boundaries: FloatArray, risks: FloatArray) -> IntArray:
         """Return the cluster of each new score. It needs no patient, so saved fits can do it."""
-        return np.searchsorted(boundaries, risks)
+        # A rounded covariate can put a score on a cut. It goes below, whatever its last digit.
+        return np.searchsorted(boundaries, risks - SCORE_ROUNDING / 4)
 
     def graph(self, risks: FloatArray) -> Graph:
         ranking = Ranking.of(risks)

@@ -14,7 +14,7 @@ import numpy as np
 
 from hazclust._typing import FloatArray, IntArray
 
-_ROUNDING = 1e-11  # scores closer than this differ only by the order of a sum
+SCORE_ROUNDING = 1e-11  # scores closer than this differ only by the order of a sum
 _MANY = 100_000
 
 
@@ -33,7 +33,7 @@ class Ranking:
         ordered = risks.take(rough)
         moves = np.argsort(ordered, kind="stable")  # quick where little has to move
         order, ordered = rough.take(moves), ordered.take(moves)
-        bounds = np.flatnonzero(np.r_[True, np.diff(ordered) > _ROUNDING, True])
+        bounds = np.flatnonzero(np.r_[True, np.diff(ordered) > SCORE_ROUNDING, True])
         return cls(order, bounds, ordered[bounds[:-1]])
 
     @classmethod
@@ -93,7 +93,7 @@ class Ranking:
 
 def _rough_order(risks: FloatArray) -> IntArray:
     """Return an order that sorts the scores, but for their last digits."""
-    if len(risks) < _MANY or not _ROUNDING < (spread := np.ptp(risks)) < np.inf:
+    if len(risks) < _MANY or not SCORE_ROUNDING < (spread := np.ptp(risks)) < np.inf:
         return np.argsort(risks)
     # Sorting keys that end in the patient's number is several times quicker than `argsort`.
     n_bits = len(risks).bit_length()
