@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from hazclust.estimation.small_strata import warn_of_low_risks
 from hazclust.prediction.population import Population
 from hazclust.prediction.standardization import standardize
 from hazclust.results._caveats import warn_of_distorted_frailties, warn_of_recurrent_risk
@@ -145,6 +146,7 @@ class Standardized(Prediction):
         )
         table = standardize(population, values, times, which, alpha, group)
         warn_of_recurrent_risk(self._fit, self._problem)
+        warn_of_low_risks(self._rows, self._schema, self._fit.specification)
         if group is not None or population.compares_frailties:
             warn_of_distorted_frailties(self._fit, self._problem)
         return table
