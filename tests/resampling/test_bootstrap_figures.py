@@ -56,7 +56,7 @@ def test_cuts_of_one_covariate_cannot_change_in_a_repeat(cohort):
 
 
 def test_the_warning_counts_the_resamples_left_out(cohort):
-    formula = "Surv(time, status) ~ age + strata(hospital == 'H01')"
+    formula = "Surv(time, status) ~ age + I(hospital == 'H01')"
     with pytest.warns(ConvergenceWarning) as caught:
         bootstrap = model_of(cohort, formula).fit(penalty=0).bootstrap(9, seed=1, progress=False)
     lost = 9 - len(bootstrap.replicates)

@@ -85,6 +85,7 @@ def with_entry(data):
     [{"left_truncation": True}, {"baseline": "cox", "strata": "local"}, {"weights": "weight"}],
     ids=str,
 )
+@pytest.mark.filterwarnings("ignore:Weights distort theta")
 def test_score_and_hessian_equal_numerical_derivatives(law, options):
     data = with_entry(simulate(1, countries=5, hospitals=3, size=8))
     own = model(data, "Surv(entry, time, status) ~ x + z", frailty=law, **options)
