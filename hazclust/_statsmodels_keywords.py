@@ -73,7 +73,7 @@ def own_cov_type(
         raise HazClustError(
             f'cov_type="{cov_type}" takes the rows as independent. Choose one of "nonrobust", '
             '"robust" (the sandwich over the groups, or over the patients if there are none). '
-            'With groups, a sandwich over patients needs their identifier as groups=.'
+            "With groups, a sandwich over patients needs their identifier as groups=."
         )
     if cov_kwds is not None and not isinstance(cov_kwds, Mapping):
         raise HazClustError('cov_kwds must be a dict, such as {"groups": data["hospital"]}.')
