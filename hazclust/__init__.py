@@ -5,11 +5,10 @@ Everything else is internal and may change.
 """
 
 from hazclust import datasets, exceptions
-from hazclust._storage.old_modules import keep_importable as _keep_importable
+from hazclust._storage.old_modules import serve_former_modules as _serve_former_modules
 from hazclust.design.splitting import split_follow_up
 from hazclust.inference.likelihood_ratio import LikelihoodRatioTest
 from hazclust.model import HazClustModel
-from hazclust.prediction.predictions import Unbounded as _Unbounded
 from hazclust.report.summary import Summary
 from hazclust.resampling.bootstrap import BootstrapResults
 from hazclust.resampling.cross_validation import CrossValidationResults
@@ -47,11 +46,4 @@ __all__ = [
     "split_follow_up",
 ]
 
-_keep_importable(
-    {
-        "hazclust.postestimation.bootstrap": [BootstrapResults],
-        "hazclust.postestimation.cross_validation": [CrossValidationResults],
-        "hazclust.postestimation.likelihood_ratio": [LikelihoodRatioTest],
-        "hazclust.postestimation.prediction": [PredictionResults, _Unbounded],
-    }
-)
+_serve_former_modules()

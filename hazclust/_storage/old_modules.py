@@ -1,13 +1,50 @@
-"""The modules that pickles of 0.1.0 name, for classes that have since moved."""
+"""The former homes of classes that pickles of earlier releases name.
+
+A module that still exists keeps the old name as an import. One that is gone is listed here.
+"""
 
 import sys
+from collections.abc import Sequence
+from importlib import import_module
+from importlib.abc import Loader, MetaPathFinder
+from importlib.machinery import ModuleSpec
 from types import ModuleType
 
+# Former module -> former name -> present class. All paths are within hazclust.
+FORMER_MODULES: dict[str, dict[str, str]] = {
+    # 0.1.0
+    "postestimation": {},
+    "postestimation.bootstrap": {"BootstrapResults": "resampling.bootstrap.BootstrapResults"},
+    "postestimation.cross_validation": {
+        "CrossValidationResults": "resampling.cross_validation.CrossValidationResults"
+    },
+    "postestimation.likelihood_ratio": {
+        "LikelihoodRatioTest": "inference.likelihood_ratio.LikelihoodRatioTest"
+    },
+    "postestimation.prediction": {
+        "PredictionResults": "results._predicted.PredictionResults",
+        "Unbounded": "prediction.predictions.Unbounded",
+    },
+}
+_PACKAGE = "hazclust."
 
-def keep_importable(classes_by_module: dict[str, list[type]]) -> None:
-    """Let pickle find each class under its former module."""
-    for name, classes in classes_by_module.items():
-        package = name.rpartition(".")[0]
-        sys.modules.setdefault(package, ModuleType(package)).__path__ = []
-        sys.modules[name] = ModuleType(name)
-        vars(sys.modules[name]).update({cls.__name__: cls for cls in classes})
+
+class _FormerModules(MetaPathFinder, Loader):
+    """Builds a former module when pickle asks for it."""
+
+    def find_spec(
+        self, name: str, path: Sequence[str] | None, target: ModuleType | None = None
+    ) -> ModuleSpec | None:
+        if not name.startswith(_PACKAGE) or name.removeprefix(_PACKAGE) not in FORMER_MODULES:
+            return None
+        return ModuleSpec(name, self, is_package=True)
+
+    def exec_module(self, module: ModuleType) -> None:
+        for name, present in FORMER_MODULES[module.__name__.removeprefix(_PACKAGE)].items():
+            home, _, present_name = present.rpartition(".")
+            setattr(module, name, getattr(import_module(_PACKAGE + home), present_name))
+
+
+def serve_former_modules() -> None:
+    """Let pickle find them. The finder comes last, so it answers for no module that exists."""
+    sys.meta_path.append(_FormerModules())
