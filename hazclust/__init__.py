@@ -13,13 +13,13 @@ from hazclust.report.summary import Summary
 from hazclust.resampling.bootstrap import BootstrapResults
 from hazclust.resampling.cross_validation import CrossValidationResults
 from hazclust.results import HazClustResults
-from hazclust.results._cluster_baselines import ClusterBaselineResults
-from hazclust.results._clusters import SubgroupResults
 from hazclust.results._pool import pool
 from hazclust.results._predicted import PredictionResults
 from hazclust.results._table import Table, regression_table
+from hazclust.results.cluster_baselines import ClusterBaselineResults
 from hazclust.results.competing import CompetingRisks
 from hazclust.results.pooled import PooledResults
+from hazclust.results.subgroups import SubgroupResults
 from hazclust.selection import SelectionResults, select
 
 __version__ = "0.2.0"

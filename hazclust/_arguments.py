@@ -6,7 +6,9 @@ from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from hazclust._typing import FloatArray
 from hazclust.exceptions import HazClustError
 
 Seed = (
@@ -75,3 +77,30 @@ class _SpawningByDraws(np.random.Generator):
 
     def spawn(self, n_children: int) -> list[np.random.Generator]:
         return np.random.default_rng(self.integers(2**32, size=4)).spawn(n_children)
+
+
+def read_times(times: Any, which: str) -> FloatArray:
+    """Return the times asked for, or for quantiles the probabilities, as a checked array."""
+    if times is None and which == "quantile":
+        return np.array([0.5])
+    try:
+        given = np.atleast_1d(np.asarray(times))
+        if given.dtype.kind in "mO" and times is not None:
+            given = _in_days(given)
+        points = given.astype(float) if given.dtype.kind in "iuf" else np.array([np.nan])
+    except (TypeError, ValueError):
+        points = np.array([np.nan])
+    if which == "quantile":
+        valid, wanted = (points > 0) & (points < 1), "probabilities between 0 and 1, such as 0.5"
+    elif which == "rmst":
+        valid, wanted = (points > 0) & np.isfinite(points), "positive times, such as [30, 90]"
+    else:
+        valid, wanted = (points >= 0) & np.isfinite(points), "times from 0 on, such as [30, 90]"
+    if points.ndim != 1 or not len(points) or not valid.all():
+        raise HazClustError(f"For {which}, times must be one or more {wanted}; got {times!r}.")
+    return points
+
+
+def _in_days(given: np.ndarray) -> np.ndarray:
+    values = pd.Series(given).infer_objects()
+    return (values / pd.Timedelta(days=1) if values.dtype.kind == "m" else values).to_numpy()

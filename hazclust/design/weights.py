@@ -5,6 +5,7 @@ import pandas as pd
 
 from hazclust._messages import Remarks, counted, listing, rows_at, show
 from hazclust._typing import BoolArray, FloatArray
+from hazclust.diagnostics.weighted_statistics import effective_size
 from hazclust.exceptions import DataError
 from hazclust.frames.columns import read_column
 from hazclust.frames.table import Table
@@ -59,12 +60,6 @@ def scaled(weights: FloatArray, event: BoolArray) -> FloatArray:
     """
     relative = weights / weights[event].max()
     return relative * relative[event].sum() / (relative[event] ** 2).sum()
-
-
-def effective_size(weights: FloatArray) -> float:
-    """Return Kish's (Σw)²/Σw²: as many unweighted patients would be as precise."""
-    relative = weights / weights.max()
-    return float(relative.sum() ** 2 / (relative**2).sum())
 
 
 def warn_of_extreme_weights(heaviest: FloatArray, name: str, remarks: Remarks) -> None:

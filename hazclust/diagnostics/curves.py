@@ -12,13 +12,13 @@ from hazclust._limits import check_limit, check_strata_count
 from hazclust._messages import show
 from hazclust._typing import BoolArray, FloatArray, IntArray
 from hazclust.cohort import Cohort, rows_by_stratum
+from hazclust.diagnostics.estimators import kaplan_meier_band
 from hazclust.diagnostics.jackknife import jackknife_variance
 from hazclust.diagnostics.residuals import expected_events
 from hazclust.estimation.fit import Fit
 from hazclust.estimation.risk_sets import ROUNDING, RiskSets, count_up_to
 from hazclust.estimation.small_risk_sets import from_time
 from hazclust.exceptions import HazClustError
-from hazclust.inference.estimates import normal_quantile
 from hazclust.prediction.predictor import hazards_of
 
 _SMOOTH_POINTS, _POINTS_AMONG_EVENTS, _MOST_STEPS = 120, 40, 2_000
@@ -126,23 +126,10 @@ def survival_by_cluster(
         steps = np.r_[1, sets.kaplan_meier()[shown]]
         observed = Line(np.r_[first, sets.times[shown], end], np.r_[steps, steps[-1]])
         model = Line(grid[grid <= end], survival[grid <= end])
-        band = np.c_[np.ones(2), _band(sets, cohort.patient_or_row[rows])[:, shown]]
+        band = np.c_[np.ones(2), kaplan_meier_band(sets, cohort.patient_or_row[rows])[:, shown]]
         times = np.sort(cohort.entry_or_zero[rows]), np.sort(cohort.exit[rows])
         curves.append(ClusterSurvival(observed, model, *times, np.c_[band, band[:, -1]]))
     return curves
-
-
-def _band(sets: RiskSets, patient: IntArray) -> FloatArray:
-    """Return 95 % limits for log(−log S): Greenwood's, or the jackknife's if weighted."""
-    survivors, survival = sets.survivors(), sets.kaplan_meier()
-    with np.errstate(all="ignore"):
-        gain = np.where(survivors > 0, 1 / survivors, 0)
-        if sets.weights is None:
-            error = np.sqrt(np.cumsum(gain * sets.deaths / sets.total()))
-        else:
-            error = np.sqrt(jackknife_variance(sets, patient, gain))
-        powers = np.exp(np.outer([-1, 1], normal_quantile(0.05) * error / np.log(survival)))
-        return np.where(survival > 0, survival**powers, 0.0)
 
 
 def _expected_survival(

@@ -18,7 +18,7 @@ from hazclust.design.same_patients import own_column, own_frame
 from hazclust.design.schema import Schema
 from hazclust.design.settings import MOST_DEFAULT_VALUES, at_reference, values_in
 from hazclust.design.time_varying_covariates import changes_within_patients
-from hazclust.diagnostics.cluster_tables import profile
+from hazclust.diagnostics.profile import profile
 from hazclust.exceptions import DataError, DataWarning, HazClustError, _warn
 from hazclust.formula.syntax import parse
 from hazclust.frames.columns import read_column, write_column

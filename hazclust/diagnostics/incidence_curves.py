@@ -1,16 +1,16 @@
 """Observed and fitted cumulative incidence, for the plot of competing risks."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from hazclust._typing import BoolArray, FloatArray, IntArray
+from hazclust._typing import FloatArray, IntArray
 from hazclust.cohort import Cohort
 from hazclust.diagnostics.curves import Line, survival_by_cluster
+from hazclust.diagnostics.estimators import aalen_johansen
 from hazclust.estimation.fit import Fit
-from hazclust.estimation.risk_sets import ROUNDING, RiskSets, count_up_to
+from hazclust.estimation.risk_sets import ROUNDING, count_up_to
 from hazclust.estimation.small_risk_sets import from_time
 from hazclust.prediction.product_limit import gains
 
@@ -20,23 +20,6 @@ class Incidences(NamedTuple):
 
     observed: Line
     fitted: Line
-
-
-def of_any_cause(cohorts: Sequence[Cohort]) -> Cohort:
-    """Return the rows, with an event of any cause as the event."""
-    return replace(cohorts[0], event=np.sum([cohort.event for cohort in cohorts], axis=0) > 0)
-
-
-def aalen_johansen(cohorts: Sequence[Cohort], rows: BoolArray) -> tuple[FloatArray, FloatArray]:
-    """Return the event times of these rows, and each cause's incidence at them."""
-    events = np.array([cohort.event for cohort in cohorts])
-    sets = RiskSets.of_rows(of_any_cause(cohorts), rows)
-    weights = cohorts[0].weight_or_one[rows]
-    counts = [
-        np.bincount(sets.stop[own] - 1, weights[own], len(sets.times)) for own in events[:, rows]
-    ]
-    event_free = np.r_[1, sets.kaplan_meier()][:-1]
-    return sets.times, np.cumsum(event_free * counts / sets.total(), axis=1)
 
 
 def incidence_by_label(

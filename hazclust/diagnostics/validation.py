@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from hazclust._arguments import read_times
 from hazclust._limits import check_limit
 from hazclust._messages import counted
 from hazclust._typing import BoolArray, FloatArray, IntArray
@@ -18,7 +19,6 @@ from hazclust.diagnostics.curves import Line
 from hazclust.estimation.fit import Fit
 from hazclust.estimation.risk_sets import ROUNDING, count_up_to, distinct
 from hazclust.exceptions import DataWarning, HazClustError, _warn
-from hazclust.prediction.predictions import read_times
 from hazclust.prediction.predictor import Predictor, in_chunks
 
 Interval = tuple[float, float, float]  # the estimate, and its 95 % limits

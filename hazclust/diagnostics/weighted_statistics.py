@@ -3,7 +3,6 @@
 import numpy as np
 
 from hazclust._typing import FloatArray
-from hazclust.design.weights import effective_size
 
 
 def mean_and_sd(values: FloatArray, weights: FloatArray) -> tuple[float, float]:
@@ -20,3 +19,9 @@ def quantiles(values: FloatArray, weights: FloatArray, levels: list[float]) -> l
     order, size = np.argsort(values), effective_size(weights)
     places = size * np.r_[0, np.cumsum(weights[order])] / weights.sum()
     return [float(np.diff(np.clip(places - q * (size - 1), 0, 1)) @ values[order]) for q in levels]
+
+
+def effective_size(weights: FloatArray) -> float:
+    """Return Kish's (Σw)²/Σw²: as many unweighted patients would be as precise."""
+    relative = weights / weights.max()
+    return float(relative.sum() ** 2 / (relative**2).sum())

@@ -8,7 +8,7 @@ import numpy as np
 
 from hazclust._typing import IntArray
 from hazclust.cohort import Cohort
-from hazclust.design.weights import effective_size
+from hazclust.diagnostics.weighted_statistics import effective_size
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,7 @@ from hazclust.estimation.changing import time_factors
 from hazclust.exceptions import HazClustError
 from hazclust.formula.functions.changing import period_labels
 from hazclust.inference import wald
-from hazclust.inference.estimates import normal_quantile
+from hazclust.inference.critical import normal_quantile
 
 MAX_CONTRASTS = 100_000  # rows of contrast() or hazard_ratio_curve()
 MAX_CONTRAST_CELLS = 20_000_000  # those rows times the coefficients

@@ -6,11 +6,7 @@ from scipy import special
 
 from hazclust._typing import FloatArray
 from hazclust.estimation.fit import Fit
-
-
-def normal_quantile(alpha: float) -> float:
-    """Return the multiple of a standard error that gives a two-sided interval."""
-    return float(-special.ndtri(alpha / 2))
+from hazclust.inference.critical import normal_quantile
 
 
 class Estimates:

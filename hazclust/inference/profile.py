@@ -10,7 +10,7 @@ from hazclust.estimation.fit import Fit
 from hazclust.estimation.likelihood import LARGEST_THETA, Evaluation, Likelihood
 from hazclust.estimation.newton import maximise
 from hazclust.estimation.threads import one_thread
-from hazclust.inference.estimates import normal_quantile
+from hazclust.inference.critical import normal_quantile
 
 _THETA_TO_LEAVE_ZERO = 0.02
 _NEWTON_STEPS = 8  # where an inner climb fails the slope is wrong, and they would only creep

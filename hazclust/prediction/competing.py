@@ -11,15 +11,15 @@ import numpy as np
 import pandas as pd
 from scipy import linalg
 
-from hazclust._arguments import check_choice
+from hazclust._arguments import check_choice, read_times
 from hazclust._typing import BoolArray, FloatArray
 from hazclust.cohort import NewRows, rows_by_stratum
 from hazclust.estimation.fit import Fit
 from hazclust.estimation.risk_sets import ROUNDING
-from hazclust.inference.estimates import normal_quantile
+from hazclust.inference.critical import normal_quantile
 from hazclust.prediction.hazards import ValueAndGradient
 from hazclust.prediction.incidence import incidences, total_hazards
-from hazclust.prediction.predictions import Unbounded, read_times
+from hazclust.prediction.predictions import Unbounded
 from hazclust.prediction.predictor import Predictor, at_frailty, in_chunks, with_posterior
 from hazclust.prediction.reach import warn_of_reach
 

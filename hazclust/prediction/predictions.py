@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 import pandas as pd
 
-from hazclust._arguments import check_alpha, check_choice
+from hazclust._arguments import check_alpha, check_choice, read_times
 from hazclust._limits import check_strata_count
 from hazclust._messages import counted
 from hazclust._typing import FloatArray
@@ -16,7 +16,7 @@ from hazclust.estimation.fit import Fit
 from hazclust.estimation.risk_sets import ROUNDING
 from hazclust.exceptions import DataWarning, HazClustError, _warn
 from hazclust.families.baselines.cox import NO_HAZARD
-from hazclust.inference.estimates import normal_quantile
+from hazclust.inference.critical import normal_quantile
 from hazclust.inference.frailty import widened
 from hazclust.prediction.eventless_strata import warn_of_zero_hazard
 from hazclust.prediction.hazards import ValueAndGradient
@@ -201,33 +201,6 @@ def predict_clusters(fit: Fit, rows: NewRows) -> pd.Series:
     risks = Predictor(fit, as_clustered(fit, rows), with_gradient=False).risk().value
     clusters = pd.Series(fit.require_clusters().assign(risks) + 1, rows.index, name="cluster")
     return clusters if rows.complete.all() else clusters.astype("Int64").where(rows.complete)
-
-
-def read_times(times: Any, which: str) -> FloatArray:
-    """Return the times asked for, or for quantiles the probabilities, as a checked array."""
-    if times is None and which == "quantile":
-        return np.array([0.5])
-    try:
-        given = np.atleast_1d(np.asarray(times))
-        if given.dtype.kind in "mO" and times is not None:
-            given = _in_days(given)
-        points = given.astype(float) if given.dtype.kind in "iuf" else np.array([np.nan])
-    except (TypeError, ValueError):
-        points = np.array([np.nan])
-    if which == "quantile":
-        valid, wanted = (points > 0) & (points < 1), "probabilities between 0 and 1, such as 0.5"
-    elif which == "rmst":
-        valid, wanted = (points > 0) & np.isfinite(points), "positive times, such as [30, 90]"
-    else:
-        valid, wanted = (points >= 0) & np.isfinite(points), "times from 0 on, such as [30, 90]"
-    if points.ndim != 1 or not len(points) or not valid.all():
-        raise HazClustError(f"For {which}, times must be one or more {wanted}; got {times!r}.")
-    return points
-
-
-def _in_days(given: np.ndarray) -> np.ndarray:
-    values = pd.Series(given).infer_objects()
-    return (values / pd.Timedelta(days=1) if values.dtype.kind == "m" else values).to_numpy()
 
 
 def share_scale(fit: Fit, means: list[ValueAndGradient], wholes: FloatArray) -> Unbounded:

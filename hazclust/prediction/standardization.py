@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hazclust._arguments import check_alpha
+from hazclust._arguments import check_alpha, read_times
 from hazclust._messages import listing
 from hazclust._typing import FloatArray
 from hazclust.cohort import NewRows
@@ -15,12 +15,12 @@ from hazclust.design.settings import is_discrete, values_in
 from hazclust.estimation.fit import Fit
 from hazclust.estimation.risk_sets import ROUNDING
 from hazclust.exceptions import HazClustError, HazClustWarning, _warn
-from hazclust.inference.estimates import normal_quantile
+from hazclust.inference.critical import normal_quantile
 from hazclust.inference.frailty import widened
 from hazclust.prediction.hazards import ValueAndGradient
 from hazclust.prediction.limits import check_standardization_size
 from hazclust.prediction.population import Population, group_labels
-from hazclust.prediction.predictions import read_times, share_scale
+from hazclust.prediction.predictions import share_scale
 from hazclust.prediction.predictor import (
     Predictor,
     at_frailty,

@@ -6,12 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hazclust._arguments import check_alpha
+from hazclust._arguments import check_alpha, read_times
 from hazclust.exceptions import HazClustError
 from hazclust.prediction.competing import Cause, CompetingRequest
 from hazclust.prediction.limits import check_standardization_size
 from hazclust.prediction.population import Population
-from hazclust.prediction.predictions import read_times
 from hazclust.prediction.standardization import (
     comparisons,
     values_to_compare,

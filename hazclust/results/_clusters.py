@@ -2,46 +2,24 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from hazclust.diagnostics import cluster_tables
 from hazclust.diagnostics.description import variables_to_describe
+from hazclust.diagnostics.profile import profile
 from hazclust.exceptions import ClusterWarning, HazClustError, _warn
-from hazclust.frames.printing import printable
 from hazclust.graph.silhouette import bell_curve_silhouette, silhouette_samples
 from hazclust.problem import DATA_REMOVED
 from hazclust.report.clusters import verdict_on_scores
 from hazclust.report.table_one import format_profile
 from hazclust.results._core import Core
+from hazclust.results.subgroups import SubgroupResults
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
-
-
-@dataclass(frozen=True, repr=False, eq=False)
-class SubgroupResults:
-    """The outcome of `HazClustResults.subgroups`.
-
-    Attributes
-    ----------
-    count : int
-        The number of separate subgroups. 1 means that any clusters are only bands of risk. Print
-        the result to see whether the subgroups are merely the groups, or one variable's values.
-    table : pandas.DataFrame
-        A row for each valley between two subgroups: its ``position`` on the score, and its
-        ``depth``, the share by which the density there lies below the lower peak beside it.
-    """
-
-    count: int
-    table: pd.DataFrame
-    _verdict: str
-
-    def __repr__(self) -> str:
-        return printable(f"{self._verdict}." + f"\n\n{self.table.round(2)}" * (self.count > 1))
 
 
 class Clusters(Core):
@@ -70,7 +48,7 @@ class Clusters(Core):
         variables = variables.drop(columns=list(unlisted))
         measured = variables.select_dtypes(["number", "datetime", "datetimetz"]).columns
         categorical |= set(variables.columns) - set(measured)
-        table = cluster_tables.profile(rows, self._labels, variables, categorical)
+        table = profile(rows, self._labels, variables, categorical)
         dates = [name for name in variables if variables[name].dtype.kind == "M"]
         events_recur = rows.total_by_patient(rows.event).max() > 1
         return format_profile(table, dates, events_recur) if formatted else table

@@ -35,6 +35,7 @@ from hazclust.inference.frailty import (
 )
 from hazclust.problem import DATA_REMOVED, Problem
 from hazclust.results._caveats import warn_of_distorted_frailties
+from hazclust.results._imputations import Imputation
 
 _COMPARE_BY_WALD = "Compare nested models by wald_test() or wald_test_terms()."
 
@@ -258,6 +259,10 @@ class Core(GenericLikelihoodModelResults):
     @property
     def _schema(self) -> Schema:
         return self._problem.schema
+
+    @property
+    def _imputation(self) -> Imputation:
+        return Imputation(self._fit, self._schema)
 
     @property
     def _rows(self) -> Cohort:

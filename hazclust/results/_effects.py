@@ -7,13 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from hazclust._arguments import check_alpha
+from hazclust._arguments import check_alpha, read_times
 from hazclust._messages import counted
 from hazclust.design.settings import MOST_DEFAULT_VALUES
 from hazclust.exceptions import DataWarning, _warn
 from hazclust.inference.contrasts import Comparison, interaction_p, summary_tests
 from hazclust.inference.estimable import Estimable
-from hazclust.prediction.predictions import read_times
 from hazclust.problem import Problem
 from hazclust.report.tables.labels import Labels
 from hazclust.results import _settings

@@ -1,7 +1,7 @@
 """Whether fits are of one model and one set of rows, so that they can be pooled."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,9 +11,9 @@ from hazclust._typing import BoolArray, IntArray
 from hazclust.cohort import Cohort
 from hazclust.design.period_variables import PERIODS, TIME_VARYING
 from hazclust.design.recipe import DROPPED_STRATA, EVENTLESS_STRATA, TRUE_ZEROS
+from hazclust.design.schema import Schema
+from hazclust.estimation.fit import Fit
 from hazclust.exceptions import HazClustError
-from hazclust.inference.pooled_theta import PROFILE_ALPHA, ThetaScale
-from hazclust.results._inference import Inference
 
 ONE_MODEL = "Build one model, and fit model.with_data(frame) for each completed frame."
 _SAME_ROWS = (
@@ -22,8 +22,15 @@ _SAME_ROWS = (
 )
 
 
-def _choices(result: Inference) -> dict[str, Any]:
-    schema, specification = result._schema, result._fit.specification
+class Imputation(NamedTuple):
+    """The fit to one completed frame, and how that frame was coded."""
+
+    fit: Fit
+    schema: Schema
+
+
+def _choices(each: Imputation) -> dict[str, Any]:
+    schema, specification = each.schema, each.fit.specification
     terms = [":".join(text for text, _ in term) for term in schema.recipe.terms]
     return {
         "formula": f"{schema.outcome} ~ {' + '.join(terms) or 1}",
@@ -36,14 +43,14 @@ def _choices(result: Inference) -> dict[str, Any]:
         "frailty": specification.frailty.name,
         "ties": specification.ties,
         "left_truncation": specification.left_truncation,
-        "being weighted": result._fit.weighting is not None,
-        "cov_type": result.cov_type,
-        "penalty": result._fit.options.penalty,
+        "being weighted": each.fit.weighting is not None,
+        "cov_type": each.fit.options.cov_type,
+        "penalty": each.fit.options.penalty,
     }
 
 
-def _coding(result: Inference) -> dict[str, Any]:
-    schema = result._schema
+def _coding(each: Imputation) -> dict[str, Any]:
+    schema = each.schema
     by_fit = (DROPPED_STRATA, EVENTLESS_STRATA, TRUE_ZEROS, PERIODS, TIME_VARYING)
     learnt = {k: v for k, v in schema.recipe.fitted.items() if k not in by_fit}
     return {
@@ -51,14 +58,16 @@ def _coding(result: Inference) -> dict[str, Any]:
         "the levels of the strata": schema.stratum_labels,
         **{f"the knots, centre or coding of {shorten(text)}": v for text, v in learnt.items()},
         "the coding of the covariates": schema.names,
-        "the baseline's knots": [b.knots for b in result._fit.specification.baselines],
-        "the parameters, of which a stratum without events has none": result._fit.names,
+        "the baseline's knots": [b.knots for b in each.fit.specification.baselines],
+        "the parameters, of which a stratum without events has none": each.fit.names,
     }
 
 
-def _difference(results: Sequence[Inference], describe: Callable[[Inference], Any]) -> str | None:
-    first = describe(results[0])
-    for place, own in enumerate(map(describe, results[1:]), 2):
+def _difference(
+    imputations: Sequence[Imputation], describe: Callable[[Imputation], Any]
+) -> str | None:
+    first = describe(imputations[0])
+    for place, own in enumerate(map(describe, imputations[1:]), 2):
         for what in first | own:
             one, other = first.get(what), own.get(what)
             if one != other and repr(one) != repr(other):  # a constant may be NaN
@@ -67,40 +76,42 @@ def _difference(results: Sequence[Inference], describe: Callable[[Inference], An
     return None
 
 
-def subset_may_differ(results: Sequence[Inference]) -> bool:
+def subset_may_differ(imputations: Sequence[Imputation]) -> bool:
     """Tell fits that share a subset, which can choose other rows in each imputation."""
     rules = set()
-    for result in results:
-        reading = result._schema.reading
+    for each in imputations:
+        reading = each.schema.reading
         if reading is None or (reading.subset is None and not reading.has_listed_subset):
             return False
         constants = {k: v for k, v in reading.fitted.items() if isinstance(v, dict)}  # context=
         rules.add((reading.subset, repr(constants)))
     # Where it chose as many rows in each, any difference in size comes from gaps.
-    chosen = {result.nobs + result._schema.n_dropped for result in results}
-    return len(rules) == 1 and (len(chosen) > 1 or len({result.nobs for result in results}) == 1)
+    chosen = {each.fit.n_rows + each.schema.n_dropped for each in imputations}
+    return len(rules) == 1 and (
+        len(chosen) > 1 or len({each.fit.n_rows for each in imputations}) == 1
+    )
 
 
-def check_one_model(results: Sequence[Inference]) -> None:
+def check_one_model(imputations: Sequence[Imputation]) -> None:
     """Refuse fits whose coefficients do not mean the same, or that are of other rows."""
-    if found := _difference(results, _choices):
+    if found := _difference(imputations, _choices):
         raise HazClustError(f"{found} Only fits of one model can be pooled. {ONE_MODEL}")
-    sizes = _difference(results, lambda r: {"rows": r.nobs, "patients": r.n_patients})
-    if sizes and not subset_may_differ(results):
+    sizes = _difference(imputations, lambda r: {"rows": r.fit.n_rows, "patients": r.fit.n_patients})
+    if sizes and not subset_may_differ(imputations):
         raise HazClustError(f"{sizes} {_SAME_ROWS}")
-    if found := _difference(results, _coding):
+    if found := _difference(imputations, _coding):
         raise HazClustError(f"{found} So their parameters do not mean the same. {ONE_MODEL}")
 
 
-def moved_centres(results: Sequence[Inference]) -> str | None:
+def moved_centres(imputations: Sequence[Imputation]) -> str | None:
     """Say so if the baselines are those of different patients, or start from different times."""
-    first, *others = (result._fit.specification for result in results)
+    first, *others = (each.fit.specification for each in imputations)
     if first.changing is None or first.is_cox:
         return None
     for place, own in enumerate(others, 2):
         assert own.changing is not None
         is_moved = first.is_changing & ~np.isclose(own.centre, first.centre, rtol=1e-10, atol=1e-13)
-        names = [results[0]._schema.names[j] for j in np.flatnonzero(is_moved)]
+        names = [imputations[0].schema.names[j] for j in np.flatnonzero(is_moved)]
         if "log" in own.changing.levels and own.changing.risk_time != first.changing.risk_time:
             names.append("log_time")
         if names:
@@ -171,12 +182,3 @@ def has_other_groups(first: Cohort, other: Cohort, rows: IntArray) -> bool:
         if n_pairs > min(len(np.unique(one)), len(np.unique(two))):
             return True
     return False
-
-
-def theta_error(result: Inference, scale: ThetaScale, level: int = 0) -> float:
-    """Return the standard error of one fit's θ, on the scale on which it is pooled."""
-    theta = result._fit.thetas[level]
-    if theta == 0:
-        return scale.error_at_zero(result._theta_interval(PROFILE_ALPHA, level)[1])
-    error = result._estimates.errors()[result._fit.specification.theta_positions[level]]
-    return float(error * scale.slope(theta))

@@ -14,6 +14,7 @@ from hazclust.exceptions import HazClustError, HazClustWarning, _warn
 from hazclust.inference import wald
 from hazclust.inference.estimable import Infinite, infinite_in
 from hazclust.inference.estimates import Estimates
+from hazclust.inference.pooled_theta import PROFILE_ALPHA, ThetaScale
 from hazclust.inference.profile import coefficient_interval, theta_interval
 from hazclust.results._inherited import Inherited
 
@@ -195,6 +196,14 @@ class Intervals(Inherited):
             likelihood = self._problem.likelihood
             bounds[position] = coefficient_interval(likelihood, self._fit, position, alpha)
         return bounds
+
+    def _theta_error(self, scale: ThetaScale, level: int) -> float:
+        """Return the standard error of θ, on the scale on which it is pooled."""
+        theta = self._fit.thetas[level]
+        if theta == 0:
+            return scale.error_at_zero(self._theta_interval(PROFILE_ALPHA, level)[1])
+        error = self._estimates.errors()[self._fit.specification.theta_positions[level]]
+        return float(error * scale.slope(theta))
 
     def _theta_interval(self, alpha: float, level: int = 0) -> tuple[float, float]:
         if self._fit.weighting is not None:  # asked only at θ = 0, where Wald's has no upper end

@@ -11,9 +11,9 @@ import numpy as np
 
 from hazclust._typing import FloatArray
 from hazclust.exceptions import ConvergenceWarning, HazClustError, HazClustWarning, _warn
-from hazclust.inference.estimates import normal_quantile
+from hazclust.inference.critical import normal_quantile
 from hazclust.inference.pooled_theta import ThetaScale
-from hazclust.results._imputations import check_one_model, moved_centres, theta_error
+from hazclust.results._imputations import check_one_model, moved_centres
 from hazclust.results._inference import Inference
 
 _USE_POOL = "Use hazclust.pool(mice.results_list)."
@@ -34,7 +34,7 @@ class ForMice:
                 # One NaN would leave θ without a standard error, whatever the other fits say.
                 scale = ThetaScale.of([result._fit], level)
                 matrix[theta] = matrix[:, theta] = 0
-                matrix[theta, theta] = (theta_error(result, scale, level) / scale.slope(0.0)) ** 2
+                matrix[theta, theta] = (result._theta_error(scale, level) / scale.slope(0.0)) ** 2
         summand = matrix.view(_Summand)
         summand.results = (result,)
         return summand
@@ -65,9 +65,10 @@ class _Summand(np.ndarray):
 
 
 def _check(results: Sequence[Inference], within: FloatArray) -> None:
-    specification, moved = results[0]._fit.specification, moved_centres(results)
+    imputations = [result._imputation for result in results]
+    specification, moved = results[0]._fit.specification, moved_centres(imputations)
     try:
-        check_one_model(results)
+        check_one_model(imputations)
         if moved and not specification.has_multiplier:
             raise HazClustError(moved)
     except HazClustError as error:

@@ -72,8 +72,9 @@ def pool(results: Iterable[HazClustResults]) -> PooledResults:
         pooled = hazclust.pool(model.with_data(frame).fit() for frame in completed)
     """
     fits = _listed(results)
-    check_one_model(fits)
-    if moved := moved_centres(fits):
+    imputations = [fit._imputation for fit in fits]
+    check_one_model(imputations)
+    if moved := moved_centres(imputations):
         raise HazClustError(moved)
     notes = _of_the_fits(fits)
     for text, category in _doubts(fits):
@@ -106,7 +107,10 @@ def _listed(results: Any) -> list[HazClustResults]:
 def _about_rows(fits: Sequence[HazClustResults]) -> Iterable[Finding]:
     """Refuse fits to other rows, and name what differs though it is seldom imputed."""
     cohorts = {at: c for at, fit in enumerate(fits, 1) if (c := fit._problem.cohort) is not None}
-    may_differ, has_moved = subset_may_differ(fits), len({fit.nobs for fit in fits}) > 1
+    may_differ, has_moved = (
+        subset_may_differ([fit._imputation for fit in fits]),
+        len({fit.nobs for fit in fits}) > 1,
+    )
     outcomes = entries = np.zeros(1, bool)
     is_regrouped, is_paired = False, True
     for at in list(cohorts)[1:]:

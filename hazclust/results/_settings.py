@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import is_list_like
 
+from hazclust._arguments import read_times
 from hazclust._messages import listing, show
 from hazclust._typing import FloatArray
 from hazclust.design.fitted_terms import effects_of
@@ -23,7 +24,6 @@ from hazclust.exceptions import DataWarning, HazClustError, _warn
 from hazclust.frames.labels import label_of
 from hazclust.inference.contrasts import Comparison, check_contrast_count, compare
 from hazclust.inference.estimable import Estimable
-from hazclust.prediction.predictions import read_times
 from hazclust.problem import Problem
 
 Settings = dict[str, list[Any]]

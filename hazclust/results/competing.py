@@ -18,7 +18,8 @@ from hazclust.design.causes_new_rows import check_named, dealt
 from hazclust.design.conditions import with_conditions
 from hazclust.design.curve_labels import labels_by
 from hazclust.design.same_patients import mark_rows
-from hazclust.diagnostics.incidence_curves import incidence_by_label, of_any_cause
+from hazclust.diagnostics.estimators import of_any_cause
+from hazclust.diagnostics.incidence_curves import incidence_by_label
 from hazclust.estimation.small_risk_sets import warn_of_small_risk_sets
 from hazclust.exceptions import ConvergenceWarning, HazClustError, HazClustWarning, _warn
 from hazclust.prediction.competing import Cause, CompetingRequest

@@ -20,7 +20,7 @@ from hazclust.report.pooled import summarise_pooled
 from hazclust.report.summary import Summary
 from hazclust.report.tables.models import Facts, Tabulated, facts_of
 from hazclust.results import HazClustResults
-from hazclust.results._imputations import matching_rows, subset_may_differ, theta_error
+from hazclust.results._imputations import matching_rows, subset_may_differ
 from hazclust.results._pooled_effects import PooledEffects
 from hazclust.results._summary import frailty_measures
 
@@ -90,7 +90,10 @@ class PooledResults(PooledEffects):
             )
         if len({fit.options.cluster_on for fit in self._fits}) > 1:
             raise HazClustError("The fits differ in cluster_on. Fit all with the same.")
-        first, may_differ = self._first._rows, subset_may_differ(self._each)
+        first, may_differ = (
+            self._first._rows,
+            subset_may_differ([each._imputation for each in self._each]),
+        )
         times = np.zeros((len(first.exit), counts[0]))
         for place, result in enumerate(self._each, 1):
             labels = result._rows.to_rows(result._labels)
@@ -196,7 +199,7 @@ class PooledResults(PooledEffects):
         pooled = {}
         for level, position in enumerate(self._specification.theta_positions):
             scale = ThetaScale.of(self._fits, level)
-            errors = [theta_error(result, scale, level) for result in self._each]
+            errors = [result._theta_error(scale, level) for result in self._each]
             pooled[position] = PooledTheta(scale, [fit.thetas[level] for fit in self._fits], errors)
         return pooled
 

@@ -96,7 +96,7 @@ def test_it_is_saved_as_plain_values(cohort, separate, remove_data):
 
     Listing(io.BytesIO(file.getvalue())).load()
     assert named == {
-        "hazclust.results._cluster_baselines.ClusterBaselineResults",
+        "hazclust.results.cluster_baselines.ClusterBaselineResults",
         "hazclust.results.HazClustResults",
         "hazclust.model.HazClustModel",
     }

@@ -1,0 +1,227 @@
+"""The public result of a fit with a baseline for each cluster."""
+
+from __future__ import annotations
+
+import copy
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from hazclust._arguments import check_choice
+from hazclust._storage import states
+from hazclust.cohort import NewRows
+from hazclust.design.same_patients import mark_rows
+from hazclust.diagnostics.cluster_curves import curves_by_cluster
+from hazclust.diagnostics.cluster_tables import overview
+from hazclust.estimation.fit import Fit
+from hazclust.exceptions import HazClustError
+from hazclust.inference.common_baseline import common_baseline_test, why_no_test
+from hazclust.inference.likelihood_ratio import LikelihoodRatioTest
+from hazclust.prediction.predictions import predict_clusters
+from hazclust.report.cluster_baselines import with_clusters
+from hazclust.report.summary import Summary
+from hazclust.results._caveats import warn_if_recurrent
+from hazclust.results._files import File, read_pickle, write_pickle
+from hazclust.results._predicted import PredictionResults
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+_CURVES = ("survival", "hazard", "cumulative_hazard", "rmst", "quantile")
+
+
+class ClusterBaselineResults:
+    """The outcome of `HazClustResults.fit_cluster_baselines`.
+
+    Its intervals take the clusters as given.
+
+    Attributes
+    ----------
+    params : pandas.Series
+        The estimates, with names such as ``baseline.rho[cluster 1]``.
+    bse : pandas.Series
+        Their standard errors.
+    theta : float
+        The frailty parameter.
+    llf : float
+        The log-likelihood.
+    converged : bool
+        Whether its maximum was found.
+    """
+
+    def __init__(self, common: Fit, separate: Any):
+        self._common, self._separate = common, separate
+        self.params, self.bse, self.theta = separate.params, separate.bse, separate.theta
+        self.llf, self.converged = separate.llf, separate.converged
+
+    @property
+    def theta_outer(self) -> float:
+        """The frailty parameter of the outer groups; 0 without them."""
+        return self._separate.theta_outer
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion, counting every baseline's parameters."""
+        return self._separate.aic
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return intervals for ``params``, as `HazClustResults.conf_int` does."""
+        return self._separate.conf_int(alpha)
+
+    def hazard_ratios(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return the hazard ratios, which compare two patients of one cluster and one group."""
+        return self._separate._shown_ratios(alpha)
+
+    def summary(self, *, alpha: float = 0.05) -> Summary:
+        """Return the summary, with the clusters and the test of a common baseline."""
+        fits = self._common, self._separate._fit
+        test = None if why_no_test(*fits) else common_baseline_test(*fits)
+        clusters = overview(self._common.require_clusters())
+        return with_clusters(self._separate.summary(alpha=alpha), fits[1], clusters, test)
+
+    def test_common_baseline(self) -> LikelihoodRatioTest:
+        """Test one baseline for all clusters, by the likelihood ratio of the unpenalised fits.
+
+        The baselines may differ in level as well as in shape, so an effect that is not linear can
+        also make it reject.
+
+        Returns
+        -------
+        LikelihoodRatioTest
+        """
+        test = common_baseline_test(self._common, self._separate._fit)
+        self._separate._warn_if_robust("The likelihood-ratio test")
+        if self._separate.cov_type != "robust":
+            warn_if_recurrent(
+                self._separate._fit, self._separate._problem, "A likelihood-ratio test"
+            )
+        return test
+
+    def predict(
+        self,
+        data: Any = None,
+        which: str = "survival",
+        times: Any = None,
+        marginal: bool = False,
+        *,
+        groups: Any = None,
+        within: Any = None,
+        offset: Any = None,
+        entry: Any = None,
+        given: Any = None,
+        frailty: Any = None,
+    ) -> pd.Series | pd.DataFrame:
+        """Place each patient in a cluster, and predict from that cluster's baseline.
+
+        The arguments are those of `HazClustResults.predict`. `which` is ``"cluster"`` or one of
+        those that take times: a risk score cannot compare patients whose baselines differ.
+
+        Returns
+        -------
+        pandas.Series or pandas.DataFrame
+        """
+        check_choice("which", which, ("cluster", *_CURVES))
+        rows = self._placed(data, which, marginal, groups, within, offset, entry, given, frailty)
+        if which == "cluster":
+            found = predict_clusters(self._common, rows)
+        else:
+            found = self._separate._predicted(rows, data, which, times, False).predicted
+        return mark_rows(found, self._separate._schema, data, self._separate._problem.cohort)
+
+    def get_prediction(
+        self,
+        data: Any = None,
+        which: str = "survival",
+        times: Any = None,
+        marginal: bool = False,
+        *,
+        groups: Any = None,
+        within: Any = None,
+        offset: Any = None,
+        entry: Any = None,
+        given: Any = None,
+        frailty: Any = None,
+    ) -> PredictionResults:
+        """Predict with standard errors and intervals. The arguments are those of `predict`.
+
+        Returns
+        -------
+        PredictionResults
+        """
+        check_choice("which", which, _CURVES)
+        rows = self._placed(data, which, marginal, groups, within, offset, entry, given, frailty)
+        return self._separate._predicted(rows, data, which, times, True)
+
+    def plot(self, ax: Axes | None = None, *, which: str | None = None) -> Figure:
+        """Draw each cluster's hazard and survival, for its average patient at a frailty of 1.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            It takes one panel: the first, if none is named. By default a new figure has both.
+        which : {"hazard", "cumulative_hazard", "survival"}, optional
+            The one panel to draw. The Cox baseline has a cumulative hazard in place of the hazard.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The bands are pointwise 95 % intervals. Each curve ends with its cluster's follow-up.
+        """
+        from hazclust.report.plots.cluster_baselines import cluster_curves
+
+        fit = self._separate._fit
+        panels = ["cumulative_hazard" if fit.steps else "hazard", "survival"]
+        if which is not None:
+            check_choice("which", which, _CURVES[:3])
+            panels = [which]
+        shown = panels if ax is None else panels[:1]
+        curves = {name: curves_by_cluster(fit, self._separate._rows, name) for name in shown}
+        return cluster_curves(curves, fit.steps is not None, ax)
+
+    def save(self, fname: File, remove_data: bool = False) -> None:
+        """Save the result, in a form that every later release opens; see `HazClustResults.save`."""
+        separate = self._separate
+        if remove_data:
+            separate = copy.copy(separate)
+            separate.remove_data()
+        write_pickle(ClusterBaselineResults(self._common, separate), fname)
+
+    @classmethod
+    def load(cls, fname: File) -> ClusterBaselineResults:
+        """Open what `save` wrote. It is a pickle, which can run code: open only files you trust."""
+        loaded = read_pickle(fname)
+        if not isinstance(loaded, cls):
+            raise HazClustError(f"{fname} holds a {type(loaded).__name__}, not cluster baselines.")
+        return loaded
+
+    def __getstate__(self) -> states.State:
+        return states.cluster_baselines_state(self._common, self._separate)
+
+    def __setstate__(self, state: states.State) -> None:
+        ClusterBaselineResults.__init__(self, *states.cluster_baselines_from(state))
+
+    def __repr__(self) -> str:
+        count, model = len(self._common.require_clusters().sizes), self._separate.model
+        failed = ", NOT converged" * (not self.converged)
+        return f"<ClusterBaselineResults: {count} {model.baseline} baselines{failed}>"
+
+    def _placed(
+        self,
+        data: Any,
+        which: str,
+        marginal: bool,
+        groups: Any,
+        within: Any,
+        offset: Any,
+        *conditions: Any,
+    ) -> NewRows:
+        rows = self._separate._new_rows(
+            data, which, marginal, groups=groups, within=within, offset=offset
+        )
+        if data is not None:
+            no_frailty = 0 * self._common.log_frailties[0]
+            rows = replace(rows, stratum=self._common.clusters_of(rows, no_frailty))
+        return self._separate._conditioned(rows, data, which, marginal, *conditions)
