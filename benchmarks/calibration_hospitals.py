@@ -7,7 +7,7 @@ from scipy import special
 
 from benchmarks.common import describe_machine, over_seeds, replications, show
 from hazclust import HazClustModel
-from hazclust.inference.funnel import TAILS, Counts
+from hazclust.groups.funnel import TAILS, Counts
 
 # Hospitals, their mean size, the frailty's law and θ.
 ALIKE = [(10, 200, "gamma", 0), (40, 50, "gamma", 0), (200, 10, "gamma", 0)]

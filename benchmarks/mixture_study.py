@@ -8,8 +8,8 @@ from sklearn.metrics import adjusted_rand_score
 from benchmarks.common import HEART_FAILURE, describe_machine, over_seeds, replications, show
 from benchmarks.paper_study import HARD_FOR_US, oracle, simulate
 from hazclust import HazClustModel, datasets
+from hazclust.graph.cuts.subgroups import find_subgroups
 from hazclust.graph.ranking import Ranking
-from hazclust.graph.subgroups import find_subgroups
 
 DESIGNS = {
     "centres ±8": {},

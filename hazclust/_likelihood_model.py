@@ -8,7 +8,7 @@ from statsmodels.base.model import GenericLikelihoodModel
 
 from hazclust._storage import states
 from hazclust._typing import FloatArray
-from hazclust.estimation.natural import read_params
+from hazclust.likelihood.natural import read_params
 from hazclust.problem import Problem
 
 

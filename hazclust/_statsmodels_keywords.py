@@ -10,7 +10,7 @@ from hazclust._arguments import Unstated
 from hazclust._keywords import is_optimiser
 from hazclust._messages import Remarks
 from hazclust.cohort import Cohort
-from hazclust.design.dependence import count_recurrent
+from hazclust.design.advice.dependence import count_recurrent
 from hazclust.design.readers import parse_formula
 from hazclust.design.schema import Schema
 from hazclust.exceptions import DataError, HazClustError, HazClustWarning, _warn

@@ -62,7 +62,7 @@ class Cohort:
     variables: pd.DataFrame  # the cleaned source columns of the design, strata and offset
     # Numbered in the order of each patient's earliest row. None if every row is its own patient.
     patient: IntArray | None = None
-    weight: FloatArray | None = None  # positive, on the scale of design/weights.py
+    weight: FloatArray | None = None  # positive, on the scale of design/rows/weights.py
     source: IntArray | None = None  # under freq_weights, the user's row that each repeats; rising
     outer: IntArray | None = None  # under within=, positions in Nesting.labels, all of which occur
     # The ids, where some are in several groups; `patient` then counts them once in each.

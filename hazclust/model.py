@@ -19,9 +19,9 @@ from hazclust.design.readers import read_arrays
 from hazclust.estimation.covariance import check_sandwich_size
 from hazclust.estimation.fitting import fit_model
 from hazclust.estimation.maximum import find_maximum
-from hazclust.estimation.natural import read_start
 from hazclust.estimation.options import Options, check_similarity
 from hazclust.families import frailty_named
+from hazclust.likelihood.natural import read_start
 from hazclust.problem import Problem
 from hazclust.results import HazClustResults, announced
 

@@ -10,18 +10,18 @@ import numpy as np
 
 from hazclust._arguments import check_choice
 from hazclust.cohort import Cohort, in_strata_with_events
-from hazclust.design.other_rows import read_like
-from hazclust.design.periods import check_periods
+from hazclust.design.advice.periods import check_periods
+from hazclust.design.new_rows.other_rows import read_like
 from hazclust.design.schema import Schema
-from hazclust.estimation.build import build_likelihood
-from hazclust.estimation.likelihood import Likelihood
-from hazclust.estimation.natural import NaturalLikelihood
-from hazclust.estimation.no_hazard import NoHazard
-from hazclust.estimation.parameters import Specification
 from hazclust.estimation.reused_clusters import about_reused_clusters
 from hazclust.estimation.small_strata import about_small_strata
 from hazclust.exceptions import DataError, DataWarning, HazClustError, _warn
 from hazclust.families import Knots, baseline_named, frailty_named
+from hazclust.likelihood.base import Likelihood
+from hazclust.likelihood.build import build_likelihood
+from hazclust.likelihood.natural import NaturalLikelihood
+from hazclust.likelihood.no_hazard import NoHazard
+from hazclust.likelihood.parameters import Specification
 
 DATA_REMOVED = (
     "This needs the patients' rows, which remove_data() removed. The summary, Wald tests and "

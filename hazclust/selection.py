@@ -16,6 +16,7 @@ from hazclust._arguments import check_choice
 from hazclust._keywords import reject_unknown_keywords
 from hazclust._likelihood_model import model_for
 from hazclust._statsmodels_keywords import default_cov_type
+from hazclust.clusters.model_choice import about_better_fit, choose
 from hazclust.design.frailty_choice import DEFAULT_FRAILTY, read_with_frailties
 from hazclust.estimation.clusters import AUTO_CLUSTERS
 from hazclust.estimation.fitting import fit_model
@@ -29,7 +30,6 @@ from hazclust.exceptions import (
 )
 from hazclust.families import baseline_named
 from hazclust.frames.printing import printable
-from hazclust.inference.model_choice import about_better_fit, choose
 from hazclust.model import HazClustModel
 from hazclust.resampling.estimability import check_refits
 from hazclust.resampling.grid import Start, fit_grid, maximise, merges_subgroups

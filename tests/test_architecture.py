@@ -8,16 +8,23 @@ ROOT = Path(hazclust.__file__).parent
 # A layer may import those before it.
 LAYERS = [
     {"_typing", "exceptions"},
-    {"_arguments", "_messages", "_limits"},
+    {"_arguments", "_messages", "_limits", "_numerics"},
     {"frames"},
     {"cohort"},
     {"_keywords", "families", "graph"},
     {"formula"},
     {"design"},
+    {"nonparametric"},
+    {"descriptive"},
+    {"likelihood"},
     {"estimation", "datasets", "_statsmodels_keywords"},
     {"inference", "problem"},
+    {"groups"},
     {"prediction"},
     {"diagnostics"},
+    {"clusters"},
+    {"competing"},
+    {"imputation"},
     {"resampling"},
     {"report", "_storage"},
     {"_likelihood_model"},
@@ -65,3 +72,8 @@ def test_imports_run_one_way():
 def test_no_modules_import_each_other():
     used = imports()
     assert set(TopologicalSorter(used).static_order()) == set(used)
+
+
+def test_no_folder_holds_over_twenty_modules():
+    for folder in {path.parent for path in ROOT.rglob("*.py")}:
+        assert len(list(folder.glob("*.py"))) <= 20, folder

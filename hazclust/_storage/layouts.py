@@ -17,23 +17,23 @@ from hazclust._storage.plain import (
 )
 from hazclust._storage.versions import State
 from hazclust.cohort import COLUMNS, Cohort, NewRows
-from hazclust.design.nesting import Nesting
 from hazclust.design.reading import Reading
 from hazclust.design.recipe import Recipe
+from hazclust.design.rows.nesting import Nesting
 from hazclust.design.schema import Schema
-from hazclust.estimation.changing import ChangingEffects
 from hazclust.estimation.clusters import ClusterSummary
-from hazclust.estimation.cox.steps import Steps
 from hazclust.estimation.fit import Assignment, Fit, Peers
-from hazclust.estimation.likelihood import Posterior
 from hazclust.estimation.loop import Iteration
 from hazclust.estimation.notices import Notice
 from hazclust.estimation.options import Options
-from hazclust.estimation.parameters import Specification
 from hazclust.estimation.weighting import Weighting
 from hazclust.families import frailty_named
 from hazclust.graph.clustering import Clustering
-from hazclust.graph.subgroups import Subgroups
+from hazclust.graph.cuts.subgroups import Subgroups
+from hazclust.likelihood.base import Posterior
+from hazclust.likelihood.cox.step_baseline import Steps
+from hazclust.likelihood.parameters import Specification
+from hazclust.likelihood.time_varying import ChangingEffects
 
 
 def _same(value: Any) -> Any:

@@ -22,9 +22,18 @@ FORMER_MODULES: dict[str, dict[str, str]] = {
         "LikelihoodRatioTest": "inference.likelihood_ratio.LikelihoodRatioTest"
     },
     "postestimation.prediction": {
-        "PredictionResults": "results._predicted.PredictionResults",
+        "PredictionResults": "results.predictions.PredictionResults",
         "Unbounded": "prediction.predictions.Unbounded",
     },
+    # 0.2.0
+    "design.nesting": {"Nesting": "design.rows.nesting.Nesting"},
+    "results._cluster_baselines": {
+        "ClusterBaselineResults": "results.cluster_baselines.ClusterBaselineResults"
+    },
+    "results._clusters": {"SubgroupResults": "results.subgroups.SubgroupResults"},
+    "results._crude": {"CrudeResults": "results.crude.CrudeResults"},
+    "results._predicted": {"PredictionResults": "results.predictions.PredictionResults"},
+    "results._table": {"Table": "results.table.Table"},
 }
 _PACKAGE = "hazclust."
 

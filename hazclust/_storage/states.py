@@ -13,12 +13,12 @@ from hazclust._storage.layouts import (
 )
 from hazclust._storage.versions import State, stamped, upgraded
 from hazclust.cohort import NewRows
+from hazclust.competing.predictions import Cause, CompetingRequest
 from hazclust.estimation.fit import Assignment, Fit
-from hazclust.estimation.no_hazard import NoHazard
-from hazclust.estimation.parameters import Specification
 from hazclust.families import baseline_named
-from hazclust.graph.subgroups import Subgroups
-from hazclust.prediction.competing import Cause, CompetingRequest
+from hazclust.graph.cuts.subgroups import Subgroups
+from hazclust.likelihood.no_hazard import NoHazard
+from hazclust.likelihood.parameters import Specification
 from hazclust.prediction.predictions import Request
 from hazclust.problem import Problem
 

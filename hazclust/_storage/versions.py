@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from hazclust.estimation.parameters import earliest_entries
 from hazclust.exceptions import HazClustError
+from hazclust.likelihood.parameters import earliest_entries
 
 State = dict[str, Any]
 

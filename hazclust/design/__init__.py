@@ -1,1 +1,1 @@
-"""From columns to the outcome, the groups and the design; and the coding of new rows."""
+"""From a formula and a table to a `Cohort` and its `Schema`."""

@@ -9,38 +9,38 @@ import pandas as pd
 from hazclust._messages import Remarks, show
 from hazclust._typing import IntArray
 from hazclust.cohort import Cohort, in_strata_with_events
-from hazclust.design.chains import warn_of_chained_rows
-from hazclust.design.changing_effects import check_rank_over_time
+from hazclust.design.advice.dependence import warn_of_dependence
+from hazclust.design.advice.scarce_events import warn_of_scarce_events, warn_of_thin_levels
+from hazclust.design.advice.split_rows import warn_of_chained_rows
 from hazclust.design.checks import warn_of_absorbed_groups
-from hazclust.design.choosing import Chosen, choose_rows
-from hazclust.design.copies import repeat_rows
 from hazclust.design.covariates import Covariates, build_covariates
-from hazclust.design.dependence import warn_of_dependence
-from hazclust.design.eventless_strata import note_eventless_strata, without_inestimable_levels
-from hazclust.design.groups import warn_of_few_groups
 from hazclust.design.inputs import Inputs
 from hazclust.design.matrix import variable_label
-from hazclust.design.nesting import Grouping, code_levels
-from hazclust.design.outcome import (
+from hazclust.design.recipe import EVENTLESS_STRATA, TRUE_ZEROS, Recipe, sum_offsets
+from hazclust.design.request import Request
+from hazclust.design.rows.choosing import Chosen, choose_rows
+from hazclust.design.rows.eventless_strata import note_eventless_strata, without_inestimable_levels
+from hazclust.design.rows.frequency_weights import repeat_rows
+from hazclust.design.rows.groups import warn_of_few_groups
+from hazclust.design.rows.nesting import Grouping, code_levels
+from hazclust.design.rows.outcome import (
     Outcome,
     ZeroTimes,
     check_zero_times,
     move_zero_times,
 )
-from hazclust.design.patients import (
+from hazclust.design.rows.patients import (
     Patients,
     number_patients,
     refuse_moved_overlaps,
     whole_spells,
 )
-from hazclust.design.recipe import EVENTLESS_STRATA, TRUE_ZEROS, Recipe, sum_offsets
-from hazclust.design.request import Request
-from hazclust.design.scarce_events import warn_of_scarce_events, warn_of_thin_levels
-from hazclust.design.schema import Schema
-from hazclust.design.weights import (
+from hazclust.design.rows.weights import (
     scaled,
     warn_of_extreme_weights,
 )
+from hazclust.design.schema import Schema
+from hazclust.design.time_varying_effects import check_rank_over_time
 from hazclust.exceptions import HazClustError
 from hazclust.formula.evaluator import Evaluator
 from hazclust.frames.columns import write_column

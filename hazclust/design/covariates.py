@@ -13,8 +13,6 @@ from hazclust._limits import (
 from hazclust._messages import counted, listing, show
 from hazclust._typing import FloatArray, IntArray
 from hazclust.cohort import Timing
-from hazclust.design.changing_effects import refuse_repeated_effects, warn_of_arbitrary_zeros
-from hazclust.design.kept_coding import on_kept_levels
 from hazclust.design.matrix import (
     CodedTerm,
     build_design,
@@ -23,10 +21,12 @@ from hazclust.design.matrix import (
     name_columns,
     variable_label,
 )
+from hazclust.design.new_rows.kept_coding import on_kept_levels
+from hazclust.design.time_varying_effects import refuse_repeated_effects, warn_of_arbitrary_zeros
 from hazclust.exceptions import DataError, FormulaError
 from hazclust.formula.evaluator import Evaluator, Variable
 from hazclust.formula.functions.calls import once_per_patient
-from hazclust.formula.functions.changing import (
+from hazclust.formula.functions.time_varying import (
     name_copies,
     read_change,
     timings_of,

@@ -10,7 +10,7 @@ from hazclust.cohort import Timing
 from hazclust.design.matrix import variable_label
 from hazclust.design.recipe import Recipe
 from hazclust.design.schema import Schema
-from hazclust.formula.functions.changing import timings_of, tvc_in, without_tvc
+from hazclust.formula.functions.time_varying import timings_of, tvc_in, without_tvc
 from hazclust.formula.syntax import Node, parse
 
 # Columns that patsy or formulaic made, and that compare no two kinds of patient.

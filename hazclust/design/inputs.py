@@ -6,29 +6,29 @@ import numpy as np
 
 from hazclust._messages import Remarks
 from hazclust._typing import BoolArray
-from hazclust.design.censoring import warn_of_events_at_cuts
-from hazclust.design.dropping import (
+from hazclust.design.request import UNNAMED_GROUPS, UNNAMED_ID, UNNAMED_OUTER, Copies, Request
+from hazclust.design.rows.censoring import warn_of_events_at_cuts
+from hazclust.design.rows.dropping import (
     drop_incomplete,
     warn_of_selective_loss,
 )
-from hazclust.design.groups import Groups, copies_apart, read_groups
-from hazclust.design.outcome import (
+from hazclust.design.rows.groups import Groups, copies_apart, read_groups
+from hazclust.design.rows.outcome import (
     Outcome,
     read_time,
 )
-from hazclust.design.patients import Patients, one_in_each_group, read_patients
-from hazclust.design.request import UNNAMED_GROUPS, UNNAMED_ID, UNNAMED_OUTER, Copies, Request
-from hazclust.design.rows import (
+from hazclust.design.rows.patients import Patients, one_in_each_group, read_patients
+from hazclust.design.rows.selection import (
     describe_gaps,
     find_gaps,
     refuse_infinite,
     warn_of_missing_as_false,
 )
-from hazclust.design.status import read_status, refuse_swapped
-from hazclust.design.weights import drop_zero_weights
+from hazclust.design.rows.status import read_status, refuse_swapped
+from hazclust.design.rows.weights import drop_zero_weights
 from hazclust.exceptions import DataError
 from hazclust.formula.evaluator import Evaluator, Variable
-from hazclust.formula.functions.changing import without_tvc
+from hazclust.formula.functions.time_varying import without_tvc
 from hazclust.formula.learnt import note_learnt
 from hazclust.formula.syntax import call_node
 from hazclust.frames.cells import with_true_zeros

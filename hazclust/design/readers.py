@@ -10,8 +10,8 @@ from hazclust._limits import check_design_size
 from hazclust._messages import Remarks, counted
 from hazclust.cohort import Cohort
 from hazclust.design.assembly import assemble
-from hazclust.design.outcome import ZeroTimes
 from hazclust.design.request import Request, merge, read_keywords, read_role_columns, same_values
+from hazclust.design.rows.outcome import ZeroTimes
 from hazclust.design.schema import Schema
 from hazclust.exceptions import DataError, FormulaError
 from hazclust.formula.context import check_context, refuse_name_in_both

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
-from hazclust.design.outcome import ZeroTimes
 from hazclust.design.request import Request
+from hazclust.design.rows.outcome import ZeroTimes
 from hazclust.formula.evaluator import Evaluator
 from hazclust.formula.syntax import parse
 

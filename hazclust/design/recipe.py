@@ -10,15 +10,20 @@ import pandas as pd
 from hazclust._messages import Remarks, counted, listing, rows_at, suggestion
 from hazclust._typing import BoolArray, FloatArray, IntArray
 from hazclust.cohort import NewRows
-from hazclust.design.eventless_strata import in_inestimable_levels
 from hazclust.design.matrix import build_design
-from hazclust.design.nesting import Nesting
-from hazclust.design.placing import KnownGroups
-from hazclust.design.rows import find_gaps, refuse_infinite, union, warn_of_missing_as_false
+from hazclust.design.new_rows.match_groups import KnownGroups
+from hazclust.design.rows.eventless_strata import in_inestimable_levels
+from hazclust.design.rows.nesting import Nesting
+from hazclust.design.rows.selection import (
+    find_gaps,
+    refuse_infinite,
+    union,
+    warn_of_missing_as_false,
+)
 from hazclust.exceptions import DataError
 from hazclust.formula.evaluator import Evaluator, Variable
-from hazclust.formula.functions.changing import timings_of, tvc_in, without_tvc
 from hazclust.formula.functions.factors import onto_levels
+from hazclust.formula.functions.time_varying import timings_of, tvc_in, without_tvc
 from hazclust.formula.syntax import Node, call_node, column_node, parse
 from hazclust.frames.cells import with_true_zeros
 from hazclust.frames.columns import read_column_as

@@ -7,9 +7,9 @@ import pandas as pd
 
 from hazclust._messages import Remarks
 from hazclust.cohort import Cohort, NewRows, Timing
-from hazclust.design.nesting import Nesting
 from hazclust.design.reading import Reading
 from hazclust.design.recipe import Recipe, encode_rows
+from hazclust.design.rows.nesting import Nesting
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,1 +1,1 @@
-"""Checks of the model, and descriptions of the clusters."""
+"""Checks of the model, and of its predictions."""

@@ -10,7 +10,7 @@ import numpy as np
 
 from hazclust._typing import BoolArray, FloatArray, IntArray
 from hazclust.diagnostics.concordance import count_in_prefixes
-from hazclust.estimation.risk_sets import ROUNDING, count_up_to, distinct
+from hazclust.nonparametric.risk_sets import ROUNDING, count_up_to, distinct
 
 
 class Measure(NamedTuple):

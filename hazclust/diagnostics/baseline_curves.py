@@ -9,7 +9,7 @@ from hazclust._typing import FloatArray
 from hazclust.cohort import Cohort, NewRows
 from hazclust.diagnostics.curves import plot_times, time_span
 from hazclust.estimation.fit import Fit
-from hazclust.estimation.risk_sets import ROUNDING
+from hazclust.nonparametric.risk_sets import ROUNDING
 from hazclust.prediction.predictor import hazards_of
 
 

@@ -7,11 +7,11 @@ import numpy as np
 from hazclust._limits import check_limit
 from hazclust._typing import BoolArray, FloatArray, IntArray
 from hazclust.cohort import Cohort
-from hazclust.estimation.changing import time_factors
 from hazclust.estimation.fit import Fit
-from hazclust.estimation.risk import linear_predictor
-from hazclust.estimation.risk_sets import RiskSets
 from hazclust.graph.ranking import Ranking
+from hazclust.likelihood.risk import linear_predictor
+from hazclust.likelihood.time_varying import time_factors
+from hazclust.nonparametric.risk_sets import RiskSets
 
 MAX_PAIRS_IN_LOG_TIME = 10_000_000_000  # events times rows
 _PAIRS_AT_ONCE = 200_000

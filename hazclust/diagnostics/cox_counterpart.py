@@ -4,15 +4,15 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from hazclust._limits import check_limit
-from hazclust.estimation.cox.likelihood import CoxLikelihood
 from hazclust.estimation.fit import Fit
 from hazclust.estimation.fitting import fit_model
-from hazclust.estimation.likelihood import Likelihood
 from hazclust.estimation.maximum import find_maximum
 from hazclust.estimation.options import Options
-from hazclust.estimation.parameters import Specification
 from hazclust.families import NoFrailty
 from hazclust.families.baselines.cox import Cox
+from hazclust.likelihood.base import Likelihood
+from hazclust.likelihood.cox.likelihood import CoxLikelihood
+from hazclust.likelihood.parameters import Specification
 
 MAX_CELLS = 60_000_000  # rows times coefficients
 

@@ -12,13 +12,13 @@ from hazclust._limits import check_limit, check_strata_count
 from hazclust._messages import show
 from hazclust._typing import BoolArray, FloatArray, IntArray
 from hazclust.cohort import Cohort, rows_by_stratum
-from hazclust.diagnostics.estimators import kaplan_meier_band
-from hazclust.diagnostics.jackknife import jackknife_variance
 from hazclust.diagnostics.residuals import expected_events
 from hazclust.estimation.fit import Fit
-from hazclust.estimation.risk_sets import ROUNDING, RiskSets, count_up_to
-from hazclust.estimation.small_risk_sets import from_time
 from hazclust.exceptions import HazClustError
+from hazclust.nonparametric.curves import kaplan_meier_band
+from hazclust.nonparametric.jackknife import jackknife_variance
+from hazclust.nonparametric.risk_sets import ROUNDING, RiskSets, count_up_to
+from hazclust.nonparametric.small_risk_sets import from_time
 from hazclust.prediction.predictor import hazards_of
 
 _SMOOTH_POINTS, _POINTS_AMONG_EVENTS, _MOST_STEPS = 120, 40, 2_000

@@ -6,16 +6,16 @@ import numpy as np
 
 from hazclust._messages import listing
 from hazclust.cohort import Cohort
-from hazclust.design.new_outcomes import followed_in
-from hazclust.design.period_variables import TIME_VARYING, period_variables
-from hazclust.design.schema import Schema
-from hazclust.design.time_varying_covariates import (
+from hazclust.design.advice.period_variables import TIME_VARYING, period_variables
+from hazclust.design.advice.time_varying_covariates import (
     describe_time_varying,
     has_time_varying_predictor,
     time_varying_covariates,
 )
-from hazclust.estimation.risk_sets import ROUNDING
+from hazclust.design.new_rows.outcomes import followed_in
+from hazclust.design.schema import Schema
 from hazclust.exceptions import DataWarning, _warn
+from hazclust.nonparametric.risk_sets import ROUNDING
 
 
 def warn_of_changes(schema: Schema, fitted: Cohort | None, scored: Cohort, horizon: float) -> None:

@@ -15,14 +15,14 @@ from scipy import special, stats
 from scipy.interpolate import CubicSpline
 
 from hazclust._arguments import check_choice
+from hazclust._numerics.chi_square import quadratic_form
+from hazclust._numerics.threads import one_thread
 from hazclust._typing import FloatArray
 from hazclust.cohort import Cohort
 from hazclust.diagnostics.cox_counterpart import Counterpart
-from hazclust.estimation.chi_square import quadratic_form
-from hazclust.estimation.cox.likelihood import Profiled
-from hazclust.estimation.risk_sets import RiskSets, count_up_to, distinct
-from hazclust.estimation.threads import one_thread
 from hazclust.exceptions import FitError, HazClustError
+from hazclust.likelihood.cox.likelihood import Profiled
+from hazclust.nonparametric.risk_sets import RiskSets, count_up_to, distinct
 
 
 class Schoenfeld(NamedTuple):

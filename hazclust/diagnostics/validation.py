@@ -13,12 +13,12 @@ from hazclust._limits import check_limit
 from hazclust._messages import counted
 from hazclust._typing import BoolArray, FloatArray, IntArray
 from hazclust.cohort import NewRows
-from hazclust.design.new_outcomes import Followed
+from hazclust.design.new_rows.outcomes import Followed
 from hazclust.diagnostics.accuracy import Horizon, Measure, auc, calibration_slope, regress, uno_c
 from hazclust.diagnostics.curves import Line
 from hazclust.estimation.fit import Fit
-from hazclust.estimation.risk_sets import ROUNDING, count_up_to, distinct
 from hazclust.exceptions import DataWarning, HazClustError, _warn
+from hazclust.nonparametric.risk_sets import ROUNDING, count_up_to, distinct
 from hazclust.prediction.predictor import Predictor, in_chunks
 
 Interval = tuple[float, float, float]  # the estimate, and its 95 % limits

@@ -1,1 +1,1 @@
-"""The likelihood, its maximisation, and the loop that alternates it with the graph."""
+"""From a likelihood to a `Fit`: its maximum, the loop with the graph, and the covariance."""

@@ -10,17 +10,17 @@ from scipy import sparse
 
 from hazclust._typing import FloatArray, IntArray
 from hazclust.cohort import Cohort
-from hazclust.estimation.likelihood import Evaluation, Likelihood
 from hazclust.estimation.loop import Alternation, alternate
 from hazclust.estimation.options import Options
 from hazclust.estimation.penalty import LaplacianPenalty
 from hazclust.exceptions import DataError
 from hazclust.graph.clustering import Clustering
-from hazclust.graph.partition import most_intervals
+from hazclust.graph.cuts.partition import most_intervals
+from hazclust.graph.cuts.silhouette import silhouette_totals
 from hazclust.graph.ranking import Ranking
-from hazclust.graph.silhouette import silhouette_totals
 from hazclust.graph.similarity import Graph
 from hazclust.graph.solvers import SOLVERS, GraphSolver
+from hazclust.likelihood.base import Evaluation, Likelihood
 
 AUTO_CLUSTERS = (2, 3, 4, 5)
 DEFAULT_NEIGHBORS = 50

@@ -8,9 +8,9 @@ import numpy as np
 from hazclust._limits import check_fit_size
 from hazclust._typing import FloatArray, IntArray
 from hazclust.cohort import Cohort
-from hazclust.estimation.build import build_likelihood
-from hazclust.estimation.likelihood import Evaluation, Likelihood
-from hazclust.estimation.parameters import Specification
+from hazclust.likelihood.base import Evaluation, Likelihood
+from hazclust.likelihood.build import build_likelihood
+from hazclust.likelihood.parameters import Specification
 
 
 def inverse_information(likelihood: Likelihood, at: Evaluation) -> FloatArray | None:

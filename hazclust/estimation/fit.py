@@ -10,18 +10,18 @@ from scipy import linalg
 from hazclust._typing import BoolArray, FloatArray, IntArray
 from hazclust.cohort import Cohort, NewRows
 from hazclust.estimation.clusters import ClusterSummary
-from hazclust.estimation.cox.steps import Steps
-from hazclust.estimation.group_laws import GroupLaws, IndependentLaws
-from hazclust.estimation.likelihood import Posterior, laws_at
 from hazclust.estimation.loop import Iteration
-from hazclust.estimation.nested.laws import NestedLaws
 from hazclust.estimation.notices import Notice
 from hazclust.estimation.options import Options
-from hazclust.estimation.parameters import Specification
-from hazclust.estimation.risk import risk_scores
 from hazclust.estimation.weighting import Weighting
 from hazclust.exceptions import HazClustError
 from hazclust.graph.clustering import Clustering
+from hazclust.likelihood.base import Posterior, laws_at
+from hazclust.likelihood.cox.step_baseline import Steps
+from hazclust.likelihood.frailty_posterior import GroupLaws, IndependentLaws
+from hazclust.likelihood.nested.posterior import NestedLaws
+from hazclust.likelihood.parameters import Specification
+from hazclust.likelihood.risk import risk_scores
 
 
 class Uncertainty(NamedTuple):

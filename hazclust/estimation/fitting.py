@@ -7,11 +7,12 @@ from itertools import compress
 import numpy as np
 from scipy import sparse
 
+from hazclust._numerics.newton import maximise
+from hazclust._numerics.threads import one_thread
 from hazclust._typing import FloatArray
 from hazclust.cohort import Cohort
-from hazclust.design.dependence import count_recurrent, count_shared
+from hazclust.design.advice.dependence import count_recurrent, count_shared
 from hazclust.estimation import notices
-from hazclust.estimation.build import build_likelihood
 from hazclust.estimation.cluster_notices import about_clusters
 from hazclust.estimation.clusters import FirstSteps, find_clusters
 from hazclust.estimation.covariance import (
@@ -22,18 +23,17 @@ from hazclust.estimation.covariance import (
     inverse_information,
     sandwich,
 )
-from hazclust.estimation.cox.likelihood import CoxLikelihood
-from hazclust.estimation.cox.steps import fitted_steps
 from hazclust.estimation.fit import Assignment, Fit
-from hazclust.estimation.likelihood import Likelihood
 from hazclust.estimation.loop import Iteration
 from hazclust.estimation.maximum import Maximum, find_maximum
-from hazclust.estimation.newton import maximise
 from hazclust.estimation.options import Options
-from hazclust.estimation.parameters import Specification
-from hazclust.estimation.threads import one_thread
 from hazclust.estimation.weighting import Weighting
 from hazclust.exceptions import DataError, DataWarning
+from hazclust.likelihood.base import Likelihood
+from hazclust.likelihood.build import build_likelihood
+from hazclust.likelihood.cox.likelihood import CoxLikelihood
+from hazclust.likelihood.cox.step_baseline import fitted_steps
+from hazclust.likelihood.parameters import Specification
 
 
 @one_thread()

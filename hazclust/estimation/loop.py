@@ -23,13 +23,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hazclust._numerics.newton import NewtonResult, maximise
 from hazclust._typing import FloatArray, IntArray
-from hazclust.estimation.likelihood import Evaluation, Likelihood
-from hazclust.estimation.newton import NewtonResult, maximise
 from hazclust.estimation.options import Options
 from hazclust.estimation.penalty import LaplacianPenalty, Penalised, penalised
 from hazclust.graph.clustering import Clustering
 from hazclust.graph.solvers import GraphSolver
+from hazclust.likelihood.base import Evaluation, Likelihood
 
 _NEGLIGIBLE = 1e-4  # θ times a group's events is the share of its data in its predicted frailty
 _STALL_WINDOW = 24  # iterations; a multiple of the length of any short cycle

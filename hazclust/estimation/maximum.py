@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hazclust._numerics.newton import NewtonResult, maximise
+from hazclust._numerics.threads import one_thread
 from hazclust._typing import FloatArray
-from hazclust.estimation.build import build_likelihood
-from hazclust.estimation.likelihood import Evaluation, Likelihood
-from hazclust.estimation.newton import NewtonResult, maximise
-from hazclust.estimation.parameters import Specification
-from hazclust.estimation.threads import one_thread
 from hazclust.exceptions import FitError
 from hazclust.families import NoFrailty, baseline_named
+from hazclust.likelihood.base import Evaluation, Likelihood
+from hazclust.likelihood.build import build_likelihood
+from hazclust.likelihood.parameters import Specification
 
 _NO_GAIN = 1e-7  # a frailty that adds less log-likelihood than this is at θ = 0
 _LEAST_VARIANCE, _FAR_VARIANCE = 0.02, 1.5  # of starts

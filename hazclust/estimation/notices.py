@@ -6,25 +6,25 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from hazclust._numerics.newton import NewtonResult
 from hazclust._typing import FloatArray, IntArray
-from hazclust.estimation.cox.likelihood import CoxLikelihood
-from hazclust.estimation.cox.log_slopes import distorted_slopes
-from hazclust.estimation.expected import is_steep_at_zero
-from hazclust.estimation.likelihood import Evaluation, Likelihood
+from hazclust.estimation.log_slopes import distorted_slopes
 from hazclust.estimation.loop import Alternation
-from hazclust.estimation.newton import NewtonResult
 from hazclust.estimation.options import MAX_CLUSTERS, Options
-from hazclust.estimation.parameters import Specification
 from hazclust.exceptions import (
     ClusterWarning,
     ConvergenceWarning,
     DataWarning,
     PenaltyWarning,
 )
-from hazclust.graph.partition import best_split, most_intervals
+from hazclust.graph.cuts.partition import best_split, most_intervals
+from hazclust.graph.cuts.silhouette import silhouette_samples
 from hazclust.graph.ranking import Ranking
-from hazclust.graph.silhouette import silhouette_samples
 from hazclust.graph.solvers import PartitionSolver
+from hazclust.likelihood.base import Evaluation, Likelihood
+from hazclust.likelihood.cox.likelihood import CoxLikelihood
+from hazclust.likelihood.expected import is_steep_at_zero
+from hazclust.likelihood.parameters import Specification
 
 _FEW_GROUPS_FOR_SANDWICH = 20
 _FAR_LOWER_SILHOUETTE = 0.25  # about half of what bands of one bell curve have

@@ -17,11 +17,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hazclust._numerics.newton import Point
 from hazclust._typing import FloatArray
-from hazclust.estimation.likelihood import Evaluation, Likelihood
-from hazclust.estimation.newton import Point
 from hazclust.graph.bands import row_parts
 from hazclust.graph.similarity import Similarity
+from hazclust.likelihood.base import Evaluation, Likelihood
 
 _STALE = 0.02  # a move of the risk scores, in their standard deviations, that outdates J' L J
 

@@ -19,13 +19,13 @@ from hazclust._typing import BoolArray, FloatArray, IntArray
 from hazclust.cohort import Cohort
 from hazclust.design.fitted_terms import FittedTerm, fitted_terms
 from hazclust.design.schema import Schema
-from hazclust.estimation.build import build_likelihood
 from hazclust.estimation.handed_out import FEWEST_ROWS, HandedOut
 from hazclust.estimation.maximum import find_maximum
 from hazclust.estimation.options import MAX_CLUSTERS
-from hazclust.estimation.parameters import Specification
 from hazclust.exceptions import HazClustError
 from hazclust.families import frailty_named
+from hazclust.likelihood.build import build_likelihood
+from hazclust.likelihood.parameters import Specification
 
 _SCREENED_ROWS = 2000
 _SCREENED_LEVELS = 12  # more are seldom clusters, and would slow every model with an age in years

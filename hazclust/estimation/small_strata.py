@@ -13,8 +13,8 @@ from hazclust._messages import counted
 from hazclust._typing import FloatArray, IntArray
 from hazclust.cohort import Cohort
 from hazclust.design.schema import Schema
-from hazclust.estimation.parameters import Specification
 from hazclust.exceptions import DataWarning, _warn
+from hazclust.likelihood.parameters import Specification
 
 _FEWEST_STRATA = 10  # with fewer, the bias is small beside the standard error
 _PATIENTS_FOR_A_PARAMETER = 15

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hazclust._numerics.weighted_statistics import effective_size
 from hazclust._typing import IntArray
 from hazclust.cohort import Cohort
-from hazclust.diagnostics.weighted_statistics import effective_size
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,7 @@ from scipy.sparse import linalg as sparse_linalg
 
 from hazclust._typing import FloatArray, IntArray
 from hazclust.graph.bands import BandGraph, totals_at
-from hazclust.graph.partition import best_split
+from hazclust.graph.cuts.partition import best_split
 from hazclust.graph.ranking import Ranking
 from hazclust.graph.similarity import Graph
 

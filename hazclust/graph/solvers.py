@@ -20,16 +20,16 @@ import numpy as np
 from hazclust._typing import FloatArray, IntArray
 from hazclust.exceptions import DataError
 from hazclust.graph.bands import BandGraph
-from hazclust.graph.bins import fewest_in_a_group
 from hazclust.graph.clustering import Clustering
+from hazclust.graph.cuts.bins import fewest_in_a_group
+from hazclust.graph.cuts.mixture_split import fullest_intervals, mixture_split
+from hazclust.graph.cuts.partition import best_split, most_intervals
+from hazclust.graph.cuts.subgroups import find_subgroups
 from hazclust.graph.embedding import cosine_embedding, group_components, spectral_embedding
 from hazclust.graph.memory import room_for_graph, room_for_windows
-from hazclust.graph.mixture_split import fullest_intervals, mixture_split
 from hazclust.graph.neighbors import graph_in_embedding
-from hazclust.graph.partition import best_split, most_intervals
 from hazclust.graph.ranking import Ranking
 from hazclust.graph.similarity import Graph, Similarity, Uniform
-from hazclust.graph.subgroups import find_subgroups
 from hazclust.graph.windows import WindowGraph, graph_within_intervals
 
 _LAMBDA_FACTOR = 1.2

@@ -10,15 +10,15 @@ import pandas as pd
 from scipy import linalg, special
 
 from hazclust._limits import check_limit
+from hazclust._numerics.critical import normal_quantile
 from hazclust._typing import FloatArray
 from hazclust.design.fitted_terms import effects_of
+from hazclust.design.new_rows.settings import differences, terms_with
 from hazclust.design.schema import Schema
-from hazclust.design.settings import differences, terms_with
-from hazclust.estimation.changing import time_factors
 from hazclust.exceptions import HazClustError
-from hazclust.formula.functions.changing import period_labels
+from hazclust.formula.functions.time_varying import period_labels
 from hazclust.inference import wald
-from hazclust.inference.critical import normal_quantile
+from hazclust.likelihood.time_varying import time_factors
 
 MAX_CONTRASTS = 100_000  # rows of contrast() or hazard_ratio_curve()
 MAX_CONTRAST_CELLS = 20_000_000  # those rows times the coefficients

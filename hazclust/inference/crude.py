@@ -8,13 +8,13 @@ import numpy as np
 from hazclust.cohort import Cohort
 from hazclust.design.fitted_terms import FittedTerm, effects_of, matrix_terms
 from hazclust.design.schema import Schema
-from hazclust.estimation.build import build_likelihood
-from hazclust.estimation.changing import ChangingEffects
 from hazclust.estimation.fit import Fit
 from hazclust.estimation.fitting import fit_model, infinite_coefficients
 from hazclust.estimation.maximum import find_maximum
 from hazclust.inference.contrasts import Coefficients
 from hazclust.inference.estimates import Estimates
+from hazclust.likelihood.build import build_likelihood
+from hazclust.likelihood.time_varying import ChangingEffects
 
 
 def crude_fits(

@@ -9,9 +9,9 @@ import pandas as pd
 from hazclust._typing import BoolArray, FloatArray
 from hazclust.estimation.fit import Fit
 from hazclust.estimation.fitting import infinite_coefficients, model_based
-from hazclust.estimation.likelihood import Likelihood
 from hazclust.inference import wald
 from hazclust.inference.estimates import Estimates
+from hazclust.likelihood.base import Likelihood
 
 _CANCELLED = 1e-4  # of the infinite coefficients' variance; less is left in a finite contrast
 

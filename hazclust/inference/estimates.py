@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from hazclust._numerics.critical import normal_quantile
 from hazclust._typing import FloatArray
 from hazclust.estimation.fit import Fit
-from hazclust.inference.critical import normal_quantile
 
 
 class Estimates:

@@ -9,10 +9,10 @@ from scipy import special
 from hazclust._typing import IntArray
 from hazclust.cohort import Cohort
 from hazclust.estimation.fit import Fit
-from hazclust.estimation.no_hazard import NoHazard
 from hazclust.exceptions import HazClustError, HazClustWarning, _warn
 from hazclust.families import Baseline
-from hazclust.inference.nesting import spans
+from hazclust.inference.nested_models import spans
+from hazclust.likelihood.no_hazard import NoHazard
 
 _SPECIAL_CASES = {
     "exponential": {"weibull", "gompertz", "piecewise", "spline"},

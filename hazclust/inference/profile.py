@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hazclust._numerics.critical import normal_quantile
+from hazclust._numerics.newton import maximise
+from hazclust._numerics.threads import one_thread
 from hazclust._typing import FloatArray
 from hazclust.estimation.fit import Fit
-from hazclust.estimation.likelihood import LARGEST_THETA, Evaluation, Likelihood
-from hazclust.estimation.newton import maximise
-from hazclust.estimation.threads import one_thread
-from hazclust.inference.critical import normal_quantile
+from hazclust.likelihood.base import LARGEST_THETA, Evaluation, Likelihood
 
 _THETA_TO_LEAVE_ZERO = 0.02
 _NEWTON_STEPS = 8  # where an inner climb fails the slope is wrong, and they would only creep

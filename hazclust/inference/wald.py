@@ -13,9 +13,9 @@ import pandas as pd
 from patsy import DesignInfo, PatsyError
 from statsmodels.stats.contrast import ContrastResults
 
+from hazclust._numerics.chi_square import quadratic_form
 from hazclust._typing import BoolArray, FloatArray
 from hazclust.cohort import Timing
-from hazclust.estimation.chi_square import quadratic_form
 from hazclust.exceptions import HazClustError, LimitError
 
 MAX_PAIRS_BY_PARAMETERS = 50_000_000

@@ -10,8 +10,8 @@ import numpy as np
 from hazclust._typing import BoolArray, FloatArray, IntArray
 from hazclust.cohort import NewRows, rows_by_stratum
 from hazclust.estimation.fit import Fit
-from hazclust.estimation.periods import Period, Terms, periods, terms_of
-from hazclust.estimation.risk import linear_predictor
+from hazclust.likelihood.periods import Period, Terms, periods, terms_of
+from hazclust.likelihood.risk import linear_predictor
 
 Times = FloatArray | float  # one for each row, or one for all
 LARGEST = 1e200

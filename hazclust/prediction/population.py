@@ -13,21 +13,21 @@ from hazclust._limits import check_strata_count
 from hazclust._messages import counted, listing, show
 from hazclust._typing import FloatArray, IntArray
 from hazclust.cohort import Cohort, NewRows
-from hazclust.design.chains import rows_chain
-from hazclust.design.conditions import with_conditions
-from hazclust.design.period_variables import period_variables
-from hazclust.design.same_patients import own_column
-from hazclust.design.schema import Schema
-from hazclust.design.time_varying_covariates import (
+from hazclust.design.advice.period_variables import period_variables
+from hazclust.design.advice.split_rows import rows_chain
+from hazclust.design.advice.time_varying_covariates import (
     changes_within_patients,
     describe_time_varying,
     time_varying_covariates,
 )
+from hazclust.design.new_rows.conditions import with_conditions
+from hazclust.design.new_rows.same_patients import own_column
+from hazclust.design.schema import Schema
 from hazclust.estimation.fit import Fit
 from hazclust.exceptions import HazClustError
 from hazclust.frames.labels import label_of, match_labels
 from hazclust.prediction.eventless_strata import warn_of_zero_hazard
-from hazclust.prediction.reach import late_starts, warn_of_early_jumps
+from hazclust.prediction.extrapolation import late_starts, warn_of_early_jumps
 
 
 @dataclass(frozen=True)

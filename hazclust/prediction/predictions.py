@@ -10,15 +10,16 @@ import pandas as pd
 from hazclust._arguments import check_alpha, check_choice, read_times
 from hazclust._limits import check_strata_count
 from hazclust._messages import counted
+from hazclust._numerics.critical import normal_quantile
 from hazclust._typing import FloatArray
 from hazclust.cohort import NewRows
 from hazclust.estimation.fit import Fit
-from hazclust.estimation.risk_sets import ROUNDING
 from hazclust.exceptions import DataWarning, HazClustError, _warn
 from hazclust.families.baselines.cox import NO_HAZARD
-from hazclust.inference.critical import normal_quantile
-from hazclust.inference.frailty import widened
+from hazclust.groups.frailty import widened
+from hazclust.nonparametric.risk_sets import ROUNDING
 from hazclust.prediction.eventless_strata import warn_of_zero_hazard
+from hazclust.prediction.extrapolation import warn_of_gaps, warn_of_reach
 from hazclust.prediction.hazards import ValueAndGradient
 from hazclust.prediction.limits import check_prediction_size
 from hazclust.prediction.predictor import (
@@ -28,7 +29,6 @@ from hazclust.prediction.predictor import (
     origin_and_start,
     with_posterior,
 )
-from hazclust.prediction.reach import warn_of_gaps, warn_of_reach
 from hazclust.prediction.restricted_mean import restricted_means
 
 WHICH = (

@@ -17,11 +17,11 @@ import numpy as np
 
 from hazclust._typing import BoolArray, FloatArray, IntArray
 from hazclust.cohort import NewRows
-from hazclust.estimation.cox.steps import Steps
 from hazclust.estimation.fit import Fit
-from hazclust.estimation.group_laws import Updated
-from hazclust.estimation.risk import risk_scores
-from hazclust.estimation.risk_sets import ROUNDING, count_up_to
+from hazclust.likelihood.cox.step_baseline import Steps
+from hazclust.likelihood.frailty_posterior import Updated
+from hazclust.likelihood.risk import risk_scores
+from hazclust.nonparametric.risk_sets import ROUNDING, count_up_to
 from hazclust.prediction.hazards import Hazards, Times, ValueAndGradient
 from hazclust.prediction.smooth_hazards import SmoothHazards
 from hazclust.prediction.step_hazards import StepHazards

@@ -6,8 +6,8 @@ from itertools import pairwise
 import numpy as np
 
 from hazclust._typing import FloatArray
-from hazclust.estimation.cox.steps import Steps
-from hazclust.estimation.risk_sets import count_up_to
+from hazclust.likelihood.cox.step_baseline import Steps
+from hazclust.nonparametric.risk_sets import count_up_to
 from hazclust.prediction.hazards import ValueAndGradient
 from hazclust.prediction.predictor import Predictor
 

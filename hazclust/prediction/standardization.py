@@ -8,15 +8,16 @@ import pandas as pd
 
 from hazclust._arguments import check_alpha, read_times
 from hazclust._messages import listing
+from hazclust._numerics.critical import normal_quantile
 from hazclust._typing import FloatArray
 from hazclust.cohort import NewRows
+from hazclust.design.new_rows.settings import is_discrete, values_in
 from hazclust.design.schema import Schema
-from hazclust.design.settings import is_discrete, values_in
 from hazclust.estimation.fit import Fit
-from hazclust.estimation.risk_sets import ROUNDING
 from hazclust.exceptions import HazClustError, HazClustWarning, _warn
-from hazclust.inference.critical import normal_quantile
-from hazclust.inference.frailty import widened
+from hazclust.groups.frailty import widened
+from hazclust.nonparametric.risk_sets import ROUNDING
+from hazclust.prediction.extrapolation import warn_of_reach
 from hazclust.prediction.hazards import ValueAndGradient
 from hazclust.prediction.limits import check_standardization_size
 from hazclust.prediction.population import Population, group_labels
@@ -28,7 +29,6 @@ from hazclust.prediction.predictor import (
     origin_and_start,
     with_posterior,
 )
-from hazclust.prediction.reach import warn_of_reach
 from hazclust.prediction.restricted_mean import restricted_means
 
 

@@ -1,4 +1,4 @@
-"""Hazards under the Cox baseline. See estimation/cox/steps.py for the errors of its jumps."""
+"""Hazards under the Cox baseline. See likelihood/cox/step_baseline.py for the errors of its jumps."""
 
 from collections.abc import Iterator
 from functools import cached_property
@@ -8,11 +8,11 @@ import numpy as np
 
 from hazclust._typing import FloatArray, IntArray
 from hazclust.cohort import NewRows
-from hazclust.estimation.cox.running_sums import RunningSums
-from hazclust.estimation.cox.steps import Steps
-from hazclust.estimation.risk_sets import count_up_to
 from hazclust.exceptions import HazClustError
 from hazclust.families.baselines.cox import NO_HAZARD
+from hazclust.likelihood.cox.running_sums import RunningSums
+from hazclust.likelihood.cox.step_baseline import Steps
+from hazclust.nonparametric.risk_sets import count_up_to
 from hazclust.prediction.hazards import LARGEST, Block, Hazards, Times, ValueAndGradient
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from hazclust.estimation.clusters import AUTO_CLUSTERS
 from hazclust.estimation.fit import Fit
-from hazclust.graph.subgroups import Subgroups
+from hazclust.graph.cuts.subgroups import Subgroups
 from hazclust.report.numbers import fixed, significant
 
 _FEW_SCORES = 32  # as five yes/no covariates give; gaps between so few say little

@@ -7,7 +7,7 @@ import pandas as pd
 
 from hazclust.design.schema import Schema
 from hazclust.estimation.fit import Fit
-from hazclust.graph.subgroups import Subgroups
+from hazclust.graph.cuts.subgroups import Subgroups
 from hazclust.report import render
 from hazclust.report.clusters import about_count, about_penalised_theta, verdict
 from hazclust.report.coefficients import coefficients

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from hazclust.diagnostics.description import Described, Description
+from hazclust.descriptive.description import Described, Description
 from hazclust.report.numbers import ABSENT, fixed, significant
 from hazclust.report.tables.grid import Grid, Line
 from hazclust.report.tables.labels import Labels

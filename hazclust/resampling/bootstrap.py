@@ -14,12 +14,12 @@ from hazclust._arguments import check_alpha, check_count, check_seed
 from hazclust._limits import check_limit
 from hazclust._messages import counted, listing
 from hazclust._typing import BoolArray, FloatArray, IntArray
+from hazclust.clusters.stability import agreement, clusters_of_a_repeat
 from hazclust.cohort import Cohort
 from hazclust.design.schema import Schema
 from hazclust.estimation.fit import Assignment, Fit
 from hazclust.estimation.fitting import infinite_coefficients, refit
 from hazclust.estimation.handed_out import remember
-from hazclust.estimation.likelihood import Likelihood
 from hazclust.exceptions import (
     ConvergenceWarning,
     DataError,
@@ -29,10 +29,10 @@ from hazclust.exceptions import (
     _warn,
 )
 from hazclust.frames.printing import printable
+from hazclust.likelihood.base import Likelihood
 from hazclust.problem import Problem
 from hazclust.resampling.estimability import check_refits, stratum_lies_in_one, what_is_lacking
 from hazclust.resampling.jobs import run_jobs
-from hazclust.resampling.stability import agreement, clusters_of_a_repeat
 
 MAX_RESAMPLES = 100_000
 MAX_ESTIMATES = 50_000_000  # resamples times parameters

@@ -11,20 +11,20 @@ from scipy import special
 from hazclust._arguments import check_choice, check_count, check_seed
 from hazclust._messages import Remarks, counted, listing
 from hazclust._typing import BoolArray, FloatArray, IntArray
+from hazclust.clusters.tables import cluster_index
 from hazclust.cohort import Cohort
-from hazclust.design.chains import warn_of_chained_rows
-from hazclust.design.new_outcomes import Followed, followed_in
+from hazclust.design.advice.split_rows import warn_of_chained_rows
+from hazclust.design.new_rows.outcomes import Followed, followed_in
 from hazclust.design.schema import Schema
 from hazclust.diagnostics import validation
-from hazclust.diagnostics.cluster_tables import cluster_index
 from hazclust.diagnostics.concordance import concordance
 from hazclust.diagnostics.fixed_at_entry import warn_of_changes
 from hazclust.estimation.fit import Fit
 from hazclust.estimation.fitting import infinite_coefficients, refit
 from hazclust.estimation.handed_out import remember
-from hazclust.estimation.likelihood import Likelihood
-from hazclust.estimation.risk_sets import log_rank, trend_scores
 from hazclust.exceptions import ConvergenceWarning, DataWarning, FitError, HazClustError, _warn
+from hazclust.likelihood.base import Likelihood
+from hazclust.nonparametric.risk_sets import log_rank, trend_scores
 from hazclust.problem import Problem
 from hazclust.resampling.estimability import check_refits, stratum_lies_in_one, what_is_lacking
 from hazclust.resampling.jobs import run_jobs

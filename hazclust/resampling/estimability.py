@@ -11,10 +11,10 @@ from hazclust._typing import BoolArray, FloatArray, IntArray
 from hazclust.cohort import Cohort, in_strata_with_events
 from hazclust.design.fitted_terms import FittedTerm, fitted_terms
 from hazclust.design.schema import Schema
-from hazclust.estimation.build import build_likelihood
-from hazclust.estimation.changing import time_factors
-from hazclust.estimation.likelihood import Likelihood
-from hazclust.estimation.parameters import Specification
+from hazclust.likelihood.base import Likelihood
+from hazclust.likelihood.build import build_likelihood
+from hazclust.likelihood.parameters import Specification
+from hazclust.likelihood.time_varying import time_factors
 
 MAX_REFITTED_ROWS = 2_000_000_000  # a resample keeps a byte for each row's cluster
 _NO_INFORMATION = 1e-10  # where a typical coefficient has about 1

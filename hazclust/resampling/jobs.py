@@ -10,7 +10,7 @@ from joblib import Parallel, delayed
 from joblib.parallel import MultiprocessingBackend, SequentialBackend, get_active_backend
 from tqdm import tqdm
 
-from hazclust.estimation.threads import one_thread
+from hazclust._numerics.threads import one_thread
 from hazclust.resampling.dask_jobs import WORKERS_KEEP_DYING, on_dask
 
 Result = TypeVar("Result")

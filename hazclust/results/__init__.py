@@ -5,19 +5,19 @@ from dataclasses import replace
 
 from hazclust._likelihood_model import LikelihoodModel, model_for, problem_of
 from hazclust._storage import states
-from hazclust.design.period_variables import keeping_periods
-from hazclust.diagnostics.cluster_strata import about_strata
+from hazclust._storage.files import File, read_pickle, write_pickle
+from hazclust.clusters.strata import about_strata
+from hazclust.design.advice.period_variables import keeping_periods
 from hazclust.estimation.fit import Assignment, Fit
 from hazclust.exceptions import HazClustError, _warn
-from hazclust.results._cluster_baselines import ClusterBaselines
-from hazclust.results._clusters import Clusters
-from hazclust.results._files import File, read_pickle, write_pickle
-from hazclust.results._groups import Groups
-from hazclust.results._habits import Habits
-from hazclust.results._mice import ForMice
-from hazclust.results._plots import Plots
-from hazclust.results._standardized import Standardized
-from hazclust.results._validation import Validation
+from hazclust.results._methods.cluster_baselines import ClusterBaselines
+from hazclust.results._methods.clusters import Clusters
+from hazclust.results._methods.groups import Groups
+from hazclust.results._methods.habits import Habits
+from hazclust.results._methods.mice import ForMice
+from hazclust.results._methods.plots import Plots
+from hazclust.results._methods.standardized import Standardized
+from hazclust.results._methods.validation import Validation
 
 __all__ = ["HazClustResults"]
 

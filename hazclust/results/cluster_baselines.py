@@ -10,20 +10,20 @@ import pandas as pd
 
 from hazclust._arguments import check_choice
 from hazclust._storage import states
+from hazclust._storage.files import File, read_pickle, write_pickle
+from hazclust.clusters.common_baseline import common_baseline_test, why_no_test
+from hazclust.clusters.curves import curves_by_cluster
+from hazclust.clusters.tables import overview
 from hazclust.cohort import NewRows
-from hazclust.design.same_patients import mark_rows
-from hazclust.diagnostics.cluster_curves import curves_by_cluster
-from hazclust.diagnostics.cluster_tables import overview
+from hazclust.design.new_rows.same_patients import mark_rows
 from hazclust.estimation.fit import Fit
 from hazclust.exceptions import HazClustError
-from hazclust.inference.common_baseline import common_baseline_test, why_no_test
 from hazclust.inference.likelihood_ratio import LikelihoodRatioTest
 from hazclust.prediction.predictions import predict_clusters
 from hazclust.report.cluster_baselines import with_clusters
 from hazclust.report.summary import Summary
-from hazclust.results._caveats import warn_if_recurrent
-from hazclust.results._files import File, read_pickle, write_pickle
-from hazclust.results._predicted import PredictionResults
+from hazclust.results._methods.caveats import warn_if_recurrent
+from hazclust.results.predictions import PredictionResults
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

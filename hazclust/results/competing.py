@@ -13,23 +13,23 @@ from hazclust._messages import listing, show
 from hazclust._storage import states
 from hazclust._typing import IntArray
 from hazclust.cohort import NewRows
-from hazclust.design.causes import check_causes
-from hazclust.design.causes_new_rows import check_named, dealt
-from hazclust.design.conditions import with_conditions
-from hazclust.design.curve_labels import labels_by
-from hazclust.design.same_patients import mark_rows
-from hazclust.diagnostics.estimators import of_any_cause
-from hazclust.diagnostics.incidence_curves import incidence_by_label
-from hazclust.estimation.small_risk_sets import warn_of_small_risk_sets
+from hazclust.competing.causes import check_causes
+from hazclust.competing.curves import incidence_by_label
+from hazclust.competing.new_rows import check_named, dealt
+from hazclust.competing.predictions import Cause, CompetingRequest
+from hazclust.competing.standardized_incidence import standardize_incidence
+from hazclust.design.new_rows.conditions import with_conditions
+from hazclust.design.new_rows.curve_labels import labels_by
+from hazclust.design.new_rows.same_patients import mark_rows
 from hazclust.exceptions import ConvergenceWarning, HazClustError, HazClustWarning, _warn
-from hazclust.prediction.competing import Cause, CompetingRequest
+from hazclust.nonparametric.curves import of_any_cause
+from hazclust.nonparametric.small_risk_sets import warn_of_small_risk_sets
 from hazclust.prediction.eventless_strata import warn_of_zero_hazard
 from hazclust.prediction.limits import check_prediction_size
 from hazclust.prediction.population import Population
-from hazclust.prediction.standardized_incidence import standardize_incidence
 from hazclust.results import HazClustResults
-from hazclust.results._caveats import warn_of_distorted_frailties
-from hazclust.results._predicted import PredictionResults
+from hazclust.results._methods.caveats import warn_of_distorted_frailties
+from hazclust.results.predictions import PredictionResults
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -12,17 +12,17 @@ from statsmodels.stats.contrast import WaldTestResults
 from hazclust._arguments import check_alpha
 from hazclust._storage.versions import State, stamped, upgraded
 from hazclust.exceptions import HazClustError
+from hazclust.imputation.checks import matching_rows, subset_may_differ
+from hazclust.imputation.pooled_theta import PooledTheta, ThetaScale
+from hazclust.imputation.rubin import Pooled, PooledCoefficients, combine
 from hazclust.inference import wald
 from hazclust.inference.contrasts import summary_tests
-from hazclust.inference.pooled_theta import PooledTheta, ThetaScale
-from hazclust.inference.rubin import Pooled, PooledCoefficients, combine
 from hazclust.report.pooled import summarise_pooled
 from hazclust.report.summary import Summary
 from hazclust.report.tables.models import Facts, Tabulated, facts_of
 from hazclust.results import HazClustResults
-from hazclust.results._imputations import matching_rows, subset_may_differ
-from hazclust.results._pooled_effects import PooledEffects
-from hazclust.results._summary import frailty_measures
+from hazclust.results._methods.pooled_effects import PooledEffects
+from hazclust.results._methods.summary import frailty_measures
 
 _FACTS = ("baseline", "frailty", "n_events", "n_groups", "n_dropped", "n_imputations")
 _COUNTS = ("n_patients", "n_events", "n_groups", "n_outer_groups", "n_dropped")

@@ -10,8 +10,8 @@ from numpy.testing import assert_allclose
 from scipy import integrate
 
 from hazclust import CompetingRisks, datasets
+from hazclust.competing import incidence
 from hazclust.exceptions import DataWarning
-from hazclust.prediction import incidence
 from tests.competing.causes import COHORT, NEW, fit, fits, joined
 from tests.helpers import TRUE_FRAILTIES, draw_frailties
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from hazclust.design.splitting import split_follow_up
+from hazclust.design.rows.splitting import split_follow_up
 
 COUNTING = "Surv(entry, time, status)"
 

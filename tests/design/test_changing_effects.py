@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from hazclust.design.periods import check_periods
+from hazclust.design.advice.periods import check_periods
 from hazclust.design.readers import read_arrays
-from hazclust.design.splitting import split_follow_up
+from hazclust.design.rows.splitting import split_follow_up
 from hazclust.exceptions import DataError, DataWarning, FormulaError, LimitError
 from hazclust.inference.wald import Constraints
 from tests.design.follow_up import COUNTING

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from hazclust.design.readers import read_arrays
-from hazclust.design.splitting import split_follow_up
+from hazclust.design.rows.splitting import split_follow_up
 from hazclust.exceptions import DataError, DataWarning, FormulaError
 from tests.design.follow_up import CHAINED, COUNTING, UNRELATED, split_at_random
 from tests.input_helpers import N, read, read_quietly, simulated_frame

@@ -8,7 +8,7 @@ import polars as pl
 import pytest
 
 from hazclust import HazClustModel
-from hazclust.design.splitting import split_follow_up
+from hazclust.design.rows.splitting import split_follow_up
 from hazclust.exceptions import DataError, DataWarning, FormulaError, HazClustError, LimitError
 from tests.input_helpers import simulated_frame
 

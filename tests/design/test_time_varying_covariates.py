@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from hazclust import HazClustModel
-from hazclust.design.time_varying_covariates import (
+from hazclust.design.advice.time_varying_covariates import (
     has_time_varying_predictor,
     time_varying_covariates,
 )

@@ -9,8 +9,8 @@ from benchmarks.calibration_checks import under_a_wrong_baseline
 from benchmarks.calibration_cox import fit, simulate
 from hazclust.diagnostics.concordance import concordance
 from hazclust.diagnostics.curves import cox_snell_curve, survival_by_cluster
-from hazclust.estimation.risk_sets import log_rank
 from hazclust.exceptions import DataError
+from hazclust.nonparametric.risk_sets import log_rank
 from tests import real_data
 from tests.helpers import FORMULA, model_of, split_follow_up
 from tests.real_data import r_figure

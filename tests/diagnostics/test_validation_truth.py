@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 from statsmodels.duration.survfunc import SurvfuncRight
 
 from hazclust import HazClustModel
-from hazclust.design.outcome_columns import outcome_nodes
+from hazclust.design.new_rows.outcome_columns import outcome_nodes
 from hazclust.exceptions import DataWarning, HazClustError, HazClustWarning, LimitError
 from tests import real_data
 from tests.diagnostics.test_concordance import cox, pbcseq

@@ -9,12 +9,12 @@ from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
 from hazclust import HazClustModel, select
+from hazclust._numerics.weighted_statistics import mean_and_sd, quantiles
 from hazclust.datasets import simulate_heart_failure
-from hazclust.diagnostics.jackknife import jackknife_variance
-from hazclust.diagnostics.weighted_statistics import mean_and_sd, quantiles
-from hazclust.estimation.risk_sets import RiskSets
 from hazclust.exceptions import DataError, DataWarning, FormulaError, HazClustError, LimitError
 from hazclust.families import frailty_named
+from hazclust.nonparametric.jackknife import jackknife_variance
+from hazclust.nonparametric.risk_sets import RiskSets
 from tests import real_data
 
 pytestmark = pytest.mark.filterwarnings("ignore:Weights distort theta")

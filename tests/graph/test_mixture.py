@@ -10,10 +10,10 @@ from sklearn.mixture import GaussianMixture
 from hazclust import datasets
 from hazclust.exceptions import DataError
 from hazclust.graph import solvers
-from hazclust.graph.bins import Bins
-from hazclust.graph.mixture import fit_mixtures, likeliest_split
-from hazclust.graph.mixture_split import fullest_intervals, mixture_split
-from hazclust.graph.partition import best_split, most_intervals
+from hazclust.graph.cuts.bins import Bins
+from hazclust.graph.cuts.mixture import fit_mixtures, likeliest_split
+from hazclust.graph.cuts.mixture_split import fullest_intervals, mixture_split
+from hazclust.graph.cuts.partition import best_split, most_intervals
 from hazclust.graph.ranking import Ranking
 from hazclust.graph.solvers import MixtureSolver
 from tests.graph import dense

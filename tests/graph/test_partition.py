@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from sklearn import metrics
 
-from hazclust.graph import cut_ranges, partition
-from hazclust.graph.partition import best_split, most_intervals
-from hazclust.graph.silhouette import bell_curve_silhouette, silhouette_samples
+from hazclust.graph.cuts import cut_ranges, partition
+from hazclust.graph.cuts.partition import best_split, most_intervals
+from hazclust.graph.cuts.silhouette import bell_curve_silhouette, silhouette_samples
 
 
 @settings(max_examples=300)

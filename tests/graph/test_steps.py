@@ -6,9 +6,9 @@ from numpy.testing import assert_allclose
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from hazclust.graph.cuts.partition import best_split, most_intervals
 from hazclust.graph.embedding import cosine_embedding, spectral_embedding
 from hazclust.graph.neighbors import graph_in_embedding
-from hazclust.graph.partition import best_split, most_intervals
 from hazclust.graph.ranking import Ranking
 from hazclust.graph.similarity import Graph, Uniform
 from hazclust.graph.windows import graph_within_intervals

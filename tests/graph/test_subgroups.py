@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
-from hazclust.graph.bins import Bins
-from hazclust.graph.one_peak import one_peak_bic
+from hazclust.graph.cuts.bins import Bins
+from hazclust.graph.cuts.one_peak import one_peak_bic
+from hazclust.graph.cuts.subgroups import find_subgroups
 from hazclust.graph.ranking import Ranking
-from hazclust.graph.subgroups import find_subgroups
 from tests.graph.test_mixture import draw
 
 

@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import connected_components
 
 from hazclust import datasets
 from hazclust.graph import spans, windows
-from hazclust.graph.partition import best_split, most_intervals
+from hazclust.graph.cuts.partition import best_split, most_intervals
 from hazclust.graph.ranking import Ranking
 from hazclust.graph.windows import graph_within_intervals
 from tests.graph import dense

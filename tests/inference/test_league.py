@@ -8,7 +8,7 @@ from scipy import optimize, special, stats
 
 from hazclust import datasets
 from hazclust.exceptions import HazClustError
-from hazclust.inference.funnel import Counts, limits
+from hazclust.groups.funnel import Counts, limits
 from tests.helpers import FORMULA, TRUE_FRAILTIES, model_of, split_follow_up
 
 

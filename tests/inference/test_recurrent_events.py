@@ -9,7 +9,7 @@ from matplotlib import pyplot
 
 from hazclust import regression_table
 from hazclust.exceptions import DataWarning, HazClustError, LimitError
-from hazclust.inference import nested_league
+from hazclust.groups import nested_league
 from tests.helpers import model_of, split_follow_up
 
 FORMULA = "Surv(start, stop, status) ~ x"

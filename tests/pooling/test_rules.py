@@ -9,8 +9,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from hazclust import HazClustModel, pool
-from hazclust.inference.pooled_theta import PooledTheta, ThetaScale
-from hazclust.inference.rubin import combine, d1_denominator
+from hazclust.imputation.pooled_theta import PooledTheta, ThetaScale
+from hazclust.imputation.rubin import combine, d1_denominator
 
 REFERENCE = Path(__file__).parents[1] / "reference"
 SCALARS = json.loads((REFERENCE / "pool_scalar.json").read_text())

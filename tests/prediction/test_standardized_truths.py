@@ -8,7 +8,8 @@ import pandas as pd
 import pytest
 
 from hazclust import CompetingRisks, split_follow_up
-from hazclust.prediction import incidence, restricted_mean
+from hazclust.competing import incidence
+from hazclust.prediction import restricted_mean
 from tests.helpers import model_of
 
 TIME, N_HOSPITALS, THETA = 1.0, 60, 0.2

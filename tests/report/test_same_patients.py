@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from hazclust import HazClustModel, datasets
-from hazclust.design.same_patients import mark_rows
+from hazclust.design.new_rows.same_patients import mark_rows
 from hazclust.exceptions import DataError, DataWarning
 from tests.helpers import model_of, split_follow_up
 

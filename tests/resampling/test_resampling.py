@@ -8,8 +8,8 @@ from scipy import stats
 from benchmarks.calibration_checks import on_noise
 from benchmarks.calibration_groups import false_positives, stability
 from hazclust import datasets, select
+from hazclust.clusters.stability import agreement
 from hazclust.exceptions import ConvergenceWarning, DataError, HazClustError, LimitError
-from hazclust.resampling.stability import agreement
 from tests.helpers import FORMULA, model_of, paper_model
 
 

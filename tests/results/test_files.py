@@ -42,7 +42,7 @@ def test_a_failed_save_leaves_the_folder_as_it_was(result, tmp_path):
 def test_a_file_that_cannot_be_replaced_is_written_in_place(result, tmp_path, monkeypatch):
     path = tmp_path / "fit.pickle"
     path.write_bytes(b"older")
-    monkeypatch.setattr("hazclust.results._files._replace", refuse(errno.EACCES))
+    monkeypatch.setattr("hazclust._storage.files._replace", refuse(errno.EACCES))
     with pytest.raises(OSError, match="too large"):
         save_on_a_full_disk(result, path)
     assert path.read_bytes() == b"older"

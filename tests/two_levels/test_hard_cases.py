@@ -7,10 +7,10 @@ from numpy.testing import assert_allclose
 from scipy import special
 
 from hazclust import CompetingRisks
-from hazclust.estimation.nested.frailties import NestedFrailties
-from hazclust.estimation.nested.grid import TwoLevels
 from hazclust.exceptions import DataWarning, HazClustError, HazClustWarning
 from hazclust.families import frailty_named
+from hazclust.likelihood.nested.frailties import NestedFrailties
+from hazclust.likelihood.nested.grid import TwoLevels
 from tests.two_levels.cohorts import dense, fitted, model, quantiles, simulate
 
 

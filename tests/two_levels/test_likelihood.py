@@ -8,9 +8,9 @@ from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
 from hazclust import HazClustModel
-from hazclust.estimation.nested.frailties import NestedFrailties
-from hazclust.estimation.nested.grid import TwoLevels
 from hazclust.families import frailty_named
+from hazclust.likelihood.nested.frailties import NestedFrailties
+from hazclust.likelihood.nested.grid import TwoLevels
 from tests import real_data
 from tests.estimation.cox.test_peers import prepared
 from tests.helpers import ALL_BASELINES, ALL_CROSSINGS, numerical_gradient

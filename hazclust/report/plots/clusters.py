@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from hazclust._typing import FloatArray, IntArray
-from hazclust.graph.subgroups import Subgroups
+from hazclust.graph.cuts.subgroups import Subgroups
 from hazclust.report.plots import style
 
 _MOST_POINTS = 2000  # of one outline; more cannot be seen

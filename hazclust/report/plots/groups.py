@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from hazclust.inference.funnel import TAILS, Funnel
+from hazclust.groups.funnel import TAILS, Funnel
 from hazclust.report.plots import style
 from hazclust.report.plots.names import name_points
 

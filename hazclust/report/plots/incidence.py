@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from hazclust._messages import shorten
-from hazclust.diagnostics.incidence_curves import Incidences
+from hazclust.competing.curves import Incidences
 from hazclust.report.plots import style
 
 

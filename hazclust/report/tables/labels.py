@@ -7,8 +7,8 @@ from typing import Any, Self
 from hazclust._messages import listing, show, suggestion
 from hazclust.cohort import Cohort
 from hazclust.design.fitted_terms import Member, effects_of, fitted_terms
+from hazclust.design.new_rows.settings import is_discrete
 from hazclust.design.schema import Schema
-from hazclust.design.settings import is_discrete
 from hazclust.exceptions import HazClustError, HazClustWarning, _warn
 from hazclust.frames.labels import label_of
 from hazclust.frames.printing import one_line

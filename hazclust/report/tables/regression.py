@@ -7,7 +7,7 @@ import numpy as np
 
 from hazclust.families import frailty_named
 from hazclust.frames.printing import one_line
-from hazclust.inference.frailty import median_hazard_ratio
+from hazclust.groups.frailty import median_hazard_ratio
 from hazclust.report import numbers
 from hazclust.report.tables.grid import Grid, Line
 from hazclust.report.tables.labels import Labels

@@ -8,9 +8,9 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from hazclust.cohort import Timing
+from hazclust.descriptive.description import count_level
 from hazclust.design.fitted_terms import FittedTerm, Member, effects_of, has_no_ratios, modifiers
-from hazclust.design.settings import is_binary
-from hazclust.diagnostics.description import count_level
+from hazclust.design.new_rows.settings import is_binary
 from hazclust.report.tables.labels import Labels, stands_for
 from hazclust.report.tables.models import Tabulated
 

@@ -1,0 +1,78 @@
+"""The model in which each cluster has a baseline of its own, with β and θ in common.
+
+It is the stratified model, with the clusters as strata. Each baseline has the family and the knots
+of the common one, so that the common model is a special case.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from hazclust._typing import IntArray
+from hazclust.cohort import Cohort
+from hazclust.design.checks import check_rank
+from hazclust.estimation.fit import Fit
+from hazclust.exceptions import DataError, HazClustError
+from hazclust.likelihood.parameters import Specification, earliest_entries
+
+
+def stratified_by_cluster(
+    fit: Fit, cohort: Cohort, labels: IntArray
+) -> tuple[Cohort, Specification]:
+    """Return the rows and the model, or say why these clusters cannot have baselines."""
+    specification, count = fit.specification, len(fit.require_clusters().sizes)
+    if fit.options.with_frailty and specification.has_frailty:
+        raise HazClustError(
+            "These clusters hold each group's estimated frailty, and so the outcomes. A baseline "
+            "for each would bias the coefficients and theta, and its test would reject falsely. "
+            'Fit with cluster_on="patient", and call this on that result.'
+        )
+    if cohort.stratum is not None:
+        raise HazClustError(
+            "The strata have baselines of their own already, and clusters rank risk only within "
+            "a stratum. Make the strata a covariate, or fit each stratum by itself with subset=."
+        )
+    if count == 1:
+        raise HazClustError("There is only one cluster. Fit with n_clusters of 2 or more.")
+    if not fit.found_maximum:
+        raise HazClustError("This fit has no maximum, so its clusters mean little. See its notes.")
+    if len(empty := np.flatnonzero(fit.require_clusters().events == 0) + 1):
+        raise DataError(
+            f"Cluster {empty[0]} has no events, so its baseline cannot be estimated. Fit fewer "
+            "clusters."
+        )
+    stratum = cohort.to_rows(labels)
+    _check_pieces(specification.baselines[0].steps, cohort, stratum)
+    _check_identified(fit, cohort, stratum)
+    return replace(cohort, stratum=stratum), replace(
+        specification,
+        baselines=specification.baselines * count,
+        earliest_entry=earliest_entries(cohort.entry, stratum, count),
+    )
+
+
+def _check_pieces(knots: tuple[float, ...], cohort: Cohort, stratum: IntArray) -> None:
+    events = np.zeros((stratum.max() + 1, len(knots) + 1), int)
+    np.add.at(events, (stratum, np.searchsorted(knots, cohort.exit)), cohort.event)
+    if not events.all():
+        cluster, piece = np.argwhere(events == 0)[0]
+        start, end = np.r_[0, knots, np.inf][piece : piece + 2]
+        when = f"from {start:g} to {end:g}" if np.isfinite(end) else f"after {start:g}"
+        raise DataError(
+            f"Cluster {cluster + 1} has no events {when}, so that piece of its baseline cannot be "
+            'estimated. Fit with fewer knots or clusters, or with baseline="spline".'
+        )
+
+
+def _check_identified(fit: Fit, cohort: Cohort, stratum: IntArray) -> None:
+    # The columns of a tvc() term are copies of one another; the first stands for them.
+    timing = fit.specification.timing or (None,) * fit.specification.n_coefficients
+    first = [j for j, when in enumerate(timing) if when is None or (when != "log" and not when[0])]
+    try:
+        check_rank(cohort.design[:, first], [fit.names[j] for j in first], stratum)
+    except DataError as error:
+        raise DataError(
+            "The covariates spell out the clusters, so their effects cannot be told from the "
+            "clusters' baselines. Fit another number of clusters, or give that covariate as "
+            f"strata= instead. With the clusters as strata: {error}"
+        ) from None

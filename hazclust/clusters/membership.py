@@ -1,0 +1,132 @@
+"""The chance that a patient's true risk lies between each cluster's cuts.
+
+A score has no level of its own: a covariate's zero, or an error in the baseline's multiplier, moves
+all scores and the boundaries with them. So a score is measured from the cohort's mean score, and
+
+    true score = x'β̂ + offset + log U + ε.
+
+U has its posterior law, which is skew in a small group, and in a new group is the frailty law
+itself, averaged over what θ may be. ε is normal, with the delta-method variance of the patient's
+score less the mean score.
+"""
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from hazclust._limits import check_limit
+from hazclust._typing import FloatArray, IntArray
+from hazclust.cohort import NewRows
+from hazclust.estimation.fit import Fit
+from hazclust.exceptions import HazClustError
+from hazclust.likelihood.frailty_posterior import GroupLaws
+from hazclust.likelihood.risk import risk_scores
+from hazclust.prediction.limits import MAX_PREDICTIONS
+from hazclust.prediction.predictions import as_clustered
+
+# log U is taken as uniform between these quantiles, which is right to about 0.001.
+_LEVELS = special.ndtr(np.linspace(-4.5, 4.5, 61))
+_RISE = 1e-6 * np.linspace(-1, 1, len(_LEVELS))[:, None]
+_NO_DATA = 1e-15  # the events expected in a new group; at zero a stable law has no moments
+_ROWS_AT_ONCE = 4096
+
+
+def memberships(fit: Fit, rows: NewRows, mean_design: FloatArray) -> pd.DataFrame:
+    """Return the chances, as rows by clusters."""
+    boundaries = fit.require_clusters().boundaries
+    cells, advice = len(rows.group) * (len(boundaries) + 1), "Ask for a part of the rows at once."
+    check_limit(cells, MAX_PREDICTIONS, "memberships (rows x clusters)", advice)
+    if not np.isfinite(fit.covariance).all():
+        raise HazClustError(
+            "Memberships need standard errors, and this fit has none. See the summary's notes."
+        )
+    rows = as_clustered(fit, rows)
+    own = risk_scores(fit.specification, rows, fit.working, 0 * fit.log_frailties[0])
+    if rows.log_frailty is not None:
+        own, rows = own + rows.log_frailty, rows.in_new_groups()
+    gaps = boundaries[:, None] - own
+    errors = np.maximum(_errors(fit, rows, mean_design), 1e-12)
+    if fit.groups_differ and rows.log_frailty is None:
+        below = _below_with_frailty(fit, rows, gaps, errors)
+    else:
+        below = special.ndtr(gaps / errors)
+    below = np.maximum.accumulate(np.clip(below, 0, 1))
+    chances = np.where(rows.complete, np.diff(below, axis=0, prepend=0, append=1), np.nan)
+    return pd.DataFrame(chances.T, rows.index, pd.RangeIndex(1, len(chances) + 1, name="cluster"))
+
+
+def _errors(fit: Fit, rows: NewRows, mean_design: FloatArray) -> FloatArray:
+    """Return the standard deviation of ε, without forming each row's whole gradient."""
+    covariance, slopes = fit.uncertainty.covariance, fit.log_frailties[1]
+    beta = fit.specification.coefficients
+    by_group = np.pad(slopes * fit.options.with_frailty, ((0, 0), (0, 1)))
+    by_group -= (by_group[:, : len(fit.group_sizes)] @ fit.group_sizes / fit.n_patients)[:, None]
+    pulled = covariance @ by_group
+    centred = (rows.design - mean_design) * fit.specification.at_risk_time
+    variance = ((centred @ covariance[beta, beta] + 2 * pulled[beta].T[rows.group]) * centred).sum(
+        1
+    )
+    return np.sqrt(np.maximum(variance + (by_group * pulled).sum(0)[rows.group], 0))
+
+
+def _quantiles(laws: GroupLaws, groups: IntArray) -> FloatArray:
+    """Return the quantiles of log U, as levels by groups. They rise strictly."""
+    if not len(groups):
+        return np.empty((len(_LEVELS), 0))
+    with np.errstate(all="ignore"):
+        found = laws.log_quantiles(groups, np.full(len(groups), _NO_DATA), _LEVELS)
+    return np.clip(found, -690, 690) + _RISE
+
+
+def _quantiles_in_new_groups(fit: Fit, groups: IntArray, level: int) -> FloatArray:
+    """Return the quantiles of log U, averaged over the θ of the highest level that is new.
+
+    G groups estimate a variance v, which is θ and their noise, with the error v √(2/G). As for any
+    normal variance, the true one is then v G / χ², on G − 1 degrees of freedom.
+    """
+    specification, theta = fit.specification, fit.thetas[level]
+    if not (theta and len(groups)):
+        return _quantiles(fit.laws, groups)
+    n_groups = fit.n_top_groups if level else len(fit.group_sizes)
+    position = specification.theta_positions[level]
+    total = theta * np.sqrt(fit.covariance[position, position] * n_groups / 2)
+    points, weights = special.roots_hermitenorm(5)
+    thetas = theta + total * (n_groups / special.chdtri(n_groups - 1, special.ndtr(points)) - 1)
+    most = max(min(0.9 * specification.frailty.theta_limit, 30.0), theta)
+    by_theta = [
+        _quantiles(fit.laws_at(specification.with_log_theta(fit.working, log, position)), groups)
+        for log in np.log(np.clip(thetas, 1e-4, most))
+    ]
+    mixed = []
+    for laws in np.moveaxis(np.array(by_theta), 2, 0):
+        grid = np.unique(laws)
+        below = np.average([np.interp(grid, law, _LEVELS) for law in laws], axis=0, weights=weights)
+        mixed.append(np.interp(_LEVELS, below, grid))
+    return np.transpose(mixed) + _RISE
+
+
+def _below_with_frailty(
+    fit: Fit, rows: NewRows, gaps: FloatArray, errors: FloatArray
+) -> FloatArray:
+    """Return the chance that log U + ε is below each gap, as boundaries by rows."""
+    groups, of_row = np.unique(rows.group, return_inverse=True)
+    new, known, in_known_outer = np.split(
+        groups, np.searchsorted(groups, [0, len(fit.group_sizes)])
+    )
+    nodes = np.hstack(
+        [
+            _quantiles_in_new_groups(fit, new, int(fit.theta_outer > 0)),
+            _quantiles(fit.laws, known),
+            _quantiles_in_new_groups(fit, in_known_outer, 0),
+        ]
+    )
+    densities = np.diff(_LEVELS)[:, None] / np.ptp(_LEVELS) / np.diff(nodes, axis=0)
+    below = np.empty_like(gaps)
+    for start in range(0, len(errors), _ROWS_AT_ONCE):
+        part = slice(start, start + _ROWS_AT_ONCE)
+        at, density = nodes[:, of_row[part]], densities[:, of_row[part]]
+        for gap, chance in zip(gaps, below, strict=True):
+            z = (gap[part] - at) / errors[part]
+            integral = z * special.ndtr(z) + np.exp(-z * z / 2) / np.sqrt(2 * np.pi)  # of Φ
+            chance[part] = -errors[part] * (density * np.diff(integral, axis=0)).sum(0)
+    return below

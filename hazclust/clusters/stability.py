@@ -1,0 +1,68 @@
+"""How the clusters would change if the study were repeated in the same groups.
+
+Resampling whole groups keeps each group's outcomes, and so its û, as they are. But where groups
+are small, û is the least certain part of the risk score. So a repeat draws each group's frailty
+from its posterior, draws its events from that frailty, and estimates û again. Clusters of
+``cluster_on="patient"`` hold no û, and vary only with the resample's coefficients.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from hazclust._typing import FloatArray, IntArray
+from hazclust.clusters.tables import cluster_index
+from hazclust.cohort import Cohort
+from hazclust.estimation.clusters import cluster_risks
+from hazclust.estimation.fit import Fit
+from hazclust.exceptions import FitError
+from hazclust.likelihood.base import Likelihood
+
+_MOST_EVENTS = 1e8  # expected in one group
+
+
+def clusters_of_a_repeat(
+    resampled: Fit, likelihood: Likelihood, rng: np.random.Generator
+) -> IntArray:
+    """Cluster the patients of `likelihood` by a resample's estimates and fresh events."""
+    cohort, working = likelihood.cohort.patients, resampled.working
+    log_frailty = _fresh_log_frailties(likelihood, working, rng)
+    risks = resampled.clustered_scores(cohort, log_frailty)
+    return cluster_risks(risks, resampled.require_clusters(), resampled.options).astype(np.int8)
+
+
+def _fresh_log_frailties(
+    likelihood: Likelihood, working: FloatArray, rng: np.random.Generator
+) -> FloatArray:
+    expected = likelihood(working).posterior.expected
+    if not likelihood.specification.groups_differ_at(working):
+        return np.zeros(len(expected))
+    drawn = likelihood.frailties(working, likelihood.events, expected).draw(rng)
+    at_risk = np.maximum(expected - likelihood.expected_before_entry(working), 0)
+    if not (drawn * at_risk < _MOST_EVENTS).all():
+        raise FitError(
+            "The resample's estimates give some patients of the cohort a boundless hazard, as an "
+            "infinite coefficient or an extreme covariate does."
+        )
+    return likelihood.frailties(working, rng.poisson(drawn * at_risk), expected).log_mean
+
+
+def jaccard(labels: IntArray, again: IntArray, n_clusters: int) -> FloatArray:
+    """Return for each cluster the patients in it both times, over those in it either time."""
+    both = np.bincount(labels[labels == again], minlength=n_clusters)
+    return both / (np.bincount(np.r_[labels, again], minlength=n_clusters) - both)
+
+
+def agreement(
+    labels: IntArray, repeats: Sequence[IntArray], cohort: Cohort
+) -> tuple[pd.Series, pd.DataFrame]:
+    """Return each cluster's mean overlap, and each patient's share of repeats in each cluster."""
+    clusters = cluster_index(int(labels.max()) + 1)
+    votes = np.zeros((len(labels), len(clusters)))
+    for again in repeats:
+        votes[np.arange(len(labels)), again] += 1
+    overlap = np.mean([jaccard(labels, again, len(clusters)) for again in repeats], axis=0)
+    stability = pd.Series(overlap, clusters, name="stability")
+    shares = cohort.to_rows(votes)[cohort.given_rows] / len(repeats)
+    return stability, pd.DataFrame(shares, cohort.given_index, clusters)

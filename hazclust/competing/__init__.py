@@ -1,0 +1,1 @@
+"""Competing risks, from one fit for each cause."""

@@ -1,0 +1,228 @@
+"""Predictions from one fit for each cause, with their errors.
+
+The fits' estimates are taken as independent, since the likelihood is a product over the causes.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple, cast
+
+import numpy as np
+import pandas as pd
+from scipy import linalg
+
+from hazclust._arguments import check_choice, read_times
+from hazclust._numerics.critical import normal_quantile
+from hazclust._typing import BoolArray, FloatArray
+from hazclust.cohort import NewRows, rows_by_stratum
+from hazclust.competing.incidence import incidences, total_hazards
+from hazclust.estimation.fit import Fit
+from hazclust.nonparametric.risk_sets import ROUNDING
+from hazclust.prediction.extrapolation import warn_of_reach
+from hazclust.prediction.hazards import ValueAndGradient
+from hazclust.prediction.predictions import Unbounded
+from hazclust.prediction.predictor import Predictor, at_frailty, in_chunks, with_posterior
+
+Cause = str | int
+_MOST_ROWS = 20_000  # at once; each node of the integral holds a gradient for every cause
+
+
+class CompetingRequest(NamedTuple):
+    """What to predict, for the same rows as each cause's fit encodes them."""
+
+    causes: tuple[Cause, ...]
+    fits: tuple[Fit, ...]
+    rows: tuple[NewRows, ...]
+    which: str
+    points: FloatArray
+
+    @classmethod
+    def read(
+        cls, fits: dict[Cause, Fit], rows: Sequence[NewRows], which: str, times: Any
+    ) -> "CompetingRequest":
+        check_choice("which", which, ("incidence", "survival"))
+        points, complete = read_times(times, which), np.all([r.complete for r in rows], axis=0)
+        rows = tuple(replace(each, complete=complete) for each in rows)
+        for fit, own in zip(fits.values(), rows, strict=True):
+            warn_of_reach(fit, own, which, points)
+        return cls(tuple(fits), tuple(fits.values()), rows, which, points)
+
+    def distinct(self) -> "CompetingRequest":
+        """Keep one of each kind of row, with the weight of all that are like it in every fit."""
+        # The other fits' columns ride along in the first one's design, with the rows' numbers.
+        first = self.rows[0]
+        columns = [c for r in self.rows for c in (r.design, r.offset, r.stratum) if c is not None]
+        numbers = pd.RangeIndex(len(first.group))
+        kinds = replace(first, design=np.column_stack(columns), index=numbers).distinct()
+        kept = kinds.index.to_numpy()
+        return self._replace(
+            rows=tuple(replace(r.take(kept), weight=kinds.weight) for r in self.rows)
+        )
+
+    @property
+    def columns(self) -> pd.Index:
+        times = pd.Index(self.points, name="time")
+        if self.which == "survival":
+            return times
+        # With the levels in the user's order, pandas takes the columns as sorted.
+        codes, distinct = pd.factorize(times)
+        causes = np.arange(len(self.causes))
+        places = [causes.repeat(len(times)), np.tile(codes, len(causes))]
+        return pd.MultiIndex([self.causes, distinct], places, names=["cause", "time"])
+
+    @property
+    def covariance(self) -> FloatArray:
+        return linalg.block_diag(*(fit.uncertainty.covariance for fit in self.fits))
+
+    def predict(self, with_errors: bool) -> Unbounded:
+        """Return the predictions as rows by columns, which run through each cause's times."""
+        n_rows, n_curves = len(self.rows[0].group), len(self.columns) // len(self.points)
+        found = np.empty((3 if with_errors else 1, n_rows, n_curves, len(self.points)))
+        covariance, done = self.covariance, 0
+        places = rows_by_stratum(self._order)  # of each distinct time, among those asked for
+        with np.errstate(all="ignore"):
+            for weights, curves in self._in_chunks(with_errors):
+                chunk = found[:, done : done + len(weights)]
+                for place, curve in zip(places, curves, strict=True):
+                    on_scale = self._on_scale(self._joined(curve), covariance)[: len(found)]
+                    chunk[..., place] = on_scale.swapaxes(1, 2)[..., None]
+                done += len(weights)
+        np.copyto(found, np.nan, where=self._is_unknown[:, None])
+        parts = found.reshape(len(found), n_rows, len(self.columns))
+        unknown = np.broadcast_to(np.nan, parts[0].shape)
+        return self._unbounded(parts if with_errors else (parts[0], unknown, unknown))
+
+    def mean(self) -> tuple[ValueAndGradient, Unbounded]:
+        """Return the rows' mean incidences in the order of the columns, and them on their scale."""
+        with np.errstate(all="ignore"):
+            sums = sum(
+                np.stack([np.r_[[value @ own], slopes @ own] for value, slopes in curves], -1)
+                for own, curves in self._in_chunks(True)
+            )
+            means = cast(FloatArray, sums)[..., self._order] / self.rows[0].weight_or_one.sum()
+            means[..., self._is_unknown.any(0)] = np.nan
+            means = means.reshape(len(means), 1, -1)
+            value, gradient = self._joined(ValueAndGradient(means[0], means[1:]))
+            scale = self._on_scale(ValueAndGradient(value, gradient), self.covariance)
+        return ValueAndGradient(value[0], gradient[:, 0]), self._unbounded(scale)
+
+    def interval(
+        self, scale: Unbounded, alpha: float, of_mean: bool = False
+    ) -> tuple[FloatArray, FloatArray]:
+        """Return intervals. In a group of the fits, each cause's posterior adds to each side."""
+        ends = scale.interval(alpha)
+        for is_outer in (False, True):
+            ends = self._from_posteriors(ends, scale, alpha, of_mean, is_outer)
+        return ends
+
+    def _from_posteriors(
+        self,
+        plain: tuple[FloatArray, FloatArray],
+        scale: Unbounded,
+        alpha: float,
+        of_mean: bool,
+        is_outer: bool,
+    ) -> tuple[FloatArray, FloatArray]:
+        """Replace the limits of the rows in known groups, or in new groups of known outer ones."""
+        pairs = zip(self.fits, self.rows, strict=True)
+        in_group = [with_posterior(fit, rows, is_outer) for fit, rows in pairs]
+        uncertain = [k for k, marked in enumerate(in_group) if marked.any()]
+        if not uncertain:
+            return plain
+        known = in_group[uncertain[0]][:, None]
+        with np.errstate(all="ignore"):
+            values = self._at_quantiles(uncertain, alpha, is_outer)
+            if of_mean:
+                means = np.average(scale.back(values), 1, self.rows[0].weight)
+                values, known = _cloglog(means[:, None]), known[:1]
+            median, moves = values[0], (values[1:] - values[0]).reshape(-1, 2, *values.shape[1:])
+            reach = normal_quantile(alpha) * cast(FloatArray, scale.parameter_error)
+            down, up = (
+                np.sqrt((np.maximum((side * moves).max(1), 0) ** 2).sum(0) + reach**2)
+                for side in (-1, 1)
+            )
+            low, high = np.minimum(median - down, scale.value), np.maximum(median + up, scale.value)
+        # An infinite value, as at time zero, has no error to widen it by.
+        is_finite = np.isfinite(median) & np.isfinite(scale.value)
+        lower, upper = np.where(known & is_finite, scale.between(low, high), plain)
+        return lower, upper
+
+    def _at_quantiles(self, uncertain: Sequence[int], alpha: float, is_outer: bool) -> FloatArray:
+        """Predict with all frailties at their medians, then with each in turn at its two limits."""
+        n_rows, n_copies, copies = len(self.rows[0].group), 1 + 2 * len(uncertain), []
+        fits = list(self.fits)
+        for k, (fit, rows) in enumerate(zip(self.fits, self.rows, strict=True)):
+            repeated = rows.take(np.tile(np.arange(n_rows), n_copies))
+            if k in uncertain:
+                levels, own = (alpha / 2, 0.5, 1 - alpha / 2), 1 + 2 * uncertain.index(k)
+                low, median, high = Predictor(fit, rows, False).log_frailty_quantiles(levels)
+                fixed = np.tile(median, (n_copies, 1))
+                fixed[own : own + 2] = low, high
+                fits[k], repeated = at_frailty(fit, repeated, fixed.ravel(), is_outer)
+            copies.append(repeated)
+        at_quantiles = self._replace(fits=tuple(fits), rows=tuple(copies))
+        return at_quantiles.predict(False).value.reshape(n_copies, n_rows, -1)
+
+    def _in_chunks(
+        self, with_gradient: bool
+    ) -> Iterator[tuple[FloatArray, Iterator[ValueAndGradient]]]:
+        """Yield a few rows' weights at a time, with their curves at the distinct rising times."""
+        pairs = list(zip(self.fits, self.rows, strict=True))
+        most = min(len(next(in_chunks(fit, rows, with_gradient)).group) for fit, rows in pairs)
+        size = int(np.clip(most, 1, _MOST_ROWS))
+        curves = incidences if self.which == "incidence" else total_hazards
+        for start in range(0, max(len(self.rows[0].group), 1), size):
+            chunk = slice(start, start + size)
+            predictors = [Predictor(fit, rows.take(chunk), with_gradient) for fit, rows in pairs]
+            yield predictors[0].rows.weight_or_one, curves(predictors, np.unique(self.points))
+
+    def _joined(self, curve: ValueAndGradient) -> ValueAndGradient:
+        """Gather the fits' rows for the group's own frailties, which are independent, into one."""
+        if not len(curve.gradient):
+            return curve
+        own = np.cumsum([len(fit.uncertainty.covariance) + 1 for fit in self.fits]) - 1
+        spread = np.linalg.norm(curve.gradient[own], axis=0, keepdims=True)
+        return curve._replace(gradient=np.r_[np.delete(curve.gradient, own, axis=0), spread])
+
+    def _on_scale(self, curve: ValueAndGradient, covariance: FloatArray) -> FloatArray:
+        """Return log(−log S) or log(−log(1 − F)), its error, and the parameters' part of that."""
+        value, gradient = curve
+        hazard = value if self.which == "survival" else -np.log1p(-value)
+        errors = np.full((2, *value.shape), np.nan)
+        if len(gradient):
+            slope = 1 / hazard if self.which == "survival" else 1 / (hazard * (1 - value))
+            gradient = np.where(np.isfinite(slope), gradient * slope, 0).reshape(len(gradient), -1)
+            flat = ValueAndGradient(value.ravel(), gradient)
+            own = flat.parameter_error(covariance)
+            errors = np.reshape([np.hypot(own, gradient[-1]), own], errors.shape)
+        return np.r_[[np.log(hazard)], errors]
+
+    def _unbounded(self, found: FloatArray | Sequence[FloatArray]) -> Unbounded:
+        back: Callable = _survival if self.which == "survival" else _incidence
+        return Unbounded(found[0], found[1], back, lambda x: np.exp(x - np.exp(x)), found[2])
+
+    @property
+    def _order(self) -> np.ndarray:
+        return np.unique(self.points, return_inverse=True)[1]
+
+    @property
+    def _is_unknown(self) -> BoolArray:
+        """Mark, as rows by times, what lacks a covariate or lies past a Cox fit's follow-up."""
+        unknown = np.repeat(~self.rows[0].complete[:, None], len(self.points), axis=1)
+        for fit, rows in zip(self.fits, self.rows, strict=True):
+            if fit.steps is not None:
+                last = fit.steps.last_follow_up[0 if rows.stratum is None else rows.stratum]
+                unknown |= self.points > np.reshape(last, (-1, 1)) * (1 + ROUNDING)
+        return unknown
+
+
+def _cloglog(incidence: FloatArray) -> FloatArray:
+    return np.log(-np.log1p(-incidence))
+
+
+def _incidence(value: FloatArray) -> FloatArray:
+    return -np.expm1(-np.exp(value))
+
+
+def _survival(value: FloatArray) -> FloatArray:
+    return np.exp(-np.exp(value))

@@ -1,0 +1,1 @@
+"""Who was studied: the numbers of Table 1."""

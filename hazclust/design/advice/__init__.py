@@ -1,0 +1,1 @@
+"""Warnings of data that the model may not suit."""

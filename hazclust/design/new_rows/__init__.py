@@ -1,0 +1,1 @@
+"""Other data, coded as those of the fit were."""

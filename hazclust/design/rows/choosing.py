@@ -1,0 +1,152 @@
+"""Which rows of the table a model uses."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from hazclust._limits import MAX_STRATA, check_design_size, check_level_count
+from hazclust._messages import Remarks, counted
+from hazclust._typing import BoolArray, IntArray
+from hazclust.design.inputs import Inputs, complete_rows, evaluate_inputs, patients_of, read_outcome
+from hazclust.design.new_rows.kept_coding import check_status_coding, on_kept_levels
+from hazclust.design.reading import Reading
+from hazclust.design.recipe import replaying
+from hazclust.design.request import Request
+from hazclust.design.rows.dropping import (
+    drop_empty_rows,
+    drop_zero_times,
+    note_lost_follow_up,
+    note_lost_groups,
+)
+from hazclust.design.rows.outcome import (
+    Outcome,
+    ZeroTimes,
+    check_times,
+    remove_rounding,
+)
+from hazclust.design.rows.patients import (
+    join_rows,
+    refuse_overlaps,
+    refuse_two_groups,
+)
+from hazclust.design.rows.selection import (
+    read_subset,
+)
+from hazclust.design.rows.weights import (
+    read_weights,
+    refuse_impossible_weights,
+)
+from hazclust.design.schema import Schema
+from hazclust.exceptions import DataError
+from hazclust.formula.evaluator import Evaluator
+from hazclust.frames.labels import match_labels
+from hazclust.frames.values import Factor, to_factor
+
+
+class Chosen(NamedTuple):
+    """The rows in use, and what was read in choosing them."""
+
+    inputs: Inputs
+    evaluator: Evaluator
+    reading: Reading
+    rows: IntArray | slice
+    n_dropped: int
+    outcome: Outcome  # of the rows in use, as are the strata
+    event_definition: str
+    strata: Factor | None
+    strata_name: str | None
+
+
+def choose_rows(
+    request: Request, subset: Any, zero_times: ZeroTimes, missing: str, like: Schema | None
+) -> Chosen:
+    """Evaluate the request, and leave out what the subset, gaps and impossible times must."""
+    table, right, remarks = request.table, request.right, request.remarks
+    if not len(table):
+        raise DataError("The data have no rows.")
+    check_design_size(len(table), len(right.terms))
+    patients = patients_of(request)
+    ids = None if patients is None else patients.codes
+    kept = like.reading.fitted if like and like.reading else None
+    of_subset, of_outcome = (
+        Evaluator(table, remarks, None, kept, request.context, ids) for _ in range(2)
+    )
+    in_subset, undecided = read_subset(subset, of_subset)
+    evaluator = replaying(like.recipe, table, remarks) if like else of_outcome
+    inputs = evaluate_inputs(request, evaluator, of_outcome, patients)
+    if request.weights is not None:
+        weights = read_weights(table, request.weights, remarks)
+        refuse_impossible_weights(weights, in_subset, table.index)
+        inputs = replace(inputs, weights=weights)
+    everyone, event_definition = read_outcome(inputs, in_subset, remarks)
+    if like:
+        check_status_coding(event_definition, like.event_definition)
+
+    used = complete_rows(inputs, everyone, evaluator, in_subset, missing)
+    everyone, used = _checked_times(inputs, everyone, used, zero_times, table.index, remarks)
+    if not everyone.event[used].any():
+        raise DataError(
+            f"There are no events ({event_definition}) in the {counted(int(used.sum()))} used. "
+            "Check how the status is coded."
+        )
+    strata, strata_name = None, None
+    if inputs.strata is not None:
+        strata = to_factor(inputs.strata.value)
+        strata_name = ", ".join(node.label for node in right.strata).replace("(strata)", "stratum")
+        strata = strata.take(np.flatnonzero(used)).without_unused()
+        check_level_count(len(strata.levels), strata_name, MAX_STRATA)
+        if like:
+            strata = on_kept_strata(strata, everyone.event[used], like)
+    for level in inputs.levels:
+        note_lost_groups(level.labels, in_subset | undecided, used, remarks)
+    if patients is not None:
+        note_lost_follow_up(patients, everyone, in_subset | undecided, used, remarks)
+    rows = slice(None) if used.all() else np.flatnonzero(used)
+    return Chosen(
+        inputs,
+        evaluator,
+        Reading.of(request, subset, zero_times, missing, of_subset, of_outcome),
+        rows,
+        int(in_subset.sum() - used.sum()),
+        everyone.take(rows),
+        event_definition,
+        strata,
+        strata_name,
+    )
+
+
+def on_kept_strata(strata: Factor, event: BoolArray, like: Schema) -> Factor:
+    """Recode to the model's strata. Only those without events may come or go."""
+    known, optional = like.stratum_labels, set(like.recipe.eventless_strata)
+    positions = np.array(match_labels(strata.levels, known))
+    is_present = np.isin(np.arange(len(known)), positions)
+    kept = [v for v, seen in zip(known, is_present, strict=True) if seen or v not in optional]
+    has_events = np.bincount(strata.codes, event) > 0
+    added = [strata.levels[code] for code in np.flatnonzero((positions < 0) & ~has_events)]
+    return on_kept_levels(strata, [*kept, *added])
+
+
+def _checked_times(
+    inputs: Inputs,
+    outcome: Outcome,
+    used: BoolArray,
+    zero_times: ZeroTimes,
+    index: pd.Index,
+    remarks: Remarks,
+) -> tuple[Outcome, BoolArray]:
+    """Give the times without their rounding errors, and the rows that are still in use."""
+    patients = inputs.patients
+    if patients is None:
+        outcome = remove_rounding(outcome, used, remarks)
+    else:
+        outcome = join_rows(patients, outcome, used, remarks)
+    check_times(outcome, used, index)
+    if patients is not None:
+        for level in inputs.levels:
+            refuse_two_groups(patients, level.labels, used)
+        refuse_overlaps(patients, outcome, used)
+        if zero_times not in ("drop", "raise"):
+            used = drop_empty_rows(patients, outcome, used, remarks)
+    return outcome, drop_zero_times(outcome, used, remarks) if zero_times == "drop" else used

@@ -1,0 +1,1 @@
+"""Cutting a line of scores into intervals, and judging the cuts."""

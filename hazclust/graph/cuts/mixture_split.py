@@ -1,0 +1,99 @@
+"""Intervals of the sorted scores from a normal mixture.
+
+Bayes' rule gives both tails to a wide component that surrounds a narrow one, and clusters must be
+intervals. So the intervals are those that put the most patients in their own component: they
+maximise Σ_c Σ_(i in c) P(component c | η_i). That is Bayes' rule wherever the rule gives intervals.
+
+A mixture also spends components on the mere shape of one continuum. Where one normal has the better
+BIC by (C − 1) log N, or every fit has a component that earns no cluster, the intervals are those of
+least squares.
+
+Subgroups that are skewed or flat take several components each, and C components then miss them. So
+where there are C subgroups and a valley is left without a boundary, the cuts are at the valleys.
+"""
+
+from itertools import pairwise
+
+import numpy as np
+
+from hazclust._typing import FloatArray, IntArray
+from hazclust.graph.cuts.bins import Bins, half_step
+from hazclust.graph.cuts.mixture import fit_mixtures
+from hazclust.graph.cuts.partition import best_split, most_intervals
+from hazclust.graph.cuts.subgroups import find_subgroups
+from hazclust.graph.ranking import Ranking
+
+_LEAST_SPREAD = 0.02  # in standard deviations of all scores
+_RARE = 0.02  # a cluster with a smaller share of the patients must stand apart from the rest
+# The part of its component that a cluster must hold: any cluster, and one that stands apart.
+_LEAST_HELD, _HELD_APART = 0.3, 0.8
+
+
+def mixture_split(ranking: Ranking, n_intervals: int, min_size: int) -> IntArray:
+    """Label the ties by rising interval. The split must be possible: see `most_intervals`."""
+    labels = _by_components(ranking, n_intervals, min_size)
+    if n_intervals == 1 or (subgroups := find_subgroups(ranking)).count != n_intervals:
+        return labels
+    cuts = np.flatnonzero(np.diff(labels))
+    if subgroups.are_parted_by((ranking.values[cuts] + ranking.values[cuts + 1]) / 2):
+        return labels
+    members = np.eye(n_intervals)[:, np.searchsorted(subgroups.positions, ranking.values)]
+    return fullest_intervals(members * ranking.sizes, ranking.sizes, min_size)
+
+
+def _by_components(ranking: Ranking, n_intervals: int, min_size: int) -> IntArray:
+    bins, sizes = Bins.of(ranking), ranking.sizes
+    rare_size = max(int(_RARE * ranking.n_patients), min_size)
+    if 1 < n_intervals <= len(bins.sizes):
+        # The upper quartile, because a yes/no covariate puts a short gap within each step.
+        floor = max(_LEAST_SPREAD * bins.spread, half_step(ranking, 0.75))
+        # C was asked for, so each added component is let off one of its parameters.
+        to_beat = fit_mixtures(bins, 1, floor)[0].bic + (n_intervals - 1) * np.log(bins.n_patients)
+        for mixture in fit_mixtures(bins, n_intervals, floor):
+            if mixture.bic > to_beat:
+                break
+            members = mixture.chances(ranking.values) * sizes
+            labels = fullest_intervals(members, sizes, min_size)
+            if _are_earned(labels, members, sizes, rare_size):
+                return labels
+
+    has_room = most_intervals(sizes, rare_size, n_intervals) == n_intervals
+    return best_split(ranking.values, sizes, n_intervals, rare_size if has_room else min_size)
+
+
+def fullest_intervals(members: FloatArray, sizes: IntArray, min_size: int) -> IntArray:
+    """Label the ties by the intervals, of at least `min_size`, that hold the most of their own.
+
+    `members` has the patients that each tie (column) gives to each component (row). With M_c(b)
+    row c's sum over the first b ties, G_c(b) = M_c(b) + max over a of G_(c−1)(a) − M_c(a).
+    """
+    counts = np.r_[0, np.cumsum(sizes)]
+    # An interval that ends here starts no later than the tie of the patient `min_size` before.
+    last_start = np.repeat(np.arange(-1, len(sizes)), np.r_[min_size, sizes])[counts]
+    n_too_early = np.searchsorted(counts, min_size)
+    gain, by_start = np.where(counts == 0, 0.0, -np.inf), []
+    running = np.zeros(len(counts))
+    for row in members:
+        np.cumsum(row, out=running[1:])
+        by_start.append(gain - running)
+        if len(by_start) < len(members):
+            gain = np.maximum.accumulate(by_start[-1]).take(last_start)
+            gain += running
+            gain[:n_too_early] = -np.inf
+
+    labels, end = np.zeros(len(sizes), int), len(sizes)
+    for gains in by_start[:0:-1]:
+        allowed = gains[: last_start[end] + 1]
+        # Of splits that are equally good, the earliest is taken whatever the rounding.
+        end = int(np.argmax(allowed >= allowed.max() - 1e-11 * counts[-1]))
+        labels[end:] += 1
+    return labels
+
+
+def _are_earned(labels: IntArray, members: FloatArray, sizes: IntArray, rare_size: int) -> bool:
+    """Say whether each cluster is mostly its own component, and holds enough of it."""
+    bounds = np.searchsorted(labels, np.arange(len(members) + 1))
+    own = np.array([row[a:b].sum() for row, (a, b) in zip(members, pairwise(bounds), strict=True)])
+    totals = np.add.reduceat(sizes, bounds[:-1])
+    needed = np.where(totals < rare_size, _HELD_APART, _LEAST_HELD) * members.sum(1)
+    return bool(np.all((own > totals * (0.5 + 1e-6)) & (own >= needed)))

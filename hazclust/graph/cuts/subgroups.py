@@ -1,0 +1,193 @@
+"""Whether the scores fall into separate subgroups, or are one continuum.
+
+The candidates are the valleys of the best normal mixture, by BIC, of one to five components. A
+valley's depth is 1 − its density / that of the lower peak beside it, and must be at least a fifth.
+
+A mixture also ripples over flat or skewed scores, so the patients must confirm each valley. With
+K_v and K_p triangular windows of area 1 on the valley and on a peak,
+
+    z = Σ_i (K_p(η_i) − K_v(η_i)) / √Σ_i (K_p(η_i) − K_v(η_i))²
+
+must be high for both peaks. A rare subgroup has too few patients for that, so a lower z will do
+where the mixture also has a better BIC than any of Johnson's curves with one peak. Where it
+is far better, the valley stands unless the counts contradict it. Among several valleys, that
+lower z also asks that one peak be no clearly better curve for the two subgroups beside the valley.
+"""
+
+from dataclasses import dataclass
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from scipy import special
+
+from hazclust._typing import FloatArray
+from hazclust.graph.cuts.bins import Bins, fewest_in_a_group, half_step
+from hazclust.graph.cuts.mixture import Mixture, fit_mixtures
+from hazclust.graph.cuts.one_peak import one_peak_bic
+from hazclust.graph.ranking import Ranking
+
+_MOST_COMPONENTS = 5
+_LEAST_SPREAD = 0.1  # in log hazard: finer structure is the grain of the covariates
+_EM_STEPS = 60  # separate components settle well before this; the rest make no valley
+_LEAST_DEPTH, _LEAST_COUNTED_DEPTH = 0.2, 0.1
+_CLEAR_LEAD = 15  # in BIC, of the mixture over the best curve with one peak
+_LEAST_LOCAL_LEAD = -5  # the same, about one valley of several
+_GAP_SPREADS, _BESIDE_A_GAP = 5, 15  # one peak would leave it empty once in 2^15 times
+_NEAR = 0.1  # of the smaller subgroup: the patients who may lie between its valley and a boundary
+_HIGH_Z, _LOW_Z, _CONTRARY_Z = 3.5, 0.5, -1.0
+
+
+@dataclass(frozen=True)
+class Subgroups:
+    """The valleys between subgroups, and the mixture that shows them. It holds no one's score."""
+
+    positions: FloatArray  # of the valleys, rising
+    depths: FloatArray  # from a fifth to 1, where no patient is between the peaks
+    shares: FloatArray  # of the mixture's components, of which a subgroup may take several
+    means: FloatArray
+    spreads: FloatArray
+    n_distinct: int  # scores
+    # What makes the subgroups, which only the fit can tell: see clusters/subgroup_causes.py.
+    cause: str | None = None
+    cause_name: str | None = None  # of the groups, the variables or the coefficients
+
+    @property
+    def count(self) -> int:
+        """The number of subgroups; 1 means that clusters are only bands of risk."""
+        return len(self.positions) + 1
+
+    def density(self, risks: FloatArray) -> FloatArray:
+        return Mixture(self.shares, self.means, self.spreads, np.nan).density(risks)
+
+    def are_parted_by(self, boundaries: FloatArray) -> bool:
+        """Say whether every valley has a boundary in it."""
+        at_valleys = self._share_below(self.positions)
+        sizes = np.diff(np.r_[0, at_valleys, 1])
+        between = np.abs(at_valleys[:, None] - self._share_below(boundaries)).min(1, initial=1)
+        return bool((between <= _NEAR * np.minimum(sizes[:-1], sizes[1:])).all())
+
+    def _share_below(self, risks: FloatArray) -> FloatArray:
+        return special.ndtr((risks[:, None] - self.means) / self.spreads) @ self.shares
+
+
+# The mixture solver asks about the same ranking for every number of clusters.
+_FOUND: WeakKeyDictionary[Ranking, Subgroups] = WeakKeyDictionary()
+
+
+def find_subgroups(ranking: Ranking) -> Subgroups:
+    """Return the subgroups of the ranked scores."""
+    if ranking not in _FOUND:
+        _FOUND[ranking] = _subgroups_of(ranking)
+    return _FOUND[ranking]
+
+
+def _subgroups_of(ranking: Ranking) -> Subgroups:
+    bins, grain = Bins.of(ranking), half_step(ranking, 0.5)
+    floor = max(_LEAST_SPREAD, grain)
+    mixture = _best_mixture(bins, floor)
+    turns = _turning_points(mixture)
+    lead = one_peak_bic(bins, grain) - mixture.bic if len(turns) > 1 else 0.0
+    least_z = _CONTRARY_Z if lead > _CLEAR_LEAD else _LOW_Z if lead > 0 else _HIGH_Z
+
+    def stands(valley: int) -> bool:
+        own = turns[2 * valley : 2 * valley + 3]
+        if _is_in_a_gap(ranking, own[1], floor):
+            return True
+        if not _is_confirmed(ranking, own, least_z, floor):
+            return False
+        if len(turns) == 3 or _is_confirmed(ranking, own, _HIGH_Z, floor):
+            return True
+        # The mixture may owe its lead to another valley, so it must hold its own about this one.
+        low, high = np.r_[-np.inf, turns[1::2], np.inf][[valley, valley + 2]]
+        return _lead_between(mixture, bins, low, high, grain) > _LEAST_LOCAL_LEAD
+
+    while True:
+        heights = mixture.density(turns)
+        depths = 1 - heights[1::2] / np.minimum(heights[:-1:2], heights[2::2])
+        doubtful = [
+            valley
+            for valley, depth in enumerate(depths)
+            if depth < _LEAST_DEPTH or not stands(valley)
+        ]
+        if not doubtful:
+            components = mixture.shares, mixture.means, mixture.spreads
+            return Subgroups(turns[1::2], depths, *components, len(ranking.values))
+        # The shallowest goes with its lower peak, and the rest are judged against what is left.
+        at = 2 * min(doubtful, key=depths.__getitem__) + 1
+        turns = np.delete(turns, [at, at - 1 if heights[at - 1] < heights[at + 1] else at + 1])
+
+
+def _best_mixture(bins: Bins, least_spread: float) -> Mixture:
+    """Return the best by BIC of those with no component of strays, whose scores it would tell."""
+    least_share = (fewest_in_a_group(bins.n_patients) - 0.5) / bins.n_patients
+    fits = [
+        mixture
+        for count in range(1, min(_MOST_COMPONENTS, len(bins.sizes)) + 1)
+        for mixture in fit_mixtures(bins, count, least_spread, _EM_STEPS)
+        if count == 1 or mixture.shares.min() >= least_share
+    ]
+    return min(fits, key=lambda mixture: mixture.bic)
+
+
+def _lead_between(mixture: Mixture, bins: Bins, low: float, high: float, grain: float) -> float:
+    """Return the mixture's lead in BIC over one peak, among the scores between two valleys."""
+    part = bins.between(low, high)
+    if len(part.sizes) < 2:
+        return -np.inf
+    # A rounded score stands for its whole step, which may reach past the valley or short of it.
+    ends = part.means[[0, -1]] + part.origin + [-grain, grain]
+    ends = np.where(np.isinf([low, high]), [low, high], ends)
+    below = special.ndtr((ends[:, None] - mixture.means) / mixture.spreads)
+    share = (below[1] - below[0]) @ mixture.shares
+    densities = special.logsumexp(mixture.log_parts(part.means + part.origin), axis=0)
+    loglike = part.sizes @ densities - part.n_patients * np.log(share)
+    count = np.count_nonzero((mixture.means > low) & (mixture.means < high))
+    n_parameters = 3 * count - 1 if np.ptp(mixture.spreads) else 2 * count
+    return float(one_peak_bic(part, grain) - n_parameters * np.log(part.n_patients) + 2 * loglike)
+
+
+def _turning_points(mixture: Mixture) -> FloatArray:
+    """Return the peaks and valleys in turn, from the first peak to the last."""
+    means, spreads = mixture.means, mixture.spreads
+    # All lie between the outer means, and the grid is as fine between close means as far ones.
+    knots = np.r_[means[0] - spreads[0], means, means[-1] + spreads[-1]]
+    grid = np.linspace(knots[:-1], knots[1:], 500, endpoint=False).T.ravel()
+    slope = (mixture.chances(grid) * (means[:, None] - grid) / spreads[:, None] ** 2).sum(0)
+    before = np.flatnonzero(np.diff(slope > 0))
+    part = slope[before] / (slope[before] - slope[before + 1])
+    return grid[before] + part * (grid[before + 1] - grid[before])
+
+
+def _is_in_a_gap(ranking: Ranking, valley: float, least_spread: float) -> bool:
+    """Say whether a wide stretch about the valley is empty, and those as wide beside it are not."""
+    values, after = ranking.values, int(np.searchsorted(ranking.values, valley))
+    if not 0 < after < len(values):
+        return False
+    width = values[after] - values[after - 1]
+    first, last = np.searchsorted(values, [values[after - 1] - width, values[after] + width])
+    beside = np.diff(ranking.bounds[[first, after, last]])
+    return bool(width >= _GAP_SPREADS * least_spread and beside.min() >= _BESIDE_A_GAP)
+
+
+def _is_confirmed(ranking: Ranking, turns: FloatArray, least_z: float, least_spread: float) -> bool:
+    """Say whether few enough patients are in the valley, against those at each peak."""
+    left, valley, right = turns
+    to_left, to_right = np.maximum(0.6 * np.diff(turns), 2 * least_spread)
+    near = slice(*np.searchsorted(ranking.values, [left - to_left, right + to_right]))
+    values, sizes = ranking.values[near], ranking.sizes[near]
+
+    def window(at: float, below: float, above: float) -> FloatArray:
+        return np.interp(values, [at - below, at, at + above], [0, 2 / (below + above), 0])
+
+    # The window on the valley is lopsided where one peak is nearer, lest it take that peak in.
+    nearer = min(to_left, to_right)
+    for on_peak, in_valley in (
+        (window(left, to_left, to_left), window(valley, to_left, nearer)),
+        (window(right, to_right, to_right), window(valley, nearer, to_right)),
+    ):
+        excess = on_peak - in_valley
+        noise = np.sqrt(sizes @ excess**2)
+        deep_enough = _LEAST_COUNTED_DEPTH * (sizes @ on_peak) + min(least_z, 0) * noise
+        if sizes @ excess <= max(least_z * noise, deep_enough):
+            return False
+    return True

@@ -1,0 +1,1 @@
+"""How much the groups differ, and how each compares with the others."""

@@ -1,0 +1,98 @@
+"""How much the groups differ, and how each one stands."""
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from hazclust._limits import check_limit
+from hazclust._typing import FloatArray
+from hazclust.estimation.fit import Fit
+from hazclust.families import Frailty
+from hazclust.likelihood.nested.posterior import NestedLaws
+
+MAX_INNER_GROUPS = 400_000
+_LEVELS = (0.025, 0.5, 0.975)
+_COLUMNS = ["estimate", "lower", "upper"]
+
+
+def kendall_tau(frailty: Frailty, theta: float) -> float:
+    """Return Kendall's τ, also at the ends of an interval for θ."""
+    if np.isnan(theta) or theta == 0:
+        return theta
+    return frailty.kendall_tau(theta) if theta < frailty.theta_limit else np.nan
+
+
+def median_hazard_ratio(frailty: Frailty, theta: float) -> float:
+    """Return the median hazard ratio, also at the ends of an interval for θ."""
+    if np.isnan(theta) or theta == 0:
+        return theta + 1
+    with np.errstate(over="ignore", divide="ignore"):
+        return frailty.median_hazard_ratio(theta) if theta < frailty.theta_limit else np.inf
+
+
+def check_inner_groups(fit: Fit) -> None:
+    """Refuse too many groups for their posterior under two levels to be held."""
+    if fit.specification.is_nested:
+        advice = 'See outer_frailties and plot_funnel(level="outer"), or fit one level.'
+        check_limit(len(fit.group_sizes), MAX_INNER_GROUPS, "groups within outer ones", advice)
+
+
+def frailty_table(fit: Fit, labels: pd.Index, outer_labels: pd.Index | None) -> pd.DataFrame:
+    """Return each group's posterior mean, and a 95 % interval that allows for the parameters.
+
+    With two levels, they are of its own frailty, and ``overall`` is that times the outer one.
+    """
+    check_inner_groups(fit)
+    laws, groups, nothing = fit.laws, np.arange(len(labels)), np.zeros(len(labels))
+    overall = own = _with_interval(
+        fit,
+        (fit.posterior.log_frailty, fit.uncertainty.log_frailty_gradient),
+        laws.log_quantiles(groups, nothing, _LEVELS),
+        fit.n_top_groups if fit.theta_outer else len(labels),
+    )
+    if isinstance(laws, NestedLaws):
+        known = laws.updated(groups, nothing, own=True)
+        quantiles = laws.log_quantiles(groups, nothing, _LEVELS, own=True)
+        own = _with_interval(
+            fit, (known.log_mean, known.mean_gradient()[:-1]), quantiles, len(labels)
+        )
+        own = own if fit.theta else np.ones_like(own)  # and no rounding error
+    table = pd.DataFrame(own.T, labels, _COLUMNS).assign(n=fit.group_sizes, events=fit.group_events)
+    if fit.outer is not None and outer_labels is not None:
+        table["compared_with"] = outer_labels[fit.outer]
+        table[["overall", "overall_lower", "overall_upper"]] = overall.T
+    return table
+
+
+def outer_frailty_table(fit: Fit, labels: pd.Index) -> pd.DataFrame:
+    """Return the same for the outer groups."""
+    assert fit.outer is not None
+    new = len(fit.outer) + np.arange(len(labels))
+    value, gradient = fit.log_frailties
+    quantiles = fit.laws.shared_quantiles(new, np.zeros(len(new)), _LEVELS)
+    found = _with_interval(fit, (value[new], gradient[:, new]), quantiles, len(labels))
+    counts = {"n": fit.group_sizes, "events": fit.group_events, "groups": None}
+    totals = {name: np.bincount(fit.outer, each).astype(int) for name, each in counts.items()}
+    return pd.DataFrame(found.T, labels, _COLUMNS).assign(**totals)
+
+
+def _with_interval(
+    fit: Fit, log_mean: tuple[FloatArray, FloatArray], quantiles: FloatArray, n_groups: int
+) -> FloatArray:
+    (value, gradient), reach = log_mean, np.zeros(quantiles.shape[1])
+    if fit.groups_differ:
+        variance = (gradient * (fit.uncertainty.covariance @ gradient)).sum(0)
+        # Most of that variance is the error of the groups' average, θ/G. Like any mean of G values
+        # with an estimated spread, it takes the divisor G − 1 and Student's t.
+        variance *= n_groups / (n_groups - 1)
+        reach = special.stdtrit(n_groups - 1, 0.975) * np.sqrt(np.maximum(variance, 0))
+    low, median, high = quantiles
+    with np.errstate(over="ignore"):
+        return np.exp([value, *widened(low, median, high, reach)])
+
+
+def widened(
+    low: FloatArray, median: FloatArray, high: FloatArray, reach: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """Add an independent error of ±reach to a skew interval, in quadrature on each side."""
+    return median - np.hypot(median - low, reach), median + np.hypot(high - median, reach)

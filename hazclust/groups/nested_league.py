@@ -1,0 +1,124 @@
+"""Shrunk ratios and ranks under two levels, from draws of all the frailties together.
+
+The groups of one outer group rise and fall together, which `league.py` cannot follow. The draws are
+the same normal scores every time, dealt out in an order that the groups' own figures set. So the
+table does not vary between calls, nor with the order of the rows or the names of the groups.
+"""
+
+from functools import partial
+from itertools import product
+
+import numpy as np
+import pandas as pd
+
+from hazclust._limits import check_limit
+from hazclust._typing import FloatArray, IntArray
+from hazclust.estimation.fit import Fit
+from hazclust.groups.frailty import check_inner_groups
+from hazclust.groups.funnel import Comparison
+from hazclust.groups.theta_posterior import Totals, theta_nodes
+from hazclust.likelihood.base import laws_at
+from hazclust.likelihood.nested.frailties import NestedFrailties
+from hazclust.likelihood.nested.grid import TwoLevels
+from hazclust.likelihood.nested.quantiles import SCORES, Conditional, outer_quantiles
+
+MAX_DRAWN_GROUPS = 30_000
+_DRAWS = (2_000, 10_000)  # the fewest, for very many groups, and the most
+_CELLS = 20_000_000
+_TAILS = (0.025, 0.975)
+
+
+def nested_standings(fit: Fit, totals: Totals, comparison: Comparison) -> dict[str, np.ndarray]:
+    """Set each group against the average of its set, which is weighted by the expected events."""
+    level, sets, expected = comparison.level, comparison.sets, comparison.counts.expected
+    advice = 'To compare the outer groups, give level="outer". For these, see frailties.'
+    check_limit(len(sets), MAX_DRAWN_GROUPS, "groups to rank under two levels", advice)
+    check_inner_groups(fit)
+    draws = _draws(fit, totals, level)
+    frailties = np.exp(fit.log_frailties[0][-len(sets) :] if level else fit.posterior.log_frailty)
+    table = np.ones((6, len(sets)))
+    for members in np.split(np.argsort(sets, kind="stable"), np.cumsum(np.bincount(sets))[:-1]):
+        weights = np.maximum(expected[members], 1e-300)
+        shares, own = weights / weights.sum(), draws[members]
+        ratios = np.exp(own - own.max(0))  # with hardly an event, the level alone can overflow
+        ratios /= shares @ ratios
+        shrunk = frailties[members] / (shares @ frailties[members])
+        lower, upper = np.quantile(ratios, _TAILS, axis=1)
+        ranks = np.argsort(np.argsort(own, axis=0), axis=0) + 1
+        table[:, members] = (
+            shrunk,
+            np.minimum(lower, shrunk),
+            np.maximum(upper, shrunk),
+            (ratios > 1).mean(1),
+            *np.quantile(ranks, _TAILS, axis=1, method="inverted_cdf"),
+        )
+    names = ("shrunk", "shrunk_lower", "shrunk_upper", "chance_worse", "rank_lower", "rank_upper")
+    return dict(zip(names, (*table[:4], *table[4:].astype(int)), strict=True))
+
+
+def _draws(fit: Fit, totals: Totals, level: int) -> FloatArray:
+    """Return a level's log frailties, as groups by draws, over the errors of all parameters."""
+    assert fit.outer is not None
+    order = np.lexsort((totals.expected, totals.events))
+    outer, outer_order = pd.factorize(fit.outer[order])
+    totals, drawn = totals.take(order), outer_order if level else order
+    fitted = laws_at(fit.specification, fit.working)
+
+    def inner_at(theta: float, d: IntArray, s: FloatArray) -> NestedFrailties:
+        return NestedFrailties(fitted._replace(inner=fitted.outer, theta=theta), d, s, outer)
+
+    def outer_at(theta: float, d: IntArray, s: FloatArray) -> NestedFrailties:
+        return NestedFrailties(fitted._replace(theta_outer=theta), d, s, outer)
+
+    count, rng, parts = np.clip(_CELLS // len(drawn), *_DRAWS), np.random.default_rng(0), []
+    errors = _errors_of_s(fit, order, rng)
+    nodes = partial(theta_nodes, totals=totals, limit=np.inf)
+    for one, other in product(
+        nodes(inner_at, estimate=fit.theta, count=3 if level else 5),
+        nodes(outer_at, estimate=fit.theta_outer, count=5 if level else 3),
+    ):
+        laws = TwoLevels(fitted.outer, one.theta, fitted.outer, other.theta)
+        known = NestedFrailties(laws, totals.events, other.level * totals.expected, outer)
+        size = int(np.ceil(count * one.weight * other.weight / 2))
+        parts.append(_at_one_node(known, other.level * errors, level, size, rng))
+    return np.hstack(parts)[np.argsort(drawn)]
+
+
+def _errors_of_s(fit: Fit, order: IntArray, rng: np.random.Generator) -> FloatArray:
+    """Return independent errors of the groups' s, one standard deviation in each row."""
+    covariance, gradient, _ = fit.uncertainty
+    variances, axes = np.linalg.eigh(covariance)
+    errors = (axes * np.sqrt(np.maximum(variances, 0))).T @ gradient[:, order]
+    # Any rotation would do; this one does not depend on how the parameters are written.
+    left, _, right = np.linalg.svd(errors @ rng.standard_normal(errors.T.shape))
+    return (left @ right).T @ errors
+
+
+def _at_one_node(
+    known: NestedFrailties, errors: FloatArray, level: int, size: int, rng: np.random.Generator
+) -> FloatArray:
+    """Draw `size` times, and as often with every score's sign turned."""
+
+    def scores(count: int) -> FloatArray:
+        drawn = np.clip(rng.standard_normal((count, size)), -5.9, 5.9)
+        return np.hstack([drawn, -drawn])
+
+    w = outer_quantiles(known.nodes, known.log_weights)
+    if level:
+        # The slope of E[w] in a group's s is minus the covariance of w with that group's frailty.
+        gaps = known.nodes - (known.weights * known.nodes).sum(1, keepdims=True)
+        slopes = -((known.weights * gaps)[known.outer] * known.means).sum(1)
+        return _at(w, scores(len(w))) + known.members @ (errors * slopes).T @ scores(len(errors))
+    w = w[known.outer]
+    given = Conditional.given(known.laws, known.events, known.expected, w)
+    of_outer, own = scores(len(known.nodes))[known.outer], scores(len(w))
+    log_frailty = _at(w + given.log_mean, of_outer)
+    log_frailty += _at(given.scale, of_outer) * _at(given.deviation, own)
+    return log_frailty + known.log_mean_slopes(errors).T @ scores(len(errors))
+
+
+def _at(table: FloatArray, scores: FloatArray) -> FloatArray:
+    """Read each row of a table by `SCORES` at that row's scores."""
+    cell, within = np.divmod((scores - SCORES[0]) / (SCORES[1] - SCORES[0]), 1)
+    low, high = (np.take_along_axis(table, cell.astype(int) + i, 1) for i in (0, 1))
+    return low + within * (high - low)

@@ -1,0 +1,1 @@
+"""The marginal log-likelihood, with its score and Hessian."""

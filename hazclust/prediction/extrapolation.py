@@ -1,0 +1,141 @@
+"""Warnings for predictions that rest on times at which no one was observed."""
+
+import numpy as np
+import pandas as pd
+
+from hazclust._limits import MAX_SEPARATE_STRATA
+from hazclust._messages import counted
+from hazclust._typing import BoolArray, FloatArray
+from hazclust.cohort import Cohort, NewRows, rows_by_stratum
+from hazclust.design.schema import Schema
+from hazclust.estimation.fit import Fit
+from hazclust.exceptions import DataWarning, _warn
+from hazclust.likelihood.expected import is_steep_at_zero
+from hazclust.nonparametric.risk_sets import ROUNDING
+from hazclust.nonparametric.small_risk_sets import warn_of_small_risk_sets
+from hazclust.prediction.hazards import Times
+from hazclust.prediction.predictor import origin_and_start
+
+_SLACK = 0.01  # of the way from the earliest entry to the typical event
+_UNWATCHED = 0.05  # the share of a prediction's span that may pass with no one at risk
+
+
+def warn_of_reach(fit: Fit, rows: NewRows, which: str, points: FloatArray) -> None:
+    """Warn of a prediction that reaches back too far, or that ends before it starts."""
+    specification, complete = fit.specification, rows.complete
+    origin, start = origin_and_start(fit, rows)
+    if specification.left_truncation:
+        origin = start  # the likelihood itself supposes the hazard before entry
+    if which == "hazard" and (not fit.groups_differ or rows.log_frailty is not None):
+        origin = np.maximum(start, points.min())
+    earliest = specification.earliest_entry[0 if rows.stratum is None else rows.stratum]
+    slack = _SLACK * np.maximum(specification.time_unit - earliest, 0)
+    if (early := complete & (origin < earliest - slack)).any():
+        first = np.broadcast_to(earliest, early.shape)[early].max()
+        _warn(
+            f"No one was at risk before time {first:g}, and this prediction reaches back before "
+            f"that, where the baseline is only extrapolated. Say when the time at risk starts, as "
+            f"in entry={first:g}, and ask for times after that.",
+            DataWarning,
+        )
+    elif (
+        steep := complete & (origin == 0) & is_steep_at_zero(specification, fit.working, rows)
+    ).any():
+        _warn(
+            f"Under the effect in log t, the hazard of {counted(int(steep.sum()))} rises as 1/t "
+            "toward time zero, or almost, so survival from zero means nothing there. Give a "
+            "positive entry=, or use tvc(x, cuts=...).",
+            DataWarning,
+        )
+    if fit.steps is not None and which != "quantile":
+        last = fit.steps.last_follow_up[0 if rows.stratum is None else rows.stratum[complete]]
+        if np.any(points.max() > last * (1 + ROUNDING)):
+            where = " of a stratum" * (rows.stratum is not None)
+            _warn(
+                f"The Cox baseline has no estimate past the last follow-up{where}, at "
+                f"{np.min(last):g}, so the result is missing there. A parametric baseline can "
+                "extrapolate.",
+                DataWarning,
+            )
+        warn_of_gaps(fit, rows, points)
+    if which != "quantile":
+        _warn_of_late_starts(rows, which, points, start)
+
+
+def late_starts(rows: NewRows, times: FloatArray) -> dict[str, BoolArray]:
+    """Mark the rows whose entry=, or given=, lies past any of the times.
+
+    One given= for all is left alone: survival among those who reach it is truly 1 until then.
+    """
+    found = {}
+    for name, starts in (("entry", rows.entry), ("given", rows.given)):
+        if starts is not None:
+            is_late = rows.complete & (starts > times.min() * (1 + ROUNDING))
+            if is_late.any() and (name == "entry" or np.ptp(starts[rows.complete])):
+                found[name] = is_late
+    return found
+
+
+def _warn_of_late_starts(rows: NewRows, which: str, points: FloatArray, start: Times) -> None:
+    starts = np.broadcast_to(start, len(rows.group))[rows.complete]
+    if which != "hazard" and (starts > 0).any() and (points.max() <= starts).all():
+        _warn(
+            "None of the times lies after entry= or given=, so nothing has happened yet. Times "
+            "are on the model's own scale, and do not count from entry.",
+            DataWarning,
+        )
+        return
+    for name, is_late in late_starts(rows, points).items():
+        _warn(
+            f"{name}= lies past the time {points.min():g} in {counted(int(is_late.sum()))}. Their "
+            "results there say only that nothing has happened yet, so do not compare or average "
+            f"them with others. Give {name}= one number for all, and ask only for later times.",
+            DataWarning,
+        )
+        return
+
+
+def warn_of_early_jumps(
+    fit: Fit, cohort: Cohort | None, schema: Schema, rows: NewRows, until: float, call: str
+) -> None:
+    """Warn of a Cox prediction that passes a large jump from when few patients had entered."""
+    if fit.steps is None or cohort is None or cohort.entry is None or not rows.complete.any():
+        return
+    start = np.broadcast_to(origin_and_start(fit, rows)[1], len(rows.group))[rows.complete].min()
+    strata = np.unique(0 if rows.stratum is None else rows.stratum[rows.complete])
+    if len(strata) <= MAX_SEPARATE_STRATA:
+        labels = pd.Index(strata).get_indexer(cohort.stratum_or_zero)
+        known = schema.stratum_labels
+        names = [known[each] if each < len(known) else "" for each in strata]
+        warn_of_small_risk_sets(cohort, labels, names, start, until, call, "entry")
+
+
+def warn_of_gaps(fit: Fit, rows: NewRows, ends: FloatArray) -> None:
+    """Warn of spans in which a Cox baseline is flat for want of patients.
+
+    Each of `ends` is one time for all rows, or a time for each.
+    """
+    if (steps := fit.steps) is None or not len(steps.gaps):
+        return
+    strata = np.zeros(len(rows.group), int) if rows.stratum is None else rows.stratum
+    starts = np.broadcast_to(origin_and_start(fit, rows)[1], len(strata))
+    members, gap_strata = rows_by_stratum(strata), steps.gaps[:, 0].astype(int)
+    for stratum in np.intersect1d(gap_strata, strata):
+        gaps = steps.gaps[slice(*np.searchsorted(gap_strata, [stratum, stratum + 1])), 1:]
+        last = steps.last_follow_up[stratum]
+        lost = np.repeat(np.r_[0, np.cumsum(gaps[:, 1] - gaps[:, 0])], 2)[1:-1]
+        inside = members[stratum][rows.complete[members[stratum]]]
+        own = starts[inside]
+        for each in ends:
+            end = each[inside] if np.ndim(each) else each
+            unwatched = np.interp(end, gaps.ravel(), lost) - np.interp(own, gaps.ravel(), lost)
+            is_estimated = (own < end) & (end <= last * (1 + ROUNDING))
+            if (is_short := is_estimated & (unwatched > _UNWATCHED * (end - own))).any():
+                gap = gaps[np.argmax(gaps[:, 1] > own[is_short][0])]
+                _warn(
+                    f"No one was at risk from time {gap[0]:g} to {gap[1]:g}. The Cox baseline "
+                    "counts no hazard in such gaps, so this prediction is too hopeful. Use exact "
+                    "times of entry, a span without gaps, or a parametric baseline.",
+                    DataWarning,
+                )
+                return

@@ -1,0 +1,1 @@
+"""The methods of the results, as a mixin for each topic."""

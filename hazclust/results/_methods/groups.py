@@ -1,0 +1,217 @@
+"""A result's comparisons of the groups."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from hazclust._arguments import check_choice
+from hazclust._messages import counted, listing
+from hazclust._typing import FloatArray, IntArray
+from hazclust.estimation.fit import Peers
+from hazclust.exceptions import DataWarning, HazClustError, _warn
+from hazclust.groups.funnel import Comparison, compare, funnel_of
+from hazclust.groups.league import league_table
+from hazclust.groups.peers import peers_by_level
+from hazclust.results._methods.caveats import warn_if_recurrent
+from hazclust.results._methods.core import Core
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+class Groups(Core):
+    """How the hospitals stand."""
+
+    def compare_groups(self, *, against: str | None = None, level: str = "inner") -> pd.DataFrame:
+        """Compare each group's events with those expected of its patients in the average group.
+
+        Parameters
+        ----------
+        against : {"own", "all"}, optional
+            With two levels, whether a group is compared and ranked among those of its own outer
+            group, which is the default, or among all. The column ``compared_with`` then says which.
+        level : {"inner", "outer"}
+            With two levels, ``"outer"`` compares the outer groups, such as the hospitals under
+            ``groups="id", within="hospital"``. The limits of their ratios allow for the frailties
+            of the groups within them.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By group: the events ``observed`` and ``expected``; their ``ratio``, with the exact 95 %
+            limits ``ratio_lower`` and ``ratio_upper``; the ``shrunk`` ratio, with ``shrunk_lower``
+            and ``shrunk_upper``; ``chance_worse``, the chance that the true ratio is above 1; and
+            ``rank_lower`` and ``rank_upper``, 95 % limits for the rank, where 1 has the lowest
+            hazard. With ``frailty="none"`` nothing is shrunk, and only the first five are given.
+
+        Notes
+        -----
+        ``expected`` is the group's cumulative hazard over its time at risk, without its frailty,
+        scaled so that the expected events of all groups sum to those observed. ``shrunk`` is the
+        predicted frailty over the mean of all of them, weighted by ``expected``. So both ratios
+        compare with the average of these groups, whatever the frailty's law.
+
+        The limits of the shrunk ratio and of the rank, and the chance, allow for the uncertainty
+        of θ and of the other parameters. They have width also when θ is estimated at 0. With two
+        levels they come from fixed draws, and a chance is right to about 0.01. A group that is
+        alone in its outer group, or whose outer group has no event, has no ratio against its own.
+
+        A group that has a stratum or a covariate's level to itself has no ratio, and is left out of
+        the others' average and ranks. If a term describes groups, as teaching status does, each is
+        compared with groups like it. A warning tells of either.
+
+        References
+        ----------
+        Goldstein, H. and Spiegelhalter, D. J. (1996). League tables and their limitations. Journal
+        of the Royal Statistical Society, Series A.
+
+        Examples
+        --------
+        With ``data`` and ``result`` from the example of `HazClustModel.fit`:
+
+        >>> result.compare_groups()[["observed", "expected", "ratio", "shrunk"]].head(2).round(2)
+                  observed  expected  ratio  shrunk
+        hospital
+        H01             26     30.66   0.85    0.89
+        H02             16     32.24   0.50    0.60
+        """
+        comparison, labels = self._compared(against, level)
+        table = league_table(self._fit, comparison, labels)
+        if (nesting := self._schema.nesting) and not comparison.level:
+            is_own = self._sets(against).any()
+            table["compared_with"] = nesting.labels[self._fit.outer] if is_own else "all"
+        return table
+
+    def plot_funnel(
+        self, ax: Axes | None = None, *, against: str | None = None, level: str = "inner"
+    ) -> Figure:
+        """Draw each group's ratio of observed to expected events, within 95 and 99.8 % limits.
+
+        The exact limits hold if the groups do not differ at all. The widened ones add the spread
+        between these groups, and show which are unusual even so. Groups outside the exact 99.8 %
+        limits are named, the most extreme first, as far as there is room.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default a new figure.
+        against, level : str, optional
+            As for `compare_groups`.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Notes
+        -----
+        The exact limits are Poisson, and the widened ones negative binomial, with the variance of
+        the true ratios estimated from the observed and expected events. At the outer level both
+        also hold the variance of the inner frailties. That differs from group to group, so the
+        limits are not smooth.
+
+        References
+        ----------
+        Spiegelhalter, D. J. (2005). Funnel plots for comparing institutional performance.
+        Statistics in Medicine.
+        """
+        from hazclust.report.plots.groups import funnel
+
+        comparison, labels = self._compared(against, level)
+        shown = comparison.has_peers
+        note = "" if comparison.level else self._comparison(self._sets(against))
+        if not shown.all():
+            note += f"\n({(~shown).sum():,} without peers not shown)"
+        return funnel(funnel_of(comparison.counts.take(shown)), labels[shown], ax, note.strip())
+
+    def plot_frailties(
+        self, ax: Axes | None = None, *, against: str | None = None, level: str = "inner"
+    ) -> Figure:
+        """Draw each group's frailty with its 95 % interval, by rank, and return the figure.
+
+        Where there are too many groups to name all, those whose interval excludes 1 are named, the
+        most extreme first, as far as there is room. `against` is as for `compare_groups`, and
+        ``level="outer"`` draws `outer_frailties`.
+        """
+        from hazclust.report.plots.groups import caterpillar
+
+        sets = self._sets(against, self._level(level))
+        if level == "outer" and (outer := self.outer_frailties) is not None:
+            return caterpillar(outer, str(outer.index.name), ax, "")
+        table = self.frailties
+        if self._schema.nesting and not sets.any():
+            table[["estimate", "lower", "upper"]] = table.filter(like="overall")
+        return caterpillar(table, str(self._group_labels.name), ax, self._comparison(sets))
+
+    def _compared(self, against: str | None, level: str) -> tuple[Comparison, pd.Index]:
+        """Set up a comparison, and warn of whatever changes its meaning."""
+        depth, fit, nesting = self._level(level), self._fit, self._schema.nesting
+        sets, before_entry = self._sets(against, depth), self._expected_before_entry
+        labels = nesting.labels.copy() if nesting and depth else self._group_labels
+        # Results that lost their rows in an earlier release do not know their peers.
+        peers = self._peers
+        is_alone, traits = peers[depth] if peers else (np.zeros(len(sets), bool), ())
+        comparison = compare(fit, before_entry, depth, sets, is_alone)
+        warn_if_recurrent(fit, self._problem, "A comparison of the groups")
+        if sets.any() and peers:
+            # What the outer groups share does not matter within them.
+            traits = tuple(name for name in traits if name not in peers[1].traits)
+            is_alone = is_alone & (np.bincount(sets) > 1)[sets]
+        if is_alone.any():
+            _warn(
+                f"There is no ratio for {counted(int(is_alone.sum()), 'group')} ({labels.name} "
+                f"{listing(labels[is_alone])}). Such a group is alone in its stratum or at a "
+                "level of a covariate, or its strata have no events, so the model expects just "
+                "the events that it had. To compare it, merge that stratum or level with another.",
+                DataWarning,
+            )
+        if traits:
+            _warn(
+                f"Within each {labels.name} there is only one value of "
+                f"{listing(traits, quote=False)}, so each is compared with those like it, and not "
+                "with the average of all. For that, fit a model of the patients' own traits alone.",
+                DataWarning,
+            )
+        return comparison, labels
+
+    @property
+    def _peers(self) -> tuple[Peers, ...]:
+        if self._problem.cohort is None or self.n_groups < 2:
+            return self._fit.peers
+        return peers_by_level(self._rows, self._schema)
+
+    def _keep_peers(self) -> None:
+        """Keep what a comparison needs of the rows, before they are removed."""
+        self._fit = replace(self._fit, peers=self._peers)
+
+    def _sets(self, against: str | None, level: int = 0) -> IntArray:
+        """Number the sets of groups that are compared with each other."""
+        outer = self._fit.outer
+        if against is not None:
+            check_choice("against", against, ("own", "all"))
+        if against == "own" and outer is None:
+            raise HazClustError('against="own" needs a model with two levels. Give it within=.')
+        if level:
+            if against == "own":
+                raise HazClustError("The outer groups are compared with all. Leave out against=.")
+            return np.zeros(self._fit.n_top_groups, int)
+        return np.zeros(self.n_groups, int) if outer is None or against == "all" else outer
+
+    def _comparison(self, sets: IntArray) -> str:
+        if self._schema.nesting is None:
+            return ""
+        return f"Against own {self._schema.outer_name}" if sets.any() else "Against all groups"
+
+    @property
+    def _expected_before_entry(self) -> FloatArray:
+        self._fit.refuse_if_weighted(
+            "A comparison of the groups by their counts of events",
+            "Fit without weights, and adjust by covariates.",
+        )
+        if not self._fit.specification.left_truncation:
+            return np.zeros(self.n_groups)
+        return self._problem.likelihood.expected_before_entry(self._fit.working)

@@ -1,0 +1,89 @@
+"""What statsmodels' MICE reads of a result.
+
+MICE builds a model for each imputation, and shows the fits to no one. But it adds up their
+covariances and divides by their number, so the sum collects the fits and then checks them.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from hazclust._numerics.critical import normal_quantile
+from hazclust._typing import FloatArray
+from hazclust.exceptions import ConvergenceWarning, HazClustError, HazClustWarning, _warn
+from hazclust.imputation.checks import check_one_model, moved_centres
+from hazclust.imputation.pooled_theta import ThetaScale
+from hazclust.results._methods.inference import Inference
+
+_USE_POOL = "Use hazclust.pool(mice.results_list)."
+
+
+class ForMice:
+    """A result's estimates and covariance, as arrays."""
+
+    def __init__(self, result: Inference):
+        self._result = result
+        self.params = result.params.to_numpy()
+
+    def cov_params(self) -> "_Summand":
+        result = self._result
+        matrix = result.cov_params().to_numpy(copy=True)
+        for level, theta in enumerate(result._fit.specification.theta_positions):
+            if result._fit.thetas[level] == 0:
+                # One NaN would leave θ without a standard error, whatever the other fits say.
+                scale = ThetaScale.of([result._fit], level)
+                matrix[theta] = matrix[:, theta] = 0
+                matrix[theta, theta] = (result._theta_error(scale, level) / scale.slope(0.0)) ** 2
+        summand = matrix.view(_Summand)
+        summand.results = (result,)
+        return summand
+
+
+class _Summand(np.ndarray):
+    """A covariance, or a sum of them, that knows its fits."""
+
+    results: tuple[Inference, ...] = ()
+
+    def __radd__(self, other: Any) -> Any:
+        return self.__add__(other)
+
+    def __add__(self, other: Any) -> Any:
+        total = (np.asarray(self) + np.asarray(other)).view(_Summand)
+        total.results = (*self.results, *getattr(other, "results", ()))
+        return total
+
+    __iadd__ = __add__
+
+    def __truediv__(self, other: Any) -> Any:
+        mean = np.asarray(self) / other
+        if len(self.results) > 1:
+            _check(self.results, mean)
+        return mean
+
+    __itruediv__ = __truediv__
+
+
+def _check(results: Sequence[Inference], within: FloatArray) -> None:
+    imputations = [result._imputation for result in results]
+    specification, moved = results[0]._fit.specification, moved_centres(imputations)
+    try:
+        check_one_model(imputations)
+        if moved and not specification.has_multiplier:
+            raise HazClustError(moved)
+    except HazClustError as error:
+        raise HazClustError(f"MICE cannot pool these fits. {error}") from None
+    if moved:
+        _warn(f"MICE's rows for the baseline are not valid. {moved}", HazClustWarning)
+    if failed := sum(not result.converged for result in results):
+        _warn(f"MICE pools {failed} fit(s) that did not converge.", ConvergenceWarning)
+    for level, at in enumerate(specification.theta_positions):
+        thetas = np.array([r._fit.thetas[level] for r in results])
+        name = specification.theta_names[level]
+        spread = np.sqrt(within[at, at] + (1 + 1 / len(thetas)) * thetas.var(ddof=1))
+        if not thetas.all() or thetas.mean() < normal_quantile(0.05) * spread:
+            _warn(
+                f"{name} is at or near 0, where MICE's symmetric interval and p-value for it do "
+                f"not hold; its rows for the coefficients do. {_USE_POOL}",
+                HazClustWarning,
+            )

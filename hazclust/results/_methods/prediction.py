@@ -1,0 +1,270 @@
+"""A result's predictions."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hazclust._keywords import reject_beyond_signature
+from hazclust._typing import FloatArray
+from hazclust.clusters.membership import memberships
+from hazclust.cohort import NewRows
+from hazclust.design.advice.period_variables import period_variables, warn_outside_period
+from hazclust.design.new_rows.conditions import with_conditions
+from hazclust.design.new_rows.outcome_columns import entry_column
+from hazclust.design.new_rows.same_patients import mark_rows
+from hazclust.exceptions import HazClustError
+from hazclust.frames.matrices import new_matrix_table
+from hazclust.frames.table import as_table
+from hazclust.prediction.extrapolation import warn_of_early_jumps
+from hazclust.prediction.predictions import Request, predict_clusters
+from hazclust.prediction.predictor import origin_and_start
+from hazclust.results._methods.caveats import warn_of_recurrent_risk
+from hazclust.results._methods.core import Core
+from hazclust.results.predictions import PredictionResults
+
+_OF_THE_PATIENT = ("risk", "cluster", "membership")
+
+
+class Prediction(Core):
+    """Predictions for patients."""
+
+    def predict(
+        self,
+        data: Any = None,
+        which: str = "risk",
+        times: Any = None,
+        marginal: bool = False,
+        *,
+        groups: Any = None,
+        within: Any = None,
+        strata: Any = None,
+        offset: Any = None,
+        entry: Any = None,
+        given: Any = None,
+        frailty: Any = None,
+        **unknown: Any,
+    ) -> pd.Series | pd.DataFrame:
+        r"""Predict for new patients, or for the rows used.
+
+        In a group of the fit, predictions average over that group's posterior frailty. In a new
+        group, or with no group given, they average over the population of groups, and the risk
+        score takes the frailty as 1. Times are on the model's own scale. Each row keeps its
+        covariates throughout, while the effects of tvc() change as fitted. Results are by row, so
+        those of a patient's rows differ if the covariates do.
+
+        With two levels, a new group in an outer group of the fit keeps what is known of the outer
+        frailty, and averages over its own.
+
+        Parameters
+        ----------
+        data : DataFrame, dict or array_like, optional
+            The new rows. One with a missing covariate gets a missing result.
+        which : str
+            ``"risk"``, ``"cluster"``, ``"membership"`` (the chance that the true risk lies between
+            each cluster's cuts), ``"survival"``, ``"hazard"``, ``"cumulative_hazard"``, ``"rmst"``
+            (restricted mean survival time) or ``"quantile"``.
+        times : float or sequence of float, optional
+            The times to predict at. For ``"quantile"`` they are instead the shares of patients who
+            have had the event, by default 0.5 for the median.
+        marginal : bool
+            Treat every row as from a new group.
+        groups, within, strata, offset : str, scalar or array_like, optional
+            For the new rows, where they are not in `data` under the names of the fit.
+        entry : float, str or array_like, optional
+            When the time at risk starts: a number, a column's name, or a value for each row.
+        given : float, str or array_like, optional
+            A time at which the patient is known to be alive. The survival is S(t)/S(given), which
+            also allows for what having survived says of the frailty.
+        frailty : float, str or array_like, optional
+            Fix the frailty at this value, in place of averaging over it.
+
+        Returns
+        -------
+        pandas.Series or pandas.DataFrame
+            A row for each input row, and a column for each time, or for each cluster.
+
+        Notes
+        -----
+        The risk score is :math:`x'\beta + \log \hat u_g`, plus any offset. With
+        :math:`H = H_0(t; \psi) \exp(x'\beta)`, survival is :math:`\mathcal{L}(H)` in a new group
+        and :math:`\mathcal{L}^{(d_g)}(s_g + H) / \mathcal{L}^{(d_g)}(s_g)` in group g of the fit,
+        in the symbols of `HazClustModel`.
+
+        References
+        ----------
+        Duchateau, L. and Janssen, P. (2008). The Frailty Model. Springer.
+
+        Examples
+        --------
+        With ``data`` and ``result`` from the example of `HazClustModel.fit`:
+
+        >>> result.predict(data.head(2), "survival", times=[30, 90]).round(2)
+        time  30.0  90.0
+        0     0.64  0.41
+        1     0.83  0.68
+        """
+        reject_beyond_signature(unknown, "predict", Prediction.predict)
+        rows = self._new_rows(
+            data, which, marginal, groups=groups, within=within, strata=strata, offset=offset
+        )
+        rows = self._conditioned(rows, data, which, marginal, entry, given, frailty)
+        if which == "cluster":
+            self._remember_clusters()
+            found = predict_clusters(self._fit, rows)
+        elif which == "membership":
+            if times is not None:
+                raise HazClustError("Memberships do not depend on times. Leave them out.")
+            found = memberships(self._fit, rows, self._mean_design)
+        else:
+            found = self._predicted(rows, data, which, times, False).predicted
+        return mark_rows(found, self._schema, data, self._problem.cohort)
+
+    def get_prediction(
+        self,
+        data: Any = None,
+        which: str = "risk",
+        times: Any = None,
+        marginal: bool = False,
+        *,
+        groups: Any = None,
+        within: Any = None,
+        strata: Any = None,
+        offset: Any = None,
+        entry: Any = None,
+        given: Any = None,
+        frailty: Any = None,
+        **unknown: Any,
+    ) -> PredictionResults:
+        """Predict with standard errors and intervals.
+
+        The arguments are those of `predict`. In a group of the fit, the intervals also allow for
+        the uncertainty in that group's frailty, and take the shape of its posterior. In a new group
+        they are for the population's average, not for any one group.
+
+        Returns
+        -------
+        PredictionResults
+
+        Notes
+        -----
+        Standard errors come from the delta method. Intervals are made on a scale without bounds and
+        carried back: log(−log S) for survival, and the log for hazards and quantiles.
+
+        References
+        ----------
+        Klein, J. P. and Moeschberger, M. L. (2003). Survival Analysis: Techniques for Censored and
+        Truncated Data, 2nd edition. Springer.
+
+        Examples
+        --------
+        With ``data`` and ``result`` from the example of `HazClustModel.fit`:
+
+        >>> prediction = result.get_prediction(data.head(2), "survival", times=90)
+        >>> prediction.summary_frame().round(2)
+                predicted    se  lower  upper
+          time
+        0 90.0       0.41  0.06   0.29   0.53
+        1 90.0       0.68  0.06   0.54   0.79
+        """
+        reject_beyond_signature(unknown, "get_prediction", Prediction.get_prediction)
+        rows = self._new_rows(
+            data, which, marginal, groups=groups, within=within, strata=strata, offset=offset
+        )
+        rows = self._conditioned(rows, data, which, marginal, entry, given, frailty)
+        return self._predicted(rows, data, which, times, True)
+
+    def _predicted(
+        self, rows: NewRows, data: Any, which: str, times: Any, with_errors: bool
+    ) -> PredictionResults:
+        request = Request.read(self._fit, rows, which, times, with_errors)
+        prediction = PredictionResults(request, with_errors)
+        if request.points is not None:
+            ends = prediction.predicted.to_numpy() if which == "quantile" else request.points[None]
+            self._warn_of_span(rows, data, ends, is_instant=which == "hazard")
+        if which in ("survival", "rmst", "quantile"):
+            warn_of_recurrent_risk(self._fit, self._problem)
+        return prediction
+
+    def _warn_of_span(
+        self, rows: NewRows, data: Any, ends: FloatArray, is_instant: bool = False
+    ) -> None:
+        """Warn if predictions up to `ends` pass a large early jump, or leave their period."""
+        cohort = self._problem.cohort
+        # A missing quantile lies past the follow-up.
+        end = np.where(rows.complete, np.nan_to_num(ends.max(1), nan=np.inf), 0)
+        warn_of_early_jumps(self._fit, cohort, self._schema, rows, end.max(initial=0), "predict")
+        for name, variable in period_variables(cohort, self._schema).items():
+            start = ends.min(1) if is_instant else origin_and_start(self._fit, rows)[1]
+            if data is None:
+                column = self._column(None, name) if variable.labels else None
+            else:
+                matrix = self._schema.recipe.matrix_columns
+                table = as_table(data) if matrix is None else new_matrix_table(data, matrix)
+                column = table.column(name) if name in table else None
+            warn_outside_period(name, variable, column, np.asarray(start), end)
+
+    @property
+    def _mean_design(self) -> FloatArray:
+        kept, specification = self._cluster_summary.mean_design, self._fit.specification
+        if kept is not None:
+            return kept
+        # Format 1 did not keep it, but there it is the centre of any baseline with a multiplier.
+        return specification.centre if specification.has_multiplier else self._rows.design.mean(0)
+
+    def _new_rows(self, data: Any, which: str, marginal: bool, **given: Any) -> NewRows:
+        if data is not None:
+            ignores_groups = marginal or not self._fit.specification.has_frailty
+            ignores_groups |= (
+                which in ("cluster", "membership") and not self._fit.options.with_frailty
+            )
+            rows = self._schema.encode(data, marginal=ignores_groups, **given)
+        elif any(value is not None for value in given.values()):
+            raise HazClustError(
+                "groups, within, strata and offset describe new rows. Give data as well."
+            )
+        else:
+            rows = self._rows.as_new_rows().take(self._rows.given_rows)
+        return rows.in_new_groups() if marginal else rows
+
+    def _conditioned(
+        self,
+        rows: NewRows,
+        data: Any,
+        which: str,
+        marginal: bool,
+        entry: Any,
+        given: Any,
+        frailty: Any,
+    ) -> NewRows:
+        if marginal and frailty is not None:
+            raise HazClustError(
+                "frailty= fixes the frailty and marginal=True averages it. Give one."
+            )
+        if which in _OF_THE_PATIENT and not (entry is None and given is None):
+            raise HazClustError(
+                f'which="{which}" does not depend on entry= or given=. Leave them out.'
+            )
+        if frailty is None and entry is None and given is None:
+            return rows
+
+        return with_conditions(rows, partial(self._column, data), entry, given, frailty)
+
+    def _column(self, data: Any, name: str) -> pd.Series:
+        """Find a column of the rows to predict for."""
+        if data is None:
+            return self._own_column(name).iloc[self._rows.given_rows]
+        return as_table(data).column(name)
+
+    def _own_column(self, name: str) -> pd.Series:
+        """Find a column among those that the fit kept: its variables, and the entry times."""
+        cohort = self._rows
+        if name in cohort.variables:
+            return cohort.variables[name]
+        if cohort.entry is not None and name == entry_column(self._schema):
+            return pd.Series(cohort.entry)
+        raise HazClustError(
+            f"The fit keeps only its covariates and entry times, and {name!r} is none of them. "
+            f"Give the column itself, as in entry=data[{name!r}]."
+        )

@@ -1,0 +1,66 @@
+"""The crude hazard ratios of a result."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from hazclust._arguments import check_alpha
+from hazclust.cohort import Cohort
+from hazclust.design.fitted_terms import columns_without_ratios
+from hazclust.design.schema import Schema
+from hazclust.estimation.fit import Fit
+from hazclust.estimation.notices import about_sandwich
+from hazclust.exceptions import DataWarning, _warn
+from hazclust.inference.contrasts import Coefficients
+from hazclust.inference.crude import crude_fits
+from hazclust.inference.estimable import Estimable, Infinite
+from hazclust.report.tables.models import Tabulated, facts_of
+from hazclust.results.table import regression_table
+
+
+class CrudeResults:
+    """Each variable of a model fitted alone, from `HazClustResults.crude`."""
+
+    def __init__(self, fit: Fit, schema: Schema, cohort: Cohort):
+        size, failures = len(schema.names), []
+        self._schema, self._cohort = schema, cohort
+        self._coefficients = Coefficients(np.zeros(size), np.zeros((size, size)))
+        self._infinite: list[int] = []
+        for term, alone, own, infinite in crude_fits(fit, schema, cohort):
+            columns = list(term.columns)
+            self._coefficients.values[columns] = own.values
+            self._coefficients.covariance[np.ix_(columns, columns)] = own.covariance
+            self._infinite += infinite
+            failures += [term.label] * (not alone.converged)
+            # The whole model has already warned of too few groups, and with more cause.
+            known = list(
+                about_sandwich(alone.n_top_groups, len(alone.names), bool(alone.weighting))
+            )
+            for notice in (notice for notice in alone.notices if notice not in known):
+                if notice.category and (notice.is_failure or notice.category is DataWarning):
+                    _warn(f"In the crude fit of {term.label}: {notice.text}", notice.category)
+        failure = f"The fit did not converge for {', '.join(failures)}." if failures else ""
+        self._facts = replace(facts_of(fit, schema), failure=failure, is_crude=True)
+
+    def hazard_ratios(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return the rows and columns of `HazClustResults.hazard_ratios`, each from its own fit."""
+        names = list(self._schema.names)
+        table = self._coefficients.ratios(np.eye(len(names)), 0, check_alpha(alpha))
+        table.iloc[columns_without_ratios(self._schema, is_crude=True), -3:] = np.nan
+        return self._estimable.withhold(table).set_axis(names)
+
+    @property
+    def _estimable(self) -> Estimable:
+        coefficients = self._coefficients
+        return Estimable(coefficients, [Infinite(self._infinite, coefficients.covariance)])
+
+    def _tabulated(self, alpha: float) -> Tabulated:
+        ratios, joint_p = self.hazard_ratios(alpha), self._estimable.joint_p
+        return Tabulated(self._schema, ratios, joint_p, self._facts, [self._cohort])
+
+    def __repr__(self) -> str:
+        return str(regression_table(self))
+
+    def _repr_html_(self) -> str:
+        return regression_table(self)._repr_html_()

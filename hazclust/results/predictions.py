@@ -1,0 +1,73 @@
+"""Predictions as labelled tables."""
+
+import numpy as np
+import pandas as pd
+
+from hazclust._storage import states
+from hazclust._typing import FloatArray
+from hazclust.competing.predictions import CompetingRequest
+from hazclust.prediction.predictions import Request
+
+
+class PredictionResults:
+    """Predictions with their uncertainty, from ``get_prediction`` of a result or `CompetingRisks`.
+
+    Attributes
+    ----------
+    predicted, se : pandas.Series or pandas.DataFrame
+        The predictions and their standard errors, shaped as `predict` returns them.
+    """
+
+    _request: Request | CompetingRequest | None = None  # a pickle of 0.1.0 has none
+
+    def __init__(self, request: Request | CompetingRequest, with_errors: bool = True):
+        self._request, self._scale = request, request.predict(with_errors)
+        name = "probability" if request.which == "quantile" else "time"
+        self._columns = None if request.points is None else pd.Index(request.points, name=name)
+        if isinstance(request, CompetingRequest):
+            self._index, self._columns = request.rows[0].index, request.columns
+        else:
+            self._index = request.rows.index
+        with np.errstate(all="ignore"):
+            self.predicted = self._labelled(self._scale.back(self._scale.value))
+        self.se = self._labelled(self._scale.standard_error())
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return the ``lower`` and ``upper`` columns of `summary_frame`."""
+        return self.summary_frame(alpha)[["lower", "upper"]]
+
+    def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return ``predicted``, ``se``, ``lower`` and ``upper``, a row for each patient and time.
+
+        Cumulative incidences have a row for each patient, cause and time.
+
+        Parameters
+        ----------
+        alpha : float
+            0.05 gives 95 % intervals.
+        """
+        scale, request = self._scale, self._request
+        lower, upper = request.interval(scale, alpha) if request else scale.interval(alpha)
+        table = {"predicted": self.predicted, "se": self.se, "lower": lower, "upper": upper}
+        index = self._index
+        if self._columns is not None:
+            rows = index.repeat(len(self._columns))
+            columns = self._columns[np.tile(np.arange(len(self._columns)), len(index))]
+            index = pd.MultiIndex.from_arrays(
+                [part.get_level_values(i) for part in (rows, columns) for i in range(part.nlevels)]
+            )
+        return pd.DataFrame({name: np.ravel(values) for name, values in table.items()}, index)
+
+    def __getstate__(self) -> states.State:
+        return states.prediction_state(self._request) if self._request else vars(self)
+
+    def __setstate__(self, state: states.State) -> None:
+        if "format_version" in state:
+            PredictionResults.__init__(self, states.request_from(state))
+        else:
+            vars(self).update(state)
+
+    def _labelled(self, values: FloatArray) -> pd.Series | pd.DataFrame:
+        if self._columns is None:
+            return pd.Series(values[:, 0], self._index, name="risk")
+        return pd.DataFrame(values, self._index, self._columns)
