@@ -1,4 +1,4 @@
-"""Hazards under the Cox baseline. See likelihood/cox/step_baseline.py for the errors of its jumps."""
+"""Hazards under the Cox baseline, whose errors likelihood/cox/step_baseline.py derives."""
 
 from collections.abc import Iterator
 from functools import cached_property

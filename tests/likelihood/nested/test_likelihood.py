@@ -12,9 +12,9 @@ from hazclust.families import frailty_named
 from hazclust.likelihood.nested.frailties import NestedFrailties
 from hazclust.likelihood.nested.grid import TwoLevels
 from tests import real_data
-from tests.estimation.cox.test_peers import prepared
 from tests.helpers import ALL_BASELINES, ALL_CROSSINGS, numerical_gradient
-from tests.two_levels.cohorts import LAWS, Dense, fitted, model, simulate
+from tests.likelihood.cox.test_peers import prepared
+from tests.likelihood.nested.cohorts import LAWS, Dense, fitted, model, simulate
 
 RECORDS = json.loads((real_data.REFERENCE / "two_levels.json").read_text())
 THETAS = ["frailty.theta", "frailty.theta_outer"]

@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from hazclust.exceptions import HazClustError
-from tests.two_levels.cohorts import fitted, model
+from tests.likelihood.nested.cohorts import fitted, model
 
 
 def test_survival_curves_take_labels():

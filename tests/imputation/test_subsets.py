@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 
 from hazclust import pool, regression_table
 from hazclust.exceptions import DataWarning, HazClustError, LimitError
-from tests.pooling.test_pool import build, fit_each, rubin
+from tests.imputation.test_pool import build, fit_each, rubin
 
 
 @pytest.fixture(scope="module")

@@ -6,7 +6,7 @@ from hazclust.graph.cuts.bins import Bins
 from hazclust.graph.cuts.one_peak import one_peak_bic
 from hazclust.graph.cuts.subgroups import find_subgroups
 from hazclust.graph.ranking import Ranking
-from tests.graph.test_mixture import draw
+from tests.graph.cuts.test_mixture import draw
 
 
 def subgroups_of(risks):

@@ -11,7 +11,7 @@ from hazclust.exceptions import DataWarning, HazClustError, HazClustWarning
 from hazclust.families import frailty_named
 from hazclust.likelihood.nested.frailties import NestedFrailties
 from hazclust.likelihood.nested.grid import TwoLevels
-from tests.two_levels.cohorts import dense, fitted, model, quantiles, simulate
+from tests.likelihood.nested.cohorts import dense, fitted, model, quantiles, simulate
 
 
 @pytest.fixture(scope="module")

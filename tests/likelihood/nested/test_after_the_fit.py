@@ -9,7 +9,7 @@ from hazclust import CompetingRisks, pool, regression_table, select
 from hazclust.estimation.fit import Fit
 from hazclust.exceptions import HazClustError
 from tests.helpers import numerical_gradient
-from tests.two_levels.cohorts import (
+from tests.likelihood.nested.cohorts import (
     FORMULA,
     LAWS,
     dense,

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 from hazclust import HazClustModel
 from hazclust.exceptions import DataWarning, HazClustError
-from tests.two_levels.cohorts import FORMULA, model, simulate
+from tests.likelihood.nested.cohorts import FORMULA, model, simulate
 
 DATA = simulate()
 BARE = {"groups": None, "within": None}
