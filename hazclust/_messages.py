@@ -13,20 +13,20 @@ from hazclust.exceptions import DataError, DataWarning, _warn
 
 
 @dataclass
-class Remarks:
+class Notes:
     """What the user must be told. Warnings wait until no error can follow them."""
 
-    notes: list[str] = field(default_factory=list)
+    sentences: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
     def note(self, sentence: str) -> None:
-        if sentence not in self.notes:
-            self.notes.append(sentence)
+        if sentence not in self.sentences:
+            self.sentences.append(sentence)
 
     def warn(self, finding: str, advice: str) -> None:
         """Queue a warning; its finding also goes into the summary."""
-        if finding not in self.notes:
-            self.notes.append(finding)
+        if finding not in self.sentences:
+            self.sentences.append(finding)
             self.warnings.append(f"{finding} {advice}")
 
     @contextmanager

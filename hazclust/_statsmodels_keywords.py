@@ -8,7 +8,7 @@ import pandas as pd
 
 from hazclust._arguments import Unstated
 from hazclust._keywords import is_optimiser
-from hazclust._messages import Remarks
+from hazclust._messages import Notes
 from hazclust.cohort import Cohort
 from hazclust.design.advice.dependence import count_recurrent
 from hazclust.design.readers import parse_formula
@@ -51,7 +51,7 @@ def default_cov_type(cohort: Cohort, schema: Schema, has_frailty: bool) -> str:
     """Return "robust" under weights, and without a frailty wherever coxph would be robust."""
     if has_frailty or cohort.weight is not None:
         return "nonrobust" if cohort.weight is None else "robust"
-    terms = group_terms(parse_formula(schema.formula)[1], Remarks()) if schema.formula else []
+    terms = group_terms(parse_formula(schema.formula)[1], Notes()) if schema.formula else []
     is_asked = any(term.node.is_call("cluster") for term in terms)
     is_due = cohort.person is not None or count_recurrent(cohort, False)
     return "robust" if is_asked or is_due else "nonrobust"
@@ -108,7 +108,7 @@ def _are_own_groups(groups: Any, cohort: Cohort, schema: Schema) -> bool:
         raise DataError(
             f"{error} Only the rows used count. For the model's own groups, leave cov_kwds out."
         ) from None
-    units = cohort.top_group if has_groups else cohort.patient_or_row
+    units = cohort.independent_unit if has_groups else cohort.patient_or_row
     n_groups = int(units.max()) + 1
     n_pairs = len(np.unique(codes * n_groups + units))
     return bool((codes >= 0).all()) and n_pairs == len(labels) == n_groups

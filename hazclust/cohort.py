@@ -69,14 +69,16 @@ class Cohort:
     person: IntArray | None = None
 
     @property
-    def top_group(self) -> IntArray:
+    def independent_unit(self) -> IntArray:
         """Each row's group at the highest level: those groups are independent."""
         return self.group if self.outer is None else self.outer
 
     @cached_property
-    def informative_top_groups(self) -> BoolArray:
+    def informative_units(self) -> BoolArray:
         """Mark those with a row in a stratum that has events. The others tell nothing."""
-        return np.bincount(self.top_group, in_strata_with_events(self.stratum, self.event)) > 0
+        return (
+            np.bincount(self.independent_unit, in_strata_with_events(self.stratum, self.event)) > 0
+        )
 
     @cached_property
     def outer_of_group(self) -> IntArray | None:

@@ -36,7 +36,9 @@ class Problem:
     cohort: Cohort | None  # None once the data are removed
     schema: Schema
     specification: Specification
-    doubts: tuple[str, ...] = ()  # about the terms under this baseline; the notes hold them too
+    data_warnings: tuple[
+        str, ...
+    ] = ()  # about the terms under this baseline; the notes hold them too
 
     @classmethod
     def of(
@@ -93,10 +95,15 @@ class Problem:
         specification = Specification.for_cohort(
             cohort, family, law, knots, bool(left_truncation), schema.timing, ties, like
         )
-        doubts = tuple(_doubts_about_periods(cohort, schema, specification))
-        doubts += tuple(about_small_strata(cohort, schema, specification))
-        doubts += tuple(about_reused_clusters(cohort, schema, specification))
-        return cls(cohort, replace(schema, notes=schema.notes + doubts), specification, doubts)
+        data_warnings = tuple(_doubts_about_periods(cohort, schema, specification))
+        data_warnings += tuple(about_small_strata(cohort, schema, specification))
+        data_warnings += tuple(about_reused_clusters(cohort, schema, specification))
+        return cls(
+            cohort,
+            replace(schema, notes=schema.notes + data_warnings),
+            specification,
+            data_warnings,
+        )
 
     def with_data(self, data: Any) -> Problem:
         """Return the same model on other rows."""
@@ -111,8 +118,8 @@ class Problem:
 
     def announced(self) -> Problem:
         """Warn of the doubts. That waits until now, since `of` may run in a worker."""
-        for doubt in self.doubts:
-            _warn(doubt, DataWarning)
+        for warning in self.data_warnings:
+            _warn(warning, DataWarning)
         return self
 
     @property

@@ -180,8 +180,10 @@ def select(
         count, k = _listed("n_clusters", n_clusters)[0], _listed("n_neighbors", n_neighbors)[0]
         replace(shared, penalty=0, n_clusters=count, n_neighbors=k).warn_of_ignored()
     given = {key: options[key] for key in _DATA_KEYWORDS if key in options}
-    cohort, schema, laws = read_with_frailties(formula, data, frailties, groups=groups, **given)
-    families = list(product(names, laws))
+    cohort, schema, frailty_posterior = read_with_frailties(
+        formula, data, frailties, groups=groups, **given
+    )
+    families = list(product(names, frailty_posterior))
     advice = "Choose the families first, and give fewer values."
     check_refits(len(families) * len(settings), len(cohort.exit), "settings", advice)
 

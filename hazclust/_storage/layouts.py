@@ -17,23 +17,23 @@ from hazclust._storage.plain import (
 )
 from hazclust._storage.versions import State
 from hazclust.cohort import COLUMNS, Cohort, NewRows
-from hazclust.design.reading import Reading
-from hazclust.design.recipe import Recipe
+from hazclust.design.data_options import DataOptions
+from hazclust.design.encoding import Encoding
 from hazclust.design.rows.nesting import Nesting
 from hazclust.design.schema import Schema
 from hazclust.estimation.clusters import ClusterSummary
 from hazclust.estimation.fit import Assignment, Fit, Peers
 from hazclust.estimation.loop import Iteration
-from hazclust.estimation.notices import Notice
+from hazclust.estimation.notes import Note
 from hazclust.estimation.options import Options
 from hazclust.estimation.weighting import Weighting
 from hazclust.families import frailty_named
 from hazclust.graph.clustering import Clustering
 from hazclust.graph.cuts.subgroups import Subgroups
 from hazclust.likelihood.base import Posterior
-from hazclust.likelihood.cox.step_baseline import Steps
+from hazclust.likelihood.cox.step_baseline import StepBaseline
 from hazclust.likelihood.parameters import Specification
-from hazclust.likelihood.time_varying import ChangingEffects
+from hazclust.likelihood.time_varying import TimeVaryingEffects
 
 
 def _same(value: Any) -> Any:
@@ -46,6 +46,7 @@ class Field(NamedTuple):
     attribute: str
     write: Callable[[Any], Any] = _same
     read: Callable[[Any], Any] = _same
+    from_attributes: Callable[[Any], Any] = _same
 
 
 class Layout:
@@ -68,9 +69,18 @@ class Layout:
         }
         return self.record(**given, **others)
 
+    def from_attributes(self, old: Any) -> Any:
+        """Rebuild a record that 0.2.0 pickled by its attributes, which had the keys' names."""
+        given = {
+            field.attribute: field.from_attributes(value) if value is not None else None
+            for key, value in vars(old).items()
+            if (field := self.fields.get(key))
+        }
+        return self.record(**given)
+
     def at(self, attribute: str) -> Field:
         """Return the field of another record that holds one of these."""
-        return Field(attribute, self.write, self.read)
+        return Field(attribute, self.write, self.read, self.from_attributes)
 
     def each_at(self, attribute: str) -> Field:
         """Return the field of another record that holds a tuple of these."""
@@ -83,12 +93,12 @@ def _labels(attribute: str) -> Field:
     return Field(attribute, plain_labels, labels_from_plain)
 
 
-def _write_notices(notices: tuple[Notice, ...]) -> list[tuple[str, str | None]]:
-    return [(text, category.__name__ if category else None) for text, category in notices]
+def _write_notes(notes: tuple[Note, ...]) -> list[tuple[str, str | None]]:
+    return [(text, category.__name__ if category else None) for text, category in notes]
 
 
-def _read_notices(saved: list[tuple[str, str | None]]) -> tuple[Notice, ...]:
-    return tuple(Notice(text, getattr(exceptions, name) if name else None) for text, name in saved)
+def _read_notes(saved: list[tuple[str, str | None]]) -> tuple[Note, ...]:
+    return tuple(Note(text, getattr(exceptions, name) if name else None) for text, name in saved)
 
 
 COHORT = Layout(
@@ -110,8 +120,8 @@ NEW_ROWS = Layout(
     weight="weight",
     index=_labels("index"),
 )
-RECIPE = Layout(
-    Recipe,
+ENCODING = Layout(
+    Encoding,
     kinds="kinds",
     fitted=Field("fitted", deepcopy, deepcopy),
     terms="terms",
@@ -121,8 +131,8 @@ RECIPE = Layout(
     group_column="group_column",
     matrix_columns="matrix_columns",
 )
-READING = Layout(
-    Reading,
+DATA_OPTIONS = Layout(
+    DataOptions,
     outcome="outcome",
     columns="columns",
     subset="subset",
@@ -154,14 +164,16 @@ SCHEMA = Layout(
     categorical_variables="categorical_variables",
     n_dropped="n_dropped",
     notes="notes",
-    recipe=RECIPE.at("recipe"),
+    recipe=ENCODING.at("encoding"),
     id_name="id_name",
     count_name="count_name",
     timing="timing",
-    reading=READING.at("reading"),
+    reading=DATA_OPTIONS.at("data_options"),
     nesting=NESTING.at("nesting"),
 )
-CHANGING = Layout(ChangingEffects, timing="timing", levels="levels", risk_time="risk_time")
+TIME_VARYING_EFFECTS = Layout(
+    TimeVaryingEffects, timing="timing", levels="levels", risk_time="risk_time"
+)
 SPECIFICATION = Layout(
     Specification,
     frailty=Field("frailty", lambda frailty: frailty.name, frailty_named),
@@ -170,7 +182,7 @@ SPECIFICATION = Layout(
     centre="centre",
     time_unit="time_unit",
     earliest_entry="earliest_entry",
-    changing=CHANGING.at("changing"),
+    changing=TIME_VARYING_EFFECTS.at("time_varying"),
     ties="ties",
     is_nested="is_nested",
 )
@@ -232,8 +244,8 @@ ITERATION = Layout(
     trace_weight="trace_weight",
     newton_steps="newton_steps",
 )
-STEPS = Layout(
-    Steps,
+STEP_BASELINE = Layout(
+    StepBaseline,
     times="times",
     bounds="bounds",
     last_follow_up="last_follow_up",
@@ -269,11 +281,11 @@ FIT = Layout(
     peers=PEERS.each_at("peers"),
     options=OPTIONS.at("options"),
     posterior=POSTERIOR.at("posterior"),
-    steps=STEPS.at("steps"),
+    steps=STEP_BASELINE.at("steps"),
     weighting=WEIGHTING.at("weighting"),
     clusters=CLUSTERS.at("clusters"),
     history=ITERATION.each_at("history"),
-    notices=Field("notices", _write_notices, _read_notices),
+    notices=Field("notes", _write_notes, _read_notes),
 )
 CLUSTERING = Layout(
     Clustering,

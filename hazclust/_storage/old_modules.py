@@ -23,10 +23,12 @@ FORMER_MODULES: dict[str, dict[str, str]] = {
     },
     "postestimation.prediction": {
         "PredictionResults": "results.predictions.PredictionResults",
-        "Unbounded": "prediction.predictions.Unbounded",
+        "Unbounded": "prediction.predictions.LinkScale",
     },
     # 0.2.0
     "design.nesting": {"Nesting": "design.rows.nesting.Nesting"},
+    "design.reading": {"Reading": "design.data_options.DataOptions"},
+    "design.recipe": {"Recipe": "design.encoding.Encoding"},
     "results._cluster_baselines": {
         "ClusterBaselineResults": "results.cluster_baselines.ClusterBaselineResults"
     },

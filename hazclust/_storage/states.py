@@ -19,7 +19,7 @@ from hazclust.families import baseline_named
 from hazclust.graph.cuts.subgroups import Subgroups
 from hazclust.likelihood.no_hazard import NoHazard
 from hazclust.likelihood.parameters import Specification
-from hazclust.prediction.predictions import Request
+from hazclust.prediction.predictions import PredictionRequest
 from hazclust.problem import Problem
 
 Intervals = tuple[dict[float, tuple[float, float]], ...]  # of θ, by level and by alpha
@@ -102,7 +102,7 @@ def causes_from(state: State) -> dict[Cause, Any]:
     return dict(zip(state["causes"], state["results"], strict=True))
 
 
-def prediction_state(request: Request | CompetingRequest) -> State:
+def prediction_state(request: PredictionRequest | CompetingRequest) -> State:
     """Describe predictions by what is needed to make them again."""
     if isinstance(request, CompetingRequest):
         parts = list(map(_fit_and_rows_state, request.fits, request.rows))
@@ -112,12 +112,12 @@ def prediction_state(request: Request | CompetingRequest) -> State:
     return stamped(**state, which=request.which, points=request.points)
 
 
-def request_from(state: State) -> Request | CompetingRequest:
+def request_from(state: State) -> PredictionRequest | CompetingRequest:
     """Rebuild what `prediction_state` described."""
     state = upgraded("prediction", state)
     if "causes" not in state:
         rows = NEW_ROWS.read(state["rows"])
-        return Request(_fit_from(state), rows, state["which"], state["points"])
+        return PredictionRequest(_fit_from(state), rows, state["which"], state["points"])
     return CompetingRequest(
         tuple(state["causes"]),
         tuple(map(_fit_from, state["by_cause"])),

@@ -8,7 +8,7 @@ from hazclust.diagnostics.curves import plot_times
 from hazclust.estimation.fit import Fit
 from hazclust.exceptions import HazClustError
 from hazclust.families.baselines.cox import NO_HAZARD
-from hazclust.prediction.predictions import Request
+from hazclust.prediction.predictions import PredictionRequest
 
 
 def curves_by_cluster(fit: Fit, cohort: Cohort, which: str) -> list[pd.DataFrame]:
@@ -36,7 +36,7 @@ def curves_by_cluster(fit: Fit, cohort: Cohort, which: str) -> list[pd.DataFrame
         if which == "hazard":  # which may have no value at zero, and jumps after each knot
             knots = np.outer(baseline.steps, [1, 1 + 1e-9]).ravel()
             times = np.union1d(times[1:], knots[(knots > start) & (knots < end)])
-        scale = Request(fit, average, which, times).predict(with_errors=True)
+        scale = PredictionRequest(fit, average, which, times).predict(with_errors=True)
         lower, upper = scale.interval(0.05)
         columns = {"value": scale.back(scale.value)[0], "lower": lower[0], "upper": upper[0]}
         curves.append(pd.DataFrame(columns, times))

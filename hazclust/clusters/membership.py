@@ -19,7 +19,7 @@ from hazclust._typing import FloatArray, IntArray
 from hazclust.cohort import NewRows
 from hazclust.estimation.fit import Fit
 from hazclust.exceptions import HazClustError
-from hazclust.likelihood.frailty_posterior import GroupLaws
+from hazclust.likelihood.frailty_posterior import FrailtyPosterior
 from hazclust.likelihood.risk import risk_scores
 from hazclust.prediction.limits import MAX_PREDICTIONS
 from hazclust.prediction.predictions import as_clustered
@@ -69,12 +69,12 @@ def _errors(fit: Fit, rows: NewRows, mean_design: FloatArray) -> FloatArray:
     return np.sqrt(np.maximum(variance + (by_group * pulled).sum(0)[rows.group], 0))
 
 
-def _quantiles(laws: GroupLaws, groups: IntArray) -> FloatArray:
+def _quantiles(posterior: FrailtyPosterior, groups: IntArray) -> FloatArray:
     """Return the quantiles of log U, as levels by groups. They rise strictly."""
     if not len(groups):
         return np.empty((len(_LEVELS), 0))
     with np.errstate(all="ignore"):
-        found = laws.log_quantiles(groups, np.full(len(groups), _NO_DATA), _LEVELS)
+        found = posterior.log_quantiles(groups, np.full(len(groups), _NO_DATA), _LEVELS)
     return np.clip(found, -690, 690) + _RISE
 
 
@@ -86,8 +86,8 @@ def _quantiles_in_new_groups(fit: Fit, groups: IntArray, level: int) -> FloatArr
     """
     specification, theta = fit.specification, fit.thetas[level]
     if not (theta and len(groups)):
-        return _quantiles(fit.laws, groups)
-    n_groups = fit.n_top_groups if level else len(fit.group_sizes)
+        return _quantiles(fit.frailty_posterior, groups)
+    n_groups = fit.n_independent_units if level else len(fit.group_sizes)
     position = specification.theta_positions[level]
     total = theta * np.sqrt(fit.covariance[position, position] * n_groups / 2)
     points, weights = special.roots_hermitenorm(5)
@@ -98,9 +98,11 @@ def _quantiles_in_new_groups(fit: Fit, groups: IntArray, level: int) -> FloatArr
         for log in np.log(np.clip(thetas, 1e-4, most))
     ]
     mixed = []
-    for laws in np.moveaxis(np.array(by_theta), 2, 0):
-        grid = np.unique(laws)
-        below = np.average([np.interp(grid, law, _LEVELS) for law in laws], axis=0, weights=weights)
+    for quantiles in np.moveaxis(np.array(by_theta), 2, 0):
+        grid = np.unique(quantiles)
+        below = np.average(
+            [np.interp(grid, law, _LEVELS) for law in quantiles], axis=0, weights=weights
+        )
         mixed.append(np.interp(_LEVELS, below, grid))
     return np.transpose(mixed) + _RISE
 
@@ -116,7 +118,7 @@ def _below_with_frailty(
     nodes = np.hstack(
         [
             _quantiles_in_new_groups(fit, new, int(fit.theta_outer > 0)),
-            _quantiles(fit.laws, known),
+            _quantiles(fit.frailty_posterior, known),
             _quantiles_in_new_groups(fit, in_known_outer, 0),
         ]
     )

@@ -8,7 +8,7 @@ from scipy import special
 from hazclust._messages import counted, show
 from hazclust._typing import IntArray
 from hazclust.estimation.fit import Fit
-from hazclust.estimation.notices import Notice
+from hazclust.estimation.notes import Note
 from hazclust.exceptions import ClusterWarning
 from hazclust.likelihood.risk import risk_scores
 from hazclust.nonparametric.risk_sets import RiskSets
@@ -19,7 +19,7 @@ _LARGE_RATIO = 1.5  # a smaller one also matters if it exceeds the scores' stand
 _MOST_AS_COVARIATE = 50  # strata; more are matched sets or the like
 
 
-def about_strata(fit: Fit, problem: Problem, labels: IntArray) -> Iterator[Notice]:
+def about_strata(fit: Fit, problem: Problem, labels: IntArray) -> Iterator[Note]:
     """Warn of the stratum whose hazard lies furthest from the others', at equal risk scores."""
     rows = problem.rows
     if rows.stratum is None or not labels.any() or not fit.found_maximum:
@@ -53,7 +53,7 @@ def about_strata(fit: Fit, problem: Problem, labels: IntArray) -> Iterator[Notic
     advice = f"For clusters of overall risk, make {name} a covariate; for none, use penalty=0."
     if len(observed) > _MOST_AS_COVARIATE:
         advice = "With so many strata, as of matched sets, fit no clusters: use penalty=0."
-    yield Notice(
+    yield Note(
         "The risk score leaves out the strata, so the clusters do not rank patients of different "
         f"strata. Stratum {show(problem.schema.stratum_labels[stratum])} has "
         f"{observed[stratum] / expected[stratum]:.2f} times the events that its scores would give "

@@ -8,7 +8,7 @@ import numpy as np
 from hazclust._messages import counted, listing, rows_at, show
 from hazclust._typing import BoolArray, FloatArray
 from hazclust.cohort import Cohort
-from hazclust.design.recipe import DROPPED_STRATA
+from hazclust.design.encoding import DROPPED_STRATA
 from hazclust.design.request import same_values
 from hazclust.design.schema import Schema
 from hazclust.exceptions import DataError
@@ -40,7 +40,7 @@ def check_causes(fitted: Mapping[str | int, Fitted]) -> None:
 
 
 def _refuse_dropped_strata(schemas: Mapping[str | int, Schema]) -> None:
-    by_cause = {c: set(s.recipe.fitted.get(DROPPED_STRATA, ())) for c, s in schemas.items()}
+    by_cause = {c: set(s.encoding.fitted.get(DROPPED_STRATA, ())) for c, s in schemas.items()}
     for cause, own in by_cause.items():
         if dropped := sorted(own - set.intersection(*by_cause.values())):
             raise DataError(

@@ -16,7 +16,7 @@ import numpy as np
 from hazclust._typing import FloatArray
 from hazclust.competing.product_limit import gains, product_limit, slopes_of_gains
 from hazclust.estimation.fit import Fit
-from hazclust.likelihood.cox.step_baseline import Steps
+from hazclust.likelihood.cox.step_baseline import StepBaseline
 from hazclust.nonparametric.risk_sets import ROUNDING, distinct
 from hazclust.prediction.hazards import Times, ValueAndGradient
 from hazclust.prediction.predictor import Predictor
@@ -168,7 +168,7 @@ def _kinks(fits: Sequence[Fit]) -> FloatArray:
     kinks: list[float] = []
     for specification in (fit.specification for fit in fits):
         kinks += [knot for baseline in specification.baselines for knot in baseline.knots]
-        kinks += specification.changing.cuts if specification.changing else []
+        kinks += specification.time_varying.cuts if specification.time_varying else []
     return np.array(kinks)
 
 
@@ -185,7 +185,7 @@ def _edges_at_jumps(fits: Sequence[Fit], most: int) -> FloatArray:
     return np.concatenate(edges)
 
 
-def _thinned_jumps(stepped: Sequence[Steps], most: int) -> FloatArray:
+def _thinned_jumps(stepped: Sequence[StepBaseline], most: int) -> FloatArray:
     """Return the times of the jumps. Of many, runs of small ones are joined."""
     every = np.concatenate([steps.times for steps in stepped])
     times = distinct(np.sort(every))

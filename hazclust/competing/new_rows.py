@@ -14,12 +14,12 @@ from hazclust.frames.table import as_table
 
 def check_named(data: Any, schemas: Sequence[Schema]) -> None:
     """Refuse columns that each fit would read by position, as other covariates."""
-    if len({schema.recipe.matrix_columns for schema in schemas}) == 1:
+    if len({schema.encoding.matrix_columns for schema in schemas}) == 1:
         return
     wanted = dict.fromkeys(
         name
         for schema in schemas
-        for name in schema.recipe.matrix_columns or ()
+        for name in schema.encoding.matrix_columns or ()
         if name in schema.variable_names
     )
     with suppress(DataError):  # of data without names

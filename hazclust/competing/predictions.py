@@ -20,7 +20,7 @@ from hazclust.estimation.fit import Fit
 from hazclust.nonparametric.risk_sets import ROUNDING
 from hazclust.prediction.extrapolation import warn_of_reach
 from hazclust.prediction.hazards import ValueAndGradient
-from hazclust.prediction.predictions import Unbounded
+from hazclust.prediction.predictions import LinkScale
 from hazclust.prediction.predictor import Predictor, at_frailty, in_chunks, with_posterior
 
 Cause = str | int
@@ -74,7 +74,7 @@ class CompetingRequest(NamedTuple):
     def covariance(self) -> FloatArray:
         return linalg.block_diag(*(fit.uncertainty.covariance for fit in self.fits))
 
-    def predict(self, with_errors: bool) -> Unbounded:
+    def predict(self, with_errors: bool) -> LinkScale:
         """Return the predictions as rows by columns, which run through each cause's times."""
         n_rows, n_curves = len(self.rows[0].group), len(self.columns) // len(self.points)
         found = np.empty((3 if with_errors else 1, n_rows, n_curves, len(self.points)))
@@ -92,7 +92,7 @@ class CompetingRequest(NamedTuple):
         unknown = np.broadcast_to(np.nan, parts[0].shape)
         return self._unbounded(parts if with_errors else (parts[0], unknown, unknown))
 
-    def mean(self) -> tuple[ValueAndGradient, Unbounded]:
+    def mean(self) -> tuple[ValueAndGradient, LinkScale]:
         """Return the rows' mean incidences in the order of the columns, and them on their scale."""
         with np.errstate(all="ignore"):
             sums = sum(
@@ -107,7 +107,7 @@ class CompetingRequest(NamedTuple):
         return ValueAndGradient(value[0], gradient[:, 0]), self._unbounded(scale)
 
     def interval(
-        self, scale: Unbounded, alpha: float, of_mean: bool = False
+        self, scale: LinkScale, alpha: float, of_mean: bool = False
     ) -> tuple[FloatArray, FloatArray]:
         """Return intervals. In a group of the fits, each cause's posterior adds to each side."""
         ends = scale.interval(alpha)
@@ -118,7 +118,7 @@ class CompetingRequest(NamedTuple):
     def _from_posteriors(
         self,
         plain: tuple[FloatArray, FloatArray],
-        scale: Unbounded,
+        scale: LinkScale,
         alpha: float,
         of_mean: bool,
         is_outer: bool,
@@ -197,9 +197,9 @@ class CompetingRequest(NamedTuple):
             errors = np.reshape([np.hypot(own, gradient[-1]), own], errors.shape)
         return np.r_[[np.log(hazard)], errors]
 
-    def _unbounded(self, found: FloatArray | Sequence[FloatArray]) -> Unbounded:
+    def _unbounded(self, found: FloatArray | Sequence[FloatArray]) -> LinkScale:
         back: Callable = _survival if self.which == "survival" else _incidence
-        return Unbounded(found[0], found[1], back, lambda x: np.exp(x - np.exp(x)), found[2])
+        return LinkScale(found[0], found[1], back, lambda x: np.exp(x - np.exp(x)), found[2])
 
     @property
     def _order(self) -> np.ndarray:

@@ -15,7 +15,7 @@ import numpy as np
 from scipy import special
 
 from hazclust._typing import FloatArray
-from hazclust.likelihood.cox.step_baseline import Steps
+from hazclust.likelihood.cox.step_baseline import StepBaseline
 from hazclust.nonparametric.risk_sets import ROUNDING, count_up_to
 from hazclust.prediction.hazards import ValueAndGradient
 from hazclust.prediction.predictor import Predictor
@@ -80,7 +80,7 @@ class _Jumps:
 
     def __init__(self, predictor: Predictor):
         steps, stratum = predictor.fit.steps, predictor.rows.stratum
-        assert isinstance(steps, Steps)
+        assert isinstance(steps, StepBaseline)
         order = np.argsort(steps.times, kind="stable")
         self._n_strata, self._of_row = len(steps.bounds) - 1, 0 if stratum is None else stratum
         self._stratum = np.repeat(np.arange(self._n_strata), np.diff(steps.bounds))[order]

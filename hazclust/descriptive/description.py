@@ -9,7 +9,7 @@ import pandas as pd
 from pandas.api.types import infer_dtype
 
 from hazclust._limits import check_limit
-from hazclust._messages import Remarks, counted, listing, show, suggestion
+from hazclust._messages import Notes, counted, listing, show, suggestion
 from hazclust._typing import FloatArray, IntArray
 from hazclust.cohort import Cohort, Timing
 from hazclust.descriptive.profile import profile
@@ -52,7 +52,7 @@ class Description(NamedTuple):
     variables: list[Described]
     has_several_rows: bool
     with_event: IntArray | None  # the patients of each column, if some have several events
-    changing: list[str]  # the columns that change within patients
+    time_varying: list[str]  # the columns that change within patients
     unlisted: dict[str, int]  # the columns of many strata, and how many values each has
 
 
@@ -72,7 +72,7 @@ def count_level(
     if term.members[0].levels:
         has_any = cohort.design[:, list(columns or term.columns)].any(1)
         rows = has_any if columns else ~has_any
-    elif schema.recipe.matrix_columns is not None and "[T." in term.label:  # a level, by patsy
+    elif schema.encoding.matrix_columns is not None and "[T." in term.label:  # a level, by patsy
         rows = cohort.design[:, list(term.columns)].any(1)
     for member in held:
         if member.levels:
@@ -93,7 +93,7 @@ def variables_to_describe(
     variables = cohort.variables.drop(columns="(offset)", errors="ignore").reset_index(drop=True)
     unlisted = {}
     for name in (
-        n for text in schema.recipe.strata for n in sources_of(parse(text), schema.recipe)
+        n for text in schema.encoding.strata for n in sources_of(parse(text), schema.encoding)
     ):
         if name in variables and name in schema.categorical_variables:
             count = variables[name].nunique()
@@ -115,7 +115,7 @@ def _read_text(column: pd.Series) -> pd.Series:
     if column.dtype.kind in "iufbmM" or isinstance(column.dtype, pd.CategoricalDtype):
         return column
     name = str(column.name)
-    value = read_column(column, name, Remarks())
+    value = read_column(column, name, Notes())
     if isinstance(value, Factor):
         levels = value.levels
         words = [level for level in levels if parse_number(level) is None]
@@ -176,10 +176,12 @@ def describe(
         with_event = np.bincount(codes[events > 0], minlength=codes.max() + 1)
         with_event = np.r_[with_event, with_event.sum()]
     is_split = len(codes) < len(cohort.exit)
-    changing = [
+    time_varying = [
         n for n in names if is_split and changes_within_patients(cohort, variables[n]).any()
     ]
-    return Description(name, subgroups, totals, described, is_split, with_event, changing, unlisted)
+    return Description(
+        name, subgroups, totals, described, is_split, with_event, time_varying, unlisted
+    )
 
 
 def _positions(column: pd.Series, values: list[Any]) -> IntArray:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hazclust._messages import Remarks, show
+from hazclust._messages import Notes, show
 from hazclust._typing import IntArray
 from hazclust.cohort import Cohort, in_strata_with_events
 from hazclust.design.advice.dependence import warn_of_dependence
@@ -14,10 +14,10 @@ from hazclust.design.advice.scarce_events import warn_of_scarce_events, warn_of_
 from hazclust.design.advice.split_rows import warn_of_chained_rows
 from hazclust.design.checks import warn_of_absorbed_groups
 from hazclust.design.covariates import Covariates, build_covariates
+from hazclust.design.encoding import EVENTLESS_STRATA, TRUE_ZEROS, Encoding, sum_offsets
 from hazclust.design.inputs import Inputs
 from hazclust.design.matrix import variable_label
-from hazclust.design.recipe import EVENTLESS_STRATA, TRUE_ZEROS, Recipe, sum_offsets
-from hazclust.design.request import Request
+from hazclust.design.request import ModelRequest
 from hazclust.design.rows.choosing import Chosen, choose_rows
 from hazclust.design.rows.eventless_strata import note_eventless_strata, without_inestimable_levels
 from hazclust.design.rows.frequency_weights import repeat_rows
@@ -51,7 +51,11 @@ from hazclust.frames.values import Factor
 
 
 def assemble(
-    request: Request, subset: Any, zero_times: ZeroTimes, missing: str, like: Schema | None = None
+    request: ModelRequest,
+    subset: Any,
+    zero_times: ZeroTimes,
+    missing: str,
+    like: Schema | None = None,
 ) -> tuple[Cohort, Schema]:
     """Evaluate on all rows, as R does; then choose the rows, and build and check the arrays.
 
@@ -60,24 +64,24 @@ def assemble(
     check_zero_times(zero_times)
     if not isinstance(missing, str) or missing not in ("drop", "raise"):
         raise HazClustError(f'missing must be "drop" or "raise"; got {show(missing)}.')
-    with request.remarks.delivered():
+    with request.notes.delivered():
         request, subset = repeat_rows(request, subset)
         return _build(request, choose_rows(request, subset, zero_times, missing, like), like)
 
 
-def _build(request: Request, chosen: Chosen, like: Schema | None) -> tuple[Cohort, Schema]:
-    right, remarks = request.right, request.remarks
+def _build(request: ModelRequest, chosen: Chosen, like: Schema | None) -> tuple[Cohort, Schema]:
+    right, notes = request.right, request.notes
     inputs, rows, outcome, strata = chosen.inputs, chosen.rows, chosen.outcome, chosen.strata
     index = request.table.index[rows].copy(deep=True)
     patients = None if inputs.patients is None else inputs.patients.take(rows)
-    _move_zero_times(outcome, patients, chosen.reading.zero_times, index, remarks)
+    _move_zero_times(outcome, patients, chosen.data_options.zero_times, index, notes)
     stratum = None if strata is None else strata.codes.copy()
-    levels = like.recipe.levels if like else None
+    levels = like.encoding.levels if like else None
     variables_used, informative = inputs.covariates, in_strata_with_events(stratum, outcome.event)
     eventless: dict[str, Any] = {}
     if strata is not None and not informative.all():
         name = str(chosen.strata_name)
-        eventless["labels"] = note_eventless_strata(strata, name, informative, remarks)
+        eventless["labels"] = note_eventless_strata(strata, name, informative, notes)
         variables_used, eventless["levels"] = without_inestimable_levels(
             variables_used, chosen.evaluator, rows, informative, levels
         )
@@ -92,12 +96,12 @@ def _build(request: Request, chosen: Chosen, like: Schema | None) -> tuple[Cohor
     sources = list(dict.fromkeys(name for item in inputs.predictors for name in item.sources))
     variables, categorical = _cleaned_columns(sources, chosen.evaluator, rows, index)
     grouping = code_levels(
-        inputs.groups, inputs.outer, right.in_either_order, rows, len(index), remarks
+        inputs.groups, inputs.outer, right.in_either_order, rows, len(index), notes
     )
-    warn_of_scarce_events(fitted, fitted_outcome, remarks)
-    _warn_of_outcome_as_predictor(inputs, sources, remarks)
+    warn_of_scarce_events(fitted, fitted_outcome, notes)
+    _warn_of_outcome_as_predictor(inputs, sources, notes)
     if request.has_frailty:
-        _warn_of_groups(grouping, covariates, strata, remarks)
+        _warn_of_groups(grouping, covariates, strata, notes)
 
     weights = inputs.weights
     cohort = Cohort(
@@ -117,12 +121,12 @@ def _build(request: Request, chosen: Chosen, like: Schema | None) -> tuple[Cohor
         source=None if request.copies is None else request.copies.source[rows],
     )
     if weights is not None:
-        warn_of_extreme_weights(cohort.heaviest_weights, weights.name, remarks)
-        warn_of_thin_levels(fitted, fitted_outcome.event, remarks)
-    warn_of_chained_rows(cohort, remarks)
+        warn_of_extreme_weights(cohort.heaviest_weights, weights.name, notes)
+        warn_of_thin_levels(fitted, fitted_outcome.event, notes)
+    warn_of_chained_rows(cohort, notes)
     id_name = None if patients is None else patients.name
-    warn_of_dependence(cohort, request.has_frailty, id_name, grouping.labels.name, remarks)
-    recipe = _recipe(request, chosen, covariates, sources, grouping, eventless)
+    warn_of_dependence(cohort, request.has_frailty, id_name, grouping.labels.name, notes)
+    encoding = _encoding(request, chosen, covariates, sources, grouping, eventless)
     schema = Schema(
         formula=request.formula,
         outcome=request.outcome.label,
@@ -138,24 +142,24 @@ def _build(request: Request, chosen: Chosen, like: Schema | None) -> tuple[Cohor
         variable_names=tuple(sources),
         categorical_variables=categorical,
         n_dropped=chosen.n_dropped,
-        notes=tuple(remarks.notes),
-        recipe=recipe,
+        notes=tuple(notes.sentences),
+        encoding=encoding,
         count_name=request.freq_weights,
         id_name=id_name,
         timing=covariates.timing,
-        reading=chosen.reading,
+        data_options=chosen.data_options,
     )
     return cohort, schema
 
 
-def _recipe(
-    request: Request,
+def _encoding(
+    request: ModelRequest,
     chosen: Chosen,
     covariates: Covariates,
     sources: Sequence[str],
     grouping: Grouping,
     eventless: dict[str, Any],
-) -> Recipe:
+) -> Encoding:
     right, evaluator = request.right, chosen.evaluator
     calls = {node.text for item in chosen.inputs.predictors for node in item.node.walk()}
     calls.update(node.text for term in right.terms for node in term)
@@ -163,7 +167,7 @@ def _recipe(
     fitted[TRUE_ZEROS] = True
     if eventless:
         fitted[EVENTLESS_STRATA] = eventless
-    return Recipe(
+    return Encoding(
         kinds={name: evaluator.columns[name].kind for name in sources},
         fitted=fitted,
         terms=covariates.spelt_terms,
@@ -171,41 +175,41 @@ def _recipe(
         strata=tuple(node.text for node in right.strata),
         offsets=tuple(node.text for node in right.offsets),
         group_column=None if grouping.inner is None else grouping.inner.column,
-        matrix_columns=given_columns(request.matrix_columns, request.matrix_terms, request.remarks),
+        matrix_columns=given_columns(request.matrix_columns, request.matrix_terms, request.notes),
     )
 
 
 def _warn_of_groups(
-    grouping: Grouping, covariates: Covariates, strata: Factor | None, remarks: Remarks
+    grouping: Grouping, covariates: Covariates, strata: Factor | None, notes: Notes
 ) -> None:
     main_effects = [covariates.factors.get(t[0][0]) for t in covariates.terms if len(t) == 1]
     levels = [(grouping.group, grouping.labels)]
     if grouping.outer is not None and grouping.nesting is not None:
         levels.append((grouping.outer, grouping.nesting.labels))
     for group, labels in levels:
-        warn_of_few_groups(labels, remarks)
-        warn_of_absorbed_groups([*main_effects, strata], group, len(labels), remarks)
+        warn_of_few_groups(labels, notes)
+        warn_of_absorbed_groups([*main_effects, strata], group, len(labels), notes)
 
 
 def _move_zero_times(
-    outcome: Outcome, patients: Patients | None, rule: ZeroTimes, index: pd.Index, remarks: Remarks
+    outcome: Outcome, patients: Patients | None, rule: ZeroTimes, index: pd.Index, notes: Notes
 ) -> None:
     zero = outcome.follow_up == 0
     if patients is None or not zero.any():
-        move_zero_times(outcome, outcome, rule, index, remarks)
+        move_zero_times(outcome, outcome, rule, index, notes)
         return
     whole, is_first = whole_spells(patients, outcome, np.ones(len(zero), bool))
-    move_zero_times(outcome, whole.take(is_first), rule, index, remarks)
+    move_zero_times(outcome, whole.take(is_first), rule, index, notes)
     refuse_moved_overlaps(patients, outcome, zero)
 
 
-def _warn_of_outcome_as_predictor(inputs: Inputs, sources: list[str], remarks: Remarks) -> None:
+def _warn_of_outcome_as_predictor(inputs: Inputs, sources: list[str], notes: Notes) -> None:
     # The start in `end - start` is known at entry, so only a lone column counts.
     exit = inputs.exit.sources if len(inputs.exit.sources) == 1 else ()
     status = inputs.status.sources if inputs.status and len(inputs.status.sources) == 1 else ()
     for name in (*exit, *status):
         if name in sources:
-            remarks.warn(
+            notes.warn(
                 f"{name} is on both sides of the formula, so the outcome predicts itself.",
                 "For an effect of x that changes with time, write tvc(x, cuts=c(...)) or "
                 'tvc(x, "log").',
@@ -220,8 +224,8 @@ def _cleaned_columns(
     for name, column in evaluator.columns.items():
         if isinstance(column, Factor):
             column = column.take(rows).without_unused()
-            warn_of_suspect_labels(column.levels, name, evaluator.remarks)
-            warn_of_stray_marks(column.levels, name, evaluator.remarks)
+            warn_of_suspect_labels(column.levels, name, evaluator.notes)
+            warn_of_stray_marks(column.levels, name, evaluator.notes)
         elif name in sources:
             column = column.take(rows)
         if name in sources:

@@ -6,7 +6,7 @@ from itertools import compress
 import numpy as np
 from scipy.linalg import qr, solve_triangular
 
-from hazclust._messages import Remarks, counted, listing, show
+from hazclust._messages import Notes, counted, listing, show
 from hazclust._typing import FloatArray, IntArray
 from hazclust.exceptions import DataError
 from hazclust.frames.values import Factor
@@ -88,7 +88,7 @@ def centred_to_unit_length(
 
 
 def warn_of_absorbed_groups(
-    factors: Sequence[Factor | None], group: IntArray, n_groups: int, remarks: Remarks
+    factors: Sequence[Factor | None], group: IntArray, n_groups: int, notes: Notes
 ) -> None:
     """Warn of a factor that is the groups again, which leaves the frailty nothing to explain."""
     for factor in factors:
@@ -96,7 +96,7 @@ def warn_of_absorbed_groups(
             level_of_group = np.empty(n_groups, dtype=np.intp)
             level_of_group[group] = factor.codes
             if (level_of_group[group] == factor.codes).all():
-                remarks.warn(
+                notes.warn(
                     f"{factor.name} has a level for each group, so no variation between the "
                     "groups is left for a frailty.",
                     "Use the groups either for the frailty or as a covariate or strata.",

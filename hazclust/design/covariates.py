@@ -123,7 +123,7 @@ def build_covariates(
     for spellings in (names, labels):
         if repeated := [name for name, count in Counter(spellings).items() if count > 1]:
             raise FormulaError(f"Two covariates would be named {listing(repeated)}. Rename one.")
-    warn_of_arbitrary_zeros(terms, timings, values, evaluator.remarks)
+    warn_of_arbitrary_zeros(terms, timings, values, evaluator.notes)
     return Covariates(design, tuple(names), coded, terms, timings, columns, values)
 
 
@@ -140,9 +140,9 @@ def _as_kept(
 
 
 def _settle(variable: Variable, evaluator: Evaluator, rows: IntArray | slice) -> Value:
-    node, value, remarks = variable.node, variable.value, evaluator.remarks
+    node, value, notes = variable.node, variable.value, evaluator.notes
     if variable_label(node) != node.label:
-        remarks.note(f"{column_node(node.label).text} is a covariate; hence its backticks.")
+        notes.note(f"{column_node(node.label).text} is a covariate; hence its backticks.")
     # A column that is wrapped in factor() or as.numeric() has been given its type on purpose.
     bare = node.children[0] if node.is_call("I") else node
     is_column = bare.kind == "name" and bare.value in evaluator.columns
@@ -151,9 +151,9 @@ def _settle(variable: Variable, evaluator: Evaluator, rows: IntArray | slice) ->
             column = evaluator.table.column(bare.value)
             if evaluator.patient is not None and column.dtype.kind in "OSU":
                 column = column.iloc[once_per_patient(value.values, evaluator.patient)]
-            warn_of_codes_as_numbers(column, bare.label, remarks)
+            warn_of_codes_as_numbers(column, bare.label, notes)
         if value.kind == "date":
-            remarks.note(f"{value.name} is a date, and enters as days since 1 January 1970.")
+            notes.note(f"{value.name} is a date, and enters as days since 1 January 1970.")
         return value.take(rows)
     if isinstance(value, Factor):
         if is_column:
@@ -163,7 +163,7 @@ def _settle(variable: Variable, evaluator: Evaluator, rows: IntArray | slice) ->
     factor = evaluator.as_factor(value).take(rows).without_unused()
     check_level_count(len(factor.levels), factor.name)
     if is_column and value.kind in ("factor", "ordered"):
-        warn_of_numbers_as_levels(factor, evaluator.table.column(bare.value), remarks)
+        warn_of_numbers_as_levels(factor, evaluator.table.column(bare.value), notes)
     reference = factor.levels[0]
     if len(factor.levels) == 1:
         raise DataError(
@@ -177,7 +177,7 @@ def _settle(variable: Variable, evaluator: Evaluator, rows: IntArray | slice) ->
         )
     in_r = first_in_dictionary(factor.levels)
     if in_r != reference and _starts_by_sorting(factor):
-        remarks.note(
+        notes.note(
             f"The reference level of {factor.name} is {show(reference)}; R, in most locales, "
             f"would take {show(in_r)}."
         )

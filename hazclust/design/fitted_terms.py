@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 from itertools import product
 
 from hazclust.cohort import Timing
+from hazclust.design.encoding import Encoding
 from hazclust.design.matrix import variable_label
-from hazclust.design.recipe import Recipe
 from hazclust.design.schema import Schema
 from hazclust.formula.functions.time_varying import timings_of, tvc_in, without_tvc
 from hazclust.formula.syntax import Node, parse
@@ -55,42 +55,42 @@ class FittedTerm:
         return list(zip(cells, [()] * (len(cells) - len(columns)) + columns, strict=True))
 
 
-def sources_of(node: Node, recipe: Recipe) -> tuple[str, ...]:
+def sources_of(node: Node, encoding: Encoding) -> tuple[str, ...]:
     """Name the columns of the data that an expression reads."""
     names = (part.value for part in node.walk() if part.kind == "name")
-    return tuple(dict.fromkeys(name for name in names if name in recipe.kinds))
+    return tuple(dict.fromkeys(name for name in names if name in encoding.kinds))
 
 
 def fitted_terms(schema: Schema) -> list[FittedTerm]:
     """Return the terms in the order of their columns."""
-    recipe, terms, start = schema.recipe, [], 0
+    encoding, terms, start = schema.encoding, [], 0
     widths = [len(columns) for columns in schema.terms.values()]
-    if recipe.matrix_columns is not None:  # the schema joins the columns of a patsy term
-        widths = [len(recipe.levels.get(term[0][0], "..")) - 1 for term in recipe.terms]
-    for spelt, width in zip(recipe.terms, widths, strict=True):
+    if encoding.matrix_columns is not None:  # the schema joins the columns of a patsy term
+        widths = [len(encoding.levels.get(term[0][0], "..")) - 1 for term in encoding.terms]
+    for spelt, width in zip(encoding.terms, widths, strict=True):
         written = [parse(text) for text, _ in spelt]
         members = tuple(
-            _member(without_tvc(node), whole, schema.names[start], recipe)
+            _member(without_tvc(node), whole, schema.names[start], encoding)
             for node, (_, whole) in zip(written, spelt, strict=True)
         )
         mark = tvc_in(written)
-        timings = timings_of(recipe.fitted[mark.text] if mark else None)
+        timings = timings_of(encoding.fitted[mark.text] if mark else None)
         label = ":".join(map(variable_label, written))
         terms.append(FittedTerm(label, members, tuple(range(start, start + width)), timings))
         start += width
     return terms
 
 
-def _member(node: Node, whole: bool, first_column: str, recipe: Recipe) -> Member:
-    levels = tuple(recipe.levels.get(node.text, ()))
+def _member(node: Node, whole: bool, first_column: str, encoding: Encoding) -> Member:
+    levels = tuple(encoding.levels.get(node.text, ()))
     is_basis = not levels and node.kind == "call" and f"{node.label}[1]" in first_column
-    return Member(node, sources_of(node, recipe), levels, whole, is_basis)
+    return Member(node, sources_of(node, encoding), levels, whole, is_basis)
 
 
 def effects_of(schema: Schema) -> list[FittedTerm]:
     """Return the terms as a reader takes them: those that make one curve count as one."""
     terms = fitted_terms(schema)
-    if schema.recipe.matrix_columns is not None:
+    if schema.encoding.matrix_columns is not None:
         return _with_matrix_terms(terms, schema)
     # age + I(age^2) is a basis made by hand.
     alone = [term.members[0] for term in terms if len(term.members) == 1]

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from hazclust._arguments import Unstated
-from hazclust._messages import Remarks, listing, shorten
+from hazclust._messages import Notes, listing, shorten
 from hazclust.cohort import Cohort
 from hazclust.design.readers import parse_formula, read_formula
 from hazclust.design.schema import Schema
@@ -23,41 +23,42 @@ def read_with_frailties(
     ``frailties`` lists what ``frailty=`` holds, whose default must be `DEFAULT_FRAILTY`. The
     keywords are those of `read_formula`.
     """
-    remarks = Remarks()
-    terms = group_terms(parse_formula(formula)[1], remarks)
-    laws = list(dict.fromkeys(frailty_named(name).name for name in frailties))
+    notes = Notes()
+    terms = group_terms(parse_formula(formula)[1], notes)
+    distributions = list(dict.fromkeys(frailty_named(name).name for name in frailties))
     stated = not all(isinstance(name, Unstated) for name in frailties)
     source = "frailty="
     for term in terms:
         if term.law is None:
             continue
         law = frailty_named(term.law).name
-        if stated and laws != [law]:
+        if stated and distributions != [law]:
             raise FormulaError(
                 f'{shorten(term.node.text)} asks for the frailty "{law}", and {source} for '
-                f"{listing(laws)}. Name the law once; frailty({term.column}) leaves it to frailty=."
+                f"{listing(distributions)}. Name the law once; frailty({term.column}) leaves it to "
+                "frailty=."
             )
-        laws, stated, source = [law], True, shorten(term.node.text)
+        distributions, stated, source = [law], True, shorten(term.node.text)
     for term in terms:
-        _compare_with_r(term, stated, remarks)
+        _compare_with_r(term, stated, notes)
     cohort, schema = read_formula(
-        formula, data, has_frailty=laws != ["none"], remarks=remarks, **keywords
+        formula, data, has_frailty=distributions != ["none"], notes=notes, **keywords
     )
-    return cohort, schema, laws
+    return cohort, schema, distributions
 
 
-def _compare_with_r(term: GroupTerm, stated: bool, remarks: Remarks) -> None:
+def _compare_with_r(term: GroupTerm, stated: bool, notes: Notes) -> None:
     """Say so where the same term fits another model in R."""
     text = shorten(term.node.text)
     if term.node.is_call("cluster") and not stated:
-        remarks.warn(
+        notes.warn(
             f"{text} gives the groups a gamma frailty, as in frailtyEM; in coxph it means robust "
             "standard errors and no frailty.",
             'For those, give frailty="none", which then makes cov_type="robust" the default. To '
             'keep the frailty without this warning, give frailty="gamma".',
         )
     elif term.node.kind == "chain" and not stated:
-        remarks.note(
+        notes.note(
             f"The frailty of ({text}) is gamma, where coxme's is lognormal. For that, give "
             'frailty="lognormal".'
         )

@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hazclust._messages import Remarks
+from hazclust._messages import Notes
 from hazclust._typing import BoolArray
-from hazclust.design.request import UNNAMED_GROUPS, UNNAMED_ID, UNNAMED_OUTER, Copies, Request
+from hazclust.design.request import UNNAMED_GROUPS, UNNAMED_ID, UNNAMED_OUTER, Copies, ModelRequest
 from hazclust.design.rows.censoring import warn_of_events_at_cuts
 from hazclust.design.rows.dropping import (
     drop_incomplete,
@@ -65,7 +65,7 @@ class Inputs:
         return [*filter(None, (self.entry, self.exit, self.status)), *self.predictors]
 
 
-def patients_of(request: Request) -> Patients | None:
+def patients_of(request: ModelRequest) -> Patients | None:
     """Read the ids, which come first because what is fitted to a column counts patients."""
     if request.id is None:
         return None
@@ -73,17 +73,17 @@ def patients_of(request: Request) -> Patients | None:
     patients = read_patients(request.table.column(request.id), name)
     if (patients.codes < 0).all():
         raise DataError(f"{name} is missing in every row. Fill it in, or leave id= out.")
-    warn_of_alike_ids(patients.labels, name, request.remarks)
+    warn_of_alike_ids(patients.labels, name, request.notes)
     return patients if request.copies is None else patients.told_apart(request.copies.source)
 
 
 def evaluate_inputs(
-    request: Request, evaluator: Evaluator, of_outcome: Evaluator, patients: Patients | None
+    request: ModelRequest, evaluator: Evaluator, of_outcome: Evaluator, patients: Patients | None
 ) -> Inputs:
     """Evaluate every expression of the request. The outcome may have an evaluator of its own."""
     right, outcome = request.right, request.outcome
     groups, outer = (_groups_in(column, request) for column in (right.group, right.outer))
-    groups = copies_apart(groups, outer, patients, request.copies, request.remarks)
+    groups = copies_apart(groups, outer, patients, request.copies, request.notes)
     levels = [level.labels for level in (groups, outer) if level]
     patients = one_in_each_group(patients, levels, request.has_frailty)
     nodes = dict.fromkeys(without_tvc(node) for term in right.terms for node in term)
@@ -105,15 +105,15 @@ def evaluate_inputs(
     return inputs
 
 
-def _groups_in(column: str | None, request: Request) -> Groups | None:
+def _groups_in(column: str | None, request: ModelRequest) -> Groups | None:
     if column is None:
         return None
     name = {UNNAMED_GROUPS: "group", UNNAMED_OUTER: "outer group"}.get(column, column)
-    values = with_true_zeros(request.table.column(column), name, request.remarks)
-    return replace(read_groups(values, name, request.remarks), column=column)
+    values = with_true_zeros(request.table.column(column), name, request.notes)
+    return replace(read_groups(values, name, request.notes), column=column)
 
 
-def read_outcome(inputs: Inputs, in_subset: BoolArray, remarks: Remarks) -> tuple[Outcome, str]:
+def read_outcome(inputs: Inputs, in_subset: BoolArray, notes: Notes) -> tuple[Outcome, str]:
     """Give the outcome of all rows, and the words that define an event."""
     if inputs.status is not None:
         refuse_swapped([*filter(None, (inputs.entry, inputs.exit))], inputs.status)
@@ -121,7 +121,7 @@ def read_outcome(inputs: Inputs, in_subset: BoolArray, remarks: Remarks) -> tupl
     exit = read_time(inputs.exit)
     event, definition = np.ones(len(exit), dtype=bool), "every row"
     if inputs.status is not None:
-        event, definition = read_status(inputs.status, in_subset, remarks)
+        event, definition = read_status(inputs.status, in_subset, notes)
     entry_name = "" if inputs.entry is None else inputs.entry.node.label
     return Outcome(entry, exit, event, entry_name, inputs.exit.node.label), definition
 
@@ -130,7 +130,7 @@ def complete_rows(
     inputs: Inputs, outcome: Outcome, evaluator: Evaluator, in_subset: BoolArray, missing: str
 ) -> BoolArray:
     """Mark the rows of the subset that have no missing value, and report the others."""
-    remarks = evaluator.remarks
+    notes = evaluator.notes
     if not in_subset.any():
         raise DataError("The subset selects no rows.")
     gaps = {}
@@ -145,15 +145,15 @@ def complete_rows(
     if inputs.copies is not None and (uncounted := inputs.copies.has_no_count & in_subset).any():
         gaps[inputs.copies.name] = uncounted
     gaps = find_gaps(inputs.variables, evaluator, in_subset, gaps)
-    used = drop_incomplete(gaps, in_subset, missing, evaluator.table.index, remarks)
+    used = drop_incomplete(gaps, in_subset, missing, evaluator.table.index, notes)
     refuse_infinite(inputs.variables, evaluator, used)
     warn_of_missing_as_false(evaluator, used)
     if inputs.status is not None:
         warn_of_events_at_cuts(inputs.status, outcome, evaluator)
-    note_learnt(evaluator.learnt, evaluator.patient, in_subset, remarks, outcome.exit)
+    note_learnt(evaluator.learnt, evaluator.patient, in_subset, notes, outcome.exit)
     if gaps:
         has_status = ~(inputs.status or inputs.exit).value.missing
         dropped = in_subset & ~used
         causes = describe_gaps(gaps)
-        warn_of_selective_loss(outcome, patients, has_status, dropped, used, causes, remarks)
-    return used if inputs.weights is None else drop_zero_weights(inputs.weights, used, remarks)
+        warn_of_selective_loss(outcome, patients, has_status, dropped, used, causes, notes)
+    return used if inputs.weights is None else drop_zero_weights(inputs.weights, used, notes)

@@ -7,10 +7,16 @@ import pandas as pd
 from pandas.api.types import is_list_like
 
 from hazclust._limits import check_design_size
-from hazclust._messages import Remarks, counted
+from hazclust._messages import Notes, counted
 from hazclust.cohort import Cohort
 from hazclust.design.assembly import assemble
-from hazclust.design.request import Request, merge, read_keywords, read_role_columns, same_values
+from hazclust.design.request import (
+    ModelRequest,
+    merge,
+    read_keywords,
+    read_role_columns,
+    same_values,
+)
 from hazclust.design.rows.outcome import ZeroTimes
 from hazclust.design.schema import Schema
 from hazclust.exceptions import DataError, FormulaError
@@ -20,7 +26,7 @@ from hazclust.formula.specials import OutcomeNodes, split_formula
 from hazclust.formula.syntax import Node, column_node, parse
 from hazclust.formula.terms import RightSide, expand, is_dot
 from hazclust.frames.matrices import is_intercept, matrix_table, numbered, own_terms
-from hazclust.frames.table import Table, align, as_series, as_table, mask_of_expression, unwrap
+from hazclust.frames.table import DataTable, align, as_series, as_table, mask_of_expression, unwrap
 
 
 def parse_formula(formula: str) -> tuple[OutcomeNodes, Node]:
@@ -49,7 +55,7 @@ def read_formula(
     missing: str = "drop",
     context: Mapping[str, Any] | None = None,
     has_frailty: bool = True,
-    remarks: Remarks | None = None,
+    notes: Notes | None = None,
 ) -> tuple[Cohort, Schema]:
     """Read an R-style survival formula on a frame."""
     outcome, tree = parse_formula(formula)
@@ -57,14 +63,14 @@ def read_formula(
     subset = mask_of_expression(subset, data)
     keywords = read_keywords(table, groups, within, strata, offset)
     roles = read_role_columns(table, id, weights, freq_weights)
-    context, remarks = check_context(context), remarks or Remarks()
+    context, notes = check_context(context), notes or Notes()
     written = [*filter(None, (outcome.entry, outcome.exit, outcome.status)), tree]
     others = [
         *keywords.strata,
         *keywords.offsets,
         *([parse(subset)] if isinstance(subset, str) else []),
     ]
-    check_frame_names([*written, *others], data, context, remarks)
+    check_frame_names([*written, *others], data, context, notes)
     for node in tree.walk():
         if node.kind == "name" and not node.frame and node.value in context and node.value in table:
             refuse_name_in_both(node.value)
@@ -76,21 +82,21 @@ def read_formula(
     for node in right.removed:
         if node.kind == "name":
             table.require(node.value)
-    request = Request(
+    request = ModelRequest(
         table,
         outcome,
         right,
         str(formula),
         context=context,
         has_frailty=has_frailty,
-        remarks=remarks,
+        notes=notes,
         **roles,
     )
     return assemble(request, subset, zero_times, missing)
 
 
 def _other_columns(
-    table: Table, outcome: OutcomeNodes, right: RightSide, roles: Mapping[str, str]
+    table: DataTable, outcome: OutcomeNodes, right: RightSide, roles: Mapping[str, str]
 ) -> list[str]:
     labels = [
         column_node(name)
@@ -141,13 +147,13 @@ def read_arrays(
             "Give all the same index, or pass .to_numpy() to pair the rows by position."
         )
     covariates = _covariate_columns(exog, index)
-    table = Table(index, covariates, covariates)
+    table = DataTable(index, covariates, covariates)
     keywords = read_keywords(table, groups, within, strata, offset)
-    roles, remarks = read_role_columns(table, id, weights, freq_weights), Remarks()
+    roles, notes = read_role_columns(table, id, weights, freq_weights), Notes()
     for role, name in roles.items():
         if name in covariates:
             covariates = {other: column for other, column in covariates.items() if other != name}
-            remarks.note(f"The column {name} of exog is the {role}, and so is not a covariate.")
+            notes.note(f"The column {name} of exog is the {role}, and so is not a covariate.")
     terms = {
         term: columns
         for term, columns in own_terms(exog).items()
@@ -164,7 +170,7 @@ def read_arrays(
     assert exit is not None
     right = merge(RightSide(tuple((column_node(name),) for name in covariates)), keywords)
     outcome = OutcomeNodes(label, entry, exit, status)
-    request = Request(
+    request = ModelRequest(
         table,
         outcome,
         right,
@@ -173,7 +179,7 @@ def read_arrays(
         terms,
         context=check_context(context),
         has_frailty=has_frailty,
-        remarks=remarks,
+        notes=notes,
         **roles,
     )
     return assemble(request, None, zero_times, missing)
@@ -190,7 +196,7 @@ def _keeping_index(matrix: Any) -> Any:
     return pd.DataFrame(columns, index=table.index)
 
 
-def _columns(matrix: Any, what: str, table: Table, names: list[str]) -> list[Any]:
+def _columns(matrix: Any, what: str, table: DataTable, names: list[str]) -> list[Any]:
     """Give the columns as Series if the user's matrix had an index, else as bare arrays."""
     has_index = isinstance(unwrap(matrix), pd.Series | pd.DataFrame)
     columns = [as_series(table.column(name), what) for name in names]

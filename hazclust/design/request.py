@@ -6,14 +6,14 @@ from typing import Any, NamedTuple
 import pandas as pd
 from pandas.api.types import is_list_like
 
-from hazclust._messages import Remarks
+from hazclust._messages import Notes
 from hazclust._typing import BoolArray, IntArray
 from hazclust.exceptions import FormulaError
 from hazclust.formula.grouping import TWO_LEVELS
 from hazclust.formula.specials import OutcomeNodes, special_arguments
 from hazclust.formula.syntax import Node, column_node, parse
 from hazclust.formula.terms import RightSide
-from hazclust.frames.table import Table, align, as_table, is_frame
+from hazclust.frames.table import DataTable, align, as_table, is_frame
 
 UNNAMED_GROUPS = "(groups)"
 UNNAMED_OUTER = "(within)"
@@ -29,10 +29,10 @@ class Copies(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Request:
+class ModelRequest:
     """A model as expressions over the columns of a table."""
 
-    table: Table
+    table: DataTable
     outcome: OutcomeNodes
     right: RightSide
     formula: str | None = None
@@ -40,7 +40,7 @@ class Request:
     matrix_terms: dict[str, list[str]] = field(default_factory=dict)  # of a patsy design
     context: dict[str, Any] = field(default_factory=dict)  # named constants for the formula
     has_frailty: bool = True
-    remarks: Remarks = field(default_factory=Remarks)
+    notes: Notes = field(default_factory=Notes)
     id: str | None = None  # the column that names the patients
     weights: str | None = None  # also a column, as is the next
     freq_weights: str | None = None
@@ -61,7 +61,9 @@ def _is_vector(given: Any) -> bool:
     return bool(is_list_like(given) or hasattr(given, "to_numpy"))
 
 
-def read_keywords(table: Table, groups: Any, within: Any, strata: Any, offset: Any) -> RightSide:
+def read_keywords(
+    table: DataTable, groups: Any, within: Any, strata: Any, offset: Any
+) -> RightSide:
     """Turn the keywords into expressions, adding to the table what was given as values."""
     group = _label_column(groups, table, "groups", TWO_LEVELS)
     outer = _label_column(within, table, "within", "There can be two levels at most; give one.")
@@ -69,8 +71,8 @@ def read_keywords(table: Table, groups: Any, within: Any, strata: Any, offset: A
     return RightSide((), *specials, group, outer=outer)
 
 
-def read_role_columns(table: Table, id: Any, weights: Any, freq_weights: Any) -> dict[str, Any]:
-    """Name these columns for a `Request`, adding to the table what was given as values."""
+def read_role_columns(table: DataTable, id: Any, weights: Any, freq_weights: Any) -> dict[str, Any]:
+    """Name these columns for a `ModelRequest`, adding to the table what was given as values."""
     if weights is not None and freq_weights is not None:
         raise FormulaError(
             "Give weights= or freq_weights=, not both. To use both, repeat the rows yourself, as "
@@ -85,7 +87,7 @@ def read_role_columns(table: Table, id: Any, weights: Any, freq_weights: Any) ->
     return {role: name for role, name in columns.items() if name is not None}
 
 
-def _label_column(given: Any, table: Table, keyword: str, if_several: str) -> str | None:
+def _label_column(given: Any, table: DataTable, keyword: str, if_several: str) -> str | None:
     if given is None:
         return None
     if table.are_columns(given) or is_frame(given):
@@ -98,7 +100,7 @@ def _label_column(given: Any, table: Table, keyword: str, if_several: str) -> st
     return name
 
 
-def _expressions(given: Any, table: Table, keyword: str) -> tuple[Node, ...]:
+def _expressions(given: Any, table: DataTable, keyword: str) -> tuple[Node, ...]:
     if given is None:
         return ()
     if table.are_columns(given):
@@ -120,7 +122,7 @@ def _expressions(given: Any, table: Table, keyword: str) -> tuple[Node, ...]:
     return special_arguments(node) if node.is_call(keyword) else (node,)
 
 
-def _add(values: Any, table: Table, keyword: str) -> str:
+def _add(values: Any, table: DataTable, keyword: str) -> str:
     """Find a name for a vector, which is also where new rows will be searched for it.
 
     A computed Series keeps the name of its source: log(data.x) is called x. So a name is

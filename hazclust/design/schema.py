@@ -5,10 +5,10 @@ from typing import Any
 
 import pandas as pd
 
-from hazclust._messages import Remarks
+from hazclust._messages import Notes
 from hazclust.cohort import Cohort, NewRows, Timing
-from hazclust.design.reading import Reading
-from hazclust.design.recipe import Recipe, encode_rows
+from hazclust.design.data_options import DataOptions
+from hazclust.design.encoding import Encoding, encode_rows
 from hazclust.design.rows.nesting import Nesting
 
 
@@ -30,11 +30,13 @@ class Schema:
     categorical_variables: tuple[str, ...]
     n_dropped: int  # rows outside the subset do not count
     notes: tuple[str, ...]
-    recipe: Recipe = field(repr=False)
+    encoding: Encoding = field(repr=False)
     id_name: str | None = None
     count_name: str | None = None  # the column of freq_weights
     timing: tuple[Timing, ...] = ()  # of each design column; empty without tvc()
-    reading: Reading | None = field(default=None, repr=False)  # version 0.1.0 did not keep it
+    data_options: DataOptions | None = field(
+        default=None, repr=False
+    )  # version 0.1.0 did not keep it
     nesting: Nesting | None = None
 
     @property
@@ -69,14 +71,14 @@ class Schema:
         zeros for its design, offset and stratum. ``marginal`` says that the groups will not be
         used, so that nothing is said of their absence.
         """
-        labels, remarks = (self.group_labels, self.stratum_labels), Remarks()
-        with remarks.delivered():
+        labels, notes = (self.group_labels, self.stratum_labels), Notes()
+        with notes.delivered():
             return encode_rows(
-                self.recipe,
+                self.encoding,
                 *labels,
                 self.outcome,
                 data,
-                remarks,
+                notes,
                 groups=groups,
                 strata=strata,
                 offset=offset,

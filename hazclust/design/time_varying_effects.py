@@ -5,7 +5,7 @@ from itertools import compress, pairwise
 
 import numpy as np
 
-from hazclust._messages import Remarks, shorten, show
+from hazclust._messages import Notes, shorten, show
 from hazclust._typing import BoolArray, FloatArray, IntArray
 from hazclust.cohort import Timing
 from hazclust.design.checks import (
@@ -46,7 +46,7 @@ def warn_of_arbitrary_zeros(
     terms: Sequence[Term],
     timings: Sequence[tuple[Timing, ...]],
     values: Mapping[Node, Value],
-    remarks: Remarks,
+    notes: Notes,
 ) -> None:
     """Warn of tvc(x):z without tvc(z), since moving the zero of x would then change the model."""
     members = [frozenset(map(without_tvc, term)) for term in terms]
@@ -66,7 +66,7 @@ def warn_of_arbitrary_zeros(
                 for other, when in zip(members, timings, strict=True)
             ):
                 others = _written(tuple(n for n in map(without_tvc, term) if n != x))
-                remarks.warn(
+                notes.warn(
                     f"{_written(term)} changes with time but the effect of {others} does not do "
                     f"so alike, so the hazard ratios depend on where {x.label} is zero.",
                     f"Give {others} a term with tvc() and the same times.",

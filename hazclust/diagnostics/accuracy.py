@@ -20,7 +20,7 @@ class Measure(NamedTuple):
     influence: FloatArray
 
 
-class Horizon:
+class CensoringWeights:
     """Who has had the event by a time, who is known not to have, and their weights.
 
     At tied times events come before censorings, so a patient censored at the horizon survived it.
@@ -57,7 +57,7 @@ def _later(by_slot: np.ndarray) -> FloatArray:
     return np.r_[np.cumsum(by_slot[::-1])[::-1][1:], 0]
 
 
-def auc(horizon: Horizon, ranks: IntArray) -> Measure:
+def auc(horizon: CensoringWeights, ranks: IntArray) -> Measure:
     """Return the chance that a case has a higher risk than a patient who survives the horizon."""
     cases, controls = (horizon.weights * kind for kind in (horizon.is_case, horizon.is_control))
     cases, controls = cases / cases.sum(), controls / controls.sum()
@@ -72,7 +72,7 @@ def auc(horizon: Horizon, ranks: IntArray) -> Measure:
     return Measure(value, horizon.with_censoring(direct))
 
 
-def uno_c(horizon: Horizon, ranks: IntArray) -> Measure:
+def uno_c(horizon: CensoringWeights, ranks: IntArray) -> Measure:
     """Return the concordance of the pairs whose earlier event is by the horizon."""
     lasting = 2 * horizon.slot + ~horizon.is_case
     cases = np.flatnonzero(horizon.is_case)
@@ -93,7 +93,7 @@ def uno_c(horizon: Horizon, ranks: IntArray) -> Measure:
     return Measure(value, as_earlier + as_later + horizon.through_censoring(2 * as_earlier))
 
 
-def calibration_slope(horizon: Horizon, cumulative: FloatArray) -> Measure:
+def calibration_slope(horizon: CensoringWeights, cumulative: FloatArray) -> Measure:
     """Return the slope of the outcome on log(−log S); NaN if that has no finite estimate."""
     usable = (cumulative > 0) & (horizon.weights > 0)
     x = np.log(np.where(usable, cumulative, 1))

@@ -55,7 +55,7 @@ def _of_average_patient(
     """Return the cumulative hazard; tvc variables are at their centre, where no effect changes."""
     patients, specification, n = cohort.patients, fit.specification, len(times)
     design = np.where(
-        specification.is_changing, specification.centre, patients.mean(patients.design)
+        specification.is_time_varying, specification.centre, patients.mean(patients.design)
     )
     rows = NewRows(
         np.tile(design, (n, 1)),

@@ -25,30 +25,30 @@ def concordance(cohort: Cohort, risks: FloatArray) -> float:
 
 def model_concordance(fit: Fit, cohort: Cohort, log_frailty: FloatArray) -> float:
     """Return the concordance of the linear predictor, as it stands at the time of each event."""
-    specification, changing = fit.specification, fit.specification.changing
+    specification, time_varying = fit.specification, fit.specification.time_varying
     beta = fit.working[specification.coefficients]
 
     def scores(factors: FloatArray | float) -> FloatArray:
         own = linear_predictor(cohort.design, cohort.offset, beta * factors)
         return own + log_frailty[cohort.group]
 
-    if changing is None:
+    if time_varying is None:
         return concordance(cohort, scores(1.0))
     pairs, totals = _Pairs(cohort), np.zeros(2)
-    is_log = np.array([when == "log" for when in changing.timing])
+    is_log = np.array([when == "log" for when in time_varying.timing])
     slopes = linear_predictor(cohort.design, None, beta * is_log)
-    if changing.has_log:
+    if time_varying.has_log:
         check_limit(
             int(cohort.event.sum()) * len(cohort.exit),
             MAX_PAIRS_IN_LOG_TIME,
             'pairs (events times rows) for the concordance under tvc(x, "log")',
             "Use tvc(x, cuts=c(...)).",
         )
-    for start, stop in pairwise([0, *changing.cuts, np.inf]):
+    for start, stop in pairwise([0, *time_varying.cuts, np.inf]):
         events = cohort.event & (start < cohort.exit) & (cohort.exit <= stop)
         if events.any():
-            risks = scores(time_factors(changing.timing, cohort.exit[events][:1])[0] * ~is_log)
-            if changing.has_log:
+            risks = scores(time_factors(time_varying.timing, cohort.exit[events][:1])[0] * ~is_log)
+            if time_varying.has_log:
                 totals += pairs.count_in_log_time(risks, slopes, events)
             else:
                 totals += pairs.count(risks, events)

@@ -101,7 +101,7 @@ def survival_by_cluster(
         check_strata_count(
             cohort.stratum_or_zero.max() + 1, "fitted curves with an effect in log t"
         )
-    cuts = fit.specification.changing.cuts if fit.specification.changing else []
+    cuts = fit.specification.time_varying.cuts if fit.specification.time_varying else []
     coarse = np.unique(np.r_[plot_times(cohort, first, last), np.clip(cuts, first, last)])
     changes = np.r_[cohort.entry_or_zero, cohort.exit]
     grid = np.unique(np.r_[coarse, changes[(changes > first) & (changes < last)]])

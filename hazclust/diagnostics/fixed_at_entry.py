@@ -23,7 +23,7 @@ def warn_of_changes(schema: Schema, fitted: Cohort | None, scored: Cohort, horiz
     spans = [_until(scored, horizon)]
     if fitted is not None and fitted is not scored:
         spans.append(_until(fitted, horizon))
-    kept = schema.recipe.fitted.get(TIME_VARYING, {}) if fitted is None else {}
+    kept = schema.encoding.fitted.get(TIME_VARYING, {}) if fitted is None else {}
     counts = next(filter(None, (time_varying_covariates(span, schema) for span in spans)), kept)
     end = scored.patients.entry_or_zero.max() + horizon
     periods = {n: v for n, v in period_variables(fitted, schema).items() if v.cuts[0] < end}

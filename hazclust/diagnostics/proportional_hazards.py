@@ -19,7 +19,7 @@ from hazclust._numerics.chi_square import quadratic_form
 from hazclust._numerics.threads import one_thread
 from hazclust._typing import FloatArray
 from hazclust.cohort import Cohort
-from hazclust.diagnostics.cox_counterpart import Counterpart
+from hazclust.diagnostics.cox_refit import CoxRefit
 from hazclust.exceptions import FitError, HazClustError
 from hazclust.likelihood.cox.likelihood import Profiled
 from hazclust.nonparametric.risk_sets import RiskSets, count_up_to, distinct
@@ -45,7 +45,7 @@ class Smooth(NamedTuple):
 
 @one_thread()
 def proportional_hazards_test(
-    cox: Counterpart, terms: Mapping[str, Sequence[int]], transform: str
+    cox: CoxRefit, terms: Mapping[str, Sequence[int]], transform: str
 ) -> pd.DataFrame:
     """Test each term, and all together."""
     trend, likelihood = _trend(cox, transform), cox.likelihood
@@ -67,7 +67,7 @@ def proportional_hazards_test(
     return pd.DataFrame(rows, index, ["statistic", "df", "pvalue"])
 
 
-def scaled_schoenfeld(cox: Counterpart, transform: str) -> Schoenfeld:
+def scaled_schoenfeld(cox: CoxRefit, transform: str) -> Schoenfeld:
     """Return β + D I⁻¹ (x − x̄(t)) for the D events, with û in the means x̄ and information I."""
     trend, likelihood = _trend(cox, transform), cox.likelihood
     timeline, design, slots = likelihood.timeline, likelihood.design, likelihood.event_slots
@@ -105,7 +105,7 @@ def smoothed(residuals: Schoenfeld, column: int) -> Smooth:
     return Smooth(column, grid, basis(grid) @ (projection @ y), np.sqrt(np.maximum(variance, 0)))
 
 
-def _profile(cox: Counterpart, trend: FloatArray | None) -> Profiled:
+def _profile(cox: CoxRefit, trend: FloatArray | None) -> Profiled:
     with np.errstate(all="ignore"):
         profiled = cox.likelihood.profile(cox.fit.unpenalised_working, trend)
     if profiled is None or not cox.fit.found_maximum:
@@ -115,7 +115,7 @@ def _profile(cox: Counterpart, trend: FloatArray | None) -> Profiled:
     return profiled
 
 
-def _trend(cox: Counterpart, transform: str) -> FloatArray:
+def _trend(cox: CoxRefit, transform: str) -> FloatArray:
     """Return g at each slot."""
     check_choice("transform", transform, ("km", "rank", "log", "identity"))
     if not len(cox.likelihood.design):

@@ -13,8 +13,15 @@ from hazclust._limits import check_limit
 from hazclust._messages import counted
 from hazclust._typing import BoolArray, FloatArray, IntArray
 from hazclust.cohort import NewRows
-from hazclust.design.new_rows.outcomes import Followed
-from hazclust.diagnostics.accuracy import Horizon, Measure, auc, calibration_slope, regress, uno_c
+from hazclust.design.new_rows.outcomes import ValidationSample
+from hazclust.diagnostics.accuracy import (
+    CensoringWeights,
+    Measure,
+    auc,
+    calibration_slope,
+    regress,
+    uno_c,
+)
 from hazclust.diagnostics.curves import Line
 from hazclust.estimation.fit import Fit
 from hazclust.exceptions import DataWarning, HazClustError, _warn
@@ -27,10 +34,10 @@ MAX_PREDICTIONS = 50_000_000  # patients times times
 _EVENTS_PER_BIN = 15
 
 
-class Scored(NamedTuple):
+class PredictedRisks(NamedTuple):
     """Patients with their predictions: −log S, as times by patients, and NaN where it has none."""
 
-    patients: Followed
+    patients: ValidationSample
     times: FloatArray
     cumulative: FloatArray
     unit: IntArray  # patients who share a number are not independent
@@ -56,7 +63,7 @@ def cumulative_hazards(fit: Fit, rows: NewRows, times: FloatArray) -> FloatArray
     """Return −log S at these times after each row's entry, as times by rows."""
     if fit.outer is not None and not fit.theta:
         # The groups' own totals would cancel, but leave rounding errors that break ties.
-        alike = len(fit.outer) + np.r_[fit.outer, np.arange(fit.n_top_groups)]
+        alike = len(fit.outer) + np.r_[fit.outer, np.arange(fit.n_independent_units)]
         rows = replace(rows, group=np.append(alike, -1)[rows.group])
     with np.errstate(all="ignore"):
         predictors = (Predictor(fit, chunk, False) for chunk in in_chunks(fit, rows, False))
@@ -77,11 +84,11 @@ def within_reach(fit: Fit, rows: NewRows, times: FloatArray) -> BoolArray:
     return np.less_equal(ends, last * (1 + ROUNDING))
 
 
-def obstacle(patients: Followed, time: float, reached: BoolArray) -> str | None:
+def obstacle(patients: ValidationSample, time: float, reached: BoolArray) -> str | None:
     """Say why nothing can be measured at this time, if that is so."""
     if not reached.any():
         return "the Cox baseline ends at the fit's last follow-up. Choose earlier times"
-    horizon = Horizon(patients.time[reached], patients.event[reached], time)
+    horizon = CensoringWeights(patients.time[reached], patients.event[reached], time)
     if not horizon.is_control.any():
         return (
             "no patient is still followed and free of the event; the longest follow-up is "
@@ -92,7 +99,7 @@ def obstacle(patients: Followed, time: float, reached: BoolArray) -> str | None:
     return None
 
 
-def checked_times(fit: Fit, patients: Followed, times: Any) -> FloatArray:
+def checked_times(fit: Fit, patients: ValidationSample, times: Any) -> FloatArray:
     """Return the user's times, or refuse them."""
     points = read_times(times, "validation")
     most = min(MAX_TIMES, MAX_PREDICTIONS // len(patients.time))
@@ -113,7 +120,7 @@ def checked_times(fit: Fit, patients: Followed, times: Any) -> FloatArray:
     return points
 
 
-def usual_times(fit: Fit, patients: Followed) -> FloatArray:
+def usual_times(fit: Fit, patients: ValidationSample) -> FloatArray:
     """Return those quartiles of the times to an event at which all patients can be scored."""
     events = patients.time[patients.event]
     times = np.unique(np.quantile(events, [0.25, 0.5, 0.75], method="lower") if len(events) else [])
@@ -130,11 +137,11 @@ def units(site: IntArray, is_new: BoolArray) -> IntArray:
     return np.where(is_shared, len(site) + site, np.arange(len(site)))
 
 
-def measures(scored: Scored) -> pd.DataFrame:
+def measures(scored: PredictedRisks) -> pd.DataFrame:
     """Return a row for each time."""
     rows = []
     for at, (time, event, cumulative, unit) in zip(scored.times, scored.by_time(), strict=True):
-        horizon, risk = Horizon(time, event, at), -np.expm1(-cumulative)
+        horizon, risk = CensoringWeights(time, event, at), -np.expm1(-cumulative)
         ranks = _ranks(cumulative)
         observed = horizon.mean(horizon.is_case)
         found = {
@@ -197,18 +204,18 @@ def _over_expected(observed: Measure, risk: FloatArray, unit: IntArray) -> Inter
     return value, lower, upper
 
 
-def calibrations(scored: Scored) -> list[Calibration]:
+def calibrations(scored: PredictedRisks) -> list[Calibration]:
     """Return, for each time, the Kaplan-Meier risk in up to ten bins of the predicted risk."""
     found = []
     for at, (time, event, cumulative, unit) in zip(scored.times, scored.by_time(), strict=True):
-        whole, risk = Horizon(time, event, at), -np.expm1(-cumulative)
+        whole, risk = CensoringWeights(time, event, at), -np.expm1(-cumulative)
         n_bins = int(np.clip(whole.is_case.sum() // _EVENTS_PER_BIN, 3, 10))
         ranks = _ranks(cumulative)
         sizes = np.bincount(ranks)
         bins = (n_bins * (2 * np.cumsum(sizes) - sizes) // (2 * len(risk)))[ranks]
         points, weights = [], np.zeros(len(risk))
         for rows in (bins == number for number in np.unique(bins)):
-            own = Horizon(time[rows], event[rows], at)
+            own = CensoringWeights(time[rows], event[rows], at)
             points.append((risk[rows].mean(), *_observed_risk(own, unit[rows])))
             # The curve takes each bin's own censoring, as the points do, or the two would part.
             weights[rows] = own.weights * rows.mean() * np.isfinite(points[-1][1])
@@ -218,7 +225,7 @@ def calibrations(scored: Scored) -> list[Calibration]:
     return found
 
 
-def _observed_risk(horizon: Horizon, unit: IntArray) -> Interval:
+def _observed_risk(horizon: CensoringWeights, unit: IntArray) -> Interval:
     observed = horizon.mean(horizon.is_case)
     if not horizon.is_control.any() and observed.value < 1 - 1e-12:
         return np.nan, np.nan, np.nan  # Kaplan-Meier ends before the time

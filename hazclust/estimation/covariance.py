@@ -51,20 +51,22 @@ def independent_units(likelihood: Likelihood) -> list[Likelihood]:
         return [by(cohort.patient_or_row)]
     if cohort.person is None:
         return [likelihood]
-    both = np.unique(cohort.person * len(cohort.exit) + cohort.top_group, return_inverse=True)[1]
+    both = np.unique(
+        cohort.person * len(cohort.exit) + cohort.independent_unit, return_inverse=True
+    )[1]
     return [likelihood, by(cohort.person), by(both)]
 
 
 def count_units(units: Sequence[Likelihood]) -> int:
     """Return the fewest `independent_units`. Those wholly in strata without events do not count."""
-    return min(int(each.cohort.informative_top_groups.sum()) for each in units)
+    return min(int(each.cohort.informative_units.sum()) for each in units)
 
 
 def sandwich(units: Sequence[Likelihood], working: FloatArray, bread: FloatArray) -> FloatArray:
     """Return the sandwich over the `independent_units`, with Stata's factor G/(G − 1)."""
     parts = []
     for likelihood in units:
-        scores = likelihood.by_group(working).scores[likelihood.cohort.informative_top_groups]
+        scores = likelihood.by_group(working).scores[likelihood.cohort.informative_units]
         # At a penalised estimate the scores do not sum to zero.
         influence = (scores - scores.mean(0)) @ bread
         parts.append(influence.T @ influence * (len(scores) / (len(scores) - 1)))

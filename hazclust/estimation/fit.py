@@ -11,15 +11,15 @@ from hazclust._typing import BoolArray, FloatArray, IntArray
 from hazclust.cohort import Cohort, NewRows
 from hazclust.estimation.clusters import ClusterSummary
 from hazclust.estimation.loop import Iteration
-from hazclust.estimation.notices import Notice
+from hazclust.estimation.notes import Note
 from hazclust.estimation.options import Options
 from hazclust.estimation.weighting import Weighting
 from hazclust.exceptions import HazClustError
 from hazclust.graph.clustering import Clustering
 from hazclust.likelihood.base import Posterior, laws_at
-from hazclust.likelihood.cox.step_baseline import Steps
-from hazclust.likelihood.frailty_posterior import GroupLaws, IndependentLaws
-from hazclust.likelihood.nested.posterior import NestedLaws
+from hazclust.likelihood.cox.step_baseline import StepBaseline
+from hazclust.likelihood.frailty_posterior import FrailtyPosterior, IndependentPosterior
+from hazclust.likelihood.nested.posterior import NestedPosterior
 from hazclust.likelihood.parameters import Specification
 from hazclust.likelihood.risk import risk_scores
 
@@ -62,8 +62,8 @@ class Fit:
     found_maximum: bool  # of the unpenalised likelihood
     clusters: ClusterSummary | None
     history: tuple[Iteration, ...]
-    notices: tuple[Notice, ...]
-    steps: Steps | None = None  # of the Cox baseline
+    notes: tuple[Note, ...]
+    steps: StepBaseline | None = None  # of the Cox baseline
     weighting: Weighting | None = None
     outer: IntArray | None = None  # under within=, the outer group of each group
     loglikes_at_zero: tuple[float, ...] = ()  # with two levels: unpenalised, with each θ at zero
@@ -86,24 +86,28 @@ class Fit:
         )
 
     @cached_property
-    def laws(self) -> GroupLaws:
+    def frailty_posterior(self) -> FrailtyPosterior:
         return self.laws_at(self.working)
 
     @cached_property
-    def laws_without_frailty(self) -> GroupLaws:
+    def laws_without_frailty(self) -> FrailtyPosterior:
         return self.laws_at(self.specification.with_log_theta(self.working, -np.inf))
 
-    def laws_at(self, working: FloatArray) -> GroupLaws:
+    def laws_at(self, working: FloatArray) -> FrailtyPosterior:
         """Return the laws of the groups' frailties, given their d and s, at these variances."""
-        n_new = 1 if self.outer is None else self.n_top_groups + 1
+        n_new = 1 if self.outer is None else self.n_independent_units + 1
         d = np.pad(self.posterior.events, (0, n_new))
         s = np.pad(self.posterior.expected, (0, n_new))
         gradient = np.pad(self.uncertainty.expected_gradient, ((0, 1), (0, n_new)))
-        laws = laws_at(self.specification, working)
+        distributions = laws_at(self.specification, working)
         position = self.specification.baseline_block.stop
-        if self.outer is None or not laws.theta_outer:
-            return IndependentLaws(laws.inner, laws.theta, position, d, s, gradient)
-        return NestedLaws(laws, position, d, s, gradient, np.r_[self.outer, np.arange(n_new)])
+        if self.outer is None or not distributions.theta_outer:
+            return IndependentPosterior(
+                distributions.inner, distributions.theta, position, d, s, gradient
+            )
+        return NestedPosterior(
+            distributions, position, d, s, gradient, np.r_[self.outer, np.arange(n_new)]
+        )
 
     @cached_property
     def log_frailties(self) -> tuple[FloatArray, FloatArray]:
@@ -111,18 +115,18 @@ class Fit:
         value, gradient = self.posterior.log_frailty, self.uncertainty.log_frailty_gradient
         if self.outer is None:
             return value, gradient
-        new = self.laws.updated(
-            len(value) + np.arange(self.n_top_groups), np.zeros(self.n_top_groups)
+        new = self.frailty_posterior.updated(
+            len(value) + np.arange(self.n_independent_units), np.zeros(self.n_independent_units)
         )
         return np.r_[value, new.log_mean], np.hstack([gradient, new.mean_gradient()[:-1]])
 
     @property
     def converged(self) -> bool:
-        return not any(notice.is_failure for notice in self.notices)
+        return not any(note.is_failure for note in self.notes)
 
     @property
     def failure(self) -> str:
-        return " ".join(notice.text for notice in self.notices if notice.is_failure)
+        return " ".join(note.text for note in self.notes if note.is_failure)
 
     @property
     def theta(self) -> float:
@@ -151,7 +155,7 @@ class Fit:
         return (rows.group >= 0) & (rows.group < len(self.group_sizes))
 
     @property
-    def n_top_groups(self) -> int:
+    def n_independent_units(self) -> int:
         return len(self.group_sizes) if self.outer is None else int(self.outer.max()) + 1
 
     @property

@@ -12,8 +12,8 @@ from hazclust._numerics.threads import one_thread
 from hazclust._typing import FloatArray
 from hazclust.cohort import Cohort
 from hazclust.design.advice.dependence import count_recurrent, count_shared
-from hazclust.estimation import notices
-from hazclust.estimation.cluster_notices import about_clusters
+from hazclust.estimation import notes as notes
+from hazclust.estimation.cluster_notes import about_clusters
 from hazclust.estimation.clusters import FirstSteps, find_clusters
 from hazclust.estimation.covariance import (
     combined,
@@ -58,11 +58,11 @@ def fit_model(
             "bears on the coefficients. Leave out groups= or check id=. Without weights, "
             'cov_type="nonrobust" also serves.'
         )
-    findings = list(notices.about_maximum(likelihood, maximum.newton, names, options))
+    findings = list(notes.about_maximum(likelihood, maximum.newton, names, options))
     covariance = inverse_information(likelihood, unpenalised)
     if covariance is None:
-        findings.append(notices.no_standard_errors(names[flattest(likelihood, unpenalised)]))
-    found_maximum = not any(notice.is_failure for notice in findings)
+        findings.append(notes.no_standard_errors(names[flattest(likelihood, unpenalised)]))
+    found_maximum = not any(note.is_failure for note in findings)
 
     at, covariance_at, clusters = unpenalised, unpenalised, None
     history: tuple[Iteration, ...] = ()
@@ -78,14 +78,14 @@ def fit_model(
         risks = run.risks if options.with_frailty else likelihood.risk_scores(at)
         assignment = Assignment(risks, run.clustering)
         if found_maximum:
-            findings += notices.about_loop(run, options)
+            findings += notes.about_loop(run, options)
         findings += about_clusters(clusters, options)
         if found_maximum and covariance is not None:
             shifts = _shifts(specification, at.working, unpenalised.working, covariance)
-            findings += notices.about_penalty(shifts, names, options.penalty)
+            findings += notes.about_penalty(shifts, names, options.penalty)
             own = inverse_information(likelihood, at)
             if own is None:
-                findings.append(notices.BORROWED_STANDARD_ERRORS)
+                findings.append(notes.BORROWED_STANDARD_ERRORS)
             else:
                 covariance, covariance_at = own, at
 
@@ -94,12 +94,12 @@ def fit_model(
         covariance = np.full_like(at.hessian, np.nan)
     elif options.cov_type == "robust":
         bread, covariance = covariance, sandwich(units, covariance_at.working, covariance)
-        findings += notices.about_sandwich(count_units(units), len(names), weighting is not None)
+        findings += notes.about_sandwich(count_units(units), len(names), weighting is not None)
     if found_maximum:
-        findings += notices.about_frailty_level(likelihood, at)
-        findings += notices.about_log_time(likelihood, at)
-        findings += notices.about_truncation(likelihood, at)
-        findings += notices.about_scale(specification, specification.to_link(at.working)[0], names)
+        findings += notes.about_frailty_level(likelihood, at)
+        findings += notes.about_log_time(likelihood, at)
+        findings += notes.about_truncation(likelihood, at)
+        findings += notes.about_scale(specification, specification.to_link(at.working)[0], names)
     if by_units := [each for each in units if isinstance(each, CoxLikelihood)]:
         found = [fitted_steps(each, at.working, covariance, bread) for each in by_units]
         steps = found[0] if units[0] is likelihood else found[0].as_one_group()
@@ -161,11 +161,11 @@ def refit(fit: Fit, cohort: Cohort) -> tuple[Fit, Likelihood]:
 
 def infinite_coefficients(fit: Fit, likelihood: Likelihood) -> dict[int, float]:
     """Return the coefficients that have no finite estimate, by position, as −∞ or ∞."""
-    if not any(notice.category is DataWarning for notice in fit.notices):
+    if not any(note.category is DataWarning for note in fit.notes):
         return {}
     at = likelihood(fit.unpenalised_working)
     newton = maximise(likelihood, at, likelihood.free_directions(at.working), 0)
-    moving = notices.still_moving(likelihood, newton)
+    moving = notes.still_moving(likelihood, newton)
     coefficients = moving[moving < fit.specification.n_coefficients]
     return {int(i): float(np.copysign(np.inf, at.working[i])) for i in coefficients}
 

@@ -40,7 +40,7 @@ def distorted_slopes(likelihood: Likelihood, at: Evaluation) -> dict[int, float]
 def _partial_derivatives(likelihood: Likelihood, at: Evaluation) -> tuple[FloatArray, FloatArray]:
     """Return the partial likelihood's score and information at the fitted coefficients."""
     cohort, specification = replace(likelihood.cohort, patient=None), likelihood.specification
-    assert specification.changing is not None
+    assert specification.time_varying is not None
     beta, times = at.working[specification.coefficients], cohort.exit[cohort.event]
     offset = at.posterior.log_frailty[cohort.group]
     offset = offset if cohort.offset is None else offset + cohort.offset
@@ -53,7 +53,7 @@ def _partial_derivatives(likelihood: Likelihood, at: Evaluation) -> tuple[FloatA
         0,
         np.quantile(times, np.arange(1, _WINDOWS) / _WINDOWS),
         np.geomspace(times.min(), times.max(), _WINDOWS + 1)[1:-1],
-        specification.changing.cuts,
+        specification.time_varying.cuts,
         np.inf,
     ]
     score, information = np.zeros(len(beta)), np.zeros((len(beta), len(beta)))

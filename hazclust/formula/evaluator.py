@@ -9,7 +9,7 @@ import pandas as pd
 from pandas.api.types import infer_dtype
 
 from hazclust._limits import check_design_size
-from hazclust._messages import Remarks, listing, shorten, show, suggestion
+from hazclust._messages import Notes, listing, shorten, show, suggestion
 from hazclust._typing import IntArray
 from hazclust.exceptions import DataError, FormulaError
 from hazclust.formula.context import constant_from_plain, plain_constant, refuse_name_in_both
@@ -29,7 +29,7 @@ from hazclust.formula.refusals import refuse_if_not_offered
 from hazclust.formula.syntax import Node
 from hazclust.frames.columns import read_column, read_column_as
 from hazclust.frames.labels import parse_numbers
-from hazclust.frames.table import Table
+from hazclust.frames.table import DataTable
 from hazclust.frames.values import Factor, Numbers, Value, to_factor
 
 _FUNCTIONS = {
@@ -68,8 +68,8 @@ class Evaluator:
 
     def __init__(
         self,
-        table: Table,
-        remarks: Remarks,
+        table: DataTable,
+        notes: Notes,
         kinds: Mapping[str, str] | None = None,
         fitted: Mapping[str, Any] | None = None,
         context: Mapping[str, Any] | None = None,
@@ -78,7 +78,7 @@ class Evaluator:
         self.patient = patient  # of each row, with -1 where it is unknown
         self.context = context or {}
         self.table = table
-        self.remarks = remarks
+        self.notes = notes
         self.fitting = kinds is None
         self.kinds = kinds or {}
         self.fitted = dict(fitted or {})
@@ -180,7 +180,7 @@ class Evaluator:
         if name not in self.columns:
             column = self._column(node)
             if self.fitting:
-                self.columns[name] = read_column(column, name, self.remarks)
+                self.columns[name] = read_column(column, name, self.notes)
             else:
                 self.columns[name] = read_column_as(column, name, self.kinds[name])
         self._sources[name] = None
@@ -200,7 +200,7 @@ class Evaluator:
         if name in self.table:
             if self.fitting:
                 refuse_name_in_both(name)
-            self.remarks.warn(
+            self.notes.warn(
                 f"The column {show(name)} is not used: in the fit, that name came from context=.",
                 "Its value is the one kept with the fit.",
             )

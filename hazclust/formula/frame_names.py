@@ -3,13 +3,13 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from hazclust._messages import Remarks, listing
+from hazclust._messages import Notes, listing
 from hazclust.exceptions import FormulaError
 from hazclust.formula.syntax import Node
 
 
 def check_frame_names(
-    expressions: Iterable[Node], data: Any, context: Mapping[str, Any], remarks: Remarks
+    expressions: Iterable[Node], data: Any, context: Mapping[str, Any], notes: Notes
 ) -> None:
     """Refuse columns of two frames, and say how a frame among bare names was read."""
     names = [node for tree in expressions for node in tree.walk() if node.kind == "name"]
@@ -29,9 +29,9 @@ def check_frame_names(
         )
     bare = {node.value for node in names if not node.frame and not node.text.startswith("`")}
     if twice := [node for node in framed if node.value in bare]:
-        remarks.warn(
+        notes.warn(
             f"{twice[0].text} and {twice[0].value} were read as the same column of the data.",
             f"If {frames[0]} is another frame, add its column to the data under another name.",
         )
     else:
-        remarks.note(f"{frames[0]} in {framed[0].text} was read as the data.")
+        notes.note(f"{frames[0]} in {framed[0].text} was read as the data.")

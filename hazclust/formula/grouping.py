@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from hazclust._messages import Remarks, listing, shorten, show
+from hazclust._messages import Notes, listing, shorten, show
 from hazclust.exceptions import FormulaError
 from hazclust.formula.syntax import Node, match_arguments
 
@@ -73,12 +73,12 @@ def is_grouping(node: Node) -> bool:
     return node.kind == "chain" and node.tags[0] == "|"
 
 
-def group_terms(right: Node, remarks: Remarks) -> list[GroupTerm]:
+def group_terms(right: Node, notes: Notes) -> list[GroupTerm]:
     """Find the group terms of a right-hand side, and note the options that play no part."""
     if is_grouping(right):
         term = read_group_term(right)
         if term.tuning:
-            remarks.note(
+            notes.note(
                 f"In {shorten(right.text)}, {listing(term.tuning, quote=False)} had no effect: "
                 "the frailty is fitted by maximum marginal likelihood."
             )
@@ -87,7 +87,7 @@ def group_terms(right: Node, remarks: Remarks) -> list[GroupTerm]:
         return []
     signs = ("+", *right.tags)
     added = [child for sign, child in zip(signs, right.children, strict=False) if sign != "-"]
-    return [term for child in added for term in group_terms(child, remarks)]
+    return [term for child in added for term in group_terms(child, notes)]
 
 
 def read_group_term(node: Node) -> GroupTerm:
@@ -136,10 +136,10 @@ def _law(node: Node, distribution: Node | None) -> str | None:
             f"{text} asks for the t law, which hazclust does not fit. The nearest is the normal "
             'law of the log frailty: frailty(h, distribution="gaussian").'
         )
-    laws = {ours for theirs, ours in _LAWS_OF_COXPH.items() if theirs.startswith(name)}
-    if len(laws) > 1 or name == "none":
+    distributions = {ours for theirs, ours in _LAWS_OF_COXPH.items() if theirs.startswith(name)}
+    if len(distributions) > 1 or name == "none":
         raise FormulaError(f'In {text}, {show(name)} names no law. Write "gamma" or "gaussian".')
-    return laws.pop() if laws else name
+    return distributions.pop() if distributions else name
 
 
 def _column(group: Node, text: str) -> str:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from hazclust._messages import Remarks, counted
+from hazclust._messages import Notes, counted
 from hazclust._typing import BoolArray, FloatArray, IntArray
 from hazclust.frames.values import Numbers, as_dates
 
@@ -27,7 +27,7 @@ def note_learnt(
     constants: Iterable[Learnt],
     patient: IntArray | None,
     in_subset: BoolArray,
-    remarks: Remarks,
+    notes: Notes,
     exit: FloatArray | None = None,
 ) -> None:
     """Print each constant that a subset, or values that change within patients, leave in doubt."""
@@ -62,7 +62,7 @@ def note_learnt(
             }
         found = _spelt(learnt.found, learnt.is_date)
         if set(given.values()) - {found}:
-            remarks.note(
+            notes.note(
                 f"{learnt.what} {found}, from {whose}{', before the subset is taken' * is_part}; "
                 f"{', and '.join(f'{who} give {value}' for who, value in given.items())}. "
                 "To use another value, write it into the formula."

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields, replace
 from itertools import pairwise
 
-from hazclust._messages import Remarks, listing, shorten
+from hazclust._messages import Notes, listing, shorten
 from hazclust.exceptions import FormulaError
 from hazclust.formula.syntax import Node
 from hazclust.frames.values import Factor
@@ -74,7 +74,7 @@ def sorts_alike_in_r(labels: Sequence[str]) -> bool:
     return all(_precedes_everywhere(*pair) for pair in pairwise(labels))
 
 
-def require_settled_order(x: Factor, node: Node, remarks: Remarks) -> None:
+def require_settled_order(x: Factor, node: Node, notes: Notes) -> None:
     """Ask for ``levels=`` if ``node``, which uses positions, could mean another thing in R."""
     for sorting in sortings_of(x):
         if sorts_alike_in_r(sorting.labels):
@@ -90,4 +90,4 @@ def require_settled_order(x: Factor, node: Node, remarks: Remarks) -> None:
         )
         if sorting.is_plain_text:
             raise FormulaError(f"{finding} {advice}")
-        remarks.warn(finding, advice)
+        notes.warn(finding, advice)

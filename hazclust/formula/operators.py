@@ -65,7 +65,7 @@ def apply_binary(symbol: str, left: Value, right: Value, node: Node, scope: Scop
     per_row = check_shapes(node, left, right)
     if symbol in _COMPARISONS:
         x, y = _comparable(symbol, left, right, node, scope)
-        check_clocks(node, [x, y], scope.remarks)
+        check_clocks(node, [x, y], scope.notes)
         truth = _COMPARISONS[symbol](x.values, y.values)
         return _logical(truth, x.missing | y.missing, per_row)
     if symbol in ("&", "|"):
@@ -75,7 +75,7 @@ def apply_binary(symbol: str, left: Value, right: Value, node: Node, scope: Scop
         decided = (x.values == deciding) | (y.values == deciding)
         return _logical(decided == deciding, ~decided & (x.missing | y.missing), per_row)
     x, y = as_numbers(left), as_numbers(right)
-    check_clocks(node, [x, y], scope.remarks)
+    check_clocks(node, [x, y], scope.notes)
     return calculate(symbol, _ARITHMETIC[symbol], x, y, per_row)
 
 
@@ -104,7 +104,7 @@ def _positions(column: Factor, constants: Value, node: Node, scope: Scope) -> li
     positions = match_labels(wanted, column.levels)
     absent = [label for label, at in zip(wanted, positions, strict=True) if at < 0]
     if absent and scope.fitting and column.per_row:
-        scope.remarks.warn(
+        scope.notes.warn(
             f"{column.name} is never {listing(absent)}; its values are {listing(column.levels)}.",
             "Check the spelling.",
         )
@@ -123,7 +123,7 @@ def _warn_of_new_labels(labels: tuple[str, ...], name: str, node: Node, scope: S
         return
     positions = match_labels(labels, known)
     if new := [label for label, at in zip(labels, positions, strict=True) if at < 0]:
-        scope.remarks.warn(
+        scope.notes.warn(
             f"{name} has {listing(new)}, which it never had in the fit.",
             f"Check that {shorten(node.text)} is right for those rows.",
         )
@@ -167,7 +167,7 @@ def _order(labels: Factor, other: Value, node: Node, scope: Scope) -> list[str] 
             numeric = parse_numbers(labels.levels) is not None
             if numeric and not is_level:
                 return None
-            require_settled_order(labels, node, scope.remarks)
+            require_settled_order(labels, node, scope.notes)
             return list(labels.levels)
 
         levels: list[str] | None = scope.remember(node, fit)

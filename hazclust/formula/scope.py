@@ -3,19 +3,19 @@
 from collections.abc import Callable
 from typing import Any, Protocol
 
-from hazclust._messages import Remarks
+from hazclust._messages import Notes
 from hazclust._typing import IntArray
 from hazclust.formula.learnt import Learnt
 from hazclust.formula.syntax import Node
-from hazclust.frames.table import Table
+from hazclust.frames.table import DataTable
 from hazclust.frames.values import Factor, Value
 
 
 class Scope(Protocol):
     """See `Evaluator`."""
 
-    table: Table
-    remarks: Remarks
+    table: DataTable
+    notes: Notes
     fitting: bool
     patient: IntArray | None
     fitted: dict[str, Any]

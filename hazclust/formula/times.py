@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from hazclust._messages import Remarks, shorten
+from hazclust._messages import Notes, shorten
 from hazclust.exceptions import FormulaError
 from hazclust.formula.syntax import Node
 from hazclust.frames.values import DAYS_IN, TIMEDELTA, Numbers
 
 
-def check_clocks(node: Node, values: list[Numbers], remarks: Remarks) -> None:
+def check_clocks(node: Node, values: list[Numbers], notes: Notes) -> None:
     """Refuse durations in two units, and warn where only some of the dates have a time zone."""
     durations = {DAYS_IN[v.unit]: v.unit for v in values if v.unit and v.kind != "date"}
     if len(durations) > 1:
@@ -21,7 +21,7 @@ def check_clocks(node: Node, values: list[Numbers], remarks: Remarks) -> None:
         )
     zones = [v.zone for v in values if v.kind == "date" and not v.missing.all()]
     if None in zones and (local := [z for z in zones if z is not None and str(z) != "UTC"]):
-        remarks.warn(
+        notes.warn(
             f"{shorten(node.text)} sets times in the zone {local[0]} against dates without a "
             "zone, which are taken to be in UTC.",
             "If all are local, drop the zone from the column with .dt.tz_localize(None).",

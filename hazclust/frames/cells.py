@@ -8,7 +8,7 @@ import pandas as pd
 from pandas.api.types import infer_dtype
 from pandas.io.stata import StataMissingValue
 
-from hazclust._messages import Remarks, counted, listing
+from hazclust._messages import Notes, counted, listing
 from hazclust._typing import FloatArray
 from hazclust.frames.labels import label_of
 
@@ -26,7 +26,7 @@ def mentions_sas_zero(labels: list[str]) -> bool:
     return any(map(_SAS_ZERO.fullmatch, labels))
 
 
-def with_true_zeros(column: pd.Series, name: str, remarks: Remarks) -> pd.Series:
+def with_true_zeros(column: pd.Series, name: str, notes: Notes) -> pd.Series:
     """Put 0 in place of SAS's zero, be it a number, a category or text."""
     if column.dtype.kind == "f":
         numbers = column.to_numpy(dtype=float, na_value=np.nan)
@@ -38,7 +38,7 @@ def with_true_zeros(column: pd.Series, name: str, remarks: Remarks) -> pd.Series
     else:
         return column
     if count := int(zeros.sum()):
-        remarks.note(
+        notes.note(
             f"{name} is 5.4e-79 in {counted(count)}, which is how pandas reads 0 from a SAS "
             "transport file, and was read as 0."
         )
@@ -96,7 +96,7 @@ def as_typed_if_single(values: FloatArray) -> FloatArray:
     return as_typed(values) if are_single else values
 
 
-def warn_of_undecoded(distinct: list[Any], name: str, remarks: Remarks) -> None:
+def warn_of_undecoded(distinct: list[Any], name: str, notes: Notes) -> None:
     """Warn of bytes in an encoding that only the user can know."""
     undecoded = [
         label_of(value)
@@ -104,7 +104,7 @@ def warn_of_undecoded(distinct: list[Any], name: str, remarks: Remarks) -> None:
         if isinstance(value, bytes) and label_of(value).encode() != value
     ]
     if undecoded:
-        remarks.warn(
+        notes.warn(
             f"{name} has labels that are bytes and not UTF-8 text: {listing(undecoded, 3)}.",
             'Read the file with its encoding, as in read_sas(file, encoding="latin-1").',
         )
@@ -112,7 +112,7 @@ def warn_of_undecoded(distinct: list[Any], name: str, remarks: Remarks) -> None:
 
 def ordinary_cells(column: pd.Series) -> pd.Series:
     """Give a column for display: text for bytes, 0 for SAS's zero, and Stata's gaps as gaps."""
-    column = with_true_zeros(column, "", Remarks())
+    column = with_true_zeros(column, "", Notes())
     if isinstance(column.dtype, pd.CategoricalDtype):
         if infer_dtype(column.dtype.categories) == "bytes":
             return column.cat.rename_categories(label_of)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import infer_dtype
 
-from hazclust._messages import Remarks, counted, listing, show
+from hazclust._messages import Notes, counted, listing, show
 from hazclust._typing import IntArray
 from hazclust.exceptions import DataError
 from hazclust.frames.cells import (
@@ -52,17 +52,17 @@ def factorize(column: pd.Series, name: str) -> tuple[IntArray, list[Any]]:
     return codes, ["" if isinstance(v, float) and v != v else v for v in values]
 
 
-def read_column(column: pd.Series, name: str, remarks: Remarks) -> Value:
+def read_column(column: pd.Series, name: str, notes: Notes) -> Value:
     """Read a column for a fit. Text that is all numbers, or all true and false, is not text."""
-    return _read(with_true_zeros(column, name, remarks), name, remarks)
+    return _read(with_true_zeros(column, name, notes), name, notes)
 
 
-def _read(column: pd.Series, name: str, remarks: Remarks) -> Value:
+def _read(column: pd.Series, name: str, notes: Notes) -> Value:
     numbers = _read_by_dtype(column, name)
     if numbers is not None:
         return numbers
     codes, distinct = factorize(column, name)
-    warn_of_undecoded(distinct, name, remarks)
+    warn_of_undecoded(distinct, name, notes)
     if _is_categorical(column):
         return _categories(column, codes, distinct, name)
     numbers = _read_objects(codes, distinct, name)
@@ -75,7 +75,7 @@ def _read(column: pd.Series, name: str, remarks: Remarks) -> Value:
         parsed = parse_logicals(labels.levels)
         return labels if parsed is None else Numbers(labels.spread(parsed), "logical", name=name)
     if any(isinstance(value, str | bytes) and value.strip() for value in distinct):
-        remarks.note(f"{name} holds numbers as text, and was read as numbers.")
+        notes.note(f"{name} holds numbers as text, and was read as numbers.")
     repeated = pd.Index(parsed).duplicated(keep=False) & ~np.isnan(parsed)
     suspects = {spelling.strip() for spelling in compress(spellings, repeated)}
     merged = tuple(sorted(suspects)) if len(suspects) > len(set(parsed[repeated])) else ()
@@ -87,7 +87,7 @@ def read_column_as(column: pd.Series, name: str, kind: str) -> Value:
     if kind in ("text", "factor", "ordered"):
         codes, distinct = factorize(column, name)
         return make_factor(codes, [label_of(value) for value in distinct], kind, name)
-    numbers = as_numbers(_read(column, name, Remarks()))
+    numbers = as_numbers(_read(column, name, Notes()))
     wrong = ~numbers.missing
     if (numbers.kind == "date") == (kind == "date"):
         wrong &= (kind == "logical") & (numbers.values != 0) & (numbers.values != 1)

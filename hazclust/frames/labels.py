@@ -8,7 +8,7 @@ from decimal import Decimal
 
 import numpy as np
 
-from hazclust._messages import Remarks, listing
+from hazclust._messages import Notes, listing
 from hazclust._typing import FloatArray
 
 LOGICAL_LEVELS = ("False", "True")
@@ -128,21 +128,21 @@ def first_in_dictionary(labels: Sequence[str]) -> str:
     return min(labels, key=lambda label: [(c.isalnum(), c) for c in _folded(label)])
 
 
-def warn_of_suspect_labels(labels: Sequence[str], name: str, remarks: Remarks) -> None:
+def warn_of_suspect_labels(labels: Sequence[str], name: str, notes: Notes) -> None:
     """Warn of labels that look like one another, or like a code for a missing value."""
     families: dict[object, list[str]] = {}
     for label in labels:
         families.setdefault(look_alike_key(label), []).append(label)
     alike = [listing(family) for family in families.values() if len(family) > 1]
     if alike:
-        remarks.warn(
+        notes.warn(
             f"{name} has labels that look alike but count as different: {'; '.join(alike[:5])}.",
             "If they mean the same, give them one spelling.",
         )
     shown = {label: visible(label).casefold() for label in labels}
     codes = [label for label, text in shown.items() if not text or _MISSING_CODE.fullmatch(text)]
     if codes:
-        remarks.warn(
+        notes.warn(
             f"{name} has {listing(codes)}, which counts as a label and not as a missing value.",
             "If it means missing, read the file with na_values=.",
         )

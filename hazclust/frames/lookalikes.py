@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from hazclust._messages import Remarks, counted, listing
+from hazclust._messages import Notes, counted, listing
 from hazclust.frames.columns import factorize
 from hazclust.frames.labels import label_of, look_alike_key, parse_number, visible
 from hazclust.frames.values import Factor
@@ -21,7 +21,7 @@ _STRAY_MARKS = re.compile(
 )
 
 
-def warn_of_stray_marks(labels: Sequence[str], name: str, remarks: Remarks) -> None:
+def warn_of_stray_marks(labels: Sequence[str], name: str, notes: Notes) -> None:
     """Warn of a label such as "female.", which is another label with a mark left on it."""
     marked = [label for label in labels if _STRAY_MARKS.search(label)]
     plain = {look_alike_key(label): label for label in set(labels) - set(marked)} if marked else {}
@@ -31,13 +31,13 @@ def warn_of_stray_marks(labels: Sequence[str], name: str, remarks: Remarks) -> N
         if (key := look_alike_key(_STRAY_MARKS.sub("", label))) in plain
     ]
     if pairs:
-        remarks.warn(
+        notes.warn(
             f"{name} has labels that differ only by stray marks: {'; '.join(pairs[:5])}.",
             "They count as different. If they mean the same, give them one spelling.",
         )
 
 
-def warn_of_alike_ids(ids: Sequence[object], name: str, remarks: Remarks) -> None:
+def warn_of_alike_ids(ids: Sequence[object], name: str, notes: Notes) -> None:
     """Warn of ids that differ by nothing that shows. Case and zeros may well tell two apart."""
     texts = [label_of(value) for value in ids if isinstance(value, str | bytes)]
     joined = "".join(texts)
@@ -48,14 +48,14 @@ def warn_of_alike_ids(ids: Sequence[object], name: str, remarks: Remarks) -> Non
         families.setdefault(visible(label), []).append(label)
     if alike := [family for key, family in families.items() if key and len(family) > 1]:
         # The finding is saved with the fit, so the ids go with the advice.
-        remarks.warn(
+        notes.warn(
             f"{name} has labels that look alike but count as different patients, in "
             f"{counted(len(alike), 'case')}.",
             f"The first is {listing(alike[0])}. If they mean the same, give them one spelling.",
         )
 
 
-def warn_of_numbers_as_levels(factor: Factor, column: pd.Series, remarks: Remarks) -> None:
+def warn_of_numbers_as_levels(factor: Factor, column: pd.Series, notes: Notes) -> None:
     """Warn of a categorical that is a measurement, as one value label makes it."""
     name = factor.name
     words = [level for level in factor.levels if parse_number(level) is None]
@@ -66,7 +66,7 @@ def warn_of_numbers_as_levels(factor: Factor, column: pd.Series, remarks: Remark
     mostly_numbers = n_numbers > 3 * len(words) and any(not re.search(r"\d", w) for w in words)
     if n_numbers > _MOST_NUMBERED_LEVELS or partly_labelled or mostly_numbers:
         others = f" (the others: {listing(words, 3)})" if words else ""
-        remarks.warn(
+        notes.warn(
             f"{name} is categorical, and {n_numbers} of its {len(factor.levels)} levels are "
             f"numbers{others}, so it has a coefficient for each level and not one slope.",
             "If it is a measurement, make it numeric: read a Stata or SPSS file with "
@@ -75,14 +75,14 @@ def warn_of_numbers_as_levels(factor: Factor, column: pd.Series, remarks: Remark
         )
 
 
-def warn_of_codes_as_numbers(column: pd.Series, name: str, remarks: Remarks) -> None:
+def warn_of_codes_as_numbers(column: pd.Series, name: str, notes: Notes) -> None:
     """Warn of text such as "038.9", which reads as a number but is spelt as a code."""
     if column.dtype.kind not in "OSU":
         return
     texts = (label_of(v).strip() for v in factorize(column, name)[1] if isinstance(v, str | bytes))
     spellings = sorted(set(texts) - {""})
     if any(map(_LEADING_ZERO.fullmatch, spellings)) or _are_long_codes(spellings, len(column)):
-        remarks.warn(
+        notes.warn(
             f"{name} holds text that looks like codes ({listing(spellings, 4)}), but was read as "
             "numbers and has one slope.",
             f"For categories, write factor({name}); for a measurement, as.numeric({name}).",

@@ -8,9 +8,9 @@ import pandas as pd
 from scipy import sparse
 
 from hazclust._limits import check_design_size
-from hazclust._messages import Remarks, counted, listing
+from hazclust._messages import Notes, counted, listing
 from hazclust.exceptions import DataError
-from hazclust.frames.table import Table, as_series, as_table, is_frame, unwrap
+from hazclust.frames.table import DataTable, as_series, as_table, is_frame, unwrap
 
 _CONSTANT = "(constant)"  # the column of ones in an array that has no names
 _INTERCEPTS = ("Intercept", "const", "(Intercept)", _CONSTANT)
@@ -58,9 +58,9 @@ def as_matrix(values: Any, what: str) -> np.ndarray:
     return array[:, None] if array.ndim == 1 else array
 
 
-def array_table(array: np.ndarray, names: Sequence[str]) -> Table:
+def array_table(array: np.ndarray, names: Sequence[str]) -> DataTable:
     """Name the columns of an array."""
-    return Table(pd.RangeIndex(len(array)), dict(zip(names, array.T, strict=True)), names)
+    return DataTable(pd.RangeIndex(len(array)), dict(zip(names, array.T, strict=True)), names)
 
 
 def numbered(count: int) -> list[str]:
@@ -88,17 +88,17 @@ def _is_ones(column: Any) -> bool:
 
 
 def given_columns(
-    covariates: tuple[str, ...] | None, terms: Mapping[str, list[str]], remarks: Remarks
+    covariates: tuple[str, ...] | None, terms: Mapping[str, list[str]], notes: Notes
 ) -> tuple[str, ...] | None:
     """Name the columns of exog with an unnamed constant among them, as new rows may have it."""
     if _CONSTANT not in terms:
         return covariates
     place = "first" if next(iter(terms)) == _CONSTANT else "last"
-    remarks.note(f"The {place} column of exog is all ones, and was left out as the intercept.")
+    notes.note(f"The {place} column of exog is all ones, and was left out as the intercept.")
     return tuple(terms)
 
 
-def matrix_table(matrix: Any, what: str) -> Table:
+def matrix_table(matrix: Any, what: str) -> DataTable:
     """Wrap a matrix, under its own column names if it has any."""
     names, plain = _own_names(matrix), unwrap(matrix)
     if is_frame(plain):
@@ -107,34 +107,34 @@ def matrix_table(matrix: Any, what: str) -> Table:
             return table
         columns = [table.column(name).to_numpy() for name in table.names]
         source = dict(zip(_unnamed(columns, what), columns, strict=True))
-        return Table(table.index, source, source)
+        return DataTable(table.index, source, source)
     if hasattr(plain, "name") and hasattr(plain, "dtype"):  # a Series of pandas or Polars
         column = as_series(plain, what)
         name = "x1" if column.name in (None, "") else column.name
-        return Table(column.index, {name: column}, [name])
+        return DataTable(column.index, {name: column}, [name])
     array = as_matrix(plain, what)
     return array_table(array, names or _unnamed(list(array.T), what))
 
 
-def is_intercept(table: Table, name: str) -> bool:
+def is_intercept(table: DataTable, name: str) -> bool:
     """Tell the column of ones that patsy, formulaic or add_constant put in."""
     return name in _INTERCEPTS and _is_ones(table.column(name))
 
 
-def new_matrix_table(data: Any, names: Sequence[str]) -> Table:
+def new_matrix_table(data: Any, names: Sequence[str]) -> DataTable:
     """Wrap new rows for a model built from arrays: by name where both sides have names."""
     constant_at = names.index(_CONSTANT) if _CONSTANT in names else 0
     names = [name for name in names if name != _CONSTANT]
     return _new_table(data, names, constant_at)
 
 
-def _new_table(data: Any, names: Sequence[str], constant_at: int) -> Table:
+def _new_table(data: Any, names: Sequence[str], constant_at: int) -> DataTable:
     plain, unnamed_fit = unwrap(data), list(names) == numbered(len(names))
     if isinstance(plain, pd.Series):
         if all(name in plain.index for name in names) and names:
             return as_table(plain)
         if len(names) == 1:
-            return Table(plain.index, {names[0]: plain}, names)
+            return DataTable(plain.index, {names[0]: plain}, names)
         return (
             as_table(plain) if not unnamed_fit else _new_table(plain.to_numpy(), names, constant_at)
         )
@@ -145,7 +145,7 @@ def _new_table(data: Any, names: Sequence[str], constant_at: int) -> Table:
         if is_wider and _is_ones(table.column(given[constant_at])):
             del given[constant_at]
             columns = [table.column(name).to_numpy() for name in given]
-            return Table(table.index, dict(zip(names, columns, strict=True)), names)
+            return DataTable(table.index, dict(zip(names, columns, strict=True)), names)
         by_name = not unnamed_fit and given != numbered(len(given))
         if by_name or all(name in table for name in names):
             return table

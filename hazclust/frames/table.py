@@ -97,7 +97,7 @@ def align(values: Any, index: pd.Index, what: str) -> pd.Series:
     return column.iloc[positions]
 
 
-class Table:
+class DataTable:
     """Named columns, fetched only when they are used. The source is never written to."""
 
     def __init__(self, index: pd.Index, source: Any = None, keys: Any = ()) -> None:
@@ -130,7 +130,7 @@ class Table:
         """Supply a column that is already in the order of the rows."""
         self._added[name] = column
 
-    def take(self, rows: np.ndarray) -> "Table":
+    def take(self, rows: np.ndarray) -> "DataTable":
         """Return these rows, by position. Their columns too are fetched only when used."""
         return _Rows(self, rows)
 
@@ -158,8 +158,8 @@ class Table:
         return as_series(column, f"Column {show(name)}")
 
 
-class _Rows(Table):
-    def __init__(self, whole: Table, rows: np.ndarray) -> None:
+class _Rows(DataTable):
+    def __init__(self, whole: DataTable, rows: np.ndarray) -> None:
         super().__init__(whole.index[rows], keys=whole.names)
         self._whole, self._rows = whole, rows
 
@@ -188,13 +188,13 @@ def is_frame(data: object) -> bool:
     return isinstance(data, pd.DataFrame | Mapping) or (foreign and hasattr(type(data), "columns"))
 
 
-def as_table(data: Any) -> Table:
+def as_table(data: Any) -> DataTable:
     """Wrap a pandas or Polars frame, an Arrow table, a record array, a dict or one row."""
     if isinstance(data, pd.DataFrame):
-        return Table(data.index, data, data.columns.tolist())
+        return DataTable(data.index, data, data.columns.tolist())
     if isinstance(data, pd.Series):
         index = pd.Index([0 if data.name is None else data.name])
-        return Table(index, {key: [value] for key, value in data.items()}, data.index.tolist())
+        return DataTable(index, {key: [value] for key, value in data.items()}, data.index.tolist())
     if isinstance(data, list) and data and all(isinstance(row, Mapping) for row in data):
         return as_table(pd.DataFrame(data))
     if not is_frame(data):
@@ -205,14 +205,14 @@ def as_table(data: Any) -> Table:
     if isinstance(data, Mapping):
         return _from_mapping(data)
     if isinstance(data, np.ndarray):
-        return Table(pd.RangeIndex(data.size), data.reshape(-1), data.dtype.names)
+        return DataTable(pd.RangeIndex(data.size), data.reshape(-1), data.dtype.names)
     if _is_from("pyarrow", data):
-        return Table(pd.RangeIndex(len(data)), data, data.schema.names)
+        return DataTable(pd.RangeIndex(len(data)), data, data.schema.names)
     frame = data.collect() if hasattr(data, "collect") else data
-    return Table(pd.RangeIndex(len(frame)), frame, frame.columns)
+    return DataTable(pd.RangeIndex(len(frame)), frame, frame.columns)
 
 
-def _from_mapping(data: Mapping[Any, Any]) -> Table:
+def _from_mapping(data: Mapping[Any, Any]) -> DataTable:
     data = {
         key: value[()] if isinstance(value, np.ndarray) and value.ndim == 0 else value
         for key, value in data.items()
@@ -226,7 +226,7 @@ def _from_mapping(data: Mapping[Any, Any]) -> Table:
     source = {
         key: value if is_list_like(value) else [value] * len(index) for key, value in data.items()
     }
-    return Table(index, source, source)
+    return DataTable(index, source, source)
 
 
 def mask_of_expression(subset: Any, data: Any) -> Any:
@@ -259,7 +259,7 @@ def aligned_frame(data: Any, index: pd.Index) -> pd.DataFrame:
     return pd.DataFrame({name: ordinary_cells(column).array for name, column in aligned.items()})
 
 
-def given_column(given: Any, table: Table, keyword: str) -> pd.Series:
+def given_column(given: Any, table: DataTable, keyword: str) -> pd.Series:
     """Read a keyword that is a column name, one value for all rows, or a value for each."""
     if isinstance(given, str) and given in table:
         return table.column(given)

@@ -8,7 +8,7 @@ from hazclust._limits import check_limit
 from hazclust._typing import FloatArray
 from hazclust.estimation.fit import Fit
 from hazclust.families import Frailty
-from hazclust.likelihood.nested.posterior import NestedLaws
+from hazclust.likelihood.nested.posterior import NestedPosterior
 
 MAX_INNER_GROUPS = 400_000
 _LEVELS = (0.025, 0.5, 0.975)
@@ -43,16 +43,20 @@ def frailty_table(fit: Fit, labels: pd.Index, outer_labels: pd.Index | None) -> 
     With two levels, they are of its own frailty, and ``overall`` is that times the outer one.
     """
     check_inner_groups(fit)
-    laws, groups, nothing = fit.laws, np.arange(len(labels)), np.zeros(len(labels))
+    posterior, groups, nothing = (
+        fit.frailty_posterior,
+        np.arange(len(labels)),
+        np.zeros(len(labels)),
+    )
     overall = own = _with_interval(
         fit,
         (fit.posterior.log_frailty, fit.uncertainty.log_frailty_gradient),
-        laws.log_quantiles(groups, nothing, _LEVELS),
-        fit.n_top_groups if fit.theta_outer else len(labels),
+        posterior.log_quantiles(groups, nothing, _LEVELS),
+        fit.n_independent_units if fit.theta_outer else len(labels),
     )
-    if isinstance(laws, NestedLaws):
-        known = laws.updated(groups, nothing, own=True)
-        quantiles = laws.log_quantiles(groups, nothing, _LEVELS, own=True)
+    if isinstance(posterior, NestedPosterior):
+        known = posterior.updated(groups, nothing, own=True)
+        quantiles = posterior.log_quantiles(groups, nothing, _LEVELS, own=True)
         own = _with_interval(
             fit, (known.log_mean, known.mean_gradient()[:-1]), quantiles, len(labels)
         )
@@ -69,7 +73,7 @@ def outer_frailty_table(fit: Fit, labels: pd.Index) -> pd.DataFrame:
     assert fit.outer is not None
     new = len(fit.outer) + np.arange(len(labels))
     value, gradient = fit.log_frailties
-    quantiles = fit.laws.shared_quantiles(new, np.zeros(len(new)), _LEVELS)
+    quantiles = fit.frailty_posterior.shared_quantiles(new, np.zeros(len(new)), _LEVELS)
     found = _with_interval(fit, (value[new], gradient[:, new]), quantiles, len(labels))
     counts = {"n": fit.group_sizes, "events": fit.group_events, "groups": None}
     totals = {name: np.bincount(fit.outer, each).astype(int) for name, each in counts.items()}

@@ -77,8 +77,8 @@ def _draws(fit: Fit, totals: Totals, level: int) -> FloatArray:
         nodes(inner_at, estimate=fit.theta, count=3 if level else 5),
         nodes(outer_at, estimate=fit.theta_outer, count=5 if level else 3),
     ):
-        laws = TwoLevels(fitted.outer, one.theta, fitted.outer, other.theta)
-        known = NestedFrailties(laws, totals.events, other.level * totals.expected, outer)
+        distributions = TwoLevels(fitted.outer, one.theta, fitted.outer, other.theta)
+        known = NestedFrailties(distributions, totals.events, other.level * totals.expected, outer)
         size = int(np.ceil(count * one.weight * other.weight / 2))
         parts.append(_at_one_node(known, other.level * errors, level, size, rng))
     return np.hstack(parts)[np.argsort(drawn)]
@@ -110,7 +110,7 @@ def _at_one_node(
         slopes = -((known.weights * gaps)[known.outer] * known.means).sum(1)
         return _at(w, scores(len(w))) + known.members @ (errors * slopes).T @ scores(len(errors))
     w = w[known.outer]
-    given = Conditional.given(known.laws, known.events, known.expected, w)
+    given = Conditional.given(known.frailty_posterior, known.events, known.expected, w)
     of_outer, own = scores(len(known.nodes))[known.outer], scores(len(w))
     log_frailty = _at(w + given.log_mean, of_outer)
     log_frailty += _at(given.scale, of_outer) * _at(given.deviation, own)

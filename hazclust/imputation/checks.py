@@ -10,7 +10,7 @@ from hazclust._messages import counted, listing, shorten
 from hazclust._typing import BoolArray, IntArray
 from hazclust.cohort import Cohort
 from hazclust.design.advice.period_variables import PERIODS, TIME_VARYING
-from hazclust.design.recipe import DROPPED_STRATA, EVENTLESS_STRATA, TRUE_ZEROS
+from hazclust.design.encoding import DROPPED_STRATA, EVENTLESS_STRATA, TRUE_ZEROS
 from hazclust.design.schema import Schema
 from hazclust.estimation.fit import Fit
 from hazclust.exceptions import HazClustError
@@ -31,11 +31,11 @@ class Imputation(NamedTuple):
 
 def _choices(each: Imputation) -> dict[str, Any]:
     schema, specification = each.schema, each.fit.specification
-    terms = [":".join(text for text, _ in term) for term in schema.recipe.terms]
+    terms = [":".join(text for text, _ in term) for term in schema.encoding.terms]
     return {
         "formula": f"{schema.outcome} ~ {' + '.join(terms) or 1}",
         "strata": schema.strata_name,
-        "offset": " + ".join(schema.recipe.offsets) or None,
+        "offset": " + ".join(schema.encoding.offsets) or None,
         "groups": schema.group_name,
         "within": schema.outer_name,
         "id": schema.id_name,
@@ -52,7 +52,7 @@ def _choices(each: Imputation) -> dict[str, Any]:
 def _coding(each: Imputation) -> dict[str, Any]:
     schema = each.schema
     by_fit = (DROPPED_STRATA, EVENTLESS_STRATA, TRUE_ZEROS, PERIODS, TIME_VARYING)
-    learnt = {k: v for k, v in schema.recipe.fitted.items() if k not in by_fit}
+    learnt = {k: v for k, v in schema.encoding.fitted.items() if k not in by_fit}
     return {
         **{f"the levels of {name}": levels for name, levels in schema.factor_levels.items()},
         "the levels of the strata": schema.stratum_labels,
@@ -80,11 +80,15 @@ def subset_may_differ(imputations: Sequence[Imputation]) -> bool:
     """Tell fits that share a subset, which can choose other rows in each imputation."""
     rules = set()
     for each in imputations:
-        reading = each.schema.reading
-        if reading is None or (reading.subset is None and not reading.has_listed_subset):
+        data_options = each.schema.data_options
+        if data_options is None or (
+            data_options.subset is None and not data_options.has_listed_subset
+        ):
             return False
-        constants = {k: v for k, v in reading.fitted.items() if isinstance(v, dict)}  # context=
-        rules.add((reading.subset, repr(constants)))
+        constants = {
+            k: v for k, v in data_options.fitted.items() if isinstance(v, dict)
+        }  # context=
+        rules.add((data_options.subset, repr(constants)))
     # Where it chose as many rows in each, any difference in size comes from gaps.
     chosen = {each.fit.n_rows + each.schema.n_dropped for each in imputations}
     return len(rules) == 1 and (
@@ -106,13 +110,18 @@ def check_one_model(imputations: Sequence[Imputation]) -> None:
 def moved_centres(imputations: Sequence[Imputation]) -> str | None:
     """Say so if the baselines are those of different patients, or start from different times."""
     first, *others = (each.fit.specification for each in imputations)
-    if first.changing is None or first.is_cox:
+    if first.time_varying is None or first.is_cox:
         return None
     for place, own in enumerate(others, 2):
-        assert own.changing is not None
-        is_moved = first.is_changing & ~np.isclose(own.centre, first.centre, rtol=1e-10, atol=1e-13)
+        assert own.time_varying is not None
+        is_moved = first.is_time_varying & ~np.isclose(
+            own.centre, first.centre, rtol=1e-10, atol=1e-13
+        )
         names = [imputations[0].schema.names[j] for j in np.flatnonzero(is_moved)]
-        if "log" in own.changing.levels and own.changing.risk_time != first.changing.risk_time:
+        if (
+            "log" in own.time_varying.levels
+            and own.time_varying.risk_time != first.time_varying.risk_time
+        ):
             names.append("log_time")
         if names:
             return (
@@ -176,7 +185,10 @@ def other_entries(first: Cohort, other: Cohort, rows: IntArray) -> BoolArray:
 
 def has_other_groups(first: Cohort, other: Cohort, rows: IntArray) -> bool:
     """Say whether the rows are grouped differently, whatever the groups are called."""
-    for own, theirs in ((first.group, other.group), (first.top_group, other.top_group)):
+    for own, theirs in (
+        (first.group, other.group),
+        (first.independent_unit, other.independent_unit),
+    ):
         one, two = own[rows >= 0].astype(np.int64), theirs[rows[rows >= 0]]
         n_pairs = len(np.unique(one * (theirs.max() + 1) + two))
         if n_pairs > min(len(np.unique(one)), len(np.unique(two))):

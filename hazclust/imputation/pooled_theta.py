@@ -27,7 +27,7 @@ class ThetaScale(NamedTuple):
 
     @classmethod
     def of(cls, fits: Sequence[Fit], level: int = 0) -> "ThetaScale":
-        n_groups = min(fit.n_top_groups if level else len(fit.group_sizes) for fit in fits)
+        n_groups = min(fit.n_independent_units if level else len(fit.group_sizes) for fit in fits)
         n_events = float(np.mean([fit.posterior.events.sum() for fit in fits]))
         shift = n_groups / n_events
         if level:  # an outer group also shows its frailty through those of its few groups

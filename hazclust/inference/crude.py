@@ -14,23 +14,23 @@ from hazclust.estimation.maximum import find_maximum
 from hazclust.inference.contrasts import Coefficients
 from hazclust.inference.estimates import Estimates
 from hazclust.likelihood.build import build_likelihood
-from hazclust.likelihood.time_varying import ChangingEffects
+from hazclust.likelihood.time_varying import TimeVaryingEffects
 
 
 def crude_fits(
     fit: Fit, schema: Schema, cohort: Cohort
 ) -> Iterator[tuple[FittedTerm, Fit, Coefficients, list[int]]]:
     """Yield each effect with its fit, its own coefficients, and its columns without an estimate."""
-    for term, others in _companies(schema):
+    for term, others in _marginal_terms(schema):
         columns = [*term.columns, *others]
         rows = replace(cohort, design=np.asfortranarray(cohort.design[:, columns]))
         timing = [fit.specification.timing[j] for j in columns] if schema.timing else []
-        changing = None
+        time_varying = None
         if any(timing):
             baselines, times = fit.specification.baselines, cohort.exit[cohort.event]
-            changing = ChangingEffects.for_events(timing, baselines, times)
+            time_varying = TimeVaryingEffects.for_events(timing, baselines, times)
         specification = replace(
-            fit.specification, centre=fit.specification.centre[columns], changing=changing
+            fit.specification, centre=fit.specification.centre[columns], time_varying=time_varying
         )
         names = specification.names([schema.names[j] for j in columns], schema.stratum_labels)
         likelihood = build_likelihood(rows, specification)
@@ -44,10 +44,10 @@ def crude_fits(
         yield term, alone, coefficients, infinite
 
 
-def _companies(schema: Schema) -> Iterator[tuple[FittedTerm, Sequence[int]]]:
+def _marginal_terms(schema: Schema) -> Iterator[tuple[FittedTerm, Sequence[int]]]:
     """Yield each effect with the columns that it cannot do without: an interaction's margins."""
     terms = effects_of(schema)
-    if schema.recipe.matrix_columns is not None:
+    if schema.encoding.matrix_columns is not None:
         joined = matrix_terms(schema)
         for term in terms:  # a patsy factor is several columns
             label = next(k for k, columns in joined.items() if term.columns[0] in columns)

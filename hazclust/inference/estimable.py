@@ -35,7 +35,7 @@ def infinite_in(fit: Fit, likelihood: Likelihood | None) -> Infinite:
     """Find them by the likelihood or, once the rows are gone, by the fit's own warning."""
     own = slice(fit.specification.n_coefficients)
     if likelihood is None:
-        parts = (notice.text.partition(" is infinite:") for notice in fit.notices)
+        parts = (note.text.partition(" is infinite:") for note in fit.notes)
         listed = "".join(f"{text}," for text, found, _ in parts if found)
         columns = [j for j, name in enumerate(fit.names[own]) if f" {name}," in listed]
     else:

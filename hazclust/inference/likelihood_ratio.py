@@ -140,8 +140,8 @@ def _check_frailties(larger: Fit, larger_rows: Cohort, smaller: Fit, smaller_row
         return
     if inner.frailty.name != outer.frailty.name:
         _refuse(f"the frailties are {outer.frailty.name} and {inner.frailty.name}")
-    levels = [larger_rows.group, larger_rows.top_group]
-    for groups in (smaller_rows.group, smaller_rows.top_group):
+    levels = [larger_rows.group, larger_rows.independent_unit]
+    for groups in (smaller_rows.group, smaller_rows.independent_unit):
         if not any(_determines(own, groups) and _determines(groups, own) for own in levels):
             _refuse("their groups differ")
     if inner.left_truncation != outer.left_truncation:

@@ -24,13 +24,16 @@ def spans(
     )
     available = _columns(larger, larger_rows, rows, times)
     size = np.linalg.norm(needed - needed.mean(0), axis=0) + 1e-6 * np.linalg.norm(needed, axis=0)
-    if smaller.changing and larger.baseline_name in ("weibull", "cox"):  # free to slope in log t
+    if smaller.time_varying and larger.baseline_name in (
+        "weibull",
+        "cox",
+    ):  # free to slope in log t
         available = np.column_stack([available, np.log(times)])
     if larger.has_multiplier:
         # Each stratum's baseline absorbs a constant, and a piecewise one does in each interval.
         strata = larger_rows.stratum_or_zero[rows]
         interval = np.zeros(len(rows), int)
-        for stratum, baseline in enumerate(larger.baselines if smaller.changing else ()):
+        for stratum, baseline in enumerate(larger.baselines if smaller.time_varying else ()):
             interval[strata == stratum] = np.searchsorted(baseline.steps, times[strata == stratum])
         needed, available = (
             columns - pd.DataFrame(columns).groupby([strata, interval]).transform("mean").to_numpy()
@@ -45,9 +48,11 @@ def spans(
 def _probes(cohort: Cohort, *models: Specification) -> tuple[IntArray, FloatArray]:
     """Return rows and times at risk that tell the terms apart: two in each period."""
     rows = np.arange(len(cohort.exit))
-    if not any(model.changing for model in models):
+    if not any(model.time_varying for model in models):
         return rows, cohort.exit
-    cuts = sorted({cut for model in models if model.changing for cut in model.changing.cuts})
+    cuts = sorted(
+        {cut for model in models if model.time_varying for cut in model.time_varying.cuts}
+    )
     found = []
     for start, stop in pairwise([0, *cuts, np.inf]):
         lower, upper = np.maximum(cohort.entry_or_zero, start), np.minimum(cohort.exit, stop)
@@ -57,10 +62,12 @@ def _probes(cohort: Cohort, *models: Specification) -> tuple[IntArray, FloatArra
 
 
 def _columns(model: Specification, cohort: Cohort, rows: IntArray, times: FloatArray) -> FloatArray:
-    design, changing = cohort.design[rows], model.changing
-    if changing is None:
+    design, time_varying = cohort.design[rows], model.time_varying
+    if time_varying is None:
         return design
-    design = (design - model.centre * changing.is_changing) * time_factors(changing.timing, times)
-    is_log = np.array([when == "log" for when in changing.levels])
-    levels = time_factors(changing.levels, times) - is_log * np.log(changing.risk_time)
+    design = (design - model.centre * time_varying.is_time_varying) * time_factors(
+        time_varying.timing, times
+    )
+    is_log = np.array([when == "log" for when in time_varying.levels])
+    levels = time_factors(time_varying.levels, times) - is_log * np.log(time_varying.risk_time)
     return np.column_stack([design, levels])

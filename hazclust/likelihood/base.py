@@ -122,7 +122,7 @@ class Likelihood(ABC):
         return by_group if self.outer is None else membership(self.outer) @ by_group
 
     @property
-    def n_top_groups(self) -> int:
+    def n_independent_units(self) -> int:
         return len(self.events) if self.outer is None else int(self.outer.max()) + 1
 
     def most_events(self, position: int) -> float:
@@ -132,14 +132,18 @@ class Likelihood(ABC):
 
     def frailties(self, working: FloatArray, d: IntArray, s: FloatArray) -> Frailties:
         """Return the frailties' posterior; it holds NaN where a θ or s is out of range."""
-        laws = laws_at(self.specification, working)
-        limit = min(laws.inner.theta_limit, LARGEST_THETA)
-        if not (laws.theta < limit and laws.theta_outer < limit and np.isfinite(s).all()):
+        distributions = laws_at(self.specification, working)
+        limit = min(distributions.inner.theta_limit, LARGEST_THETA)
+        if not (
+            distributions.theta < limit
+            and distributions.theta_outer < limit
+            and np.isfinite(s).all()
+        ):
             unknown = np.full((len(FrailtyMoments._fields), len(d)), np.nan)
             return IndependentFrailties(FrailtyMoments(*unknown))
-        if laws.theta_outer and self.outer is not None:
-            return NestedFrailties(laws, d, s, self.outer)
-        return IndependentFrailties(laws.inner.moments(d, s, laws.theta))
+        if distributions.theta_outer and self.outer is not None:
+            return NestedFrailties(distributions, d, s, self.outer)
+        return IndependentFrailties(distributions.inner.moments(d, s, distributions.theta))
 
     def risk_scores(self, at: Evaluation, with_frailty: bool = True) -> FloatArray:
         """Return η for every patient, or else x'β + offset."""
@@ -180,7 +184,7 @@ class Likelihood(ABC):
     @cached_property
     def _second_moments(self) -> FloatArray:
         centred = self.cohort.design - self.specification.centre
-        if self.specification.changing:
+        if self.specification.time_varying:
             centred *= time_factors(self.specification.timing, self.cohort.exit)
         moments = centred.T @ centred / len(centred)
         # A resample can lose a level; the fit then fails on its Hessian, with a message.

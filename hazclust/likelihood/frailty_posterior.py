@@ -15,7 +15,7 @@ from hazclust._typing import FloatArray, IntArray
 from hazclust.families import Frailty
 
 
-class Updated(NamedTuple):
+class PosteriorMoments(NamedTuple):
     """The frailty, given the group's data and `more`. The gradients hold `more` fixed."""
 
     log_moment: FloatArray  # less its value at more = 0, it is log S
@@ -25,7 +25,7 @@ class Updated(NamedTuple):
     mean_gradient: Callable[[], FloatArray]  # of log_mean
 
 
-class GroupLaws(ABC):
+class FrailtyPosterior(ABC):
     """The posterior laws of the frailties."""
 
     @abstractmethod
@@ -33,7 +33,7 @@ class GroupLaws(ABC):
         """Return that part of `updated` alone."""
 
     @abstractmethod
-    def updated(self, group: IntArray, more: FloatArray) -> Updated:
+    def updated(self, group: IntArray, more: FloatArray) -> PosteriorMoments:
         """Return the moments of the frailty."""
 
     @abstractmethod
@@ -53,7 +53,7 @@ class GroupLaws(ABC):
         return float(one == other)
 
 
-class IndependentLaws(GroupLaws):
+class IndependentPosterior(FrailtyPosterior):
     """One level. The arrays end with the new groups, which have no data."""
 
     def __init__(
@@ -71,7 +71,7 @@ class IndependentLaws(GroupLaws):
     def log_moment(self, group: IntArray, more: FloatArray) -> FloatArray:
         return self._frailty.log_moment(self._d[group], self._s[group] + more, self._theta)[0]
 
-    def updated(self, group: IntArray, more: FloatArray) -> Updated:
+    def updated(self, group: IntArray, more: FloatArray) -> PosteriorMoments:
         found = self._frailty.moments(self._d[group], self._s[group] + more, self._theta)
 
         def chained(by_s: FloatArray, by_log_theta: FloatArray) -> FloatArray:
@@ -80,7 +80,7 @@ class IndependentLaws(GroupLaws):
                 gradient[self._position] += by_log_theta
             return gradient
 
-        return Updated(
+        return PosteriorMoments(
             found.log_moment,
             found.log_mean,
             found.log_mean_by_s,

@@ -21,7 +21,7 @@ from hazclust.exceptions import DataError, HazClustError, LimitError
 from hazclust.families import Baseline, Frailty, Knots, NoFrailty
 from hazclust.families.jet import Jet
 from hazclust.likelihood.no_hazard import NoHazard
-from hazclust.likelihood.time_varying import ChangingEffects, time_factors
+from hazclust.likelihood.time_varying import TimeVaryingEffects, time_factors
 
 MAX_PARAMETERS = 3_000
 MAX_ROWS_BY_PARAMETERS = 200_000_000
@@ -39,7 +39,7 @@ class Specification:
     centre: FloatArray
     time_unit: float
     earliest_entry: FloatArray  # by stratum: when the first patient came under observation
-    changing: ChangingEffects | None = None
+    time_varying: TimeVaryingEffects | None = None
     ties: str | None = None  # of the Cox baseline
     is_nested: bool = False  # the outer groups have a frailty too, of the same law
 
@@ -60,12 +60,17 @@ class Specification:
         baselines = _baselines(cohort, baseline, knots, like)
         can_centre = not baseline.is_parametric or any(each.multipliers for each in baselines)
         centre = cohort.design.mean(0) * can_centre
-        changing = ChangingEffects.for_events(timing, baselines, event_times) if timing else None
-        if like and like.changing:
-            changing, centre = like.changing, np.where(like.is_changing, like.centre, centre)
-        elif changing:
+        time_varying = (
+            TimeVaryingEffects.for_events(timing, baselines, event_times) if timing else None
+        )
+        if like and like.time_varying:
+            time_varying, centre = (
+                like.time_varying,
+                np.where(like.is_time_varying, like.centre, centre),
+            )
+        elif time_varying:
             at_events = cohort.event @ cohort.design / len(event_times)
-            centre = np.where(changing.is_changing, at_events, centre)
+            centre = np.where(time_varying.is_time_varying, at_events, centre)
         earliest = earliest_entries(cohort.entry, cohort.stratum, len(baselines))
         if cohort.stratum is not None:  # a hazard of zero holds from the first entry in any stratum
             earliest[np.bincount(cohort.stratum, cohort.event) == 0] = earliest.min()
@@ -77,7 +82,7 @@ class Specification:
             centre,
             float(np.exp(np.log(event_times).mean())),
             earliest,
-            changing,
+            time_varying,
             ties,
             cohort.outer is not None and frailty.n_parameters > 0,
         )
@@ -123,7 +128,7 @@ class Specification:
         """Return the same model with working parameters equal to the link parameters."""
         if self.is_cox:
             return self
-        return replace(self, centre=self.centre * self.is_changing, time_unit=1.0)
+        return replace(self, centre=self.centre * self.is_time_varying, time_unit=1.0)
 
     @property
     def n_coefficients(self) -> int:
@@ -165,23 +170,27 @@ class Specification:
 
     @property
     def timing(self) -> tuple[Timing, ...]:
-        return self.changing.timing if self.changing else ()
+        return self.time_varying.timing if self.time_varying else ()
 
     @property
-    def is_changing(self) -> BoolArray:
+    def is_time_varying(self) -> BoolArray:
         """Mark the coefficients of tvc terms, whose centre is part of the model."""
-        return self.changing.is_changing if self.changing else np.zeros(len(self.centre), bool)
+        return (
+            self.time_varying.is_time_varying
+            if self.time_varying
+            else np.zeros(len(self.centre), bool)
+        )
 
     @cached_property
     def at_risk_time(self) -> FloatArray:
         """Each coefficient's factor in the risk score."""
-        if self.changing is None:
+        if self.time_varying is None:
             return np.ones(self.n_coefficients)
-        return time_factors(self.timing, np.array([self.changing.risk_time]))[0]
+        return time_factors(self.timing, np.array([self.time_varying.risk_time]))[0]
 
     @property
     def n_levels(self) -> int:
-        return len(self.changing.levels) if self.changing else 0
+        return len(self.time_varying.levels) if self.time_varying else 0
 
     @property
     def levels(self) -> slice:
@@ -254,7 +263,7 @@ class Specification:
             for name in baseline.parameter_names
         ]
         in_baselines += (
-            [f"baseline.{n}" for n in self.changing.level_names] if self.changing else []
+            [f"baseline.{n}" for n in self.time_varying.level_names] if self.time_varying else []
         )
         return [*coefficients, *in_baselines, *(f"frailty.{name}" for name in self.theta_names)]
 
@@ -272,7 +281,7 @@ class Specification:
 
     def to_link(self, working: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Return the link parameters and their Jacobian in the working ones."""
-        p, absorbed = self.n_coefficients, self.centre * ~self.is_changing
+        p, absorbed = self.n_coefficients, self.centre * ~self.is_time_varying
         link, jacobian = working.copy(), np.eye(len(working))
         for baseline, part in self._with_parameters:
             rescaled = baseline.rescale_time(Jet.variables(working[part]), np.log(self.time_unit))
@@ -285,7 +294,7 @@ class Specification:
         return link, jacobian
 
     def from_link(self, link: FloatArray) -> FloatArray:
-        working, absorbed = link.copy(), self.centre * ~self.is_changing
+        working, absorbed = link.copy(), self.centre * ~self.is_time_varying
         for baseline, part in self._with_parameters:
             own = link[part].copy()
             own[list(baseline.multipliers)] += absorbed @ link[self.coefficients]

@@ -59,7 +59,7 @@ class ParametricLikelihood(Likelihood):
                 cohort.event,
                 np.exp(
                     linear_predictor(
-                        cohort.design, cohort.offset, beta * ~specification.is_changing
+                        cohort.design, cohort.offset, beta * ~specification.is_time_varying
                     )
                 ),
             )

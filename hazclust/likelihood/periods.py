@@ -43,14 +43,14 @@ class Terms(NamedTuple):
 
 def periods(specification: Specification) -> list[Period]:
     """Return the periods; without cuts there is one."""
-    changing, p = specification.changing, specification.n_coefficients
-    if changing is None:
+    time_varying, p = specification.time_varying, specification.n_coefficients
+    if time_varying is None:
         return [Period(0.0, np.inf, np.arange(p), np.zeros(p, bool))]
     positions = np.r_[specification.coefficients, specification.levels]
-    timing = [*changing.timing, *changing.levels]
+    timing = [*time_varying.timing, *time_varying.levels]
     is_log = np.array([when == "log" for when in timing])
     found = []
-    for start, stop in pairwise([0.0, *changing.cuts, np.inf]):
+    for start, stop in pairwise([0.0, *time_varying.cuts, np.inf]):
         acts = np.array([not isinstance(w, tuple) or w[0] <= start < w[1] for w in timing])
         found.append(Period(start, stop, positions[acts], is_log[acts]))
     return found
@@ -64,10 +64,10 @@ def terms_of(
     design = np.ones((len(period.positions), len(which)))
     for column, position in zip(design, coefficients, strict=False):
         np.subtract(rows.design[:, position][which], specification.centre[position], out=column)
-    slopes, changing = None, specification.changing
-    if changing and changing.has_log:
+    slopes, time_varying = None, specification.time_varying
+    if time_varying and time_varying.has_log:
         slopes = design * period.is_log[:, None]
-        origins = np.where(np.isin(period.positions, coefficients), 1.0, changing.risk_time)
+        origins = np.where(np.isin(period.positions, coefficients), 1.0, time_varying.risk_time)
         design *= np.where(period.is_log, np.log(specification.time_unit / origins), 1.0)[:, None]
     return Terms(
         period.positions, design, slopes, 0.0 if rows.offset is None else rows.offset[which]

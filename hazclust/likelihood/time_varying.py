@@ -28,7 +28,7 @@ MAX_PIECES_BY_COEFFICIENTS = 60_000_000
 
 
 @dataclass(frozen=True)
-class ChangingEffects:
+class TimeVaryingEffects:
     """When each coefficient and each level acts. Times are in the user's unit."""
 
     timing: tuple[Timing, ...]
@@ -38,7 +38,7 @@ class ChangingEffects:
     @classmethod
     def for_events(
         cls, timing: Sequence[Timing], baselines: Sequence[Baseline], event_times: FloatArray
-    ) -> ChangingEffects:
+    ) -> TimeVaryingEffects:
         median = float(np.quantile(event_times, 0.5, method="inverted_cdf"))
         bare = cls(tuple(timing), (), median)
         if not baselines[0].is_parametric:
@@ -59,7 +59,7 @@ class ChangingEffects:
         return "log" in self.timing
 
     @cached_property
-    def is_changing(self) -> BoolArray:
+    def is_time_varying(self) -> BoolArray:
         """Mark the coefficients of tvc terms; in a + b log t, a stands just before b."""
         pairs = pairwise([*self.timing, None])
         return np.array([when is not None or after == "log" for when, after in pairs])

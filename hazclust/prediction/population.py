@@ -134,7 +134,7 @@ class Population:
         if self.exposure in schema.categorical_variables:
             codes, labels = pd.factorize(cohort.variables[self.exposure])
         elif self.exposure in schema.level_names:
-            codes = cohort.top_group if self._is_outer else cohort.group
+            codes = cohort.independent_unit if self._is_outer else cohort.group
             labels = group_labels(schema, self.exposure)
         else:
             return pd.DataFrame()

@@ -43,7 +43,7 @@ WHICH = (
 )
 
 
-class Unbounded(NamedTuple):
+class LinkScale(NamedTuple):
     """Values on a scale without bounds, where intervals are symmetric, and the way back."""
 
     value: FloatArray
@@ -66,7 +66,7 @@ class Unbounded(NamedTuple):
         return np.minimum(*ends), np.maximum(*ends)
 
 
-class Request(NamedTuple):
+class PredictionRequest(NamedTuple):
     """What to predict, for which rows. Those of the group −1 get the population's average."""
 
     fit: Fit
@@ -77,7 +77,7 @@ class Request(NamedTuple):
     @classmethod
     def read(
         cls, fit: Fit, rows: NewRows, which: str, times: Any, with_errors: bool = False
-    ) -> "Request":
+    ) -> "PredictionRequest":
         check_choice("which", which, WHICH)
         if which == "cluster":
             raise HazClustError("A cluster has no interval. See bootstrap().membership instead.")
@@ -96,7 +96,7 @@ class Request(NamedTuple):
             warn_of_zero_hazard(fit, rows, of_mean=not with_errors)
         return cls(fit, rows, which, points)
 
-    def predict(self, with_errors: bool) -> Unbounded:
+    def predict(self, with_errors: bool) -> LinkScale:
         """Return the predictions, as rows by points."""
         scale = self._of_rows(self.fit, self.rows, with_errors)
         unknown = ~self.rows.complete[:, None]
@@ -116,7 +116,7 @@ class Request(NamedTuple):
             np.copyto(part, np.nan, where=unknown)
         return scale
 
-    def interval(self, scale: Unbounded, alpha: float) -> tuple[FloatArray, FloatArray]:
+    def interval(self, scale: LinkScale, alpha: float) -> tuple[FloatArray, FloatArray]:
         """Return intervals: in a known group or outer group, those of its posterior, widened."""
         lower, upper = scale.interval(alpha)
         for is_outer in (False, True):
@@ -129,7 +129,7 @@ class Request(NamedTuple):
         return lower, upper
 
     def _from_posterior(
-        self, scale: Unbounded, alpha: float, is_outer: bool
+        self, scale: LinkScale, alpha: float, is_outer: bool
     ) -> tuple[FloatArray, FloatArray]:
         with np.errstate(all="ignore"):
             quantiles = Predictor(self.fit, self.rows, False).log_frailty_quantiles(
@@ -154,7 +154,7 @@ class Request(NamedTuple):
         )
         return self.fit.steps.last_follow_up[stratum, None] * (1 + ROUNDING)
 
-    def _of_rows(self, fit: Fit, rows: NewRows, with_errors: bool) -> Unbounded:
+    def _of_rows(self, fit: Fit, rows: NewRows, with_errors: bool) -> LinkScale:
         which, points = self.which, self.points
         spans, order = np.ones((1, 1)), cast(Any, slice(None))
         if which == "rmst":
@@ -171,7 +171,7 @@ class Request(NamedTuple):
         back, slope = _log_log(spans) if which in ("survival", "rmst") else (np.exp, np.exp)
         if which == "risk":
             back, slope = np.positive, np.ones_like
-        return Unbounded(value, error, back, slope, parameter_error)
+        return LinkScale(value, error, back, slope, parameter_error)
 
     def _on_scale(
         self, predictor: Predictor, points: FloatArray | None
@@ -203,10 +203,10 @@ def predict_clusters(fit: Fit, rows: NewRows) -> pd.Series:
     return clusters if rows.complete.all() else clusters.astype("Int64").where(rows.complete)
 
 
-def share_scale(fit: Fit, means: list[ValueAndGradient], wholes: FloatArray) -> Unbounded:
+def share_scale(fit: Fit, means: list[ValueAndGradient], wholes: FloatArray) -> LinkScale:
     """Put single values that lie between 0 and a whole on the log(−log) scale of their share."""
     value, error, _ = _stack(fit, map(_log_log_share, means, wholes))
-    return Unbounded(value, error, *_log_log(wholes))
+    return LinkScale(value, error, *_log_log(wholes))
 
 
 def _log_log_share(part: ValueAndGradient, whole: FloatArray | float) -> ValueAndGradient:

@@ -6,7 +6,7 @@ With H the patient's cumulative hazard at frailty 1, counted from their entry,
     S(t | alive at g) = M(d, s + H(t)) / M(d, s + H(g)).
 
 A new group has d = s = 0. Without `given`, g is the entry and H(g) = 0. With two levels, M is
-the integral over the whole outer group; `Fit.laws` supplies either.
+the integral over the whole outer group; `Fit.frailty_posterior` supplies either.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -18,8 +18,8 @@ import numpy as np
 from hazclust._typing import BoolArray, FloatArray, IntArray
 from hazclust.cohort import NewRows
 from hazclust.estimation.fit import Fit
-from hazclust.likelihood.cox.step_baseline import Steps
-from hazclust.likelihood.frailty_posterior import Updated
+from hazclust.likelihood.cox.step_baseline import StepBaseline
+from hazclust.likelihood.frailty_posterior import PosteriorMoments
 from hazclust.likelihood.risk import risk_scores
 from hazclust.nonparametric.risk_sets import ROUNDING, count_up_to
 from hazclust.prediction.hazards import Hazards, Times, ValueAndGradient
@@ -87,7 +87,7 @@ class Predictor:
     """Predictions for a set of rows. Times are one for all rows, or one for each."""
 
     def __init__(self, fit: Fit, rows: NewRows, with_gradient: bool):
-        self._laws = fit.laws
+        self._laws = fit.frailty_posterior
         # Where groups do not differ, their totals would cancel, but leave rounding errors.
         if rows.log_frailty is not None or not fit.groups_differ:
             rows, self._laws = rows.in_new_groups(), fit.laws_without_frailty
@@ -180,7 +180,9 @@ class Predictor:
             slope = self._secant(cumulative, level[0], self.fit.steps)
         return cumulative.through(np.log(times), np.where(np.isinf(times), np.nan, -1 / slope))
 
-    def _secant(self, cumulative: ValueAndGradient, level: float, steps: Steps) -> FloatArray:
+    def _secant(
+        self, cumulative: ValueAndGradient, level: float, steps: StepBaseline
+    ) -> FloatArray:
         """Return a step function's slope in log t, across its 95 % band (Woodruff's method)."""
         group, survived, of_row = self._cases
         reach = 1.96 * cumulative.standard_error(self.fit.uncertainty.covariance) / cumulative.value
@@ -238,7 +240,7 @@ class Predictor:
         return present, np.zeros(len(present)), (np.cumsum(is_present) - 1)[group + 1]
 
     @cached_property
-    def _at_start(self) -> Updated:
+    def _at_start(self) -> PosteriorMoments:
         return self._laws.updated(*self._cases[:2])
 
     @cached_property

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from hazclust._typing import FloatArray
-from hazclust.likelihood.cox.step_baseline import Steps
+from hazclust.likelihood.cox.step_baseline import StepBaseline
 from hazclust.nonparametric.risk_sets import count_up_to
 from hazclust.prediction.hazards import ValueAndGradient
 from hazclust.prediction.predictor import Predictor
@@ -51,18 +51,22 @@ def _panel_edges(predictor: Predictor, horizons: FloatArray) -> FloatArray:
     panel = _LATE_PANEL if np.all(predictor.start > 0) else _PANEL
     even = np.exp(np.interp(np.arange(0, travelled[-1], panel), travelled, fine))
     kinks = [knot for baseline in specification.baselines for knot in baseline.knots]
-    kinks += specification.changing.cuts if specification.changing else []
+    kinks += specification.time_varying.cuts if specification.time_varying else []
     edges = np.unique(np.r_[even, kinks, horizons])
     return edges[(edges >= even[0]) & (edges <= horizons.max())]
 
 
 def _under_steps(
-    predictor: Predictor, steps: Steps, horizons: FloatArray
+    predictor: Predictor, steps: StepBaseline, horizons: FloatArray
 ) -> Iterator[ValueAndGradient]:
     start, stratum = predictor.start, predictor.rows.stratum
     jumps = np.unique(steps.times)
     jumps = jumps[(jumps > np.min(start)) & (jumps < horizons.max())]
-    cuts = predictor.fit.specification.changing.cuts if predictor.fit.specification.changing else []
+    cuts = (
+        predictor.fit.specification.time_varying.cuts
+        if predictor.fit.specification.time_varying
+        else []
+    )
     edges = np.unique(
         np.r_[
             0, jumps[:: len(jumps) // _MOST_JUMPS + 1], np.minimum(cuts, horizons.max()), horizons

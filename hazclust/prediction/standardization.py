@@ -65,7 +65,7 @@ def standardize(
             reference = reference or curve
             places.append(int(rows.group[0]))
             shared, covariance = (
-                fit.laws.correlation(places[0], places[-1]),
+                fit.frailty_posterior.correlation(places[0], places[-1]),
                 fit.uncertainty.covariance,
             )
             columns |= comparisons(covariance, curve, reference, shared, alpha, risk_of)

@@ -11,7 +11,7 @@ from hazclust.cohort import NewRows
 from hazclust.exceptions import HazClustError
 from hazclust.families.baselines.cox import NO_HAZARD
 from hazclust.likelihood.cox.running_sums import RunningSums
-from hazclust.likelihood.cox.step_baseline import Steps
+from hazclust.likelihood.cox.step_baseline import StepBaseline
 from hazclust.nonparametric.risk_sets import count_up_to
 from hazclust.prediction.hazards import LARGEST, Block, Hazards, Times, ValueAndGradient
 
@@ -106,7 +106,7 @@ class StepHazards(Hazards):
         return slice(*self._steps.bounds[stratum : stratum + 2])
 
     @property
-    def _steps(self) -> Steps:
+    def _steps(self) -> StepBaseline:
         assert self._fit.steps is not None
         return self._fit.steps
 

@@ -5,7 +5,7 @@ import pandas as pd
 from hazclust.estimation.fit import Fit
 from hazclust.inference.likelihood_ratio import LikelihoodRatioTest
 from hazclust.report.numbers import fixed, p_is
-from hazclust.report.render import Report, Table
+from hazclust.report.render import Report, Section
 from hazclust.report.summary import Summary
 
 _EVENTS_FOR_A_PARAMETER = 5
@@ -46,5 +46,5 @@ def with_clusters(
     ]
     title, formula, facts, sections, _ = report
     title = title.replace("model", "model with a baseline for each cluster", 1)
-    section = Table(["Cluster", counted, "events", "risk score"], rows, footnotes)
+    section = Section(["Cluster", counted, "events", "risk score"], rows, footnotes)
     return Summary(Report(title, formula, facts, [*sections, section], notes), tables)

@@ -15,12 +15,12 @@ from hazclust.report.numbers import (
     ratio_with_interval,
     significant,
 )
-from hazclust.report.render import Table
+from hazclust.report.render import Section
 
 _CURVES = ", hazard_ratio_curve() or plot_effect()"
 
 
-def coefficients(schema: Schema, tables: Mapping[str, pd.DataFrame], interval: str) -> Table:
+def coefficients(schema: Schema, tables: Mapping[str, pd.DataFrame], interval: str) -> Section:
     """Word the coefficients, with the tests of any curves and of any effects that change."""
     table = tables["coefficients"]
     is_pooled, hidden = "fmi" in table, set(columns_without_ratios(schema))
@@ -58,7 +58,7 @@ def coefficients(schema: Schema, tables: Mapping[str, pd.DataFrame], interval: s
     for test in tables["constancy"].itertuples() if schema.timing else ():
         footnotes.append(_test(f"Test that {test.Index} is constant", test))
     heading = ["Coefficients", "coef", "SE", "t" if is_pooled else "z", "p", "HR", interval]
-    return Table(heading + ["FMI"] * is_pooled, rows, footnotes)
+    return Section(heading + ["FMI"] * is_pooled, rows, footnotes)
 
 
 def _test(title: str, test: Any) -> str:

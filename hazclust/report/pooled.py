@@ -9,7 +9,7 @@ from hazclust.estimation.fit import Fit
 from hazclust.report.coefficients import coefficients
 from hazclust.report.frailty import about_two_levels, theta_caveat
 from hazclust.report.numbers import fixed, level
-from hazclust.report.render import Report, Table
+from hazclust.report.render import Report, Section
 from hazclust.report.summary import Summary, baseline_table, estimate_rows
 from hazclust.report.tables.models import Facts
 
@@ -40,7 +40,7 @@ def summarise_pooled(
                 text += f" {subject} is estimated at 0 in {at_zero} of the {len(fits)} imputations."
         text = f"{text} {theta_caveat(fits[0])}".strip()
         heading, rows = ["Frailty", "estimate", "SE", interval], estimate_rows(tables["frailty"])
-        sections.append(_with_fmi(Table(heading, rows, [text]), tables["frailty"]))
+        sections.append(_with_fmi(Section(heading, rows, [text]), tables["frailty"]))
     if title is None:
         title = "Shared-frailty model" if "frailty" in tables else "Proportional-hazards model"
         title += f", pooled over {len(fits)} imputations"
@@ -64,6 +64,6 @@ def summarise_pooled(
     return Summary(Report(title, subtitle, header, sections, [*notes, method]), tables)
 
 
-def _with_fmi(table: Table, figures: pd.DataFrame) -> Table:
+def _with_fmi(table: Section, figures: pd.DataFrame) -> Section:
     rows = [[*row, fixed(fmi, 2)] for row, fmi in zip(table.rows, figures["fmi"], strict=True)]
-    return Table([*table.heading, "FMI"], rows, table.footnotes)
+    return Section([*table.heading, "FMI"], rows, table.footnotes)

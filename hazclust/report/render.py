@@ -16,12 +16,15 @@ _NUMBER = r"[-+]?(?:inf|[\d.,]+(?:e[-+]?\d+)?)"
 _NUMBERS = re.compile(rf"{_NUMBER}(?: to {_NUMBER}| [(\[]{_NUMBER}(?: {_NUMBER})?[)\]])?")
 
 
-class Table(NamedTuple):
+class Section(NamedTuple):
     """Cells of text. The first column holds labels, and the heading's first cell the title."""
 
     heading: Sequence[str]
     rows: Sequence[Sequence[str]]
     footnotes: Sequence[str] = ()
+
+
+Table = Section  # its name in pickles of 0.1.0 and 0.2.0
 
 
 class Report(NamedTuple):
@@ -30,7 +33,7 @@ class Report(NamedTuple):
     title: str
     subtitle: str
     facts: Sequence[tuple[str, str, str, str]]
-    tables: Sequence[Table]
+    tables: Sequence[Section]
     notes: Sequence[str]
 
 

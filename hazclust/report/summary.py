@@ -18,7 +18,7 @@ from hazclust.report.numbers import (
     significant,
     span,
 )
-from hazclust.report.render import Report, Table
+from hazclust.report.render import Report, Section
 
 _MEASURES = {
     "kendall_tau": "Kendall's tau",
@@ -81,7 +81,7 @@ def summarise(
         sections.insert(0, coefficients(schema, tables, interval))
     if "frailty" in tables:
         heading, rows = ["Frailty", "estimate", "SE", interval], estimate_rows(tables["frailty"])
-        sections.append(Table(heading, rows, frailty_footnotes(fit, schema, facts)))
+        sections.append(Section(heading, rows, frailty_footnotes(fit, schema, facts)))
     if "clusters" in tables:
         sections.append(_clusters(fit, tables["clusters"], facts, subgroups))
     if title is None:
@@ -108,7 +108,7 @@ def _counted(facts: Mapping[str, Any]) -> str:
 def groups_text(fit: Fit, schema: Schema) -> str:
     """Count the groups, and any outer ones."""
     text = f"{len(fit.group_sizes):,}" + f" ({schema.group_name})" * bool(schema.group_name)
-    return text + f" in {fit.n_top_groups:,} ({schema.outer_name})" * bool(schema.nesting)
+    return text + f" in {fit.n_independent_units:,} ({schema.outer_name})" * bool(schema.nesting)
 
 
 def _header(fit: Fit, schema: Schema, facts: Mapping[str, Any]) -> list[tuple[str, str, str, str]]:
@@ -155,7 +155,7 @@ def estimate_rows(table: pd.DataFrame) -> list[list[str]]:
     ]
 
 
-def baseline_table(fit: Fit, table: pd.DataFrame, interval: str) -> Table:
+def baseline_table(fit: Fit, table: pd.DataFrame, interval: str) -> Section:
     """Word the baseline's parameters, with its knots."""
     baselines = [baseline for baseline in fit.specification.baselines if baseline.positive]
     knots = [", ".join(f"{knot:.5g}" for knot in baseline.knots) for baseline in baselines]
@@ -163,19 +163,19 @@ def baseline_table(fit: Fit, table: pd.DataFrame, interval: str) -> Table:
     if any(knots):
         listed = " | ".join(text or "none" for text in knots)
         footnotes.append(f"Knots{' by stratum' * (len(knots) > 1)}: {listed}.")
-    if changing := fit.specification.changing:
+    if changing := fit.specification.time_varying:
         text = "The baseline is that of a patient with the events' mean of each tvc() variable."
         if any(isinstance(when, tuple) for when in changing.levels):
             text += " A period's estimate is the log of a factor on it."
         if "log" in changing.levels:
             text += f" log_time is the power of a factor t/{changing.risk_time:.5g} on it."
         footnotes.append(text)
-    return Table(["Baseline", "estimate", "SE", interval], estimate_rows(table), footnotes)
+    return Section(["Baseline", "estimate", "SE", interval], estimate_rows(table), footnotes)
 
 
 def _clusters(
     fit: Fit, table: pd.DataFrame, facts: Mapping[str, Any], subgroups: Subgroups | None
-) -> Table:
+) -> Section:
     rows = [
         [
             str(row.Index),
@@ -199,13 +199,13 @@ def _clusters(
         footnotes.append('These scores leave out the frailty (cluster_on="patient").')
     if fit.clusters is not None and (fit.clusters.events > fit.clusters.with_event).any():
         footnotes.append("Events recur; the percentage is of patients with at least one.")
-    return Table(
+    return Section(
         ["Cluster", _counted(facts), "events", "risk score", "silhouette"], rows, footnotes
     )
 
 
 def _notes(fit: Fit, schema: Schema, facts: Mapping[str, Any], time_varying: str) -> list[str]:
-    notes = [notice.text for notice in sorted(fit.notices, key=lambda n: not n.is_failure)]
+    notes = [note.text for note in sorted(fit.notes, key=lambda n: not n.is_failure)]
     notes += about_penalised_theta(fit) + boundary_notes(fit, schema)
     notes += schema.notes
     if fit.weighting is not None:
@@ -232,7 +232,7 @@ def _notes(fit: Fit, schema: Schema, facts: Mapping[str, Any], time_varying: str
         notes.append(text)
     if fit.specification.left_truncation:
         notes.append("The likelihood is conditional on every patient's survival to entry.")
-    if changing := fit.specification.changing:
+    if changing := fit.specification.time_varying:
         notes.append(
             f"Effects change with time, so the risk score is taken at time "
             f"{changing.risk_time:.5g}, the median of the event times."

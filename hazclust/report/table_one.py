@@ -71,8 +71,8 @@ def _notes(description: Description, facts: Facts, labels: Labels, n_compared: i
         notes.append("Events recur, and follow-up is each patient's whole time at risk.")
     if description.has_several_rows:
         notes.append("Values are those at the start of each patient's follow-up.")
-    if description.changing:
-        names = ", ".join(map(labels.name, description.changing))
+    if description.time_varying:
+        names = ", ".join(map(labels.name, description.time_varying))
         notes.append(f"Only the first value is shown of what changes later: {names}.")
     for name, count in description.unlisted.items():
         notes.append(f"The {count:,} strata of {labels.name(name)} are not listed.")

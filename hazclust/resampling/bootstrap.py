@@ -126,9 +126,9 @@ def bootstrap(
     )
     check_limit(nrep, min(MAX_RESAMPLES, MAX_ESTIMATES // max(len(names), 1)), "resamples", advice)
     check_refits(nrep, fit.n_rows, "resamples", advice)
-    if fit.n_top_groups < 2:
+    if fit.n_independent_units < 2:
         raise DataError("The bootstrap resamples groups, and there is only one. Give groups=.")
-    if likelihood.cohort.informative_top_groups.sum() < 2:
+    if likelihood.cohort.informative_units.sum() < 2:
         raise DataError(
             "The bootstrap resamples groups, and only one has patients in a stratum with events. "
             "Use the fit's own errors."
@@ -176,9 +176,9 @@ def _replicate(
     rng: np.random.Generator,
 ) -> _Replicate | str:
     rng = copy.deepcopy(rng)  # a job that is run again must draw the same numbers
-    cohort, sizes = likelihood.cohort, np.bincount(likelihood.cohort.top_group)
+    cohort, sizes = likelihood.cohort, np.bincount(likelihood.cohort.independent_unit)
     drawn = rng.integers(len(sizes), size=len(sizes))
-    members = np.split(np.argsort(cohort.top_group, kind="stable"), np.cumsum(sizes)[:-1])
+    members = np.split(np.argsort(cohort.independent_unit, kind="stable"), np.cumsum(sizes)[:-1])
     rows = np.concatenate([members[group] for group in drawn])
     copies = np.repeat(np.arange(len(drawn)), sizes[drawn])
     model, sample = fit, cohort.take(rows, copies)
@@ -207,8 +207,12 @@ def _with_copied_strata(fit: Fit, sample: Cohort, whole: Cohort) -> tuple[Fit, C
     """Make two strata of one whose group is drawn twice, or its events would count as tied."""
     specification, stratum = fit.specification, sample.stratum_or_zero
     is_inside = np.zeros(len(specification.baselines), bool)
-    is_inside[whole.stratum_or_zero] = stratum_lies_in_one(whole.top_group, whole.stratum_or_zero)
-    keys = stratum + len(is_inside) * is_inside[stratum] * (sample.top_group.astype(np.int64) + 1)
+    is_inside[whole.stratum_or_zero] = stratum_lies_in_one(
+        whole.independent_unit, whole.stratum_or_zero
+    )
+    keys = stratum + len(is_inside) * is_inside[stratum] * (
+        sample.independent_unit.astype(np.int64) + 1
+    )
     _, first, renumbered = np.unique(keys, return_index=True, return_inverse=True)
     copied = replace(
         specification,

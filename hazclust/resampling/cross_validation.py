@@ -9,12 +9,12 @@ import pandas as pd
 from scipy import special
 
 from hazclust._arguments import check_choice, check_count, check_seed
-from hazclust._messages import Remarks, counted, listing
+from hazclust._messages import Notes, counted, listing
 from hazclust._typing import BoolArray, FloatArray, IntArray
 from hazclust.clusters.tables import cluster_index
 from hazclust.cohort import Cohort
 from hazclust.design.advice.split_rows import warn_of_chained_rows
-from hazclust.design.new_rows.outcomes import Followed, followed_in
+from hazclust.design.new_rows.outcomes import ValidationSample, followed_in
 from hazclust.design.schema import Schema
 from hazclust.diagnostics import validation
 from hazclust.diagnostics.concordance import concordance
@@ -141,8 +141,8 @@ def cross_validate(
         *run_jobs(_predict, jobs, n_jobs, "cross-validation", progress), strict=True
     )
     _warn_of_infinite(infinite, infinite_coefficients(fit, problem.likelihood), fit.names)
-    with (remarks := Remarks()).delivered():
-        warn_of_chained_rows(cohort, remarks)
+    with (notes := Notes()).delivered():
+        warn_of_chained_rows(cohort, notes)
     measures = None
     if len(times):
         warn_of_changes(schema, cohort, cohort, times.max())
@@ -151,17 +151,17 @@ def cross_validate(
         cumulative[:, np.argsort(fold, kind="stable")] = np.hstack(hazards)
         cumulative[~(validation.within_reach(fit, patients.rows, times) & has_baseline)] = np.nan
         unit = validation.units(patients.site, np.full(len(fold), by == "group"))
-        measures = validation.measures(validation.Scored(patients, times, cumulative, unit))
+        measures = validation.measures(validation.PredictedRisks(patients, times, cumulative, unit))
     if labels is None:
         return CrossValidationResults(None, None, None, None, None, by, measures)
     held_out = np.empty(len(cohort.exit), int)
     held_out[np.concatenate(tests)] = np.concatenate(clusters)
-    if by == "patient" and np.bincount(cohort.patients.top_group).max() > 1:
+    if by == "patient" and np.bincount(cohort.patients.independent_unit).max() > 1:
         remember(fit, cohort, held_out[cohort.first_rows])  # they hold û, from the other folds
     return replace(_of_clusters(cohort, labels, tests, held_out, by), measures=measures)
 
 
-def _times(fit: Fit, patients: Followed, times: Any) -> FloatArray:
+def _times(fit: Fit, patients: ValidationSample, times: Any) -> FloatArray:
     """Return the times to score these patients at; by default none, if there are no patients."""
     if times is None:
         return validation.usual_times(fit, patients)
@@ -246,7 +246,7 @@ def _up_to_first_event(cohort: Cohort) -> BoolArray:
 
 def _trend_pvalue(cohort: Cohort, labels: IntArray) -> float:
     """Test for a hazard that rises with the label, by a t-test of the groups' log-rank scores."""
-    scores = np.bincount(cohort.top_group, trend_scores(cohort, labels.astype(float)))
+    scores = np.bincount(cohort.independent_unit, trend_scores(cohort, labels.astype(float)))
     # Two folds each shape the other's clusters, which can double the variance of the total.
     variance = 2 * len(scores) * scores.var(ddof=1)
     return (
@@ -257,7 +257,7 @@ def _trend_pvalue(cohort: Cohort, labels: IntArray) -> float:
 
 
 def _folds(cohort: Cohort, n_folds: int, by: str, rng: np.random.Generator) -> IntArray:
-    n_units = len(cohort.exit) if by == "patient" else cohort.top_group.max() + 1
+    n_units = len(cohort.exit) if by == "patient" else cohort.independent_unit.max() + 1
     if by == "group" and n_units == 1:
         raise HazClustError(
             "There are no groups to leave out, which is the default with entry times. If each "
@@ -269,10 +269,10 @@ def _folds(cohort: Cohort, n_folds: int, by: str, rng: np.random.Generator) -> I
             f"n_folds={n_folds} is more than the {n_units} {units}. Use fewer folds."
         )
     if by == "group":
-        return (rng.permutation(n_units) % n_folds)[cohort.top_group]
+        return (rng.permutation(n_units) % n_folds)[cohort.independent_unit]
     # Dealing the patients out group by group keeps every group in every training set.
     fold = np.empty(n_units, int)
-    fold[np.lexsort((rng.random(n_units), cohort.group, cohort.top_group))] = (
+    fold[np.lexsort((rng.random(n_units), cohort.group, cohort.independent_unit))] = (
         np.arange(n_units) % n_folds
     )
     return fold

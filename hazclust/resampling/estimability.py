@@ -69,7 +69,9 @@ def what_is_lacking(
 
 
 def _periods(specification: Specification) -> Iterator[tuple[float, float]]:
-    return pairwise([0, *(specification.changing.cuts if specification.changing else ()), np.inf])
+    return pairwise(
+        [0, *(specification.time_varying.cuts if specification.time_varying else ()), np.inf]
+    )
 
 
 def _information(sample: Cohort, specification: Specification) -> FloatArray:
@@ -84,7 +86,7 @@ def _information(sample: Cohort, specification: Specification) -> FloatArray:
     for start, stop in _periods(specification):
         rows = has_hazard & (sample.entry_or_zero < stop) & (start < sample.exit)
         design, stratum = sample.design[rows] - specification.centre, strata[rows]
-        if specification.changing:
+        if specification.time_varying:
             design *= time_factors(specification.timing, np.minimum(sample.exit[rows], stop))
         sizes = np.maximum(np.bincount(stratum), 1)
         for column in design.T:

@@ -120,7 +120,7 @@ def _fit_row(start: Start | str, setting: Options, first_steps: FirstSteps) -> d
         return row | {"reason": str(error)}
     if fit.clusters is not None:
         row |= {"n_neighbors": fit.clusters.n_neighbors, "silhouette": fit.clusters.silhouette}
-    warnings = [n.text for n in fit.notices if n.category and not n.is_failure]
+    warnings = [n.text for n in fit.notes if n.category and not n.is_failure]
     row |= {"llf": fit.loglike, "aic": fit.aic, "bic": fit.bic, "theta": fit.theta}
     row |= {"theta_outer": fit.theta_outer} if fit.outer is not None else {}
     return row | {"converged": fit.converged, "reason": fit.failure, "warning": " ".join(warnings)}

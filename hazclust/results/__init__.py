@@ -135,8 +135,8 @@ def announced(model: LikelihoodModel, fit: Fit, assignment: Assignment) -> HazCl
     """Raise a new fit's warnings, and return its result."""
     if assignment.clustering is not None:
         strata = about_strata(fit, problem_of(model), assignment.clustering.labels)
-        fit = replace(fit, notices=(*fit.notices, *strata))
-    for text, category in fit.notices:
+        fit = replace(fit, notes=(*fit.notes, *strata))
+    for text, category in fit.notes:
         if category is not None:
             _warn(text, category)
     return HazClustResults(model, fit, assignment)

@@ -277,8 +277,8 @@ class CompetingRisks:
             check_named(data, schemas)
         by_fit = zip(
             results,
-            dealt("strata", strata, [each.recipe.strata for each in schemas], cohorts),
-            dealt("offset", offset, [each.recipe.offsets for each in schemas], cohorts),
+            dealt("strata", strata, [each.encoding.strata for each in schemas], cohorts),
+            dealt("offset", offset, [each.encoding.offsets for each in schemas], cohorts),
             strict=True,
         )
         rows = [

@@ -1,16 +1,18 @@
 """The crude hazard ratios of a result."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from hazclust._arguments import check_alpha
+from hazclust._storage.layouts import SCHEMA
 from hazclust.cohort import Cohort
 from hazclust.design.fitted_terms import columns_without_ratios
 from hazclust.design.schema import Schema
 from hazclust.estimation.fit import Fit
-from hazclust.estimation.notices import about_sandwich
+from hazclust.estimation.notes import about_sandwich
 from hazclust.exceptions import DataWarning, _warn
 from hazclust.inference.contrasts import Coefficients
 from hazclust.inference.crude import crude_fits
@@ -35,11 +37,11 @@ class CrudeResults:
             failures += [term.label] * (not alone.converged)
             # The whole model has already warned of too few groups, and with more cause.
             known = list(
-                about_sandwich(alone.n_top_groups, len(alone.names), bool(alone.weighting))
+                about_sandwich(alone.n_independent_units, len(alone.names), bool(alone.weighting))
             )
-            for notice in (notice for notice in alone.notices if notice not in known):
-                if notice.category and (notice.is_failure or notice.category is DataWarning):
-                    _warn(f"In the crude fit of {term.label}: {notice.text}", notice.category)
+            for note in (note for note in alone.notes if note not in known):
+                if note.category and (note.is_failure or note.category is DataWarning):
+                    _warn(f"In the crude fit of {term.label}: {note.text}", note.category)
         failure = f"The fit did not converge for {', '.join(failures)}." if failures else ""
         self._facts = replace(facts_of(fit, schema), failure=failure, is_crude=True)
 
@@ -58,6 +60,11 @@ class CrudeResults:
     def _tabulated(self, alpha: float) -> Tabulated:
         ratios, joint_p = self.hazard_ratios(alpha), self._estimable.joint_p
         return Tabulated(self._schema, ratios, joint_p, self._facts, [self._cohort])
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if "recipe" in vars(self._schema):
+            self._schema = SCHEMA.from_attributes(self._schema)
 
     def __repr__(self) -> str:
         return str(regression_table(self))

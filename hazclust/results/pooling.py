@@ -140,8 +140,8 @@ def _about_rows(fits: Sequence[HazClustResults]) -> Iterable[Finding]:
 
 def _about_subset(fits: Sequence[HazClustResults], is_paired: bool) -> Finding:
     """Give a note, or a warning if it cannot be checked that one rule chose from one cohort."""
-    reading, sizes = fits[0]._schema.reading, [fit.nobs for fit in fits]
-    condition = reading.subset if reading else None
+    data_options, sizes = fits[0]._schema.data_options, [fit.nobs for fit in fits]
+    condition = data_options.subset if data_options else None
     if condition is None and not is_paired:
         raise HazClustError(
             "The fits differ in rows: their subsets have no label of the index in common. To "
@@ -165,7 +165,7 @@ def _of_the_fits(fits: Sequence[HazClustResults]) -> list[str]:
     """Return the fits' own warnings and notes, once for all that differ only in their figures."""
     kinds: dict[str, dict[int, str]] = {}
     for at, fit in enumerate(fits, 1):
-        for text in [*(n.text for n in fit._fit.notices if n.category), *fit._schema.notes]:
+        for text in [*(n.text for n in fit._fit.notes if n.category), *fit._schema.notes]:
             kind = _FIGURE.sub("", text)
             # Two notes of one fit are about two things, however alike they read.
             kinds.setdefault(text if at in kinds.get(kind, ()) else kind, {})[at] = text

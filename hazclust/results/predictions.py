@@ -6,7 +6,7 @@ import pandas as pd
 from hazclust._storage import states
 from hazclust._typing import FloatArray
 from hazclust.competing.predictions import CompetingRequest
-from hazclust.prediction.predictions import Request
+from hazclust.prediction.predictions import PredictionRequest
 
 
 class PredictionResults:
@@ -18,9 +18,9 @@ class PredictionResults:
         The predictions and their standard errors, shaped as `predict` returns them.
     """
 
-    _request: Request | CompetingRequest | None = None  # a pickle of 0.1.0 has none
+    _request: PredictionRequest | CompetingRequest | None = None  # a pickle of 0.1.0 has none
 
-    def __init__(self, request: Request | CompetingRequest, with_errors: bool = True):
+    def __init__(self, request: PredictionRequest | CompetingRequest, with_errors: bool = True):
         self._request, self._scale = request, request.predict(with_errors)
         name = "probability" if request.which == "quantile" else "time"
         self._columns = None if request.points is None else pd.Index(request.points, name=name)

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 
 from hazclust import CompetingRisks, PredictionResults, datasets
-from hazclust.estimation import notices
+from hazclust.estimation import notes
 from hazclust.exceptions import ConvergenceWarning, DataError, HazClustError, HazClustWarning
 from tests.competing.causes import COHORT, NEW, fit, fits, joined
 from tests.helpers import model_of
@@ -80,7 +80,7 @@ def test_keywords_reach_the_fits_that_use_them():
 
 def test_doubtful_fits_warn():
     failed = copy.copy(fits()["back"])
-    failed._fit = replace(failed._fit, notices=(notices.no_standard_errors("age"),))
+    failed._fit = replace(failed._fit, notes=(notes.no_standard_errors("age"),))
     with pytest.warns(ConvergenceWarning, match='"back" has not converged'):
         CompetingRisks(fits() | {"back": failed})
     with pytest.warns(HazClustWarning, match="from 8 groups"):

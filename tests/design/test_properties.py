@@ -30,7 +30,7 @@ def test_row_order_changes_nothing(order):
     back = np.argsort(cohort.index)
     for name in ("exit", "event", "design", "group", "stratum"):
         np.testing.assert_array_equal(getattr(cohort, name)[back], getattr(COHORT, name))
-    assert schema.recipe == SCHEMA.recipe
+    assert schema.encoding == SCHEMA.encoding
 
 
 @seeded(20)

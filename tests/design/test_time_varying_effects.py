@@ -37,7 +37,7 @@ def test_a_column_for_each_period(cuts):
     assert schema.terms == {"bmi": (0,), f"tvc(age, {cuts})": (1, 2, 3)}
     np.testing.assert_array_equal(cohort.design, FRAME[["bmi", "age", "age", "age"]])
     assert_encodes_itself(cohort, schema)
-    assert_plain(schema.recipe.fitted)
+    assert_plain(schema.encoding.fitted)
     hypothesis = Constraints.read("age:(0,100] = age:(200,Inf)", schema.names)
     assert hypothesis.matrix.tolist() == [[0, 1, 0, -1]]
 

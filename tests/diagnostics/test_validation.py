@@ -85,7 +85,10 @@ def test_influences_are_the_slopes_in_each_patients_weight():
     rng = np.random.default_rng(1)
     time, event = rng.integers(1, 9, 40) * 1.0, rng.random(40) < 0.6
     risk = rng.integers(1, 10, 40) / 10
-    horizon, ranks = accuracy.Horizon(time, event, 6), np.unique(risk, return_inverse=True)[1]
+    horizon, ranks = (
+        accuracy.CensoringWeights(time, event, 6),
+        np.unique(risk, return_inverse=True)[1],
+    )
     found = {
         "brier": horizon.mean((horizon.is_case - risk) ** 2),
         "auc": accuracy.auc(horizon, ranks),

@@ -208,7 +208,7 @@ def test_the_columns_of_an_array_may_have_any_name(names):
     result = HazClustModel(named[names], named[["x"]], frailty="none").fit(penalty=0)
     expected = result.validate(data[["x"]], 1, endog=data[columns])
     pd.testing.assert_frame_equal(result.validate(named, 1), expected)
-    as_saved_by_first_release = replace(result._schema, reading=None)
+    as_saved_by_first_release = replace(result._schema, data_options=None)
     assert outcome_nodes(as_saved_by_first_release, len(names) == 3) is None
 
 
@@ -217,7 +217,7 @@ def test_the_label_of_an_old_file_serves_if_it_is_clear():
     schema = (
         HazClustModel(data[["time", "status"]], data[["x"]], frailty="none").fit(penalty=0)._schema
     )
-    assert outcome_nodes(replace(schema, reading=None), False) == outcome_nodes(schema, False)
+    assert outcome_nodes(replace(schema, data_options=None), False) == outcome_nodes(schema, False)
 
 
 def test_too_many_times_are_refused_at_once():

@@ -97,7 +97,7 @@ def test_ordinary_columns_and_clusters_without_the_frailty_pass(cohort, result):
             model_of(cohort.assign(**{name: column}), strata=name),
             model_of(cohort.assign(**{name: column}), f"{FORMULA} + {name}"),
         ):
-            assert not model._problem.doubts
+            assert not model._problem.data_warnings
 
 
 @pytest.mark.usefixtures("no_warning")
@@ -105,4 +105,4 @@ def test_a_covariate_that_makes_the_clusters_is_no_alarm(cohort):
     data = cohort.assign(time=cohort["time"] / np.where(cohort["gender"] == "male", 1e4, 1))
     clusters = model_of(data).fit(2).clusters
     assert (clusters == 1 + (data["gender"] == "male")).all()
-    assert not model_of(data)._problem.doubts
+    assert not model_of(data)._problem.data_warnings

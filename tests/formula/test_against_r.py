@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from hazclust._messages import Remarks
+from hazclust._messages import Notes
 from hazclust._storage.layouts import SCHEMA as SCHEMA_LAYOUT
 from hazclust.exceptions import DataError
 from hazclust.formula.evaluator import Evaluator
@@ -69,11 +69,11 @@ def test_values_outside_the_fitted_range_equal_r(right):
 def test_default_knots_equal_those_of_rms(sample):
     data = pd.DataFrame({"x": sample["x"]})
     for count, expected in enumerate(sample["knots"], 3):
-        evaluator, call = Evaluator(as_table(data), Remarks()), f"rcs(x, {count})"
+        evaluator, call = Evaluator(as_table(data), Notes()), f"rcs(x, {count})"
         if not expected:
             with pytest.raises(DataError, match="too few different values"):
                 evaluator.variable(parse(call))
             continue
         evaluator.variable(parse(call))
         np.testing.assert_allclose(evaluator.fitted[call], expected, rtol=1e-11)
-        assert bool(evaluator.remarks.warnings) == (len(expected) != count)
+        assert bool(evaluator.notes.warnings) == (len(expected) != count)

@@ -8,7 +8,7 @@ import polars as pl
 import pytest
 
 from hazclust import HazClustModel
-from hazclust._messages import Remarks
+from hazclust._messages import Notes
 from hazclust.exceptions import DataError, FormulaError
 from hazclust.formula.evaluator import Evaluator
 from hazclust.formula.syntax import parse
@@ -22,8 +22,8 @@ ROW = pd.DataFrame({"a": ["2020-01-01"], "b": ["2020-03-11"], "x": [43831.75], "
 WEEKS = "difftime(b, a, units='weeks')"
 
 
-def value(expression, data=ROW, remarks=None):
-    evaluator = Evaluator(as_table(data), remarks or Remarks())
+def value(expression, data=ROW, notes=None):
+    evaluator = Evaluator(as_table(data), notes or Notes())
     return as_numbers(evaluator.variable(parse(expression.replace("W", WEEKS))).value).values[0]
 
 
@@ -98,9 +98,9 @@ def test_several_zones_have_no_local_year():
     ],
 )
 def test_utc_is_named_where_it_may_surprise(expression, expected, words):
-    remarks = Remarks()
-    assert value(expression, remarks=remarks) == expected
-    assert [words in warning for warning in remarks.warnings] == [True] * bool(words)
+    notes = Notes()
+    assert value(expression, notes=notes) == expected
+    assert [words in warning for warning in notes.warnings] == [True] * bool(words)
 
 
 def test_the_zone_is_kept_with_the_fit():

@@ -1,7 +1,7 @@
 import pytest
 
 from hazclust import split_follow_up
-from hazclust._messages import Remarks
+from hazclust._messages import Notes
 from hazclust.design.new_rows.groups import find_groups
 from hazclust.exceptions import DataWarning
 from tests.input_helpers import read, simulated_frame, with_values
@@ -35,6 +35,6 @@ def test_an_id_with_an_invisible_character(mark):
 
 
 def test_a_new_row_with_an_invisible_character(mark):
-    remarks, known = Remarks(), read(groups="hospital")[1].group_labels
-    find_groups(with_values("hospital", [f"H1{mark}"]).hospital, "hospital", known, remarks)
-    assert "looks like a group of the fit" in remarks.warnings[0]
+    notes, known = Notes(), read(groups="hospital")[1].group_labels
+    find_groups(with_values("hospital", [f"H1{mark}"]).hospital, "hospital", known, notes)
+    assert "looks like a group of the fit" in notes.warnings[0]

@@ -83,10 +83,10 @@ def test_sas_zero_in_arrays_and_keywords():
 
 def test_a_coding_that_was_fitted_with_sas_zero_keeps_it():
     _, schema = read("factor(ecog) + I(age > 0 & bmi > 25)")
-    levels = schema.recipe.levels | {"factor(ecog)": (f"{SAS_ZERO:.15g}", "1", "2")}
+    levels = schema.encoding.levels | {"factor(ecog)": (f"{SAS_ZERO:.15g}", "1", "2")}
     old = replace(
         schema,
-        recipe=replace(schema.recipe, levels=levels, fitted={}, group_column="site"),
+        encoding=replace(schema.encoding, levels=levels, fitted={}, group_column="site"),
         group_labels=pd.Index([SAS_ZERO, 1]),
     )
     rows = old.encode({"ecog": [SAS_ZERO, 2], "site": [SAS_ZERO, 1], "age": SAS_ZERO, "bmi": 30})

@@ -20,7 +20,7 @@ from tests.helpers import (
     split_follow_up,
 )
 
-STEPS, LOG = "tvc(age, cuts=c(10, 40))", 'tvc(resp, "log")'
+STEP_BASELINE, LOG = "tvc(age, cuts=c(10, 40))", 'tvc(resp, "log")'
 
 
 def model(data, right, outcome="Surv(time, status)", **options):
@@ -34,7 +34,7 @@ def model(data, right, outcome="Surv(time, status)", **options):
 )
 def test_steps_equal_split_rows_with_a_level_for_each_period(cohort, baseline, frailty):
     options = {"baseline": baseline, "frailty": frailty}
-    ours = model(cohort, f"{STEPS} + tvc(gender, c(10, 40))", **options).fit(penalty=0)
+    ours = model(cohort, f"{STEP_BASELINE} + tvc(gender, c(10, 40))", **options).fit(penalty=0)
     split = split_follow_up(cohort, [10, 40]).assign(male=lambda d: 1.0 * (d["gender"] == "male"))
     right = "age:factor(piece) + male:factor(piece) + factor(piece)"
     by_hand = model(split, right, "Surv(entry, exit, status)", id="patient", **options).fit(
@@ -124,7 +124,7 @@ def test_no_hazard_ratio_depends_on_the_zero(cohort, baseline, term):
 
 
 def test_a_piecewise_baseline_gets_only_the_levels_that_it_lacks(cohort):
-    names = model(cohort, STEPS, baseline="piecewise", knots=[10, 25]).exog_names
+    names = model(cohort, STEP_BASELINE, baseline="piecewise", knots=[10, 25]).exog_names
     assert [name for name in names if "period" in name] == ["baseline.period(40,Inf)"]
 
 
@@ -154,7 +154,7 @@ def test_simulated_effects_are_recovered(kind):
 
 
 def test_the_summary_tests_constancy_and_dates_the_risk_score(cohort):
-    result = model(cohort, f"{STEPS} + {LOG}").fit(3)
+    result = model(cohort, f"{STEP_BASELINE} + {LOG}").fit(3)
     summary, names = result.summary(), result.params.index
     steps = result.wald_test(f"{names[0]} = {names[1]}, {names[1]} = {names[2]}")
     assert_allclose(
@@ -170,7 +170,7 @@ def test_the_summary_tests_constancy_and_dates_the_risk_score(cohort):
 
 @pytest.mark.parametrize("which", ["survival", "hazard", "rmst", "quantile"])
 def test_predictions_follow_the_effect(cohort, which):
-    result = model(cohort, f"{STEPS} + {LOG}", baseline="gompertz").fit(penalty=0)
+    result = model(cohort, f"{STEP_BASELINE} + {LOG}", baseline="gompertz").fit(penalty=0)
     row = cohort.iloc[:1]
 
     def area(kind, stop):
@@ -202,7 +202,7 @@ def test_predictions_follow_the_effect(cohort, which):
 def test_likelihood_ratios_between_changing_effects(cohort):
     plain, steps, coarse, log = (
         model(cohort, right).fit(penalty=0)
-        for right in ("age", STEPS, "tvc(age, 40)", "tvc(age, 'log')")
+        for right in ("age", STEP_BASELINE, "tvc(age, 40)", "tvc(age, 'log')")
     )
     assert log.compare_lr_test(plain).df == 1
     for smaller, df in ((plain, 4), (coarse, 2)):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hazclust._messages import Remarks, counted
+from hazclust._messages import Notes, counted
 from hazclust.cohort import Cohort
 
 
@@ -33,11 +33,11 @@ def recurrent_advice(id_name: str | None, group_name: str | None, has_frailty: b
 
 
 def warn_of_dependence(
-    cohort: Cohort, has_frailty: bool, id_name: str | None, group_name: str | None, remarks: Remarks
+    cohort: Cohort, has_frailty: bool, id_name: str | None, group_name: str | None, notes: Notes
 ) -> None:
     """Warn of recurrent events, and of a frailty under weights."""
     if has_frailty and cohort.weight is not None and np.ptp(cohort.weight) > 0:
-        remarks.warn(
+        notes.warn(
             "Weights distort theta and the frailties: they can make identical groups seem to "
             "differ, or hide real differences, and they can bias the hazard ratios too.",
             'Give frailty="none"; the standard errors still allow for the groups.',
@@ -45,7 +45,7 @@ def warn_of_dependence(
     if cohort.patient is None:
         return
     if cohort.person is not None:
-        _tell_of_shared_patients(cohort, id_name, group_name, remarks)
+        _tell_of_shared_patients(cohort, id_name, group_name, notes)
     events, rows = np.bincount(cohort.patient, cohort.event), np.bincount(cohort.patient)
     several = events > 1
     if not several.any():
@@ -64,17 +64,17 @@ def warn_of_dependence(
             if has_frailty
             else "Only robust standard errors allow for events that recur in a patient"
         )
-        remarks.warn(
+        notes.warn(
             f"{found}. {effect}, and a predicted risk is not that of a first event.",
             f"{flag} Or do the events recur, as readmissions do? "
             + recurrent_advice(id_name, group_name, has_frailty),
         )
     elif (events == rows)[events > 0].all():
-        remarks.warn(f"{found}, and whoever has an event has one in every row.", flag)
+        notes.warn(f"{found}, and whoever has an event has one in every row.", flag)
 
 
 def _tell_of_shared_patients(
-    cohort: Cohort, id_name: str | None, group_name: str | None, remarks: Remarks
+    cohort: Cohort, id_name: str | None, group_name: str | None, notes: Notes
 ) -> None:
     found = (
         f"The rows of {counted(count_shared(cohort), 'patient')} are in more than one "
@@ -86,10 +86,10 @@ def _tell_of_shared_patients(
     changes = (person[earlier] == person[later]) & (patient[earlier] != patient[later])
     # A control who is used again is at risk twice at once; one who moves never is.
     if (cohort.entry_or_zero[later] >= cohort.exit[earlier])[changes].all():
-        remarks.warn(
+        notes.warn(
             found,
             f"They seem to move, so to count them once, give all rows of each {id_name} one "
             f"{group_name}, such as the first.",
         )
     else:
-        remarks.note(found)
+        notes.note(found)

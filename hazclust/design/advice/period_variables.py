@@ -41,7 +41,7 @@ class PeriodVariable(NamedTuple):
 def period_variables(cohort: Cohort | None, schema: Schema) -> dict[str, PeriodVariable]:
     """Find the variables that are constant between the times that no row runs through."""
     if cohort is None:
-        kept = schema.recipe.fitted.get(PERIODS, {})
+        kept = schema.encoding.fitted.get(PERIODS, {})
         return {name: PeriodVariable(*each) for name, each in kept.items()}
     if cohort.entry is None or cohort.entry.min() == cohort.entry.max():
         return {}
@@ -73,7 +73,7 @@ def keeping_periods(cohort: Cohort | None, schema: Schema) -> Schema:
     periods = {name: tuple(each) for name, each in period_variables(cohort, schema).items()}
     others = {n: c for n, c in time_varying_covariates(cohort, schema).items() if n not in periods}
     kept = {key: found for key, found in ((PERIODS, periods), (TIME_VARYING, others)) if found}
-    return replace(schema, recipe=replace(schema.recipe, fitted=schema.recipe.fitted | kept))
+    return replace(schema, encoding=replace(schema.encoding, fitted=schema.encoding.fitted | kept))
 
 
 def warn_outside_period(

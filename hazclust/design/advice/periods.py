@@ -9,12 +9,12 @@ from itertools import compress
 import numpy as np
 import pandas as pd
 
-from hazclust._messages import Remarks, listing, shorten
+from hazclust._messages import Notes, listing, shorten
 from hazclust._typing import BoolArray, FloatArray, IntArray
 from hazclust.cohort import Cohort
 from hazclust.design.advice.split_rows import RankedTimes
 from hazclust.design.checks import first_dependence, is_clearly_independent
-from hazclust.design.recipe import encode_rows
+from hazclust.design.encoding import encode_rows
 from hazclust.design.rows.outcome import SINGLE_ROUNDING
 from hazclust.design.schema import Schema
 from hazclust.exceptions import DataError
@@ -157,11 +157,11 @@ def _written_interactions(
     cohort: Cohort, schema: Schema, period: IntArray, rows: IntArray
 ) -> Iterator[tuple[str, FloatArray]]:
     """For terms of time and something else, give how they vary when only time does."""
-    variables, recipe = cohort.variables, schema.recipe
-    if recipe.matrix_columns is not None:
+    variables, encoding = cohort.variables, schema.encoding
+    if encoding.matrix_columns is not None:
         return
     clocks = {name for name in variables if _tells_time(variables[name], cohort, period, rows)}
-    for (label, columns), term in zip(schema.terms.items(), recipe.terms, strict=True):
+    for (label, columns), term in zip(schema.terms.items(), encoding.terms, strict=True):
         names = {n.value for text, _ in term for n in parse(text).walk() if n.kind == "name"}
         if not (names & clocks and names & set(variables) - clocks):
             continue
@@ -172,8 +172,8 @@ def _written_interactions(
             }
             try:
                 new = encode_rows(
-                    *(recipe, schema.group_labels, schema.stratum_labels, schema.outcome),
-                    *(pd.DataFrame(one_patient), Remarks()),
+                    *(encoding, schema.group_labels, schema.stratum_labels, schema.outcome),
+                    *(pd.DataFrame(one_patient), Notes()),
                     groups=None,
                     strata=None,
                     offset=None,

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hazclust._messages import Remarks, counted, listing, show
+from hazclust._messages import Notes, counted, listing, show
 from hazclust._typing import BoolArray, FloatArray, IntArray
 from hazclust.design.covariates import Covariates
 from hazclust.design.rows.outcome import Outcome
@@ -14,7 +14,7 @@ _FEWEST_EVENTS_PER_COEFFICIENT = 5
 _FEWEST_EVENTS_FOR_SANDWICH = 5
 
 
-def warn_of_scarce_events(covariates: Covariates, outcome: Outcome, remarks: Remarks) -> None:
+def warn_of_scarce_events(covariates: Covariates, outcome: Outcome, notes: Notes) -> None:
     """Warn of coefficients that will be infinite, and of too many for the events."""
     design, names = covariates.design, covariates.names
     for term, columns, timings in zip(
@@ -31,13 +31,13 @@ def warn_of_scarce_events(covariates: Covariates, outcome: Outcome, remarks: Rem
                 when = f" in the period {period_labels([timing])[0]}"
             if len(factors) == len(term):
                 at_risk = [factor.take(rows).without_unused() for factor in factors]
-                _warn_of_barren_levels(at_risk, event, when, remarks)
+                _warn_of_barren_levels(at_risk, event, when, notes)
                 continue
             for j in columns[copy :: len(timings)]:
-                _warn_of_events_at_one_end(design[:, j][rows], names[j], event, remarks)
+                _warn_of_events_at_one_end(design[:, j][rows], names[j], event, notes)
     n_events, n_columns = int(outcome.event.sum()), design.shape[1]
     if n_events < _FEWEST_EVENTS_PER_COEFFICIENT * n_columns:
-        remarks.warn(
+        notes.warn(
             f"There are very few events per parameter: {counted(n_events, 'event')} for "
             f"{counted(n_columns, 'coefficient')}, fewer than {_FEWEST_EVENTS_PER_COEFFICIENT} "
             "each.",
@@ -45,7 +45,7 @@ def warn_of_scarce_events(covariates: Covariates, outcome: Outcome, remarks: Rem
         )
 
 
-def warn_of_thin_levels(covariates: Covariates, event: BoolArray, remarks: Remarks) -> None:
+def warn_of_thin_levels(covariates: Covariates, event: BoolArray, notes: Notes) -> None:
     """Warn where a robust error rests on a few events, whose residuals the fit has made small.
 
     A weighted fit has no other error to compare it with.
@@ -65,7 +65,7 @@ def warn_of_thin_levels(covariates: Covariates, event: BoolArray, remarks: Remar
                 for value, rows in ends.items():
                     counts[f"{covariates.names[j]} = {show(value)}"] = event[rows].sum()
     if thin := [label for label, n in counts.items() if 0 < n < _FEWEST_EVENTS_FOR_SANDWICH]:
-        remarks.warn(
+        notes.warn(
             f"There are fewer than {_FEWEST_EVENTS_FOR_SANDWICH} events where {listing(thin)}, so "
             "the robust standard error of a weighted fit can be far too small there.",
             "Merge levels, or do not report that interval and test.",
@@ -73,11 +73,11 @@ def warn_of_thin_levels(covariates: Covariates, event: BoolArray, remarks: Remar
 
 
 def _warn_of_events_at_one_end(
-    column: FloatArray, name: str, event: BoolArray, remarks: Remarks
+    column: FloatArray, name: str, event: BoolArray, notes: Notes
 ) -> None:
     value = column[event.argmax()]
     if ((column == value) | ~event).all() and value in (column.min(), column.max()):
-        remarks.warn(
+        notes.warn(
             f"There are no events where {name} is not {show(value)} "
             f"({counted(int((column != value).sum()))}), so its coefficient is infinite.",
             "Leave it out, or remove those rows.",
@@ -89,11 +89,11 @@ def _without_events(labels: Factor, event: BoolArray) -> list[int]:
 
 
 def _warn_of_barren_levels(
-    factors: list[Factor], event: BoolArray, when: str, remarks: Remarks
+    factors: list[Factor], event: BoolArray, when: str, notes: Notes
 ) -> None:
     if len(factors) > 1 and any(_without_events(factor, event) for factor in factors):
         for factor in factors:
-            _warn_of_barren_levels([factor], event, when, remarks)
+            _warn_of_barren_levels([factor], event, when, notes)
         return
     cells = factors[0].codes
     for factor in factors[1:]:
@@ -102,7 +102,7 @@ def _warn_of_barren_levels(
     if len(barren):
         examples = [int((cells == cell).argmax()) for cell in barren]
         labels = [":".join(f.levels[f.codes[row]] for f in factors) for row in examples]
-        remarks.warn(
+        notes.warn(
             f"{':'.join(factor.name for factor in factors)} has no events in the level "
             f"{listing(labels)} ({counted(int(np.isin(cells, barren).sum()))}){when}, so a "
             "coefficient is infinite.",

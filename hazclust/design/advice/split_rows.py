@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import pdtrc
 
-from hazclust._messages import Remarks
+from hazclust._messages import Notes
 from hazclust._typing import BoolArray, FloatArray, IntArray
 from hazclust.cohort import Cohort
 
@@ -49,14 +49,14 @@ class RankedTimes:
         return is_cut
 
 
-def warn_of_chained_rows(cohort: Cohort, remarks: Remarks) -> None:
+def warn_of_chained_rows(cohort: Cohort, notes: Notes) -> None:
     """Ask for ``id=`` if patients seem to have several rows."""
     if cohort.patient is not None or cohort.entry is None:
         return
     # The copies that freq_weights make would pass for ties by chance.
     given = cohort.given_rows
     if rows_chain(cohort if isinstance(given, slice) else cohort.take(given)):
-        remarks.warn(
+        notes.warn(
             "Rows begin where others end, as when a patient has several, but without id= each "
             "row counts as a patient.",
             "Counts, clusters and standardised results are then wrong. Name the column of the "

@@ -46,13 +46,13 @@ def time_varying_covariates(cohort: Cohort, schema: Schema) -> dict[str, int]:
     """
     if cohort.patient is None:
         return {}
-    recipe = schema.recipe
+    encoding = schema.encoding
     inputs: list[tuple[np.ndarray, tuple[str, ...]]] = [
         (cohort.design[:, c], t.sources) for t in fitted_terms(schema) for c in t.columns
     ]
-    for column, texts in ((cohort.stratum, recipe.strata), (cohort.offset, recipe.offsets)):
+    for column, texts in ((cohort.stratum, encoding.strata), (cohort.offset, encoding.offsets)):
         if column is not None:
-            inputs.append((column, tuple(n for t in texts for n in sources_of(parse(t), recipe))))
+            inputs.append((column, tuple(n for t in texts for n in sources_of(parse(t), encoding))))
     read = {n for c, names in inputs if changes_within_patients(cohort, c).any() for n in names}
     columns = {name: column for name, column in cohort.variables.items() if name in read}
     counts = {str(n): int(changes_within_patients(cohort, c).sum()) for n, c in columns.items()}

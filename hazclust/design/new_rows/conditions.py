@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import is_list_like
 
-from hazclust._messages import Remarks, listing
+from hazclust._messages import Notes, listing
 from hazclust._typing import FloatArray
 from hazclust.cohort import NewRows
 from hazclust.exceptions import DataError, HazClustError
@@ -52,7 +52,7 @@ def _numbers(name: str, given: Any, index: pd.Index) -> FloatArray:
         given = given[()]
     is_one = not is_list_like(given)
     column = pd.Series([given]) if is_one else align(given, index, name)
-    numbers = as_numbers(read_column(column, name, Remarks()))
+    numbers = as_numbers(read_column(column, name, Notes()))
     values = numbers.values
     is_valid = np.isfinite(values) & (values > 0 if name == "frailty" else values >= 0)
     wrong = ~is_valid & (is_one | ~np.isnan(values))

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hazclust._messages import Remarks, counted, listing, show, suggestion
+from hazclust._messages import Notes, counted, listing, show, suggestion
 from hazclust._typing import IntArray
 from hazclust.cohort import Cohort
 from hazclust.design.advice.time_varying_covariates import changes_within_patients
@@ -21,11 +21,11 @@ MAX_CURVES = 12
 
 def labels_by(by: Any, cohort: Cohort, schema: Schema) -> tuple[IntArray, list[str], str]:
     """Return each patient's level, the levels and their title. A missing value comes after all."""
-    column, remarks = _column(by, cohort, schema), Remarks()
+    column, notes = _column(by, cohort, schema), Notes()
     title = column.name if isinstance(column.name, str) else ""
     name = title or "by"
-    with remarks.delivered():
-        factor = to_factor(read_column(column, name, remarks).take(cohort.first_rows))
+    with notes.delivered():
+        factor = to_factor(read_column(column, name, notes).take(cohort.first_rows))
         factor = factor.without_unused()
         if not 0 < len(factor.levels) <= MAX_CURVES:
             raise DataError(
@@ -33,7 +33,7 @@ def labels_by(by: Any, cohort: Cohort, schema: Schema) -> tuple[IntArray, list[s
                 f'{MAX_CURVES} curves. Group them, as in by=pd.qcut(data["age"], 3).'
             )
         if factor.missing.any():
-            remarks.warn(
+            notes.warn(
                 f"{name} is missing for {counted(int(factor.missing.sum()), 'patient')}, who are "
                 "in no curve.",
                 "To draw them, give them a label.",

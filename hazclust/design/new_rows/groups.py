@@ -5,37 +5,37 @@ from collections.abc import Collection, Sequence
 import numpy as np
 import pandas as pd
 
-from hazclust._messages import Remarks, closest, listing, show
+from hazclust._messages import Notes, closest, listing, show
 from hazclust._typing import IntArray
 from hazclust.design.rows.groups import read_groups
 from hazclust.exceptions import DataError
 from hazclust.frames.cells import mentions_sas_zero, with_true_zeros
 from hazclust.frames.labels import label_of, look_alike_key, match_labels, parse_number
-from hazclust.frames.table import Table
+from hazclust.frames.table import DataTable
 from hazclust.frames.values import recode
 
 _FOR_POPULATION = "If the population's average is meant, say marginal=True."
 _MOST_COLUMNS_SEARCHED = 200
 
 
-def find_groups(column: pd.Series, name: str, known: pd.Index, remarks: Remarks) -> IntArray:
+def find_groups(column: pd.Series, name: str, known: pd.Index, notes: Notes) -> IntArray:
     """Give the position of each row's group among those of the fit, or -1."""
     spellings = [label_of(value) for value in known.tolist()]
     if not mentions_sas_zero(spellings):
-        column = with_true_zeros(column, name, remarks)
-    labels = read_groups(column, name, Remarks()).labels.without_unused()
+        column = with_true_zeros(column, name, notes)
+    labels = read_groups(column, name, Notes()).labels.without_unused()
     positions = match_labels(labels.levels, spellings)
     unseen = [label for label, at in zip(labels.levels, positions, strict=True) if at < 0]
     if unseen:
         keys = {look_alike_key(spelling) for spelling in spellings}
         if near := [label for label in unseen if look_alike_key(label) in keys]:
-            remarks.warn(
+            notes.warn(
                 f"{name} has {listing(near)}, which looks like a group of the fit but is spelt "
                 "differently, and so counts as a new group.",
                 "Use the spelling of the fit to predict with that group's frailty.",
             )
         elif len(unseen) == len(positions) == len(spellings) > 3:
-            remarks.warn(
+            notes.warn(
                 f"{name} has as many groups as the fit, but none of its labels: "
                 f"{listing(unseen, 3)}, where the fit had {listing(spellings, 3)}. All count as "
                 "new groups.",
@@ -45,11 +45,11 @@ def find_groups(column: pd.Series, name: str, known: pd.Index, remarks: Remarks)
 
 
 def warn_of_misspelt_column(
-    keyword: str, given: str, name: str, table: Table, remarks: Remarks
+    keyword: str, given: str, name: str, table: DataTable, notes: Notes
 ) -> None:
     """Warn of ``groups="hosptal"``, which would be the label of one new group."""
     if closest(given, [name, *table.names]) and not any(map(str.isdigit, given)):
-        remarks.warn(
+        notes.warn(
             f"{keyword}={show(given)} is neither a column of the new data nor a group of the fit, "
             "so it counts as a new group.",
             f"The columns are: {listing(table.names, 12)}. {_FOR_POPULATION}",
@@ -59,10 +59,10 @@ def warn_of_misspelt_column(
 def warn_of_absent_groups(
     name: str | None,
     known: pd.Index,
-    table: Table,
+    table: DataTable,
     predictors: Collection[str],
     outcome: Collection[str],
-    remarks: Remarks,
+    notes: Notes,
 ) -> None:
     """Warn of rows without groups, unless they are plainly patients of no group in particular.
 
@@ -87,13 +87,13 @@ def warn_of_absent_groups(
         )
     else:
         remedy = "To use each group's own frailty, give groups= a column name or a label a row."
-    remarks.warn(
+    notes.warn(
         f"{cause}, so every row is predicted as from a new group.", f"{remedy} {_FOR_POPULATION}"
     )
 
 
 def warn_of_absent_outer_groups(
-    name: str, known: pd.Index, table: Table, used: Collection[str], remarks: Remarks
+    name: str, known: pd.Index, table: DataTable, used: Collection[str], notes: Notes
 ) -> None:
     """Warn of rows without groups whose outer ones seem to be there under another name."""
     others = [column for column in table.names if column not in used]
@@ -103,14 +103,14 @@ def warn_of_absent_outer_groups(
         remedy = f"To use what is known of each, give them, as in within={show(candidate)}."
     else:
         return
-    remarks.warn(
+    notes.warn(
         f"The new data have no column {show(name)}, so every row is predicted as from a new "
         "outer group.",
         f"{remedy} {_FOR_POPULATION}",
     )
 
 
-def _column_of_groups(table: Table, names: Sequence[str], known: pd.Index) -> str | None:
+def _column_of_groups(table: DataTable, names: Sequence[str], known: pd.Index) -> str | None:
     spellings = {label_of(value) for value in known.tolist()}
     are_numbers = all(parse_number(spelling) is not None for spelling in spellings)
     # Small whole numbers are in many columns, so numbers must cover most of the groups.

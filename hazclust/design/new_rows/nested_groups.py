@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from hazclust._messages import Remarks, counted, listing, show
+from hazclust._messages import Notes, counted, listing, show
 from hazclust._typing import IntArray
 from hazclust.design.new_rows.groups import find_groups
 from hazclust.design.rows.nesting import Nesting
@@ -18,7 +18,7 @@ def find_nested_groups(
     labels: pd.Index,
     nesting: Nesting,
     follows_own: bool,
-    remarks: Remarks,
+    notes: Notes,
 ) -> IntArray:
     """Place rows by their labels at the two levels, of which at least one is given.
 
@@ -28,19 +28,19 @@ def find_nested_groups(
     codes, distinct = pd.factorize(nesting.own_labels)
     label = outer = np.full(n_rows, -1)
     if own is not None:
-        label = find_groups(own, name, distinct, remarks)
+        label = find_groups(own, name, distinct, notes)
     has_outer = np.zeros(n_rows, bool)
     if top is not None:
-        outer = find_groups(top, nesting.name, nesting.labels, remarks)
+        outer = find_groups(top, nesting.name, nesting.labels, notes)
         has_outer = top.notna().to_numpy()
 
     keys = pd.Index(codes.astype(np.int64) * len(nesting.labels) + of_group)
     group = np.where(outer >= 0, keys.get_indexer(label * len(nesting.labels) + outer), -1)
     if own is not None:
-        named = label if len(distinct) == n_groups else find_groups(own, name, labels, Remarks())
+        named = label if len(distinct) == n_groups else find_groups(own, name, labels, Notes())
         group = np.where((named >= 0) & (follows_own | ~has_outer | (label < 0)), named, group)
         if (moved := (named >= 0) & (group < 0)).any():
-            remarks.warn(
+            notes.warn(
                 f"{name} has {listing(labels[np.unique(named[moved])], 3)} under another "
                 f"{nesting.name} than in the fit, so that counts as a new group.",
                 f"To predict with the group's own frailty, give its {nesting.name} as in the fit.",
@@ -52,7 +52,7 @@ def find_nested_groups(
                 f"in the column {show(nesting.name)}, or give within=."
             )
     if top is None and own is not None and ((group < 0) & own.notna().to_numpy()).any():
-        remarks.warn(
+        notes.warn(
             f"The new data have no column {show(nesting.name)}, so their new groups are predicted "
             f"as from a new {nesting.name} too.",
             "Add the column, or give within=. If the population's average is meant, say "

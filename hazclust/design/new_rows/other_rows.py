@@ -6,21 +6,21 @@ from typing import Any
 from hazclust._messages import listing, show, suggestion
 from hazclust.cohort import Cohort
 from hazclust.design.assembly import assemble
-from hazclust.design.reading import Reading
-from hazclust.design.recipe import DROPPED_STRATA, EVENTLESS_STRATA
-from hazclust.design.request import Request
+from hazclust.design.data_options import DataOptions
+from hazclust.design.encoding import DROPPED_STRATA, EVENTLESS_STRATA
+from hazclust.design.request import ModelRequest
 from hazclust.design.schema import Schema
 from hazclust.exceptions import DataError, HazClustError
 from hazclust.formula.specials import OutcomeNodes
 from hazclust.formula.syntax import parse
 from hazclust.formula.terms import RightSide
-from hazclust.frames.table import Table, as_table
+from hazclust.frames.table import DataTable, as_table
 
 
 def read_like(schema: Schema, data: Any, has_frailty: bool) -> tuple[Cohort, Schema]:
     """Read a frame with the keywords, levels, centres and knots of an earlier reading."""
-    reading, recipe, table = _reading_of(schema), schema.recipe, as_table(data)
-    entry, exit, status = reading.outcome
+    data_options, encoding, table = _data_options_of(schema), schema.encoding, as_table(data)
+    entry, exit, status = data_options.outcome
     outcome = OutcomeNodes(
         schema.outcome,
         parse(entry) if entry else None,
@@ -28,25 +28,35 @@ def read_like(schema: Schema, data: Any, has_frailty: bool) -> tuple[Cohort, Sch
         parse(status) if status else None,
     )
     right = RightSide(
-        tuple(tuple(parse(text) for text, _ in term) for term in recipe.terms),
-        tuple(map(parse, recipe.strata)),
-        tuple(map(parse, recipe.offsets)),
-        recipe.group_column,
+        tuple(tuple(parse(text) for text, _ in term) for term in encoding.terms),
+        tuple(map(parse, encoding.strata)),
+        tuple(map(parse, encoding.offsets)),
+        encoding.group_column,
         outer=schema.nesting.column if schema.nesting else None,
     )
-    names = [*recipe.kinds, *filter(None, [right.group, right.outer]), *reading.columns.values()]
+    names = [
+        *encoding.kinds,
+        *filter(None, [right.group, right.outer]),
+        *data_options.columns.values(),
+    ]
     if schema.formula is None:
         names += [node.value for node in (outcome.entry, outcome.exit, outcome.status) if node]
     _require(names, table)
-    columns: dict[str, Any] = reading.columns
-    request = Request(table, outcome, right, schema.formula, has_frailty=has_frailty, **columns)
-    cohort, own = assemble(request, reading.subset, reading.zero_times, reading.missing, schema)
-    fitted = {k: v for k, v in recipe.fitted.items() if k not in (DROPPED_STRATA, EVENTLESS_STRATA)}
-    if own.recipe.eventless_strata:
-        fitted[EVENTLESS_STRATA] = own.recipe.fitted[EVENTLESS_STRATA]
+    columns: dict[str, Any] = data_options.columns
+    request = ModelRequest(
+        table, outcome, right, schema.formula, has_frailty=has_frailty, **columns
+    )
+    cohort, own = assemble(
+        request, data_options.subset, data_options.zero_times, data_options.missing, schema
+    )
+    fitted = {
+        k: v for k, v in encoding.fitted.items() if k not in (DROPPED_STRATA, EVENTLESS_STRATA)
+    }
+    if own.encoding.eventless_strata:
+        fitted[EVENTLESS_STRATA] = own.encoding.fitted[EVENTLESS_STRATA]
     return cohort, replace(
         schema,
-        recipe=replace(recipe, fitted=fitted),
+        encoding=replace(encoding, fitted=fitted),
         stratum_labels=own.stratum_labels,
         group_labels=own.group_labels,
         nesting=own.nesting,
@@ -56,22 +66,22 @@ def read_like(schema: Schema, data: Any, has_frailty: bool) -> tuple[Cohort, Sch
     )
 
 
-def _reading_of(schema: Schema) -> Reading:
-    if schema.reading is None:
+def _data_options_of(schema: Schema) -> DataOptions:
+    if schema.data_options is None:
         raise HazClustError(
             "This model was saved by hazclust 0.1.0, which did not keep subset, zero_times or "
             "missing, so with_data() cannot follow them. Build the model again from its data."
         )
-    if schema.reading.has_listed_subset:
+    if schema.data_options.has_listed_subset:
         raise HazClustError(
             "The model's subset was a mask or index labels, which belong to its own rows. For "
             'with_data(), build it with a condition, such as subset="age >= 65", or from a frame '
             "that holds only those rows."
         )
-    return schema.reading
+    return schema.data_options
 
 
-def _require(names: list[str], table: Table) -> None:
+def _require(names: list[str], table: DataTable) -> None:
     absent = [name for name in dict.fromkeys(names) if name not in table]
     # Values without a column of their own go by their keyword, as in (groups).
     if unnamed := [name for name in absent if name.startswith("(")]:

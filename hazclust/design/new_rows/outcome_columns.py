@@ -9,15 +9,15 @@ def outcome_nodes(schema: Schema, has_entry: bool) -> OutcomeNodes | None:
     """Return the arguments of the fit's Surv(...), or None if an old file does not tell them."""
     if schema.formula is not None:
         return split_formula(parse(schema.formula))[0]
-    if schema.reading is not None:
-        names = [parse(text).value for text in schema.reading.outcome if text]
+    if schema.data_options is not None:
+        names = [parse(text).value for text in schema.data_options.outcome if text]
     else:  # 0.1.0 kept only the label, which is ambiguous if a name holds a comma
         names = schema.outcome[len("Surv(") : -1].split(", ")
         if len(names) != 2 + has_entry:
             return None
     *entry, exit, status = names
     # An entry time that is also a covariate was set apart from it by brackets.
-    covariates = {f"({name})": name for name in schema.recipe.matrix_columns or ()}
+    covariates = {f"({name})": name for name in schema.encoding.matrix_columns or ()}
     start = column_node(covariates.get(entry[0], entry[0])) if entry else None
     return OutcomeNodes(schema.outcome, start, column_node(exit), column_node(status))
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from hazclust._messages import Remarks, counted, listing, suggestion
+from hazclust._messages import Notes, counted, listing, suggestion
 from hazclust._typing import BoolArray, FloatArray, IntArray
 from hazclust.cohort import Cohort, NewRows
 from hazclust.design.advice.split_rows import warn_of_chained_rows
@@ -22,11 +22,11 @@ from hazclust.formula.evaluator import Evaluator, Variable
 from hazclust.formula.syntax import Node, column_node
 from hazclust.frames.lookalikes import warn_of_alike_ids
 from hazclust.frames.matrices import new_matrix_table
-from hazclust.frames.table import Table, align, as_table, given_column
+from hazclust.frames.table import DataTable, align, as_table, given_column
 from hazclust.frames.values import as_numbers
 
 
-class Followed(NamedTuple):
+class ValidationSample(NamedTuple):
     """Patients as they were at entry, and their time from then to a first event or censoring."""
 
     rows: NewRows
@@ -38,14 +38,18 @@ class Followed(NamedTuple):
     def enters_late(self) -> bool:
         return self.rows.entry is not None and bool(self.rows.entry.any())
 
-    def take(self, rows: IntArray) -> "Followed":
-        return Followed(self.rows.take(rows), self.time[rows], self.event[rows], self.site[rows])
+    def take(self, rows: IntArray) -> "ValidationSample":
+        return ValidationSample(
+            self.rows.take(rows), self.time[rows], self.event[rows], self.site[rows]
+        )
 
 
-def followed_in(cohort: Cohort) -> Followed:
+def followed_in(cohort: Cohort) -> ValidationSample:
     """Return the patients of a fit, in the order of their numbers."""
     outcome = Outcome(cohort.entry, cohort.exit, cohort.event, "", "")
-    return _first_spells(cohort.as_new_rows(), outcome, cohort.patient_or_row, cohort.top_group)
+    return _first_spells(
+        cohort.as_new_rows(), outcome, cohort.patient_or_row, cohort.independent_unit
+    )
 
 
 def read_followed(
@@ -57,26 +61,26 @@ def read_followed(
     groups: Any,
     within: Any,
     id: Any,
-) -> tuple[Followed, Cohort]:
+) -> tuple[ValidationSample, Cohort]:
     """Add their outcomes to `rows`, which are `data` as encoded for a prediction.
 
     Return the patients, and all their complete rows. `has_entry` tells of the fit.
     """
-    matrix, remarks = schema.recipe.matrix_columns, Remarks()
+    matrix, notes = schema.encoding.matrix_columns, Notes()
     table = as_table(data) if matrix is None else new_matrix_table(data, matrix)
-    with remarks.delivered():
-        outcome, is_known = _read_outcome(schema, has_entry, table, endog, remarks)
+    with notes.delivered():
+        outcome, is_known = _read_outcome(schema, has_entry, table, endog, notes)
         patients = _read_ids(schema, table, id, outcome.entry is not None)
         check_ids = patients is not None
         if patients is not None:
-            warn_of_alike_ids(patients.labels, patients.name, remarks)
+            warn_of_alike_ids(patients.labels, patients.name, notes)
         patients = patients or Patients("", np.arange(len(table)), [])
         is_known &= patients.codes >= 0
         used = is_known & ~patients.having(~is_known)
         if check_ids:
-            outcome = join_rows(patients, outcome, used, remarks)
+            outcome = join_rows(patients, outcome, used, notes)
         else:
-            outcome = remove_rounding(outcome, used, remarks)
+            outcome = remove_rounding(outcome, used, notes)
         check_times(outcome, used, table.index)
         if check_ids:
             refuse_overlaps(patients, outcome, used)
@@ -90,7 +94,7 @@ def read_followed(
         if not len(complete):
             raise DataError("No patient of the new data has both an outcome and all covariates.")
         if len(complete) < n_given:
-            remarks.warn(
+            notes.warn(
                 f"Left out {n_given - len(complete):,} of {counted(int(n_given), 'patient')} who "
                 "lack an outcome or a prediction, for missing values.",
                 "The measures describe the others.",
@@ -105,11 +109,13 @@ def read_followed(
             given.take(np.flatnonzero(used)),
             variables=pd.DataFrame(columns, range(len(table)))[used],
         )
-        warn_of_chained_rows(cohort, remarks)
+        warn_of_chained_rows(cohort, notes)
     return followed.take(complete), cohort
 
 
-def _first_spells(rows: NewRows, outcome: Outcome, patient: IntArray, site: IntArray) -> Followed:
+def _first_spells(
+    rows: NewRows, outcome: Outcome, patient: IntArray, site: IntArray
+) -> ValidationSample:
     """Follow each patient from their earliest row to their first event, or to a gap."""
     entry = np.zeros(len(patient)) if outcome.entry is None else outcome.entry
     order = np.lexsort((outcome.exit, entry, patient))
@@ -119,10 +125,12 @@ def _first_spells(rows: NewRows, outcome: Outcome, patient: IntArray, site: IntA
     ends = np.flatnonzero(np.r_[~goes_on | outcome.event[row], True])
     first, last = order[starts], order[ends[np.searchsorted(ends, starts)]]
     at_entry = replace(rows.take(first), entry=None if outcome.entry is None else entry[first])
-    return Followed(at_entry, outcome.exit[last] - entry[first], outcome.event[last], site[first])
+    return ValidationSample(
+        at_entry, outcome.exit[last] - entry[first], outcome.event[last], site[first]
+    )
 
 
-def _outcome_nodes(schema: Schema, has_entry: bool, table: Table) -> list[Node | None]:
+def _outcome_nodes(schema: Schema, has_entry: bool, table: DataTable) -> list[Node | None]:
     """Return the entry, exit and status of the fit, and refuse data that lack their columns."""
     if (written := outcome_nodes(schema, has_entry)) is None:
         raise DataError(
@@ -141,18 +149,18 @@ def _outcome_nodes(schema: Schema, has_entry: bool, table: Table) -> list[Node |
 
 
 def _read_outcome(
-    schema: Schema, has_entry: bool, table: Table, endog: Any, remarks: Remarks
+    schema: Schema, has_entry: bool, table: DataTable, endog: Any, notes: Notes
 ) -> tuple[Outcome, BoolArray]:
     """Return the outcome of every row, and mark the rows in which it is whole."""
     if endog is None:
         nodes = _outcome_nodes(schema, has_entry, table)
     else:
         columns = _outcome_columns(_keeping_index(endog))
-        table = Table(table.index)
+        table = DataTable(table.index)
         for name, column in columns:
             table.add(name, align(column, table.index, "endog"))
         nodes = [None, *(column_node(name) for name, _ in columns)][-3:]
-    evaluator = Evaluator(table, remarks)
+    evaluator = Evaluator(table, notes)
     entry, exit, status = (evaluator.variable(node) if node else None for node in nodes)
     assert exit is not None
     variables = [variable for variable in (entry, exit, status) if variable is not None]
@@ -181,7 +189,7 @@ def _events(status: Variable, definition: str) -> BoolArray:
     return np.equal(numbers.values, code)
 
 
-def _read_ids(schema: Schema, table: Table, given: Any, has_entry: bool) -> Patients | None:
+def _read_ids(schema: Schema, table: DataTable, given: Any, has_entry: bool) -> Patients | None:
     name = schema.id_name
     if given is not None:
         if isinstance(given, str):
@@ -197,14 +205,16 @@ def _read_ids(schema: Schema, table: Table, given: Any, has_entry: bool) -> Pati
     return None
 
 
-def _read_sites(schema: Schema, table: Table, groups: Any, within: Any, rows: NewRows) -> IntArray:
+def _read_sites(
+    schema: Schema, table: DataTable, groups: Any, within: Any, rows: NewRows
+) -> IntArray:
     """Number the groups. Under two levels, several new outer groups each count as one."""
 
     def codes(given: Any, name: str | None, keyword: str) -> IntArray:
         column = label_column(given, name, table, keyword)
         return np.full(len(table), -1) if column is None else read_patients(column, keyword).codes
 
-    site = codes(groups, schema.recipe.group_column, "groups")
+    site = codes(groups, schema.encoding.group_column, "groups")
     if schema.nesting is None:
         return site
     outer = codes(within, schema.nesting.column, "within")

@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from hazclust._messages import Remarks, counted, listing, show
+from hazclust._messages import Notes, counted, listing, show
 from hazclust._typing import BoolArray, FloatArray, IntArray
 from hazclust.cohort import Cohort
 from hazclust.design.schema import Schema
@@ -24,7 +24,7 @@ from hazclust.frames.cells import ordinary_cells
 from hazclust.frames.columns import read_column
 from hazclust.frames.labels import parse_number
 from hazclust.frames.matrices import new_matrix_table
-from hazclust.frames.table import Table, as_series, as_table
+from hazclust.frames.table import DataTable, as_series, as_table
 from hazclust.frames.values import Factor, Value
 
 _ATTRIBUTE = "hazclust_rows"
@@ -93,7 +93,7 @@ def mark_rows(
     """Note in ``attrs`` which rows an output is for: those of `data`, or else of `cohort`."""
     rows = _sample(output)
     if data is not None:
-        matrix = schema.recipe.matrix_columns
+        matrix = schema.encoding.matrix_columns
         table = as_table(data) if matrix is None else new_matrix_table(data, matrix)
         columns = dict(_read_shared(table.take(rows), schema))
     else:
@@ -169,7 +169,7 @@ def _as_floats(value: Value) -> FloatArray:
 
 def _outcome(schema: Schema) -> tuple[str | None, ...]:
     """Return the expressions for entry, exit and status; version 0.1.0 did not keep them."""
-    return schema.reading.outcome if schema.reading else (None, None, None)
+    return schema.data_options.outcome if schema.data_options else (None, None, None)
 
 
 def _kept_columns(
@@ -180,18 +180,20 @@ def _kept_columns(
     columns += [schema.level_column(name, cohort) for name in schema.level_names]
     if schema.nesting:
         columns.append(pd.Series(schema.nesting.own_labels[cohort.group], name=schema.group_name))
-    kept = {str(c.name): _as_floats(read_column(c.iloc[rows], "", Remarks())) for c in columns}
+    kept = {str(c.name): _as_floats(read_column(c.iloc[rows], "", Notes())) for c in columns}
     outcome = zip(_outcome(schema), (cohort.entry, cohort.exit, cohort.event), strict=True)
     return kept | {text: own[rows] * 1.0 for text, own in outcome if text and own is not None}
 
 
-def _read_shared(table: Table, schema: Schema) -> Iterator[tuple[str, FloatArray]]:
+def _read_shared(table: DataTable, schema: Schema) -> Iterator[tuple[str, FloatArray]]:
     """Read those of the fit's columns that a table has. One that cannot be read says nothing."""
     for name in (*schema.variable_names, *schema.level_names):
         if name in table:
             with suppress(HazClustError):
-                yield name, _as_floats(read_column(table.column(name), name, Remarks()))
-    evaluator = Evaluator(table, Remarks(), fitted=schema.reading.fitted if schema.reading else {})
+                yield name, _as_floats(read_column(table.column(name), name, Notes()))
+    evaluator = Evaluator(
+        table, Notes(), fitted=schema.data_options.fitted if schema.data_options else {}
+    )
     times: dict[int, FloatArray] = {}
     for place, text in enumerate(_outcome(schema)):
         with suppress(HazClustError):

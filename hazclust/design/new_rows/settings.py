@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hazclust._messages import Remarks, listing, show, suggestion
+from hazclust._messages import Notes, listing, show, suggestion
 from hazclust._typing import BoolArray, FloatArray
+from hazclust.design.encoding import level_positions
 from hazclust.design.fitted_terms import FittedTerm, Member, fitted_terms, sources_of
 from hazclust.design.matrix import build_design
-from hazclust.design.recipe import level_positions
 from hazclust.design.schema import Schema
 from hazclust.exceptions import HazClustError
 from hazclust.formula.evaluator import Evaluator
@@ -47,20 +47,22 @@ def differences(
 
     Terms without a changed variable cancel, so they are not evaluated and need no values.
     """
-    recipe, terms, n_rows = schema.recipe, terms_with(schema, changed), len(first)
+    encoding, terms, n_rows = schema.encoding, terms_with(schema, changed), len(first)
 
     def involved(texts: Sequence[str]) -> list[Node]:
-        return [n for n in map(parse, texts) if not set(changed).isdisjoint(sources_of(n, recipe))]
+        return [
+            n for n in map(parse, texts) if not set(changed).isdisjoint(sources_of(n, encoding))
+        ]
 
-    strata, offsets = involved(recipe.strata), involved(recipe.offsets)
+    strata, offsets = involved(encoding.strata), involved(encoding.offsets)
     nodes = [member.node for term in terms for member in term.members]
-    needed = [name for node in (*nodes, *strata, *offsets) for name in sources_of(node, recipe)]
+    needed = [name for node in (*nodes, *strata, *offsets) for name in sources_of(node, encoding)]
     _refuse_unset(schema, needed, first.columns, changed)
 
-    remarks = Remarks()
-    with remarks.delivered():
+    notes = Notes()
+    with notes.delivered():
         both = pd.concat([first, second], ignore_index=True)
-        evaluator = Evaluator(as_table(both), remarks, recipe.kinds, recipe.fitted)
+        evaluator = Evaluator(as_table(both), notes, encoding.kinds, encoding.fitted)
         for node in strata:
             codes = to_factor(_value(node, evaluator, both)).codes
             if (codes[:n_rows] != codes[n_rows:]).any():
@@ -70,8 +72,8 @@ def differences(
                 )
         values = {node: _value(node, evaluator, both) for node in nodes}
         for node in values:
-            if node.text in recipe.levels:
-                values[node] = onto_levels(to_factor(values[node]), recipe.levels[node.text])
+            if node.text in encoding.levels:
+                values[node] = onto_levels(to_factor(values[node]), encoding.levels[node.text])
         coded = [tuple((m.node, m.has_all_levels) for m in term.members) for term in terms]
         design = np.zeros((len(both), len(schema.names)))
         design[:, [column for term in terms for column in term.columns]] = build_design(
@@ -105,7 +107,7 @@ def _refuse_unset(
             f"{listing(unset, quote=False)}. Say where to take it, with at={{{example}}}."
         )
     # Of a matrix we know only the names, and age:sex[T.M] cannot stay as it is when age moves.
-    for name in changed if schema.recipe.matrix_columns is not None else ():
+    for name in changed if schema.encoding.matrix_columns is not None else ():
         within = re.compile(rf"(?<![\w.]){re.escape(name)}(?![\w.])")
         if made := [c for c in schema.variable_names if c not in given and within.search(c)]:
             raise HazClustError(
@@ -115,7 +117,9 @@ def _refuse_unset(
 
 
 def _value_in(schema: Schema, member: Member, variables: pd.DataFrame) -> Value:
-    evaluator = Evaluator(as_table(variables), Remarks(), schema.recipe.kinds, schema.recipe.fitted)
+    evaluator = Evaluator(
+        as_table(variables), Notes(), schema.encoding.kinds, schema.encoding.fitted
+    )
     return evaluator.variable(member.node).value
 
 
@@ -127,7 +131,7 @@ def at_reference(schema: Schema, member: Member, variables: pd.DataFrame) -> Boo
 def is_binary(schema: Schema, member: Member, variables: pd.DataFrame) -> bool:
     """Tell a number that takes the values 0 and 1 alone."""
     # A level or a product that patsy made is not compared with all the other rows.
-    is_made = schema.recipe.matrix_columns is not None and re.search(r"[\[:]", member.node.label)
+    is_made = schema.encoding.matrix_columns is not None and re.search(r"[\[:]", member.node.label)
     if member.levels or member.is_basis or is_made:
         return False
     value = _value_in(schema, member, variables)
@@ -145,22 +149,22 @@ def is_discrete(schema: Schema, column: pd.Series) -> bool:
 def values_in(schema: Schema, column: pd.Series) -> list[Any]:
     """Return the values that occur, in the order of the factor's levels where it is one."""
     values = column.dropna().drop_duplicates().sort_values().tolist()
-    positions = level_positions(schema.recipe, pd.DataFrame({column.name: values}))
+    positions = level_positions(schema.encoding, pd.DataFrame({column.name: values}))
     return [values[i] for i in np.argsort(positions, kind="stable")]
 
 
 def values_from_levels(schema: Schema, name: str) -> list[Any] | None:
     """Return a variable's values without the rows, if the labels of a factor spell them."""
-    recipe = schema.recipe
-    if recipe.kinds[name] == "logical":
+    encoding = schema.encoding
+    if encoding.kinds[name] == "logical":
         return [False, True]
-    for text, levels in recipe.levels.items():
-        if name not in schema.categorical_variables or sources_of(parse(text), recipe) != (name,):
+    for text, levels in encoding.levels.items():
+        if name not in schema.categorical_variables or sources_of(parse(text), encoding) != (name,):
             continue
-        numbers = parse_numbers(levels) if recipe.kinds[name] == "number" else None
+        numbers = parse_numbers(levels) if encoding.kinds[name] == "number" else None
         values = list(levels) if numbers is None else numbers.tolist()
         try:
-            positions = level_positions(recipe, pd.DataFrame({name: values}))
+            positions = level_positions(encoding, pd.DataFrame({name: values}))
         except HazClustError:  # the formula gave the levels other labels
             return None
         return values if positions.tolist() == list(range(len(values))) else None

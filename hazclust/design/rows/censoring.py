@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from hazclust._messages import Remarks, counted, listing, show
+from hazclust._messages import Notes, counted, listing, show
 from hazclust._typing import BoolArray
 from hazclust.design.rows.outcome import Outcome
 from hazclust.design.rows.status import causes_in, names_censoring, read_status
@@ -26,31 +26,31 @@ class Censoring(NamedTuple):
 def read_censoring(status: Variable, evaluator: Evaluator) -> tuple[BoolArray, Censoring]:
     """Give the events, and how the status, a column or a condition, codes censoring."""
     if status.node.kind == "name":
-        return _of_column(status, evaluator.remarks)
+        return _of_column(status, evaluator.notes)
     return _of_condition(status, evaluator)
 
 
-def _of_column(status: Variable, remarks: Remarks) -> tuple[BoolArray, Censoring]:
+def _of_column(status: Variable, notes: Notes) -> tuple[BoolArray, Censoring]:
     name, value = _spelt(status.node.value), status.value
     has_causes = causes_in(value) is not None
     code = 0.0
     if not has_causes:
         condition = f'status="{name} == value"'
-        if read_status(status, ~value.missing, Remarks(), condition)[1].endswith("2"):
+        if read_status(status, ~value.missing, Notes(), condition)[1].endswith("2"):
             code = 1.0
-            read_status(status, ~value.missing, remarks, condition)  # warns of a name like CNSR
+            read_status(status, ~value.missing, notes, condition)  # warns of a name like CNSR
     numbers = as_numbers(value)
     codes = numbers.values
     if names_censoring(status.node.label) and not code and (not has_causes or 0 in codes):
         # As in CDISC's files, where every positive code is a reason for censoring.
         code = float(codes[codes > 0].min()) if (codes > 0).any() else 1.0
-        remarks.warn(
+        notes.warn(
             f"The name {name} speaks of censoring, so rows that end at a cut were given "
             f"{name} = {show(code)}, and 0 is the event.",
             f'To confirm that, give status="{name} == 0"; if not, status="{name} != 0".',
         )
     elif has_causes and 0 not in codes:
-        _warn_of_new_code(name, 0, value, remarks)
+        _warn_of_new_code(name, 0, value, notes)
     rows = np.flatnonzero(codes == code)
     new = bool(code) if numbers.kind == "logical" else int(code)
     return ~value.missing & (codes != code), Censoring(rows[0] if len(rows) else None, new)
@@ -83,10 +83,10 @@ def _of_condition(status: Variable, evaluator: Evaluator) -> tuple[BoolArray, Ce
     codes = ["censored"] if isinstance(column, Factor) else [0] if len(others) else [0, 1]
     for code in [] if column.kind == "date" else codes:
         table = as_table({name: [code]})
-        trial = Evaluator(table, Remarks(), {name: column.kind}, evaluator.fitted)
+        trial = Evaluator(table, Notes(), {name: column.kind}, evaluator.fitted)
         if as_numbers(trial.variable(status.node).value).values[0] == 0:
             if len(others):
-                _warn_of_new_code(spelt, code, column, evaluator.remarks)
+                _warn_of_new_code(spelt, code, column, evaluator.notes)
             return event, Censoring(None, bool(code) if column.kind == "logical" else code)
     raise DataError(
         f"{text} does not say which value of {name} means censoring. Name that one, as in "
@@ -94,12 +94,12 @@ def _of_condition(status: Variable, evaluator: Evaluator) -> tuple[BoolArray, Ce
     )
 
 
-def _warn_of_new_code(name: str, code: object, column: Value, remarks: Remarks) -> None:
+def _warn_of_new_code(name: str, code: object, column: Value, notes: Notes) -> None:
     if isinstance(column, Factor):
         values = [repr(level) for level in column.without_unused().levels]
     else:
         values = [label_of(number) for number in np.unique(column.values[~column.missing])]
-    remarks.warn(
+    notes.warn(
         f"It is not clear which of {counted(len(values), 'value')} of {name} means censoring "
         f"({listing(values, quote=False)}), so rows that end at a cut were given the new code "
         f"{show(code)}.",
@@ -139,7 +139,7 @@ def warn_of_events_at_cuts(status: Variable, outcome: Outcome, evaluator: Evalua
         )
         found = f"the {counted(int(outcome.event.sum()))} where {name} is 1 and not 2"
     if is_misread:
-        evaluator.remarks.warn(
+        evaluator.notes.warn(
             f"{status.node.label} makes events of {found}, so events and censoring seem to be "
             "swapped. split_follow_up keeps the status's coding, and does not turn 1/2 into 0/1.",
             "Write the event as you would before splitting, and give split_follow_up that same "

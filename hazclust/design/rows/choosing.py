@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from hazclust._limits import MAX_STRATA, check_design_size, check_level_count
-from hazclust._messages import Remarks, counted
+from hazclust._messages import Notes, counted
 from hazclust._typing import BoolArray, IntArray
+from hazclust.design.data_options import DataOptions
+from hazclust.design.encoding import replaying
 from hazclust.design.inputs import Inputs, complete_rows, evaluate_inputs, patients_of, read_outcome
 from hazclust.design.new_rows.kept_coding import check_status_coding, on_kept_levels
-from hazclust.design.reading import Reading
-from hazclust.design.recipe import replaying
-from hazclust.design.request import Request
+from hazclust.design.request import ModelRequest
 from hazclust.design.rows.dropping import (
     drop_empty_rows,
     drop_zero_times,
@@ -50,7 +50,7 @@ class Chosen(NamedTuple):
 
     inputs: Inputs
     evaluator: Evaluator
-    reading: Reading
+    data_options: DataOptions
     rows: IntArray | slice
     n_dropped: int
     outcome: Outcome  # of the rows in use, as are the strata
@@ -60,32 +60,32 @@ class Chosen(NamedTuple):
 
 
 def choose_rows(
-    request: Request, subset: Any, zero_times: ZeroTimes, missing: str, like: Schema | None
+    request: ModelRequest, subset: Any, zero_times: ZeroTimes, missing: str, like: Schema | None
 ) -> Chosen:
     """Evaluate the request, and leave out what the subset, gaps and impossible times must."""
-    table, right, remarks = request.table, request.right, request.remarks
+    table, right, notes = request.table, request.right, request.notes
     if not len(table):
         raise DataError("The data have no rows.")
     check_design_size(len(table), len(right.terms))
     patients = patients_of(request)
     ids = None if patients is None else patients.codes
-    kept = like.reading.fitted if like and like.reading else None
+    kept = like.data_options.fitted if like and like.data_options else None
     of_subset, of_outcome = (
-        Evaluator(table, remarks, None, kept, request.context, ids) for _ in range(2)
+        Evaluator(table, notes, None, kept, request.context, ids) for _ in range(2)
     )
     in_subset, undecided = read_subset(subset, of_subset)
-    evaluator = replaying(like.recipe, table, remarks) if like else of_outcome
+    evaluator = replaying(like.encoding, table, notes) if like else of_outcome
     inputs = evaluate_inputs(request, evaluator, of_outcome, patients)
     if request.weights is not None:
-        weights = read_weights(table, request.weights, remarks)
+        weights = read_weights(table, request.weights, notes)
         refuse_impossible_weights(weights, in_subset, table.index)
         inputs = replace(inputs, weights=weights)
-    everyone, event_definition = read_outcome(inputs, in_subset, remarks)
+    everyone, event_definition = read_outcome(inputs, in_subset, notes)
     if like:
         check_status_coding(event_definition, like.event_definition)
 
     used = complete_rows(inputs, everyone, evaluator, in_subset, missing)
-    everyone, used = _checked_times(inputs, everyone, used, zero_times, table.index, remarks)
+    everyone, used = _checked_times(inputs, everyone, used, zero_times, table.index, notes)
     if not everyone.event[used].any():
         raise DataError(
             f"There are no events ({event_definition}) in the {counted(int(used.sum()))} used. "
@@ -100,14 +100,14 @@ def choose_rows(
         if like:
             strata = on_kept_strata(strata, everyone.event[used], like)
     for level in inputs.levels:
-        note_lost_groups(level.labels, in_subset | undecided, used, remarks)
+        note_lost_groups(level.labels, in_subset | undecided, used, notes)
     if patients is not None:
-        note_lost_follow_up(patients, everyone, in_subset | undecided, used, remarks)
+        note_lost_follow_up(patients, everyone, in_subset | undecided, used, notes)
     rows = slice(None) if used.all() else np.flatnonzero(used)
     return Chosen(
         inputs,
         evaluator,
-        Reading.of(request, subset, zero_times, missing, of_subset, of_outcome),
+        DataOptions.of(request, subset, zero_times, missing, of_subset, of_outcome),
         rows,
         int(in_subset.sum() - used.sum()),
         everyone.take(rows),
@@ -119,7 +119,7 @@ def choose_rows(
 
 def on_kept_strata(strata: Factor, event: BoolArray, like: Schema) -> Factor:
     """Recode to the model's strata. Only those without events may come or go."""
-    known, optional = like.stratum_labels, set(like.recipe.eventless_strata)
+    known, optional = like.stratum_labels, set(like.encoding.eventless_strata)
     positions = np.array(match_labels(strata.levels, known))
     is_present = np.isin(np.arange(len(known)), positions)
     kept = [v for v, seen in zip(known, is_present, strict=True) if seen or v not in optional]
@@ -134,19 +134,19 @@ def _checked_times(
     used: BoolArray,
     zero_times: ZeroTimes,
     index: pd.Index,
-    remarks: Remarks,
+    notes: Notes,
 ) -> tuple[Outcome, BoolArray]:
     """Give the times without their rounding errors, and the rows that are still in use."""
     patients = inputs.patients
     if patients is None:
-        outcome = remove_rounding(outcome, used, remarks)
+        outcome = remove_rounding(outcome, used, notes)
     else:
-        outcome = join_rows(patients, outcome, used, remarks)
+        outcome = join_rows(patients, outcome, used, notes)
     check_times(outcome, used, index)
     if patients is not None:
         for level in inputs.levels:
             refuse_two_groups(patients, level.labels, used)
         refuse_overlaps(patients, outcome, used)
         if zero_times not in ("drop", "raise"):
-            used = drop_empty_rows(patients, outcome, used, remarks)
-    return outcome, drop_zero_times(outcome, used, remarks) if zero_times == "drop" else used
+            used = drop_empty_rows(patients, outcome, used, notes)
+    return outcome, drop_zero_times(outcome, used, notes) if zero_times == "drop" else used

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import bdtr, bdtrc
 
-from hazclust._messages import Remarks, counted, listing, rows_at
+from hazclust._messages import Notes, counted, listing, rows_at
 from hazclust._typing import BoolArray
 from hazclust.design.rows.outcome import Outcome
 from hazclust.design.rows.patients import Patients
@@ -26,7 +26,7 @@ def drop_incomplete(
     considered: BoolArray,
     missing: str,
     index: pd.Index,
-    remarks: Remarks,
+    notes: Notes,
 ) -> BoolArray:
     """Mark the considered rows that have no gap."""
     incomplete, n_considered = union(gaps, len(considered)), int(considered.sum())
@@ -44,57 +44,53 @@ def drop_incomplete(
                 "Leave out the columns that are empty."
             )
         count = int(incomplete.sum())
-        remarks.note(
-            f"Dropped {count:,} of {counted(n_considered)} with missing values ({causes})."
-        )
+        notes.note(f"Dropped {count:,} of {counted(n_considered)} with missing values ({causes}).")
     return used
 
 
-def drop_zero_times(outcome: Outcome, used: BoolArray, remarks: Remarks) -> BoolArray:
+def drop_zero_times(outcome: Outcome, used: BoolArray, notes: Notes) -> BoolArray:
     """Leave out the rows without follow-up, unless that is all of them, which is an error later."""
     zero = (outcome.follow_up == 0) & used
     if not zero.any() or zero[used].all():
         return used
-    remarks.note(f"Dropped {counted(int(zero.sum()))} where {outcome.describe_zero(zero)}.")
+    notes.note(f"Dropped {counted(int(zero.sum()))} where {outcome.describe_zero(zero)}.")
     return used & ~zero
 
 
 def drop_empty_rows(
-    patients: Patients, outcome: Outcome, used: BoolArray, remarks: Remarks
+    patients: Patients, outcome: Outcome, used: BoolArray, notes: Notes
 ) -> BoolArray:
     """Leave out the rows with neither follow-up nor an event, where the patient has others."""
     empty = used & (outcome.follow_up == 0) & ~outcome.event
     if empty.any() and (empty := empty & patients.having(used & ~empty)).any():
-        remarks.note(
+        notes.note(
             f"Dropped {counted(int(empty.sum()))} with neither follow-up nor an event, of patients "
             "who have other rows."
         )
     return used & ~empty
 
 
-def note_lost_groups(
-    groups: Factor, considered: BoolArray, used: BoolArray, remarks: Remarks
-) -> None:
+def note_lost_groups(groups: Factor, considered: BoolArray, used: BoolArray, notes: Notes) -> None:
     """Name the groups all of whose rows were dropped."""
     if (considered == used).all():
         return
     lost = np.setdiff1d(groups.codes[considered & ~groups.missing], groups.codes[used])
     if len(lost):
         labels = sorted((groups.levels[code] for code in lost), key=lambda s: (len(s), s))
-        remarks.note(
+        notes.note(
             f"Dropping rows left out {counted(len(lost), 'whole group')} of {groups.name}: "
             f"{listing(labels, 20)}."
         )
 
 
 def note_lost_follow_up(
-    patients: Patients, outcome: Outcome, considered: BoolArray, used: BoolArray, remarks: Remarks
+    patients: Patients, outcome: Outcome, considered: BoolArray, used: BoolArray, notes: Notes
 ) -> None:
     """Count the patients who stay in the fit with only some of their rows."""
     lost = considered & ~used & ((outcome.follow_up != 0) | outcome.event)
     if lost.any() and (lost := lost & patients.having(used)).any():
         count = len(np.unique(patients.codes[lost]))
-        remarks.note(
+        notes.note(
             f"Dropping rows cost {counted(count, 'patient')} part of their follow-up, with "
             f"{counted(int(outcome.event[lost].sum()), 'event')}; their other rows are used."
         )
@@ -107,7 +103,7 @@ def warn_of_selective_loss(
     dropped: BoolArray,
     used: BoolArray,
     causes: str,
-    remarks: Remarks,
+    notes: Notes,
 ) -> None:
     """Warn if the rows dropped for missing values fared quite differently from those used."""
     if patients is None:
@@ -115,7 +111,7 @@ def warn_of_selective_loss(
     else:
         difference = _difference_of_patients(outcome, patients, has_status, dropped, used)
     if difference:
-        remarks.warn(
+        notes.warn(
             f"The rows dropped for missing values ({causes}) differ in outcome from those used: "
             f"{difference}. The estimates may be badly biased.",
             "If a value is missing because of the outcome, as a date of death is for survivors, "

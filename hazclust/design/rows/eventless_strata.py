@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from hazclust._messages import Remarks, counted, listing
+from hazclust._messages import Notes, counted, listing
 from hazclust._typing import BoolArray, IntArray
 from hazclust.exceptions import DataError
 from hazclust.formula.evaluator import Evaluator, Variable
@@ -18,12 +18,12 @@ from hazclust.frames.values import Factor, Numbers, Value, to_factor
 
 
 def note_eventless_strata(
-    strata: Factor, name: str, informative: BoolArray, remarks: Remarks
+    strata: Factor, name: str, informative: BoolArray, notes: Notes
 ) -> list[str]:
     """Tell the user of the strata without events, and give their labels."""
     labels = [strata.levels[code] for code in np.unique(strata.codes[~informative])]
     which = "stratum" if len(labels) == 1 else f"{len(labels):,} strata"
-    remarks.note(
+    notes.note(
         f"{name} has no events in the {which} {listing(labels)} "
         f"({counted(int((~informative).sum()))}). The hazard there is estimated as zero: those "
         "patients add nothing to the coefficients, and count in everything else."
@@ -56,7 +56,7 @@ def without_inestimable_levels(
         if evaluator.columns.get(factor.name) is factor:
             evaluator.factor_columns.add(factor.name)
         recoded[i], inestimable[variable.node.text] = replace(variable, value=value), others
-        evaluator.remarks.warn(
+        evaluator.notes.warn(
             f"{variable.node.label} has {listing(others)} only in strata without events "
             f"({counted(int(is_other[rows].sum()))}), so there is no coefficient for it. The risk "
             "scores of those rows are at the reference level.",

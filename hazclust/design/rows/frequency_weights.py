@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from hazclust._limits import MAX_REPEATED_ROWS, check_limit
-from hazclust._messages import Remarks, counted, listing, rows_at
+from hazclust._messages import Notes, counted, listing, rows_at
 from hazclust._typing import FloatArray
 from hazclust.design.inputs import patients_of
-from hazclust.design.request import Copies, Request
+from hazclust.design.request import Copies, ModelRequest
 from hazclust.design.rows.patients import Patients
 from hazclust.design.rows.selection import read_subset
 from hazclust.design.rows.weights import drop_zero_weights, read_weights, refuse_impossible_weights
@@ -18,19 +18,19 @@ from hazclust.exceptions import DataError
 from hazclust.formula.evaluator import Evaluator
 
 
-def repeat_rows(request: Request, subset: Any) -> tuple[Request, Any]:
+def repeat_rows(request: ModelRequest, subset: Any) -> tuple[ModelRequest, Any]:
     """Return the request and the subset for a table with each row as often as it counts."""
     if request.freq_weights is None:
         return request, subset
-    table, remarks = request.table, request.remarks
+    table, notes = request.table, request.notes
     everyone = np.ones(len(table), bool)
-    counts = read_weights(table, request.freq_weights, remarks)
+    counts = read_weights(table, request.freq_weights, notes)
     patients = patients_of(request)
     unusable = (counts.values < 0) | np.isinf(counts.values)
     if unusable.any():
         # A subset is the usual way to be rid of a code for missing, so only its rows are judged.
         ids = None if patients is None else patients.codes
-        evaluator = Evaluator(table, Remarks(), context=request.context, patient=ids)
+        evaluator = Evaluator(table, Notes(), context=request.context, patient=ids)
         refuse_impossible_weights(counts, read_subset(subset, evaluator)[0], table.index)
         counts = replace(counts, values=np.where(unusable, np.nan, counts.values))
     # A row with a missing count stays once, to be dropped like any incomplete row.
@@ -41,15 +41,15 @@ def repeat_rows(request: Request, subset: Any) -> tuple[Request, Any]:
             f"{rows_at(fractional, table.index)}, with {listing(counts.values[fractional], 3)}. "
             "For sampling or inverse-probability weights, use weights=."
         )
-    drop_zero_weights(replace(counts, values=times), everyone, remarks)
+    drop_zero_weights(replace(counts, values=times), everyone, notes)
     advice = "Each copy takes the memory of a row. Fit a sample, with weights= if it is uneven."
     check_limit(times.sum(), MAX_REPEATED_ROWS, "rows once freq_weights repeat them", advice)
     if patients is not None:
         _refuse_changing_counts(patients, counts.values, counts.name)
     source = np.repeat(np.arange(len(table)), times.astype(np.intp))
     if subset is not None and not isinstance(subset, str):
-        subset = read_subset(subset, Evaluator(table, remarks))[0][source]
-    remarks.note(
+        subset = read_subset(subset, Evaluator(table, notes))[0][source]
+    notes.note(
         f"The rows are repeated as {counts.name} says: {counted(int((counts.values > 0).sum()))} "
         f"stand for {int(np.nansum(counts.values.round())):,}, and all counts are of those."
     )

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hazclust._messages import Remarks
+from hazclust._messages import Notes
 from hazclust._typing import IntArray
 from hazclust.design.request import Copies
 from hazclust.design.rows.patients import Patients
@@ -28,10 +28,10 @@ class Groups:
     column: str = ""  # of the table, where the labels are the model's
 
 
-def read_groups(column: pd.Series, name: str, remarks: Remarks) -> Groups:
+def read_groups(column: pd.Series, name: str, notes: Notes) -> Groups:
     """Read a group column, in which 3, 3.0 and "3" are one group."""
     codes, distinct = factorize(column, name)
-    warn_of_undecoded(distinct, name, remarks)
+    warn_of_undecoded(distinct, name, notes)
     distinct = [label_of(value) if isinstance(value, bytes) else value for value in distinct]
     spellings = [label_of(value) for value in distinct]
     originals: dict[str, Any] = {}
@@ -48,7 +48,7 @@ def copies_apart(
     outer: Groups | None,
     patients: Patients | None,
     copies: Copies | None,
-    remarks: Remarks,
+    notes: Notes,
 ) -> Groups | None:
     """Under freq_weights, give each copy of a patient a group, if the groups are the patients."""
     if groups is None or copies is None:
@@ -69,7 +69,7 @@ def copies_apart(
     if not (sizes == 1).all():
         counts_groups = by_group["count"].nunique().max() == 1 and rows["count"].max() > 1
         if counts_groups and (sizes.mean() <= _LARGEST_SET or rows["count"].nunique() > 1):
-            remarks.warn(
+            notes.warn(
                 f"{copies.name} is the same throughout each {labels.name}, but the copies of a "
                 f"row stay in its {labels.name}.",
                 f'If the groups are patients, add id="{labels.name}". If it counts other whole '
@@ -82,13 +82,13 @@ def copies_apart(
         labels.levels[code] + f" (copy {number + 1})" * bool(number)
         for code, number in zip(*np.divmod(distinct[1:], copy.max() + 1), strict=True)
     ]
-    remarks.note(f"Each {labels.name} is one patient, so each copy is a group of its own.")
+    notes.note(f"Each {labels.name} is one patient, so each copy is a group of its own.")
     apart = replace(labels, codes=codes[1:] - 1, levels=tuple(names))
     return replace(groups, labels=apart, originals={n: groups.originals.get(n, n) for n in names})
 
 
 def code_groups(
-    groups: Groups | None, rows: IntArray | slice, n_rows: int, remarks: Remarks
+    groups: Groups | None, rows: IntArray | slice, n_rows: int, notes: Notes
 ) -> tuple[IntArray, pd.Index]:
     """Number the groups that occur in ``rows``, in the order of their sorted labels."""
     if groups is None:
@@ -100,15 +100,15 @@ def code_groups(
         order = list(used.levels)
     originals = [groups.originals[label] for label in order]
     if any(isinstance(value, str) for value in originals):
-        warn_of_suspect_labels(order, used.name, remarks)
-        warn_of_stray_marks(order, used.name, remarks)
+        warn_of_suspect_labels(order, used.name, notes)
+        warn_of_stray_marks(order, used.name, notes)
     return used.with_levels(order).codes, pd.Index(originals, name=used.name, tupleize_cols=False)
 
 
-def warn_of_few_groups(labels: pd.Index, remarks: Remarks) -> None:
+def warn_of_few_groups(labels: pd.Index, notes: Notes) -> None:
     """Warn of too few groups for a frailty."""
     if len(labels) in (2, 3):
-        remarks.warn(
+        notes.warn(
             f"{labels.name} has only {len(labels)} groups, too few to estimate a frailty variance "
             "reliably.",
             "Consider making it a covariate or strata.",

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from hazclust._messages import Remarks, counted, listing
+from hazclust._messages import Notes, counted, listing
 from hazclust._typing import IntArray
 from hazclust.design.rows.groups import Groups, code_groups
 from hazclust.exceptions import DataError
@@ -45,12 +45,12 @@ def code_levels(
     in_either_order: bool,
     rows: IntArray | slice,
     n_rows: int,
-    remarks: Remarks,
+    notes: Notes,
 ) -> Grouping:
     """Number the groups. A label under two outer groups makes two groups, as in R."""
     if inner is None or outer is None:
-        return Grouping(*code_groups(inner, rows, n_rows, remarks), inner)
-    coded = [(groups, *code_groups(groups, rows, n_rows, remarks)) for groups in (inner, outer)]
+        return Grouping(*code_groups(inner, rows, n_rows, notes), inner)
+    coded = [(groups, *code_groups(groups, rows, n_rows, notes)) for groups in (inner, outer)]
     if in_either_order:
         coded.sort(key=lambda level: -len(level[2]))
     (inner, own, own_labels), (outer, top, top_labels) = coded
@@ -72,7 +72,7 @@ def code_levels(
         order = np.lexsort((of_own, of_group))
         group, of_own, of_group = np.argsort(order)[group], of_own[order], of_group[order]
         labels = joined_labels(top_labels[of_group], own_labels[of_own])
-        remarks.note(
+        notes.note(
             f"{counted(len(shared), 'label')} of {own_labels.name} ({listing(shared, 3)}) can be "
             f"found under more than one {top_labels.name}. As in R, each counts as a separate "
             f"group there, which makes {len(labels):,} groups, named as in {labels[0]}."

@@ -6,7 +6,7 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
-from hazclust._messages import Remarks, counted, listing, rows_at, show
+from hazclust._messages import Notes, counted, listing, rows_at, show
 from hazclust._typing import BoolArray, FloatArray, IntArray
 from hazclust.exceptions import DataError, HazClustError
 from hazclust.formula.evaluator import Variable
@@ -104,7 +104,7 @@ def _leaves_on_entry(entry: FloatArray, follow_up: FloatArray) -> BoolArray:
     return zero
 
 
-def remove_rounding(outcome: Outcome, used: BoolArray, remarks: Remarks) -> Outcome:
+def remove_rounding(outcome: Outcome, used: BoolArray, notes: Notes) -> Outcome:
     """Make exactly zero the follow-up of the used rows where it is zero but for rounding."""
     outcome, rows = outcome.take(slice(None)), np.flatnonzero(used)
     entry, exit, follow_up = outcome.entry, outcome.exit, outcome.follow_up[rows]
@@ -117,7 +117,7 @@ def remove_rounding(outcome: Outcome, used: BoolArray, remarks: Remarks) -> Outc
         zero = _leaves_on_entry(entry[rows], follow_up)
         exit[rows[zero]] = entry[rows[zero]]
     if count := np.count_nonzero(follow_up[zero]):
-        remarks.note(
+        notes.note(
             f"The follow-up is zero but for rounding (at most {np.abs(follow_up[zero]).max():.2g}) "
             f"in {counted(int(count))}, and counts as zero."
         )
@@ -146,7 +146,7 @@ def check_times(outcome: Outcome, used: BoolArray, index: pd.Index) -> None:
 
 
 def move_zero_times(
-    outcome: Outcome, spells: Outcome, rule: ZeroTimes, index: pd.Index, remarks: Remarks
+    outcome: Outcome, spells: Outcome, rule: ZeroTimes, index: pd.Index, notes: Notes
 ) -> None:
     """Give the rows without follow-up a little, in place, so that their densities exist.
 
@@ -171,13 +171,13 @@ def move_zero_times(
         length = (
             float((spells.exit if at_origin else spells.follow_up)[spells.follow_up > 0].min()) / 2
         )
-        remarks.warn(
+        notes.warn(
             f"{finding} {length:.6g}, half the smallest positive {noun}.",
             'Choose otherwise with zero_times="drop", "raise" or a number.',
         )
     else:
         length = float(rule)
-        remarks.note(f"{finding} {length:.6g}, as zero_times asks.")
+        notes.note(f"{finding} {length:.6g}, as zero_times asks.")
     start = outcome.exit[zero]
     if (start + length == start).any():
         raise DataError(

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hazclust._messages import Remarks, counted, listing, show
+from hazclust._messages import Notes, counted, listing, show
 from hazclust._typing import BoolArray, IntArray
 from hazclust.design.rows.outcome import SINGLE_ROUNDING, Outcome, remove_rounding
 from hazclust.exceptions import DataError
@@ -102,22 +102,22 @@ def whole_spells(
     return whole, is_first
 
 
-def join_rows(patients: Patients, outcome: Outcome, used: BoolArray, remarks: Remarks) -> Outcome:
+def join_rows(patients: Patients, outcome: Outcome, used: BoolArray, notes: Notes) -> Outcome:
     """Remove rounding at the joins of a patient's rows, and in the length of whole spells."""
     if outcome.entry is None:
-        return remove_rounding(outcome, used, remarks)
+        return remove_rounding(outcome, used, notes)
     entry, exit = outcome.entry.copy(), outcome.exit
     earlier, later = patients.neighbours(outcome, used & (outcome.follow_up > 0))
     slip = np.abs(entry[later] - exit[earlier])
     rounded = (slip > 0) & (slip <= SINGLE_ROUNDING * exit[earlier]) & (exit[earlier] < exit[later])
     entry[later[rounded]] = exit[earlier[rounded]]
     if rounded.any():
-        remarks.note(
+        notes.note(
             f"{outcome.entry_name} is the patient's previous exit but for rounding (at most "
             f"{slip[rounded].max():.2g}) in {counted(int(rounded.sum()))}, and counts as equal."
         )
     whole, is_first = whole_spells(patients, replace(outcome, entry=entry), used)
-    clean = remove_rounding(whole, is_first, remarks)
+    clean = remove_rounding(whole, is_first, notes)
     return replace(outcome, entry=clean.entry, exit=np.where(whole.exit == exit, clean.exit, exit))
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import infer_dtype
 
-from hazclust._messages import Remarks, counted, listing, rows_at, shorten
+from hazclust._messages import Notes, counted, listing, rows_at, shorten
 from hazclust._typing import BoolArray
 from hazclust.exceptions import DataError, FormulaError
 from hazclust.formula.evaluator import Evaluator, Variable
@@ -24,7 +24,7 @@ _MAY_LEAVE_GAPS = ("cut", "factor", "ordered", "C", "NA", "np.nan")
 
 def read_subset(subset: Any, evaluator: Evaluator) -> tuple[BoolArray, BoolArray]:
     """Mark the rows that a mask, index labels or an expression select, and those left open."""
-    table, remarks = evaluator.table, evaluator.remarks
+    table, notes = evaluator.table, evaluator.notes
     none = np.zeros(len(table), dtype=bool)
     if subset is None:
         return ~none, none
@@ -35,9 +35,9 @@ def read_subset(subset: Any, evaluator: Evaluator) -> tuple[BoolArray, BoolArray
         if infer_dtype(column.dropna().to_numpy()) != "boolean":
             return _labelled_rows(column, table.index), none
         mask = align(subset, table.index, "subset")
-        condition = as_numbers(read_column(mask, "subset", Remarks()))
+        condition = as_numbers(read_column(mask, "subset", Notes()))
     if n_unknown := int(condition.missing.sum()):
-        remarks.note(f"The subset leaves out {counted(n_unknown)} whose condition is missing.")
+        notes.note(f"The subset leaves out {counted(n_unknown)} whose condition is missing.")
     return condition.values == 1, condition.missing
 
 
@@ -47,8 +47,8 @@ def _condition(text: str, evaluator: Evaluator) -> Numbers:
         raise FormulaError(f"subset must be a condition, such as age >= 65; got {shorten(text)}.")
     for name, column in evaluator.columns.items():
         if isinstance(column, Factor):
-            warn_of_suspect_labels(column.without_unused().levels, name, evaluator.remarks)
-    note_learnt(evaluator.learnt, evaluator.patient, np.ones(len(value), bool), evaluator.remarks)
+            warn_of_suspect_labels(column.without_unused().levels, name, evaluator.notes)
+    note_learnt(evaluator.learnt, evaluator.patient, np.ones(len(value), bool), evaluator.notes)
     # Rows that a plain `x %in% c(...)` leaves out for a missing x need no warning.
     warn_of_missing_as_false(evaluator, value.values == 1)
     return value
@@ -129,7 +129,7 @@ def _report_made_gaps(variable: Variable, rows: BoolArray, evaluator: Evaluator)
             "Change the expression, or correct or remove those rows."
         )
     # The finding is kept in the summary, so a patient's values go with the advice.
-    evaluator.remarks.warn(
+    evaluator.notes.warn(
         f"{label} has no value in {counted(int(rows.sum()))} and counts as missing there.",
         f"The first has {example}. To keep such rows, cover all values with the levels or "
         "breaks (see include.lowest=TRUE).",
@@ -156,7 +156,7 @@ def warn_of_missing_as_false(evaluator: Evaluator, used: BoolArray) -> None:
     """Point out where %in% keeps a row that == would have left missing."""
     for node, value in evaluator.missing_as_false.items():
         if count := int((value.missing & used).sum()):
-            evaluator.remarks.warn(
+            evaluator.notes.warn(
                 f"{value.name} is missing in {counted(count)}, for which {shorten(node.text)} "
                 "is false, as in R.",
                 "To count them as missing, write the condition with == and |.",

@@ -8,7 +8,7 @@ import pandas as pd
 from pandas.api.types import infer_dtype, is_list_like
 
 from hazclust._limits import MAX_SPLIT_CELLS, check_limit
-from hazclust._messages import Remarks, listing, show
+from hazclust._messages import Notes, listing, show
 from hazclust._typing import BoolArray, FloatArray, IntArray
 from hazclust.design.rows.censoring import Censoring, read_censoring
 from hazclust.design.rows.outcome import Outcome, check_times, read_time
@@ -19,7 +19,7 @@ from hazclust.exceptions import DataError, HazClustError
 from hazclust.formula.evaluator import Evaluator
 from hazclust.formula.syntax import column_node, parse
 from hazclust.frames.columns import read_column
-from hazclust.frames.table import Table, as_series, as_table
+from hazclust.frames.table import DataTable, as_series, as_table
 from hazclust.frames.values import Numbers
 
 MAX_SPLIT_ROWS = 20_000_000
@@ -93,11 +93,11 @@ def split_follow_up(data: Any, time: str, status: str, cuts: Any, entry: str | N
     2    60     0   67     14       2   2
     3    90     1   67     60       3   2
     """
-    frame, remarks = _as_frame(data), Remarks()
+    frame, notes = _as_frame(data), Notes()
     table = as_table(frame)
-    with remarks.delivered():
+    with notes.delivered():
         ends = _read_cuts(cuts)
-        outcome, sources, censoring = _read_outcome(table, time, status, entry, remarks)
+        outcome, sources, censoring = _read_outcome(table, time, status, entry, notes)
         _refuse_taken_names(table, outcome, (time, entry, *sources))
     start = np.zeros(len(table)) if outcome.entry is None else outcome.entry
     first = np.searchsorted(ends, np.nan_to_num(start), side="right")
@@ -148,14 +148,14 @@ def _read_cuts(cuts: Any) -> FloatArray:
     column = as_series(list(cuts) if is_list_like(cuts) else [cuts], "cuts")
     if column.empty:
         return np.empty(0)
-    times = read_column(column, "cuts", Remarks())
+    times = read_column(column, "cuts", Notes())
     if not isinstance(times, Numbers) or times.kind != "number" or times.missing.any():
         raise HazClustError(f"cuts must be times, as in cuts=[14, 60]; got {listing(column)}.")
     return np.unique(times.values)
 
 
 def _read_outcome(
-    table: Table, time: str, status: str, entry: str | None, remarks: Remarks
+    table: DataTable, time: str, status: str, entry: str | None, notes: Notes
 ) -> tuple[Outcome, tuple[str, ...], Censoring]:
     """Give the checked outcome, the columns of the status, and how they code censoring."""
     names = [time] if entry is None else [entry, time]
@@ -166,7 +166,7 @@ def _read_outcome(
         )
     if not len(table):
         raise DataError("The data have no rows.")
-    evaluator, everyone = Evaluator(table, remarks), np.ones(len(table), bool)
+    evaluator, everyone = Evaluator(table, notes), np.ones(len(table), bool)
     times = [evaluator.variable(column_node(name)) for name in names]
     is_condition = status not in table and any(sign in status for sign in "=<>!%(|&")
     state = evaluator.variable(parse(status) if is_condition else column_node(status))
@@ -184,7 +184,7 @@ def _read_outcome(
     return outcome, state.sources, censoring
 
 
-def _refuse_taken_names(table: Table, outcome: Outcome, given: tuple[str | None, ...]) -> None:
+def _refuse_taken_names(table: DataTable, outcome: Outcome, given: tuple[str | None, ...]) -> None:
     if "period" in table:
         raise DataError('The data already have a column "period". Rename or drop it first.')
     if outcome.entry is None and "entry" in table:
@@ -200,7 +200,7 @@ def _refuse_taken_names(table: Table, outcome: Outcome, given: tuple[str | None,
         problem = "is part of the outcome" if "id" in given else "has missing values"
         raise DataError(f'The column "id" {problem}, so it cannot name the patients. {advice}')
     try:
-        refuse_overlaps(patients, join_rows(patients, outcome, timed, Remarks()), timed)
+        refuse_overlaps(patients, join_rows(patients, outcome, timed, Notes()), timed)
     except DataError:
         raise DataError(
             f"Rows with the same {show('id')} overlap in time, so that column cannot say which "

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from hazclust._messages import Remarks, counted, listing, show
+from hazclust._messages import Notes, counted, listing, show
 from hazclust._typing import BoolArray, FloatArray
 from hazclust.exceptions import DataError
 from hazclust.formula.evaluator import Variable
@@ -26,7 +26,7 @@ def names_censoring(name: str) -> bool:
 
 
 def read_status(
-    status: Variable, in_subset: BoolArray, remarks: Remarks, example: str | None = None
+    status: Variable, in_subset: BoolArray, notes: Notes, example: str | None = None
 ) -> tuple[BoolArray, str]:
     """Give the events of all rows, and the words that define an event.
 
@@ -46,7 +46,7 @@ def read_status(
     if event is None:
         raise _unclear_status(name, numbers, example)
     if names_censoring(name):
-        remarks.warn(
+        notes.warn(
             f"{name} = {code} was read as the event, though the name speaks of censoring.",
             f"Check the coding, and name the event: {example}.",
         )

@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from hazclust._messages import Remarks, counted, listing, rows_at, show
+from hazclust._messages import Notes, counted, listing, rows_at, show
 from hazclust._numerics.weighted_statistics import effective_size
 from hazclust._typing import BoolArray, FloatArray
 from hazclust.exceptions import DataError
 from hazclust.frames.columns import read_column
-from hazclust.frames.table import Table
+from hazclust.frames.table import DataTable
 from hazclust.frames.values import Factor, Numbers, as_numbers
 
 _FAR_ABOVE_THE_MEAN = 20
@@ -16,10 +16,10 @@ _LEAST_EFFECTIVE_SHARE = 0.25
 _TELLING_SHARE_OF_VARIANCE = 0.01
 
 
-def read_weights(table: Table, column: str, remarks: Remarks) -> Numbers:
+def read_weights(table: DataTable, column: str, notes: Notes) -> Numbers:
     """Read a column of either kind of weights, which may have gaps and zeros."""
     name = column[1:-1] if column in ("(weights)", "(freq_weights)") else column
-    value = read_column(table.column(column), name, remarks)
+    value = read_column(table.column(column), name, notes)
     if isinstance(value, Factor) and value.kind != "text":
         raise DataError(f"{name} is categorical, and weights are numbers. Convert it first.")
     numbers = as_numbers(value)
@@ -42,13 +42,13 @@ def refuse_impossible_weights(weights: Numbers, considered: BoolArray, index: pd
             )
 
 
-def drop_zero_weights(weights: Numbers, used: BoolArray, remarks: Remarks) -> BoolArray:
+def drop_zero_weights(weights: Numbers, used: BoolArray, notes: Notes) -> BoolArray:
     """Leave out the rows that would count for nothing."""
     zero = used & (weights.values == 0)
     if zero[used].all():
         raise DataError(f"{weights.name} is 0 in every row. Give weights that are positive.")
     if zero.any():
-        remarks.note(f"Dropped {counted(int(zero.sum()))} where {weights.name} is 0.")
+        notes.note(f"Dropped {counted(int(zero.sum()))} where {weights.name} is 0.")
     return used & ~zero
 
 
@@ -62,14 +62,14 @@ def scaled(weights: FloatArray, event: BoolArray) -> FloatArray:
     return relative * relative[event].sum() / (relative[event] ** 2).sum()
 
 
-def warn_of_extreme_weights(heaviest: FloatArray, name: str, remarks: Remarks) -> None:
+def warn_of_extreme_weights(heaviest: FloatArray, name: str, notes: Notes) -> None:
     """Warn where a few patients carry the fit, given each patient's largest weight."""
     ratio, effective = heaviest.max() / heaviest.mean(), effective_size(heaviest)
     is_uneven = ratio > _FAR_ABOVE_THE_MEAN or effective < _LEAST_EFFECTIVE_SHARE * len(heaviest)
     # A large cohort always has some heavy patients. They do harm only if one of them can tell.
     share_of_variance = 1 / ((heaviest / heaviest.max()) ** 2).sum()
     if is_uneven and share_of_variance > _TELLING_SHARE_OF_VARIANCE:
-        remarks.warn(
+        notes.warn(
             f"{name} has extreme weights: the largest is {show(round(float(ratio), 1))} times the "
             f"mean, and the {len(heaviest):,} patients are worth {effective:,.0f} unweighted ones.",
             "Robust standard errors can then be too small. Stabilise or truncate the weights, or "

@@ -47,7 +47,7 @@ def _extreme(strict: np.ufunc, skipping: np.ufunc) -> Function:
         kinds = {value.kind for value in values if value.kind == "date" or not value.missing.all()}
         operation = skipping if call.flag("na.rm") else strict
         extremes = reduce(operation, (value.values for value in values))
-        check_clocks(call.node, values, call.evaluator.remarks)
+        check_clocks(call.node, values, call.evaluator.notes)
         kind = "date" if kinds == {"date"} else "number"
         return timed_like(Numbers(extremes, kind, per_row), *values)
 

@@ -67,7 +67,7 @@ class Call:
 
     def use_positions(self, x: Factor) -> None:
         """Declare that the result depends on the order of a factor's levels."""
-        require_settled_order(x, self.node, self.evaluator.remarks)
+        require_settled_order(x, self.node, self.evaluator.notes)
 
     def all_values(self) -> list[Value]:
         return [self.evaluator.evaluate(child) for child in self.unnamed]

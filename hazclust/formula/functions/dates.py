@@ -103,7 +103,7 @@ def _as_date(call: Call) -> Value:
         return dates
     days = np.floor(dates.values)
     if dates.zone and (count := int((np.abs(np.floor(_local_days(call).values) - days) > 0).sum())):
-        call.evaluator.remarks.warn(
+        call.evaluator.notes.warn(
             f"As in R, {shorten(call.node.text)} is the day in UTC, which is not the day in "
             f"{dates.zone} in {counted(count)}.",
             "For the local day, drop the zone from the column with .dt.tz_localize(None).",
@@ -118,7 +118,7 @@ def _difftime(call: Call) -> Value:
     if len(units) != 1:
         call.fail(f"units must be one of {', '.join(_UNITS)}; for years, divide days by 365.25")
     per_row = check_shapes(call.node, later, earlier)
-    check_clocks(call.node, [later, earlier], call.evaluator.remarks)
+    check_clocks(call.node, [later, earlier], call.evaluator.notes)
     lengths = (later.values - earlier.values) / DAYS_IN[units[0]]
     return Numbers(lengths, per_row=per_row, unit=units[0])
 

@@ -84,7 +84,7 @@ def _with_reference(call: Call, x: Factor, name: str, *, number_is_position: boo
                 f"quotes, as in {name}={show(label)}"
             )
         if by_label not in (-1, position):
-            call.evaluator.remarks.warn(
+            call.evaluator.notes.warn(
                 f"In {shorten(call.node.text)}, {label} is a position, as in R, so the reference "
                 f"level is {show(x.levels[position])}.",
                 f"For the level {label}, write {name}={show(label)}.",
@@ -138,7 +138,7 @@ def _warn_of_positions(call: Call, x: Factor) -> None:
         return
     words = [level for level, number in zip(x.levels, spelt, strict=True) if number is None]
     first = f"recode {listing(words)} as numbers or as missing, and " if words else ""
-    call.evaluator.remarks.warn(
+    call.evaluator.notes.warn(
         f"As in R, {shorten(call.node.text)} numbers the levels {listing(x.levels)} "
         "as 1, 2, and so on.",
         f"For their own values, {first}write as.numeric(as.character(x)).",

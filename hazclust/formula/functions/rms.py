@@ -80,7 +80,7 @@ def _rcs_knots(call: Call, x: Numbers) -> list[float]:
         )
     call.learn(x, "has the knots", lambda v: default_knots(v, count) if len(v) > 5 else [])
     if len(knots) != count:
-        call.evaluator.remarks.warn(
+        call.evaluator.notes.warn(
             f"As in rms, {text} has {counted(len(knots), 'knot')} and not {count}, because "
             f"{x.name} has few values or many ties.",
             f"To choose the knots, list them: rcs({x.name}, c(...)).",

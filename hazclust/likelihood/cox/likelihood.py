@@ -59,8 +59,8 @@ class CoxLikelihood(Likelihood):
     def __init__(self, cohort: Cohort, specification: Specification):
         super().__init__(cohort, specification)
         pieces = replace(cohort, design=cohort.design - specification.centre)
-        if specification.changing:
-            pieces = specification.changing.pieces(pieces)[1]
+        if specification.time_varying:
+            pieces = specification.time_varying.pieces(pieces)[1]
         self.timeline = Timeline(pieces, len(specification.baselines), specification.ties)
         rows, event = self.timeline.rows, self.timeline.event
         self.design = np.take(pieces.design.T, rows, axis=1)

@@ -29,7 +29,7 @@ _MOST_BINS_BY_GROUPS = 20_000_000  # past this the bins are fewer, and at last o
 
 
 @dataclass(frozen=True)
-class Steps:
+class StepBaseline:
     """Arrays by slot, as in `Timeline`, for covariates at the centre and a frailty of 1."""
 
     times: FloatArray
@@ -64,7 +64,7 @@ class Steps:
         n_strata = len(self.last_follow_up)
         return 2 * (n_strata if n_strata <= MAX_SEPARATE_STRATA else 1)
 
-    def as_one_group(self) -> Steps:
+    def as_one_group(self) -> StepBaseline:
         """Add up the groups, which without a frailty served only as the sandwich's units."""
         total = self.expected_gradient.sum(1, keepdims=True)
         return replace(self, expected_gradient=total, log_frailty_gradient=0 * total)
@@ -72,7 +72,7 @@ class Steps:
 
 def fitted_steps(
     likelihood: CoxLikelihood, working: FloatArray, covariance: FloatArray, bread: FloatArray | None
-) -> Steps:
+) -> StepBaseline:
     """Describe the jumps at these parameters. `bread` is given where the covariance is robust."""
     profiled, timeline, cohort = likelihood.profile(working), likelihood.timeline, likelihood.cohort
     assert profiled is not None  # the fit has been evaluated here
@@ -92,7 +92,7 @@ def fitted_steps(
         np.add.at(scores, places, timeline.event_weights)
         scores = likelihood.to_top_groups(scores.T).T
         influence = np.vstack([bread @ likelihood.by_group(working).scores.T, of_bins @ scores])
-        influence = influence[:, cohort.informative_top_groups]
+        influence = influence[:, cohort.informative_units]
         joint = np.atleast_2d(np.cov(influence)) * influence.shape[1]
 
     last_follow_up = np.zeros(len(timeline.bounds) - 1)
@@ -100,7 +100,7 @@ def fitted_steps(
     # A hazard of zero holds for as long as anyone is followed, in any stratum.
     last_follow_up[(np.diff(timeline.bounds) == 1) & (last_follow_up > 0)] = cohort.exit.max()
     slopes = [-jumps.variances.times(slope).whole for slope in profiled.total_slopes()]
-    return Steps(
+    return StepBaseline(
         timeline.times,
         timeline.bounds,
         last_follow_up,

@@ -25,17 +25,27 @@ class NestedFrailties(Frailties):
     """Arrays are groups, or outer groups, by nodes. At θ_outer = 0 the only node is w = 0."""
 
     def __init__(
-        self, laws: TwoLevels, d: IntArray, s: FloatArray, outer: IntArray, negligible: float = 32.0
+        self,
+        distributions: TwoLevels,
+        d: IntArray,
+        s: FloatArray,
+        outer: IntArray,
+        negligible: float = 32.0,
     ):
-        self.laws, self.events, self.expected, self.outer = laws, d, s, outer
+        self.frailty_posterior, self.events, self.expected, self.outer = (
+            distributions,
+            d,
+            s,
+            outer,
+        )
         self.members = membership(outer)
-        if laws.theta_outer:
-            self.nodes, log_spacing = outer_nodes(laws, d, s, outer, negligible)
-            self.prior = laws.outer.log_prior(self.nodes, laws.theta_outer)
+        if distributions.theta_outer:
+            self.nodes, log_spacing = outer_nodes(distributions, d, s, outer, negligible)
+            self.prior = distributions.outer.log_prior(self.nodes, distributions.theta_outer)
         else:
             self.nodes = log_spacing = np.zeros((self.members.shape[0], 1))
             self.prior = LogPrior(*[self.nodes] * len(LogPrior._fields))
-        self.given = laws.given(d, s, self.nodes[outer])
+        self.given = distributions.given(d, s, self.nodes[outer])
         terms = self.prior.value + log_spacing + self.members @ self.given.log_moment
         log_integral, self.log_weights = normalised(
             terms + (self.members @ d)[:, None] * self.nodes

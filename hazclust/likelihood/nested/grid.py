@@ -39,7 +39,7 @@ def membership(outer: IntArray) -> sparse.csc_array:
 
 
 def outer_nodes(
-    laws: TwoLevels, d: IntArray, s: FloatArray, outer: IntArray, negligible: float
+    distributions: TwoLevels, d: IntArray, s: FloatArray, outer: IntArray, negligible: float
 ) -> tuple[FloatArray, FloatArray]:
     """Return w and the log of its spacing, as outer groups by nodes.
 
@@ -50,7 +50,10 @@ def outer_nodes(
 
     def integrand(w: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
         """Return its log, its slope, and the negative of its curvature."""
-        prior, own = laws.outer.log_prior(w, laws.theta_outer), laws.given(d, s, w[outer])
+        prior, own = (
+            distributions.outer.log_prior(w, distributions.theta_outer),
+            distributions.given(d, s, w[outer]),
+        )
         scaled = s[:, None] * np.exp(w[outer])
         fitted = scaled * np.exp(own.log_mean)
         bend = members @ np.maximum(fitted * (1 + scaled * own.log_mean_by_s), 0)
@@ -61,11 +64,11 @@ def outer_nodes(
         )
 
     # The start takes each group as a normal measurement of w, with the variance θ + 1/(d + ½).
-    precision = (s > 0) / (laws.theta + 1 / (d + 0.5))
+    precision = (s > 0) / (distributions.theta + 1 / (d + 0.5))
     measured = np.log((d + 0.5) / (s + 0.5))
-    mode = (members @ (precision * measured) / (members @ precision + 1 / laws.theta_outer))[
-        :, None
-    ]
+    mode = (
+        members @ (precision * measured) / (members @ precision + 1 / distributions.theta_outer)
+    )[:, None]
     low, high, reach = np.full_like(mode, -np.inf), np.full_like(mode, np.inf), 1.0
     for _ in range(_MOST_STEPS):
         peak, slope, bend = integrand(mode)

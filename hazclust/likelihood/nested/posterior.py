@@ -14,7 +14,7 @@ from scipy import special
 
 from hazclust._typing import FloatArray, IntArray
 from hazclust.families import FrailtyMoments
-from hazclust.likelihood.frailty_posterior import GroupLaws, Updated
+from hazclust.likelihood.frailty_posterior import FrailtyPosterior, PosteriorMoments
 from hazclust.likelihood.nested.frailties import NestedFrailties, normalised
 from hazclust.likelihood.nested.grid import TwoLevels
 from hazclust.likelihood.nested.quantiles import (
@@ -28,19 +28,19 @@ _NEGLIGIBLE = 45.0  # survival down to 1e-15 keeps four digits
 _CASES_AT_ONCE = 1000
 
 
-class NestedLaws(GroupLaws):
+class NestedPosterior(FrailtyPosterior):
     """Two levels. The arrays end with the new groups, which have no data."""
 
     def __init__(
         self,
-        laws: TwoLevels,
+        distributions: TwoLevels,
         position: int,
         d: IntArray,
         s: FloatArray,
         s_gradient: FloatArray,
         outer: IntArray,
     ):
-        self._fitted = NestedFrailties(laws, d, s, outer, _NEGLIGIBLE)
+        self._fitted = NestedFrailties(distributions, d, s, outer, _NEGLIGIBLE)
         self._position, self._s_gradient = position, s_gradient
         self._n_known = len(outer) - outer[-1] - 1
         self._rest = self._fitted.log_weights[outer] - self._fitted.given.log_moment
@@ -48,7 +48,7 @@ class NestedLaws(GroupLaws):
     def log_moment(self, group: IntArray, more: FloatArray) -> FloatArray:
         return self._reweighted(group, more)[0]
 
-    def updated(self, group: IntArray, more: FloatArray, own: bool = False) -> Updated:
+    def updated(self, group: IntArray, more: FloatArray, own: bool = False) -> PosteriorMoments:
         """Return the moments of the frailty; if `own`, `log_mean` leaves out the outer one."""
         fitted, outer = self._fitted, self._fitted.outer[group]
         log_moment, log_weights, given = self._reweighted(group, more)
@@ -73,7 +73,9 @@ class NestedLaws(GroupLaws):
             return gradient
 
         by_more = direct - ((tilted - weights) * means).sum(1)
-        return Updated(log_moment, log_mean, by_more, lambda: of_integrand(weights), mean_gradient)
+        return PosteriorMoments(
+            log_moment, log_mean, by_more, lambda: of_integrand(weights), mean_gradient
+        )
 
     def log_quantiles(
         self, group: IntArray, more: FloatArray, levels: Sequence[float], own: bool = False
@@ -84,10 +86,10 @@ class NestedLaws(GroupLaws):
         def at_scores(group: IntArray, more: FloatArray) -> FloatArray:
             w = self._outer_at_scores(group, more)
             shift = 0 * w if own else w
-            if not fitted.laws.theta:
+            if not fitted.frailty_posterior.theta:
                 return shift
             d, s = fitted.events[group], fitted.expected[group] + more
-            return Conditional.given(fitted.laws, d, s, w).marginal(shift)
+            return Conditional.given(fitted.frailty_posterior, d, s, w).marginal(shift)
 
         return _at_levels(at_scores, group, more, levels)
 
@@ -118,7 +120,9 @@ class NestedLaws(GroupLaws):
         """Return log S, the nodes' new log weights, and the group's moments at each."""
         fitted = self._fitted
         w = fitted.nodes[fitted.outer[group]]
-        given = fitted.laws.given(fitted.events[group], fitted.expected[group] + more, w)
+        given = fitted.frailty_posterior.given(
+            fitted.events[group], fitted.expected[group] + more, w
+        )
         return *normalised(self._rest[group] + given.log_moment), given
 
     @cached_property

@@ -28,12 +28,14 @@ class Conditional(NamedTuple):
     deviation: FloatArray
 
     @classmethod
-    def given(cls, laws: TwoLevels, d: IntArray, s: FloatArray, w: FloatArray) -> Conditional:
+    def given(
+        cls, distributions: TwoLevels, d: IntArray, s: FloatArray, w: FloatArray
+    ) -> Conditional:
         s = np.maximum(s, 1e-100)  # without any data, the moments would take the mean as 1
-        moments = laws.given(d, s, w)
+        moments = distributions.given(d, s, w)
         spread = np.sqrt(np.log1p(-moments.log_mean_by_s / np.exp(moments.log_mean)) + 1e-300)
-        quantiles = laws.inner.posterior_quantiles(
-            d, s * np.exp(w[:, _MIDDLE]), laws.theta, special.ndtr(SCORES).tolist()
+        quantiles = distributions.inner.posterior_quantiles(
+            d, s * np.exp(w[:, _MIDDLE]), distributions.theta, special.ndtr(SCORES).tolist()
         )
         deviation = np.log(quantiles.T + np.finfo(float).tiny) - moments.log_mean[:, [_MIDDLE]]
         return cls(moments.log_mean, spread / spread[:, [_MIDDLE]], deviation)

@@ -150,7 +150,7 @@ def _about(model: Tabulated, labels: Labels) -> list[str]:
     text = f"{baseline} baseline hazard"
     if schema.strata_name:
         text += f", stratified by {labels.name(schema.strata_name)}"
-    text += ", with an offset" * bool(schema.recipe.offsets)
+    text += ", with an offset" * bool(schema.encoding.offsets)
     if facts.theta_meaning:
         levels = " at each of two nested levels" * bool(facts.n_outer_groups)
         text += f", and a shared {law} frailty{levels}; HRs compare patients who share a frailty"
@@ -176,7 +176,7 @@ def _about(model: Tabulated, labels: Labels) -> list[str]:
             f"rules{counts}."
         )
     if facts.is_crude:
-        has_products = any(len(term) > 1 for term in schema.recipe.terms)
+        has_products = any(len(term) > 1 for term in schema.encoding.terms)
         rest = ", and each interaction with its main effects" * has_products
         sentences.append(f"each variable is fitted alone{rest}.")
     return [sentence for sentence in sentences if sentence]

@@ -80,14 +80,14 @@ def _identity(member: Member) -> tuple[object, bool]:
 
 def _title(term: FittedTerm, held: Sequence[Member], is_curve: bool, labels: Labels) -> str:
     title = labels.of_term(term.label) or " × ".join(map(labels.of_member, term.members))
-    remarks = []
+    notes = []
     if not is_curve and sum(not member.has_all_levels for member in term.members) > 1:
-        remarks.append("ratio of HRs")
+        notes.append("ratio of HRs")
     if held:
         zeros = (labels.of_level(m, m.levels[0]) if m.levels else "0" for m in held)
         pairs = zip(map(labels.of_member, held), zeros, strict=True)
-        remarks.append("at " + ", ".join(f"{name} = {zero}" for name, zero in pairs))
-    return f"{title} ({', '.join(remarks)})" if remarks else title
+        notes.append("at " + ", ".join(f"{name} = {zero}" for name, zero in pairs))
+    return f"{title} ({', '.join(notes)})" if notes else title
 
 
 def _curve(model: Tabulated, term: FittedTerm, among: Sequence[FittedTerm]) -> list[_Found]:

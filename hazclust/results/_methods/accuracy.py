@@ -127,7 +127,7 @@ class Accuracy(Core):
 
     def _scored(
         self, data: Any, times: Any, marginal: bool, id: Any, endog: Any, given: dict[str, Any]
-    ) -> validation.Scored:
+    ) -> validation.PredictedRisks:
         if data is None:
             other = "concordance()" if self._fit.weighting else "cross_validate()"
             raise HazClustError(f"Give the new patients as data. Without any, use {other}.")
@@ -158,4 +158,4 @@ class Accuracy(Core):
         cumulative = validation.cumulative_hazards(fit, rows, times)
         cumulative[~validation.within_reach(fit, rows, times)] = np.nan
         unit = validation.units(patients.site, ~fit.is_known(rows))
-        return validation.Scored(patients, times, cumulative, unit)
+        return validation.PredictedRisks(patients, times, cumulative, unit)

@@ -13,7 +13,7 @@ from hazclust.clusters.baselines import stratified_by_cluster
 from hazclust.diagnostics.proportional_hazards import proportional_hazards_test
 from hazclust.estimation.fitting import fit_model
 from hazclust.estimation.maximum import find_maximum
-from hazclust.estimation.notices import Notice
+from hazclust.estimation.notes import Note
 from hazclust.exceptions import DataWarning, HazClustError, _warn
 from hazclust.problem import Problem
 from hazclust.report.numbers import p_is
@@ -73,13 +73,13 @@ class ClusterBaselines(Summarising, Prediction, Diagnostics):
         options = replace(self._fit.options, penalty=0)
         maximum = find_maximum(problem.likelihood, None, options.maxiter_inner)
         fit, assignment = fit_model(problem.likelihood, maximum, problem.names, options)
-        for text, category in fit.notices:
+        for text, category in fit.notes:
             if category is not None:
                 _warn(f"With the clusters as strata: {text}", category)
         separate = type(self)(model_for(type(self.model), problem), fit, assignment)
-        if doubt := self._doubt_about_proportional_hazards(separate):
-            _warn(doubt, DataWarning)
-            fit = replace(fit, notices=(*fit.notices, Notice(doubt, DataWarning)))
+        if warning := self._doubt_about_proportional_hazards(separate):
+            _warn(warning, DataWarning)
+            fit = replace(fit, notes=(*fit.notes, Note(warning, DataWarning)))
         return ClusterBaselineResults(self._fit, type(self)(separate.model, fit, assignment))
 
     def _doubt_about_proportional_hazards(self, separate: ClusterBaselines) -> str:

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from hazclust.diagnostics.cox_counterpart import Counterpart, cox_counterpart
+from hazclust.diagnostics.cox_refit import CoxRefit, cox_refit
 from hazclust.diagnostics.proportional_hazards import proportional_hazards_test
 from hazclust.diagnostics.residuals import residuals
 from hazclust.results._methods.caveats import warn_if_recurrent
@@ -91,5 +91,5 @@ class Diagnostics(Core):
             warn_if_recurrent(self._fit, self._problem, "The test of proportional hazards")
         return proportional_hazards_test(self._cox("breslow"), self._schema.terms, transform)
 
-    def _cox(self, ties: str) -> Counterpart:
-        return cox_counterpart(self._fit, self._problem.likelihood, ties)
+    def _cox(self, ties: str) -> CoxRefit:
+        return cox_refit(self._fit, self._problem.likelihood, ties)

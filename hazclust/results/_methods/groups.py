@@ -198,7 +198,7 @@ class Groups(Core):
         if level:
             if against == "own":
                 raise HazClustError("The outer groups are compared with all. Leave out against=.")
-            return np.zeros(self._fit.n_top_groups, int)
+            return np.zeros(self._fit.n_independent_units, int)
         return np.zeros(self.n_groups, int) if outer is None or against == "all" else outer
 
     def _comparison(self, sets: IntArray) -> str:

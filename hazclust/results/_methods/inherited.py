@@ -113,7 +113,7 @@ class Inherited(Core):
     def _covariance(self, of_working: FloatArray | None) -> pd.DataFrame:
         if of_working is None:
             raise HazClustError(
-                f"This covariance is singular for {self._fit.n_top_groups} groups and "
+                f"This covariance is singular for {self._fit.n_independent_units} groups and "
                 f"{self.df_modelwc} parameters. Use cov_params()."
             )
         return self._estimates.covariance(of_working)

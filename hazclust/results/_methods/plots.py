@@ -141,7 +141,7 @@ class Plots(Diagnostics):
         from hazclust.report.plots.time import schoenfeld
 
         self._fit.refuse_if_weighted("The smooth of the Schoenfeld residuals", FIT_A_CHANGE)
-        steady = np.flatnonzero(~self._fit.specification.is_changing)
+        steady = np.flatnonzero(~self._fit.specification.is_time_varying)
         columns = {self._fit.names[j]: int(j) for j in steady}
         if not columns:
             raise HazClustError(

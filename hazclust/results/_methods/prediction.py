@@ -18,7 +18,7 @@ from hazclust.exceptions import HazClustError
 from hazclust.frames.matrices import new_matrix_table
 from hazclust.frames.table import as_table
 from hazclust.prediction.extrapolation import warn_of_early_jumps
-from hazclust.prediction.predictions import Request, predict_clusters
+from hazclust.prediction.predictions import PredictionRequest, predict_clusters
 from hazclust.prediction.predictor import origin_and_start
 from hazclust.results._methods.caveats import warn_of_recurrent_risk
 from hazclust.results._methods.core import Core
@@ -178,7 +178,7 @@ class Prediction(Core):
     def _predicted(
         self, rows: NewRows, data: Any, which: str, times: Any, with_errors: bool
     ) -> PredictionResults:
-        request = Request.read(self._fit, rows, which, times, with_errors)
+        request = PredictionRequest.read(self._fit, rows, which, times, with_errors)
         prediction = PredictionResults(request, with_errors)
         if request.points is not None:
             ends = prediction.predicted.to_numpy() if which == "quantile" else request.points[None]
@@ -200,7 +200,7 @@ class Prediction(Core):
             if data is None:
                 column = self._column(None, name) if variable.labels else None
             else:
-                matrix = self._schema.recipe.matrix_columns
+                matrix = self._schema.encoding.matrix_columns
                 table = as_table(data) if matrix is None else new_matrix_table(data, matrix)
                 column = table.column(name) if name in table else None
             warn_outside_period(name, variable, column, np.asarray(start), end)

@@ -103,7 +103,7 @@ class Summarising(Effects):
             facts |= {"solver": fit.options.solver} | {name: getattr(self, name) for name in names}
             facts["cluster_on"] = fit.options.cluster_on
         if fit.outer is not None:
-            facts["n_outer_groups"] = fit.n_top_groups
+            facts["n_outer_groups"] = fit.n_independent_units
         for level, name in enumerate(fit.specification.theta_names):
             if not np.isnan(fit.loglike_at_zero(level)):
                 suffix, test = name.removeprefix("theta"), frailty_test(fit, level)

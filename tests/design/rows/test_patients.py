@@ -62,7 +62,7 @@ def test_dropped_rows_are_counted_and_no_patient_is_named():
     schema = read_rows(data)[1]
     assert "id: 1" in schema.notes[0]
     assert "cost 1 patient part of their follow-up" in schema.notes[1]
-    assert "secret" not in repr(schema) + repr(schema.recipe)
+    assert "secret" not in repr(schema) + repr(schema.encoding)
     with pytest.raises(DataError, match="id is missing in every row"):
         read_rows(SPLIT.assign(id=None))
 
@@ -86,7 +86,9 @@ def test_splitting_changes_nothing_but_the_number_of_rows(right):
     keywords = {"outcome": COUNTING, "subset": "age > quantile(age, 0.1)"}
     one, expected = read_quietly(right, whole, **keywords, id="id")
     many, schema = read_quietly(right, data, **keywords, id="id")
-    assert schema.recipe == expected.recipe == read_quietly(right, whole, **keywords)[1].recipe
+    assert (
+        schema.encoding == expected.encoding == read_quietly(right, whole, **keywords)[1].encoding
+    )
     order = np.argsort(pd.Index(whole.id).get_indexer(data.id[many.index[many.first_rows]]))
     np.testing.assert_array_equal(many.design[many.first_rows][order], one.design)
     np.testing.assert_allclose(np.bincount(many.patient, many.exit - many.entry)[order], one.exit)

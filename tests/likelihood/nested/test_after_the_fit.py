@@ -34,8 +34,10 @@ def survival_on_the_grid(data, params, law, time, given=0.0):
     alive = [
         np.exp(-np.exp(known.total) * risk * t ** params["baseline.rho"]) for t in (time, given)
     ]
-    laws = known.joint(1), known.joint(), anywhere
-    return np.array([(each * alive[0]).sum() / (each * alive[1]).sum() for each in laws])
+    frailty_posterior = known.joint(1), known.joint(), anywhere
+    return np.array(
+        [(each * alive[0]).sum() / (each * alive[1]).sum() for each in frailty_posterior]
+    )
 
 
 @pytest.mark.parametrize("law", LAWS)
@@ -79,15 +81,15 @@ def test_posterior_quantiles(law, thetas):
     data, fit = fitted(law)[0], fitted(law)[1]._fit
     params = fitted(law)[1].params
     params.iloc[-2:] = thetas
-    known, laws = (
+    known, frailty_posterior = (
         dense(data, params, law, "C1"),
         fit.laws_at(np.r_[fit.working[:-2], np.log(thetas)]),
     )
     group, more, joint = np.array([5]), np.zeros(1), known.joint(1)
     for found, values in (
-        (laws.log_quantiles(group, more, LEVELS), known.total),
-        (laws.log_quantiles(group, more, LEVELS, own=True), known.v + 0 * joint),
-        (laws.shared_quantiles(group, more, LEVELS), known.w[:, None] + 0 * joint),
+        (frailty_posterior.log_quantiles(group, more, LEVELS), known.total),
+        (frailty_posterior.log_quantiles(group, more, LEVELS, own=True), known.v + 0 * joint),
+        (frailty_posterior.shared_quantiles(group, more, LEVELS), known.w[:, None] + 0 * joint),
     ):
         expected = quantiles(values, joint, LEVELS)
         assert_allclose(found[:, 0], expected, atol=0.004 * np.ptp(expected))
@@ -105,7 +107,9 @@ def test_the_slopes_of_the_frailties_equal_numerical_ones(baseline):
     posterior = likelihood(working).posterior
     found = np.hstack([posterior.log_frailty_gradient, posterior.expected_gradient])
     assert_allclose(found, numerical_gradient(of_groups, working), 1e-4, 1e-5)
-    through_laws = result._fit.laws.updated(np.arange(32), np.zeros(32)).mean_gradient()[:-1]
+    through_laws = result._fit.frailty_posterior.updated(
+        np.arange(32), np.zeros(32)
+    ).mean_gradient()[:-1]
     assert_allclose(through_laws, result._fit.uncertainty.log_frailty_gradient, 1e-6, 1e-8)
 
 
@@ -142,7 +146,9 @@ def test_a_difference_within_a_country_leaves_out_what_its_hospitals_share():
     data, result = fitted()
     known = dense(data, result.params, "gamma", "C1")
     draws = np.log(known.draws(np.random.default_rng(0), 20_000))
-    assert result._fit.laws.correlation(4, 5) == pytest.approx(np.corrcoef(draws)[0, 1], abs=0.03)
+    assert result._fit.frailty_posterior.correlation(4, 5) == pytest.approx(
+        np.corrcoef(draws)[0, 1], abs=0.03
+    )
     table = result.standardized_survival("country", 1.0, ["C0", "C1"])
     in_new_hospital = result.predict(data, "survival", 1.0, groups=99, within="C1")
     assert table["estimate"].iloc[1] == pytest.approx(in_new_hospital.mean().item())
@@ -153,8 +159,10 @@ def test_memberships_follow_the_posterior():
     known = dense(data, result.params, "gamma", "C1")
     ends = np.r_[-np.inf, result._fit.clusters.boundaries, np.inf]
     linear = 0.7 * result.params["x"] + result.params["z"]
-    laws = known.joint(1), known.joint()
-    chances = [np.histogram(linear + known.total, ends, weights=each)[0] for each in laws]
+    frailty_posterior = known.joint(1), known.joint()
+    chances = [
+        np.histogram(linear + known.total, ends, weights=each)[0] for each in frailty_posterior
+    ]
     found = result.predict(NEW, "membership")
     assert_allclose(found[:2], chances, atol=0.07)  # the parameters' errors blur them
     assert_allclose(found.sum(axis=1), 1)

@@ -68,8 +68,10 @@ def test_the_integral_and_the_means_equal_a_dense_grid(law, thetas, d, s):
 
     known = Dense(law, *thetas, d, s, grid(thetas[1]), grid(thetas[0]))
     family = frailty_named(law)
-    laws = TwoLevels(family, thetas[0], family, thetas[1])
-    found = NestedFrailties(laws, np.array(d), np.array(s, float), np.zeros(len(d), int))
+    frailty_posterior = TwoLevels(family, thetas[0], family, thetas[1])
+    found = NestedFrailties(
+        frailty_posterior, np.array(d), np.array(s, float), np.zeros(len(d), int)
+    )
     assert found.log_moment.sum() == pytest.approx(known.log_integral, abs=1e-8)
     means = [(known.joint(h) * np.exp(known.total)).sum() for h in range(len(d))]
     assert_allclose(np.exp(found.log_mean), means, rtol=1e-7)

@@ -17,14 +17,14 @@ from hazclust.likelihood.parameters import Specification
 MAX_CELLS = 60_000_000  # rows times coefficients
 
 
-class Counterpart(NamedTuple):
+class CoxRefit(NamedTuple):
     """A Cox fit with its likelihood."""
 
     fit: Fit
     likelihood: CoxLikelihood
 
 
-def cox_counterpart(fit: Fit, likelihood: Likelihood, ties: str) -> Counterpart:
+def cox_refit(fit: Fit, likelihood: Likelihood, ties: str) -> CoxRefit:
     """Return a Cox fit itself, or else fit one."""
     check_limit(
         likelihood.cohort.design.size,
@@ -33,7 +33,7 @@ def cox_counterpart(fit: Fit, likelihood: Likelihood, ties: str) -> Counterpart:
         "Make the check in a fit to a random sample of the groups.",
     )
     if isinstance(likelihood, CoxLikelihood):
-        return Counterpart(fit, likelihood)
+        return CoxRefit(fit, likelihood)
     cohort, specification = likelihood.cohort, fit.specification
     frailty = specification.frailty
     if specification.left_truncation:  # which Cox cannot do, so the fit's own frailties stand
@@ -43,6 +43,4 @@ def cox_counterpart(fit: Fit, likelihood: Likelihood, ties: str) -> Counterpart:
     model = Specification.for_cohort(cohort, Cox, frailty, None, False, specification.timing, ties)
     cox = CoxLikelihood(cohort, model)
     names = model.names(fit.names[model.coefficients], [""] * len(model.baselines))
-    return Counterpart(
-        fit_model(cox, find_maximum(cox, None, 100), names, Options(penalty=0))[0], cox
-    )
+    return CoxRefit(fit_model(cox, find_maximum(cox, None, 100), names, Options(penalty=0))[0], cox)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from hazclust.design.request import Request
+from hazclust.design.request import ModelRequest
 from hazclust.design.rows.outcome import ZeroTimes
 from hazclust.formula.evaluator import Evaluator
 from hazclust.formula.syntax import parse
@@ -12,7 +12,7 @@ _COLUMN_FIELDS = ("id", "weights", "freq_weights")
 
 
 @dataclass(frozen=True)
-class Reading:
+class DataOptions:
     """Plain values, none of them a patient's. A new keyword of the model joins them here."""
 
     outcome: tuple[str | None, str, str | None]  # the expressions for entry, exit and status
@@ -26,12 +26,12 @@ class Reading:
     @classmethod
     def of(
         cls,
-        request: Request,
+        request: ModelRequest,
         subset: Any,
         zero_times: ZeroTimes,
         missing: str,
         *evaluators: Evaluator,
-    ) -> "Reading":
+    ) -> "DataOptions":
         entry, exit, status = request.outcome.entry, request.outcome.exit, request.outcome.status
         condition = str(subset) if isinstance(subset, str) else None
         roots = (entry, exit, status, None if condition is None else parse(condition))

@@ -35,7 +35,7 @@ _BLAME_TRUNCATION = (
 )
 
 
-class Notice(NamedTuple):
+class Note(NamedTuple):
     """A sentence for the summary. With a category it is also a warning."""
 
     text: str
@@ -48,7 +48,7 @@ class Notice(NamedTuple):
 
 def about_maximum(
     likelihood: Likelihood, newton: NewtonResult, names: Sequence[str], options: Options
-) -> Iterator[Notice]:
+) -> Iterator[Note]:
     """Say whether the likelihood's maximum was found, and if not, why."""
     specification = likelihood.specification
     p = specification.n_coefficients
@@ -74,7 +74,7 @@ def about_maximum(
         )
 
     if _is_flat_in_level(likelihood, newton.at):
-        yield Notice(
+        yield Note(
             "The likelihood has no maximum: it stays flat as the baseline hazard grows and the "
             f"frailties shrink toward zero. {remedy}.",
             ConvergenceWarning,
@@ -87,16 +87,16 @@ def about_maximum(
             cause = "because no step improves it further"
         still = f"; still moving: {listed}" if listed else ""
         text = f"The likelihood's maximum was not reached {cause}{still}. {remedy}."
-        yield Notice(text, ConvergenceWarning)
+        yield Note(text, ConvergenceWarning)
     elif len(moving) and not _follows_coefficients(specification, moving):
-        yield Notice(
+        yield Note(
             f"The likelihood has no maximum: it keeps rising toward the edge of the range of "
             f"{listed}. {remedy}.",
             ConvergenceWarning,
         )
     elif len(moving):
         infinite = ", ".join(names[i] for i in moving[moving < p][:6])
-        yield Notice(
+        yield Note(
             f"The coefficient of {infinite} is infinite: a level without events, or a covariate "
             "that sorts the events perfectly. Do not report its estimate, interval or Wald test; "
             "merge levels or drop the term.",
@@ -108,14 +108,14 @@ def about_maximum(
 
 def _about_log_slopes(
     likelihood: Likelihood, at: Evaluation, names: Sequence[str]
-) -> Iterator[Notice]:
+) -> Iterator[Note]:
     """Warn of slopes in log t that owe much to the shape of the baseline."""
     if distorted := distorted_slopes(likelihood, at):
         listed = "; ".join(
             f"{names[i]} is {at.working[i]:.3g}, against about {free:.2g}"
             for i, free in list(distorted.items())[:6]
         )
-        yield Notice(
+        yield Note(
             f"The shape of the {likelihood.specification.baseline_name} baseline distorts the "
             f'effect in log t: {listed} with a free baseline. Use baseline="cox", a spline with '
             "more knots, or tvc(x, cuts=...).",
@@ -158,7 +158,7 @@ def _follows_coefficients(specification: Specification, moving: IntArray) -> boo
     }
 
 
-def about_loop(run: Alternation, options: Options) -> Iterator[Notice]:
+def about_loop(run: Alternation, options: Options) -> Iterator[Note]:
     """Say which stopping rules were not met or what is wrong with the clusters, and the remedy."""
     last = run.history[-1]
     if "components" in run.unmet:
@@ -177,7 +177,7 @@ def about_loop(run: Alternation, options: Options) -> Iterator[Notice]:
         why = "the estimates and the graph keep undoing each other's steps"
         if "parameters" in run.unmet:
             why = "one iteration after another fails to find a maximum"
-        yield Notice(
+        yield Note(
             f"The loop stalled, and was stopped after {len(run.history)} iterations: "
             f"{' and '.join(unmet)}. Under penalty={options.penalty:g} {why}, so raising maxiter "
             "would not help. Lower the penalty, and look for an extreme covariate value or too few "
@@ -185,14 +185,14 @@ def about_loop(run: Alternation, options: Options) -> Iterator[Notice]:
             ConvergenceWarning,
         )
     elif unmet:
-        yield Notice(
+        yield Note(
             f"The stopping rules were not met in maxiter={options.maxiter} iterations: "
             f"{' and '.join(unmet)}. Raise maxiter or lower the penalty.",
             ConvergenceWarning,
         )
 
 
-def _about_components(run: Alternation, options: Options) -> Notice:
+def _about_components(run: Alternation, options: Options) -> Note:
     clustering, ranking = run.clustering, Ranking.of(run.risks)
     wanted = f"{options.n_clusters}" if options.n_clusters != "auto" else "as many as asked for"
     text = (
@@ -208,22 +208,22 @@ def _about_components(run: Alternation, options: Options) -> Notice:
             f"scores. Patients of equal risk split the graph, so its {merged}For tied scores, use "
             'the default solver="partition".'
         )
-        return Notice(text, ConvergenceWarning)
+        return Note(text, ConvergenceWarning)
     text += f"The {merged}" if is_merged else "These components are reported as the clusters. "
     too_few = isinstance(options.n_clusters, int) and clustering.n_components < options.n_clusters
     change = "Lower n_neighbors" if too_few else "Raise n_neighbors"
     change += ", raise maxiter" * (too_few and not run.has_stalled)
     text += f'{change}, change n_clusters, or use solver="partition".'
-    return Notice(text, ConvergenceWarning)
+    return Note(text, ConvergenceWarning)
 
 
-def _about_spectral_clusters(run: Alternation) -> Iterator[Notice]:
+def _about_spectral_clusters(run: Alternation) -> Iterator[Note]:
     """Warn of clusters that are no ranges of the score, or that are poorly separated."""
     clustering, risks, ranking = run.clustering, run.risks, Ranking.of(run.risks)
     labels, count = clustering.labels, clustering.n_clusters
     placed = clustering.assign(clustering.boundaries(risks[run.order]), risks)
     if n_moved := np.count_nonzero(placed != labels):
-        yield Notice(
+        yield Note(
             "The spectral clusters overlap, so they are not ranges of the risk score. predict() "
             f"places patients by cuts of the score, and puts {n_moved:,} of these {len(risks):,} "
             'in another cluster than result.clusters does. The default solver="partition" gives '
@@ -237,7 +237,7 @@ def _about_spectral_clusters(run: Alternation) -> Iterator[Notice]:
         )
         own, default = (silhouette_samples(risks, each).mean() for each in (labels, bands))
         if own < default - _FAR_LOWER_SILHOUETTE:
-            yield Notice(
+            yield Note(
                 f"The spectral clusters are poorly separated: their mean silhouette is {own:.2f}, "
                 f'where the default solver="partition" gives {default:.2f} for {count} clusters of '
                 "the same scores. Use that solver, unless you must follow the paper.",
@@ -245,12 +245,12 @@ def _about_spectral_clusters(run: Alternation) -> Iterator[Notice]:
             )
 
 
-def about_penalty(shifts: FloatArray, names: Sequence[str], penalty: float) -> Iterator[Notice]:
+def about_penalty(shifts: FloatArray, names: Sequence[str], penalty: float) -> Iterator[Note]:
     """Warn of estimates that are far, in standard errors, from the unpenalised fit."""
     moved = [i for i in np.argsort(-shifts) if shifts[i] > 0.5]
     if moved:
         listed = ", ".join(f"{names[i]} by {shifts[i]:.1f}" for i in moved[:6])
-        yield Notice(
+        yield Note(
             f"penalty={penalty:g} moved estimates more than half a standard error from the "
             f"unpenalised fit ({listed}). They are biased and their Wald intervals too hopeful, "
             "while any profile interval is of the unpenalised fit. Lower the penalty, or report "
@@ -261,12 +261,12 @@ def about_penalty(shifts: FloatArray, names: Sequence[str], penalty: float) -> I
 
 def about_scale(
     specification: Specification, link: FloatArray, names: Sequence[str]
-) -> Iterator[Notice]:
+) -> Iterator[Note]:
     """Tell of a baseline parameter whose square a float cannot hold; warn if it cannot itself."""
     extreme = specification.positive & np.isfinite(link) & (np.abs(link) > 340)
     if extreme.any():
         first = int(np.argmax(extreme))
-        yield Notice(
+        yield Note(
             f"{names[first]} is exp({link[first]:.0f}), too extreme for ordinary arithmetic, "
             "because a covariate or the time is far from zero. Hazard ratios, clusters and "
             "predictions are unaffected. Centre the covariate, as in I(year - 2020).",
@@ -274,18 +274,18 @@ def about_scale(
         )
 
 
-def about_sandwich(n_groups: int, n_parameters: int, is_weighted: bool) -> Iterator[Notice]:
+def about_sandwich(n_groups: int, n_parameters: int, is_weighted: bool) -> Iterator[Note]:
     """Warn when there are too few groups for robust standard errors."""
     if n_groups < _FEW_GROUPS_FOR_SANDWICH or n_groups <= n_parameters:
         check = "bootstrap()" if is_weighted else 'cov_type="nonrobust"'
-        yield Notice(
+        yield Note(
             f"Robust standard errors from {n_groups} groups for {n_parameters} parameters tend to "
             f"be too small. Compare them with those of {check}.",
             DataWarning,
         )
 
 
-def about_frailty_level(likelihood: Likelihood, at: Evaluation) -> Iterator[Notice]:
+def about_frailty_level(likelihood: Likelihood, at: Evaluation) -> Iterator[Note]:
     """Warn when the frailties stand in for a multiplier that the baseline lacks.
 
     Each group's slope in such a multiplier has mean zero if none is needed, so a t-test over the
@@ -299,7 +299,7 @@ def about_frailty_level(likelihood: Likelihood, at: Evaluation) -> Iterator[Noti
     is_rejected = 2 * special.stdtr(len(slopes) - 1, -t) < _DRIFT_LEVEL
     # With a handful of groups the test cannot reject even a gross drift.
     if is_rejected or abs(level) > max(1, 2 * log_frailty.std()):
-        yield Notice(
+        yield Note(
             f"The frailties lie around exp({level:.2f}), not around 1: they make up for the level "
             f"of the {specification.baseline_name} baseline. So theta does not measure how "
             "the groups differ, and predictions for new groups and standardised results are "
@@ -308,22 +308,22 @@ def about_frailty_level(likelihood: Likelihood, at: Evaluation) -> Iterator[Noti
         )
 
 
-def about_truncation(likelihood: Likelihood, at: Evaluation) -> Iterator[Notice]:
+def about_truncation(likelihood: Likelihood, at: Evaluation) -> Iterator[Note]:
     """Say when hardly any group could have lived to entry whole, as truncation supposes."""
     if np.median(likelihood.expected_before_entry(at.working)) > 20:
-        yield Notice(
+        yield Note(
             "By this fit, hardly any group of these sizes would live to entry without an event, "
             "and conditioning on that distorts theta. Unless whole groups were selected in that "
             "way, leave out left_truncation=True."
         )
 
 
-def about_log_time(likelihood: Likelihood, at: Evaluation) -> Iterator[Notice]:
+def about_log_time(likelihood: Likelihood, at: Evaluation) -> Iterator[Note]:
     """Warn when an effect in log t is held back by the patients at its extreme."""
     cohort, specification = likelihood.cohort, likelihood.specification
     from_zero = specification.left_truncation | (cohort.entry_or_zero == 0)
     if (is_steep_at_zero(specification, at.working, cohort) & from_zero).any():
-        yield Notice(
+        yield Note(
             "Under the effect in log t, some patients' hazard rises almost as 1/t toward time "
             "zero. It cannot rise faster, so these few patients hold the slope back. Use "
             "tvc(x, cuts=...), or the Cox baseline.",
@@ -331,16 +331,16 @@ def about_log_time(likelihood: Likelihood, at: Evaluation) -> Iterator[Notice]:
         )
 
 
-def no_standard_errors(flattest: str) -> Notice:
+def no_standard_errors(flattest: str) -> Note:
     """Say that the information cannot be inverted, naming the parameter most at fault."""
-    return Notice(
+    return Note(
         "There are no standard errors, because the likelihood is flat or has no maximum in the "
         f"direction of {flattest}. Try another baseline or frailty, or fewer terms.",
         ConvergenceWarning,
     )
 
 
-BORROWED_STANDARD_ERRORS = Notice(
+BORROWED_STANDARD_ERRORS = Note(
     "The penalty moved the estimate to where the likelihood is not concave, so the standard "
     "errors are those of the unpenalised fit. Lower the penalty.",
     PenaltyWarning,

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hazclust._messages import Remarks, counted, listing, rows_at, suggestion
+from hazclust._messages import Notes, counted, listing, rows_at, suggestion
 from hazclust._typing import BoolArray, FloatArray, IntArray
 from hazclust.cohort import NewRows
 from hazclust.design.matrix import build_design
@@ -29,7 +29,7 @@ from hazclust.frames.cells import with_true_zeros
 from hazclust.frames.columns import read_column_as
 from hazclust.frames.labels import match_labels
 from hazclust.frames.matrices import new_matrix_table
-from hazclust.frames.table import Table, as_table, given_column
+from hazclust.frames.table import DataTable, as_table, given_column
 from hazclust.frames.values import Factor, Value, as_numbers, to_factor
 
 # Keys of Recipe.fitted that no call can spell.
@@ -39,7 +39,7 @@ TRUE_ZEROS = "reads SAS zero as 0"  # absent in version 0.1.0, whose fits took i
 
 
 @dataclass(frozen=True)
-class Recipe:
+class Encoding:
     """Plain values only, since they are saved as they are."""
 
     kinds: dict[str, str]  # source column -> the kind of its values
@@ -68,21 +68,21 @@ def sum_offsets(offsets: Sequence[Variable], rows: IntArray | slice) -> FloatArr
     return total
 
 
-def replaying(recipe: Recipe, table: Table, remarks: Remarks) -> Evaluator:
+def replaying(encoding: Encoding, table: DataTable, notes: Notes) -> Evaluator:
     """Return an evaluator that reads and transforms a table's columns as the fit did its own."""
-    for name in recipe.kinds:
-        if TRUE_ZEROS in recipe.fitted and name in table:
-            table.add(name, with_true_zeros(table.column(name), name, remarks))
-    return Evaluator(table, remarks, recipe.kinds, recipe.fitted)
+    for name in encoding.kinds:
+        if TRUE_ZEROS in encoding.fitted and name in table:
+            table.add(name, with_true_zeros(table.column(name), name, notes))
+    return Evaluator(table, notes, encoding.kinds, encoding.fitted)
 
 
 def encode_rows(
-    recipe: Recipe,
+    encoding: Encoding,
     group_labels: pd.Index,
     stratum_labels: Sequence[str],
     outcome: str,
     data: Any,
-    remarks: Remarks,
+    notes: Notes,
     *,
     groups: Any,
     strata: Any,
@@ -92,14 +92,14 @@ def encode_rows(
     nesting: Nesting | None = None,
 ) -> NewRows:
     """Encode every row of ``data``; see ``Schema.encode``."""
-    matrix = recipe.matrix_columns
+    matrix = encoding.matrix_columns
     table = as_table(data) if matrix is None else new_matrix_table(data, matrix)
-    evaluator = replaying(recipe, table, remarks)
-    stratum = _strata(recipe, strata, evaluator, TRUE_ZEROS in recipe.fitted)
-    offsets = _offsets(recipe, offset, evaluator)
-    terms = [tuple((without_tvc(parse(text)), whole) for text, whole in t) for t in recipe.terms]
-    marks = [tvc_in(parse(text) for text, _ in term) for term in recipe.terms]
-    copies = [len(timings_of(recipe.fitted[mark.text] if mark else None)) for mark in marks]
+    evaluator = replaying(encoding, table, notes)
+    stratum = _strata(encoding, strata, evaluator, TRUE_ZEROS in encoding.fitted)
+    offsets = _offsets(encoding, offset, evaluator)
+    terms = [tuple((without_tvc(parse(text)), whole) for text, whole in t) for t in encoding.terms]
+    marks = [tvc_in(parse(text) for text, _ in term) for term in encoding.terms]
+    copies = [len(timings_of(encoding.fitted[mark.text] if mark else None)) for mark in marks]
     nodes = list(dict.fromkeys(node for term in terms for node, _ in term))
     own = [node for node in nodes if stratum is None or node != stratum.node]
     _require(own, evaluator, "covariates", "")
@@ -108,21 +108,21 @@ def encode_rows(
     variables = [*covariates, *offsets, *([stratum] if stratum else [])]
     gaps = find_gaps(variables, evaluator, np.ones(len(table), dtype=bool))
     complete = ~union(gaps, len(table))
-    if stratum is not None and DROPPED_STRATA in recipe.fitted:
-        complete &= ~_in_dropped_strata(stratum, recipe.fitted[DROPPED_STRATA], remarks)
+    if stratum is not None and DROPPED_STRATA in encoding.fitted:
+        complete &= ~_in_dropped_strata(stratum, encoding.fitted[DROPPED_STRATA], notes)
     refuse_infinite(variables, evaluator, complete)
     warn_of_missing_as_false(evaluator, complete)
 
     found = {variable.node: variable.value for variable in variables}
     values: dict[Node, Value] = {node: found[node] for node in nodes}
     for node in nodes:
-        if node.text in recipe.levels:
+        if node.text in encoding.levels:
             coded = complete
-            if stratum is not None and (others := recipe.inestimable_levels(node.text)):
+            if stratum is not None and (others := encoding.inestimable_levels(node.text)):
                 coded = complete & ~in_inestimable_levels(
-                    values[node], others, stratum.value, recipe.eventless_strata
+                    values[node], others, stratum.value, encoding.eventless_strata
                 )
-            factor = _as_fitted(values[node], recipe.levels[node.text], coded)
+            factor = _as_fitted(values[node], encoding.levels[node.text], coded)
             values[node] = replace(factor, codes=np.maximum(factor.codes, 0))
     design = build_design(terms, copies, values, len(table))
     design[~complete] = 0
@@ -134,9 +134,9 @@ def encode_rows(
     if within is not None and nesting is None:
         raise _refuse_unused("within")
     known = KnownGroups(
-        recipe.group_column, group_labels, nesting, outcome, recipe.kinds, matrix is None
+        encoding.group_column, group_labels, nesting, outcome, encoding.kinds, matrix is None
     )
-    group = known.place(table, groups, within, marginal, remarks)
+    group = known.place(table, groups, within, marginal, notes)
     return NewRows(
         design=design,
         offset=None if total is None else np.where(complete, total, 0.0),
@@ -147,24 +147,24 @@ def encode_rows(
     )
 
 
-def level_positions(recipe: Recipe, column: pd.DataFrame) -> IntArray:
+def level_positions(encoding: Encoding, column: pd.DataFrame) -> IntArray:
     """Place a lone column's values among the levels of the first factor made of it alone."""
-    evaluator = Evaluator(as_table(column), Remarks(), recipe.kinds, recipe.fitted)
-    for text, levels in recipe.levels.items():
+    evaluator = Evaluator(as_table(column), Notes(), encoding.kinds, encoding.fitted)
+    for text, levels in encoding.levels.items():
         node = parse(text)
-        sources = {part.value for part in node.walk() if part.kind == "name"} & set(recipe.kinds)
+        sources = {part.value for part in node.walk() if part.kind == "name"} & set(encoding.kinds)
         if sources == set(column.columns):
-            every = [*levels, *recipe.inestimable_levels(text)]
+            every = [*levels, *encoding.inestimable_levels(text)]
             return onto_levels(to_factor(evaluator.variable(node).value), every).codes
     return np.zeros(len(column), int)
 
 
-def _in_dropped_strata(stratum: Variable, dropped: Sequence[str], remarks: Remarks) -> BoolArray:
+def _in_dropped_strata(stratum: Variable, dropped: Sequence[str], notes: Notes) -> BoolArray:
     labels = to_factor(stratum.value).without_unused()
     codes = [code for code, at in enumerate(match_labels(labels.levels, dropped)) if at >= 0]
     rows = np.isin(labels.codes, codes)
     if codes:
-        remarks.warn(
+        notes.warn(
             f"The stratum {listing(labels.levels[code] for code in codes)} had no events in the "
             f"fit, so the result is missing in {counted(int(rows.sum()))}.",
             "Version 0.2.0 dropped such strata. To predict there, fit again.",
@@ -203,8 +203,10 @@ def _refuse_unused(keyword: str) -> DataError:
     return DataError(f"{keyword}= was given, but the model was fitted without it. Leave it out.")
 
 
-def _strata(recipe: Recipe, given: Any, evaluator: Evaluator, true_zeros: bool) -> Variable | None:
-    nodes, table = tuple(map(parse, recipe.strata)), evaluator.table
+def _strata(
+    encoding: Encoding, given: Any, evaluator: Evaluator, true_zeros: bool
+) -> Variable | None:
+    nodes, table = tuple(map(parse, encoding.strata)), evaluator.table
     if not nodes:
         if given is not None:
             raise _refuse_unused("strata")
@@ -213,7 +215,7 @@ def _strata(recipe: Recipe, given: Any, evaluator: Evaluator, true_zeros: bool) 
 
     def read(part: Any) -> pd.Series:
         column = given_column(part, table, "strata")
-        return with_true_zeros(column, "strata", evaluator.remarks) if true_zeros else column
+        return with_true_zeros(column, "strata", evaluator.notes) if true_zeros else column
 
     if given is not None:
         if isinstance(given, pd.DataFrame):
@@ -230,12 +232,12 @@ def _strata(recipe: Recipe, given: Any, evaluator: Evaluator, true_zeros: bool) 
     return evaluator.variable(combined)
 
 
-def _offsets(recipe: Recipe, given: Any, evaluator: Evaluator) -> list[Variable]:
+def _offsets(encoding: Encoding, given: Any, evaluator: Evaluator) -> list[Variable]:
     if given is None:
-        nodes = [parse(text) for text in recipe.offsets]
+        nodes = [parse(text) for text in encoding.offsets]
         _require(nodes, evaluator, "offset", ", or give offset=")
         return [evaluator.variable(node) for node in nodes]
-    if not recipe.offsets:
+    if not encoding.offsets:
         raise _refuse_unused("offset")
     if isinstance(given, str):
         evaluator.table.require(given)
