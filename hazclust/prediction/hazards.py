@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from hazclust.cohort import NewRows, rows_by_stratum
 from hazclust.estimation.fit import Fit
 from hazclust.likelihood.periods import Period, Terms, periods, terms_of
 from hazclust.likelihood.risk import linear_predictor
+from hazclust.nonparametric.risk_sets import ROUNDING
 
 Times = FloatArray | float  # one for each row, or one for all
 LARGEST = 1e200
@@ -72,25 +74,66 @@ class Block(NamedTuple):
 
 
 class Hazards(ABC):
-    """h0(t) exp(x(t)'β + offset) and its integral, for a set of rows."""
+    """h0(t) exp(x(t)'β + offset) and its integral, for a set of rows.
+
+    Nothing is computed until it is asked for, so it is cheap to make one for its properties.
+    """
+
+    is_step: ClassVar[bool] = False  # whether H0 rises only by jumps, as Cox's does
 
     def __init__(self, fit: Fit, rows: NewRows, with_gradient: bool):
-        self._fit, self._specification = fit, fit.specification
-        self._shape = (len(fit.uncertainty.covariance) + 1 if with_gradient else 0, len(rows.group))
-        self._blocks = []
+        self._fit, self._specification, self._rows = fit, fit.specification, rows
+        self._with_gradient = with_gradient
+
+    @property
+    def last_time(self) -> FloatArray:
+        """For each row, the last time at which the baseline has an estimate."""
+        return np.full(len(self._rows.group), np.inf)
+
+    def is_past_end(self, times: Times) -> BoolArray:
+        """Mark the times that lie past `last_time`. Their last axis runs over the rows."""
+        return np.greater(times, self.last_time * (1 + ROUNDING))
+
+    @property
+    def cuts(self) -> list[float]:
+        """The times at which an effect of tvc() changes."""
+        time_varying = self._specification.time_varying
+        return time_varying.cuts if time_varying else []
+
+    @property
+    def breakpoints(self) -> FloatArray:
+        """The `cuts` and the baselines' knots. Between them, a parametric hazard is smooth."""
+        knots = [knot for baseline in self._specification.baselines for knot in baseline.knots]
+        return np.unique(np.r_[knots, self.cuts])
+
+    @cached_property
+    def _shape(self) -> tuple[int, int]:
+        n_slopes = len(self._fit.uncertainty.covariance) + 1 if self._with_gradient else 0
+        return n_slopes, len(self._rows.group)
+
+    @cached_property
+    def _blocks(self) -> list[Block]:
+        rows, working, blocks = self._rows, self._fit.working, []
         for stratum, which in self._parts(rows):
-            for period in periods(fit.specification):
-                terms = terms_of(fit.specification, period, rows, which)
+            for period in periods(self._specification):
+                terms = terms_of(self._specification, period, rows, which)
                 # Column by column: a matrix product may round equal rows differently.
                 log_risk = terms.offset + linear_predictor(
-                    terms.design.T, None, fit.working[terms.positions]
+                    terms.design.T, None, working[terms.positions]
                 )
                 if rows.log_frailty is not None:
                     log_risk += rows.log_frailty[which]
                 members = slice(None) if len(which) == len(rows.group) else which
-                self._blocks.append(
-                    Block(stratum, period, members, terms, log_risk, terms.power(fit.working))
+                blocks.append(
+                    Block(stratum, period, members, terms, log_risk, terms.power(working))
                 )
+        return blocks
+
+    @property
+    def strata(self) -> IntArray:
+        """Each row's stratum."""
+        rows = self._rows
+        return np.zeros(len(rows.group), int) if rows.stratum is None else rows.stratum
 
     def _parts(self, rows: NewRows) -> list[tuple[Any, IntArray]]:
         """Return the strata that occur, each with its rows."""

@@ -14,6 +14,7 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from hazclust._typing import BoolArray, FloatArray, IntArray
 from hazclust.cohort import NewRows
@@ -30,6 +31,7 @@ _ONE_SIGMA = (0.15865525393145707, 0.8413447460685429)
 _CELLS_AT_ONCE = 4_000_000
 _NODES_AND_MOMENTS = 400  # about as many numbers as a row takes under two levels
 _LOG_TIME_RANGE = 60.0  # quantiles are sought within e^±60 of the typical event time
+_NO_ROWS = NewRows(np.empty((0, 0)), None, np.empty(0, int), None, np.empty(0, bool), pd.Index([]))
 
 
 def origin_and_start(fit: Fit, rows: NewRows) -> tuple[Times, Times]:
@@ -66,8 +68,8 @@ def at_frailty(
     return replace(fit, working=working), replace(rows.in_new_groups(), offset=offset)
 
 
-def hazards_of(fit: Fit, rows: NewRows, with_gradient: bool = False) -> Hazards:
-    """Return the hazards of these rows at frailty 1."""
+def hazards_of(fit: Fit, rows: NewRows = _NO_ROWS, with_gradient: bool = False) -> Hazards:
+    """Return the hazards of these rows at frailty 1. Without rows, it describes the baseline."""
     return (SmoothHazards if fit.steps is None else StepHazards)(fit, rows, with_gradient)
 
 

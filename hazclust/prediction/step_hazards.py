@@ -26,6 +26,12 @@ class _Sums(NamedTuple):
 class StepHazards(Hazards):
     """H0 rises at the event times alone. Past the last, it stays level."""
 
+    is_step = True
+
+    @property
+    def last_time(self) -> FloatArray:
+        return self._steps.last_follow_up[self.strata]
+
     def between(self, start: Times, stop: Times, is_past: bool = False) -> ValueAndGradient:
         value, gradient = self.zero()
         n_parameters, variance = len(self._fit.working), np.zeros(len(value))
