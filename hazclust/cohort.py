@@ -47,6 +47,83 @@ def rows_by_stratum(stratum: IntArray, count: int = 0) -> list[IntArray]:
     return np.split(order, np.cumsum(sizes)[:-1])
 
 
+NEW_GROUP = -1  # the code of a group that is unseen, missing or not given
+
+
+@dataclass(frozen=True, eq=False)
+class Grouping:
+    """The groups of a fit (level 0) and any outer groups that they are nested in (level 1).
+
+    A group of new rows has one of three kinds of code, which only this class tells apart: 0 to
+    G − 1 for the G fitted groups, G + c for a new group within the fitted outer group c, and
+    `NEW_GROUP` for a group of which nothing is known.
+    """
+
+    n_groups: int
+    _outer: IntArray | None = None  # the outer group of each group
+    _labels: tuple[pd.Index, ...] = ()  # by level; only a Schema's grouping has them
+
+    @property
+    def is_nested(self) -> bool:
+        return self._outer is not None
+
+    @property
+    def levels(self) -> range:
+        return range(1 + self.is_nested)
+
+    def codes(self, level: int) -> IntArray:
+        """Return, for each fitted group, the number of its group at this level."""
+        return self._outer if level and self._outer is not None else np.arange(self.n_groups)
+
+    def count(self, level: int) -> int:
+        """Return the number of groups at this level."""
+        return int(self.codes(level).max()) + 1 if level else self.n_groups
+
+    @property
+    def independent_units(self) -> IntArray:
+        """Each group's number at the highest level, whose groups are independent."""
+        return self.codes(self.levels[-1])
+
+    @property
+    def n_independent_units(self) -> int:
+        return self.count(self.levels[-1])
+
+    def labels(self, level: int) -> pd.Index:
+        return self._labels[level].copy()
+
+    def level_named(self, name: str) -> int:
+        """Return 1 if this is the name of the outer groups' column, and else 0."""
+        return int(self.is_nested and name == str(self._labels[1].name))
+
+    def is_fitted(self, group: IntArray) -> BoolArray:
+        return (group >= 0) & (group < self.n_groups)
+
+    def is_new_within(self, group: IntArray) -> BoolArray:
+        """Mark the codes of new groups within a fitted outer group."""
+        return group >= self.n_groups
+
+    @property
+    def new_within(self) -> IntArray:
+        """The code of a new group within each outer group; empty with one level."""
+        return self.n_groups + np.arange(self.count(1) if self.is_nested else 0)
+
+    def as_new(self, group: IntArray) -> IntArray:
+        """Recode fitted groups as new ones, which stay within their outer groups."""
+        if self._outer is None:
+            return np.full_like(group, NEW_GROUP)
+        return np.r_[self.new_within[self._outer], self.new_within, NEW_GROUP][group]
+
+    def codes_in_subset(self, group: IntArray) -> IntArray:
+        """Return each group's code in a fit to a subset, whose rows are in these groups."""
+        kept, codes = np.unique(group), np.full(self.n_groups, NEW_GROUP)
+        if self._outer is not None:  # a group that was left out may still have a fitted outer one
+            kept_outer, new = np.unique(self._outer[kept]), np.full(self.count(1), NEW_GROUP)
+            new[kept_outer] = len(kept) + np.arange(len(kept_outer))
+            codes = new[self._outer]
+        codes[kept] = np.arange(len(kept))
+        return codes
+
+
 @dataclass(frozen=True)
 class Cohort:
     """The rows used in a fit, in the user's order: finite, checked and without gaps."""
@@ -67,6 +144,15 @@ class Cohort:
     outer: IntArray | None = None  # under within=, positions in Nesting.labels, all of which occur
     # The ids, where some are in several groups; `patient` then counts them once in each.
     person: IntArray | None = None
+
+    @property
+    def grouping(self) -> Grouping:
+        return Grouping(int(self.group.max()) + 1, self.outer_of_group)
+
+    @property
+    def groups_by_level(self) -> list[IntArray]:
+        """Each row's group, and then any outer group."""
+        return [self.group] if self.outer is None else [self.group, self.outer]
 
     @property
     def independent_unit(self) -> IntArray:
@@ -209,9 +295,7 @@ class NewRows:
 
     design: FloatArray  # zeros in incomplete rows
     offset: FloatArray | None
-    # -1 where the group is unseen, missing or not given. After the G groups of the fit, G + c
-    # stands for a new group within its outer group c.
-    group: IntArray
+    group: IntArray  # coded as Grouping describes
     stratum: IntArray | None
     complete: BoolArray  # False where a covariate, the stratum or the offset is missing
     index: pd.Index
@@ -241,4 +325,4 @@ class NewRows:
 
     def in_new_groups(self) -> NewRows:
         """Return the same rows, as if nothing were known of their groups."""
-        return replace(self, group=np.full(len(self.group), -1))
+        return replace(self, group=np.full(len(self.group), NEW_GROUP))

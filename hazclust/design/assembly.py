@@ -22,7 +22,7 @@ from hazclust.design.rows.choosing import Chosen, choose_rows
 from hazclust.design.rows.eventless_strata import note_eventless_strata, without_inestimable_levels
 from hazclust.design.rows.frequency_weights import repeat_rows
 from hazclust.design.rows.groups import warn_of_few_groups
-from hazclust.design.rows.nesting import Grouping, code_levels
+from hazclust.design.rows.nesting import CodedGroups, code_levels
 from hazclust.design.rows.outcome import (
     Outcome,
     ZeroTimes,
@@ -157,7 +157,7 @@ def _encoding(
     chosen: Chosen,
     covariates: Covariates,
     sources: Sequence[str],
-    grouping: Grouping,
+    grouping: CodedGroups,
     eventless: dict[str, Any],
 ) -> Encoding:
     right, evaluator = request.right, chosen.evaluator
@@ -180,7 +180,7 @@ def _encoding(
 
 
 def _warn_of_groups(
-    grouping: Grouping, covariates: Covariates, strata: Factor | None, notes: Notes
+    grouping: CodedGroups, covariates: Covariates, strata: Factor | None, notes: Notes
 ) -> None:
     main_effects = [covariates.factors.get(t[0][0]) for t in covariates.terms if len(t) == 1]
     levels = [(grouping.group, grouping.labels)]

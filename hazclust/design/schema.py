@@ -6,9 +6,10 @@ from typing import Any
 import pandas as pd
 
 from hazclust._messages import Notes
-from hazclust.cohort import Cohort, NewRows, Timing
+from hazclust.cohort import Cohort, Grouping, NewRows, Timing
 from hazclust.design.data_options import DataOptions
 from hazclust.design.encoding import Encoding, encode_rows
+from hazclust.design.new_rows.new_data import NewData
 from hazclust.design.rows.nesting import Nesting
 
 
@@ -40,6 +41,13 @@ class Schema:
     nesting: Nesting | None = None
 
     @property
+    def grouping(self) -> Grouping:
+        labels, nesting = self.group_labels, self.nesting
+        if nesting is None:
+            return Grouping(len(labels), None, (labels,))
+        return Grouping(len(labels), nesting.of_group, (labels, nesting.labels))
+
+    @property
     def outer_name(self) -> str | None:
         return self.nesting.name if self.nesting else None
 
@@ -63,6 +71,7 @@ class Schema:
         strata: Any = None,
         offset: Any = None,
         marginal: bool = False,
+        ignores_groups: bool = False,
     ) -> NewRows:
         """Encode new rows with the levels, centres and knots of the fit.
 
@@ -71,6 +80,9 @@ class Schema:
         zeros for its design, offset and stratum. ``marginal`` says that the groups will not be
         used, so that nothing is said of their absence.
         """
+        if isinstance(data, NewData):
+            groups, within, strata, offset = data.groups, data.within, data.strata, data.offset
+            data, marginal = data.data, data.marginal or ignores_groups
         labels, notes = (self.group_labels, self.stratum_labels), Notes()
         with notes.delivered():
             return encode_rows(

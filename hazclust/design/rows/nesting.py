@@ -29,7 +29,7 @@ class Nesting:
         return str(self.labels.name)
 
 
-class Grouping(NamedTuple):
+class CodedGroups(NamedTuple):
     """The groups of the rows in use, at one level or two."""
 
     group: IntArray
@@ -46,10 +46,10 @@ def code_levels(
     rows: IntArray | slice,
     n_rows: int,
     notes: Notes,
-) -> Grouping:
+) -> CodedGroups:
     """Number the groups. A label under two outer groups makes two groups, as in R."""
     if inner is None or outer is None:
-        return Grouping(*code_groups(inner, rows, n_rows, notes), inner)
+        return CodedGroups(*code_groups(inner, rows, n_rows, notes), inner)
     coded = [(groups, *code_groups(groups, rows, n_rows, notes)) for groups in (inner, outer)]
     if in_either_order:
         coded.sort(key=lambda level: -len(level[2]))
@@ -78,7 +78,7 @@ def code_levels(
             f"group there, which makes {len(labels):,} groups, named as in {labels[0]}."
         )
     nesting = Nesting(outer.column, top_labels, of_group, own_labels[of_own])
-    return Grouping(group, labels, inner, top, nesting)
+    return CodedGroups(group, labels, inner, top, nesting)
 
 
 def joined_labels(outer: pd.Index, own: pd.Index) -> pd.Index:
