@@ -24,7 +24,7 @@ def choose(table: pd.DataFrame, criterion: str) -> int | None:
     return int(silhouettes.idxmax()) if len(silhouettes) else None
 
 
-def about_better_fit(table: pd.DataFrame, chosen: int) -> str:
+def better_fit_note(table: pd.DataFrame, chosen: int) -> str:
     """Name a setting that fits far better than the one chosen by silhouette, if there is one."""
     own, better = table.loc[chosen], table.loc[choose(table, "aic")]
     if own["aic"] - table["aic"][table["converged"]].min() <= _FAR_BEHIND:
@@ -41,3 +41,6 @@ def _described(row: pd.Series) -> str:
     if pd.notna(row["silhouette"]):
         text += f", n_clusters={row['n_clusters']} (silhouette {row['silhouette']:.3f})"
     return text
+
+
+about_better_fit = better_fit_note  # OLD

@@ -22,7 +22,7 @@ from hazclust.likelihood.base import Likelihood
 _MOST_EVENTS = 1e8  # expected in one group
 
 
-def clusters_of_a_repeat(
+def replicate_clusters(
     resampled: Fit, likelihood: Likelihood, rng: np.random.Generator
 ) -> IntArray:
     """Cluster the patients of `likelihood` by a resample's estimates and fresh events."""
@@ -66,3 +66,6 @@ def agreement(
     stability = pd.Series(overlap, clusters, name="stability")
     shares = cohort.to_rows(votes)[cohort.given_rows] / len(repeats)
     return stability, pd.DataFrame(shares, cohort.given_index, clusters)
+
+
+clusters_of_a_repeat = replicate_clusters  # OLD

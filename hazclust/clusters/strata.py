@@ -19,7 +19,7 @@ _LARGE_RATIO = 1.5  # a smaller one also matters if it exceeds the scores' stand
 _MOST_AS_COVARIATE = 50  # strata; more are matched sets or the like
 
 
-def about_strata(fit: Fit, problem: Problem, labels: IntArray) -> Iterator[Note]:
+def strata_notes(fit: Fit, problem: Problem, labels: IntArray) -> Iterator[Note]:
     """Warn of the stratum whose hazard lies furthest from the others', at equal risk scores."""
     rows = problem.rows
     if rows.stratum is None or not labels.any() or not fit.found_maximum:
@@ -60,3 +60,6 @@ def about_strata(fit: Fit, problem: Problem, labels: IntArray) -> Iterator[Note]
         f"under one common baseline{example * bool(misplaced)}. {advice}",
         ClusterWarning,
     )
+
+
+about_strata = strata_notes  # OLD

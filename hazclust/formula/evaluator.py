@@ -13,6 +13,7 @@ from hazclust._messages import Notes, listing, shorten, show, suggestion
 from hazclust._typing import IntArray
 from hazclust.exceptions import DataError, FormulaError
 from hazclust.formula.context import constant_from_plain, plain_constant, refuse_name_in_both
+from hazclust.formula.fitted_constants import FittedConstant
 from hazclust.formula.functions.arithmetic import FUNCTIONS
 from hazclust.formula.functions.bases import BASIS_FUNCTIONS
 from hazclust.formula.functions.calls import Call
@@ -22,7 +23,6 @@ from hazclust.formula.functions.factors import FACTOR_FUNCTIONS
 from hazclust.formula.functions.intervals import INTERVAL_FUNCTIONS
 from hazclust.formula.functions.rms import RMS_FUNCTIONS
 from hazclust.formula.functions.summaries import SUMMARY_FUNCTIONS
-from hazclust.formula.learnt import Learnt
 from hazclust.formula.level_order import Sorting, resting_on
 from hazclust.formula.operators import apply_binary, apply_unary
 from hazclust.formula.refusals import refuse_if_not_offered
@@ -84,7 +84,8 @@ class Evaluator:
         self.fitted = dict(fitted or {})
         self.columns: dict[str, Value] = {}
         self.factor_columns: set[str] = set()
-        self.learnt: list[Learnt] = []
+        self.fitted_constants: list[FittedConstant] = []
+        self.learnt = self.fitted_constants  # OLD
         self.missing_as_false: dict[Node, Value] = {}  # the left sides of %in% that have gaps
         self._sources: dict[str, None] = {}
         self._root: Node | None = None

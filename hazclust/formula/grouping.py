@@ -15,7 +15,7 @@ TWO_LEVELS = (
 _AT_MOST_TWO = (
     "hazclust fits at most two levels of grouping. Make the highest a covariate or strata."
 )
-_LAWS_OF_COXPH = {"gamma": "gamma", "gaussian": "lognormal", "normal": "lognormal"}
+_COXPH_DISTRIBUTIONS = {"gamma": "gamma", "gaussian": "lognormal", "normal": "lognormal"}
 _SAME_GROUPS = ("factor", "as.factor", "C", "as.character", "as.numeric")
 _TUNING = ("sparse", "method", "eps", "caic", "init", "trace")
 _OPTIONS = ("*", "theta", "df", "tdf", *_TUNING)
@@ -27,10 +27,11 @@ class GroupTerm:
 
     node: Node
     column: str
-    law: str | None = None
+    distribution: str | None = None
     tuning: tuple[str, ...] = ()  # options that only steer coxph's own algorithm
     outer: str | None = None
     is_product: bool = False  # (1 | c:h), which gives c no frailty of its own
+    law = property(lambda self: self.distribution)  # OLD
 
 
 class Levels(NamedTuple):
@@ -111,7 +112,7 @@ def read_group_term(node: Node) -> GroupTerm:
     if "x" not in given:
         raise FormulaError(f"{text} needs the group column, as in {node.value}(hospital).")
     column = _column(given["x"], text)
-    law = _law(node, given.get("distribution"))
+    distribution = _distribution(node, given.get("distribution"))
     fixing = [f"{name}=" for name in ("theta", "df", "tdf") if name in given]
     if given.get("method") in (Node("string", "fixed"), Node("string", "df")):
         fixing.append(f"method={given['method'].text}")
@@ -120,10 +121,12 @@ def read_group_term(node: Node) -> GroupTerm:
             f"{text} cannot take {listing(fixing, quote=False)}: hazclust always estimates the "
             f"frailty's variance. Leave that out, as in {node.value}({column})."
         )
-    return GroupTerm(node, column, law, tuple(f"{name}=" for name in _TUNING if name in given))
+    return GroupTerm(
+        node, column, distribution, tuple(f"{name}=" for name in _TUNING if name in given)
+    )
 
 
-def _law(node: Node, distribution: Node | None) -> str | None:
+def _distribution(node: Node, distribution: Node | None) -> str | None:
     """Give our name for a law of coxph, which may be cut short; pass any other name on."""
     text = shorten(node.text)
     if distribution is not None and distribution.kind != "string":
@@ -136,7 +139,9 @@ def _law(node: Node, distribution: Node | None) -> str | None:
             f"{text} asks for the t law, which hazclust does not fit. The nearest is the normal "
             'law of the log frailty: frailty(h, distribution="gaussian").'
         )
-    distributions = {ours for theirs, ours in _LAWS_OF_COXPH.items() if theirs.startswith(name)}
+    distributions = {
+        ours for theirs, ours in _COXPH_DISTRIBUTIONS.items() if theirs.startswith(name)
+    }
     if len(distributions) > 1 or name == "none":
         raise FormulaError(f'In {text}, {show(name)} names no law. Write "gamma" or "gaussian".')
     return distributions.pop() if distributions else name

@@ -20,7 +20,7 @@ from hazclust.frames.values import (
     as_logical,
     as_numbers,
     refuse_dates_as_text,
-    refuse_spoilt_numbers,
+    refuse_malformed_numbers,
     to_factor,
 )
 
@@ -99,7 +99,7 @@ def _range(left: Value, right: Value, node: Node) -> Numbers:
 def _positions(column: Factor, constants: Value, node: Node, scope: Scope) -> list[int]:
     """Find constants among the levels of a column; a miss is usually a slip of the pen."""
     if isinstance(constants, Numbers) and scope.fitting:
-        refuse_spoilt_numbers(column)
+        refuse_malformed_numbers(column)
     wanted = to_factor(constants).without_unused().levels
     positions = match_labels(wanted, column.levels)
     absent = [label for label, at in zip(wanted, positions, strict=True) if at < 0]
@@ -176,7 +176,7 @@ def _order(labels: Factor, other: Value, node: Node, scope: Scope) -> list[str] 
         as_numbers(labels)
     except DataError:
         refuse_dates_as_text(labels)
-        refuse_spoilt_numbers(labels)
+        refuse_malformed_numbers(labels)
         raise DataError(
             f"{shorten(node.text)} needs an order, but {labels.name} has labels without one: "
             f"{listing(labels.levels)}. Use == or %in%, or list the order: "

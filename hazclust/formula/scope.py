@@ -5,7 +5,7 @@ from typing import Any, Protocol
 
 from hazclust._messages import Notes
 from hazclust._typing import IntArray
-from hazclust.formula.learnt import Learnt
+from hazclust.formula.fitted_constants import FittedConstant
 from hazclust.formula.syntax import Node
 from hazclust.frames.table import DataTable
 from hazclust.frames.values import Factor, Value
@@ -19,7 +19,7 @@ class Scope(Protocol):
     fitting: bool
     patient: IntArray | None
     fitted: dict[str, Any]
-    learnt: list[Learnt]
+    fitted_constants: list[FittedConstant]
     missing_as_false: dict[Node, Value]
 
     def evaluate(self, node: Node) -> Value: ...

@@ -84,7 +84,7 @@ def _value_key(label: str) -> object:
     return _TRUTH.get(label.casefold(), label)
 
 
-def is_spoilt_numbers(labels: Sequence[str], *, declared: bool) -> bool:
+def is_malformed_numbers(labels: Sequence[str], *, declared: bool) -> bool:
     """Tell a measurement with some unreadable values from a set of categories."""
     if parse_numbers(labels) is not None:
         return False
@@ -146,3 +146,6 @@ def warn_of_suspect_labels(labels: Sequence[str], name: str, notes: Notes) -> No
             f"{name} has {listing(codes)}, which counts as a label and not as a missing value.",
             "If it means missing, read the file with na_values=.",
         )
+
+
+is_spoilt_numbers = is_malformed_numbers  # OLD

@@ -15,7 +15,7 @@ from hazclust.exceptions import DataError, FormulaError
 from hazclust.frames.dates import MICROSECONDS_PER_DAY, advice_on_dates, parse_iso
 from hazclust.frames.labels import (
     LOGICAL_LEVELS,
-    is_spoilt_numbers,
+    is_malformed_numbers,
     label_of,
     parse_logicals,
     parse_number,
@@ -165,9 +165,9 @@ def _not_numbers(value: Factor) -> DataError:
     )
 
 
-def refuse_spoilt_numbers(value: Factor) -> None:
+def refuse_malformed_numbers(value: Factor) -> None:
     """Stop a measurement with unreadable values from becoming a factor."""
-    if is_spoilt_numbers(value.levels, declared=value.kind != "text"):
+    if is_malformed_numbers(value.levels, declared=value.kind != "text"):
         raise _not_numbers(value.without_unused())
 
 
@@ -202,3 +202,6 @@ def to_factor(value: Value) -> Factor:
     else:
         labels = [label_of(number) for number in distinct]
     return replace(make_factor(codes, labels, "factor", value.name), per_row=value.per_row)
+
+
+refuse_spoilt_numbers = refuse_malformed_numbers  # OLD

@@ -59,7 +59,8 @@ class Baseline(ABC):
     is_parametric: ClassVar[bool] = True
     has_knots: ClassVar[bool] = False
     # Whether a parameter already shapes log h0 along log t, so that a further slope has no maximum.
-    holds_log_time: ClassVar[bool] = False
+    has_log_time_term: ClassVar[bool] = False
+    holds_log_time = property(lambda self: self.has_log_time_term)  # OLD
     parameter_names: tuple[str, ...]
     positive: tuple[bool, ...]
     # Adding c to these link parameters multiplies the hazard by e^c. Without any, centring a

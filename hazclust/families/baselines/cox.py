@@ -18,7 +18,7 @@ class Cox(Baseline):
 
     name = "cox"
     is_parametric = False
-    holds_log_time = True
+    has_log_time_term = True
     parameter_names = ()
     positive = ()
 

@@ -105,7 +105,7 @@ class Spline(_LogLinearBaseline):
     """
 
     name = "spline"
-    holds_log_time = True
+    has_log_time_term = True
 
     def __init__(self, knots: Sequence[float] = ()):
         super().__init__(knots)

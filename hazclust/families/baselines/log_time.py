@@ -16,7 +16,7 @@ class InverseWeibull(ClosedFormBaseline):
     """H0 = −log(1 − exp(−λ t^−ρ))."""
 
     name = "inverse_weibull"
-    holds_log_time = True
+    has_log_time_term = True
     parameter_names = ("rho", "lambda")
     positive = (True, True)
 
@@ -47,7 +47,7 @@ class Loglogistic(ClosedFormBaseline):
     """H0 = log(1 + e^α t^κ)."""
 
     name = "loglogistic"
-    holds_log_time = True
+    has_log_time_term = True
     parameter_names = ("alpha", "kappa")
     positive = (False, True)
 
@@ -73,7 +73,7 @@ class Lognormal(ClosedFormBaseline):
     """log T is normal with mean μ and standard deviation σ."""
 
     name = "lognormal"
-    holds_log_time = True
+    has_log_time_term = True
     parameter_names: tuple[str, ...] = ("mu", "sigma")
     positive: tuple[bool, ...] = (False, True)
 

@@ -37,7 +37,7 @@ class Weibull(ClosedFormBaseline):
     """H0 = λ t^ρ."""
 
     name = "weibull"
-    holds_log_time = True
+    has_log_time_term = True
     parameter_names = ("rho", "lambda")
     positive = (True, True)
     multipliers = (1,)

@@ -10,7 +10,7 @@ import pandas as pd
 from hazclust._messages import rows_at, shorten
 from hazclust._typing import FloatArray, IntArray
 from hazclust.exceptions import DataError, FormulaError
-from hazclust.formula.learnt import Learnt
+from hazclust.formula.fitted_constants import FittedConstant
 from hazclust.formula.level_order import require_settled_order
 from hazclust.formula.scope import Scope
 from hazclust.formula.syntax import Node, match_arguments
@@ -117,7 +117,9 @@ class Call:
         found = statistic(self.observed(x))
         if x.per_row:
             what = f"{shorten(self.node.text)} {verb}"
-            self.evaluator.learnt.append(Learnt(what, x, statistic, found, is_date))
+            self.evaluator.fitted_constants.append(
+                FittedConstant(what, x, statistic, found, is_date)
+            )
         return found
 
     def constants(self, name: str) -> Value:

@@ -52,7 +52,7 @@ def tvc_in(term: Iterable[Node]) -> Node | None:
     return found[0] if found else None
 
 
-def read_change(node: Node, scope: Scope) -> Change:
+def read_tvc(node: Node, scope: Scope) -> Change:
     """Read the cuts or the "log" of a tvc(), and keep them with the fit."""
     call = Call(node, _TVC, scope)
 
@@ -95,8 +95,11 @@ def period_labels(periods: Sequence[tuple[float, float]]) -> list[str]:
     return [f"({spelt[a]},{'Inf)' if b == np.inf else spelt[b] + ']'}" for a, b in periods]
 
 
-def name_copies(name: str, timings: Sequence[Timing]) -> list[str]:
+def tvc_column_names(name: str, timings: Sequence[Timing]) -> list[str]:
     """Name the copies of one column."""
     if periods := [timing for timing in timings if isinstance(timing, tuple)]:
         return [f"{name}:{label}" for label in period_labels(periods)]
     return [name if timing is None else f"{name}:log(t)" for timing in timings]
+
+
+name_copies, read_change = tvc_column_names, read_tvc  # OLD

@@ -35,7 +35,7 @@ def mixture_split(ranking: Ranking, n_intervals: int, min_size: int) -> IntArray
     if n_intervals == 1 or (subgroups := find_subgroups(ranking)).count != n_intervals:
         return labels
     cuts = np.flatnonzero(np.diff(labels))
-    if subgroups.are_parted_by((ranking.values[cuts] + ranking.values[cuts + 1]) / 2):
+    if subgroups.are_separated_by((ranking.values[cuts] + ranking.values[cuts + 1]) / 2):
         return labels
     members = np.eye(n_intervals)[:, np.searchsorted(subgroups.positions, ranking.values)]
     return fullest_intervals(members * ranking.sizes, ranking.sizes, min_size)

@@ -59,12 +59,14 @@ class Subgroups:
     def density(self, risks: FloatArray) -> FloatArray:
         return Mixture(self.shares, self.means, self.spreads, np.nan).density(risks)
 
-    def are_parted_by(self, boundaries: FloatArray) -> bool:
+    def are_separated_by(self, boundaries: FloatArray) -> bool:
         """Say whether every valley has a boundary in it."""
         at_valleys = self._share_below(self.positions)
         sizes = np.diff(np.r_[0, at_valleys, 1])
         between = np.abs(at_valleys[:, None] - self._share_below(boundaries)).min(1, initial=1)
         return bool((between <= _NEAR * np.minimum(sizes[:-1], sizes[1:])).all())
+
+    are_parted_by = are_separated_by  # OLD
 
     def _share_below(self, risks: FloatArray) -> FloatArray:
         return special.ndtr((risks[:, None] - self.means) / self.spreads) @ self.shares

@@ -1,0 +1,79 @@
+"""Notes on the constants that a formula learns, where they are not those of the rows in use."""
+
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from hazclust._messages import Notes, counted
+from hazclust._typing import BoolArray, FloatArray, IntArray
+from hazclust.frames.values import Numbers, as_dates
+
+_MOST_SHOWN = 9
+
+
+class FittedConstant(NamedTuple):
+    """A statistic of a column, such as its median or a spline's knots."""
+
+    what: str  # the start of a sentence, as in "median(x) is"
+    x: Numbers
+    statistic: Callable[[FloatArray], Any]  # of sorted values
+    found: Any
+    is_date: bool
+
+
+def note_fitted_constants(
+    constants: Iterable[FittedConstant],
+    patient: IntArray | None,
+    in_subset: BoolArray,
+    notes: Notes,
+    exit: FloatArray | None = None,
+) -> None:
+    """Print each constant that a subset, or values that change within patients, leave in doubt."""
+    for constant in constants:
+        x, present = constant.x, ~constant.x.missing
+        whose, others, n_changing = f"all rows that have {x.name}", {}, 0
+        rows = np.flatnonzero(present & in_subset)
+        if patient is not None:
+            known = present & (patient >= 0)
+            n_values = pd.Series(x.values[known]).groupby(patient[known]).nunique()
+            n_changing, whose = int((n_values > 1).sum()), f"all patients who have {x.name}"
+            rows = rows[patient[rows] >= 0]
+        is_part = bool((present & ~in_subset).any())
+        if not (n_changing or is_part) or not len(rows):
+            continue
+        its = "the subset's" if is_part else "the"
+        if n_changing:
+            whose = (
+                f"each patient's distinct values of {x.name}, which changes within "
+                f"{counted(n_changing, 'patient')}"
+            )
+        if patient is None or n_changing:
+            others[f"{its} rows"] = rows
+        if patient is not None and exit is not None:
+            by_time = rows[np.argsort(exit[rows], kind="stable")]
+            first = by_time[np.unique(patient[by_time], return_index=True)[1]]
+            others[f"{its} patients" + "' first rows" * bool(n_changing)] = first
+        with np.errstate(all="ignore"):
+            given = {
+                who: _spelt(constant.statistic(np.sort(x.values[own])), constant.is_date)
+                for who, own in others.items()
+            }
+        found = _spelt(constant.found, constant.is_date)
+        if set(given.values()) - {found}:
+            notes.note(
+                f"{constant.what} {found}, from {whose}{', before the subset is taken' * is_part}; "
+                f"{', and '.join(f'{who} give {value}' for who, value in given.items())}. "
+                "To use another value, write it into the formula."
+            )
+
+
+def _spelt(found: Any, is_date: bool) -> str:
+    values = np.atleast_1d(np.asarray(found, dtype=float))
+    if is_date:
+        texts = list(map(str, as_dates(values).astype("datetime64[D]")))
+    else:
+        texts = [f"{value:.6g}" for value in values]
+    listed = ", ".join([*texts[:_MOST_SHOWN], *["..."] * (len(texts) > _MOST_SHOWN)])
+    return listed if len(texts) == 1 else f"({listed})"
