@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from scipy import linalg
 
+from hazclust._numerics.intervals import critical
 from hazclust._typing import BoolArray, FloatArray, IntArray
 from hazclust.cohort import Cohort, NewRows
 from hazclust.estimation.clusters import ClusterSummary
@@ -22,6 +23,26 @@ from hazclust.likelihood.frailty_posterior import FrailtyPosterior, IndependentP
 from hazclust.likelihood.nested.posterior import NestedPosterior
 from hazclust.likelihood.parameters import Specification
 from hazclust.likelihood.risk import risk_scores
+
+Need = Literal["likelihood", "counts", "clusters", "frailty", "second level"]
+
+# Under weights the objective is a pseudo-likelihood, and the sums of events are not counts.
+_REFUSALS: dict[Need, str] = {
+    "likelihood": "{what} does not hold for a fit with weights=.",
+    "counts": "{what} does not hold for a fit with weights=.",
+    "clusters": "A fit with penalty=0 has no clusters. Use a positive penalty.",
+    "frailty": '{what} needs a frailty, and this model has frailty="none". Fit with a frailty.',
+    "second level": "{what} needs a model with two levels. Give it within=.",
+}
+
+
+class Variance(NamedTuple):
+    """The frailty's variance at one level of grouping."""
+
+    level: int  # 0 for the groups, 1 for the outer groups
+    name: str  # "theta" or "theta_outer"
+    position: int  # among the parameters
+    theta: float
 
 
 class Uncertainty(NamedTuple):
@@ -70,6 +91,30 @@ class Fit:
     n_recurrent: int = 0  # patients with several events and no frailty of their own
     n_shared: int = 0  # patients who are in several groups
     peers: tuple[Peers, ...] = ()  # by level from the inner one; kept only when the rows go
+
+    def lacks(self, need: Need) -> bool:
+        """Say whether this fit is without something that a method needs."""
+        return {
+            "likelihood": self.weighting is not None,
+            "counts": self.weighting is not None,
+            "clusters": self.clusters is None,
+            "frailty": not self.specification.has_frailty,
+            "second level": self.outer is None,
+        }[need]
+
+    def require(self, need: Need, what: str = "This", instead: str = "") -> None:
+        """Refuse `what` if the fit lacks what it needs, and say what to do `instead`."""
+        if self.lacks(need):
+            raise HazClustError(f"{_REFUSALS[need].format(what=what)} {instead}".rstrip())
+
+    @property
+    def df(self) -> float:
+        """The degrees of freedom of intervals. They are infinite: inference is asymptotic."""
+        return np.inf
+
+    def critical(self, alpha: float) -> float:
+        """Return the multiple of a standard error that gives a two-sided interval."""
+        return critical(alpha, self.df)
 
     @cached_property
     def uncertainty(self) -> Uncertainty:
@@ -142,6 +187,12 @@ class Fit:
         return (self.theta, self.theta_outer)[: len(self.specification.theta_names)]
 
     @property
+    def variances(self) -> tuple[Variance, ...]:
+        """Each of the `thetas` with its level, name and position."""
+        names, positions = self.specification.theta_names, self.specification.theta_positions
+        return tuple(map(Variance, range(len(names)), names, positions, self.thetas))
+
+    @property
     def groups_differ(self) -> bool:
         return any(self.thetas)
 
@@ -197,12 +248,17 @@ class Fit:
 
     def clusters_of(self, rows: Cohort | NewRows, log_frailty: FloatArray) -> IntArray:
         """Return the cluster, from 0, of rows that were not fitted, given log û by their groups."""
-        return self.require_clusters().assign(self.clustered_scores(rows, log_frailty))
+        return self.cluster_summary.assign(self.clustered_scores(rows, log_frailty))
+
+    @property
+    def cluster_summary(self) -> ClusterSummary:
+        """The `clusters`, for code that cannot do without them."""
+        self.require("clusters")
+        assert self.clusters is not None
+        return self.clusters
 
     def require_clusters(self) -> ClusterSummary:
-        if self.clusters is None:
-            raise HazClustError("A fit with penalty=0 has no clusters. Use a positive penalty.")
-        return self.clusters
+        return self.cluster_summary
 
 
 @dataclass(frozen=True)
