@@ -63,3 +63,7 @@ def _numbers(name: str, given: Any, index: pd.Index) -> FloatArray:
             f"{listing(column[wrong] if wrong.any() else column, 3)}."
         )
     return np.broadcast_to(values, len(index))
+
+
+def apply_conditions(rows: NewRows, column: Callable[[str], pd.Series], new: Any) -> NewRows:
+    return with_conditions(rows, column, new.entry, new.given, new.frailty)

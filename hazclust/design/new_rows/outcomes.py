@@ -222,3 +222,10 @@ def _read_sites(
     is_whole &= len(np.unique(outer[is_whole])) > 1
     pairs = (outer.astype(np.int64) + 1) * (len(table) + 1) + np.where(is_whole, 0, site + 1)
     return np.where(is_whole | (site >= 0), np.unique(pairs, return_inverse=True)[1], -1)
+
+
+validation_sample_of = followed_in
+
+
+def read_validation_sample(schema, has_entry, rows, new, endog, id):  # type: ignore[no-untyped-def]
+    return read_followed(schema, has_entry, rows, new.data, endog, new.groups, new.within, id)
