@@ -27,9 +27,9 @@ from hazclust.exceptions import DataError, FormulaError
 from hazclust.formula.evaluator import Evaluator, Variable
 from hazclust.formula.functions.calls import once_per_patient
 from hazclust.formula.functions.time_varying import (
-    name_copies,
-    read_change,
+    read_tvc,
     timings_of,
+    tvc_column_names,
     tvc_in,
     without_tvc,
 )
@@ -38,7 +38,7 @@ from hazclust.formula.syntax import Node, column_node
 from hazclust.formula.terms import Term
 from hazclust.frames.labels import first_in_dictionary
 from hazclust.frames.lookalikes import warn_of_codes_as_numbers, warn_of_numbers_as_levels
-from hazclust.frames.values import Factor, Numbers, Value, refuse_spoilt_numbers
+from hazclust.frames.values import Factor, Numbers, Value, refuse_malformed_numbers
 
 
 @dataclass(frozen=True)
@@ -104,7 +104,7 @@ def build_covariates(
     }
     marks = [tvc_in(term) for term in terms]
     refuse_repeated_effects(terms)
-    timings = [timings_of(read_change(mark, evaluator) if mark else None) for mark in marks]
+    timings = [timings_of(read_tvc(mark, evaluator) if mark else None) for mark in marks]
     static = [tuple(map(without_tvc, term)) for term in terms]
     coded = code_terms(static, values, [node for node in values if node.is_call("strata")])
     n_columns = sum(
@@ -116,7 +116,9 @@ def build_covariates(
     names: list[str] = []
     columns = []
     for term, timing in zip(coded, timings, strict=True):
-        own = [copy for name in name_columns(term, values) for copy in name_copies(name, timing)]
+        own = [
+            copy for name in name_columns(term, values) for copy in tvc_column_names(name, timing)
+        ]
         columns.append(tuple(range(len(names), len(names) + len(own))))
         names += own
     labels = [":".join(map(variable_label, term)) for term in terms]
@@ -157,9 +159,9 @@ def _settle(variable: Variable, evaluator: Evaluator, rows: IntArray | slice) ->
         return value.take(rows)
     if isinstance(value, Factor):
         if is_column:
-            refuse_spoilt_numbers(value)
+            refuse_malformed_numbers(value)
         elif node.is_call("ifelse", "where"):
-            refuse_spoilt_numbers(replace(value, kind="factor"))
+            refuse_malformed_numbers(replace(value, kind="factor"))
     factor = evaluator.as_factor(value).take(rows).without_unused()
     check_level_count(len(factor.levels), factor.name)
     if is_column and value.kind in ("factor", "ordered"):

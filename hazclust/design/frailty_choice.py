@@ -29,9 +29,9 @@ def read_with_frailties(
     stated = not all(isinstance(name, Unstated) for name in frailties)
     source = "frailty="
     for term in terms:
-        if term.law is None:
+        if term.distribution is None:
             continue
-        law = frailty_named(term.law).name
+        law = frailty_named(term.distribution).name
         if stated and distributions != [law]:
             raise FormulaError(
                 f'{shorten(term.node.text)} asks for the frailty "{law}", and {source} for '

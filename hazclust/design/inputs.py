@@ -28,8 +28,8 @@ from hazclust.design.rows.status import read_status, refuse_swapped
 from hazclust.design.rows.weights import drop_zero_weights
 from hazclust.exceptions import DataError
 from hazclust.formula.evaluator import Evaluator, Variable
+from hazclust.formula.fitted_constants import note_fitted_constants
 from hazclust.formula.functions.time_varying import without_tvc
-from hazclust.formula.learnt import note_learnt
 from hazclust.formula.syntax import call_node
 from hazclust.frames.cells import with_true_zeros
 from hazclust.frames.lookalikes import warn_of_alike_ids
@@ -150,7 +150,9 @@ def complete_rows(
     warn_of_missing_as_false(evaluator, used)
     if inputs.status is not None:
         warn_of_events_at_cuts(inputs.status, outcome, evaluator)
-    note_learnt(evaluator.learnt, evaluator.patient, in_subset, notes, outcome.exit)
+    note_fitted_constants(
+        evaluator.fitted_constants, evaluator.patient, in_subset, notes, outcome.exit
+    )
     if gaps:
         has_status = ~(inputs.status or inputs.exit).value.missing
         dropped = in_subset & ~used

@@ -8,7 +8,7 @@ from hazclust._messages import Notes, counted, listing, show
 from hazclust._typing import BoolArray, FloatArray
 from hazclust.exceptions import DataError
 from hazclust.formula.evaluator import Variable
-from hazclust.frames.values import Factor, Numbers, Value, as_numbers, refuse_spoilt_numbers
+from hazclust.frames.values import Factor, Numbers, Value, as_numbers, refuse_malformed_numbers
 
 _MOST_STATES = 4  # censored, and a few causes
 _MOST_LISTED = 10
@@ -40,7 +40,7 @@ def read_status(
     except DataError:
         if not isinstance(status.value, Factor):
             raise
-        refuse_spoilt_numbers(status.value)
+        refuse_malformed_numbers(status.value)
         raise _unclear_status(name, status.value, example) from None
     event, code = _events(numbers, in_subset)
     if event is None:
