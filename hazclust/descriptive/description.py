@@ -22,7 +22,7 @@ from hazclust.design.schema import Schema
 from hazclust.exceptions import DataError, DataWarning, HazClustError, _warn
 from hazclust.formula.syntax import parse
 from hazclust.frames.columns import read_column, write_column
-from hazclust.frames.labels import is_spoilt_numbers, parse_number
+from hazclust.frames.labels import is_malformed_numbers, parse_number
 from hazclust.frames.values import Factor, as_numbers
 
 MAX_SUBGROUPS = 50  # columns of Table 1
@@ -123,7 +123,7 @@ def _read_text(column: pd.Series) -> pd.Series:
             value = as_numbers(value)
         except DataError:
             is_mostly_numbers = len(levels) - len(words) > max(len(words), _FEW_VALUES)
-            is_long = len(levels) > 30 and is_spoilt_numbers(levels, declared=False)
+            is_long = len(levels) > 30 and is_malformed_numbers(levels, declared=False)
             if is_mostly_numbers or is_long:
                 rows = counted(int(column.isin(words).sum()))
                 message = (

@@ -1,5 +1,8 @@
 """How much the groups differ, and how each one stands."""
 
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 from scipy import special
@@ -9,6 +12,7 @@ from hazclust._typing import FloatArray
 from hazclust.estimation.fit import Fit
 from hazclust.families import Frailty
 from hazclust.likelihood.nested.posterior import NestedPosterior
+from hazclust.likelihood.parameters import Specification
 
 MAX_INNER_GROUPS = 400_000
 _LEVELS = (0.025, 0.5, 0.975)
@@ -28,6 +32,30 @@ def median_hazard_ratio(frailty: Frailty, theta: float) -> float:
         return theta + 1
     with np.errstate(over="ignore", divide="ignore"):
         return frailty.median_hazard_ratio(theta) if theta < frailty.theta_limit else np.inf
+
+
+def frailty_measures(specification: Specification, thetas: pd.DataFrame) -> pd.DataFrame:
+    """Add to each θ's row the measures that rise with it, and so inherit its interval."""
+    measures, rows = [kendall_tau] * (not specification.is_nested) + [median_hazard_ratio], {}
+    for name, (_, theta) in zip(specification.theta_names, thetas.iterrows(), strict=True):
+        rows[name], values = theta, theta[_COLUMNS]
+        for measure in measures:
+            found = [measure(specification.frailty, value) for value in values]
+            rows[name.replace("theta", measure.__name__)] = pd.Series(found, values.index)
+    return pd.DataFrame(rows).T[thetas.columns]
+
+
+class Heterogeneity(NamedTuple):
+    """How much the groups of one level differ. Each field is an estimate and its two limits."""
+
+    theta: Sequence[float]
+    median_hazard_ratio: Sequence[float]
+
+
+def heterogeneity(frailty: Frailty, theta: float, limits: Iterable[float]) -> Heterogeneity:
+    """Add the median hazard ratio to θ and its confidence limits."""
+    values = [theta, *limits]
+    return Heterogeneity(values, [median_hazard_ratio(frailty, value) for value in values])
 
 
 def check_inner_groups(fit: Fit) -> None:

@@ -2,14 +2,31 @@
 
 from collections.abc import Iterator
 
-import numpy as np
-
 from hazclust.estimation.clusters import AUTO_CLUSTERS
 from hazclust.estimation.fit import Fit
 from hazclust.graph.cuts.subgroups import Subgroups
-from hazclust.report.numbers import fixed, significant
+from hazclust.report.numbers import fixed
 
 _FEW_SCORES = 32  # as five yes/no covariates give; gaps between so few say little
+
+
+def cluster_footnotes(fit: Fit, subgroups: Subgroups | None, reference: float) -> list[str]:
+    """Return the footnotes to the table of clusters. `reference` is a bell curve's silhouette."""
+    clusters = fit.require_clusters()
+    footnotes = [] if subgroups is None else [verdict(fit, subgroups)]
+    if not clusters.are_ranges:
+        footnotes.append("The clusters overlap: each is shown by its lowest and highest score.")
+    if len(clusters.sizes) > 1:
+        footnotes.append(
+            f"Mean silhouette {clusters.silhouette:.3f}; one bell curve cut into "
+            f"{len(clusters.sizes)} bands gives {reference:.3f}."
+        )
+    footnotes += about_count(fit)
+    if not fit.options.with_frailty:
+        footnotes.append('These scores leave out the frailty (cluster_on="patient").')
+    if (clusters.events > clusters.with_event).any():
+        footnotes.append("Events recur; the percentage is of patients with at least one.")
+    return footnotes
 
 
 def verdict_on_scores(subgroups: Subgroups) -> str:
@@ -47,7 +64,7 @@ def verdict(fit: Fit, subgroups: Subgroups) -> str:
     text, count, n_clusters = verdict_on_scores(subgroups), subgroups.count, len(clusters.sizes)
     if subgroups.cause == "infinite" or n_clusters == count == 1:
         return f"{text}."
-    are_parted = clusters.are_ranges and subgroups.are_parted_by(clusters.boundaries)
+    are_parted = clusters.are_ranges and subgroups.are_separated_by(clusters.boundaries)
     patient = ', cluster_on="patient"' * (not options.with_frailty)
     call = f'fit(n_clusters={count}, solver="mixture"{patient})'
     if count == 1:
@@ -81,21 +98,6 @@ def verdict(fit: Fit, subgroups: Subgroups) -> str:
         text += f". One cluster holds {largest:.0%} of the patients" * bool(largest > 0.75)
         text += '. The mixture is for subgroups; for bands, use the default solver="partition"'
     return f"{text}."
-
-
-def about_penalised_theta(fit: Fit) -> list[str]:
-    """Say that θ's profile interval is of the unpenalised fit, where the penalty has moved θ."""
-    specification = fit.specification
-    unpenalised = np.exp(fit.unpenalised_working[list(specification.theta_positions)])
-    return [
-        f"The interval of {name} is of the unpenalised fit, where {name} is {significant(plain)}; "
-        f"penalty={fit.options.penalty:g} moved the estimate to {significant(theta)}."
-        for name, theta, plain in zip(
-            specification.theta_names, fit.thetas, unpenalised, strict=True
-        )
-        if not np.isclose(theta, plain, rtol=0.05, atol=1e-3)
-        and (fit.options.cov_type != "robust" or (theta == 0 and fit.weighting is None))
-    ]
 
 
 def about_count(fit: Fit) -> Iterator[str]:

@@ -1,12 +1,14 @@
 """What a summary says of the frailties' variances."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
+
+import numpy as np
 
 from hazclust._messages import counted
 from hazclust.design.schema import Schema
 from hazclust.estimation.fit import Fit
-from hazclust.report.numbers import p_is
+from hazclust.report.numbers import p_is, significant
 
 
 def theta_caveat(fit: Fit) -> str:
@@ -63,6 +65,18 @@ def frailty_footnotes(fit: Fit, schema: Schema, facts: Mapping[str, Any]) -> lis
     return lines + [_test(name, facts) for name in names]
 
 
+def pooled_frailty_footnote(fits: Sequence[Fit], schema: Schema) -> str:
+    """Say what each θ is, and in how many imputations it is estimated at zero."""
+    specification = fits[0].specification
+    meaning = specification.frailty.theta_meaning
+    text = about_two_levels(meaning, schema) if schema.nesting else f"theta is the {meaning}."
+    for level, name in enumerate(specification.theta_names):
+        if at_zero := sum(fit.thetas[level] == 0 for fit in fits):
+            subject = name if schema.nesting else "It"
+            text += f" {subject} is estimated at 0 in {at_zero} of the {len(fits)} imputations."
+    return f"{text} {theta_caveat(fits[0])}".strip()
+
+
 def _interval_source(fit: Fit, theta: float) -> str:
     if fit.options.cov_type != "robust":
         return "the profile likelihood"
@@ -79,6 +93,21 @@ def _test(name: str, facts: Mapping[str, Any]) -> str:
         f"Test of {name} = 0: likelihood ratio {facts[f'frailty_statistic{suffix}']:.2f}, "
         f"{p_is(facts[f'frailty_pvalue{suffix}'])}."
     ) + " This test is not robust." * (facts["cov_type"] == "robust")
+
+
+def about_penalised_theta(fit: Fit) -> list[str]:
+    """Say that θ's profile interval is of the unpenalised fit, where the penalty has moved θ."""
+    specification = fit.specification
+    unpenalised = np.exp(fit.unpenalised_working[list(specification.theta_positions)])
+    return [
+        f"The interval of {name} is of the unpenalised fit, where {name} is {significant(plain)}; "
+        f"penalty={fit.options.penalty:g} moved the estimate to {significant(theta)}."
+        for name, theta, plain in zip(
+            specification.theta_names, fit.thetas, unpenalised, strict=True
+        )
+        if not np.isclose(theta, plain, rtol=0.05, atol=1e-3)
+        and (fit.options.cov_type != "robust" or (theta == 0 and fit.weighting is None))
+    ]
 
 
 def boundary_notes(fit: Fit, schema: Schema) -> list[str]:

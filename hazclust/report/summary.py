@@ -9,9 +9,14 @@ from hazclust.design.schema import Schema
 from hazclust.estimation.fit import Fit
 from hazclust.graph.cuts.subgroups import Subgroups
 from hazclust.report import render
-from hazclust.report.clusters import about_count, about_penalised_theta, verdict
+from hazclust.report.clusters import about_count, verdict
 from hazclust.report.coefficients import coefficients
-from hazclust.report.frailty import boundary_notes, frailty_footnotes, robust_units
+from hazclust.report.frailty import (
+    about_penalised_theta,
+    boundary_notes,
+    frailty_footnotes,
+    robust_units,
+)
 from hazclust.report.numbers import (
     fixed,
     level,

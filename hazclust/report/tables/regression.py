@@ -7,7 +7,7 @@ import numpy as np
 
 from hazclust.families import frailty_named
 from hazclust.frames.printing import one_line
-from hazclust.groups.frailty import median_hazard_ratio
+from hazclust.groups.frailty import Heterogeneity, heterogeneity
 from hazclust.report import numbers
 from hazclust.report.tables.grid import Grid, Line
 from hazclust.report.tables.labels import Labels
@@ -80,12 +80,14 @@ def _foot(models: Sequence[Tabulated], labels: Labels, interval: str) -> dict[st
     def spread(level: int, as_ratio: bool, model: Tabulated) -> str:
         if len(found := model.thetas()) <= level:
             return ""
-        law, mark = frailty_named(model.facts.frailty), "*" * bool(model.facts.theta_caveat)
-        figures = (
-            numbers.fixed(median_hazard_ratio(law, x), 2) if as_ratio else numbers.significant(x, 3)
-            for x in found[level]
-        )
-        return "{} ({} to {})".format(*figures) + mark
+        own = found[level]
+        if not isinstance(own, Heterogeneity):
+            own = heterogeneity(frailty_named(model.facts.frailty), own[0], own[1:])
+        if as_ratio:
+            figures = [numbers.fixed(value, 2) for value in own.median_hazard_ratio]
+        else:
+            figures = [numbers.significant(value, 3) for value in own.theta]
+        return "{} ({} to {})".format(*figures) + "*" * bool(model.facts.theta_caveat)
 
     def heading(names: set[str | None], general: str) -> str:
         known = [name for name in names if name is not None]

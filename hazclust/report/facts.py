@@ -1,0 +1,103 @@
+"""The facts about a model that head its summary and stand at the foot of its tables."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from hazclust.design.schema import Schema
+from hazclust.estimation.fit import Fit
+from hazclust.inference.likelihood_ratio import LikelihoodRatioTest
+from hazclust.report.frailty import about_penalised_theta, robust_units, theta_caveat
+
+
+@dataclass(frozen=True)
+class Facts:
+    """The counts and the kind of a model, which may be pooled over imputations."""
+
+    unit: str  # "Patients", or "Rows" where nothing says that a row is a patient
+    n_patients: int
+    n_events: int
+    n_groups: int
+    n_dropped: int
+    baseline: str
+    frailty: str
+    theta_meaning: str  # empty without a frailty
+    is_robust: bool
+    failure: str
+    is_crude: bool = False
+    is_weighted: bool = False
+    n_imputations: int = 0
+    n_outer_groups: int = 0
+    n_clusters: int = 0
+    robust_units: str = ""
+    theta_caveat: str = ""  # why θ is not to be trusted
+    theta_notes: tuple[str, ...] = ()
+
+
+def facts_of(fit: Fit, schema: Schema) -> Facts:
+    """Take the facts from a fit."""
+    specification = fit.specification
+    return Facts(
+        "Rows" if specification.has_entry_times and schema.id_name is None else "Patients",
+        fit.n_patients,
+        int(fit.group_events.sum()),
+        len(fit.group_sizes),
+        schema.n_dropped,
+        specification.baseline_name,
+        specification.frailty.name,
+        specification.frailty.theta_meaning if specification.has_frailty else "",
+        fit.options.cov_type == "robust",
+        "" if fit.converged else "THE FIT DID NOT CONVERGE; see its summary.",
+        is_weighted=fit.weighting is not None,
+        n_outer_groups=0 if fit.outer is None else fit.n_independent_units,
+        n_clusters=len(fit.clusters.sizes) if fit.clusters else 0,
+        robust_units=robust_units(fit, schema),
+        theta_caveat=theta_caveat(fit),
+        theta_notes=tuple(about_penalised_theta(fit)),
+    )
+
+
+def model_table(
+    fit: Fit,
+    schema: Schema,
+    frailty_tests: Mapping[str, LikelihoodRatioTest],
+    silhouette_reference: float | None,
+) -> pd.DataFrame:
+    """Return ``Summary.tables["model"]`` of a single fit. The tests go by the name of their θ."""
+    facts, options = facts_of(fit, schema), fit.options
+    values: dict[str, Any] = {
+        "baseline": facts.baseline,
+        "frailty": facts.frailty,
+        "nobs": fit.n_rows,
+        "n_events": facts.n_events,
+        "n_groups": facts.n_groups,
+        "llf": fit.loglike,
+        "aic": fit.aic,
+        "bic": fit.bic,
+        "cov_type": options.cov_type,
+        "converged": fit.converged,
+        "n_dropped": facts.n_dropped,
+        "has_entry_times": fit.specification.has_entry_times,
+        "penalty": options.penalty,
+    }
+    if schema.id_name is not None:
+        values["n_patients"] = facts.n_patients
+    if fit.weighting is not None:
+        values["effective_patients"] = fit.weighting.effective_patients
+    if fit.clusters is not None:
+        values |= {
+            "solver": options.solver,
+            "n_clusters": facts.n_clusters,
+            "n_neighbors": fit.clusters.n_neighbors,
+            "silhouette": fit.clusters.silhouette,
+            "silhouette_reference": silhouette_reference,
+            "cluster_on": options.cluster_on,
+        }
+    if facts.n_outer_groups:
+        values["n_outer_groups"] = facts.n_outer_groups
+    for name, test in frailty_tests.items():
+        suffix = name.removeprefix("theta")
+        values[f"frailty_statistic{suffix}"], values[f"frailty_pvalue{suffix}"], _ = test
+    return pd.Series(values, dtype=object, name="value").to_frame()
