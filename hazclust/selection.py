@@ -16,6 +16,7 @@ from hazclust._arguments import check_choice
 from hazclust._keywords import reject_unknown_keywords
 from hazclust._likelihood_model import model_for
 from hazclust._statsmodels_keywords import default_cov_type
+from hazclust._storage.records import Versioned
 from hazclust.clusters.model_choice import about_better_fit, choose
 from hazclust.design.frailty_choice import DEFAULT_FRAILTY, read_with_frailties
 from hazclust.estimation.clusters import AUTO_CLUSTERS
@@ -53,7 +54,7 @@ _TOO_FEW = "Not chosen, since the scores have more subgroups than this. "
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class SelectionResults:
+class SelectionResults(Versioned):
     """The outcome of `select`.
 
     Attributes

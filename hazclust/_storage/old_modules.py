@@ -9,7 +9,21 @@ from importlib import import_module
 from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec
 from types import ModuleType
+from typing import Any
 
+
+class OldAttributes:
+    """Stands in for an internal dataclass in an old pickle, until unversioned.py reads it."""
+
+
+class OldTuple(tuple[Any, ...]):
+    """Stands in for an internal named tuple in the same way."""
+
+    def __new__(cls, *items: Any) -> "OldTuple":
+        return super().__new__(cls, items)
+
+
+_ATTRIBUTES, _TUPLE = "_storage.old_modules.OldAttributes", "_storage.old_modules.OldTuple"
 # Former module -> former name -> present class. All paths are within hazclust.
 FORMER_MODULES: dict[str, dict[str, str]] = {
     # 0.1.0
@@ -23,12 +37,12 @@ FORMER_MODULES: dict[str, dict[str, str]] = {
     },
     "postestimation.prediction": {
         "PredictionResults": "results.predictions.PredictionResults",
-        "Unbounded": "prediction.predictions.LinkScale",
+        "Unbounded": _TUPLE,
     },
     # 0.2.0
-    "design.nesting": {"Nesting": "design.rows.nesting.Nesting"},
-    "design.reading": {"Reading": "design.data_options.DataOptions"},
-    "design.recipe": {"Recipe": "design.encoding.Encoding"},
+    "design.nesting": {"Nesting": _ATTRIBUTES},
+    "design.reading": {"Reading": _ATTRIBUTES},
+    "design.recipe": {"Recipe": _ATTRIBUTES},
     "results._cluster_baselines": {
         "ClusterBaselineResults": "results.cluster_baselines.ClusterBaselineResults"
     },

@@ -57,13 +57,34 @@ def frame_from_plain(state: State) -> pd.DataFrame:
     return frame
 
 
+def pandas_to_plain(value: pd.Index | pd.Series | pd.DataFrame) -> State:
+    """Describe an index, or a series or frame with its attrs."""
+    if isinstance(value, pd.Index):
+        return {"index": plain_labels(value)}
+    state = {"frame": frame_to_plain(pd.DataFrame(value)), "attrs": _plain_value(value.attrs)}
+    return (state | {"name": _plain_value(value.name)}) if isinstance(value, pd.Series) else state
+
+
+def pandas_from_plain(state: State) -> pd.Index | pd.Series | pd.DataFrame:
+    """Rebuild what ``pandas_to_plain`` described."""
+    if "index" in state:
+        return labels_from_plain(state["index"])
+    value = frame_from_plain(state["frame"])
+    if "name" in state:
+        value = value.iloc[:, 0].rename(state["name"])
+    value.attrs = state["attrs"]
+    return value
+
+
 def _plain_value(value: Any) -> Any:
     if type(value) in _PLAIN:
         return value
     if value is pd.NA or value is pd.NaT:
         return None
-    if isinstance(value, tuple):
-        return tuple(map(_plain_value, value))
+    if isinstance(value, tuple | list):
+        return (tuple if isinstance(value, tuple) else list)(map(_plain_value, value))
+    if isinstance(value, dict):
+        return {_plain_value(key): _plain_value(item) for key, item in value.items()}
     if isinstance(value, datetime.datetime | np.datetime64):
         moment = pd.Timestamp(value)
         if moment is pd.NaT:

@@ -2,6 +2,9 @@
 
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
 from hazclust._storage.layouts import (
     ASSIGNMENT,
     COHORT,
@@ -11,7 +14,9 @@ from hazclust._storage.layouts import (
     SPECIFICATION,
     SUBGROUPS,
 )
-from hazclust._storage.versions import State, stamped, upgraded
+from hazclust._storage.plain import State
+from hazclust._storage.unversioned import as_format_2
+from hazclust._storage.versions import stamped, upgraded
 from hazclust.cohort import NewRows
 from hazclust.competing.predictions import Cause, CompetingRequest
 from hazclust.estimation.fit import Assignment, Fit
@@ -19,7 +24,7 @@ from hazclust.families import baseline_named
 from hazclust.graph.cuts.subgroups import Subgroups
 from hazclust.likelihood.no_hazard import NoHazard
 from hazclust.likelihood.parameters import Specification
-from hazclust.prediction.predictions import PredictionRequest
+from hazclust.prediction.predictions import LinkScale, PredictionRequest
 from hazclust.problem import Problem
 
 Intervals = tuple[dict[float, tuple[float, float]], ...]  # of θ, by level and by alpha
@@ -125,6 +130,19 @@ def request_from(state: State) -> PredictionRequest | CompetingRequest:
         state["which"],
         state["points"],
     )
+
+
+def log_prediction_state(scale: LinkScale, index: pd.Index, columns: pd.Index | None) -> State:
+    """Describe predictions of 0.1.0, which hold no fit. It could pickle only those made in logs."""
+    logs = {"value": scale.value, "error": scale.error}
+    return stamped(_scale=logs, _index=index, _columns=columns)
+
+
+def log_prediction_from(state: State) -> tuple[LinkScale, pd.Index, pd.Index | None]:
+    """Rebuild what `log_prediction_state` described, or what 0.1.0 pickled."""
+    state = upgraded("prediction", as_format_2(state))
+    scale = LinkScale(state["_scale"]["value"], state["_scale"]["error"], np.exp, np.exp)
+    return scale, state["_index"], state["_columns"]
 
 
 def _fit_and_rows_state(fit: Fit, rows: NewRows) -> State:

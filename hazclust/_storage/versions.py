@@ -5,14 +5,15 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from hazclust._storage.plain import State, pandas_from_plain, pandas_to_plain
 from hazclust.exceptions import HazClustError
 from hazclust.likelihood.parameters import earliest_entries
 
-State = dict[str, Any]
-
 FORMAT_VERSION = 3
 _ARRAY = "npy"
+_PANDAS = "pandas object"
 
 
 def stamped(**state: Any) -> State:
@@ -21,7 +22,7 @@ def stamped(**state: Any) -> State:
 
 
 def upgraded(kind: str, state: State) -> State:
-    """Bring a saved state of a "model" or of "results" to the current format."""
+    """Bring a saved state to the current format. `kind` is "model", "results" or any other."""
     version = state.get("format_version")
     if not isinstance(version, int) or not 1 <= version <= FORMAT_VERSION:
         raise HazClustError(
@@ -29,6 +30,7 @@ def upgraded(kind: str, state: State) -> State:
             f"{FORMAT_VERSION}. Upgrade hazclust."
         )
     state = _unpacked(state)
+    del state["format_version"]
     for old in range(version, FORMAT_VERSION):
         _MIGRATIONS[old](kind, state)
     return state
@@ -62,8 +64,10 @@ def _from_format_1(kind: str, state: State) -> None:
 
 
 def _from_format_2(kind: str, state: State) -> None:
-    if state.get("cohort"):
-        state["cohort"]["person"] = None
+    if cohort := state.get("cohort") or state.get("_cohort"):  # a model's, or crude results'
+        cohort["person"] = None
+    if facts := state.get("_facts"):
+        facts |= {"n_clusters": 0, "robust_units": "", "theta_caveat": "", "theta_notes": ()}
     for part in (state, *state.get("by_cause", ())):
         if "fit" in part:
             part["fit"] |= {"n_recurrent": 0, "n_shared": 0, "peers": ()}
@@ -76,7 +80,9 @@ _MIGRATIONS: dict[int, Callable[[str, State], None]] = {1: _from_format_1, 2: _f
 
 
 def _packed(value: Any) -> Any:
-    """Write arrays in the .npy format: NumPy's pickles do not open in all its other versions."""
+    """Replace NumPy's and pandas' objects, whose pickles do not open in all their versions."""
+    if isinstance(value, pd.Index | pd.Series | pd.DataFrame):
+        return {_PANDAS: _packed(pandas_to_plain(value))}
     if isinstance(value, np.ndarray):
         buffer = io.BytesIO()
         np.save(buffer, value, allow_pickle=False)
@@ -87,6 +93,8 @@ def _packed(value: Any) -> Any:
 def _unpacked(value: Any) -> Any:
     if isinstance(value, dict) and isinstance(value.get(_ARRAY), bytes):
         return np.load(io.BytesIO(value[_ARRAY]))
+    if isinstance(value, dict) and isinstance(value.get(_PANDAS), dict):
+        return pandas_from_plain(_unpacked(value[_PANDAS]))
     return _map_inside(_unpacked, value)
 
 

@@ -13,6 +13,7 @@ import pandas as pd
 from hazclust._arguments import check_alpha, check_count, check_seed
 from hazclust._limits import check_limit
 from hazclust._messages import counted, listing
+from hazclust._storage.records import Versioned
 from hazclust._typing import BoolArray, FloatArray, IntArray
 from hazclust.clusters.stability import agreement, clusters_of_a_repeat
 from hazclust.cohort import Cohort
@@ -40,7 +41,7 @@ _LACKS = "The resample has "
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class BootstrapResults:
+class BootstrapResults(Versioned):
     """The outcome of `HazClustResults.bootstrap`.
 
     Attributes

@@ -10,6 +10,7 @@ from scipy import special
 
 from hazclust._arguments import check_choice, check_count, check_seed
 from hazclust._messages import Notes, counted, listing
+from hazclust._storage.records import Versioned
 from hazclust._typing import BoolArray, FloatArray, IntArray
 from hazclust.clusters.tables import cluster_index
 from hazclust.cohort import Cohort
@@ -47,7 +48,7 @@ _NOT_CALIBRATION = (
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class CrossValidationResults:
+class CrossValidationResults(Versioned):
     """The outcome of `HazClustResults.cross_validate`.
 
     At ``penalty=0`` there are no clusters, and all but ``measures`` and ``by`` are None.

@@ -1,13 +1,14 @@
 """The crude hazard ratios of a result."""
 
 from dataclasses import replace
-from typing import Any
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
 
 from hazclust._arguments import check_alpha
-from hazclust._storage.layouts import SCHEMA
+from hazclust._storage.layouts import COEFFICIENTS, COHORT, SCHEMA
+from hazclust._storage.records import Layout, Versioned
 from hazclust.cohort import Cohort
 from hazclust.design.fitted_terms import columns_without_ratios
 from hazclust.design.schema import Schema
@@ -17,12 +18,19 @@ from hazclust.exceptions import DataWarning, _warn
 from hazclust.inference.contrasts import Coefficients
 from hazclust.inference.crude import crude_fits
 from hazclust.inference.estimable import Estimable, Infinite
-from hazclust.report.tables.models import Tabulated, facts_of
+from hazclust.report.tables.models import Facts, Tabulated, facts_of
 from hazclust.results.table import regression_table
 
 
-class CrudeResults:
+class CrudeResults(Versioned):
     """Each variable of a model fitted alone, from `HazClustResults.crude`."""
+
+    _layouts: ClassVar = {
+        "_schema": SCHEMA,
+        "_cohort": COHORT,
+        "_coefficients": COEFFICIENTS,
+        "_facts": Layout(Facts),
+    }
 
     def __init__(self, fit: Fit, schema: Schema, cohort: Cohort):
         size, failures = len(schema.names), []
@@ -60,11 +68,6 @@ class CrudeResults:
     def _tabulated(self, alpha: float) -> Tabulated:
         ratios, joint_p = self.hazard_ratios(alpha), self._estimable.joint_p
         return Tabulated(self._schema, ratios, joint_p, self._facts, [self._cohort])
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
-        if "recipe" in vars(self._schema):
-            self._schema = SCHEMA.from_attributes(self._schema)
 
     def __repr__(self) -> str:
         return str(regression_table(self))

@@ -4,9 +4,10 @@ import numpy as np
 import pandas as pd
 
 from hazclust._storage import states
+from hazclust._storage.plain import State
 from hazclust._typing import FloatArray
 from hazclust.competing.predictions import CompetingRequest
-from hazclust.prediction.predictions import PredictionRequest
+from hazclust.prediction.predictions import LinkScale, PredictionRequest
 
 
 class PredictionResults:
@@ -18,19 +19,23 @@ class PredictionResults:
         The predictions and their standard errors, shaped as `predict` returns them.
     """
 
-    _request: PredictionRequest | CompetingRequest | None = None  # a pickle of 0.1.0 has none
+    _request: PredictionRequest | CompetingRequest | None  # a pickle of 0.1.0 has none
 
     def __init__(self, request: PredictionRequest | CompetingRequest, with_errors: bool = True):
-        self._request, self._scale = request, request.predict(with_errors)
-        name = "probability" if request.which == "quantile" else "time"
-        self._columns = None if request.points is None else pd.Index(request.points, name=name)
+        self._request = request
         if isinstance(request, CompetingRequest):
-            self._index, self._columns = request.rows[0].index, request.columns
+            index, columns = request.rows[0].index, request.columns
         else:
-            self._index = request.rows.index
+            name = "probability" if request.which == "quantile" else "time"
+            index = request.rows.index
+            columns = None if request.points is None else pd.Index(request.points, name=name)
+        self._fill(request.predict(with_errors), index, columns)
+
+    def _fill(self, scale: LinkScale, index: pd.Index, columns: pd.Index | None) -> None:
+        self._scale, self._index, self._columns = scale, index, columns
         with np.errstate(all="ignore"):
-            self.predicted = self._labelled(self._scale.back(self._scale.value))
-        self.se = self._labelled(self._scale.standard_error())
+            self.predicted = self._labelled(scale.back(scale.value))
+        self.se = self._labelled(scale.standard_error())
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return the ``lower`` and ``upper`` columns of `summary_frame`."""
@@ -58,14 +63,17 @@ class PredictionResults:
             )
         return pd.DataFrame({name: np.ravel(values) for name, values in table.items()}, index)
 
-    def __getstate__(self) -> states.State:
-        return states.prediction_state(self._request) if self._request else vars(self)
+    def __getstate__(self) -> State:
+        if self._request:
+            return states.prediction_state(self._request)
+        return states.log_prediction_state(self._scale, self._index, self._columns)
 
-    def __setstate__(self, state: states.State) -> None:
-        if "format_version" in state:
-            PredictionResults.__init__(self, states.request_from(state))
+    def __setstate__(self, state: State) -> None:
+        if "_scale" in state:
+            self._request = None
+            self._fill(*states.log_prediction_from(state))
         else:
-            vars(self).update(state)
+            PredictionResults.__init__(self, states.request_from(state))
 
     def _labelled(self, values: FloatArray) -> pd.Series | pd.DataFrame:
         if self._columns is None:

@@ -1,20 +1,15 @@
 """The public result of `HazClustResults.subgroups`."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from hazclust._storage.records import Versioned
 from hazclust.frames.printing import printable
-
-if TYPE_CHECKING:
-    pass
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class SubgroupResults:
+class SubgroupResults(Versioned):
     """The outcome of `HazClustResults.subgroups`.
 
     Attributes

@@ -3,18 +3,21 @@
 import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import pandas as pd
 
 from hazclust._messages import listing, show
 from hazclust._storage.files import write_bytes
+from hazclust._storage.records import Layout, Versioned
 from hazclust.exceptions import HazClustError
 from hazclust.report.tables import latex, markup, office
-from hazclust.report.tables.grid import Grid
+from hazclust.report.tables.grid import Grid, Line
 from hazclust.report.tables.regression import regression_grid
 from hazclust.report.tables.rows import labels_for
 
+_LINE = Layout(Line)
+GRID = Layout(Grid, unsaved=["stub"], body=_LINE.each_at("body"), foot=_LINE.each_at("foot"))
 _WRITERS = {
     ".csv": lambda grid: markup.as_csv(grid).encode("utf-8-sig"),  # or Excel misreads the UTF-8
     ".md": lambda grid: markup.as_markdown(grid).encode(),
@@ -25,11 +28,13 @@ _WRITERS = {
 }
 
 
-class Table:
+class Table(Versioned):
     """A table for a manuscript. It prints as text, and shows as HTML in a notebook.
 
     It comes from `regression_table` or `HazClustResults.table_one`, and is not built directly.
     """
+
+    _layouts: ClassVar = {"_grid": GRID}
 
     def __init__(self, grid: Grid):
         self._grid = grid

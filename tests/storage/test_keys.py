@@ -1,13 +1,12 @@
 """The keys of each saved format are pinned, so that no change to a class can alter them unseen."""
 
-import dataclasses
 import io
 import json
 import pickle
 
 import pytest
 
-from hazclust._storage import layouts, versions
+from hazclust._storage import versions
 from tests.saved.write_format import FOLDER, examples
 
 PINNED = json.loads((FOLDER / "keys.json").read_text())
@@ -62,14 +61,3 @@ def test_stored_files_have_their_pinned_keys_and_migrate_to_the_current(folder):
     assert keys_of(files) == PINNED[folder.name.removeprefix("format_")]
     migrated = keys_of(pickle.dumps(pickle.loads(file)) for file in files)
     assert set(migrated) <= set(PINNED[str(versions.FORMAT_VERSION)])
-
-
-@pytest.mark.parametrize(
-    "name", [name for name, value in vars(layouts).items() if isinstance(value, layouts.Layout)]
-)
-def test_every_field_of_every_record_is_saved(name):
-    layout = getattr(layouts, name)
-    record = layout.record
-    fields = getattr(record, "_fields", None) or [f.name for f in dataclasses.fields(record)]
-    saved_elsewhere = {"FIT": {"specification"}, "SPECIFICATION": {"baselines"}}.get(name, set())
-    assert {field.attribute for field in layout.fields.values()} == set(fields) - saved_elsewhere
