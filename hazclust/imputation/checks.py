@@ -14,6 +14,7 @@ from hazclust.design.encoding import DROPPED_STRATA, EVENTLESS_STRATA, TRUE_ZERO
 from hazclust.design.schema import Schema
 from hazclust.estimation.fit import Fit
 from hazclust.exceptions import HazClustError
+from hazclust.problem import Problem
 
 ONE_MODEL = "Build one model, and fit model.with_data(frame) for each completed frame."
 _SAME_ROWS = (
@@ -23,10 +24,15 @@ _SAME_ROWS = (
 
 
 class Imputation(NamedTuple):
-    """The fit to one completed frame, and how that frame was coded."""
+    """The fit to one completed frame."""
 
     fit: Fit
-    schema: Schema
+    problem: Problem
+    theta_interval: Callable[[float, int], tuple[float, float]]  # by profile, given alpha and level
+
+    @property
+    def schema(self) -> Schema:
+        return self.problem.schema
 
 
 def _choices(each: Imputation) -> dict[str, Any]:

@@ -13,9 +13,11 @@ from scipy import special
 
 from hazclust._typing import FloatArray
 from hazclust.estimation.fit import Fit
+from hazclust.imputation.checks import Imputation
 from hazclust.imputation.rubin import combine
+from hazclust.inference.estimates import Estimates
 
-PROFILE_ALPHA = 0.05  # a result knows this interval even after remove_data()
+_PROFILE_ALPHA = 0.05  # a result knows this interval even after remove_data()
 
 
 class ThetaScale(NamedTuple):
@@ -47,10 +49,18 @@ class ThetaScale(NamedTuple):
     def slope(self, theta: float) -> float:
         return 1 / (theta + self.shift) + 1 / (self.limit - theta)
 
+    def error(self, imputation: Imputation, level: int) -> float:
+        """Return the standard error of one fit's θ, on this scale."""
+        fit = imputation.fit
+        if theta := fit.thetas[level]:
+            error = Estimates(fit).errors()[fit.specification.theta_positions[level]]
+            return float(error * self.slope(theta))
+        return self.error_at_zero(imputation.theta_interval(_PROFILE_ALPHA, level)[1])
+
     def error_at_zero(self, upper: float) -> float:
-        """Return the standard error that reaches from θ = 0 to its upper profile limit."""
-        reach = np.inf if upper == self.limit else self.forward(upper) - self.forward(0.0)
-        return float(reach / special.stdtrit(self.df, 1 - PROFILE_ALPHA / 2))
+        """Return the standard error at θ = 0 that would give this upper profile limit."""
+        half_width = np.inf if upper == self.limit else self.forward(upper) - self.forward(0.0)
+        return float(half_width / special.stdtrit(self.df, 1 - _PROFILE_ALPHA / 2))
 
 
 class PooledTheta:

@@ -6,7 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from hazclust._arguments import check_alpha
 from hazclust._typing import BoolArray, FloatArray
+from hazclust.design.fitted_terms import columns_without_ratios
+from hazclust.design.schema import Schema
 from hazclust.estimation.fit import Fit
 from hazclust.estimation.fitting import infinite_coefficients, model_based
 from hazclust.inference import wald
@@ -42,7 +45,7 @@ def infinite_in(fit: Fit, likelihood: Likelihood | None) -> Infinite:
         columns = list(infinite_coefficients(fit, likelihood))
         if columns and fit.options.cov_type == "robust":
             fit = model_based(fit, likelihood)
-    return Infinite(columns, Estimates(fit).covariance().to_numpy()[own, own])
+    return Infinite(columns, Estimates(fit).coefficients().covariance)
 
 
 class Estimable(NamedTuple):
@@ -68,6 +71,13 @@ class Estimable(NamedTuple):
     def joint_p(self, columns: Sequence[int]) -> float:
         """Test that these coefficients are all zero."""
         return self.test(np.eye(len(self.infinite[0].covariance))[list(columns)])[-1]
+
+    def table(self, schema: Schema, alpha: float, is_crude: bool = False) -> pd.DataFrame:
+        """Return a row for each coefficient. Those of a curve have no hazard ratio."""
+        table = self.coefficients.ratios(np.eye(len(schema.names)), 0, check_alpha(alpha))
+        curves = columns_without_ratios(schema, is_crude=is_crude)
+        table.loc[curves, "hazard_ratio":"upper"] = np.nan
+        return self.withhold(table).set_axis(list(schema.names))
 
     def withhold(self, table: pd.DataFrame) -> pd.DataFrame:
         """Blank a table of the coefficients. `coef` and `se` stay, to show what went wrong."""

@@ -7,6 +7,7 @@ from scipy import special
 from hazclust._numerics.critical import normal_quantile
 from hazclust._typing import FloatArray
 from hazclust.estimation.fit import Fit
+from hazclust.inference.contrasts import Coefficients
 
 
 class Estimates:
@@ -29,6 +30,10 @@ class Estimates:
         with np.errstate(all="ignore"):
             matrix = (of_link + of_link.T) / 2 * np.outer(self._slope, self._slope)
         return pd.DataFrame(matrix, self.names, self.names)
+
+    def coefficients(self) -> Coefficients:
+        own = slice(self._fit.specification.n_coefficients)
+        return Coefficients(self.values[own], self.covariance().to_numpy()[own, own])
 
     def errors(self) -> FloatArray:
         return self._link_errors * self._slope

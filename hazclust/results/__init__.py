@@ -3,20 +3,28 @@
 import copy
 from dataclasses import replace
 
+from statsmodels.base.model import GenericLikelihoodModelResults
+
 from hazclust._likelihood_model import LikelihoodModel, model_for, problem_of
 from hazclust._storage import states
-from hazclust._storage.files import File, read_pickle, write_pickle
 from hazclust.clusters.strata import about_strata
 from hazclust.design.advice.period_variables import keeping_periods
 from hazclust.estimation.fit import Assignment, Fit
-from hazclust.exceptions import HazClustError, _warn
+from hazclust.exceptions import _warn
 from hazclust.results._methods.cluster_baselines import ClusterBaselines
 from hazclust.results._methods.clusters import Clusters
+from hazclust.results._methods.diagnostics import Diagnostics
+from hazclust.results._methods.effects import Effects
 from hazclust.results._methods.groups import Groups
-from hazclust.results._methods.habits import Habits
+from hazclust.results._methods.inference import Inference
+from hazclust.results._methods.intervals import Intervals
 from hazclust.results._methods.mice import ForMice
 from hazclust.results._methods.plots import Plots
+from hazclust.results._methods.saving import Saving
 from hazclust.results._methods.standardized import Standardized
+from hazclust.results._methods.statsmodels_interface import StatsmodelsInterface
+from hazclust.results._methods.summary import Summarising
+from hazclust.results._methods.tables import Tables
 from hazclust.results._methods.validation import Validation
 
 __all__ = ["HazClustResults"]
@@ -25,67 +33,29 @@ _USUAL_ALPHAS = (0.01, 0.05, 0.1)
 
 
 # Saved files name this class as hazclust.results.HazClustResults, so it must stay importable here.
-class HazClustResults(Habits, ClusterBaselines, Plots, Clusters, Groups, Validation, Standardized):
+class HazClustResults(
+    Intervals,
+    Inference,
+    Summarising,
+    Tables,
+    Standardized,
+    Validation,
+    Diagnostics,
+    Plots,
+    Groups,
+    Clusters,
+    ClusterBaselines,
+    StatsmodelsInterface,
+    Effects,
+    Saving,
+    GenericLikelihoodModelResults,
+):
     """A fitted `HazClustModel`: estimates, clusters, tests, predictions, tables and plots.
 
     It comes from `HazClustModel.fit`, `select` or `load`, and is not built directly.
     """
 
-    def save(self, fname: File, remove_data: bool = False) -> None:
-        """Save the result, in a form that every later release opens.
-
-        Parameters
-        ----------
-        fname : str, path or file
-            Where to write the pickle. An older file is replaced only once the new one is whole.
-        remove_data : bool
-            Leave the patients' rows out of the file. This result keeps them.
-
-        Notes
-        -----
-        The file holds the estimates, the coding of the covariates and, unless they are removed, the
-        rows used. Nothing is refitted on loading. A pickle can run code when it is opened, so open
-        only files you trust.
-
-        References
-        ----------
-        Python Software Foundation. pickle: Python object serialization. The Python Standard
-        Library.
-
-        Examples
-        --------
-        With ``data`` and ``result`` from the example of `HazClustModel.fit`:
-
-        >>> import io
-        >>> file = io.BytesIO()
-        >>> result.save(file, remove_data=True)
-        >>> again = hazclust.HazClustResults.load(io.BytesIO(file.getvalue()))
-        >>> again.params.equals(result.params)
-        True
-        """
-        saved = self
-        if remove_data:
-            saved = copy.copy(self)
-            saved.remove_data()
-        write_pickle(saved, fname)
-
-    @classmethod
-    def load(cls, fname: File) -> "HazClustResults":
-        """Open a saved result. It is a pickle, which can run code: open only files you trust.
-
-        Parameters
-        ----------
-        fname : str, path or file
-            What `save` wrote.
-
-        Returns
-        -------
-        HazClustResults
-        """
-        loaded = read_pickle(fname)
-        if not isinstance(loaded, cls):
-            raise HazClustError(f"{fname} holds a {type(loaded).__name__}, not a hazclust result.")
-        return loaded
+    _description = "a hazclust result"
 
     def remove_data(self) -> None:
         """Drop every patient-level value from this result.
@@ -108,6 +78,11 @@ class HazClustResults(Habits, ClusterBaselines, Plots, Clusters, Groups, Validat
     def _results(self) -> ForMice:
         """What statsmodels' MICE reads, as the result inside a wrapper."""
         return ForMice(self)
+
+    def _without_data(self) -> "HazClustResults":
+        stripped = copy.copy(self)
+        stripped.remove_data()
+        return stripped
 
     def __getstate__(self) -> states.State:
         subgroups = None if self._assignment else self._subgroups

@@ -73,7 +73,7 @@ class ClusterBaselineResults:
 
     def hazard_ratios(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return the hazard ratios, which compare two patients of one cluster and one group."""
-        return self._separate._shown_ratios(alpha)
+        return self._separate._estimable.table(self._separate._schema, alpha)
 
     def summary(self, *, alpha: float = 0.05) -> Summary:
         """Return the summary, with the clusters and the test of a common baseline."""

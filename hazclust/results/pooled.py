@@ -17,11 +17,13 @@ from hazclust.imputation.pooled_theta import PooledTheta, ThetaScale
 from hazclust.imputation.rubin import Pooled, PooledCoefficients, combine
 from hazclust.inference import wald
 from hazclust.inference.contrasts import summary_tests
+from hazclust.inference.estimable import Estimable
+from hazclust.problem import Problem
 from hazclust.report.pooled import summarise_pooled
 from hazclust.report.summary import Summary
 from hazclust.report.tables.models import Facts, Tabulated, facts_of
 from hazclust.results import HazClustResults
-from hazclust.results._methods.pooled_effects import PooledEffects
+from hazclust.results._methods.effects import Effects
 from hazclust.results._methods.summary import frailty_measures
 
 _FACTS = ("baseline", "frailty", "n_events", "n_groups", "n_dropped", "n_imputations")
@@ -42,17 +44,16 @@ _INSTEAD = {
 }
 
 
-class PooledResults(PooledEffects):
+class PooledResults(Effects):
     """One model's estimates and tests, pooled over imputations. It comes from `pool`."""
 
     def __init__(self, results: Sequence[HazClustResults], notes: Sequence[str]):
         self._each, self._notes, self._first = tuple(results), tuple(notes), results[0]
         self._fits = [result._fit for result in results]
         self._specification, self._schema = self._fits[0].specification, self._first._schema
-        self._problem = self._first._problem
         self._n_events = round(np.mean([result.n_events for result in results]))
         self._df_complete = max(self._n_events - self._specification.n_parameters, 1)
-        each = [result._coefficients for result in results]
+        each = [result._estimates.coefficients() for result in results]
         self._coefficients = PooledCoefficients(each, self._df_complete)
 
     @property
@@ -177,10 +178,16 @@ class PooledResults(PooledEffects):
             "baseline": estimates.iloc[self._specification.baseline_block],
         }
         if self._specification.has_frailty:
-            tables["frailty"] = frailty_measures(
-                self._specification, estimates.iloc[list(self._thetas)]
-            )
+            tables["frailty"] = frailty_measures(self._specification, estimates)
         return summarise_pooled(self._fits, self._schema, tables, facts, self._notes, alpha, title)
+
+    @property
+    def _problem(self) -> Problem:
+        return self._first._problem
+
+    @property
+    def _estimable(self) -> Estimable:
+        return Estimable(self._coefficients, [result._infinite for result in self._each])
 
     @cached_property
     def _link(self) -> Pooled:
@@ -199,7 +206,7 @@ class PooledResults(PooledEffects):
         pooled = {}
         for level, position in enumerate(self._specification.theta_positions):
             scale = ThetaScale.of(self._fits, level)
-            errors = [result._theta_error(scale, level) for result in self._each]
+            errors = [scale.error(result._imputation, level) for result in self._each]
             pooled[position] = PooledTheta(scale, [fit.thetas[level] for fit in self._fits], errors)
         return pooled
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -17,19 +16,14 @@ from hazclust.estimation.notes import Note
 from hazclust.exceptions import DataWarning, HazClustError, _warn
 from hazclust.problem import Problem
 from hazclust.report.numbers import p_is
-from hazclust.results._methods.diagnostics import Diagnostics
-from hazclust.results._methods.prediction import Prediction
-from hazclust.results._methods.summary import Summarising
+from hazclust.results._methods.core import Core
 from hazclust.results.cluster_baselines import ClusterBaselineResults
-
-if TYPE_CHECKING:
-    pass
 
 _LEVEL = 0.01  # of the test of proportional hazards, over all terms together
 _EMPTY_VALLEY = 0.995  # a depth at which about one patient in 5,000 lies on the wrong side
 
 
-class ClusterBaselines(Summarising, Prediction, Diagnostics):
+class ClusterBaselines(Core):
     """The refit."""
 
     def fit_cluster_baselines(self) -> ClusterBaselineResults:
@@ -112,6 +106,3 @@ class ClusterBaselines(Summarising, Prediction, Diagnostics):
             "the coefficients are biased and their intervals can miss by far. Let the effect "
             f"change with time instead, as in tvc({name}, cuts=c({middle:.3g}))."
         )
-
-
-# Saved files name this class as hazclust.results._methods.cluster_baselines.ClusterBaselineResults.

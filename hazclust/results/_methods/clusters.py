@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
+from scipy import sparse
 
 from hazclust.clusters import tables as cluster_tables
 from hazclust.descriptive.description import variables_to_describe
 from hazclust.descriptive.profile import profile
+from hazclust.estimation.loop import Iteration
 from hazclust.exceptions import ClusterWarning, HazClustError, _warn
 from hazclust.graph.cuts.silhouette import bell_curve_silhouette, silhouette_samples
+from hazclust.graph.memory import check_graph_size
 from hazclust.problem import DATA_REMOVED
 from hazclust.report.clusters import verdict_on_scores
 from hazclust.report.table_one import format_profile
@@ -24,6 +28,71 @@ if TYPE_CHECKING:
 
 class Clusters(Core):
     """Tables and plots of the clusters."""
+
+    @property
+    def clusters(self) -> pd.Series | None:
+        """Each row's cluster, from 1 by rising risk; None at ``penalty=0``.
+
+        Unless ``cluster_on="patient"``, the clusters hold the outcomes, through the groups'
+        frailties. Do not use them as strata or as a covariate; see `fit_cluster_baselines`.
+        """
+        self._remember_clusters()
+        return self._clustering and self._by_patient(self._clustering.labels + 1, "cluster")
+
+    @property
+    def risk_score(self) -> pd.Series | None:
+        """Each row's ``x' beta + offset + log(frailty)``; None after `remove_data`.
+
+        With ``id=``, all rows of a patient have the score of their first, and so its cluster. It
+        holds the frailty also under ``cluster_on="patient"``, where the clusters' score is
+        ``predict(marginal=True)``.
+        """
+        return self._assignment and self._by_patient(self._assignment.risks, "risk")
+
+    @property
+    def silhouette_samples(self) -> pd.Series | None:
+        """Each row's silhouette; None at ``penalty=0``."""
+        if self._clustering is None:
+            return None
+        values = silhouette_samples(self._clustered_scores, self._clustering.labels)
+        return self._by_patient(values, "silhouette")
+
+    @cached_property
+    def similarity(self) -> sparse.csr_array | None:
+        """The similarity matrix S, by the patients' first rows; None at ``penalty=0``."""
+        if self._clustering is None:
+            return None
+        check_graph_size(self.n_patients, self._clustering.n_neighbors)
+        matrix = self._clustering.graph(self._clustered_scores).matrix
+        matrix.sort_indices()
+        return matrix
+
+    @property
+    def n_neighbors(self) -> int | None:
+        """The number of neighbours in the graph; None at ``penalty=0``."""
+        return self._fit.clusters.n_neighbors if self._fit.clusters else None
+
+    @property
+    def n_components(self) -> int | None:
+        """The number of connected components of S, of which a cluster may hold several."""
+        return self._fit.clusters.n_components if self._fit.clusters else None
+
+    @property
+    def silhouette(self) -> float | None:
+        """The mean silhouette; None at ``penalty=0``."""
+        return self._fit.clusters.silhouette if self._fit.clusters else None
+
+    @property
+    def silhouette_reference(self) -> float | None:
+        """The silhouette of one bell curve cut into as many bands: no subgroups at all."""
+        return self.n_clusters and bell_curve_silhouette(self.n_clusters)
+
+    @property
+    def history(self) -> pd.DataFrame:
+        """A row for each iteration of the loop; empty at ``penalty=0``."""
+        index = pd.RangeIndex(1, len(self._fit.history) + 1, name="iteration")
+        frame = pd.DataFrame(list(self._fit.history), index, list(Iteration._fields))
+        return frame.rename(columns={"trace_weight": "lambda"})
 
     def cluster_profile(self, data: Any = None, *, formatted: bool = False) -> pd.DataFrame:
         """Return a Table 1 by cluster. It has no p-values: the covariates made the clusters.

@@ -1,14 +1,13 @@
-"""The estimates and clusters of a result, as labelled attributes."""
+"""The base of the mixins that make up `HazClustResults`. None inherits from another."""
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from functools import cached_property
-from typing import Any, cast
+from typing import Any, TypeVar, cast
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
-from statsmodels.base.model import GenericLikelihoodModelResults
 
 from hazclust._arguments import check_choice
 from hazclust._likelihood_model import LikelihoodModel, problem_of
@@ -17,40 +16,58 @@ from hazclust.clusters.subgroup_causes import explained_subgroups
 from hazclust.cohort import Cohort
 from hazclust.design.new_rows.same_patients import mark_rows
 from hazclust.design.schema import Schema
+from hazclust.diagnostics.cox_refit import CoxRefit, cox_refit
 from hazclust.estimation.clusters import ClusterSummary
 from hazclust.estimation.fit import Assignment, Fit
 from hazclust.estimation.handed_out import remember
-from hazclust.estimation.loop import Iteration
 from hazclust.exceptions import HazClustError, HazClustWarning, _warn
 from hazclust.graph.clustering import Clustering
-from hazclust.graph.cuts.silhouette import bell_curve_silhouette, silhouette_samples
 from hazclust.graph.cuts.subgroups import Subgroups
-from hazclust.graph.memory import check_graph_size
-from hazclust.groups.frailty import (
-    frailty_table,
-    kendall_tau,
-    median_hazard_ratio,
-    outer_frailty_table,
-)
 from hazclust.imputation.checks import Imputation
+from hazclust.inference.estimable import Estimable, Infinite, infinite_in
 from hazclust.inference.estimates import Estimates
 from hazclust.problem import DATA_REMOVED, Problem
-from hazclust.results._methods.caveats import warn_of_distorted_frailties
+from hazclust.report.summary import Summary
+from hazclust.report.tables.models import Tabulated
 
+_Result = TypeVar("_Result", bound="Core")
 _COMPARE_BY_WALD = "Compare nested models by wald_test() or wald_test_terms()."
 
 
-class Core(GenericLikelihoodModelResults):
-    """Attributes. Each is built afresh from the fit, so that editing one cannot alter another."""
+class Core(ABC):
+    """The estimates, and all that a mixin may ask of the result.
+
+    Each attribute is built afresh from the fit, so that editing one cannot alter another.
+    """
 
     def __init__(self, model: LikelihoodModel, fit: Fit, assignment: Assignment | None):
-        # The base constructor only copies from a statsmodels optimiser's result, and we have none.
+        # statsmodels' constructor only copies from its optimisers' results, so it is not called.
         self.model = model
         self._fit = fit
         self._assignment = assignment
         self._estimates = Estimates(fit)
         self._theta_intervals: Intervals = ({}, {})
         self.scale, self.k_constant = 1.0, 0
+
+    # One mixin provides each of these, and others call it.
+
+    @abstractmethod
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame: ...
+
+    @abstractmethod
+    def cov_params(self, *, cov_p: Any = None) -> Any: ...
+
+    @abstractmethod
+    def summary(self, *, alpha: float = 0.05, title: str | None = None) -> Summary: ...
+
+    @abstractmethod
+    def _tabulated(self, alpha: float) -> Tabulated: ...
+
+    @abstractmethod
+    def _theta_interval(self, alpha: float, level: int = 0) -> tuple[float, float]: ...
+
+    @abstractmethod
+    def _without_data(self: _Result) -> _Result: ...
 
     @property
     def params(self) -> pd.Series:
@@ -86,46 +103,6 @@ class Core(GenericLikelihoodModelResults):
     def baseline_params(self) -> pd.Series:
         """The baseline's parameters, without the ``baseline.`` prefix."""
         return self.params.iloc[self._baseline_part].rename(lambda name: name.split(".", 1)[1])
-
-    @property
-    def kendall_tau(self) -> float:
-        """Kendall's τ between the times of two like patients in one group.
-
-        With two levels it is among the patients of one outer group, and so follows `theta` alone.
-        """
-        return kendall_tau(self._fit.specification.frailty, self.theta)
-
-    @property
-    def median_hazard_ratio(self) -> float:
-        """The median hazard ratio between the worse and the better of two random groups.
-
-        With two levels they are of one outer group; the summary also gives the outer level's.
-        """
-        return median_hazard_ratio(self._fit.specification.frailty, self.theta)
-
-    @property
-    def frailties(self) -> pd.DataFrame:
-        """By group: the posterior mean ``estimate``, 95 % ``lower`` and ``upper``, and counts.
-
-        The interval allows for the uncertainty of the parameters too. At θ = 0 every row is 1 with
-        the interval [1, 1]. That restates the estimate of θ, and is no evidence that the groups
-        are alike: θ's interval says how much they may differ.
-
-        With two levels, those compare a group with its own outer group, which ``compared_with``
-        names. ``overall``, ``overall_lower`` and ``overall_upper`` hold both frailties, and compare
-        it with all groups; the risk score uses ``overall``.
-        """
-        warn_of_distorted_frailties(self._fit, self._problem)
-        return self._frailties.copy()
-
-    @property
-    def outer_frailties(self) -> pd.DataFrame | None:
-        """The same by outer group, with their number of ``groups``; None without ``within=``."""
-        nesting = self._schema.nesting
-        if nesting is None:
-            return None
-        warn_of_distorted_frailties(self._fit, self._problem)
-        return outer_frailty_table(self._fit, nesting.labels.copy())
 
     @property
     def llf(self) -> float:
@@ -168,6 +145,16 @@ class Core(GenericLikelihoodModelResults):
         return len(self._fit.group_sizes)
 
     @property
+    def df_model(self) -> int:
+        """The number of coefficients."""
+        return self._fit.specification.n_coefficients
+
+    @property
+    def df_modelwc(self) -> int:
+        """The number of parameters."""
+        return len(self._fit.names)
+
+    @property
     def cov_type(self) -> str:
         """``"nonrobust"`` or ``"robust"``."""
         return self._fit.options.cov_type
@@ -178,79 +165,9 @@ class Core(GenericLikelihoodModelResults):
         return self._fit.converged
 
     @property
-    def history(self) -> pd.DataFrame:
-        """A row for each iteration of the loop; empty at ``penalty=0``."""
-        index = pd.RangeIndex(1, len(self._fit.history) + 1, name="iteration")
-        frame = pd.DataFrame(list(self._fit.history), index, list(Iteration._fields))
-        return frame.rename(columns={"trace_weight": "lambda"})
-
-    @property
-    def risk_score(self) -> pd.Series | None:
-        """Each row's ``x' beta + offset + log(frailty)``; None after `remove_data`.
-
-        With ``id=``, all rows of a patient have the score of their first, and so its cluster. It
-        holds the frailty also under ``cluster_on="patient"``, where the clusters' score is
-        ``predict(marginal=True)``.
-        """
-        return self._assignment and self._by_patient(self._assignment.risks, "risk")
-
-    @property
-    def clusters(self) -> pd.Series | None:
-        """Each row's cluster, from 1 by rising risk; None at ``penalty=0``.
-
-        Unless ``cluster_on="patient"``, the clusters hold the outcomes, through the groups'
-        frailties. Do not use them as strata or as a covariate; see `fit_cluster_baselines`.
-        """
-        self._remember_clusters()
-        return self._clustering and self._by_patient(self._clustering.labels + 1, "cluster")
-
-    @property
-    def silhouette_samples(self) -> pd.Series | None:
-        """Each row's silhouette; None at ``penalty=0``."""
-        if self._clustering is None:
-            return None
-        values = silhouette_samples(self._clustered_scores, self._clustering.labels)
-        return self._by_patient(values, "silhouette")
-
-    @cached_property
-    def similarity(self) -> sparse.csr_array | None:
-        """The similarity matrix S, by the patients' first rows; None at ``penalty=0``."""
-        if self._clustering is None:
-            return None
-        check_graph_size(self.n_patients, self._clustering.n_neighbors)
-        matrix = self._clustering.graph(self._clustered_scores).matrix
-        matrix.sort_indices()
-        return matrix
-
-    @property
     def n_clusters(self) -> int | None:
         """The number of clusters; None at ``penalty=0``."""
         return len(self._fit.clusters.sizes) if self._fit.clusters else None
-
-    @property
-    def n_neighbors(self) -> int | None:
-        """The number of neighbours in the graph; None at ``penalty=0``."""
-        return self._fit.clusters.n_neighbors if self._fit.clusters else None
-
-    @property
-    def n_components(self) -> int | None:
-        """The number of connected components of S, of which a cluster may hold several."""
-        return self._fit.clusters.n_components if self._fit.clusters else None
-
-    @property
-    def silhouette(self) -> float | None:
-        """The mean silhouette; None at ``penalty=0``."""
-        return self._fit.clusters.silhouette if self._fit.clusters else None
-
-    @property
-    def silhouette_reference(self) -> float | None:
-        """The silhouette of one bell curve cut into as many bands: no subgroups at all."""
-        return self.n_clusters and bell_curve_silhouette(self.n_clusters)
-
-    @cached_property
-    def _frailties(self) -> pd.DataFrame:
-        nesting = self._schema.nesting
-        return frailty_table(self._fit, self._group_labels, nesting.labels if nesting else None)
 
     @property
     def _problem(self) -> Problem:
@@ -262,7 +179,20 @@ class Core(GenericLikelihoodModelResults):
 
     @property
     def _imputation(self) -> Imputation:
-        return Imputation(self._fit, self._schema)
+        return Imputation(self._fit, self._problem, self._theta_interval)
+
+    @property
+    def _infinite(self) -> Infinite:
+        has_rows = self._problem.cohort is not None
+        return infinite_in(self._fit, self._problem.likelihood if has_rows else None)
+
+    @property
+    def _estimable(self) -> Estimable:
+        return Estimable(self._estimates.coefficients(), [self._infinite])
+
+    @property
+    def _n_clusters(self) -> int:
+        return self.n_clusters or 0
 
     @property
     def _rows(self) -> Cohort:
@@ -315,6 +245,9 @@ class Core(GenericLikelihoodModelResults):
     def _labels(self) -> np.ndarray:
         self._fit.require_clusters()
         return cast(Clustering, self._assigned.clustering).labels
+
+    def _cox(self, ties: str) -> CoxRefit:
+        return cox_refit(self._fit, self._problem.likelihood, ties)
 
     def _level(self, level: str) -> int:
         check_choice("level", level, ("inner", "outer"))

@@ -2,7 +2,6 @@
 
 import pandas as pd
 
-from hazclust.diagnostics.cox_refit import CoxRefit, cox_refit
 from hazclust.diagnostics.proportional_hazards import proportional_hazards_test
 from hazclust.diagnostics.residuals import residuals
 from hazclust.results._methods.caveats import warn_if_recurrent
@@ -90,6 +89,3 @@ class Diagnostics(Core):
         if self.cov_type != "robust":
             warn_if_recurrent(self._fit, self._problem, "The test of proportional hazards")
         return proportional_hazards_test(self._cox("breslow"), self._schema.terms, transform)
-
-    def _cox(self, ties: str) -> CoxRefit:
-        return cox_refit(self._fit, self._problem.likelihood, ties)

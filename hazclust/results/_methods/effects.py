@@ -1,7 +1,8 @@
-"""A result's hazard ratios between any settings of the covariates."""
+"""Hazard ratios and their plots, for single, pooled and cluster-baseline results."""
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -10,21 +11,61 @@ import pandas as pd
 from hazclust._arguments import check_alpha, read_times
 from hazclust._messages import counted
 from hazclust.design.new_rows.settings import MOST_DEFAULT_VALUES
-from hazclust.exceptions import DataWarning, _warn
+from hazclust.exceptions import DataWarning, HazClustError, _warn
 from hazclust.inference import settings as _settings
-from hazclust.inference.contrasts import Comparison, interaction_p, summary_tests
+from hazclust.inference.contrasts import Comparison, interaction_p
 from hazclust.inference.estimable import Estimable
 from hazclust.problem import Problem
 from hazclust.report.tables.labels import Labels
-from hazclust.results._methods.tables import Tables
+from hazclust.report.tables.models import Tabulated
+from hazclust.report.tables.rows import effect_rows, labels_for
+from hazclust.results.table import named_models
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+NO_COVARIATES = "The model has no covariates, and so no hazard ratios."
 
-class Effects(Tables):
-    """What the coefficients say."""
+
+class Effects(ABC):
+    """What the coefficients say. The class supplies the members that come first."""
+
+    @property
+    @abstractmethod
+    def _problem(self) -> Problem:
+        """The coding of the covariates, and any rows from which to take their default values."""
+
+    @property
+    @abstractmethod
+    def _estimable(self) -> Estimable:
+        """The coefficients and their covariance."""
+
+    @property
+    def _n_clusters(self) -> int:
+        """The number of clusters that ``labels`` may name."""
+        return 0
+
+    @abstractmethod
+    def _tabulated(self, alpha: float) -> Tabulated:
+        """Return the model as `regression_table` and the forest plot read it."""
+
+    def hazard_ratios(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return the summary's table of coefficients.
+
+        Parameters
+        ----------
+        alpha : float
+            0.05 gives 95 % intervals.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns of `HazClustResults.hazard_ratios`. A pooled result has ``t`` in place of
+            ``z``, and then ``df`` and ``fmi``. An infinite coefficient has NaN for a ratio, and so
+            have those of a curve: see `contrast`.
+        """
+        return self._estimable.table(self._problem.schema, alpha)
 
     def contrast(
         self,
@@ -74,7 +115,7 @@ class Effects(Tables):
         age = 90 vs 70           3.2    2.4    4.3
         """
         comparison, rows = _settings.contrasted(self._problem, values, reference, at, times)
-        return ratios_of(self._estimable, comparison, alpha).set_axis(rows)
+        return _ratios(self._estimable, comparison, alpha).set_axis(rows)
 
     def hazard_ratio_curve(
         self,
@@ -126,9 +167,13 @@ class Effects(Tables):
         >>> result.hazard_ratio_curve("age", [70, 80, 90])["hazard_ratio"].round(1).tolist()
         [1.0, 1.8, 3.2]
         """
-        return curve(
-            self._problem, self._estimable, variable, values, reference, by, at, times, alpha
-        )[0]
+        problem, estimable = self._problem, self._estimable
+        settings, reference = _settings.of_curve(problem, variable, values, reference, by, at)
+        comparison = _settings.compared(problem, settings, {variable: reference}, times)
+        table = _ratios(estimable, comparison, alpha)
+        if by is not None:
+            table["p_interaction"] = interaction_p(estimable.test, comparison, variable, by)
+        return table.set_axis(comparison.row_labels(list(settings)))
 
     def plot_effect(
         self,
@@ -158,19 +203,69 @@ class Effects(Tables):
         -------
         matplotlib.figure.Figure
         """
-        asked = variable, values, reference, by, at, times, alpha
-        n_clusters = self.n_clusters or 0
-        return effect_plot(self._problem, self._estimable, asked, labels, ax, n_clusters)
+        from hazclust.report.plots.effects import FEWEST_POINTS, effect
 
-    def _coefficient_tables(self, alpha: float) -> dict[str, pd.DataFrame]:
-        estimable = self._estimable
-        tests = summary_tests(self._schema, estimable.test, ("statistic", "df", "pvalue"))
-        return {"coefficients": estimable.withhold(self._shown_ratios(alpha)), **tests}
+        problem, schema = self._problem, self._problem.schema
+        settings, against = _settings.of_curve(problem, variable, values, reference, by, at)
+        is_factor = variable in schema.categorical_variables
+        if not is_factor and len(settings[variable]) >= FEWEST_POINTS:
+            if values is None and len(settings[variable]) > MOST_DEFAULT_VALUES:
+                estimable, reference = self._estimable, against
+                values = _settings.refined(problem, estimable, settings, variable, against, times)
+        elif times is not None:
+            moments = read_times(times, "a hazard ratio")
+            if len(moments) >= FEWEST_POINTS:
+                times = _settings.with_cuts(schema, variable, moments)
+        table = self.hazard_ratio_curve(
+            variable, values, reference, by, at=at, times=times, alpha=alpha
+        )
+        with Labels(labels, [(schema, problem.cohort)], self._n_clusters) as words:
+            return effect(table, variable, against, is_factor, by, words, alpha, ax)
+
+    def plot_hazard_ratios(
+        self,
+        ax: Axes | None = None,
+        *,
+        alpha: float = 0.05,
+        labels: Mapping[Any, str] | None = None,
+        models: Mapping[str, Any] | None = None,
+    ) -> Figure:
+        """Draw a forest plot, with the rows and counts of `regression_table`.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; give its figure ``layout="constrained"``. By default a new figure.
+        alpha : float
+            0.05 gives 95 % intervals.
+        labels : mapping, optional
+            As for `regression_table`.
+        models : mapping, optional
+            Several models by name, as in ``{"Crude": result.crude(), "Adjusted": result}``. This
+            result is drawn last if it is not among them.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        from hazclust.report.plots.estimates import forest
+
+        named = named_models(self if models is None else models)
+        if not any(model is self for model in named.values()):
+            named["This model"] = self
+        tabulated = [model._tabulated(alpha) for model in named.values()]
+        if not any(model.schema.names for model in tabulated):
+            raise HazClustError(NO_COVARIATES)
+        unit = " or ".join(sorted({model.facts.unit.lower() for model in tabulated}))
+        with labels_for(labels, tabulated) as words:
+            rows = effect_rows(tabulated, words)
+        events = "All events" if any(model.events_recur for model in tabulated) else "Events"
+        return forest(rows, list(named), alpha, ax, f"{events}/{unit}")
 
 
-def ratios_of(estimable: Estimable, comparison: Comparison, alpha: float) -> pd.DataFrame:
+def _ratios(estimable: Estimable, comparison: Comparison, alpha: float) -> pd.DataFrame:
     """Return the hazard ratios, and say why any are missing."""
-    table = estimable.ratios(*comparison[:2], check_alpha(alpha))
+    table = estimable.ratios(comparison.matrix, comparison.offset, check_alpha(alpha))
     if count := int(estimable.lacks(comparison.matrix).sum()):
         _warn(
             f"Not estimable: {counted(count, 'hazard ratio')}, and any Wald test for interaction "
@@ -180,48 +275,3 @@ def ratios_of(estimable: Estimable, comparison: Comparison, alpha: float) -> pd.
             DataWarning,
         )
     return table
-
-
-def curve(
-    problem: Problem,
-    estimable: Estimable,
-    variable: str,
-    values: Any,
-    reference: Any,
-    by: Any,
-    at: Any,
-    times: Any,
-    alpha: float,
-) -> tuple[pd.DataFrame, Any]:
-    """Return the table of `hazard_ratio_curve`, and the reference value."""
-    settings, reference = _settings.of_curve(problem, variable, values, reference, by, at)
-    comparison = _settings.compared(problem, settings, {variable: reference}, times)
-    table = ratios_of(estimable, comparison, alpha)
-    if by is not None:
-        table["p_interaction"] = interaction_p(estimable.test, comparison, variable, by)
-    return table.set_axis(comparison.row_labels(list(settings))), reference
-
-
-def effect_plot(
-    problem: Problem,
-    estimable: Estimable,
-    asked: tuple[Any, ...],
-    labels: Mapping[Any, str] | None,
-    ax: Axes | None,
-    n_clusters: int = 0,
-) -> Figure:
-    """Draw the plot of `plot_effect`, for a single or a pooled result."""
-    from hazclust.report.plots.effects import FEWEST_POINTS, effect
-
-    schema, (variable, values, reference, by, at, times, alpha) = problem.schema, asked
-    settings, against = _settings.of_curve(problem, variable, values, reference, by, at)
-    is_factor = variable in schema.categorical_variables
-    if not is_factor and len(settings[variable]) >= FEWEST_POINTS:
-        if values is None and len(settings[variable]) > MOST_DEFAULT_VALUES:
-            values = _settings.refined(problem, estimable, settings, variable, against, times)
-            reference = against
-    elif times is not None and len(moments := read_times(times, "a hazard ratio")) >= FEWEST_POINTS:
-        times = _settings.with_cuts(schema, variable, moments)
-    table, against = curve(problem, estimable, variable, values, reference, by, at, times, alpha)
-    with Labels(labels, [(schema, problem.cohort)], n_clusters) as words:
-        return effect(table, variable, against, is_factor, by, words, alpha, ax)

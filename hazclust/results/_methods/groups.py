@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,10 +14,16 @@ from hazclust._messages import counted, listing
 from hazclust._typing import FloatArray, IntArray
 from hazclust.estimation.fit import Peers
 from hazclust.exceptions import DataWarning, HazClustError, _warn
+from hazclust.groups.frailty import (
+    frailty_table,
+    kendall_tau,
+    median_hazard_ratio,
+    outer_frailty_table,
+)
 from hazclust.groups.funnel import Comparison, compare, funnel_of
 from hazclust.groups.league import league_table
 from hazclust.groups.peers import peers_by_level
-from hazclust.results._methods.caveats import warn_if_recurrent
+from hazclust.results._methods.caveats import warn_if_recurrent, warn_of_distorted_frailties
 from hazclust.results._methods.core import Core
 
 if TYPE_CHECKING:
@@ -26,6 +33,46 @@ if TYPE_CHECKING:
 
 class Groups(Core):
     """How the hospitals stand."""
+
+    @property
+    def frailties(self) -> pd.DataFrame:
+        """By group: the posterior mean ``estimate``, 95 % ``lower`` and ``upper``, and counts.
+
+        The interval allows for the uncertainty of the parameters too. At θ = 0 every row is 1 with
+        the interval [1, 1]. That restates the estimate of θ, and is no evidence that the groups
+        are alike: θ's interval says how much they may differ.
+
+        With two levels, those compare a group with its own outer group, which ``compared_with``
+        names. ``overall``, ``overall_lower`` and ``overall_upper`` hold both frailties, and compare
+        it with all groups; the risk score uses ``overall``.
+        """
+        warn_of_distorted_frailties(self._fit, self._problem)
+        return self._frailties.copy()
+
+    @property
+    def outer_frailties(self) -> pd.DataFrame | None:
+        """The same by outer group, with their number of ``groups``; None without ``within=``."""
+        nesting = self._schema.nesting
+        if nesting is None:
+            return None
+        warn_of_distorted_frailties(self._fit, self._problem)
+        return outer_frailty_table(self._fit, nesting.labels.copy())
+
+    @property
+    def kendall_tau(self) -> float:
+        """Kendall's τ between the times of two like patients in one group.
+
+        With two levels it is among the patients of one outer group, and so follows `theta` alone.
+        """
+        return kendall_tau(self._fit.specification.frailty, self.theta)
+
+    @property
+    def median_hazard_ratio(self) -> float:
+        """The median hazard ratio between the worse and the better of two random groups.
+
+        With two levels they are of one outer group; the summary also gives the outer level's.
+        """
+        return median_hazard_ratio(self._fit.specification.frailty, self.theta)
 
     def compare_groups(self, *, against: str | None = None, level: str = "inner") -> pd.DataFrame:
         """Compare each group's events with those expected of its patients in the average group.
@@ -146,6 +193,11 @@ class Groups(Core):
         if self._schema.nesting and not sets.any():
             table[["estimate", "lower", "upper"]] = table.filter(like="overall")
         return caterpillar(table, str(self._group_labels.name), ax, self._comparison(sets))
+
+    @cached_property
+    def _frailties(self) -> pd.DataFrame:
+        nesting = self._schema.nesting
+        return frailty_table(self._fit, self._group_labels, nesting.labels if nesting else None)
 
     def _compared(self, against: str | None, level: str) -> tuple[Comparison, pd.Index]:
         """Set up a comparison, and warn of whatever changes its meaning."""

@@ -13,11 +13,10 @@ from hazclust.inference import wald
 from hazclust.inference.likelihood_ratio import LikelihoodRatioTest, frailty_test, nested_test
 from hazclust.results._methods.caveats import warn_if_recurrent
 from hazclust.results._methods.core import Core
-from hazclust.results._methods.inherited import _refuse_small_sample
-from hazclust.results._methods.intervals import Intervals
+from hazclust.results._methods.statsmodels_interface import refuse_small_sample
 
 
-class Inference(Intervals):
+class Inference(Core):
     """Likelihood-ratio and Wald tests."""
 
     def test_frailty(self, *, level: str = "inner") -> LikelihoodRatioTest:
@@ -130,7 +129,7 @@ class Inference(Intervals):
         -------
         statsmodels.stats.contrast.ContrastResults
         """
-        _refuse_small_sample(use_t)
+        refuse_small_sample(use_t)
         return wald.z_test(*self._hypothesis(r_matrix, cov_p))
 
     def wald_test(
@@ -149,7 +148,7 @@ class Inference(Intervals):
         -------
         statsmodels.stats.contrast.ContrastResults
         """
-        _refuse_small_sample(use_f)
+        refuse_small_sample(use_f)
         return wald.chi_square_test(*self._hypothesis(r_matrix, cov_p))
 
     def wald_test_terms(

@@ -11,17 +11,15 @@ from hazclust._messages import listing
 from hazclust.design.fitted_terms import columns_without_ratios
 from hazclust.estimation.fitting import model_based
 from hazclust.exceptions import HazClustError, HazClustWarning, _warn
-from hazclust.imputation.pooled_theta import PROFILE_ALPHA, ThetaScale
 from hazclust.inference import wald
-from hazclust.inference.estimable import Infinite, infinite_in
 from hazclust.inference.estimates import Estimates
 from hazclust.inference.profile import coefficient_interval, theta_interval
-from hazclust.results._methods.inherited import Inherited
+from hazclust.results._methods.core import Core
 
 MAX_PROFILE_WORK = 2_000_000_000  # rows times the square of the number of coefficients
 
 
-class Intervals(Inherited):
+class Intervals(Core):
     """The covariance, and intervals for the parameters."""
 
     def conf_int(self, alpha: float = 0.05, *, method: str = "auto") -> pd.DataFrame:
@@ -64,7 +62,9 @@ class Intervals(Inherited):
         check_choice("method", method, ("auto", "wald", "profile"))
         if method == "auto" and self.cov_type == "robust":
             method = "wald"
-        bounds = self._intervals(alpha, profile_coefficients=method == "profile")
+        bounds = self._estimates.wald_intervals(check_alpha(alpha))
+        if method == "profile":
+            bounds[: self.df_model] = self._profile_intervals(alpha)
         for level, position in enumerate(self._fit.specification.theta_positions):
             if method != "wald" or self._fit.thetas[level] == 0:
                 bounds[position] = self._theta_interval(alpha, level)
@@ -110,9 +110,16 @@ class Intervals(Inherited):
         gender[T.male]          1.27   1.00   1.60
         """
         check_choice("method", method, ("wald", "profile"))
-        table = self._exponentiated(alpha, method)
+        estimates = self._estimates
+        if method == "profile" and self.cov_type == "robust":
+            estimates = Estimates(model_based(self._fit, self._problem.likelihood))
+        table = estimates.coefficients().ratios(np.eye(self.df_model), 0, check_alpha(alpha))
+        table.index = estimates.names[: self.df_model]
         if method == "wald":
-            table.iloc[self._infinite.columns, 2:] = np.nan
+            self._estimable.withhold(table)
+        else:
+            with np.errstate(over="ignore"):
+                table[["lower", "upper"]] = np.exp(self._profile_intervals(alpha))
         if curved := columns_without_ratios(self._schema):
             _warn(
                 f"The rows {listing(table.index[curved], 3)} belong to a curve, and exp(coef) is "
@@ -120,33 +127,6 @@ class Intervals(Inherited):
                 HazClustWarning,
             )
         return table
-
-    @property
-    def _infinite(self) -> Infinite:
-        has_rows = self._problem.cohort is not None
-        return infinite_in(self._fit, self._problem.likelihood if has_rows else None)
-
-    def _shown_ratios(self, alpha: float) -> pd.DataFrame:
-        table = self._exponentiated(alpha, "wald")
-        table.iloc[columns_without_ratios(self._schema), -3:] = np.nan
-        return table
-
-    def _exponentiated(self, alpha: float, method: str) -> pd.DataFrame:
-        estimates = self._estimates
-        if method == "profile" and self.cov_type == "robust":
-            estimates = Estimates(model_based(self._fit, self._problem.likelihood))
-        bounds = self._intervals(alpha, profile_coefficients=method == "profile")
-        with np.errstate(over="ignore"):
-            columns = {
-                "coef": estimates.values,
-                "se": estimates.errors(),
-                "z": estimates.z_values(),
-                "p": estimates.p_values(),
-                "hazard_ratio": np.exp(estimates.values),
-                "lower": np.exp(bounds[:, 0]),
-                "upper": np.exp(bounds[:, 1]),
-            }
-        return pd.DataFrame(columns, estimates.names).iloc[: self.df_model].copy()
 
     def cov_params(
         self,
@@ -183,27 +163,16 @@ class Intervals(Inherited):
         left, right = np.asarray(r_matrix), np.asarray(r_matrix if other is None else other)
         return wald.covariance_of(left, covariance.to_numpy(), right)
 
-    def _intervals(self, alpha: float, profile_coefficients: bool) -> np.ndarray:
-        bounds = self._estimates.wald_intervals(check_alpha(alpha))
-        if profile_coefficients:
-            self._fit.refuse_if_weighted("A profile interval", 'Use method="wald".')
-            work, advice = self.nobs * self.df_model**2, 'Use method="wald".'
-            check_limit(
-                work, MAX_PROFILE_WORK, "rows times squared coefficients to profile", advice
-            )
-            self._warn_if_robust("A profile interval, with all else in its row,", 'method="wald"')
-        for position in range(self.df_model if profile_coefficients else 0):
-            likelihood = self._problem.likelihood
-            bounds[position] = coefficient_interval(likelihood, self._fit, position, alpha)
+    def _profile_intervals(self, alpha: float) -> np.ndarray:
+        """Return the profile-likelihood limits of the coefficients, a row for each."""
+        work, advice = self.nobs * self.df_model**2, 'Use method="wald".'
+        self._fit.refuse_if_weighted("A profile interval", advice)
+        check_limit(work, MAX_PROFILE_WORK, "rows times squared coefficients to profile", advice)
+        self._warn_if_robust("A profile interval, with all else in its row,", 'method="wald"')
+        bounds = np.empty((self.df_model, 2))
+        for j in range(self.df_model):
+            bounds[j] = coefficient_interval(self._problem.likelihood, self._fit, j, alpha)
         return bounds
-
-    def _theta_error(self, scale: ThetaScale, level: int) -> float:
-        """Return the standard error of θ, on the scale on which it is pooled."""
-        theta = self._fit.thetas[level]
-        if theta == 0:
-            return scale.error_at_zero(self._theta_interval(PROFILE_ALPHA, level)[1])
-        error = self._estimates.errors()[self._fit.specification.theta_positions[level]]
-        return float(error * scale.slope(theta))
 
     def _theta_interval(self, alpha: float, level: int = 0) -> tuple[float, float]:
         if self._fit.weighting is not None:  # asked only at θ = 0, where Wald's has no upper end

@@ -14,7 +14,7 @@ from hazclust._typing import FloatArray
 from hazclust.exceptions import ConvergenceWarning, HazClustError, HazClustWarning, _warn
 from hazclust.imputation.checks import check_one_model, moved_centres
 from hazclust.imputation.pooled_theta import ThetaScale
-from hazclust.results._methods.inference import Inference
+from hazclust.results._methods.core import Core
 
 _USE_POOL = "Use hazclust.pool(mice.results_list)."
 
@@ -22,7 +22,7 @@ _USE_POOL = "Use hazclust.pool(mice.results_list)."
 class ForMice:
     """A result's estimates and covariance, as arrays."""
 
-    def __init__(self, result: Inference):
+    def __init__(self, result: Core):
         self._result = result
         self.params = result.params.to_numpy()
 
@@ -33,8 +33,9 @@ class ForMice:
             if result._fit.thetas[level] == 0:
                 # One NaN would leave θ without a standard error, whatever the other fits say.
                 scale = ThetaScale.of([result._fit], level)
+                error = scale.error(result._imputation, level)
                 matrix[theta] = matrix[:, theta] = 0
-                matrix[theta, theta] = (result._theta_error(scale, level) / scale.slope(0.0)) ** 2
+                matrix[theta, theta] = (error / scale.slope(0.0)) ** 2
         summand = matrix.view(_Summand)
         summand.results = (result,)
         return summand
@@ -43,7 +44,7 @@ class ForMice:
 class _Summand(np.ndarray):
     """A covariance, or a sum of them, that knows its fits."""
 
-    results: tuple[Inference, ...] = ()
+    results: tuple[Core, ...] = ()
 
     def __radd__(self, other: Any) -> Any:
         return self.__add__(other)
@@ -64,7 +65,7 @@ class _Summand(np.ndarray):
     __itruediv__ = __truediv__
 
 
-def _check(results: Sequence[Inference], within: FloatArray) -> None:
+def _check(results: Sequence[Core], within: FloatArray) -> None:
     imputations = [result._imputation for result in results]
     specification, moved = results[0]._fit.specification, moved_centres(imputations)
     try:

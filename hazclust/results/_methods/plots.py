@@ -17,8 +17,10 @@ from hazclust.diagnostics.curves import cox_snell_curve, survival_by_cluster, up
 from hazclust.diagnostics.proportional_hazards import scaled_schoenfeld, smoothed
 from hazclust.exceptions import DataWarning, HazClustError, _warn
 from hazclust.nonparametric.small_risk_sets import warn_of_small_risk_sets
+from hazclust.prediction.predictor import hazards_of
 from hazclust.report.tables.labels import Labels
-from hazclust.results._methods.diagnostics import FIT_A_CHANGE, Diagnostics
+from hazclust.results._methods.core import Core
+from hazclust.results._methods.diagnostics import FIT_A_CHANGE
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -27,7 +29,7 @@ if TYPE_CHECKING:
 _MOST_PANELS = 24
 
 
-class Plots(Diagnostics):
+class Plots(Core):
     """Each plot draws on `ax`, or on a new figure, and returns the figure."""
 
     def plot_survival(
@@ -73,7 +75,7 @@ class Plots(Diagnostics):
         """
         from hazclust.report.plots.survival import survival
 
-        rows, n_clusters = self._rows, self.n_clusters or 0
+        rows, n_clusters = self._rows, self._n_clusters
         with Labels(labels, [(self._schema, rows)], n_clusters) as words:
             if by is None and not n_clusters:
                 codes, names, title = np.zeros(self.n_patients, int), ["All patients"], ""
@@ -98,7 +100,7 @@ class Plots(Diagnostics):
                 'Name the column of the patients in the model, as in id="patient".',
                 DataWarning,
             )
-        are_steps, recur = self._fit.steps is not None, not counts.all()
+        are_steps, recur = hazards_of(self._fit).is_step, not counts.all()
         return survival(
             curves,
             names,

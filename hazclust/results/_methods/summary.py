@@ -12,13 +12,14 @@ from hazclust.design.advice.time_varying_covariates import (
     time_varying_covariates,
 )
 from hazclust.groups.frailty import kendall_tau, median_hazard_ratio
+from hazclust.inference.contrasts import summary_tests
 from hazclust.inference.likelihood_ratio import frailty_test
 from hazclust.likelihood.parameters import Specification
 from hazclust.report.summary import Summary, summarise
-from hazclust.results._methods.effects import Effects
+from hazclust.results._methods.core import Core
 
 
-class Summarising(Effects):
+class Summarising(Core):
     """The summary."""
 
     def summary(self, *, alpha: float = 0.05, title: str | None = None, **unknown: Any) -> Summary:
@@ -67,15 +68,14 @@ class Summarising(Effects):
         reject_unknown_keywords("summary", unknown, ("alpha", "title"))
         bounds = self.conf_int(alpha)
         columns = {"estimate": self.params, "se": self.bse, "lower": bounds[0], "upper": bounds[1]}
-        estimates = pd.DataFrame(columns)
+        estimates, estimable = pd.DataFrame(columns), self._estimable
         tables = {
-            **self._coefficient_tables(alpha),
+            "coefficients": estimable.table(self._schema, alpha),
+            **summary_tests(self._schema, estimable.test, ("statistic", "df", "pvalue")),
             "baseline": estimates.iloc[self._baseline_part].set_axis(self.baseline_params.index),
         }
         if self._fit.specification.has_frailty:
-            tables["frailty"] = frailty_measures(
-                self._fit.specification, estimates.iloc[self._baseline_part.stop :]
-            )
+            tables["frailty"] = frailty_measures(self._fit.specification, estimates)
         if self._fit.clusters is not None:
             tables["clusters"] = cluster_tables.overview(self._fit.clusters)
         fit, schema, rows = self._fit, self._schema, self._problem.cohort
@@ -111,8 +111,9 @@ class Summarising(Effects):
         return facts
 
 
-def frailty_measures(specification: Specification, thetas: pd.DataFrame) -> pd.DataFrame:
-    """Add to each θ's row the measures that rise with it, and so inherit its interval."""
+def frailty_measures(specification: Specification, estimates: pd.DataFrame) -> pd.DataFrame:
+    """Return each θ's row, and the measures that increase with θ and so inherit its interval."""
+    thetas = estimates.iloc[list(specification.theta_positions)]
     measures, rows = [kendall_tau] * (not specification.is_nested) + [median_hazard_ratio], {}
     for name, (_, theta) in zip(specification.theta_names, thetas.iterrows(), strict=True):
         rows[name], values = theta, theta[["estimate", "lower", "upper"]]

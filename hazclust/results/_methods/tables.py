@@ -1,30 +1,22 @@
-"""A result's tables for a manuscript, and their forest plot."""
+"""A result's tables for a manuscript."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from hazclust.descriptive.description import describe
 from hazclust.exceptions import HazClustError
-from hazclust.inference.contrasts import Coefficients
-from hazclust.inference.estimable import Estimable
 from hazclust.report.table_one import table_one
 from hazclust.report.tables.labels import Labels
 from hazclust.report.tables.models import Tabulated, facts_of
-from hazclust.report.tables.rows import effect_rows, labels_for
-from hazclust.results._methods.inference import Inference
+from hazclust.results._methods.core import Core
+from hazclust.results._methods.effects import NO_COVARIATES
 from hazclust.results.crude import CrudeResults
-from hazclust.results.table import Table, named_models
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
-
-_NO_COVARIATES = "The model has no covariates, and so no hazard ratios."
+from hazclust.results.table import Table
 
 
-class Tables(Inference):
+class Tables(Core):
     """Tables for a manuscript."""
 
     def crude(self) -> CrudeResults:
@@ -40,7 +32,8 @@ class Tables(Inference):
             For `regression_table` and `plot_hazard_ratios`. It prints as such a table, and has
             ``hazard_ratios()``.
         """
-        self._require_covariates()
+        if not self.df_model:
+            raise HazClustError(NO_COVARIATES)
         return CrudeResults(self._fit, self._schema, self._rows)
 
     def table_one(
@@ -74,82 +67,21 @@ class Tables(Inference):
             self._labels if isinstance(by, str) and by == "cluster" and self.n_clusters else None
         )
         description = describe(self._rows, self._schema, data, by, clusters)
-        with Labels(labels, [(self._schema, self._rows)], self.n_clusters or 0) as words:
+        with Labels(labels, [(self._schema, self._rows)], self._n_clusters) as words:
             return Table(table_one(description, facts_of(self._fit, self._schema), words))
 
-    def plot_hazard_ratios(
-        self,
-        ax: Axes | None = None,
-        *,
-        alpha: float = 0.05,
-        labels: Mapping[Any, str] | None = None,
-        models: Mapping[str, Any] | None = None,
-    ) -> Figure:
-        """Draw a forest plot, with the rows and counts of `regression_table`.
-
-        Parameters
-        ----------
-        ax : matplotlib.axes.Axes, optional
-            Where to draw; give its figure ``layout="constrained"``. By default a new figure.
-        alpha : float
-            0.05 gives 95 % intervals.
-        labels : mapping, optional
-            As for `regression_table`.
-        models : mapping, optional
-            Several models by name, as in ``{"Crude": result.crude(), "Adjusted": result}``. This
-            result is drawn last if it is not among them.
-
-        Returns
-        -------
-        matplotlib.figure.Figure
-        """
-        return forest_of(self, models, ax, alpha, labels)
-
-    def _require_covariates(self) -> None:
-        if not self.df_model:
-            raise HazClustError(_NO_COVARIATES)
-
-    @property
-    def _coefficients(self) -> Coefficients:
-        own = slice(self.df_model)
-        covariance = self._estimates.covariance().to_numpy()
-        return Coefficients(self._estimates.values[own], covariance[own, own])
-
-    @property
-    def _estimable(self) -> Estimable:
-        return Estimable(self._coefficients, [self._infinite])
-
     def _tabulated(self, alpha: float) -> Tabulated:
-        ratios, estimable = self._shown_ratios(alpha), self._estimable
+        estimable = self._estimable
 
         def thetas() -> list[tuple[float, ...]]:
-            bounds = self.conf_int(alpha).to_numpy()[self._baseline_part.stop :]
+            bounds = self.conf_int(alpha).to_numpy()[list(self._fit.specification.theta_positions)]
             return [(theta, *own) for theta, own in zip(self._fit.thetas, bounds, strict=True)]
 
         return Tabulated(
             self._schema,
-            estimable.withhold(ratios),
+            estimable.table(self._schema, alpha),
             estimable.joint_p,
             facts_of(self._fit, self._schema),
             [] if self._problem.cohort is None else [self._problem.cohort],
             thetas,
         )
-
-
-def forest_of(
-    own: Any, models: Any, ax: Axes | None, alpha: float, labels: Mapping[Any, str] | None
-) -> Figure:
-    """Draw the plot of `plot_hazard_ratios`, for a single or a pooled result."""
-    from hazclust.report.plots.estimates import forest
-
-    named = named_models(own if models is None else models)
-    if not any(model is own for model in named.values()):
-        named["This model"] = own
-    tabulated = [model._tabulated(alpha) for model in named.values()]
-    if not any(model.schema.names for model in tabulated):
-        raise HazClustError(_NO_COVARIATES)
-    unit = " or ".join(sorted({model.facts.unit.lower() for model in tabulated}))
-    with labels_for(labels, tabulated) as words:
-        rows = effect_rows(tabulated, words)
-    events = "All events" if any(model.events_recur for model in tabulated) else "Events"
-    return forest(rows, list(named), alpha, ax, f"{events}/{unit}")

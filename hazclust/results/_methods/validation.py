@@ -1,20 +1,31 @@
 """A result's measures of how well it predicts."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 
 from hazclust._messages import counted
+from hazclust.design.new_rows.outcomes import read_followed
+from hazclust.diagnostics import validation
 from hazclust.diagnostics.concordance import model_concordance
-from hazclust.exceptions import HazClustError
+from hazclust.diagnostics.fixed_at_entry import warn_of_changes
+from hazclust.exceptions import HazClustError, HazClustWarning, _warn
+from hazclust.prediction.extrapolation import warn_of_gaps, warn_of_reach
 from hazclust.resampling.bootstrap import BootstrapResults, bootstrap
 from hazclust.resampling.cross_validation import CrossValidationResults, cross_validate
-from hazclust.results._methods.accuracy import Accuracy
 from hazclust.results._methods.caveats import warn_of_recurrent_risk
+from hazclust.results._methods.core import Core
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 
-class Validation(Accuracy):
-    """Concordance, and resampling."""
+class Validation(Core):
+    """Concordance, accuracy in new patients, and resampling."""
 
     def concordance(self, marginal: bool = False) -> float:
         """Return Harrell's concordance of the risk score in the rows used, within any strata.
@@ -50,6 +61,108 @@ class Validation(Accuracy):
         """
         log_frailty = self._fit.posterior.log_frailty * (not marginal)
         return model_concordance(self._fit, self._rows, log_frailty)
+
+    def validate(
+        self,
+        data: Any,
+        times: Any,
+        *,
+        marginal: bool = False,
+        groups: Any = None,
+        within: Any = None,
+        strata: Any = None,
+        offset: Any = None,
+        id: Any = None,
+        endog: Any = None,
+    ) -> pd.DataFrame:
+        """Measure how well the model predicts the outcomes of new or held-out patients.
+
+        Parameters
+        ----------
+        data : DataFrame, dict or array_like
+            The new rows, with the columns of the fit's ``Surv(...)``, coded as in the fit.
+            Patients with a missing value are left out, with a warning.
+        times : float or sequence of float
+            The times by which the risk is predicted. With entry times they count from each
+            patient's entry, so that 5 is the five-year risk also when age is the time scale.
+        marginal, groups, within, strata, offset
+            As for `predict`.
+        id : str or array_like, optional
+            The patient of each row, where it is not in `data` under the name of the fit. A patient
+            is predicted for from their earliest row, and followed to their first event or gap.
+            Covariates that change before then are held at their first values, with a warning.
+        endog : array_like, optional
+            The outcome, as (time, status) or (entry, exit, status), where it is not in `data`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By time: the ``n`` patients and their ``events``; ``brier``, the mean squared error of
+            the risk, and ``brier_null``, that of giving everyone these patients' Kaplan-Meier
+            risk; ``auc`` and ``uno_c``, which are 0.5 by chance; ``observed_over_expected`` and
+            ``calibration_slope``, which are 1 if the risks are right. Each has 95 % limits, as in
+            ``auc_lower`` and ``auc_upper``. The slope is NaN if the risks do not vary, or if they
+            part those with an event from the others completely.
+
+        Notes
+        -----
+        Known outcomes are weighted by the inverse of the Kaplan-Meier chance of not being censored,
+        so censoring must not depend on the covariates. The intervals take the model as given, and
+        allow for the weights. Where the patients come from several new groups, the groups are the
+        units of the intervals.
+
+        References
+        ----------
+        Gerds, T. A. and Schumacher, M. (2006). Consistent estimation of the expected Brier score in
+        general survival models with right-censored event times. Biometrical Journal.
+
+        Uno, H., Cai, T., Pencina, M. J., D'Agostino, R. B. and Wei, L. J. (2011). On the
+        C-statistics for evaluating overall adequacy of risk prediction procedures with censored
+        survival data. Statistics in Medicine.
+
+        Examples
+        --------
+        With ``data`` and ``result`` from the example of `HazClustModel.fit`. Patients of the fit
+        flatter it, so use others:
+
+        >>> result.validate(data, [30, 90])[["brier", "brier_null", "auc"]].round(2)
+              brier  brier_null   auc
+        time
+        30.0   0.18        0.21  0.71
+        90.0   0.21        0.25  0.72
+        """
+        given = {"groups": groups, "within": within, "strata": strata, "offset": offset}
+        return validation.measures(self._scored(data, times, marginal, id, endog, given))
+
+    def plot_calibration(
+        self,
+        data: Any,
+        times: Any,
+        ax: Axes | None = None,
+        *,
+        marginal: bool = False,
+        groups: Any = None,
+        within: Any = None,
+        strata: Any = None,
+        offset: Any = None,
+        id: Any = None,
+        endog: Any = None,
+    ) -> Figure:
+        """Draw the observed risk of new patients against their predicted risk.
+
+        The points are Kaplan-Meier risks with 95 % intervals, in up to ten bins of equal size. The
+        curve is a spline, and for a single time the bars show where the predictions lie. The
+        arguments are those of `validate`, and `ax` is where to draw.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        from hazclust.report.plots.calibration import calibration
+
+        given = {"groups": groups, "within": within, "strata": strata, "offset": offset}
+        scored = self._scored(data, times, marginal, id, endog, given)
+        return calibration(validation.calibrations(scored), scored.patients.enters_late, ax)
 
     def cross_validate(
         self,
@@ -175,6 +288,41 @@ class Validation(Accuracy):
         """
         self._refuse_shared_patients("The bootstrap")
         return bootstrap(self._fit, self._problem, self._assigned, nrep, seed, n_jobs, progress)
+
+    def _scored(
+        self, data: Any, times: Any, marginal: bool, id: Any, endog: Any, given: dict[str, Any]
+    ) -> validation.PredictedRisks:
+        if data is None:
+            other = "concordance()" if self._fit.weighting else "cross_validate()"
+            raise HazClustError(f"Give the new patients as data. Without any, use {other}.")
+        fit, schema = self._fit, self._schema
+        if fit.weighting is not None:
+            _warn(
+                "The fit has weights=, but validation counts the patients in data equally. Its "
+                "measures describe them, and not a population that weights would stand for.",
+                HazClustWarning,
+            )
+        if (count := schema.count_name) and count in getattr(data, "columns", ()):
+            _warn(
+                f"Validation counts each row of data once, whatever {count} says. If those are "
+                f'counts, repeat the rows, as in data.loc[data.index.repeat(data["{count}"])], '
+                "and drop that column.",
+                HazClustWarning,
+            )
+        ignores_groups = marginal or not fit.specification.has_frailty
+        rows = schema.encode(data, marginal=ignores_groups, **given)
+        rows = rows.in_new_groups() if marginal else rows
+        has_entry, levels = fit.specification.has_entry_times, (given["groups"], given["within"])
+        patients, all_rows = read_followed(schema, has_entry, rows, data, endog, *levels, id)
+        rows, times = patients.rows, validation.checked_times(fit, patients, times)
+        warn_of_changes(schema, self._problem.cohort, all_rows, times.max())
+        warn_of_recurrent_risk(fit, self._problem)
+        warn_of_reach(fit, rows, "quantile", times)  # of the start alone: the end is checked
+        warn_of_gaps(fit, rows, times if rows.entry is None else times[:, None] + rows.entry)
+        cumulative = validation.cumulative_hazards(fit, rows, times)
+        cumulative[~validation.within_reach(fit, rows, times)] = np.nan
+        unit = validation.units(patients.site, ~fit.is_known(rows))
+        return validation.PredictedRisks(patients, times, cumulative, unit)
 
     def _refuse_shared_patients(self, what: str) -> None:
         if count := self._fit.n_shared:

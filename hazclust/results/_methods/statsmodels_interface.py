@@ -1,15 +1,28 @@
-"""What users of other statsmodels results reach for: given, or pointed to its counterpart."""
+"""The rest of statsmodels' results interface: right for this model, or refused with a reason."""
 
 from collections.abc import Sequence
 from dataclasses import asdict
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NoReturn
 
+import numpy as np
 import pandas as pd
 from statsmodels.iolib import summary2
 
+from hazclust._typing import FloatArray
+from hazclust.estimation.covariance import (
+    count_units,
+    independent_units,
+    inverse_information,
+    inverse_outer_product,
+    sandwich,
+)
 from hazclust.exceptions import HazClustError
-from hazclust.results._methods.summary import Summarising
+from hazclust.results._methods.core import Core
 
+_NO_SMALL_SAMPLE = (
+    "A frailty model has no residual degrees of freedom for t and F tests. Use t_test() and "
+    "wald_test() as they are: they give z and chi-square tests."
+)
 _NULL_MODEL = (
     "Fit the model with `~ 1` too, and use its llf or compare_lr_test(). "
     "With weights=, use wald_test()."
@@ -42,8 +55,74 @@ _INSTEAD = {
 }
 
 
-class Habits(Summarising):
-    """Names that most statsmodels results have."""
+class StatsmodelsInterface(Core):
+    """Names that come with `GenericLikelihoodModelResults`, or that most results have."""
+
+    @property
+    def endog(self) -> FloatArray | None:
+        """The outcome of the rows used; None after `remove_data`."""
+        return self.model.endog
+
+    @property
+    def exog(self) -> FloatArray | None:
+        """The design of the rows used; None after `remove_data`."""
+        return self.model.exog
+
+    @property
+    def df_resid(self) -> int:
+        """The patients less the parameters. No test uses it."""
+        return self.n_patients - self.df_modelwc
+
+    @property
+    def use_t(self) -> bool:
+        """Always False: inference is from the normal and χ² distributions."""
+        return False
+
+    @use_t.setter
+    def use_t(self, value: bool) -> None:
+        refuse_small_sample(value)
+
+    @property
+    def normalized_cov_params(self) -> pd.DataFrame:
+        """The same as ``cov_params()``."""
+        return self._estimates.covariance()
+
+    @property
+    def score_obsv(self) -> FloatArray:
+        """Each group's score at the estimate."""
+        return self.model.score_obs(self.params)
+
+    @property
+    def hessv(self) -> FloatArray:
+        """The Hessian of the unpenalised log-likelihood at the estimate."""
+        return self.model.hessian(self.params)
+
+    @property
+    def covjac(self) -> pd.DataFrame:
+        """The covariance from the outer product of the groups' scores."""
+        self._fit.refuse_if_weighted("The outer product of the scores", "Use cov_params().")
+        likelihood = self._problem.likelihood
+        return self._covariance(inverse_outer_product(likelihood, self._fit.working))
+
+    @property
+    def covjhj(self) -> pd.DataFrame:
+        """The sandwich covariance, as ``cov_type="robust"`` gives it."""
+        likelihood, working = self._problem.likelihood, self._fit.working
+        units = independent_units(likelihood)
+        bread = inverse_information(likelihood, likelihood(working))
+        if bread is None or count_units(units) < 2:
+            return self._covariance(None)
+        return self._covariance(sandwich(units, working, bread))
+
+    @property
+    def bsejac(self) -> pd.Series:
+        """The standard errors from `covjac`."""
+        return self._by_parameter(np.sqrt(np.diag(self.covjac)))
+
+    @property
+    def bsejhj(self) -> pd.Series:
+        """The standard errors from `covjhj`."""
+        return self._by_parameter(np.sqrt(np.diag(self.covjhj)))
 
     @property
     def mle_retvals(self) -> dict[str, Any]:
@@ -108,9 +187,36 @@ class Habits(Summarising):
             table.add_text(note)
         return table
 
+    def f_test(self, *args: Any, **kwargs: Any) -> NoReturn:
+        """Not available: use `wald_test`."""
+        raise NotImplementedError(_NO_SMALL_SAMPLE)
+
+    def get_nlfun(self, fun: Any) -> NoReturn:
+        """Not available: use `bootstrap`."""
+        raise NotImplementedError(
+            "For a function of the parameters, apply it to bootstrap().replicates."
+        )
+
+    def initialize(self, *args: Any, **kwargs: Any) -> NoReturn:
+        """Not available: a result cannot be given other parameters."""
+        raise NotImplementedError("A result cannot be given other parameters. Call model.fit().")
+
+    def _covariance(self, of_working: FloatArray | None) -> pd.DataFrame:
+        if of_working is None:
+            raise HazClustError(
+                f"This covariance is singular for {self._fit.n_independent_units} groups and "
+                f"{self.df_modelwc} parameters. Use cov_params()."
+            )
+        return self._estimates.covariance(of_working)
+
     if not TYPE_CHECKING:  # or a misspelt attribute would pass the type check
 
         def __getattr__(self, name: str) -> Any:
             if name in _INSTEAD:
                 raise AttributeError(f"A hazclust result has no {name}. {_INSTEAD[name]}")
             return object.__getattribute__(self, name)
+
+
+def refuse_small_sample(wanted: bool | None) -> None:
+    if wanted:
+        raise NotImplementedError(_NO_SMALL_SAMPLE)
