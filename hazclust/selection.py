@@ -17,7 +17,7 @@ from hazclust._keywords import reject_unknown_keywords
 from hazclust._likelihood_model import model_for
 from hazclust._statsmodels_keywords import default_cov_type
 from hazclust._storage.records import Versioned
-from hazclust.clusters.model_choice import about_better_fit, choose
+from hazclust.clusters.model_choice import better_fit_note, choose
 from hazclust.design.frailty_choice import DEFAULT_FRAILTY, read_with_frailties
 from hazclust.estimation.clusters import AUTO_CLUSTERS
 from hazclust.estimation.fitting import fit_model
@@ -224,7 +224,7 @@ def select(
         _warn(f"No setting {text}, so best is None. {''.join(failed.head(1))}", ConvergenceWarning)
         return SelectionResults(table, None, criterion)
     can_compare = criterion == "silhouette" and cohort.weight is None
-    if can_compare and (text := about_better_fit(table[~too_few], chosen)):
+    if can_compare and (text := better_fit_note(table[~too_few], chosen)):
         table.loc[chosen, "warning"] = f"{text} {table['warning'][chosen]}".strip()
         _warn(text, HazClustWarning)
     family, setting = grid[chosen]

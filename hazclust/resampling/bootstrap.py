@@ -15,12 +15,13 @@ from hazclust._limits import check_limit
 from hazclust._messages import counted, listing
 from hazclust._storage.records import Versioned
 from hazclust._typing import BoolArray, FloatArray, IntArray
-from hazclust.clusters.stability import agreement, clusters_of_a_repeat
+from hazclust.clusters.stability import agreement, replicate_clusters
 from hazclust.cohort import Cohort
 from hazclust.design.schema import Schema
 from hazclust.estimation.fit import Assignment, Fit
-from hazclust.estimation.fitting import infinite_coefficients, refit
+from hazclust.estimation.fitting import infinite_coefficients
 from hazclust.estimation.handed_out import remember
+from hazclust.estimation.refit import refit_to_sample
 from hazclust.exceptions import (
     ConvergenceWarning,
     DataError,
@@ -188,7 +189,7 @@ def _replicate(
     try:
         if lack := what_is_lacking(sample, model.specification, likelihood, schema):
             return f"{_LACKS}{lack}."
-        again, its_likelihood = refit(model, sample)
+        again, its_likelihood = refit_to_sample(model, sample)
         is_kept = fit.specification.for_resample(sample)[1]
         if not again.converged:
             return again.failure
@@ -198,7 +199,7 @@ def _replicate(
         if infinite := {j: value for j, value in found.items() if j not in always_infinite}:
             return _Replicate(estimates, infinite, None)
         again = replace(again, specification=fit.specification, working=working)
-        labels = clusters_of_a_repeat(again, likelihood, rng) if again.clusters else None
+        labels = replicate_clusters(again, likelihood, rng) if again.clusters else None
     except HazClustError as error:
         return str(error)
     return _Replicate(estimates, {}, labels)

@@ -15,14 +15,15 @@ from hazclust._typing import BoolArray, FloatArray, IntArray
 from hazclust.clusters.tables import cluster_index
 from hazclust.cohort import Cohort
 from hazclust.design.advice.split_rows import warn_of_chained_rows
-from hazclust.design.new_rows.outcomes import ValidationSample, followed_in
+from hazclust.design.new_rows.outcomes import ValidationSample, validation_sample_of
 from hazclust.design.schema import Schema
 from hazclust.diagnostics import validation
 from hazclust.diagnostics.concordance import concordance
 from hazclust.diagnostics.fixed_at_entry import warn_of_changes
 from hazclust.estimation.fit import Fit
-from hazclust.estimation.fitting import infinite_coefficients, refit
+from hazclust.estimation.fitting import infinite_coefficients
 from hazclust.estimation.handed_out import remember
+from hazclust.estimation.refit import refit_to_sample
 from hazclust.exceptions import ConvergenceWarning, DataWarning, FitError, HazClustError, _warn
 from hazclust.likelihood.base import Likelihood
 from hazclust.nonparametric.risk_sets import log_rank, trend_scores
@@ -133,7 +134,7 @@ def cross_validate(
     n_folds = check_count("n_folds", n_folds, 2)
     fold = _folds(cohort.patients, n_folds, by, check_seed(seed))
     check_refits(n_folds, len(cohort.exit), "folds", "Five or ten are enough.")
-    patients, of_row = followed_in(cohort), cohort.to_rows(fold)
+    patients, of_row = validation_sample_of(cohort), cohort.to_rows(fold)
     has_baseline = ~stratum_lies_in_one(fold, cohort.patients.stratum_or_zero)
     times = _times(fit, patients.take(np.flatnonzero(has_baseline)), times)
     tests = [np.flatnonzero(of_row == i) for i in range(n_folds)]
@@ -265,7 +266,7 @@ def _folds(cohort: Cohort, n_folds: int, by: str, rng: np.random.Generator) -> I
             'patient has one row, use by="patient"; if not, give the model id=.'
         )
     if n_folds > n_units:
-        units = "outer groups" if by == "group" and cohort.outer is not None else f"{by}s"
+        units = "outer groups" if by == "group" and cohort.grouping.is_nested else f"{by}s"
         raise HazClustError(
             f"n_folds={n_folds} is more than the {n_units} {units}. Use fewer folds."
         )
@@ -293,23 +294,18 @@ def _predict(
             "with subset=."
         )
     try:
-        again, likelihood = refit(fit, sample)
+        again, likelihood = refit_to_sample(fit, sample)
     except HazClustError as error:
         raise FitError(f"A fold could not be fitted: {error} More folds may help.") from None
     if not again.converged:
         raise FitError(f"A fold could not be fitted: {again.failure}")
-    position = np.full(cohort.group.max() + 1, -1)
-    if cohort.outer is not None:  # a group that was left out whole is new, but maybe not its outer
-        outer, kept = np.full(cohort.outer.max() + 1, -1), np.unique(cohort.outer[train])
-        outer[kept] = len(again.group_sizes) + np.arange(len(kept))
-        position = outer[cohort.outer_of_group]
-    position[np.unique(cohort.group[train])] = np.arange(len(again.group_sizes))
+    position = cohort.grouping.codes_in_subset(cohort.group[train])
     clusters = hazards = None
     if again.clusters is not None:
         log_frailty = np.append(again.log_frailties[0], 0.0)[position]
         clusters = cohort.to_rows(again.clusters_of(cohort.patients, log_frailty))[test]
     if len(times):
-        left_out = followed_in(cohort.take(test)).rows
+        left_out = validation_sample_of(cohort.take(test)).rows
         group = cohort.patients.group[np.unique(cohort.patient_or_row[test])]
         hazards = validation.cumulative_hazards(
             again, replace(left_out, group=position[group]), times

@@ -18,7 +18,8 @@ from hazclust.exceptions import DataWarning, _warn
 from hazclust.inference.contrasts import Coefficients
 from hazclust.inference.crude import crude_fits
 from hazclust.inference.estimable import Estimable, Infinite
-from hazclust.report.tables.models import Facts, Tabulated, facts_of
+from hazclust.report.facts import Facts, facts_of
+from hazclust.report.tables.models import Tabulated
 from hazclust.results.table import regression_table
 
 

@@ -78,8 +78,8 @@ def regression_table(
     Parameters
     ----------
     models : HazClustResults, or a mapping or list of them
-        What `pool` returns will do too. Such as
-        ``{"Crude": result.crude(), "Adjusted": result}``. The keys head the columns.
+        Such as ``{"Crude": result.crude(), "Adjusted": result}``. The keys head the columns. What
+        `pool` returns will do too, and `CompetingRisks` gives columns for each cause.
     labels : mapping, optional
         Plain words for columns, terms and levels, as in ``{"sex": "Sex", ("sex", "F"): "Women",
         "I(age / 10)": "Age, per decade"}``. A key that names nothing in the models draws a warning.
@@ -110,6 +110,7 @@ def regression_table(
 
 def named_models(models: Any) -> dict[str, Any]:
     """Name the models. All that is asked of one is ``_tabulated(alpha)``, giving a `Tabulated`."""
+    models = getattr(models, "_named_results", models)  # competing risks: a model for each cause
     if isinstance(models, Mapping):
         named = {str(name): model for name, model in models.items()}
     elif isinstance(models, list | tuple):
