@@ -1,12 +1,10 @@
-import tracemalloc
-
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 from hazclust import datasets
 from hazclust.exceptions import LimitError
-from hazclust.graph import memory, solvers
+from hazclust.graph import memory, neighbors, solvers
 from hazclust.inference import wald
 from tests.helpers import model_of, paper_model
 
@@ -34,53 +32,31 @@ def test_pairs_of_many_levels():
         wald.pairwise_contrasts(range(999), list(map(str, range(1000))), 1002)
 
 
-@pytest.mark.filterwarnings("ignore::hazclust.exceptions.HazClustWarning")
-@pytest.mark.parametrize("solver", ["partition", "spectral"])
-def test_a_graph_is_refused_when_the_memory_is_short_and_only_then(solver, monkeypatch):
-    model = paper_model(datasets.simulate_paper(0, group_size=300))
-    monkeypatch.setattr(memory, "_ALWAYS_FITS", 0)
-
-    def peak_within(total):
-        monkeypatch.setattr(
-            memory, "free_memory", lambda: total - tracemalloc.get_traced_memory()[0]
-        )
-        tracemalloc.start()
-        try:
-            model.fit(2, 200, solver=solver, maxiter=2)
-            return tracemalloc.get_traced_memory()[1]
-        finally:
-            tracemalloc.stop()
-
-    needed = peak_within(np.inf)
-    assert peak_within(1.25 * needed) < 1.25 * needed
-    with pytest.raises(LimitError, match=r"memory that is free\. Use n_neighbors of \d+ or fewer"):
-        peak_within(0.8 * needed)
-
-
-def test_memory_that_runs_out_unforeseen(result, monkeypatch):
+@pytest.mark.parametrize(
+    ("solver", "module", "step", "remedy"),
+    [
+        ("partition", solvers, "graph_within_intervals", "Free some memory"),
+        ("spectral", neighbors, "weigh", "Lower n_neighbors from 20"),
+    ],
+)
+def test_memory_that_runs_out(result, solver, module, step, remedy, monkeypatch):
     def fail(*arguments):
         raise MemoryError
 
-    monkeypatch.setattr(solvers, "graph_within_intervals", fail)
-    with pytest.raises(LimitError, match="memory ran out"):
-        result.model.fit()
+    monkeypatch.setattr(module, step, fail)
+    with pytest.raises(LimitError, match=f"memory ran out .* {remedy}"):
+        result.model.fit(2, 20, solver=solver)
 
 
-@pytest.mark.parametrize(
-    ("line", "files"),
-    [
-        ("0::/job/step", ("job/memory.max", "job/memory.current", "job/memory.stat")),
-        (
-            "4:memory:/x",
-            [f"memory/memory.{n}" for n in ("limit_in_bytes", "usage_in_bytes", "stat")],
-        ),
-    ],
-)
-def test_a_containers_limit_counts(line, files, tmp_path, monkeypatch):
-    contents = ("4000\n", "1500\n", "inactive_file 200\ntotal_inactive_file 200\n")
-    for name, text in {"self/cgroup": line, **dict(zip(files, contents, strict=True))}.items():
-        (tmp_path / name).parent.mkdir(exist_ok=True)
-        (tmp_path / name).write_text(text)
-    monkeypatch.setattr(memory, "_PROC", tmp_path)
-    monkeypatch.setattr(memory, "_CGROUPS", tmp_path)
-    assert memory.free_memory() == 2700
+def test_only_a_stored_graph_has_a_limit(result, monkeypatch):
+    monkeypatch.setattr(memory, "MAX_GRAPH_ENTRIES", 1000)
+    monkeypatch.setattr(memory, "MAX_SPECTRAL_ENTRIES", 500)
+    with pytest.raises(LimitError, match="past the limit of 500 entries"):
+        result.model.fit(2, 20, solver="spectral")
+    with pytest.raises(LimitError, match="past the limit of 1,000 entries"):
+        result.model.fit(2, 20)
+
+    model = paper_model(datasets.simulate_paper(0, group_size=2100))
+    large = model.fit(3, 20)
+    with pytest.raises(LimitError, match="past the limit of 1,000 entries"):
+        _ = large.similarity

@@ -10,12 +10,11 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import sparse
 
 from hazclust._typing import BoolArray, FloatArray, IntArray
-from hazclust.graph.memory import room_for_graph
+from hazclust.graph.memory import storing_graph
 from hazclust.graph.ranking import Ranking
 from hazclust.graph.similarity import Graph, as_rows
 
 _ENTRIES_AT_ONCE = 1 << 15  # stays in the processor's cache
-_POSITION_BYTES = 4
 
 
 class Band(NamedTuple):
@@ -34,7 +33,7 @@ class BandGraph(Graph):
     @cached_property
     def rows(self) -> sparse.csr_array:
         (first, weights), n = self.band, self.ranking.n_patients
-        with room_for_graph(len(first), self.n_neighbors, _POSITION_BYTES):
+        with storing_graph(len(first), self.n_neighbors):
             positions = sliding_window_view(np.arange(n, dtype=np.int32), weights.shape[1])[first]
         return as_rows(positions, weights, n)
 

@@ -20,7 +20,7 @@ from scipy.spatial.distance import cdist
 
 from hazclust._typing import FloatArray, IntArray
 from hazclust.graph.bands import Band, BandGraph, row_parts
-from hazclust.graph.memory import room_for_graph
+from hazclust.graph.memory import storing_graph
 from hazclust.graph.ranking import Ranking
 from hazclust.graph.similarity import Graph, as_rows
 
@@ -29,7 +29,6 @@ _ROWS_IN_A_BLOCK = 32
 _FEWEST_FOR_BLOCKS = 40  # neighbours; the tree finds fewer as quickly
 _SPARE_WIDTH = 8  # the positions by which a band may be wider than k + 2
 _MOST_PAIRS = 4  # that the blocks may measure, for each entry of the graph
-_TREE_BYTES, _BAND_BYTES = 37, 11  # measured peaks for each entry, the second without those pairs
 
 
 def graph_in_embedding(ranking: Ranking, embedding: FloatArray, k: int) -> tuple[Graph, float]:
@@ -38,11 +37,8 @@ def graph_in_embedding(ranking: Ranking, embedding: FloatArray, k: int) -> tuple
     `embedding` is √λ F, with a row for each tie.
     """
     points = np.column_stack([ranking.values, embedding])
-    found = _along_the_ranks(ranking, points, k)
-    if found is None:
-        with room_for_graph(len(points), k, _TREE_BYTES):
-            found = _by_tree(ranking, points, k)
-    graph, twice_mu = found
+    with storing_graph(len(points), k):
+        graph, twice_mu = _along_the_ranks(ranking, points, k) or _by_tree(ranking, points, k)
     return graph, float(np.average(twice_mu, weights=ranking.sizes)) / 2
 
 
@@ -79,8 +75,7 @@ def _along_the_ranks(
     pairs = float((high - low)[block].mean()) / (k + 2)
     if pairs > _MOST_PAIRS:
         return None
-    with room_for_graph(n_ties, k, _BAND_BYTES + round(8 * pairs)):
-        return _band_among(ranking, points, k, low[block], high[block])
+    return _band_among(ranking, points, k, low[block], high[block])
 
 
 def _band_among(

@@ -19,14 +19,13 @@ import numpy as np
 
 from hazclust._typing import BoolArray, FloatArray, IntArray
 from hazclust.graph.bands import row_parts, totals_at
-from hazclust.graph.memory import room_for_graph
+from hazclust.graph.memory import storing_graph
 from hazclust.graph.spans import Span
 
 _BLOCK_LENGTH = 8  # in multiples of the longest reach of a row
 # The most that a block's sums may be, over a row's 2μ; evenly spread scores give about 1,500. Long
 # rows are allowed the higher figure, since they are dear to write out.
 _MOST_CANCELLATION, _LONG_ROW = (1e4, 1e5), 100
-_WRITTEN_BYTES = 48  # the measured peak, for each entry of a row that is written out
 
 
 class SpanLaplacian:
@@ -161,7 +160,7 @@ class _WrittenRows:
 
     def __init__(self, span: Span, rows: IntArray, reach: slice):
         ranking = span.ranking
-        with room_for_graph(len(rows), span.width - 2, _WRITTEN_BYTES):
+        with storing_graph(len(rows), span.width - 2):
             weights = span.weights(rows) * ranking.sizes[span.ties][rows, None]
             row, place = np.nonzero(weights)
             self._weights = weights[row, place]

@@ -20,12 +20,8 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from hazclust._typing import FloatArray, IntArray
-from hazclust.graph.memory import room_for_graph
+from hazclust.graph.memory import storing_graph
 from hazclust.graph.ranking import Ranking
-
-# Measured peaks, in bytes an entry: of S by patient, with more for each patient who shares a
-# score, and of the difference between two of them.
-_MATRIX_BYTES, _TIED_BYTES, _DIFFERENCE_BYTES = 17, 27, 32
 
 
 class Similarity(Protocol):
@@ -93,7 +89,7 @@ class Graph:
 
     def distance_to(self, other: Graph) -> float:
         own, others = self.matrix, other.matrix
-        with room_for_graph(own.shape[0], other.n_neighbors, _DIFFERENCE_BYTES):
+        with storing_graph(own.shape[0], other.n_neighbors):
             return float(np.abs((own - others).data).sum())
 
     @cached_property
@@ -126,9 +122,7 @@ class Graph:
         if ranking.n_patients == len(ranking.values) and not np.any(np.diff(ranking.order) < 0):
             matrix = self.rows.copy()
         else:
-            tied = 1 - len(ranking.values) / ranking.n_patients
-            size = _MATRIX_BYTES + round(_TIED_BYTES * tied)
-            with room_for_graph(ranking.n_patients, self.n_neighbors, size):
+            with storing_graph(ranking.n_patients, self.n_neighbors):
                 matrix = self._spread_over_patients()
         matrix.eliminate_zeros()
         return matrix

@@ -19,14 +19,13 @@ import numpy as np
 
 from hazclust._typing import FloatArray, IntArray
 from hazclust.exceptions import DataError
-from hazclust.graph.bands import BandGraph
 from hazclust.graph.clustering import Clustering
 from hazclust.graph.cuts.bins import fewest_in_a_group
 from hazclust.graph.cuts.mixture_split import fullest_intervals, mixture_split
 from hazclust.graph.cuts.partition import best_split, most_intervals
 from hazclust.graph.cuts.subgroups import find_subgroups
 from hazclust.graph.embedding import cosine_embedding, group_components, spectral_embedding
-from hazclust.graph.memory import room_for_graph, room_for_windows
+from hazclust.graph.memory import explaining_memory_error, storing_graph
 from hazclust.graph.neighbors import graph_in_embedding
 from hazclust.graph.ranking import Ranking
 from hazclust.graph.similarity import Graph, Similarity, Uniform
@@ -34,8 +33,6 @@ from hazclust.graph.windows import WindowGraph, graph_within_intervals
 
 _LAMBDA_FACTOR = 1.2
 _MOST_MIXTURES = 10  # fitted in one loop; an ordinary one needs three
-# Measured peaks of finding F, in bytes for each entry of a graph that is a band or is not.
-_FROM_BAND_BYTES, _FROM_ANY_BYTES = 20, 42
 
 
 class GraphSolver(ABC):
@@ -101,7 +98,7 @@ class PartitionSolver(GraphSolver):
                 'baseline="cox".'
             )
         labels = self._intervals()
-        with room_for_windows(len(ranking.values)):
+        with explaining_memory_error():
             graph, n_components = graph_within_intervals(ranking, labels, k, like)
         self.similarity = graph
         self.clustering = Clustering(ranking.labels_by_patient(labels), k, n_components)
@@ -165,8 +162,7 @@ class SpectralSolver(GraphSolver):
         self.ranking = Ranking.of(risks, self.ranking)
         ranking, k = self.ranking, self.n_neighbors
         if isinstance(self.similarity, Graph):
-            size = _FROM_BAND_BYTES if isinstance(self.similarity, BandGraph) else _FROM_ANY_BYTES
-            with room_for_graph(len(ranking.values), k, size):
+            with storing_graph(len(ranking.values), k):
                 vectors = spectral_embedding(self.similarity, risks, self.n_clusters)
         else:
             vectors = cosine_embedding(ranking, self.n_clusters)

@@ -14,14 +14,13 @@ import numpy as np
 
 from hazclust._typing import FloatArray, IntArray
 from hazclust.graph.bands import Band, BandGraph, row_parts, unspanned_gaps
-from hazclust.graph.memory import room_for_graph, room_for_sums
+from hazclust.graph.memory import explaining_memory_error, storing_graph
 from hazclust.graph.ranking import Ranking
 from hazclust.graph.running_sums import SpanLaplacian
 from hazclust.graph.similarity import Similarity
 from hazclust.graph.spans import Place, Span, is_surely_joined, places_of_spans, span_at
 
 _FEW_ENTRIES = 200_000  # up to here, writing the rows out is quicker than running sums
-_WEIGHT_BYTES = 9  # the measured peak, for each entry that is written out
 
 
 class _Part:
@@ -77,11 +76,11 @@ class WindowGraph(BandGraph):
 
     @cached_property
     def _laplacians(self) -> list[SpanLaplacian]:
-        new = {place: part for place, part in self._parts.items() if not part.laplacian}
-        with room_for_sums(sum(place.stop - place.start for place in new)):
-            for part in new.values():
-                part.laplacian = SpanLaplacian(part.span)
-                del part.span  # seldom needed again, and a third of the memory
+        with explaining_memory_error():
+            for part in self._parts.values():
+                if not part.laplacian:
+                    part.laplacian = SpanLaplacian(part.span)
+                    del part.span  # seldom needed again, and a third of the memory
         return [part.laplacian for part in self._parts.values() if part.laplacian]
 
     def count_components(self) -> int:
@@ -103,7 +102,7 @@ class WindowGraph(BandGraph):
     def band(self) -> Band:  # type: ignore[override]
         spans, width = [part.span for part in self._parts.values()], self.n_neighbors + 2
         first = np.concatenate([span.first for span in spans])
-        with room_for_graph(len(first), self.n_neighbors, _WEIGHT_BYTES):
+        with storing_graph(len(first), self.n_neighbors):
             weights = np.empty((len(first), width))
         for span in spans:
             own, column = weights[span.ties], 0
