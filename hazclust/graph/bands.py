@@ -44,19 +44,19 @@ class BandGraph(Graph):
         old_position = np.empty(old.n_patients, np.intp)
         old_position[old.order] = np.arange(old.n_patients)
         old_position = old_position[new.order]
-        old_tie = old.tie_at[old_position[new.starts]]
-        same_ties = np.array_equal(old.bounds[old_tie], old_position[new.starts])
-        if not (isinstance(other, BandGraph) and same_ties and len(old_tie) == len(old.values)):
+        old_row = old.score_index[old_position[new.starts]]
+        same_rows = np.array_equal(old.bounds[old_row], old_position[new.starts])
+        if not (isinstance(other, BandGraph) and same_rows and len(old_row) == len(old.values)):
             return super().distance_to(other)
 
         # Rows sum to one, so the difference is twice the weight that they do not share.
         (old_first, old_weights), (first, weights) = self.band, other.band
         width, shared = old_weights.shape[1], 0.0
         windows = sliding_window_view(old_position, weights.shape[1])
-        row_start = old_tie * np.intp(width)
+        row_start = old_row * np.intp(width)
         for part in row_parts(*weights.shape):
             column = windows[first[part]]
-            column -= old_first[old_tie[part], None]
+            column -= old_first[old_row[part], None]
             inside = column.view(np.uintp) < width  # negative ones wrap round
             column += row_start[part, None]
             common = np.minimum(old_weights.take(column, mode="clip"), weights[part])
@@ -68,33 +68,33 @@ class BandGraph(Graph):
     def components(self) -> IntArray:
         (first, weights), ranking = self.band, self.ranking
         is_linked, width = weights > 0, weights.shape[1]
-        lowest = ranking.tie_at[first + is_linked.argmax(1)]
-        highest = ranking.tie_at[first + (width - 1) - is_linked[:, ::-1].argmax(1)]
+        lowest = ranking.score_index[first + is_linked.argmax(1)]
+        highest = ranking.score_index[first + (width - 1) - is_linked[:, ::-1].argmax(1)]
         is_gap = unspanned_gaps(lowest, highest)
         # Between such gaps the graph is in one piece if each tie is linked with the next.
-        ties, after = np.arange(len(first) - 1), ranking.starts[1:]
-        up = is_linked[ties, np.minimum(after - first[:-1], width - 1)] & (highest[:-1] > ties)
-        down = is_linked[ties + 1, np.maximum(after - 1 - first[1:], 0)] & (lowest[1:] <= ties)
+        rows, after = np.arange(len(first) - 1), ranking.starts[1:]
+        up = is_linked[rows, np.minimum(after - first[:-1], width - 1)] & (highest[:-1] > rows)
+        down = is_linked[rows + 1, np.maximum(after - 1 - first[1:], 0)] & (lowest[1:] <= rows)
         return np.r_[0, np.cumsum(is_gap)] if np.all(up | down | is_gap) else super().components
 
     def links_by_offset(self) -> FloatArray:
         """Return W + W' between ties: row t holds the links of tie t with t, t + 1, and so on."""
         (first, weights), ranking = self.band, self.ranking
-        (n, width), ties = weights.shape, np.arange(len(first))
-        tie_at = ranking.tie_at.astype(np.intp)
+        (n, width), rows = weights.shape, np.arange(len(first))
+        score_index = ranking.score_index.astype(np.intp)
         n_offsets = 1 + int(
-            np.maximum(ties - tie_at[first], tie_at[first + width - 1] - ties).max()
+            np.maximum(rows - score_index[first], score_index[first + width - 1] - rows).max()
         )
-        links, windows = np.zeros((n, n_offsets)), sliding_window_view(tie_at, width)
+        links, windows = np.zeros((n, n_offsets)), sliding_window_view(score_index, width)
         for part in row_parts(n, width):
-            own, other = ties[part, None], windows[first[part]]
+            own, other = rows[part, None], windows[first[part]]
             start = int(other[:, 0].min())
             # The place of a pair is its lower tie times the offsets, plus their difference.
-            place = np.minimum(own, other)
-            place *= n_offsets - 2
-            place += other
-            place += own - start * n_offsets
-            totals = np.bincount(place.ravel(), (weights[part] * ranking.sizes[part, None]).ravel())
+            cell = np.minimum(own, other)
+            cell *= n_offsets - 2
+            cell += other
+            cell += own - start * n_offsets
+            totals = np.bincount(cell.ravel(), (weights[part] * ranking.sizes[part, None]).ravel())
             links[start:].ravel()[: len(totals)] += totals
         links[:, 0] *= 2
         return links
@@ -102,9 +102,9 @@ class BandGraph(Graph):
 
 def unspanned_gaps(lowest: IntArray, highest: IntArray) -> BoolArray:
     """Mark the gaps between ties that no row spans, given the outer ties that each row links."""
-    ties = np.arange(len(lowest) - 1)
+    rows = np.arange(len(lowest) - 1)
     from_below, from_above = np.maximum.accumulate(highest), np.minimum.accumulate(lowest[::-1])
-    return (from_below[:-1] <= ties) & (from_above[-2::-1] > ties)
+    return (from_below[:-1] <= rows) & (from_above[-2::-1] > rows)
 
 
 def row_parts(n_rows: int, width: int) -> list[slice]:
@@ -113,6 +113,6 @@ def row_parts(n_rows: int, width: int) -> list[slice]:
     return [slice(start, start + step) for start in range(0, n_rows, step)]
 
 
-def totals_at(places: IntArray, values: FloatArray, size: int) -> FloatArray:
+def totals_at(indices: IntArray, values: FloatArray, size: int) -> FloatArray:
     """Add up the values at each of `size` places."""
-    return np.asarray(np.bincount(places, values, size), float)
+    return np.asarray(np.bincount(indices, values, size), float)

@@ -23,7 +23,7 @@ from hazclust.graph.ranking import Ranking
 from hazclust.graph.similarity import Graph
 
 _SHIFT = 1e-11  # makes L definite while staying below its smallest positive eigenvalues
-_FEW_TIES = 60  # up to here the Lanczos basis would be the whole space anyway
+_FEW_SCORES = 60  # up to here the Lanczos basis would be the whole space anyway
 _WIDEST_BAND = 10  # in multiples of the entries per row
 
 
@@ -57,7 +57,7 @@ def group_components(graph: Graph, risks: FloatArray, at_most: int) -> IntArray:
     """Label the ties by component, in order of mean score, merging down to `at_most` labels."""
     ranking, components = graph.ranking, graph.components
     sizes = np.bincount(components, ranking.sizes).astype(int)
-    means = np.bincount(components[ranking.tie_at], risks[ranking.order]) / sizes
+    means = np.bincount(components[ranking.score_index], risks[ranking.order]) / sizes
     order = np.argsort(means)
     labels = np.empty(len(sizes), int)
     if len(sizes) > at_most:
@@ -76,7 +76,7 @@ def _lowest_outside(graph: Graph, null_space: FloatArray, count: int) -> FloatAr
         solved = solve(vectors - null_space @ (null_space.T @ vectors))
         return solved - null_space @ (null_space.T @ solved)
 
-    if n <= max(_FEW_TIES, 3 * count):
+    if n <= max(_FEW_SCORES, 3 * count):
         return linalg.eigh(inverse(np.eye(n)))[1][:, -count:]
     start = np.cos(np.arange(n) * 2.0 / n) + 0.01 * np.cos(np.arange(n) ** 2.0)
     operator = sparse_linalg.LinearOperator((n, n), inverse, dtype=float)
@@ -88,7 +88,7 @@ def _shifted_solver(graph: Graph) -> Callable[[FloatArray], FloatArray]:
     """Factorise the Laplacian of the ties, scaled by their sizes and shifted off zero."""
     if isinstance(graph, BandGraph):
         return _banded_solver(_shifted_band(graph))
-    links, sizes = graph.between_ties, graph.ranking.sizes
+    links, sizes = graph.between_scores, graph.ranking.sizes
     n = len(sizes)
     row, column = np.repeat(np.arange(n), np.diff(links.indptr)), links.indices
     diagonal = (sizes + np.bincount(column, links.data, n)) / (2 * sizes) + _SHIFT
@@ -102,8 +102,8 @@ def _shifted_solver(graph: Graph) -> Callable[[FloatArray], FloatArray]:
         laplacian = half + half.T + sparse.dia_array((diagonal, 0), (n, n))
         return sparse_linalg.splu(sparse.csc_matrix(laplacian), "MMD_AT_PLUS_A", 0.0).solve
 
-    places = np.minimum(row, column) * band_rows + offset
-    band = totals_at(places, halves, n * band_rows).reshape(n, band_rows).T
+    cells = np.minimum(row, column) * band_rows + offset
+    band = totals_at(cells, halves, n * band_rows).reshape(n, band_rows).T
     band[0] = 2 * band[0] + diagonal
     return _banded_solver(band)
 

@@ -27,8 +27,8 @@ from hazclust.graph.similarity import Graph, as_rows
 SAME_DISTANCE = 1e-9  # relative; whole-number covariates give distances equal but for rounding
 _ROWS_IN_A_BLOCK = 32
 _FEWEST_FOR_BLOCKS = 40  # neighbours; the tree finds fewer as quickly
-_SPARE_WIDTH = 8  # the positions by which a band may be wider than k + 2
-_MOST_PAIRS = 4  # that the blocks may measure, for each entry of the graph
+_EXTRA_WIDTH = 8  # the positions by which a band may be wider than k + 2
+_MAX_PAIRS = 4  # that the blocks may measure, for each entry of the graph
 
 
 def graph_in_embedding(ranking: Ranking, embedding: FloatArray, k: int) -> tuple[Graph, float]:
@@ -38,17 +38,17 @@ def graph_in_embedding(ranking: Ranking, embedding: FloatArray, k: int) -> tuple
     """
     points = np.column_stack([ranking.values, embedding])
     with storing_graph(len(points), k):
-        graph, twice_mu = _along_the_ranks(ranking, points, k) or _by_tree(ranking, points, k)
+        graph, twice_mu = _by_band(ranking, points, k) or _by_tree(ranking, points, k)
     return graph, float(np.average(twice_mu, weights=ranking.sizes)) / 2
 
 
 def _by_tree(ranking: Ranking, points: FloatArray, k: int) -> tuple[Graph, FloatArray]:
     width = k + 2
     # More than a window's worth of equal patients would only slow the search.
-    rank_in_tie = np.arange(ranking.n_patients) - ranking.starts[ranking.tie_at]
-    candidates = np.flatnonzero(rank_in_tie < width).astype(np.int32)
+    rank_among_equals = np.arange(ranking.n_patients) - ranking.starts[ranking.score_index]
+    candidates = np.flatnonzero(rank_among_equals < width).astype(np.int32)
     distances, found = KDTree(
-        points[ranking.tie_at[candidates]], leafsize=max(width // 2, 16)
+        points[ranking.score_index[candidates]], leafsize=max(width // 2, 16)
     ).query(points, width)
     positions = candidates[found]
     distances *= distances
@@ -57,23 +57,21 @@ def _by_tree(ranking: Ranking, points: FloatArray, k: int) -> tuple[Graph, Float
     return Graph(ranking, as_rows(positions, distances, ranking.n_patients)), twice_mu
 
 
-def _along_the_ranks(
-    ranking: Ranking, points: FloatArray, k: int
-) -> tuple[Graph, FloatArray] | None:
+def _by_band(ranking: Ranking, points: FloatArray, k: int) -> tuple[Graph, FloatArray] | None:
     """Find the same rows as a band; None if they form none, or if a row is level.
 
     F is smooth in the score, so the points lie along a curve, and ties of like rank have nearly the
     same neighbours. A block of them is measured against every patient who could be one.
     """
-    n, n_ties, widest = ranking.n_patients, len(points), k + 2 + _SPARE_WIDTH
+    n, n_distinct, widest = ranking.n_patients, len(points), k + 2 + _EXTRA_WIDTH
     if k < _FEWEST_FOR_BLOCKS or n < widest or ranking.sizes.max() > k:
         return None
-    block = np.arange(n_ties) // _ROWS_IN_A_BLOCK
-    low, high = _candidates(points[ranking.tie_at], points, block, k)
+    block = np.arange(n_distinct) // _ROWS_IN_A_BLOCK
+    low, high = _candidates(points[ranking.score_index], points, block, k)
     low = np.minimum(low, n - widest)
     high = np.maximum(high, low + widest)
     pairs = float((high - low)[block].mean()) / (k + 2)
-    if pairs > _MOST_PAIRS:
+    if pairs > _MAX_PAIRS:
         return None
     return _band_among(ranking, points, k, low[block], high[block])
 
@@ -82,27 +80,27 @@ def _band_among(
     ranking: Ranking, points: FloatArray, k: int, low: IntArray, high: IntArray
 ) -> tuple[Graph, FloatArray] | None:
     """Weigh each tie's neighbours, who are known to lie between its block's `low` and `high`."""
-    n_ties, by_position = len(points), points[ranking.tie_at]
+    n_distinct, by_position = len(points), points[ranking.score_index]
     row_bounds = np.r_[0, np.cumsum(high - low)]
-    measured, farthest = np.empty(row_bounds[-1]), np.empty(n_ties)
-    first, last = np.empty((2, n_ties), int)  # of those who get weight, counted from `low`
-    for start in range(0, n_ties, _ROWS_IN_A_BLOCK):
+    measured, farthest = np.empty(row_bounds[-1]), np.empty(n_distinct)
+    first, last = np.empty((2, n_distinct), int)  # of those who get weight, counted from `low`
+    for start in range(0, n_distinct, _ROWS_IN_A_BLOCK):
         begin, end = int(low[start]), int(high[start])
-        rows = slice(start, min(start + _ROWS_IN_A_BLOCK, n_ties))
+        rows = slice(start, min(start + _ROWS_IN_A_BLOCK, n_distinct))
         distances = measured[row_bounds[start] : row_bounds[rows.stop]].reshape(-1, end - begin)
         cdist(points[rows], by_position[begin:end], "sqeuclidean", out=distances)
         farthest[rows] = np.partition(distances, k + 1, axis=1)[:, k + 1]
         is_near = distances < farthest[rows, None] * (1 - SAME_DISTANCE / 2)
         first[rows], last[rows] = is_near.argmax(1), end - begin - 1 - is_near[:, ::-1].argmax(1)
     width = max(int((last - first).max()) + 1, k + 2)
-    if width > k + 2 + _SPARE_WIDTH:
+    if width > k + 2 + _EXTRA_WIDTH:
         return None
 
     first = np.minimum(first, high - low - width)
     weights = sliding_window_view(measured, width)[row_bounds[:-1] + first]
     first += low
-    own, twice_mu = ranking.starts - first, np.empty(n_ties)
-    for rows in row_parts(n_ties, width):
+    own, twice_mu = ranking.starts - first, np.empty(n_distinct)
+    for rows in row_parts(n_distinct, width):
         twice_mu[rows] = weigh(weights[rows], farthest[rows], own[rows])
     return (BandGraph(ranking, Band(first, weights), k), twice_mu) if twice_mu.all() else None
 
@@ -138,10 +136,10 @@ def weigh(distances: FloatArray, farthest: FloatArray, own: IntArray) -> FloatAr
     twice_mu = np.einsum("ij->i", gaps)
 
     # Where all k + 1 are equally far, the first k of them share the weight evenly.
-    level = np.flatnonzero(twice_mu == 0)
-    if len(level):
-        gaps[level] = 1.0
-        gaps[level, own[level]] = 0.0
-        gaps[level, np.where(own[level] == k + 1, k, k + 1)] = 0.0
+    equidistant = np.flatnonzero(twice_mu == 0)
+    if len(equidistant):
+        gaps[equidistant] = 1.0
+        gaps[equidistant, own[equidistant]] = 0.0
+        gaps[equidistant, np.where(own[equidistant] == k + 1, k, k + 1)] = 0.0
     gaps *= 1 / np.where(twice_mu == 0, k, twice_mu)[:, None]
     return twice_mu

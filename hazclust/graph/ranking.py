@@ -55,31 +55,31 @@ class Ranking:
         return np.diff(self.bounds)
 
     @cached_property
-    def tie_at(self) -> IntArray:
+    def score_index(self) -> IntArray:
         """The tie at each position."""
         return np.repeat(np.arange(len(self.values), dtype=np.int32), self.sizes)
 
     @cached_property
     def ordered(self) -> FloatArray:
         """The score at each position."""
-        return self.values.take(self.tie_at)
+        return self.values.take(self.score_index)
 
     def equals(self, other: Ranking) -> bool:
         return all(map(np.array_equal, (self.values, self.order), (other.values, other.order)))
 
-    def by_patient(self, by_tie: np.ndarray) -> np.ndarray:
+    def by_patient(self, by_score: np.ndarray) -> np.ndarray:
         """Give each patient the value of their tie."""
-        result = np.empty((self.n_patients, *by_tie.shape[1:]), by_tie.dtype)
-        result[self.order] = by_tie.take(self.tie_at, axis=0)
+        result = np.empty((self.n_patients, *by_score.shape[1:]), by_score.dtype)
+        result[self.order] = by_score.take(self.score_index, axis=0)
         return result
 
     def labels_by_patient(self, labels: IntArray) -> IntArray:
         """Do the same for labels, whose few bits stay in the cache while they are scattered."""
         return self.by_patient(labels.astype(np.min_scalar_type(labels.max()))).astype(int)
 
-    def by_tie(self, by_patient: FloatArray, ties: slice = slice(None)) -> FloatArray:
+    def mean_by_score(self, by_patient: FloatArray, distinct: slice = slice(None)) -> FloatArray:
         """Average a vector, or the columns of a matrix, over each of these ties."""
-        starts, sizes = self.starts[ties], self.sizes[ties]
+        starts, sizes = self.starts[distinct], self.sizes[distinct]
         means = by_patient.take(self.order.take(starts), axis=0)
         shared = np.flatnonzero(sizes > 1)  # often few, and `reduceat` is slow on single rows
         if len(shared):

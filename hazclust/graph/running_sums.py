@@ -25,7 +25,7 @@ from hazclust.graph.spans import Span
 _BLOCK_LENGTH = 8  # in multiples of the longest reach of a row
 # The most that a block's sums may be, over a row's 2μ; evenly spread scores give about 1,500. Long
 # rows are allowed the higher figure, since they are dear to write out.
-_MOST_CANCELLATION, _LONG_ROW = (1e4, 1e5), 100
+_MAX_CANCELLATION, _LONG_ROW = (1e4, 1e5), 100
 
 
 class SpanLaplacian:
@@ -37,74 +37,77 @@ class SpanLaplacian:
     """
 
     def __init__(self, span: Span):
-        ranking, ties = span.ranking, np.arange(span.ties.start, span.ties.stop)
-        self.reach = slice(int(span.lowest.min()), int(span.highest.max()) + 1)
-        down, up = ties - span.lowest + 1, span.highest - ties
+        ranking, distinct = span.ranking, np.arange(span.distinct.start, span.distinct.stop)
+        self.linked = slice(int(span.lowest.min()), int(span.highest.max()) + 1)
+        down, up = distinct - span.lowest + 1, span.highest - distinct
         margin = int(max(down.max(), up.max()))
-        n_pairs = math.ceil(len(ties) / (2 * _BLOCK_LENGTH * margin))
-        length = math.ceil(len(ties) / (2 * n_pairs))
+        n_pairs = math.ceil(len(distinct) / (2 * _BLOCK_LENGTH * margin))
+        length = math.ceil(len(distinct) / (2 * n_pairs))
         block_starts = np.arange(2 * n_pairs).reshape(-1, 1, 2) * length
         row = block_starts + np.arange(-margin, length + margin)[:, None]
-        has_row = row < len(ties)
+        has_row = row < len(distinct)
         has_row[:, :margin] = has_row[:, -margin:] = False
 
         def of_rows(by_row: np.ndarray) -> np.ndarray:
             return by_row.take(row, mode="clip") * has_row
 
-        slot, n_reached = np.arange(row.size).reshape(row.shape), self.reach.stop - self.reach.start
-        tie_in = (row + (ties[0] - self.reach.start)).clip(0, n_reached - 1)
-        places = np.array([tie_in, slot - 2 * of_rows(down), slot + 2 * of_rows(up)])
-        self._places = places.astype(np.min_scalar_type(max(row.size, n_reached)))
+        cell, n_linked = (
+            np.arange(row.size).reshape(row.shape),
+            self.linked.stop - self.linked.start,
+        )
+        layout = (row + (distinct[0] - self.linked.start)).clip(0, n_linked - 1)
+        indices = np.array([layout, cell - 2 * of_rows(down), cell + 2 * of_rows(up)])
+        self._indices = indices.astype(np.min_scalar_type(max(row.size, n_linked)))
 
         # A tie larger than a window is inside nobody's, and would only add rounding.
-        self._sizes = np.minimum(ranking.sizes[self.reach], span.width).astype(float).take(tie_in)
-        self._x = x = _in_slots(ranking.values[self.reach], tie_in)
+        self._sizes = np.minimum(ranking.sizes[self.linked], span.width).astype(float).take(layout)
+        self._x = x = _in_blocks(ranking.values[self.linked], layout)
         farthest = of_rows(span.farthest)
         self._constant = farthest - x * x
-        totals = self._over_windows(self._sizes, places)
+        totals = self._over_windows(self._sizes, indices)
         twice_mu = totals - farthest
         magnitude = _of_block(self._sizes * x * x) + _of_block(self._sizes) * (x * x + farthest)
-        allowed = _MOST_CANCELLATION[span.width > _LONG_ROW]
-        is_summed = (twice_mu * allowed > magnitude) & of_rows(_links_whole_ties(span))
-        self._scale = of_rows(ranking.sizes[span.ties]) / np.where(is_summed, twice_mu, np.inf)
-        self._degree = totals * self._scale + self._received(self._scale, places)
+        allowed = _MAX_CANCELLATION[span.width > _LONG_ROW]
+        is_summed = (twice_mu * allowed > magnitude) & of_rows(_links_whole_scores(span))
+        self._scale = of_rows(ranking.sizes[span.distinct]) / np.where(is_summed, twice_mu, np.inf)
+        self._degree = totals * self._scale + self._received(self._scale, indices)
 
-        written = row[has_row & ~is_summed]
-        written = written[span.lowest[written] < span.highest[written]]  # the rest add nothing
-        self._written = _WrittenRows(span, written, self.reach) if len(written) else None
+        explicit = row[has_row & ~is_summed]
+        explicit = explicit[span.lowest[explicit] < span.highest[explicit]]  # the rest add nothing
+        self._explicit = _ExplicitRows(span, explicit, self.linked) if len(explicit) else None
 
     def times(self, vector: FloatArray) -> FloatArray:
         """Return 2 L v."""
-        places = self._places.astype(np.intp)
-        v = _in_slots(vector, places[0])
-        in_slots = self._degree * v
-        in_slots -= self._scale * self._over_windows(self._sizes * v, places)
-        in_slots -= self._received(self._scale * v, places)
+        indices = self._indices.astype(np.intp)
+        v = _in_blocks(vector, indices[0])
+        blocked = self._degree * v
+        blocked -= self._scale * self._over_windows(self._sizes * v, indices)
+        blocked -= self._received(self._scale * v, indices)
         # A block's terms sum to zero. Rounding that did not would enter v'Lv times the size of v.
-        pairs = in_slots.view(complex)
+        pairs = blocked.view(complex)
         pairs -= pairs.mean(1, keepdims=True)
-        product = totals_at(places[0].ravel(), in_slots.ravel(), len(vector))
-        if self._written is not None:
-            product += self._written.times(vector)
+        product = totals_at(indices[0].ravel(), blocked.ravel(), len(vector))
+        if self._explicit is not None:
+            product += self._explicit.times(vector)
         return product
 
     def form(self, vectors: FloatArray) -> FloatArray:
         """Return 2 V L V', where V has a vector in each row."""
-        places, half_degree = self._places.astype(np.intp), self._degree / 2
-        in_slots = np.empty((2, len(vectors), *self._x.shape))
-        for vector, v, half in zip(np.ascontiguousarray(vectors), *in_slots, strict=True):
-            v[:] = _in_slots(vector, places[0])
-            given = self._scale * self._over_windows(self._sizes * v, places)
+        indices, half_degree = self._indices.astype(np.intp), self._degree / 2
+        blocked = np.empty((2, len(vectors), *self._x.shape))
+        for vector, v, half in zip(np.ascontiguousarray(vectors), *blocked, strict=True):
+            v[:] = _in_blocks(vector, indices[0])
+            given = self._scale * self._over_windows(self._sizes * v, indices)
             np.subtract(half_degree * v, given, out=half)
-        left, right = in_slots.reshape(2, len(vectors), -1)
+        left, right = blocked.reshape(2, len(vectors), -1)
         form = left @ right.T
-        if self._written is not None:
-            form += self._written.form(vectors) / 2
+        if self._explicit is not None:
+            form += self._explicit.form(vectors) / 2
         return form + form.T
 
-    def _over_windows(self, v: FloatArray, places: IntArray) -> FloatArray:
+    def _over_windows(self, v: FloatArray, indices: IntArray) -> FloatArray:
         """Return Σ_b (r_a² − (x_b − x_a)²) v_b for each row a."""
-        _, before, last = places
+        _, before, last = indices
 
         def summed(terms: FloatArray) -> FloatArray:
             sums = _running(terms, 1)
@@ -113,9 +116,9 @@ class SpanLaplacian:
         by_x = v * self._x
         return self._constant * summed(v) + 2 * self._x * summed(by_x) - summed(by_x * self._x)
 
-    def _received(self, v: FloatArray, places: IntArray) -> FloatArray:
+    def _received(self, v: FloatArray, indices: IntArray) -> FloatArray:
         """Return n_b Σ_a (r_a² − (x_b − x_a)²) v_a for each tie b, over the rows that link it."""
-        _, before, last = places.reshape(3, -1)
+        _, before, last = indices.reshape(3, -1)
 
         def summed(terms: FloatArray) -> FloatArray:
             changes = totals_at(last, terms.ravel(), v.size)
@@ -126,50 +129,52 @@ class SpanLaplacian:
         return self._sizes * (summed(v * self._constant) + self._x * linear)
 
 
-def _in_slots(vector: FloatArray, tie_in: IntArray) -> FloatArray:
+def _in_blocks(vector: FloatArray, layout: IntArray) -> FloatArray:
     """Lay a vector out in slots, measured from the middle of each block."""
-    slots = vector.take(tie_in, mode="clip")
-    pairs = slots.view(complex)
+    blocked = vector.take(layout, mode="clip")
+    pairs = blocked.view(complex)
     pairs -= pairs[:, [pairs.shape[1] // 2]]
-    return slots
+    return blocked
 
 
-def _running(slots: FloatArray, direction: int) -> FloatArray:
+def _running(blocked: FloatArray, direction: int) -> FloatArray:
     """Return the running sums along each block."""
     # Each addition waits for the last, so two blocks as one complex number take half the time.
-    sums = np.empty_like(slots)
-    slots.view(complex)[:, ::direction].cumsum(1, out=sums.view(complex)[:, ::direction])
+    sums = np.empty_like(blocked)
+    blocked.view(complex)[:, ::direction].cumsum(1, out=sums.view(complex)[:, ::direction])
     return sums
 
 
-def _of_block(slots: FloatArray) -> FloatArray:
-    return slots.view(complex).sum(1, keepdims=True).view(float)
+def _of_block(blocked: FloatArray) -> FloatArray:
+    return blocked.view(complex).sum(1, keepdims=True).view(float)
 
 
-def _links_whole_ties(span: Span) -> BoolArray:
+def _links_whole_scores(span: Span) -> BoolArray:
     """Mark the rows that follow the quadratic, for every patient of every tie that they link."""
     bounds = span.ranking.bounds
     begins_inside = bounds.take(span.lowest) >= span.first
     return (
-        begins_inside & (bounds[1:].take(span.highest) <= span.first + span.width) & ~span.is_level
+        begins_inside
+        & (bounds[1:].take(span.highest) <= span.first + span.width)
+        & ~span.is_equidistant
     )
 
 
-class _WrittenRows:
+class _ExplicitRows:
     """The part of 2L that comes from a few rows, as a list of their links."""
 
-    def __init__(self, span: Span, rows: IntArray, reach: slice):
+    def __init__(self, span: Span, rows: IntArray, linked: slice):
         ranking = span.ranking
         with storing_graph(len(rows), span.width - 2):
-            weights = span.weights(rows) * ranking.sizes[span.ties][rows, None]
-            row, place = np.nonzero(weights)
-            self._weights = weights[row, place]
-            self._from = rows[row] + (span.ties.start - reach.start)
-            self._to = ranking.tie_at[span.first[rows][row] + place] - reach.start
+            weights = span.weights(rows) * ranking.sizes[span.distinct][rows, None]
+            row, column = np.nonzero(weights)
+            self._weights = weights[row, column]
+            self._from = rows[row] + (span.distinct.start - linked.start)
+            self._to = ranking.score_index[span.first[rows][row] + column] - linked.start
 
     def times(self, vector: FloatArray) -> FloatArray:
-        pulls, n = self._weights * (vector[self._from] - vector[self._to]), len(vector)
-        return totals_at(self._from, pulls, n) - totals_at(self._to, pulls, n)
+        terms, n = self._weights * (vector[self._from] - vector[self._to]), len(vector)
+        return totals_at(self._from, terms, n) - totals_at(self._to, terms, n)
 
     def form(self, vectors: FloatArray) -> FloatArray:
         form = np.zeros((len(vectors),) * 2)

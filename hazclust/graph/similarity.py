@@ -50,8 +50,8 @@ class Uniform:
         return (columns - columns.mean(0)).T @ self.laplacian_times(columns)
 
     def distance_to(self, other: Graph) -> float:
-        by_tie = np.minimum(other.rows.data, 1 / (self.n_patients - 1))
-        shared = np.add.reduceat(by_tie, other.rows.indptr[:-1]) @ other.ranking.sizes
+        by_score = np.minimum(other.rows.data, 1 / (self.n_patients - 1))
+        shared = np.add.reduceat(by_score, other.rows.indptr[:-1]) @ other.ranking.sizes
         return 2 * (self.n_patients - float(shared))
 
 
@@ -74,17 +74,17 @@ class Graph:
     def laplacian_times(self, vector: FloatArray) -> FloatArray:
         # Averaging over ties on the way in and out keeps it blind to who comes first in one.
         ranking = self.ranking
-        by_tie = np.bincount(ranking.tie_at, vector[ranking.order]) / ranking.sizes
-        ordered = by_tie[ranking.tie_at]
-        product = self._twice_degree * ordered - self.rows.T @ (ranking.sizes * by_tie)
-        product = np.bincount(ranking.tie_at, product) / ranking.sizes - self.rows @ ordered
+        by_score = np.bincount(ranking.score_index, vector[ranking.order]) / ranking.sizes
+        ordered = by_score[ranking.score_index]
+        product = self._twice_degree * ordered - self.rows.T @ (ranking.sizes * by_score)
+        product = np.bincount(ranking.score_index, product) / ranking.sizes - self.rows @ ordered
         return ranking.by_patient(product / 2)
 
     def laplacian_form(self, columns: FloatArray) -> FloatArray:
         ranking = self.ranking
-        by_tie = ranking.by_tie(columns)
-        ordered = by_tie.take(ranking.tie_at, axis=0)
-        cross = (by_tie.T * ranking.sizes) @ (self.rows @ ordered)
+        by_score = ranking.mean_by_score(columns)
+        ordered = by_score.take(ranking.score_index, axis=0)
+        cross = (by_score.T * ranking.sizes) @ (self.rows @ ordered)
         return ((ordered.T * self._twice_degree) @ ordered - cross - cross.T) / 2
 
     def distance_to(self, other: Graph) -> float:
@@ -99,13 +99,13 @@ class Graph:
         return degree
 
     @cached_property
-    def between_ties(self) -> sparse.csr_array:
+    def between_scores(self) -> sparse.csr_array:
         """The total similarity from each tie to each tie; an entry may come in several parts."""
         ranking, rows = self.ranking, self.rows
         weights = rows.data * np.repeat(ranking.sizes, np.diff(rows.indptr))
         shape = (rows.shape[0],) * 2
         matrix = sparse.csr_array(
-            (weights, ranking.tie_at[rows.indices], rows.indptr.copy()), shape
+            (weights, ranking.score_index[rows.indices], rows.indptr.copy()), shape
         )
         matrix.eliminate_zeros()
         return matrix
@@ -113,7 +113,7 @@ class Graph:
     @cached_property
     def components(self) -> IntArray:
         """The connected component of each tie, counted from 0."""
-        return csgraph.connected_components(self.between_ties, directed=False)[1]
+        return csgraph.connected_components(self.between_scores, directed=False)[1]
 
     @cached_property
     def matrix(self) -> sparse.csr_array:
@@ -131,16 +131,16 @@ class Graph:
         ranking = self.ranking
         n = ranking.n_patients
         # Rising patient numbers within a tie keep its rows the same from one graph to the next.
-        order = ranking.order[np.argsort(ranking.tie_at * np.int64(n) + ranking.order)]
+        order = ranking.order[np.argsort(ranking.score_index * np.int64(n) + ranking.order)]
         position = np.empty(n, np.int32)
         position[order] = np.arange(n)
-        tie = ranking.tie_at[position]
-        matrix = self.rows[tie]
+        row = ranking.score_index[position]
+        matrix = self.rows[row]
         columns = matrix.indices.reshape(n, -1)
 
         # In its own tie a patient's neighbours are the next ones round a ring, which joins it up.
-        later = np.flatnonzero(position > ranking.starts[tie])
-        start, size = ranking.starts[tie[later], None], ranking.sizes[tie[later], None]
+        later = np.flatnonzero(position > ranking.starts[row])
+        start, size = ranking.starts[row[later], None], ranking.sizes[row[later], None]
         offset = columns[later] - start
         turned = (offset + position[later, None] - start) % size
         columns[later] = start + np.where((offset >= 0) & (offset < size), turned, offset)
@@ -150,6 +150,8 @@ class Graph:
 
 def as_rows(positions: IntArray, weights: FloatArray, n_patients: int) -> sparse.csr_array:
     """Return rows of equal length as a sparse array, without copying them."""
-    n_ties, width = weights.shape
-    row_starts = np.arange(n_ties + 1, dtype=np.int32) * width
-    return sparse.csr_array((weights.ravel(), positions.ravel(), row_starts), (n_ties, n_patients))
+    n_distinct, width = weights.shape
+    row_starts = np.arange(n_distinct + 1, dtype=np.int32) * width
+    return sparse.csr_array(
+        (weights.ravel(), positions.ravel(), row_starts), (n_distinct, n_patients)
+    )

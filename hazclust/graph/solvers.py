@@ -20,8 +20,8 @@ import numpy as np
 from hazclust._typing import FloatArray, IntArray
 from hazclust.exceptions import DataError
 from hazclust.graph.clustering import Clustering
-from hazclust.graph.cuts.bins import fewest_in_a_group
-from hazclust.graph.cuts.mixture_split import fullest_intervals, mixture_split
+from hazclust.graph.cuts.bins import smallest_subgroup
+from hazclust.graph.cuts.mixture_split import best_matching_intervals, mixture_split
 from hazclust.graph.cuts.partition import best_split, most_intervals
 from hazclust.graph.cuts.subgroups import find_subgroups
 from hazclust.graph.embedding import cosine_embedding, group_components, spectral_embedding
@@ -32,7 +32,7 @@ from hazclust.graph.similarity import Graph, Similarity, Uniform
 from hazclust.graph.windows import WindowGraph, graph_within_intervals
 
 _LAMBDA_FACTOR = 1.2
-_MOST_MIXTURES = 10  # fitted in one loop; an ordinary one needs three
+_MAX_MIXTURES = 10  # fitted in one loop; an ordinary one needs three
 
 
 class GraphSolver(ABC):
@@ -119,11 +119,11 @@ class MixtureSolver(PartitionSolver):
     """F marks the intervals of a normal mixture, which may be rare or unequally wide."""
 
     _sizes_seen: tuple[tuple[int, ...], ...] = ()  # not a list: copies of a solver must not share
-    _is_held = False
+    _is_frozen = False
 
     @staticmethod
     def smallest_cluster(n_patients: int, n_neighbors: int) -> int:
-        return min(fewest_in_a_group(n_patients), n_neighbors + 2)
+        return min(smallest_subgroup(n_patients), n_neighbors + 2)
 
     @staticmethod
     def fewest_clusters(ranking: Ranking) -> int:
@@ -132,15 +132,15 @@ class MixtureSolver(PartitionSolver):
 
     def _intervals(self) -> IntArray:
         ranking = self.ranking
-        if self._is_held:
-            members = ranking.by_tie(np.eye(self.n_clusters)[self.clustering.labels]).T
-            return fullest_intervals(members * ranking.sizes, ranking.sizes, self._min_size)
+        if self._is_frozen:
+            members = ranking.mean_by_score(np.eye(self.n_clusters)[self.clustering.labels]).T
+            return best_matching_intervals(members * ranking.sizes, ranking.sizes, self._min_size)
 
         # The mixture is no descent on (8), so two of them could take turns for ever. Once an
         # earlier split comes back, the intervals only keep patients where they are.
         labels = mixture_split(ranking, self.n_clusters, self._min_size)
         sizes, seen = tuple(np.bincount(labels, ranking.sizes).astype(int)), self._sizes_seen
-        self._is_held = (sizes in seen and sizes != seen[-1]) or len(seen) + 1 >= _MOST_MIXTURES
+        self._is_frozen = (sizes in seen and sizes != seen[-1]) or len(seen) + 1 >= _MAX_MIXTURES
         self._sizes_seen = (*seen, sizes)
         return labels
 
@@ -166,7 +166,7 @@ class SpectralSolver(GraphSolver):
                 vectors = spectral_embedding(self.similarity, risks, self.n_clusters)
         else:
             vectors = cosine_embedding(ranking, self.n_clusters)
-        embedding = np.sqrt(self.trace_weight) * ranking.by_tie(vectors)
+        embedding = np.sqrt(self.trace_weight) * ranking.mean_by_score(vectors)
         graph, mu = graph_in_embedding(ranking, embedding, k)
         n_components = int(graph.components.max()) + 1
 
@@ -179,8 +179,10 @@ class SpectralSolver(GraphSolver):
 
         # Ties use up their patients' neighbours, and so can part the graph whatever λ is. Those
         # parts are merged into C clusters. Without ties they are reported, as in the paper.
-        has_ties = len(ranking.values) < ranking.n_patients
-        labels = group_components(graph, risks, self.n_clusters if has_ties else n_components)
+        has_equal_scores = len(ranking.values) < ranking.n_patients
+        labels = group_components(
+            graph, risks, self.n_clusters if has_equal_scores else n_components
+        )
         self.similarity = graph
         self.clustering = Clustering(ranking.by_patient(labels), k, n_components, embedding)
         return graph

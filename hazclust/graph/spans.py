@@ -17,10 +17,10 @@ from hazclust._typing import BoolArray, FloatArray, IntArray
 from hazclust.graph.neighbors import SAME_DISTANCE, weigh
 from hazclust.graph.ranking import Ranking
 
-_TIES_AT_ONCE = 6_000
+_SCORES_AT_ONCE = 6_000
 
 
-class Place(NamedTuple):
+class SpanBounds(NamedTuple):
     """All that a span depends on, beside the scores."""
 
     start: int  # its ties
@@ -35,11 +35,11 @@ class Span:
     """The windows of a run of ties."""
 
     ranking: Ranking
-    ties: slice
+    distinct: slice
     width: int  # k + 2
     first: IntArray  # the position at which each window begins
     farthest: FloatArray  # the squared distance to neighbour k + 1
-    is_level: BoolArray  # whether all k + 1 are equally far
+    is_equidistant: BoolArray  # whether all k + 1 are equally far
     lowest: IntArray  # the first and the last tie that each row links
     highest: IntArray
 
@@ -48,31 +48,31 @@ class Span:
         ranking, first = self.ranking, self.first[rows]
         windows = sliding_window_view(ranking.ordered, self.width)[first]
         distances = np.subtract(
-            windows, ranking.values[self.ties][rows, None], out=windows if out is None else out
+            windows, ranking.values[self.distinct][rows, None], out=windows if out is None else out
         )
         distances *= distances
-        weigh(distances, self.farthest[rows], ranking.starts[self.ties][rows] - first)
+        weigh(distances, self.farthest[rows], ranking.starts[self.distinct][rows] - first)
         return distances
 
 
-def places_of_spans(ranking: Ranking, labels: IntArray, k: int) -> Iterator[Place]:
+def bounds_of_spans(ranking: Ranking, labels: IntArray, k: int) -> Iterator[SpanBounds]:
     """Cut the ties into spans, each within one interval."""
-    step = max(_TIES_AT_ONCE, 6 * (k + 2))
+    step = max(_SCORES_AT_ONCE, 6 * (k + 2))
     for low, high in pairwise(np.searchsorted(labels, np.arange(labels[-1] + 2)).tolist()):
         begin, end = ranking.bounds[[low, high]].tolist()
         width = min(k + 2, end - begin)
         for start, stop in pairwise([low, *range(low - low % step + step, high, step), high]):
             first, last = ranking.bounds[[start, stop]].tolist()
-            yield Place(start, stop, width, max(begin, first - width), min(end, last + width))
+            yield SpanBounds(start, stop, width, max(begin, first - width), min(end, last + width))
 
 
-def is_surely_joined(ranking: Ranking, place: Place) -> bool:
+def is_surely_connected(ranking: Ranking, bounds: SpanBounds) -> bool:
     """Say, without finding the windows, whether each tie is linked with the next in its interval.
 
     A window reaches half its width to one side at least, which bounds its radius from below.
     """
-    start, stop = ranking.bounds[[place.start, place.stop]] - place.begin
-    half, risks = place.width // 2, ranking.ordered[place.begin : place.end]
+    start, stop = ranking.bounds[[bounds.start, bounds.stop]] - bounds.begin
+    half, risks = bounds.width // 2, ranking.ordered[bounds.begin : bounds.end]
     across = np.full(len(risks) + half, np.inf)
     np.subtract(risks[half:], risks[:-half], out=across[half:-half])
     radii = np.minimum(across[:-half], across[half:])[start : stop + 1]
@@ -80,15 +80,19 @@ def is_surely_joined(ranking: Ranking, place: Place) -> bool:
     return bool(np.all(gaps <= (1 - 1e-6) * np.maximum(radii[:-1], radii[1:])))
 
 
-def span_at(ranking: Ranking, place: Place) -> Span:
+def span_at(ranking: Ranking, bounds: SpanBounds) -> Span:
     """Find the windows of a span."""
-    ties, (width, begin, end) = slice(place.start, place.stop), place[2:]
-    values, starts, stops = ranking.values[ties], ranking.starts[ties], ranking.bounds[1:][ties]
+    distinct, (width, begin, end) = slice(bounds.start, bounds.stop), bounds[2:]
+    values, starts, stops = (
+        ranking.values[distinct],
+        ranking.starts[distinct],
+        ranking.bounds[1:][distinct],
+    )
     risks = ranking.ordered[begin:end]
     # Slide right while the patient who would enter is nearer than the one who would leave.
     first = begin + np.searchsorted(risks[:-width] + risks[width:], 2 * values)
     first = np.minimum(np.maximum(first, stops - width), starts)
-    low, high = ranking.tie_at[first], ranking.tie_at[first + (width - 1)]
+    low, high = ranking.score_index[first], ranking.score_index[first + (width - 1)]
     below, above = (
         (values - ranking.values.take(low)) ** 2,
         (ranking.values.take(high) - values) ** 2,
@@ -107,8 +111,10 @@ def span_at(ranking: Ranking, place: Place) -> Span:
         return inner
 
     lowest, highest = nearer(low, below, 1), nearer(high, above, -1)
-    is_level = (farthest == 0) | ((lowest == highest) & (ranking.sizes[ties] == 1))
-    level = np.flatnonzero(is_level)  # these link their first k neighbours
-    lowest[level] = low[level]
-    highest[level] = ranking.tie_at[np.maximum(first[level] + (width - 2), starts[level])]
-    return Span(ranking, ties, width, first, farthest, is_level, lowest, highest)
+    is_equidistant = (farthest == 0) | ((lowest == highest) & (ranking.sizes[distinct] == 1))
+    equidistant = np.flatnonzero(is_equidistant)  # these link their first k neighbours
+    lowest[equidistant] = low[equidistant]
+    highest[equidistant] = ranking.score_index[
+        np.maximum(first[equidistant] + (width - 2), starts[equidistant])
+    ]
+    return Span(ranking, distinct, width, first, farthest, is_equidistant, lowest, highest)

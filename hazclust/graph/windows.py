@@ -18,24 +18,24 @@ from hazclust.graph.memory import explaining_memory_error, storing_graph
 from hazclust.graph.ranking import Ranking
 from hazclust.graph.running_sums import SpanLaplacian
 from hazclust.graph.similarity import Similarity
-from hazclust.graph.spans import Place, Span, is_surely_joined, places_of_spans, span_at
+from hazclust.graph.spans import Span, SpanBounds, bounds_of_spans, is_surely_connected, span_at
 
 _FEW_ENTRIES = 200_000  # up to here, writing the rows out is quicker than running sums
 
 
-class _Part:
+class _CachedSpan:
     """A span, and what has been worked out for it."""
 
     laplacian: SpanLaplacian | None = None
     columns: ref[FloatArray] | None = None  # the last V that was asked for
     form: FloatArray  # and this span's part of its 2 V'LV
 
-    def __init__(self, ranking: Ranking, place: Place):
-        self._ranking, self._place = ranking, place
+    def __init__(self, ranking: Ranking, bounds: SpanBounds):
+        self._ranking, self._bounds = ranking, bounds
 
     @cached_property
     def span(self) -> Span:
-        return span_at(self._ranking, self._place)
+        return span_at(self._ranking, self._bounds)
 
 
 class WindowGraph(BandGraph):
@@ -50,18 +50,18 @@ class WindowGraph(BandGraph):
         self._n_intervals = int(labels[-1]) + 1
         self._is_small = len(ranking.values) * (k + 2) <= _FEW_ENTRIES
         known = like._parts if isinstance(like, WindowGraph) and like.ranking is ranking else {}
-        self._parts: dict[Place, _Part] = {
-            place: known.get(place) or _Part(ranking, place)
-            for place in places_of_spans(ranking, labels, k)
+        self._parts: dict[SpanBounds, _CachedSpan] = {
+            bounds: known.get(bounds) or _CachedSpan(ranking, bounds)
+            for bounds in bounds_of_spans(ranking, labels, k)
         }
 
     def laplacian_times(self, vector: FloatArray) -> FloatArray:
         if self._is_small:
             return super().laplacian_times(vector)
         ranking = self.ranking
-        by_tie, product = ranking.by_tie(vector), np.zeros(len(ranking.values))
+        by_score, product = ranking.mean_by_score(vector), np.zeros(len(ranking.values))
         for laplacian in self._laplacians:
-            product[laplacian.reach] += laplacian.times(by_tie[laplacian.reach])
+            product[laplacian.linked] += laplacian.times(by_score[laplacian.linked])
         product /= 2 * ranking.sizes
         return ranking.by_patient(product)
 
@@ -70,8 +70,8 @@ class WindowGraph(BandGraph):
             return super().laplacian_form(columns)
         for part, laplacian in zip(self._parts.values(), self._laplacians, strict=True):
             if part.columns is None or part.columns() is not columns:
-                by_tie = self.ranking.by_tie(columns, laplacian.reach)
-                part.columns, part.form = ref(columns), laplacian.form(by_tie.T)
+                by_score = self.ranking.mean_by_score(columns, laplacian.linked)
+                part.columns, part.form = ref(columns), laplacian.form(by_score.T)
         return np.sum([part.form for part in self._parts.values()], axis=0) / 2
 
     @cached_property
@@ -85,16 +85,16 @@ class WindowGraph(BandGraph):
 
     def count_components(self) -> int:
         parts, count = list(self._parts.values()), self._n_intervals
-        for i, place in enumerate(self._parts):
-            if is_surely_joined(self.ranking, place):
+        for i, bounds in enumerate(self._parts):
+            if is_surely_connected(self.ranking, bounds):
                 continue
             # No row reaches past the next span.
             spans = [part.span for part in parts[max(i - 1, 0) : i + 2]]
-            origin = spans[0].ties.start
+            origin = spans[0].distinct.start
             lowest = np.concatenate([span.lowest for span in spans]) - origin
             highest = np.concatenate([span.highest for span in spans]) - origin
-            ends_interval = place.end == self.ranking.bounds[place.stop]
-            own = slice(place.start - origin, place.stop - ends_interval - origin)
+            ends_interval = bounds.end == self.ranking.bounds[bounds.stop]
+            own = slice(bounds.start - origin, bounds.stop - ends_interval - origin)
             count += int(np.count_nonzero(unspanned_gaps(lowest, highest)[own]))
         return count
 
@@ -105,11 +105,11 @@ class WindowGraph(BandGraph):
         with storing_graph(len(first), self.n_neighbors):
             weights = np.empty((len(first), width))
         for span in spans:
-            own, column = weights[span.ties], 0
+            own, column = weights[span.distinct], 0
             if span.width < width:  # the windows overhang a small interval, with no weight outside
                 own[:] = 0.0
                 column = max(span.first[0] + width - self.ranking.n_patients, 0)
-                first[span.ties] -= column
+                first[span.distinct] -= column
             for rows in row_parts(*own.shape):
                 span.weights(rows, own[rows, column : column + span.width])
         return Band(first, weights)

@@ -40,7 +40,7 @@ TIED = {
 @pytest.fixture(autouse=True)
 def _as_in_a_large_cohort(monkeypatch):
     monkeypatch.setattr(windows, "_FEW_ENTRIES", 0)
-    monkeypatch.setattr(spans, "_TIES_AT_ONCE", 130)
+    monkeypatch.setattr(spans, "_SCORES_AT_ONCE", 130)
 
 
 def graph_of(scores, k, n_intervals, smallest=None):
@@ -59,9 +59,9 @@ def assert_products_equal(graph, matrix, scores):
     weighted = (matrix + matrix.T)[..., None] / 2 * differences
     for vector, terms in zip(columns.T, np.moveaxis(weighted, 2, 0), strict=True):
         expected = (np.bincount(tie, terms.sum(1)) / np.bincount(tie))[tie]
-        by_tie = graph.ranking.by_tie(vector)
-        nearby = maximum_filter1d(by_tie, block) - minimum_filter1d(by_tie, block)
-        rounding = 4 * np.spacing(np.abs(vector)) * (len(by_tie) < N)  # of a tie's mean
+        by_score = graph.ranking.mean_by_score(vector)
+        nearby = maximum_filter1d(by_score, block) - minimum_filter1d(by_score, block)
+        rounding = 4 * np.spacing(np.abs(vector)) * (len(by_score) < N)  # of a tie's mean
         error = np.abs(graph.laplacian_times(vector) - expected)
         assert (error <= 1e-10 * nearby[tie] + rounding).all()
     form = np.einsum("ija,ijb->ab", weighted, differences) / 2
@@ -91,7 +91,7 @@ def test_products_with_ties_equal_those_of_the_matrix(kind, k, n_intervals):
     scores = TIED[kind](np.random.default_rng(k))
     graph, n_components, _ = graph_of(scores, k, n_intervals)
     assert_products_equal(graph, graph.matrix.toarray(), scores)
-    assert n_components == connected_components(graph.between_ties, directed=False)[0]
+    assert n_components == connected_components(graph.between_scores, directed=False)[0]
 
 
 def test_products_with_an_interval_smaller_than_a_window():

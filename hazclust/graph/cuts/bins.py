@@ -13,7 +13,7 @@ _CUTS = 100  # of each kind: evenly spaced for the tails, and evenly ranked for 
 _FEWEST_ON_A_SCALE = 6  # fewer distinct scores are categories, and not a rounded measurement
 
 
-def fewest_in_a_group(n_patients: int) -> int:
+def smallest_subgroup(n_patients: int) -> int:
     """Return the size below which patients who stand apart are strays, and not a group."""
     return max(min(5, n_patients // 10), int(np.sqrt(n_patients) / 5), 3)
 
@@ -37,7 +37,7 @@ class Bins:
     @classmethod
     def of(cls, ranking: Ranking) -> Bins:
         """Bin the scores, less any far strays, each of which would take a component."""
-        kept = _without_strays(ranking)
+        kept = _without_outliers(ranking)
         origin = float(ranking.values[kept][0])
         values, sizes = ranking.values[kept] - origin, ranking.sizes[kept]
         starts = np.arange(len(values))
@@ -61,18 +61,18 @@ class Bins:
         return int(self.sizes.sum())
 
     @property
-    def spread(self) -> float:
+    def sd(self) -> float:
         """The standard deviation of the scores."""
         centred = self.means - np.average(self.means, weights=self.sizes)
         return float(np.sqrt(np.average(centred**2 + self.variances, weights=self.sizes)))
 
 
-def _without_strays(ranking: Ranking) -> slice:
+def _without_outliers(ranking: Ranking) -> slice:
     """Return the ties that are within half the bulk's range of it."""
     n, values = ranking.n_patients, ranking.values
-    few = min(fewest_in_a_group(n), (n + 1) // 2)
+    few = min(smallest_subgroup(n), (n + 1) // 2)
     low, high = values[np.searchsorted(ranking.bounds, [few - 1, n - few], side="right") - 1]
-    reach = (high - low) * (0.5 + 1e-6)
+    margin = (high - low) * (0.5 + 1e-6)
     return slice(
-        np.searchsorted(values, low - reach), np.searchsorted(values, high + reach, side="right")
+        np.searchsorted(values, low - margin), np.searchsorted(values, high + margin, side="right")
     )

@@ -17,7 +17,7 @@ import numpy as np
 from hazclust._typing import FloatArray, IntArray
 
 _FIRST_KNOTS = 32  # of each kind: evenly spaced for the tails, and evenly ranked for the crowds
-_KNOTS_IN_A_RANGE, _MOST_STRETCHES = 40, 200
+_KNOTS_IN_A_RANGE, _MAX_SEGMENTS = 40, 200
 _NARROW = 250  # ties; a range this short is as quickly searched as narrowed
 
 
@@ -41,7 +41,7 @@ def narrow_ranges(
     knots = np.unique(np.r_[spaced, (steps * len(values)).astype(int), ranges.ravel()])
     while True:
         places = np.searchsorted(knots, ranges)
-        if np.diff(places).max() > _MOST_STRETCHES:
+        if np.diff(places).max() > _MAX_SEGMENTS:
             return ranges
         ranges = knots[_possible(values, counts, sums, knots, places, min_size, slack)]
         before, widest = widest, int(np.diff(ranges).max())

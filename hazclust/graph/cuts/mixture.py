@@ -16,10 +16,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from hazclust._typing import FloatArray, IntArray
-from hazclust.graph.cuts.bins import Bins, fewest_in_a_group
+from hazclust.graph.cuts.bins import Bins, smallest_subgroup
 from hazclust.graph.cuts.partition import best_split
 
-_SETTLED = 1e-7  # a step's gain in log-likelihood, for each patient
+_TOLERANCE = 1e-7  # a step's gain in log-likelihood, for each patient
 _LOG_ROOT_TWO_PI = np.log(2 * np.pi) / 2
 
 
@@ -32,7 +32,7 @@ class Mixture:
     spreads: FloatArray  # standard deviations
     bic: float
 
-    def log_parts(self, risks: FloatArray) -> FloatArray:
+    def log_component_densities(self, risks: FloatArray) -> FloatArray:
         """Return the log of each component's part of the density, a row for each component."""
         parts = (risks - self.means[:, None]) / self.spreads[:, None]
         parts *= parts
@@ -40,20 +40,20 @@ class Mixture:
         parts += np.log(self.shares / self.spreads)[:, None] - _LOG_ROOT_TWO_PI
         return parts
 
-    def chances(self, risks: FloatArray) -> FloatArray:
+    def probabilities(self, risks: FloatArray) -> FloatArray:
         """Return the chance of each component, given each score."""
-        parts = self.log_parts(risks)
+        parts = self.log_component_densities(risks)
         parts -= parts.max(0)
         np.exp(parts, out=parts)
         parts /= parts.sum(0)
         return parts
 
     def density(self, risks: FloatArray) -> FloatArray:
-        return np.exp(self.log_parts(risks)).sum(0)
+        return np.exp(self.log_component_densities(risks)).sum(0)
 
 
 def fit_mixtures(
-    bins: Bins, n_components: int, least_spread: float, max_steps: int = 300
+    bins: Bins, n_components: int, min_sd: float, max_steps: int = 300
 ) -> list[Mixture]:
     """Return the fits from two starts, with pooled and with free variances, the best BIC first.
 
@@ -61,29 +61,29 @@ def fit_mixtures(
     """
     splits = [
         best_split(bins.means, bins.sizes, n_components),
-        likeliest_split(bins, n_components, least_spread),
+        maximum_likelihood_split(bins, n_components, min_sd),
     ]
     # The four runs go side by side: the axes are run, component and bin.
-    chances = np.array([np.eye(n_components)[split].T for split in splits * 2])
+    probabilities = np.array([np.eye(n_components)[split].T for split in splits * 2])
     is_pooled = np.array([True, True, False, False])
     n, powers = bins.n_patients, _powers(bins)
     sums, loglike = (powers * bins.sizes).T, np.full(4, -np.inf)
     for _ in range(max_steps):
-        moments = chances @ sums
+        moments = probabilities @ sums
         counts = np.maximum(moments[..., 0], 1e-100)
         means = moments[..., 1] / counts
         squares = moments[..., 2] - counts * means**2
         variances = np.where(is_pooled[:, None], squares.sum(1)[:, None] / n, squares / counts)
-        variances = np.maximum(variances, least_spread**2)
+        variances = np.maximum(variances, min_sd**2)
 
         constant = np.log(counts / n) - (np.log(variances) + means**2 / variances) / 2
         parts = np.stack([constant, means / variances, -0.5 / variances], axis=-1) @ powers
         top = parts.max(1)
-        chances = np.exp(np.maximum(parts - top[:, None], -200))  # underflow is slow
-        total = chances.sum(1)
-        chances /= total[:, None]
+        probabilities = np.exp(np.maximum(parts - top[:, None], -200))  # underflow is slow
+        total = probabilities.sum(1)
+        probabilities /= total[:, None]
         before, loglike = loglike, (top + np.log(total) - _LOG_ROOT_TWO_PI) @ bins.sizes
-        if np.all(loglike - before < _SETTLED * n):
+        if np.all(loglike - before < _TOLERANCE * n):
             break
 
     bic = np.where(is_pooled, 2 * n_components, 3 * n_components - 1) * np.log(n) - 2 * loglike
@@ -95,7 +95,7 @@ def fit_mixtures(
     return mixtures
 
 
-def likeliest_split(bins: Bins, n_intervals: int, least_spread: float) -> IntArray:
+def maximum_likelihood_split(bins: Bins, n_intervals: int, min_sd: float) -> IntArray:
     """Label the bins by the intervals that are likeliest if each is a normal of its own.
 
     With s_c² an interval's variance and σ_c² that held above the floor, it maximises
@@ -105,10 +105,10 @@ def likeliest_split(bins: Bins, n_intervals: int, least_spread: float) -> IntArr
     counts, sums, squares = running[:, :, None] - running[:, None, :]  # by end and start
     sizes = np.maximum(counts, 1)
     variances = squares / sizes - (sums / sizes) ** 2
-    floored = np.maximum(variances, least_spread**2)
+    floored = np.maximum(variances, min_sd**2)
     gains = sizes * (np.log(sizes**2 / floored) - variances / floored) / 2
     # An interval of strays is taken only where the ties leave no choice.
-    gains[counts < fewest_in_a_group(bins.n_patients)] -= 1e3 * bins.n_patients
+    gains[counts < smallest_subgroup(bins.n_patients)] -= 1e3 * bins.n_patients
     gains[counts <= 0] = -np.inf
 
     best, choices = gains[:, 0], []

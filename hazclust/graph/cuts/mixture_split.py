@@ -23,10 +23,10 @@ from hazclust.graph.cuts.partition import best_split, most_intervals
 from hazclust.graph.cuts.subgroups import find_subgroups
 from hazclust.graph.ranking import Ranking
 
-_LEAST_SPREAD = 0.02  # in standard deviations of all scores
+_MIN_SD = 0.02  # in standard deviations of all scores
 _RARE = 0.02  # a cluster with a smaller share of the patients must stand apart from the rest
 # The part of its component that a cluster must hold: any cluster, and one that stands apart.
-_LEAST_HELD, _HELD_APART = 0.3, 0.8
+_MIN_CAPTURED, _MIN_CAPTURED_IF_RARE = 0.3, 0.8
 
 
 def mixture_split(ranking: Ranking, n_intervals: int, min_size: int) -> IntArray:
@@ -38,7 +38,7 @@ def mixture_split(ranking: Ranking, n_intervals: int, min_size: int) -> IntArray
     if subgroups.are_separated_by((ranking.values[cuts] + ranking.values[cuts + 1]) / 2):
         return labels
     members = np.eye(n_intervals)[:, np.searchsorted(subgroups.positions, ranking.values)]
-    return fullest_intervals(members * ranking.sizes, ranking.sizes, min_size)
+    return best_matching_intervals(members * ranking.sizes, ranking.sizes, min_size)
 
 
 def _by_components(ranking: Ranking, n_intervals: int, min_size: int) -> IntArray:
@@ -46,22 +46,22 @@ def _by_components(ranking: Ranking, n_intervals: int, min_size: int) -> IntArra
     rare_size = max(int(_RARE * ranking.n_patients), min_size)
     if 1 < n_intervals <= len(bins.sizes):
         # The upper quartile, because a yes/no covariate puts a short gap within each step.
-        floor = max(_LEAST_SPREAD * bins.spread, half_step(ranking, 0.75))
+        min_sd = max(_MIN_SD * bins.sd, half_step(ranking, 0.75))
         # C was asked for, so each added component is let off one of its parameters.
-        to_beat = fit_mixtures(bins, 1, floor)[0].bic + (n_intervals - 1) * np.log(bins.n_patients)
-        for mixture in fit_mixtures(bins, n_intervals, floor):
+        to_beat = fit_mixtures(bins, 1, min_sd)[0].bic + (n_intervals - 1) * np.log(bins.n_patients)
+        for mixture in fit_mixtures(bins, n_intervals, min_sd):
             if mixture.bic > to_beat:
                 break
-            members = mixture.chances(ranking.values) * sizes
-            labels = fullest_intervals(members, sizes, min_size)
-            if _are_earned(labels, members, sizes, rare_size):
+            members = mixture.probabilities(ranking.values) * sizes
+            labels = best_matching_intervals(members, sizes, min_size)
+            if _match_their_components(labels, members, sizes, rare_size):
                 return labels
 
     has_room = most_intervals(sizes, rare_size, n_intervals) == n_intervals
     return best_split(ranking.values, sizes, n_intervals, rare_size if has_room else min_size)
 
 
-def fullest_intervals(members: FloatArray, sizes: IntArray, min_size: int) -> IntArray:
+def best_matching_intervals(members: FloatArray, sizes: IntArray, min_size: int) -> IntArray:
     """Label the ties by the intervals, of at least `min_size`, that hold the most of their own.
 
     `members` has the patients that each tie (column) gives to each component (row). With M_c(b)
@@ -90,10 +90,12 @@ def fullest_intervals(members: FloatArray, sizes: IntArray, min_size: int) -> In
     return labels
 
 
-def _are_earned(labels: IntArray, members: FloatArray, sizes: IntArray, rare_size: int) -> bool:
+def _match_their_components(
+    labels: IntArray, members: FloatArray, sizes: IntArray, rare_size: int
+) -> bool:
     """Say whether each cluster is mostly its own component, and holds enough of it."""
     bounds = np.searchsorted(labels, np.arange(len(members) + 1))
     own = np.array([row[a:b].sum() for row, (a, b) in zip(members, pairwise(bounds), strict=True)])
     totals = np.add.reduceat(sizes, bounds[:-1])
-    needed = np.where(totals < rare_size, _HELD_APART, _LEAST_HELD) * members.sum(1)
+    needed = np.where(totals < rare_size, _MIN_CAPTURED_IF_RARE, _MIN_CAPTURED) * members.sum(1)
     return bool(np.all((own > totals * (0.5 + 1e-6)) & (own >= needed)))

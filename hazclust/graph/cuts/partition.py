@@ -105,12 +105,12 @@ def _add_interval(
     solved[0] = np.argmax(np.isfinite(gain))
     stride = 1 << (n_ends.bit_length() - 1)
     while stride:
-        slots, these = (
+        targets, these = (
             np.arange(stride, n_ends + 1, 2 * stride),
             slice(stride - 1, None, 2 * stride),
         )
-        low = solved[slots - stride]
-        high = np.minimum(solved[np.minimum(slots + stride, n_ends + 1)], last_start[these])
+        low = solved[targets - stride]
+        high = np.minimum(solved[np.minimum(targets + stride, n_ends + 1)], last_start[these])
         lengths = np.maximum(high - low, 0) + 1
         offsets = np.cumsum(lengths) - lengths
         start = np.repeat(low - offsets, lengths)
@@ -122,7 +122,7 @@ def _add_interval(
         total += gain[start]
         best = np.maximum.reduceat(total, offsets)
         winners = np.flatnonzero(total >= np.repeat(best - slack, lengths))
-        solved[slots] = start[winners[np.searchsorted(winners, offsets)]]
+        solved[targets] = start[winners[np.searchsorted(winners, offsets)]]
         new_gain[these] = best
         stride //= 2
     new_gain[last_start < solved[0]] = -np.inf

@@ -21,18 +21,18 @@ import numpy as np
 from scipy import special
 
 from hazclust._typing import FloatArray
-from hazclust.graph.cuts.bins import Bins, fewest_in_a_group, half_step
+from hazclust.graph.cuts.bins import Bins, half_step, smallest_subgroup
 from hazclust.graph.cuts.mixture import Mixture, fit_mixtures
-from hazclust.graph.cuts.one_peak import one_peak_bic
+from hazclust.graph.cuts.unimodal import unimodal_bic
 from hazclust.graph.ranking import Ranking
 
-_MOST_COMPONENTS = 5
-_LEAST_SPREAD = 0.1  # in log hazard: finer structure is the grain of the covariates
+_MAX_COMPONENTS = 5
+_MIN_SD = 0.1  # in log hazard: finer structure is the grain of the covariates
 _EM_STEPS = 60  # separate components settle well before this; the rest make no valley
-_LEAST_DEPTH, _LEAST_COUNTED_DEPTH = 0.2, 0.1
-_CLEAR_LEAD = 15  # in BIC, of the mixture over the best curve with one peak
-_LEAST_LOCAL_LEAD = -5  # the same, about one valley of several
-_GAP_SPREADS, _BESIDE_A_GAP = 5, 15  # one peak would leave it empty once in 2^15 times
+_MIN_DEPTH, _MIN_COUNTED_DEPTH = 0.2, 0.1
+_CLEAR_BIC_GAIN = 15  # in BIC, of the mixture over the best curve with one peak
+_MIN_LOCAL_BIC_GAIN = -5  # the same, about one valley of several
+_GAP_SDS, _BESIDE_A_GAP = 5, 15  # one peak would leave it empty once in 2^15 times
 _NEAR = 0.1  # of the smaller subgroup: the patients who may lie between its valley and a boundary
 _HIGH_Z, _LOW_Z, _CONTRARY_Z = 3.5, 0.5, -1.0
 
@@ -84,68 +84,72 @@ def find_subgroups(ranking: Ranking) -> Subgroups:
 
 
 def _subgroups_of(ranking: Ranking) -> Subgroups:
-    bins, grain = Bins.of(ranking), half_step(ranking, 0.5)
-    floor = max(_LEAST_SPREAD, grain)
-    mixture = _best_mixture(bins, floor)
+    bins, resolution = Bins.of(ranking), half_step(ranking, 0.5)
+    min_sd = max(_MIN_SD, resolution)
+    mixture = _best_mixture(bins, min_sd)
     turns = _turning_points(mixture)
-    lead = one_peak_bic(bins, grain) - mixture.bic if len(turns) > 1 else 0.0
-    least_z = _CONTRARY_Z if lead > _CLEAR_LEAD else _LOW_Z if lead > 0 else _HIGH_Z
+    bic_gain = unimodal_bic(bins, resolution) - mixture.bic if len(turns) > 1 else 0.0
+    min_z = _CONTRARY_Z if bic_gain > _CLEAR_BIC_GAIN else _LOW_Z if bic_gain > 0 else _HIGH_Z
 
-    def stands(valley: int) -> bool:
+    def is_supported(valley: int) -> bool:
         own = turns[2 * valley : 2 * valley + 3]
-        if _is_in_a_gap(ranking, own[1], floor):
+        if _is_in_a_gap(ranking, own[1], min_sd):
             return True
-        if not _is_confirmed(ranking, own, least_z, floor):
+        if not _is_confirmed(ranking, own, min_z, min_sd):
             return False
-        if len(turns) == 3 or _is_confirmed(ranking, own, _HIGH_Z, floor):
+        if len(turns) == 3 or _is_confirmed(ranking, own, _HIGH_Z, min_sd):
             return True
         # The mixture may owe its lead to another valley, so it must hold its own about this one.
         low, high = np.r_[-np.inf, turns[1::2], np.inf][[valley, valley + 2]]
-        return _lead_between(mixture, bins, low, high, grain) > _LEAST_LOCAL_LEAD
+        return _local_bic_gain(mixture, bins, low, high, resolution) > _MIN_LOCAL_BIC_GAIN
 
     while True:
         heights = mixture.density(turns)
         depths = 1 - heights[1::2] / np.minimum(heights[:-1:2], heights[2::2])
-        doubtful = [
+        unsupported = [
             valley
             for valley, depth in enumerate(depths)
-            if depth < _LEAST_DEPTH or not stands(valley)
+            if depth < _MIN_DEPTH or not is_supported(valley)
         ]
-        if not doubtful:
+        if not unsupported:
             components = mixture.shares, mixture.means, mixture.spreads
             return Subgroups(turns[1::2], depths, *components, len(ranking.values))
         # The shallowest goes with its lower peak, and the rest are judged against what is left.
-        at = 2 * min(doubtful, key=depths.__getitem__) + 1
+        at = 2 * min(unsupported, key=depths.__getitem__) + 1
         turns = np.delete(turns, [at, at - 1 if heights[at - 1] < heights[at + 1] else at + 1])
 
 
-def _best_mixture(bins: Bins, least_spread: float) -> Mixture:
+def _best_mixture(bins: Bins, min_sd: float) -> Mixture:
     """Return the best by BIC of those with no component of strays, whose scores it would tell."""
-    least_share = (fewest_in_a_group(bins.n_patients) - 0.5) / bins.n_patients
+    min_share = (smallest_subgroup(bins.n_patients) - 0.5) / bins.n_patients
     fits = [
         mixture
-        for count in range(1, min(_MOST_COMPONENTS, len(bins.sizes)) + 1)
-        for mixture in fit_mixtures(bins, count, least_spread, _EM_STEPS)
-        if count == 1 or mixture.shares.min() >= least_share
+        for count in range(1, min(_MAX_COMPONENTS, len(bins.sizes)) + 1)
+        for mixture in fit_mixtures(bins, count, min_sd, _EM_STEPS)
+        if count == 1 or mixture.shares.min() >= min_share
     ]
     return min(fits, key=lambda mixture: mixture.bic)
 
 
-def _lead_between(mixture: Mixture, bins: Bins, low: float, high: float, grain: float) -> float:
+def _local_bic_gain(
+    mixture: Mixture, bins: Bins, low: float, high: float, resolution: float
+) -> float:
     """Return the mixture's lead in BIC over one peak, among the scores between two valleys."""
     part = bins.between(low, high)
     if len(part.sizes) < 2:
         return -np.inf
     # A rounded score stands for its whole step, which may reach past the valley or short of it.
-    ends = part.means[[0, -1]] + part.origin + [-grain, grain]
+    ends = part.means[[0, -1]] + part.origin + [-resolution, resolution]
     ends = np.where(np.isinf([low, high]), [low, high], ends)
     below = special.ndtr((ends[:, None] - mixture.means) / mixture.spreads)
     share = (below[1] - below[0]) @ mixture.shares
-    densities = special.logsumexp(mixture.log_parts(part.means + part.origin), axis=0)
+    densities = special.logsumexp(mixture.log_component_densities(part.means + part.origin), axis=0)
     loglike = part.sizes @ densities - part.n_patients * np.log(share)
     count = np.count_nonzero((mixture.means > low) & (mixture.means < high))
     n_parameters = 3 * count - 1 if np.ptp(mixture.spreads) else 2 * count
-    return float(one_peak_bic(part, grain) - n_parameters * np.log(part.n_patients) + 2 * loglike)
+    return float(
+        unimodal_bic(part, resolution) - n_parameters * np.log(part.n_patients) + 2 * loglike
+    )
 
 
 def _turning_points(mixture: Mixture) -> FloatArray:
@@ -154,13 +158,13 @@ def _turning_points(mixture: Mixture) -> FloatArray:
     # All lie between the outer means, and the grid is as fine between close means as far ones.
     knots = np.r_[means[0] - spreads[0], means, means[-1] + spreads[-1]]
     grid = np.linspace(knots[:-1], knots[1:], 500, endpoint=False).T.ravel()
-    slope = (mixture.chances(grid) * (means[:, None] - grid) / spreads[:, None] ** 2).sum(0)
+    slope = (mixture.probabilities(grid) * (means[:, None] - grid) / spreads[:, None] ** 2).sum(0)
     before = np.flatnonzero(np.diff(slope > 0))
     part = slope[before] / (slope[before] - slope[before + 1])
     return grid[before] + part * (grid[before + 1] - grid[before])
 
 
-def _is_in_a_gap(ranking: Ranking, valley: float, least_spread: float) -> bool:
+def _is_in_a_gap(ranking: Ranking, valley: float, min_sd: float) -> bool:
     """Say whether a wide stretch about the valley is empty, and those as wide beside it are not."""
     values, after = ranking.values, int(np.searchsorted(ranking.values, valley))
     if not 0 < after < len(values):
@@ -168,13 +172,13 @@ def _is_in_a_gap(ranking: Ranking, valley: float, least_spread: float) -> bool:
     width = values[after] - values[after - 1]
     first, last = np.searchsorted(values, [values[after - 1] - width, values[after] + width])
     beside = np.diff(ranking.bounds[[first, after, last]])
-    return bool(width >= _GAP_SPREADS * least_spread and beside.min() >= _BESIDE_A_GAP)
+    return bool(width >= _GAP_SDS * min_sd and beside.min() >= _BESIDE_A_GAP)
 
 
-def _is_confirmed(ranking: Ranking, turns: FloatArray, least_z: float, least_spread: float) -> bool:
+def _is_confirmed(ranking: Ranking, turns: FloatArray, min_z: float, min_sd: float) -> bool:
     """Say whether few enough patients are in the valley, against those at each peak."""
     left, valley, right = turns
-    to_left, to_right = np.maximum(0.6 * np.diff(turns), 2 * least_spread)
+    to_left, to_right = np.maximum(0.6 * np.diff(turns), 2 * min_sd)
     near = slice(*np.searchsorted(ranking.values, [left - to_left, right + to_right]))
     values, sizes = ranking.values[near], ranking.sizes[near]
 
@@ -189,7 +193,7 @@ def _is_confirmed(ranking: Ranking, turns: FloatArray, least_z: float, least_spr
     ):
         excess = on_peak - in_valley
         noise = np.sqrt(sizes @ excess**2)
-        deep_enough = _LEAST_COUNTED_DEPTH * (sizes @ on_peak) + min(least_z, 0) * noise
-        if sizes @ excess <= max(least_z * noise, deep_enough):
+        deep_enough = _MIN_COUNTED_DEPTH * (sizes @ on_peak) + min(min_z, 0) * noise
+        if sizes @ excess <= max(min_z * noise, deep_enough):
             return False
     return True

@@ -11,8 +11,8 @@ from hazclust import datasets
 from hazclust.exceptions import DataError
 from hazclust.graph import solvers
 from hazclust.graph.cuts.bins import Bins
-from hazclust.graph.cuts.mixture import fit_mixtures, likeliest_split
-from hazclust.graph.cuts.mixture_split import fullest_intervals, mixture_split
+from hazclust.graph.cuts.mixture import fit_mixtures, maximum_likelihood_split
+from hazclust.graph.cuts.mixture_split import best_matching_intervals, mixture_split
 from hazclust.graph.cuts.partition import best_split, most_intervals
 from hazclust.graph.ranking import Ranking
 from hazclust.graph.solvers import MixtureSolver
@@ -68,7 +68,7 @@ def test_both_recursions_equal_brute_force(seed):
     sizes, members = rng.integers(1, 4, 12), rng.random((3, 12))
     allowed = [p for p in every_split(12, 3) if min(sizes[a:b].sum() for a, b in p) >= 4]
     fullest = max(allowed, key=lambda p: sum(members[c, a:b].sum() for c, (a, b) in enumerate(p)))
-    assert np.array_equal(fullest_intervals(members, sizes, 4), as_labels(fullest))
+    assert np.array_equal(best_matching_intervals(members, sizes, 4), as_labels(fullest))
 
     values = np.sort(rng.normal(size=12))
     ties = [np.full(size + 5, value) for size, value in zip(sizes, values, strict=True)]
@@ -79,7 +79,7 @@ def test_both_recursions_equal_brute_force(seed):
             (np.log(len(x)) + norm.logpdf(x, x.mean(), max(x.std(), 0.2))).sum() for x in groups
         )
 
-    found = likeliest_split(Bins.of(Ranking.of(np.concatenate(ties))), 3, 0.2)
+    found = maximum_likelihood_split(Bins.of(Ranking.of(np.concatenate(ties))), 3, 0.2)
     assert np.array_equal(found, as_labels(max(every_split(12, 3), key=loglike)))
 
 
@@ -135,8 +135,8 @@ def test_rising_intervals_whatever_the_order_and_origin(seed):
 def test_tiny_and_heavily_tied_scores_get_every_cluster():
     rng = np.random.default_rng(0)
     for _ in range(40):
-        n_ties = rng.integers(1, 9)
-        risks = np.repeat(rng.standard_cauchy(n_ties), rng.choice([1, 3, 4, 60], n_ties))
+        n_distinct = rng.integers(1, 9)
+        risks = np.repeat(rng.standard_cauchy(n_distinct), rng.choice([1, 3, 4, 60], n_distinct))
         count = most_intervals(Ranking.of(risks).sizes, 3, 4)
         if count:
             assert np.bincount(split(risks, count, 3), minlength=count).min() >= 3

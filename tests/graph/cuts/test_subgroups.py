@@ -3,8 +3,8 @@ import pytest
 from scipy import optimize, stats
 
 from hazclust.graph.cuts.bins import Bins
-from hazclust.graph.cuts.one_peak import one_peak_bic
 from hazclust.graph.cuts.subgroups import find_subgroups
+from hazclust.graph.cuts.unimodal import unimodal_bic
 from hazclust.graph.ranking import Ranking
 from tests.graph.cuts.test_mixture import draw
 
@@ -100,4 +100,4 @@ def test_the_rival_curve_nearly_reaches_scipys_maximum(law):
     bins = Bins(np.ones(200, int), risks, np.zeros(200), 0.0)
     fitted = law.dist.fit(risks, *law.args, loc=0, scale=1)
     exact = 4 * np.log(200) + 2 * law.dist.nnlf(fitted, risks)
-    assert exact - 1e-6 < one_peak_bic(bins) < exact + 2
+    assert exact - 1e-6 < unimodal_bic(bins) < exact + 2

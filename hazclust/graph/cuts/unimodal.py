@@ -15,27 +15,27 @@ from hazclust.graph.cuts.bins import Bins
 _N_PARAMETERS = 4
 
 
-def one_peak_bic(bins: Bins, least_margin: float = 0.0) -> float:
+def unimodal_bic(bins: Bins, min_margin: float = 0.0) -> float:
     """Return the BIC of the best of these curves. There must be two bins or more.
 
-    The bounds keep `least_margin` from the scores, lest a curve rise steeply on an outer tie.
+    The bounds keep `min_margin` from the scores, lest a curve rise steeply on an outer tie.
     """
-    scores, spread, n = bins.means, bins.spread, bins.n_patients
-    margins = np.maximum(spread * np.geomspace(0.003, 30, 13), least_margin)[:, None]
+    scores, sd, n = bins.means, bins.sd, bins.n_patients
+    margins = np.maximum(sd * np.geomspace(0.003, 30, 13), min_margin)[:, None]
     above, below = (scores - scores[0] + margins)[:, None], scores[-1] - scores + margins
     bounded = _loglike(bins, np.log(above / below), 1 / above + 1 / below, 2.0)
 
     middles = np.searchsorted(np.cumsum(bins.sizes), np.linspace(0.02, 0.98, 13) * n)
     centred = (scores - scores[middles, None])[:, None]
-    scales = spread * np.geomspace(0.2, 5, 8)[:, None]
+    scales = sd * np.geomspace(0.2, 5, 8)[:, None]
     unbounded = _loglike(bins, np.arcsinh(centred / scales), 1 / np.hypot(centred, scales), np.inf)
     return float(_N_PARAMETERS * np.log(n) - 2 * max(bounded, unbounded))
 
 
-def _loglike(bins: Bins, normal: FloatArray, slope: FloatArray, most_variance: float) -> float:
+def _loglike(bins: Bins, normal: FloatArray, slope: FloatArray, max_variance: float) -> float:
     """Return the best log-likelihood on a grid of g, given g and g' with the bins last."""
     weights = bins.sizes / bins.n_patients
     variance = (normal - (normal @ weights)[..., None]) ** 2 @ weights
-    held = np.minimum(variance, most_variance)
-    each = np.log(slope) @ weights - (np.log(2 * np.pi * held) + variance / held) / 2
+    capped = np.minimum(variance, max_variance)
+    each = np.log(slope) @ weights - (np.log(2 * np.pi * capped) + variance / capped) / 2
     return float(bins.n_patients * each.max())
