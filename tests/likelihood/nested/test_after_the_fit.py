@@ -169,17 +169,17 @@ def test_memberships_follow_the_posterior():
 
 
 def test_resamples_and_folds_take_whole_outer_groups(monkeypatch):
-    from hazclust.estimation.fitting import refit
+    from hazclust.estimation.refit import refit_to_sample
     from hazclust.resampling import bootstrap, cross_validation
 
     seen = []
 
     def watched(fit: Fit, cohort):
         seen.append(np.bincount(cohort.outer_of_group).tolist())
-        return refit(fit, cohort)
+        return refit_to_sample(fit, cohort)
 
     for module in (bootstrap, cross_validation):
-        monkeypatch.setattr(module, "refit", watched)
+        monkeypatch.setattr(module, "refit_to_sample", watched)
     result = fitted()[1]
     result.bootstrap(2, seed=0, progress=False)
     result.cross_validate(2, by="group", seed=0, progress=False)
