@@ -116,7 +116,7 @@ class Problem:
             own = replace(own, baselines=baselines)
         return Problem.of(cohort, schema, *families, None, own.left_truncation, own.ties, own)
 
-    def announced(self) -> Problem:
+    def emit_warnings(self) -> Problem:
         """Warn of the doubts. That waits until now, since `of` may run in a worker."""
         for warning in self.data_warnings:
             _warn(warning, DataWarning)
@@ -153,3 +153,7 @@ def _doubts_about_periods(
         cohort = replace(cohort.take(rows), variables=variables, index=variables.index)
     steps = [each.steps for each in specification.baselines[: cohort.stratum_or_zero.max() + 1]]
     return check_periods(cohort, schema, steps if any(steps) else None, specification.is_cox)
+
+
+# FORMER NAMES
+Problem.announced = Problem.emit_warnings

@@ -36,7 +36,7 @@ def check_sandwich_size(cohort: Cohort, specification: Specification) -> None:
         check_fit_size(len(cohort.exit), specification.peak_bytes(cohort, n_patients))
 
 
-def independent_units(likelihood: Likelihood) -> list[Likelihood]:
+def sandwich_likelihoods(likelihood: Likelihood) -> list[Likelihood]:
     """Return the likelihood by the sandwich's units: the top groups, or else the patients.
 
     Where patients are in several groups, it also comes by patient, and by patient within group.
@@ -57,7 +57,7 @@ def independent_units(likelihood: Likelihood) -> list[Likelihood]:
     return [likelihood, by(cohort.person), by(both)]
 
 
-def count_units(units: Sequence[Likelihood]) -> int:
+def count_sandwich_units(units: Sequence[Likelihood]) -> int:
     """Return the fewest `independent_units`. Those wholly in strata without events do not count."""
     return min(int(each.cohort.informative_units.sum()) for each in units)
 
@@ -102,3 +102,7 @@ def _inverse(information: FloatArray, directions: FloatArray) -> FloatArray | No
         return None
     root = directions @ axes / np.sqrt(curvatures)
     return root @ root.T
+
+
+# FORMER NAMES
+independent_units, count_units = sandwich_likelihoods, count_sandwich_units

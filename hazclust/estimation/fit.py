@@ -9,7 +9,7 @@ from scipy import linalg
 
 from hazclust._numerics.intervals import critical
 from hazclust._typing import BoolArray, FloatArray, IntArray
-from hazclust.cohort import Cohort, NewRows
+from hazclust.cohort import Cohort, Grouping, NewRows
 from hazclust.estimation.clusters import ClusterSummary
 from hazclust.estimation.loop import Iteration
 from hazclust.estimation.notes import Note
@@ -17,7 +17,7 @@ from hazclust.estimation.options import Options
 from hazclust.estimation.weighting import Weighting
 from hazclust.exceptions import HazClustError
 from hazclust.graph.clustering import Clustering
-from hazclust.likelihood.base import Posterior, laws_at
+from hazclust.likelihood.base import GroupSummary, distributions_at
 from hazclust.likelihood.cox.step_baseline import StepBaseline
 from hazclust.likelihood.frailty_posterior import FrailtyPosterior, IndependentPosterior
 from hazclust.likelihood.nested.posterior import NestedPosterior
@@ -74,7 +74,7 @@ class Fit:
     working: FloatArray
     covariance: FloatArray  # of `working`; zero for a θ on the boundary, NaN if there is none
     loglike: float
-    posterior: Posterior
+    groups: GroupSummary
     group_sizes: IntArray  # in patients
     n_rows: int
     unpenalised_working: FloatArray
@@ -118,12 +118,12 @@ class Fit:
 
     @cached_property
     def uncertainty(self) -> Uncertainty:
-        posterior, steps = self.posterior, self.steps
-        own = self.covariance, posterior.expected_gradient, posterior.log_frailty_gradient
+        groups, steps = self.groups, self.steps
+        own = self.covariance, groups.expected_gradient, groups.log_frailty_gradient
         if steps is None:
             return Uncertainty(*own)
         n_noises = steps.n_noises
-        rest = np.zeros((n_noises, len(posterior.events)))
+        rest = np.zeros((n_noises, len(groups.events)))
         return Uncertainty(
             linalg.block_diag(steps.covariance, np.eye(n_noises)),
             np.vstack([own[1], steps.expected_gradient, rest]),
@@ -132,19 +132,19 @@ class Fit:
 
     @cached_property
     def frailty_posterior(self) -> FrailtyPosterior:
-        return self.laws_at(self.working)
+        return self.frailty_posterior_at(self.working)
 
     @cached_property
-    def laws_without_frailty(self) -> FrailtyPosterior:
-        return self.laws_at(self.specification.with_log_theta(self.working, -np.inf))
+    def posterior_without_frailty(self) -> FrailtyPosterior:
+        return self.frailty_posterior_at(self.specification.with_log_theta(self.working, -np.inf))
 
-    def laws_at(self, working: FloatArray) -> FrailtyPosterior:
+    def frailty_posterior_at(self, working: FloatArray) -> FrailtyPosterior:
         """Return the laws of the groups' frailties, given their d and s, at these variances."""
-        n_new = 1 if self.outer is None else self.n_independent_units + 1
-        d = np.pad(self.posterior.events, (0, n_new))
-        s = np.pad(self.posterior.expected, (0, n_new))
+        n_new = 1 if self.outer is None else self.grouping.n_independent_units + 1
+        d = np.pad(self.groups.events, (0, n_new))
+        s = np.pad(self.groups.expected, (0, n_new))
         gradient = np.pad(self.uncertainty.expected_gradient, ((0, 1), (0, n_new)))
-        distributions = laws_at(self.specification, working)
+        distributions = distributions_at(self.specification, working)
         position = self.specification.baseline_block.stop
         if self.outer is None or not distributions.theta_outer:
             return IndependentPosterior(
@@ -157,11 +157,12 @@ class Fit:
     @cached_property
     def log_frailties(self) -> tuple[FloatArray, FloatArray]:
         """Log û and its gradient: in the groups, and then in a new one of each outer group."""
-        value, gradient = self.posterior.log_frailty, self.uncertainty.log_frailty_gradient
+        value, gradient = self.groups.log_frailty, self.uncertainty.log_frailty_gradient
         if self.outer is None:
             return value, gradient
-        new = self.frailty_posterior.updated(
-            len(value) + np.arange(self.n_independent_units), np.zeros(self.n_independent_units)
+        new = self.frailty_posterior.moments(
+            len(value) + np.arange(self.grouping.n_independent_units),
+            np.zeros(self.grouping.n_independent_units),
         )
         return np.r_[value, new.log_mean], np.hstack([gradient, new.mean_gradient()[:-1]])
 
@@ -205,21 +206,21 @@ class Fit:
         """Mark the rows that are in a group of the fit."""
         return (rows.group >= 0) & (rows.group < len(self.group_sizes))
 
-    @property
-    def n_independent_units(self) -> int:
-        return len(self.group_sizes) if self.outer is None else int(self.outer.max()) + 1
+    @cached_property
+    def grouping(self) -> Grouping:
+        return Grouping(len(self.group_sizes), self.outer)
 
     @property
     def group_events(self) -> IntArray:
         """Each group's events, counted without weights."""
-        return self.posterior.events if self.weighting is None else self.weighting.events
+        return self.groups.events if self.weighting is None else self.weighting.events
 
     @property
     def has_unequal_weights(self) -> bool:
         if self.weighting is None:
             return False
         # The effective size is of first rows; weights that change later show in the events.
-        found = np.r_[self.weighting.effective_patients, self.posterior.events]
+        found = np.r_[self.weighting.effective_patients, self.groups.events]
         return not np.allclose(found, np.r_[self.n_patients, self.weighting.events], 1e-9)
 
     def refuse_if_weighted(self, what: str, instead: str) -> None:
@@ -267,3 +268,15 @@ class Assignment:
 
     risks: FloatArray  # with log û, whatever was clustered
     clustering: Clustering | None
+
+
+# FORMER NAMES
+from hazclust.likelihood.former import also  # noqa: E402
+
+also(
+    Fit,
+    posterior="groups",
+    laws_at="frailty_posterior_at",
+    laws_without_frailty="posterior_without_frailty",
+    n_independent_units="grouping.n_independent_units",
+)

@@ -17,11 +17,11 @@ from hazclust.estimation.cluster_notes import about_clusters
 from hazclust.estimation.clusters import FirstSteps, find_clusters
 from hazclust.estimation.covariance import (
     combined,
-    count_units,
+    count_sandwich_units,
     flattest,
-    independent_units,
     inverse_information,
     sandwich,
+    sandwich_likelihoods,
 )
 from hazclust.estimation.fit import Assignment, Fit
 from hazclust.estimation.loop import Iteration
@@ -51,8 +51,8 @@ def fit_model(
     Fits that differ only in their penalty can share work through one `first_steps`.
     """
     specification, unpenalised = likelihood.specification, maximum.newton.at
-    units = independent_units(likelihood) if options.cov_type == "robust" else [likelihood]
-    if options.cov_type == "robust" and count_units(units) < 2:
+    units = sandwich_likelihoods(likelihood) if options.cov_type == "robust" else [likelihood]
+    if options.cov_type == "robust" and count_sandwich_units(units) < 2:
         raise DataError(
             "Robust standard errors compare groups, or patients if there are none, and only one "
             "bears on the coefficients. Leave out groups= or check id=. Without weights, "
@@ -94,7 +94,9 @@ def fit_model(
         covariance = np.full_like(at.hessian, np.nan)
     elif options.cov_type == "robust":
         bread, covariance = covariance, sandwich(units, covariance_at.working, covariance)
-        findings += notes.about_sandwich(count_units(units), len(names), weighting is not None)
+        findings += notes.about_sandwich(
+            count_sandwich_units(units), len(names), weighting is not None
+        )
     if found_maximum:
         findings += notes.about_frailty_level(likelihood, at)
         findings += notes.about_log_time(likelihood, at)
@@ -113,7 +115,7 @@ def fit_model(
         at.working,
         covariance,
         at.value,
-        at.posterior,
+        at.groups,
         np.bincount(likelihood.cohort.patients.group),
         len(likelihood.cohort.exit),
         unpenalised.working,

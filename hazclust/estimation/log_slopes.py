@@ -42,7 +42,7 @@ def _partial_derivatives(likelihood: Likelihood, at: Evaluation) -> tuple[FloatA
     cohort, specification = replace(likelihood.cohort, patient=None), likelihood.specification
     assert specification.time_varying is not None
     beta, times = at.working[specification.coefficients], cohort.exit[cohort.event]
-    offset = at.posterior.log_frailty[cohort.group]
+    offset = at.groups.log_frailty[cohort.group]
     offset = offset if cohort.offset is None else offset + cohort.offset
     cohort = replace(cohort, design=cohort.design - specification.centre, offset=offset)
     cox = Specification.for_cohort(

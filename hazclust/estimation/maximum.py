@@ -136,9 +136,9 @@ def _best(results: list[NewtonResult[Evaluation]]) -> NewtonResult[Evaluation]:
 
 def _rough_variance(likelihood: Likelihood, null: Evaluation, level: int) -> float:
     """Estimate the frailty variance from how the groups' events scatter around their expected."""
-    events, expected = 1.0 * null.posterior.events, null.posterior.expected
+    events, expected = 1.0 * null.groups.events, null.groups.expected
     if level:
-        events, expected = map(likelihood.to_top_groups, (events, expected))
+        events, expected = map(likelihood.to_independent_units, (events, expected))
     excess = ((events - expected) ** 2 - events).sum() / (expected**2).sum()
     return float(np.clip(excess, 0.05, 2.0))
 

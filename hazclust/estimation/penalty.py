@@ -98,7 +98,7 @@ class LaplacianPenalty:
         return Point(at.working, 2 * float(form[-1, -1]), gradient, hessian)
 
     def _frailty_slopes(self, at: Evaluation) -> FloatArray:
-        slopes = at.posterior.log_frailty_gradient
+        slopes = at.groups.log_frailty_gradient
         return slopes if self._with_frailty else np.zeros_like(slopes)
 
     def _columns(self, at: Evaluation, risks: FloatArray) -> FloatArray:

@@ -51,7 +51,7 @@ from hazclust.likelihood.time_varying import time_factors
 LARGEST_THETA = 1e6
 
 
-class Posterior(NamedTuple):
+class GroupSummary(NamedTuple):
     """What the data say of each group's frailty. Gradients are parameters by groups."""
 
     events: IntArray  # d
@@ -65,7 +65,7 @@ class Posterior(NamedTuple):
 class Evaluation(Point):
     """The likelihood at some working parameters."""
 
-    posterior: Posterior
+    groups: GroupSummary
 
 
 class GroupSums(NamedTuple):
@@ -82,7 +82,7 @@ class ByGroup(NamedTuple):
     values: FloatArray
     scores: FloatArray  # groups by parameters
     hessian: FloatArray
-    posterior: Posterior
+    groups: GroupSummary
 
 
 class Likelihood(ABC):
@@ -106,33 +106,34 @@ class Likelihood(ABC):
     def __call__(self, working: FloatArray) -> Evaluation:
         """Evaluate; where the parameters are impossible, the result is not finite."""
         with np.errstate(all="ignore"):
-            values, scores, hessian, posterior = self._by_group(working)
-            return Evaluation(working, float(values.sum()), scores.sum(0), hessian, posterior)
+            values, scores, hessian, groups = self._by_group(working)
+            return Evaluation(working, float(values.sum()), scores.sum(0), hessian, groups)
 
     def by_group(self, working: FloatArray) -> ByGroup:
         """Evaluate, keeping apart the values and scores of the groups at the top level."""
         with np.errstate(all="ignore"):
-            values, scores, hessian, posterior = self._by_group(working)
+            values, scores, hessian, groups = self._by_group(working)
             return ByGroup(
-                self.to_top_groups(values), self.to_top_groups(scores), hessian, posterior
+                self.to_independent_units(values),
+                self.to_independent_units(scores),
+                hessian,
+                groups,
             )
 
-    def to_top_groups(self, by_group: FloatArray) -> FloatArray:
+    def to_independent_units(self, by_group: FloatArray) -> FloatArray:
         """Add up rows that belong to groups, by any outer groups."""
         return by_group if self.outer is None else membership(self.outer) @ by_group
-
-    @property
-    def n_independent_units(self) -> int:
-        return len(self.events) if self.outer is None else int(self.outer.max()) + 1
 
     def most_events(self, position: int) -> float:
         """Return the most events that share one frailty, at the level of the θ in this position."""
         is_inner = position == self.specification.theta_position
-        return float((self.events if is_inner else self.to_top_groups(1.0 * self.events)).max())
+        return float(
+            (self.events if is_inner else self.to_independent_units(1.0 * self.events)).max()
+        )
 
     def frailties(self, working: FloatArray, d: IntArray, s: FloatArray) -> Frailties:
         """Return the frailties' posterior; it holds NaN where a θ or s is out of range."""
-        distributions = laws_at(self.specification, working)
+        distributions = distributions_at(self.specification, working)
         limit = min(distributions.inner.theta_limit, LARGEST_THETA)
         if not (
             distributions.theta < limit
@@ -147,7 +148,7 @@ class Likelihood(ABC):
 
     def risk_scores(self, at: Evaluation, with_frailty: bool = True) -> FloatArray:
         """Return η for every patient, or else x'β + offset."""
-        log_frailty = at.posterior.log_frailty * with_frailty
+        log_frailty = at.groups.log_frailty * with_frailty
         return risk_scores(self.specification, self.cohort.patients, at.working, log_frailty)
 
     def expected_before_entry(self, working: FloatArray) -> FloatArray:
@@ -156,10 +157,10 @@ class Likelihood(ABC):
 
     def level_scores(self, at: Evaluation) -> FloatArray:
         """Return each top group's slope in a constant added to its log hazard: d − û s."""
-        posterior, before = at.posterior, self.expected_before_entry(at.working)
+        groups, before = at.groups, self.expected_before_entry(at.working)
         at_entry = self.frailties(at.working, np.zeros_like(self.events), before).log_mean
-        expected = np.exp(posterior.log_frailty) * posterior.expected - np.exp(at_entry) * before
-        return self.to_top_groups(self.events - expected)
+        expected = np.exp(groups.log_frailty) * groups.expected - np.exp(at_entry) * before
+        return self.to_independent_units(self.events - expected)
 
     def free_directions(self, working: FloatArray) -> FloatArray:
         """Return the `directions` in which these parameters may move: not θ, if it is zero."""
@@ -192,7 +193,7 @@ class Likelihood(ABC):
         return moments + np.diag(np.where(diagonal > 0, 1e-13 * diagonal, 1.0))
 
 
-def laws_at(specification: Specification, working: FloatArray) -> TwoLevels:
+def distributions_at(specification: Specification, working: FloatArray) -> TwoLevels:
     """Return the laws in force, with their variances."""
     inner = specification.frailty_at(working)
     return TwoLevels(*inner, specification.frailty, specification.theta_outer_at(working))
@@ -214,5 +215,13 @@ def frailty_term(
         mixed = -weighted @ by_theta.log_mean.T
         hessian[:, thetas], hessian[thetas] = mixed, mixed.T
         hessian[thetas, thetas] = by_theta.hessian
-    posterior = Posterior(d, s.value, s.gradient, frailties.log_mean, log_frailty_gradient)
-    return ByGroup(frailties.log_moment, gradient.T, hessian, posterior)
+    groups = GroupSummary(d, s.value, s.gradient, frailties.log_mean, log_frailty_gradient)
+    return ByGroup(frailties.log_moment, gradient.T, hessian, groups)
+
+
+# FORMER NAMES
+from hazclust.likelihood.former import also  # noqa: E402
+
+Posterior, laws_at = GroupSummary, distributions_at
+also(Evaluation, posterior="groups")
+also(ByGroup, posterior="groups")

@@ -1,6 +1,6 @@
 """The law of the frailty in each group of a fit, and in new ones: all that predictions ask of it.
 
-Groups are numbered as in `NewRows`. Someone who survives a cumulative hazard `more`, at frailty 1,
+Groups are numbered as in `NewRows`. Someone who survives a cumulative hazard `extra_hazard`, at frailty 1,
 adds that to their group's s. A gradient has a row for each source in `Fit.uncertainty`, and a last
 one of zeros for the caller to fill.
 """
@@ -16,11 +16,11 @@ from hazclust.families import Frailty
 
 
 class PosteriorMoments(NamedTuple):
-    """The frailty, given the group's data and `more`. The gradients hold `more` fixed."""
+    """The frailty, given the group's data and `extra_hazard`. The gradients hold `extra_hazard` fixed."""
 
-    log_moment: FloatArray  # less its value at more = 0, it is log S
+    log_moment: FloatArray  # less its value at extra_hazard = 0, it is log S
     log_mean: FloatArray
-    log_mean_by_more: FloatArray
+    log_mean_by_hazard: FloatArray
     moment_gradient: Callable[[], FloatArray]
     mean_gradient: Callable[[], FloatArray]  # of log_mean
 
@@ -29,21 +29,21 @@ class FrailtyPosterior(ABC):
     """The posterior laws of the frailties."""
 
     @abstractmethod
-    def log_moment(self, group: IntArray, more: FloatArray) -> FloatArray:
-        """Return that part of `updated` alone."""
+    def log_moment(self, group: IntArray, extra_hazard: FloatArray) -> FloatArray:
+        """Return that part of `moments` alone."""
 
     @abstractmethod
-    def updated(self, group: IntArray, more: FloatArray) -> PosteriorMoments:
+    def moments(self, group: IntArray, extra_hazard: FloatArray) -> PosteriorMoments:
         """Return the moments of the frailty."""
 
     @abstractmethod
     def log_quantiles(
-        self, group: IntArray, more: FloatArray, levels: Sequence[float]
+        self, group: IntArray, extra_hazard: FloatArray, levels: Sequence[float]
     ) -> FloatArray:
         """Return quantiles of the log frailty, as levels by cases."""
 
-    def shared_quantiles(
-        self, group: IntArray, more: FloatArray, levels: Sequence[float]
+    def outer_log_quantiles(
+        self, group: IntArray, extra_hazard: FloatArray, levels: Sequence[float]
     ) -> FloatArray:
         """Return those of the outer log frailty alone, which without one is zero."""
         return np.zeros((len(levels), len(group)))
@@ -68,11 +68,13 @@ class IndependentPosterior(FrailtyPosterior):
         self._frailty, self._theta, self._position = frailty, theta, position
         self._d, self._s, self._s_gradient = d, s, s_gradient
 
-    def log_moment(self, group: IntArray, more: FloatArray) -> FloatArray:
-        return self._frailty.log_moment(self._d[group], self._s[group] + more, self._theta)[0]
+    def log_moment(self, group: IntArray, extra_hazard: FloatArray) -> FloatArray:
+        return self._frailty.log_moment(self._d[group], self._s[group] + extra_hazard, self._theta)[
+            0
+        ]
 
-    def updated(self, group: IntArray, more: FloatArray) -> PosteriorMoments:
-        found = self._frailty.moments(self._d[group], self._s[group] + more, self._theta)
+    def moments(self, group: IntArray, extra_hazard: FloatArray) -> PosteriorMoments:
+        found = self._frailty.moments(self._d[group], self._s[group] + extra_hazard, self._theta)
 
         def chained(by_s: FloatArray, by_log_theta: FloatArray) -> FloatArray:
             gradient = self._s_gradient[:, group] * by_s
@@ -89,8 +91,16 @@ class IndependentPosterior(FrailtyPosterior):
         )
 
     def log_quantiles(
-        self, group: IntArray, more: FloatArray, levels: Sequence[float]
+        self, group: IntArray, extra_hazard: FloatArray, levels: Sequence[float]
     ) -> FloatArray:
-        d, s = self._d[group], self._s[group] + more
+        d, s = self._d[group], self._s[group] + extra_hazard
         found = self._frailty.posterior_quantiles(d, s, self._theta, levels)
         return np.log(found + np.finfo(float).tiny)
+
+
+# FORMER NAMES
+from hazclust.likelihood.former import also  # noqa: E402
+
+also(PosteriorMoments, log_mean_by_more="log_mean_by_hazard")
+also(FrailtyPosterior, shared_quantiles="outer_log_quantiles")
+FrailtyPosterior.updated = lambda self, g, m, own=False: self.moments(g, m, *[True] * own)

@@ -189,12 +189,12 @@ class Specification:
         return time_factors(self.timing, np.array([self.time_varying.risk_time]))[0]
 
     @property
-    def n_levels(self) -> int:
-        return len(self.time_varying.levels) if self.time_varying else 0
+    def n_baseline_terms(self) -> int:
+        return len(self.time_varying.baseline_terms) if self.time_varying else 0
 
     @property
-    def levels(self) -> slice:
-        return slice(self.baseline_block.stop - self.n_levels, self.baseline_block.stop)
+    def baseline_terms(self) -> slice:
+        return slice(self.baseline_block.stop - self.n_baseline_terms, self.baseline_block.stop)
 
     @property
     def baseline_block(self) -> slice:
@@ -239,7 +239,7 @@ class Specification:
     @cached_property
     def positive(self) -> BoolArray:
         in_baselines = [flag for baseline in self.baselines for flag in baseline.positive]
-        in_baselines += [False] * self.n_levels
+        in_baselines += [False] * self.n_baseline_terms
         flags = [False] * self.n_coefficients + in_baselines + [True] * len(self.theta_names)
         return np.array(flags, bool)
 
@@ -263,7 +263,9 @@ class Specification:
             for name in baseline.parameter_names
         ]
         in_baselines += (
-            [f"baseline.{n}" for n in self.time_varying.level_names] if self.time_varying else []
+            [f"baseline.{n}" for n in self.time_varying.baseline_term_names]
+            if self.time_varying
+            else []
         )
         return [*coefficients, *in_baselines, *(f"frailty.{name}" for name in self.theta_names)]
 
@@ -356,3 +358,9 @@ def earliest_entries(entry: FloatArray | None, stratum: IntArray | None, count: 
     earliest = np.full(count, np.inf)
     np.minimum.at(earliest, np.zeros(len(entry), int) if stratum is None else stratum, entry)
     return earliest
+
+
+# FORMER NAMES
+from hazclust.likelihood.former import also  # noqa: E402
+
+also(Specification, n_levels="n_baseline_terms", levels="baseline_terms")

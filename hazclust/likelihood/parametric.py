@@ -70,7 +70,7 @@ class ParametricLikelihood(Likelihood):
                     columns = {k: v[rows] for k, v in vars(everyone).items() if v is not None}
                     follow_up = replace(everyone, **columns)
                 by_stratum.append(baseline.starts(follow_up))
-        levels = np.zeros(specification.n_levels)
+        levels = np.zeros(specification.n_baseline_terms)
         starts = [np.concatenate([beta, *links, levels]) for links in zip(*by_stratum, strict=True)]
         return [start for start in starts if np.isfinite(start).all()]
 
@@ -80,7 +80,7 @@ class ParametricLikelihood(Likelihood):
         before = self._before_entry.at(working) if self._before_entry else None
         if before:
             expected = _sum(expected, before)
-        values, scores, hessian, posterior = self._frailty_term(working, events, expected)
+        values, scores, hessian, groups = self._frailty_term(working, events, expected)
         if before:
             survival = self._frailty_term(working, np.zeros_like(events), before)
             values, scores = values - survival.values, scores - survival.scores
@@ -95,7 +95,7 @@ class ParametricLikelihood(Likelihood):
             block.add_by_group(scores.T, terms.positions, block.weighted(terms.design))
             block.add_by_group(scores.T, np.r_[own], block.weighted(curve.gradient))
             hessian[own, own] += curve.hessian(block.weighted(np.ones(len(log_hazard))))
-        return ByGroup(values, scores, hessian, posterior)
+        return ByGroup(values, scores, hessian, groups)
 
     def _frailty_term(self, working: FloatArray, d: IntArray, s: GroupSums) -> ByGroup:
         return frailty_term(self.specification, d, s, self.frailties(working, d, s.value))

@@ -46,8 +46,8 @@ def periods(specification: Specification) -> list[Period]:
     time_varying, p = specification.time_varying, specification.n_coefficients
     if time_varying is None:
         return [Period(0.0, np.inf, np.arange(p), np.zeros(p, bool))]
-    positions = np.r_[specification.coefficients, specification.levels]
-    timing = [*time_varying.timing, *time_varying.levels]
+    positions = np.r_[specification.coefficients, specification.baseline_terms]
+    timing = [*time_varying.timing, *time_varying.baseline_terms]
     is_log = np.array([when == "log" for when in timing])
     found = []
     for start, stop in pairwise([0.0, *time_varying.cuts, np.inf]):

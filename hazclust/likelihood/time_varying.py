@@ -32,7 +32,7 @@ class TimeVaryingEffects:
     """When each coefficient and each level acts. Times are in the user's unit."""
 
     timing: tuple[Timing, ...]
-    levels: tuple[Timing, ...]
+    baseline_terms: tuple[Timing, ...]
     risk_time: float  # t*, at which the risk score is taken
 
     @classmethod
@@ -45,10 +45,10 @@ class TimeVaryingEffects:
             return bare
         baselines = [each for each in baselines if each.positive]  # those of strata with events
         lacking = [cut for cut in bare.cuts if any(cut not in b.steps for b in baselines)]
-        levels: list[Timing] = list(pairwise([*lacking, np.inf]))
-        if bare.has_log and not baselines[0].holds_log_time:
-            levels.append("log")
-        return replace(bare, levels=tuple(levels))
+        terms: list[Timing] = list(pairwise([*lacking, np.inf]))
+        if bare.has_log and not baselines[0].has_log_time_term:
+            terms.append("log")
+        return replace(bare, baseline_terms=tuple(terms))
 
     @cached_property
     def cuts(self) -> list[float]:
@@ -65,12 +65,12 @@ class TimeVaryingEffects:
         return np.array([when is not None or after == "log" for when, after in pairs])
 
     @property
-    def level_names(self) -> list[str]:
+    def baseline_term_names(self) -> list[str]:
         return [
             f"period({when[0]:g},{when[1]:g}]".replace("inf]", "Inf)")
             if isinstance(when, tuple)
             else "log_time"
-            for when in self.levels
+            for when in self.baseline_terms
         ]
 
     def pieces(self, cohort: Cohort) -> tuple[IntArray, Cohort]:
@@ -122,3 +122,9 @@ def _check_pieces(count: int, n_coefficients: int) -> None:
             f"row and event time), and the limit is {most:,} for {n_coefficients} coefficients. "
             "Use a few cuts, or round the times."
         )
+
+
+# FORMER NAMES
+from hazclust.likelihood.former import also  # noqa: E402
+
+also(TimeVaryingEffects, levels="baseline_terms")

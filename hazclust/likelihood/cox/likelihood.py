@@ -26,9 +26,9 @@ from hazclust.cohort import Cohort
 from hazclust.likelihood.base import (
     ByGroup,
     Evaluation,
+    GroupSummary,
     GroupSums,
     Likelihood,
-    Posterior,
     frailty_term,
 )
 from hazclust.likelihood.cox.jumps import Jumps, RiskTable
@@ -66,7 +66,7 @@ class CoxLikelihood(Likelihood):
         self.design = np.take(pieces.design.T, rows, axis=1)
         self._offset = 0.0 if pieces.offset is None else pieces.offset[rows]
         self.group = pieces.group[rows].astype(np.int32)
-        self.event_slots, self.event_groups = self.timeline.last[event], self.group[event]
+        self.event_time_index, self.event_groups = self.timeline.last[event], self.group[event]
         self.event_design = self.design[:, event]
         self._event_totals = self._over_events(self.event_design)
         self._event_offsets = self._over_events(
@@ -84,29 +84,27 @@ class CoxLikelihood(Likelihood):
             profiled = self.profile(working)
             if profiled is None:
                 return super().__call__(working)
-            values, scores, hessian, posterior = profiled.terms
+            values, scores, hessian, groups = profiled.terms
             value = float(values.sum() + profiled.jumps.of_events.sum())
-            return Evaluation(working, value, scores.sum(0), hessian, posterior)
+            return Evaluation(working, value, scores.sum(0), hessian, groups)
 
     def _by_group(self, working: FloatArray) -> ByGroup:
         profiled = self.profile(working)
         if profiled is None:
             by_group, size = np.full(len(self.events), np.nan), len(working)
             gradient = np.tile(by_group, (size, 1))
-            posterior = Posterior(self.events, by_group, gradient, by_group, gradient)
-            return ByGroup(by_group, gradient.T, np.full((size, size), np.nan), posterior)
-        (values, scores, hessian, posterior), jumps = profiled[:2]
+            groups = GroupSummary(self.events, by_group, gradient, by_group, gradient)
+            return ByGroup(by_group, gradient.T, np.full((size, size), np.nan), groups)
+        (values, scores, hessian, groups), jumps = profiled[:2]
         # The events of one time share its jumps by their weights.
-        share = 1 / self.timeline.deaths[self.event_slots]
-        own = self.timeline.by_slot(jumps.of_events).whole[self.event_slots] * share
+        share = 1 / self.timeline.deaths[self.event_time_index]
+        own = self.timeline.by_slot(jumps.of_events).whole[self.event_time_index] * share
         values = values + self._over_events(own[None])[0]
         for score, slope in zip(scores.T, profiled.total_slopes(), strict=True):
-            moved = jumps.sizes.times(slope).whole[self.event_slots] * share
+            moved = jumps.sizes.times(slope).whole[self.event_time_index] * share
             score -= self._over_events(moved[None])[0]
-            score += np.exp(posterior.log_frailty) * jumps.table.expected(
-                jumps.variances.times(slope)
-            )
-        return ByGroup(values, scores, hessian, posterior)
+            score += np.exp(groups.log_frailty) * jumps.table.expected(jumps.variances.times(slope))
+        return ByGroup(values, scores, hessian, groups)
 
     def risk_table(self, working: FloatArray) -> RiskTable:
         risk = np.exp(working[self.specification.coefficients] @ self.design + self._offset)
@@ -152,13 +150,15 @@ class CoxLikelihood(Likelihood):
             return total
 
         sums = GroupSums(jumps.expected, gradient, second)
-        values, scores, hessian, posterior = frailty_term(
+        values, scores, hessian, groups = frailty_term(
             specification, self.events, sums, jumps.frailties
         )
         values = values + beta @ self._event_totals + self._event_offsets
         scores[:, blocks[0]] += self._event_totals.T
         if trend is not None:
-            scores[:, blocks[1]] += self._over_events(self.event_design * trend[self.event_slots]).T
+            scores[:, blocks[1]] += self._over_events(
+                self.event_design * trend[self.event_time_index]
+            ).T
 
         zero = timeline.at_risk(np.zeros(timeline.n_levels))
         slopes = [zero] * size
@@ -166,12 +166,10 @@ class CoxLikelihood(Likelihood):
         if trend is not None:
             slopes[blocks[1]] = [q.scaled(trend) for q in slopes[blocks[0]]]
         if has_frailty:
-            by_frailty = np.exp(posterior.log_frailty) * posterior.log_frailty_gradient
+            by_frailty = np.exp(groups.log_frailty) * groups.log_frailty_gradient
             for i, row in enumerate(by_frailty):
                 slopes[i] = slopes[i].plus(table.at_risk(row))
-        return _follow_jumps(
-            ByGroup(values, scores, hessian, posterior), jumps, slopes, has_frailty
-        )
+        return _follow_jumps(ByGroup(values, scores, hessian, groups), jumps, slopes, has_frailty)
 
     def _over_events(self, by_event: FloatArray) -> FloatArray:
         weighted = by_event * self.timeline.event_weights
@@ -183,19 +181,19 @@ def _follow_jumps(
     fixed: ByGroup, jumps: Jumps, slopes: list[AtRisk], has_frailty: bool
 ) -> Profiled:
     """Add what comes of the jumps following the parameters."""
-    hessian, posterior = fixed.hessian + _products(slopes, jumps.variances), fixed.posterior
-    pulls, moves, falls = np.zeros((3, *posterior.expected_gradient.shape))
+    hessian, groups = fixed.hessian + _products(slopes, jumps.variances), fixed.groups
+    pulls, moves, falls = np.zeros((3, *groups.expected_gradient.shape))
     if has_frailty:
         for i, slope in enumerate(slopes):
             moves[i] = jumps.table.expected(jumps.variances.times(slope))
             pulls[i], falls[i] = jumps.feedback(moves[i], _TOLERANCE)
         hessian += moves @ pulls.T
-        posterior = posterior._replace(
-            expected_gradient=posterior.expected_gradient - falls,
-            log_frailty_gradient=posterior.log_frailty_gradient
+        groups = groups._replace(
+            expected_gradient=groups.expected_gradient - falls,
+            log_frailty_gradient=groups.log_frailty_gradient
             - jumps.frailties.log_mean_slopes(falls),
         )
-    terms = fixed._replace(hessian=(hessian + hessian.T) / 2, posterior=posterior)
+    terms = fixed._replace(hessian=(hessian + hessian.T) / 2, groups=groups)
     return Profiled(terms, jumps, slopes, pulls)
 
 
@@ -216,3 +214,9 @@ def _products(slopes: list[AtRisk], variances: BySlot) -> FloatArray:
 
 def _parts(size: int) -> Iterator[slice]:
     return (slice(start, start + _AT_ONCE) for start in range(0, size, _AT_ONCE))
+
+
+# FORMER NAMES
+from hazclust.likelihood.former import also  # noqa: E402
+
+also(CoxLikelihood, event_slots="event_time_index")

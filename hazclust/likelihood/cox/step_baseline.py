@@ -36,7 +36,7 @@ class StepBaseline:
     bounds: IntArray  # of each stratum's slots
     last_follow_up: FloatArray  # by stratum
     jumps: FloatArray
-    unexposed: FloatArray  # what Efron's rule spares those who die at that time
+    efron_reduction: FloatArray  # what Efron's rule spares those who die at that time
     slopes: FloatArray  # of the jumps, as working parameters by slots
     variances: FloatArray
     bins: IntArray
@@ -47,7 +47,7 @@ class StepBaseline:
     gaps: FloatArray  # when no one was at risk between entries: rows of stratum, start and stop
 
     @cached_property
-    def slots(self) -> StratumTimes:
+    def event_times(self) -> StratumTimes:
         return StratumTimes(self.times, self.bounds)
 
     @property
@@ -76,21 +76,21 @@ def fitted_steps(
     """Describe the jumps at these parameters. `bread` is given where the covariance is robust."""
     profiled, timeline, cohort = likelihood.profile(working), likelihood.timeline, likelihood.cohort
     assert profiled is not None  # the fit has been evaluated here
-    jumps, posterior = profiled.jumps, profiled.terms.posterior
+    jumps, groups = profiled.jumps, profiled.terms.groups
     # Errors that are robust over both groups and patients take the same bins for each.
     n_units = len(jumps.expected) if cohort.person is None else len(cohort.exit)
     bins = _bins(timeline.bounds, jumps.variances.whole, n_units)
     bin_events = np.bincount(bins, timeline.deaths).astype(float)
     by_bin = _expected_by_bin(profiled, bins) if bins[-1] else jumps.expected[None]
-    frailty, frailty_slopes = np.exp(posterior.log_frailty), jumps.frailties.log_mean_slopes(by_bin)
+    frailty, frailty_slopes = np.exp(groups.log_frailty), jumps.frailties.log_mean_slopes(by_bin)
     information = np.diag(bin_events + (bin_events == 0)) + (frailty_slopes * frailty) @ by_bin.T
     of_bins = linalg.pinvh(information)
     joint = np.pad(covariance, (0, len(of_bins))) + np.pad(of_bins, (len(covariance), 0))
     if bread is not None:
         scores = -by_bin * frailty
-        places = bins[likelihood.event_slots], likelihood.event_groups
+        places = bins[likelihood.event_time_index], likelihood.event_groups
         np.add.at(scores, places, timeline.event_weights)
-        scores = likelihood.to_top_groups(scores.T).T
+        scores = likelihood.to_independent_units(scores.T).T
         influence = np.vstack([bread @ likelihood.by_group(working).scores.T, of_bins @ scores])
         influence = influence[:, cohort.informative_units]
         joint = np.atleast_2d(np.cov(influence)) * influence.shape[1]
@@ -171,3 +171,9 @@ def _expected_by_bin(profiled: Profiled, bins: IntArray) -> FloatArray:
         later = np.cumsum(leaving[start + 1 : stop][::-1], axis=0)[::-1]
         within[start : stop - 1] += masses[start : stop - 1] * later
     return within.astype(float, copy=False)
+
+
+# FORMER NAMES
+from hazclust.likelihood.former import also  # noqa: E402
+
+also(StepBaseline, slots="event_times", unexposed="efron_reduction")

@@ -32,7 +32,7 @@ class NestedFrailties(Frailties):
         outer: IntArray,
         negligible: float = 32.0,
     ):
-        self.frailty_posterior, self.events, self.expected, self.outer = (
+        self.distributions, self.events, self.expected, self.outer = (
             distributions,
             d,
             s,
@@ -123,3 +123,9 @@ def normalised(log_terms: FloatArray) -> tuple[FloatArray, FloatArray]:
     peak = log_terms.max(1, keepdims=True)
     log_total = np.log(np.exp(log_terms - peak).sum(1, keepdims=True))
     return (peak + log_total)[:, 0], log_terms - peak - log_total
+
+
+# FORMER NAMES
+from hazclust.likelihood.former import also  # noqa: E402
+
+also(NestedFrailties, frailty_posterior="distributions")

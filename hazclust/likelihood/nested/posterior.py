@@ -45,16 +45,18 @@ class NestedPosterior(FrailtyPosterior):
         self._n_known = len(outer) - outer[-1] - 1
         self._rest = self._fitted.log_weights[outer] - self._fitted.given.log_moment
 
-    def log_moment(self, group: IntArray, more: FloatArray) -> FloatArray:
-        return self._reweighted(group, more)[0]
+    def log_moment(self, group: IntArray, extra_hazard: FloatArray) -> FloatArray:
+        return self._reweighted(group, extra_hazard)[0]
 
-    def updated(self, group: IntArray, more: FloatArray, own: bool = False) -> PosteriorMoments:
-        """Return the moments of the frailty; if `own`, `log_mean` leaves out the outer one."""
+    def moments(
+        self, group: IntArray, extra_hazard: FloatArray, inner_only: bool = False
+    ) -> PosteriorMoments:
+        """Return the moments of the frailty; if `inner_only`, `log_mean` leaves out the outer one."""
         fitted, outer = self._fitted, self._fitted.outer[group]
-        log_moment, log_weights, given = self._reweighted(group, more)
+        log_moment, log_weights, given = self._reweighted(group, extra_hazard)
         weights, w = np.exp(log_weights), fitted.nodes[outer]
         means = np.exp(w + given.log_mean)
-        log_mean, tilted = normalised(log_weights + given.log_mean + (0.0 if own else w))
+        log_mean, tilted = normalised(log_weights + given.log_mean + (0.0 if inner_only else w))
         tilted = np.exp(tilted)
         direct = (tilted * given.log_mean_by_s * np.exp(w)).sum(1)
 
@@ -72,31 +74,35 @@ class NestedPosterior(FrailtyPosterior):
             gradient[self._position] += (tilted * given.log_mean_by_log_theta).sum(1)
             return gradient
 
-        by_more = direct - ((tilted - weights) * means).sum(1)
+        by_hazard = direct - ((tilted - weights) * means).sum(1)
         return PosteriorMoments(
-            log_moment, log_mean, by_more, lambda: of_integrand(weights), mean_gradient
+            log_moment, log_mean, by_hazard, lambda: of_integrand(weights), mean_gradient
         )
 
     def log_quantiles(
-        self, group: IntArray, more: FloatArray, levels: Sequence[float], own: bool = False
+        self,
+        group: IntArray,
+        extra_hazard: FloatArray,
+        levels: Sequence[float],
+        inner_only: bool = False,
     ) -> FloatArray:
-        """Return quantiles of the log frailty; if `own`, without the outer one."""
+        """Return quantiles of the log frailty; if `inner_only`, without the outer one."""
         fitted = self._fitted
 
-        def at_scores(group: IntArray, more: FloatArray) -> FloatArray:
-            w = self._outer_at_scores(group, more)
-            shift = 0 * w if own else w
-            if not fitted.frailty_posterior.theta:
+        def at_scores(group: IntArray, extra_hazard: FloatArray) -> FloatArray:
+            w = self._outer_at_scores(group, extra_hazard)
+            shift = 0 * w if inner_only else w
+            if not fitted.distributions.theta:
                 return shift
-            d, s = fitted.events[group], fitted.expected[group] + more
-            return Conditional.given(fitted.frailty_posterior, d, s, w).marginal(shift)
+            d, s = fitted.events[group], fitted.expected[group] + extra_hazard
+            return Conditional.given(fitted.distributions, d, s, w).marginal(shift)
 
-        return _at_levels(at_scores, group, more, levels)
+        return _at_levels(at_scores, group, extra_hazard, levels)
 
-    def shared_quantiles(
-        self, group: IntArray, more: FloatArray, levels: Sequence[float]
+    def outer_log_quantiles(
+        self, group: IntArray, extra_hazard: FloatArray, levels: Sequence[float]
     ) -> FloatArray:
-        return _at_levels(self._outer_at_scores, group, more, levels)
+        return _at_levels(self._outer_at_scores, group, extra_hazard, levels)
 
     def correlation(self, one: int, other: int) -> float:
         fitted, both = self._fitted, np.array([one, other])
@@ -110,18 +116,18 @@ class NestedPosterior(FrailtyPosterior):
         covariance = np.cov(logs, aweights=weights, ddof=0) + np.diag(own)
         return float(covariance[0, 1] / np.sqrt(covariance[0, 0] * covariance[1, 1]))
 
-    def _outer_at_scores(self, group: IntArray, more: FloatArray) -> FloatArray:
+    def _outer_at_scores(self, group: IntArray, extra_hazard: FloatArray) -> FloatArray:
         nodes = self._fitted.nodes[self._fitted.outer[group]]
-        return outer_quantiles(nodes, self._reweighted(group, more)[1])
+        return outer_quantiles(nodes, self._reweighted(group, extra_hazard)[1])
 
     def _reweighted(
-        self, group: IntArray, more: FloatArray
+        self, group: IntArray, extra_hazard: FloatArray
     ) -> tuple[FloatArray, FloatArray, FrailtyMoments]:
         """Return log S, the nodes' new log weights, and the group's moments at each."""
         fitted = self._fitted
         w = fitted.nodes[fitted.outer[group]]
-        given = fitted.frailty_posterior.given(
-            fitted.events[group], fitted.expected[group] + more, w
+        given = fitted.distributions.given(
+            fitted.events[group], fitted.expected[group] + extra_hazard, w
         )
         return *normalised(self._rest[group] + given.log_moment), given
 
@@ -138,12 +144,19 @@ class NestedPosterior(FrailtyPosterior):
 def _at_levels(
     at_scores: Callable[[IntArray, FloatArray], FloatArray],
     group: IntArray,
-    more: FloatArray,
+    extra_hazard: FloatArray,
     levels: Sequence[float],
 ) -> FloatArray:
     quantiles, scores = np.empty((len(group), len(levels))), special.ndtri(np.array(levels))
     for start in range(0, len(group), _CASES_AT_ONCE):
         part = slice(start, start + _CASES_AT_ONCE)
-        found = at_scores(group[part], more[part])
+        found = at_scores(group[part], extra_hazard[part])
         quantiles[part] = interpolate_rows(scores, np.broadcast_to(SCORES, found.shape), found)
     return quantiles.T
+
+
+# FORMER NAMES
+_new = NestedPosterior.log_quantiles
+NestedPosterior.log_quantiles = lambda self, g, m, q, inner_only=False, own=False: _new(
+    self, g, m, q, own or inner_only
+)
