@@ -234,7 +234,7 @@ def select(
         has_frailty = start.problem.specification.has_frailty
         setting = replace(setting, cov_type=default_cov_type(cohort, schema, has_frailty))
     fitted = fit_model(start.problem.likelihood, start.maximum, start.problem.names, setting)
-    best = announced(model_for(HazClustModel, start.problem.announced()), *fitted)
+    best = announced(model_for(HazClustModel, start.problem.emit_warnings()), *fitted)
     return SelectionResults(table, best, criterion)
 
 

@@ -21,19 +21,22 @@ from hazclust.design.encoding import Encoding
 from hazclust.design.rows.nesting import Nesting
 from hazclust.design.schema import Schema
 from hazclust.estimation.clusters import ClusterSummary
-from hazclust.estimation.fit import Assignment, Fit, Peers
+from hazclust.estimation.fit import Assignment, Fit, Peers, Weighting
 from hazclust.estimation.loop import Iteration
 from hazclust.estimation.notes import Note
 from hazclust.estimation.options import Options
-from hazclust.estimation.weighting import Weighting
 from hazclust.families import frailty_named
 from hazclust.graph.clustering import Clustering
 from hazclust.graph.cuts.subgroups import Subgroups
 from hazclust.inference.contrasts import Coefficients
-from hazclust.likelihood.base import Posterior
+from hazclust.likelihood.base import GroupSummary
 from hazclust.likelihood.cox.step_baseline import StepBaseline
 from hazclust.likelihood.parameters import Specification
 from hazclust.likelihood.time_varying import TimeVaryingEffects
+
+
+def _either(record: type, new: str, old: str) -> str:
+    return new if new in record.__annotations__ else old
 
 
 def _labels(attribute: str) -> Field:
@@ -64,7 +67,9 @@ SCHEMA = Layout(
     reading=DATA_OPTIONS.at("data_options"),
     nesting=NESTING.at("nesting"),
 )
-TIME_VARYING_EFFECTS = Layout(TimeVaryingEffects)
+TIME_VARYING_EFFECTS = Layout(
+    TimeVaryingEffects, levels=_either(TimeVaryingEffects, "baseline_terms", "levels")
+)
 SPECIFICATION = Layout(
     Specification,
     unsaved=["baselines"],  # states.py saves their family and knots
@@ -76,8 +81,10 @@ FIT = Layout(
     unsaved=["specification"],  # a result's is its model's
     peers=Layout(Peers).each_at("peers"),
     options=Layout(Options).at("options"),
-    posterior=Layout(Posterior).at("posterior"),
-    steps=Layout(StepBaseline).at("steps"),
+    posterior=Layout(GroupSummary).at(_either(Fit, "groups", "posterior")),
+    steps=Layout(StepBaseline, unexposed=_either(StepBaseline, "efron_reduction", "unexposed")).at(
+        "steps"
+    ),
     weighting=Layout(Weighting).at("weighting"),
     clusters=Layout(ClusterSummary).at("clusters"),
     history=Layout(Iteration).each_at("history"),

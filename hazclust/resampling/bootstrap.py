@@ -128,7 +128,7 @@ def bootstrap(
     )
     check_limit(nrep, min(MAX_RESAMPLES, MAX_ESTIMATES // max(len(names), 1)), "resamples", advice)
     check_refits(nrep, fit.n_rows, "resamples", advice)
-    if fit.n_independent_units < 2:
+    if fit.grouping.n_independent_units < 2:
         raise DataError("The bootstrap resamples groups, and there is only one. Give groups=.")
     if likelihood.cohort.informative_units.sum() < 2:
         raise DataError(

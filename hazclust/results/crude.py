@@ -6,14 +6,12 @@ from typing import ClassVar
 import numpy as np
 import pandas as pd
 
-from hazclust._arguments import check_alpha
 from hazclust._storage.layouts import COEFFICIENTS, COHORT, SCHEMA
 from hazclust._storage.records import Layout, Versioned
 from hazclust.cohort import Cohort
-from hazclust.design.fitted_terms import columns_without_ratios
 from hazclust.design.schema import Schema
 from hazclust.estimation.fit import Fit
-from hazclust.estimation.notes import about_sandwich
+from hazclust.estimation.notes import sandwich_notes
 from hazclust.exceptions import DataWarning, _warn
 from hazclust.inference.contrasts import Coefficients
 from hazclust.inference.crude import crude_fits
@@ -44,22 +42,13 @@ class CrudeResults(Versioned):
             self._coefficients.covariance[np.ix_(columns, columns)] = own.covariance
             self._infinite += infinite
             failures += [term.label] * (not alone.converged)
-            # The whole model has already warned of too few groups, and with more cause.
-            known = list(
-                about_sandwich(alone.n_independent_units, len(alone.names), bool(alone.weighting))
-            )
-            for note in (note for note in alone.notes if note not in known):
-                if note.category and (note.is_failure or note.category is DataWarning):
-                    _warn(f"In the crude fit of {term.label}: {note.text}", note.category)
+            _warn_of(alone, term.label)
         failure = f"The fit did not converge for {', '.join(failures)}." if failures else ""
         self._facts = replace(facts_of(fit, schema), failure=failure, is_crude=True)
 
     def hazard_ratios(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return the rows and columns of `HazClustResults.hazard_ratios`, each from its own fit."""
-        names = list(self._schema.names)
-        table = self._coefficients.ratios(np.eye(len(names)), 0, check_alpha(alpha))
-        table.iloc[columns_without_ratios(self._schema, is_crude=True), -3:] = np.nan
-        return self._estimable.withhold(table).set_axis(names)
+        return self._estimable.table(self._schema, alpha, is_crude=True)
 
     @property
     def _estimable(self) -> Estimable:
@@ -75,3 +64,13 @@ class CrudeResults(Versioned):
 
     def _repr_html_(self) -> str:
         return regression_table(self)._repr_html_()
+
+
+def _warn_of(crude: Fit, label: str) -> None:
+    # The adjusted model has already warned of too few groups, and with more cause.
+    n_units, is_weighted = crude.grouping.n_independent_units, crude.lacks("likelihood")
+    known = list(sandwich_notes(n_units, len(crude.names), is_weighted))
+    for note in crude.notes:
+        matters = note.is_failure or note.category is DataWarning
+        if note.category and matters and note not in known:
+            _warn(f"In the crude fit of {label}: {note.text}", note.category)
