@@ -11,7 +11,7 @@ from hazclust._storage.records import Layout, Versioned
 from hazclust.cohort import Cohort
 from hazclust.design.schema import Schema
 from hazclust.estimation.fit import Fit
-from hazclust.estimation.notes import sandwich_notes
+from hazclust.estimation.notes import about_sandwich
 from hazclust.exceptions import DataWarning, _warn
 from hazclust.inference.contrasts import Coefficients
 from hazclust.inference.crude import crude_fits
@@ -69,7 +69,7 @@ class CrudeResults(Versioned):
 def _warn_of(crude: Fit, label: str) -> None:
     # The adjusted model has already warned of too few groups, and with more cause.
     n_units, is_weighted = crude.grouping.n_independent_units, crude.lacks("likelihood")
-    known = list(sandwich_notes(n_units, len(crude.names), is_weighted))
+    known = list(about_sandwich(n_units, len(crude.names), is_weighted))
     for note in crude.notes:
         matters = note.is_failure or note.category is DataWarning
         if note.category and matters and note not in known:
