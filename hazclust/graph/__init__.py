@@ -7,5 +7,7 @@ of the objective (8) is γ times
 
     Σ_ij (d_ij s_ij + μ s_ij²) + 2λ Tr(F'LF),    with s_ij ≥ 0, Σ_j s_ij = 1 and F'F = I.
 
-`similarity` has L, `embedding` F, `neighbors` the rows of S and μ, and `solvers` the rule for λ.
+`similarity` has L and (7), `embedding` has F (step 1), `neighbors` the rows of S and μ (step 3, by
+(9) and (10)), and `solvers` the rule for λ. Step 2, the penalised likelihood, is in estimation/.
+Patients with equal scores share one row of the graph: see `ranking`.
 """

@@ -1,4 +1,4 @@
-"""A graph whose rows each cover a run of positions, so that no entry needs its column looked up."""
+"""S as a band: each row covers consecutive sorted patients, so no column indices are stored."""
 
 from __future__ import annotations
 
@@ -18,14 +18,14 @@ _ENTRIES_AT_ONCE = 1 << 15  # stays in the processor's cache
 
 
 class Band(NamedTuple):
-    """A row of S for each tie."""
+    """A row of S for each distinct score."""
 
-    first: IntArray  # the position at which each run begins
+    first: IntArray  # the sorted position of each row's first column
     weights: FloatArray
 
 
 class BandGraph(Graph):
-    """S as a `Band`. Its methods are shortcuts, and `Graph` answers where they do not hold."""
+    """S as a `Band`. Its methods are shortcuts, which fall back on those of `Graph`."""
 
     def __init__(self, ranking: Ranking, band: Band, n_neighbors: int):
         self.ranking, self.band, self.n_neighbors = ranking, band, n_neighbors
@@ -71,14 +71,17 @@ class BandGraph(Graph):
         lowest = ranking.score_index[first + is_linked.argmax(1)]
         highest = ranking.score_index[first + (width - 1) - is_linked[:, ::-1].argmax(1)]
         is_gap = unspanned_gaps(lowest, highest)
-        # Between such gaps the graph is in one piece if each tie is linked with the next.
+        # Between such gaps the graph is connected if each score is linked with the next.
         rows, after = np.arange(len(first) - 1), ranking.starts[1:]
         up = is_linked[rows, np.minimum(after - first[:-1], width - 1)] & (highest[:-1] > rows)
         down = is_linked[rows + 1, np.maximum(after - 1 - first[1:], 0)] & (lowest[1:] <= rows)
         return np.r_[0, np.cumsum(is_gap)] if np.all(up | down | is_gap) else super().components
 
     def links_by_offset(self) -> FloatArray:
-        """Return W + W' between ties: row t holds the links of tie t with t, t + 1, and so on."""
+        """Return W + W', where W is `between_scores`, by diagonals.
+
+        Row a holds the links of distinct score a with a, a + 1, and so on.
+        """
         (first, weights), ranking = self.band, self.ranking
         (n, width), rows = weights.shape, np.arange(len(first))
         score_index = ranking.score_index.astype(np.intp)
@@ -89,7 +92,7 @@ class BandGraph(Graph):
         for part in row_parts(n, width):
             own, other = rows[part, None], windows[first[part]]
             start = int(other[:, 0].min())
-            # The place of a pair is its lower tie times the offsets, plus their difference.
+            # The cell of a pair is its lower index times n_offsets, plus their difference.
             cell = np.minimum(own, other)
             cell *= n_offsets - 2
             cell += other
@@ -101,7 +104,7 @@ class BandGraph(Graph):
 
 
 def unspanned_gaps(lowest: IntArray, highest: IntArray) -> BoolArray:
-    """Mark the gaps between ties that no row spans, given the outer ties that each row links."""
+    """Mark the gaps between scores that no row spans, given the range that each row links."""
     rows = np.arange(len(lowest) - 1)
     from_below, from_above = np.maximum.accumulate(highest), np.minimum.accumulate(lowest[::-1])
     return (from_below[:-1] <= rows) & (from_above[-2::-1] > rows)
@@ -114,5 +117,5 @@ def row_parts(n_rows: int, width: int) -> list[slice]:
 
 
 def totals_at(indices: IntArray, values: FloatArray, size: int) -> FloatArray:
-    """Add up the values at each of `size` places."""
+    """Sum the values by index, into an array of this size."""
     return np.asarray(np.bincount(indices, values, size), float)

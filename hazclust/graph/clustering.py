@@ -1,4 +1,4 @@
-"""What a solver leaves behind: clusters that can place new scores and build their graph again."""
+"""A solver's result: the clusters, with the means to assign new scores and to rebuild S."""
 
 from dataclasses import dataclass
 
@@ -18,7 +18,7 @@ class Clustering:
     labels: IntArray  # by patient, from 0 by rising mean score
     n_neighbors: int
     n_components: int
-    embedding: FloatArray | None = None  # √λ F by tie; None where the clusters are intervals
+    embedding: FloatArray | None = None  # √λ F by distinct score; None for intervals
 
     @property
     def n_clusters(self) -> int:
@@ -37,6 +37,7 @@ class Clustering:
         return np.searchsorted(boundaries, risks - SCORE_ROUNDING / 4)
 
     def graph(self, risks: FloatArray) -> Graph:
+        """Rebuild S, by (9) and (10), from the scores that were clustered."""
         ranking = Ranking.of(risks)
         if self.embedding is not None:
             return graph_in_embedding(ranking, self.embedding, self.n_neighbors)[0]

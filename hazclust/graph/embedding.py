@@ -1,8 +1,8 @@
 """F: the eigenvectors of the Laplacian with the smallest eigenvalues, a row for each patient.
 
 This is the paper's step 1: the C lowest eigenvectors minimise Tr(F'LF) subject to F'F = I. We also
-hold F constant on ties, which changes nothing where all scores differ. With Z the patients'
-indicators of the ties and M = Z'Z the diagonal of their sizes,
+give patients with equal scores the same row of F, which changes nothing where all scores differ.
+With Z the patients' indicators of the distinct scores and M = Z'Z the diagonal of their counts,
 
     F = Z M^(−1/2) V,    V the C lowest eigenvectors of M^(−1/2) Z'LZ M^(−1/2).
 
@@ -40,7 +40,7 @@ def cosine_embedding(ranking: Ranking, n_vectors: int) -> FloatArray:
 
 
 def spectral_embedding(graph: Graph, risks: FloatArray, n_vectors: int) -> FloatArray:
-    """Return the lowest eigenvectors among those that are constant on ties."""
+    """Return step 1's F: the lowest eigenvectors of L that are equal at equal scores."""
     ranking = graph.ranking
     root_size = np.sqrt(ranking.sizes)[:, None]
     # With too many components any null vectors would do: take those that keep like risks together.
@@ -54,7 +54,7 @@ def spectral_embedding(graph: Graph, risks: FloatArray, n_vectors: int) -> Float
 
 
 def group_components(graph: Graph, risks: FloatArray, at_most: int) -> IntArray:
-    """Label the ties by component, in order of mean score, merging down to `at_most` labels."""
+    """Label the distinct scores by component, in rising order, merged to `at_most` labels."""
     ranking, components = graph.ranking, graph.components
     sizes = np.bincount(components, ranking.sizes).astype(int)
     means = np.bincount(components[ranking.score_index], risks[ranking.order]) / sizes
@@ -85,7 +85,7 @@ def _lowest_outside(graph: Graph, null_space: FloatArray, count: int) -> FloatAr
 
 
 def _shifted_solver(graph: Graph) -> Callable[[FloatArray], FloatArray]:
-    """Factorise the Laplacian of the ties, scaled by their sizes and shifted off zero."""
+    """Factorise M^(−1/2) Z'LZ M^(−1/2), shifted so that it is positive definite."""
     if isinstance(graph, BandGraph):
         return _banded_solver(_shifted_band(graph))
     links, sizes = graph.between_scores, graph.ranking.sizes

@@ -28,13 +28,14 @@ SAME_DISTANCE = 1e-9  # relative; whole-number covariates give distances equal b
 _ROWS_IN_A_BLOCK = 32
 _FEWEST_FOR_BLOCKS = 40  # neighbours; the tree finds fewer as quickly
 _EXTRA_WIDTH = 8  # the positions by which a band may be wider than k + 2
-_MAX_PAIRS = 4  # that the blocks may measure, for each entry of the graph
+_MAX_PAIRS = 4  # distances that the blocks may compute, for each entry of the graph
 
 
 def graph_in_embedding(ranking: Ranking, embedding: FloatArray, k: int) -> tuple[Graph, float]:
-    """Link each tie to its k nearest patients by score and embedding together; also return μ.
+    """Solve (9) for every row of S, and return the graph with the μ of (10).
 
-    `embedding` is √λ F, with a row for each tie.
+    `embedding` is √λ F, with a row for each distinct score. So w_ij is a squared distance between
+    points made of the score and the embedding.
     """
     points = np.column_stack([ranking.values, embedding])
     with storing_graph(len(points), k):
@@ -43,8 +44,9 @@ def graph_in_embedding(ranking: Ranking, embedding: FloatArray, k: int) -> tuple
 
 
 def _by_tree(ranking: Ranking, points: FloatArray, k: int) -> tuple[Graph, FloatArray]:
+    """Find the neighbours with a k-d tree; also return each row's 2μ."""
     width = k + 2
-    # More than a window's worth of equal patients would only slow the search.
+    # More than k + 2 patients with one score would only slow the search.
     rank_among_equals = np.arange(ranking.n_patients) - ranking.starts[ranking.score_index]
     candidates = np.flatnonzero(rank_among_equals < width).astype(np.int32)
     distances, found = KDTree(
@@ -58,10 +60,10 @@ def _by_tree(ranking: Ranking, points: FloatArray, k: int) -> tuple[Graph, Float
 
 
 def _by_band(ranking: Ranking, points: FloatArray, k: int) -> tuple[Graph, FloatArray] | None:
-    """Find the same rows as a band; None if they form none, or if a row is level.
+    """Find the same rows as a band. Return None if they form no band, or if some μ_i is zero.
 
-    F is smooth in the score, so the points lie along a curve, and ties of like rank have nearly the
-    same neighbours. A block of them is measured against every patient who could be one.
+    F is smooth in the score, so the points lie along a curve, and scores of similar rank have
+    nearly the same neighbours. A block of scores is compared with every candidate at once.
     """
     n, n_distinct, widest = ranking.n_patients, len(points), k + 2 + _EXTRA_WIDTH
     if k < _FEWEST_FOR_BLOCKS or n < widest or ranking.sizes.max() > k:
@@ -79,7 +81,7 @@ def _by_band(ranking: Ranking, points: FloatArray, k: int) -> tuple[Graph, Float
 def _band_among(
     ranking: Ranking, points: FloatArray, k: int, low: IntArray, high: IntArray
 ) -> tuple[Graph, FloatArray] | None:
-    """Weigh each tie's neighbours, who are known to lie between its block's `low` and `high`."""
+    """Compute each row, whose neighbours are known to lie between its `low` and `high`."""
     n_distinct, by_position = len(points), points[ranking.score_index]
     row_bounds = np.r_[0, np.cumsum(high - low)]
     measured, farthest = np.empty(row_bounds[-1]), np.empty(n_distinct)
@@ -108,9 +110,9 @@ def _band_among(
 def _candidates(
     by_position: FloatArray, points: FloatArray, block: IntArray, k: int
 ) -> tuple[IntArray, IntArray]:
-    """Return, for each block of ties, a run of positions that holds all their k + 1 nearest.
+    """Return, for each block of scores, a range of positions that holds all their k + 1 nearest.
 
-    If those of the block's centre are within r of it, a tie at the distance e has its own within
+    If those of the block's centre are within r of it, a point at the distance e has its own within
     r + e of itself, and so within r + 2e of the centre.
     """
     tree = KDTree(by_position, leafsize=32, balanced_tree=False)
@@ -125,9 +127,9 @@ def _candidates(
 
 
 def weigh(distances: FloatArray, farthest: FloatArray, own: IntArray) -> FloatArray:
-    """Turn rows of k + 2 squared distances into weights, in place, and return each row's 2μ.
+    """Apply (10): turn rows of k + 2 values of w_ij into s_ij, in place, and return each 2μ_i.
 
-    Column `own` is the patient, and `farthest` the distance to neighbour k + 1.
+    Column `own` is the patient, and `farthest` is ŵ_(k+1).
     """
     k = distances.shape[1] - 2
     gaps = np.subtract(farthest[:, None], distances, out=distances)

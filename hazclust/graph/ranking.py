@@ -1,8 +1,8 @@
-"""Scores in sorted order, with equal scores gathered into ties.
+"""The risk scores in sorted order, with equal scores gathered together.
 
-Everything in this package works on ties rather than on single patients. That is why equal
-patients always share a cluster and why the order of the rows cannot matter, but for which of
-several equal patients S names as a neighbour.
+The graph has one row for each distinct score, not for each patient. So patients with equal scores
+always share a cluster, and the order of the data cannot matter, except for which of several such
+patients S names as a neighbour.
 """
 
 from __future__ import annotations
@@ -20,15 +20,15 @@ _MANY = 100_000
 
 @dataclass(frozen=True, eq=False)
 class Ranking:
-    """Patients by rising score. A *position* is a place in that order."""
+    """Patients by rising score. A *position* is an index into that order."""
 
     order: IntArray  # the patient at each position
-    bounds: IntArray  # tie t takes the positions from bounds[t] up to bounds[t + 1]
-    values: FloatArray  # the score of each tie
+    bounds: IntArray  # distinct score a has the positions from bounds[a] up to bounds[a + 1]
+    values: FloatArray  # the distinct scores
 
     @classmethod
     def of(cls, risks: FloatArray, earlier: Ranking | None = None) -> Ranking:
-        """Rank the scores. An earlier ranking makes that quicker, and keeps the order in ties."""
+        """Rank the scores. An earlier ranking speeds that up, and orders any equal scores."""
         rough = _rough_order(risks) if earlier is None else earlier.order
         ordered = risks.take(rough)
         moves = np.argsort(ordered, kind="stable")  # quick where little has to move
@@ -38,7 +38,7 @@ class Ranking:
 
     @classmethod
     def unsorted(cls, n_patients: int) -> Ranking:
-        """Return the patients as they come, with no ties."""
+        """Return the patients in their given order, each with a score of their own."""
         positions = np.arange(n_patients + 1)
         return cls(positions[:-1], positions, positions[:-1].astype(float))
 
@@ -56,7 +56,7 @@ class Ranking:
 
     @cached_property
     def score_index(self) -> IntArray:
-        """The tie at each position."""
+        """The index in `values` of the score at each position."""
         return np.repeat(np.arange(len(self.values), dtype=np.int32), self.sizes)
 
     @cached_property
@@ -68,17 +68,17 @@ class Ranking:
         return all(map(np.array_equal, (self.values, self.order), (other.values, other.order)))
 
     def by_patient(self, by_score: np.ndarray) -> np.ndarray:
-        """Give each patient the value of their tie."""
+        """Expand values by distinct score to values by patient."""
         result = np.empty((self.n_patients, *by_score.shape[1:]), by_score.dtype)
         result[self.order] = by_score.take(self.score_index, axis=0)
         return result
 
     def labels_by_patient(self, labels: IntArray) -> IntArray:
-        """Do the same for labels, whose few bits stay in the cache while they are scattered."""
+        """Do the same for labels, as small integers, which are quicker to scatter."""
         return self.by_patient(labels.astype(np.min_scalar_type(labels.max()))).astype(int)
 
     def mean_by_score(self, by_patient: FloatArray, distinct: slice = slice(None)) -> FloatArray:
-        """Average a vector, or the columns of a matrix, over each of these ties."""
+        """Average a vector, or a matrix's columns, over the patients with each distinct score."""
         starts, sizes = self.starts[distinct], self.sizes[distinct]
         means = by_patient.take(self.order.take(starts), axis=0)
         shared = np.flatnonzero(sizes > 1)  # often few, and `reduceat` is slow on single rows

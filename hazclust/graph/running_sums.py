@@ -1,16 +1,16 @@
-"""Products with the Laplacian of windows, from running sums and without the entries of S.
+"""Products with the Laplacian, from running sums and without the entries of S.
 
-Let tie a have n_a patients and the score x_a, and r_a² be its squared distance to neighbour k + 1.
-By (10), the similarity that its patients give to those of a tie b within that distance is
+Let n_a patients have the distinct score x_a, and r_a² be their squared distance to neighbour k + 1.
+By (10), their total similarity to the patients with a score x_b within that distance is
 
     W_ab = n_a n_b (r_a² − (x_b − x_a)²) / 2μ_a = n_a n_b (r_a² − x_a² + 2 x_a x_b − x_b²) / 2μ_a.
 
 So (Wv)_a needs only the sums of n v, n x v and n x² v over a window, each the difference of two
 running sums, and W'v takes the same steps backward. The cost does not depend on k.
 
-Rounding would swamp the tiny distances if x were measured from afar. So the sums start afresh in
-blocks a few windows long, which overlap, and each block measures x and v from its own middle. A row
-that is still too narrow for its block is written out instead.
+Rounding would swamp the tiny distances if x were far from zero. So the sums restart in overlapping
+blocks, each a few windows long, and each block centres x and v at its own middle. A row that would
+still lose too many digits is stored explicitly.
 """
 
 import math
@@ -22,18 +22,18 @@ from hazclust.graph.bands import row_parts, totals_at
 from hazclust.graph.memory import storing_graph
 from hazclust.graph.spans import Span
 
-_BLOCK_LENGTH = 8  # in multiples of the longest reach of a row
-# The most that a block's sums may be, over a row's 2μ; evenly spread scores give about 1,500. Long
-# rows are allowed the higher figure, since they are dear to write out.
+_BLOCK_LENGTH = 8  # in multiples of the most scores that a row links on one side
+# The largest ratio of a block's sums to a row's 2μ; evenly spread scores give about 1,500. Long
+# rows are allowed the higher figure, since they are costly to store.
 _MAX_CANCELLATION, _LONG_ROW = (1e4, 1e5), 100
 
 
 class SpanLaplacian:
-    """The part of 2L, between ties, that comes from the rows of one span.
+    """The part of 2L, between distinct scores, that comes from the rows of one span.
 
-    Vectors have a value for each tie of `reach`: the span's own ties and those that they link.
-    Inside, they are laid out in *slots*, with the axes pair of blocks, place in a block, and block
-    of the pair. The slots in a block's margins hold a tie, but not its row.
+    Vectors have a value for each score in `linked`: the span's own, and their neighbours'. Inside,
+    they are laid out in blocks, with the axes pair of blocks, cell in a block, and block of the
+    pair. The cells in a block's margins hold a score, but not its row of S.
     """
 
     def __init__(self, span: Span):
@@ -59,7 +59,7 @@ class SpanLaplacian:
         indices = np.array([layout, cell - 2 * of_rows(down), cell + 2 * of_rows(up)])
         self._indices = indices.astype(np.min_scalar_type(max(row.size, n_linked)))
 
-        # A tie larger than a window is inside nobody's, and would only add rounding.
+        # A score shared by more than k + 2 patients is inside no window, and only adds rounding.
         self._sizes = np.minimum(ranking.sizes[self.linked], span.width).astype(float).take(layout)
         self._x = x = _in_blocks(ranking.values[self.linked], layout)
         farthest = of_rows(span.farthest)
@@ -117,7 +117,7 @@ class SpanLaplacian:
         return self._constant * summed(v) + 2 * self._x * summed(by_x) - summed(by_x * self._x)
 
     def _received(self, v: FloatArray, indices: IntArray) -> FloatArray:
-        """Return n_b Σ_a (r_a² − (x_b − x_a)²) v_a for each tie b, over the rows that link it."""
+        """Return n_b Σ_a (r_a² − (x_b − x_a)²) v_a for each score b, over the rows that link it."""
         _, before, last = indices.reshape(3, -1)
 
         def summed(terms: FloatArray) -> FloatArray:
@@ -130,7 +130,7 @@ class SpanLaplacian:
 
 
 def _in_blocks(vector: FloatArray, layout: IntArray) -> FloatArray:
-    """Lay a vector out in slots, measured from the middle of each block."""
+    """Lay a vector out in blocks, each centred at its middle value."""
     blocked = vector.take(layout, mode="clip")
     pairs = blocked.view(complex)
     pairs -= pairs[:, [pairs.shape[1] // 2]]
@@ -150,7 +150,7 @@ def _of_block(blocked: FloatArray) -> FloatArray:
 
 
 def _links_whole_scores(span: Span) -> BoolArray:
-    """Mark the rows that follow the quadratic, for every patient of every tie that they link."""
+    """Mark the rows that follow W_ab: those that link all the patients of a score, or none."""
     bounds = span.ranking.bounds
     begins_inside = bounds.take(span.lowest) >= span.first
     return (

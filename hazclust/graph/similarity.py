@@ -31,15 +31,15 @@ class Similarity(Protocol):
         """Return L v."""
 
     def laplacian_form(self, columns: FloatArray) -> FloatArray:
-        """Return V' L V."""
+        """Return V'LV, whose trace is half the sum in (7)."""
 
     def distance_to(self, other: Graph) -> float:
-        """Return the sum of the absolute differences between the two matrices."""
+        """Return Σ_ij |s_ij − other's s_ij|, for the paper's first stopping rule."""
 
 
 @dataclass(frozen=True)
 class Uniform:
-    """1/(N − 1) off the diagonal: a rank-one update of the identity, never stored."""
+    """The paper's first S, with 1/(N − 1) off the diagonal. It is never stored."""
 
     n_patients: int
 
@@ -56,10 +56,10 @@ class Uniform:
 
 
 class Graph:
-    """A sparse S, stored as one row for each tie with a column for each position.
+    """A sparse S, with a row for each distinct score and a column for each sorted position.
 
-    The row is that of the tie's first patient. The others have the same one, with that patient in
-    place of themselves.
+    The row is that of the first patient with the score. The others have the same one, with that
+    patient in place of themselves.
     """
 
     def __init__(self, ranking: Ranking, rows: sparse.csr_array):
@@ -72,7 +72,7 @@ class Graph:
         return cls(Ranking.unsorted(matrix.shape[0]), matrix)
 
     def laplacian_times(self, vector: FloatArray) -> FloatArray:
-        # Averaging over ties on the way in and out keeps it blind to who comes first in one.
+        # Averaging over equal scores, before and after, makes their order irrelevant.
         ranking = self.ranking
         by_score = np.bincount(ranking.score_index, vector[ranking.order]) / ranking.sizes
         ordered = by_score[ranking.score_index]
@@ -100,7 +100,7 @@ class Graph:
 
     @cached_property
     def between_scores(self) -> sparse.csr_array:
-        """The total similarity from each tie to each tie; an entry may come in several parts."""
+        """The total similarity from each distinct score to each; entries may be duplicated."""
         ranking, rows = self.ranking, self.rows
         weights = rows.data * np.repeat(ranking.sizes, np.diff(rows.indptr))
         shape = (rows.shape[0],) * 2
@@ -112,7 +112,7 @@ class Graph:
 
     @cached_property
     def components(self) -> IntArray:
-        """The connected component of each tie, counted from 0."""
+        """The connected component of each distinct score, counted from 0."""
         return csgraph.connected_components(self.between_scores, directed=False)[1]
 
     @cached_property
@@ -130,7 +130,7 @@ class Graph:
     def _spread_over_patients(self) -> sparse.csr_array:
         ranking = self.ranking
         n = ranking.n_patients
-        # Rising patient numbers within a tie keep its rows the same from one graph to the next.
+        # Equal scores are ordered by patient, so that their rows agree between graphs.
         order = ranking.order[np.argsort(ranking.score_index * np.int64(n) + ranking.order)]
         position = np.empty(n, np.int32)
         position[order] = np.arange(n)
@@ -138,7 +138,7 @@ class Graph:
         matrix = self.rows[row]
         columns = matrix.indices.reshape(n, -1)
 
-        # In its own tie a patient's neighbours are the next ones round a ring, which joins it up.
+        # Patients with one score link to each other in a ring, which keeps them connected.
         later = np.flatnonzero(position > ranking.starts[row])
         start, size = ranking.starts[row[later], None], ranking.sizes[row[later], None]
         offset = columns[later] - start

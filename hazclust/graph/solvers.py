@@ -1,4 +1,4 @@
-"""The ways from scores to F and on to S: the paper's spectral step, our partition and mixture.
+"""Steps 1 and 3, from scores to F and S: the paper's spectral solver, and two of our own.
 
 Spectral: F is the C lowest eigenvectors of the last L, and S follows from (9) and (10). The first
 update uses λ = `lambda0` and then sets λ = μ. After each later one,
@@ -60,11 +60,11 @@ class GraphSolver(ABC):
 
     @abstractmethod
     def start(self, like: Similarity | None = None) -> None:
-        """Set the first S, where the user gave none. `like` is that for another C, if any."""
+        """Set the first S, where the user gave none. `like` is the first S for another C."""
 
     @abstractmethod
     def update(self, risks: FloatArray) -> Graph:
-        """Update F, then S, and return the new S."""
+        """Update F (step 1), then S (step 3), and return the new S."""
 
     @abstractmethod
     def has_clusters(self) -> bool:
@@ -76,7 +76,7 @@ class GraphSolver(ABC):
 
 
 class PartitionSolver(GraphSolver):
-    """F marks the best split of the sorted scores, so the trace term is zero and λ idle."""
+    """F marks the least-squares split of the sorted scores, so λ plays no part in (8)."""
 
     def start(self, like: Similarity | None = None) -> None:
         self._split(like)
@@ -136,8 +136,8 @@ class MixtureSolver(PartitionSolver):
             members = ranking.mean_by_score(np.eye(self.n_clusters)[self.clustering.labels]).T
             return best_matching_intervals(members * ranking.sizes, ranking.sizes, self._min_size)
 
-        # The mixture is no descent on (8), so two of them could take turns for ever. Once an
-        # earlier split comes back, the intervals only keep patients where they are.
+        # The mixture need not lower (8), so two splits could alternate for ever. Once an earlier
+        # split recurs, the intervals are chosen to keep patients in their present clusters.
         labels = mixture_split(ranking, self.n_clusters, self._min_size)
         sizes, seen = tuple(np.bincount(labels, ranking.sizes).astype(int)), self._sizes_seen
         self._is_frozen = (sizes in seen and sizes != seen[-1]) or len(seen) + 1 >= _MAX_MIXTURES
@@ -177,8 +177,8 @@ class SpectralSolver(GraphSolver):
         else:
             self.trace_weight /= _LAMBDA_FACTOR
 
-        # Ties use up their patients' neighbours, and so can part the graph whatever λ is. Those
-        # parts are merged into C clusters. Without ties they are reported, as in the paper.
+        # Patients with equal scores are each other's neighbours, which can split the graph whatever
+        # λ is. Such components are merged into C clusters. Otherwise all count, as in the paper.
         has_equal_scores = len(ranking.values) < ranking.n_patients
         labels = group_components(
             graph, risks, self.n_clusters if has_equal_scores else n_components
@@ -191,7 +191,7 @@ class SpectralSolver(GraphSolver):
         return self.clustering.n_components == self.n_clusters
 
     def is_stuck(self) -> bool:
-        # Lowering λ leads to the plain neighbour graph, which may itself have too many parts.
+        # Lowering λ leads to the plain neighbour graph, which may also have too many components.
         if self.clustering.n_components <= self.n_clusters:
             return False
         one_interval = np.zeros(len(self.ranking.values), int)

@@ -1,8 +1,8 @@
-"""Where each tie's neighbours lie. On a line, a patient and the k + 1 nearest are a window.
+"""Each score's neighbours. A patient and the k + 1 nearest are a *window* of the sorted scores.
 
-The ties are taken a span at a time: a run within one interval, short enough to stay in the
-processor's cache. Spans begin at fixed places, so graphs of the same scores with other intervals
-have most of theirs in common. An interval of n < k + 2 patients uses k = n − 2.
+The distinct scores are taken a *span* at a time: a run within one cluster's interval, short enough
+to stay in the processor's cache. Spans begin at fixed indices, so graphs of the same scores with
+other intervals have most of theirs in common. An interval of n < k + 2 patients uses k = n − 2.
 """
 
 from collections.abc import Iterator
@@ -23,7 +23,7 @@ _SCORES_AT_ONCE = 6_000
 class SpanBounds(NamedTuple):
     """All that a span depends on, beside the scores."""
 
-    start: int  # its ties
+    start: int  # its range of distinct scores
     stop: int
     width: int  # k + 2
     begin: int  # the positions that its windows may take
@@ -32,7 +32,7 @@ class SpanBounds(NamedTuple):
 
 @dataclass(frozen=True)
 class Span:
-    """The windows of a run of ties."""
+    """The windows of a run of distinct scores."""
 
     ranking: Ranking
     distinct: slice
@@ -40,11 +40,11 @@ class Span:
     first: IntArray  # the position at which each window begins
     farthest: FloatArray  # the squared distance to neighbour k + 1
     is_equidistant: BoolArray  # whether all k + 1 are equally far
-    lowest: IntArray  # the first and the last tie that each row links
+    lowest: IntArray  # the first and the last distinct score that each row links
     highest: IntArray
 
     def weights(self, rows: slice | IntArray, out: FloatArray | None = None) -> FloatArray:
-        """Return these rows of S, with a column for each position of the window."""
+        """Return these rows of S, by (10), with a column for each position of the window."""
         ranking, first = self.ranking, self.first[rows]
         windows = sliding_window_view(ranking.ordered, self.width)[first]
         distances = np.subtract(
@@ -56,7 +56,7 @@ class Span:
 
 
 def bounds_of_spans(ranking: Ranking, labels: IntArray, k: int) -> Iterator[SpanBounds]:
-    """Cut the ties into spans, each within one interval."""
+    """Cut the distinct scores into spans, each within one interval."""
     step = max(_SCORES_AT_ONCE, 6 * (k + 2))
     for low, high in pairwise(np.searchsorted(labels, np.arange(labels[-1] + 2)).tolist()):
         begin, end = ranking.bounds[[low, high]].tolist()
@@ -67,9 +67,9 @@ def bounds_of_spans(ranking: Ranking, labels: IntArray, k: int) -> Iterator[Span
 
 
 def is_surely_connected(ranking: Ranking, bounds: SpanBounds) -> bool:
-    """Say, without finding the windows, whether each tie is linked with the next in its interval.
+    """Say, without finding the windows, whether each score is linked with the next in its span.
 
-    A window reaches half its width to one side at least, which bounds its radius from below.
+    A window extends half its width to one side at least, which bounds its radius from below.
     """
     start, stop = ranking.bounds[[bounds.start, bounds.stop]] - bounds.begin
     half, risks = bounds.width // 2, ranking.ordered[bounds.begin : bounds.end]
@@ -101,7 +101,7 @@ def span_at(ranking: Ranking, bounds: SpanBounds) -> Span:
     margin = SAME_DISTANCE * farthest
 
     def nearer(outer: IntArray, distances: FloatArray, step: int) -> IntArray:
-        """Move in from the ties that are as far as neighbour k + 1, and so have no weight."""
+        """Move in from the scores that are as far as neighbour k + 1, and so have no weight."""
         inner = outer + step * (farthest - distances < margin).astype(outer.dtype)
         rows = np.flatnonzero(farthest - (ranking.values.take(inner) - values) ** 2 < margin)
         while len(rows):

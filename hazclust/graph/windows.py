@@ -1,7 +1,7 @@
-"""The graph of scores alone, which is known from its windows and need not be stored.
+"""The graph within intervals of the scores, which follows from its windows and need not be stored.
 
 Where F marks intervals of the scores, f_i = f_j within one, so w_ij = d_ij = (η_i − η_j)². A large
-enough λ puts every other interval out of reach. The rows are then those of (9) and (10), as in
+enough λ gives no weight to any other interval. The rows are then those of (9) and (10), as in
 `neighbors`, among the patients of one interval.
 """
 
@@ -20,7 +20,7 @@ from hazclust.graph.running_sums import SpanLaplacian
 from hazclust.graph.similarity import Similarity
 from hazclust.graph.spans import Span, SpanBounds, bounds_of_spans, is_surely_connected, span_at
 
-_FEW_ENTRIES = 200_000  # up to here, writing the rows out is quicker than running sums
+_FEW_ENTRIES = 200_000  # up to here, storing the rows is quicker than running sums
 
 
 class _CachedSpan:
@@ -39,10 +39,10 @@ class _CachedSpan:
 
 
 class WindowGraph(BandGraph):
-    """A graph whose row for each tie covers k + 2 positions in a run.
+    """A graph in which each row covers k + 2 consecutive positions.
 
-    Its entries are written out only to be shown or compared, or if they are few. It shares what it
-    can with `like`, a graph with other intervals.
+    Its entries are stored only to be shown or compared, or if they are few. It shares what it can
+    with `like`, a graph of the same scores with other intervals.
     """
 
     def __init__(self, ranking: Ranking, labels: IntArray, k: int, like: Similarity | None):
@@ -88,7 +88,7 @@ class WindowGraph(BandGraph):
         for i, bounds in enumerate(self._parts):
             if is_surely_connected(self.ranking, bounds):
                 continue
-            # No row reaches past the next span.
+            # No row links past the next span.
             spans = [part.span for part in parts[max(i - 1, 0) : i + 2]]
             origin = spans[0].distinct.start
             lowest = np.concatenate([span.lowest for span in spans]) - origin
@@ -118,6 +118,6 @@ class WindowGraph(BandGraph):
 def graph_within_intervals(
     ranking: Ranking, labels: IntArray, k: int, like: Similarity | None = None
 ) -> tuple[WindowGraph, int]:
-    """Link each tie to its k nearest patients in its own interval, and count the components."""
+    """Solve (9) within each interval, and return the graph with its number of components."""
     graph = WindowGraph(ranking, labels, k, like)
     return graph, graph.count_components()

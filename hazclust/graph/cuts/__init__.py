@@ -1,1 +1,1 @@
-"""Cutting a line of scores into intervals, and judging the cuts."""
+"""Cutting the sorted risk scores into intervals, and judging the cuts."""

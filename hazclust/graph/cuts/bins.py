@@ -9,12 +9,12 @@ import numpy as np
 from hazclust._typing import FloatArray, IntArray
 from hazclust.graph.ranking import Ranking
 
-_CUTS = 100  # of each kind: evenly spaced for the tails, and evenly ranked for the crowds
+_CUTS = 100  # of each kind: evenly spaced for the tails, and at even ranks for the dense parts
 _FEWEST_ON_A_SCALE = 6  # fewer distinct scores are categories, and not a rounded measurement
 
 
 def smallest_subgroup(n_patients: int) -> int:
-    """Return the size below which patients who stand apart are strays, and not a group."""
+    """Return the size below which patients who stand apart count as outliers, not a subgroup."""
     return max(min(5, n_patients // 10), int(np.sqrt(n_patients) / 5), 3)
 
 
@@ -27,7 +27,7 @@ def half_step(ranking: Ranking, quantile: float) -> float:
 
 @dataclass(frozen=True)
 class Bins:
-    """The count, mean and variance of each bin. A tie is never cut."""
+    """The count, mean and variance of each bin. Equal scores are always in one bin."""
 
     sizes: IntArray
     means: FloatArray  # measured from `origin`, so that a shift of all scores changes nothing
@@ -36,7 +36,7 @@ class Bins:
 
     @classmethod
     def of(cls, ranking: Ranking) -> Bins:
-        """Bin the scores, less any far strays, each of which would take a component."""
+        """Bin the scores, without far outliers, each of which would take a mixture component."""
         kept = _without_outliers(ranking)
         origin = float(ranking.values[kept][0])
         values, sizes = ranking.values[kept] - origin, ranking.sizes[kept]
@@ -68,7 +68,7 @@ class Bins:
 
 
 def _without_outliers(ranking: Ranking) -> slice:
-    """Return the ties that are within half the bulk's range of it."""
+    """Select the distinct scores that lie within half a trimmed range of that range."""
     n, values = ranking.n_patients, ranking.values
     few = min(smallest_subgroup(n), (n + 1) // 2)
     low, high = values[np.searchsorted(ranking.bounds, [few - 1, n - few], side="right") - 1]

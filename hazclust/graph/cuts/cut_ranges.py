@@ -5,8 +5,8 @@ on a convex curve. Between two knots the curve stays in the triangle of its chor
 tangents. So no split with a cut between those knots gains more than the best one that has a corner
 of the triangle for that cut, and corners of any triangles for the rest.
 
-The best split at the knots themselves is a gain that can be had. A stretch whose bound falls short
-of it holds no cut of the best split. The stretches that are left get more knots, and so on. Nothing
+The best split at the knots themselves gives a lower bound. A segment whose upper bound is below
+it holds no cut of the best split. The segments that are left get more knots, and so on. Nothing
 is approximated: where the bounds are loose the ranges stay wide, and the search takes longer.
 """
 
@@ -16,9 +16,9 @@ import numpy as np
 
 from hazclust._typing import FloatArray, IntArray
 
-_FIRST_KNOTS = 32  # of each kind: evenly spaced for the tails, and evenly ranked for the crowds
+_FIRST_KNOTS = 32  # of each kind: evenly spaced for the tails, and at even ranks for the rest
 _KNOTS_IN_A_RANGE, _MAX_SEGMENTS = 40, 200
-_NARROW = 250  # ties; a range this short is as quickly searched as narrowed
+_NARROW = 250  # distinct scores; a range this short is as quickly searched as narrowed
 
 
 def narrow_ranges(
@@ -29,7 +29,7 @@ def narrow_ranges(
     min_size: int,
     slack: float,
 ) -> IntArray:
-    """Return the first and last place for each cut, in any split within `slack` of the best.
+    """Return the first and last index for each cut, in any split within `slack` of the best.
 
     `ranges` has a row for each cut. Its first and last rows are the two ends of the values.
     """
@@ -73,7 +73,7 @@ def _possible(
     reached, forward, gains = np.zeros(1), [np.zeros(1)], []
     for starts, ends in pairwise(corners):
         size = n[ends, None] - n[starts]
-        # The floor keeps rounding from making much of an interval with next to nobody in it.
+        # The floor stops rounding from inflating the gain of a nearly empty interval.
         gain = (total[ends, None] - total[starts]) ** 2 / np.maximum(size, 1e-6)
         gain[size < -1e-6] = -np.inf
         gains.append(gain)

@@ -1,13 +1,13 @@
 """Normal mixtures of the scores, fitted by EM on bins. This is ours, not the paper's.
 
 The density is Σ_c π_c φ(η; m_c, σ_c²). The n_b patients of bin b, with mean e_b and variance v_b,
-share their chances r_bc of belonging to each component:
+share their probabilities r_bc of belonging to each component:
 
     E step    r_bc ∝ (π_c / σ_c) exp(−((e_b − m_c)² + v_b) / 2σ_c²)
     M step    π_c, m_c and σ_c² are the share, mean and variance under the weights n_b r_bc.
 
-This climbs a lower bound of the log-likelihood, which is exact where each bin is one tie. The
-variances are pooled or free, and held above a floor, for a tie has an unbounded likelihood.
+This maximises a lower bound of the log-likelihood, which is exact where each bin is one score. The
+variances are pooled or free, and have a floor, since equal scores make the likelihood unbounded.
 BIC = −2 log-likelihood + p log N, with p = 2C for pooled variances and 3C − 1 for free ones.
 """
 
@@ -19,7 +19,7 @@ from hazclust._typing import FloatArray, IntArray
 from hazclust.graph.cuts.bins import Bins, smallest_subgroup
 from hazclust.graph.cuts.partition import best_split
 
-_TOLERANCE = 1e-7  # a step's gain in log-likelihood, for each patient
+_TOLERANCE = 1e-7  # EM stops at this gain in log-likelihood for each patient
 _LOG_ROOT_TWO_PI = np.log(2 * np.pi) / 2
 
 
@@ -33,7 +33,7 @@ class Mixture:
     bic: float
 
     def log_component_densities(self, risks: FloatArray) -> FloatArray:
-        """Return the log of each component's part of the density, a row for each component."""
+        """Return log π_c φ(η; m_c, σ_c²), with a row for each component."""
         parts = (risks - self.means[:, None]) / self.spreads[:, None]
         parts *= parts
         parts *= -0.5
@@ -41,7 +41,7 @@ class Mixture:
         return parts
 
     def probabilities(self, risks: FloatArray) -> FloatArray:
-        """Return the chance of each component, given each score."""
+        """Return the posterior probability of each component, given each score."""
         parts = self.log_component_densities(risks)
         parts -= parts.max(0)
         np.exp(parts, out=parts)
@@ -96,9 +96,9 @@ def fit_mixtures(
 
 
 def maximum_likelihood_split(bins: Bins, n_intervals: int, min_sd: float) -> IntArray:
-    """Label the bins by the intervals that are likeliest if each is a normal of its own.
+    """Label the bins by the intervals of highest likelihood, each with its own normal density.
 
-    With s_c² an interval's variance and σ_c² that held above the floor, it maximises
+    With s_c² an interval's variance and σ_c² = max(s_c², min_sd²), it maximises
     Σ_c n_c (log n_c − log σ_c − s_c² / 2σ_c²), by the recursion of `partition` over all pairs.
     """
     running = np.pad(np.cumsum(_powers(bins) * bins.sizes, axis=1), ((0, 0), (1, 0)))
@@ -107,7 +107,7 @@ def maximum_likelihood_split(bins: Bins, n_intervals: int, min_sd: float) -> Int
     variances = squares / sizes - (sums / sizes) ** 2
     floored = np.maximum(variances, min_sd**2)
     gains = sizes * (np.log(sizes**2 / floored) - variances / floored) / 2
-    # An interval of strays is taken only where the ties leave no choice.
+    # A tiny interval is taken only where equal scores leave no choice.
     gains[counts < smallest_subgroup(bins.n_patients)] -= 1e3 * bins.n_patients
     gains[counts <= 0] = -np.inf
 

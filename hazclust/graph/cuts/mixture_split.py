@@ -1,15 +1,15 @@
-"""Intervals of the sorted scores from a normal mixture.
+"""Intervals of the sorted scores from a normal mixture. This is ours, not the paper's.
 
-Bayes' rule gives both tails to a wide component that surrounds a narrow one, and clusters must be
+Bayes' rule gives both tails to a wide component that surrounds a narrow one, but clusters must be
 intervals. So the intervals are those that put the most patients in their own component: they
 maximise Σ_c Σ_(i in c) P(component c | η_i). That is Bayes' rule wherever the rule gives intervals.
 
-A mixture also spends components on the mere shape of one continuum. Where one normal has the better
-BIC by (C − 1) log N, or every fit has a component that earns no cluster, the intervals are those of
-least squares.
+A mixture may use its components merely to fit the shape of a unimodal distribution. So the split is
+by least squares where one normal has the better BIC by (C − 1) log N, or where every fit has a
+component that matches no cluster.
 
-Subgroups that are skewed or flat take several components each, and C components then miss them. So
-where there are C subgroups and a valley is left without a boundary, the cuts are at the valleys.
+A skewed or flat subgroup needs several components, so C components can miss C such subgroups. If
+there are C subgroups and some valley of the density has no boundary, the cuts are at the valleys.
 """
 
 from itertools import pairwise
@@ -25,12 +25,12 @@ from hazclust.graph.ranking import Ranking
 
 _MIN_SD = 0.02  # in standard deviations of all scores
 _RARE = 0.02  # a cluster with a smaller share of the patients must stand apart from the rest
-# The part of its component that a cluster must hold: any cluster, and one that stands apart.
+# The share of its component that a cluster must capture.
 _MIN_CAPTURED, _MIN_CAPTURED_IF_RARE = 0.3, 0.8
 
 
 def mixture_split(ranking: Ranking, n_intervals: int, min_size: int) -> IntArray:
-    """Label the ties by rising interval. The split must be possible: see `most_intervals`."""
+    """Label the distinct scores by interval. The split must be possible: see `most_intervals`."""
     labels = _by_components(ranking, n_intervals, min_size)
     if n_intervals == 1 or (subgroups := find_subgroups(ranking)).count != n_intervals:
         return labels
@@ -47,7 +47,7 @@ def _by_components(ranking: Ranking, n_intervals: int, min_size: int) -> IntArra
     if 1 < n_intervals <= len(bins.sizes):
         # The upper quartile, because a yes/no covariate puts a short gap within each step.
         min_sd = max(_MIN_SD * bins.sd, half_step(ranking, 0.75))
-        # C was asked for, so each added component is let off one of its parameters.
+        # The user asked for C, so BIC charges each added component one parameter fewer.
         to_beat = fit_mixtures(bins, 1, min_sd)[0].bic + (n_intervals - 1) * np.log(bins.n_patients)
         for mixture in fit_mixtures(bins, n_intervals, min_sd):
             if mixture.bic > to_beat:
@@ -62,13 +62,14 @@ def _by_components(ranking: Ranking, n_intervals: int, min_size: int) -> IntArra
 
 
 def best_matching_intervals(members: FloatArray, sizes: IntArray, min_size: int) -> IntArray:
-    """Label the ties by the intervals, of at least `min_size`, that hold the most of their own.
+    """Choose the cuts that keep the most patients in their assigned cluster; return the labels.
 
-    `members` has the patients that each tie (column) gives to each component (row). With M_c(b)
-    row c's sum over the first b ties, G_c(b) = M_c(b) + max over a of G_(c−1)(a) − M_c(a).
+    `members` counts the patients of each distinct score (column) in each cluster (row), and each
+    interval has at least `min_size`. With M_c(b) row c's sum over the first b scores, the recursion
+    is G_c(b) = M_c(b) + max over a of G_(c−1)(a) − M_c(a).
     """
     counts = np.r_[0, np.cumsum(sizes)]
-    # An interval that ends here starts no later than the tie of the patient `min_size` before.
+    # An interval that ends here starts no later than the score `min_size` patients before.
     last_start = np.repeat(np.arange(-1, len(sizes)), np.r_[min_size, sizes])[counts]
     n_too_early = np.searchsorted(counts, min_size)
     gain, by_start = np.where(counts == 0, 0.0, -np.inf), []
@@ -93,7 +94,7 @@ def best_matching_intervals(members: FloatArray, sizes: IntArray, min_size: int)
 def _match_their_components(
     labels: IntArray, members: FloatArray, sizes: IntArray, rare_size: int
 ) -> bool:
-    """Say whether each cluster is mostly its own component, and holds enough of it."""
+    """Say whether each cluster comes mostly from its own component, and captures enough of it."""
     bounds = np.searchsorted(labels, np.arange(len(members) + 1))
     own = np.array([row[a:b].sum() for row, (a, b) in zip(members, pairwise(bounds), strict=True)])
     totals = np.add.reduceat(sizes, bounds[:-1])

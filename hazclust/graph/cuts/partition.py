@@ -2,11 +2,11 @@
 
 It minimises Σ_c Σ_(i in c) (η_i − mean of c)². With the scores centred, that is to maximise
 Σ_c T_c² / n_c, where interval c has n_c patients whose scores sum to T_c. Let n(b) and T(b) be the
-count and the sum over the first b ties, and G_c(b) the most that c intervals of them can give:
+count and the sum over the first b distinct scores, and G_c(b) the maximum for c intervals of them:
 
     G_1(b) = T(b)² / n(b),    G_c(b) = max over a of G_(c−1)(a) + (T(b) − T(a))² / (n(b) − n(a)).
 
-Only intervals of at least the least size count, and only cuts where `cut_ranges` says that they
+Only intervals of at least the minimum size count, and only cuts where `cut_ranges` says that they
 can lie. This step is ours, not the paper's.
 """
 
@@ -21,7 +21,7 @@ _FEW_PAIRS = 70_000  # of a start and an end: up to here it is quickest to try t
 
 
 def most_intervals(sizes: IntArray, min_size: int, up_to: int) -> int:
-    """Return how many intervals of at least `min_size` the ties allow, counting to `up_to`."""
+    """Return how many intervals of at least `min_size` the scores allow, counting to `up_to`."""
     counts = np.cumsum(sizes)
     found, used = 0, 0
     while found < up_to and used + min_size <= counts[-1]:
@@ -66,7 +66,7 @@ def best_split(
 
 
 def _room_for_intervals(counts: FloatArray, n_intervals: int, min_size: int) -> IntArray:
-    """Return the first and last place of each cut, and of both ends, that the least size allows."""
+    """Return the first and last index of each cut, and of both ends, that `min_size` allows."""
     ranges = np.zeros((n_intervals + 1, 2), int)
     ranges[-1] = len(counts) - 1
     for cut in range(1, n_intervals):
@@ -101,7 +101,7 @@ def _add_interval(
 
     last_start = np.searchsorted(counts, end_counts - min_size, side="right") - 1
     new_gain = np.empty(n_ends)
-    solved = np.full(n_ends + 2, len(gain))  # one spare at each side, as the outer bounds
+    solved = np.full(n_ends + 2, len(gain))  # one extra at each side, as the outer bounds
     solved[0] = np.argmax(np.isfinite(gain))
     stride = 1 << (n_ends.bit_length() - 1)
     while stride:

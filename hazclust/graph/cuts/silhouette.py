@@ -48,7 +48,7 @@ def _in_order(x: FloatArray, labels: IntArray, sizes: IntArray) -> FloatArray:
 
 
 def _to_any(x: FloatArray, labels: IntArray, sizes: IntArray) -> tuple[FloatArray, FloatArray]:
-    """Return a and b for rising scores."""
+    """Return a(i) and b(i) for rising scores, in clusters of any shape."""
     own, nearest = np.zeros(len(x)), np.full(len(x), np.inf)
     for cluster, size in enumerate(sizes):
         inside = labels == cluster
@@ -60,7 +60,7 @@ def _to_any(x: FloatArray, labels: IntArray, sizes: IntArray) -> tuple[FloatArra
 
 
 def _to_intervals(x: FloatArray, sizes: IntArray) -> tuple[FloatArray, FloatArray]:
-    """Return a and b where the clusters are intervals: b is the way to a neighbour's mean."""
+    """Return a and b where the clusters are intervals: b is the distance to an adjacent mean."""
     own, nearest = np.empty((2, len(x)))
     parts = [slice(end - size, end) for end, size in zip(np.cumsum(sizes), sizes, strict=True)]
     means = [-np.inf, *(x[part].mean() for part in parts), np.inf]
@@ -74,7 +74,7 @@ def _to_intervals(x: FloatArray, sizes: IntArray) -> tuple[FloatArray, FloatArra
 
 @cache
 def bell_curve_silhouette(n_clusters: int) -> float:
-    """Return the mean silhouette of one normal distribution cut into its best bands."""
+    """Return the mean silhouette of one normal distribution cut by least squares."""
     risks = special.ndtri((np.arange(4000) + 0.5) / 4000)
     labels = best_split(risks, np.ones(len(risks), int), n_clusters)
     return float(silhouette_samples(risks, labels).mean())

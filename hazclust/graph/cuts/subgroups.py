@@ -1,17 +1,17 @@
-"""Whether the scores fall into separate subgroups, or are one continuum.
+"""Whether the scores fall into separate subgroups, or are one continuum. This is not in the paper.
 
 The candidates are the valleys of the best normal mixture, by BIC, of one to five components. A
 valley's depth is 1 − its density / that of the lower peak beside it, and must be at least a fifth.
 
-A mixture also ripples over flat or skewed scores, so the patients must confirm each valley. With
-K_v and K_p triangular windows of area 1 on the valley and on a peak,
+A mixture can show spurious valleys in flat or skewed scores, so the counts of patients must confirm
+each one. With K_v and K_p triangular kernels at the valley and at a peak,
 
     z = Σ_i (K_p(η_i) − K_v(η_i)) / √Σ_i (K_p(η_i) − K_v(η_i))²
 
-must be high for both peaks. A rare subgroup has too few patients for that, so a lower z will do
-where the mixture also has a better BIC than any of Johnson's curves with one peak. Where it
-is far better, the valley stands unless the counts contradict it. Among several valleys, that
-lower z also asks that one peak be no clearly better curve for the two subgroups beside the valley.
+must be high for both peaks. A rare subgroup has too few patients for that, so a lower z is enough
+where the mixture also has a better BIC than the best unimodal density. Where its BIC is far better,
+the valley is kept unless the counts contradict it. If there are several valleys, the lower z also
+requires that a unimodal density fit the two subgroups beside the valley no clearly better.
 """
 
 from dataclasses import dataclass
@@ -27,13 +27,15 @@ from hazclust.graph.cuts.unimodal import unimodal_bic
 from hazclust.graph.ranking import Ranking
 
 _MAX_COMPONENTS = 5
-_MIN_SD = 0.1  # in log hazard: finer structure is the grain of the covariates
-_EM_STEPS = 60  # separate components settle well before this; the rest make no valley
+_MIN_SD = 0.1  # in log hazard: finer structure reflects only the rounding of the covariates
+_EM_STEPS = 60  # separate components converge well before this; the rest make no valley
 _MIN_DEPTH, _MIN_COUNTED_DEPTH = 0.2, 0.1
-_CLEAR_BIC_GAIN = 15  # in BIC, of the mixture over the best curve with one peak
-_MIN_LOCAL_BIC_GAIN = -5  # the same, about one valley of several
-_GAP_SDS, _BESIDE_A_GAP = 5, 15  # one peak would leave it empty once in 2^15 times
-_NEAR = 0.1  # of the smaller subgroup: the patients who may lie between its valley and a boundary
+_CLEAR_BIC_GAIN = 15  # in BIC, of the mixture over the best unimodal density
+_MIN_LOCAL_BIC_GAIN = -5  # the same, around one valley of several
+# An empty gap's minimum width, and the patients needed on each side. Under a unimodal density it
+# would be empty once in 2^15 times.
+_GAP_SDS, _BESIDE_A_GAP = 5, 15
+_NEAR = 0.1  # the share of the smaller subgroup that may lie between a valley and a boundary
 _HIGH_Z, _LOW_Z, _CONTRARY_Z = 3.5, 0.5, -1.0
 
 
@@ -47,7 +49,7 @@ class Subgroups:
     means: FloatArray
     spreads: FloatArray
     n_distinct: int  # scores
-    # What makes the subgroups, which only the fit can tell: see clusters/subgroup_causes.py.
+    # What causes the subgroups, which only the fit can tell: see clusters/subgroup_causes.py.
     cause: str | None = None
     cause_name: str | None = None  # of the groups, the variables or the coefficients
 
@@ -99,7 +101,7 @@ def _subgroups_of(ranking: Ranking) -> Subgroups:
             return False
         if len(turns) == 3 or _is_confirmed(ranking, own, _HIGH_Z, min_sd):
             return True
-        # The mixture may owe its lead to another valley, so it must hold its own about this one.
+        # The mixture's gain may come from another valley, so compare it around this one alone.
         low, high = np.r_[-np.inf, turns[1::2], np.inf][[valley, valley + 2]]
         return _local_bic_gain(mixture, bins, low, high, resolution) > _MIN_LOCAL_BIC_GAIN
 
@@ -114,13 +116,16 @@ def _subgroups_of(ranking: Ranking) -> Subgroups:
         if not unsupported:
             components = mixture.shares, mixture.means, mixture.spreads
             return Subgroups(turns[1::2], depths, *components, len(ranking.values))
-        # The shallowest goes with its lower peak, and the rest are judged against what is left.
+        # Drop the shallowest valley with its lower peak, and judge the rest again.
         at = 2 * min(unsupported, key=depths.__getitem__) + 1
         turns = np.delete(turns, [at, at - 1 if heights[at - 1] < heights[at + 1] else at + 1])
 
 
 def _best_mixture(bins: Bins, min_sd: float) -> Mixture:
-    """Return the best by BIC of those with no component of strays, whose scores it would tell."""
+    """Return the mixture with the best BIC.
+
+    Mixtures with a tiny component are skipped, since its mean would reveal a patient's score.
+    """
     min_share = (smallest_subgroup(bins.n_patients) - 0.5) / bins.n_patients
     fits = [
         mixture
@@ -134,11 +139,11 @@ def _best_mixture(bins: Bins, min_sd: float) -> Mixture:
 def _local_bic_gain(
     mixture: Mixture, bins: Bins, low: float, high: float, resolution: float
 ) -> float:
-    """Return the mixture's lead in BIC over one peak, among the scores between two valleys."""
+    """Return the mixture's gain in BIC over a unimodal density, for scores from low to high."""
     part = bins.between(low, high)
     if len(part.sizes) < 2:
         return -np.inf
-    # A rounded score stands for its whole step, which may reach past the valley or short of it.
+    # A rounded score stands for an interval, which need not end exactly at the valley.
     ends = part.means[[0, -1]] + part.origin + [-resolution, resolution]
     ends = np.where(np.isinf([low, high]), [low, high], ends)
     below = special.ndtr((ends[:, None] - mixture.means) / mixture.spreads)
@@ -165,7 +170,7 @@ def _turning_points(mixture: Mixture) -> FloatArray:
 
 
 def _is_in_a_gap(ranking: Ranking, valley: float, min_sd: float) -> bool:
-    """Say whether a wide stretch about the valley is empty, and those as wide beside it are not."""
+    """Say whether the valley is in a wide empty gap, with enough patients on both sides."""
     values, after = ranking.values, int(np.searchsorted(ranking.values, valley))
     if not 0 < after < len(values):
         return False
@@ -176,20 +181,20 @@ def _is_in_a_gap(ranking: Ranking, valley: float, min_sd: float) -> bool:
 
 
 def _is_confirmed(ranking: Ranking, turns: FloatArray, min_z: float, min_sd: float) -> bool:
-    """Say whether few enough patients are in the valley, against those at each peak."""
+    """Say whether the valley has clearly fewer patients than each peak beside it, by z."""
     left, valley, right = turns
     to_left, to_right = np.maximum(0.6 * np.diff(turns), 2 * min_sd)
     near = slice(*np.searchsorted(ranking.values, [left - to_left, right + to_right]))
     values, sizes = ranking.values[near], ranking.sizes[near]
 
-    def window(at: float, below: float, above: float) -> FloatArray:
+    def kernel(at: float, below: float, above: float) -> FloatArray:
         return np.interp(values, [at - below, at, at + above], [0, 2 / (below + above), 0])
 
-    # The window on the valley is lopsided where one peak is nearer, lest it take that peak in.
+    # Where one peak is nearer, the kernel at the valley is asymmetric, to exclude that peak.
     nearer = min(to_left, to_right)
     for on_peak, in_valley in (
-        (window(left, to_left, to_left), window(valley, to_left, nearer)),
-        (window(right, to_right, to_right), window(valley, nearer, to_right)),
+        (kernel(left, to_left, to_left), kernel(valley, to_left, nearer)),
+        (kernel(right, to_right, to_right), kernel(valley, nearer, to_right)),
     ):
         excess = on_peak - in_valley
         noise = np.sqrt(sizes @ excess**2)

@@ -1,9 +1,9 @@
-"""The best curve with one peak, be it normal, skewed, flat or long-tailed: a mixture's rival.
+"""The best unimodal density, be it normal, skewed, flat or long-tailed, to compare with a mixture.
 
 In Johnson's curves a rising function g of the score is normal, so that given g the log-likelihood
 is that of a fitted normal plus Σ log g'(η). We search a grid of each kind of g:
 
-    bounded      g = log((η − a) / (b − η)), with one peak if its variance is at most 2
+    bounded      g = log((η − a) / (b − η)), unimodal if its variance is at most 2
     unbounded    g = asinh((η − a) / b)
 """
 
@@ -18,7 +18,8 @@ _N_PARAMETERS = 4
 def unimodal_bic(bins: Bins, min_margin: float = 0.0) -> float:
     """Return the BIC of the best of these curves. There must be two bins or more.
 
-    The bounds keep `min_margin` from the scores, lest a curve rise steeply on an outer tie.
+    The bounds a and b stay `min_margin` from the scores, so that a curve cannot rise steeply at an
+    extreme score that many patients share.
     """
     scores, sd, n = bins.means, bins.sd, bins.n_patients
     margins = np.maximum(sd * np.geomspace(0.003, 30, 13), min_margin)[:, None]
