@@ -78,13 +78,13 @@ def frailty_table(fit: Fit, labels: pd.Index, outer_labels: pd.Index | None) -> 
     )
     overall = own = _with_interval(
         fit,
-        (fit.posterior.log_frailty, fit.uncertainty.log_frailty_gradient),
+        (fit.groups.log_frailty, fit.uncertainty.log_frailty_gradient),
         posterior.log_quantiles(groups, nothing, _LEVELS),
-        fit.n_independent_units if fit.theta_outer else len(labels),
+        fit.grouping.n_independent_units if fit.theta_outer else len(labels),
     )
     if isinstance(posterior, NestedPosterior):
-        known = posterior.updated(groups, nothing, own=True)
-        quantiles = posterior.log_quantiles(groups, nothing, _LEVELS, own=True)
+        known = posterior.moments(groups, nothing, inner_only=True)
+        quantiles = posterior.log_quantiles(groups, nothing, _LEVELS, inner_only=True)
         own = _with_interval(
             fit, (known.log_mean, known.mean_gradient()[:-1]), quantiles, len(labels)
         )
@@ -101,7 +101,7 @@ def outer_frailty_table(fit: Fit, labels: pd.Index) -> pd.DataFrame:
     assert fit.outer is not None
     new = len(fit.outer) + np.arange(len(labels))
     value, gradient = fit.log_frailties
-    quantiles = fit.frailty_posterior.shared_quantiles(new, np.zeros(len(new)), _LEVELS)
+    quantiles = fit.frailty_posterior.outer_log_quantiles(new, np.zeros(len(new)), _LEVELS)
     found = _with_interval(fit, (value[new], gradient[:, new]), quantiles, len(labels))
     counts = {"n": fit.group_sizes, "events": fit.group_events, "groups": None}
     totals = {name: np.bincount(fit.outer, each).astype(int) for name, each in counts.items()}

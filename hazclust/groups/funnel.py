@@ -90,7 +90,7 @@ def compare(
     fit: Fit, before_entry: FloatArray, level: int, sets: IntArray, is_alone: BoolArray
 ) -> Comparison:
     """Count the events, with those expected scaled to sum to those observed in each set."""
-    observed, at_risk = fit.posterior.events, np.maximum(fit.posterior.expected - before_entry, 0)
+    observed, at_risk = fit.groups.events, np.maximum(fit.groups.expected - before_entry, 0)
     if len(observed) < 2:
         raise HazClustError(
             'There are no groups to compare. Name their column, as in groups="hospital".'

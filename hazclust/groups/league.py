@@ -48,8 +48,8 @@ def league_table(fit: Fit, comparison: Comparison, labels: pd.Index) -> pd.DataF
                 f"The shrunk ratios need the fit's standard errors, and it has none. {fit.failure}"
             )
         # A stable frailty has no mean in a group of which nothing is expected.
-        expected = np.maximum(fit.posterior.expected, 1e-9 * fit.posterior.expected.mean())
-        totals = Totals(fit.posterior.events, expected, comparison.before_entry)
+        expected = np.maximum(fit.groups.expected, 1e-9 * fit.groups.expected.mean())
+        totals = Totals(fit.groups.events, expected, comparison.before_entry)
         if fit.specification.is_nested:
             table = table.assign(**nested_standings(fit, totals, comparison))
         else:
@@ -99,7 +99,7 @@ def _shrunk(
         found = bisect(is_below, np.zeros(n_groups), np.full(n_groups, 2.0**steps), steps)
         return np.minimum(np.ceil(found), n_groups).astype(int)
 
-    frailties = np.exp(fit.posterior.log_frailty[kept])
+    frailties = np.exp(fit.groups.log_frailty[kept])
     shrunk = frailties / (shares @ frailties) if fit.theta else np.ones(n_groups)
     return {
         "shrunk": shrunk,

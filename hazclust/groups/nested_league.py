@@ -17,7 +17,7 @@ from hazclust.estimation.fit import Fit
 from hazclust.groups.frailty import check_inner_groups
 from hazclust.groups.funnel import Comparison
 from hazclust.groups.theta_posterior import Totals, theta_nodes
-from hazclust.likelihood.base import laws_at
+from hazclust.likelihood.base import distributions_at
 from hazclust.likelihood.nested.frailties import NestedFrailties
 from hazclust.likelihood.nested.grid import TwoLevels
 from hazclust.likelihood.nested.quantiles import SCORES, Conditional, outer_quantiles
@@ -35,7 +35,7 @@ def nested_standings(fit: Fit, totals: Totals, comparison: Comparison) -> dict[s
     check_limit(len(sets), MAX_DRAWN_GROUPS, "groups to rank under two levels", advice)
     check_inner_groups(fit)
     draws = _draws(fit, totals, level)
-    frailties = np.exp(fit.log_frailties[0][-len(sets) :] if level else fit.posterior.log_frailty)
+    frailties = np.exp(fit.log_frailties[0][-len(sets) :] if level else fit.groups.log_frailty)
     table = np.ones((6, len(sets)))
     for members in np.split(np.argsort(sets, kind="stable"), np.cumsum(np.bincount(sets))[:-1]):
         weights = np.maximum(expected[members], 1e-300)
@@ -62,7 +62,7 @@ def _draws(fit: Fit, totals: Totals, level: int) -> FloatArray:
     order = np.lexsort((totals.expected, totals.events))
     outer, outer_order = pd.factorize(fit.outer[order])
     totals, drawn = totals.take(order), outer_order if level else order
-    fitted = laws_at(fit.specification, fit.working)
+    fitted = distributions_at(fit.specification, fit.working)
 
     def inner_at(theta: float, d: IntArray, s: FloatArray) -> NestedFrailties:
         return NestedFrailties(fitted._replace(inner=fitted.outer, theta=theta), d, s, outer)
@@ -110,7 +110,7 @@ def _at_one_node(
         slopes = -((known.weights * gaps)[known.outer] * known.means).sum(1)
         return _at(w, scores(len(w))) + known.members @ (errors * slopes).T @ scores(len(errors))
     w = w[known.outer]
-    given = Conditional.given(known.frailty_posterior, known.events, known.expected, w)
+    given = Conditional.given(known.distributions, known.events, known.expected, w)
     of_outer, own = scores(len(known.nodes))[known.outer], scores(len(w))
     log_frailty = _at(w + given.log_mean, of_outer)
     log_frailty += _at(given.scale, of_outer) * _at(given.deviation, own)

@@ -51,7 +51,7 @@ def facts_of(fit: Fit, schema: Schema) -> Facts:
         fit.options.cov_type == "robust",
         "" if fit.converged else "THE FIT DID NOT CONVERGE; see its summary.",
         is_weighted=fit.weighting is not None,
-        n_outer_groups=0 if fit.outer is None else fit.n_independent_units,
+        n_outer_groups=0 if fit.outer is None else fit.grouping.n_independent_units,
         n_clusters=len(fit.clusters.sizes) if fit.clusters else 0,
         robust_units=robust_units(fit, schema),
         theta_caveat=theta_caveat(fit),
