@@ -1,10 +1,11 @@
 """The summary of a fit: what it says, and in which order."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, ClassVar
 
 import pandas as pd
 
+from hazclust._storage.records import Versioned
 from hazclust.design.schema import Schema
 from hazclust.estimation.fit import Fit
 from hazclust.graph.cuts.subgroups import Subgroups
@@ -17,6 +18,7 @@ from hazclust.report.frailty import (
     frailty_footnotes,
     robust_units,
 )
+from hazclust.report.layouts import REPORT
 from hazclust.report.numbers import (
     fixed,
     level,
@@ -32,7 +34,7 @@ _MEASURES = {
 }
 
 
-class Summary:
+class Summary(Versioned):
     """A fit's summary. It prints as text, and shows as HTML in a notebook.
 
     Attributes
@@ -43,6 +45,8 @@ class Summary:
     notes : list of str
         What the reader should know, including every warning of the fit.
     """
+
+    _layouts: ClassVar = {"_report": REPORT}
 
     def __init__(self, report: Report, tables: dict[str, pd.DataFrame]):
         self._report = report
@@ -113,7 +117,9 @@ def _counted(facts: Mapping[str, Any]) -> str:
 def groups_text(fit: Fit, schema: Schema) -> str:
     """Count the groups, and any outer ones."""
     text = f"{len(fit.group_sizes):,}" + f" ({schema.group_name})" * bool(schema.group_name)
-    return text + f" in {fit.n_independent_units:,} ({schema.outer_name})" * bool(schema.nesting)
+    return text + f" in {fit.grouping.n_independent_units:,} ({schema.outer_name})" * bool(
+        schema.nesting
+    )
 
 
 def _header(fit: Fit, schema: Schema, facts: Mapping[str, Any]) -> list[tuple[str, str, str, str]]:
@@ -170,9 +176,9 @@ def baseline_table(fit: Fit, table: pd.DataFrame, interval: str) -> Section:
         footnotes.append(f"Knots{' by stratum' * (len(knots) > 1)}: {listed}.")
     if changing := fit.specification.time_varying:
         text = "The baseline is that of a patient with the events' mean of each tvc() variable."
-        if any(isinstance(when, tuple) for when in changing.levels):
+        if any(isinstance(when, tuple) for when in changing.baseline_terms):
             text += " A period's estimate is the log of a factor on it."
-        if "log" in changing.levels:
+        if "log" in changing.baseline_terms:
             text += f" log_time is the power of a factor t/{changing.risk_time:.5g} on it."
         footnotes.append(text)
     return Section(["Baseline", "estimate", "SE", interval], estimate_rows(table), footnotes)

@@ -27,6 +27,7 @@ class Grid(NamedTuple):
     body: Sequence[Line]
     foot: Sequence[Line]
     notes: Sequence[str]
+    stub: str = STUB  # the heading of the labels
 
     @property
     def names(self) -> list[str]:
