@@ -25,8 +25,8 @@ from hazclust.prediction.limits import MAX_PREDICTIONS
 from hazclust.prediction.predictions import as_clustered
 
 # log U is taken as uniform between these quantiles, which is right to about 0.001.
-_LEVELS = special.ndtr(np.linspace(-4.5, 4.5, 61))
-_RISE = 1e-6 * np.linspace(-1, 1, len(_LEVELS))[:, None]
+_PROBABILITIES = special.ndtr(np.linspace(-4.5, 4.5, 61))
+_TINY_SLOPE = 1e-6 * np.linspace(-1, 1, len(_PROBABILITIES))[:, None]
 _NO_DATA = 1e-15  # the events expected in a new group; at zero a stable law has no moments
 _ROWS_AT_ONCE = 4096
 
@@ -45,37 +45,39 @@ def memberships(fit: Fit, rows: NewRows, mean_design: FloatArray) -> pd.DataFram
     if rows.log_frailty is not None:
         own, rows = own + rows.log_frailty, rows.in_new_groups()
     gaps = boundaries[:, None] - own
-    errors = np.maximum(_errors(fit, rows, mean_design), 1e-12)
+    errors = np.maximum(_standard_errors(fit, rows, mean_design), 1e-12)
     if fit.groups_differ and rows.log_frailty is None:
         below = _below_with_frailty(fit, rows, gaps, errors)
     else:
         below = special.ndtr(gaps / errors)
     below = np.maximum.accumulate(np.clip(below, 0, 1))
-    chances = np.where(rows.complete, np.diff(below, axis=0, prepend=0, append=1), np.nan)
-    return pd.DataFrame(chances.T, rows.index, pd.RangeIndex(1, len(chances) + 1, name="cluster"))
+    probabilities = np.where(rows.complete, np.diff(below, axis=0, prepend=0, append=1), np.nan)
+    return pd.DataFrame(
+        probabilities.T, rows.index, pd.RangeIndex(1, len(probabilities) + 1, name="cluster")
+    )
 
 
-def _errors(fit: Fit, rows: NewRows, mean_design: FloatArray) -> FloatArray:
+def _standard_errors(fit: Fit, rows: NewRows, mean_design: FloatArray) -> FloatArray:
     """Return the standard deviation of ε, without forming each row's whole gradient."""
     covariance, slopes = fit.uncertainty.covariance, fit.log_frailties[1]
     beta = fit.specification.coefficients
     by_group = np.pad(slopes * fit.options.with_frailty, ((0, 0), (0, 1)))
     by_group -= (by_group[:, : len(fit.group_sizes)] @ fit.group_sizes / fit.n_patients)[:, None]
-    pulled = covariance @ by_group
+    covariances = covariance @ by_group
     centred = (rows.design - mean_design) * fit.specification.at_risk_time
-    variance = ((centred @ covariance[beta, beta] + 2 * pulled[beta].T[rows.group]) * centred).sum(
-        1
-    )
-    return np.sqrt(np.maximum(variance + (by_group * pulled).sum(0)[rows.group], 0))
+    variance = (
+        (centred @ covariance[beta, beta] + 2 * covariances[beta].T[rows.group]) * centred
+    ).sum(1)
+    return np.sqrt(np.maximum(variance + (by_group * covariances).sum(0)[rows.group], 0))
 
 
 def _quantiles(posterior: FrailtyPosterior, groups: IntArray) -> FloatArray:
     """Return the quantiles of log U, as levels by groups. They rise strictly."""
     if not len(groups):
-        return np.empty((len(_LEVELS), 0))
+        return np.empty((len(_PROBABILITIES), 0))
     with np.errstate(all="ignore"):
-        found = posterior.log_quantiles(groups, np.full(len(groups), _NO_DATA), _LEVELS)
-    return np.clip(found, -690, 690) + _RISE
+        found = posterior.log_quantiles(groups, np.full(len(groups), _NO_DATA), _PROBABILITIES)
+    return np.clip(found, -690, 690) + _TINY_SLOPE
 
 
 def _quantiles_in_new_groups(fit: Fit, groups: IntArray, level: int) -> FloatArray:
@@ -92,19 +94,21 @@ def _quantiles_in_new_groups(fit: Fit, groups: IntArray, level: int) -> FloatArr
     total = theta * np.sqrt(fit.covariance[position, position] * n_groups / 2)
     points, weights = special.roots_hermitenorm(5)
     thetas = theta + total * (n_groups / special.chdtri(n_groups - 1, special.ndtr(points)) - 1)
-    most = max(min(0.9 * specification.frailty.theta_limit, 30.0), theta)
+    max_theta = max(min(0.9 * specification.frailty.theta_limit, 30.0), theta)
     by_theta = [
         _quantiles(fit.laws_at(specification.with_log_theta(fit.working, log, position)), groups)
-        for log in np.log(np.clip(thetas, 1e-4, most))
+        for log in np.log(np.clip(thetas, 1e-4, max_theta))
     ]
     mixed = []
     for quantiles in np.moveaxis(np.array(by_theta), 2, 0):
         grid = np.unique(quantiles)
         below = np.average(
-            [np.interp(grid, law, _LEVELS) for law in quantiles], axis=0, weights=weights
+            [np.interp(grid, at_theta, _PROBABILITIES) for at_theta in quantiles],
+            axis=0,
+            weights=weights,
         )
-        mixed.append(np.interp(_LEVELS, below, grid))
-    return np.transpose(mixed) + _RISE
+        mixed.append(np.interp(_PROBABILITIES, below, grid))
+    return np.transpose(mixed) + _TINY_SLOPE
 
 
 def _below_with_frailty(
@@ -122,13 +126,13 @@ def _below_with_frailty(
             _quantiles_in_new_groups(fit, in_known_outer, 0),
         ]
     )
-    densities = np.diff(_LEVELS)[:, None] / np.ptp(_LEVELS) / np.diff(nodes, axis=0)
+    densities = np.diff(_PROBABILITIES)[:, None] / np.ptp(_PROBABILITIES) / np.diff(nodes, axis=0)
     below = np.empty_like(gaps)
     for start in range(0, len(errors), _ROWS_AT_ONCE):
         part = slice(start, start + _ROWS_AT_ONCE)
         at, density = nodes[:, of_row[part]], densities[:, of_row[part]]
-        for gap, chance in zip(gaps, below, strict=True):
+        for gap, probability in zip(gaps, below, strict=True):
             z = (gap[part] - at) / errors[part]
             integral = z * special.ndtr(z) + np.exp(-z * z / 2) / np.sqrt(2 * np.pi)  # of Φ
-            chance[part] = -errors[part] * (density * np.diff(integral, axis=0)).sum(0)
+            probability[part] = -errors[part] * (density * np.diff(integral, axis=0)).sum(0)
     return below

@@ -2,8 +2,8 @@
 
 import pandas as pd
 
-_LEVEL = 2.0  # fits whose AIC or BIC differ by no more are about equally good
-_FAR_BEHIND = 10.0
+_EQUALLY_GOOD = 2.0  # fits whose AIC or BIC differ by no more are about equally good
+_FAR_WORSE = 10.0
 _FAMILIES = ["baseline", "frailty"]
 
 
@@ -13,7 +13,7 @@ def choose(table: pd.DataFrame, criterion: str) -> int | None:
     if criterion != "silhouette" and len(eligible):
         leader = eligible.loc[eligible[criterion].idxmin()]
         same = (eligible[_FAMILIES] == leader[_FAMILIES]).all(axis=1)
-        eligible = eligible[same & (eligible[criterion] <= leader[criterion] + _LEVEL)]
+        eligible = eligible[same & (eligible[criterion] <= leader[criterion] + _EQUALLY_GOOD)]
         clustered = eligible.dropna(subset="silhouette")
         if clustered.empty:
             return int(leader.name)
@@ -27,7 +27,7 @@ def choose(table: pd.DataFrame, criterion: str) -> int | None:
 def better_fit_note(table: pd.DataFrame, chosen: int) -> str:
     """Name a setting that fits far better than the one chosen by silhouette, if there is one."""
     own, better = table.loc[chosen], table.loc[choose(table, "aic")]
-    if own["aic"] - table["aic"][table["converged"]].min() <= _FAR_BEHIND:
+    if own["aic"] - table["aic"][table["converged"]].min() <= _FAR_WORSE:
         return ""
     return (
         f"The best silhouette is that of {_described(own)}, but the data are fitted far better by "

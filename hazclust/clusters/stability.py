@@ -19,7 +19,7 @@ from hazclust.estimation.fit import Fit
 from hazclust.exceptions import FitError
 from hazclust.likelihood.base import Likelihood
 
-_MOST_EVENTS = 1e8  # expected in one group
+_MAX_EVENTS = 1e8  # expected in one group
 
 
 def replicate_clusters(
@@ -27,12 +27,12 @@ def replicate_clusters(
 ) -> IntArray:
     """Cluster the patients of `likelihood` by a resample's estimates and fresh events."""
     cohort, working = likelihood.cohort.patients, resampled.working
-    log_frailty = _fresh_log_frailties(likelihood, working, rng)
+    log_frailty = _simulated_log_frailties(likelihood, working, rng)
     risks = resampled.clustered_scores(cohort, log_frailty)
     return cluster_risks(risks, resampled.require_clusters(), resampled.options).astype(np.int8)
 
 
-def _fresh_log_frailties(
+def _simulated_log_frailties(
     likelihood: Likelihood, working: FloatArray, rng: np.random.Generator
 ) -> FloatArray:
     expected = likelihood(working).posterior.expected
@@ -40,7 +40,7 @@ def _fresh_log_frailties(
         return np.zeros(len(expected))
     drawn = likelihood.frailties(working, likelihood.events, expected).draw(rng)
     at_risk = np.maximum(expected - likelihood.expected_before_entry(working), 0)
-    if not (drawn * at_risk < _MOST_EVENTS).all():
+    if not (drawn * at_risk < _MAX_EVENTS).all():
         raise FitError(
             "The resample's estimates give some patients of the cohort a boundless hazard, as an "
             "infinite coefficient or an extreme covariate does."
@@ -48,23 +48,25 @@ def _fresh_log_frailties(
     return likelihood.frailties(working, rng.poisson(drawn * at_risk), expected).log_mean
 
 
-def jaccard(labels: IntArray, again: IntArray, n_clusters: int) -> FloatArray:
+def jaccard(labels: IntArray, replicate: IntArray, n_clusters: int) -> FloatArray:
     """Return for each cluster the patients in it both times, over those in it either time."""
-    both = np.bincount(labels[labels == again], minlength=n_clusters)
-    return both / (np.bincount(np.r_[labels, again], minlength=n_clusters) - both)
+    both = np.bincount(labels[labels == replicate], minlength=n_clusters)
+    return both / (np.bincount(np.r_[labels, replicate], minlength=n_clusters) - both)
 
 
 def agreement(
-    labels: IntArray, repeats: Sequence[IntArray], cohort: Cohort
+    labels: IntArray, replicates: Sequence[IntArray], cohort: Cohort
 ) -> tuple[pd.Series, pd.DataFrame]:
     """Return each cluster's mean overlap, and each patient's share of repeats in each cluster."""
     clusters = cluster_index(int(labels.max()) + 1)
     votes = np.zeros((len(labels), len(clusters)))
-    for again in repeats:
-        votes[np.arange(len(labels)), again] += 1
-    overlap = np.mean([jaccard(labels, again, len(clusters)) for again in repeats], axis=0)
+    for replicate in replicates:
+        votes[np.arange(len(labels)), replicate] += 1
+    overlap = np.mean(
+        [jaccard(labels, replicate, len(clusters)) for replicate in replicates], axis=0
+    )
     stability = pd.Series(overlap, clusters, name="stability")
-    shares = cohort.to_rows(votes)[cohort.given_rows] / len(repeats)
+    shares = cohort.to_rows(votes)[cohort.given_rows] / len(replicates)
     return stability, pd.DataFrame(shares, cohort.given_index, clusters)
 
 

@@ -14,9 +14,9 @@ from hazclust.likelihood.risk import risk_scores
 from hazclust.nonparametric.risk_sets import RiskSets
 from hazclust.problem import Problem
 
-_LEVEL = 0.01  # of the test that no stratum differs from the rest
+_ALPHA = 0.01  # of the test that no stratum differs from the rest
 _LARGE_RATIO = 1.5  # a smaller one also matters if it exceeds the scores' standard deviation
-_MOST_AS_COVARIATE = 50  # strata; more are matched sets or the like
+_MAX_AS_COVARIATE = 50  # strata; more are matched sets or the like
 
 
 def strata_notes(fit: Fit, problem: Problem, labels: IntArray) -> Iterator[Note]:
@@ -39,7 +39,7 @@ def strata_notes(fit: Fit, problem: Problem, labels: IntArray) -> Iterator[Note]
         deviances = 2 * (deviances + special.kl_div(total - observed, total - expected))
         distances = np.abs(np.log(ratios))
     is_large = distances > min(np.log(_LARGE_RATIO), scores.std())
-    differs = is_large & (deviances > special.chdtri(1, _LEVEL / len(observed)))
+    differs = is_large & (deviances > special.chdtri(1, _ALPHA / len(observed)))
     if not differs.any():
         return
 
@@ -51,7 +51,7 @@ def strata_notes(fit: Fit, problem: Problem, labels: IntArray) -> Iterator[Note]
     example = f", yet the {end} cluster has {misplaced:,} of its {counted(len(own), 'patient')}"
     name = problem.schema.strata_name or "the strata"
     advice = f"For clusters of overall risk, make {name} a covariate; for none, use penalty=0."
-    if len(observed) > _MOST_AS_COVARIATE:
+    if len(observed) > _MAX_AS_COVARIATE:
         advice = "With so many strata, as of matched sets, fit no clusters: use penalty=0."
     yield Note(
         "The risk score leaves out the strata, so the clusters do not rank patients of different "

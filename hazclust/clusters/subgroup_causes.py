@@ -20,10 +20,10 @@ from hazclust.graph.ranking import Ranking
 from hazclust.likelihood.risk import linear_predictor
 from hazclust.problem import Problem
 
-_MOST_VALUES = 10  # of a number that counts as a category, such as a stage or a grade
-_MUCH, _MOST = 0.25, 0.5  # shares of the gap between two subgroups
+_MAX_CATEGORIES = 10  # of a number that counts as a category, such as a stage or a grade
+_LARGE_SHARE, _MAJOR_SHARE = 0.25, 0.5  # shares of the gap between two subgroups
 # Knowing a variable must remove this share of the errors in guessing a patient's side of a valley.
-_ALL_BUT_GIVES = 2 / 3
+_MIN_ERROR_REDUCTION = 2 / 3
 
 
 def explained_subgroups(fit: Fit, problem: Problem, scores: FloatArray) -> Subgroups:
@@ -48,19 +48,21 @@ def explained_subgroups(fit: Fit, problem: Problem, scores: FloatArray) -> Subgr
 
     if fit.options.with_frailty and fit.groups_differ:
         log_frailty = fit.posterior.log_frailty[problem.rows.patients.group]
-        valleys_go = _count(scores - log_frailty) < found.count
+        removes_valleys = _n_subgroups(scores - log_frailty) < found.count
         # The frailty's share matters too: leaving it out can merely blur true subgroups.
-        is_explained = share_of_gaps(log_frailty) > (_MUCH if valleys_go else _MOST)
+        is_explained = share_of_gaps(log_frailty) > (
+            _LARGE_SHARE if removes_valleys else _MAJOR_SHARE
+        )
         if is_explained.any():
             cause = "groups" + " in part" * (not is_explained.all())
             name = " and ".join(problem.schema.level_names) or None
             return replace(found, cause=cause, cause_name=name)
 
     is_explained, variables = np.zeros(found.count - 1, bool), list[str]()
-    for sources, part in _parts_without_valleys_of_their_own(fit, problem):
-        for valley in np.flatnonzero(share_of_gaps(part) > _MUCH):
+    for sources, part in _candidate_causes(fit, problem):
+        for valley in np.flatnonzero(share_of_gaps(part) > _LARGE_SHARE):
             beside = (subgroup == valley) | (subgroup == valley + 1)
-            if _all_but_gives(part[beside], subgroup[beside] > valley):
+            if _separates(part[beside], subgroup[beside] > valley):
                 is_explained[valley] = True
                 variables += sources
     if not variables:
@@ -69,9 +71,7 @@ def explained_subgroups(fit: Fit, problem: Problem, scores: FloatArray) -> Subgr
     return replace(found, cause=cause, cause_name=" and ".join(dict.fromkeys(variables)))
 
 
-def _parts_without_valleys_of_their_own(
-    fit: Fit, problem: Problem
-) -> Iterator[tuple[tuple[str, ...], FloatArray]]:
+def _candidate_causes(fit: Fit, problem: Problem) -> Iterator[tuple[tuple[str, ...], FloatArray]]:
     """Yield the parts of the score that are categories, or curves that bunch a measurement."""
     rows, specification = problem.rows, fit.specification
     beta = fit.working[specification.coefficients] * specification.at_risk_time
@@ -79,26 +79,29 @@ def _parts_without_valleys_of_their_own(
         columns = list(term.columns)
         part = linear_predictor(rows.patients.design[:, columns], None, beta[columns])
         is_category = all(member.levels for member in term.members)
-        if is_category or len(np.unique(part)) <= _MOST_VALUES:
+        if is_category or len(np.unique(part)) <= _MAX_CATEGORIES:
             yield term.sources or (term.label,), part
-        elif term.is_curve and len(term.sources) == 1 and _count(part) > 1:
+        elif term.is_curve and len(term.sources) == 1 and _n_subgroups(part) > 1:
             column = rows.variables.get(term.sources[0])
             if column is not None and column.dtype.kind in "fiu":
                 values = column.to_numpy(float)[rows.first_rows]
-                if np.isfinite(values).all() and _count(values * part.std() / values.std()) == 1:
+                if (
+                    np.isfinite(values).all()
+                    and _n_subgroups(values * part.std() / values.std()) == 1
+                ):
                     yield term.sources, part
     offset = rows.patients.offset
-    if offset is not None and len(np.unique(offset)) <= _MOST_VALUES:
+    if offset is not None and len(np.unique(offset)) <= _MAX_CATEGORIES:
         yield ("the offset",), offset
 
 
-def _all_but_gives(part: FloatArray, is_above: BoolArray) -> bool:
+def _separates(part: FloatArray, is_above: BoolArray) -> bool:
     """Say whether one cut of this part of the score tells the two sides of a valley apart."""
     value = np.unique(part, return_inverse=True)[1]
     above, below = np.bincount(value, is_above), np.bincount(value, ~is_above)
     errors = np.cumsum(above) + below.sum() - np.cumsum(below)
-    return bool(errors.min() < (1 - _ALL_BUT_GIVES) * min(above.sum(), below.sum()))
+    return bool(errors.min() < (1 - _MIN_ERROR_REDUCTION) * min(above.sum(), below.sum()))
 
 
-def _count(scores: FloatArray) -> int:
+def _n_subgroups(scores: FloatArray) -> int:
     return find_subgroups(Ranking.of(scores)).count

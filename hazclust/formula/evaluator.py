@@ -23,7 +23,7 @@ from hazclust.formula.functions.factors import FACTOR_FUNCTIONS
 from hazclust.formula.functions.intervals import INTERVAL_FUNCTIONS
 from hazclust.formula.functions.rms import RMS_FUNCTIONS
 from hazclust.formula.functions.summaries import SUMMARY_FUNCTIONS
-from hazclust.formula.level_order import Sorting, resting_on
+from hazclust.formula.level_order import Sorting, with_sortings
 from hazclust.formula.operators import apply_binary, apply_unary
 from hazclust.formula.refusals import refuse_if_not_offered
 from hazclust.formula.syntax import Node
@@ -148,17 +148,19 @@ class Evaluator:
                 f"{listing(value.merged)}. Give them one spelling or, to keep them apart, "
                 'convert the column with astype("category").'
             )
-        return self.with_its_sorting(value)
+        return self.marked_if_sorted(value)
 
-    def with_its_sorting(self, value: Value) -> Factor:
+    def marked_if_sorted(self, value: Value) -> Factor:
         """Give a value's labels, marked if their order comes from sorting."""
         factor = to_factor(value)
         if not self.fitting:
             return factor
         if value.kind == "text":
-            return resting_on(factor, [Sorting(value.name, factor.without_unused().levels, True)])
+            return with_sortings(
+                factor, [Sorting(value.name, factor.without_unused().levels, True)]
+            )
         if self.columns.get(value.name) is value and self._would_be_sorted_in_r(value):
-            return resting_on(factor, [Sorting(value.name, factor.levels, False)])
+            return with_sortings(factor, [Sorting(value.name, factor.levels, False)])
         return factor
 
     def _would_be_sorted_in_r(self, column: Value) -> bool:

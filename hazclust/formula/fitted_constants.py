@@ -10,7 +10,7 @@ from hazclust._messages import Notes, counted
 from hazclust._typing import BoolArray, FloatArray, IntArray
 from hazclust.frames.values import Numbers, as_dates
 
-_MOST_SHOWN = 9
+_MAX_SHOWN = 9
 
 
 class FittedConstant(NamedTuple):
@@ -57,10 +57,10 @@ def note_fitted_constants(
             others[f"{its} patients" + "' first rows" * bool(n_changing)] = first
         with np.errstate(all="ignore"):
             given = {
-                who: _spelt(constant.statistic(np.sort(x.values[own])), constant.is_date)
+                who: _formatted(constant.statistic(np.sort(x.values[own])), constant.is_date)
                 for who, own in others.items()
             }
-        found = _spelt(constant.found, constant.is_date)
+        found = _formatted(constant.found, constant.is_date)
         if set(given.values()) - {found}:
             notes.note(
                 f"{constant.what} {found}, from {whose}{', before the subset is taken' * is_part}; "
@@ -69,11 +69,11 @@ def note_fitted_constants(
             )
 
 
-def _spelt(found: Any, is_date: bool) -> str:
+def _formatted(found: Any, is_date: bool) -> str:
     values = np.atleast_1d(np.asarray(found, dtype=float))
     if is_date:
         texts = list(map(str, as_dates(values).astype("datetime64[D]")))
     else:
         texts = [f"{value:.6g}" for value in values]
-    listed = ", ".join([*texts[:_MOST_SHOWN], *["..."] * (len(texts) > _MOST_SHOWN)])
+    listed = ", ".join([*texts[:_MAX_SHOWN], *["..."] * (len(texts) > _MAX_SHOWN)])
     return listed if len(texts) == 1 else f"({listed})"

@@ -35,7 +35,7 @@ def sortings_of(*factors: Factor) -> tuple[Sorting, ...]:
     return tuple(s for x in factors if isinstance(x, SortedLabels) for s in x.sortings)
 
 
-def resting_on(x: Factor, sortings: Iterable[Sorting]) -> Factor:
+def with_sortings(x: Factor, sortings: Iterable[Sorting]) -> Factor:
     """Say what a factor's order rests on; with nothing, it is the user's own."""
     own = {field.name: getattr(x, field.name) for field in fields(Factor)}
     return SortedLabels(**own, sortings=tuple(sortings))
@@ -48,7 +48,7 @@ def with_first(x: Factor, first: str) -> Factor:
         replace(s, labels=tuple(label for label in s.labels if label != first))
         for s in sortings_of(x)
     )
-    return replace(resting_on(moved, others), reference=first)
+    return replace(with_sortings(moved, others), reference=first)
 
 
 def _letters(label: str) -> str:
@@ -74,7 +74,7 @@ def sorts_alike_in_r(labels: Sequence[str]) -> bool:
     return all(_precedes_everywhere(*pair) for pair in pairwise(labels))
 
 
-def require_settled_order(x: Factor, node: Node, notes: Notes) -> None:
+def check_order_matches_r(x: Factor, node: Node, notes: Notes) -> None:
     """Ask for ``levels=`` if ``node``, which uses positions, could mean another thing in R."""
     for sorting in sortings_of(x):
         if sorts_alike_in_r(sorting.labels):

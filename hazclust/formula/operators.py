@@ -8,10 +8,10 @@ from hazclust._limits import MAX_LEVELS, MAX_LIST_LENGTH, check_limit
 from hazclust._messages import listing, shorten
 from hazclust._typing import BoolArray
 from hazclust.exceptions import DataError, FormulaError
-from hazclust.formula.level_order import require_settled_order
+from hazclust.formula.level_order import check_order_matches_r
 from hazclust.formula.scope import Scope
 from hazclust.formula.syntax import Node
-from hazclust.formula.times import calculate, check_clocks, timed_like
+from hazclust.formula.times import calculate, check_time_attributes, with_time_attributes
 from hazclust.frames.labels import match_labels, parse_numbers
 from hazclust.frames.values import (
     Factor,
@@ -51,7 +51,9 @@ def apply_unary(symbol: str, value: Value) -> Numbers:
     if symbol == "!":
         return Numbers(1 - as_logical(value).values, "logical", value.per_row)
     x = as_numbers(value)
-    return timed_like(Numbers(-x.values if symbol == "-" else x.values, per_row=x.per_row), x)
+    return with_time_attributes(
+        Numbers(-x.values if symbol == "-" else x.values, per_row=x.per_row), x
+    )
 
 
 def apply_binary(symbol: str, left: Value, right: Value, node: Node, scope: Scope) -> Numbers:
@@ -65,7 +67,7 @@ def apply_binary(symbol: str, left: Value, right: Value, node: Node, scope: Scop
     per_row = check_shapes(node, left, right)
     if symbol in _COMPARISONS:
         x, y = _comparable(symbol, left, right, node, scope)
-        check_clocks(node, [x, y], scope.notes)
+        check_time_attributes(node, [x, y], scope.notes)
         truth = _COMPARISONS[symbol](x.values, y.values)
         return _logical(truth, x.missing | y.missing, per_row)
     if symbol in ("&", "|"):
@@ -75,7 +77,7 @@ def apply_binary(symbol: str, left: Value, right: Value, node: Node, scope: Scop
         decided = (x.values == deciding) | (y.values == deciding)
         return _logical(decided == deciding, ~decided & (x.missing | y.missing), per_row)
     x, y = as_numbers(left), as_numbers(right)
-    check_clocks(node, [x, y], scope.notes)
+    check_time_attributes(node, [x, y], scope.notes)
     return calculate(symbol, _ARITHMETIC[symbol], x, y, per_row)
 
 
@@ -167,7 +169,7 @@ def _order(labels: Factor, other: Value, node: Node, scope: Scope) -> list[str] 
             numeric = parse_numbers(labels.levels) is not None
             if numeric and not is_level:
                 return None
-            require_settled_order(labels, node, scope.notes)
+            check_order_matches_r(labels, node, scope.notes)
             return list(labels.levels)
 
         levels: list[str] | None = scope.remember(node, fit)

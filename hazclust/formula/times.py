@@ -10,7 +10,7 @@ from hazclust.formula.syntax import Node
 from hazclust.frames.values import DAYS_IN, TIMEDELTA, Numbers
 
 
-def check_clocks(node: Node, values: list[Numbers], notes: Notes) -> None:
+def check_time_attributes(node: Node, values: list[Numbers], notes: Notes) -> None:
     """Refuse durations in two units, and warn where only some of the dates have a time zone."""
     durations = {DAYS_IN[v.unit]: v.unit for v in values if v.unit and v.kind != "date"}
     if len(durations) > 1:
@@ -28,7 +28,7 @@ def check_clocks(node: Node, values: list[Numbers], notes: Notes) -> None:
         )
 
 
-def timed_like(result: Numbers, *sources: Numbers) -> Numbers:
+def with_time_attributes(result: Numbers, *sources: Numbers) -> Numbers:
     """Give a result the unit and the zone of the values that it was drawn from."""
     alike = [v for v in sources if (v.kind == "date") == (result.kind == "date")]
     units = [v.unit for v in alike if v.unit or (v.kind == "date" and not v.missing.all())]
@@ -44,9 +44,9 @@ def calculate(symbol: str, operation: np.ufunc, x: Numbers, y: Numbers, per_row:
         if date.unit and shift.unit not in ("", TIMEDELTA):
             days = np.round(days)  # R moves a Date by the whole days of a difftime
         pair = (x.values, days) if date is x else (days, y.values)
-        return timed_like(Numbers(operation(*pair), "date", per_row), date)
+        return with_time_attributes(Numbers(operation(*pair), "date", per_row), date)
     result = Numbers(operation(x.values, y.values), per_row=per_row)
     if x.kind == "date" or y.kind == "date":
         return replace(result, unit="days" * (symbol == "-"))
     is_scaled = (symbol == "*" and not (x.unit and y.unit)) or (symbol == "/" and not y.unit)
-    return timed_like(result, x, y) if is_scaled or symbol in ("+", "-") else result
+    return with_time_attributes(result, x, y) if is_scaled or symbol in ("+", "-") else result

@@ -77,7 +77,7 @@ def without_stata_missing(column: pd.Series) -> pd.Series:
     return pd.Series(values, column.index, object, column.name)
 
 
-def as_typed(singles: FloatArray) -> FloatArray:
+def restore_decimals(singles: FloatArray) -> FloatArray:
     """Recover the decimals behind single precision, so that Stata's 25.1 is not above 25.1."""
     values = singles
     with np.errstate(all="ignore"):
@@ -89,11 +89,11 @@ def as_typed(singles: FloatArray) -> FloatArray:
     return values
 
 
-def as_typed_if_single(values: FloatArray) -> FloatArray:
+def restore_decimals_if_single(values: FloatArray) -> FloatArray:
     """Do the same for objects, which is what Stata's floats become beside its missing values."""
     with np.errstate(over="ignore"):
         are_single = np.array_equal(values.astype(np.float32), values, equal_nan=True)
-    return as_typed(values) if are_single else values
+    return restore_decimals(values) if are_single else values
 
 
 def warn_of_undecoded(distinct: list[Any], name: str, notes: Notes) -> None:

@@ -13,8 +13,8 @@ from hazclust._messages import Notes, counted, listing, show
 from hazclust._typing import IntArray
 from hazclust.exceptions import DataError
 from hazclust.frames.cells import (
-    as_typed,
-    as_typed_if_single,
+    restore_decimals,
+    restore_decimals_if_single,
     warn_of_undecoded,
     with_true_zeros,
     without_stata_missing,
@@ -128,7 +128,7 @@ def _read_by_dtype(column: pd.Series, name: str) -> Numbers | None:
     else:
         values = column.to_numpy(dtype=float, na_value=np.nan, copy=True)
     if code == "f" and getattr(column.dtype, "itemsize", 8) == 4:
-        values = as_typed(values)
+        values = restore_decimals(values)
     if code in "iu" and (np.abs(values) >= _EXACT_INTEGERS).any():
         return None  # long identifiers: the slow path notices if two become one float
     return Numbers(values, "logical" if code == "b" else "number", name=name)
@@ -165,7 +165,9 @@ def _read_objects(codes: IntArray, distinct: list[Any], name: str) -> Numbers | 
         times = _read_times(values, name, are_dates=held.startswith("date"))
         return replace(times, values=np.append(times.values, np.nan)[codes])
     if held in ("floating", "decimal"):
-        return Numbers(as_typed_if_single(np.array([*values, None], dtype=float))[codes], name=name)
+        return Numbers(
+            restore_decimals_if_single(np.array([*values, None], dtype=float))[codes], name=name
+        )
     if held.startswith("mixed"):
         parsed = parse_numbers(["nan" if value is None else str(value) for value in values])
         if parsed is not None:

@@ -30,23 +30,23 @@ _FORMATS = [
 ]
 
 
-class Moments(NamedTuple):
+class Timestamps(NamedTuple):
     """Days since 1970 on the clock as written, and that clock's lead over UTC if it is given."""
 
     clock: FloatArray
-    lead: FloatArray | None
+    utc_offset: FloatArray | None
 
 
-def parse_iso(labels: Sequence[str]) -> Moments | None:
+def parse_iso(labels: Sequence[str]) -> Timestamps | None:
     """Read labels as ISO dates, if all are. A time without a zone may not mix with those with."""
-    spellings, leads, has_zone = [], [], set()
+    spellings, offsets, has_zone = [], [], set()
     for label in labels:
         if not (match := _ISO.fullmatch(label.strip())):
             return None
         year, month, day, time, zone = match.groups()
         hour, _, rest = (time or "00:00").partition(":")
         spellings.append(f"{year}-{month:0>2}-{day:0>2}T{hour:0>2}:{rest}")
-        leads.append(_lead(zone))
+        offsets.append(_utc_offset(zone))
         has_zone |= {bool(zone)} if time else set()
     if len(has_zone) > 1:
         return None
@@ -54,10 +54,10 @@ def parse_iso(labels: Sequence[str]) -> Moments | None:
         clock = np.array(spellings, dtype="datetime64[us]").astype(np.int64) / MICROSECONDS_PER_DAY
     except ValueError:
         return None
-    return Moments(clock, np.array(leads) if True in has_zone else None)
+    return Timestamps(clock, np.array(offsets) if True in has_zone else None)
 
 
-def _lead(zone: str | None) -> float:
+def _utc_offset(zone: str | None) -> float:
     if not zone or zone[0] not in "+-":
         return 0.0
     minutes = 60 * int(zone[1:3]) + int(zone[3:].lstrip(":") or 0)
@@ -69,9 +69,11 @@ def parse_day(text: str, pattern: str) -> float:
     for spelling in dict.fromkeys((text.strip(), _TIME_OF_DAY.sub("", text.strip()))):
         for form in dict.fromkeys((pattern, pattern.replace("%b", "%B"))):
             with suppress(ValueError, OverflowError):
-                moment = datetime.strptime(spelling, form)
+                timestamp = datetime.strptime(spelling, form)
                 # As in R, %z moves the moment to UTC before its day is taken.
-                return (moment.astimezone(UTC) if moment.tzinfo else moment).toordinal() - _EPOCH
+                return (
+                    timestamp.astimezone(UTC) if timestamp.tzinfo else timestamp
+                ).toordinal() - _EPOCH
     return np.nan
 
 

@@ -14,13 +14,13 @@ from hazclust._typing import FloatArray
 LOGICAL_LEVELS = ("False", "True")
 _TRUTH = {"false": 0.0, "true": 1.0, "0": 0.0, "1": 1.0}
 _MISSING_CODE = re.compile(r"\.[a-z]?|#?n/a|na|<na>|nan|null|\?")
-_NUMBER_FOR_PEOPLE = re.compile(r"[-+−($€£\s]*[.,]?\d[\d.,'’\s]*(?:[eE][-+]?\d+)?[-)%$€£\s]*")
+_FORMATTED_NUMBER = re.compile(r"[-+−($€£\s]*[.,]?\d[\d.,'’\s]*(?:[eE][-+]?\d+)?[-)%$€£\s]*")
 _STARTS_WITH_NUMBER = re.compile(r"[-+−<>=≤≥~$€£\s]*[.,]?\d")
 # Spaces, and the fillers and variation selectors that Unicode counts as letters or marks.
 _BLANK_SIGNS = re.compile(r"[\s\u034f\u115f\u1160\u2800\u3164\ufe00-\ufe0f\uffa0]")
-_MOST_CODES = 12  # a scale such as 1, 2, 3a, 3b, 4 has no more
+_MAX_CODES = 12  # a scale such as 1, 2, 3a, 3b, 4 has no more
 _SAMPLE = 5_000  # labels that are enough to judge a column by
-_MOST_BANDS = 30  # nor have bands such as 0-4, 5-9, ...
+_MAX_BANDS = 30  # nor have bands such as 0-4, 5-9, ...
 
 
 def label_of(value: object) -> str:
@@ -90,16 +90,16 @@ def is_malformed_numbers(labels: Sequence[str], *, declared: bool) -> bool:
         return False
     labels = labels[:: len(labels) // _SAMPLE + 1]
     n_numeric = sum(bool(_STARTS_WITH_NUMBER.match(label)) for label in labels)
-    if len(labels) > _MOST_BANDS and 2 * n_numeric > len(labels):
+    if len(labels) > _MAX_BANDS and 2 * n_numeric > len(labels):
         return True
     if declared:
         return False
     words = [label for label in labels if parse_number(label) is None]
-    if any(_NUMBER_FOR_PEOPLE.fullmatch(word) for word in words):
+    if any(_FORMATTED_NUMBER.fullmatch(word) for word in words):
         return True
     if len(words) == len(labels):
         return False
-    return len(labels) > _MOST_CODES or not all(re.search(r"\d", word) for word in words)
+    return len(labels) > _MAX_CODES or not all(re.search(r"\d", word) for word in words)
 
 
 def visible(label: str) -> str:

@@ -11,8 +11,8 @@ from hazclust.frames.columns import factorize
 from hazclust.frames.labels import label_of, look_alike_key, parse_number, visible
 from hazclust.frames.values import Factor
 
-_MOST_NUMBERED_LEVELS = 10  # deciles are still an ordinary factor
-_MOST_CODES = 30
+_MAX_NUMBERED_LEVELS = 10  # deciles are still an ordinary factor
+_MAX_CODES = 30
 _LEADING_ZERO = re.compile(r"0\d+(?:\.\d*)?")
 _LONG_CODE = re.compile(r"(\d{2,})(?:\.\d{1,2})?")
 # Colour codes, HTML tags, the marks of bold or quoted text, and punctuation at the end.
@@ -64,7 +64,7 @@ def warn_of_numbers_as_levels(factor: Factor, column: pd.Series, notes: Notes) -
     is_text = {isinstance(value, str) for value in factorize(column, name)[1]}
     partly_labelled = len(is_text) == 2 and n_numbers >= 2
     mostly_numbers = n_numbers > 3 * len(words) and any(not re.search(r"\d", w) for w in words)
-    if n_numbers > _MOST_NUMBERED_LEVELS or partly_labelled or mostly_numbers:
+    if n_numbers > _MAX_NUMBERED_LEVELS or partly_labelled or mostly_numbers:
         others = f" (the others: {listing(words, 3)})" if words else ""
         notes.warn(
             f"{name} is categorical, and {n_numbers} of its {len(factor.levels)} levels are "
@@ -97,7 +97,7 @@ def _are_long_codes(spellings: list[str], n_rows: int) -> bool:
     # No program writes the numbers of one column both as 428.0 and as 486.
     if any(s.endswith(".0") for s in spellings) and any("." not in s for s in spellings):
         return True
-    if len(spellings) > min(_MOST_CODES, n_rows // 10) or min(widths) < 3:
+    if len(spellings) > min(_MAX_CODES, n_rows // 10) or min(widths) < 3:
         return False
     values = np.sort([float(spelling) for spelling in spellings])
     # Codes without their point, such as 486 and 41071, differ in length; so do round doses.

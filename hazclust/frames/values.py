@@ -116,10 +116,10 @@ def as_numbers(value: Value) -> Numbers:
         parsed = parser(value.levels)
         if parsed is not None:
             return Numbers(value.spread(parsed), kind, value.per_row, value.name)
-    if (moments := parse_iso(value.levels)) is None:
+    if (timestamps := parse_iso(value.levels)) is None:
         raise _not_numbers(value)
-    clock, lead = moments
-    days, zone = (clock, None) if lead is None else (clock - lead, UTC)
+    clock, utc_offset = timestamps
+    days, zone = (clock, None) if utc_offset is None else (clock - utc_offset, UTC)
     return Numbers(value.spread(days), "date", value.per_row, value.name, zone=zone)
 
 

@@ -43,7 +43,7 @@ class FollowUp:
             time_at_risk = time_at_risk - self.entry**shape
         return self.event.sum() / (self.relative_risk @ time_at_risk)
 
-    def weibull_sketch(self) -> tuple[float, float]:
+    def rough_weibull(self) -> tuple[float, float]:
         """Return the cumulative hazard and the hazard at time 1 of a roughly fitted Weibull."""
         shapes = np.geomspace(0.1, 50, 19)
         scales = np.array([self.weibull_scale(shape) for shape in shapes])

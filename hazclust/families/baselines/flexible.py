@@ -49,7 +49,7 @@ class Piecewise(_LogLinearBaseline):
 
     @classmethod
     def for_events(cls, event_times: FloatArray, knots: Knots) -> Baseline:
-        return cls(interior_knots(knots, event_times, most_by_default=7, above=0.0).tolist())
+        return cls(interior_knots(knots, event_times, max_by_default=7, above=0.0).tolist())
 
     @property
     def steps(self) -> tuple[float, ...]:
@@ -121,7 +121,7 @@ class Spline(_LogLinearBaseline):
                 f"A spline needs events at different times, but all are at {first:g}. "
                 'Use baseline="exponential".'
             )
-        inner = interior_knots(knots, event_times, most_by_default=3, above=first)
+        inner = interior_knots(knots, event_times, max_by_default=3, above=first)
         return cls([float(first), *inner.tolist(), float(last)])
 
     def prepare(self, times: FloatArray) -> _SplineTimes:

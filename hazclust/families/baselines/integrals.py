@@ -102,14 +102,14 @@ class PowerIntegral:
             sums[:, rows] = table @ masses.T
 
         # Below the first edge v0 the integral is exp(log h0(v0) + (1 + k) v0) / rate.
-        edge, (level, below), (at_edge, lower) = (
+        edge, (log_hazard, below), (at_edge, lower) = (
             self._edges[0],
             curve.value[-2:],
             curve.gradient.T[-2:],
         )
-        rate, rise = 1 + power + level - below, at_edge - lower
+        rate, rise = 1 + power + log_hazard - below, at_edge - lower
         inverse = np.where(self._from_zero & (rate > 0), 1 / rate, 0.0)
-        tail = inverse * np.exp(np.minimum(level + (1 + power) * edge, 600))
+        tail = inverse * np.exp(np.minimum(log_hazard + (1 + power) * edge, 600))
         by_power, by_link = edge - inverse, at_edge[:, None] - rise[:, None] * inverse
         mixed = by_link * by_power + rise[:, None] * inverse**2
         sums += tail * np.vstack(

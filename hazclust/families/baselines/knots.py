@@ -13,12 +13,12 @@ _EVENTS_PER_DEFAULT_KNOT = 20
 
 
 def interior_knots(
-    knots: Knots, event_times: FloatArray, *, most_by_default: int, above: float
+    knots: Knots, event_times: FloatArray, *, max_by_default: int, above: float
 ) -> FloatArray:
     """Return rising knots between `above` and the last event, with events between them."""
     last = event_times.max()
     if knots is None:
-        count = min(most_by_default, len(event_times) // _EVENTS_PER_DEFAULT_KNOT)
+        count = min(max_by_default, len(event_times) // _EVENTS_PER_DEFAULT_KNOT)
         return _quantile_knots(count, event_times, above)
     if isinstance(knots, Integral) and not isinstance(knots, bool) and int(knots) >= 0:
         _check_count(int(knots))
@@ -49,8 +49,8 @@ def interior_knots(
 
 def _quantile_knots(count: int, event_times: FloatArray, above: float) -> FloatArray:
     # Knots at observed times keep tied events on the same side in any time unit.
-    levels = np.arange(1, count + 1) / (count + 1)
-    knots = np.unique(np.quantile(event_times, levels, method="inverted_cdf"))
+    probabilities = np.arange(1, count + 1) / (count + 1)
+    knots = np.unique(np.quantile(event_times, probabilities, method="inverted_cdf"))
     return knots[(knots > above) & (knots < event_times.max())]
 
 

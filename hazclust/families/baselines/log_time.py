@@ -34,9 +34,9 @@ class InverseWeibull(ClosedFormBaseline):
         return log_v.apply(value, -ratio, ratio * (v + ratio - 1))
 
     def starts(self, follow_up: FollowUp) -> list[list[float]]:
-        level, slope = follow_up.weibull_sketch()
-        v = -normal_tails.log_one_minus_exp(np.array(-level))
-        return [[np.log(slope * special.exprel(v)), float(np.log(v))]]
+        cumulative, hazard = follow_up.rough_weibull()
+        v = -normal_tails.log_one_minus_exp(np.array(-cumulative))
+        return [[np.log(hazard * special.exprel(v)), float(np.log(v))]]
 
     def rescale_time(self, link: list[Jet], log_factor: float) -> list[Jet]:
         log_rho, log_lambda = link
@@ -60,9 +60,9 @@ class Loglogistic(ClosedFormBaseline):
         return _softplus(alpha + log_kappa.exp() * log_time)
 
     def starts(self, follow_up: FollowUp) -> list[list[float]]:
-        level, slope = follow_up.weibull_sketch()
-        log_risk = np.log(-np.expm1(-level))
-        return [[level + log_risk, np.log(slope) - log_risk]]
+        cumulative, hazard = follow_up.rough_weibull()
+        log_risk = np.log(-np.expm1(-cumulative))
+        return [[cumulative + log_risk, np.log(hazard) - log_risk]]
 
     def rescale_time(self, link: list[Jet], log_factor: float) -> list[Jet]:
         alpha, log_kappa = link
@@ -86,9 +86,9 @@ class Lognormal(ClosedFormBaseline):
         return -normal_tails.log_cdf(-_standardise(link, log_time))
 
     def starts(self, follow_up: FollowUp) -> list[list[float]]:
-        level, slope = follow_up.weibull_sketch()
-        z = -special.ndtri_exp(-level)
-        log_sigma = normal_tails.log_density(z) + level - np.log(slope)
+        cumulative, hazard = follow_up.rough_weibull()
+        z = -special.ndtri_exp(-cumulative)
+        log_sigma = normal_tails.log_density(z) + cumulative - np.log(hazard)
         return [[-z * np.exp(log_sigma), log_sigma]]
 
     def rescale_time(self, link: list[Jet], log_factor: float) -> list[Jet]:

@@ -118,8 +118,8 @@ class Frailty(ABC):
 
     def kendall_tau(self, theta: float) -> float:
         """Return Kendall's τ of two times in one group: 4 ∫ s L(s) L''(s) ds − 1."""
-        reach = 25 + 6 * np.sqrt(min(theta, 1e3))
-        log_s = np.arange(-reach, reach, 0.2)
+        half_width = 25 + 6 * np.sqrt(min(theta, 1e3))
+        log_s = np.arange(-half_width, half_width, 0.2)
         moments = self.log_moments(np.zeros(len(log_s), int), np.exp(log_s), theta, 3)[:, 0]
         return float(4 * 0.2 * np.exp(2 * log_s + moments[0] + moments[2]).sum() - 1)
 
@@ -158,6 +158,6 @@ class NoFrailty(Frailty):
         return np.ones((len(levels), len(d)))
 
 
-def _stretched_grid(scale: float, reach: float, even: FloatArray = _GRID) -> FloatArray:
+def _stretched_grid(scale: float, half_width: float, uniform: FloatArray = _GRID) -> FloatArray:
     """Return points on ±reach that are evenly spaced within ±scale and sparser beyond."""
-    return scale * np.sinh(even * np.arcsinh(reach / scale))
+    return scale * np.sinh(uniform * np.arcsinh(half_width / scale))

@@ -61,8 +61,8 @@ def _log_density_at_one(theta: float) -> tuple[float, float, float]:
     a = 1 / theta
     if a < _STIRLING_FROM:
         slope = a * (special.digamma(a) - np.log(a))
-        bend = a - a**2 * special.zeta(2, a) - slope
-        return a * np.log(a) - a - special.gammaln(a), slope, bend
+        curvature = a - a**2 * special.zeta(2, a) - slope
+        return a * np.log(a) - a - special.gammaln(a), slope, curvature
     powers = 2 * np.arange(len(_STIRLING)) + 1
     series = _STIRLING[:, 0] * theta**powers
     value = -np.log(2 * np.pi * theta) / 2 - series.sum()
@@ -84,9 +84,9 @@ def _rising_fractional(d: Counts, theta: float) -> FloatArray:
     a = 1 / theta
     if a < _STIRLING_FROM:
         slope = a * (special.digamma(a + d) - special.digamma(a))
-        bend = a**2 * (special.polygamma(1, a + d) - special.polygamma(1, a))
+        curvature = a**2 * (special.polygamma(1, a + d) - special.polygamma(1, a))
         value = special.gammaln(a + d) - special.gammaln(a) - d * np.log(a)
-        return np.array([value, d - slope, slope + bend])
+        return np.array([value, d - slope, slope + curvature])
     growth, share = np.log1p(theta * d), 1 / (1 + theta * d)
     powers = 2 * np.arange(len(_STIRLING))[:, None] + 1
     series = _STIRLING * theta**powers

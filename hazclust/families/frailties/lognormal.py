@@ -9,7 +9,7 @@ from hazclust._typing import FloatArray, IntArray
 from hazclust.families.frailties.base import Frailty, FrailtyMoments, LogPrior
 
 _NEGLIGIBLE = 36.0  # the integrand is cut where it has fallen by this much, in logs
-_MOST_NODES = 2000  # enough for θ up to several thousand
+_MAX_NODES = 2000  # enough for θ up to several thousand
 _POINTS_AT_ONCE = 1024
 _ONE_GRID_UP_TO = 10.0  # beyond this θ, the integrands at d and d + 2 can lie too far apart
 
@@ -75,12 +75,12 @@ def _integrate(d: IntArray, s: FloatArray, theta: float, with_mean: bool) -> lis
         return step
 
     tilt = 2 * with_mean  # the grid must also hold the integrand times U²
-    gaussian_reach = np.sqrt(2 * _NEGLIGIBLE) * width
-    exponential_reach = np.log1p(2 * _NEGLIGIBLE / (expected + 1e-200)) + 1
-    left = cut_off(-gaussian_reach, 0)
-    right = cut_off(np.minimum(gaussian_reach + 2 * tilt * width**2, exponential_reach), tilt)
+    gaussian_bound = np.sqrt(2 * _NEGLIGIBLE) * width
+    exponential_bound = np.log1p(2 * _NEGLIGIBLE / (expected + 1e-200)) + 1
+    left = cut_off(-gaussian_bound, 0)
+    right = cut_off(np.minimum(gaussian_bound + 2 * tilt * width**2, exponential_bound), tilt)
     spacing = np.minimum(0.6 * width, 0.27 if with_mean else 0.3)
-    n_nodes = int(min(np.nan_to_num((right - left) / spacing).max(), _MOST_NODES)) + 2
+    n_nodes = int(min(np.nan_to_num((right - left) / spacing).max(), _MAX_NODES)) + 2
     step = left + (right - left) * np.linspace(0, 1, n_nodes)[:, None]
 
     growth = np.expm1(step)

@@ -87,22 +87,22 @@ def _log_coefficients(orders: tuple[int, ...], theta: float) -> tuple[FloatArray
     Q(d + 1, m) = Q(d, m − 1) + (d − m + mθ) Q(d, m) has only positive terms. It runs on ratios to
     a log scale that is refreshed now and then, which is quicker than a logarithm in every step.
     """
-    top = max(orders, default=0)
+    max_order = max(orders, default=0)
     wanted = set(orders)
-    m = np.arange(top + 1.0)
+    m = np.arange(max_order + 1.0)
     m_theta, m_alpha = m * theta, m * (1 - theta)
-    log_scale, carry = np.zeros(top + 1), np.ones(top)
-    taylor = np.zeros((3, top + 1))  # Q, θ Q' and θ² Q''/2, over the scale
+    log_scale, carry = np.zeros(max_order + 1), np.ones(max_order)
+    taylor = np.zeros((3, max_order + 1))  # Q, θ Q' and θ² Q''/2, over the scale
     taylor[0, 0] = 1.0
     rows = [np.empty((3, 0))]
-    for d in range(top + 1):
+    for d in range(max_order + 1):
         live = slice(min(d, 1), d + 1)
         if d in wanted:
             value, first, second = taylor[:, live]
             slope = first / value
             curvature = slope + 2 * second / value - slope**2
             rows.append(np.array([log_scale[live] + np.log(value), slope, curvature]))
-        if d == top:
+        if d == max_order:
             break
         if d and d % _STEPS_BETWEEN_RESCALING == 0:
             log_scale[live] += np.log(taylor[0, live])

@@ -63,24 +63,24 @@ def interpolated(
     panel = np.floor(x[long] / width).astype(np.int64)
     keys = panel * (int(orders.max()) + 1) + orders[long]
     _, first, cell, counts = np.unique(keys, True, True, True)
-    is_crowded = counts > 2 * len(_NODES)
-    rows, first = long[is_crowded[cell]], first[is_crowded]
-    cell, panel = (np.cumsum(is_crowded) - 1)[cell[is_crowded[cell]]], panel[first]
+    is_dense = counts > 2 * len(_NODES)
+    rows, first = long[is_dense[cell]], first[is_dense]
+    cell, panel = (np.cumsum(is_dense) - 1)[cell[is_dense[cell]]], panel[first]
 
     nodes, order = (panel[:, None] + (_NODES + 1) / 2) * width, orders[long[first]]
     values = series(np.repeat(order, len(_NODES)), nodes.ravel()).reshape(3, *nodes.shape)
-    level = values.mean(2)  # taken out, so that its size adds no rounding
-    coefficients = (values - level[..., None]) @ _TO_COEFFICIENTS.T
+    centre = values.mean(2)  # taken out, so that its size adds no rounding
+    coefficients = (values - centre[..., None]) @ _TO_COEFFICIENTS.T
     error = np.abs(coefficients[..., -2:]).max(2)
-    is_exact = (error <= _ROUNDING * (np.abs(level) + order)).all(0)
+    is_exact = (error <= _ROUNDING * (np.abs(centre) + order)).all(0)
 
     result = np.empty((3, len(x)))
     for start in range(0, len(rows), _TERMS_AT_ONCE):
         part, own = rows[start : start + _TERMS_AT_ONCE], cell[start : start + _TERMS_AT_ONCE]
         basis = chebyshev.chebvander(2 * (x[part] / width - panel[own]) - 1, len(_NODES) - 1)
-        result[:, part] = level[:, own] + np.einsum("knj,nj->kn", coefficients[:, own], basis)
-    alone, rough = np.delete(np.arange(len(x)), rows), rows[~is_exact[cell]]
+        result[:, part] = centre[:, own] + np.einsum("knj,nj->kn", coefficients[:, own], basis)
+    alone, inexact = np.delete(np.arange(len(x)), rows), rows[~is_exact[cell]]
     result[:, alone] = series(orders[alone], x[alone])
-    if len(rough):
-        result[:, rough] = interpolated(series, orders[rough], x[rough], width / 4)
+    if len(inexact):
+        result[:, inexact] = interpolated(series, orders[inexact], x[inexact], width / 4)
     return result

@@ -11,9 +11,9 @@ from scipy.special import expit, logit
 from hazclust._limits import MAX_LIST_LENGTH, check_limit
 from hazclust._typing import FloatArray
 from hazclust.formula.functions.calls import Call, Function
-from hazclust.formula.level_order import Sorting, resting_on, sortings_of
+from hazclust.formula.level_order import Sorting, sortings_of, with_sortings
 from hazclust.formula.operators import check_shapes
-from hazclust.formula.times import check_clocks, timed_like
+from hazclust.formula.times import check_time_attributes, with_time_attributes
 from hazclust.frames.labels import parse_numbers
 from hazclust.frames.values import (
     Factor,
@@ -32,7 +32,7 @@ def _elementwise(operation: Callable[[FloatArray], FloatArray]) -> Function:
     def run(call: Call) -> Value:
         x = as_numbers(call.value())
         result = Numbers(operation(x.values), per_row=x.per_row)
-        return timed_like(result, x) if operation in _KEEP_UNITS else result
+        return with_time_attributes(result, x) if operation in _KEEP_UNITS else result
 
     return Function(run)
 
@@ -47,9 +47,9 @@ def _extreme(strict: np.ufunc, skipping: np.ufunc) -> Function:
         kinds = {value.kind for value in values if value.kind == "date" or not value.missing.all()}
         operation = skipping if call.flag("na.rm") else strict
         extremes = reduce(operation, (value.values for value in values))
-        check_clocks(call.node, values, call.evaluator.notes)
+        check_time_attributes(call.node, values, call.evaluator.notes)
         kind = "date" if kinds == {"date"} else "number"
-        return timed_like(Numbers(extremes, kind, per_row), *values)
+        return with_time_attributes(Numbers(extremes, kind, per_row), *values)
 
     return Function(run, ("...", "na.rm"))
 
@@ -73,7 +73,7 @@ def _round(call: Call) -> Value:
     down, up = steps / scale, np.ceil(x.values * scale) / scale
     below, above = x.values - down, up - x.values
     rounded = np.where((below < above) | ((below == above) & (steps % 2 == 0)), down, up)
-    return timed_like(
+    return with_time_attributes(
         Numbers(np.where(np.isfinite(steps), rounded, x.values), per_row=x.per_row), x
     )
 
@@ -128,7 +128,7 @@ def _sequence(call: Call) -> Value:
 def _passed_on(call: Call, name: str) -> Value:
     """Give an argument that goes into the result; a factor takes along what its order rests on."""
     x = call.value(name)
-    return call.evaluator.with_its_sorting(x) if isinstance(x, Factor) and x.kind != "text" else x
+    return call.evaluator.marked_if_sorted(x) if isinstance(x, Factor) and x.kind != "text" else x
 
 
 def _in_order_of_factors(text: Factor, sources: list[Value]) -> Factor:
@@ -147,7 +147,7 @@ def _in_order_of_factors(text: Factor, sources: list[Value]) -> Factor:
     ordered = replace(
         text.with_levels([*known, *others]), kind="ordered" if is_ordered else "factor"
     )
-    return resting_on(ordered, [*sortings_of(*factors), Sorting("ifelse(...)", others, True)])
+    return with_sortings(ordered, [*sortings_of(*factors), Sorting("ifelse(...)", others, True)])
 
 
 def _ifelse(call: Call) -> Value:
@@ -162,7 +162,9 @@ def _ifelse(call: Call) -> Value:
     x, y = as_numbers(yes), as_numbers(no)
     values = np.where(test.missing, np.nan, np.where(test.values == 1, x.values, y.values))
     # R's ifelse() drops the unit of a duration.
-    return replace(timed_like(Numbers(values, _shared_kind([x, y]), per_row), x, y), unit="")
+    return replace(
+        with_time_attributes(Numbers(values, _shared_kind([x, y]), per_row), x, y), unit=""
+    )
 
 
 def _is_missing(call: Call) -> Value:

@@ -11,7 +11,7 @@ from hazclust._messages import rows_at, shorten
 from hazclust._typing import FloatArray, IntArray
 from hazclust.exceptions import DataError, FormulaError
 from hazclust.formula.fitted_constants import FittedConstant
-from hazclust.formula.level_order import require_settled_order
+from hazclust.formula.level_order import check_order_matches_r
 from hazclust.formula.scope import Scope
 from hazclust.formula.syntax import Node, match_arguments
 from hazclust.frames.values import Factor, Numbers, Value, as_numbers, to_factor
@@ -67,7 +67,7 @@ class Call:
 
     def use_positions(self, x: Factor) -> None:
         """Declare that the result depends on the order of a factor's levels."""
-        require_settled_order(x, self.node, self.evaluator.notes)
+        check_order_matches_r(x, self.node, self.evaluator.notes)
 
     def all_values(self) -> list[Value]:
         return [self.evaluator.evaluate(child) for child in self.unnamed]

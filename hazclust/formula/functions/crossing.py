@@ -11,7 +11,7 @@ import pandas as pd
 from hazclust._limits import MAX_LEVELS, MAX_STRATA, check_level_count
 from hazclust._messages import shorten
 from hazclust.formula.functions.calls import Call, Function
-from hazclust.formula.level_order import resting_on, sortings_of
+from hazclust.formula.level_order import sortings_of, with_sortings
 from hazclust.formula.syntax import Node
 from hazclust.frames.values import Factor, Value
 
@@ -56,7 +56,7 @@ def _crossed(call: Call) -> Value:
         # R counts the combinations that never occur among the positions.
         every = product(*(part.levels for part in parts[::step]))
         crossed = crossed.with_levels(list(dict.fromkeys(label(cell[::step]) for cell in every)))
-    return resting_on(crossed, sortings_of(*parts))
+    return with_sortings(crossed, sortings_of(*parts))
 
 
 CROSSING_FUNCTIONS = {

@@ -11,7 +11,7 @@ from hazclust._messages import counted, listing, shorten, show
 from hazclust.exceptions import DataError
 from hazclust.formula.functions.calls import Call, Function
 from hazclust.formula.operators import check_shapes
-from hazclust.formula.times import check_clocks
+from hazclust.formula.times import check_time_attributes
 from hazclust.frames.columns import SEVERAL_ZONES
 from hazclust.frames.dates import MICROSECONDS_PER_DAY, parse_day, parse_iso
 from hazclust.frames.labels import label_of
@@ -48,8 +48,8 @@ def _local_days(call: Call) -> Numbers:
     given = call.value()
     if isinstance(given, Factor):
         given = given.without_unused()
-        if moments := parse_iso(given.levels):
-            return Numbers(given.spread(moments.clock), "date", given.per_row)
+        if timestamps := parse_iso(given.levels):
+            return Numbers(given.spread(timestamps.clock), "date", given.per_row)
     x = _date(call)
     if x.zone is None:
         return x
@@ -118,7 +118,7 @@ def _difftime(call: Call) -> Value:
     if len(units) != 1:
         call.fail(f"units must be one of {', '.join(_UNITS)}; for years, divide days by 365.25")
     per_row = check_shapes(call.node, later, earlier)
-    check_clocks(call.node, [later, earlier], call.evaluator.notes)
+    check_time_attributes(call.node, [later, earlier], call.evaluator.notes)
     lengths = (later.values - earlier.values) / DAYS_IN[units[0]]
     return Numbers(lengths, per_row=per_row, unit=units[0])
 

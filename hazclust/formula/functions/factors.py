@@ -9,7 +9,7 @@ from hazclust._limits import check_level_count
 from hazclust._messages import counted, listing, shorten, show
 from hazclust.exceptions import DataError
 from hazclust.formula.functions.calls import Call, Function
-from hazclust.formula.level_order import resting_on, with_first
+from hazclust.formula.level_order import with_first, with_sortings
 from hazclust.formula.syntax import match_arguments
 from hazclust.frames.labels import match_labels, parse_number
 from hazclust.frames.values import Factor, Numbers, Value, as_numbers, make_factor, recode
@@ -54,7 +54,7 @@ def _factor(call: Call) -> Factor:
         levels = call.texts("levels")
         if len(set(levels)) < len(levels):
             call.fail("a level is listed twice")
-        x = resting_on(_on_listed_levels(call, x, levels), ())
+        x = with_sortings(_on_listed_levels(call, x, levels), ())
     elif "labels" in call:
         x = _fitted_levels(call, x.without_unused())
     elif not call.node.is_call("as.factor", "as.ordered"):
@@ -148,7 +148,7 @@ def _warn_of_positions(call: Call, x: Factor) -> None:
 def _as_numeric(call: Call) -> Value:
     x = call.value()
     if isinstance(x, Factor) and _gives_positions(call, x):
-        x = _fitted_levels(call, call.evaluator.with_its_sorting(x))
+        x = _fitted_levels(call, call.evaluator.marked_if_sorted(x))
         values = x.spread(np.arange(1.0, len(x.levels) + 1))
         if call.evaluator.fitting:
             _warn_of_positions(call, x)

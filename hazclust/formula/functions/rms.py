@@ -10,21 +10,21 @@ from hazclust.formula.functions.calls import Call, Function
 from hazclust.formula.functions.summaries import quantiles
 from hazclust.frames.values import Numbers, Value
 
-_HEAP = 0.05  # a value with this share of the sample is a heap
+_POINT_MASS = 0.05  # a value with this share of the sample is a heap
 _SMALL_SAMPLE = 100
 
 
 def default_knots(sample: FloatArray, count: int) -> FloatArray:
     """Place knots in a sorted sample where rms does. With ties there may be fewer, or more.
 
-    If the only heaps are at the ends, as with the zeros of a dose, the value next to each is
+    If the only point_masses are at the ends, as with the zeros of a dose, the value next to each is
     a knot, and the other knots are placed among the values beyond it.
     """
     distinct, repeats = np.unique(sample, return_counts=True)
     if len(distinct) <= count + 2:
         return distinct[1:-1]
-    heaps = repeats / len(sample) >= _HEAP
-    low, high = heaps[[0, -1]] & ~heaps[1:-1].any()
+    point_masses = repeats / len(sample) >= _POINT_MASS
+    low, high = point_masses[[0, -1]] & ~point_masses[1:-1].any()
     pinned = distinct[[1, -2]][[low, high]]
     floor, ceiling = distinct[1] if low else -np.inf, distinct[-2] if high else np.inf
     rest = sample[(sample > floor) & (sample < ceiling)]

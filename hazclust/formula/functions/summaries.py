@@ -6,7 +6,7 @@ import numpy as np
 
 from hazclust._typing import FloatArray
 from hazclust.formula.functions.calls import Call, Function
-from hazclust.formula.times import timed_like
+from hazclust.formula.times import with_time_attributes
 from hazclust.frames.values import Numbers, Value, as_numbers
 
 
@@ -38,7 +38,7 @@ def _summary(
         found, is_date = call.remember(fit)
         result = Numbers(np.atleast_1d(found), "date" if is_date else "number", per_row=False)
         keeps_unit = keeps_dates or statistic is np.sum
-        return timed_like(result, as_numbers(call.value())) if keeps_unit else result
+        return with_time_attributes(result, as_numbers(call.value())) if keeps_unit else result
 
     return Function(run, ("x", "*", "na.rm"))
 
@@ -59,7 +59,7 @@ def _quantile(call: Call) -> Value:
         return list(map(float, found))
 
     result = Numbers(np.array(call.remember(fit)), per_row=False)
-    return timed_like(result, as_numbers(call.value()))
+    return with_time_attributes(result, as_numbers(call.value()))
 
 
 SUMMARY_FUNCTIONS = {
