@@ -22,7 +22,7 @@ Seed = (
 
 
 class Unstated(str):
-    """A default that can be told from the same word, given by the user."""
+    """A default value, which can be told from the same string given by the user."""
 
 
 def check_choice(name: str, value: object, choices: Collection[str]) -> None:

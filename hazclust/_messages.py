@@ -14,7 +14,7 @@ from hazclust.exceptions import DataError, DataWarning, _warn
 
 @dataclass
 class Notes:
-    """What the user must be told. Warnings wait until no error can follow them."""
+    """The notes and warnings about the data. Warnings are held back until no error can follow."""
 
     sentences: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
@@ -31,7 +31,7 @@ class Notes:
 
     @contextmanager
     def delivered(self) -> Iterator[None]:
-        """Warn after a success. After a failure the findings may be its cause, so add them."""
+        """Emit the warnings after a success, or add them to a DataError, which they may explain."""
         try:
             yield
         except DataError as error:

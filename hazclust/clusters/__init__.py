@@ -1,1 +1,1 @@
-"""What is done with fitted clusters."""
+"""Describing, checking and using fitted clusters."""

@@ -8,7 +8,7 @@ from hazclust.inference.likelihood_ratio import LikelihoodRatioTest
 
 
 def why_no_test(common: Fit, separate: Fit) -> str:
-    """Return what stands against the test, if anything does."""
+    """Return the reason why the test is not valid, or "" if it is."""
     if common.weighting is not None:
         return (
             "A likelihood-ratio test does not hold for a fit with weights=. Compare the clusters' "
@@ -28,7 +28,7 @@ def why_no_test(common: Fit, separate: Fit) -> str:
 
 
 def common_baseline_test(common: Fit, separate: Fit) -> LikelihoodRatioTest:
-    """Compare the two maxima, without any penalty."""
+    """Return the likelihood-ratio test, from the two unpenalised fits."""
     if reason := why_no_test(common, separate):
         raise HazClustError(reason)
     statistic = max(2 * float(separate.unpenalised_loglike - common.unpenalised_loglike), 0.0)

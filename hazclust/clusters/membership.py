@@ -1,13 +1,13 @@
-"""The chance that a patient's true risk lies between each cluster's cuts.
+"""The probability that a patient's true risk score lies between each cluster's boundaries.
 
-A score has no level of its own: a covariate's zero, or an error in the baseline's multiplier, moves
-all scores and the boundaries with them. So a score is measured from the cohort's mean score, and
+The scores have no natural origin: a covariate's zero, or an error in the baseline's multiplier,
+shifts all scores and boundaries alike. So a score is measured from the cohort's mean score, and
 
     true score = x'β̂ + offset + log U + ε.
 
-U has its posterior law, which is skew in a small group, and in a new group is the frailty law
-itself, averaged over what θ may be. ε is normal, with the delta-method variance of the patient's
-score less the mean score.
+U has its posterior distribution, which is skewed in a small group. In a new group it has the
+frailty distribution itself, averaged over the uncertainty in θ. ε is normal, with the delta-method
+variance of the patient's score less the mean score.
 """
 
 import numpy as np
@@ -26,13 +26,13 @@ from hazclust.prediction.predictions import as_clustered
 
 # log U is taken as uniform between these quantiles, which is right to about 0.001.
 _PROBABILITIES = special.ndtr(np.linspace(-4.5, 4.5, 61))
-_TINY_SLOPE = 1e-6 * np.linspace(-1, 1, len(_PROBABILITIES))[:, None]
-_NO_DATA = 1e-15  # the events expected in a new group; at zero a stable law has no moments
+_TINY_SLOPE = 1e-6 * np.linspace(-1, 1, len(_PROBABILITIES))[:, None]  # keeps quantiles distinct
+_NO_DATA = 1e-15  # a new group's cumulative hazard; at zero a stable frailty has no moments
 _ROWS_AT_ONCE = 4096
 
 
 def memberships(fit: Fit, rows: NewRows, mean_design: FloatArray) -> pd.DataFrame:
-    """Return the chances, as rows by clusters."""
+    """Return the probabilities, as rows by clusters."""
     boundaries = fit.require_clusters().boundaries
     cells, advice = len(rows.group) * (len(boundaries) + 1), "Ask for a part of the rows at once."
     check_limit(cells, MAX_PREDICTIONS, "memberships (rows x clusters)", advice)
@@ -72,7 +72,7 @@ def _standard_errors(fit: Fit, rows: NewRows, mean_design: FloatArray) -> FloatA
 
 
 def _quantiles(posterior: FrailtyPosterior, groups: IntArray) -> FloatArray:
-    """Return the quantiles of log U, as levels by groups. They rise strictly."""
+    """Return the quantiles of log U, as probabilities by groups. They rise strictly."""
     if not len(groups):
         return np.empty((len(_PROBABILITIES), 0))
     with np.errstate(all="ignore"):
@@ -114,7 +114,7 @@ def _quantiles_in_new_groups(fit: Fit, groups: IntArray, level: int) -> FloatArr
 def _below_with_frailty(
     fit: Fit, rows: NewRows, gaps: FloatArray, errors: FloatArray
 ) -> FloatArray:
-    """Return the chance that log U + ε is below each gap, as boundaries by rows."""
+    """Return the probability that log U + ε is below each gap, as boundaries by rows."""
     groups, of_row = np.unique(rows.group, return_inverse=True)
     new, known, in_known_outer = np.split(
         groups, np.searchsorted(groups, [0, len(fit.group_sizes)])

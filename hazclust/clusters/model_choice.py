@@ -17,7 +17,7 @@ def choose(table: pd.DataFrame, criterion: str) -> int | None:
         clustered = eligible.dropna(subset="silhouette")
         if clustered.empty:
             return int(leader.name)
-        # A larger penalty buys its silhouette by shrinking the estimates.
+        # A larger penalty raises the silhouette only by shrinking the estimates.
         penalty = clustered["penalty"][clustered[criterion].idxmin()]
         eligible = clustered[clustered["penalty"] == penalty]
     silhouettes = eligible["silhouette"].dropna()

@@ -1,8 +1,8 @@
-"""What makes the subgroups of a fit's scores: the groups, a variable, or an infinite coefficient.
+"""What causes subgroups in the scores: the groups, a variable, or an infinite coefficient.
 
 The score is a sum of parts: log û, and each term's share of x'β. So the gap between the mean scores
 of two neighbouring subgroups is a sum too, and each valley is judged by the parts of its own gap.
-A measurement with valleys of its own is no cause: those are the subgroups that one hopes to find.
+A measurement that is itself multimodal does not count: its subgroups are those one hopes to find.
 """
 
 from collections.abc import Iterator
@@ -27,7 +27,7 @@ _MIN_ERROR_REDUCTION = 2 / 3
 
 
 def explained_subgroups(fit: Fit, problem: Problem, scores: FloatArray) -> Subgroups:
-    """Return the subgroups of the scores, with their cause where they have a plain one.
+    """Return the subgroups of the scores, with their cause where one is evident.
 
     The cause is "infinite", "groups" or "variable". The last two end in " in part" if they leave
     some valley unexplained.
@@ -72,7 +72,7 @@ def explained_subgroups(fit: Fit, problem: Problem, scores: FloatArray) -> Subgr
 
 
 def _candidate_causes(fit: Fit, problem: Problem) -> Iterator[tuple[tuple[str, ...], FloatArray]]:
-    """Yield the parts of the score that are categories, or curves that bunch a measurement."""
+    """Yield the parts of the score that are categorical, or that make a measurement multimodal."""
     rows, specification = problem.rows, fit.specification
     beta = fit.working[specification.coefficients] * specification.at_risk_time
     for term in effects_of(problem.schema):

@@ -40,13 +40,13 @@ _BASELINE_CLASSES: list[type[Baseline]] = [
     flexible.Piecewise,
     flexible.Spline,
 ]
-# The parametric ones.
+# The parametric baselines; `baseline_named` also knows Cox's.
 BASELINES = {family.name: family for family in _BASELINE_CLASSES}
 FRAILTIES: dict[str, Frailty] = {
     family.name: family
     for family in (Gamma(), InverseGaussian(), Lognormal(), PositiveStable(), NoFrailty())
 }
-# Those of parfm, flexsurv, survreg, eha and Stata's streg, without case or punctuation.
+# The names in parfm, flexsurv, survreg, eha and Stata's streg, without case or punctuation.
 _OTHER_SPELLINGS = {
     spelling: name
     for name, spellings in {

@@ -63,7 +63,7 @@ class Variable:
 class Evaluator:
     """Evaluates for a fit or, given the ``kinds`` and ``fitted`` values of one, for new rows.
 
-    Given ``fitted`` alone, it reads the columns as for a fit, but does not learn those again.
+    Given ``fitted`` alone, it reads the columns as for a fit, but keeps those values.
     """
 
     def __init__(
@@ -86,7 +86,7 @@ class Evaluator:
         self.factor_columns: set[str] = set()
         self.fitted_constants: list[FittedConstant] = []
         self.learnt = self.fitted_constants  # OLD
-        self.missing_as_false: dict[Node, Value] = {}  # the left sides of %in% that have gaps
+        self.missing_as_false: dict[Node, Value] = {}  # the left sides of %in% with missing values
         self._sources: dict[str, None] = {}
         self._root: Node | None = None
         self._n_basis_columns = 0
@@ -164,7 +164,7 @@ class Evaluator:
         return factor
 
     def _would_be_sorted_in_r(self, column: Value) -> bool:
-        """Tell numbers held as text, and words that astype("category") may have put in order."""
+        """Detect numbers held as text, and words that astype("category") may have sorted."""
         if isinstance(column, Numbers):
             source = self.table.column(column.name)
             return column.kind == "number" and infer_dtype(source, skipna=True) == "string"

@@ -1,4 +1,4 @@
-"""Notes on the constants that a formula learns, where they are not those of the rows in use."""
+"""Notes on constants that a formula takes from the data, where the rows in use give others."""
 
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
@@ -30,7 +30,7 @@ def note_fitted_constants(
     notes: Notes,
     exit: FloatArray | None = None,
 ) -> None:
-    """Print each constant that a subset, or values that change within patients, leave in doubt."""
+    """Note each constant that would differ in the subset, or if patients were counted otherwise."""
     for constant in constants:
         x, present = constant.x, ~constant.x.missing
         whose, others, n_changing = f"all rows that have {x.name}", {}, 0

@@ -1,4 +1,4 @@
-"""The check on d$age: a formula has one frame, so every such name must mean it."""
+"""The check on names such as d$age: a formula reads one data frame, so d must be the data."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any

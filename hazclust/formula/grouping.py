@@ -23,7 +23,7 @@ _OPTIONS = ("*", "theta", "df", "tdf", *_TUNING)
 
 @dataclass(frozen=True)
 class GroupTerm:
-    """A term that names the groups and, perhaps, the law of their frailty."""
+    """A term that names the groups and, perhaps, the distribution of their frailty."""
 
     node: Node
     column: str
@@ -92,7 +92,7 @@ def group_terms(right: Node, notes: Notes) -> list[GroupTerm]:
 
 
 def read_group_term(node: Node) -> GroupTerm:
-    """Read the column, the law and the options of one term."""
+    """Read the column, the distribution and the options of one term."""
     text = shorten(node.text)
     if node.kind == "chain":
         if len(node.children) != 2 or node.children[0] != Node("number", "1.0"):
@@ -127,23 +127,27 @@ def read_group_term(node: Node) -> GroupTerm:
 
 
 def _distribution(node: Node, distribution: Node | None) -> str | None:
-    """Give our name for a law of coxph, which may be cut short; pass any other name on."""
+    """Translate coxph's name of a distribution, which may be abbreviated; pass others on."""
     text = shorten(node.text)
     if distribution is not None and distribution.kind != "string":
-        raise FormulaError(f'In {text}, name the law in quotes, as in distribution="gamma".')
+        raise FormulaError(
+            f'In {text}, name the distribution in quotes, as in distribution="gamma".'
+        )
     if distribution is None and "." not in node.value:
         return None
     name = (node.value.partition(".")[2] if distribution is None else distribution.value).lower()
     if name == "t":
         raise FormulaError(
-            f"{text} asks for the t law, which hazclust does not fit. The nearest is the normal "
-            'law of the log frailty: frailty(h, distribution="gaussian").'
+            f"{text} asks for the t distribution, which hazclust does not fit. The nearest is a "
+            'normal log frailty: frailty(h, distribution="gaussian").'
         )
     distributions = {
         ours for theirs, ours in _COXPH_DISTRIBUTIONS.items() if theirs.startswith(name)
     }
     if len(distributions) > 1 or name == "none":
-        raise FormulaError(f'In {text}, {show(name)} names no law. Write "gamma" or "gaussian".')
+        raise FormulaError(
+            f'In {text}, {show(name)} names no single distribution. Write "gamma" or "gaussian".'
+        )
     return distributions.pop() if distributions else name
 
 

@@ -1,4 +1,4 @@
-"""Where the order of a factor's levels came from sorting, which R does by the user's locale."""
+"""Factors whose levels were ordered by sorting, which in R depends on the locale."""
 
 import unicodedata
 from collections.abc import Iterable, Sequence
@@ -25,7 +25,7 @@ class Sorting:
 
 @dataclass(frozen=True)
 class SortedLabels(Factor):
-    """A factor whose order rests on sorted text."""
+    """A factor whose order depends on sorted text."""
 
     sortings: tuple[Sorting, ...] = ()
 
@@ -36,13 +36,13 @@ def sortings_of(*factors: Factor) -> tuple[Sorting, ...]:
 
 
 def with_sortings(x: Factor, sortings: Iterable[Sorting]) -> Factor:
-    """Say what a factor's order rests on; with nothing, it is the user's own."""
+    """Record the sorted texts that a factor's order depends on; none if the user chose it."""
     own = {field.name: getattr(x, field.name) for field in fields(Factor)}
     return SortedLabels(**own, sortings=tuple(sortings))
 
 
 def with_first(x: Factor, first: str) -> Factor:
-    """Move a level to the front, which settles its place."""
+    """Make a level the reference, so that its position no longer depends on sorting."""
     moved = x.with_levels([first, *(level for level in x.levels if level != first)])
     others = (
         replace(s, labels=tuple(label for label in s.labels if label != first))

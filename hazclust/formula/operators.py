@@ -1,4 +1,4 @@
-"""Arithmetic, comparison and logic, with R's rule that the unknown stays unknown."""
+"""Arithmetic, comparison and logic, with R's rules for missing values."""
 
 from dataclasses import replace
 
@@ -99,7 +99,7 @@ def _range(left: Value, right: Value, node: Node) -> Numbers:
 
 
 def _positions(column: Factor, constants: Value, node: Node, scope: Scope) -> list[int]:
-    """Find constants among the levels of a column; a miss is usually a slip of the pen."""
+    """Find constants among the levels of a column; one that is absent is usually a typo."""
     if isinstance(constants, Numbers) and scope.fitting:
         refuse_malformed_numbers(column)
     wanted = to_factor(constants).without_unused().levels
@@ -116,7 +116,7 @@ def _positions(column: Factor, constants: Value, node: Node, scope: Scope) -> li
 
 
 def _warn_of_new_labels(labels: tuple[str, ...], name: str, node: Node, scope: Scope) -> None:
-    """In new rows, a misspelt label would compare as false without a word."""
+    """In new rows, a misspelt label would silently compare as false."""
     # So many labels may be identifiers, which a fit must not keep.
     n_patients = len(scope.table) if scope.patient is None else scope.patient.max() + 1
     is_category = len(labels) <= min(MAX_LEVELS, n_patients // 4)

@@ -36,7 +36,7 @@ class RightSide:
 
 
 def is_dot(node: Node) -> bool:
-    """Tell the `.` that stands for all other columns."""
+    """Say whether this is the `.` that stands for all other columns."""
     return node.kind == "name" and node.text == "."
 
 

@@ -29,7 +29,7 @@ def check_time_attributes(node: Node, values: list[Numbers], notes: Notes) -> No
 
 
 def with_time_attributes(result: Numbers, *sources: Numbers) -> Numbers:
-    """Give a result the unit and the zone of the values that it was drawn from."""
+    """Give a result the time unit and the zone of the values that it was computed from."""
     alike = [v for v in sources if (v.kind == "date") == (result.kind == "date")]
     units = [v.unit for v in alike if v.unit or (v.kind == "date" and not v.missing.all())]
     unit = units[0] if units and all(units) else ""

@@ -22,7 +22,7 @@ def _is_sas_zero(number: Any) -> Any:
 
 
 def mentions_sas_zero(labels: list[str]) -> bool:
-    """Tell the labels of a fit by version 0.1.0, which kept SAS's zero as a value of its own."""
+    """Say whether labels have SAS's zero, which fits by version 0.1.0 kept as a level."""
     return any(map(_SAS_ZERO.fullmatch, labels))
 
 
@@ -111,7 +111,7 @@ def warn_of_undecoded(distinct: list[Any], name: str, notes: Notes) -> None:
 
 
 def ordinary_cells(column: pd.Series) -> pd.Series:
-    """Give a column for display: text for bytes, 0 for SAS's zero, and Stata's gaps as gaps."""
+    """Prepare a column for display: decode bytes, and mend SAS's zero and Stata's missing."""
     column = with_true_zeros(column, "", Notes())
     if isinstance(column.dtype, pd.CategoricalDtype):
         if infer_dtype(column.dtype.categories) == "bytes":

@@ -31,14 +31,14 @@ _FORMATS = [
 
 
 class Timestamps(NamedTuple):
-    """Days since 1970 on the clock as written, and that clock's lead over UTC if it is given."""
+    """Days since 1970 on the clock as written, and that clock's offset from UTC, if given."""
 
     clock: FloatArray
     utc_offset: FloatArray | None
 
 
 def parse_iso(labels: Sequence[str]) -> Timestamps | None:
-    """Read labels as ISO dates, if all are. A time without a zone may not mix with those with."""
+    """Read labels as ISO dates, if all are, and their times all have a zone or all lack one."""
     spellings, offsets, has_zone = [], [], set()
     for label in labels:
         if not (match := _ISO.fullmatch(label.strip())):
@@ -65,12 +65,12 @@ def _utc_offset(zone: str | None) -> float:
 
 
 def parse_day(text: str, pattern: str) -> float:
-    """Read one date. Only a time of day may follow, lest %y take 20 from 2019 as R does."""
+    """Read one date. Only a time of day may follow, or %y would take 20 from 2019, as in R."""
     for spelling in dict.fromkeys((text.strip(), _TIME_OF_DAY.sub("", text.strip()))):
         for form in dict.fromkeys((pattern, pattern.replace("%b", "%B"))):
             with suppress(ValueError, OverflowError):
                 timestamp = datetime.strptime(spelling, form)
-                # As in R, %z moves the moment to UTC before its day is taken.
+                # As in R, %z moves the time to UTC before its day is taken.
                 return (
                     timestamp.astimezone(UTC) if timestamp.tzinfo else timestamp
                 ).toordinal() - _EPOCH

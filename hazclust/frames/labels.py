@@ -19,8 +19,8 @@ _STARTS_WITH_NUMBER = re.compile(r"[-+−<>=≤≥~$€£\s]*[.,]?\d")
 # Spaces, and the fillers and variation selectors that Unicode counts as letters or marks.
 _BLANK_SIGNS = re.compile(r"[\s\u034f\u115f\u1160\u2800\u3164\ufe00-\ufe0f\uffa0]")
 _MAX_CODES = 12  # a scale such as 1, 2, 3a, 3b, 4 has no more
+_MAX_BANDS = 30  # bands such as 0-4, 5-9, ... are no more
 _SAMPLE = 5_000  # labels that are enough to judge a column by
-_MAX_BANDS = 30  # nor have bands such as 0-4, 5-9, ...
 
 
 def label_of(value: object) -> str:
@@ -85,7 +85,7 @@ def _value_key(label: str) -> object:
 
 
 def is_malformed_numbers(labels: Sequence[str], *, declared: bool) -> bool:
-    """Tell a measurement with some unreadable values from a set of categories."""
+    """Say whether labels are a measurement with some unreadable values, not categories."""
     if parse_numbers(labels) is not None:
         return False
     labels = labels[:: len(labels) // _SAMPLE + 1]
@@ -103,7 +103,7 @@ def is_malformed_numbers(labels: Sequence[str], *, declared: bool) -> bool:
 
 
 def visible(label: str) -> str:
-    """Take out spaces, control characters and whatever else leaves no mark."""
+    """Remove spaces, control characters and other invisible characters."""
     if label.isascii() and label.isprintable():
         return label.replace(" ", "")
     shown = _BLANK_SIGNS.sub("", label)

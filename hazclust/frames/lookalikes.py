@@ -38,7 +38,7 @@ def warn_of_stray_marks(labels: Sequence[str], name: str, notes: Notes) -> None:
 
 
 def warn_of_alike_ids(ids: Sequence[object], name: str, notes: Notes) -> None:
-    """Warn of ids that differ by nothing that shows. Case and zeros may well tell two apart."""
+    """Warn of ids that differ only invisibly. Case and leading zeros may be real differences."""
     texts = [label_of(value) for value in ids if isinstance(value, str | bytes)]
     joined = "".join(texts)
     if visible(joined) == joined:
@@ -56,7 +56,7 @@ def warn_of_alike_ids(ids: Sequence[object], name: str, notes: Notes) -> None:
 
 
 def warn_of_numbers_as_levels(factor: Factor, column: pd.Series, notes: Notes) -> None:
-    """Warn of a categorical that is a measurement, as one value label makes it."""
+    """Warn of a measurement that was read as categorical, as one value label can cause."""
     name = factor.name
     words = [level for level in factor.levels if parse_number(level) is None]
     n_numbers = len(factor.levels) - len(words)

@@ -117,7 +117,7 @@ def matrix_table(matrix: Any, what: str) -> DataTable:
 
 
 def is_intercept(table: DataTable, name: str) -> bool:
-    """Tell the column of ones that patsy, formulaic or add_constant put in."""
+    """Say whether this is the column of ones from patsy, formulaic or add_constant."""
     return name in _INTERCEPTS and _is_ones(table.column(name))
 
 

@@ -14,7 +14,7 @@ def without_controls(text: str) -> str:
 
 
 def one_line(text: object) -> str:
-    """Do so for line breaks too."""
+    """Put spaces for control characters and line breaks."""
     return without_controls(str(text).replace("\n", "\r")).strip()
 
 

@@ -121,7 +121,7 @@ class DataTable:
         return list(self._keys)
 
     def are_columns(self, names: object) -> bool:
-        """Tell a list of column names from a list of values."""
+        """Say whether this is a list of column names, and not of values."""
         if not isinstance(names, list | tuple) or not 0 < len(names) <= len(self._keys):
             return False
         return all(isinstance(name, str) and name in self for name in names)

@@ -56,7 +56,7 @@ class Factor:
 
     codes: IntArray
     levels: tuple[str, ...]
-    kind: str = "factor"  # text (sorted by us), factor or ordered
+    kind: str = "factor"  # text (whose levels we sorted), factor or ordered
     per_row: bool = True
     name: str = ""
     reference: str | None = None  # the first level, if the user asked for it
@@ -72,7 +72,7 @@ class Factor:
         return replace(self, codes=self.codes[rows])
 
     def spread(self, by_level: Sequence[float] | FloatArray) -> FloatArray:
-        """Give each row the number of its level."""
+        """Expand values by level to values by row, with NaN where the level is missing."""
         return np.append(np.asarray(by_level, dtype=float), np.nan)[self.codes]
 
     def with_levels(self, levels: Sequence[str]) -> "Factor":
@@ -124,7 +124,7 @@ def as_numbers(value: Value) -> Numbers:
 
 
 def refuse_dates_as_text(value: Factor) -> None:
-    """Call dates by their name, if they are spelt in a way that only the user can settle."""
+    """Refuse dates as text in a format that only the user can determine."""
     levels = value.without_unused().levels
     n_iso = sum(parse_iso([level]) is not None for level in levels[:100])
     if 2 * n_iso <= len(levels[:100]) and (advice := advice_on_dates(levels, value.name)):

@@ -58,7 +58,7 @@ class Baseline(ABC):
     name: ClassVar[str]
     is_parametric: ClassVar[bool] = True
     has_knots: ClassVar[bool] = False
-    # Whether a parameter already shapes log h0 along log t, so that a further slope has no maximum.
+    # Whether log h0 already has a slope in log t, so that a second one would not be identified.
     has_log_time_term: ClassVar[bool] = False
     holds_log_time = property(lambda self: self.has_log_time_term)  # OLD
     parameter_names: tuple[str, ...]
@@ -107,7 +107,7 @@ class Baseline(ABC):
 
     @abstractmethod
     def rescale_time(self, link: list[Jet], log_factor: float) -> list[Jet]:
-        """Return the link parameters of the same law when all times are multiplied by a factor."""
+        """Return the same distribution's link parameters, with times multiplied by a factor."""
 
 
 class ClosedFormBaseline(Baseline):

@@ -14,7 +14,7 @@ NO_HAZARD = (
 
 
 class Cox(Baseline):
-    """It has no formula; estimation/cox/ profiles the jumps out of the likelihood."""
+    """It has no formula; likelihood/cox/ profiles the jumps out of the likelihood."""
 
     name = "cox"
     is_parametric = False

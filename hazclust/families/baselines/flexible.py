@@ -1,4 +1,4 @@
-"""Baselines that follow the data: piecewise-constant hazards and a spline of the log hazard."""
+"""Flexible baselines: piecewise-constant hazards, and a spline of the log hazard."""
 
 from collections.abc import Sequence
 from typing import NamedTuple

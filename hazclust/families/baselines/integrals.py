@@ -88,7 +88,7 @@ class PowerIntegral:
         self._edges = edges[lowest : np.searchsorted(edges, logs.max(), side="right") + 1]
         self._half = np.diff(self._edges)[:, None] / 2
         self._nodes = (self._edges[:-1, None] + self._half * (_NODES + 1)).ravel()
-        # Two more points give the level and the slope of log h0 at the first edge.
+        # Two more points give the value and the slope of log h0 at the first edge.
         self._times = baseline.prepare(np.exp(np.r_[self._nodes, self._edges[0] - np.arange(2)]))
         self._start, self._stop = self._place(start), self._place(stop)
 

@@ -1,6 +1,6 @@
-"""Baselines given by a law of log T. They have no free multiplier.
+"""Baselines given by a distribution of log T. They have no free multiplier.
 
-Each starts from the member that matches a rough Weibull in level and slope at time 1.
+Each starts from the member that matches a rough Weibull in H0 and h0 at time 1.
 """
 
 import numpy as np

@@ -1,4 +1,8 @@
-"""What a frailty distribution must supply, and what follows from that."""
+"""What a frailty distribution must supply, and what follows from that.
+
+For a group, d is its number of events and s its cumulative hazard Σ H0(t) exp(x'β). The paper's
+marginal likelihood (2) needs only the moment E[U^d exp(−U s)], and its û (3) is a ratio of two.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
@@ -36,7 +40,7 @@ class LogPrior(NamedTuple):
 
 
 class Frailty(ABC):
-    """A family of laws for the frailty U, indexed by θ, with U = 1 at θ = 0."""
+    """A family of distributions of the frailty U, indexed by θ, with U = 1 at θ = 0."""
 
     name: ClassVar[str]
     theta_meaning: ClassVar[str]
@@ -58,7 +62,7 @@ class Frailty(ABC):
         raise NotImplementedError
 
     def log_prior(self, w: FloatArray, theta: float) -> LogPrior:
-        """Return the whole log density of log U, for the outer of two levels."""
+        """Return the normalised log density of log U, for the outer of two levels."""
         raise NotImplementedError
 
     def check_events(self, events: Counts) -> None:
@@ -81,7 +85,7 @@ class Frailty(ABC):
         return moments.reshape(3, count, len(d)).swapaxes(0, 1)
 
     def moments(self, d: IntArray, s: FloatArray, theta: float) -> FrailtyMoments:
-        """Return what d events and s expected say of U, from the moments at d, d + 1 and d + 2."""
+        """Return the log moment and the log posterior mean, from the moments at d to d + 2."""
         moments = self.log_moments(d, s, theta, 3)
         # With no data, every use multiplies these by zero; and a stable frailty has no mean.
         moments[1:, :, (s == 0) & (d == 0)] = 0.0
@@ -93,7 +97,7 @@ class Frailty(ABC):
     def posterior_quantiles(
         self, d: IntArray, s: FloatArray, theta: float, levels: Sequence[float]
     ) -> FloatArray:
-        """Return quantiles of U given d events and s expected, as levels by groups."""
+        """Return the posterior quantiles of U at the probabilities `levels`, by groups."""
         log_prior = self.log_density(theta)
         # These only place the grid; without data, a stable frailty has no moments.
         zeroth, first, second = self.log_moments(
@@ -159,5 +163,5 @@ class NoFrailty(Frailty):
 
 
 def _stretched_grid(scale: float, half_width: float, uniform: FloatArray = _GRID) -> FloatArray:
-    """Return points on ±reach that are evenly spaced within ±scale and sparser beyond."""
+    """Return points on ±half_width, evenly spaced within ±scale and sparser beyond."""
     return scale * np.sinh(uniform * np.arcsinh(half_width / scale))

@@ -21,7 +21,7 @@ class PositiveStable(Frailty):
 
     name = "positive_stable"
     needs_whole_events = True
-    theta_meaning = "index of the positive stable law (nu), and equals Kendall's tau"
+    theta_meaning = "index of the positive stable distribution (nu), and equals Kendall's tau"
     theta_limit = 1.0
 
     def check_events(self, events: IntArray) -> None:
@@ -55,7 +55,7 @@ class PositiveStable(Frailty):
         return theta
 
     def median_hazard_ratio(self, theta: float) -> float:
-        # The upper quartile of Lamperti's law, which is that of a ratio of two stable variables.
+        # The upper quartile of Lamperti's distribution, that of a ratio of two stable variables.
         angle = np.pi * (1 - theta) / 4
         return float((np.sin(3 * angle) / np.sin(angle)) ** (1 / (1 - theta)))
 

@@ -54,8 +54,8 @@ def interpolated(
     """Return `series(orders, x)`, summing it at only a few x where many of one order lie close.
 
     A group's patients share its order, which grows with their number, so a sum for each would
-    cost the square of the group's size. Instead each crowded panel of x gets a Chebyshev
-    polynomial, and is cut smaller if that is not exact to within rounding.
+    cost the square of the group's size. Instead each panel with many x gets a Chebyshev
+    polynomial, and is subdivided if that is not exact to within rounding.
     """
     long = np.flatnonzero((orders > _SHORT) & np.isfinite(x))
     if len(long) <= 2 * len(_NODES) or width < _NARROWEST_PANEL:

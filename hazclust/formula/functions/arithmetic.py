@@ -66,7 +66,7 @@ def _log(call: Call) -> Value:
 
 
 def _round(call: Call) -> Value:
-    """Take the nearer neighbour as stored, and the even one of two equally near."""
+    """Round to the nearer value as stored, and to the even one of two equally near, as R does."""
     x = as_numbers(call.value())
     scale = 10.0 ** min(call.integer("digits", -300, 0), 300)
     steps = np.floor(x.values * scale)
@@ -89,7 +89,7 @@ def _on_shared_levels(values: list[Value]) -> list[Factor]:
 
 
 def _shared_kind(values: list[Numbers]) -> str:
-    # A bare NA is logical, and takes the kind of its company.
+    # A bare NA takes the type of the other arguments.
     kinds = {v.kind for v in values if v.per_row or not v.missing.all()}
     return kinds.pop() if len(kinds) == 1 else "number"
 
@@ -126,7 +126,7 @@ def _sequence(call: Call) -> Value:
 
 
 def _passed_on(call: Call, name: str) -> Value:
-    """Give an argument that goes into the result; a factor takes along what its order rests on."""
+    """Evaluate an argument that goes into the result, recording how its levels were ordered."""
     x = call.value(name)
     return call.evaluator.marked_if_sorted(x) if isinstance(x, Factor) and x.kind != "text" else x
 

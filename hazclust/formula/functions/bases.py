@@ -1,7 +1,7 @@
 """Transforms that are fitted to a covariate: scaling, polynomials and splines.
 
 Each row is computed on its own, with no matrix product over rows, so that equal values give
-equal results to the last bit and tied patients stay tied.
+equal results to the last bit, and so equal risk scores.
 """
 
 import numpy as np

@@ -113,7 +113,7 @@ class Call:
     def learn(
         self, x: Numbers, verb: str, statistic: Callable[[FloatArray], Any], is_date: bool = False
     ) -> Any:
-        """Give a statistic of the observed values, and keep it for a note on whose it is."""
+        """Compute a statistic of the observed values, and record it for `note_fitted_constants`."""
         found = statistic(self.observed(x))
         if x.per_row:
             what = f"{shorten(self.node.text)} {verb}"

@@ -44,7 +44,7 @@ def _pattern(call: Call) -> str:
 
 
 def _local_days(call: Call) -> Numbers:
-    """Give the dates as the clock on the wall showed them."""
+    """Give the dates in local time."""
     given = call.value()
     if isinstance(given, Factor):
         given = given.without_unused()

@@ -10,14 +10,14 @@ from hazclust.formula.functions.calls import Call, Function
 from hazclust.formula.functions.summaries import quantiles
 from hazclust.frames.values import Numbers, Value
 
-_POINT_MASS = 0.05  # a value with this share of the sample is a heap
+_POINT_MASS = 0.05  # a value with this share of the sample is a point mass
 _SMALL_SAMPLE = 100
 
 
 def default_knots(sample: FloatArray, count: int) -> FloatArray:
     """Place knots in a sorted sample where rms does. With ties there may be fewer, or more.
 
-    If the only point_masses are at the ends, as with the zeros of a dose, the value next to each is
+    If the only point masses are at the ends, as with the zeros of a dose, the value next to each is
     a knot, and the other knots are placed among the values beyond it.
     """
     distinct, repeats = np.unique(sample, return_counts=True)

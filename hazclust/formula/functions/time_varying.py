@@ -15,7 +15,7 @@ from hazclust.formula.scope import Scope
 from hazclust.formula.syntax import Node, match_arguments
 from hazclust.frames.values import Factor, as_numbers
 
-Change = list[float] | Literal["log"]  # the cuts, or a slope in log t
+TimeDependence = list[float] | Literal["log"]  # the cuts, or a slope in log t
 
 WHOLE_EFFECT = "tvc() is the whole effect of its variable, so leave the other term out."
 _TVC = Function(Call.value, ("x", "cuts"))
@@ -52,11 +52,11 @@ def tvc_in(term: Iterable[Node]) -> Node | None:
     return found[0] if found else None
 
 
-def read_tvc(node: Node, scope: Scope) -> Change:
+def read_tvc(node: Node, scope: Scope) -> TimeDependence:
     """Read the cuts or the "log" of a tvc(), and keep them with the fit."""
     call = Call(node, _TVC, scope)
 
-    def fit() -> Change:
+    def fit() -> TimeDependence:
         if "cuts" not in call or call.arguments["cuts"] == Node("name", "log"):
             call.fail(f"write {_FORMS}")
         with np.errstate(all="ignore"):
@@ -74,15 +74,15 @@ def read_tvc(node: Node, scope: Scope) -> Change:
             )
         return list(map(float, cuts))
 
-    change: Change = call.remember(fit)
-    return change
+    form: TimeDependence = call.remember(fit)
+    return form
 
 
-def timings_of(change: Change | None) -> tuple[Timing, ...]:
-    """Say when each copy of a column acts."""
-    if change is None:
+def timings_of(form: TimeDependence | None) -> tuple[Timing, ...]:
+    """Return the timing of each design column that tvc() makes of one column."""
+    if form is None:
         return (None,)
-    return (None, "log") if isinstance(change, str) else tuple(pairwise([0.0, *change, np.inf]))
+    return (None, "log") if isinstance(form, str) else tuple(pairwise([0.0, *form, np.inf]))
 
 
 def period_labels(periods: Sequence[tuple[float, float]]) -> list[str]:
@@ -96,7 +96,7 @@ def period_labels(periods: Sequence[tuple[float, float]]) -> list[str]:
 
 
 def tvc_column_names(name: str, timings: Sequence[Timing]) -> list[str]:
-    """Name the copies of one column."""
+    """Name the design columns that tvc() makes of one column."""
     if periods := [timing for timing in timings if isinstance(timing, tuple)]:
         return [f"{name}:{label}" for label in period_labels(periods)]
     return [name if timing is None else f"{name}:log(t)" for timing in timings]
