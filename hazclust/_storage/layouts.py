@@ -35,10 +35,6 @@ from hazclust.likelihood.parameters import Specification
 from hazclust.likelihood.time_varying import TimeVaryingEffects
 
 
-def _either(record: type, new: str, old: str) -> str:
-    return new if new in record.__annotations__ else old
-
-
 def _labels(attribute: str) -> Field:
     return Field(attribute, plain_labels, labels_from_plain)
 
@@ -67,9 +63,7 @@ SCHEMA = Layout(
     reading=DATA_OPTIONS.at("data_options"),
     nesting=NESTING.at("nesting"),
 )
-TIME_VARYING_EFFECTS = Layout(
-    TimeVaryingEffects, levels=_either(TimeVaryingEffects, "baseline_terms", "levels")
-)
+TIME_VARYING_EFFECTS = Layout(TimeVaryingEffects, levels="baseline_terms")
 SPECIFICATION = Layout(
     Specification,
     unsaved=["baselines"],  # states.py saves their family and knots
@@ -81,10 +75,8 @@ FIT = Layout(
     unsaved=["specification"],  # a result's is its model's
     peers=Layout(Peers).each_at("peers"),
     options=Layout(Options).at("options"),
-    posterior=Layout(GroupSummary).at(_either(Fit, "groups", "posterior")),
-    steps=Layout(StepBaseline, unexposed=_either(StepBaseline, "efron_reduction", "unexposed")).at(
-        "steps"
-    ),
+    posterior=Layout(GroupSummary).at("groups"),
+    steps=Layout(StepBaseline, unexposed="efron_reduction").at("steps"),
     weighting=Layout(Weighting).at("weighting"),
     clusters=Layout(ClusterSummary).at("clusters"),
     history=Layout(Iteration).each_at("history"),
