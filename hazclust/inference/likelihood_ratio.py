@@ -8,6 +8,7 @@ from scipy import special
 
 from hazclust._typing import IntArray
 from hazclust.cohort import Cohort
+from hazclust.design.rows.matching import in_order_of, matching_rows
 from hazclust.estimation.fit import Fit
 from hazclust.exceptions import HazClustError, HazClustWarning, _warn
 from hazclust.families import Baseline
@@ -57,7 +58,7 @@ def nested_test(
     """Test the smaller model against the larger, having checked that it is a special case."""
     if not (larger.found_maximum and smaller.found_maximum):
         raise HazClustError("A likelihood-ratio test needs two fits that reached their maximum.")
-    smaller_rows = _in_order_of(larger_rows, smaller_rows)
+    smaller_rows = _paired(larger_rows, smaller_rows)
     _check_scales(larger, larger_rows, smaller, smaller_rows)
     df = len(larger.names) - len(smaller.names)
     if df < 0:
@@ -92,25 +93,15 @@ def _refuse(reason: str) -> NoReturn:
     raise HazClustError(f"The models are not nested: {reason}. Compare them by aic or bic.")
 
 
-def _in_order_of(first: Cohort, second: Cohort) -> Cohort:
-    n_first, n_second = len(first.exit), len(second.exit)
-    same = n_first == n_second
-    if same and not first.index.equals(second.index):
-        same = second.index.is_unique and bool(first.index.isin(second.index).all())
-        if same:
-            second = second.take(second.index.get_indexer(first.index))
-    if same:
-        same = np.array_equal(
-            [first.entry_or_zero, first.exit, first.event],
-            [second.entry_or_zero, second.exit, second.event],
-        )
-    if not same:
+def _paired(first: Cohort, second: Cohort) -> Cohort:
+    match, n_first, n_second = matching_rows(first, second), len(first.exit), len(second.exit)
+    if not match.is_same:
         raise HazClustError(
             f"The models were fitted to different rows or outcomes ({n_first:,} and {n_second:,} "
             "rows), so their likelihoods cannot be compared. Drop the rows with missing values "
             "first, and fit both to the same frame."
         )
-    return second
+    return in_order_of(first, second, match.rows)
 
 
 def _determines(finer: IntArray, coarser: IntArray) -> bool:

@@ -7,7 +7,7 @@ from statsmodels.base.model import GenericLikelihoodModelResults
 
 from hazclust._likelihood_model import LikelihoodModel, model_for, problem_of
 from hazclust._storage import states
-from hazclust.clusters.strata import about_strata
+from hazclust.clusters.strata import strata_notes
 from hazclust.design.advice.period_variables import keeping_periods
 from hazclust.estimation.fit import Assignment, Fit
 from hazclust.exceptions import _warn
@@ -109,7 +109,7 @@ class HazClustResults(
 def announced(model: LikelihoodModel, fit: Fit, assignment: Assignment) -> HazClustResults:
     """Raise a new fit's warnings, and return its result."""
     if assignment.clustering is not None:
-        strata = about_strata(fit, problem_of(model), assignment.clustering.labels)
+        strata = strata_notes(fit, problem_of(model), assignment.clustering.labels)
         fit = replace(fit, notes=(*fit.notes, *strata))
     for text, category in fit.notes:
         if category is not None:

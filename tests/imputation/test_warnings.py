@@ -103,7 +103,8 @@ def test_a_note_of_a_later_fit_is_not_hidden_by_those_of_the_first(frames):
 
 
 @pytest.mark.parametrize(
-    ("name", "advice"), [("predict", "each imputation"), ("save", "pickle"), ("pvalues", "ratios")]
+    ("name", "advice"),
+    [("predict", "each imputation"), ("llf", "not pooled"), ("pvalues", "ratios")],
 )
 def test_what_is_not_pooled_is_refused_by_name(frames, name, advice):
     with pytest.raises(AttributeError, match=f"has no {name}.*{advice}"):

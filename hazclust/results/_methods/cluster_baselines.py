@@ -84,7 +84,7 @@ class ClusterBaselines(Core):
         are_apart = (
             found is not None
             and found.count == len(clusters.sizes)
-            and found.are_parted_by(clusters.boundaries)
+            and found.are_separated_by(clusters.boundaries)
             and found.depths.min() > _EMPTY_VALLEY
         )
         # The test within clusters has too little power to find a few misplaced patients.

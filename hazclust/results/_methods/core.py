@@ -102,7 +102,8 @@ class Core(ABC):
     @property
     def baseline_params(self) -> pd.Series:
         """The baseline's parameters, without the ``baseline.`` prefix."""
-        return self.params.iloc[self._baseline_part].rename(lambda name: name.split(".", 1)[1])
+        baseline = self.params.iloc[self._fit.specification.baseline_block]
+        return baseline.rename(lambda name: name.split(".", 1)[1])
 
     @property
     def llf(self) -> float:
@@ -201,10 +202,6 @@ class Core(ABC):
     @property
     def _group_labels(self) -> pd.Index:
         return self._schema.group_labels.rename(self._schema.group_name or "group")
-
-    @property
-    def _baseline_part(self) -> slice:
-        return self._fit.specification.baseline_block
 
     @property
     def _assigned(self) -> Assignment:

@@ -11,11 +11,13 @@ from hazclust.design.advice.time_varying_covariates import (
     describe_time_varying,
     time_varying_covariates,
 )
-from hazclust.groups.frailty import kendall_tau, median_hazard_ratio
+from hazclust.graph.cuts.silhouette import bell_curve_silhouette
+from hazclust.groups.frailty import frailty_measures
 from hazclust.inference.contrasts import summary_tests
 from hazclust.inference.likelihood_ratio import frailty_test
-from hazclust.likelihood.parameters import Specification
-from hazclust.report.summary import Summary, summarise
+from hazclust.report.facts import facts_of, model_table
+from hazclust.report.summarise import summarise
+from hazclust.report.summary import Summary
 from hazclust.results._methods.core import Core
 
 
@@ -66,58 +68,39 @@ class Summarising(Core):
                 "summary2(yname=, xname=)."
             )
         reject_unknown_keywords("summary", unknown, ("alpha", "title"))
-        bounds = self.conf_int(alpha)
-        columns = {"estimate": self.params, "se": self.bse, "lower": bounds[0], "upper": bounds[1]}
-        estimates, estimable = pd.DataFrame(columns), self._estimable
-        tables = {
-            "coefficients": estimable.table(self._schema, alpha),
-            **summary_tests(self._schema, estimable.test, ("statistic", "df", "pvalue")),
-            "baseline": estimates.iloc[self._baseline_part].set_axis(self.baseline_params.index),
-        }
-        if self._fit.specification.has_frailty:
-            tables["frailty"] = frailty_measures(self._fit.specification, estimates)
-        if self._fit.clusters is not None:
-            tables["clusters"] = cluster_tables.overview(self._fit.clusters)
         fit, schema, rows = self._fit, self._schema, self._problem.cohort
-        subgroups, time_varying = self._subgroups if fit.clusters else None, ""
-        if fit.clusters and rows is not None:
-            time_varying = describe_time_varying(time_varying_covariates(rows, schema))
-        return summarise(fit, schema, tables, self._facts(), alpha, title, subgroups, time_varying)
-
-    def _facts(self) -> dict[str, Any]:
-        fit = self._fit
-        names = ["nobs", "n_events", "n_groups", "llf", "aic", "bic", "cov_type", "converged"]
-        facts: dict[str, Any] = {"baseline": self.model.baseline, "frailty": self.model.frailty}
-        facts |= {name: getattr(fit if name in ("aic", "bic") else self, name) for name in names}
-        facts |= {
-            "n_dropped": self._schema.n_dropped,
-            "has_entry_times": fit.specification.has_entry_times,
-            "penalty": fit.options.penalty,
+        bounds, estimable = self.conf_int(alpha), self._estimable
+        columns = {"estimate": self.params, "se": self.bse, "lower": bounds[0], "upper": bounds[1]}
+        estimates = pd.DataFrame(columns)
+        frailty_tests = {
+            variance.name: frailty_test(fit, variance.level)
+            for variance in fit.variances
+            if not np.isnan(fit.loglike_at_zero(variance.level))
         }
-        if self._schema.id_name is not None:
-            facts["n_patients"] = self.n_patients
-        if fit.weighting is not None:
-            facts["effective_patients"] = fit.weighting.effective_patients
+        reference = self.n_clusters and bell_curve_silhouette(self.n_clusters)
+        baseline = estimates.iloc[fit.specification.baseline_block]
+        tables = {
+            "model": model_table(fit, schema, frailty_tests, reference),
+            "coefficients": estimable.table(schema, alpha),
+            **summary_tests(schema, estimable.test, ("statistic", "df", "pvalue")),
+            "baseline": baseline.set_axis(self.baseline_params.index),
+        }
+        if fit.variances:
+            thetas = estimates.iloc[list(fit.specification.theta_positions)]
+            tables["frailty"] = frailty_measures(fit.specification, thetas)
+        subgroups, time_varying = None, ""
         if fit.clusters is not None:
-            names = ["n_clusters", "n_neighbors", "silhouette", "silhouette_reference"]
-            facts |= {"solver": fit.options.solver} | {name: getattr(self, name) for name in names}
-            facts["cluster_on"] = fit.options.cluster_on
-        if fit.outer is not None:
-            facts["n_outer_groups"] = fit.n_independent_units
-        for level, name in enumerate(fit.specification.theta_names):
-            if not np.isnan(fit.loglike_at_zero(level)):
-                suffix, test = name.removeprefix("theta"), frailty_test(fit, level)
-                facts[f"frailty_statistic{suffix}"], facts[f"frailty_pvalue{suffix}"], _ = test
-        return facts
-
-
-def frailty_measures(specification: Specification, estimates: pd.DataFrame) -> pd.DataFrame:
-    """Return each θ's row, and the measures that increase with θ and so inherit its interval."""
-    thetas = estimates.iloc[list(specification.theta_positions)]
-    measures, rows = [kendall_tau] * (not specification.is_nested) + [median_hazard_ratio], {}
-    for name, (_, theta) in zip(specification.theta_names, thetas.iterrows(), strict=True):
-        rows[name], values = theta, theta[["estimate", "lower", "upper"]]
-        for measure in measures:
-            found = [measure(specification.frailty, value) for value in values]
-            rows[name.replace("theta", measure.__name__)] = pd.Series(found, values.index)
-    return pd.DataFrame(rows).T[thetas.columns]
+            tables["clusters"], subgroups = cluster_tables.overview(fit.clusters), self._subgroups
+            if rows is not None:
+                time_varying = describe_time_varying(time_varying_covariates(rows, schema))
+        facts = facts_of(fit, schema)
+        return summarise(
+            [fit],
+            schema,
+            facts,
+            tables,
+            alpha,
+            title,
+            subgroups=subgroups,
+            time_varying=time_varying,
+        )

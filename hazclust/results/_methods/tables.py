@@ -7,9 +7,11 @@ from typing import Any
 
 from hazclust.descriptive.description import describe
 from hazclust.exceptions import HazClustError
+from hazclust.groups.frailty import Heterogeneity, heterogeneity
+from hazclust.report.facts import facts_of
 from hazclust.report.table_one import table_one
 from hazclust.report.tables.labels import Labels
-from hazclust.report.tables.models import Tabulated, facts_of
+from hazclust.report.tables.models import Tabulated
 from hazclust.results._methods.core import Core
 from hazclust.results._methods.effects import NO_COVARIATES
 from hazclust.results.crude import CrudeResults
@@ -73,9 +75,11 @@ class Tables(Core):
     def _tabulated(self, alpha: float) -> Tabulated:
         estimable = self._estimable
 
-        def thetas() -> list[tuple[float, ...]]:
-            bounds = self.conf_int(alpha).to_numpy()[list(self._fit.specification.theta_positions)]
-            return [(theta, *own) for theta, own in zip(self._fit.thetas, bounds, strict=True)]
+        def thetas() -> list[Heterogeneity]:
+            bounds, frailty = self.conf_int(alpha).to_numpy(), self._fit.specification.frailty
+            return [
+                heterogeneity(frailty, v.theta, bounds[v.position]) for v in self._fit.variances
+            ]
 
         return Tabulated(
             self._schema,
