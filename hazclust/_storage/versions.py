@@ -68,9 +68,10 @@ def _from_format_2(kind: str, state: State) -> None:
         cohort["person"] = None
     if facts := state.get("_facts"):
         facts |= {"n_clusters": 0, "robust_units": "", "theta_caveat": "", "theta_notes": ()}
+        state["_coefficients"]["df"] = np.inf
     for part in (state, *state.get("by_cause", ())):
         if "fit" in part:
-            part["fit"] |= {"n_recurrent": 0, "n_shared": 0, "peers": ()}
+            part["fit"] |= {"n_recurrent": 0, "n_shared": 0, "peers": (), "infinite": None}
     if kind == "results" and state["subgroups"]:
         state["subgroups"] |= {"cause": None, "cause_name": None}
 

@@ -9,15 +9,14 @@ import pandas as pd
 
 from hazclust._messages import listing, show
 from hazclust._storage.files import write_bytes
-from hazclust._storage.records import Layout, Versioned
+from hazclust._storage.records import Versioned
 from hazclust.exceptions import HazClustError
+from hazclust.report.layouts import GRID
 from hazclust.report.tables import latex, markup, office
-from hazclust.report.tables.grid import Grid, Line
+from hazclust.report.tables.grid import Grid
 from hazclust.report.tables.regression import regression_grid
 from hazclust.report.tables.rows import labels_for
 
-_LINE = Layout(Line)
-GRID = Layout(Grid, unsaved=["stub"], body=_LINE.each_at("body"), foot=_LINE.each_at("foot"))
 _WRITERS = {
     ".csv": lambda grid: markup.as_csv(grid).encode("utf-8-sig"),  # or Excel misreads the UTF-8
     ".md": lambda grid: markup.as_markdown(grid).encode(),
