@@ -9,7 +9,7 @@ from hazclust.inference.likelihood_ratio import LikelihoodRatioTest
 
 def why_no_test(common: Fit, separate: Fit) -> str:
     """Return the reason why the test is not valid, or "" if it is."""
-    if common.weighting is not None:
+    if common.lacks("likelihood"):
         return (
             "A likelihood-ratio test does not hold for a fit with weights=. Compare the clusters' "
             "baselines by their intervals, or in plot()."

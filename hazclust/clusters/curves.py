@@ -3,17 +3,19 @@
 import numpy as np
 import pandas as pd
 
-from hazclust.cohort import Cohort, NewRows
+from hazclust.cohort import NEW_GROUP, Cohort, NewRows
 from hazclust.diagnostics.curves import plot_times
 from hazclust.estimation.fit import Fit
 from hazclust.exceptions import HazClustError
 from hazclust.families.baselines.cox import NO_HAZARD
 from hazclust.prediction.predictions import PredictionRequest
+from hazclust.prediction.predictor import hazards_of
 
 
 def curves_by_cluster(fit: Fit, cohort: Cohort, which: str) -> list[pd.DataFrame]:
     """Return ``value``, ``lower`` and ``upper`` by time, at a frailty of 1, for each stratum."""
-    if which == "hazard" and fit.steps is not None:
+    is_step = hazards_of(fit).is_step
+    if which == "hazard" and is_step:
         raise HazClustError(NO_HAZARD)
     patients, curves = cohort.patients, []
     # Survival counts from a time at which every cluster is under observation.
@@ -23,7 +25,7 @@ def curves_by_cluster(fit: Fit, cohort: Cohort, which: str) -> list[pd.DataFrame
         average = NewRows(
             patients.mean(patients.design, own)[None],
             None if patients.offset is None else patients.mean(patients.offset, own)[None],
-            np.array([-1]),
+            np.array([NEW_GROUP]),
             np.array([cluster]),
             np.array([True]),
             pd.RangeIndex(1),
@@ -32,7 +34,7 @@ def curves_by_cluster(fit: Fit, cohort: Cohort, which: str) -> list[pd.DataFrame
         )
         own_rows = cohort.stratum_or_zero == cluster
         end = max(cohort.exit[own_rows].max(), start)
-        times = plot_times(cohort, start, end, own_rows, steps=fit.steps is not None)
+        times = plot_times(cohort, start, end, own_rows, steps=is_step)
         if which == "hazard":  # which may have no value at zero, and jumps after each knot
             knots = np.outer(baseline.steps, [1, 1 + 1e-9]).ravel()
             times = np.union1d(times[1:], knots[(knots > start) & (knots < end)])

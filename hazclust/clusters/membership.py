@@ -16,7 +16,8 @@ from scipy import special
 
 from hazclust._limits import check_limit
 from hazclust._typing import FloatArray, IntArray
-from hazclust.cohort import NewRows
+from hazclust.clusters.tables import cluster_index
+from hazclust.cohort import NEW_GROUP, NewRows
 from hazclust.estimation.fit import Fit
 from hazclust.exceptions import HazClustError
 from hazclust.likelihood.frailty_posterior import FrailtyPosterior
@@ -33,7 +34,7 @@ _ROWS_AT_ONCE = 4096
 
 def memberships(fit: Fit, rows: NewRows, mean_design: FloatArray) -> pd.DataFrame:
     """Return the probabilities, as rows by clusters."""
-    boundaries = fit.require_clusters().boundaries
+    boundaries = fit.cluster_summary.boundaries
     cells, advice = len(rows.group) * (len(boundaries) + 1), "Ask for a part of the rows at once."
     check_limit(cells, MAX_PREDICTIONS, "memberships (rows x clusters)", advice)
     if not np.isfinite(fit.covariance).all():
@@ -52,9 +53,7 @@ def memberships(fit: Fit, rows: NewRows, mean_design: FloatArray) -> pd.DataFram
         below = special.ndtr(gaps / errors)
     below = np.maximum.accumulate(np.clip(below, 0, 1))
     probabilities = np.where(rows.complete, np.diff(below, axis=0, prepend=0, append=1), np.nan)
-    return pd.DataFrame(
-        probabilities.T, rows.index, pd.RangeIndex(1, len(probabilities) + 1, name="cluster")
-    )
+    return pd.DataFrame(probabilities.T, rows.index, cluster_index(len(probabilities)))
 
 
 def _standard_errors(fit: Fit, rows: NewRows, mean_design: FloatArray) -> FloatArray:
@@ -62,13 +61,11 @@ def _standard_errors(fit: Fit, rows: NewRows, mean_design: FloatArray) -> FloatA
     covariance, slopes = fit.uncertainty.covariance, fit.log_frailties[1]
     beta = fit.specification.coefficients
     by_group = np.pad(slopes * fit.options.with_frailty, ((0, 0), (0, 1)))
-    by_group -= (by_group[:, : len(fit.group_sizes)] @ fit.group_sizes / fit.n_patients)[:, None]
+    by_group -= (by_group[:, : fit.grouping.n_groups] @ fit.group_sizes / fit.n_patients)[:, None]
     covariances = covariance @ by_group
     centred = (rows.design - mean_design) * fit.specification.at_risk_time
-    variance = (
-        (centred @ covariance[beta, beta] + 2 * covariances[beta].T[rows.group]) * centred
-    ).sum(1)
-    return np.sqrt(np.maximum(variance + (by_group * covariances).sum(0)[rows.group], 0))
+    terms = (centred @ covariance[beta, beta] + 2 * covariances[beta].T[rows.group]) * centred
+    return np.sqrt(np.maximum(terms.sum(1) + (by_group * covariances).sum(0)[rows.group], 0))
 
 
 def _quantiles(posterior: FrailtyPosterior, groups: IntArray) -> FloatArray:
@@ -89,25 +86,20 @@ def _quantiles_in_new_groups(fit: Fit, groups: IntArray, level: int) -> FloatArr
     specification, theta = fit.specification, fit.thetas[level]
     if not (theta and len(groups)):
         return _quantiles(fit.frailty_posterior, groups)
-    n_groups = fit.n_independent_units if level else len(fit.group_sizes)
-    position = specification.theta_positions[level]
+    n_groups, position = fit.grouping.count(level), specification.theta_positions[level]
     total = theta * np.sqrt(fit.covariance[position, position] * n_groups / 2)
     points, weights = special.roots_hermitenorm(5)
     thetas = theta + total * (n_groups / special.chdtri(n_groups - 1, special.ndtr(points)) - 1)
     max_theta = max(min(0.9 * specification.frailty.theta_limit, 30.0), theta)
-    by_theta = [
-        _quantiles(fit.laws_at(specification.with_log_theta(fit.working, log, position)), groups)
-        for log in np.log(np.clip(thetas, 1e-4, max_theta))
-    ]
+    by_theta = []
+    for log_theta in np.log(np.clip(thetas, 1e-4, max_theta)):
+        working = specification.with_log_theta(fit.working, log_theta, position)
+        by_theta.append(_quantiles(fit.frailty_posterior_at(working), groups))
     mixed = []
     for quantiles in np.moveaxis(np.array(by_theta), 2, 0):
         grid = np.unique(quantiles)
-        below = np.average(
-            [np.interp(grid, at_theta, _PROBABILITIES) for at_theta in quantiles],
-            axis=0,
-            weights=weights,
-        )
-        mixed.append(np.interp(_PROBABILITIES, below, grid))
+        cdfs = [np.interp(grid, at_theta, _PROBABILITIES) for at_theta in quantiles]
+        mixed.append(np.interp(_PROBABILITIES, np.average(cdfs, axis=0, weights=weights), grid))
     return np.transpose(mixed) + _TINY_SLOPE
 
 
@@ -116,14 +108,11 @@ def _below_with_frailty(
 ) -> FloatArray:
     """Return the probability that log U + ε is below each gap, as boundaries by rows."""
     groups, of_row = np.unique(rows.group, return_inverse=True)
-    new, known, in_known_outer = np.split(
-        groups, np.searchsorted(groups, [0, len(fit.group_sizes)])
-    )
-    nodes = np.hstack(
+    nodes = np.hstack(  # in the rising order of the codes
         [
-            _quantiles_in_new_groups(fit, new, int(fit.theta_outer > 0)),
-            _quantiles(fit.frailty_posterior, known),
-            _quantiles_in_new_groups(fit, in_known_outer, 0),
+            _quantiles_in_new_groups(fit, groups[groups == NEW_GROUP], int(fit.theta_outer > 0)),
+            _quantiles(fit.frailty_posterior, groups[fit.grouping.is_fitted(groups)]),
+            _quantiles_in_new_groups(fit, groups[fit.grouping.is_new_within(groups)], 0),
         ]
     )
     densities = np.diff(_PROBABILITIES)[:, None] / np.ptp(_PROBABILITIES) / np.diff(nodes, axis=0)

@@ -29,7 +29,7 @@ def replicate_clusters(
     cohort, working = likelihood.cohort.patients, resampled.working
     log_frailty = _simulated_log_frailties(likelihood, working, rng)
     risks = resampled.clustered_scores(cohort, log_frailty)
-    return cluster_risks(risks, resampled.require_clusters(), resampled.options).astype(np.int8)
+    return cluster_risks(risks, resampled.cluster_summary, resampled.options).astype(np.int8)
 
 
 def _simulated_log_frailties(
