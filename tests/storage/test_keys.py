@@ -3,11 +3,13 @@
 import io
 import json
 import pickle
+from collections import defaultdict
 
 import pytest
 
 from hazclust._storage import versions
 from tests.saved.write_format import FOLDER, examples
+from tests.storage.pickles import public_objects
 
 PINNED = json.loads((FOLDER / "keys.json").read_text())
 # Below these, keys are the user's own names or describe an array.
@@ -21,7 +23,9 @@ LEAVES = {
     "kinds",
     "fitted",
     "levels",
+    "_infinite",
 }
+PINNED_WITH_RESULTS = {"best", "results", "separate", "fit", "specification", "_schema", "_cohort"}
 
 
 class Raw:
@@ -34,25 +38,39 @@ class RawUnpickler(pickle.Unpickler):
         return Raw if module.startswith("hazclust") else super().find_class(module, name)
 
 
-def paths(value, prefix=""):
+def paths(value, leaves, prefix=""):
     if isinstance(value, Raw):
-        yield from paths(value.state, prefix)
+        yield from paths(value.state, leaves, prefix)
     elif isinstance(value, list):
         for item in value:
-            yield from paths(item, prefix)
-    elif isinstance(value, dict) and "npy" not in value:
+            yield from paths(item, leaves, prefix)
+    elif isinstance(value, dict) and not {"npy", "pandas object"} & set(value):
         for key in filter(lambda key: isinstance(key, str), value):
             yield prefix + key
-            if key not in LEAVES:
-                yield from paths(value[key], f"{prefix}{key}.")
+            if key not in leaves:
+                yield from paths(value[key], leaves, f"{prefix}{key}.")
 
 
-def keys_of(files):
-    return sorted({key for file in files for key in paths(RawUnpickler(io.BytesIO(file)).load())})
+def keys_of(files, leaves=LEAVES):
+    states = (RawUnpickler(io.BytesIO(file)).load() for file in files)
+    return sorted({key for state in states for key in paths(state, leaves)})
+
+
+def keys_of_other_types():
+    files = defaultdict(list)
+    for each in public_objects().values():
+        files[type(each).__name__].append(pickle.dumps(each))
+    for name in ("HazClustModel", "HazClustResults", "LikelihoodRatioTest"):  # the last is a tuple
+        del files[name]
+    return {name: keys_of(files[name], LEAVES | PINNED_WITH_RESULTS) for name in sorted(files)}
 
 
 def test_the_current_format_has_its_pinned_keys():
     assert keys_of(map(pickle.dumps, examples().values())) == PINNED[str(versions.FORMAT_VERSION)]
+
+
+def test_the_other_public_types_have_their_pinned_keys():
+    assert keys_of_other_types() == PINNED[f"{versions.FORMAT_VERSION}, other types"]
 
 
 @pytest.mark.parametrize("folder", sorted(FOLDER.glob("format_*")), ids=lambda path: path.name)

@@ -1,5 +1,6 @@
 import datetime
 import decimal
+import pickle
 import uuid
 
 import numpy as np
@@ -12,7 +13,9 @@ from hazclust._storage.plain import (
     labels_from_plain,
     plain_labels,
 )
+from hazclust._storage.versions import stamped, upgraded
 from tests.input_helpers import assert_plain, read, simulated_frame
+from tests.storage.pickles import globals_in
 
 DAYS = pd.DatetimeIndex(["2020-03-28 12:00", "2020-03-30 12:00", None], name="day")
 
@@ -95,3 +98,33 @@ def test_the_variables_of_a_cohort_survive(right):
     state = frame_to_plain(variables)
     assert_plain(state)
     pd.testing.assert_frame_equal(frame_from_plain(state), variables)
+
+
+def mixed_frame():
+    frame = pd.DataFrame(
+        {
+            "mixed": pd.Series(["a", None, np.nan, np.float64(0.1), True], dtype=object),
+            "text": ["a", "", None, "b", "c"],
+            "count": pd.array([1, None, 3, 4, 5], dtype="Int64"),
+            "stage": pd.Categorical(["II", "I", None, "I", "II"], ["III", "II", "I"], ordered=True),
+            ("x", 1): [0.5, np.nan, np.inf, -0.0, 1e-300],
+        }
+    ).rename_axis(index="row", columns="column")
+    frame.attrs = {"source": "registry", "sizes": [np.int64(1), 2], "more": {"pair": (1, None)}}
+    return frame
+
+
+@pytest.mark.parametrize("rows", [slice(None), slice(0), [3, 3, 1]])
+def test_frames_and_series_in_a_state_come_back_equal(rows):
+    frame = mixed_frame().iloc[rows]
+    series = [*(column for _, column in frame.items()), frame["count"].rename(None)]
+    file = pickle.dumps(stamped(frame=frame, series=series, index=frame.columns))
+    assert not globals_in(file)
+    again = upgraded("attributes", pickle.loads(file))
+    pd.testing.assert_frame_equal(again["frame"], frame, check_exact=True)
+    pd.testing.assert_index_equal(again["index"], frame.columns, exact=True)
+    assert again["frame"].attrs == frame.attrs != {}
+    assert [x is None for x in again["frame"]["mixed"]] == [x is None for x in frame["mixed"]]
+    for found, expected in zip(again["series"], series, strict=True):
+        pd.testing.assert_series_equal(found, expected, check_exact=True)
+        assert found.attrs == expected.attrs
