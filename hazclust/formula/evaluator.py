@@ -17,10 +17,8 @@ from hazclust.formula.fitted_constants import FittedConstant
 from hazclust.formula.functions.arithmetic import FUNCTIONS
 from hazclust.formula.functions.bases import BASIS_FUNCTIONS
 from hazclust.formula.functions.calls import Call
-from hazclust.formula.functions.crossing import CROSSING_FUNCTIONS
 from hazclust.formula.functions.dates import DATE_FUNCTIONS
 from hazclust.formula.functions.factors import FACTOR_FUNCTIONS
-from hazclust.formula.functions.intervals import INTERVAL_FUNCTIONS
 from hazclust.formula.functions.rms import RMS_FUNCTIONS
 from hazclust.formula.functions.summaries import SUMMARY_FUNCTIONS
 from hazclust.formula.level_order import Sorting, with_sortings
@@ -37,8 +35,6 @@ _FUNCTIONS = {
     **SUMMARY_FUNCTIONS,
     **DATE_FUNCTIONS,
     **FACTOR_FUNCTIONS,
-    **CROSSING_FUNCTIONS,
-    **INTERVAL_FUNCTIONS,
     **BASIS_FUNCTIONS,
     **RMS_FUNCTIONS,
 }

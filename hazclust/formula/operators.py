@@ -12,7 +12,7 @@ from hazclust.formula.level_order import check_order_matches_r
 from hazclust.formula.scope import Scope
 from hazclust.formula.syntax import Node
 from hazclust.formula.times import calculate, check_time_attributes, with_time_attributes
-from hazclust.frames.labels import match_labels, parse_numbers
+from hazclust.frames.labels import match_labels, parse_numbers, unmatched_labels
 from hazclust.frames.values import (
     Factor,
     Numbers,
@@ -121,10 +121,7 @@ def _warn_of_new_labels(labels: tuple[str, ...], name: str, node: Node, scope: S
     n_patients = len(scope.table) if scope.patient is None else scope.patient.max() + 1
     is_category = len(labels) <= min(MAX_LEVELS, n_patients // 4)
     known = scope.remember(node, lambda: list(labels) if is_category else None)
-    if scope.fitting or known is None:
-        return
-    positions = match_labels(labels, known)
-    if new := [label for label, at in zip(labels, positions, strict=True) if at < 0]:
+    if not scope.fitting and known is not None and (new := unmatched_labels(labels, known)):
         scope.notes.warn(
             f"{name} has {listing(new)}, which it never had in the fit.",
             f"Check that {shorten(node.text)} is right for those rows.",
@@ -172,8 +169,7 @@ def _order(labels: Factor, other: Value, node: Node, scope: Scope) -> list[str] 
             check_order_matches_r(labels, node, scope.notes)
             return list(labels.levels)
 
-        levels: list[str] | None = scope.remember(node, fit)
-        return levels
+        return scope.remember(node, fit)
     try:
         as_numbers(labels)
     except DataError:
@@ -199,7 +195,7 @@ def _ranks(value: Value, levels: list[str]) -> Numbers:
     labels = to_factor(value).without_unused()
     positions = match_labels(labels.levels, levels)
     if -1 in positions:
-        unknown = [label for label, at in zip(labels.levels, positions, strict=True) if at < 0]
+        unknown = unmatched_labels(labels.levels, levels)
         raise DataError(
             f"{listing(unknown)} in {value.name} has no place among the ordered levels "
             f"{listing(levels)}. Use one of those."

@@ -3,7 +3,7 @@
 import math
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from decimal import Decimal
 
 import numpy as np
@@ -77,6 +77,11 @@ def match_labels(labels: Iterable[str], known: Sequence[str]) -> list[int]:
     ]
 
 
+def unmatched_labels(labels: Sequence[str], known: Sequence[str]) -> list[str]:
+    """Give the labels that `match_labels` does not find."""
+    return [label for label, at in zip(labels, match_labels(labels, known), strict=True) if at < 0]
+
+
 def _value_key(label: str) -> object:
     number = parse_number(label)
     if number is not None and abs(number) < 2**53:
@@ -128,13 +133,17 @@ def first_in_dictionary(labels: Sequence[str]) -> str:
     return min(labels, key=lambda label: [(c.isalnum(), c) for c in _folded(label)])
 
 
+def alike_labels(labels: Iterable[str], key: Callable[[str], object]) -> list[list[str]]:
+    """Give each set of two or more labels that have the same key."""
+    by_key: dict[object, list[str]] = {}
+    for label in labels:
+        by_key.setdefault(key(label), []).append(label)
+    return [alike for alike in by_key.values() if len(alike) > 1]
+
+
 def warn_of_suspect_labels(labels: Sequence[str], name: str, notes: Notes) -> None:
     """Warn of labels that look like one another, or like a code for a missing value."""
-    families: dict[object, list[str]] = {}
-    for label in labels:
-        families.setdefault(look_alike_key(label), []).append(label)
-    alike = [listing(family) for family in families.values() if len(family) > 1]
-    if alike:
+    if alike := list(map(listing, alike_labels(labels, look_alike_key))):
         notes.warn(
             f"{name} has labels that look alike but count as different: {'; '.join(alike[:5])}.",
             "If they mean the same, give them one spelling.",

@@ -8,7 +8,7 @@ import pandas as pd
 
 from hazclust._messages import Notes, counted, listing
 from hazclust.frames.columns import factorize
-from hazclust.frames.labels import label_of, look_alike_key, parse_number, visible
+from hazclust.frames.labels import alike_labels, label_of, look_alike_key, parse_number, visible
 from hazclust.frames.values import Factor
 
 _MAX_NUMBERED_LEVELS = 10  # deciles are still an ordinary factor
@@ -43,10 +43,7 @@ def warn_of_alike_ids(ids: Sequence[object], name: str, notes: Notes) -> None:
     joined = "".join(texts)
     if visible(joined) == joined:
         return
-    families: dict[str, list[str]] = {}
-    for label in map(label_of, ids):
-        families.setdefault(visible(label), []).append(label)
-    if alike := [family for key, family in families.items() if key and len(family) > 1]:
+    if alike := alike_labels(filter(visible, map(label_of, ids)), visible):
         # The finding is saved with the fit, so the ids go with the advice.
         notes.warn(
             f"{name} has labels that look alike but count as different patients, in "

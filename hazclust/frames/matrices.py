@@ -124,36 +124,16 @@ def is_intercept(table: DataTable, name: str) -> bool:
 def new_matrix_table(data: Any, names: Sequence[str]) -> DataTable:
     """Wrap new rows for a model built from arrays: by name where both sides have names."""
     constant_at = names.index(_CONSTANT) if _CONSTANT in names else 0
-    names = [name for name in names if name != _CONSTANT]
-    return _new_table(data, names, constant_at)
-
-
-def _new_table(data: Any, names: Sequence[str], constant_at: int) -> DataTable:
-    plain, unnamed_fit = unwrap(data), list(names) == numbered(len(names))
+    names, plain = [name for name in names if name != _CONSTANT], unwrap(data)
     if isinstance(plain, pd.Series):
         if all(name in plain.index for name in names) and names:
             return as_table(plain)
         if len(names) == 1:
             return DataTable(plain.index, {names[0]: plain}, names)
-        return (
-            as_table(plain) if not unnamed_fit else _new_table(plain.to_numpy(), names, constant_at)
-        )
-    if is_frame(plain) or _own_names(data):
-        table = as_table(plain) if isinstance(plain, Mapping) else matrix_table(data, "data")
-        given = [name for name in table.names if not is_intercept(table, name)]
-        is_wider = is_frame(plain) and as_table(plain).names == _positions(len(names) + 1)
-        if is_wider and _is_ones(table.column(given[constant_at])):
-            del given[constant_at]
-            columns = [table.column(name).to_numpy() for name in given]
-            return DataTable(table.index, dict(zip(names, columns, strict=True)), names)
-        by_name = not unnamed_fit and given != numbered(len(given))
-        if by_name or all(name in table for name in names):
-            return table
-        _check_width(len(given), names)
-        columns = [table.column(name) for name in given]
-        for name, column in zip(names, columns, strict=True):
-            table.add(name, column)
-        return table
+        if names != numbered(len(names)):
+            return as_table(plain)
+    elif is_frame(plain) or _own_names(data):
+        return _new_frame(data, names, constant_at)
     array = as_matrix(plain, "data")
     if np.ndim(plain) == 1 and len(names) > 1:
         array = array.T
@@ -161,6 +141,25 @@ def _new_table(data: Any, names: Sequence[str], constant_at: int) -> DataTable:
         array = np.delete(array, constant_at, axis=1)
     _check_width(array.shape[1], names)
     return array_table(array, names)
+
+
+def _new_frame(data: Any, names: list[str], constant_at: int) -> DataTable:
+    plain = unwrap(data)
+    table = as_table(plain) if isinstance(plain, Mapping) else matrix_table(data, "data")
+    given = [name for name in table.names if not is_intercept(table, name)]
+    is_wider = is_frame(plain) and as_table(plain).names == _positions(len(names) + 1)
+    if is_wider and _is_ones(table.column(given[constant_at])):
+        del given[constant_at]
+        columns = [table.column(name).to_numpy() for name in given]
+        return DataTable(table.index, dict(zip(names, columns, strict=True)), names)
+    by_name = names != numbered(len(names)) and given != numbered(len(given))
+    if by_name or all(name in table for name in names):
+        return table
+    _check_width(len(given), names)
+    columns = [table.column(name) for name in given]
+    for name, column in zip(names, columns, strict=True):
+        table.add(name, column)
+    return table
 
 
 def _check_width(count: int, names: Sequence[str]) -> None:

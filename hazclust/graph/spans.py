@@ -93,10 +93,8 @@ def span_at(ranking: Ranking, bounds: SpanBounds) -> Span:
     first = begin + np.searchsorted(risks[:-width] + risks[width:], 2 * values)
     first = np.minimum(np.maximum(first, stops - width), starts)
     low, high = ranking.score_index[first], ranking.score_index[first + (width - 1)]
-    below, above = (
-        (values - ranking.values.take(low)) ** 2,
-        (ranking.values.take(high) - values) ** 2,
-    )
+    below = (values - ranking.values.take(low)) ** 2
+    above = (ranking.values.take(high) - values) ** 2
     farthest = np.maximum(below, above)
     margin = SAME_DISTANCE * farthest
 

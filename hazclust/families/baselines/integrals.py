@@ -102,11 +102,8 @@ class PowerIntegral:
             sums[:, rows] = table @ masses.T
 
         # Below the first edge v0 the integral is exp(log h0(v0) + (1 + k) v0) / rate.
-        edge, (log_hazard, below), (at_edge, lower) = (
-            self._edges[0],
-            curve.value[-2:],
-            curve.gradient.T[-2:],
-        )
+        edge, (log_hazard, below) = self._edges[0], curve.value[-2:]
+        at_edge, lower = curve.gradient.T[-2:]
         rate, rise = 1 + power + log_hazard - below, at_edge - lower
         inverse = np.where(self._from_zero & (rate > 0), 1 / rate, 0.0)
         tail = inverse * np.exp(np.minimum(log_hazard + (1 + power) * edge, 600))
@@ -145,9 +142,8 @@ class PowerIntegral:
         for begin in range(0, len(power), _ROWS_AT_ONCE):
             rows = slice(begin, begin + _ROWS_AT_ONCE)
             own = rows if len(self._from_zero) > 1 else slice(None)
-            (first, before), (last, within) = (
-                (p[own], w[own]) for p, w in (self._start, self._stop)
-            )
+            first, before = (each[own] for each in self._start)
+            last, within = (each[own] for each in self._stop)
             weights = ((first[:, None] <= panels) & (panels < last[:, None]))[..., None] * whole
             weights[np.arange(len(last)), last] += within
             weights[np.arange(len(first)), first] -= before

@@ -7,7 +7,7 @@ equal results to the last bit, and so equal risk scores.
 import numpy as np
 from scipy.interpolate import BSpline
 
-from hazclust._limits import MAX_BASIS_COLUMNS, MAX_DEGREE, check_limit
+from hazclust._limits import MAX_DEGREE, check_limit
 from hazclust._messages import counted, listing, shorten
 from hazclust._typing import FloatArray
 from hazclust.exceptions import DataError
@@ -47,8 +47,7 @@ def _scale(call: Call) -> Value:
                 return middle, float(np.sqrt(np.sum((values - middle) ** 2) / divisor))
             return middle, 1.0 if spread is False else spread
 
-        found: tuple[float, float] = call.learn(x, "has the centre and scale", statistic)
-        return found
+        return call.learn(x, "has the centre and scale", statistic)
 
     centre, spread = call.remember(fit)
     return Numbers((x.values - centre) / spread)
@@ -94,7 +93,7 @@ def _knots(call: Call, x: Numbers, columns_without_knots: int) -> list[float]:
     """Give the lower boundary, the interior knots and the upper boundary."""
     if call.flag("intercept"):
         call.fail("the baseline is the intercept, so leave intercept= out")
-    observed, what = _varying(call, x), f"columns in {shorten(call.node.text)}"
+    observed = _varying(call, x)
     ends = (
         np.sort(call.numbers("Boundary.knots")) if "Boundary.knots" in call else observed[[0, -1]]
     )
@@ -102,10 +101,10 @@ def _knots(call: Call, x: Numbers, columns_without_knots: int) -> list[float]:
         call.fail("Boundary.knots must be two different finite numbers")
     if "knots" in call:
         inner = np.sort(call.numbers("knots"))
-        check_limit(len(inner) + columns_without_knots, MAX_BASIS_COLUMNS, what, "Use fewer knots.")
+        call.check_columns(len(inner) + columns_without_knots, "Use fewer knots.")
     else:
         df = call.integer("df", columns_without_knots, columns_without_knots)
-        check_limit(df, MAX_BASIS_COLUMNS, what, "Lower df.")
+        call.check_columns(df, "Lower df.")
         if not ((observed >= ends[0]) & (observed <= ends[1])).any():
             call.fail(f"no value of {x.name} lies between the Boundary.knots")
         shares = np.linspace(0, 1, df - columns_without_knots + 2)[1:-1]

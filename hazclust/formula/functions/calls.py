@@ -7,6 +7,7 @@ from typing import Any, NoReturn
 import numpy as np
 import pandas as pd
 
+from hazclust._limits import MAX_BASIS_COLUMNS, check_limit
 from hazclust._messages import rows_at, shorten
 from hazclust._typing import FloatArray, IntArray
 from hazclust.exceptions import DataError, FormulaError
@@ -64,6 +65,9 @@ class Call:
     def remember(self, fit: Callable[[], Any]) -> Any:
         """Compute plain values from the data of the fit, and recall them for new rows."""
         return self.evaluator.remember(self.node, fit)
+
+    def check_columns(self, count: int, advice: str = "Use fewer.") -> None:
+        check_limit(count, MAX_BASIS_COLUMNS, f"columns in {shorten(self.node.text)}", advice)
 
     def use_positions(self, x: Factor) -> None:
         """Declare that the result depends on the order of a factor's levels."""

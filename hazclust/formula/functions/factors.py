@@ -2,16 +2,20 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import product
+from math import prod
 
 import numpy as np
+import pandas as pd
 
-from hazclust._limits import check_level_count
+from hazclust._limits import MAX_LEVELS, MAX_STRATA, check_level_count
 from hazclust._messages import counted, listing, shorten, show
+from hazclust._typing import FloatArray
 from hazclust.exceptions import DataError
 from hazclust.formula.functions.calls import Call, Function
-from hazclust.formula.level_order import with_first, with_sortings
-from hazclust.formula.syntax import match_arguments
-from hazclust.frames.labels import match_labels, parse_number
+from hazclust.formula.level_order import sortings_of, with_first, with_sortings
+from hazclust.formula.syntax import Node, match_arguments
+from hazclust.frames.labels import match_labels, parse_number, unmatched_labels
 from hazclust.frames.values import Factor, Numbers, Value, as_numbers, make_factor, recode
 
 _TREATMENT = ("Treatment", "contr.treatment", "treatment")
@@ -21,8 +25,7 @@ def onto_levels(x: Factor, levels: Sequence[str]) -> Factor:
     """Recode new rows to the levels of the fit, refusing any other."""
     positions = match_labels(x.levels, levels)
     codes = recode(x.codes, positions)
-    unseen = (codes < 0) & ~x.missing
-    if unseen.any():
+    if (unseen := (codes < 0) & ~x.missing).any():
         labels = [x.levels[code] for code in np.unique(x.codes[unseen])]
         raise DataError(
             f"{x.name} has {listing(labels)} in {counted(int(unseen.sum()))}, a level never seen "
@@ -43,7 +46,7 @@ def _on_listed_levels(call: Call, x: Factor, levels: list[str]) -> Factor:
 
     def unlisted() -> list[str]:
         check_level_count(len(x.levels), x.name)
-        return [x.levels[i] for i, at in enumerate(match_labels(x.levels, levels)) if at < 0]
+        return unmatched_labels(x.levels, levels)
 
     return onto_levels(x, [*levels, *call.remember(unlisted)]).with_levels(levels)
 
@@ -158,6 +161,98 @@ def _as_numeric(call: Call) -> Value:
     return Numbers(np.trunc(values) if whole else values, per_row=x.per_row)
 
 
+def _breaks(call: Call, x: Numbers) -> list[float]:
+    breaks = np.sort(call.numbers("breaks"))
+    if len(breaks) == 1:
+        count = call.integer("breaks", 2)
+        check_level_count(count, shorten(call.node.text))
+        low, high = call.learn(call.measurement(), "divides the range", lambda v: v[[0, -1]])
+        breaks = np.linspace(low, high, count + 1)
+        breaks[[0, -1]] = low - (high - low) / 1000, high + (high - low) / 1000
+    check_level_count(len(breaks) - 1, shorten(call.node.text))
+    if not (breaks[1:] > breaks[:-1]).all():
+        call.fail(f"its breaks for {x.name} are not all different: {listing(breaks)}")
+    return list(map(float, breaks))
+
+
+def _interval_labels(breaks: FloatArray, digits: int, right: bool, closed: bool) -> list[str]:
+    for precision in range(min(digits, 17), 18):
+        ends = [f"{end + 0.0:.{precision}g}".replace("inf", "Inf") for end in breaks]
+        if len(set(ends)) == len(ends):
+            break
+    last = len(ends) - 2
+    return [
+        f"{'(' if right and not (closed and i == 0) else '['}{ends[i]},{ends[i + 1]}"
+        f"{']' if right or (closed and i == last) else ')'}"
+        for i in range(last + 1)
+    ]
+
+
+def _cut(call: Call) -> Value:
+    """cut(): a measurement as a factor of intervals."""
+    x = as_numbers(call.column())
+    if x.kind == "date":
+        call.fail("it does not cut dates; compute the period as a column first")
+    breaks = np.array(call.remember(lambda: _breaks(call, x)))
+    right, closed = call.flag("right", True), call.flag("include.lowest")
+    count = len(breaks) - 1
+    codes = np.searchsorted(breaks, x.values, side="left" if right else "right") - 1
+    if closed:
+        codes[x.values == breaks[0 if right else -1]] = 0 if right else count - 1
+    codes[(codes >= count) | x.missing] = -1
+    if "labels" not in call:
+        labels = _interval_labels(breaks, call.integer("dig.lab", 1, 3), right, closed)
+    elif call.value("labels").kind == "logical" and call.texts("labels") == ["False"]:
+        return Numbers(np.where(codes < 0, np.nan, codes + 1))
+    elif len(labels := call.texts("labels")) != count:
+        call.fail(f"it has {counted(len(labels), 'label')} for {counted(count, 'interval')}")
+    return make_factor(codes, labels, "ordered" if call.flag("ordered.result") else "factor")
+
+
+def _separator(call: Call) -> str:
+    given = call.arguments.get("sep", Node("string", "."))
+    # Blank text is otherwise a missing value.
+    return given.value if given.kind == "string" else call.text("sep")
+
+
+def _crossed(call: Call) -> Value:
+    """strata() and interaction(): several factors as one."""
+    values = call.all_values()
+    if not all(value.per_row for value in values):
+        call.fail("it takes columns, without quotes")
+    parts = [call.evaluator.as_factor(value) for value in values]
+    is_strata = call.node.value == "strata"
+    keeps_empty = not is_strata and not call.flag("drop")
+    if len(parts) == 1:
+        return replace(parts[0].without_unused() if call.flag("drop") else parts[0], kind="factor")
+    # The first factor varies slowest in R's strata and fastest in its interaction.
+    step, separator = 1 if is_strata or call.flag("lex.order") else -1, _separator(call)
+
+    def label(levels: Sequence[str]) -> str:
+        if not is_strata:
+            return separator.join(levels)
+        return ", ".join(f"{part.name}={level}" for part, level in zip(parts, levels, strict=True))
+
+    present = ~np.any([part.missing for part in parts], axis=0)
+    cells = np.zeros(int(present.sum()), dtype=np.intp)
+    for part in parts[::step]:
+        cells = pd.factorize(cells * len(part.levels) + part.codes[present], sort=True)[0]
+    examples = np.flatnonzero(present)[np.unique(cells, return_index=True)[1]]
+    most = MAX_STRATA if is_strata else MAX_LEVELS
+    check_level_count(len(examples), shorten(call.node.text), most)
+    labels = [label([part.levels[part.codes[row]] for part in parts]) for row in examples]
+    if len(set(labels)) < len(labels):
+        call.fail("two combinations would have the same label; rename the levels")
+    codes = np.full(len(present), -1)
+    codes[present] = cells
+    crossed = Factor(codes, tuple(labels))
+    if keeps_empty and prod(len(part.levels) for part in parts) <= MAX_LEVELS:
+        # R counts the combinations that never occur among the positions.
+        every = product(*(part.levels for part in parts[::step]))
+        crossed = crossed.with_levels(list(dict.fromkeys(label(cell[::step]) for cell in every)))
+    return with_sortings(crossed, sortings_of(*parts))
+
+
 FACTOR_FUNCTIONS = {
     **dict.fromkeys(("as.factor", "as.ordered", "droplevels"), Function(_factor)),
     **dict.fromkeys(("as.numeric", "as.double", "as.integer"), Function(_as_numeric)),
@@ -165,4 +260,9 @@ FACTOR_FUNCTIONS = {
     "ordered": Function(_factor, ("x", "levels", "labels")),
     "relevel": Function(_relevel, ("x", "ref")),
     "C": Function(_categorical, ("x", "contr", "*", "levels", "base")),
+    "cut": Function(
+        _cut, ("x", "breaks", "labels", "include.lowest", "right", "dig.lab", "ordered.result")
+    ),
+    "strata": Function(_crossed, ("...",)),
+    "interaction": Function(_crossed, ("...", "drop", "sep", "lex.order")),
 }

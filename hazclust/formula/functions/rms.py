@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hazclust._limits import MAX_BASIS_COLUMNS, MAX_DEGREE, check_limit
+from hazclust._limits import MAX_DEGREE, check_limit
 from hazclust._messages import counted, shorten
 from hazclust._typing import FloatArray
 from hazclust.exceptions import DataError
@@ -52,10 +52,6 @@ def default_knots(sample: FloatArray, count: int) -> FloatArray:
     return np.union1d(pinned, free) if np.isfinite(free).all() else np.empty(0)
 
 
-def _check_columns(call: Call, count: int) -> None:
-    check_limit(count, MAX_BASIS_COLUMNS, f"columns in {shorten(call.node.text)}", "Use fewer.")
-
-
 def _listed_knots(call: Call) -> FloatArray:
     knots = call.numbers("parms")
     if not np.isfinite(knots).all():
@@ -68,10 +64,10 @@ def _rcs_knots(call: Call, x: Numbers) -> list[float]:
     if "parms" in call and len(listed := _listed_knots(call)) > 1:
         if len(set(listed)) < 3:
             call.fail("it needs at least 3 different knots")
-        _check_columns(call, len(listed) - 1)
+        call.check_columns(len(listed) - 1)
         return sorted(set(map(float, listed)))
     count, sample = call.integer("parms", 3, 5), call.observed(x)
-    _check_columns(call, count - 1)
+    call.check_columns(count - 1)
     knots = default_knots(sample, count) if len(sample) > 5 else np.empty(0)
     if len(knots) < 3:
         raise DataError(
@@ -108,7 +104,7 @@ def _lsp(call: Call) -> Value:
     if "parms" not in call:
         call.fail(f"it needs its knots, as in lsp({x.name}, c(50, 70))")
     knots = _listed_knots(call)
-    _check_columns(call, len(knots) + 1)
+    call.check_columns(len(knots) + 1)
     call.evaluator.reserve_columns(len(knots) + 1)
     return Numbers(np.column_stack([x.values, np.maximum(x.values[:, None] - knots, 0)]), "basis")
 

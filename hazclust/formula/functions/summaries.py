@@ -31,9 +31,8 @@ def _summary(
         def fit() -> tuple[float | list[float], bool]:
             x = _sample(call)
             is_date = keeps_dates and x.kind == "date"
-            return np.asarray(
-                call.learn(x, "is", statistic, is_date), dtype=float
-            ).tolist(), is_date
+            found = call.learn(x, "is", statistic, is_date)
+            return np.asarray(found, dtype=float).tolist(), is_date
 
         found, is_date = call.remember(fit)
         result = Numbers(np.atleast_1d(found), "date" if is_date else "number", per_row=False)

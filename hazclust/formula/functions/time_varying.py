@@ -74,8 +74,7 @@ def read_tvc(node: Node, scope: Scope) -> TimeDependence:
             )
         return list(map(float, cuts))
 
-    form: TimeDependence = call.remember(fit)
-    return form
+    return call.remember(fit)
 
 
 def timings_of(form: TimeDependence | None) -> tuple[Timing, ...]:

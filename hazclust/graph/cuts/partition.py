@@ -105,10 +105,8 @@ def _add_interval(
     solved[0] = np.argmax(np.isfinite(gain))
     stride = 1 << (n_ends.bit_length() - 1)
     while stride:
-        targets, these = (
-            np.arange(stride, n_ends + 1, 2 * stride),
-            slice(stride - 1, None, 2 * stride),
-        )
+        targets = np.arange(stride, n_ends + 1, 2 * stride)
+        these = slice(stride - 1, None, 2 * stride)
         low = solved[targets - stride]
         high = np.minimum(solved[np.minimum(targets + stride, n_ends + 1)], last_start[these])
         lengths = np.maximum(high - low, 0) + 1

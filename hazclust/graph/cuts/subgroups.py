@@ -108,11 +108,7 @@ def _subgroups_of(ranking: Ranking) -> Subgroups:
     while True:
         heights = mixture.density(turns)
         depths = 1 - heights[1::2] / np.minimum(heights[:-1:2], heights[2::2])
-        unsupported = [
-            valley
-            for valley, depth in enumerate(depths)
-            if depth < _MIN_DEPTH or not is_supported(valley)
-        ]
+        unsupported = [i for i, d in enumerate(depths) if d < _MIN_DEPTH or not is_supported(i)]
         if not unsupported:
             components = mixture.shares, mixture.means, mixture.spreads
             return Subgroups(turns[1::2], depths, *components, len(ranking.values))
