@@ -176,16 +176,16 @@ class Fit:
 
     @property
     def theta(self) -> float:
-        return self.specification.frailty_at(self.working)[1]
+        return self.thetas[0] if self.thetas else 0.0
 
     @property
     def theta_outer(self) -> float:
-        return self.specification.theta_outer_at(self.working)
+        return self.thetas[1] if self.specification.is_nested else 0.0
 
     @property
     def thetas(self) -> tuple[float, ...]:
         """The variances that the model has, by level from the inner one."""
-        return (self.theta, self.theta_outer)[: len(self.specification.theta_names)]
+        return self.specification.thetas_at(self.working)
 
     @property
     def variances(self) -> tuple[Variance, ...]:

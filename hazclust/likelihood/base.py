@@ -40,7 +40,7 @@ from scipy import linalg
 from hazclust._numerics.newton import Point
 from hazclust._typing import FloatArray, IntArray
 from hazclust.cohort import Cohort
-from hazclust.families import FrailtyMoments
+from hazclust.families import FrailtyMoments, NoFrailty
 from hazclust.likelihood.frailties import Frailties, IndependentFrailties
 from hazclust.likelihood.nested.frailties import NestedFrailties
 from hazclust.likelihood.nested.grid import TwoLevels, membership
@@ -52,7 +52,7 @@ LARGEST_THETA = 1e6
 
 
 class GroupSummary(NamedTuple):
-    """What the data say of each group's frailty. Gradients are parameters by groups."""
+    """Each group's d, s and predicted frailty. Gradients are parameters by groups."""
 
     events: IntArray  # d
     expected: FloatArray  # s
@@ -110,7 +110,7 @@ class Likelihood(ABC):
             return Evaluation(working, float(values.sum()), scores.sum(0), hessian, groups)
 
     def by_group(self, working: FloatArray) -> ByGroup:
-        """Evaluate, keeping apart the values and scores of the groups at the top level."""
+        """Evaluate, with a value and a score for each independent unit."""
         with np.errstate(all="ignore"):
             values, scores, hessian, groups = self._by_group(working)
             return ByGroup(
@@ -121,25 +121,21 @@ class Likelihood(ABC):
             )
 
     def to_independent_units(self, by_group: FloatArray) -> FloatArray:
-        """Add up rows that belong to groups, by any outer groups."""
+        """Add up the groups' values by outer group, if there are two levels."""
         return by_group if self.outer is None else membership(self.outer) @ by_group
 
     def most_events(self, position: int) -> float:
         """Return the most events that share one frailty, at the level of the θ in this position."""
-        is_inner = position == self.specification.theta_position
-        return float(
-            (self.events if is_inner else self.to_independent_units(1.0 * self.events)).max()
-        )
+        is_inner = position == self.specification.theta_positions[0]
+        events = self.events if is_inner else self.to_independent_units(1.0 * self.events)
+        return float(events.max())
 
     def frailties(self, working: FloatArray, d: IntArray, s: FloatArray) -> Frailties:
         """Return the frailties' posterior; it holds NaN where a θ or s is out of range."""
         distributions = distributions_at(self.specification, working)
         limit = min(distributions.inner.theta_limit, LARGEST_THETA)
-        if not (
-            distributions.theta < limit
-            and distributions.theta_outer < limit
-            and np.isfinite(s).all()
-        ):
+        is_in_range = distributions.theta < limit and distributions.theta_outer < limit
+        if not (is_in_range and np.isfinite(s).all()):
             unknown = np.full((len(FrailtyMoments._fields), len(d)), np.nan)
             return IndependentFrailties(FrailtyMoments(*unknown))
         if distributions.theta_outer and self.outer is not None:
@@ -155,12 +151,14 @@ class Likelihood(ABC):
         """Return the part of each group's s that was not time at risk; only truncation has any."""
         return np.zeros(len(self.events))
 
-    def level_scores(self, at: Evaluation) -> FloatArray:
-        """Return each top group's slope in a constant added to its log hazard: d − û s."""
+    def intercept_scores(self, at: Evaluation) -> FloatArray:
+        """Return each independent unit's score for a constant in the log hazard: d − û s."""
         groups, before = at.groups, self.expected_before_entry(at.working)
         at_entry = self.frailties(at.working, np.zeros_like(self.events), before).log_mean
         expected = np.exp(groups.log_frailty) * groups.expected - np.exp(at_entry) * before
         return self.to_independent_units(self.events - expected)
+
+    level_scores = intercept_scores  # FORMER
 
     def free_directions(self, working: FloatArray) -> FloatArray:
         """Return the `directions` in which these parameters may move: not θ, if it is zero."""
@@ -194,9 +192,10 @@ class Likelihood(ABC):
 
 
 def distributions_at(specification: Specification, working: FloatArray) -> TwoLevels:
-    """Return the laws in force, with their variances."""
-    inner = specification.frailty_at(working)
-    return TwoLevels(*inner, specification.frailty, specification.theta_outer_at(working))
+    """Return the frailty distribution and variance of each level. A missing level has θ = 0."""
+    theta, theta_outer, *_ = *specification.thetas_at(working), 0.0, 0.0
+    frailty = specification.frailty
+    return TwoLevels(frailty if theta else NoFrailty(), theta, frailty, theta_outer)
 
 
 def frailty_term(
@@ -209,7 +208,7 @@ def frailty_term(
     gradient = -weighted
     hessian = -s.hessian(mean) - weighted @ log_frailty_gradient.T
     if specification.has_frailty:
-        by_theta, first = frailties.by_log_thetas(), specification.theta_position
+        by_theta, first = frailties.by_log_thetas(), specification.theta_positions[0]
         thetas = slice(first, first + len(by_theta.scores))
         log_frailty_gradient[thetas], gradient[thetas] = by_theta.log_mean, by_theta.scores
         mixed = -weighted @ by_theta.log_mean.T

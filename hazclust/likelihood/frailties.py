@@ -1,4 +1,4 @@
-"""What the likelihood asks of the groups' frailties, given d events and s expected in each."""
+"""The frailties' posterior as the likelihood uses it, given each group's d and s."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -45,7 +45,7 @@ class Frailties(ABC):
 
     @abstractmethod
     def draw(self, rng: np.random.Generator) -> FloatArray:
-        """Draw the frailties from their posterior, or from a law close to it."""
+        """Draw the frailties from their posterior, or from a distribution close to it."""
 
 
 class IndependentFrailties(Frailties):
@@ -75,6 +75,6 @@ class IndependentFrailties(Frailties):
 
 
 def matched_gamma(log_mean: FloatArray, by_s: FloatArray, rng: np.random.Generator) -> FloatArray:
-    """Draw from gamma laws with the posterior's mean and variance: exact for a gamma frailty."""
+    """Draw gamma variates with the posterior's mean and variance: exact for a gamma frailty."""
     scale = np.maximum(-by_s, 1e-12)
     return rng.gamma(np.exp(log_mean) / scale, scale)

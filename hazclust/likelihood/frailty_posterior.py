@@ -1,8 +1,8 @@
-"""The law of the frailty in each group of a fit, and in new ones: all that predictions ask of it.
+"""The posterior distribution of the frailty in fitted and new groups, as predictions use it.
 
-Groups are numbered as in `NewRows`. Someone who survives a cumulative hazard `extra_hazard`, at frailty 1,
-adds that to their group's s. A gradient has a row for each source in `Fit.uncertainty`, and a last
-one of zeros for the caller to fill.
+Groups are numbered as in `Grouping`. Conditioning on a new patient's survival adds their cumulative
+hazard at frailty 1, `extra_hazard`, to the group's s. A gradient has a row for each source in
+`Fit.uncertainty`, and a last one of zeros for the caller to fill.
 """
 
 from abc import ABC, abstractmethod
@@ -16,7 +16,7 @@ from hazclust.families import Frailty
 
 
 class PosteriorMoments(NamedTuple):
-    """The frailty, given the group's data and `extra_hazard`. The gradients hold `extra_hazard` fixed."""
+    """Moments given the group's data and `extra_hazard`, which the gradients hold fixed."""
 
     log_moment: FloatArray  # less its value at extra_hazard = 0, it is log S
     log_mean: FloatArray
@@ -26,7 +26,7 @@ class PosteriorMoments(NamedTuple):
 
 
 class FrailtyPosterior(ABC):
-    """The posterior laws of the frailties."""
+    """The posterior distributions of the frailties."""
 
     @abstractmethod
     def log_moment(self, group: IntArray, extra_hazard: FloatArray) -> FloatArray:
@@ -38,15 +38,15 @@ class FrailtyPosterior(ABC):
 
     @abstractmethod
     def log_quantiles(
-        self, group: IntArray, extra_hazard: FloatArray, levels: Sequence[float]
+        self, group: IntArray, extra_hazard: FloatArray, probabilities: Sequence[float]
     ) -> FloatArray:
-        """Return quantiles of the log frailty, as levels by cases."""
+        """Return quantiles of the log frailty, as probabilities by cases."""
 
     def outer_log_quantiles(
-        self, group: IntArray, extra_hazard: FloatArray, levels: Sequence[float]
+        self, group: IntArray, extra_hazard: FloatArray, probabilities: Sequence[float]
     ) -> FloatArray:
         """Return those of the outer log frailty alone, which without one is zero."""
-        return np.zeros((len(levels), len(group)))
+        return np.zeros((len(probabilities), len(group)))
 
     def correlation(self, one: int, other: int) -> float:
         """Return the correlation of the log frailties that two groups' intervals allow for."""
@@ -91,10 +91,10 @@ class IndependentPosterior(FrailtyPosterior):
         )
 
     def log_quantiles(
-        self, group: IntArray, extra_hazard: FloatArray, levels: Sequence[float]
+        self, group: IntArray, extra_hazard: FloatArray, probabilities: Sequence[float]
     ) -> FloatArray:
         d, s = self._d[group], self._s[group] + extra_hazard
-        found = self._frailty.posterior_quantiles(d, s, self._theta, levels)
+        found = self._frailty.posterior_quantiles(d, s, self._theta, probabilities)
         return np.log(found + np.finfo(float).tiny)
 
 

@@ -1,6 +1,6 @@
 """The parameters of a model, and the three scales on which they are written.
 
-natural   as printed: coefficients, each stratum's baseline, any levels that tvc() adds, then each θ
+natural   as printed: coefficients, each stratum's baseline, the terms tvc() adds to it, then each θ
 link      the same with the positive parameters in logs
 working   the link parameters of the model for centred covariates and rescaled time
 """
@@ -18,7 +18,7 @@ from hazclust._messages import counted
 from hazclust._typing import BoolArray, FloatArray, IntArray
 from hazclust.cohort import Cohort, Timing, rows_by_stratum
 from hazclust.exceptions import DataError, HazClustError, LimitError
-from hazclust.families import Baseline, Frailty, Knots, NoFrailty
+from hazclust.families import Baseline, Frailty, Knots
 from hazclust.families.jet import Jet
 from hazclust.likelihood.no_hazard import NoHazard
 from hazclust.likelihood.time_varying import TimeVaryingEffects, time_factors
@@ -41,7 +41,7 @@ class Specification:
     earliest_entry: FloatArray  # by stratum: when the first patient came under observation
     time_varying: TimeVaryingEffects | None = None
     ties: str | None = None  # of the Cox baseline
-    is_nested: bool = False  # the outer groups have a frailty too, of the same law
+    is_nested: bool = False  # the outer groups have a frailty too, from the same family
 
     @classmethod
     def for_cohort(
@@ -49,26 +49,22 @@ class Specification:
         cohort: Cohort,
         baseline: type[Baseline],
         frailty: Frailty,
-        knots: Knots,
-        left_truncation: bool,
+        knots: Knots = None,
+        left_truncation: bool = False,
         timing: Sequence[Timing] = (),
         ties: str | None = None,
         like: Specification | None = None,
     ) -> Specification:
-        """Suit the model to the rows. Given `like`, the parameters mean what they do there."""
+        """Choose knots, centre and time unit. With `like`, parameters keep their meaning."""
         event_times = cohort.exit[cohort.event]
         baselines = _baselines(cohort, baseline, knots, like)
         can_centre = not baseline.is_parametric or any(each.multipliers for each in baselines)
-        centre = cohort.design.mean(0) * can_centre
-        time_varying = (
-            TimeVaryingEffects.for_events(timing, baselines, event_times) if timing else None
-        )
+        centre, time_varying = cohort.design.mean(0) * can_centre, None
         if like and like.time_varying:
-            time_varying, centre = (
-                like.time_varying,
-                np.where(like.is_time_varying, like.centre, centre),
-            )
-        elif time_varying:
+            time_varying = like.time_varying
+            centre = np.where(like.is_time_varying, like.centre, centre)
+        elif timing:
+            time_varying = TimeVaryingEffects.for_events(timing, baselines, event_times)
             at_events = cohort.event @ cohort.design / len(event_times)
             centre = np.where(time_varying.is_time_varying, at_events, centre)
         earliest = earliest_entries(cohort.entry, cohort.stratum, len(baselines))
@@ -86,23 +82,26 @@ class Specification:
             ties,
             cohort.outer is not None and frailty.n_parameters > 0,
         )
-        size, n_rows = specification.n_parameters, len(cohort.exit)
+        specification._check_size(cohort)
+        return specification
+
+    def _check_size(self, cohort: Cohort) -> None:
+        size, n_rows = self.n_parameters, len(cohort.exit)
         if size > MAX_PARAMETERS or size * n_rows > MAX_ROWS_BY_PARAMETERS:
             raise LimitError(
                 f"{size:,} parameters for {n_rows:,} rows are past the limit of "
                 f"{min(MAX_PARAMETERS, MAX_ROWS_BY_PARAMETERS // n_rows):,}. Use fewer terms, "
                 "strata or knots."
             )
-        in_baselines = sum(len(each.positive) for each in baselines)
-        if baseline.has_knots and in_baselines > MAX_BASELINE_PARAMETERS:
+        in_baselines = sum(len(each.positive) for each in self.baselines)
+        if self.family.has_knots and in_baselines > MAX_BASELINE_PARAMETERS:
             raise LimitError(
-                f"The {baseline.name} baselines of {len(baselines):,} strata have "
+                f"The {self.baseline_name} baselines of {len(self.baselines):,} strata have "
                 f"{in_baselines:,} parameters, past the limit of {MAX_BASELINE_PARAMETERS:,}. Use "
                 "fewer strata or knots, or a simpler baseline. Many small strata, such as "
                 "hospitals, are better given as groups=."
             )
-        check_fit_size(n_rows, specification.peak_bytes(cohort, int(cohort.group.max()) + 1))
-        return specification
+        check_fit_size(n_rows, self.peak_bytes(cohort, int(cohort.group.max()) + 1))
 
     def peak_bytes(self, cohort: Cohort, n_groups: int) -> float:
         """Estimate the memory of a fit with clusters, at the rates measured on wide models."""
@@ -116,7 +115,7 @@ class Specification:
         return n_rows * by_row + in_baselines + 60 * n_groups * size
 
     def for_resample(self, cohort: Cohort) -> tuple[Specification, BoolArray]:
-        """Return the model with no hazard where these rows have no event, and what it keeps."""
+        """Give a zero hazard to strata without events here; also mark the parameters kept."""
         kept, baselines = np.ones(self.n_parameters, bool), list(self.baselines)
         if not self.is_cox:
             events = np.bincount(cohort.stratum_or_zero, cohort.event, len(baselines))
@@ -161,7 +160,7 @@ class Specification:
 
     @property
     def has_multiplier(self) -> bool:
-        """Whether the baseline can take up a constant, so that a covariate's zero is arbitrary."""
+        """Whether the baseline can absorb a constant, so that a covariate's zero is arbitrary."""
         return self.is_cox or bool(self.multipliers)
 
     @property
@@ -175,11 +174,8 @@ class Specification:
     @property
     def is_time_varying(self) -> BoolArray:
         """Mark the coefficients of tvc terms, whose centre is part of the model."""
-        return (
-            self.time_varying.is_time_varying
-            if self.time_varying
-            else np.zeros(len(self.centre), bool)
-        )
+        effects = self.time_varying
+        return effects.is_time_varying if effects else np.zeros(len(self.centre), bool)
 
     @cached_property
     def at_risk_time(self) -> FloatArray:
@@ -202,11 +198,6 @@ class Specification:
         return slice(self.n_coefficients, self.n_parameters - len(self.theta_names))
 
     @property
-    def theta_position(self) -> int:
-        assert self.has_frailty
-        return self.baseline_block.stop
-
-    @property
     def theta_names(self) -> tuple[str, ...]:
         """The variances, by level from the inner one."""
         return ("theta", "theta_outer")[: self.has_frailty + self.is_nested]
@@ -218,7 +209,7 @@ class Specification:
     def with_log_theta(
         self, working: FloatArray, log_theta: float, position: int | None = None
     ) -> FloatArray:
-        """Return the parameters with another log θ there, or else everywhere, also if it lacks."""
+        """Set log θ at `position`, or else at every level. `working` may end before θ."""
         changed = np.r_[working, np.zeros(self.n_parameters - len(working))]
         changed[list(self.theta_positions) if position is None else position] = log_theta
         return changed
@@ -262,24 +253,17 @@ class Specification:
             for baseline, suffix in zip(self.baselines, suffixes, strict=True)
             for name in baseline.parameter_names
         ]
-        in_baselines += (
-            [f"baseline.{n}" for n in self.time_varying.baseline_term_names]
-            if self.time_varying
-            else []
-        )
+        if self.time_varying:
+            in_baselines += [f"baseline.{name}" for name in self.time_varying.baseline_term_names]
         return [*coefficients, *in_baselines, *(f"frailty.{name}" for name in self.theta_names)]
 
-    def frailty_at(self, working: FloatArray) -> tuple[Frailty, float]:
-        """Return the frailty law in force and θ. At θ = 0, whose log is −∞, there is none."""
-        theta = float(np.exp(working[self.theta_position])) if self.has_frailty else 0.0
-        return (self.frailty if theta else NoFrailty()), theta
-
-    def theta_outer_at(self, working: FloatArray) -> float:
-        return float(np.exp(working[self.theta_positions[1]])) if self.is_nested else 0.0
+    def thetas_at(self, working: FloatArray) -> tuple[float, ...]:
+        """Return the variances, by level from the inner one. θ = 0 is log θ = −∞."""
+        return tuple(float(np.exp(working[position])) for position in self.theta_positions)
 
     def groups_differ_at(self, working: FloatArray) -> bool:
-        """Say whether a frailty is in force at any level."""
-        return bool(self.frailty_at(working)[1] or self.theta_outer_at(working))
+        """Say whether the frailty variance is above zero at any level."""
+        return any(self.thetas_at(working))
 
     def to_link(self, working: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Return the link parameters and their Jacobian in the working ones."""

@@ -53,16 +53,10 @@ class ParametricLikelihood(Likelihood):
         unit = specification.time_unit
         by_stratum = []
         with np.errstate(all="ignore"):
-            everyone = FollowUp(
-                None if cohort.entry is None else cohort.entry / unit,
-                cohort.exit / unit,
-                cohort.event,
-                np.exp(
-                    linear_predictor(
-                        cohort.design, cohort.offset, beta * ~specification.is_time_varying
-                    )
-                ),
-            )
+            constant = beta * ~specification.is_time_varying
+            risk = np.exp(linear_predictor(cohort.design, cohort.offset, constant))
+            entry = None if cohort.entry is None else cohort.entry / unit
+            everyone = FollowUp(entry, cohort.exit / unit, cohort.event, risk)
             for stratum in np.flatnonzero(specification.has_hazard):
                 baseline, follow_up = specification.working_baselines[stratum], everyone
                 if cohort.stratum is not None:
@@ -70,8 +64,8 @@ class ParametricLikelihood(Likelihood):
                     columns = {k: v[rows] for k, v in vars(everyone).items() if v is not None}
                     follow_up = replace(everyone, **columns)
                 by_stratum.append(baseline.starts(follow_up))
-        levels = np.zeros(specification.n_baseline_terms)
-        starts = [np.concatenate([beta, *links, levels]) for links in zip(*by_stratum, strict=True)]
+        terms = np.zeros(specification.n_baseline_terms)
+        starts = [np.concatenate([beta, *links, terms]) for links in zip(*by_stratum, strict=True)]
         return [start for start in starts if np.isfinite(start).all()]
 
     def _by_group(self, working: FloatArray) -> ByGroup:

@@ -15,7 +15,7 @@ class Period(NamedTuple):
 
     start: float
     stop: float
-    positions: IntArray  # coefficients, then levels
+    positions: IntArray  # coefficients, then baseline terms
     is_log: BoolArray
 
 

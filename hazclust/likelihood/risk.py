@@ -13,7 +13,7 @@ def risk_scores(
     working: FloatArray,
     log_frailty: FloatArray,
 ) -> FloatArray:
-    """Return η, given log û by group. The group −1 stands for a new one, whose û is 1."""
+    """Return η, given log û by group. `NEW_GROUP` indexes the appended zero: û is 1."""
     beta = working[specification.coefficients] * specification.at_risk_time
     risks = linear_predictor(rows.design, rows.offset, beta)
     return risks + np.append(log_frailty, 0.0)[rows.group]

@@ -1,12 +1,12 @@
-"""Effects that change with time.
+"""Time-varying effects.
 
 With tvc(), the log hazard is
 
     log h0(t) + Σ_k c_k g_k(t) + Σ_j β_j f_j(t) (x_j − m_j) + the other terms,
 
-where f_j marks a period, or is 1 or log t, and m_j is the mean of x_j over the events. The *levels*
-c_k are the steps at the cuts, and the slope in log(t/t*), that the baseline lacks; t* is the median
-event time. Without them and the m_j, the estimates would depend on where x has its zero.
+where f_j marks a period, or is 1 or log t, and m_j is the mean of x_j over the events. The c_k
+are the *baseline terms*: steps at the cuts, and a slope in log(t/t*), where the baseline has none;
+t* is the median event time. Without them and the m_j, the estimates would depend on x's origin.
 """
 
 from __future__ import annotations
@@ -29,7 +29,7 @@ MAX_PIECES_BY_COEFFICIENTS = 60_000_000
 
 @dataclass(frozen=True)
 class TimeVaryingEffects:
-    """When each coefficient and each level acts. Times are in the user's unit."""
+    """When each coefficient and each baseline term acts. Times are in the user's unit."""
 
     timing: tuple[Timing, ...]
     baseline_terms: tuple[Timing, ...]

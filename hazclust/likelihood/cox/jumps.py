@@ -4,7 +4,7 @@ With frailties u, the best jumps are h_k = n_k / R_k, where R_k = Σ_g A_gk u_g 
 total of exp(x'β) at risk at jump k. They give s = A h, and so û. The maximum is where û = u, and
 Newton's method finds it in w = log u, of which there is one for each group, not one for each event.
 
-With Σ = S S' the frailties' posterior covariance, which at one level is diagonal, and
+With Σ = S S' the frailties' posterior covariance, which at one index is diagonal, and
 C = A diag(h²/n) A', every linear system in the jumps comes down, by Woodbury's identity, to one in
 I − S'C S. Its eigenvalues lie in (0, 1], and all but a few near 1, so conjugate gradients need a
 handful of products, each two cumulative sums. C is never formed.
@@ -19,7 +19,7 @@ import numpy as np
 from scipy import sparse
 
 from hazclust._typing import FloatArray, IntArray
-from hazclust.likelihood.cox.timeline import AtRisk, BySlot, Timeline
+from hazclust.likelihood.cox.timeline import AtRisk, ByTime, Timeline, totals_by
 from hazclust.likelihood.frailties import Frailties, Root
 
 _MOST_STEPS = 200
@@ -29,31 +29,31 @@ _SMALLEST_JUMP = 1e-145  # its square, the variance, must still be a float
 
 
 class RiskTable:
-    """A, as a sparse table of each row's exp(x'β) by level and group."""
+    """A, as a sparse table of each row's exp(x'β) by `Timeline.hazard_index` and group."""
 
     def __init__(self, timeline: Timeline, group: IntArray, n_groups: int, risk: FloatArray):
-        self.timeline, self.risk, self.group, level = timeline, risk, group, timeline.level
+        self.timeline, self.risk, self.group, index = timeline, risk, group, timeline.hazard_index
         if len(late := timeline.late):
-            level, group = np.r_[level, timeline.first], np.r_[group, group[late]]
+            index, group = np.r_[index, timeline.first], np.r_[group, group[late]]
             risk = np.r_[risk, -risk[late]]
-        self.by_level = sparse.coo_array((risk, (level, group)), (timeline.n_levels, n_groups))
-        self._by_group = self.by_level.T
+        self.by_index = sparse.coo_array((risk, (index, group)), (timeline.n_hazards, n_groups))
+        self._by_group = self.by_index.T
 
     def at_risk(self, by_group: FloatArray) -> AtRisk:
         """Return A' u."""
-        return self.timeline.at_risk(np.atleast_1d(self.by_level @ by_group))
+        return self.timeline.at_risk(np.atleast_1d(self.by_index @ by_group))
 
     def cancellation(self) -> float:
-        """Return the most by which those who enter later outweigh a risk set."""
+        """Return the largest ratio of a sum with late entrants to the risk set that remains."""
         timeline = self.timeline
         net = timeline.at_jumps(timeline.rows_at_risk(self.risk))
-        leaving = np.bincount(timeline.level, self.risk, timeline.n_levels).astype(float)
+        leaving = totals_by(timeline.hazard_index, self.risk, timeline.n_hazards)
         gross = timeline.at_risk(leaving)
         return float((timeline.at_jumps(gross) / np.abs(net)).max())
 
-    def expected(self, jumps: BySlot) -> FloatArray:
+    def expected(self, jumps: ByTime) -> FloatArray:
         """Return A h."""
-        return np.atleast_1d(self._by_group @ self.timeline.levels(jumps))
+        return np.atleast_1d(self._by_group @ self.timeline.cumulative_hazard(jumps))
 
 
 class Jumps:
@@ -69,7 +69,7 @@ class Jumps:
         timeline = table.timeline
         self._inverse_total = 1 / timeline.at_jumps(table.at_risk(np.exp(log_frailty)))
         self._sizes = timeline.counts * self._inverse_total
-        self.sizes = timeline.by_slot(self._sizes, 2)
+        self.sizes = timeline.by_time(self._sizes, 2)
         self.expected = np.maximum(table.expected(self.sizes), 0)
         self.frailties = frailties_at(self.expected)
         # The 1 puts the value on the scale of the partial likelihood.
@@ -81,9 +81,9 @@ class Jumps:
         return bool(np.isfinite(self.value) and self._sizes.min(initial=1) > _SMALLEST_JUMP)
 
     @cached_property
-    def variances(self) -> BySlot:
+    def variances(self) -> ByTime:
         """h²/n: each jump's variance, were all else known."""
-        return self.table.timeline.by_slot(self._sizes * self._inverse_total, 3)
+        return self.table.timeline.by_time(self._sizes * self._inverse_total, 3)
 
     @cached_property
     def _root(self) -> Root:
@@ -94,7 +94,7 @@ class Jumps:
         return self.table.expected(self.variances.times(self.table.at_risk(rise)))
 
     def feedback(self, fall: FloatArray, tolerance: float) -> tuple[FloatArray, FloatArray]:
-        """Follow a fall in s as û and the jumps answer each other, by conjugate gradients.
+        """Propagate a fall in s through û and the jumps, by conjugate gradients.
 
         Returns the whole rise in û, (I − Σ C)⁻¹ Σ fall, and the whole fall in s.
         """
@@ -105,11 +105,11 @@ class Jumps:
         for _ in range(_MOST_STEPS):
             if not size > goal:
                 break
-            more = self._root.times(direction)
-            further = self.fall(more)
+            move = self._root.times(direction)
+            further = self.fall(move)
             product = direction - self._root.transposed_times(further)
             length = size / (direction @ product)
-            rise += length * more
+            rise += length * move
             fall += length * further
             residual -= length * product
             earlier, size = size, residual @ residual
@@ -117,7 +117,7 @@ class Jumps:
         return rise, fall
 
     def at_maximum(self) -> Jumps | None:
-        """Go on to where û = u; None if that cannot be found."""
+        """Iterate to the fixed point û = u; None if that cannot be found."""
         at = self
         for _ in range(_MOST_STEPS):
             gap = at.frailties.log_mean - at.log_frailty

@@ -32,11 +32,11 @@ from hazclust.likelihood.base import (
     frailty_term,
 )
 from hazclust.likelihood.cox.jumps import Jumps, RiskTable
-from hazclust.likelihood.cox.timeline import AtRisk, BySlot, Timeline
+from hazclust.likelihood.cox.timeline import AtRisk, ByTime, Timeline
 from hazclust.likelihood.parameters import Specification
 
 _TOLERANCE = 1e-6  # of y; the Hessian's error is its square
-_AT_ONCE = 8_192  # rows or slots, so that no product copies the whole design
+_AT_ONCE = 8_192  # rows or times, so that no product copies the whole design
 
 
 class Profiled(NamedTuple):
@@ -45,12 +45,12 @@ class Profiled(NamedTuple):
     terms: ByGroup
     jumps: Jumps
     slopes: list[AtRisk]  # Q, for each parameter
-    pulls: FloatArray  # y, as parameters by groups
+    frailty_slopes: FloatArray  # y, as parameters by groups
 
     def total_slopes(self) -> list[AtRisk]:
-        """Return the slopes of R as the jumps follow: Q + A'y."""
-        more = map(self.jumps.table.at_risk, self.pulls)
-        return [slope.plus(other) for slope, other in zip(self.slopes, more, strict=True)]
+        """Return the slopes of R as the best jumps move too: Q + A'y."""
+        indirect = map(self.jumps.table.at_risk, self.frailty_slopes)
+        return [slope.plus(other) for slope, other in zip(self.slopes, indirect, strict=True)]
 
 
 class CoxLikelihood(Likelihood):
@@ -69,9 +69,8 @@ class CoxLikelihood(Likelihood):
         self.event_time_index, self.event_groups = self.timeline.last[event], self.group[event]
         self.event_design = self.design[:, event]
         self._event_totals = self._over_events(self.event_design)
-        self._event_offsets = self._over_events(
-            np.broadcast_to(self._offset, len(rows))[None, event]
-        )[0]
+        offsets = np.broadcast_to(self._offset, len(rows))
+        self._event_offsets = self._over_events(offsets[None, event])[0]
         if pieces.weight is not None:  # in the risk sets, a weight acts as an offset
             self._offset = self._offset + np.log(pieces.weight[rows])
 
@@ -98,12 +97,13 @@ class CoxLikelihood(Likelihood):
         (values, scores, hessian, groups), jumps = profiled[:2]
         # The events of one time share its jumps by their weights.
         share = 1 / self.timeline.deaths[self.event_time_index]
-        own = self.timeline.by_slot(jumps.of_events).whole[self.event_time_index] * share
+        own = self.timeline.by_time(jumps.of_events).whole[self.event_time_index] * share
         values = values + self._over_events(own[None])[0]
+        frailty = np.exp(groups.log_frailty)
         for score, slope in zip(scores.T, profiled.total_slopes(), strict=True):
             moved = jumps.sizes.times(slope).whole[self.event_time_index] * share
             score -= self._over_events(moved[None])[0]
-            score += np.exp(groups.log_frailty) * jumps.table.expected(jumps.variances.times(slope))
+            score += frailty * jumps.table.expected(jumps.variances.times(slope))
         return ByGroup(values, scores, hessian, groups)
 
     def risk_table(self, working: FloatArray) -> RiskTable:
@@ -113,7 +113,7 @@ class CoxLikelihood(Likelihood):
     def profile(self, working: FloatArray, trend: FloatArray | None = None) -> Profiled | None:
         """Profile the jumps out; None where that fails.
 
-        `trend`, a value g for each slot, adds the derivatives for covariates x g(t) whose
+        `trend`, a value g for each event time, adds the derivatives for covariates x g(t) whose
         coefficients are zero. They come after the other parameters.
         """
         specification, timeline, design = self.specification, self.timeline, self.design
@@ -160,7 +160,7 @@ class CoxLikelihood(Likelihood):
                 self.event_design * trend[self.event_time_index]
             ).T
 
-        zero = timeline.at_risk(np.zeros(timeline.n_levels))
+        zero = timeline.at_risk(np.zeros(timeline.n_hazards))
         slopes = [zero] * size
         slopes[blocks[0]] = [timeline.rows_at_risk(weighted * column) for column in design]
         if trend is not None:
@@ -169,7 +169,8 @@ class CoxLikelihood(Likelihood):
             by_frailty = np.exp(groups.log_frailty) * groups.log_frailty_gradient
             for i, row in enumerate(by_frailty):
                 slopes[i] = slopes[i].plus(table.at_risk(row))
-        return _follow_jumps(ByGroup(values, scores, hessian, groups), jumps, slopes, has_frailty)
+        fixed = ByGroup(values, scores, hessian, groups)
+        return _add_schur_complement(fixed, jumps, slopes, has_frailty)
 
     def _over_events(self, by_event: FloatArray) -> FloatArray:
         weighted = by_event * self.timeline.event_weights
@@ -177,37 +178,37 @@ class CoxLikelihood(Likelihood):
         return np.array(totals, float).reshape(len(by_event), len(self.events))
 
 
-def _follow_jumps(
+def _add_schur_complement(
     fixed: ByGroup, jumps: Jumps, slopes: list[AtRisk], has_frailty: bool
 ) -> Profiled:
-    """Add what comes of the jumps following the parameters."""
+    """Add the effect of the best jumps' moving with the parameters."""
     hessian, groups = fixed.hessian + _products(slopes, jumps.variances), fixed.groups
-    pulls, moves, falls = np.zeros((3, *groups.expected_gradient.shape))
+    frailty_slopes, moves, falls = np.zeros((3, *groups.expected_gradient.shape))
     if has_frailty:
         for i, slope in enumerate(slopes):
             moves[i] = jumps.table.expected(jumps.variances.times(slope))
-            pulls[i], falls[i] = jumps.feedback(moves[i], _TOLERANCE)
-        hessian += moves @ pulls.T
+            frailty_slopes[i], falls[i] = jumps.feedback(moves[i], _TOLERANCE)
+        hessian += moves @ frailty_slopes.T
         groups = groups._replace(
             expected_gradient=groups.expected_gradient - falls,
             log_frailty_gradient=groups.log_frailty_gradient
             - jumps.frailties.log_mean_slopes(falls),
         )
     terms = fixed._replace(hessian=(hessian + hessian.T) / 2, groups=groups)
-    return Profiled(terms, jumps, slopes, pulls)
+    return Profiled(terms, jumps, slopes, frailty_slopes)
 
 
-def _products(slopes: list[AtRisk], variances: BySlot) -> FloatArray:
-    """Return Q'(c Q), a part of the slots at a time."""
+def _products(slopes: list[AtRisk], variances: ByTime) -> FloatArray:
+    """Return Q'(c Q), in chunks of event times."""
     total = np.zeros((len(slopes), len(slopes)))
     for part in _parts(len(variances.whole) if slopes else 0):
         everyone = np.array([slope.everyone[part] for slope in slopes])
         total += (everyone * variances.whole[part]) @ everyone.T
-        if variances.spared is not None and variances.spared_twice is not None:
-            spared, twice = variances.spared[part], variances.spared_twice[part]
-            tied = np.flatnonzero(spared)
+        if variances.efron is not None and variances.efron_squared is not None:
+            once, twice = variances.efron[part], variances.efron_squared[part]
+            tied = np.flatnonzero(once)
             dying = np.array([q.dying[part][tied] for q in slopes if q.dying is not None])
-            crossed = (dying * spared[tied]) @ everyone[:, tied].T
+            crossed = (dying * once[tied]) @ everyone[:, tied].T
             total += (dying * twice[tied]) @ dying.T - crossed - crossed.T
     return total
 

@@ -30,14 +30,14 @@ _MOST_BINS_BY_GROUPS = 20_000_000  # past this the bins are fewer, and at last o
 
 @dataclass(frozen=True)
 class StepBaseline:
-    """Arrays by slot, as in `Timeline`, for covariates at the centre and a frailty of 1."""
+    """Arrays by event time, as in `Timeline`, for covariates at the centre and a frailty of 1."""
 
     times: FloatArray
-    bounds: IntArray  # of each stratum's slots
+    bounds: IntArray  # of each stratum's times
     last_follow_up: FloatArray  # by stratum
     jumps: FloatArray
-    efron_reduction: FloatArray  # what Efron's rule spares those who die at that time
-    slopes: FloatArray  # of the jumps, as working parameters by slots
+    efron_reduction: FloatArray  # what Efron's rule takes off the jump for rows that fail then
+    slopes: FloatArray  # of the jumps, as working parameters by times
     variances: FloatArray
     bins: IntArray
     bin_events: FloatArray
@@ -105,7 +105,7 @@ def fitted_steps(
         timeline.bounds,
         last_follow_up,
         jumps.sizes.whole,
-        0 * timeline.times if jumps.sizes.spared is None else jumps.sizes.spared,
+        0 * timeline.times if jumps.sizes.efron is None else jumps.sizes.efron,
         np.reshape(slopes, (len(working), len(bins))),
         jumps.variances.whole,
         bins,
@@ -142,9 +142,8 @@ def _bins(bounds: IntArray, variances: FloatArray, n_groups: int) -> IntArray:
             is_first[start + 2 : stop] = True
         else:
             growth = np.log(np.cumsum(variances[start + 1 : stop]))
-            place = np.arange(count) / count + (growth - growth[0]) / max(
-                growth[-1] - growth[0], 1e-9
-            )
+            growth -= growth[0]
+            place = np.arange(count) / count + growth / max(growth[-1], 1e-9)
             is_first[start + 2 : stop] = np.diff(np.floor(place * most / 2 + 1e-9)) > 0
     return np.zeros(len(variances), int) if is_first.sum() > room else np.cumsum(is_first) - 1
 
@@ -154,17 +153,15 @@ def _expected_by_bin(profiled: Profiled, bins: IntArray) -> FloatArray:
     jumps = profiled.jumps
     timeline, risk, group = jumps.table.timeline, jumps.table.risk, jumps.table.group
     late = np.flatnonzero(timeline.times[timeline.entered])
-    level, group = np.r_[timeline.level, timeline.entered[late]], np.r_[group, group[late]]
+    index, group = np.r_[timeline.hazard_index, timeline.entered[late]], np.r_[group, group[late]]
     risk = np.r_[risk, -risk[late]]
-    levels, shape = (
-        timeline.levels(jumps.sizes, from_zero=True),
-        (bins[-1] + 1, len(jumps.expected)),
-    )
-    before = (levels[: len(bins)] - jumps.sizes.whole)[np.r_[True, np.diff(bins) > 0]]
-    own = bins[level % len(bins)]
+    hazard = timeline.cumulative_hazard(jumps.sizes, from_zero=True)
+    shape = bins[-1] + 1, len(jumps.expected)
+    before = (hazard[: len(bins)] - jumps.sizes.whole)[np.r_[True, np.diff(bins) > 0]]
+    own = bins[index % len(bins)]
     leaving, within = (
         np.bincount(own * shape[1] + group, weights, shape[0] * shape[1]).reshape(shape)
-        for weights in (risk, risk * (levels[level] - before[own]))
+        for weights in (risk, risk * (hazard[index] - before[own]))
     )
     masses = np.bincount(bins, jumps.sizes.whole)[:, None]
     for start, stop in pairwise([*bins[timeline.bounds[:-1]], shape[0]]):

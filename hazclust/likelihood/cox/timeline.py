@@ -1,14 +1,14 @@
 """The event times of each stratum, and sums over who is at risk at them.
 
-A *slot* is a distinct event time of a stratum; each stratum also begins with a slot for time zero.
+The distinct event times of all strata lie end to end, and each stratum's begin with time zero.
 Breslow's rule gives a time with d events one jump, counted d times. Efron's gives it d jumps, and
-those who die then are spared the share j/d of jump j = 0 … d − 1. So a row's cumulative hazard is
-one of two *levels* of its last slot: a survivor's or, in a second list after it, a dying row's.
+at jump j = 0 … d − 1 the rows that fail then count less by the *Efron fraction* j/d. So each time
+has two cumulative hazards: a survivor's and, in a second list after those, a failing row's.
 With weights, a jump counts the total weight of its events, or under Efron's rule their mean.
 
-A row that enters late is taken off again at its entry, which costs digits if its risk dwarfs
-that of earlier rows. So the sums start afresh in each *run* of slots that no row links to the slots
-before: a stratum, or a period of tvc() or of split follow-up.
+A row that enters late is subtracted again at its entry, which costs digits if its risk dwarfs
+that of earlier rows. So the sums restart in each *run* of times that shares no row with the times
+before it: a stratum, or a period of tvc() or of split follow-up.
 """
 
 from typing import NamedTuple
@@ -22,7 +22,7 @@ from hazclust.nonparametric.risk_sets import StratumTimes
 
 
 class AtRisk(NamedTuple):
-    """A sum at each slot over all who are at risk, and over those who die then (Efron only)."""
+    """A sum at each event time over all at risk, and over those who fail then (Efron only)."""
 
     everyone: FloatArray
     dying: FloatArray | None
@@ -31,33 +31,33 @@ class AtRisk(NamedTuple):
         dying = None if self.dying is None or other.dying is None else self.dying + other.dying
         return AtRisk(self.everyone + other.everyone, dying)
 
-    def scaled(self, by_slot: FloatArray) -> "AtRisk":
-        return AtRisk(self.everyone * by_slot, None if self.dying is None else self.dying * by_slot)
+    def scaled(self, by_time: FloatArray) -> "AtRisk":
+        return AtRisk(self.everyone * by_time, None if self.dying is None else self.dying * by_time)
 
 
-class BySlot(NamedTuple):
-    """A value of the jumps, summed in each slot; for Efron also times j/d and (j/d)²."""
+class ByTime(NamedTuple):
+    """A value of the jumps, summed by event time; also weighted by j/d and (j/d)² for Efron."""
 
     whole: FloatArray
-    spared: FloatArray | None = None
-    spared_twice: FloatArray | None = None
+    efron: FloatArray | None = None
+    efron_squared: FloatArray | None = None
 
-    def times(self, at_risk: AtRisk) -> "BySlot":
+    def times(self, at_risk: AtRisk) -> "ByTime":
         """Return the sums of this value times the total at risk at each jump."""
         everyone, dying = at_risk
-        if dying is None or self.spared is None:
-            return BySlot(self.whole * everyone)
-        whole = self.whole * everyone - self.spared * dying
-        if self.spared_twice is None:
-            return BySlot(whole)
-        return BySlot(whole, self.spared * everyone - self.spared_twice * dying)
+        if dying is None or self.efron is None:
+            return ByTime(self.whole * everyone)
+        whole = self.whole * everyone - self.efron * dying
+        if self.efron_squared is None:
+            return ByTime(whole)
+        return ByTime(whole, self.efron * everyone - self.efron_squared * dying)
 
-    def scaled(self, by_slot: FloatArray) -> "BySlot":
-        return BySlot(self.whole * by_slot, None if self.spared is None else self.spared * by_slot)
+    def scaled(self, by_time: FloatArray) -> "ByTime":
+        return ByTime(self.whole * by_time, None if self.efron is None else self.efron * by_time)
 
 
 class Timeline:
-    """The slots of a cohort. Its rows are taken in the order `rows`: by stratum, then by exit."""
+    """The event times of a cohort, whose rows are in the order `rows`: by stratum, then exit."""
 
     def __init__(self, cohort: Cohort, n_strata: int, ties: str | None):
         self.rows = np.argsort(cohort.exit)
@@ -67,14 +67,14 @@ class Timeline:
         exit, self.event = cohort.exit[self.rows], cohort.event[self.rows]
         stratum = 0 if cohort.stratum is None else cohort.stratum[self.rows]
         of_events = np.broadcast_to(stratum, len(exit))[self.event]
-        slots = StratumTimes.of_events(exit[self.event], of_events, n_strata)
-        self.times, self.bounds = slots.times, slots.bounds
-        # A row is at risk in the slots after `entered`, up to `last`.
+        distinct = StratumTimes.of_events(exit[self.event], of_events, n_strata)
+        self.times, self.bounds = distinct.times, distinct.bounds
+        # A row is at risk at the times after `entered`, up to `last`.
         self.entered, self.last = np.empty((2, len(exit)), np.int32)
-        self.entered[:], self.last[:] = self.bounds[stratum], slots.last_up_to(stratum, exit)
+        self.entered[:], self.last[:] = self.bounds[stratum], distinct.last_up_to(stratum, exit)
         if cohort.entry is not None:
             # Rows that are at risk at no event are put at time zero, where they add nothing.
-            before = slots.last_up_to(stratum, cohort.entry[self.rows])
+            before = distinct.last_up_to(stratum, cohort.entry[self.rows])
             counts = (self.last > before) | self.event
             np.copyto(self.last, self.entered, where=~counts)
             self.entered[counts] = before[counts]
@@ -82,23 +82,22 @@ class Timeline:
         self._in_runs, self.first = RunningSums(runs), self.entered[self.late]
         tied = np.bincount(self.last[self.event], minlength=len(self.times))
         self.event_weights = cohort.weight_or_one[self.rows[self.event]]
-        self.deaths = np.bincount(self.last[self.event], self.event_weights, len(tied)).astype(
-            float
-        )
+        self.deaths = totals_by(self.last[self.event], self.event_weights, len(tied))
 
         self._is_efron = ties == "efron" and tied.max() > 1
-        self.level, self._slot = self.last, np.flatnonzero(tied)  # of each row, and of each jump
-        self.counts = self.deaths[self._slot]
+        # Each row's position among the cumulative hazards, and each jump's among the times.
+        self.hazard_index, self._time = self.last, np.flatnonzero(tied)
+        self.counts = self.deaths[self._time]
         if self._is_efron:
-            self.level = self.last + np.int32(len(self.times)) * self.event
-            self._slot = np.repeat(np.arange(len(self.times)), tied)
-            self.counts = self.deaths[self._slot] / tied[self._slot]
-            # Only the later jumps of a time spare anyone, and with fine times they are few.
-            place = np.arange(len(self._slot)) - (np.cumsum(tied) - tied)[self._slot]
+            self.hazard_index = self.last + np.int32(len(self.times)) * self.event
+            self._time = np.repeat(np.arange(len(self.times)), tied)
+            self.counts = self.deaths[self._time] / tied[self._time]
+            # Efron's correction applies from the second tied event on, which is often rare.
+            place = np.arange(len(self._time)) - (np.cumsum(tied) - tied)[self._time]
             self._later = np.flatnonzero(place)
-            self._later_slot = self._slot[self._later]
-            self._spared = place[self._later] / tied[self._later_slot]
-        self.n_levels = len(self.times) * (1 + self._is_efron)
+            self._later_time = self._time[self._later]
+            self._fraction = place[self._later] / tied[self._later_time]
+        self.n_hazards = len(self.times) * (1 + self._is_efron)
 
     def _runs(self) -> tuple[IntArray, IntArray]:
         """Return the bounds of the runs, and the rows that enter after the start of theirs."""
@@ -109,47 +108,52 @@ class Timeline:
         is_late = ~is_last[self.entered] | (self.event & (self.entered == self.last))
         return np.r_[0, np.flatnonzero(is_last) + 1], np.flatnonzero(is_late)
 
-    def at_risk(self, by_level: FloatArray) -> AtRisk:
-        """Sum over those at risk, given the total that leaves, less what enters, at each level."""
-        dying = by_level[len(self.times) :] if self._is_efron else None
-        everyone = by_level[: len(self.times)] + (0.0 if dying is None else dying)
+    def at_risk(self, by_index: FloatArray) -> AtRisk:
+        """Sum over those at risk, given the total that leaves, less what enters, at each index."""
+        dying = by_index[len(self.times) :] if self._is_efron else None
+        everyone = by_index[: len(self.times)] + (0.0 if dying is None else dying)
         self._in_runs.backward(everyone)
         return AtRisk(everyone, dying)
 
     def rows_at_risk(self, by_row: FloatArray) -> AtRisk:
-        by_level = np.bincount(self.level, by_row, self.n_levels).astype(float, copy=False)
+        by_index = totals_by(self.hazard_index, by_row, self.n_hazards)
         if len(self.late):
-            by_level -= np.bincount(self.first, by_row[self.late], self.n_levels)
-        return self.at_risk(by_level)
+            by_index -= np.bincount(self.first, by_row[self.late], self.n_hazards)
+        return self.at_risk(by_index)
 
-    def levels(self, jumps: BySlot, from_zero: bool = False) -> FloatArray:
-        """Add up the jumps to each level, from the start of its run or from time zero."""
-        levels = np.empty(self.n_levels)
-        levels[: len(self.times)] = jumps.whole
-        (RunningSums(self.bounds) if from_zero else self._in_runs).forward(levels)
-        if jumps.spared is not None:
-            np.subtract(levels[: len(self.times)], jumps.spared, out=levels[len(self.times) :])
-        return levels
+    def cumulative_hazard(self, jumps: ByTime, from_zero: bool = False) -> FloatArray:
+        """Add up the jumps to each time, from the start of its run or from time zero."""
+        hazard = np.empty(self.n_hazards)
+        hazard[: len(self.times)] = jumps.whole
+        (RunningSums(self.bounds) if from_zero else self._in_runs).forward(hazard)
+        if jumps.efron is not None:
+            np.subtract(hazard[: len(self.times)], jumps.efron, out=hazard[len(self.times) :])
+        return hazard
 
-    def while_at_risk(self, jumps: BySlot) -> FloatArray:
+    def while_at_risk(self, jumps: ByTime) -> FloatArray:
         """Add up the jumps at which each row is at risk."""
-        levels = self.levels(jumps)
-        totals = levels[self.level]
-        totals[self.late] -= levels[self.first]
+        hazard = self.cumulative_hazard(jumps)
+        totals = hazard[self.hazard_index]
+        totals[self.late] -= hazard[self.first]
         return totals
 
     def at_jumps(self, at_risk: AtRisk) -> FloatArray:
-        totals = at_risk.everyone[self._slot]
+        totals = at_risk.everyone[self._time]
         if at_risk.dying is not None:
-            totals[self._later] -= self._spared * at_risk.dying[self._later_slot]
+            totals[self._later] -= self._fraction * at_risk.dying[self._later_time]
         return totals
 
-    def by_slot(self, by_jump: FloatArray, parts: int = 1) -> BySlot:
-        """Sum a value of the jumps in each slot; Efron's rule needs up to three `parts`."""
-        sums = [np.bincount(self._slot, by_jump, len(self.times))]
+    def by_time(self, by_jump: FloatArray, parts: int = 1) -> ByTime:
+        """Sum a value of the jumps by event time; Efron's rule needs up to three `parts`."""
+        sums = [totals_by(self._time, by_jump, len(self.times))]
         if self._is_efron and parts > 1:
-            spared = by_jump[self._later]
+            weighted = by_jump[self._later]
             for _ in range(1, parts):
-                spared = spared * self._spared
-                sums.append(np.bincount(self._later_slot, spared, len(self.times)))
-        return BySlot(*(total.astype(float, copy=False) for total in sums))
+                weighted = weighted * self._fraction
+                sums.append(totals_by(self._later_time, weighted, len(self.times)))
+        return ByTime(*sums)
+
+
+def totals_by(index: IntArray, values: FloatArray, size: int) -> FloatArray:
+    """Add up values by index, as floats even if there are none."""
+    return np.bincount(index, values, size).astype(float, copy=False)

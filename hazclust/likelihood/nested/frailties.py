@@ -32,12 +32,7 @@ class NestedFrailties(Frailties):
         outer: IntArray,
         negligible: float = 32.0,
     ):
-        self.distributions, self.events, self.expected, self.outer = (
-            distributions,
-            d,
-            s,
-            outer,
-        )
+        self.distributions, self.events, self.expected, self.outer = distributions, d, s, outer
         self.members = membership(outer)
         if distributions.theta_outer:
             self.nodes, log_spacing = outer_nodes(distributions, d, s, outer, negligible)
@@ -47,9 +42,8 @@ class NestedFrailties(Frailties):
             self.prior = LogPrior(*[self.nodes] * len(LogPrior._fields))
         self.given = distributions.given(d, s, self.nodes[outer])
         terms = self.prior.value + log_spacing + self.members @ self.given.log_moment
-        log_integral, self.log_weights = normalised(
-            terms + (self.members @ d)[:, None] * self.nodes
-        )
+        terms += (self.members @ d)[:, None] * self.nodes
+        log_integral, self.log_weights = normalised(terms)
         self.weights = np.exp(self.log_weights)
         self._sizes = np.bincount(outer)
         self.log_moment = self._shared_out(log_integral)

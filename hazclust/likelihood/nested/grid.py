@@ -19,7 +19,7 @@ _STRETCH = 0.05  # the nodes thin out in the left tail, which under the gamma ca
 
 
 class TwoLevels(NamedTuple):
-    """The laws in force at both levels."""
+    """The frailty distribution and its variance at each level."""
 
     inner: Frailty
     theta: float
@@ -50,40 +50,37 @@ def outer_nodes(
 
     def integrand(w: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
         """Return its log, its slope, and the negative of its curvature."""
-        prior, own = (
-            distributions.outer.log_prior(w, distributions.theta_outer),
-            distributions.given(d, s, w[outer]),
-        )
+        prior = distributions.outer.log_prior(w, distributions.theta_outer)
+        own = distributions.given(d, s, w[outer])
         scaled = s[:, None] * np.exp(w[outer])
         fitted = scaled * np.exp(own.log_mean)
-        bend = members @ np.maximum(fitted * (1 + scaled * own.log_mean_by_s), 0)
+        information = members @ np.maximum(fitted * (1 + scaled * own.log_mean_by_s), 0)
         return (
             prior.value + events * w + members @ own.log_moment,
             prior.slope + events - members @ fitted,
-            bend - prior.curvature,
+            information - prior.curvature,
         )
 
     # The start takes each group as a normal measurement of w, with the variance θ + 1/(d + ½).
     precision = (s > 0) / (distributions.theta + 1 / (d + 0.5))
     measured = np.log((d + 0.5) / (s + 0.5))
-    mode = (
-        members @ (precision * measured) / (members @ precision + 1 / distributions.theta_outer)
-    )[:, None]
-    low, high, reach = np.full_like(mode, -np.inf), np.full_like(mode, np.inf), 1.0
+    total = members @ precision + 1 / distributions.theta_outer
+    mode = (members @ (precision * measured) / total)[:, None]
+    low, high, longest = np.full_like(mode, -np.inf), np.full_like(mode, np.inf), 1.0
     for _ in range(_MOST_STEPS):
-        peak, slope, bend = integrand(mode)
-        is_far = slope**2 > 0.02 * bend
+        peak, slope, information = integrand(mode)
+        is_far = slope**2 > 0.02 * information
         if not is_far.any():
             break
         low, high = np.where(slope > 0, mode, low), np.where(slope > 0, high, mode)
-        moved = mode + np.clip(slope / bend, -reach, reach)
+        moved = mode + np.clip(slope / information, -longest, longest)
         moved = np.where((low < moved) & (moved < high), moved, (low + high) / 2)
-        mode, reach = np.where(is_far, moved, mode), reach + 0.5
+        mode, longest = np.where(is_far, moved, mode), longest + 0.5
 
     # A Newton step on a concave function ends outside the root, so stopping early is safe.
-    ends = np.sqrt(2 * negligible / bend) * np.array([-1, 1])
-    ends[:, 1:] = np.minimum(ends[:, 1:], np.log1p(2 * negligible / bend) + 1)
-    steps_left = 1 if bend.min() > 30 else 3
+    ends = np.sqrt(2 * negligible / information) * np.array([-1, 1])
+    ends[:, 1:] = np.minimum(ends[:, 1:], np.log1p(2 * negligible / information) + 1)
+    steps_left = 1 if information.min() > 30 else 3
     for _ in range(_MOST_STEPS):
         value, slope, _ = integrand(mode + ends)
         # With two large variances the slope can be so slight that a whole step would overflow.
@@ -95,7 +92,7 @@ def outer_nodes(
             break
     left, right = np.hsplit(ends, 2)
     left = np.maximum(left / (1 + _STRETCH), -2 * np.log1p(-left / (2 * _STRETCH)))
-    needed = np.nan_to_num((right - left) * np.sqrt(bend / 0.75**2 + 1 / 0.4**2)).max()
+    needed = np.nan_to_num((right - left) * np.sqrt(information / 0.75**2 + 1 / 0.4**2)).max()
     count = int(np.clip(needed, 8, _MOST_NODES)) + 2
     t = left + (right - left) * np.linspace(0, 1, count)
     spacing = (right - left) / (count - 1) * (1 + _STRETCH * np.exp(-t / 2))

@@ -1,7 +1,7 @@
-"""The laws of the frailties under two levels, each a mixture over the nodes of its outer group.
+"""The frailties' posterior under two levels: a mixture over the nodes of each outer group.
 
 A new group in a known outer group is one more member without data, and so is a new outer group.
-Whatever is learnt in one group then only changes the weights of the nodes.
+An extra hazard in one group then only changes the weights of the nodes.
 """
 
 from __future__ import annotations
@@ -51,7 +51,7 @@ class NestedPosterior(FrailtyPosterior):
     def moments(
         self, group: IntArray, extra_hazard: FloatArray, inner_only: bool = False
     ) -> PosteriorMoments:
-        """Return the moments of the frailty; if `inner_only`, `log_mean` leaves out the outer one."""
+        """Return the frailty's moments; if `inner_only`, `log_mean` omits the outer one."""
         fitted, outer = self._fitted, self._fitted.outer[group]
         log_moment, log_weights, given = self._reweighted(group, extra_hazard)
         weights, w = np.exp(log_weights), fitted.nodes[outer]
@@ -83,7 +83,7 @@ class NestedPosterior(FrailtyPosterior):
         self,
         group: IntArray,
         extra_hazard: FloatArray,
-        levels: Sequence[float],
+        probabilities: Sequence[float],
         inner_only: bool = False,
     ) -> FloatArray:
         """Return quantiles of the log frailty; if `inner_only`, without the outer one."""
@@ -97,12 +97,12 @@ class NestedPosterior(FrailtyPosterior):
             d, s = fitted.events[group], fitted.expected[group] + extra_hazard
             return Conditional.given(fitted.distributions, d, s, w).marginal(shift)
 
-        return _at_levels(at_scores, group, extra_hazard, levels)
+        return _at_probabilities(at_scores, group, extra_hazard, probabilities)
 
     def outer_log_quantiles(
-        self, group: IntArray, extra_hazard: FloatArray, levels: Sequence[float]
+        self, group: IntArray, extra_hazard: FloatArray, probabilities: Sequence[float]
     ) -> FloatArray:
-        return _at_levels(self._outer_at_scores, group, extra_hazard, levels)
+        return _at_probabilities(self._outer_at_scores, group, extra_hazard, probabilities)
 
     def correlation(self, one: int, other: int) -> float:
         fitted, both = self._fitted, np.array([one, other])
@@ -126,9 +126,8 @@ class NestedPosterior(FrailtyPosterior):
         """Return log S, the nodes' new log weights, and the group's moments at each."""
         fitted = self._fitted
         w = fitted.nodes[fitted.outer[group]]
-        given = fitted.distributions.given(
-            fitted.events[group], fitted.expected[group] + extra_hazard, w
-        )
+        d, s = fitted.events[group], fitted.expected[group] + extra_hazard
+        given = fitted.distributions.given(d, s, w)
         return *normalised(self._rest[group] + given.log_moment), given
 
     @cached_property
@@ -141,13 +140,14 @@ class NestedPosterior(FrailtyPosterior):
         return gradients
 
 
-def _at_levels(
+def _at_probabilities(
     at_scores: Callable[[IntArray, FloatArray], FloatArray],
     group: IntArray,
     extra_hazard: FloatArray,
-    levels: Sequence[float],
+    probabilities: Sequence[float],
 ) -> FloatArray:
-    quantiles, scores = np.empty((len(group), len(levels))), special.ndtri(np.array(levels))
+    scores = special.ndtri(np.array(probabilities))
+    quantiles = np.empty((len(group), len(scores)))
     for start in range(0, len(group), _CASES_AT_ONCE):
         part = slice(start, start + _CASES_AT_ONCE)
         found = at_scores(group[part], extra_hazard[part])

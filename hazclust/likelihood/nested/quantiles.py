@@ -1,4 +1,4 @@
-"""Quantiles of the log frailties of two levels. Each law is held at the normal scores `SCORES`."""
+"""Quantiles of the log frailties of two levels, tabulated at the normal scores `SCORES`."""
 
 from __future__ import annotations
 
@@ -61,7 +61,7 @@ class Conditional(NamedTuple):
 
 
 def outer_quantiles(nodes: FloatArray, log_weights: FloatArray) -> FloatArray:
-    """Return the quantiles of w from its quadrature rule, with a row for each law."""
+    """Return the quantiles of w from its quadrature rule, with a row for each distribution."""
     count = nodes.shape[1]
     finer = CubicSpline(np.arange(count), np.eye(count))(np.linspace(0, count - 1, _FINER * count))
     below = integrate.cumulative_trapezoid(np.exp(log_weights @ finer.T), initial=0)
