@@ -13,6 +13,7 @@ from hazclust.estimation.fit import Fit
 from hazclust.nonparametric.curves import aalen_johansen
 from hazclust.nonparametric.risk_sets import ROUNDING, count_up_to
 from hazclust.nonparametric.small_risk_sets import from_time
+from hazclust.prediction.predictor import hazards_of
 
 
 class Incidences(NamedTuple):
@@ -41,8 +42,8 @@ def incidence_by_label(
     cohorts, curves = [from_time(cohort, start) for cohort in cohorts], []
     for label, own in enumerate(zip(*by_cause, strict=True)):
         grid = np.unique(np.concatenate([each.fitted.x for each in own]))
-        levels = _steady_levels(fits, [each.fitted for each in own], grid)
-        fitted = np.pad(gains(levels[:, :-1], levels[:, 1:]).cumsum(1), ((0, 0), (1, 0)))
+        cumulative = _cumulative_hazards(fits, [each.fitted for each in own], grid)
+        fitted = np.pad(gains(cumulative[:, :-1], cumulative[:, 1:]).cumsum(1), ((0, 0), (1, 0)))
         times, steps = aalen_johansen(cohorts, cohorts[0].to_rows(labels) == label)
         first, end = own[0].observed.x[[0, -1]]
         steps = np.pad(steps[:, times <= end], ((0, 0), (1, 0)))
@@ -51,21 +52,23 @@ def incidence_by_label(
     return curves
 
 
-def _steady_levels(fits: Sequence[Fit], survivals: Sequence[Line], grid: FloatArray) -> FloatArray:
+def _cumulative_hazards(
+    fits: Sequence[Fit], survivals: Sequence[Line], grid: FloatArray
+) -> FloatArray:
     """Return each cause's cumulative hazard, with Cox's jumps counted as in `product_limit`."""
     smooth, chances = np.zeros((2, len(fits), len(grid) - 1))
     for k, (fit, (x, survival)) in enumerate(zip(fits, survivals, strict=True)):
-        level = -np.log(np.maximum(survival, 1e-300))
-        if (steps := fit.steps) is None:
-            smooth[k] = np.diff(np.interp(grid, x, level))
+        cumulative = -np.log(np.maximum(survival, 1e-300))
+        if not (hazards := hazards_of(fit)).is_step:
+            smooth[k] = np.diff(np.interp(grid, x, cumulative))
             continue
-        rises = np.diff(level[count_up_to(x, grid) - 1])
-        interval = np.searchsorted(grid, steps.times * (1 - ROUNDING))
-        jumps, spared = (
+        rises, jumps = np.diff(cumulative[count_up_to(x, grid) - 1]), hazards.jumps
+        interval = np.searchsorted(grid, jumps.times * (1 - ROUNDING))
+        sizes, efron = (
             np.bincount(interval, each, len(grid))[1 : len(grid)]
-            for each in (steps.jumps, steps.unexposed)
+            for each in (jumps.sizes, jumps.efron_parts)
         )
-        chances[k] = rises / (1 + rises * spared / np.where(jumps > 0, jumps, 1))
+        chances[k] = rises / (1 + rises * efron / np.where(sizes > 0, sizes, 1))
     total = np.maximum(chances.sum(0), 1e-300)
     rises = smooth - chances / total * np.log1p(-np.minimum(total, 1 - 1e-12))
     return np.pad(rises.cumsum(1), ((0, 0), (1, 0)))

@@ -15,10 +15,8 @@ import numpy as np
 
 from hazclust._typing import FloatArray
 from hazclust.competing.product_limit import gains, product_limit, slopes_of_gains
-from hazclust.estimation.fit import Fit
-from hazclust.likelihood.cox.step_baseline import StepBaseline
 from hazclust.nonparametric.risk_sets import ROUNDING, distinct
-from hazclust.prediction.hazards import Times, ValueAndGradient
+from hazclust.prediction.hazards import Hazards, Jumps, Times, ValueAndGradient
 from hazclust.prediction.predictor import Predictor
 
 # Over five even nodes: the whole step, its halves and its quarters, and Romberg's weights for them.
@@ -35,18 +33,18 @@ _MOST_FOR_GRADIENTS = 100  # which cost far more, and need fewer digits
 class _Node(NamedTuple):
     """The Λ_k at one time, as causes by rows, and the gradient of each."""
 
-    levels: FloatArray
+    cumulative: FloatArray
     gradients: list[FloatArray]
 
 
 def total_hazards(predictors: Sequence[Predictor], times: FloatArray) -> Iterator[ValueAndGradient]:
     """Yield −log S at each time, shaped as `incidences` are, with one cause."""
-    if any(each.fit.steps is not None for each in predictors):
+    if any(each.hazards.is_step for each in predictors):
         yield from _over_jumps(predictors, times, part=1)
         return
     for time in times:
-        levels, gradients = _node(predictors, time)
-        yield ValueAndGradient(levels.sum(0)[None], np.concatenate(gradients)[:, None])
+        cumulative, gradients = _node(predictors, time)
+        yield ValueAndGradient(cumulative.sum(0)[None], np.concatenate(gradients)[:, None])
 
 
 def incidences(predictors: Sequence[Predictor], times: FloatArray) -> Iterator[ValueAndGradient]:
@@ -54,15 +52,16 @@ def incidences(predictors: Sequence[Predictor], times: FloatArray) -> Iterator[V
 
     The gradients of the fits stand one below the other, on a first axis.
     """
-    fits = [predictor.fit for predictor in predictors]
-    if any(fit.steps is not None for fit in fits):
+    hazards = [each.hazards for each in predictors]
+    if any(each.is_step for each in hazards):
         yield from _over_jumps(predictors, times, part=0)
         return
     total, wanted = _Total(_node(predictors, 0.0)), set(times.tolist())
-    earliest = float(np.min(predictors[0].start, initial=np.inf))
+    breakpoints = np.concatenate([each.breakpoints for each in hazards])
+    earliest = _earliest_start(predictors)
     if times[0] == 0:
         yield total.so_far()
-    for lower, upper in pairwise(_edges_up_to(times, _kinks(fits), earliest)):
+    for lower, upper in pairwise(_edges_up_to(times, breakpoints, earliest)):
         if upper > earliest:
             last = _node(predictors, upper)
             _add_smoothly(total, partial(_node_within, predictors, lower, upper), last)
@@ -74,20 +73,22 @@ def _over_jumps(
     predictors: Sequence[Predictor], times: FloatArray, part: int
 ) -> Iterator[ValueAndGradient]:
     """Yield one part of `product_limit`, with its gradient from fewer steps."""
-    fits = [predictor.fit for predictor in predictors]
+    hazards, earliest = [each.hazards for each in predictors], _earliest_start(predictors)
     fine, coarse = (
-        _edges_up_to(
-            times, _edges_at_jumps(fits, most), float(np.min(predictors[0].start, initial=np.inf))
-        )
+        _edges_up_to(times, _edges_at_jumps(hazards, most), earliest)
         for most in (_MOST_JUMPS, _MOST_FOR_GRADIENTS)
     )
-    if len(fine) <= len(coarse) or not len(predictors[0].hazards.zero().gradient):
+    if len(fine) <= len(coarse) or not len(hazards[0].zero().gradient):
         return (each[part] for each in product_limit(predictors, fine, times))
     plain = [Predictor(each.fit, each.rows, with_gradient=False) for each in predictors]
     pairs = zip(
         product_limit(plain, fine, times), product_limit(predictors, coarse, times), strict=True
     )
     return (ValueAndGradient(exact[part].value, rough[part].gradient) for exact, rough in pairs)
+
+
+def _earliest_start(predictors: Sequence[Predictor]) -> float:
+    return float(np.min(predictors[0].start, initial=np.inf))
 
 
 def _edges_up_to(times: FloatArray, edges: FloatArray, earliest: float) -> FloatArray:
@@ -99,7 +100,7 @@ class _Total:
     """The running incidences and their gradients."""
 
     def __init__(self, first: _Node):
-        self.reached, self._value = first, np.zeros(first.levels.shape)
+        self.reached, self._value = first, np.zeros(first.cumulative.shape)
         self._gradients = [np.zeros((len(g), *self._value.shape)) for g in first.gradients]
         # The slopes in the last node's Λ wait for those of the next step, to be chained once.
         self._waiting = np.zeros((len(self._value), *self._value.shape))
@@ -109,10 +110,10 @@ class _Total:
         slopes = [self._waiting, *(np.zeros(self._waiting.shape) for _ in nodes[1:])]
         has_gradient = len(self._gradients[0]) > 0
         for (a, b), weight in zip(_STEPS, _BEST, strict=True):
-            gained = weight * gains(nodes[a].levels, nodes[b].levels)
+            gained = weight * gains(nodes[a].cumulative, nodes[b].cumulative)
             self._value += gained
             if has_gradient:
-                by_end = weight * slopes_of_gains(nodes[a].levels, nodes[b].levels)
+                by_end = weight * slopes_of_gains(nodes[a].cumulative, nodes[b].cumulative)
                 slopes[a] -= by_end + gained
                 slopes[b] += by_end
         for node, slope in zip(nodes[:-1] if has_gradient else (), slopes, strict=False):
@@ -134,8 +135,10 @@ def _chained(node: _Node, slopes: FloatArray) -> list[FloatArray]:
 
 
 def _node(predictors: Sequence[Predictor], times: Times) -> _Node:
-    levels, gradients = zip(*(each.cumulative_hazard(times) for each in predictors), strict=True)
-    return _Node(np.array(levels), list(gradients))
+    cumulative, gradients = zip(
+        *(each.cumulative_hazard(times) for each in predictors), strict=True
+    )
+    return _Node(np.array(cumulative), list(gradients))
 
 
 def _node_within(predictors: Sequence[Predictor], lower: float, upper: float, v: float) -> _Node:
@@ -147,15 +150,15 @@ def _node_within(predictors: Sequence[Predictor], lower: float, upper: float, v:
 
 def _add_smoothly(total: _Total, node_at: Callable[[float], _Node], last: _Node) -> None:
     """Add the panels from v = 0 to 1, halving each until two extrapolations agree in every row."""
-    allowed = _TOLERANCE * -np.expm1(-last.levels.sum(0)) + 1e-13
+    allowed = _TOLERANCE * -np.expm1(-last.cumulative.sum(0)) + 1e-13
     panels = [(0.0, 1.0, node_at(0.5), last)]
     while panels:
         v, width, middle, end = panels.pop()
         nodes = [total.reached, node_at(v + width / 4), middle, node_at(v + 3 * width / 4), end]
-        levels = np.stack([node.levels for node in nodes], axis=1)
+        cumulative = np.stack([node.cumulative for node in nodes], axis=1)
         firsts, lasts = np.transpose(_STEPS)
-        error = np.abs(_ERROR @ gains(levels[:, firsts], levels[:, lasts]))
-        before, after = levels[:, [0, -1]].sum(0)
+        error = np.abs(_ERROR @ gains(cumulative[:, firsts], cumulative[:, lasts]))
+        before, after = cumulative[:, [0, -1]].sum(0)
         is_steep = (after - before > _STEEPEST) & (np.exp(-before) > allowed)
         if width > _NARROWEST and ((error > allowed).any() or is_steep.any()):
             panels.append((v + width / 2, width / 2, nodes[3], end))
@@ -164,34 +167,26 @@ def _add_smoothly(total: _Total, node_at: Callable[[float], _Node], last: _Node)
             total.add(nodes)
 
 
-def _kinks(fits: Sequence[Fit]) -> FloatArray:
-    kinks: list[float] = []
-    for specification in (fit.specification for fit in fits):
-        kinks += [knot for baseline in specification.baselines for knot in baseline.knots]
-        kinks += specification.time_varying.cuts if specification.time_varying else []
-    return np.array(kinks)
-
-
-def _edges_at_jumps(fits: Sequence[Fit], most: int) -> FloatArray:
+def _edges_at_jumps(hazards: Sequence[Hazards], most: int) -> FloatArray:
     """Return edges between which, unless the jumps were thinned, only one thing happens."""
-    stepped = [fit.steps for fit in fits if fit.steps is not None]
-    jumps, n_smooth = _thinned_jumps(stepped, most), len(fits) - len(stepped)
-    edges = [jumps, _kinks(fits)]
+    stepped = [each for each in hazards if each.is_step]
+    jumps, n_smooth = _thinned([each.jumps for each in stepped], most), len(hazards) - len(stepped)
+    edges = [jumps, *(each.breakpoints for each in hazards)]
     if n_smooth:
         edges.append(jumps * (1 - 3 * ROUNDING))
     if n_smooth > 1:
-        last = stepped[0].last_follow_up.max()
+        last = stepped[0].last_by_stratum.max()
         edges.append(last * np.linspace(0, 1, most // 2) ** 2)
     return np.concatenate(edges)
 
 
-def _thinned_jumps(stepped: Sequence[StepBaseline], most: int) -> FloatArray:
+def _thinned(by_cause: Sequence[Jumps], most: int) -> FloatArray:
     """Return the times of the jumps. Of many, runs of small ones are joined."""
-    every = np.concatenate([steps.times for steps in stepped])
+    every = np.concatenate([jumps.times for jumps in by_cause])
     times = distinct(np.sort(every))
     if len(times) <= most:
         return times
-    shares = np.concatenate([steps.jumps / steps.jumps.sum() for steps in stepped]) / len(stepped)
+    shares = np.concatenate([jumps.sizes / jumps.sizes.sum() for jumps in by_cause]) / len(by_cause)
     sizes = np.bincount(np.searchsorted(times, every, side="right") - 1, shares) + 1 / len(times)
     sizes *= most / 2
     ends_run = np.diff(np.floor(np.cumsum(sizes) + 1e-6), prepend=-1) > 0

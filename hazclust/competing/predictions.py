@@ -12,16 +12,15 @@ import pandas as pd
 from scipy import linalg
 
 from hazclust._arguments import check_choice, read_times
-from hazclust._numerics.critical import normal_quantile
 from hazclust._typing import BoolArray, FloatArray
 from hazclust.cohort import NewRows, rows_by_stratum
 from hazclust.competing.incidence import incidences, total_hazards
 from hazclust.estimation.fit import Fit
-from hazclust.nonparametric.risk_sets import ROUNDING
-from hazclust.prediction.extrapolation import warn_of_reach
+from hazclust.prediction.extrapolation import warn_of_extrapolation
 from hazclust.prediction.hazards import ValueAndGradient
-from hazclust.prediction.predictions import LinkScale
-from hazclust.prediction.predictor import Predictor, at_frailty, in_chunks, with_posterior
+from hazclust.prediction.intervals import Limits, LinkScale, at_frailty, prediction_limits
+from hazclust.prediction.predictor import Predictor, hazards_of, in_chunks
+from hazclust.prediction.standardization import Mean
 
 Cause = str | int
 _MOST_ROWS = 20_000  # at once; each node of the integral holds a gradient for every cause
@@ -44,20 +43,8 @@ class CompetingRequest(NamedTuple):
         points, complete = read_times(times, which), np.all([r.complete for r in rows], axis=0)
         rows = tuple(replace(each, complete=complete) for each in rows)
         for fit, own in zip(fits.values(), rows, strict=True):
-            warn_of_reach(fit, own, which, points)
+            warn_of_extrapolation(fit, own, which, points)
         return cls(tuple(fits), tuple(fits.values()), rows, which, points)
-
-    def distinct(self) -> "CompetingRequest":
-        """Keep one of each kind of row, with the weight of all that are like it in every fit."""
-        # The other fits' columns ride along in the first one's design, with the rows' numbers.
-        first = self.rows[0]
-        columns = [c for r in self.rows for c in (r.design, r.offset, r.stratum) if c is not None]
-        numbers = pd.RangeIndex(len(first.group))
-        kinds = replace(first, design=np.column_stack(columns), index=numbers).distinct()
-        kept = kinds.index.to_numpy()
-        return self._replace(
-            rows=tuple(replace(r.take(kept), weight=kinds.weight) for r in self.rows)
-        )
 
     @property
     def columns(self) -> pd.Index:
@@ -90,10 +77,11 @@ class CompetingRequest(NamedTuple):
         np.copyto(found, np.nan, where=self._is_unknown[:, None])
         parts = found.reshape(len(found), n_rows, len(self.columns))
         unknown = np.broadcast_to(np.nan, parts[0].shape)
-        return self._unbounded(parts if with_errors else (parts[0], unknown, unknown))
+        return self._link_scale(parts if with_errors else (parts[0], unknown, unknown))
 
-    def mean(self) -> tuple[ValueAndGradient, LinkScale]:
-        """Return the rows' mean incidences in the order of the columns, and them on their scale."""
+    def mean(self, alpha: float) -> Mean:
+        """Return the rows' mean incidences, in the order of the columns."""
+        covariance = self.covariance
         with np.errstate(all="ignore"):
             sums = sum(
                 np.stack([np.r_[[value @ own], slopes @ own] for value, slopes in curves], -1)
@@ -103,65 +91,28 @@ class CompetingRequest(NamedTuple):
             means[..., self._is_unknown.any(0)] = np.nan
             means = means.reshape(len(means), 1, -1)
             value, gradient = self._joined(ValueAndGradient(means[0], means[1:]))
-            scale = self._on_scale(ValueAndGradient(value, gradient), self.covariance)
-        return ValueAndGradient(value[0], gradient[:, 0]), self._unbounded(scale)
+            scale = self._link_scale(self._on_scale(ValueAndGradient(value, gradient), covariance))
 
-    def interval(
-        self, scale: LinkScale, alpha: float, of_mean: bool = False
-    ) -> tuple[FloatArray, FloatArray]:
-        """Return intervals. In a group of the fits, each cause's posterior adds to each side."""
-        ends = scale.interval(alpha)
-        for is_outer in (False, True):
-            ends = self._from_posteriors(ends, scale, alpha, of_mean, is_outer)
-        return ends
+        def at_frailties(fixed: dict[int, FloatArray], level: int) -> FloatArray:
+            by_row = scale.back(self._at_frailties(fixed, level))
+            return _cloglog(np.average(by_row, 1, self.rows[0].weight)[:, None])
 
-    def _from_posteriors(
-        self,
-        plain: tuple[FloatArray, FloatArray],
-        scale: LinkScale,
-        alpha: float,
-        of_mean: bool,
-        is_outer: bool,
-    ) -> tuple[FloatArray, FloatArray]:
-        """Replace the limits of the rows in known groups, or in new groups of known outer ones."""
-        pairs = zip(self.fits, self.rows, strict=True)
-        in_group = [with_posterior(fit, rows, is_outer) for fit, rows in pairs]
-        uncertain = [k for k, marked in enumerate(in_group) if marked.any()]
-        if not uncertain:
-            return plain
-        known = in_group[uncertain[0]][:, None]
-        with np.errstate(all="ignore"):
-            values = self._at_quantiles(uncertain, alpha, is_outer)
-            if of_mean:
-                means = np.average(scale.back(values), 1, self.rows[0].weight)
-                values, known = _cloglog(means[:, None]), known[:1]
-            median, moves = values[0], (values[1:] - values[0]).reshape(-1, 2, *values.shape[1:])
-            reach = normal_quantile(alpha) * cast(FloatArray, scale.parameter_error)
-            down, up = (
-                np.sqrt((np.maximum((side * moves).max(1), 0) ** 2).sum(0) + reach**2)
-                for side in (-1, 1)
-            )
-            low, high = np.minimum(median - down, scale.value), np.maximum(median + up, scale.value)
-        # An infinite value, as at time zero, has no error to widen it by.
-        is_finite = np.isfinite(median) & np.isfinite(scale.value)
-        lower, upper = np.where(known & is_finite, scale.between(low, high), plain)
-        return lower, upper
+        limits = prediction_limits(scale, alpha, self.fits, self.rows, at_frailties)
+        return Mean(ValueAndGradient(value[0], gradient[:, 0]), covariance, limits, self.columns)
 
-    def _at_quantiles(self, uncertain: Sequence[int], alpha: float, is_outer: bool) -> FloatArray:
-        """Predict with all frailties at their medians, then with each in turn at its two limits."""
-        n_rows, n_copies, copies = len(self.rows[0].group), 1 + 2 * len(uncertain), []
-        fits = list(self.fits)
-        for k, (fit, rows) in enumerate(zip(self.fits, self.rows, strict=True)):
-            repeated = rows.take(np.tile(np.arange(n_rows), n_copies))
-            if k in uncertain:
-                levels, own = (alpha / 2, 0.5, 1 - alpha / 2), 1 + 2 * uncertain.index(k)
-                low, median, high = Predictor(fit, rows, False).log_frailty_quantiles(levels)
-                fixed = np.tile(median, (n_copies, 1))
-                fixed[own : own + 2] = low, high
-                fits[k], repeated = at_frailty(fit, repeated, fixed.ravel(), is_outer)
-            copies.append(repeated)
-        at_quantiles = self._replace(fits=tuple(fits), rows=tuple(copies))
-        return at_quantiles.predict(False).value.reshape(n_copies, n_rows, -1)
+    def interval(self, scale: LinkScale, alpha: float) -> Limits:
+        """Return the lower and upper limits, as rows by columns."""
+        return prediction_limits(scale, alpha, self.fits, self.rows, self._at_frailties)
+
+    def _at_frailties(self, fixed: dict[int, FloatArray], level: int) -> FloatArray:
+        """Predict for every scenario in one integration, by repeating the rows."""
+        n_scenarios, n_rows = next(iter(fixed.values())).shape
+        repeats = np.tile(np.arange(n_rows), n_scenarios)
+        fits, rows = list(self.fits), [each.take(repeats) for each in self.rows]
+        for k, log_frailty in fixed.items():
+            fits[k], rows[k] = at_frailty(fits[k], rows[k], log_frailty.ravel(), level)
+        request = self._replace(fits=tuple(fits), rows=tuple(rows))
+        return request.predict(False).value.reshape(n_scenarios, n_rows, -1)
 
     def _in_chunks(
         self, with_gradient: bool
@@ -197,7 +148,7 @@ class CompetingRequest(NamedTuple):
             errors = np.reshape([np.hypot(own, gradient[-1]), own], errors.shape)
         return np.r_[[np.log(hazard)], errors]
 
-    def _unbounded(self, found: FloatArray | Sequence[FloatArray]) -> LinkScale:
+    def _link_scale(self, found: FloatArray | Sequence[FloatArray]) -> LinkScale:
         back: Callable = _survival if self.which == "survival" else _incidence
         return LinkScale(found[0], found[1], back, lambda x: np.exp(x - np.exp(x)), found[2])
 
@@ -210,9 +161,7 @@ class CompetingRequest(NamedTuple):
         """Mark, as rows by times, what lacks a covariate or lies past a Cox fit's follow-up."""
         unknown = np.repeat(~self.rows[0].complete[:, None], len(self.points), axis=1)
         for fit, rows in zip(self.fits, self.rows, strict=True):
-            if fit.steps is not None:
-                last = fit.steps.last_follow_up[0 if rows.stratum is None else rows.stratum]
-                unknown |= self.points > np.reshape(last, (-1, 1)) * (1 + ROUNDING)
+            unknown |= hazards_of(fit, rows).is_past_end(self.points[:, None]).T
         return unknown
 
 

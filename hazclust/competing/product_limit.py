@@ -1,9 +1,9 @@
 """Cumulative incidence where a cause has the Cox baseline, as a product over its jumps.
 
 At an event time, a cause's hazard rises by ρ, and p = ρ / (1 + cρ) of those at risk have the event.
-Under Breslow's rule c is 0. Under Efron's, c is the share of the jump that those who have the event
-are spared, so the fit itself expects p = ρ − cρp. Survival is the product of the 1 − Σp. Without
-covariates p is events over those at risk under either rule, which gives Aalen-Johansen's estimate.
+Under Breslow's rule c is 0. Under Efron's, c is the share of the jump that is not charged to those
+who have the event, so the fit itself expects p = ρ − cρp. Survival is the product of the 1 − Σp.
+Without covariates p is events over those at risk under either rule, as in Aalen-Johansen.
 
 Of very many jumps, runs of small ones are joined, and count as 1/q equal jumps.
 """
@@ -15,13 +15,12 @@ import numpy as np
 from scipy import special
 
 from hazclust._typing import FloatArray
-from hazclust.likelihood.cox.step_baseline import StepBaseline
 from hazclust.nonparametric.risk_sets import ROUNDING, count_up_to
 from hazclust.prediction.hazards import ValueAndGradient
 from hazclust.prediction.predictor import Predictor
 
 _NONE_LEFT = 1e-9  # a share of survivors that is zero but for rounding
-_FATAL = 700.0  # a rise in the hazard that stands for infinity
+_INFINITE = 700.0  # a rise in the hazard that stands for infinity
 
 
 def gains(before: FloatArray, after: FloatArray) -> FloatArray:
@@ -43,12 +42,15 @@ def product_limit(
     predictors: Sequence[Predictor], edges: FloatArray, times: FloatArray
 ) -> Iterator[tuple[ValueAndGradient, ValueAndGradient]]:
     """Yield the incidences and −log S at each of the rising times, which are among the edges."""
-    jumps = {k: _Jumps(each) for k, each in enumerate(predictors) if each.fit.steps is not None}
+    jumps = {k: _CauseJumps(each) for k, each in enumerate(predictors) if each.hazards.is_step}
     before = [each.cumulative_hazard(0.0) for each in predictors]
-    levels = np.zeros((len(predictors), len(before[0].value)))  # with the jumps as hazards
-    incidence, fit_of = levels.copy(), np.repeat(range(len(before)), [len(g) for _, g in before])
-    of_total = np.zeros((len(fit_of), 1, levels.shape[1]))
-    of_incidence = np.zeros((len(fit_of), *levels.shape))
+    cumulative = np.zeros((len(predictors), len(before[0].value)))  # with the jumps as hazards
+    incidence, fit_of = (
+        cumulative.copy(),
+        np.repeat(range(len(before)), [len(g) for _, g in before]),
+    )
+    of_total = np.zeros((len(fit_of), 1, cumulative.shape[1]))
+    of_incidence = np.zeros((len(fit_of), *cumulative.shape))
     wanted = set(times.tolist())
     for lower, upper in pairwise(np.r_[0, edges]):
         if upper > lower:
@@ -57,7 +59,7 @@ def product_limit(
             rises = np.maximum([step.value for step in steps], 0)
             rises, jacobian = _as_hazards(rises, jumps, lower, upper)
             # Only the total so far matters, and leaving it apart keeps the rises' digits.
-            surviving, zero = np.exp(-levels.sum(0)), np.zeros(levels.shape)
+            surviving, zero = np.exp(-cumulative.sum(0)), np.zeros(cumulative.shape)
             gained = surviving * gains(zero, rises)
             if len(fit_of):
                 slopes = surviving * np.einsum(
@@ -67,25 +69,24 @@ def product_limit(
                 moves = np.where(surviving > 0, np.concatenate([s.gradient for s in steps]), 0)
                 of_incidence += moves[:, None] * slopes[fit_of] - of_total * gained
                 of_total[:, 0] += moves * jacobian.sum(1)[fit_of]
-            incidence, levels, before = incidence + gained, levels + rises, after
+            incidence, cumulative, before = incidence + gained, cumulative + rises, after
         if upper in wanted:
             yield (
                 ValueAndGradient(np.clip(incidence, 0, 1), of_incidence.copy()),
-                ValueAndGradient(levels.sum(0)[None], of_total.copy()),
+                ValueAndGradient(cumulative.sum(0)[None], of_total.copy()),
             )
 
 
-class _Jumps:
+class _CauseJumps:
     """One fit's jumps in the order of time, seen from the rows to predict for."""
 
     def __init__(self, predictor: Predictor):
-        steps, stratum = predictor.fit.steps, predictor.rows.stratum
-        assert isinstance(steps, StepBaseline)
-        order = np.argsort(steps.times, kind="stable")
-        self._n_strata, self._of_row = len(steps.bounds) - 1, 0 if stratum is None else stratum
-        self._stratum = np.repeat(np.arange(self._n_strata), np.diff(steps.bounds))[order]
-        self._times, self._sizes = steps.times[order], steps.jumps[order]
-        self._spared, self._variation = steps.unexposed[order], predictor.frailty_variation()
+        jumps, stratum = predictor.hazards.jumps, predictor.rows.stratum
+        order = np.argsort(jumps.times, kind="stable")
+        self._n_strata, self._of_row = len(jumps.bounds) - 1, 0 if stratum is None else stratum
+        self._stratum, self._times = jumps.strata[order], jumps.times[order]
+        self._sizes, self._efron_parts = jumps.sizes[order], jumps.efron_parts[order]
+        self._variation = predictor.frailty_variation()
         self._extra_selection = np.zeros(len(self._variation))
 
     def frailty_factor(self, rise: FloatArray, c: FloatArray, squares: FloatArray) -> FloatArray:
@@ -109,15 +110,15 @@ class _Jumps:
         """Return each row's c, and the sum of its jumps' squared shares, over (lower, upper]."""
         own = self._within(lower, upper)
         sizes = self._sizes[own] / (self._sizes[own].sum() or 1.0)
-        spared = self._spared[own] / (self._sizes[own].sum() or 1.0)
+        efron = self._efron_parts[own] / (self._sizes[own].sum() or 1.0)
         total, squares, products = (
             np.bincount(self._stratum[own], each, self._n_strata)[self._of_row]
-            for each in (sizes, sizes**2, sizes * spared)
+            for each in (sizes, sizes**2, sizes * efron)
         )
         scale = np.where(total > 0, total**2, 1.0)
         return products / scale, squares / scale
 
-    def overlap(self, other: "_Jumps", lower: float, upper: float) -> float:
+    def overlap(self, other: "_CauseJumps", lower: float, upper: float) -> float:
         """Return the sum over (lower, upper] of the products of two causes' shares at one time."""
         own, theirs = self._within(lower, upper), other._within(lower, upper)
         sizes, running = self._sizes[own], np.r_[0, np.cumsum(other._sizes[theirs])]
@@ -130,9 +131,9 @@ class _Jumps:
 
 
 def _as_hazards(
-    rises: FloatArray, jumps: dict[int, _Jumps], lower: float, upper: float
+    rises: FloatArray, jumps: dict[int, _CauseJumps], lower: float, upper: float
 ) -> tuple[FloatArray, FloatArray]:
-    """Return the steady hazards with the effect of the jumps, and their slopes in the rises."""
+    """Return the continuous hazards with the effect of the jumps, and their slopes in the rises."""
     stepped = list(jumps)
     shapes = {k: jumps[k].shape(lower, upper) for k in stepped}
     scale = np.array([jumps[k].frailty_factor(rises[k], *shapes[k]) for k in stepped])
@@ -148,9 +149,11 @@ def _as_hazards(
         q += shares[i] * shares[j] * both
     x = q * total
     # A high risk can make the chances add up to more than 1. Then no one is left.
-    is_fatal, is_small = x > 1 - _NONE_LEFT, x < 1e-5
-    factor = np.where(is_fatal, _FATAL / total, np.where(is_small, 1 + x / 2, -np.log1p(-x) / x))
-    bend = np.where(is_small, q / 2, (np.where(is_fatal, 0, 1 / (1 - x)) - factor) / total)
+    is_certain, is_small = x > 1 - _NONE_LEFT, x < 1e-5
+    factor = np.where(
+        is_certain, _INFINITE / total, np.where(is_small, 1 + x / 2, -np.log1p(-x) / x)
+    )
+    bend = np.where(is_small, q / 2, (np.where(is_certain, 0, 1 / (1 - x)) - factor) / total)
     hazards, jacobian = rises.copy(), np.eye(len(rises))[..., None] + 0 * total
     hazards[stepped] = factor * chances
     own = np.eye(len(stepped))[..., None] * factor + bend * chances

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from hazclust._typing import FloatArray
-from hazclust.cohort import Cohort, NewRows
-from hazclust.diagnostics.curves import plot_times, time_span
+from hazclust.cohort import NEW_GROUP, Cohort, NewRows
+from hazclust.diagnostics.curves import Line, cumulative_hazard_band, plot_times, time_span
 from hazclust.estimation.fit import Fit
 from hazclust.nonparametric.risk_sets import ROUNDING
 from hazclust.prediction.predictor import hazards_of
@@ -22,29 +22,33 @@ class BaselineCurves(NamedTuple):
     smooth_times: FloatArray
     smooth: FloatArray | None
 
+    @property
+    def band(self) -> tuple[FloatArray, FloatArray]:
+        return cumulative_hazard_band(Line(self.times, self.steps), self.error)
+
 
 def baseline_curves(
     fit: Fit, cox: Fit, cohort: Cohort, until: float | None, start: float | None = None
 ) -> list[BaselineCurves]:
     """Return each stratum's curves at frailty 1, from its earliest entry to its last exit."""
-    steps, curves = cox.steps, []
-    assert steps is not None
+    hazards, curves = hazards_of(cox), []
+    jumps = hazards.jumps
     earliest, latest = time_span(cohort, start, until)
     for stratum, entry in enumerate(fit.specification.earliest_entry.tolist()):
-        own, last = slice(*steps.bounds[stratum : stratum + 2]), steps.last_follow_up[stratum]
+        own, last = jumps.of_stratum(stratum), hazards.last_by_stratum[stratum]
         first = max(entry, earliest)
         end = max(min(last, latest), first)
-        shown = (steps.times[own] > first * (1 + ROUNDING)) & (steps.times[own] <= end)
-        level, variance = (
-            np.cumsum(np.r_[0, part[own][shown], 0]) for part in (steps.jumps, steps.variances)
+        shown = (jumps.times[own] > first * (1 + ROUNDING)) & (jumps.times[own] <= end)
+        steps, variance = (
+            np.cumsum(np.r_[0, part[own][shown], 0]) for part in (jumps.sizes, jumps.variances)
         )
         whole = _of_average_patient(cox, cohort, stratum, entry, np.array([last]))
-        factor = whole / (steps.jumps[own].sum() or 1)
+        factor = whole / (jumps.sizes[own].sum() or 1)
         grid = plot_times(cohort, first, end, cohort.stratum_or_zero == stratum)
         smooth = None if fit is cox else _of_average_patient(fit, cohort, stratum, first, grid)
-        times = np.r_[first, steps.times[own][shown], end]
+        times = np.r_[first, jumps.times[own][shown], end]
         curves.append(
-            BaselineCurves(times, factor * level, factor * np.sqrt(variance), grid, smooth)
+            BaselineCurves(times, factor * steps, factor * np.sqrt(variance), grid, smooth)
         )
     return curves
 
@@ -60,7 +64,7 @@ def _of_average_patient(
     rows = NewRows(
         np.tile(design, (n, 1)),
         None if patients.offset is None else np.full(n, patients.mean(patients.offset)),
-        np.full(n, -1),
+        np.full(n, NEW_GROUP),
         np.full(n, stratum),
         np.ones(n, bool),
         pd.RangeIndex(n),

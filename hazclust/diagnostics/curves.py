@@ -22,6 +22,7 @@ from hazclust.nonparametric.small_risk_sets import from_time
 from hazclust.prediction.predictor import hazards_of
 
 _SMOOTH_POINTS, _POINTS_AMONG_EVENTS, _MOST_STEPS = 120, 40, 2_000
+BAND_ERRORS = 1.96  # the half-width of a plotted 95 % band, in standard errors
 MAX_CURVE_CELLS = 30_000_000  # curves times the distinct times of entry and exit
 
 
@@ -97,12 +98,11 @@ def survival_by_cluster(
 ) -> list[ClusterSurvival]:
     """Return each cluster's curves of the time to a first event, given the patients' labels."""
     first, last = time_span(cohort, start, until)
-    if "log" in fit.specification.timing:
-        check_strata_count(
-            cohort.stratum_or_zero.max() + 1, "fitted curves with an effect in log t"
-        )
-    cuts = fit.specification.time_varying.cuts if fit.specification.time_varying else []
-    coarse = np.unique(np.r_[plot_times(cohort, first, last), np.clip(cuts, first, last)])
+    hazards = hazards_of(fit)
+    if hazards.has_log_time:
+        n_strata = cohort.stratum_or_zero.max() + 1
+        check_strata_count(n_strata, "fitted curves with an effect in log t")
+    coarse = np.unique(np.r_[plot_times(cohort, first, last), np.clip(hazards.cuts, first, last)])
     changes = np.r_[cohort.entry_or_zero, cohort.exit]
     grid = np.unique(np.r_[coarse, changes[(changes > first) & (changes < last)]])
     n_labels, advice = labels.max() + 1, "Draw fewer curves, or round the times."
@@ -143,15 +143,13 @@ def _expected_survival(
     """
     hazards = hazards_of(fit, cohort.as_new_rows())
     first, stop = (np.searchsorted(grid, times) for times in (cohort.entry_or_zero, cohort.exit))
-    strata, steps = cohort.stratum_or_zero, fit.steps
-    if steps is None:
+    strata, jumps = cohort.stratum_or_zero, hazards.jumps
+    if hazards.is_step:  # all strata at once, since they may be thousands of matched sets
+        step_of_jump = np.searchsorted(grid * (1 + ROUNDING), jumps.times) - 1
+        stratum_of_jump = jumps.strata
+        own_jumps = [jumps.last_up_to(strata, t) + 1 for t in (cohort.entry_or_zero, cohort.exit)]
+    else:
         members = rows_by_stratum(strata)
-    else:  # all strata at once, since they may be thousands of matched sets
-        step_of_slot = np.searchsorted(grid * (1 + ROUNDING), steps.times) - 1
-        stratum_of_slot = np.repeat(np.arange(len(steps.bounds) - 1), np.diff(steps.bounds))
-        own_slots = [
-            steps.slots.last_up_to(strata, t) + 1 for t in (cohort.entry_or_zero, cohort.exit)
-        ]
 
     def total(
         rows: IntArray | slice, values: FloatArray, spans: Sequence[IntArray], size: int
@@ -168,17 +166,17 @@ def _expected_survival(
     frailties = np.exp(fit.posterior.log_frailty)[cohort.group]
     for start, end in pairwise(cells):
         rise = hazards.between(grid[start], grid[end]).value * frailties * weights
-        if steps is None:
+        if not hazards.is_step:
             for stratum, rows in enumerate(members):
-                gains = np.diff(hazards.baseline_level(stratum, grid[start : end + 1]))
+                gains = np.diff(hazards.baseline_cumulative(stratum, grid[start : end + 1]))
                 sums = total(rows, rise, (first[rows] - start, stop[rows] - start), end - start)
                 expected[:, start:end] += gains / (gains.sum() or 1) * sums
             continue
-        inside = (step_of_slot >= start) & (step_of_slot < end) & (steps.jumps > 0)
-        gains, own, places = steps.jumps[inside], stratum_of_slot[inside], np.r_[0, inside.cumsum()]
-        sums = total(slice(None), rise, [places[at] for at in own_slots], len(gains))
+        inside = (step_of_jump >= start) & (step_of_jump < end) & (jumps.sizes > 0)
+        gains, own, places = jumps.sizes[inside], stratum_of_jump[inside], np.r_[0, inside.cumsum()]
+        sums = total(slice(None), rise, [places[at] for at in own_jumps], len(gains))
         shares = gains / np.bincount(own, gains)[own]
-        np.add.at(expected.T, step_of_slot[inside], (shares * sums).T)
+        np.add.at(expected.T, step_of_jump[inside], (shares * sums).T)
     count, at_risk = (
         total(slice(None), each, (first, stop), len(grid) - 1)
         for each in (np.ones(len(weights)), weights)
@@ -204,3 +202,8 @@ def cox_snell_curve(fit: Fit, cohort: Cohort) -> tuple[Line, FloatArray]:
     else:
         error = np.sqrt(jackknife_variance(sets, cohort.patient_or_row, 1 / sets.total()))
     return Line(sets.times, sets.nelson_aalen()), error
+
+
+def cumulative_hazard_band(curve: Line, error: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Return the 95 % limits of a cumulative hazard, which cannot be negative."""
+    return np.maximum(curve.y - BAND_ERRORS * error, 0), curve.y + BAND_ERRORS * error

@@ -20,6 +20,7 @@ from hazclust._numerics.threads import one_thread
 from hazclust._typing import FloatArray
 from hazclust.cohort import Cohort
 from hazclust.diagnostics.cox_refit import CoxRefit
+from hazclust.diagnostics.curves import BAND_ERRORS
 from hazclust.exceptions import FitError, HazClustError
 from hazclust.likelihood.cox.likelihood import Profiled
 from hazclust.nonparametric.risk_sets import RiskSets, count_up_to, distinct
@@ -41,6 +42,10 @@ class Smooth(NamedTuple):
     x: FloatArray
     y: FloatArray
     error: FloatArray
+
+    @property
+    def band(self) -> tuple[FloatArray, FloatArray]:
+        return self.y - BAND_ERRORS * self.error, self.y + BAND_ERRORS * self.error
 
 
 @one_thread()

@@ -18,7 +18,7 @@ def expected_events(fit: Fit, cohort: Cohort) -> FloatArray:
         with np.errstate(all="ignore"):
             hazards, exit = hazards_of(fit, chunk), cohort.exit[rows]
             own = hazards.between(cohort.entry_or_zero[rows], exit).value
-            parts.append(own - cohort.event[rows] * hazards.spared_at_death(exit))
+            parts.append(own - cohort.event[rows] * hazards.efron_correction(exit))
     return np.exp(fit.posterior.log_frailty)[cohort.group] * np.concatenate(parts)
 
 

@@ -1,7 +1,6 @@
 """The table of `validate`, and the points of a calibration plot."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,12 +24,11 @@ from hazclust.diagnostics.accuracy import (
 from hazclust.diagnostics.curves import Line
 from hazclust.estimation.fit import Fit
 from hazclust.exceptions import DataWarning, HazClustError, _warn
-from hazclust.nonparametric.risk_sets import ROUNDING, count_up_to, distinct
-from hazclust.prediction.predictor import Predictor, in_chunks
+from hazclust.nonparametric.risk_sets import count_up_to, distinct
+from hazclust.prediction.limits import MAX_PREDICTIONS, MAX_VALIDATION_TIMES
+from hazclust.prediction.predictor import Predictor, hazards_of, in_chunks
 
 Interval = tuple[float, float, float]  # the estimate, and its 95 % limits
-MAX_TIMES = 10_000
-MAX_PREDICTIONS = 50_000_000  # patients times times
 _EVENTS_PER_BIN = 15
 
 
@@ -61,10 +59,6 @@ class Calibration(NamedTuple):
 
 def cumulative_hazards(fit: Fit, rows: NewRows, times: FloatArray) -> FloatArray:
     """Return −log S at these times after each row's entry, as times by rows."""
-    if fit.outer is not None and not fit.theta:
-        # The groups' own totals would cancel, but leave rounding errors that break ties.
-        alike = len(fit.outer) + np.r_[fit.outer, np.arange(fit.n_independent_units)]
-        rows = replace(rows, group=np.append(alike, -1)[rows.group])
     with np.errstate(all="ignore"):
         predictors = (Predictor(fit, chunk, False) for chunk in in_chunks(fit, rows, False))
         return np.hstack(
@@ -77,11 +71,8 @@ def cumulative_hazards(fit: Fit, rows: NewRows, times: FloatArray) -> FloatArray
 
 def within_reach(fit: Fit, rows: NewRows, times: FloatArray) -> BoolArray:
     """Mark, as times by rows, the predictions for which a Cox baseline has an estimate."""
-    ends = times[:, None] + (np.zeros(len(rows.group)) if rows.entry is None else rows.entry)
-    if fit.steps is None:
-        return np.ones(ends.shape, bool)
-    last = fit.steps.last_follow_up[0 if rows.stratum is None else rows.stratum]
-    return np.less_equal(ends, last * (1 + ROUNDING))
+    ends = times[:, None] + (0.0 if rows.entry is None else rows.entry)
+    return ~hazards_of(fit, rows).is_past_end(ends)
 
 
 def obstacle(patients: ValidationSample, time: float, reached: BoolArray) -> str | None:
@@ -102,7 +93,7 @@ def obstacle(patients: ValidationSample, time: float, reached: BoolArray) -> str
 def checked_times(fit: Fit, patients: ValidationSample, times: Any) -> FloatArray:
     """Return the user's times, or refuse them."""
     points = read_times(times, "validation")
-    most = min(MAX_TIMES, MAX_PREDICTIONS // len(patients.time))
+    most = min(MAX_VALIDATION_TIMES, MAX_PREDICTIONS // len(patients.time))
     what = f"times to validate at, for {counted(len(patients.time), 'patient')}"
     check_limit(len(points), most, what, "Give the few times that matter, as in times=[30, 365].")
     reach = within_reach(fit, patients.rows, points)

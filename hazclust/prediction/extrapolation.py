@@ -1,4 +1,4 @@
-"""Warnings for predictions that rest on times at which no one was observed."""
+"""Warnings for predictions that rest on times or strata with few or no observations."""
 
 import numpy as np
 import pandas as pd
@@ -14,24 +14,24 @@ from hazclust.likelihood.expected import is_steep_at_zero
 from hazclust.nonparametric.risk_sets import ROUNDING
 from hazclust.nonparametric.small_risk_sets import warn_of_small_risk_sets
 from hazclust.prediction.hazards import Times
-from hazclust.prediction.predictor import origin_and_start
+from hazclust.prediction.predictor import hazards_of, origin_and_start
 
 _SLACK = 0.01  # of the way from the earliest entry to the typical event
-_UNWATCHED = 0.05  # the share of a prediction's span that may pass with no one at risk
+_MOST_IN_GAPS = 0.05  # the share of a prediction's span that may pass with no one at risk
 
 
-def warn_of_reach(fit: Fit, rows: NewRows, which: str, points: FloatArray) -> None:
-    """Warn of a prediction that reaches back too far, or that ends before it starts."""
-    specification, complete = fit.specification, rows.complete
+def warn_of_extrapolation(fit: Fit, rows: NewRows, which: str, points: FloatArray) -> None:
+    """Warn of a prediction that starts or ends outside the follow-up, or ends before its start."""
+    specification, hazards, complete = fit.specification, hazards_of(fit, rows), rows.complete
     origin, start = origin_and_start(fit, rows)
     if specification.left_truncation:
         origin = start  # the likelihood itself supposes the hazard before entry
     if which == "hazard" and (not fit.groups_differ or rows.log_frailty is not None):
         origin = np.maximum(start, points.min())
-    earliest = specification.earliest_entry[0 if rows.stratum is None else rows.stratum]
+    earliest = specification.earliest_entry[hazards.strata]
     slack = _SLACK * np.maximum(specification.time_unit - earliest, 0)
     if (early := complete & (origin < earliest - slack)).any():
-        first = np.broadcast_to(earliest, early.shape)[early].max()
+        first = earliest[early].max()
         _warn(
             f"No one was at risk before time {first:g}, and this prediction reaches back before "
             f"that, where the baseline is only extrapolated. Say when the time at risk starts, as "
@@ -47,19 +47,21 @@ def warn_of_reach(fit: Fit, rows: NewRows, which: str, points: FloatArray) -> No
             "positive entry=, or use tvc(x, cuts=...).",
             DataWarning,
         )
-    if fit.steps is not None and which != "quantile":
-        last = fit.steps.last_follow_up[0 if rows.stratum is None else rows.stratum[complete]]
-        if np.any(points.max() > last * (1 + ROUNDING)):
-            where = " of a stratum" * (rows.stratum is not None)
-            _warn(
-                f"The Cox baseline has no estimate past the last follow-up{where}, at "
-                f"{np.min(last):g}, so the result is missing there. A parametric baseline can "
-                "extrapolate.",
-                DataWarning,
-            )
-        warn_of_gaps(fit, rows, points)
-    if which != "quantile":
-        _warn_of_late_starts(rows, which, points, start)
+    if which == "quantile":  # its end is not known yet
+        return
+    if hazards.is_past_end(points.max(), complete).any():
+        where = " of a stratum" * (rows.stratum is not None)
+        _warn(
+            f"The Cox baseline has no estimate past the last follow-up{where}, at "
+            f"{hazards.last_time[complete].min():g}, so the result is missing there. A parametric "
+            "baseline can extrapolate.",
+            DataWarning,
+        )
+    warn_of_gaps(fit, rows, points)
+    _warn_of_late_starts(rows, which, points, start)
+
+
+warn_of_reach = warn_of_extrapolation
 
 
 def late_starts(rows: NewRows, times: FloatArray) -> dict[str, BoolArray]:
@@ -99,10 +101,11 @@ def warn_of_early_jumps(
     fit: Fit, cohort: Cohort | None, schema: Schema, rows: NewRows, until: float, call: str
 ) -> None:
     """Warn of a Cox prediction that passes a large jump from when few patients had entered."""
-    if fit.steps is None or cohort is None or cohort.entry is None or not rows.complete.any():
+    hazards = hazards_of(fit, rows)
+    if not hazards.is_step or cohort is None or cohort.entry is None or not rows.complete.any():
         return
     start = np.broadcast_to(origin_and_start(fit, rows)[1], len(rows.group))[rows.complete].min()
-    strata = np.unique(0 if rows.stratum is None else rows.stratum[rows.complete])
+    strata = np.unique(hazards.strata[rows.complete])
     if len(strata) <= MAX_SEPARATE_STRATA:
         labels = pd.Index(strata).get_indexer(cohort.stratum_or_zero)
         known = schema.stratum_labels
@@ -111,26 +114,26 @@ def warn_of_early_jumps(
 
 
 def warn_of_gaps(fit: Fit, rows: NewRows, ends: FloatArray) -> None:
-    """Warn of spans in which a Cox baseline is flat for want of patients.
+    """Warn of spans in which a Cox baseline is flat because no one was at risk.
 
     Each of `ends` is one time for all rows, or a time for each.
     """
-    if (steps := fit.steps) is None or not len(steps.gaps):
+    hazards = hazards_of(fit, rows)
+    if not len(hazards.gaps):
         return
-    strata = np.zeros(len(rows.group), int) if rows.stratum is None else rows.stratum
+    strata = hazards.strata
     starts = np.broadcast_to(origin_and_start(fit, rows)[1], len(strata))
-    members, gap_strata = rows_by_stratum(strata), steps.gaps[:, 0].astype(int)
+    members, gap_strata = rows_by_stratum(strata), hazards.gaps[:, 0].astype(int)
     for stratum in np.intersect1d(gap_strata, strata):
-        gaps = steps.gaps[slice(*np.searchsorted(gap_strata, [stratum, stratum + 1])), 1:]
-        last = steps.last_follow_up[stratum]
+        gaps = hazards.gaps[slice(*np.searchsorted(gap_strata, [stratum, stratum + 1])), 1:]
         lost = np.repeat(np.r_[0, np.cumsum(gaps[:, 1] - gaps[:, 0])], 2)[1:-1]
         inside = members[stratum][rows.complete[members[stratum]]]
         own = starts[inside]
         for each in ends:
             end = each[inside] if np.ndim(each) else each
-            unwatched = np.interp(end, gaps.ravel(), lost) - np.interp(own, gaps.ravel(), lost)
-            is_estimated = (own < end) & (end <= last * (1 + ROUNDING))
-            if (is_short := is_estimated & (unwatched > _UNWATCHED * (end - own))).any():
+            in_gaps = np.interp(end, gaps.ravel(), lost) - np.interp(own, gaps.ravel(), lost)
+            is_estimated = (own < end) & ~hazards.is_past_end(end, inside)
+            if (is_short := is_estimated & (in_gaps > _MOST_IN_GAPS * (end - own))).any():
                 gap = gaps[np.argmax(gaps[:, 1] > own[is_short][0])]
                 _warn(
                     f"No one was at risk from time {gap[0]:g} to {gap[1]:g}. The Cox baseline "
@@ -139,3 +142,18 @@ def warn_of_gaps(fit: Fit, rows: NewRows, ends: FloatArray) -> None:
                     DataWarning,
                 )
                 return
+
+
+def warn_of_zero_hazard(fit: Fit, rows: NewRows, of_mean: bool = False) -> None:
+    """Warn of a risk of zero. Among other rows' risks, or in their mean, it does not mislead."""
+    if rows.stratum is None:
+        return
+    is_zero = ~hazards_of(fit).has_events[rows.stratum[rows.complete]]
+    if is_zero.any() and (is_zero.all() or not of_mean):
+        _warn(
+            f"The stratum of {counted(int(is_zero.sum()))} had no events in the fit, so the hazard "
+            "there is estimated as zero, and any limits have no width. That does not show that "
+            "there is no risk. For a figure that can be reported, merge strata, or give them as "
+            "groups=.",
+            DataWarning,
+        )

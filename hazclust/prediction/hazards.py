@@ -13,7 +13,7 @@ from hazclust.cohort import NewRows, rows_by_stratum
 from hazclust.estimation.fit import Fit
 from hazclust.likelihood.periods import Period, Terms, periods, terms_of
 from hazclust.likelihood.risk import linear_predictor
-from hazclust.nonparametric.risk_sets import ROUNDING
+from hazclust.nonparametric.risk_sets import ROUNDING, StratumTimes
 
 Times = FloatArray | float  # one for each row, or one for all
 LARGEST = 1e200
@@ -62,7 +62,7 @@ class Block(NamedTuple):
     def clipped(self, times: Times) -> FloatArray:
         return np.clip(self.own(times), self.period.start, self.period.stop)
 
-    def holds(self, times: FloatArray) -> BoolArray:
+    def contains(self, times: FloatArray) -> BoolArray:
         return (times > self.period.start) & (times <= self.period.stop)
 
     def log_risk_at(self, working_times: FloatArray) -> FloatArray:
@@ -71,6 +71,27 @@ class Block(NamedTuple):
     def add(self, gradient: FloatArray, positions: IntArray, values: FloatArray) -> None:
         for position, row in zip(positions, values, strict=True):
             gradient[position, self.rows] += row
+
+
+class Jumps(NamedTuple):
+    """The jumps of H0, by stratum and then by time. Each stratum begins with a zero at time 0."""
+
+    times: FloatArray
+    bounds: IntArray  # where each stratum's jumps begin, and where the last one's end
+    sizes: FloatArray
+    variances: FloatArray
+    efron_parts: FloatArray  # of each size, which Efron's rule does not charge to the tied events
+
+    @property
+    def strata(self) -> IntArray:
+        return np.repeat(np.arange(len(self.bounds) - 1), np.diff(self.bounds))
+
+    def of_stratum(self, stratum: int) -> slice:
+        return slice(*self.bounds[stratum : stratum + 2])
+
+    def last_up_to(self, strata: IntArray, times: FloatArray) -> IntArray:
+        """Return the position of each stratum's last jump at or before each time."""
+        return StratumTimes(self.times, self.bounds).last_up_to(strata, times)
 
 
 class Hazards(ABC):
@@ -86,13 +107,45 @@ class Hazards(ABC):
         self._with_gradient = with_gradient
 
     @property
+    def strata(self) -> IntArray:
+        """Each row's stratum."""
+        rows = self._rows
+        return np.zeros(len(rows.group), int) if rows.stratum is None else rows.stratum
+
+    @property
+    def has_events(self) -> BoolArray:
+        """Mark the strata that had events. In the others, the hazard is zero."""
+        return self._specification.has_hazard
+
+    @property
+    def last_by_stratum(self) -> FloatArray:
+        """The last time at which each stratum's baseline has an estimate."""
+        return np.full(len(self._specification.baselines), np.inf)
+
+    @cached_property
     def last_time(self) -> FloatArray:
         """For each row, the last time at which the baseline has an estimate."""
-        return np.full(len(self._rows.group), np.inf)
+        return self.last_by_stratum[self.strata]
 
-    def is_past_end(self, times: Times) -> BoolArray:
-        """Mark the times that lie past `last_time`. Their last axis runs over the rows."""
-        return np.greater(times, self.last_time * (1 + ROUNDING))
+    def is_past_end(self, times: Times, rows: Any = slice(None)) -> BoolArray:
+        """Mark the times that lie past `last_time`. Their last axis runs over these rows."""
+        return np.greater(times, self.last_time[rows] * (1 + ROUNDING))
+
+    @property
+    def jumps(self) -> Jumps:
+        """A smooth baseline has none."""
+        none = np.empty(0)
+        return Jumps(none, np.zeros(1, int), none, none, none)
+
+    @property
+    def gaps(self) -> FloatArray:
+        """Where H0 is flat only because no one was at risk: rows of stratum, start and stop."""
+        return np.empty((0, 3))
+
+    @property
+    def has_log_time(self) -> bool:
+        """Whether an effect of tvc() changes with log t."""
+        return "log" in self._specification.timing
 
     @property
     def cuts(self) -> list[float]:
@@ -129,12 +182,6 @@ class Hazards(ABC):
                 )
         return blocks
 
-    @property
-    def strata(self) -> IntArray:
-        """Each row's stratum."""
-        rows = self._rows
-        return np.zeros(len(rows.group), int) if rows.stratum is None else rows.stratum
-
     def _parts(self, rows: NewRows) -> list[tuple[Any, IntArray]]:
         """Return the strata that occur, each with its rows."""
         if rows.stratum is None:
@@ -154,9 +201,9 @@ class Hazards(ABC):
         """Return the log hazard at positive times, per unit of the user's time."""
 
     @abstractmethod
-    def baseline_level(self, stratum: int, times: FloatArray) -> FloatArray:
+    def baseline_cumulative(self, stratum: int, times: FloatArray) -> FloatArray:
         """Return one stratum's H0, up to a factor."""
 
-    def spared_at_death(self, times: FloatArray) -> FloatArray:
-        """Return the part of `between` that a row does not bear if it dies at these times."""
+    def efron_correction(self, times: FloatArray) -> FloatArray:
+        """Return what Efron's rule takes off `between` for a row with an event at these times."""
         return np.zeros(len(times))

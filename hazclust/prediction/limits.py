@@ -8,6 +8,7 @@ MAX_PREDICTIONS = 50_000_000  # rows by times by causes
 MAX_PREDICTIONS_WITH_INTERVALS = 10_000_000
 MAX_EXPOSURE_VALUES = 2_000
 MAX_STANDARDIZED_TIMES = 10_000
+MAX_VALIDATION_TIMES = 10_000
 MAX_STANDARDIZED_PREDICTIONS = 5_000_000_000  # distinct patients x times x values x causes
 _TIMES_IN_AN_INTEGRAL = 100  # the fewest that a restricted mean or an incidence counts as
 

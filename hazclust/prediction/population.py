@@ -12,7 +12,7 @@ from pandas.api.types import is_list_like
 from hazclust._limits import check_strata_count
 from hazclust._messages import counted, listing, show
 from hazclust._typing import FloatArray, IntArray
-from hazclust.cohort import Cohort, NewRows
+from hazclust.cohort import NEW_GROUP, Cohort, NewRows
 from hazclust.design.advice.period_variables import period_variables
 from hazclust.design.advice.split_rows import rows_chain
 from hazclust.design.advice.time_varying_covariates import (
@@ -26,8 +26,7 @@ from hazclust.design.schema import Schema
 from hazclust.estimation.fit import Fit
 from hazclust.exceptions import HazClustError
 from hazclust.frames.labels import label_of, match_labels
-from hazclust.prediction.eventless_strata import warn_of_zero_hazard
-from hazclust.prediction.extrapolation import late_starts, warn_of_early_jumps
+from hazclust.prediction.extrapolation import late_starts, warn_of_early_jumps, warn_of_zero_hazard
 
 
 @dataclass(frozen=True)
@@ -70,9 +69,8 @@ class Population:
 
     def rows_at(self, value: Any, group: Any, times: FloatArray) -> NewRows:
         """Encode the patients at one value of the exposure, and in one group if that is named."""
-        changed, place = self._first_values.copy(), -1
-        if group is not None:
-            place = self._place_of(group)
+        changed = self._first_values.copy()
+        code = NEW_GROUP if group is None else self._code_of(group)
         for name, own in self._traits(value, group).items():
             changed[name] = own.array.repeat(len(changed))
         changed[self.exposure] = value
@@ -85,11 +83,11 @@ class Population:
                 return changed[name]
             return self.find_column(name).iloc[self.cohort.first_rows]
 
-        rows = replace(rows, group=np.full(len(changed), place), weight=self.cohort.patients.weight)
+        rows = replace(rows, group=np.full(len(changed), code), weight=self.cohort.patients.weight)
         rows = with_conditions(rows, column, **self._conditions_by_patient)
         if not rows.complete.all():
             raise HazClustError("entry=, given= and frailty= need a value for every patient.")
-        if place >= 0 and rows.log_frailty is not None:
+        if group is not None and rows.log_frailty is not None:
             raise HazClustError("A named group has its own frailty, so leave out frailty=.")
         _refuse_late_starts(rows, times)
         return rows
@@ -106,7 +104,7 @@ class Population:
         """
         traits = {}
         if group is not None and self.exposure not in self.schema.level_names:
-            traits = dict(self._traits_of_groups.iloc[[self._place_of(group)]].items())
+            traits = dict(self._traits_of_groups.iloc[[self._code_of(group)]].items())
         if self._traits_of_levels.shape[1]:
             known = self._traits_of_levels
             if (at := match_labels([label_of(value)], known.index.tolist())[0]) >= 0:
@@ -118,6 +116,11 @@ class Population:
         """Whether the exposure is the groups, as a frailty and not as a term or strata."""
         schema = self.schema
         return self.exposure in schema.level_names and self.exposure not in schema.variable_names
+
+    @property
+    def group_labels(self) -> pd.Index:
+        """The outer groups' labels if they are the exposure, and else the groups'."""
+        return self.schema.grouping.labels(self._level)
 
     @property
     def trait_names(self) -> list[str]:
@@ -134,8 +137,8 @@ class Population:
         if self.exposure in schema.categorical_variables:
             codes, labels = pd.factorize(cohort.variables[self.exposure])
         elif self.exposure in schema.level_names:
-            codes = cohort.independent_unit if self._is_outer else cohort.group
-            labels = group_labels(schema, self.exposure)
+            codes = cohort.groups_by_level[self._level]
+            labels = self.group_labels
         else:
             return pd.DataFrame()
         traits = self._constant_within(codes).drop(columns=self.exposure, errors="ignore")
@@ -154,18 +157,18 @@ class Population:
         return variables[names].iloc[first]
 
     @property
-    def _is_outer(self) -> bool:
-        return self.exposure == self.schema.outer_name
+    def _level(self) -> int:
+        return self.schema.grouping.level_named(self.exposure)
 
-    def _place_of(self, group: Any) -> int:
-        """Number a group as `NewRows` does."""
-        if not self.fit.specification.has_frailty:
+    def _code_of(self, group: Any) -> int:
+        """Return the code of a group, or of a new group within this outer group."""
+        if self.fit.lacks("frailty"):
             raise HazClustError('With frailty="none" the groups do not differ. Fit with a frailty.')
-        known = [label_of(each) for each in group_labels(self.schema, self.exposure).tolist()]
+        known = [label_of(each) for each in self.group_labels.tolist()]
         place = match_labels([label_of(group)], known)[0]
         if place < 0:
             raise HazClustError(f"{show(group)} is not one of the fit's groups: {listing(known)}.")
-        return place + len(self.schema.group_labels) * self._is_outer
+        return int(self.schema.grouping.new_within[place]) if self._level else place
 
     @cached_property
     def _first_values(self) -> pd.DataFrame:
@@ -195,12 +198,6 @@ class Population:
             if not any(changes_within_patients(cohort, column).any() for column in columns):
                 return {}
         return varying
-
-
-def group_labels(schema: Schema, name: str) -> pd.Index:
-    """Return the outer groups' labels if it is they that are named, and else the groups'."""
-    nesting = schema.nesting
-    return nesting.labels if nesting and name == nesting.name else schema.group_labels
 
 
 def _refuse_late_starts(rows: NewRows, times: FloatArray) -> None:

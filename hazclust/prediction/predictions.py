@@ -7,67 +7,32 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 import pandas as pd
 
-from hazclust._arguments import check_alpha, check_choice, read_times
+from hazclust._arguments import check_choice, read_times
 from hazclust._limits import check_strata_count
 from hazclust._messages import counted
-from hazclust._numerics.critical import normal_quantile
 from hazclust._typing import FloatArray
 from hazclust.cohort import NewRows
 from hazclust.estimation.fit import Fit
 from hazclust.exceptions import DataWarning, HazClustError, _warn
 from hazclust.families.baselines.cox import NO_HAZARD
-from hazclust.groups.frailty import widened
-from hazclust.nonparametric.risk_sets import ROUNDING
-from hazclust.prediction.eventless_strata import warn_of_zero_hazard
-from hazclust.prediction.extrapolation import warn_of_gaps, warn_of_reach
-from hazclust.prediction.hazards import ValueAndGradient
-from hazclust.prediction.limits import check_prediction_size
-from hazclust.prediction.predictor import (
-    Predictor,
-    at_frailty,
-    in_chunks,
-    origin_and_start,
-    with_posterior,
+from hazclust.prediction.extrapolation import (
+    warn_of_extrapolation,
+    warn_of_gaps,
+    warn_of_zero_hazard,
 )
+from hazclust.prediction.hazards import ValueAndGradient
+from hazclust.prediction.intervals import Limits, LinkScale, at_frailty, prediction_limits
+from hazclust.prediction.limits import check_prediction_size
+from hazclust.prediction.predictor import Predictor, hazards_of, in_chunks, origin_and_start
 from hazclust.prediction.restricted_mean import restricted_means
 
-WHICH = (
-    "risk",
-    "cluster",
-    "membership",
-    "survival",
-    "hazard",
-    "cumulative_hazard",
-    "rmst",
-    "quantile",
-)
-
-
-class LinkScale(NamedTuple):
-    """Values on a scale without bounds, where intervals are symmetric, and the way back."""
-
-    value: FloatArray
-    error: FloatArray
-    back: Callable[[FloatArray], FloatArray]
-    slope: Callable[[FloatArray], FloatArray]  # the size of back's derivative
-    parameter_error: FloatArray | None = None  # the part of `error` that is not the frailty's
-
-    def standard_error(self) -> FloatArray:
-        with np.errstate(all="ignore"):
-            return np.where(self.error == 0, 0.0, self.error * self.slope(self.value))
-
-    def interval(self, alpha: float) -> tuple[FloatArray, FloatArray]:
-        reach = normal_quantile(check_alpha(alpha)) * self.error
-        return self.between(self.value - reach, self.value + reach)
-
-    def between(self, low: FloatArray, high: FloatArray) -> tuple[FloatArray, FloatArray]:
-        with np.errstate(all="ignore"):
-            ends = self.back(low), self.back(high)
-        return np.minimum(*ends), np.maximum(*ends)
+OF_THE_SCORE = ("risk", "cluster", "membership")  # these do not depend on time
+WHICH = (*OF_THE_SCORE, "survival", "hazard", "cumulative_hazard", "rmst", "quantile")
+Unbounded = LinkScale  # its name in pickles of 0.2.0
 
 
 class PredictionRequest(NamedTuple):
-    """What to predict, for which rows. Those of the group −1 get the population's average."""
+    """What to predict, for which rows. Those of a new group get the population's average."""
 
     fit: Fit
     rows: NewRows
@@ -85,26 +50,27 @@ class PredictionRequest(NamedTuple):
             raise HazClustError("Memberships are chances, and have no interval. Use predict().")
         if which == "risk" and times is not None:
             raise HazClustError('The risk score does not depend on times. Try which="survival".')
-        if which == "hazard" and fit.steps is not None:
+        is_step = hazards_of(fit).is_step
+        if which == "hazard" and is_step:
             raise HazClustError(NO_HAZARD)
         points = None if which == "risk" else read_times(times, which)
         if points is not None:
             check_prediction_size(len(rows.group), len(points), which, with_errors)
-            if which == "rmst" and fit.steps is not None and rows.stratum is not None:
+            if which == "rmst" and is_step and rows.stratum is not None:
                 check_strata_count(len(np.unique(rows.stratum)), "the restricted mean")
-            warn_of_reach(fit, rows, which, points)
+            warn_of_extrapolation(fit, rows, which, points)
             warn_of_zero_hazard(fit, rows, of_mean=not with_errors)
         return cls(fit, rows, which, points)
 
     def predict(self, with_errors: bool) -> LinkScale:
         """Return the predictions, as rows by points."""
         scale = self._of_rows(self.fit, self.rows, with_errors)
-        unknown = ~self.rows.complete[:, None]
-        if self.fit.steps is not None and self.points is not None:
-            times = np.exp(scale.value) if self.which == "quantile" else self.points
-            is_late = times > self._last_follow_up
+        hazards, unknown = hazards_of(self.fit, self.rows), ~self.rows.complete[:, None]
+        if hazards.is_step and self.points is not None:
+            times = np.exp(scale.value.T) if self.which == "quantile" else self.points[:, None]
+            is_late = hazards.is_past_end(times).T
             if self.which == "quantile":  # only now is it known where each span ends
-                warn_of_gaps(self.fit, self.rows, np.minimum(times, self._last_follow_up).T)
+                warn_of_gaps(self.fit, self.rows, np.minimum(times, hazards.last_time))
             if self.which == "quantile" and (count := int((is_late & ~unknown).any(1).sum())):
                 _warn(
                     f"For {counted(count)}, survival does not fall that far within the follow-up, "
@@ -116,52 +82,24 @@ class PredictionRequest(NamedTuple):
             np.copyto(part, np.nan, where=unknown)
         return scale
 
-    def interval(self, scale: LinkScale, alpha: float) -> tuple[FloatArray, FloatArray]:
-        """Return intervals: in a known group or outer group, those of its posterior, widened."""
-        lower, upper = scale.interval(alpha)
-        for is_outer in (False, True):
-            known = with_posterior(self.fit, self.rows, is_outer)[:, None]
-            if known.any() and self.rows.log_frailty is None:
-                found = self._from_posterior(scale, alpha, is_outer)
-                lower, upper = np.where(known, found, (lower, upper))
-        if self.fit.steps is not None and self.which == "quantile":
-            upper = np.where(upper > self._last_follow_up, np.nan, upper)
+    def interval(self, scale: LinkScale, alpha: float) -> Limits:
+        """Return the lower and upper limits, as rows by points."""
+        fit, rows = self.fit, self.rows
+
+        def at_frailties(fixed: dict[int, FloatArray], level: int) -> list[FloatArray]:
+            return [self._of_rows(*at_frailty(fit, rows, u, level), False).value for u in fixed[0]]
+
+        lower, upper = prediction_limits(scale, alpha, [fit], [rows], at_frailties)
+        if self.which == "quantile":
+            upper = np.where(hazards_of(fit, rows).is_past_end(upper.T).T, np.nan, upper)
         return lower, upper
-
-    def _from_posterior(
-        self, scale: LinkScale, alpha: float, is_outer: bool
-    ) -> tuple[FloatArray, FloatArray]:
-        with np.errstate(all="ignore"):
-            quantiles = Predictor(self.fit, self.rows, False).log_frailty_quantiles(
-                (alpha / 2, 0.5, 1 - alpha / 2)
-            )
-            one, median, other = (
-                self._of_rows(*at_frailty(self.fit, self.rows, fixed, is_outer), False).value
-                for fixed in quantiles
-            )
-            reach = normal_quantile(alpha) * cast(FloatArray, scale.parameter_error)
-            ends = np.minimum(one, other), np.maximum(one, other)
-            # An infinite value, as at time zero, has no error to widen it by.
-            can_widen = np.isfinite(median) & np.isfinite(scale.value)
-            low, high = np.where(can_widen, widened(ends[0], median, ends[1], reach), ends)
-        return scale.between(np.minimum(low, scale.value), np.maximum(high, scale.value))
-
-    @property
-    def _last_follow_up(self) -> FloatArray:
-        assert self.fit.steps is not None
-        stratum = (
-            np.zeros(len(self.rows.group), int) if self.rows.stratum is None else self.rows.stratum
-        )
-        return self.fit.steps.last_follow_up[stratum, None] * (1 + ROUNDING)
 
     def _of_rows(self, fit: Fit, rows: NewRows, with_errors: bool) -> LinkScale:
         which, points = self.which, self.points
         spans, order = np.ones((1, 1)), cast(Any, slice(None))
-        if which == "rmst":
-            spans = np.maximum(
-                cast(FloatArray, points) - np.reshape(origin_and_start(fit, rows)[1], (-1, 1)), 0
-            )
-            points, order = np.unique(cast(FloatArray, points), return_inverse=True)
+        if which == "rmst" and points is not None:
+            spans = np.maximum(points - np.reshape(origin_and_start(fit, rows)[1], (-1, 1)), 0)
+            points, order = np.unique(points, return_inverse=True)
         with np.errstate(all="ignore"):
             parts = [
                 _stack(fit, self._on_scale(Predictor(fit, chunk, with_errors), points))[..., order]
@@ -191,22 +129,22 @@ class PredictionRequest(NamedTuple):
 
 def as_clustered(fit: Fit, rows: NewRows) -> NewRows:
     """Return rows whose risk score is the clusters' score: at frailty 1, if that holds no û."""
-    return (
-        rows if fit.options.with_frailty else replace(rows, log_frailty=np.zeros(len(rows.group)))
-    )
+    if fit.options.with_frailty:
+        return rows
+    return replace(rows, log_frailty=np.zeros(len(rows.group)))
 
 
 def predict_clusters(fit: Fit, rows: NewRows) -> pd.Series:
     """Return the cluster whose range of risk holds each row."""
     risks = Predictor(fit, as_clustered(fit, rows), with_gradient=False).risk().value
-    clusters = pd.Series(fit.require_clusters().assign(risks) + 1, rows.index, name="cluster")
+    clusters = pd.Series(fit.cluster_summary.assign(risks) + 1, rows.index, name="cluster")
     return clusters if rows.complete.all() else clusters.astype("Int64").where(rows.complete)
 
 
 def share_scale(fit: Fit, means: list[ValueAndGradient], wholes: FloatArray) -> LinkScale:
     """Put single values that lie between 0 and a whole on the log(−log) scale of their share."""
-    value, error, _ = _stack(fit, map(_log_log_share, means, wholes))
-    return LinkScale(value, error, *_log_log(wholes))
+    value, error, parameter_error = _stack(fit, map(_log_log_share, means, wholes))
+    return LinkScale(value, error, *_log_log(wholes), parameter_error)
 
 
 def _log_log_share(part: ValueAndGradient, whole: FloatArray | float) -> ValueAndGradient:
@@ -237,12 +175,10 @@ def _log_hazard(predictor: Predictor, time: float) -> ValueAndGradient:
 def _stack(fit: Fit, quantities: Iterable[ValueAndGradient]) -> FloatArray:
     """Return the values, their errors and the parameters' part of those, each rows by points."""
     columns = []
-    for value, gradient in quantities:  # only one point's gradient is alive at once
-        errors = np.full((2, len(value)), np.nan)
-        if len(gradient):
-            errors[1] = ValueAndGradient(value, gradient).parameter_error(
-                fit.uncertainty.covariance
-            )
-            errors[0] = np.hypot(errors[1], gradient[-1])
-        columns.append([value, *errors])
+    for each in quantities:  # only one point's gradient is in memory at once
+        errors = np.full((2, len(each.value)), np.nan)
+        if len(each.gradient):
+            errors[1] = each.parameter_error(fit.uncertainty.covariance)
+            errors[0] = np.hypot(errors[1], each.gradient[-1])
+        columns.append([each.value, *errors])
     return np.moveaxis(np.array(columns), 0, -1)

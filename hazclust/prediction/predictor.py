@@ -10,16 +10,15 @@ the integral over the whole outer group; `Fit.frailty_posterior` supplies either
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from hazclust._typing import BoolArray, FloatArray, IntArray
+from hazclust._numerics.bisection import bisect
+from hazclust._typing import FloatArray, IntArray
 from hazclust.cohort import NewRows
 from hazclust.estimation.fit import Fit
-from hazclust.likelihood.cox.step_baseline import StepBaseline
 from hazclust.likelihood.frailty_posterior import PosteriorMoments
 from hazclust.likelihood.risk import risk_scores
 from hazclust.nonparametric.risk_sets import ROUNDING, count_up_to
@@ -28,8 +27,10 @@ from hazclust.prediction.smooth_hazards import SmoothHazards
 from hazclust.prediction.step_hazards import StepHazards
 
 _ONE_SIGMA = (0.15865525393145707, 0.8413447460685429)
+_SECANT_ERRORS = 1.96  # how far the secant of a step function spans each way, in standard errors
 _CELLS_AT_ONCE = 4_000_000
 _NODES_AND_MOMENTS = 400  # about as many numbers as a row takes under two levels
+_LOG_HAZARD_RANGE = 300.0
 _LOG_TIME_RANGE = 60.0  # quantiles are sought within e^±60 of the typical event time
 _NO_ROWS = NewRows(np.empty((0, 0)), None, np.empty(0, int), None, np.empty(0, bool), pd.Index([]))
 
@@ -49,25 +50,6 @@ def _one_if_alike(times: FloatArray | None) -> Times:
     return float(times[0]) if (times == times[0]).all() else times
 
 
-def with_posterior(fit: Fit, rows: NewRows, is_outer: bool) -> BoolArray:
-    """Mark the rows whose intervals follow a posterior: their group's, or else the outer one's."""
-    if is_outer:
-        return (rows.group >= len(fit.group_sizes)) & bool(fit.theta_outer)
-    return fit.is_known(rows) & fit.groups_differ
-
-
-def at_frailty(
-    fit: Fit, rows: NewRows, log_frailty: FloatArray, is_outer: bool
-) -> tuple[Fit, NewRows]:
-    """Fix the rows' whole frailty; or only the outer one, leaving their own to be averaged over."""
-    if not is_outer:
-        return fit, replace(rows, log_frailty=log_frailty)
-    specification = fit.specification
-    working = specification.with_log_theta(fit.working, -np.inf, specification.theta_positions[1])
-    offset = log_frailty if rows.offset is None else rows.offset + log_frailty
-    return replace(fit, working=working), replace(rows.in_new_groups(), offset=offset)
-
-
 def hazards_of(fit: Fit, rows: NewRows = _NO_ROWS, with_gradient: bool = False) -> Hazards:
     """Return the hazards of these rows at frailty 1. Without rows, it describes the baseline."""
     return (SmoothHazards if fit.steps is None else StepHazards)(fit, rows, with_gradient)
@@ -77,8 +59,8 @@ def in_chunks(fit: Fit, rows: NewRows, with_gradient: bool) -> Iterator[NewRows]
     """Yield the rows a few at a time, so that their gradients take little memory."""
     width = len(fit.uncertainty.covariance) if with_gradient else 1
     width += _NODES_AND_MOMENTS * bool(fit.theta_outer)
-    if fit.steps is not None and "log" in fit.specification.timing:
-        longest = int(np.diff(fit.steps.bounds).max())
+    if (hazards := hazards_of(fit)).has_log_time:  # each row then has sums over its own jumps
+        longest = int(np.diff(hazards.jumps.bounds).max(initial=0))
         width += longest * (len(fit.working) + 3 if with_gradient else 1)
     size = max(_CELLS_AT_ONCE // width, 1)
     for start in range(0, max(len(rows.group), 1), size):
@@ -89,11 +71,15 @@ class Predictor:
     """Predictions for a set of rows. Times are one for all rows, or one for each."""
 
     def __init__(self, fit: Fit, rows: NewRows, with_gradient: bool):
-        self._laws = fit.frailty_posterior
-        # Where groups do not differ, their totals would cancel, but leave rounding errors.
-        if rows.log_frailty is not None or not fit.groups_differ:
-            rows, self._laws = rows.in_new_groups(), fit.laws_without_frailty
         self.fit, self.rows, self._with_gradient = fit, rows, with_gradient
+        self._posterior, self._group = fit.frailty_posterior, rows.group
+        # Where groups do not differ, their totals would cancel, but leave rounding errors that
+        # make equal predictions unequal. So their rows are treated as from new groups.
+        if rows.log_frailty is not None or not fit.groups_differ:
+            self.rows, self._posterior = rows.in_new_groups(), fit.laws_without_frailty
+            self._group = self._group
+        elif not fit.theta:
+            self._group = fit.grouping.as_new(rows.group)
         self.hazards = hazards_of(fit, rows, with_gradient)
         self._origin, self.start = origin_and_start(fit, rows)
 
@@ -102,11 +88,11 @@ class Predictor:
 
         A new group's own frailty is averaged over, which leaves only that of a known outer group.
         """
-        group, survived, of_row = self._cases
-        quantiles, is_new = np.zeros((len(levels), len(group))), group >= len(self.fit.group_sizes)
+        (group, survived, of_row), grouping = self._cases, self.fit.grouping
+        quantiles = np.zeros((len(levels), len(group)))
         for cases, find in (
-            ((group >= 0) & ~is_new, self._laws.log_quantiles),
-            (is_new, self._laws.shared_quantiles),
+            (grouping.is_fitted(group), self._posterior.log_quantiles),
+            (grouping.is_new_within(group), self._posterior.shared_quantiles),
         ):
             if cases.any():
                 quantiles[:, cases] = find(group[cases], survived[cases], levels)
@@ -114,7 +100,7 @@ class Predictor:
 
     def frailty_variation(self) -> FloatArray:
         """Return Var(U) / E(U)² among those who survive a cumulative hazard of 1."""
-        moments = self._laws.updated(self.rows.group, np.ones(len(self.rows.group)))
+        moments = self._posterior.updated(self._group, np.ones(len(self._group)))
         return -moments.log_mean_by_more * np.exp(-moments.log_mean)
 
     def risk(self) -> ValueAndGradient:
@@ -128,20 +114,20 @@ class Predictor:
             return self.hazards.zero()._replace(value=value)
         gradient = np.pad(slopes, ((0, 1), (0, 1)))[:, rows.group]
         gradient[specification.coefficients] += (rows.design * specification.at_risk_time).T
-        gradient[-1] = self._log_frailty_spread
+        gradient[-1] = self._log_frailty_sd
         return ValueAndGradient(value, gradient)
 
     def cumulative_hazard(self, times: Times) -> ValueAndGradient:
         """Return −log S, which is zero up to the start."""
         own, (_, survived, of_row) = self._since_start(times), self._cases
-        group, total = self.rows.group, survived[of_row] + own.value
+        group, total = self._group, survived[of_row] + own.value
         gradient: FloatArray
         if self._with_gradient:
-            after = self._laws.updated(group, total)
+            after = self._posterior.updated(group, total)
             log_moment, gradient = after.log_moment, self._start_gradient - after.moment_gradient()
             gradient += np.exp(after.log_mean) * (self._survived_gradient + own.gradient)
         else:
-            log_moment, gradient = self._laws.log_moment(group, total), own.gradient
+            log_moment, gradient = self._posterior.log_moment(group, total), own.gradient
         has_begun = own.value > 0
         value = np.maximum(self._at_start.log_moment[of_row] - log_moment, 0)
         return ValueAndGradient(value * has_begun, gradient * has_begun)
@@ -156,11 +142,11 @@ class Predictor:
         own, (_, survived, of_row) = self._since_start(times), self._cases
         value, gradient = self.hazards.log_at(times)
         # The floor keeps the mean frailty where the cumulative hazard underflows.
-        moments = self._laws.updated(
-            self.rows.group, np.maximum(survived[of_row] + own.value, 1e-150)
+        moments = self._posterior.updated(
+            self._group, np.maximum(survived[of_row] + own.value, 1e-150)
         )
         if self._with_gradient:
-            gradient[-1] = self._log_frailty_spread
+            gradient[-1] = self._log_frailty_sd
             gradient += moments.log_mean_by_more * (self._survived_gradient + own.gradient)
             gradient += moments.mean_gradient()
         at_risk = times >= self.start
@@ -170,58 +156,53 @@ class Predictor:
 
     def log_quantile(self, probability: float) -> ValueAndGradient:
         """Return the log time by which this share has had the event; ∞ if it never has."""
-        level = np.full(len(self._cases[0]), -np.log1p(-probability))
-        times = self._time_of(level, self._cases)
+        target = np.full(len(self._cases[0]), -np.log1p(-probability))
+        times = self._time_of(target, self._cases)
         if not self._with_gradient:
             return self.hazards.zero()._replace(value=np.log(times))
-        reached = np.where(np.isinf(times), self.fit.specification.time_unit, times)
-        cumulative = self.cumulative_hazard(reached)
-        if self.fit.steps is None:
-            slope = reached * np.exp(self.log_hazard(reached).value)
+        finite = np.where(np.isinf(times), self.fit.specification.time_unit, times)
+        cumulative = self.cumulative_hazard(finite)
+        if self.hazards.is_step:
+            slope = self._secant(cumulative, target[0])
         else:
-            slope = self._secant(cumulative, level[0], self.fit.steps)
+            slope = finite * np.exp(self.log_hazard(finite).value)
         return cumulative.through(np.log(times), np.where(np.isinf(times), np.nan, -1 / slope))
 
-    def _secant(
-        self, cumulative: ValueAndGradient, level: float, steps: StepBaseline
-    ) -> FloatArray:
+    def _secant(self, cumulative: ValueAndGradient, target: float) -> FloatArray:
         """Return a step function's slope in log t, across its 95 % band (Woodruff's method)."""
         group, survived, of_row = self._cases
-        reach = 1.96 * cumulative.standard_error(self.fit.uncertainty.covariance) / cumulative.value
-        levels = level * np.exp(np.outer([-1, 1], reach))
+        error = cumulative.standard_error(self.fit.uncertainty.covariance)
+        low, high = target * np.exp(np.outer([-1, 1], _SECANT_ERRORS * error / cumulative.value))
         by_row = group[of_row], survived[of_row], np.arange(len(of_row))
-        early, late = (self._time_of(each, by_row) for each in levels)
-        last = steps.last_follow_up[0 if self.rows.stratum is None else self.rows.stratum]
-        late = np.minimum(late, last)
-        rise = np.minimum(levels[1], self.cumulative_hazard(late).value) - levels[0]
-        return rise / np.log(late / early)
+        early = self._time_of(low, by_row)
+        late = np.minimum(self._time_of(high, by_row), self.hazards.last_time)
+        return (np.minimum(high, self.cumulative_hazard(late).value) - low) / np.log(late / early)
 
     def _time_of(
-        self, level: FloatArray, cases: tuple[IntArray, FloatArray, IntArray]
+        self, target: FloatArray, cases: tuple[IntArray, FloatArray, IntArray]
     ) -> FloatArray:
-        """Return when −log S reaches a level, given for each of these cases."""
+        """Return when −log S reaches a target, which is given for each of these cases."""
         (group, survived, of_row), unit = cases, self.fit.specification.time_unit
-        plain, before = hazards_of(self.fit, self.rows), self._laws.log_moment(group, survived)
+        plain, before = hazards_of(self.fit, self.rows), self._posterior.log_moment(group, survived)
 
-        def group_level(log_h: FloatArray) -> FloatArray:
-            return before - self._laws.log_moment(group, survived + np.exp(log_h))
+        def averaged(log_h: FloatArray) -> FloatArray:
+            return before - self._posterior.log_moment(group, survived + np.exp(log_h))
 
-        def own_level(log_time: FloatArray) -> FloatArray:
+        def at_frailty_one(log_time: FloatArray) -> FloatArray:
             return plain.between(self.start, np.maximum(np.exp(log_time) * unit, self.start)).value
 
-        scaled = _bisect(
-            own_level, np.exp(_bisect(group_level, level, 300.0))[of_row], _LOG_TIME_RANGE
-        )
-        times: FloatArray = np.exp(scaled) * unit
-        if self.fit.steps is not None:  # the search ends within rounding of a jump
-            jumps = np.unique(self.fit.steps.times)
+        needed = np.exp(_solve(averaged, target, _LOG_HAZARD_RANGE))[of_row]
+        log_times = _solve(at_frailty_one, needed, _LOG_TIME_RANGE)
+        times: FloatArray = np.exp(log_times) * unit
+        if plain.is_step:  # the search ends within rounding of a jump
+            jumps = np.unique(plain.jumps.times)
             times = jumps[count_up_to(jumps, times * (1 + ROUNDING)) - 1]
-        return np.where(scaled > _LOG_TIME_RANGE - 1e-6, np.inf, times)
+        return np.where(log_times > _LOG_TIME_RANGE - 1e-6, np.inf, times)
 
     def _since_start(self, times: Times) -> ValueAndGradient:
         own = self.hazards.between(self.start, np.maximum(times, self.start))
         if self._with_gradient:
-            own.gradient[-1] = own.value * self._log_frailty_spread
+            own.gradient[-1] = own.value * self._log_frailty_sd
         return own
 
     @cached_property
@@ -234,7 +215,7 @@ class Predictor:
     @cached_property
     def _cases(self) -> tuple[IntArray, FloatArray, IntArray]:
         """The distinct groups with their H(g), and each row's place among them."""
-        group = self.rows.group
+        group = self._group
         if self._survived is not None:
             return group, self._survived.value, np.arange(len(group))
         is_present = np.bincount(group + 1) > 0
@@ -243,7 +224,7 @@ class Predictor:
 
     @cached_property
     def _at_start(self) -> PosteriorMoments:
-        return self._laws.updated(*self._cases[:2])
+        return self._posterior.updated(*self._cases[:2])
 
     @cached_property
     def _start_gradient(self) -> FloatArray:
@@ -258,22 +239,19 @@ class Predictor:
         if self._survived is None:
             return 0.0
         gradient = self._survived.gradient.copy()
-        gradient[-1] = self._survived.value * self._log_frailty_spread
+        gradient[-1] = self._survived.value * self._log_frailty_sd
         return gradient
 
     @cached_property
-    def _log_frailty_spread(self) -> FloatArray:
+    def _log_frailty_sd(self) -> FloatArray:
         """The posterior standard deviation of log U; zero for the population's average."""
         low, high = self.log_frailty_quantiles(_ONE_SIGMA)
         return (high - low) / 2
 
 
-def _bisect(
-    rising: Callable[[FloatArray], FloatArray], target: FloatArray, reach: float
+def _solve(
+    rising: Callable[[FloatArray], FloatArray], target: FloatArray, bound: float
 ) -> FloatArray:
-    """Solve rising(x) = target for each element, within ±reach."""
-    x, step = np.zeros(len(target)), reach / 2
-    while step > 1e-13:
-        x += np.where(rising(x) < target, step, -step)
-        step /= 2
-    return x
+    """Solve rising(x) = target for each element, within ±bound and to 1e-13."""
+    high, steps = np.full(len(target), bound), int(np.log2(bound / 1e-13))
+    return bisect(lambda x: rising(x) < target, -high, high, steps)

@@ -6,7 +6,6 @@ from itertools import pairwise
 import numpy as np
 
 from hazclust._typing import FloatArray
-from hazclust.likelihood.cox.step_baseline import StepBaseline
 from hazclust.nonparametric.risk_sets import count_up_to
 from hazclust.prediction.hazards import ValueAndGradient
 from hazclust.prediction.predictor import Predictor
@@ -20,8 +19,8 @@ _LATE_PANEL = 0.3  # after a late start H0 may be large already, and survival fa
 
 def restricted_means(predictor: Predictor, horizons: FloatArray) -> Iterator[ValueAndGradient]:
     """Integrate each row's survival from its start to each of the positive, rising horizons."""
-    if predictor.fit.steps is not None:
-        yield from _under_steps(predictor, predictor.fit.steps, horizons)
+    if predictor.hazards.is_step:
+        yield from _under_steps(predictor, horizons)
         return
     start, edges = predictor.start, _panel_edges(predictor, horizons)
     area, wanted = predictor.hazards.zero(), set(horizons.tolist())
@@ -45,58 +44,42 @@ def _panel_edges(predictor: Predictor, horizons: FloatArray) -> FloatArray:
     fine = np.linspace(low, np.log(horizons.max()), 4000)
     rise = np.zeros(len(fine) - 1)
     for stratum in range(len(specification.baselines)):
-        level = predictor.hazards.baseline_level(stratum, np.exp(fine))
-        rise = np.fmax(rise, np.diff(np.clip(np.log(level), -40, 30)))
+        cumulative = predictor.hazards.baseline_cumulative(stratum, np.exp(fine))
+        rise = np.fmax(rise, np.diff(np.clip(np.log(cumulative), -40, 30)))
     travelled = np.r_[0, np.cumsum(rise + np.diff(fine))]
     panel = _LATE_PANEL if np.all(predictor.start > 0) else _PANEL
     even = np.exp(np.interp(np.arange(0, travelled[-1], panel), travelled, fine))
-    kinks = [knot for baseline in specification.baselines for knot in baseline.knots]
-    kinks += specification.time_varying.cuts if specification.time_varying else []
-    edges = np.unique(np.r_[even, kinks, horizons])
+    edges = np.unique(np.r_[even, predictor.hazards.breakpoints, horizons])
     return edges[(edges >= even[0]) & (edges <= horizons.max())]
 
 
-def _under_steps(
-    predictor: Predictor, steps: StepBaseline, horizons: FloatArray
-) -> Iterator[ValueAndGradient]:
-    start, stratum = predictor.start, predictor.rows.stratum
-    jumps = np.unique(steps.times)
-    jumps = jumps[(jumps > np.min(start)) & (jumps < horizons.max())]
-    cuts = (
-        predictor.fit.specification.time_varying.cuts
-        if predictor.fit.specification.time_varying
-        else []
-    )
-    edges = np.unique(
-        np.r_[
-            0, jumps[:: len(jumps) // _MOST_JUMPS + 1], np.minimum(cuts, horizons.max()), horizons
-        ]
-    )
+def _under_steps(predictor: Predictor, horizons: FloatArray) -> Iterator[ValueAndGradient]:
+    start, hazards, end = predictor.start, predictor.hazards, horizons.max()
+    jumps, stratum = hazards.jumps, predictor.rows.stratum
+    inside = np.unique(jumps.times[(jumps.times > np.min(start)) & (jumps.times < end)])
+    thinned = inside[:: len(inside) // _MOST_JUMPS + 1]
+    edges = np.unique(np.r_[0, thinned, np.minimum(hazards.cuts, end), horizons])
     # By stratum: its rows, and H0 and its integral over time at the stratum's own jumps.
     strata = []
     for i in [0] if stratum is None else np.unique(stratum):
-        times = np.r_[
-            steps.times[slice(*steps.bounds[i : i + 2])], 2 * steps.times.max() + horizons.max()
-        ]
-        level = predictor.hazards.baseline_level(i, times)
+        times = np.r_[jumps.times[jumps.of_stratum(i)], 2 * jumps.times.max() + end]
+        cumulative = hazards.baseline_cumulative(i, times)
+        integral = np.r_[0, np.cumsum(cumulative[:-1] * np.diff(times))]
         rows = slice(None) if stratum is None else np.flatnonzero(stratum == i)
-        strata.append((rows, times, level, np.r_[0, np.cumsum(level[:-1] * np.diff(times))]))
+        strata.append((rows, times, cumulative, integral))
 
     area, wanted = predictor.hazards.zero(), set(horizons.tolist())
     starts, share = start + area.value, np.zeros(len(area.value))
     before = predictor.survival(0.0)
     for lower, upper in pairwise(edges):
         begin, after = np.clip(starts, lower, upper), predictor.survival(upper)
-        for rows, times, level, integral in strata:
+        for rows, times, cumulative, integral in strata:
             # How far H0 is, on average over the interval, from its first value to its last.
             own = begin[rows] if np.ndim(start) else begin[:1]
-            first, last = (level[count_up_to(times, t) - 1] for t in (own, upper))
-            mean = (np.interp(upper, times, integral) - np.interp(own, times, integral)) / (
-                upper - own
-            )
-            share[rows] = np.where(
-                (last > first) & (upper > own), (mean - first) / (last - first), 0
-            )
+            first, last = (cumulative[count_up_to(times, t) - 1] for t in (own, upper))
+            gained = np.interp(upper, times, integral) - np.interp(own, times, integral)
+            mean, rises = gained / (upper - own), (last > first) & (upper > own)
+            share[rows] = np.where(rises, (mean - first) / (last - first), 0)
         area = area.plus(before, (upper - begin) * (1 - share)).plus(after, (upper - begin) * share)
         before = after
         if upper in wanted:

@@ -25,7 +25,7 @@ class SmoothHazards(Hazards):
         for block in self._blocks:
             own, baseline = self._baseline(block.stratum)
             at = block.own(times)
-            inside = block.holds(at)
+            inside = block.contains(at)
             curve = baseline.log_hazard(self._fit.working[own], baseline.prepare(at / unit))
             log_risk = block.log_risk_at(at / unit)
             value[block.rows] += np.where(inside, curve.value + log_risk - np.log(unit), 0)
@@ -36,16 +36,14 @@ class SmoothHazards(Hazards):
                 )
         return ValueAndGradient(value, gradient)
 
-    def baseline_level(self, stratum: int, times: FloatArray) -> FloatArray:
+    def baseline_cumulative(self, stratum: int, times: FloatArray) -> FloatArray:
         own, baseline = self._baseline(stratum)
         from_zero = integral(baseline, np.zeros(1), times / self._specification.time_unit, False)
         return from_zero.at(self._fit.working[own], None)[0].value
 
     def _baseline(self, stratum: int) -> tuple[IntArray, Baseline]:
-        specification = self._specification
-        return np.r_[specification.baseline_slices[stratum]], specification.working_baselines[
-            stratum
-        ]
+        positions = np.r_[self._specification.baseline_slices[stratum]]
+        return positions, self._specification.working_baselines[stratum]
 
     def _add_integral(
         self,

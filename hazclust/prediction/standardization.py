@@ -1,88 +1,126 @@
-"""Survival and restricted mean survival if everyone had each value of an exposure."""
+"""The mean prediction if everyone had each value of an exposure, and the values' contrasts."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from hazclust._arguments import check_alpha, read_times
 from hazclust._messages import listing
-from hazclust._numerics.critical import normal_quantile
 from hazclust._typing import FloatArray
 from hazclust.cohort import NewRows
 from hazclust.design.new_rows.settings import is_discrete, values_in
 from hazclust.design.schema import Schema
 from hazclust.estimation.fit import Fit
 from hazclust.exceptions import HazClustError, HazClustWarning, _warn
-from hazclust.groups.frailty import widened
-from hazclust.nonparametric.risk_sets import ROUNDING
-from hazclust.prediction.extrapolation import warn_of_reach
+from hazclust.prediction.extrapolation import warn_of_extrapolation
 from hazclust.prediction.hazards import ValueAndGradient
+from hazclust.prediction.intervals import Limits, at_frailty, prediction_limits
 from hazclust.prediction.limits import check_standardization_size
-from hazclust.prediction.population import Population, group_labels
+from hazclust.prediction.population import Population
 from hazclust.prediction.predictions import share_scale
-from hazclust.prediction.predictor import (
-    Predictor,
-    at_frailty,
-    in_chunks,
-    origin_and_start,
-    with_posterior,
-)
+from hazclust.prediction.predictor import Predictor, hazards_of, in_chunks, origin_and_start
 from hazclust.prediction.restricted_mean import restricted_means
 
 
+class Mean(NamedTuple):
+    """A mean over patients at each time, or at each cause and time."""
+
+    curve: ValueAndGradient
+    covariance: FloatArray  # of the parameters in the curve's gradient
+    limits: Limits  # each with one row
+    index: pd.Index
+
+
 def standardize(
-    population: Population,
+    populations: Sequence[Population],
+    mean_of: Callable[[list[NewRows], FloatArray, float], Mean],
+    which: str,
     values: Sequence[Any] | None,
     times: Any,
-    which: str,
     alpha: float,
     group: Any = None,
-) -> pd.DataFrame:
-    """Average over the patients' other covariates, for each value.
+) -> dict[Any, pd.DataFrame]:
+    """Return a table for each value, averaged over the patients' other covariates.
 
-    The frailty is the population's, unless `group` names a group or the exposure is the groups'
-    column.
+    There is a population for each cause, and `mean_of` takes their rows, the times and alpha. The
+    frailty is averaged over, unless `group` names a group or the exposure is the groups' column.
     """
-    fit, exposure, variables = population.fit, population.exposure, population.cohort.variables
+    fit, exposure = populations[0].fit, populations[0].exposure
     alpha, points = check_alpha(alpha), read_times(times, which)
-    if group is not None and exposure in population.schema.level_names:
+    if group is not None and exposure in populations[0].schema.level_names:
         raise HazClustError(f"{exposure} is the exposure, so name its groups in values=.")
-    values = values_to_compare(population.schema, variables, exposure, values)
-    of_groups, risk_of = exposure not in variables.columns, _risk if which == "survival" else None
-    population.check(points)
+    # The exposure may be a variable of only some of the fits.
+    holder = next((p for p in populations if exposure in p.schema.variable_names), populations[0])
+    values = _values_to_compare(holder, populations, values)
+    of_groups = exposure not in holder.schema.variable_names
+    # If nothing tells the groups apart, placing patients in one raises the error that says so.
+    must_place = of_groups and all(each.fit.lacks("frailty") for each in populations)
+    are_placed = [
+        each.compares_frailties and (must_place or not each.fit.lacks("frailty"))
+        for each in populations
+    ]
+    for each in populations:
+        each.check(points)
 
-    tables, places, reference = [], [], None
+    tables: dict[Any, pd.DataFrame] = {}
     for value in values:
-        rows = population.rows_at(value, value if of_groups else group, points)
-        kinds = rows.distinct()
-        check_standardization_size(len(kinds.group), len(points), len(values), which)
-        warn_of_reach(fit, rows, which, points)
-        population.warn_of_few_events(rows, points, f"standardized_{which}")
+        rows = [
+            each.rows_at(value, value if is_placed else group, points)
+            for each, is_placed in zip(populations, are_placed, strict=True)
+        ]
+        kinds = _distinct(rows)
+        check_standardization_size(len(kinds[0].group), len(points), len(values), which, len(rows))
+        for each, own in zip(populations, rows, strict=True):
+            warn_of_extrapolation(each.fit, own, which, points)
+            each.warn_of_few_events(own, points, f"standardized_{which}")
         with np.errstate(all="ignore"):
-            curve, columns = _estimate(fit, kinds, points, which, alpha)
-            reference = reference or curve
-            places.append(int(rows.group[0]))
-            shared, covariance = (
-                fit.frailty_posterior.correlation(places[0], places[-1]),
-                fit.uncertainty.covariance,
-            )
-            columns |= comparisons(covariance, curve, reference, shared, alpha, risk_of)
-        tables.append(pd.DataFrame(columns, pd.Index(points, name="time")))
+            mean, code = mean_of(kinds, points, alpha), int(rows[0].group[0])
+            if not tables:
+                reference, reference_code = mean.curve, code
+            correlation = float(not tables)
+            if len(populations) == 1:  # with several causes, correlated groups are not compared
+                correlation = fit.frailty_posterior.correlation(reference_code, code)
+            tables[value] = _table(mean, reference, correlation, which, fit.critical(alpha))
     if of_groups and len(values) > 1:
-        warn_if_alike([population])
-    return pd.concat(tables, keys=values, names=[exposure])
+        _warn_if_alike(populations)
+    return tables
 
 
-def warn_if_alike(populations: Sequence[Population]) -> None:
+def mean_of_one_fit(
+    fit: Fit, which: str, rows: list[NewRows], points: FloatArray, alpha: float
+) -> Mean:
+    """Return the mean survival, or the mean of the restricted mean survival."""
+
+    def at_frailties(fixed: dict[int, FloatArray], level: int) -> list[FloatArray]:
+        scenarios = (at_frailty(fit, rows[0], u, level) for u in fixed[0])
+        return [share_scale(fit, *_means(*each, points, which, False)).value for each in scenarios]
+
+    means, wholes = _means(fit, rows[0], points, which, with_gradient=True)
+    curve = ValueAndGradient(*(np.concatenate(part, axis=-1) for part in zip(*means, strict=True)))
+    limits = prediction_limits(share_scale(fit, means, wholes), alpha, [fit], rows, at_frailties)
+    return Mean(curve, fit.uncertainty.covariance, limits, pd.Index(points, name="time"))
+
+
+def _distinct(rows: list[NewRows]) -> list[NewRows]:
+    """Keep one of each kind of row, with the weight of all that are like it in every fit."""
+    # All the fits' columns go in the first one's design, and its index numbers the rows.
+    columns = [c for r in rows for c in (r.design, r.offset, r.stratum) if c is not None]
+    numbers = pd.RangeIndex(len(rows[0].group))
+    kinds = replace(rows[0], design=np.column_stack(columns), index=numbers).distinct()
+    return [replace(each.take(kinds.index.to_numpy()), weight=kinds.weight) for each in rows]
+
+
+def _warn_if_alike(populations: Sequence[Population]) -> None:
     """Warn of comparing groups whose variance is estimated at zero in every fit."""
     schema, exposure = populations[0].schema, populations[0].exposure
-    is_outer = exposure == schema.outer_name
-    if any(each.fit.theta_outer if is_outer else each.fit.theta for each in populations):
+    level = schema.grouping.level_named(exposure)
+    if any(v.theta for each in populations for v in each.fit.variances if v.level == level):
         return
-    name = "theta_outer" if is_outer else "theta"
-    among = f" within one {schema.outer_name}" if schema.nesting and not is_outer else ""
+    name = ("theta", "theta_outer")[level]
+    among = f" within one {schema.outer_name}" if schema.outer_name and level == 0 else ""
     finding = "are 0, with intervals of no width"
     if traits := dict.fromkeys(trait for each in populations for trait in each.trait_names):
         finding = f"come from {listing(traits, quote=False)} alone, as do their intervals"
@@ -94,92 +132,64 @@ def warn_if_alike(populations: Sequence[Population]) -> None:
     )
 
 
-def values_to_compare(
-    schema: Schema, variables: pd.DataFrame, exposure: str, values: Sequence[Any] | None
+def _values_to_compare(
+    holder: Population, populations: Sequence[Population], values: Sequence[Any] | None
 ) -> list[Any]:
     """Check the exposure and its values, which by default are all that occur."""
-    of_groups = not isinstance(exposure, str) or exposure not in variables.columns
-    if of_groups and (not isinstance(exposure, str) or exposure not in schema.level_names):
-        names = dict.fromkeys([*variables.columns, *schema.level_names])
+    schema, exposure = holder.schema, holder.exposure
+    variables = [name for each in populations for name in each.schema.variable_names]
+    names = dict.fromkeys([*variables, *schema.level_names])
+    if not isinstance(exposure, str) or exposure not in names:
         raise HazClustError(
             f"The exposure must be a column that the model uses: one of "
             f"{', '.join(map(str, names))}; got {exposure!r}."
         )
-    if values is None and of_groups:
-        values = values_in(schema, pd.Series(group_labels(schema, exposure), name=exposure))
+    if values is None and exposure in variables:
+        values = _default_values(schema, holder.cohort.variables[exposure])
     elif values is None:
-        values = _default_values(schema, variables[exposure])
+        values = values_in(schema, pd.Series(holder.group_labels, name=exposure))
     values = list(values) if np.ndim(values) else [values]
     if not values or pd.isna(values).any() or len(set(values)) < len(values):
         raise HazClustError(f"values must be different values of {exposure}; got {values!r}.")
     return values
 
 
-def _estimate(
-    fit: Fit, rows: NewRows, points: FloatArray, which: str, alpha: float
-) -> tuple[ValueAndGradient, dict[str, FloatArray]]:
-    means, wholes = _mean_curve(fit, rows, points, which)
-    scale = share_scale(fit, means, wholes)
-    curve = ValueAndGradient(*(np.concatenate(part, axis=-1) for part in zip(*means, strict=True)))
-    lower, upper = scale.interval(alpha)
-    is_outer = not fit.is_known(rows)[0]
-    if with_posterior(fit, rows, is_outer)[0]:
-        # The mean falls as the frailty rises, so it inherits the quantiles of the skew posterior.
-        levels = (alpha / 2, 0.5, 1 - alpha / 2)
-        quantiles = Predictor(fit, rows, False).log_frailty_quantiles(levels)
-        low, median, high = (
-            share_scale(fit, *_mean_curve(*fixed, points, which, with_gradient=False)).value
-            for fixed in (at_frailty(fit, rows, u, is_outer) for u in quantiles)
-        )
-        known = [ValueAndGradient(m.value, np.r_[m.gradient[:-1], [[0.0]]]) for m in means]
-        reach = normal_quantile(alpha) * share_scale(fit, known, wholes).error
-        low, high = widened(low, median, high, reach)
-        ends = scale.between(np.minimum(low, scale.value), np.maximum(high, scale.value))
-        lower, upper = np.where(np.isfinite(low + high), ends, (lower, upper))
-    error = curve.standard_error(fit.uncertainty.covariance)
-    return curve, {"estimate": curve.value, "se": error, "lower": lower[0], "upper": upper[0]}
+def _table(
+    mean: Mean, reference: ValueAndGradient, correlation: float, which: str, critical: float
+) -> pd.DataFrame:
+    """Compare a mean with the reference, given the correlation of their log frailties."""
 
-
-def comparisons(
-    covariance: FloatArray,
-    curve: ValueAndGradient,
-    reference: ValueAndGradient,
-    shared: float,
-    alpha: float,
-    risk_of: Callable[[ValueAndGradient], ValueAndGradient] | None,
-) -> dict[str, FloatArray]:
-    """Set a curve against the reference; `shared` is the correlation of their log frailties.
-
-    `risk_of` turns a curve into the risk whose ratio is wanted.
-    """
-
-    def gap(one: ValueAndGradient, other: ValueAndGradient) -> tuple[FloatArray, FloatArray]:
+    def contrast(one: ValueAndGradient, other: ValueAndGradient) -> tuple[FloatArray, FloatArray]:
         difference = one.plus(other, -1.0)
-        apart = 2 * (1 - shared) * one.gradient[-1] * other.gradient[-1]
+        apart = 2 * (1 - correlation) * one.gradient[-1] * other.gradient[-1]
         difference.gradient[-1] = np.sqrt(np.maximum(difference.gradient[-1] ** 2 + apart, 0))
-        return difference.value, difference.standard_error(covariance)
+        return difference.value, difference.standard_error(mean.covariance)
 
-    z, (difference, error) = normal_quantile(alpha), gap(curve, reference)
+    def log_risk(curve: ValueAndGradient) -> ValueAndGradient:
+        risk = curve.through(1 - curve.value, -1.0) if which == "survival" else curve
+        return risk.through(np.log(risk.value), 1 / risk.value)
+
+    difference, error = contrast(mean.curve, reference)
     columns = {
+        "estimate": mean.curve.value,
+        "se": mean.curve.standard_error(mean.covariance),
+        "lower": mean.limits[0][0],
+        "upper": mean.limits[1][0],
         "difference": difference,
         "difference_se": error,
-        "difference_lower": difference - z * error,
-        "difference_upper": difference + z * error,
+        "difference_lower": difference - critical * error,
+        "difference_upper": difference + critical * error,
     }
-    if risk_of is not None:
-        risks = risk_of(curve), risk_of(reference)
-        log_ratio, error = gap(*(r.through(np.log(r.value), 1 / r.value) for r in risks))
-        for suffix, side in (("", 0), ("_lower", -z), ("_upper", z)):
-            columns[f"risk_ratio{suffix}"] = np.exp(log_ratio + side * error if side else log_ratio)
-    return columns
+    if which != "rmst":
+        log_ratio, error = contrast(log_risk(mean.curve), log_risk(reference))
+        columns["risk_ratio"] = np.exp(log_ratio)
+        columns["risk_ratio_lower"] = np.exp(log_ratio - critical * error)
+        columns["risk_ratio_upper"] = np.exp(log_ratio + critical * error)
+    return pd.DataFrame(columns, mean.index)
 
 
-def _risk(survival: ValueAndGradient) -> ValueAndGradient:
-    return survival.through(1 - survival.value, -1.0)
-
-
-def _mean_curve(
-    fit: Fit, rows: NewRows, points: FloatArray, which: str, with_gradient: bool = True
+def _means(
+    fit: Fit, rows: NewRows, points: FloatArray, which: str, with_gradient: bool
 ) -> tuple[list[ValueAndGradient], FloatArray]:
     """Return the means at each point, and the most that each could be."""
     rising, order = np.unique(points, return_inverse=True)
@@ -193,10 +203,8 @@ def _mean_curve(
         )
         weights = chunk.weight_or_one
         totals[..., 0] += [np.r_[value @ weights, gradient @ weights] for value, gradient in curves]
-    totals = totals[order]
-    if fit.steps is not None:
-        strata = 0 if rows.stratum is None else rows.stratum
-        totals[points > np.min(fit.steps.last_follow_up[strata]) * (1 + ROUNDING)] = np.nan
+    totals, hazards = totals[order], hazards_of(fit, rows)
+    totals[hazards.is_past_end(points, hazards.last_time.argmin())] = np.nan
     means = [ValueAndGradient(mean[0], mean[1:]) for mean in totals / rows.weight_or_one.sum()]
     if which != "rmst":
         return means, np.ones(len(points))

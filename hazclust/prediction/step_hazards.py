@@ -6,31 +6,44 @@ from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
-from hazclust._typing import FloatArray, IntArray
+from hazclust._typing import BoolArray, FloatArray, IntArray
 from hazclust.cohort import NewRows
 from hazclust.exceptions import HazClustError
 from hazclust.families.baselines.cox import NO_HAZARD
 from hazclust.likelihood.cox.running_sums import RunningSums
 from hazclust.likelihood.cox.step_baseline import StepBaseline
 from hazclust.nonparametric.risk_sets import count_up_to
-from hazclust.prediction.hazards import LARGEST, Block, Hazards, Times, ValueAndGradient
+from hazclust.prediction.hazards import LARGEST, Block, Hazards, Jumps, Times, ValueAndGradient
 
 
 class _Sums(NamedTuple):
     """Running sums over each stratum's jumps: one row for all, or under log t one for each row."""
 
     table: FloatArray  # H0, then with intervals its variance, its slope in k and its other slopes
-    first_slot: int  # of the table
+    first: int  # the position, among all jumps, of the first in the table
 
 
 class StepHazards(Hazards):
-    """H0 rises at the event times alone. Past the last, it stays level."""
+    """H0 rises at the event times alone. Past the last, it stays flat."""
 
     is_step = True
 
     @property
-    def last_time(self) -> FloatArray:
-        return self._steps.last_follow_up[self.strata]
+    def has_events(self) -> BoolArray:
+        return self._steps.has_events
+
+    @property
+    def last_by_stratum(self) -> FloatArray:
+        return self._steps.last_follow_up
+
+    @cached_property
+    def jumps(self) -> Jumps:
+        steps = self._steps
+        return Jumps(steps.times, steps.bounds, steps.jumps, steps.variances, steps.unexposed)
+
+    @property
+    def gaps(self) -> FloatArray:
+        return self._steps.gaps
 
     def between(self, start: Times, stop: Times, is_past: bool = False) -> ValueAndGradient:
         value, gradient = self.zero()
@@ -49,8 +62,8 @@ class StepHazards(Hazards):
                 block.add(gradient, block.terms.positions, risk * by_terms)
                 gradient[:n_parameters, block.rows] += risk * rise[3:]
                 reached = before[0]
-                for bin_, last_slot in self._bins(block):
-                    edge = np.clip(_at(sums, last_slot, 1)[0], before[0], after[0])
+                for bin_, last_jump in self._bins(block):
+                    edge = np.clip(_at(sums, last_jump, 1)[0], before[0], after[0])
                     gradient[self._places(n_parameters + bin_, block)] += risk * (edge - reached)
                     reached = edge
                 variance[block.rows] += risk**2 * rise[1]
@@ -61,19 +74,19 @@ class StepHazards(Hazards):
     def log_at(self, times: Times) -> NoReturn:
         raise HazClustError(NO_HAZARD)
 
-    def baseline_level(self, stratum: int, times: FloatArray) -> FloatArray:
-        own = self._slots(stratum)
-        slots = count_up_to(self._steps.times[own], times) - 1
-        return np.cumsum(self._steps.jumps[own])[slots]
+    def baseline_cumulative(self, stratum: int, times: FloatArray) -> FloatArray:
+        own = self.jumps.of_stratum(stratum)
+        latest = count_up_to(self._steps.times[own], times) - 1
+        return np.cumsum(self._steps.jumps[own])[latest]
 
-    def spared_at_death(self, times: FloatArray) -> FloatArray:
-        spared = np.zeros(len(times))
+    def efron_correction(self, times: FloatArray) -> FloatArray:
+        correction = np.zeros(len(times))
         for block in self._blocks:
             at = block.own(times)
-            slots = self._steps.slots.last_up_to(block.stratum, at)
+            latest = self._steps.slots.last_up_to(block.stratum, at)
             risk = np.exp(block.log_risk_at(at / self._specification.time_unit))
-            spared[block.rows] += block.holds(at) * risk * self._steps.unexposed[slots]
-        return spared
+            correction[block.rows] += block.contains(at) * risk * self._steps.unexposed[latest]
+        return correction
 
     def _add_noise(self, gradient: FloatArray, variance: FloatArray, is_past: bool) -> None:
         """Add what the factors on the bins leave of the jumps' own variance."""
@@ -87,7 +100,7 @@ class StepHazards(Hazards):
 
     def _parts(self, rows: NewRows) -> list[tuple[Any, IntArray]]:
         """Take all strata at once, unless each row needs sums of its own."""
-        if rows.stratum is None or "log" in self._specification.timing:
+        if rows.stratum is None or self.has_log_time:
             return super()._parts(rows)
         return [(rows.stratum, np.arange(len(rows.group)))]
 
@@ -96,20 +109,17 @@ class StepHazards(Hazards):
         return position, np.arange(self._shape[1]) if np.ndim(position) else block.rows
 
     def _bins(self, block: Block) -> Iterator[tuple[IntArray, IntArray]]:
-        """Yield the first bin of each row's stratum, then the second, each with its last slot."""
+        """Yield the first bin of each row's stratum, then the second, each with its last jump."""
         bins, bounds = self._steps.bins, self._steps.bounds
-        last_slot = bounds[block.stratum + 1] - 1
-        first, last = bins[bounds[block.stratum]], bins[last_slot]
+        last_jump = bounds[block.stratum + 1] - 1
+        first, last = bins[bounds[block.stratum]], bins[last_jump]
         for step in range(np.max(last - first, initial=0) + 1):
             own = np.minimum(first + step, last)
-            yield own, np.minimum(self._ends_of_bins[own], last_slot)
+            yield own, np.minimum(self._ends_of_bins[own], last_jump)
 
     @cached_property
     def _ends_of_bins(self) -> IntArray:
         return np.cumsum(np.bincount(self._steps.bins)) - 1
-
-    def _slots(self, stratum: int) -> slice:
-        return slice(*self._steps.bounds[stratum : stratum + 2])
 
     @property
     def _steps(self) -> StepBaseline:
@@ -118,8 +128,10 @@ class StepHazards(Hazards):
 
     @cached_property
     def _sums(self) -> list[_Sums]:
-        if "log" in self._specification.timing:
-            return [self._running_sums(self._slots(b.stratum), b.power) for b in self._blocks]
+        if self.has_log_time:
+            return [
+                self._running_sums(self.jumps.of_stratum(b.stratum), b.power) for b in self._blocks
+            ]
         return [self._running_sums(slice(0, len(self._steps.times)), None)] * len(self._blocks)
 
     def _running_sums(self, own: slice, power: FloatArray | None) -> _Sums:
@@ -140,5 +152,5 @@ class StepHazards(Hazards):
         return _Sums(table, own.start)
 
 
-def _at(sums: _Sums, slots: IntArray, n_parts: int | None = None) -> FloatArray:
-    return sums.table[:n_parts, np.arange(sums.table.shape[1]), slots - sums.first_slot]
+def _at(sums: _Sums, jumps: IntArray, n_parts: int | None = None) -> FloatArray:
+    return sums.table[:n_parts, np.arange(sums.table.shape[1]), jumps - sums.first]

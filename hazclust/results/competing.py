@@ -24,9 +24,10 @@ from hazclust.design.new_rows.same_patients import mark_rows
 from hazclust.exceptions import ConvergenceWarning, HazClustError, HazClustWarning, _warn
 from hazclust.nonparametric.curves import of_any_cause
 from hazclust.nonparametric.small_risk_sets import warn_of_small_risk_sets
-from hazclust.prediction.eventless_strata import warn_of_zero_hazard
+from hazclust.prediction.extrapolation import warn_of_zero_hazard
 from hazclust.prediction.limits import check_prediction_size
 from hazclust.prediction.population import Population
+from hazclust.prediction.predictor import hazards_of
 from hazclust.results import HazClustResults
 from hazclust.results._methods.caveats import warn_of_distorted_frailties
 from hazclust.results.predictions import PredictionResults
@@ -232,7 +233,7 @@ class CompetingRisks:
         curves = incidence_by_label(fits, cohorts, labels, until, start)[: len(names)]
         rows = of_any_cause(cohorts)
         warn_of_small_risk_sets(rows, rows.to_rows(labels), names, start, until, "plot")
-        are_steps = all(fit.steps is not None for fit in fits)
+        are_steps = all(hazards_of(fit).is_step for fit in fits)
         return incidence(curves, shown, names, title, ax, are_steps)
 
     def __getstate__(self) -> states.State:
@@ -243,6 +244,11 @@ class CompetingRisks:
 
     def __repr__(self) -> str:
         return f"<CompetingRisks: {listing(self._results)}; {self._first.nobs:,} rows>"
+
+    @property
+    def _named_results(self) -> dict[str, HazClustResults]:
+        """The results under the headings of their columns in `regression_table`."""
+        return {_in_words(cause): result for cause, result in self._results.items()}
 
     @property
     def _first(self) -> HazClustResults:

@@ -1,13 +1,14 @@
 """A result's standardised survival."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import pandas as pd
 
 from hazclust.estimation.small_strata import warn_of_low_risks
 from hazclust.prediction.population import Population
-from hazclust.prediction.standardization import standardize
+from hazclust.prediction.standardization import mean_of_one_fit, standardize
 from hazclust.results._methods.caveats import warn_of_distorted_frailties, warn_of_recurrent_risk
 from hazclust.results._methods.prediction import Prediction
 
@@ -144,9 +145,10 @@ class Standardized(Prediction):
         population = Population(
             self._fit, self._schema, self._rows, exposure, named, self._own_column
         )
-        table = standardize(population, values, times, which, alpha, group)
+        mean_of = partial(mean_of_one_fit, self._fit, which)
+        tables = standardize([population], mean_of, which, values, times, alpha, group)
         warn_of_recurrent_risk(self._fit, self._problem)
         warn_of_low_risks(self._rows, self._schema, self._fit.specification)
         if group is not None or population.compares_frailties:
             warn_of_distorted_frailties(self._fit, self._problem)
-        return table
+        return pd.concat(tables, names=[exposure])
