@@ -163,7 +163,7 @@ def _expected_survival(
         return (entering - leaving).reshape(n_labels, size + 1).cumsum(1)[:, :-1]
 
     expected, weights = np.zeros((n_labels, len(grid) - 1)), cohort.weight_or_one
-    frailties = np.exp(fit.posterior.log_frailty)[cohort.group]
+    frailties = np.exp(fit.groups.log_frailty)[cohort.group]
     for start, end in pairwise(cells):
         rise = hazards.between(grid[start], grid[end]).value * frailties * weights
         if not hazards.is_step:

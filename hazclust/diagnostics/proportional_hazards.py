@@ -54,7 +54,7 @@ def proportional_hazards_test(
 ) -> pd.DataFrame:
     """Test each term, and all together."""
     trend, likelihood = _trend(cox, transform), cox.likelihood
-    at_events = trend[likelihood.event_slots]
+    at_events = trend[likelihood.event_time_index]
     _, scores, hessian, _ = _profile(cox, (trend - at_events.mean()) / at_events.std()).terms
     working, scale = cox.fit.unpenalised_working, 1 / likelihood.design.std(1)
     free, size = likelihood.directions(cox.fit.specification.theta_positions), len(working)
@@ -75,7 +75,7 @@ def proportional_hazards_test(
 def scaled_schoenfeld(cox: CoxRefit, transform: str) -> Schoenfeld:
     """Return β + D I⁻¹ (x − x̄(t)) for the D events, with û in the means x̄ and information I."""
     trend, likelihood = _trend(cox, transform), cox.likelihood
-    timeline, design, slots = likelihood.timeline, likelihood.design, likelihood.event_slots
+    timeline, design, slots = likelihood.timeline, likelihood.design, likelihood.event_time_index
     jumps = _profile(cox, None).jumps
     weights = jumps.table.risk * np.exp(jumps.log_frailty)[likelihood.group]
     totals = [timeline.rows_at_risk(weights * column) for column in design]

@@ -19,7 +19,7 @@ def expected_events(fit: Fit, cohort: Cohort) -> FloatArray:
             hazards, exit = hazards_of(fit, chunk), cohort.exit[rows]
             own = hazards.between(cohort.entry_or_zero[rows], exit).value
             parts.append(own - cohort.event[rows] * hazards.efron_correction(exit))
-    return np.exp(fit.posterior.log_frailty)[cohort.group] * np.concatenate(parts)
+    return np.exp(fit.groups.log_frailty)[cohort.group] * np.concatenate(parts)
 
 
 def residuals(fit: Fit, cohort: Cohort, kind: str) -> FloatArray:

@@ -76,7 +76,7 @@ class Predictor:
         # Where groups do not differ, their totals would cancel, but leave rounding errors that
         # make equal predictions unequal. So their rows are treated as from new groups.
         if rows.log_frailty is not None or not fit.groups_differ:
-            self.rows, self._posterior = rows.in_new_groups(), fit.laws_without_frailty
+            self.rows, self._posterior = rows.in_new_groups(), fit.posterior_without_frailty
             self._group = self._group
         elif not fit.theta:
             self._group = fit.grouping.as_new(rows.group)
@@ -92,7 +92,7 @@ class Predictor:
         quantiles = np.zeros((len(levels), len(group)))
         for cases, find in (
             (grouping.is_fitted(group), self._posterior.log_quantiles),
-            (grouping.is_new_within(group), self._posterior.shared_quantiles),
+            (grouping.is_new_within(group), self._posterior.outer_log_quantiles),
         ):
             if cases.any():
                 quantiles[:, cases] = find(group[cases], survived[cases], levels)
@@ -100,8 +100,8 @@ class Predictor:
 
     def frailty_variation(self) -> FloatArray:
         """Return Var(U) / E(U)² among those who survive a cumulative hazard of 1."""
-        moments = self._posterior.updated(self._group, np.ones(len(self._group)))
-        return -moments.log_mean_by_more * np.exp(-moments.log_mean)
+        moments = self._posterior.moments(self._group, np.ones(len(self._group)))
+        return -moments.log_mean_by_hazard * np.exp(-moments.log_mean)
 
     def risk(self) -> ValueAndGradient:
         """Return x'β + offset + log û, with û = 1 at each level where the group is new."""
@@ -123,7 +123,7 @@ class Predictor:
         group, total = self._group, survived[of_row] + own.value
         gradient: FloatArray
         if self._with_gradient:
-            after = self._posterior.updated(group, total)
+            after = self._posterior.moments(group, total)
             log_moment, gradient = after.log_moment, self._start_gradient - after.moment_gradient()
             gradient += np.exp(after.log_mean) * (self._survived_gradient + own.gradient)
         else:
@@ -142,12 +142,12 @@ class Predictor:
         own, (_, survived, of_row) = self._since_start(times), self._cases
         value, gradient = self.hazards.log_at(times)
         # The floor keeps the mean frailty where the cumulative hazard underflows.
-        moments = self._posterior.updated(
+        moments = self._posterior.moments(
             self._group, np.maximum(survived[of_row] + own.value, 1e-150)
         )
         if self._with_gradient:
             gradient[-1] = self._log_frailty_sd
-            gradient += moments.log_mean_by_more * (self._survived_gradient + own.gradient)
+            gradient += moments.log_mean_by_hazard * (self._survived_gradient + own.gradient)
             gradient += moments.mean_gradient()
         at_risk = times >= self.start
         return ValueAndGradient(
@@ -224,7 +224,7 @@ class Predictor:
 
     @cached_property
     def _at_start(self) -> PosteriorMoments:
-        return self._posterior.updated(*self._cases[:2])
+        return self._posterior.moments(*self._cases[:2])
 
     @cached_property
     def _start_gradient(self) -> FloatArray:

@@ -39,7 +39,7 @@ class StepHazards(Hazards):
     @cached_property
     def jumps(self) -> Jumps:
         steps = self._steps
-        return Jumps(steps.times, steps.bounds, steps.jumps, steps.variances, steps.unexposed)
+        return Jumps(steps.times, steps.bounds, steps.jumps, steps.variances, steps.efron_reduction)
 
     @property
     def gaps(self) -> FloatArray:
@@ -50,7 +50,7 @@ class StepHazards(Hazards):
         n_parameters, variance = len(self._fit.working), np.zeros(len(value))
         for block, sums in zip(self._blocks, self._sums, strict=True):
             before, after = (
-                _at(sums, self._steps.slots.last_up_to(block.stratum, block.clipped(times)))
+                _at(sums, self._steps.event_times.last_up_to(block.stratum, block.clipped(times)))
                 for times in (start, stop)
             )
             risk, rise = np.exp(block.log_risk), after - before
@@ -83,9 +83,11 @@ class StepHazards(Hazards):
         correction = np.zeros(len(times))
         for block in self._blocks:
             at = block.own(times)
-            latest = self._steps.slots.last_up_to(block.stratum, at)
+            latest = self._steps.event_times.last_up_to(block.stratum, at)
             risk = np.exp(block.log_risk_at(at / self._specification.time_unit))
-            correction[block.rows] += block.contains(at) * risk * self._steps.unexposed[latest]
+            correction[block.rows] += (
+                block.contains(at) * risk * self._steps.efron_reduction[latest]
+            )
         return correction
 
     def _add_noise(self, gradient: FloatArray, variance: FloatArray, is_past: bool) -> None:
