@@ -119,7 +119,7 @@ def moved_centres(imputations: Sequence[Imputation]) -> str | None:
         )
         names = [imputations[0].schema.names[j] for j in np.flatnonzero(is_moved)]
         if (
-            "log" in own.time_varying.levels
+            "log" in own.time_varying.baseline_terms
             and own.time_varying.risk_time != first.time_varying.risk_time
         ):
             names.append("log_time")

@@ -9,8 +9,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
+from hazclust._numerics.intervals import critical
 from hazclust._typing import FloatArray
 from hazclust.estimation.fit import Fit
 from hazclust.imputation.checks import Imputation
@@ -29,8 +29,8 @@ class ThetaScale(NamedTuple):
 
     @classmethod
     def of(cls, fits: Sequence[Fit], level: int = 0) -> "ThetaScale":
-        n_groups = min(fit.n_independent_units if level else len(fit.group_sizes) for fit in fits)
-        n_events = float(np.mean([fit.posterior.events.sum() for fit in fits]))
+        n_groups = min(fit.grouping.count(level) for fit in fits)
+        n_events = float(np.mean([fit.groups.events.sum() for fit in fits]))
         shift = n_groups / n_events
         if level:  # an outer group also shows its frailty through those of its few groups
             shift += float(np.mean([fit.theta * n_groups / len(fit.group_sizes) for fit in fits]))
@@ -60,7 +60,7 @@ class ThetaScale(NamedTuple):
     def error_at_zero(self, upper: float) -> float:
         """Return the standard error at θ = 0 that would give this upper profile limit."""
         half_width = np.inf if upper == self.limit else self.forward(upper) - self.forward(0.0)
-        return float(half_width / special.stdtrit(self.df, 1 - _PROFILE_ALPHA / 2))
+        return float(half_width / critical(_PROFILE_ALPHA, self.df))
 
 
 class PooledTheta:

@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import linalg, special
 
 from hazclust._limits import check_limit
-from hazclust._numerics.critical import normal_quantile
+from hazclust._numerics.intervals import critical
 from hazclust._typing import FloatArray
 from hazclust.design.fitted_terms import effects_of
 from hazclust.design.new_rows.settings import differences, terms_with
@@ -30,12 +30,13 @@ class Coefficients(NamedTuple):
 
     values: FloatArray
     covariance: FloatArray
+    df: float = np.inf  # of the intervals, as in Fit.df
 
     def ratios(self, matrix: FloatArray, offset: FloatArray | float, alpha: float) -> pd.DataFrame:
         """Return exp(matrix β + offset), in the columns of `hazard_ratios`."""
         coef = matrix @ self.values + offset
         error = np.sqrt(np.maximum(wald.variances(matrix, self.covariance), 0))
-        reach = normal_quantile(alpha) * error
+        reach = critical(alpha, self.df) * error
         with np.errstate(all="ignore"):
             z = np.where(error > 0, coef / error, np.nan)
             columns = {"coef": coef, "se": error, "z": z, "p": 2 * special.ndtr(-np.abs(z))}

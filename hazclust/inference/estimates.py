@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from hazclust._numerics.critical import normal_quantile
 from hazclust._typing import FloatArray
 from hazclust.estimation.fit import Fit
 from hazclust.inference.contrasts import Coefficients
@@ -33,7 +32,7 @@ class Estimates:
 
     def coefficients(self) -> Coefficients:
         own = slice(self._fit.specification.n_coefficients)
-        return Coefficients(self.values[own], self.covariance().to_numpy()[own, own])
+        return Coefficients(self.values[own], self.covariance().to_numpy()[own, own], self._fit.df)
 
     def errors(self) -> FloatArray:
         return self._link_errors * self._slope
@@ -51,7 +50,7 @@ class Estimates:
     def wald_intervals(self, alpha: float) -> FloatArray:
         """Return intervals that are symmetric on a scale without bounds, so they stay in range."""
         specification = self._fit.specification
-        reach = normal_quantile(alpha) * self._link_errors * np.array([[-1], [1]])
+        reach = self._fit.critical(alpha) * self._link_errors * np.array([[-1], [1]])
         bounds = specification.natural(self._link + reach).T
         limit = specification.frailty.theta_limit
         for theta in specification.theta_positions:

@@ -69,7 +69,7 @@ def nested_test(
     _check_baselines(larger, larger_rows, smaller, smaller_rows)
     if not spans(larger.specification, larger_rows, smaller.specification, smaller_rows):
         _refuse("the smaller model has a term or an offset that the larger cannot express")
-    if larger.specification.n_levels > smaller.specification.n_levels:
+    if larger.specification.n_baseline_terms > smaller.specification.n_baseline_terms:
         _warn(
             "tvc() also frees the baseline's level in each period, or its slope in log t, so this "
             "tests the baseline's shape too. For the effect alone, see the summary's test that it "

@@ -68,6 +68,8 @@ def _columns(model: Specification, cohort: Cohort, rows: IntArray, times: FloatA
     design = (design - model.centre * time_varying.is_time_varying) * time_factors(
         time_varying.timing, times
     )
-    is_log = np.array([when == "log" for when in time_varying.levels])
-    levels = time_factors(time_varying.levels, times) - is_log * np.log(time_varying.risk_time)
+    is_log = np.array([when == "log" for when in time_varying.baseline_terms])
+    levels = time_factors(time_varying.baseline_terms, times) - is_log * np.log(
+        time_varying.risk_time
+    )
     return np.column_stack([design, levels])

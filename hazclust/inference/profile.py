@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hazclust._numerics.critical import normal_quantile
 from hazclust._numerics.newton import maximise
 from hazclust._numerics.threads import one_thread
 from hazclust._typing import FloatArray
@@ -26,7 +25,7 @@ def theta_interval(
         return np.nan, np.nan
     position = fit.specification.theta_positions[level]
     profile = _Profile(likelihood, fit, position)
-    z, limit = normal_quantile(alpha), fit.specification.frailty.theta_limit
+    z, limit = fit.critical(alpha), fit.specification.frailty.theta_limit
     if not np.isnan(fit.loglike_at_zero(level)):
         at_zero = np.sqrt(max(2 * (fit.unpenalised_loglike - fit.loglike_at_zero(level)), 0))
     else:
@@ -57,7 +56,7 @@ def coefficient_interval(
     if not fit.found_maximum:
         return np.nan, np.nan
     profile = _Profile(likelihood, fit, position)
-    z, estimate = normal_quantile(alpha), fit.unpenalised_working[position]
+    z, estimate = fit.critical(alpha), fit.unpenalised_working[position]
     # A hazard ratio of e^1 across the column's range caps the step for an infinite coefficient.
     unit = 1 / np.ptp(likelihood.cohort.design[:, position])
     first_step = min(1.1 * z * np.sqrt(fit.covariance[position, position]), 4 * unit)

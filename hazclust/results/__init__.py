@@ -11,7 +11,7 @@ from hazclust.clusters.strata import strata_notes
 from hazclust.design.advice.period_variables import keeping_periods
 from hazclust.estimation.fit import Assignment, Fit
 from hazclust.exceptions import _warn
-from hazclust.results._methods.cluster_baselines import ClusterBaselines
+from hazclust.results._methods.cluster_baselines import refit_by_cluster
 from hazclust.results._methods.clusters import Clusters
 from hazclust.results._methods.diagnostics import Diagnostics
 from hazclust.results._methods.effects import Effects
@@ -26,6 +26,7 @@ from hazclust.results._methods.statsmodels_interface import StatsmodelsInterface
 from hazclust.results._methods.summary import Summarising
 from hazclust.results._methods.tables import Tables
 from hazclust.results._methods.validation import Validation
+from hazclust.results.cluster_baselines import ClusterBaselineResults
 
 __all__ = ["HazClustResults"]
 
@@ -44,7 +45,6 @@ class HazClustResults(
     Plots,
     Groups,
     Clusters,
-    ClusterBaselines,
     StatsmodelsInterface,
     Effects,
     Saving,
@@ -57,6 +57,42 @@ class HazClustResults(
 
     _description = "a hazclust result"
 
+    def fit_cluster_baselines(self) -> ClusterBaselineResults:
+        """Refit with a baseline for each cluster, keeping the coefficients and θ in common.
+
+        It needs ``cluster_on="patient"``, or no frailty, and a model without strata.
+
+        Returns
+        -------
+        ClusterBaselineResults
+
+        Notes
+        -----
+        The clusters become strata, each with this fit's family of baseline and its knots. The refit
+        has no penalty. The clusters stay as they are, and new patients are placed by this fit's
+        coefficients and boundaries. Clusters that hold the groups' frailties are refused: they hold
+        the outcomes, and would bias every estimate.
+
+        A patient in the wrong cluster gets the wrong baseline, which biases the coefficients. So
+        there is a warning if `test_proportional_hazards` flags a term, unless the clusters are
+        subgroups with no one between them and their baselines remove the flag.
+
+        References
+        ----------
+        Ragni, A., Cavinato, L. and Ieva, F. Penalized likelihood optimization for adaptive
+        neighborhood clustering in time-to-event data with group-level heterogeneity.
+
+        Examples
+        --------
+        With ``model`` from the example of `HazClustModel.fit`:
+
+        >>> separate = model.fit(n_clusters=3, cluster_on="patient").fit_cluster_baselines()
+        >>> test = separate.test_common_baseline()
+        >>> test.df, test.pvalue > 0.05
+        (4, True)
+        """
+        return ClusterBaselineResults(self._fit, type(self)(*refit_by_cluster(self)))
+
     def remove_data(self) -> None:
         """Drop every patient-level value from this result.
 
@@ -64,11 +100,11 @@ class HazClustResults(
         frailties of the groups remain, however small a group is. The model that was fitted keeps
         its data, and ``result.model`` becomes a copy without them.
         """
-        for level in range(len(self._fit.thetas)):
+        for variance in self._fit.variances:
             for alpha in _USUAL_ALPHAS:
-                self._theta_interval(alpha, level)
+                self._theta_interval(alpha, variance.level)
         self._subgroups = self._subgroups  # counted while the scores are here
-        self._keep_peers()
+        self._fit = replace(self._fit, peers=self._peers)
         schema = keeping_periods(self._problem.cohort, self._schema)
         self.model = model_for(type(self.model), replace(self._problem, cohort=None, schema=schema))
         self._assignment = None

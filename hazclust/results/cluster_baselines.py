@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -10,19 +9,23 @@ import pandas as pd
 
 from hazclust._arguments import check_choice
 from hazclust._storage import states
-from hazclust._storage.files import File, read_pickle, write_pickle
 from hazclust.clusters.common_baseline import common_baseline_test, why_no_test
 from hazclust.clusters.curves import curves_by_cluster
 from hazclust.clusters.tables import overview
 from hazclust.cohort import NewRows
 from hazclust.design.new_rows.same_patients import mark_rows
 from hazclust.estimation.fit import Fit
-from hazclust.exceptions import HazClustError
+from hazclust.inference.estimable import Estimable
 from hazclust.inference.likelihood_ratio import LikelihoodRatioTest
 from hazclust.prediction.predictions import predict_clusters
+from hazclust.prediction.predictor import hazards_of
+from hazclust.problem import Problem
 from hazclust.report.cluster_baselines import with_clusters
 from hazclust.report.summary import Summary
-from hazclust.results._methods.caveats import warn_if_recurrent
+from hazclust.report.tables.models import Tabulated
+from hazclust.results._methods.effects import Effects
+from hazclust.results._methods.prediction import Prediction
+from hazclust.results._methods.saving import Saving
 from hazclust.results.predictions import PredictionResults
 
 if TYPE_CHECKING:
@@ -33,10 +36,12 @@ if TYPE_CHECKING:
 _CURVES = ("survival", "hazard", "cumulative_hazard", "rmst", "quantile")
 
 
-class ClusterBaselineResults:
+class ClusterBaselineResults(Effects, Saving):
     """The outcome of `HazClustResults.fit_cluster_baselines`.
 
-    Its intervals take the clusters as given.
+    Its intervals take the clusters as given. Its hazard ratios and contrasts compare two patients
+    of one cluster and one group, even where their covariates would place them in different
+    clusters: for that, see `predict`. It also goes into `regression_table`.
 
     Attributes
     ----------
@@ -52,7 +57,9 @@ class ClusterBaselineResults:
         Whether its maximum was found.
     """
 
-    def __init__(self, common: Fit, separate: Any):
+    _description = "cluster baselines"
+
+    def __init__(self, common: Fit, separate: Prediction):
         self._common, self._separate = common, separate
         self.params, self.bse, self.theta = separate.params, separate.bse, separate.theta
         self.llf, self.converged = separate.llf, separate.converged
@@ -71,15 +78,11 @@ class ClusterBaselineResults:
         """Return intervals for ``params``, as `HazClustResults.conf_int` does."""
         return self._separate.conf_int(alpha)
 
-    def hazard_ratios(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Return the hazard ratios, which compare two patients of one cluster and one group."""
-        return self._separate._estimable.table(self._separate._schema, alpha)
-
     def summary(self, *, alpha: float = 0.05) -> Summary:
         """Return the summary, with the clusters and the test of a common baseline."""
         fits = self._common, self._separate._fit
         test = None if why_no_test(*fits) else common_baseline_test(*fits)
-        clusters = overview(self._common.require_clusters())
+        clusters = overview(self._common.cluster_summary)
         return with_clusters(self._separate.summary(alpha=alpha), fits[1], clusters, test)
 
     def test_common_baseline(self) -> LikelihoodRatioTest:
@@ -93,11 +96,7 @@ class ClusterBaselineResults:
         LikelihoodRatioTest
         """
         test = common_baseline_test(self._common, self._separate._fit)
-        self._separate._warn_if_robust("The likelihood-ratio test")
-        if self._separate.cov_type != "robust":
-            warn_if_recurrent(
-                self._separate._fit, self._separate._problem, "A likelihood-ratio test"
-            )
+        self._separate._warn_if_dependent("A likelihood-ratio test")
         return test
 
     def predict(
@@ -173,29 +172,14 @@ class ClusterBaselineResults:
         from hazclust.report.plots.cluster_baselines import cluster_curves
 
         fit = self._separate._fit
-        panels = ["cumulative_hazard" if fit.steps else "hazard", "survival"]
+        is_step = hazards_of(fit).is_step
+        panels = ["cumulative_hazard" if is_step else "hazard", "survival"]
         if which is not None:
             check_choice("which", which, _CURVES[:3])
             panels = [which]
         shown = panels if ax is None else panels[:1]
         curves = {name: curves_by_cluster(fit, self._separate._rows, name) for name in shown}
-        return cluster_curves(curves, fit.steps is not None, ax)
-
-    def save(self, fname: File, remove_data: bool = False) -> None:
-        """Save the result, in a form that every later release opens; see `HazClustResults.save`."""
-        separate = self._separate
-        if remove_data:
-            separate = copy.copy(separate)
-            separate.remove_data()
-        write_pickle(ClusterBaselineResults(self._common, separate), fname)
-
-    @classmethod
-    def load(cls, fname: File) -> ClusterBaselineResults:
-        """Open what `save` wrote. It is a pickle, which can run code: open only files you trust."""
-        loaded = read_pickle(fname)
-        if not isinstance(loaded, cls):
-            raise HazClustError(f"{fname} holds a {type(loaded).__name__}, not cluster baselines.")
-        return loaded
+        return cluster_curves(curves, is_step, ax)
 
     def __getstate__(self) -> states.State:
         return states.cluster_baselines_state(self._common, self._separate)
@@ -204,9 +188,27 @@ class ClusterBaselineResults:
         ClusterBaselineResults.__init__(self, *states.cluster_baselines_from(state))
 
     def __repr__(self) -> str:
-        count, model = len(self._common.require_clusters().sizes), self._separate.model
+        count, model = self._n_clusters, self._separate.model
         failed = ", NOT converged" * (not self.converged)
         return f"<ClusterBaselineResults: {count} {model.baseline} baselines{failed}>"
+
+    @property
+    def _problem(self) -> Problem:
+        return self._separate._problem
+
+    @property
+    def _estimable(self) -> Estimable:
+        return self._separate._estimable
+
+    @property
+    def _n_clusters(self) -> int:
+        return len(self._common.cluster_summary.sizes)
+
+    def _tabulated(self, alpha: float) -> Tabulated:
+        return self._separate._tabulated(alpha)
+
+    def _without_data(self) -> ClusterBaselineResults:
+        return ClusterBaselineResults(self._common, self._separate._without_data())
 
     def _placed(
         self,

@@ -223,6 +223,6 @@ class Clusters(Core):
         """Draw the changes that the stopping rules watch, by iteration, and return the figure."""
         from hazclust.report.plots.checks import convergence
 
-        self._fit.require_clusters()
+        self._fit.require("clusters")
         options = self._fit.options
         return convergence(self.history, (options.tol_loglike, options.tol_similarity), ax)

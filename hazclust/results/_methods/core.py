@@ -29,6 +29,7 @@ from hazclust.inference.estimates import Estimates
 from hazclust.problem import DATA_REMOVED, Problem
 from hazclust.report.summary import Summary
 from hazclust.report.tables.models import Tabulated
+from hazclust.results._methods.caveats import warn_if_recurrent
 
 _Result = TypeVar("_Result", bound="Core")
 _COMPARE_BY_WALD = "Compare nested models by wald_test() or wald_test_terms()."
@@ -116,13 +117,13 @@ class Core(ABC):
     @property
     def aic(self) -> float:
         """Akaike's criterion, counting every parameter."""
-        self._fit.refuse_if_weighted("AIC", _COMPARE_BY_WALD)
+        self._fit.require("likelihood", "AIC", _COMPARE_BY_WALD)
         return self._fit.aic
 
     @property
     def bic(self) -> float:
         """The Bayesian criterion, counting every parameter and the patients."""
-        self._fit.refuse_if_weighted("BIC", _COMPARE_BY_WALD)
+        self._fit.require("likelihood", "BIC", _COMPARE_BY_WALD)
         return self._fit.bic
 
     @property
@@ -201,7 +202,7 @@ class Core(ABC):
 
     @property
     def _group_labels(self) -> pd.Index:
-        return self._schema.group_labels.rename(self._schema.group_name or "group")
+        return self._schema.grouping.labels(0).rename(self._schema.group_name or "group")
 
     @property
     def _assigned(self) -> Assignment:
@@ -217,7 +218,7 @@ class Core(ABC):
     def _clustered_scores(self) -> np.ndarray:
         if self._fit.options.with_frailty:
             return self._risks
-        return self._fit.clustered_scores(self._rows.patients, self._fit.posterior.log_frailty)
+        return self._fit.clustered_scores(self._rows.patients, self._fit.groups.log_frailty)
 
     @cached_property
     def _subgroups(self) -> Subgroups | None:
@@ -236,11 +237,11 @@ class Core(ABC):
 
     @property
     def _cluster_summary(self) -> ClusterSummary:
-        return self._fit.require_clusters()
+        return self._fit.cluster_summary
 
     @property
     def _labels(self) -> np.ndarray:
-        self._fit.require_clusters()
+        self._fit.require("clusters")
         return cast(Clustering, self._assigned.clustering).labels
 
     def _cox(self, ties: str) -> CoxRefit:
@@ -248,8 +249,8 @@ class Core(ABC):
 
     def _level(self, level: str) -> int:
         check_choice("level", level, ("inner", "outer"))
-        if level == "outer" and self._fit.outer is None:
-            raise HazClustError('level="outer" needs a model with two levels. Give it within=.')
+        if level == "outer":
+            self._fit.require("second level", 'level="outer"')
         return int(level == "outer")
 
     def _warn_if_robust(self, what: str, instead: str = "") -> None:
@@ -259,6 +260,13 @@ class Core(ABC):
                 "too hopeful." + f" For robust inference, use {instead}." * bool(instead),
                 HazClustWarning,
             )
+
+    def _warn_if_dependent(self, what: str, instead: str = "") -> None:
+        """Warn once that a model-based test ignores a robust covariance, or recurrent events."""
+        if self.cov_type == "robust":
+            self._warn_if_robust(what, instead)
+        else:
+            warn_if_recurrent(self._fit, self._problem, what)
 
     def _by_parameter(self, values: Any) -> pd.Series:
         return pd.Series(values, self._estimates.names, copy=True)

@@ -4,7 +4,6 @@ import pandas as pd
 
 from hazclust.diagnostics.proportional_hazards import proportional_hazards_test
 from hazclust.diagnostics.residuals import residuals
-from hazclust.results._methods.caveats import warn_if_recurrent
 from hazclust.results._methods.core import Core
 
 FIT_A_CHANGE = (
@@ -84,8 +83,6 @@ class Diagnostics(Core):
         gender       0.45   1    0.50
         GLOBAL       0.75   2    0.69
         """
-        self._fit.refuse_if_weighted("The score test of proportional hazards", FIT_A_CHANGE)
-        self._warn_if_robust("The test of proportional hazards")
-        if self.cov_type != "robust":
-            warn_if_recurrent(self._fit, self._problem, "The test of proportional hazards")
+        self._fit.require("likelihood", "The score test of proportional hazards", FIT_A_CHANGE)
+        self._warn_if_dependent("The test of proportional hazards")
         return proportional_hazards_test(self._cox("breslow"), self._schema.terms, transform)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -32,7 +31,7 @@ if TYPE_CHECKING:
 
 
 class Groups(Core):
-    """How the hospitals stand."""
+    """The frailties, and comparisons of the groups."""
 
     @property
     def frailties(self) -> pd.DataFrame:
@@ -52,11 +51,10 @@ class Groups(Core):
     @property
     def outer_frailties(self) -> pd.DataFrame | None:
         """The same by outer group, with their number of ``groups``; None without ``within=``."""
-        nesting = self._schema.nesting
-        if nesting is None:
+        if not self._fit.grouping.is_nested:
             return None
         warn_of_distorted_frailties(self._fit, self._problem)
-        return outer_frailty_table(self._fit, nesting.labels.copy())
+        return outer_frailty_table(self._fit, self._schema.grouping.labels(1))
 
     @property
     def kendall_tau(self) -> float:
@@ -101,7 +99,7 @@ class Groups(Core):
         ``expected`` is the group's cumulative hazard over its time at risk, without its frailty,
         scaled so that the expected events of all groups sum to those observed. ``shrunk`` is the
         predicted frailty over the mean of all of them, weighted by ``expected``. So both ratios
-        compare with the average of these groups, whatever the frailty's law.
+        compare with the average of these groups, whatever the frailty's distribution.
 
         The limits of the shrunk ratio and of the rank, and the chance, allow for the uncertainty
         of θ and of the other parameters. They have width also when θ is estimated at 0. With two
@@ -129,9 +127,10 @@ class Groups(Core):
         """
         comparison, labels = self._compared(against, level)
         table = league_table(self._fit, comparison, labels)
-        if (nesting := self._schema.nesting) and not comparison.level:
-            is_own = self._sets(against).any()
-            table["compared_with"] = nesting.labels[self._fit.outer] if is_own else "all"
+        grouping = self._schema.grouping
+        if grouping.is_nested and not comparison.level:
+            is_own = self._reference_sets(against).any()
+            table["compared_with"] = grouping.labels(1)[grouping.codes(1)] if is_own else "all"
         return table
 
     def plot_funnel(
@@ -170,7 +169,7 @@ class Groups(Core):
 
         comparison, labels = self._compared(against, level)
         shown = comparison.has_peers
-        note = "" if comparison.level else self._comparison(self._sets(against))
+        note = "" if comparison.level else self._caption(self._reference_sets(against))
         if not shown.all():
             note += f"\n({(~shown).sum():,} without peers not shown)"
         return funnel(funnel_of(comparison.counts.take(shown)), labels[shown], ax, note.strip())
@@ -186,24 +185,25 @@ class Groups(Core):
         """
         from hazclust.report.plots.groups import caterpillar
 
-        sets = self._sets(against, self._level(level))
+        sets = self._reference_sets(against, self._level(level))
         if level == "outer" and (outer := self.outer_frailties) is not None:
             return caterpillar(outer, str(outer.index.name), ax, "")
         table = self.frailties
-        if self._schema.nesting and not sets.any():
+        if self._fit.grouping.is_nested and not sets.any():
             table[["estimate", "lower", "upper"]] = table.filter(like="overall")
-        return caterpillar(table, str(self._group_labels.name), ax, self._comparison(sets))
+        return caterpillar(table, str(self._group_labels.name), ax, self._caption(sets))
 
     @cached_property
     def _frailties(self) -> pd.DataFrame:
-        nesting = self._schema.nesting
-        return frailty_table(self._fit, self._group_labels, nesting.labels if nesting else None)
+        grouping = self._schema.grouping
+        outer_labels = grouping.labels(1) if grouping.is_nested else None
+        return frailty_table(self._fit, self._group_labels, outer_labels)
 
     def _compared(self, against: str | None, level: str) -> tuple[Comparison, pd.Index]:
         """Set up a comparison, and warn of whatever changes its meaning."""
-        depth, fit, nesting = self._level(level), self._fit, self._schema.nesting
-        sets, before_entry = self._sets(against, depth), self._expected_before_entry
-        labels = nesting.labels.copy() if nesting and depth else self._group_labels
+        depth, fit = self._level(level), self._fit
+        sets, before_entry = self._reference_sets(against, depth), self._expected_before_entry
+        labels = self._schema.grouping.labels(1) if depth else self._group_labels
         # Results that lost their rows in an earlier release do not know their peers.
         peers = self._peers
         is_alone, traits = peers[depth] if peers else (np.zeros(len(sets), bool), ())
@@ -236,31 +236,28 @@ class Groups(Core):
             return self._fit.peers
         return peers_by_level(self._rows, self._schema)
 
-    def _keep_peers(self) -> None:
-        """Keep what a comparison needs of the rows, before they are removed."""
-        self._fit = replace(self._fit, peers=self._peers)
-
-    def _sets(self, against: str | None, level: int = 0) -> IntArray:
+    def _reference_sets(self, against: str | None, level: int = 0) -> IntArray:
         """Number the sets of groups that are compared with each other."""
-        outer = self._fit.outer
+        grouping = self._fit.grouping
         if against is not None:
             check_choice("against", against, ("own", "all"))
-        if against == "own" and outer is None:
-            raise HazClustError('against="own" needs a model with two levels. Give it within=.')
-        if level:
-            if against == "own":
+        if against == "own":
+            self._fit.require("second level", 'against="own"')
+            if level:
                 raise HazClustError("The outer groups are compared with all. Leave out against=.")
-            return np.zeros(self._fit.n_independent_units, int)
-        return np.zeros(self.n_groups, int) if outer is None or against == "all" else outer
+        if level or against == "all" or not grouping.is_nested:
+            return np.zeros(grouping.count(level), int)
+        return grouping.codes(1)
 
-    def _comparison(self, sets: IntArray) -> str:
-        if self._schema.nesting is None:
+    def _caption(self, sets: IntArray) -> str:
+        if not self._fit.grouping.is_nested:
             return ""
         return f"Against own {self._schema.outer_name}" if sets.any() else "Against all groups"
 
     @property
     def _expected_before_entry(self) -> FloatArray:
-        self._fit.refuse_if_weighted(
+        self._fit.require(
+            "counts",
             "A comparison of the groups by their counts of events",
             "Fit without weights, and adjust by covariates.",
         )

@@ -52,7 +52,8 @@ class Inference(Core):
         >>> print(f"{test.statistic:.1f}, p = {test.pvalue:.2g}")
         23.4, p = 6.5e-07
         """
-        self._fit.refuse_if_weighted(
+        self._fit.require(
+            "likelihood",
             "The likelihood-ratio test of theta = 0",
             "Weights distort theta, so test it in a fit without them.",
         )
@@ -101,14 +102,12 @@ class Inference(Core):
         if not isinstance(restricted, Core):
             raise TypeError("compare_lr_test needs another result of HazClustModel.fit().")
         for fit in (self._fit, restricted._fit):
-            fit.refuse_if_weighted(
-                "A likelihood-ratio test", "Use wald_test() or wald_test_terms()."
+            fit.require(
+                "likelihood", "A likelihood-ratio test", "Use wald_test() or wald_test_terms()."
             )
         test = nested_test(self._fit, self._rows, restricted._fit, restricted._rows)
-        robust = self if self.cov_type == "robust" else restricted
-        robust._warn_if_robust("A likelihood-ratio test", "wald_test() or wald_test_terms()")
-        if robust.cov_type != "robust":
-            warn_if_recurrent(self._fit, self._problem, "A likelihood-ratio test")
+        source = restricted if restricted.cov_type == "robust" else self
+        source._warn_if_dependent("A likelihood-ratio test", "wald_test() or wald_test_terms()")
         return test
 
     def t_test(

@@ -65,9 +65,9 @@ class Intervals(Core):
         bounds = self._estimates.wald_intervals(check_alpha(alpha))
         if method == "profile":
             bounds[: self.df_model] = self._profile_intervals(alpha)
-        for level, position in enumerate(self._fit.specification.theta_positions):
-            if method != "wald" or self._fit.thetas[level] == 0:
-                bounds[position] = self._theta_interval(alpha, level)
+        for variance in self._fit.variances:
+            if method != "wald" or variance.theta == 0:
+                bounds[variance.position] = self._theta_interval(alpha, variance.level)
         return pd.DataFrame(bounds, self._estimates.names)
 
     def hazard_ratios(self, alpha: float = 0.05, *, method: str = "wald") -> pd.DataFrame:
@@ -166,7 +166,7 @@ class Intervals(Core):
     def _profile_intervals(self, alpha: float) -> np.ndarray:
         """Return the profile-likelihood limits of the coefficients, a row for each."""
         work, advice = self.nobs * self.df_model**2, 'Use method="wald".'
-        self._fit.refuse_if_weighted("A profile interval", advice)
+        self._fit.require("likelihood", "A profile interval", advice)
         check_limit(work, MAX_PROFILE_WORK, "rows times squared coefficients to profile", advice)
         self._warn_if_robust("A profile interval, with all else in its row,", 'method="wald"')
         bounds = np.empty((self.df_model, 2))
@@ -175,7 +175,7 @@ class Intervals(Core):
         return bounds
 
     def _theta_interval(self, alpha: float, level: int = 0) -> tuple[float, float]:
-        if self._fit.weighting is not None:  # asked only at θ = 0, where Wald's has no upper end
+        if self._fit.lacks("likelihood"):  # asked only at θ = 0, where Wald's has no upper end
             return 0.0, np.nan
         alpha, known = round(alpha, 12), self._theta_intervals[level]
         if alpha not in known:

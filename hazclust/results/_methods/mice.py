@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from hazclust._numerics.critical import normal_quantile
 from hazclust._typing import FloatArray
 from hazclust.exceptions import ConvergenceWarning, HazClustError, HazClustWarning, _warn
 from hazclust.imputation.checks import check_one_model, moved_centres
@@ -29,13 +28,13 @@ class ForMice:
     def cov_params(self) -> "_Summand":
         result = self._result
         matrix = result.cov_params().to_numpy(copy=True)
-        for level, theta in enumerate(result._fit.specification.theta_positions):
-            if result._fit.thetas[level] == 0:
+        for variance in result._fit.variances:
+            if variance.theta == 0:
                 # One NaN would leave θ without a standard error, whatever the other fits say.
-                scale = ThetaScale.of([result._fit], level)
-                error = scale.error(result._imputation, level)
-                matrix[theta] = matrix[:, theta] = 0
-                matrix[theta, theta] = (error / scale.slope(0.0)) ** 2
+                scale, at = ThetaScale.of([result._fit], variance.level), variance.position
+                error = scale.error(result._imputation, variance.level)
+                matrix[at] = matrix[:, at] = 0
+                matrix[at, at] = (error / scale.slope(0.0)) ** 2
         summand = matrix.view(_Summand)
         summand.results = (result,)
         return summand
@@ -78,13 +77,12 @@ def _check(results: Sequence[Core], within: FloatArray) -> None:
         _warn(f"MICE's rows for the baseline are not valid. {moved}", HazClustWarning)
     if failed := sum(not result.converged for result in results):
         _warn(f"MICE pools {failed} fit(s) that did not converge.", ConvergenceWarning)
-    for level, at in enumerate(specification.theta_positions):
-        thetas = np.array([r._fit.thetas[level] for r in results])
-        name = specification.theta_names[level]
-        spread = np.sqrt(within[at, at] + (1 + 1 / len(thetas)) * thetas.var(ddof=1))
-        if not thetas.all() or thetas.mean() < normal_quantile(0.05) * spread:
+    for variance in results[0]._fit.variances:
+        thetas, at = np.array([r._fit.thetas[variance.level] for r in results]), variance.position
+        se = np.sqrt(within[at, at] + (1 + 1 / len(thetas)) * thetas.var(ddof=1))
+        if not thetas.all() or thetas.mean() < results[0]._fit.critical(0.05) * se:
             _warn(
-                f"{name} is at or near 0, where MICE's symmetric interval and p-value for it do "
-                f"not hold; its rows for the coefficients do. {_USE_POOL}",
+                f"{variance.name} is at or near 0, where MICE's symmetric interval and p-value for "
+                f"it do not hold; its rows for the coefficients do. {_USE_POOL}",
                 HazClustWarning,
             )

@@ -11,7 +11,7 @@ from hazclust._arguments import check_choice
 from hazclust._limits import check_strata_count
 from hazclust.design.advice.split_rows import rows_chain
 from hazclust.design.fitted_terms import columns_without_ratios
-from hazclust.design.new_rows.curve_labels import labels_by
+from hazclust.design.new_rows.by import labels_by
 from hazclust.diagnostics.baseline_curves import baseline_curves
 from hazclust.diagnostics.curves import cox_snell_curve, survival_by_cluster, up_to_first_event
 from hazclust.diagnostics.proportional_hazards import scaled_schoenfeld, smoothed
@@ -142,7 +142,7 @@ class Plots(Core):
         """
         from hazclust.report.plots.time import schoenfeld
 
-        self._fit.refuse_if_weighted("The smooth of the Schoenfeld residuals", FIT_A_CHANGE)
+        self._fit.require("likelihood", "The smooth of the Schoenfeld residuals", FIT_A_CHANGE)
         steady = np.flatnonzero(~self._fit.specification.is_time_varying)
         columns = {self._fit.names[j]: int(j) for j in steady}
         if not columns:

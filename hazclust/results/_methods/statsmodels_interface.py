@@ -10,11 +10,11 @@ from statsmodels.iolib import summary2
 
 from hazclust._typing import FloatArray
 from hazclust.estimation.covariance import (
-    count_units,
-    independent_units,
+    count_sandwich_units,
     inverse_information,
     inverse_outer_product,
     sandwich,
+    sandwich_likelihoods,
 )
 from hazclust.exceptions import HazClustError
 from hazclust.results._methods.core import Core
@@ -100,7 +100,7 @@ class StatsmodelsInterface(Core):
     @property
     def covjac(self) -> pd.DataFrame:
         """The covariance from the outer product of the groups' scores."""
-        self._fit.refuse_if_weighted("The outer product of the scores", "Use cov_params().")
+        self._fit.require("likelihood", "The outer product of the scores", "Use cov_params().")
         likelihood = self._problem.likelihood
         return self._covariance(inverse_outer_product(likelihood, self._fit.working))
 
@@ -108,9 +108,9 @@ class StatsmodelsInterface(Core):
     def covjhj(self) -> pd.DataFrame:
         """The sandwich covariance, as ``cov_type="robust"`` gives it."""
         likelihood, working = self._problem.likelihood, self._fit.working
-        units = independent_units(likelihood)
+        units = sandwich_likelihoods(likelihood)
         bread = inverse_information(likelihood, likelihood(working))
-        if bread is None or count_units(units) < 2:
+        if bread is None or count_sandwich_units(units) < 2:
             return self._covariance(None)
         return self._covariance(sandwich(units, working, bread))
 
@@ -204,8 +204,8 @@ class StatsmodelsInterface(Core):
     def _covariance(self, of_working: FloatArray | None) -> pd.DataFrame:
         if of_working is None:
             raise HazClustError(
-                f"This covariance is singular for {self._fit.n_independent_units} groups and "
-                f"{self.df_modelwc} parameters. Use cov_params()."
+                f"This covariance is singular for {self._fit.grouping.n_independent_units} groups "
+                f"and {self.df_modelwc} parameters. Use cov_params()."
             )
         return self._estimates.covariance(of_working)
 

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from hazclust._messages import counted
-from hazclust.design.new_rows.outcomes import read_followed
+from hazclust.design.new_rows.new_data import NewData
+from hazclust.design.new_rows.outcomes import read_validation_sample
 from hazclust.diagnostics import validation
 from hazclust.diagnostics.concordance import model_concordance
 from hazclust.diagnostics.fixed_at_entry import warn_of_changes
@@ -59,7 +60,7 @@ class Validation(Core):
         >>> print(f"{result.concordance():.2f} {result.concordance(marginal=True):.2f}")
         0.67 0.63
         """
-        log_frailty = self._fit.posterior.log_frailty * (not marginal)
+        log_frailty = self._fit.groups.log_frailty * (not marginal)
         return model_concordance(self._fit, self._rows, log_frailty)
 
     def validate(
@@ -131,8 +132,10 @@ class Validation(Core):
         30.0   0.18        0.21  0.71
         90.0   0.21        0.25  0.72
         """
-        given = {"groups": groups, "within": within, "strata": strata, "offset": offset}
-        return validation.measures(self._scored(data, times, marginal, id, endog, given))
+        new = NewData(
+            data, groups=groups, within=within, strata=strata, offset=offset, marginal=marginal
+        )
+        return validation.measures(self._predicted_risks(new, times, id, endog))
 
     def plot_calibration(
         self,
@@ -160,9 +163,11 @@ class Validation(Core):
         """
         from hazclust.report.plots.calibration import calibration
 
-        given = {"groups": groups, "within": within, "strata": strata, "offset": offset}
-        scored = self._scored(data, times, marginal, id, endog, given)
-        return calibration(validation.calibrations(scored), scored.patients.enters_late, ax)
+        new = NewData(
+            data, groups=groups, within=within, strata=strata, offset=offset, marginal=marginal
+        )
+        risks = self._predicted_risks(new, times, id, endog)
+        return calibration(validation.calibrations(risks), risks.patients.enters_late, ax)
 
     def cross_validate(
         self,
@@ -223,7 +228,8 @@ class Validation(Core):
         2        279     130                     0.9
         3        154     111                     1.9
         """
-        self._fit.refuse_if_weighted(
+        self._fit.require(
+            "counts",
             "Cross-validation, which counts held-out patients equally,",
             "See concordance() and bootstrap(), or validate() on an unweighted cohort.",
         )
@@ -289,31 +295,30 @@ class Validation(Core):
         self._refuse_shared_patients("The bootstrap")
         return bootstrap(self._fit, self._problem, self._assigned, nrep, seed, n_jobs, progress)
 
-    def _scored(
-        self, data: Any, times: Any, marginal: bool, id: Any, endog: Any, given: dict[str, Any]
+    def _predicted_risks(
+        self, new: NewData, times: Any, id: Any, endog: Any
     ) -> validation.PredictedRisks:
-        if data is None:
-            other = "concordance()" if self._fit.weighting else "cross_validate()"
-            raise HazClustError(f"Give the new patients as data. Without any, use {other}.")
         fit, schema = self._fit, self._schema
-        if fit.weighting is not None:
+        if new.data is None:
+            other = "concordance()" if fit.lacks("counts") else "cross_validate()"
+            raise HazClustError(f"Give the new patients as data. Without any, use {other}.")
+        if fit.lacks("counts"):
             _warn(
                 "The fit has weights=, but validation counts the patients in data equally. Its "
                 "measures describe them, and not a population that weights would stand for.",
                 HazClustWarning,
             )
-        if (count := schema.count_name) and count in getattr(data, "columns", ()):
+        if (count := schema.count_name) and count in getattr(new.data, "columns", ()):
             _warn(
                 f"Validation counts each row of data once, whatever {count} says. If those are "
                 f'counts, repeat the rows, as in data.loc[data.index.repeat(data["{count}"])], '
                 "and drop that column.",
                 HazClustWarning,
             )
-        ignores_groups = marginal or not fit.specification.has_frailty
-        rows = schema.encode(data, marginal=ignores_groups, **given)
-        rows = rows.in_new_groups() if marginal else rows
-        has_entry, levels = fit.specification.has_entry_times, (given["groups"], given["within"])
-        patients, all_rows = read_followed(schema, has_entry, rows, data, endog, *levels, id)
+        rows = schema.encode(new, ignores_groups=fit.lacks("frailty"))
+        rows = rows.in_new_groups() if new.marginal else rows
+        has_entry = fit.specification.has_entry_times
+        patients, all_rows = read_validation_sample(schema, has_entry, rows, new, endog, id)
         rows, times = patients.rows, validation.checked_times(fit, patients, times)
         warn_of_changes(schema, self._problem.cohort, all_rows, times.max())
         warn_of_recurrent_risk(fit, self._problem)
@@ -321,7 +326,7 @@ class Validation(Core):
         warn_of_gaps(fit, rows, times if rows.entry is None else times[:, None] + rows.entry)
         cumulative = validation.cumulative_hazards(fit, rows, times)
         cumulative[~validation.within_reach(fit, rows, times)] = np.nan
-        unit = validation.units(patients.site, ~fit.is_known(rows))
+        unit = validation.units(patients.site, ~fit.grouping.is_fitted(rows.group))
         return validation.PredictedRisks(patients, times, cumulative, unit)
 
     def _refuse_shared_patients(self, what: str) -> None:
