@@ -41,6 +41,3 @@ def _described(row: pd.Series) -> str:
     if pd.notna(row["silhouette"]):
         text += f", n_clusters={row['n_clusters']} (silhouette {row['silhouette']:.3f})"
     return text
-
-
-about_better_fit = better_fit_note  # OLD

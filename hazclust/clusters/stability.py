@@ -68,6 +68,3 @@ def agreement(
     stability = pd.Series(overlap, clusters, name="stability")
     shares = cohort.to_rows(votes)[cohort.given_rows] / len(replicates)
     return stability, pd.DataFrame(shares, cohort.given_index, clusters)
-
-
-clusters_of_a_repeat = replicate_clusters  # OLD

@@ -60,6 +60,3 @@ def strata_notes(fit: Fit, problem: Problem, labels: IntArray) -> Iterator[Note]
         f"under one common baseline{example * bool(misplaced)}. {advice}",
         ClusterWarning,
     )
-
-
-about_strata = strata_notes  # OLD

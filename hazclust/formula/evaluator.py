@@ -81,7 +81,6 @@ class Evaluator:
         self.columns: dict[str, Value] = {}
         self.factor_columns: set[str] = set()
         self.fitted_constants: list[FittedConstant] = []
-        self.learnt = self.fitted_constants  # OLD
         self.missing_as_false: dict[Node, Value] = {}  # the left sides of %in% with missing values
         self._sources: dict[str, None] = {}
         self._root: Node | None = None

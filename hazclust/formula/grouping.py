@@ -31,7 +31,6 @@ class GroupTerm:
     tuning: tuple[str, ...] = ()  # options that only steer coxph's own algorithm
     outer: str | None = None
     is_product: bool = False  # (1 | c:h), which gives c no frailty of its own
-    law = property(lambda self: self.distribution)  # OLD
 
 
 class Levels(NamedTuple):

@@ -155,6 +155,3 @@ def warn_of_suspect_labels(labels: Sequence[str], name: str, notes: Notes) -> No
             f"{name} has {listing(codes)}, which counts as a label and not as a missing value.",
             "If it means missing, read the file with na_values=.",
         )
-
-
-is_spoilt_numbers = is_malformed_numbers  # OLD

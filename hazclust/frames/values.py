@@ -202,6 +202,3 @@ def to_factor(value: Value) -> Factor:
     else:
         labels = [label_of(number) for number in distinct]
     return replace(make_factor(codes, labels, "factor", value.name), per_row=value.per_row)
-
-
-refuse_spoilt_numbers = refuse_malformed_numbers  # OLD

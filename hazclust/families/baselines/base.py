@@ -60,7 +60,6 @@ class Baseline(ABC):
     has_knots: ClassVar[bool] = False
     # Whether log h0 already has a slope in log t, so that a second one would not be identified.
     has_log_time_term: ClassVar[bool] = False
-    holds_log_time = property(lambda self: self.has_log_time_term)  # OLD
     parameter_names: tuple[str, ...]
     positive: tuple[bool, ...]
     # Adding c to these link parameters multiplies the hazard by e^c. Without any, centring a

@@ -95,9 +95,9 @@ class Frailty(ABC):
         return FrailtyMoments(at_d[0], at_d[1], at_d[2], log_mean, by_s, above[1] - at_d[1])
 
     def posterior_quantiles(
-        self, d: IntArray, s: FloatArray, theta: float, levels: Sequence[float]
+        self, d: IntArray, s: FloatArray, theta: float, probabilities: Sequence[float]
     ) -> FloatArray:
-        """Return the posterior quantiles of U at the probabilities `levels`, by groups."""
+        """Return the posterior quantiles of U, as probabilities by groups."""
         log_prior = self.log_density(theta)
         # These only place the grid; without data, a stable frailty has no moments.
         zeroth, first, second = self.log_moments(
@@ -107,7 +107,7 @@ class Frailty(ABC):
         spread = np.sqrt(np.maximum(second - 2 * first + zeroth, 1e-12))
         # One grid follows the posterior; the other resolves a prior much sharper than that.
         around_one = _stretched_grid(min(theta, 1.0), 40.0)
-        quantiles = np.empty((len(levels), len(d)))
+        quantiles = np.empty((len(probabilities), len(d)))
         for start in range(0, len(d), _GROUPS_AT_ONCE):
             part = slice(start, start + _GROUPS_AT_ONCE)
             own = centre[part, None] + spread[part, None] * _stretched_grid(1.0, 40.0)
@@ -117,7 +117,7 @@ class Frailty(ABC):
             density = np.exp(log_p - log_p.max(1, keepdims=True))
             mass = integrate.cumulative_trapezoid(density, log_u, initial=0)
             for row, (cdf, grid) in enumerate(zip(mass / mass[:, -1:], log_u, strict=True)):
-                quantiles[:, start + row] = np.interp(levels, cdf, grid)
+                quantiles[:, start + row] = np.interp(probabilities, cdf, grid)
         return np.exp(quantiles)
 
     def kendall_tau(self, theta: float) -> float:
@@ -157,9 +157,9 @@ class NoFrailty(Frailty):
         return FrailtyMoments(-s, *np.zeros((len(FrailtyMoments._fields) - 1, len(s))))
 
     def posterior_quantiles(
-        self, d: IntArray, s: FloatArray, theta: float, levels: Sequence[float]
+        self, d: IntArray, s: FloatArray, theta: float, probabilities: Sequence[float]
     ) -> FloatArray:
-        return np.ones((len(levels), len(d)))
+        return np.ones((len(probabilities), len(d)))
 
 
 def _stretched_grid(scale: float, half_width: float, uniform: FloatArray = _GRID) -> FloatArray:

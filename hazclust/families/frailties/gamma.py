@@ -44,9 +44,10 @@ class Gamma(Frailty):
         )
 
     def posterior_quantiles(
-        self, d: IntArray, s: FloatArray, theta: float, levels: Sequence[float]
+        self, d: IntArray, s: FloatArray, theta: float, probabilities: Sequence[float]
     ) -> FloatArray:
-        return special.gammaincinv(d + 1 / theta, np.array(levels)[:, None]) / (s + 1 / theta)
+        shape, rate = d + 1 / theta, s + 1 / theta
+        return special.gammaincinv(shape, np.array(probabilities)[:, None]) / rate
 
     def kendall_tau(self, theta: float) -> float:
         return theta / (theta + 2)

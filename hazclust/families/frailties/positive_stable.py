@@ -139,9 +139,9 @@ def _kanter_log_density(theta: float) -> Callable[[FloatArray], FloatArray]:
     log_excess = rise + np.log(-np.expm1(-rise))
     knots = np.linspace(np.arcsinh(-12.0), np.arcsinh(60 * alpha / theta + 12), 500)
     y = np.sinh(knots)[:, None]
-    levels = np.array([-32, -24, -17, -12, -8, -5, -3, -1.5, 0, 1, 2, 3, 3.8])
+    log_factors = np.array([-32, -24, -17, -12, -8, -5, -3, -1.5, 0, 1, 2, 3, 3.8])
     near_zero = np.tile([-25.0, -13.0], (len(y), 1))
-    edges = np.hstack([near_zero, np.interp(y + levels, log_excess, logits)])
+    edges = np.hstack([near_zero, np.interp(y + log_factors, log_excess, logits)])
     nodes, weights = np.polynomial.legendre.leggauss(12)
     half = np.diff(edges)[..., None] / 2
     logit = edges[:, :-1, None] + half * (nodes + 1)

@@ -99,6 +99,3 @@ def tvc_column_names(name: str, timings: Sequence[Timing]) -> list[str]:
     if periods := [timing for timing in timings if isinstance(timing, tuple)]:
         return [f"{name}:{label}" for label in period_labels(periods)]
     return [name if timing is None else f"{name}:log(t)" for timing in timings]
-
-
-name_copies, read_change = tvc_column_names, read_tvc  # OLD

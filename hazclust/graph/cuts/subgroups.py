@@ -68,8 +68,6 @@ class Subgroups:
         between = np.abs(at_valleys[:, None] - self._share_below(boundaries)).min(1, initial=1)
         return bool((between <= _NEAR * np.minimum(sizes[:-1], sizes[1:])).all())
 
-    are_parted_by = are_separated_by  # OLD
-
     def _share_below(self, risks: FloatArray) -> FloatArray:
         return special.ndtr((risks[:, None] - self.means) / self.spreads) @ self.shares
 
