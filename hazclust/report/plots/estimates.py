@@ -8,8 +8,6 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
-from matplotlib.font_manager import FontProperties
-from matplotlib.textpath import text_to_path
 from matplotlib.ticker import FixedLocator, MaxNLocator, NullLocator
 
 from hazclust._limits import check_limit
@@ -17,6 +15,7 @@ from hazclust._typing import FloatArray
 from hazclust.frames.printing import one_line
 from hazclust.report import numbers
 from hazclust.report.plots import style
+from hazclust.report.plots.legends import text_width
 from hazclust.report.tables.regression import ratio_text
 from hazclust.report.tables.rows import Entry, Row
 
@@ -60,10 +59,12 @@ def forest(
     size = 7 if narrow else 9
     labels = [_label(row, 20 if narrow else 34) for row in rows]
     counts = [_counts(row) for row in rows]
-    count_width = max((_width(text, size) for own in counts for text in own), default=0)
+    count_width = max((text_width(text, size) for own in counts for text in own), default=0)
     heading = counted * bool(count_width)
-    text_width = max((_width(_text(e), size) for row in rows for _, e in _shown(row)), default=0)
-    beneath = narrow and _label_width(rows, labels, size) + count_width + text_width > _MOST_BESIDE
+    ratio_width = max(
+        (text_width(_text(e), size) for row in rows for _, e in _shown(row)), default=0
+    )
+    beneath = narrow and _label_width(rows, labels, size) + count_width + ratio_width > _MOST_BESIDE
     if beneath:  # blank lines keep their place
         labels = [label + "\n" * len(own) for label, own in zip(labels, counts, strict=True)]
     ticks: list[float] = []
@@ -127,7 +128,7 @@ def forest(
     ax.tick_params(axis="x", labelsize=size)
     _label_rows(ax, rows, labels, ticks, size, pad)
     if len(names) > 1:
-        style.legend_above(ax, handles, size, text_width)
+        style.legend_above(ax, handles, size, ratio_width)
     return style.figure_of(ax)
 
 
@@ -163,17 +164,9 @@ def _label(row: Row, width: int) -> str:
     )
 
 
-def _width(text: str, size: float, weight: Any = "normal") -> float:
-    font = FontProperties(size=size, weight=weight)
-    return float(text_to_path.get_text_width_height_descent(f"{text}i", font, False)[0])
-
-
 def _label_width(rows: Sequence[Row], labels: Sequence[str], size: float) -> float:
-    return max(
-        _width(line, size, "normal" if row.level else "bold")
-        for row, label in zip(rows, labels, strict=True)
-        for line in label.split("\n")
-    )
+    pairs = zip(rows, labels, strict=True)
+    return max(text_width(label, size, "normal" if row.level else "bold") for row, label in pairs)
 
 
 def _label_rows(

@@ -1,83 +1,140 @@
-"""A legend that wraps to the width of its axes, whatever that is when the figure is drawn."""
+"""A legend above its axes, in as many columns as their width allows."""
 
 import textwrap
+from collections.abc import Sequence
 from typing import Any, cast
 
+import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.backend_bases import RendererBase
+from matplotlib.font_manager import FontProperties
 from matplotlib.legend import Legend
-from matplotlib.offsetbox import DrawingArea, HPacker, VPacker
 from matplotlib.text import Text
-from matplotlib.transforms import Bbox
+from matplotlib.textpath import text_to_path
+from matplotlib.transforms import Bbox, offset_copy
 
-_GAP = 9  # points between entries
+from hazclust.frames.printing import without_controls
+
+_HANDLE, _HANDLE_GAP, _COLUMN_GAP, _BORDER = 1.7, 0.5, 1.1, 0.2  # in units of the font's size
 _SHORTEST_LINE = 10  # characters
+_SAFETY = 0.96  # text on a screen can be a little wider than it measures
 
 
-class _Lines(VPacker):
-    """Entries that flow from left to right, as words do."""
+def text_width(text: str, size: float, weight: Any = "normal") -> float:
+    """Return the width in points of the longest line, with a little to spare."""
+    font, measure = (
+        FontProperties(size=size, weight=weight),
+        text_to_path.get_text_width_height_descent,
+    )
+    return float(max(measure(f"{line}i", font, False)[0] for line in text.split("\n")))
 
-    def __init__(self, entries: list[Any], ax: Axes, beyond: float):
-        super().__init__(pad=0, sep=2, align="left", children=list(entries))
-        self._entries, self._ax, self._beyond = entries, ax, beyond
-        self._words = [entry.findobj(Text)[-1].get_text() for entry in entries]
 
-    def get_bbox(self, renderer: RendererBase) -> Bbox:
-        gap = cast(float, renderer.points_to_pixels(_GAP))
-        lines: list[list[Any]] = []
-        left, room = 0.0, self._ax.bbox.width + self._beyond * gap / _GAP
-        for entry, words in zip(self._entries, self._words, strict=True):
-            _fold(entry, words, room - gap / 2, renderer)
-            width = entry.get_bbox(renderer).width + gap
-            if width > left:
-                lines.append([])
-                left = room
-            lines[-1].append(entry)
-            left -= width
-        self.get_children()[:] = [HPacker(0, _GAP, children=line) for line in lines]
-        if lift := self._taken(renderer):
-            self.get_children().append(DrawingArea(0, lift * _GAP / gap))
-        for line in self.get_children():
-            line.set_figure(self._ax.figure)
-        return super().get_bbox(renderer)
+def legend_above(
+    ax: Axes,
+    handles: Sequence[Artist] | None = None,
+    size: float | str = "small",
+    beyond: float = 0,
+    *,
+    title: str = "",
+    markerscale: float = 1,
+) -> None:
+    """Put the legend where it hides nothing. It may run `beyond` the axes by so many points."""
+    handles = handles or ax.get_legend_handles_labels()[0]
+    _shrink_into_figure(ax)
+    size = FontProperties(size=size).get_size_in_points()
+    room = _SAFETY * (_final_width(ax) + beyond) - 4 * _BORDER * size
+    handle = (_HANDLE + _HANDLE_GAP) * size
+    labels = [_wrapped(str(each.get_label()), room - handle, size) for each in handles]
+    widths = [handle + text_width(label, size) for label in labels]
+    legend = ax.legend(
+        handles,
+        [" "] * len(handles),  # matplotlib would drop a label that starts with an underscore
+        ncols=_n_columns(widths, room, _COLUMN_GAP * size),
+        title=_wrapped(title, room, size),
+        frameon=False,
+        loc="lower left",
+        bbox_to_anchor=(0, 1),
+        alignment="left",
+        fontsize=size,
+        title_fontsize=size,
+        markerscale=markerscale,
+        handlelength=_HANDLE,
+        handletextpad=_HANDLE_GAP,
+        columnspacing=_COLUMN_GAP,
+        borderaxespad=_BORDER,
+        borderpad=_BORDER,
+        labelspacing=0.25,
+    )
+    for text, label in zip(legend.get_texts(), labels, strict=True):
+        text.set(text=label, parse_math=False)
+    legend.get_title().set_parse_math(False)
+    ax.add_artist(_AboveTitle(ax, legend))
+    _shrink_into_figure(ax)
 
-    def _taken(self, renderer: RendererBase) -> float:
-        """Return the height of any title or second axis, which the legend must stand above."""
+
+def _final_width(ax: Axes) -> float:
+    """Estimate the width of the axes in points, once any layout engine has placed them."""
+    figure: Any = ax.figure
+    width, place = ax.bbox.width, ax.get_subplotspec()
+    if place is not None and figure.figure.get_layout_engine() is not None:
+        # The engine gives the axes their share of the figure, less what their labels take.
+        margins = figure.subplotpars
+        share = place.get_position(figure).width / (margins.right - margins.left)
+        width += share * figure.bbox.width - cast(Bbox, ax.get_tightbbox()).width - figure.dpi / 10
+    return float(width * 72 / figure.dpi)
+
+
+def _wrapped(label: str, room: float, size: float) -> str:
+    """Break a label that is wider than `room` into lines."""
+    text = label = without_controls(label)
+    for length in range(len(label) - 1, _SHORTEST_LINE, -2):
+        if text_width(text, size) <= room:
+            break
+        text = textwrap.fill(label, length, break_long_words=False)
+    return text
+
+
+def _n_columns(widths: Sequence[float], room: float, gap: float) -> int:
+    """Return the number of columns that fits these entries into the fewest rows."""
+    for n_rows in range(1, len(widths)):
+        columns = np.array_split(widths, -(-len(widths) // n_rows))
+        if sum(column.max() + gap for column in columns) - gap <= room:
+            return len(columns)
+    return 1
+
+
+class _AboveTitle(Artist):
+    """It draws nothing, but lifts the legend over a top axis, or a title that is set later."""
+
+    def __init__(self, ax: Axes, legend: Legend):
+        super().__init__()
+        self._ax, self._legend, self._inches = ax, legend, 0.0
+        self.set_clip_on(False)  # or a layout engine would not ask for its size
+
+    def get_tightbbox(self, renderer: Any = None) -> None:
+        self.draw(renderer)
+
+    def draw(self, renderer: Any) -> None:
         ax = self._ax
+        figure: Any = ax.figure
         titles = {ax.get_title(side) for side in ("left", "center", "right")} - {""}
         above = [x for x in ax.get_children() if isinstance(x, Text) and x.get_text() in titles]
         boxes = [artist.get_tightbbox(renderer) for artist in (*above, *ax.child_axes)]
-        return max([0.0, *(box.y1 - ax.bbox.y1 for box in boxes if box is not None)])
+        inches = max([0.0, *(box.y1 - ax.bbox.y1 for box in boxes if box)]) / figure.dpi
+        if inches != self._inches:  # otherwise a legend that the user has moved stays there
+            self._inches = inches
+            self._legend.set_bbox_to_anchor((0, 1), offset_copy(ax.transAxes, figure, y=inches))
 
 
-def _fold(entry: Any, words: str, room: float, renderer: RendererBase) -> None:
-    """Break the label of an entry that is too long for a line of its own."""
-    text = entry.findobj(Text)[-1]
-    text.set_text(words)
-    for length in range(len(words) - 1, _SHORTEST_LINE, -2):
-        if entry.get_bbox(renderer).width <= room:
-            break
-        text.set_text(textwrap.fill(words, length, break_long_words=False))
-
-
-def wrap(legend: Legend, ax: Axes, beyond: float = 0) -> None:
-    """Let a legend of one column flow over its axes' width, and `beyond` it by so many points."""
-    columns = legend.get_children()[0].get_children()[-1].get_children()
-    if columns:
-        columns[:] = [_Lines(columns[0].get_children(), ax, beyond)]
-        columns[0].set_figure(ax.figure)
-
-
-def make_room(ax: Axes) -> None:
+def _shrink_into_figure(ax: Axes) -> None:
     """Shrink axes whose legend or labels leave the figure, where no layout engine will."""
     figure: Any = ax.figure.figure
     if figure.get_layout_engine() is not None or ax.figure is not figure:
         return
-    for _ in range(2):  # narrower axes may give the legend another line
-        whole, box = cast(Bbox, ax.get_tightbbox()), ax.get_position()
-        x0, y0, x1, y1 = whole.transformed(figure.transFigure.inverted()).padded(0.005).extents
-        left, bottom = box.x0 - min(x0, 0), box.y0 - min(y0, 0)
-        right, top = box.x1 - max(x1 - 1, 0), box.y1 - max(y1 - 1, 0)
-        if left < right and bottom < top and (x0 < 0 or y0 < 0 or x1 > 1 or y1 > 1):
-            ax.set_position(Bbox.from_extents(left, bottom, right, top))
-            ax.set_in_layout(True)  # so that a later tight_layout() still moves it
+    whole, box = cast(Bbox, ax.get_tightbbox()), ax.get_position()
+    x0, y0, x1, y1 = whole.transformed(figure.transFigure.inverted()).padded(0.005).extents
+    left, bottom = box.x0 - min(x0, 0), box.y0 - min(y0, 0)
+    right, top = box.x1 - max(x1 - 1, 0), box.y1 - max(y1 - 1, 0)
+    if left < right and bottom < top and (x0 < 0 or y0 < 0 or x1 > 1 or y1 > 1):
+        ax.set_position(Bbox.from_extents(left, bottom, right, top))
+        ax.set_in_layout(True)  # so that a later tight_layout() still moves it

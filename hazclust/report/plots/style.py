@@ -5,7 +5,6 @@ from typing import Any, cast
 
 import numpy as np
 from matplotlib import colormaps
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
@@ -13,7 +12,7 @@ from matplotlib.text import Text
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from hazclust.frames.printing import without_controls
-from hazclust.report.plots.legends import make_room, wrap
+from hazclust.report.plots.legends import legend_above as legend_above
 
 INK, GREY, PALE, ACCENT = "#1a1a1a", "#777777", "#c4c4c4", "#00407a"
 MARKERS = "osD^vP*X"
@@ -77,34 +76,3 @@ def plain_log_ticks(axis: Axis) -> None:
 def width_of(ax: Axes) -> float:
     """Return the width of the axes in points, before any layout has moved them."""
     return float(ax.bbox.width * 72 / ax.figure.dpi)
-
-
-def legend_above(
-    ax: Axes,
-    handles: Sequence[Artist] | None = None,
-    size: float | str = "small",
-    beyond: float = 0,
-    **options: Any,
-) -> None:
-    """Put the legend where it hides nothing, wrapped to the axes, with its labels as plain text."""
-    handles = handles or ax.get_legend_handles_labels()[0]
-    legend = ax.legend(
-        handles,
-        [" "] * len(handles),  # matplotlib would drop a label that starts with an underscore
-        frameon=False,
-        loc="lower left",
-        bbox_to_anchor=(0, 1),
-        fontsize=size,
-        handlelength=1.7,
-        handletextpad=0.5,
-        borderaxespad=0.2,
-        borderpad=0.2,
-        alignment="left",
-        title_fontsize=size,
-        **options,
-    )
-    for text, handle in zip(legend.get_texts(), handles, strict=True):
-        text.set(text=without_controls(str(handle.get_label())), parse_math=False)
-    legend.get_title().set(text=without_controls(options.get("title") or ""), parse_math=False)
-    wrap(legend, ax, beyond)
-    make_room(ax)
