@@ -4,7 +4,6 @@ from collections.abc import Callable, Sequence
 from itertools import groupby
 from typing import NamedTuple
 
-STUB = "Characteristic"
 _COLUMNS_OF_A_MODEL = 4  # so many under one heading stay together if they can
 
 
@@ -27,11 +26,11 @@ class Grid(NamedTuple):
     body: Sequence[Line]
     foot: Sequence[Line]
     notes: Sequence[str]
-    stub: str = STUB  # the heading of the labels
+    stub: str = "Characteristic"  # the heading of the labels
 
     @property
     def names(self) -> list[str]:
-        return [STUB, *(name for _, name in self.headings)]
+        return [self.stub, *(name for _, name in self.headings)]
 
     @property
     def flat_headings(self) -> list[str]:
@@ -48,51 +47,55 @@ class Grid(NamedTuple):
         return spans
 
     @property
-    def widths(self) -> list[int]:
-        """The characters that each column needs, a level's indent included."""
+    def indented_rows(self) -> list[list[str]]:
+        """The names of the columns and then every row, with a level's label indented."""
         lines = [*self.body, *self.foot]
-        rows = [self.names, *(["  " * bool(x.level) + x.label, *x.cells] for x in lines)]
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        return [self.names, *(["  " * bool(x.level) + x.label, *x.cells] for x in lines)]
+
+    @property
+    def widths(self) -> list[int]:
+        """The characters that each column needs."""
+        widths = [max(map(len, column)) for column in zip(*self.indented_rows, strict=True)]
         for text, first, count in self.spans:
             lacking = len(text) - sum(widths[first : first + count]) - 2 * (count - 1)
             widths[first] += max(lacking, 0)
         return widths
 
-    def respelt(self, spell: Callable[[str], str]) -> "Grid":
+    def map_text(self, change: Callable[[str], str]) -> "Grid":
         """Pass all the text through a function."""
         body, foot = (
-            [Line(spell(x.variable), spell(x.level), [*map(spell, x.cells)]) for x in block]
+            [Line(change(x.variable), change(x.level), [*map(change, x.cells)]) for x in block]
             for block in (self.body, self.foot)
         )
-        headings = [(spell(over), spell(name)) for over, name in self.headings]
-        return Grid(headings, body, foot, [*map(spell, self.notes)])
+        headings = [(change(over), change(name)) for over, name in self.headings]
+        return Grid(headings, body, foot, [*map(change, self.notes)], change(self.stub))
 
     def panels(self, fits: Callable[["Grid"], bool]) -> list["Grid"]:
-        """Deal the columns of a wide table to few and even parts, each with all the labels."""
+        """Split a wide table into few parts of similar size, each with all the labels."""
         units: list[list[int]] = []
         for _, run in groupby(range(len(self.headings)), lambda j: self.headings[j][0]):
             columns = list(run)
-            is_unit = len(columns) <= _COLUMNS_OF_A_MODEL and fits(self._of(columns))
+            is_unit = len(columns) <= _COLUMNS_OF_A_MODEL and fits(self._with_columns(columns))
             units += [columns] if is_unit else [[j] for j in columns]
 
-        def dealt(most: int) -> list[list[int]]:
+        def split(most: int) -> list[list[int]]:
             parts = [units[0]]
             for unit in units[1:]:
-                if len(joined := parts[-1] + unit) <= most and fits(self._of(joined)):
+                if len(joined := parts[-1] + unit) <= most and fits(self._with_columns(joined)):
                     parts[-1] = joined
                 else:
                     parts.append(unit)
             return parts
 
-        fewest = len(dealt(len(self.headings)))
+        fewest = len(split(len(self.headings)))
         most = -(-len(self.headings) // fewest)
-        while len(parts := dealt(most)) > fewest:
+        while len(parts := split(most)) > fewest:
             most += 1
-        return [self._of(columns) for columns in parts]
+        return [self._with_columns(columns) for columns in parts]
 
-    def _of(self, columns: Sequence[int]) -> "Grid":
+    def _with_columns(self, columns: Sequence[int]) -> "Grid":
         body, foot = (
             [line._replace(cells=[line.cells[j] for j in columns]) for line in block]
             for block in (self.body, self.foot)
         )
-        return Grid([self.headings[j] for j in columns], body, foot, self.notes)
+        return Grid([self.headings[j] for j in columns], body, foot, self.notes, self.stub)

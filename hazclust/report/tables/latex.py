@@ -2,14 +2,15 @@
 
 import re
 import textwrap
+from collections.abc import Sequence
 from itertools import groupby
 from typing import NamedTuple
 
-from hazclust.report.latex_text import latex_group, latex_text
 from hazclust.report.tables.grid import Grid, Line
+from hazclust.report.tables.latex_text import latex_group, latex_text
 
 
-class _Size(NamedTuple):
+class Size(NamedTuple):
     """A size of type, with what a page of the class article holds of it."""
 
     command: str
@@ -18,9 +19,9 @@ class _Size(NamedTuple):
 
 
 _SIZES = (
-    _Size(r"\small", 35.5, 41),
-    _Size(r"\footnotesize", 38.8, 47),
-    _Size(r"\scriptsize", 42.7, 57),
+    Size(r"\small", 35.5, 41),
+    Size(r"\footnotesize", 38.8, 47),
+    Size(r"\scriptsize", 42.7, 57),
 )
 _LABEL, _GAP = 9.0, 0.55  # ems: the least for labels that wrap, and between columns
 _LONGEST_HEADING = 20  # characters on a line
@@ -29,15 +30,29 @@ _EMS = {**dict.fromkeys(" .,:;[]il", 0.3), **dict.fromkeys("()-frt", 0.39)}
 
 
 def as_latex(grid: Grid) -> str:
-    """Use the largest type that fits. Failing all, stack long intervals, then part the table."""
-    size = next((each for each in _SIZES if _fits(grid, each, _WHOLE)), _SIZES[-1])
+    """Lay the table out with its notes."""
+    size = size_for([grid])
+    notes = rf"\smallskip\noindent {latex_text(' '.join(grid.notes))}\par"
+    return in_size(size, f"{tabulars(grid, size)}\n{notes}")
+
+
+def size_for(grids: Sequence[Grid]) -> Size:
+    """Return the largest type in which all these tables fit, or else the smallest."""
+    return next((s for s in _SIZES if all(_fits(grid, s, _WHOLE) for grid in grids)), _SIZES[-1])
+
+
+def in_size(size: Size, body: str) -> str:
+    """Make a piece to input, whose settings do not affect the rest of the document."""
+    settings = r"\setlength{\tabcolsep}{2pt}\renewcommand{\arraystretch}{1.15}"
+    return latex_group(f"{size.command}{settings}\n{body}\n")
+
+
+def tabulars(grid: Grid, size: Size) -> str:
+    """Write a table without its notes. If it is too wide, stack long intervals, then split it."""
     panels = grid.panels(lambda panel: _fits(panel, size, 0))
     longest = next((n for n in range(_WHOLE, 0, -1) if all(_fits(p, size, n) for p in panels)), 0)
-    parts = [part for panel in panels for part in _tabulars(panel, size, longest)]
-    settings = r"\setlength{\tabcolsep}{2pt}\renewcommand{\arraystretch}{1.15}"
     joint = "\n" + r"\medskip\noindent\textit{Continued}\par\nopagebreak" + "\n"
-    notes = rf"\smallskip\noindent {latex_text(' '.join(grid.notes))}\par"
-    return latex_group(f"{size.command}{settings}\n{joint.join(parts)}\n{notes}\n")
+    return joint.join(page for panel in panels for page in _pages(panel, size, longest))
 
 
 def _ems(*lines: str) -> float:
@@ -61,7 +76,7 @@ def _heading(name: str) -> list[str]:
     return textwrap.wrap(name, _LONGEST_HEADING)
 
 
-def _room_for_labels(grid: Grid, size: _Size, longest: int) -> float:
+def _room_for_labels(grid: Grid, size: Size, longest: int) -> float:
     lines = [*grid.body, *grid.foot]
     widths = [
         _GAP + _ems(*_heading(name), *(p for x in lines for p in _pieces(x.cells[j], longest)))
@@ -73,7 +88,7 @@ def _room_for_labels(grid: Grid, size: _Size, longest: int) -> float:
     return size.ems - sum(widths)
 
 
-def _fits(grid: Grid, size: _Size, longest: int) -> bool:
+def _fits(grid: Grid, size: Size, longest: int) -> bool:
     needed = max(_ems(grid.names[0]), *map(_label_ems, [*grid.body, *grid.foot]))
     return _room_for_labels(grid, size, longest) >= min(needed, _LABEL)
 
@@ -100,7 +115,7 @@ def _head(grid: Grid) -> list[str]:
     return [*lines, " & ".join(names) + r" \\", r"\hline"]
 
 
-def _tabulars(grid: Grid, size: _Size, longest: int) -> list[str]:
+def _pages(grid: Grid, size: Size, longest: int) -> list[str]:
     """Write one table for each page, and break between variables where that is enough."""
     room = max(_room_for_labels(grid, size, longest), _LABEL)
 
