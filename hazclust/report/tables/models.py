@@ -8,7 +8,7 @@ import pandas as pd
 from hazclust.cohort import Cohort
 from hazclust.design.schema import Schema
 from hazclust.groups.frailty import Heterogeneity
-from hazclust.report.facts import Facts, facts_of  # noqa: F401
+from hazclust.report.facts import Facts
 
 
 class Tabulated(NamedTuple):
@@ -20,6 +20,7 @@ class Tabulated(NamedTuple):
     facts: Facts
     cohorts: Sequence[Cohort] = ()  # for the counts by level, which are means over these
     thetas: Callable[[], Sequence[Heterogeneity]] = tuple  # by level; it may be slow
+    notes: Sequence[str] = ()  # sentences that only this kind of result needs
 
     @property
     def events_recur(self) -> bool:

@@ -5,9 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from hazclust.families import frailty_named
 from hazclust.frames.printing import one_line
-from hazclust.groups.frailty import Heterogeneity, heterogeneity
 from hazclust.report import numbers
 from hazclust.report.tables.grid import Grid, Line
 from hazclust.report.tables.labels import Labels
@@ -81,8 +79,6 @@ def _foot(models: Sequence[Tabulated], labels: Labels, interval: str) -> dict[st
         if len(found := model.thetas()) <= level:
             return ""
         own = found[level]
-        if not isinstance(own, Heterogeneity):
-            own = heterogeneity(frailty_named(model.facts.frailty), own[0], own[1:])
         if as_ratio:
             figures = [numbers.fixed(value, 2) for value in own.median_hazard_ratio]
         else:
@@ -181,4 +177,4 @@ def _about(model: Tabulated, labels: Labels) -> list[str]:
         has_products = any(len(term) > 1 for term in schema.encoding.terms)
         rest = ", and each interaction with its main effects" * has_products
         sentences.append(f"each variable is fitted alone{rest}.")
-    return [sentence for sentence in sentences if sentence]
+    return [sentence for sentence in (*sentences, *model.notes) if sentence]
