@@ -13,10 +13,11 @@ from hazclust.cohort import Cohort, in_strata_with_events
 from hazclust.design.advice.periods import check_periods
 from hazclust.design.new_rows.other_rows import read_like
 from hazclust.design.schema import Schema
-from hazclust.estimation.reused_clusters import about_reused_clusters
+from hazclust.estimation.handed_out import handed_out_columns
+from hazclust.estimation.reused_clusters import about_reused_clusters, cluster_columns
 from hazclust.estimation.small_strata import about_small_strata
 from hazclust.exceptions import DataError, DataWarning, HazClustError, _warn
-from hazclust.families import Knots, baseline_named, frailty_named
+from hazclust.families import Frailty, Knots, baseline_named, frailty_named
 from hazclust.likelihood.base import Likelihood
 from hazclust.likelihood.build import build_likelihood
 from hazclust.likelihood.natural import NaturalLikelihood
@@ -36,9 +37,7 @@ class Problem:
     cohort: Cohort | None  # None once the data are removed
     schema: Schema
     specification: Specification
-    data_warnings: tuple[
-        str, ...
-    ] = ()  # about the terms under this baseline; the notes hold them too
+    data_warnings: tuple[str, ...] = ()  # to be emitted; the schema's notes hold them too
 
     @classmethod
     def of(
@@ -53,24 +52,9 @@ class Problem:
         like: Specification | None = None,
     ) -> Problem:
         """Check the user's choice of model against the data."""
-        family, law = baseline_named(baseline), frailty_named(frailty)
-        if law.n_parameters and len(schema.group_labels) < 2:
-            raise DataError(
-                "A shared frailty needs at least two groups. Name their column, as in "
-                'groups="hospital", or use frailty="none".'
-            )
-        if law.n_parameters and cohort.stratum is not None:
-            informative = cohort.group[in_strata_with_events(cohort.stratum, cohort.event)]
-            if informative.min() == informative.max():
-                raise DataError(
-                    "A shared frailty needs at least two groups, and the strata with events hold "
-                    'only one. Merge strata, or use frailty="none".'
-                )
-        if cohort.outer is not None and law.n_parameters and not law.can_nest:
-            raise HazClustError(
-                f'frailty="{law.name}" is not available for two levels of grouping. Use "gamma" or '
-                '"lognormal", or leave out the outer level.'
-            )
+        family, distribution = baseline_named(baseline), frailty_named(frailty)
+        if distribution.n_parameters:
+            _check_groups(cohort, schema, distribution)
         if not isinstance(left_truncation, bool | np.bool_):
             raise HazClustError(f"left_truncation must be True or False; got {left_truncation!r}.")
         if left_truncation and cohort.entry is None:
@@ -91,19 +75,16 @@ class Problem:
                 f"The {family.name} baseline needs no rule for ties. Leave out ties=, or use "
                 'baseline="cox".'
             )
-        law.check_events(cohort.events_by_group())
+        distribution.check_events(cohort.events_by_group())
         specification = Specification.for_cohort(
-            cohort, family, law, knots, bool(left_truncation), schema.timing, ties, like
+            cohort, family, distribution, knots, bool(left_truncation), schema.timing, ties, like
         )
-        data_warnings = tuple(_doubts_about_periods(cohort, schema, specification))
-        data_warnings += tuple(about_small_strata(cohort, schema, specification))
-        data_warnings += tuple(about_reused_clusters(cohort, schema, specification))
-        return cls(
-            cohort,
-            replace(schema, notes=schema.notes + data_warnings),
-            specification,
-            data_warnings,
+        found = (
+            *_about_periods(cohort, schema, specification),
+            *about_small_strata(cohort, schema, specification),
+            *about_reused_clusters(cluster_columns(cohort, schema, specification)),
         )
+        return cls(cohort, replace(schema, notes=schema.notes + found), specification, found)
 
     def with_data(self, data: Any) -> Problem:
         """Return the same model on other rows."""
@@ -117,8 +98,9 @@ class Problem:
         return Problem.of(cohort, schema, *families, None, own.left_truncation, own.ties, own)
 
     def emit_warnings(self) -> Problem:
-        """Warn of the doubts. That waits until now, since `of` may run in a worker."""
-        for warning in self.data_warnings:
+        """Emit the stored data warnings. `of` does not, since it may run in a worker."""
+        not_stored = about_reused_clusters(handed_out_columns(self.rows))
+        for warning in dict.fromkeys([*self.data_warnings, *not_stored]):
             _warn(warning, DataWarning)
         return self
 
@@ -141,9 +123,28 @@ class Problem:
         return NaturalLikelihood(self.rows, self.specification)
 
 
-def _doubts_about_periods(
-    cohort: Cohort, schema: Schema, specification: Specification
-) -> list[str]:
+def _check_groups(cohort: Cohort, schema: Schema, frailty: Frailty) -> None:
+    """Refuse groups that cannot carry this frailty."""
+    if schema.grouping.n_groups < 2:
+        raise DataError(
+            "A shared frailty needs at least two groups. Name their column, as in "
+            'groups="hospital", or use frailty="none".'
+        )
+    if cohort.stratum is not None:
+        informative = cohort.group[in_strata_with_events(cohort.stratum, cohort.event)]
+        if informative.min() == informative.max():
+            raise DataError(
+                "A shared frailty needs at least two groups, and the strata with events hold "
+                'only one. Merge strata, or use frailty="none".'
+            )
+    if schema.grouping.is_nested and not frailty.can_nest:
+        raise HazClustError(
+            f'frailty="{frailty.name}" is not available for two levels of grouping. Use "gamma" '
+            'or "lognormal", or leave out the outer level.'
+        )
+
+
+def _about_periods(cohort: Cohort, schema: Schema, specification: Specification) -> list[str]:
     """Check the periods among the rows that bear on the likelihood."""
     if cohort.entry is None:
         return []

@@ -1,12 +1,14 @@
-"""Knowing again the clusters, shaped by û, that this process has handed out.
+"""Recognising the clusters that this process has returned to the user, if they depend on û.
 
-A fingerprint of each cluster's outcomes serves for the same rows under any index. The index serves
+A fingerprint of each cluster's outcomes recognises the same rows under any index. The index serves
 where rows were dropped or the outcome changed, for as long as the earlier result holds its rows.
+The answer depends on what the process did before, so it may raise a warning but is never stored.
 """
 
 import weakref
 from collections import deque
-from functools import cached_property
+from collections.abc import Iterator
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -15,11 +17,16 @@ import pandas as pd
 from hazclust._typing import BoolArray, FloatArray, IntArray
 from hazclust.cohort import Cohort
 from hazclust.estimation.fit import Fit
+from hazclust.estimation.options import MAX_CLUSTERS
 
 FEWEST_ROWS = 30
 _FEWEST_WHOLE_GROUPS = 5  # fewer may by chance be those that an ordinary column marks
-_FEWEST_MATCHED = 10  # rows inside a cluster, and rows outside it, to know it by the index
+_FEWEST_MATCHED = 10  # rows inside a cluster, and rows outside it, to match it by the index
 _MOST_BY_INDEX = 5  # fits; each costs a pass over every column
+_SAMPLED_ROWS = 2000  # to count a column's levels
+
+# Rows that an earlier fit also had, with their cluster, score without û and group in that fit.
+_SharedRows = tuple[IntArray, IntArray, FloatArray, IntArray]
 
 
 class _Clusters(NamedTuple):
@@ -35,79 +42,72 @@ _HANDED_OUT: deque[_Clusters] = deque(maxlen=100)
 
 
 def remember(fit: Fit, cohort: Cohort, labels: IntArray) -> None:
-    """Keep the means to know each cluster that û has shaped."""
+    """Keep what is needed to recognise each cluster that depends on û."""
     if not (fit.options.with_frailty and fit.groups_differ) or len(labels) < FEWEST_ROWS:
         return
     if any(own is labels for each in list(_HANDED_OUT) for own in each.labels):
         return
     scores, group = _scores_without_frailty(fit, cohort), cohort.patients.group
     prints = _fingerprints(_row_marks(cohort), cohort.to_rows(labels))
-    shaped = frozenset(m for i, m in enumerate(prints) if _is_shaped(labels == i, scores, group))
-    if shaped:
+    kept = frozenset(m for i, m in enumerate(prints) if _needs_frailty(labels == i, scores, group))
+    if kept:
         held = [labels]
-        of_fit, of_rows = (
-            weakref.ref(fit, lambda _: held.clear()),
-            weakref.ref(cohort, lambda _: held.clear()),
-        )
-        _HANDED_OUT.append(_Clusters(shaped, of_fit, of_rows, held))
+        of_fit = weakref.ref(fit, lambda _: held.clear())
+        of_rows = weakref.ref(cohort, lambda _: held.clear())
+        _HANDED_OUT.append(_Clusters(kept, of_fit, of_rows, held))
 
 
-class HandedOut:
-    """The clusters handed out so far, set against the rows of a new model."""
+def handed_out_columns(cohort: Cohort) -> Iterator[str]:
+    """Yield the columns in which some level is a cluster that was handed out."""
+    earlier = list(_HANDED_OUT)
+    if not earlier or len(cohort.exit) < FEWEST_ROWS:
+        return
+    known = frozenset[int]().union(*(each.fingerprints for each in earlier))
+    marks = shared = None  # computed only if some column has few levels
+    for name, column in cohort.variables.items():
+        if column.iloc[:: max(len(column) // _SAMPLED_ROWS, 1)].nunique() > MAX_CLUSTERS:
+            continue
+        if marks is None or shared is None:
+            marks = _row_marks(cohort)
+            shared = list(islice(_shared_rows(earlier, cohort), _MOST_BY_INDEX))
+        codes = pd.factorize(column, use_na_sentinel=False)[0]
+        by_index = (_has_cluster(codes[cohort.given_rows], each) for each in shared)
+        if not known.isdisjoint(_fingerprints(marks, codes)) or any(by_index):
+            yield str(name)
 
-    def __init__(self, cohort: Cohort):
-        self._cohort, self._earlier = cohort, list(_HANDED_OUT)
-        self._known = frozenset[int]().union(*(each.fingerprints for each in self._earlier))
 
-    def __bool__(self) -> bool:
-        return bool(self._earlier)
+def _shared_rows(earlier: list[_Clusters], cohort: Cohort) -> Iterator[_SharedRows]:
+    """Match rows by their index with each earlier fit that still has its rows, latest first."""
+    for each in reversed(earlier):
+        fit, fitted, labels = each.fit(), each.cohort(), next(iter(each.labels), None)
+        if fit is None or fitted is None or labels is None:
+            continue
+        index, new_index = fitted.given_index, cohort.given_index
+        if not index.is_unique or index.nlevels != new_index.nlevels:
+            continue
+        at = index.get_indexer(new_index)
+        if len(rows := np.flatnonzero(at >= 0)) >= FEWEST_ROWS:
+            patient = fitted.patient_or_row[fitted.given_rows][at[rows]]
+            scores = _scores_without_frailty(fit, fitted)
+            yield rows, labels[patient], scores[patient], fitted.patients.group[patient]
 
-    def has_one_in(self, codes: IntArray) -> bool:
-        """Say whether any level of a column is one of the clusters."""
-        if not self._known.isdisjoint(_fingerprints(self._marks, codes)):
-            return True
-        codes = codes[self._cohort.given_rows]
-        for rows, labels, scores, group in self._by_index:
-            width = labels.max() + 1
-            cells = np.bincount(codes[rows] * width + labels, minlength=(codes.max() + 1) * width)
-            table = cells.reshape(-1, width)
-            is_match = (table == table.sum(0)) & (table == table.sum(1)[:, None])
-            is_match &= np.minimum(table, len(rows) - table) >= _FEWEST_MATCHED
-            if any(_is_shaped(labels == i, scores, group) for i in np.nonzero(is_match)[1]):
-                return True
-        return False
 
-    @cached_property
-    def _marks(self) -> FloatArray:
-        return _row_marks(self._cohort)
-
-    @cached_property
-    def _by_index(self) -> list[tuple[IntArray, IntArray, FloatArray, IntArray]]:
-        """For the last few fits, the shared rows with their cluster, score and group then."""
-        found: list[tuple[IntArray, IntArray, FloatArray, IntArray]] = []
-        for each in reversed(self._earlier):
-            fit, cohort, labels = each.fit(), each.cohort(), next(iter(each.labels), None)
-            if fit is None or cohort is None or labels is None:
-                continue
-            index, own_index = cohort.given_index, self._cohort.given_index
-            if not index.is_unique or index.nlevels != own_index.nlevels:
-                continue
-            at = index.get_indexer(own_index)
-            rows = np.flatnonzero(at >= 0)
-            if len(rows) >= FEWEST_ROWS:
-                scores = _scores_without_frailty(fit, cohort)
-                then = cohort.patient_or_row[cohort.given_rows][at[rows]]
-                found.append((rows, labels[then], scores[then], cohort.patients.group[then]))
-            if len(found) == _MOST_BY_INDEX:
-                break
-        return found
+def _has_cluster(codes: IntArray, shared: _SharedRows) -> bool:
+    """Say whether, among the shared rows, a level of the column is exactly one of the clusters."""
+    rows, labels, scores, group = shared
+    width = labels.max() + 1
+    cells = np.bincount(codes[rows] * width + labels, minlength=(codes.max() + 1) * width)
+    table = cells.reshape(-1, width)
+    is_match = (table == table.sum(0)) & (table == table.sum(1)[:, None])
+    is_match &= np.minimum(table, len(rows) - table) >= _FEWEST_MATCHED
+    return any(_needs_frailty(labels == i, scores, group) for i in np.nonzero(is_match)[1])
 
 
 def _scores_without_frailty(fit: Fit, cohort: Cohort) -> FloatArray:
     return fit.clustered_scores(cohort.patients, np.zeros(len(fit.group_sizes)))
 
 
-def _is_shaped(inside: BoolArray, scores: FloatArray, group: IntArray) -> bool:
+def _needs_frailty(inside: BoolArray, scores: FloatArray, group: IntArray) -> bool:
     """Say whether it takes û to pick these patients out."""
     own, sizes = scores[inside], np.bincount(group)
     if not len(own) or not ((scores >= own.min()) & (scores <= own.max()) & ~inside).any():

@@ -1,14 +1,12 @@
-"""Noticing clusters that come back as strata or as a covariate.
+"""Detecting risk clusters that are used again, as strata or as a covariate.
 
-A cluster of the risk score holds û, and so the outcomes. Such a column is known in two ways,
-neither of which depends on its name, its labels or the order of the rows:
-
-- as one of the clusters that this process has `handed_out`;
-- by the data: its levels are bands of the risk score of the model without it, and are not bands
-  of that score without û. That takes a fit, so a quick screen comes first.
+A cluster of the risk score depends on û, and so on the outcomes. Such a column is recognised here
+from the data alone, whatever its name, its labels or the order of the rows: its levels are
+intervals of the risk score of the model without it, but not of that score without û. Finding that
+takes a fit, so a quick screen comes first. handed_out.py recognises more, within one process.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import compress
 
@@ -19,9 +17,8 @@ from hazclust._typing import BoolArray, FloatArray, IntArray
 from hazclust.cohort import Cohort
 from hazclust.design.fitted_terms import FittedTerm, fitted_terms
 from hazclust.design.schema import Schema
-from hazclust.estimation.handed_out import FEWEST_ROWS, HandedOut
+from hazclust.estimation.handed_out import FEWEST_ROWS
 from hazclust.estimation.maximum import find_maximum
-from hazclust.estimation.options import MAX_CLUSTERS
 from hazclust.exceptions import HazClustError
 from hazclust.families import frailty_named
 from hazclust.likelihood.build import build_likelihood
@@ -31,30 +28,25 @@ _SCREENED_ROWS = 2000
 _SCREENED_LEVELS = 12  # more are seldom clusters, and would slow every model with an age in years
 
 
-def about_reused_clusters(
-    cohort: Cohort, schema: Schema, specification: Specification
-) -> Iterator[str]:
-    """Name the columns that are clusters of a risk score with û."""
+def cluster_columns(cohort: Cohort, schema: Schema, specification: Specification) -> Iterator[str]:
+    """Yield the columns that the data show to be clusters of a risk score with û."""
     if len(cohort.exit) < FEWEST_ROWS:
         return
-    known, screen, found = HandedOut(cohort), _Screen(cohort), []
-    terms = fitted_terms(schema)
+    screen, terms = _Screen(cohort), fitted_terms(schema)
     for name, column in cohort.variables.items():
         sampled, levels = pd.factorize(column.iloc[screen.rows])
-        if len(levels) > MAX_CLUSTERS:
-            continue
         others = _columns_without(str(name), terms, len(schema.names))
-        is_suspect = len(levels) <= _SCREENED_LEVELS and screen.suspects(sampled, others)
-        if not (known or is_suspect):
-            continue
-        codes = pd.factorize(column, use_na_sentinel=False)[0]
-        if (known and known.has_one_in(codes)) or (
-            is_suspect and _are_bands_of_risk(codes, cohort, specification, others)
-        ):
-            found.append(str(name))
-    if found:
+        if len(levels) <= _SCREENED_LEVELS and screen.suspects(sampled, others):
+            codes = pd.factorize(column, use_na_sentinel=False)[0]
+            if _are_intervals_of_risk(codes, cohort, specification, others):
+                yield str(name)
+
+
+def about_reused_clusters(columns: Iterable[str]) -> Iterator[str]:
+    """Yield the warning for these columns, if there are any."""
+    if listed := ", ".join(columns):
         yield (
-            f"The risk clusters of an earlier fit seem to be in {', '.join(found)}. They hold the "
+            f"The risk clusters of an earlier fit seem to be in {listed}. They hold the "
             "outcomes, through the groups' frailties, so as strata or a covariate they bias the "
             "coefficients and theta, and make tests reject falsely. Use "
             'fit(cluster_on="patient"), and then fit_cluster_baselines().'
@@ -127,19 +119,17 @@ def _discordance(ranks: IntArray, scores: FloatArray, group: IntArray) -> float:
     return float(wrong / max(wrong + right, 1))
 
 
-def _are_bands_of_risk(
+def _are_intervals_of_risk(
     codes: IntArray, cohort: Cohort, specification: Specification, others: BoolArray
 ) -> bool:
-    """Fit the model without the column, and see whether its levels need û to be bands."""
+    """Fit the model without the column, and see whether its levels are intervals only with û."""
     design = np.asfortranarray(cohort.design[:, others])
     without = replace(cohort, design=design, stratum=None if others.all() else cohort.stratum)
-    law = specification.frailty if specification.has_frailty else frailty_named("gamma")
+    frailty = specification.frailty if specification.has_frailty else frailty_named("gamma")
     timing = tuple(compress(specification.timing, others))
-    family = specification.family
+    family, timing, ties = specification.family, timing if any(timing) else (), specification.ties
     try:
-        simpler = Specification.for_cohort(
-            without, family, law, None, False, timing if any(timing) else (), specification.ties
-        )
+        simpler = Specification.for_cohort(without, family, frailty, timing=timing, ties=ties)
         likelihood = build_likelihood(without, simpler)
         at = find_maximum(likelihood, None, 30).newton.at
     except (HazClustError, np.linalg.LinAlgError):

@@ -1,4 +1,5 @@
 import gc
+import pickle
 import warnings
 import weakref
 
@@ -106,3 +107,23 @@ def test_a_covariate_that_makes_the_clusters_is_no_alarm(cohort):
     clusters = model_of(data).fit(2).clusters
     assert (clusters == 1 + (data["gender"] == "male")).all()
     assert not model_of(data)._problem.data_warnings
+
+
+@pytest.mark.parametrize(
+    ("formula", "is_shown_by_the_data"),
+    [(f"{FORMULA} + band", True), ("Surv(time, status) ~ band", False)],
+)
+def test_what_is_stored_does_not_depend_on_earlier_fits(
+    cohort, result, formula, is_shown_by_the_data
+):
+    data = cohort.assign(band=result.clusters)
+    with is_warned() as caught:
+        after_the_fit = model_of(data, formula)
+    assert len(caught) == 1
+    handed_out._HANDED_OUT.clear()
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        in_a_new_process = model_of(data, formula)
+    assert len(caught) == is_shown_by_the_data
+    assert pickle.dumps(after_the_fit) == pickle.dumps(in_a_new_process)
+    assert ("earlier fit" in " ".join(after_the_fit._problem.schema.notes)) == is_shown_by_the_data
