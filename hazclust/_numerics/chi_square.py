@@ -8,7 +8,7 @@ from hazclust._typing import FloatArray
 
 
 class QuadraticForm(NamedTuple):
-    """v' V⁻ v, the rank of V, and how far v reaches into the directions that V lacks."""
+    """v' V⁻ v, the rank of V, and the largest part of v in the null space of V."""
 
     statistic: float
     df: int

@@ -49,7 +49,7 @@ def maximise(
     maxiter: int,
     give_up: Callable[[P], bool] | None = None,
 ) -> NewtonResult[P]:
-    """Climb from `start`, along the columns of `directions` only."""
+    """Maximise from `start`, along the columns of `directions` only."""
     if not start.is_finite:
         return NewtonResult(start, False, np.zeros(len(start.working)), 0)
     at, radius, was_close, iterations = start, _FIRST_RADIUS, False, 0

@@ -12,13 +12,13 @@ def mean_and_sd(values: FloatArray, weights: FloatArray) -> tuple[float, float]:
     return mean, float(np.sqrt(spread * size / (size - 1))) if size > 1 else np.nan
 
 
-def quantiles(values: FloatArray, weights: FloatArray, levels: list[float]) -> list[float]:
+def quantiles(values: FloatArray, weights: FloatArray, shares: list[float]) -> list[float]:
     """Average the sorted values over a window of one effective patient, as R's type 7 does."""
-    if not np.ptp(weights):  # which spares a sum whose rounding could show in a table
-        return np.quantile(values, levels).tolist()
+    if not np.ptp(weights):  # which avoids a sum whose rounding could show in a table
+        return np.quantile(values, shares).tolist()
     order, size = np.argsort(values), effective_size(weights)
     places = size * np.r_[0, np.cumsum(weights[order])] / weights.sum()
-    return [float(np.diff(np.clip(places - q * (size - 1), 0, 1)) @ values[order]) for q in levels]
+    return [float(np.diff(np.clip(places - q * (size - 1), 0, 1)) @ values[order]) for q in shares]
 
 
 def effective_size(weights: FloatArray) -> float:

@@ -20,7 +20,7 @@ def stratified_by_cluster(
     fit: Fit, cohort: Cohort, labels: IntArray
 ) -> tuple[Cohort, Specification]:
     """Return the rows and the model, or say why these clusters cannot have baselines."""
-    specification, count = fit.specification, len(fit.require_clusters().sizes)
+    specification, count = fit.specification, len(fit.cluster_summary.sizes)
     if fit.options.with_frailty and specification.has_frailty:
         raise HazClustError(
             "These clusters hold each group's estimated frailty, and so the outcomes. A baseline "
@@ -36,7 +36,7 @@ def stratified_by_cluster(
         raise HazClustError("There is only one cluster. Fit with n_clusters of 2 or more.")
     if not fit.found_maximum:
         raise HazClustError("This fit has no maximum, so its clusters mean little. See its notes.")
-    if len(empty := np.flatnonzero(fit.require_clusters().events == 0) + 1):
+    if len(empty := np.flatnonzero(fit.cluster_summary.events == 0) + 1):
         raise DataError(
             f"Cluster {empty[0]} has no events, so its baseline cannot be estimated. Fit fewer "
             "clusters."
@@ -65,14 +65,14 @@ def _check_pieces(knots: tuple[float, ...], cohort: Cohort, stratum: IntArray) -
 
 
 def _check_identified(fit: Fit, cohort: Cohort, stratum: IntArray) -> None:
-    # The columns of a tvc() term are copies of one another; the first stands for them.
+    # The columns of a tvc() term are all equal; the first stands for them.
     timing = fit.specification.timing or (None,) * fit.specification.n_coefficients
     first = [j for j, when in enumerate(timing) if when is None or (when != "log" and not when[0])]
     try:
         check_rank(cohort.design[:, first], [fit.names[j] for j in first], stratum)
     except DataError as error:
         raise DataError(
-            "The covariates spell out the clusters, so their effects cannot be told from the "
-            "clusters' baselines. Fit another number of clusters, or give that covariate as "
-            f"strata= instead. With the clusters as strata: {error}"
+            "The covariates are collinear with cluster membership, so their effects cannot be "
+            "separated from the clusters' baselines. Fit another number of clusters, or give that "
+            f"covariate as strata= instead. With the clusters as strata: {error}"
         ) from None

@@ -95,7 +95,7 @@ def find_clusters(
 
     by_count: dict[int, float] = {}
 
-    def judged(n_clusters: int) -> tuple[tuple[bool, float], Alternation, FloatArray]:
+    def scored(n_clusters: int) -> tuple[tuple[bool, float], Alternation, FloatArray]:
         run = run_with(n_clusters)
         silhouettes = silhouette_totals(run.risks, run.clustering.labels, run.order)
         mean = float(silhouettes.sum()) / len(run.risks)
@@ -103,7 +103,7 @@ def find_clusters(
         return (not run.unmet, np.nan_to_num(mean, nan=-2)), run, silhouettes
 
     # One at a time, so that only the best run so far is held.
-    _, best, silhouettes = max(map(judged, counts), key=itemgetter(0))
+    _, best, silhouettes = max(map(scored, counts), key=itemgetter(0))
     return best, _summarise(best, silhouettes, likelihood.cohort, by_count)
 
 
@@ -125,28 +125,28 @@ def cluster_risks(risks: FloatArray, like: ClusterSummary, options: Options) -> 
 
 def _possible_settings(ranking: Ranking, options: Options) -> tuple[Sequence[int], int]:
     """Return the numbers of clusters to try, and k. The solver says how small a cluster may be."""
-    n, tie_sizes, solver = ranking.n_patients, ranking.sizes, SOLVERS[options.solver]
+    n, per_score, solver = ranking.n_patients, ranking.sizes, SOLVERS[options.solver]
     wanted = AUTO_CLUSTERS if isinstance(options.n_clusters, str) else (options.n_clusters,)
     k = options.n_neighbors
     if k is None:
         k = max(min(DEFAULT_NEIGHBORS, n // 10), 1)
-        needed = max(most_intervals(tie_sizes, 3, wanted[0]), 1)
-        while k > 1 and most_intervals(tie_sizes, solver.smallest_cluster(n, k), needed) < needed:
+        needed = max(most_intervals(per_score, 3, wanted[0]), 1)
+        while k > 1 and most_intervals(per_score, solver.smallest_cluster(n, k), needed) < needed:
             k -= 1
     options.check_graph_size(n, k)
     smallest = solver.smallest_cluster(n, k) if n >= k + 2 else k + 2  # a row of S must fit
-    most = most_intervals(tie_sizes, smallest, wanted[-1])
+    most = most_intervals(per_score, smallest, wanted[-1])
     if most >= wanted[0] or (most and options.n_clusters == "auto"):
         fewest = min(solver.fewest_clusters(ranking), most) if len(wanted) > 1 else 1
         return [count for count in wanted if fewest <= count <= most] or [1], k
 
-    if len(tie_sizes) < wanted[0] and most:
-        cause = f"The patients have only {len(tie_sizes)} distinct risk scores"
+    if len(per_score) < wanted[0] and most:
+        cause = f"The patients have only {len(per_score)} distinct risk scores"
         cause += " without the frailty" * (not options.with_frailty)
         remedy = "add a covariate"
     else:
         cause = f"With n_neighbors={k} each cluster needs {smallest} of the {n:,} patients"
-        cause += ", and patients of equal risk stay together" * (len(tie_sizes) < n)
+        cause += ", and patients of equal risk stay together" * (len(per_score) < n)
         remedy = "lower n_neighbors"
     fewer = f"Ask for n_clusters={most} or fewer, " if most else ""
     raise DataError(

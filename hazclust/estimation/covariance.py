@@ -37,7 +37,7 @@ def check_sandwich_size(cohort: Cohort, specification: Specification) -> None:
 
 
 def sandwich_likelihoods(likelihood: Likelihood) -> list[Likelihood]:
-    """Return the likelihood by the sandwich's units: the top groups, or else the patients.
+    """Return the likelihood grouped by the sandwich's units: outer groups, groups or patients.
 
     Where patients are in several groups, it also comes by patient, and by patient within group.
     """
@@ -51,19 +51,17 @@ def sandwich_likelihoods(likelihood: Likelihood) -> list[Likelihood]:
         return [by(cohort.patient_or_row)]
     if cohort.person is None:
         return [likelihood]
-    both = np.unique(
-        cohort.person * len(cohort.exit) + cohort.independent_unit, return_inverse=True
-    )[1]
-    return [likelihood, by(cohort.person), by(both)]
+    pairs = cohort.person * len(cohort.exit) + cohort.independent_unit
+    return [likelihood, by(cohort.person), by(np.unique(pairs, return_inverse=True)[1])]
 
 
 def count_sandwich_units(units: Sequence[Likelihood]) -> int:
-    """Return the fewest `independent_units`. Those wholly in strata without events do not count."""
+    """Return the smallest number of units, not counting those in strata without events."""
     return min(int(each.cohort.informative_units.sum()) for each in units)
 
 
 def sandwich(units: Sequence[Likelihood], working: FloatArray, bread: FloatArray) -> FloatArray:
-    """Return the sandwich over the `independent_units`, with Stata's factor G/(G − 1)."""
+    """Return the sandwich over the `sandwich_likelihoods`, with Stata's factor G/(G − 1)."""
     parts = []
     for likelihood in units:
         scores = likelihood.by_group(working).scores[likelihood.cohort.informative_units]

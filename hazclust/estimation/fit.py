@@ -1,5 +1,7 @@
 """The record of a fit, from which all results are read."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal, NamedTuple
@@ -8,13 +10,13 @@ import numpy as np
 from scipy import linalg
 
 from hazclust._numerics.intervals import critical
+from hazclust._numerics.weighted_statistics import effective_size
 from hazclust._typing import BoolArray, FloatArray, IntArray
 from hazclust.cohort import Cohort, Grouping, NewRows
 from hazclust.estimation.clusters import ClusterSummary
 from hazclust.estimation.loop import Iteration
 from hazclust.estimation.notes import Note
 from hazclust.estimation.options import Options
-from hazclust.estimation.weighting import Weighting
 from hazclust.exceptions import HazClustError
 from hazclust.graph.clustering import Clustering
 from hazclust.likelihood.base import GroupSummary, distributions_at
@@ -58,10 +60,25 @@ class Uncertainty(NamedTuple):
 
 
 class Peers(NamedTuple):
-    """What the covariates and strata do to a comparison of the groups of one level."""
+    """How the covariates and strata limit a comparison of the groups of one level."""
 
-    is_alone: BoolArray  # the group has a level of its own, so its ratio is 1 by construction
+    is_alone: BoolArray  # the group has a category to itself, so its ratio is 1 by construction
     traits: tuple[str, ...]  # the terms that describe groups, and not patients
+
+
+@dataclass(frozen=True)
+class Weighting:
+    """The counts to report of a weighted fit, whose `GroupSummary` holds weighted ones."""
+
+    events: IntArray  # by group
+    effective_patients: float
+
+    @classmethod
+    def of(cls, cohort: Cohort) -> Weighting | None:
+        if cohort.weight is None:
+            return None
+        events = np.bincount(cohort.group[cohort.event], minlength=cohort.group.max() + 1)
+        return cls(events, effective_size(cohort.patients.weight_or_one))
 
 
 @dataclass(frozen=True)
@@ -91,6 +108,7 @@ class Fit:
     n_recurrent: int = 0  # patients with several events and no frailty of their own
     n_shared: int = 0  # patients who are in several groups
     peers: tuple[Peers, ...] = ()  # by level from the inner one; kept only when the rows go
+    infinite: tuple[int, ...] | None = None  # coefficients with no finite estimate; kept likewise
 
     def lacks(self, need: Need) -> bool:
         """Say whether this fit is without something that a method needs."""
@@ -139,8 +157,8 @@ class Fit:
         return self.frailty_posterior_at(self.specification.with_log_theta(self.working, -np.inf))
 
     def frailty_posterior_at(self, working: FloatArray) -> FrailtyPosterior:
-        """Return the laws of the groups' frailties, given their d and s, at these variances."""
-        n_new = 1 if self.outer is None else self.grouping.n_independent_units + 1
+        """Return the frailties' posterior, given the groups' d and s, at these variances."""
+        n_new = len(self.grouping.new_within) + 1
         d = np.pad(self.groups.events, (0, n_new))
         s = np.pad(self.groups.expected, (0, n_new))
         gradient = np.pad(self.uncertainty.expected_gradient, ((0, 1), (0, n_new)))
@@ -150,9 +168,8 @@ class Fit:
             return IndependentPosterior(
                 distributions.inner, distributions.theta, position, d, s, gradient
             )
-        return NestedPosterior(
-            distributions, position, d, s, gradient, np.r_[self.outer, np.arange(n_new)]
-        )
+        outer = np.r_[self.outer, np.arange(n_new)]
+        return NestedPosterior(distributions, position, d, s, gradient, outer)
 
     @cached_property
     def log_frailties(self) -> tuple[FloatArray, FloatArray]:
@@ -160,10 +177,8 @@ class Fit:
         value, gradient = self.groups.log_frailty, self.uncertainty.log_frailty_gradient
         if self.outer is None:
             return value, gradient
-        new = self.frailty_posterior.moments(
-            len(value) + np.arange(self.grouping.n_independent_units),
-            np.zeros(self.grouping.n_independent_units),
-        )
+        codes = self.grouping.new_within
+        new = self.frailty_posterior.moments(codes, np.zeros(len(codes)))
         return np.r_[value, new.log_mean], np.hstack([gradient, new.mean_gradient()[:-1]])
 
     @property
@@ -200,7 +215,7 @@ class Fit:
     def loglike_at_zero(self, level: int) -> float:
         """Return the maximum with this level's θ at zero; NaN if it or the fit's was not found."""
         found = self.loglikes_at_zero or (self.loglike_without_frailty,)
-        return found[level] if self.found_maximum and self.weighting is None else np.nan
+        return found[level] if self.found_maximum and not self.lacks("likelihood") else np.nan
 
     def is_known(self, rows: NewRows) -> BoolArray:
         """Mark the rows that are in a group of the fit."""
@@ -239,8 +254,9 @@ class Fit:
     def bic(self) -> float:
         return self._criterion(float(np.log(self.n_patients)))
 
-    def _criterion(self, price: float) -> float:
-        return np.nan if self.weighting else price * len(self.names) - 2 * self.loglike
+    def _criterion(self, per_parameter: float) -> float:
+        value = per_parameter * len(self.names) - 2 * self.loglike
+        return np.nan if self.lacks("likelihood") else value
 
     def clustered_scores(self, rows: Cohort | NewRows, log_frailty: FloatArray) -> FloatArray:
         """Return the score on which clusters are made: η, less log û if they are of patients."""

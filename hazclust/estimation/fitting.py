@@ -12,7 +12,7 @@ from hazclust._numerics.threads import one_thread
 from hazclust._typing import FloatArray
 from hazclust.cohort import Cohort
 from hazclust.design.advice.dependence import count_recurrent, count_shared
-from hazclust.estimation import notes as notes
+from hazclust.estimation import notes
 from hazclust.estimation.cluster_notes import about_clusters
 from hazclust.estimation.clusters import FirstSteps, find_clusters
 from hazclust.estimation.covariance import (
@@ -23,16 +23,15 @@ from hazclust.estimation.covariance import (
     sandwich,
     sandwich_likelihoods,
 )
-from hazclust.estimation.fit import Assignment, Fit
+from hazclust.estimation.fit import Assignment, Fit, Weighting
 from hazclust.estimation.loop import Iteration
 from hazclust.estimation.maximum import Maximum, find_maximum
 from hazclust.estimation.options import Options
-from hazclust.estimation.weighting import Weighting
 from hazclust.exceptions import DataError, DataWarning
 from hazclust.likelihood.base import Likelihood
 from hazclust.likelihood.build import build_likelihood
 from hazclust.likelihood.cox.likelihood import CoxLikelihood
-from hazclust.likelihood.cox.step_baseline import fitted_steps
+from hazclust.likelihood.cox.step_baseline import StepBaseline, fitted_steps
 from hazclust.likelihood.parameters import Specification
 
 
@@ -51,8 +50,9 @@ def fit_model(
     Fits that differ only in their penalty can share work through one `first_steps`.
     """
     specification, unpenalised = likelihood.specification, maximum.newton.at
-    units = sandwich_likelihoods(likelihood) if options.cov_type == "robust" else [likelihood]
-    if options.cov_type == "robust" and count_sandwich_units(units) < 2:
+    is_robust = options.cov_type == "robust"
+    units = sandwich_likelihoods(likelihood) if is_robust else [likelihood]
+    if is_robust and (n_units := count_sandwich_units(units)) < 2:
         raise DataError(
             "Robust standard errors compare groups, or patients if there are none, and only one "
             "bears on the coefficients. Leave out groups= or check id=. Without weights, "
@@ -69,7 +69,7 @@ def fit_model(
     if options.penalty == 0:
         assignment = Assignment(likelihood.risk_scores(at), None)
     else:
-        # Without a maximum to start from, more rounds would only repeat the failure slowly.
+        # Without a maximum to start from, more iterations would only repeat the failure slowly.
         rounds = options if found_maximum else replace(options, maxiter=1)
         run, clusters = find_clusters(
             likelihood, unpenalised, rounds, similarity0, disp, first_steps
@@ -89,24 +89,17 @@ def fit_model(
             else:
                 covariance, covariance_at = own, at
 
-    bread, steps, weighting = None, None, Weighting.of(likelihood.cohort)
+    bread, weighting = None, Weighting.of(likelihood.cohort)
     if covariance is None:
         covariance = np.full_like(at.hessian, np.nan)
-    elif options.cov_type == "robust":
+    elif is_robust:
         bread, covariance = covariance, sandwich(units, covariance_at.working, covariance)
-        findings += notes.about_sandwich(
-            count_sandwich_units(units), len(names), weighting is not None
-        )
+        findings += notes.about_sandwich(n_units, len(names), weighting is not None)
     if found_maximum:
         findings += notes.about_frailty_level(likelihood, at)
         findings += notes.about_log_time(likelihood, at)
         findings += notes.about_truncation(likelihood, at)
         findings += notes.about_scale(specification, specification.to_link(at.working)[0], names)
-    if by_units := [each for each in units if isinstance(each, CoxLikelihood)]:
-        found = [fitted_steps(each, at.working, covariance, bread) for each in by_units]
-        steps = found[0] if units[0] is likelihood else found[0].as_one_group()
-        if bread is not None:
-            steps = replace(steps, covariance=combined([each.covariance for each in found]))
 
     fit = Fit(
         specification,
@@ -125,7 +118,7 @@ def fit_model(
         clusters,
         history,
         tuple(findings),
-        steps,
+        _step_baseline(likelihood, units, at.working, covariance, bread),
         weighting,
         likelihood.outer,
         maximum.loglikes_at_zero,
@@ -133,6 +126,22 @@ def fit_model(
         count_shared(likelihood.cohort),
     )
     return fit, assignment
+
+
+def _step_baseline(
+    likelihood: Likelihood,
+    units: Sequence[Likelihood],
+    working: FloatArray,
+    covariance: FloatArray,
+    bread: FloatArray | None,
+) -> StepBaseline | None:
+    """Return the Cox baseline, if there is one, with errors over the same units as the fit's."""
+    cox = [each for each in units if isinstance(each, CoxLikelihood)]
+    if not cox:
+        return None
+    found = [fitted_steps(each, working, covariance, bread) for each in cox]
+    steps = found[0] if units[0] is likelihood else found[0].as_one_group()
+    return replace(steps, covariance=combined([each.covariance for each in found]))
 
 
 def _shifts(

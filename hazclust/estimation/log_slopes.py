@@ -1,6 +1,6 @@
 """Whether a parametric baseline's shape distorts the slopes of tvc(x, "log").
 
-Such a slope sets the shape of each patient's hazard, so it takes up some of the baseline's misfit.
+Such a slope sets the shape of each patient's hazard, so it absorbs some of the baseline's misfit.
 One Newton step on the partial likelihood shows how much. The step holds the frailties fixed, and
 takes log t as constant in each of a few windows, so its cost does not grow with the event times.
 """
@@ -45,9 +45,7 @@ def _partial_derivatives(likelihood: Likelihood, at: Evaluation) -> tuple[FloatA
     offset = at.groups.log_frailty[cohort.group]
     offset = offset if cohort.offset is None else offset + cohort.offset
     cohort = replace(cohort, design=cohort.design - specification.centre, offset=offset)
-    cox = Specification.for_cohort(
-        cohort, baseline_named("cox"), NoFrailty(), None, False, ties="efron"
-    )
+    cox = Specification.for_cohort(cohort, baseline_named("cox"), NoFrailty(), ties="efron")
     cox = replace(cox, centre=np.zeros(len(beta)))
     edges = np.r_[
         0,
@@ -59,9 +57,8 @@ def _partial_derivatives(likelihood: Likelihood, at: Evaluation) -> tuple[FloatA
     score, information = np.zeros(len(beta)), np.zeros((len(beta), len(beta)))
     for start, stop in pairwise(np.unique(edges)):
         if len(inside := times[(times > start) & (times <= stop)]):
-            rows = cohort.take(
-                np.flatnonzero((cohort.exit > start) & (cohort.entry_or_zero < stop))
-            )
+            at_risk = (cohort.exit > start) & (cohort.entry_or_zero < stop)
+            rows = cohort.take(np.flatnonzero(at_risk))
             middle = np.clip(np.exp(np.log(inside).mean()), inside.min(), inside.max())
             rows = replace(
                 rows,

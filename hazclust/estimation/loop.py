@@ -13,7 +13,7 @@ solver update F (step 1) and S (step 3, by (9) and (10)). The loop has converged
 - the solver has its C clusters, which for the spectral solver are the components of S;
 - the parameter step ended at a stationary point. The paper has only the first three rules.
 
-Under a heavy penalty the parameters and S can chase each other round a cycle, so a loop that has
+Under a heavy penalty the parameters and S can cycle without converging, so a loop that has
 stalled is stopped before `maxiter`.
 """
 
@@ -82,7 +82,7 @@ def alternate(
             likelihood, solver.similarity, at, options.with_frailty
         )
         newton = _parameter_step(laplacian, options, start.working)
-        before, at = at.value, newton.at.plain
+        before, at = at.value, newton.at.unpenalised
         risks, laplacian = laplacian.risks_at(at), None
         trace_weight = solver.trace_weight
         if options.compares_graphs(n):
@@ -129,12 +129,12 @@ def alternate(
 
 
 def _is_cycling(history: list[Iteration]) -> bool:
-    """Say whether ℓ and λ have only swung to and fro of late, by steps that do not shrink."""
+    """Say whether ℓ and λ have only oscillated lately, by steps that do not shrink."""
     if len(history) <= 2 * _STALL_WINDOW:
         return False
     recent = history[-2 * _STALL_WINDOW - 1 :]
     for values in ([row.loglike for row in recent], [row.trace_weight for row in recent]):
-        steps = np.nan_to_num(np.diff(values)).reshape(2, _STALL_WINDOW)  # λ is NaN where idle
+        steps = np.nan_to_num(np.diff(values)).reshape(2, _STALL_WINDOW)  # λ is NaN where unused
         travelled, gained = np.abs(steps).sum(1), np.abs(steps.sum(1))
         if (gained > 0.2 * travelled + 1e-9).any() or travelled[1] < 0.9 * travelled[0] - 1e-9:
             return False
@@ -146,22 +146,22 @@ def _parameter_step(
 ) -> NewtonResult[Penalised]:
     likelihood, objective = laplacian.likelihood, partial(penalised, laplacian, options.penalty)
 
-    def climb(working: FloatArray | None) -> NewtonResult[Penalised]:
+    def maximise_from(working: FloatArray | None) -> NewtonResult[Penalised]:
         start = objective(working)
         directions = likelihood.free_directions(start.working)
         return maximise(objective, start, directions, options.maxiter_inner)
 
     # An earlier S, above all the uniform one, may have pushed θ to zero: it must be free to leave.
     specification, latest = likelihood.specification, laplacian.start.working
-    pushed = list(
-        {*specification.fixed_at_zero(latest)} - {*specification.fixed_at_zero(unpenalised)}
-    )
+    pushed = [i for i in specification.fixed_at_zero(latest) if unpenalised[i] != -np.inf]
     freed = latest.copy()
     freed[pushed] = unpenalised[pushed]
-    newton = climb(freed if pushed else None)
+    newton = maximise_from(freed if pushed else None)
     for position in specification.theta_positions:
         theta = np.exp(newton.at.working[position])
         is_tiny = theta * likelihood.most_events(position) < _NEGLIGIBLE
         if theta and (is_tiny or newton.next_step[position] < -0.1) and newton.is_stationary:
-            newton = climb(specification.with_log_theta(newton.at.working, -np.inf, position))
+            newton = maximise_from(
+                specification.with_log_theta(newton.at.working, -np.inf, position)
+            )
     return newton

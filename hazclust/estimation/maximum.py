@@ -1,7 +1,8 @@
-"""The unpenalised fit, from start values that need no help."""
+"""The unpenalised maximum of the likelihood, the paper's (4), from built-in start values."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -36,86 +37,89 @@ def find_maximum(likelihood: Likelihood, start: FloatArray | None, maxiter: int)
     specification = likelihood.specification
     given = [] if start is None else [start]
     if not specification.has_frailty:
-        best = _best(_climb(likelihood, [*given, *_starts(likelihood)], maxiter))
+        best = _best(_maximise_from(likelihood, [*given, *_starts(likelihood)], maxiter))
         return Maximum(best, best.at.value)
 
     positions = specification.theta_positions
-    starts = [specification.with_log_theta(w, -np.inf) for w in (*_starts(likelihood), *given)]
-    without = _climb(likelihood, starts, maxiter, positions)
+    at_zero = partial(specification.with_log_theta, log_theta=-np.inf)
+    starts = [at_zero(w) for w in (*_starts(likelihood), *given)]
+    without = _maximise_from(likelihood, starts, maxiter, positions)
     null, alone = _best(without), []
     for level, position in enumerate(positions):
         starts = [
-            specification.with_log_theta(
-                specification.with_log_theta(w, -np.inf), w[position], position
-            )
+            specification.with_log_theta(at_zero(w), w[position], position)
             for w in given
             if w[position] > -np.inf
         ]
         starts += [
-            _freed(likelihood, n.at, position, _rough_variance(likelihood, n.at, level))
+            _with_variance(likelihood, n.at, position, _rough_variance(likelihood, n.at, level))
             for n in without
         ]
-        far = _freed(likelihood, null.at, position, _FAR_VARIANCE)
-        alone.append(_off_boundary(likelihood, null, starts, far, maxiter))
+        far = _with_variance(likelihood, null.at, position, _FAR_VARIANCE)
+        alone.append(_maximise_variances(likelihood, null, starts, far, maxiter))
     if len(alone) == 1:
-        return Maximum(alone[0], _value(null))
+        return Maximum(alone[0], _maximum_or_nan(null))
 
     # Each level alone also holds some of the other's variance.
-    edge = _best(alone)
-    both = edge.at.working.copy()
+    boundary = _best(alone)
+    both = boundary.at.working.copy()
     both[list(positions)] = [
         max(newton.at.working[position] - np.log(2), np.log(_LEAST_VARIANCE))
         for newton, position in zip(alone, positions, strict=True)
     ]
     starts = [*(w for w in given if not specification.fixed_at_zero(w)), both]
     far = specification.with_log_theta(both, np.log(_FAR_VARIANCE))
-    best = _off_boundary(likelihood, edge, starts, far, maxiter)
-    return Maximum(best, _value(null), (_value(alone[1]), _value(alone[0])))
+    best = _maximise_variances(likelihood, boundary, starts, far, maxiter)
+    return Maximum(
+        best, _maximum_or_nan(null), (_maximum_or_nan(alone[1]), _maximum_or_nan(alone[0]))
+    )
 
 
-def _off_boundary(
+def _maximise_variances(
     likelihood: Likelihood,
-    edge: NewtonResult[Evaluation],
+    boundary: NewtonResult[Evaluation],
     starts: list[FloatArray],
     far: FloatArray,
     maxiter: int,
 ) -> NewtonResult[Evaluation]:
-    """Climb in the variances that `far` has free; `edge` is the best with any of them at zero."""
+    """Maximise over the variances that are free in `far`; `boundary` has one of them at zero."""
     specification = likelihood.specification
     fixed, directions = specification.fixed_at_zero(far), likelihood.free_directions(far)
     free = [position for position in specification.theta_positions if position not in fixed]
     most_events = np.array([likelihood.most_events(position) for position in free])
 
-    def heads_for_zero(at: Evaluation) -> bool:
+    def tends_to_zero(at: Evaluation) -> bool:
         # This near zero the likelihood is linear in θ, so a fit that is no better never will be.
         is_tiny = (np.exp(at.working[free]) * most_events < 1e-3).any()
-        return bool(is_tiny) and at.value < edge.at.value + _NO_GAIN
+        return bool(is_tiny) and at.value < boundary.at.value + _NO_GAIN
 
-    def climb_from(starts: Iterable[FloatArray]) -> list[NewtonResult[Evaluation]]:
+    def interior_maxima(starts: Iterable[FloatArray]) -> list[NewtonResult[Evaluation]]:
         finite = (at for at in map(likelihood, starts) if at.is_finite)
-        found = [maximise(likelihood, at, directions, maxiter, heads_for_zero) for at in finite]
-        return [newton for newton in found if not heads_for_zero(newton.at)]
+        found = [maximise(likelihood, at, directions, maxiter, tends_to_zero) for at in finite]
+        return [newton for newton in found if not tends_to_zero(newton.at)]
 
-    interior = climb_from(starts)
+    interior = interior_maxima(starts)
     if not interior or specification.left_truncation:
         # A maximum at zero, or any under truncation, can hide a higher one further out.
-        interior += climb_from([far])
-    # A climb cut short proves nothing about zero, so it stands, and the fit reports it.
-    contenders = [a for a in interior if a.at.value > edge.at.value + _NO_GAIN]
-    return _best(contenders or [a for a in interior if not a.is_stationary] or [edge])
+        interior += interior_maxima([far])
+    # A search that stopped early proves nothing about zero, so it is kept, and the fit reports it.
+    contenders = [a for a in interior if a.at.value > boundary.at.value + _NO_GAIN]
+    return _best(contenders or [a for a in interior if not a.is_stationary] or [boundary])
 
 
-def _freed(likelihood: Likelihood, at: Evaluation, position: int, variance: float) -> FloatArray:
+def _with_variance(
+    likelihood: Likelihood, at: Evaluation, position: int, variance: float
+) -> FloatArray:
     specification = likelihood.specification
     log_theta = np.log(specification.frailty.start(variance))
     return specification.with_log_theta(at.working, log_theta, position)
 
 
-def _value(newton: NewtonResult[Evaluation]) -> float:
+def _maximum_or_nan(newton: NewtonResult[Evaluation]) -> float:
     return newton.at.value if newton.is_stationary else np.nan
 
 
-def _climb(
+def _maximise_from(
     likelihood: Likelihood, starts: list[FloatArray], maxiter: int, fixed: tuple[int, ...] = ()
 ) -> list[NewtonResult[Evaluation]]:
     finite = [at for at in map(likelihood, starts) if at.is_finite]
@@ -130,7 +134,7 @@ def _climb(
 
 
 def _best(results: list[NewtonResult[Evaluation]]) -> NewtonResult[Evaluation]:
-    """Return the highest, preferring a stationary point when they are level."""
+    """Return the highest, preferring a stationary point among equal values."""
     return max(results, key=lambda newton: newton.at.value + 1e-6 * newton.is_stationary)
 
 
@@ -149,9 +153,7 @@ def _starts(likelihood: Likelihood) -> Iterator[FloatArray]:
     yield from likelihood.starts(np.zeros(specification.n_coefficients))
     if specification.n_coefficients and not specification.has_multiplier:
         # Without a free multiplier, β and the baseline trade off and may have several maxima.
-        weibull = baseline_named("weibull")
-        simple = Specification.for_cohort(
-            likelihood.cohort, weibull, NoFrailty(), None, False, specification.timing
-        )
-        fitted = find_maximum(build_likelihood(likelihood.cohort, simple), None, 50).newton.at
+        cohort, weibull = likelihood.cohort, baseline_named("weibull")
+        simple = Specification.for_cohort(cohort, weibull, NoFrailty(), timing=specification.timing)
+        fitted = find_maximum(build_likelihood(cohort, simple), None, 50).newton.at
         yield from likelihood.starts(fitted.working[: simple.n_coefficients])

@@ -77,11 +77,11 @@ class LaplacianPenalty:
             return self._from_form(at, self.similarity.laplacian_form(self._columns(at, risks)))
         cohort, specification = self.likelihood.cohort.patients, self.likelihood.specification
         np.subtract(risks, risks.mean(), out=centred)
-        pull = self.similarity.laplacian_times(centred)
+        product = self.similarity.laplacian_times(centred)
         form = self._first_form.copy()
-        gradient = self._frailty_slopes(at) @ np.bincount(cohort.group, pull)
-        gradient[specification.coefficients] += pull @ cohort.design * specification.at_risk_time
-        form[-1] = np.append(gradient, centred @ pull)
+        gradient = self._frailty_slopes(at) @ np.bincount(cohort.group, product)
+        gradient[specification.coefficients] += product @ cohort.design * specification.at_risk_time
+        form[-1] = np.append(gradient, centred @ product)
         return self._from_form(at, form)
 
     def _origin_at(self, start: Evaluation) -> _Origin:
@@ -117,21 +117,21 @@ class LaplacianPenalty:
 class Penalised(Point):
     """The objective of the parameter step, with the likelihood that it came from."""
 
-    plain: Evaluation
+    unpenalised: Evaluation
 
 
 def penalised(
     laplacian: LaplacianPenalty, weight: float, working: FloatArray | None = None
 ) -> Penalised:
     """Return the likelihood less γ times the penalty, at `working` or else at the start."""
-    plain = laplacian.start if working is None else laplacian.likelihood(working)
-    if not plain.is_finite:
-        return Penalised(plain.working, -np.inf, plain.gradient, plain.hessian, plain)
-    term = laplacian.at_start if working is None else laplacian(plain)
+    at = laplacian.start if working is None else laplacian.likelihood(working)
+    if not at.is_finite:
+        return Penalised(at.working, -np.inf, at.gradient, at.hessian, at)
+    term = laplacian.at_start if working is None else laplacian(at)
     return Penalised(
-        plain.working,
-        plain.value - weight * term.value,
-        plain.gradient - weight * term.gradient,
-        plain.hessian - weight * term.hessian,
-        plain,
+        at.working,
+        at.value - weight * term.value,
+        at.gradient - weight * term.gradient,
+        at.hessian - weight * term.hessian,
+        at,
     )

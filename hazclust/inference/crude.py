@@ -9,8 +9,8 @@ from hazclust.cohort import Cohort
 from hazclust.design.fitted_terms import FittedTerm, effects_of, matrix_terms
 from hazclust.design.schema import Schema
 from hazclust.estimation.fit import Fit
-from hazclust.estimation.fitting import fit_model, infinite_coefficients
-from hazclust.estimation.maximum import find_maximum
+from hazclust.estimation.fitting import infinite_coefficients
+from hazclust.estimation.refit import refit
 from hazclust.inference.contrasts import Coefficients
 from hazclust.inference.estimates import Estimates
 from hazclust.likelihood.build import build_likelihood
@@ -34,18 +34,17 @@ def crude_fits(
         )
         names = specification.names([schema.names[j] for j in columns], schema.stratum_labels)
         likelihood = build_likelihood(rows, specification)
-        maximum = find_maximum(likelihood, None, fit.options.maxiter_inner)
-        alone = fit_model(likelihood, maximum, names, replace(fit.options, penalty=0.0))[0]
-        estimates, own = Estimates(alone), len(term.columns)
-        coefficients = Coefficients(
-            estimates.values[:own], estimates.covariance().to_numpy()[:own, :own]
+        alone, own = refit(fit, likelihood, names, penalty=0.0)[0], len(term.columns)
+        full = Estimates(alone).coefficients()
+        coefficients = full._replace(
+            values=full.values[:own], covariance=full.covariance[:own, :own]
         )
         infinite = [columns[j] for j in infinite_coefficients(alone, likelihood) if j < own]
         yield term, alone, coefficients, infinite
 
 
 def _marginal_terms(schema: Schema) -> Iterator[tuple[FittedTerm, Sequence[int]]]:
-    """Yield each effect with the columns that it cannot do without: an interaction's margins."""
+    """Yield each effect with the columns that must be fitted with it: an interaction's margins."""
     terms = effects_of(schema)
     if schema.encoding.matrix_columns is not None:
         joined = matrix_terms(schema)

@@ -113,12 +113,8 @@ class Likelihood(ABC):
         """Evaluate, with a value and a score for each independent unit."""
         with np.errstate(all="ignore"):
             values, scores, hessian, groups = self._by_group(working)
-            return ByGroup(
-                self.to_independent_units(values),
-                self.to_independent_units(scores),
-                hessian,
-                groups,
-            )
+            values, scores = map(self.to_independent_units, (values, scores))
+            return ByGroup(values, scores, hessian, groups)
 
     def to_independent_units(self, by_group: FloatArray) -> FloatArray:
         """Add up the groups' values by outer group, if there are two levels."""

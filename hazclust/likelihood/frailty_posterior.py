@@ -69,9 +69,8 @@ class IndependentPosterior(FrailtyPosterior):
         self._d, self._s, self._s_gradient = d, s, s_gradient
 
     def log_moment(self, group: IntArray, extra_hazard: FloatArray) -> FloatArray:
-        return self._frailty.log_moment(self._d[group], self._s[group] + extra_hazard, self._theta)[
-            0
-        ]
+        s = self._s[group] + extra_hazard
+        return self._frailty.log_moment(self._d[group], s, self._theta)[0]
 
     def moments(self, group: IntArray, extra_hazard: FloatArray) -> PosteriorMoments:
         found = self._frailty.moments(self._d[group], self._s[group] + extra_hazard, self._theta)

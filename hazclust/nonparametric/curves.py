@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from hazclust._numerics.critical import normal_quantile
+from hazclust._numerics.intervals import critical
 from hazclust._typing import BoolArray, FloatArray, IntArray
 from hazclust.cohort import Cohort
 from hazclust.nonparametric.jackknife import jackknife_variance
@@ -21,7 +21,7 @@ def kaplan_meier_band(sets: RiskSets, patient: IntArray) -> FloatArray:
             error = np.sqrt(np.cumsum(gain * sets.deaths / sets.total()))
         else:
             error = np.sqrt(jackknife_variance(sets, patient, gain))
-        powers = np.exp(np.outer([-1, 1], normal_quantile(0.05) * error / np.log(survival)))
+        powers = np.exp(np.outer([-1, 1], critical(0.05) * error / np.log(survival)))
         return np.where(survival > 0, survival**powers, 0.0)
 
 

@@ -103,10 +103,15 @@ class RiskSets:
 
     def total(self, values: FloatArray | BoolArray | None = None) -> FloatArray:
         """Sum a value of the rows over those at risk, for each time."""
-        size = len(self.times) + 1
         if self.weights is not None:
             values = self.weights if values is None else self.weights * values
-        change = np.bincount(self.stop, values, size) - np.bincount(self.first, values, size)
+        return self._total_until(self.stop, values)
+
+    def _total_until(
+        self, stop: IntArray, values: FloatArray | BoolArray | None = None
+    ) -> FloatArray:
+        size = len(self.times) + 1
+        change = np.bincount(stop, values, size) - np.bincount(self.first, values, size)
         return np.cumsum(change[::-1])[::-1][1:]
 
     def while_at_risk(self, by_time: FloatArray) -> FloatArray:
@@ -118,12 +123,8 @@ class RiskSets:
         return np.cumprod(self.survivors() / self.total())
 
     def survivors(self) -> FloatArray:
-        """Return those at risk who outlast each time; exactly 0 where none do."""
-        size = len(self.times) + 1
-        change = np.bincount(self.stop - self.event, None, size) - np.bincount(
-            self.first, None, size
-        )
-        has_any = np.cumsum(change[::-1])[::-1][1:] > 0
+        """Return those at risk who survive each time; exactly 0 where none do."""
+        has_any = self._total_until(self.stop - self.event) > 0
         return np.maximum(self.total() - self.deaths, 0) * has_any
 
     def nelson_aalen(self) -> FloatArray:

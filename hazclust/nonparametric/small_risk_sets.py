@@ -1,4 +1,4 @@
-"""Early events among very few at risk, which under delayed entry spoil a whole curve."""
+"""Early events among very few at risk, which under delayed entry distort a whole curve."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -54,9 +54,9 @@ def warn_of_small_risk_sets(
         is_early = (at_risk <= _FEW) & (later >= _GROWTH * at_risk)
         falls = -np.diff(curve, prepend=1) >= _LARGE_FALL - 1e-9
         is_early |= falls & (curve == 0) & (later > 0)
-        spoils = is_early & falls & (sets.times <= (np.inf if until is None else until))
-        if spoils.any():
-            first = spoils.argmax()
+        distorts = is_early & falls & (sets.times <= (np.inf if until is None else until))
+        if distorts.any():
+            first = distorts.argmax()
             where = f"in {show(name)}, " * (len(names) > 1)
             events = counted(int(sets.deaths[first]), "event")
             findings.append(
