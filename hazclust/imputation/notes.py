@@ -45,7 +45,7 @@ def pooling_notes(imputations: Sequence[Imputation]) -> Iterator[Note]:
         yield Note(
             f"All {len(fits)} fits have the same estimates, so the intervals allow for no missing "
             "value. Check that the model uses an imputed column, and that each frame is a copy: "
-            "MICEData changes one frame in number.",
+            "MICEData changes one frame in place.",
             DataWarning,
         )
     elif repeats := len(fits) - len({id(fit) for fit in fits}):
