@@ -205,7 +205,8 @@ class ClusterBaselineResults(Effects, Saving):
         return len(self._common.cluster_summary.sizes)
 
     def _tabulated(self, alpha: float) -> Tabulated:
-        return self._separate._tabulated(alpha)
+        note = "the intervals take the clusters as given, and HRs compare patients of one cluster."
+        return self._separate._tabulated(alpha)._replace(notes=[note])
 
     def _without_data(self) -> ClusterBaselineResults:
         return ClusterBaselineResults(self._common, self._separate._without_data())

@@ -4,8 +4,12 @@ import pickle
 import numpy as np
 import pytest
 from matplotlib import pyplot
+from matplotlib.figure import Figure
+from matplotlib.text import Text
+from scipy import stats
+from statsmodels.duration.hazard_regression import PHReg
 
-from hazclust import HazClustResults, datasets
+from hazclust import HazClustResults, datasets, regression_table
 from hazclust.exceptions import DataError, HazClustError, HazClustWarning
 from tests.helpers import FORMULA, model_of, paper_model, split_follow_up
 
@@ -49,6 +53,42 @@ def test_it_is_the_model_with_the_clusters_as_strata(cohort, formula, options):
         np.testing.assert_allclose(test, expected.compare_lr_test(common), atol=1e-5)
         assert f"{test.statistic:.2f} on {test.df} df" in str(found.summary())
     assert [len(ax.lines) for ax in found.plot().axes] == [3, 3]
+    pyplot.close("all")
+
+
+def test_contrasts_curves_and_tables_are_those_of_a_stratified_cox_model(cohort):
+    formula = "Surv(time, status) ~ age * gender + modmcs"
+    model = model_of(cohort, formula, baseline="cox", frailty="none")
+    common = model.fit(3, cluster_on="patient")
+    found, male = common.fit_cluster_baselines(), (cohort["gender"] == "male") * 1.0
+    design = np.c_[cohort["age"], male, cohort["modmcs"], cohort["age"] * male]
+    strata = common.clusters.to_numpy()
+    expected = PHReg(cohort["time"], design, cohort["status"], strata=strata, ties="efron").fit()
+
+    def by_hand(*difference):
+        coef = expected.params @ difference
+        se = np.sqrt(np.array(difference) @ expected.cov_params() @ difference)
+        return np.exp(coef + stats.norm.ppf([0.5, 0.025, 0.975]) * se)
+
+    columns = ["hazard_ratio", "lower", "upper"]
+    contrast = found.contrast({"age": 85}, {"age": 75}, {"gender": "male"})
+    np.testing.assert_allclose(contrast[columns].iloc[0], by_hand(10, 0, 0, 10), rtol=1e-5)
+    curve = found.hazard_ratio_curve("age", [75, 85], by="gender")
+    np.testing.assert_allclose(curve.loc[("female", 85), columns], by_hand(10, 0, 0, 0), rtol=1e-5)
+    np.testing.assert_allclose(curve["p_interaction"], expected.pvalues[3], rtol=1e-4)
+
+    ax = Figure().subplots()
+    found.plot_effect("modmcs", range(6), ax=ax)
+    drawn = next(line for line in ax.lines if len(line.get_xdata()) == 6).get_ydata()
+    np.testing.assert_allclose(drawn, np.exp(expected.params[2] * np.arange(6)), rtol=1e-5)
+
+    text = "{:.3f} ({:.3f} to {:.3f})".format(*by_hand(0, 0, 1, 0))
+    table = regression_table({"Common": common, "Separate": found})
+    assert table.frame.loc[("modmcs", ""), "Separate: HR (95% CI)"] == text
+    notes = " ".join(str(table).split())
+    assert "Separate: Cox baseline hazard, stratified by cluster" in notes
+    assert "Separate: the intervals take the clusters as given" in notes
+    assert text in [label.get_text() for label in found.plot_hazard_ratios().findobj(Text)]
     pyplot.close("all")
 
 

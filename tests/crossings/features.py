@@ -205,7 +205,7 @@ IN_LOG_TIME = ('tvc(age, "log")', "male", 'tvc(factor(stage), "log")')
 # In a + b log t, a is the effect at time 1, so a table that shows it follows the unit of time.
 AT_TIME_ONE = {
     "times": r"\.(bse|[tp]values|conf_int|summary|(plot_)?hazard_ratios|t_test_pair"
-    r"|crude|regression_table|fit_cluster_baselines$)"
+    r"|crude|regression_table|fit_cluster_baselines( tables)?$)"
 }
 
 

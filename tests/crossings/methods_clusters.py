@@ -3,10 +3,13 @@
 import io
 import re
 
+from hazclust import regression_table
 from hazclust.exceptions import HazClustError
 from tests.crossings import rules as r
 from tests.crossings.drawing import drawn
 from tests.crossings.methods import CLUSTERS, NO_THETA_ERROR, NOT_ROBUST, Method, pick
+from tests.crossings.methods_effects import at, cells
+from tests.crossings.methods_effects import drawn as measured
 from tests.crossings.warnings_due import assert_said, recording, saying
 from tests.helpers import ALL_CROSSINGS
 
@@ -60,6 +63,20 @@ def predictions(c):
     return again.get_prediction(**c.new, times=c.times).summary_frame()
 
 
+def effects(c):
+    found, ages = separate(c), ({"age": c.ages[1]}, {"age": c.ages[0]})
+    curve = found.hazard_ratio_curve("male", [1], 0, at=at(c), times=c.times)
+    return {
+        "contrast": found.contrast(*ages, at(c), c.times[0]).reset_index(drop=True),
+        "curve": curve.reset_index(drop=True),
+    }
+
+
+def tables(c):
+    found = separate(c)
+    return cells(regression_table(found)) | measured(found.plot_hazard_ratios)
+
+
 def ratio_by_hand(c, h):
     common = c.unpenalised
     gained = len(separate(c).params) - len(common.params)
@@ -90,6 +107,13 @@ METHODS = {
         lambda c: separate(c).test_common_baseline(),
         needs=(*SEPARATE, "hazard"),
         warns=NOT_ROBUST,
+    ),
+    "result.fit_cluster_baselines effects": Method(effects, needs=SEPARATE),
+    "result.fit_cluster_baselines tables": Method(tables, needs=SEPARATE),
+    "result.fit_cluster_baselines plot_effect": Method(
+        lambda c: measured(separate(c).plot_effect, variable="age", times=c.times[0]),
+        r.parts({"1 x": lambda x, c, moves: x - c.change.shift}),
+        SEPARATE,
     ),
     "result.fit_cluster_baselines saved predictions": Method(predictions, r.at_times, SEPARATE),
     "result.fit_cluster_baselines plot": Method(

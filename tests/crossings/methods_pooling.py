@@ -1,10 +1,11 @@
 """The same model on other rows, and fits pooled over imputations."""
 
+import io
 from functools import cache
 
 import numpy as np
 
-from hazclust import pool
+from hazclust import PooledResults, pool
 from tests.crossings import rules as r
 from tests.crossings.methods import Method
 from tests.crossings.methods_effects import at
@@ -27,8 +28,13 @@ def imputed(c):
     return fits
 
 
-def pooled(c):
-    found = pool(imputed(c))
+def saved(c):
+    file = io.BytesIO()
+    pool(imputed(c)).save(file, remove_data=True)
+    return figures(c, PooledResults.load(io.BytesIO(file.getvalue())))
+
+
+def figures(c, found):
     contrast = found.contrast({"age": c.ages[1]}, {"age": c.ages[0]}, at(c), c.times[0])
     return {
         **contrast[["coef", "se", "df", "fmi"]].iloc[0],
@@ -46,6 +52,11 @@ def pooled_by_hand(c, h):
 
 METHODS = {
     "model.with_data": Method(lambda c: with_data(c, c.data).loglike(c.params), r.loglike()),
-    "hazclust.pool": Method(pooled),
+    "hazclust.pool": Method(lambda c: figures(c, pool(imputed(c)))),
+    "hazclust.pool saved": Method(saved),
 }
-TRUTHS = {"model.with_data": lambda c, h: c.result.llf, "hazclust.pool": pooled_by_hand}
+TRUTHS = {
+    "model.with_data": lambda c, h: c.result.llf,
+    "hazclust.pool": pooled_by_hand,
+    "hazclust.pool saved": pooled_by_hand,
+}

@@ -36,6 +36,7 @@ REFUSED_CROSSINGS = {
     ("spectral", "repeated", "result.bootstrap"): _TIED,
     ("arrays", "counted", "model.with_data"): _AS_VALUES,
     ("arrays", "counted", "hazclust.pool"): _AS_VALUES,
+    ("arrays", "counted", "hazclust.pool saved"): _AS_VALUES,
 }
 # The methods that need equal weights.
 UNWEIGHTED = (

@@ -31,7 +31,12 @@ RUNS_UNDER = {
     "crude|pool": (*WIDE, *CODINGS, "no groups", "spline", "positive_stable"),
     "remove_data": (*WIDE, *CODINGS, "no frailty", "spline", "cox", "data removed"),
     "fit_cluster_baselines( test)?$": (*WIDE, "no groups", "spline", "offset", "robust", "cox"),
-    "fit_cluster_baselines (saved|plot)": ("plain", "tvc with cuts", "weights", "cox"),
+    "fit_cluster_baselines (saved|plot|effects|tables)": (
+        "plain",
+        "tvc with cuts",
+        "weights",
+        "cox",
+    ),
     "plot_survival( by)?$": (*WIDE, "no groups", "positive_stable", "tvc in log time"),
     "plot_survival start": ("plain", "left truncation", "recurrent events", "weights", "cox"),
     "over groups": ("plain", "theta at zero", "recurrent events", "weights", "two levels"),
@@ -62,7 +67,7 @@ CHANGED_UNDER = {
     "bootstrap|cross_validate": (*BROAD, "left truncation"),
     "crude|pool|compare_lr_test": (*BROAD, *CODINGS, "weights"),
     "fit_cluster_baselines( test)?$": (*BROAD, "weights", "cox"),
-    "fit_cluster_baselines (saved|plot)": ("plain",),
+    "fit_cluster_baselines (saved|plot|effects|tables)": ("plain",),
     "plot_survival start|over groups": ("plain",),
     "(compare_groups|plot_funnel) outer": ("patients within hospitals",),
     "plot_survival( by)?$": (*BROAD, "weights", "left truncation"),
@@ -126,5 +131,7 @@ def to_change_one_by_one(feature):
 
 def to_count(feature):
     """Counts become repeated rows on the way in, so the baseline cannot bear on a refit."""
-    costly = RUNS_UNDER if feature == "cox, many at once" else ["baselines (saved|plot)"]
+    costly = (
+        RUNS_UNDER if feature == "cox, many at once" else ["baselines (saved|plot|effects|tables)"]
+    )
     return unless("|".join([SLOW, *costly]), to_run(feature))

@@ -8,7 +8,7 @@ from matplotlib.text import Text
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from hazclust import HazClustModel, pool, regression_table
+from hazclust import HazClustModel, HazClustResults, PooledResults, pool, regression_table
 from hazclust.exceptions import ConvergenceWarning, DataWarning, HazClustError
 
 
@@ -219,3 +219,28 @@ def test_a_pooled_curve_is_the_pooled_contrasts_with_the_test_of_the_interaction
     assert spread.loc["kendall_tau", "upper"] == pytest.approx(
         1 / (1 + 2 / spread.loc["theta", "upper"])
     )
+
+
+@pytest.mark.parametrize("remove_data", [False, True])
+@pytest.mark.parametrize("groups", ["hospital", "arbitrary"])
+def test_a_saved_result_gives_the_same_figures(study, tmp_path, groups, remove_data):
+    frames = [frame.assign(arbitrary=np.arange(250) % 10) for frame in study[1]]
+    each = fit_each(build(frames[0], "x + z", groups=groups), frames, n_clusters=2)
+    assert any(fit.theta == 0 for fit in each) == (groups == "arbitrary")
+    path = tmp_path / "pooled.pickle"
+    pool(each).save(path, remove_data=remove_data)
+    again, pooled = PooledResults.load(path), pool(each)
+    assert str(again.summary(alpha=0.2)) == str(pooled.summary(alpha=0.2))
+    found = again.contrast({"x": 1}, {"x": 0}).iloc[0][["coef", "se"]]
+    assert_allclose(found, rubin([fit.params["x"] for fit in each], [fit.bse["x"] for fit in each]))
+    assert (study[1][0]["time"].to_numpy()[:5].tobytes() in path.read_bytes()) != remove_data
+    if remove_data:
+        with pytest.raises(HazClustError, match="remove_data"):
+            again.membership  # noqa: B018
+    else:
+        assert again.membership.equals(pooled.membership)
+    with pytest.raises(HazClustError, match="holds a PooledResults, not a hazclust result"):
+        HazClustResults.load(path)
+    each[0].save(path)
+    with pytest.raises(HazClustError, match="holds a HazClustResults, not a pooled result"):
+        PooledResults.load(path)
