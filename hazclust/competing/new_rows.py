@@ -1,18 +1,31 @@
-"""Whether one set of new rows means the same to the fit of every cause."""
+"""One set of new rows for the fit of every cause, if it means the same to each."""
 
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 from hazclust._messages import listing
 from hazclust.cohort import Cohort
+from hazclust.design.new_rows.new_data import NewData
 from hazclust.design.request import same_values
 from hazclust.design.schema import Schema
 from hazclust.exceptions import DataError, HazClustError
 from hazclust.frames.table import as_table
+from hazclust.problem import Problem
 
 
-def check_named(data: Any, schemas: Sequence[Schema]) -> None:
+def new_data_by_cause(new: NewData, problems: Sequence[Problem]) -> list[NewData]:
+    """Return the arguments for each fit, with strata= and offset= for only those that use them."""
+    schemas, cohorts = [each.schema for each in problems], [each.cohort for each in problems]
+    if new.data is not None:
+        _check_named(new.data, schemas)
+    strata = _by_fit("strata", new.strata, [each.encoding.strata for each in schemas], cohorts)
+    offsets = _by_fit("offset", new.offset, [each.encoding.offsets for each in schemas], cohorts)
+    return [replace(new, strata=s, offset=o) for s, o in zip(strata, offsets, strict=True)]
+
+
+def _check_named(data: Any, schemas: Sequence[Schema]) -> None:
     """Refuse columns that each fit would read by position, as other covariates."""
     if len({schema.encoding.matrix_columns for schema in schemas}) == 1:
         return
@@ -32,10 +45,10 @@ def check_named(data: Any, schemas: Sequence[Schema]) -> None:
     )
 
 
-def dealt(
+def _by_fit(
     keyword: str, value: Any, terms: Sequence[Sequence[str]], cohorts: Sequence[Cohort | None]
 ) -> list[Any]:
-    """Give a keyword to the fits that use it; if none does, to all, who will refuse it."""
+    """Give a keyword to the fits that use it; if none does, to all, which will refuse it."""
     if value is not None:
         _check_alike(keyword, terms, cohorts)
     return [value if own or not any(terms) else None for own in terms]

@@ -14,6 +14,7 @@ from scipy import linalg
 from hazclust._arguments import check_choice, read_times
 from hazclust._typing import BoolArray, FloatArray
 from hazclust.cohort import NewRows, rows_by_stratum
+from hazclust.competing.causes import Cause
 from hazclust.competing.incidence import incidences, total_hazards
 from hazclust.estimation.fit import Fit
 from hazclust.prediction.extrapolation import warn_of_extrapolation
@@ -22,7 +23,6 @@ from hazclust.prediction.intervals import Limits, LinkScale, at_frailty, predict
 from hazclust.prediction.predictor import Predictor, hazards_of, in_chunks
 from hazclust.prediction.standardization import Mean
 
-Cause = str | int
 _MOST_ROWS = 20_000  # at once; each node of the integral holds a gradient for every cause
 
 

@@ -7,7 +7,8 @@ import pandas as pd
 
 from hazclust._typing import FloatArray
 from hazclust.cohort import NewRows
-from hazclust.competing.predictions import Cause, CompetingRequest
+from hazclust.competing.causes import Cause
+from hazclust.competing.predictions import CompetingRequest
 from hazclust.exceptions import HazClustError
 from hazclust.prediction.population import Population
 from hazclust.prediction.standardization import Mean, standardize

@@ -12,7 +12,7 @@ from hazclust.design.advice.time_varying_covariates import (
     has_time_varying_predictor,
     time_varying_covariates,
 )
-from hazclust.design.new_rows.outcomes import followed_in
+from hazclust.design.new_rows.outcomes import validation_sample_of
 from hazclust.design.schema import Schema
 from hazclust.exceptions import DataWarning, _warn
 from hazclust.nonparametric.risk_sets import ROUNDING
@@ -53,7 +53,7 @@ def _until(cohort: Cohort, horizon: float) -> Cohort:
     """Keep each patient's rows up to the horizon, or to an earlier event or gap."""
     if cohort.patient is None:
         return cohort
-    end = cohort.patients.entry_or_zero + np.minimum(followed_in(cohort).time, horizon)
+    end = cohort.patients.entry_or_zero + np.minimum(validation_sample_of(cohort).time, horizon)
     is_kept = cohort.entry_or_zero * (1 + ROUNDING) < cohort.to_rows(end)
     is_kept[cohort.first_rows] = True
     return replace(cohort.take(np.flatnonzero(is_kept)), variables=cohort.variables[is_kept])

@@ -1,6 +1,6 @@
 """The patients over whom a standardised result is averaged, at each value of an exposure."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -20,13 +20,16 @@ from hazclust.design.advice.time_varying_covariates import (
     describe_time_varying,
     time_varying_covariates,
 )
-from hazclust.design.new_rows.conditions import with_conditions
+from hazclust.design.new_rows.conditions import apply_conditions
+from hazclust.design.new_rows.new_data import NewData
 from hazclust.design.new_rows.same_patients import own_column
 from hazclust.design.schema import Schema
 from hazclust.estimation.fit import Fit
 from hazclust.exceptions import HazClustError
 from hazclust.frames.labels import label_of, match_labels
 from hazclust.prediction.extrapolation import late_starts, warn_of_early_jumps, warn_of_zero_hazard
+from hazclust.prediction.rows import kept_column
+from hazclust.problem import Problem
 
 
 @dataclass(frozen=True)
@@ -34,11 +37,18 @@ class Population:
     """A fit's patients, each with the covariates of their first row."""
 
     fit: Fit
-    schema: Schema
-    cohort: Cohort
+    problem: Problem
     exposure: str
-    conditions: Mapping[str, Any]  # entry, given and frailty, as the user gave them
-    find_column: Callable[[str], pd.Series]  # of the fitted rows, by name
+    conditions: NewData  # entry, given and frailty, as the user gave them
+    causes: Sequence[Problem] = ()  # of competing risks, whose columns the conditions may name
+
+    @property
+    def cohort(self) -> Cohort:
+        return self.problem.rows
+
+    @property
+    def schema(self) -> Schema:
+        return self.problem.schema
 
     def check(self, times: FloatArray) -> None:
         """Refuse if first rows do not describe the patients up to these times."""
@@ -74,17 +84,17 @@ class Population:
         for name, own in self._traits(value, group).items():
             changed[name] = own.array.repeat(len(changed))
         changed[self.exposure] = value
-        rows = self.schema.encode(changed[self._first_values.columns], marginal=True)
+        rows = self.schema.encode(NewData(changed[self._first_values.columns], marginal=True))
         if not rows.complete.all():
             raise HazClustError(f"The formula gives no value at {self.exposure} = {value!r}.")
 
         def column(name: str) -> pd.Series:
             if name in changed:
                 return changed[name]
-            return self.find_column(name).iloc[self.cohort.first_rows]
+            return kept_column(self.causes or [self.problem], name).iloc[self.cohort.first_rows]
 
         rows = replace(rows, group=np.full(len(changed), code), weight=self.cohort.patients.weight)
-        rows = with_conditions(rows, column, **self._conditions_by_patient)
+        rows = apply_conditions(rows, column, self._conditions_by_patient)
         if not rows.complete.all():
             raise HazClustError("entry=, given= and frailty= need a value for every patient.")
         if group is not None and rows.log_frailty is not None:
@@ -175,14 +185,13 @@ class Population:
         return self.cohort.variables.iloc[self.cohort.first_rows]
 
     @cached_property
-    def _conditions_by_patient(self) -> dict[str, Any]:
-        cohort = self.cohort
-        return {
-            name: own_column(cohort, self.schema, each, name).iloc[cohort.first_rows].to_numpy()
-            if is_list_like(each)
-            else each
-            for name, each in self.conditions.items()
-        }
+    def _conditions_by_patient(self) -> NewData:
+        cohort, by_patient = self.cohort, {}
+        for name in ("entry", "given", "frailty"):
+            if is_list_like(each := getattr(self.conditions, name)):
+                column = own_column(cohort, self.schema, each, name)
+                by_patient[name] = column.iloc[cohort.first_rows].to_numpy()
+        return replace(self.conditions, **by_patient)
 
     def _varying_before(self, horizon: float) -> dict[str, int]:
         """Count the changes of all but the exposure, unless all of them come after the horizon."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -12,15 +13,15 @@ from hazclust._keywords import reject_beyond_signature
 from hazclust._messages import listing, show
 from hazclust._storage import states
 from hazclust._typing import IntArray
-from hazclust.cohort import NewRows
-from hazclust.competing.causes import check_causes
+from hazclust.competing.causes import Cause, check_causes, in_one_order
 from hazclust.competing.curves import incidence_by_label
-from hazclust.competing.new_rows import check_named, dealt
-from hazclust.competing.predictions import Cause, CompetingRequest
+from hazclust.competing.new_rows import new_data_by_cause
+from hazclust.competing.predictions import CompetingRequest
 from hazclust.competing.standardized_incidence import standardize_incidence
-from hazclust.design.new_rows.conditions import with_conditions
-from hazclust.design.new_rows.curve_labels import labels_by
+from hazclust.design.new_rows.by import labels_by
+from hazclust.design.new_rows.new_data import NewData
 from hazclust.design.new_rows.same_patients import mark_rows
+from hazclust.design.rows.matching import matching_rows
 from hazclust.exceptions import ConvergenceWarning, HazClustError, HazClustWarning, _warn
 from hazclust.nonparametric.curves import of_any_cause
 from hazclust.nonparametric.small_risk_sets import warn_of_small_risk_sets
@@ -28,8 +29,11 @@ from hazclust.prediction.extrapolation import warn_of_zero_hazard
 from hazclust.prediction.limits import check_prediction_size
 from hazclust.prediction.population import Population
 from hazclust.prediction.predictor import hazards_of
+from hazclust.prediction.rows import having_variable, rows_to_predict, warn_of_span
+from hazclust.problem import Problem
 from hazclust.results import HazClustResults
 from hazclust.results._methods.caveats import warn_of_distorted_frailties
+from hazclust.results._methods.saving import Saving
 from hazclust.results.predictions import PredictionResults
 
 if TYPE_CHECKING:
@@ -37,14 +41,15 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class CompetingRisks:
+class CompetingRisks(Saving):
     r"""The cumulative incidence of causes that compete, from one fit for each cause.
 
     Parameters
     ----------
     results : dict
         A `HazClustResults` under each cause's name. Each is fitted to the same rows and groups,
-        with the other causes as censored. Terms, baselines and frailties may differ.
+        with the other causes as censored. Terms, baselines and frailties may differ. Results for
+        the rows used follow the order of the first fit.
 
     Notes
     -----
@@ -73,9 +78,11 @@ class CompetingRisks:
     0      0.26  0.41        0.08   0.2
     """
 
+    _description = "competing risks"
+
     def __init__(self, results: Mapping[Any, HazClustResults]):
         self._results = _by_cause(results)
-        check_causes({cause: (r._rows, r._schema) for cause, r in self._results.items()})
+        check_causes({cause: result._problem for cause, result in self._results.items()})
         for cause, result in self._results.items():
             if not result.converged:
                 _warn(
@@ -124,8 +131,17 @@ class CompetingRisks:
             for each time.
         """
         reject_beyond_signature(unknown, "predict", CompetingRisks.predict)
-        rows = self._new_rows(data, marginal, groups, within, strata, offset, entry, given)
-        found = self._predicted(rows, data, which, times, False).predicted
+        new = NewData(
+            data,
+            groups=groups,
+            within=within,
+            strata=strata,
+            offset=offset,
+            marginal=marginal,
+            entry=entry,
+            given=given,
+        )
+        found = self._predicted(new, which, times, False).predicted
         return mark_rows(found, self._first._schema, data, self._first._problem.cohort)
 
     def get_prediction(
@@ -153,8 +169,17 @@ class CompetingRisks:
         PredictionResults
         """
         reject_beyond_signature(unknown, "get_prediction", CompetingRisks.get_prediction)
-        rows = self._new_rows(data, marginal, groups, within, strata, offset, entry, given)
-        prediction = self._predicted(rows, data, which, times, True)
+        new = NewData(
+            data,
+            groups=groups,
+            within=within,
+            strata=strata,
+            offset=offset,
+            marginal=marginal,
+            entry=entry,
+            given=given,
+        )
+        prediction = self._predicted(new, which, times, True)
         self._warn_if_robust()
         return prediction
 
@@ -180,10 +205,10 @@ class CompetingRisks:
             By cause, value and time, with the columns of `HazClustResults.standardized_survival`.
             The ``difference`` and the ``risk_ratio`` are those of the incidences.
         """
-        conditions = {"entry": entry, "given": given, "frailty": None}
+        conditions, problems = NewData(None, entry=entry, given=given), self._problems()
         populations = {
-            cause: Population(r._fit, r._schema, r._rows, exposure, conditions, self._own_column)
-            for cause, r in self._results.items()
+            cause: Population(result._fit, problem, exposure, conditions, problems)
+            for (cause, result), problem in zip(self._results.items(), problems, strict=True)
         }
         table = standardize_incidence(populations, values, times, alpha)
         for cause, result in self._results.items():
@@ -228,8 +253,9 @@ class CompetingRisks:
         if not shown or (ax is not None and cause is None):
             opening = "One ax holds one cause" if shown else f"{show(cause)} is not a cause"
             raise HazClustError(f"{opening}. Give cause= one of {listing(self._results)}.")
-        labels, names, title = self._curve_labels(by)
-        fits, cohorts = zip(*((r._fit, r._rows) for r in self._results.values()), strict=True)
+        problems = self._problems()
+        labels, names, title = self._curve_labels(by, problems)
+        fits, cohorts = [r._fit for r in self._results.values()], [p.rows for p in problems]
         curves = incidence_by_label(fits, cohorts, labels, until, start)[: len(names)]
         rows = of_any_cause(cohorts)
         warn_of_small_risk_sets(rows, rows.to_rows(labels), names, start, until, "plot")
@@ -254,72 +280,44 @@ class CompetingRisks:
     def _first(self) -> HazClustResults:
         return next(iter(self._results.values()))
 
+    def _without_data(self) -> CompetingRisks:
+        stripped = copy.copy(self)
+        stripped._results = {cause: r._without_data() for cause, r in self._results.items()}
+        return stripped
+
+    def _problems(self) -> list[Problem]:
+        """Return them with rows in one order. They are not kept, so that remove_data() works."""
+        return list(in_one_order({c: r._problem for c, r in self._results.items()}).values())
+
     def _predicted(
-        self, rows: list[NewRows], data: Any, which: str, times: Any, with_errors: bool
+        self, new: NewData, which: str, times: Any, with_errors: bool
     ) -> PredictionResults:
-        fits = {cause: result._fit for cause, result in self._results.items()}
+        fits, problems = {c: r._fit for c, r in self._results.items()}, self._problems()
+        by_cause = zip(fits.values(), problems, new_data_by_cause(new, problems), strict=True)
+        rows = [rows_to_predict(fit, p, own, "survival", problems) for fit, p, own in by_cause]
         request = CompetingRequest.read(fits, rows, which, times)
         n_rows, n_times = len(rows[0].group), len(request.points)
         check_prediction_size(n_rows, n_times, which, with_errors, len(fits))
-        for result, own in zip(self._results.values(), request.rows, strict=True):
-            result._warn_of_span(own, data, request.points[None])
-            warn_of_zero_hazard(result._fit, own, of_mean=not with_errors)
+        for fit, problem, own in zip(request.fits, problems, request.rows, strict=True):
+            warn_of_span(fit, problem, own, new.data, request.points[None])
+            warn_of_zero_hazard(fit, own, of_mean=not with_errors)
         return PredictionResults(request, with_errors)
 
-    def _new_rows(
-        self,
-        data: Any,
-        marginal: bool,
-        groups: Any,
-        within: Any,
-        strata: Any,
-        offset: Any,
-        entry: Any,
-        given: Any,
-    ) -> list[NewRows]:
-        results = list(self._results.values())
-        schemas, cohorts = [r._schema for r in results], [r._problem.cohort for r in results]
-        if data is not None:
-            check_named(data, schemas)
-        by_fit = zip(
-            results,
-            dealt("strata", strata, [each.encoding.strata for each in schemas], cohorts),
-            dealt("offset", offset, [each.encoding.offsets for each in schemas], cohorts),
-            strict=True,
-        )
-        rows = [
-            result._new_rows(
-                data, "survival", marginal, groups=groups, within=within, strata=own, offset=shift
-            )
-            for result, own, shift in by_fit
-        ]
-
-        def column(name: str) -> pd.Series:
-            return (self._holding(name) or self._first)._column(data, name)
-
-        return [with_conditions(each, column, entry, given, None) for each in rows]
-
-    def _holding(self, name: Any) -> HazClustResults | None:
-        """Find a result that has this variable."""
-        results = self._results.values() if isinstance(name, str) else ()
-        return next((each for each in results if name in each._schema.variable_names), None)
-
-    def _own_column(self, name: str) -> pd.Series:
-        return (self._holding(name) or self._first)._own_column(name)
-
-    def _curve_labels(self, by: Any) -> tuple[IntArray, list[str], str]:
-        holder = self._holding(by)
+    def _curve_labels(self, by: Any, problems: list[Problem]) -> tuple[IntArray, list[str], str]:
+        holder, first = having_variable(problems, by), problems[0]
         if by is None or (holder is None and isinstance(by, str) and by == "cluster"):
             clustered = [cause for cause, r in self._results.items() if r.n_clusters]
             if by is None and not clustered:
                 return np.zeros(self._first.n_patients, int), ["All patients"], ""
             by = (clustered or list(self._results))[0]
         if holder is None and isinstance(by, str | int) and by in self._results:
-            labels = self._results[by]._labels
+            own = self._results[by]
+            rows = matching_rows(first.rows, own._rows, events_may_differ=True).rows
+            labels = own._rows.to_rows(own._labels)[rows][first.rows.first_rows]
             names = [f"Cluster {i + 1}" for i in range(labels.max() + 1)]
             return labels, names, f"Risk of {_in_words(by)}"
-        holder = holder or self._first
-        return labels_by(by, holder._rows, holder._schema)
+        holder = holder or first
+        return labels_by(by, holder.rows, holder.schema)
 
     def _warn_if_robust(self) -> None:
         if robust := [cause for cause, r in self._results.items() if r.cov_type == "robust"]:

@@ -11,7 +11,7 @@ import pytest
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 
-from hazclust import CompetingRisks, PredictionResults, datasets
+from hazclust import CompetingRisks, PredictionResults, datasets, regression_table
 from hazclust.estimation import notes
 from hazclust.exceptions import ConvergenceWarning, DataError, HazClustError, HazClustWarning
 from tests.competing.causes import COHORT, NEW, fit, fits, joined
@@ -23,7 +23,7 @@ from tests.test_docstrings import run_example
     ("other", "message"),
     [
         ({"data": COHORT[1:]}, "different rows: 400 and 399 rows"),
-        ({"data": COHORT[::-1]}, "labels or their order"),
+        ({"data": COHORT[::-1].reset_index(drop=True)}, "times differ"),
         ({"data": COHORT.assign(time=COHORT["time"] + 1)}, "times differ in 400 rows"),
         ({"data": COHORT.assign(age=COHORT["age"] - 80)}, "age has other values"),
         ({"data": COHORT.assign(hospital=COHORT.index % 5)}, "different groups"),
@@ -34,6 +34,29 @@ from tests.test_docstrings import run_example
 def test_fits_that_do_not_belong_together(other, message):
     with pytest.raises(DataError, match=message):
         CompetingRisks(fits() | {"back": fit(2, **other)})
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        COHORT.sample(frac=1, random_state=0),
+        COHORT.set_axis(COHORT.index + 1000),
+        COHORT.assign(time=COHORT["time"] * (1 + 1e-12)),
+    ],
+    ids=["shuffled", "relabelled", "rounded"],
+)
+def test_the_same_rows_in_another_form_give_the_same_figures(data):
+    def figures(rows):
+        back = fit(2, "age + gender + resp", data=rows, fitting={"n_clusters": 2})
+        risks = CompetingRisks({"death": fit(1, "age"), "back": back})
+        risks = pickle.loads(pickle.dumps(risks))
+        predicted = risks.predict(times=30, given="resp")
+        assert predicted.index.equals(COHORT.index)
+        table = risks.standardized_incidence("gender", 30, given="resp")
+        ends = [drawn_ends(risks, "back", by=by) for by in ("back", "gender")]
+        return np.concatenate([np.ravel(each) for each in (predicted, table, *ends)])
+
+    assert_allclose(figures(data), figures(COHORT), rtol=1e-6, atol=1e-9)
 
 
 def test_follow_up_after_an_event():
@@ -102,6 +125,29 @@ def test_rows_may_be_removed_after_joining_but_not_before():
         risks.standardized_incidence("gender", 30)
     with pytest.raises(HazClustError, match="Join the fits first"):
         CompetingRisks(results)
+
+
+@pytest.mark.parametrize("remove_data", [False, True])
+def test_save_and_load(tmp_path, remove_data):
+    risks, path = joined("cox", "weibull"), tmp_path / "risks.pickle"
+    risks.save(path, remove_data=remove_data)
+    again = CompetingRisks.load(path)
+    assert again.predict(NEW, 30).equals(risks.predict(NEW, 30))
+    by_row = risks.predict(times=30)  # the original keeps its rows
+    if remove_data:
+        with pytest.raises(HazClustError, match=r"remove_data\(\)"):
+            again.predict(times=30)
+    else:
+        assert again.predict(times=30).equals(by_row)
+    fits()["death"].save(path)
+    with pytest.raises(HazClustError, match="not competing risks"):
+        CompetingRisks.load(path)
+
+
+def test_the_regression_table_has_columns_for_each_cause():
+    assert regression_table(joined()).frame.equals(regression_table(fits()).frame)
+    numbered = regression_table(CompetingRisks(dict(enumerate(fits().values(), 1))))
+    assert {"cause 1: HR (95% CI)", "cause 2: HR (95% CI)"} <= set(numbered.frame.columns)
 
 
 def test_pickles_are_plain_and_versioned():

@@ -3,28 +3,21 @@
 from functools import partial
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from hazclust._keywords import reject_beyond_signature
 from hazclust._typing import FloatArray
 from hazclust.clusters.membership import memberships
 from hazclust.cohort import NewRows
-from hazclust.design.advice.period_variables import period_variables, warn_outside_period
-from hazclust.design.new_rows.conditions import with_conditions
-from hazclust.design.new_rows.outcome_columns import entry_column
+from hazclust.design.new_rows.conditions import apply_conditions
+from hazclust.design.new_rows.new_data import NewData
 from hazclust.design.new_rows.same_patients import mark_rows
 from hazclust.exceptions import HazClustError
-from hazclust.frames.matrices import new_matrix_table
-from hazclust.frames.table import as_table
-from hazclust.prediction.extrapolation import warn_of_early_jumps
 from hazclust.prediction.predictions import PredictionRequest, predict_clusters
-from hazclust.prediction.predictor import origin_and_start
+from hazclust.prediction.rows import _column, rows_to_predict, warn_of_span
 from hazclust.results._methods.caveats import warn_of_recurrent_risk
 from hazclust.results._methods.core import Core
 from hazclust.results.predictions import PredictionResults
-
-_OF_THE_PATIENT = ("risk", "cluster", "membership")
 
 
 class Prediction(Core):
@@ -106,10 +99,18 @@ class Prediction(Core):
         1     0.83  0.68
         """
         reject_beyond_signature(unknown, "predict", Prediction.predict)
-        rows = self._new_rows(
-            data, which, marginal, groups=groups, within=within, strata=strata, offset=offset
+        new = NewData(
+            data,
+            groups=groups,
+            within=within,
+            strata=strata,
+            offset=offset,
+            marginal=marginal,
+            entry=entry,
+            given=given,
+            frailty=frailty,
         )
-        rows = self._conditioned(rows, data, which, marginal, entry, given, frailty)
+        rows = rows_to_predict(self._fit, self._problem, new, which)
         if which == "cluster":
             self._remember_clusters()
             found = predict_clusters(self._fit, rows)
@@ -169,10 +170,18 @@ class Prediction(Core):
         1 90.0       0.68  0.06   0.54   0.79
         """
         reject_beyond_signature(unknown, "get_prediction", Prediction.get_prediction)
-        rows = self._new_rows(
-            data, which, marginal, groups=groups, within=within, strata=strata, offset=offset
+        new = NewData(
+            data,
+            groups=groups,
+            within=within,
+            strata=strata,
+            offset=offset,
+            marginal=marginal,
+            entry=entry,
+            given=given,
+            frailty=frailty,
         )
-        rows = self._conditioned(rows, data, which, marginal, entry, given, frailty)
+        rows = rows_to_predict(self._fit, self._problem, new, which)
         return self._predicted(rows, data, which, times, True)
 
     def _predicted(
@@ -182,28 +191,10 @@ class Prediction(Core):
         prediction = PredictionResults(request, with_errors)
         if request.points is not None:
             ends = prediction.predicted.to_numpy() if which == "quantile" else request.points[None]
-            self._warn_of_span(rows, data, ends, is_instant=which == "hazard")
+            warn_of_span(self._fit, self._problem, rows, data, ends, is_instant=which == "hazard")
         if which in ("survival", "rmst", "quantile"):
             warn_of_recurrent_risk(self._fit, self._problem)
         return prediction
-
-    def _warn_of_span(
-        self, rows: NewRows, data: Any, ends: FloatArray, is_instant: bool = False
-    ) -> None:
-        """Warn if predictions up to `ends` pass a large early jump, or leave their period."""
-        cohort = self._problem.cohort
-        # A missing quantile lies past the follow-up.
-        end = np.where(rows.complete, np.nan_to_num(ends.max(1), nan=np.inf), 0)
-        warn_of_early_jumps(self._fit, cohort, self._schema, rows, end.max(initial=0), "predict")
-        for name, variable in period_variables(cohort, self._schema).items():
-            start = ends.min(1) if is_instant else origin_and_start(self._fit, rows)[1]
-            if data is None:
-                column = self._column(None, name) if variable.labels else None
-            else:
-                matrix = self._schema.encoding.matrix_columns
-                table = as_table(data) if matrix is None else new_matrix_table(data, matrix)
-                column = table.column(name) if name in table else None
-            warn_outside_period(name, variable, column, np.asarray(start), end)
 
     @property
     def _mean_design(self) -> FloatArray:
@@ -214,57 +205,13 @@ class Prediction(Core):
         return specification.centre if specification.has_multiplier else self._rows.design.mean(0)
 
     def _new_rows(self, data: Any, which: str, marginal: bool, **given: Any) -> NewRows:
-        if data is not None:
-            ignores_groups = marginal or not self._fit.specification.has_frailty
-            ignores_groups |= (
-                which in ("cluster", "membership") and not self._fit.options.with_frailty
-            )
-            rows = self._schema.encode(data, marginal=ignores_groups, **given)
-        elif any(value is not None for value in given.values()):
-            raise HazClustError(
-                "groups, within, strata and offset describe new rows. Give data as well."
-            )
-        else:
-            rows = self._rows.as_new_rows().take(self._rows.given_rows)
-        return rows.in_new_groups() if marginal else rows
+        new = NewData(data, marginal=marginal, **given)
+        return rows_to_predict(self._fit, self._problem, new, which)
 
     def _conditioned(
-        self,
-        rows: NewRows,
-        data: Any,
-        which: str,
-        marginal: bool,
-        entry: Any,
-        given: Any,
-        frailty: Any,
+        self, rows: NewRows, data: Any, which: str, marginal: bool, *three: Any
     ) -> NewRows:
-        if marginal and frailty is not None:
-            raise HazClustError(
-                "frailty= fixes the frailty and marginal=True averages it. Give one."
-            )
-        if which in _OF_THE_PATIENT and not (entry is None and given is None):
-            raise HazClustError(
-                f'which="{which}" does not depend on entry= or given=. Leave them out.'
-            )
-        if frailty is None and entry is None and given is None:
-            return rows
-
-        return with_conditions(rows, partial(self._column, data), entry, given, frailty)
-
-    def _column(self, data: Any, name: str) -> pd.Series:
-        """Find a column of the rows to predict for."""
-        if data is None:
-            return self._own_column(name).iloc[self._rows.given_rows]
-        return as_table(data).column(name)
-
-    def _own_column(self, name: str) -> pd.Series:
-        """Find a column among those that the fit kept: its variables, and the entry times."""
-        cohort = self._rows
-        if name in cohort.variables:
-            return cohort.variables[name]
-        if cohort.entry is not None and name == entry_column(self._schema):
-            return pd.Series(cohort.entry)
-        raise HazClustError(
-            f"The fit keeps only its covariates and entry times, and {name!r} is none of them. "
-            f"Give the column itself, as in entry=data[{name!r}]."
-        )
+        new = NewData(data, marginal=marginal, entry=three[0], given=three[1], frailty=three[2])
+        if marginal:  # for its checks
+            rows_to_predict(self._fit, self._problem, new, which)
+        return apply_conditions(rows, partial(_column, [self._problem], data), new)

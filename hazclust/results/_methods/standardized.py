@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from hazclust.design.new_rows.new_data import NewData
 from hazclust.estimation.small_strata import warn_of_low_risks
 from hazclust.prediction.population import Population
 from hazclust.prediction.standardization import mean_of_one_fit, standardize
@@ -85,9 +86,8 @@ class Standardized(Prediction):
         70  90.0      0.71        0.00
         85  90.0      0.46       -0.26
         """
-        return self._standardized(
-            "survival", exposure, times, values, alpha, (entry, given, frailty), group
-        )
+        conditions = NewData(None, entry=entry, given=given, frailty=frailty)
+        return self._standardized("survival", exposure, times, values, alpha, conditions, group)
 
     def standardized_rmst(
         self,
@@ -127,9 +127,8 @@ class Standardized(Prediction):
         70  90.0      73.5         0.0
         85  90.0      56.7       -16.8
         """
-        return self._standardized(
-            "rmst", exposure, times, values, alpha, (entry, given, frailty), group
-        )
+        conditions = NewData(None, entry=entry, given=given, frailty=frailty)
+        return self._standardized("rmst", exposure, times, values, alpha, conditions, group)
 
     def _standardized(
         self,
@@ -138,13 +137,10 @@ class Standardized(Prediction):
         times: Any,
         values: Any,
         alpha: float,
-        conditions: tuple[Any, Any, Any],
+        conditions: NewData,
         group: Any,
     ) -> pd.DataFrame:
-        named = dict(zip(("entry", "given", "frailty"), conditions, strict=True))
-        population = Population(
-            self._fit, self._schema, self._rows, exposure, named, self._own_column
-        )
+        population = Population(self._fit, self._problem, exposure, conditions)
         mean_of = partial(mean_of_one_fit, self._fit, which)
         tables = standardize([population], mean_of, which, values, times, alpha, group)
         warn_of_recurrent_risk(self._fit, self._problem)
