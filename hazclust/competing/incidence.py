@@ -100,13 +100,13 @@ class _Total:
     """The running incidences and their gradients."""
 
     def __init__(self, first: _Node):
-        self.reached, self._value = first, np.zeros(first.cumulative.shape)
+        self.last_node, self._value = first, np.zeros(first.cumulative.shape)
         self._gradients = [np.zeros((len(g), *self._value.shape)) for g in first.gradients]
         # The slopes in the last node's Λ wait for those of the next step, to be chained once.
         self._waiting = np.zeros((len(self._value), *self._value.shape))
 
     def add(self, nodes: Sequence[_Node]) -> None:
-        """Add a panel of five nodes, of which the first is the one reached."""
+        """Add a panel of five nodes, of which the first is `last_node`."""
         slopes = [self._waiting, *(np.zeros(self._waiting.shape) for _ in nodes[1:])]
         has_gradient = len(self._gradients[0]) > 0
         for (a, b), weight in zip(_STEPS, _BEST, strict=True):
@@ -119,10 +119,10 @@ class _Total:
         for node, slope in zip(nodes[:-1] if has_gradient else (), slopes, strict=False):
             for total, more in zip(self._gradients, _chained(node, slope), strict=True):
                 total += more
-        self.reached, self._waiting = nodes[-1], slopes[-1]
+        self.last_node, self._waiting = nodes[-1], slopes[-1]
 
     def so_far(self) -> ValueAndGradient:
-        rest = np.concatenate(_chained(self.reached, self._waiting))
+        rest = np.concatenate(_chained(self.last_node, self._waiting))
         return ValueAndGradient(np.clip(self._value, 0, 1), np.concatenate(self._gradients) + rest)
 
 
@@ -154,7 +154,7 @@ def _add_smoothly(total: _Total, node_at: Callable[[float], _Node], last: _Node)
     panels = [(0.0, 1.0, node_at(0.5), last)]
     while panels:
         v, width, middle, end = panels.pop()
-        nodes = [total.reached, node_at(v + width / 4), middle, node_at(v + 3 * width / 4), end]
+        nodes = [total.last_node, node_at(v + width / 4), middle, node_at(v + 3 * width / 4), end]
         cumulative = np.stack([node.cumulative for node in nodes], axis=1)
         firsts, lasts = np.transpose(_STEPS)
         error = np.abs(_ERROR @ gains(cumulative[:, firsts], cumulative[:, lasts]))

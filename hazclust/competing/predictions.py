@@ -132,8 +132,8 @@ class CompetingRequest(NamedTuple):
         if not len(curve.gradient):
             return curve
         own = np.cumsum([len(fit.uncertainty.covariance) + 1 for fit in self.fits]) - 1
-        spread = np.linalg.norm(curve.gradient[own], axis=0, keepdims=True)
-        return curve._replace(gradient=np.r_[np.delete(curve.gradient, own, axis=0), spread])
+        frailty_error = np.linalg.norm(curve.gradient[own], axis=0, keepdims=True)
+        return curve._replace(gradient=np.r_[np.delete(curve.gradient, own, axis=0), frailty_error])
 
     def _on_scale(self, curve: ValueAndGradient, covariance: FloatArray) -> FloatArray:
         """Return log(−log S) or log(−log(1 − F)), its error, and the parameters' part of that."""

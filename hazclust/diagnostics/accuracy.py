@@ -29,20 +29,22 @@ class CensoringWeights:
     def __init__(self, time: FloatArray, event: BoolArray, horizon: float):
         self.is_case = event & (time <= horizon * (1 + ROUNDING))
         self.is_control = ~self.is_case & (time >= horizon * (1 - ROUNDING))
-        self._is_lost = ~self.is_case & ~self.is_control
+        self._is_censored = ~self.is_case & ~self.is_control
         cut = np.minimum(time, horizon)
-        self.slot = count_up_to(distinct(np.sort(cut)), cut) - 1
-        lost = np.bincount(self.slot, self._is_lost)
-        self._staying = _later(np.bincount(self.slot))
-        self._hazard = lost / np.maximum(self._staying + lost, 1)
-        self.followed = np.r_[1, np.cumprod(1 - self._hazard)][self.slot]  # G just before
-        self.weights = ~self._is_lost / self.followed / len(time)
+        self.time_index = count_up_to(distinct(np.sort(cut)), cut) - 1
+        censored = np.bincount(self.time_index, self._is_censored)
+        self._at_risk_after = _sum_after(np.bincount(self.time_index))
+        self._hazard = censored / np.maximum(self._at_risk_after + censored, 1)
+        # G, the chance of being uncensored, just before each patient's time.
+        self.uncensored = np.r_[1, np.cumprod(1 - self._hazard)][self.time_index]
+        self.weights = ~self._is_censored / self.uncensored / len(time)
 
     def through_censoring(self, by_log_weight: FloatArray) -> FloatArray:
         """Return the influence by way of G, given a measure's slope in each log weight."""
-        slope = _later(np.bincount(self.slot, by_log_weight)) / np.maximum(self._staying, 1)
+        index, is_censored = self.time_index, self._is_censored
+        slope = _sum_after(np.bincount(index, by_log_weight)) / np.maximum(self._at_risk_after, 1)
         running = np.r_[0, np.cumsum(slope * self._hazard)]
-        return self._is_lost * slope[self.slot] - running[self.slot + self._is_lost]
+        return is_censored * slope[index] - running[index + is_censored]
 
     def with_censoring(self, direct: FloatArray) -> FloatArray:
         return direct + self.through_censoring(direct)
@@ -53,56 +55,57 @@ class CensoringWeights:
         return Measure(total, self.with_censoring(parts) - total / len(parts))
 
 
-def _later(by_slot: np.ndarray) -> FloatArray:
-    return np.r_[np.cumsum(by_slot[::-1])[::-1][1:], 0]
+def _sum_after(by_time: np.ndarray) -> FloatArray:
+    return np.r_[np.cumsum(by_time[::-1])[::-1][1:], 0]
 
 
-def auc(horizon: CensoringWeights, ranks: IntArray) -> Measure:
+def auc(censoring: CensoringWeights, ranks: IntArray) -> Measure:
     """Return the chance that a case has a higher risk than a patient who survives the horizon."""
-    cases, controls = (horizon.weights * kind for kind in (horizon.is_case, horizon.is_control))
+    cases, controls = censoring.weights * [censoring.is_case, censoring.is_control]
     cases, controls = cases / cases.sum(), controls / controls.sum()
 
     def share_below(weights: FloatArray) -> FloatArray:
         mass = np.bincount(ranks, weights)
         return (np.cumsum(mass) - mass / 2)[ranks]
 
-    beaten = share_below(controls)
-    value = float(cases @ beaten)
-    direct = cases * (beaten - value) + controls * (1 - share_below(cases) - value)
-    return Measure(value, horizon.with_censoring(direct))
+    controls_below = share_below(controls)
+    value = float(cases @ controls_below)
+    direct = cases * (controls_below - value) + controls * (1 - share_below(cases) - value)
+    return Measure(value, censoring.with_censoring(direct))
 
 
-def uno_c(horizon: CensoringWeights, ranks: IntArray) -> Measure:
+def uno_c(censoring: CensoringWeights, ranks: IntArray) -> Measure:
     """Return the concordance of the pairs whose earlier event is by the horizon."""
-    lasting = 2 * horizon.slot + ~horizon.is_case
-    cases = np.flatnonzero(horizon.is_case)
-    cases = cases[np.argsort(lasting[cases])]
-    weights = horizon.followed[cases] ** -2
+    exit_order = 2 * censoring.time_index + ~censoring.is_case
+    cases = np.flatnonzero(censoring.is_case)
+    cases = cases[np.argsort(exit_order[cases])]
+    weights = censoring.uncensored[cases] ** -2
 
-    order = np.argsort(-lasting)
-    n_later = np.searchsorted(-lasting[order], -lasting[cases])
+    order = np.argsort(-exit_order)
+    n_later = np.searchsorted(-exit_order[order], -exit_order[cases])
     lower, equal = count_in_prefixes(ranks[order], n_later, ranks[cases])
     agreeing, pairs = lower + equal / 2, weights @ n_later
     value = float(weights @ agreeing / pairs)
     as_earlier = np.zeros(len(ranks))
     as_earlier[cases] = weights * (agreeing - value * n_later) / pairs
 
-    n_earlier = np.searchsorted(lasting[cases], lasting)
+    n_earlier = np.searchsorted(exit_order[cases], exit_order)
     lower, equal = count_in_prefixes(ranks[cases], n_earlier, ranks, weights)
     as_later = ((1 - value) * np.r_[0, np.cumsum(weights)][n_earlier] - lower - equal / 2) / pairs
-    return Measure(value, as_earlier + as_later + horizon.through_censoring(2 * as_earlier))
+    return Measure(value, as_earlier + as_later + censoring.through_censoring(2 * as_earlier))
 
 
-def calibration_slope(horizon: CensoringWeights, cumulative: FloatArray) -> Measure:
+def calibration_slope(censoring: CensoringWeights, cumulative: FloatArray) -> Measure:
     """Return the slope of the outcome on log(−log S); NaN if that has no finite estimate."""
-    usable = (cumulative > 0) & (horizon.weights > 0)
+    usable = (cumulative > 0) & (censoring.weights > 0)
     x = np.log(np.where(usable, cumulative, 1))
-    cases, controls = x[usable & horizon.is_case], x[usable & horizon.is_control]
+    cases, controls = x[usable & censoring.is_case], x[usable & censoring.is_control]
     if len(cases) and len(controls):
         overlap = min(cases.max() - controls.min(), controls.max() - cases.min())
         design = np.c_[np.ones(len(x)), x - x[usable].mean()]
-        if overlap > 1e-9 and (found := regress(design, horizon.is_case, horizon.weights * usable)):
-            return Measure(float(found[0][1]), horizon.with_censoring(found[1][:, 1]))
+        weights = censoring.weights * usable
+        if overlap > 1e-9 and (found := regress(design, censoring.is_case, weights)):
+            return Measure(float(found[0][1]), censoring.with_censoring(found[1][:, 1]))
     return Measure(np.nan, np.zeros(len(x)))
 
 

@@ -68,17 +68,17 @@ class _Pairs:
     def __init__(self, cohort: Cohort):
         sets = RiskSets.within_strata(cohort)
         self._first, self._until = sets.first, sets.stop - cohort.event
-        self._slot, self._times = sets.stop - 1, sets.times[sets.stop - 1]
+        self._time_index, self._times = sets.stop - 1, sets.times[sets.stop - 1]
         self._weights = cohort.weight_or_one
 
     def count(self, risks: FloatArray, events: BoolArray) -> FloatArray:
         ranking = Ranking.of(risks)
         ranks, totals = ranking.by_patient(np.arange(len(ranking.values))), np.zeros((2, 2))
-        own, slot, n_pairs = self._weights[events], self._slot[events], []
+        own, time_index, n_pairs = self._weights[events], self._time_index[events], []
         # Those who outlast an event's time, less those who have not yet entered by it.
         for total, until in zip(totals, (self._until, self._first), strict=True):
             order = np.argsort(-until)
-            count, others = np.searchsorted(-until[order], -slot), self._weights[order]
+            count, others = np.searchsorted(-until[order], -time_index), self._weights[order]
             lower, equal = count_in_prefixes(ranks[order], count, ranks[events], others)
             total[:] = own @ (lower + equal / 2), own @ np.r_[0, np.cumsum(others)][count]
             n_pairs.append(count.sum())
@@ -91,7 +91,8 @@ class _Pairs:
         rows, totals = np.flatnonzero(events), np.zeros(2)
         size = max(_PAIRS_AT_ONCE // len(risks), 1)
         for block in np.split(rows[:, None], range(size, len(rows), size)):
-            is_pair = (self._first <= self._slot[block]) & (self._slot[block] < self._until)
+            time_index = self._time_index[block]
+            is_pair = (self._first <= time_index) & (time_index < self._until)
             lead = risks[block] - risks + (slopes[block] - slopes) * np.log(self._times[block])
             for i, counted in enumerate((is_pair * (np.sign(lead) + 1) / 2, is_pair)):
                 totals[i] += self._weights[block[:, 0]] @ counted @ self._weights

@@ -1,4 +1,4 @@
-"""Validation predicts from the values at entry. This warns where those values do not last."""
+"""Validation predicts from the values at entry. This warns if those values change later."""
 
 from dataclasses import replace
 
@@ -18,14 +18,16 @@ from hazclust.exceptions import DataWarning, _warn
 from hazclust.nonparametric.risk_sets import ROUNDING
 
 
-def warn_of_changes(schema: Schema, fitted: Cohort | None, scored: Cohort, horizon: float) -> None:
-    """Name what changes by the horizon, in the patients scored or in those of the fit."""
-    spans = [_until(scored, horizon)]
-    if fitted is not None and fitted is not scored:
+def warn_of_time_varying(
+    schema: Schema, fitted: Cohort | None, validated: Cohort, horizon: float
+) -> None:
+    """Name what changes by the horizon, in the patients validated or in those of the fit."""
+    spans = [_until(validated, horizon)]
+    if fitted is not None and fitted is not validated:
         spans.append(_until(fitted, horizon))
     kept = schema.encoding.fitted.get(TIME_VARYING, {}) if fitted is None else {}
     counts = next(filter(None, (time_varying_covariates(span, schema) for span in spans)), kept)
-    end = scored.patients.entry_or_zero.max() + horizon
+    end = validated.patients.entry_or_zero.max() + horizon
     periods = {n: v for n, v in period_variables(fitted, schema).items() if v.cuts[0] < end}
     if counts:
         names = describe_time_varying(counts)
@@ -57,3 +59,6 @@ def _until(cohort: Cohort, horizon: float) -> Cohort:
     is_kept = cohort.entry_or_zero * (1 + ROUNDING) < cohort.to_rows(end)
     is_kept[cohort.first_rows] = True
     return replace(cohort.take(np.flatnonzero(is_kept)), variables=cohort.variables[is_kept])
+
+
+warn_of_changes = warn_of_time_varying

@@ -75,14 +75,12 @@ def proportional_hazards_test(
 def scaled_schoenfeld(cox: CoxRefit, transform: str) -> Schoenfeld:
     """Return β + D I⁻¹ (x − x̄(t)) for the D events, with û in the means x̄ and information I."""
     trend, likelihood = _trend(cox, transform), cox.likelihood
-    timeline, design, slots = likelihood.timeline, likelihood.design, likelihood.event_time_index
+    timeline, design, index = likelihood.timeline, likelihood.design, likelihood.event_time_index
     jumps = _profile(cox, None).jumps
     weights = jumps.table.risk * np.exp(jumps.log_frailty)[likelihood.group]
     totals = [timeline.rows_at_risk(weights * column) for column in design]
-    means = (
-        np.array([jumps.sizes.times(total).whole[slots] for total in totals])
-        / timeline.deaths[slots]
-    )
+    means = np.array([jumps.sizes.times(total).whole[index] for total in totals])
+    means /= timeline.deaths[index]
     at_jumps = np.array([timeline.at_jumps(total) for total in totals])
     at_jumps /= timeline.at_jumps(timeline.rows_at_risk(weights))
     information = (design * (weights * timeline.while_at_risk(jumps.sizes))) @ design.T
@@ -90,9 +88,9 @@ def scaled_schoenfeld(cox: CoxRefit, transform: str) -> Schoenfeld:
     scale = 1 / design.std(1)[:, None]
     inverse = np.linalg.pinv(information * scale * scale.T, 1e-12, hermitian=True) * scale * scale.T
     beta = cox.fit.unpenalised_working[: len(design)]
-    values = beta + len(slots) * (likelihood.event_design - means).T @ inverse
-    order = np.lexsort((*values.T.round(9), timeline.times[slots]))
-    return Schoenfeld(timeline.times[slots][order], trend[slots][order], values[order], beta)
+    values = beta + len(index) * (likelihood.event_design - means).T @ inverse
+    order = np.lexsort((*values.T.round(9), timeline.times[index]))
+    return Schoenfeld(timeline.times[index][order], trend[index][order], values[order], beta)
 
 
 def smoothed(residuals: Schoenfeld, column: int) -> Smooth:
@@ -121,7 +119,7 @@ def _profile(cox: CoxRefit, trend: FloatArray | None) -> Profiled:
 
 
 def _trend(cox: CoxRefit, transform: str) -> FloatArray:
-    """Return g at each slot."""
+    """Return g at each of the timeline's times."""
     check_choice("transform", transform, ("km", "rank", "log", "identity"))
     if not len(cox.likelihood.design):
         raise HazClustError("The model has no covariates whose hazards could be tested.")
@@ -135,7 +133,7 @@ def _transformed_times(cohort: Cohort, transform: str) -> tuple[FloatArray, Floa
     if len(sets.times) < 2:
         raise HazClustError("All events are at one time, so no change with time can be tested.")
     if transform == "km":
-        # With late entry, a risk set that dies out would hold the curve at zero for good.
+        # With late entry, the curve would stay at zero after all at risk had the event.
         surviving = sets.survivors() / sets.total()
         g = 1 - np.r_[1, np.cumprod(np.where(surviving > 0, surviving, 1))[:-1]]
     elif transform == "rank":

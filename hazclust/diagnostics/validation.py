@@ -10,6 +10,7 @@ from scipy import special
 from hazclust._arguments import read_times
 from hazclust._limits import check_limit
 from hazclust._messages import counted
+from hazclust._numerics.intervals import critical
 from hazclust._typing import BoolArray, FloatArray, IntArray
 from hazclust.cohort import NewRows
 from hazclust.design.new_rows.outcomes import ValidationSample
@@ -40,11 +41,12 @@ class PredictedRisks(NamedTuple):
     cumulative: FloatArray
     unit: IntArray  # patients who share a number are not independent
 
-    def by_time(self) -> Iterator[tuple[FloatArray, BoolArray, FloatArray, IntArray]]:
-        for cumulative in self.cumulative:
+    def by_time(self) -> Iterator[tuple[float, FloatArray, BoolArray, FloatArray, IntArray]]:
+        """Yield each time, with the follow-up, event, −log S and unit of those predicted at it."""
+        for at, cumulative in zip(self.times, self.cumulative, strict=True):
             kept = ~np.isnan(cumulative)
             time, event = self.patients.time, self.patients.event
-            yield time[kept], event[kept], cumulative[kept], self.unit[kept]
+            yield at, time[kept], event[kept], cumulative[kept], self.unit[kept]
 
 
 class Calibration(NamedTuple):
@@ -61,31 +63,27 @@ def cumulative_hazards(fit: Fit, rows: NewRows, times: FloatArray) -> FloatArray
     """Return −log S at these times after each row's entry, as times by rows."""
     with np.errstate(all="ignore"):
         predictors = (Predictor(fit, chunk, False) for chunk in in_chunks(fit, rows, False))
-        return np.hstack(
-            [
-                [own.cumulative_hazard(own.start + time).value for time in times]
-                for own in predictors
-            ]
-        )
+        parts = [[p.cumulative_hazard(p.start + t).value for t in times] for p in predictors]
+    return np.hstack(parts)
 
 
-def within_reach(fit: Fit, rows: NewRows, times: FloatArray) -> BoolArray:
+def has_prediction(fit: Fit, rows: NewRows, times: FloatArray) -> BoolArray:
     """Mark, as times by rows, the predictions for which a Cox baseline has an estimate."""
     ends = times[:, None] + (0.0 if rows.entry is None else rows.entry)
     return ~hazards_of(fit, rows).is_past_end(ends)
 
 
-def obstacle(patients: ValidationSample, time: float, reached: BoolArray) -> str | None:
+def _why_unmeasurable(patients: ValidationSample, time: float, kept: BoolArray) -> str | None:
     """Say why nothing can be measured at this time, if that is so."""
-    if not reached.any():
+    if not kept.any():
         return "the Cox baseline ends at the fit's last follow-up. Choose earlier times"
-    horizon = CensoringWeights(patients.time[reached], patients.event[reached], time)
-    if not horizon.is_control.any():
+    censoring = CensoringWeights(patients.time[kept], patients.event[kept], time)
+    if not censoring.is_control.any():
         return (
             "no patient is still followed and free of the event; the longest follow-up is "
-            f"{patients.time[reached].max():g}. Choose earlier times"
+            f"{patients.time[kept].max():g}. Choose earlier times"
         )
-    if not horizon.is_case.any():
+    if not censoring.is_case.any():
         return "no patient has had the event yet. Choose later times, or check the status"
     return None
 
@@ -96,88 +94,91 @@ def checked_times(fit: Fit, patients: ValidationSample, times: Any) -> FloatArra
     most = min(MAX_VALIDATION_TIMES, MAX_PREDICTIONS // len(patients.time))
     what = f"times to validate at, for {counted(len(patients.time), 'patient')}"
     check_limit(len(points), most, what, "Give the few times that matter, as in times=[30, 365].")
-    reach = within_reach(fit, patients.rows, points)
-    for time, reached in zip(points, reach, strict=True):
-        if reason := obstacle(patients, time, reached):
+    is_predicted = has_prediction(fit, patients.rows, points)
+    for time, kept in zip(points, is_predicted, strict=True):
+        if reason := _why_unmeasurable(patients, time, kept):
             hint = " These times count from each patient's entry." * patients.enters_late
             raise HazClustError(f"Nothing can be measured at time {time:g}: {reason}.{hint}")
-    if not reach.all():
+    if most_left_out := int((~is_predicted).sum(1).max()):
         _warn(
             "The Cox baseline has no estimate past the last follow-up of the fit or of a stratum, "
-            f"so up to {counted(int((~reach).sum(1).max()), 'patient')} had no prediction and were "
+            f"so up to {counted(most_left_out, 'patient')} had no prediction and were "
             "left out. Choose earlier times, or a parametric baseline.",
             DataWarning,
         )
     return points
 
 
-def usual_times(fit: Fit, patients: ValidationSample) -> FloatArray:
+def default_times(fit: Fit, patients: ValidationSample) -> FloatArray:
     """Return those quartiles of the times to an event at which all patients can be scored."""
     events = patients.time[patients.event]
     times = np.unique(np.quantile(events, [0.25, 0.5, 0.75], method="lower") if len(events) else [])
-    reach = within_reach(fit, patients.rows, times)
-    fine = [r.all() and not obstacle(patients, t, r) for t, r in zip(times, reach, strict=True)]
-    return times[np.array(fine, bool)]
+    is_predicted = has_prediction(fit, patients.rows, times)
+    usable = [
+        kept.all() and not _why_unmeasurable(patients, time, kept)
+        for time, kept in zip(times, is_predicted, strict=True)
+    ]
+    return times[np.array(usable, bool)]
 
 
-def units(site: IntArray, is_new: BoolArray) -> IntArray:
-    """Take new groups as units, if there are several; and otherwise patients."""
+def sampling_units(site: IntArray, is_new: BoolArray) -> IntArray:
+    """Number the independent units: new groups if there are several, and otherwise patients."""
     is_shared = is_new & (site >= 0)
     if len(np.unique(site[is_shared])) < 2:
         return np.arange(len(site))
     return np.where(is_shared, len(site) + site, np.arange(len(site)))
 
 
-def measures(scored: PredictedRisks) -> pd.DataFrame:
+def measures(predicted: PredictedRisks) -> pd.DataFrame:
     """Return a row for each time."""
     rows = []
-    for at, (time, event, cumulative, unit) in zip(scored.times, scored.by_time(), strict=True):
-        horizon, risk = CensoringWeights(time, event, at), -np.expm1(-cumulative)
+    for at, time, event, cumulative, unit in predicted.by_time():
+        censoring, risk = CensoringWeights(time, event, at), -np.expm1(-cumulative)
         ranks = _ranks(cumulative)
-        observed = horizon.mean(horizon.is_case)
+        observed = censoring.mean(censoring.is_case)
         found = {
-            "brier": _of_share(horizon.mean((horizon.is_case - risk) ** 2), unit),
-            "brier_null": _null_brier(*_of_share(observed, unit)),
-            "auc": _of_share(auc(horizon, ranks), unit),
-            "uno_c": _of_share(uno_c(horizon, ranks), unit),
+            "brier": _logit_interval(censoring.mean((censoring.is_case - risk) ** 2), unit),
+            "brier_null": _null_brier(*_logit_interval(observed, unit)),
+            "auc": _logit_interval(auc(censoring, ranks), unit),
+            "uno_c": _logit_interval(uno_c(censoring, ranks), unit),
             "observed_over_expected": _over_expected(observed, risk, unit),
-            "calibration_slope": _symmetric(calibration_slope(horizon, cumulative), unit),
+            "calibration_slope": _wald_interval(calibration_slope(censoring, cumulative), unit),
         }
-        row: dict[str, float] = {"n": len(time), "events": int(horizon.is_case.sum())}
+        row: dict[str, float] = {"n": len(time), "events": int(censoring.is_case.sum())}
         for name, interval in found.items():
             row |= dict(zip((name, f"{name}_lower", f"{name}_upper"), interval, strict=True))
         rows.append(row)
-    name = "time_since_entry" if scored.patients.enters_late else "time"
-    return pd.DataFrame(rows, pd.Index(scored.times, name=name))
+    name = "time_since_entry" if predicted.patients.enters_late else "time"
+    return pd.DataFrame(rows, pd.Index(predicted.times, name=name))
 
 
 def _ranks(cumulative: FloatArray) -> IntArray:
-    """Number the predictions from 0, taking those that differ only by rounding as tied."""
+    """Number the predictions from 0, taking those that differ only by rounding as equal."""
     return count_up_to(distinct(np.sort(cumulative)), cumulative) - 1
 
 
-def _reach(influence: FloatArray, unit: IntArray) -> float:
+def _half_width(influence: FloatArray, unit: IntArray) -> float:
     """Return half the width of a 95 % interval. Units of unequal size count as fewer."""
     sizes = np.bincount(unit).astype(float)
     count = sizes.sum() ** 2 / (sizes**2).sum()
     # As in the jackknife, a unit's deviation is from the mean of the others.
     others = np.maximum(1 - sizes / sizes.sum(), 1e-12)
     variance = (np.bincount(unit, influence) ** 2 / others).sum()
-    return float(special.stdtrit(max(count - 1, 1), 0.975) * np.sqrt(variance))
+    return float(critical(0.05, max(count - 1, 1)) * np.sqrt(variance))
 
 
-def _symmetric(measure: Measure, unit: IntArray) -> Interval:
-    reach = _reach(measure.influence, unit)
-    return measure.value, measure.value - reach, measure.value + reach
+def _wald_interval(measure: Measure, unit: IntArray) -> Interval:
+    half_width = _half_width(measure.influence, unit)
+    return measure.value, measure.value - half_width, measure.value + half_width
 
 
-def _of_share(measure: Measure, unit: IntArray) -> Interval:
-    """Make the interval on the logit scale. A share of 0 or 1 has none."""
+def _logit_interval(measure: Measure, unit: IntArray) -> Interval:
+    """Make the interval on the logit scale. A proportion of 0 or 1 has none."""
     value = measure.value
     if not 1e-12 < value < 1 - 1e-12:
         return float(np.clip(value, 0, 1)), np.nan, np.nan
     logit = Measure(special.logit(value), measure.influence / (value * (1 - value)))
-    _, lower, upper = special.expit(_symmetric(logit, unit))
+    _, lower, upper = special.expit(_wald_interval(logit, unit))
     return value, lower, upper
 
 
@@ -190,15 +191,15 @@ def _over_expected(observed: Measure, risk: FloatArray, unit: IntArray) -> Inter
     with np.errstate(all="ignore"):
         influence = observed.influence / observed.value - (risk / risk.mean() - 1) / len(risk)
         value, lower, upper = np.exp(
-            _symmetric(Measure(np.log(observed.value / risk.mean()), influence), unit)
+            _wald_interval(Measure(np.log(observed.value / risk.mean()), influence), unit)
         )
     return value, lower, upper
 
 
-def calibrations(scored: PredictedRisks) -> list[Calibration]:
+def calibrations(predicted: PredictedRisks) -> list[Calibration]:
     """Return, for each time, the Kaplan-Meier risk in up to ten bins of the predicted risk."""
     found = []
-    for at, (time, event, cumulative, unit) in zip(scored.times, scored.by_time(), strict=True):
+    for at, time, event, cumulative, unit in predicted.by_time():
         whole, risk = CensoringWeights(time, event, at), -np.expm1(-cumulative)
         n_bins = int(np.clip(whole.is_case.sum() // _EVENTS_PER_BIN, 3, 10))
         ranks = _ranks(cumulative)
@@ -208,7 +209,7 @@ def calibrations(scored: PredictedRisks) -> list[Calibration]:
         for rows in (bins == number for number in np.unique(bins)):
             own = CensoringWeights(time[rows], event[rows], at)
             points.append((risk[rows].mean(), *_observed_risk(own, unit[rows])))
-            # The curve takes each bin's own censoring, as the points do, or the two would part.
+            # The curve takes each bin's own censoring, as the points do, or the two would disagree.
             weights[rows] = own.weights * rows.mean() * np.isfinite(points[-1][1])
         columns = np.array(points).T
         smooth = _smooth(whole.is_case, weights, cumulative)
@@ -216,14 +217,14 @@ def calibrations(scored: PredictedRisks) -> list[Calibration]:
     return found
 
 
-def _observed_risk(horizon: CensoringWeights, unit: IntArray) -> Interval:
-    observed = horizon.mean(horizon.is_case)
-    if not horizon.is_control.any() and observed.value < 1 - 1e-12:
+def _observed_risk(censoring: CensoringWeights, unit: IntArray) -> Interval:
+    observed = censoring.mean(censoring.is_case)
+    if not censoring.is_control.any() and observed.value < 1 - 1e-12:
         return np.nan, np.nan, np.nan  # Kaplan-Meier ends before the time
-    if horizon.is_case.any() and horizon.is_control.any():
-        return _of_share(observed, unit if np.ptp(unit) else np.arange(len(unit)))
-    bound = 0.025 ** (1 / np.count_nonzero(horizon.weights))  # exact, for all alike
-    return (1.0, bound, 1.0) if horizon.is_case.any() else (0.0, 0.0, 1 - bound)
+    if censoring.is_case.any() and censoring.is_control.any():
+        return _logit_interval(observed, unit if np.ptp(unit) else np.arange(len(unit)))
+    bound = 0.025 ** (1 / np.count_nonzero(censoring.weights))  # the exact binomial limit
+    return (1.0, bound, 1.0) if censoring.is_case.any() else (0.0, 0.0, 1 - bound)
 
 
 def _smooth(is_case: BoolArray, weights: FloatArray, cumulative: FloatArray) -> Line | None:
@@ -245,3 +246,6 @@ def _smooth(is_case: BoolArray, weights: FloatArray, cumulative: FloatArray) -> 
         return None
     grid = np.linspace(low, high, 100)
     return Line(-np.expm1(-np.exp(grid)), -np.expm1(-np.exp(basis(grid) @ found[0])))
+
+
+within_reach, units, usual_times = has_prediction, sampling_units, default_times

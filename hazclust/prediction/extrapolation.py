@@ -1,5 +1,7 @@
 """Warnings for predictions that rest on times or strata with few or no observations."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 
@@ -126,12 +128,13 @@ def warn_of_gaps(fit: Fit, rows: NewRows, ends: FloatArray) -> None:
     members, gap_strata = rows_by_stratum(strata), hazards.gaps[:, 0].astype(int)
     for stratum in np.intersect1d(gap_strata, strata):
         gaps = hazards.gaps[slice(*np.searchsorted(gap_strata, [stratum, stratum + 1])), 1:]
-        lost = np.repeat(np.r_[0, np.cumsum(gaps[:, 1] - gaps[:, 0])], 2)[1:-1]
+        total_gap = np.repeat(np.r_[0, np.cumsum(gaps[:, 1] - gaps[:, 0])], 2)[1:-1]
+        time_in_gaps = partial(np.interp, xp=gaps.ravel(), fp=total_gap)
         inside = members[stratum][rows.complete[members[stratum]]]
         own = starts[inside]
         for each in ends:
             end = each[inside] if np.ndim(each) else each
-            in_gaps = np.interp(end, gaps.ravel(), lost) - np.interp(own, gaps.ravel(), lost)
+            in_gaps = time_in_gaps(end) - time_in_gaps(own)
             is_estimated = (own < end) & ~hazards.is_past_end(end, inside)
             if (is_short := is_estimated & (in_gaps > _MOST_IN_GAPS * (end - own))).any():
                 gap = gaps[np.argmax(gaps[:, 1] > own[is_short][0])]

@@ -141,19 +141,19 @@ def predict_clusters(fit: Fit, rows: NewRows) -> pd.Series:
     return clusters if rows.complete.all() else clusters.astype("Int64").where(rows.complete)
 
 
-def share_scale(fit: Fit, means: list[ValueAndGradient], wholes: FloatArray) -> LinkScale:
-    """Put single values that lie between 0 and a whole on the log(−log) scale of their share."""
-    value, error, parameter_error = _stack(fit, map(_log_log_share, means, wholes))
-    return LinkScale(value, error, *_log_log(wholes), parameter_error)
+def share_scale(fit: Fit, means: list[ValueAndGradient], maxima: FloatArray) -> LinkScale:
+    """Put single values that lie between 0 and a maximum on the log(−log) scale of their share."""
+    value, error, parameter_error = _stack(fit, map(_log_log_share, means, maxima))
+    return LinkScale(value, error, *_log_log(maxima), parameter_error)
 
 
-def _log_log_share(part: ValueAndGradient, whole: FloatArray | float) -> ValueAndGradient:
-    share = np.where(whole, np.minimum(part.value / whole, 1), 1)
-    return _log(part.through(-np.log(share), np.where(whole, -1 / part.value, 0)))
+def _log_log_share(part: ValueAndGradient, maximum: FloatArray | float) -> ValueAndGradient:
+    share = np.where(maximum, np.minimum(part.value / maximum, 1), 1)
+    return _log(part.through(-np.log(share), np.where(maximum, -1 / part.value, 0)))
 
 
-def _log_log(whole: FloatArray) -> tuple[Callable, Callable]:
-    return (lambda x: whole * np.exp(-np.exp(x)), lambda x: whole * np.exp(x - np.exp(x)))
+def _log_log(maximum: FloatArray) -> tuple[Callable, Callable]:
+    return (lambda x: maximum * np.exp(-np.exp(x)), lambda x: maximum * np.exp(x - np.exp(x)))
 
 
 def _log(quantity: ValueAndGradient) -> ValueAndGradient:

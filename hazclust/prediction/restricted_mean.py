@@ -20,7 +20,7 @@ _LATE_PANEL = 0.3  # after a late start H0 may be large already, and survival fa
 def restricted_means(predictor: Predictor, horizons: FloatArray) -> Iterator[ValueAndGradient]:
     """Integrate each row's survival from its start to each of the positive, rising horizons."""
     if predictor.hazards.is_step:
-        yield from _under_steps(predictor, horizons)
+        yield from _under_step_baseline(predictor, horizons)
         return
     start, edges = predictor.start, _panel_edges(predictor, horizons)
     area, wanted = predictor.hazards.zero(), set(horizons.tolist())
@@ -53,7 +53,7 @@ def _panel_edges(predictor: Predictor, horizons: FloatArray) -> FloatArray:
     return edges[(edges >= even[0]) & (edges <= horizons.max())]
 
 
-def _under_steps(predictor: Predictor, horizons: FloatArray) -> Iterator[ValueAndGradient]:
+def _under_step_baseline(predictor: Predictor, horizons: FloatArray) -> Iterator[ValueAndGradient]:
     start, hazards, end = predictor.start, predictor.hazards, horizons.max()
     jumps, stratum = hazards.jumps, predictor.rows.stratum
     inside = np.unique(jumps.times[(jumps.times > np.min(start)) & (jumps.times < end)])

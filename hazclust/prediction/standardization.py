@@ -98,9 +98,9 @@ def mean_of_one_fit(
         scenarios = (at_frailty(fit, rows[0], u, level) for u in fixed[0])
         return [share_scale(fit, *_means(*each, points, which, False)).value for each in scenarios]
 
-    means, wholes = _means(fit, rows[0], points, which, with_gradient=True)
+    means, maxima = _means(fit, rows[0], points, which, with_gradient=True)
     curve = ValueAndGradient(*(np.concatenate(part, axis=-1) for part in zip(*means, strict=True)))
-    limits = prediction_limits(share_scale(fit, means, wholes), alpha, [fit], rows, at_frailties)
+    limits = prediction_limits(share_scale(fit, means, maxima), alpha, [fit], rows, at_frailties)
     return Mean(curve, fit.uncertainty.covariance, limits, pd.Index(points, name="time"))
 
 
