@@ -35,7 +35,7 @@ def replicate_clusters(
 def _simulated_log_frailties(
     likelihood: Likelihood, working: FloatArray, rng: np.random.Generator
 ) -> FloatArray:
-    expected = likelihood(working).posterior.expected
+    expected = likelihood(working).groups.expected
     if not likelihood.specification.groups_differ_at(working):
         return np.zeros(len(expected))
     drawn = likelihood.frailties(working, likelihood.events, expected).draw(rng)

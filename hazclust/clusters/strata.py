@@ -24,7 +24,7 @@ def strata_notes(fit: Fit, problem: Problem, labels: IntArray) -> Iterator[Note]
     rows = problem.rows
     if rows.stratum is None or not labels.any() or not fit.found_maximum:
         return
-    scores = risk_scores(fit.specification, rows, fit.working, fit.posterior.log_frailty)
+    scores = risk_scores(fit.specification, rows, fit.working, fit.groups.log_frailty)
     risks, weights = np.exp(scores - scores.max()), rows.weight_or_one
     sets = RiskSets.of_rows(rows, np.arange(len(risks)))
     observed = np.bincount(rows.stratum, weights * rows.event)

@@ -47,7 +47,7 @@ def explained_subgroups(fit: Fit, problem: Problem, scores: FloatArray) -> Subgr
         return np.diff(own) / np.diff(whole)
 
     if fit.options.with_frailty and fit.groups_differ:
-        log_frailty = fit.posterior.log_frailty[problem.rows.patients.group]
+        log_frailty = fit.groups.log_frailty[problem.rows.patients.group]
         removes_valleys = _n_subgroups(scores - log_frailty) < found.count
         # The frailty's share matters too: leaving it out can merely blur true subgroups.
         is_explained = share_of_gaps(log_frailty) > (
