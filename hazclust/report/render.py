@@ -91,12 +91,15 @@ def as_latex(report: Report) -> str:
         return rf"\noindent{{\footnotesize {latex_text(text)}\par}}"
 
     size = latex.size_for([table.grid for table in report.tables])
-    facts = "\n".join(" & ".join(map(latex_text, fact)) + r" \\" for fact in report.facts)
-    columns = r"@{}l@{\quad}l@{\qquad}l@{\quad}l@{}"
+    facts = [
+        r"\smallskip\noindent\begin{tabular}{@{}l@{\quad}l@{\qquad}l@{\quad}l@{}}",
+        *(" & ".join(map(latex_text, fact)) + r" \\" for fact in report.facts),
+        r"\end{tabular}",
+    ]
     parts = [
         rf"\noindent\textbf{{{latex_text(report.title)}}}",
         rf"\noindent\texttt{{{latex_text(report.subtitle)}}}",
-        rf"\smallskip\noindent\begin{{tabular}}{{{columns}}} {facts}\end{{tabular}}",
+        "\n".join(facts),
     ]
     for table in report.tables:
         parts += [rf"\medskip{latex.tabulars(table.grid, size)}\smallskip"]

@@ -171,9 +171,9 @@ def test_html_and_latex_have_the_cells_of_the_text(result):
         for row in re.findall(r"<tr>(.*?)</tr>", summary.as_html())
     ]
     latex = summary.as_latex().replace(r"\textless{}", "<").replace(r"\%", "%")
-    found = []
-    for columns, body in re.findall(r"\\begin{tabular}{(\w+)}(.*?)\\end", latex, re.DOTALL):
+    latex, found = re.sub(r"\\textbf|\$", "", latex), []
+    for columns, body in re.findall(r"\\begin{tabular\*?}([^\n]*)(.*?)\\end", latex, re.DOTALL):
         rows = [row.split(" & ") for row in re.findall(r"(.*) \\\\", re.sub("[{}]", "", body))]
-        assert {len(row) for row in rows} == {len(columns)}
+        assert {len(row) for row in rows} == {len(re.sub(r"\\\w+|[^lr]", "", columns))}
         found += rows
     assert found == expected
