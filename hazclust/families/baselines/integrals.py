@@ -142,8 +142,8 @@ class PowerIntegral:
         for begin in range(0, len(power), _ROWS_AT_ONCE):
             rows = slice(begin, begin + _ROWS_AT_ONCE)
             own = rows if len(self._from_zero) > 1 else slice(None)
-            first, before = (each[own] for each in self._start)
-            last, within = (each[own] for each in self._stop)
+            first, before = self._start[0][own], self._start[1][own]
+            last, within = self._stop[0][own], self._stop[1][own]
             weights = ((first[:, None] <= panels) & (panels < last[:, None]))[..., None] * whole
             weights[np.arange(len(last)), last] += within
             weights[np.arange(len(first)), first] -= before
