@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from hazclust._limits import check_limit
+from hazclust._numerics.intervals import critical, widened
 from hazclust._typing import FloatArray
 from hazclust.estimation.fit import Fit
 from hazclust.families import Frailty
@@ -60,7 +60,7 @@ def heterogeneity(frailty: Frailty, theta: float, limits: Iterable[float]) -> He
 
 def check_inner_groups(fit: Fit) -> None:
     """Refuse too many groups for their posterior under two levels to be held."""
-    if fit.specification.is_nested:
+    if fit.grouping.is_nested:
         advice = 'See outer_frailties and plot_funnel(level="outer"), or fit one level.'
         check_limit(len(fit.group_sizes), MAX_INNER_GROUPS, "groups within outer ones", advice)
 
@@ -71,11 +71,8 @@ def frailty_table(fit: Fit, labels: pd.Index, outer_labels: pd.Index | None) -> 
     With two levels, they are of its own frailty, and ``overall`` is that times the outer one.
     """
     check_inner_groups(fit)
-    posterior, groups, nothing = (
-        fit.frailty_posterior,
-        np.arange(len(labels)),
-        np.zeros(len(labels)),
-    )
+    posterior = fit.frailty_posterior
+    groups, nothing = np.arange(len(labels)), np.zeros(len(labels))
     overall = own = _with_interval(
         fit,
         (fit.groups.log_frailty, fit.uncertainty.log_frailty_gradient),
@@ -90,21 +87,20 @@ def frailty_table(fit: Fit, labels: pd.Index, outer_labels: pd.Index | None) -> 
         )
         own = own if fit.theta else np.ones_like(own)  # and no rounding error
     table = pd.DataFrame(own.T, labels, _COLUMNS).assign(n=fit.group_sizes, events=fit.group_events)
-    if fit.outer is not None and outer_labels is not None:
-        table["compared_with"] = outer_labels[fit.outer]
+    if outer_labels is not None:
+        table["compared_with"] = outer_labels[fit.grouping.codes(1)]
         table[["overall", "overall_lower", "overall_upper"]] = overall.T
     return table
 
 
 def outer_frailty_table(fit: Fit, labels: pd.Index) -> pd.DataFrame:
     """Return the same for the outer groups."""
-    assert fit.outer is not None
-    new = len(fit.outer) + np.arange(len(labels))
+    new, outer = fit.grouping.new_within, fit.grouping.codes(1)
     value, gradient = fit.log_frailties
     quantiles = fit.frailty_posterior.outer_log_quantiles(new, np.zeros(len(new)), _LEVELS)
     found = _with_interval(fit, (value[new], gradient[:, new]), quantiles, len(labels))
     counts = {"n": fit.group_sizes, "events": fit.group_events, "groups": None}
-    totals = {name: np.bincount(fit.outer, each).astype(int) for name, each in counts.items()}
+    totals = {name: np.bincount(outer, each).astype(int) for name, each in counts.items()}
     return pd.DataFrame(found.T, labels, _COLUMNS).assign(**totals)
 
 
@@ -117,14 +113,7 @@ def _with_interval(
         # Most of that variance is the error of the groups' average, θ/G. Like any mean of G values
         # with an estimated spread, it takes the divisor G − 1 and Student's t.
         variance *= n_groups / (n_groups - 1)
-        reach = special.stdtrit(n_groups - 1, 0.975) * np.sqrt(np.maximum(variance, 0))
-    low, median, high = quantiles
+        reach = critical(0.05, n_groups - 1) * np.sqrt(np.maximum(variance, 0))
+    low, _, high = widened(quantiles, reach)
     with np.errstate(over="ignore"):
-        return np.exp([value, *widened(low, median, high, reach)])
-
-
-def widened(
-    low: FloatArray, median: FloatArray, high: FloatArray, reach: FloatArray
-) -> tuple[FloatArray, FloatArray]:
-    """Add an independent error of ±reach to a skew interval, in quadrature on each side."""
-    return median - np.hypot(median - low, reach), median + np.hypot(high - median, reach)
+        return np.exp([value, low, high])

@@ -1,11 +1,11 @@
 """Each group's events against those expected, and the limits within which chance keeps them."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from scipy import optimize, special
 
+from hazclust._numerics.bisection import bisect
 from hazclust._typing import BoolArray, FloatArray, IntArray
 from hazclust.estimation.fit import Fit
 from hazclust.exceptions import HazClustError
@@ -96,10 +96,11 @@ def compare(
             'There are no groups to compare. Name their column, as in groups="hospital".'
         )
     inner_spread = np.zeros(len(sets))
-    if level and fit.outer is not None:
-        squares = np.bincount(fit.outer, at_risk**2)
-        observed = np.bincount(fit.outer, observed).astype(int)
-        at_risk = np.bincount(fit.outer, at_risk).astype(float)
+    if level:
+        outer = fit.grouping.codes(level)
+        squares = np.bincount(outer, at_risk**2)
+        observed = np.bincount(outer, observed).astype(int)
+        at_risk = np.bincount(outer, at_risk).astype(float)
         inner_spread = _relative_variance(fit) * squares / np.maximum(at_risk**2, 1e-300)
     n_levels = fit.specification.n_coefficients + len(fit.specification.baselines) + sets.max()
     # A group with a level of its own would draw the average of the others toward itself.
@@ -140,6 +141,12 @@ class Funnel(NamedTuple):
     exact_tail: FloatArray
     widened_tail: FloatArray
 
+    @property
+    def outliers(self) -> tuple[BoolArray, BoolArray]:
+        """Mark the groups outside the exact 99.8 % limits, and those outside the widened ones."""
+        tail = TAILS["99.8%"]
+        return self.exact_tail < tail, (self.widened_tail < tail) & bool(self.widened)
+
 
 def funnel_of(counts: Counts) -> Funnel:
     """Return all that a funnel plot shows."""
@@ -168,15 +175,6 @@ def limits(expected: FloatArray, tail: float, spread: FloatArray) -> tuple[Float
 
     lower = count_with(1 - tail) - 1
     return np.where(lower >= 0, lower, np.nan) / expected, count_with(tail) / expected
-
-
-def bisect(is_below: Callable, low: FloatArray, high: FloatArray, steps: int = 36) -> FloatArray:
-    """Return, for each element, the point at which `is_below` stops holding."""
-    for _ in range(steps):
-        middle = (low + high) / 2
-        below = is_below(middle)
-        low, high = np.where(below, middle, low), np.where(below, high, middle)
-    return (low + high) / 2
 
 
 def _at_least(count: FloatArray | IntArray, mean: FloatArray, spread: FloatArray) -> FloatArray:

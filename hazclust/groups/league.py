@@ -12,11 +12,13 @@ import pandas as pd
 from scipy import special
 
 from hazclust._limits import check_limit
+from hazclust._numerics.bisection import bisect
+from hazclust._numerics.intervals import widened
 from hazclust._typing import FloatArray, IntArray
 from hazclust.estimation.fit import Fit
 from hazclust.exceptions import HazClustError
 from hazclust.families import Frailty
-from hazclust.groups.funnel import Comparison, bisect
+from hazclust.groups.funnel import Comparison
 from hazclust.groups.nested_league import nested_standings
 from hazclust.groups.theta_posterior import Node, Totals, theta_nodes
 from hazclust.likelihood.frailties import IndependentFrailties
@@ -50,7 +52,7 @@ def league_table(fit: Fit, comparison: Comparison, labels: pd.Index) -> pd.DataF
         # A stable frailty has no mean in a group of which nothing is expected.
         expected = np.maximum(fit.groups.expected, 1e-9 * fit.groups.expected.mean())
         totals = Totals(fit.groups.events, expected, comparison.before_entry)
-        if fit.specification.is_nested:
+        if fit.grouping.is_nested:
             table = table.assign(**nested_standings(fit, totals, comparison))
         else:
             kept = np.flatnonzero(has_peers)
@@ -133,15 +135,10 @@ def _standing(
 
     variances = shares**2 * np.maximum(-mean * moments.log_mean_by_s, 0)
     by_others = np.log1p(np.maximum(variances.sum() - variances, 0) / others**2)
-    contrast = _widened(log_u, by_others + by_parameters * (parts.sum() / others) ** 2)
+    z = np.abs(_Z)[:, None]
+    contrast = widened(log_u, z * np.sqrt(by_others + by_parameters * (parts.sum() / others) ** 2))
     contrast -= np.log(others / np.maximum(1 - shares, 1e-300)) - by_others / 2
-    return Standing(contrast, *_ranks(_widened(log_u, by_parameters)))
-
-
-def _widened(quantiles: FloatArray, variance: FloatArray) -> FloatArray:
-    """Add an independent normal error, in quadrature on each side of the median."""
-    median, z = quantiles[len(_Z) // 2], _Z[:, None]
-    return median + np.sign(z) * np.sqrt((quantiles - median) ** 2 + z**2 * variance)
+    return Standing(contrast, *_ranks(widened(log_u, z * np.sqrt(by_parameters))))
 
 
 def _ranks(log_u: FloatArray) -> tuple[FloatArray, FloatArray]:

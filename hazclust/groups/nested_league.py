@@ -58,9 +58,8 @@ def nested_standings(fit: Fit, totals: Totals, comparison: Comparison) -> dict[s
 
 def _draws(fit: Fit, totals: Totals, level: int) -> FloatArray:
     """Return a level's log frailties, as groups by draws, over the errors of all parameters."""
-    assert fit.outer is not None
     order = np.lexsort((totals.expected, totals.events))
-    outer, outer_order = pd.factorize(fit.outer[order])
+    outer, outer_order = pd.factorize(fit.grouping.codes(1)[order])
     totals, drawn = totals.take(order), outer_order if level else order
     fitted = distributions_at(fit.specification, fit.working)
 

@@ -11,7 +11,7 @@ from hazclust.estimation.fit import Peers
 
 def peers_by_level(cohort: Cohort, schema: Schema) -> tuple[Peers, ...]:
     """Describe the groups, and then any outer groups."""
-    levels = [cohort.group] if cohort.outer is None else [cohort.group, cohort.outer]
+    levels = cohort.groups_by_level
     return tuple(Peers(_is_alone(cohort, g), _traits(cohort, schema, g)) for g in levels)
 
 

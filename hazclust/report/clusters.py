@@ -12,7 +12,7 @@ _FEW_SCORES = 32  # as five yes/no covariates give; gaps between so few say litt
 
 def cluster_footnotes(fit: Fit, subgroups: Subgroups | None, reference: float) -> list[str]:
     """Return the footnotes to the table of clusters. `reference` is a bell curve's silhouette."""
-    clusters = fit.require_clusters()
+    clusters = fit.cluster_summary
     footnotes = [] if subgroups is None else [verdict(fit, subgroups)]
     if not clusters.are_ranges:
         footnotes.append("The clusters overlap: each is shown by its lowest and highest score.")
@@ -60,7 +60,7 @@ def verdict_on_scores(subgroups: Subgroups) -> str:
 
 def verdict(fit: Fit, subgroups: Subgroups) -> str:
     """Say what the clusters are, and which call would suit these scores better."""
-    clusters, options = fit.require_clusters(), fit.options
+    clusters, options = fit.cluster_summary, fit.options
     text, count, n_clusters = verdict_on_scores(subgroups), subgroups.count, len(clusters.sizes)
     if subgroups.cause == "infinite" or n_clusters == count == 1:
         return f"{text}."
@@ -102,7 +102,7 @@ def verdict(fit: Fit, subgroups: Subgroups) -> str:
 
 def about_count(fit: Fit) -> Iterator[str]:
     """Say how "auto" chose the number of clusters."""
-    tried = fit.require_clusters().silhouette_by_count
+    tried = fit.cluster_summary.silhouette_by_count
     starts_higher = fit.options.n_clusters == "auto" and min(tried) > AUTO_CLUSTERS[0]
     if len(tried) > 1 or starts_higher:
         listed = ", ".join(f"{count}: {fixed(value, 3)}" for count, value in tried.items())

@@ -9,7 +9,7 @@ import pandas as pd
 from hazclust.design.schema import Schema
 from hazclust.estimation.fit import Fit
 from hazclust.inference.likelihood_ratio import LikelihoodRatioTest
-from hazclust.report.frailty import about_penalised_theta, robust_units, theta_caveat
+from hazclust.report.frailty import about_penalised_theta, robust_units, row_unit, theta_caveat
 
 
 @dataclass(frozen=True)
@@ -40,10 +40,10 @@ def facts_of(fit: Fit, schema: Schema) -> Facts:
     """Take the facts from a fit."""
     specification = fit.specification
     return Facts(
-        "Rows" if specification.has_entry_times and schema.id_name is None else "Patients",
+        row_unit(fit, schema),
         fit.n_patients,
         int(fit.group_events.sum()),
-        len(fit.group_sizes),
+        fit.grouping.n_groups,
         schema.n_dropped,
         specification.baseline_name,
         specification.frailty.name,
@@ -51,7 +51,7 @@ def facts_of(fit: Fit, schema: Schema) -> Facts:
         fit.options.cov_type == "robust",
         "" if fit.converged else "THE FIT DID NOT CONVERGE; see its summary.",
         is_weighted=fit.weighting is not None,
-        n_outer_groups=0 if fit.outer is None else fit.grouping.n_independent_units,
+        n_outer_groups=fit.grouping.count(1) if fit.grouping.is_nested else 0,
         n_clusters=len(fit.clusters.sizes) if fit.clusters else 0,
         robust_units=robust_units(fit, schema),
         theta_caveat=theta_caveat(fit),

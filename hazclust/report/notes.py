@@ -23,7 +23,7 @@ def notes_on_fit(fit: Fit, schema: Schema, facts: Facts, time_varying: str) -> l
             "BIC, only with Cox fits of the same strata and ties."
         )
     if facts.is_robust and not facts.is_weighted:
-        name = f" ({schema.outer_name})" * bool(schema.nesting and not fit.n_shared)
+        name = f" ({schema.outer_name})" * (fit.grouping.is_nested and not fit.n_shared)
         notes.append(f"Standard errors are robust over the {facts.robust_units}{name}.")
     if schema.stratum_labels:
         text = f"Each of the {len(schema.stratum_labels):,} strata has its own baseline."

@@ -88,10 +88,7 @@ class Labels:
                     for name in (member.node.label, stands_for(member) or member.node.label):
                         yield from ((name, level) for level in member.levels)
             for name in paired.intersection(schema.level_names):
-                is_outer = schema.nesting and name == schema.outer_name
-                groups = (
-                    schema.nesting.labels if schema.nesting and is_outer else schema.group_labels
-                )
+                groups = schema.grouping.labels(schema.grouping.level_named(name))
                 yield from ((name, label) for label in groups)
             for name in paired.intersection(schema.variable_names):
                 if cohort is None:  # the values of a number are no longer known

@@ -78,11 +78,10 @@ def _foot(models: Sequence[Tabulated], labels: Labels, interval: str) -> dict[st
     def spread(level: int, as_ratio: bool, model: Tabulated) -> str:
         if len(found := model.thetas()) <= level:
             return ""
-        own = found[level]
         if as_ratio:
-            figures = [numbers.fixed(value, 2) for value in own.median_hazard_ratio]
+            figures = [numbers.fixed(value, 2) for value in found[level].median_hazard_ratio]
         else:
-            figures = [numbers.significant(value, 3) for value in own.theta]
+            figures = [numbers.significant(value, 3) for value in found[level].theta]
         return "{} ({} to {})".format(*figures) + "*" * bool(model.facts.theta_caveat)
 
     def heading(names: set[str | None], general: str) -> str:
