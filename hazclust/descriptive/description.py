@@ -1,6 +1,5 @@
-"""The patients of a fit, counted and described: the numbers behind a manuscript's tables."""
+"""The numbers of a manuscript's Table 1, with standardised differences between subgroups."""
 
-from collections.abc import Sequence
 from itertools import combinations, starmap
 from typing import Any, NamedTuple
 
@@ -9,15 +8,15 @@ import pandas as pd
 from pandas.api.types import infer_dtype
 
 from hazclust._limits import check_limit
-from hazclust._messages import Notes, counted, listing, show, suggestion
+from hazclust._messages import Notes, counted, listing
 from hazclust._typing import FloatArray, IntArray
-from hazclust.cohort import Cohort, Timing
+from hazclust.cohort import Cohort
 from hazclust.descriptive.profile import profile
 from hazclust.design.advice.time_varying_covariates import changes_within_patients
-from hazclust.design.fitted_terms import FittedTerm, Member, sources_of
-from hazclust.design.new_rows.curve_labels import warn_if_changing
-from hazclust.design.new_rows.same_patients import own_column, own_frame
-from hazclust.design.new_rows.settings import MOST_DEFAULT_VALUES, at_reference, values_in
+from hazclust.design.fitted_terms import sources_of
+from hazclust.design.new_rows.by import column_by, warn_if_changing
+from hazclust.design.new_rows.same_patients import own_frame
+from hazclust.design.new_rows.settings import MOST_DEFAULT_VALUES, values_in
 from hazclust.design.schema import Schema
 from hazclust.exceptions import DataError, DataWarning, HazClustError, _warn
 from hazclust.formula.syntax import parse
@@ -54,33 +53,6 @@ class Description(NamedTuple):
     with_event: IntArray | None  # the patients of each column, if some have several events
     time_varying: list[str]  # the columns that change within patients
     unlisted: dict[str, int]  # the columns of many strata, and how many values each has
-
-
-def count_level(
-    cohort: Cohort,
-    schema: Schema,
-    term: FittedTerm,
-    held: Sequence[Member],
-    columns: Sequence[int],
-    when: Timing,
-) -> tuple[int, int]:
-    """Count the patients at risk and the events behind a main effect's level, in any period.
-
-    `columns` are the level's, and none for the reference. Factors in `held` are at their reference.
-    """
-    rows: Any = np.ones(len(cohort.exit), bool)
-    if term.members[0].levels:
-        has_any = cohort.design[:, list(columns or term.columns)].any(1)
-        rows = has_any if columns else ~has_any
-    elif schema.encoding.matrix_columns is not None and "[T." in term.label:  # a level, by patsy
-        rows = cohort.design[:, list(term.columns)].any(1)
-    for member in held:
-        if member.levels:
-            rows &= at_reference(schema, member, cohort.variables)
-    start, stop = when if isinstance(when, tuple) else (0.0, np.inf)
-    rows &= (cohort.exit > start) & (cohort.entry_or_zero < stop)
-    events = cohort.event & rows & (cohort.exit <= stop)
-    return len(np.unique(cohort.patient_or_row[rows])), int(events.sum())
 
 
 def variables_to_describe(
@@ -221,20 +193,9 @@ def _subgroups(
                 'by=data["cluster"].'
             )
         return "cluster", list(range(1, clusters.max() + 2)), clusters
-    if not isinstance(by, str):
-        column = own_column(cohort, schema, by, "by")
-    elif by in variables:
-        column = variables[by]
-    elif by in schema.level_names:
-        column = schema.level_column(by, cohort)
-    elif by == "cluster":
+    if isinstance(by, str) and by == "cluster" and by not in {*variables, *schema.level_names}:
         raise HazClustError("A fit with penalty=0 has no clusters. Use a positive penalty.")
-    else:
-        known = list(variables.columns)
-        raise HazClustError(
-            f"by={show(by)} is not a column of the model or of data=.{suggestion(by, known)} "
-            f"Those are {listing(known, 12) or 'none'}."
-        )
+    column = column_by(by, cohort, schema, variables)
     warn_if_changing(cohort, column, str(column.name or "by"), "column")
     name, column = str(column.name or "subgroup"), column.iloc[cohort.first_rows]
     # A Series computed from a column keeps its name, and is not that column.

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from hazclust.cohort import Cohort
+from hazclust.descriptive.counts import events_recur
 from hazclust.design.schema import Schema
 from hazclust.groups.frailty import Heterogeneity
 from hazclust.report.facts import Facts
@@ -26,4 +27,4 @@ class Tabulated(NamedTuple):
     def events_recur(self) -> bool:
         if not self.cohorts:
             return self.facts.n_events > self.facts.n_patients
-        return bool(self.cohorts[0].total_by_patient(self.cohorts[0].event).max() > 1)
+        return events_recur(self.cohorts[0])

@@ -8,7 +8,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from hazclust.cohort import Timing
-from hazclust.descriptive.description import count_level
+from hazclust.descriptive.counts import count_level
 from hazclust.design.fitted_terms import FittedTerm, Member, effects_of, has_no_ratios, modifiers
 from hazclust.design.new_rows.settings import is_binary
 from hazclust.report.tables.labels import Labels, stands_for
@@ -128,9 +128,7 @@ def _counts(
 ) -> tuple[int, int] | None:
     if not model.cohorts or len(term.members) > 1:
         return None
-    counts = [count_level(rows, model.schema, term, held, columns, when) for rows in model.cohorts]
-    patients, events = np.mean(counts, axis=0)
-    return round(patients), round(events)
+    return count_level(model.cohorts, model.schema, term, held, columns, when)
 
 
 def _ratio(model: Tabulated, column: int, counts: tuple[int, int] | None) -> Entry:
