@@ -19,11 +19,11 @@ def calibration(curves: Sequence[Calibration], from_entry: bool, ax: Axes | None
     ax, is_one = style.axes(ax, 4.8, 5), len(curves) == 1
     reach = [np.r_[c.observed.ravel(), c.predicted, np.quantile(c.risks, 0.99)] for c in curves]
     top = min(1.05 * np.nanmax(np.concatenate(reach)), 1)
-    colours = [style.ACCENT] if is_one else style.cluster_colours(len(curves))
+    colours = style.curve_colours(len(curves))
     ax.plot([0, top], [0, top], color=style.INK, linestyle="--", linewidth=0.8)
     keys: list[Artist] = []
     for i, (curve, colour) in enumerate(zip(curves, colours, strict=True)):
-        marker, (observed, lower, upper) = style.MARKERS[i % len(style.MARKERS)], curve.observed
+        marker, (observed, lower, upper) = style.marker(i), curve.observed
         if curve.smooth is not None:
             ax.plot(*curve.smooth, color=colour, linewidth=1)
         ax.vlines(curve.predicted, lower, upper, color=colour, linewidth=1)

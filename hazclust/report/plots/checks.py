@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from hazclust._typing import FloatArray
-from hazclust.diagnostics.curves import Line
+from hazclust.diagnostics.curves import Line, cumulative_hazard_band
 from hazclust.report.plots import style
 
 _SETTING_LABELS = {
@@ -23,7 +23,7 @@ _HOPELESS = 10  # an AIC or BIC this far above the lowest has next to no support
 def cox_snell(curve: Line, error: FloatArray, ax: Axes | None) -> Figure:
     """Draw the cumulative hazard of the Cox-Snell residuals against the diagonal."""
     ax = style.axes(ax, 4.8, 4.6)
-    lower, upper = np.maximum(curve.y - 1.96 * error, 0), curve.y + 1.96 * error
+    lower, upper = cumulative_hazard_band(curve, error)
     ax.fill_between(curve.x, lower, upper, step="post", color=style.PALE, lw=0, label="95% band")
     ax.step(*curve, where="post", color=style.ACCENT, label="Nelson-Aalen")
     top = 1.03 * max(curve.x.max(), curve.y.max())

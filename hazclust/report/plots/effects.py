@@ -45,8 +45,6 @@ def effect(
     keys = table.index.to_frame(index=False).set_axis(range(len(names)), axis=1)
     table = pd.concat([keys, table.reset_index(drop=True)], axis=1)
 
-    along: int | None = None
-
     def value(level: int, of: Any) -> str:
         return labels.level(names[level], float(f"{of:.6g}") if isinstance(of, float) else of)
 
@@ -131,11 +129,8 @@ def _curves(
         x = curve.index.to_numpy()
         ratio, lower, upper = curve.to_numpy().T
         if np.isnan(ratio).any():
-            name += (
-                " (not estimable)"
-                if (np.isnan(ratio) | (ratio == 1)).all()
-                else " (gaps: not estimable)"
-            )
+            is_empty = (np.isnan(ratio) | (ratio == 1)).all()
+            name += " (not estimable)" if is_empty else " (gaps: not estimable)"
             heading += name * (len(curves) == 1)
         ax.fill_between(x, lower, upper, color=colour, alpha=0.14, linewidth=0)
         handles += ax.plot(x, ratio, color=colour, linestyle=dashes, linewidth=1.6, label=name)

@@ -89,15 +89,9 @@ def forest(
         rank = len(names) - 1 - model  # the last model is the main one, and is drawn solid
         colour = _COLOURS[rank % len(_COLOURS)]
         ax.hlines(own[:, 0], lower, upper, color=colour, linewidth=1.1)
-        handles += ax.plot(
-            centre,
-            own[:, 0],
-            "soD^vP*X"[rank % 8],
-            color=colour,
-            markerfacecolor="white" if rank % 2 else colour,
-            markersize=size / 2,
-            label=one_line(name),
-        )
+        face, marker = "white" if rank % 2 else colour, "soD^vP*X"[rank % 8]
+        dots: dict[str, Any] = {"color": colour, "markerfacecolor": face, "markersize": size / 2}
+        handles += ax.plot(centre, own[:, 0], marker, label=one_line(name), **dots)
     references = [y for y, _, entry in placed if entry.kind == "reference"]
     ax.plot(np.ones(len(references)), references, "|", color=style.INK, markersize=size * 0.7)
 

@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from hazclust.groups.funnel import TAILS, Funnel
+from hazclust.groups.funnel import Funnel
 from hazclust.report.plots import style
 from hazclust.report.plots.names import name_points
 
@@ -33,14 +33,8 @@ def caterpillar(frailties: pd.DataFrame, group_name: str, ax: Axes | None, again
         part = table[rows]
         width = np.clip(0.6 * room, 0.3, 1.5)
         ax.vlines(position[rows], part["lower"], part["upper"], color=bar, linewidth=width)
-        ax.plot(
-            position[rows],
-            part["estimate"],
-            marker,
-            color=dot,
-            markersize=4 if few else 1.8,
-            label=f"{label} ({len(part):,})",
-        )
+        label, size = f"{label} ({len(part):,})", 4 if few else 1.8
+        ax.plot(position[rows], part["estimate"], marker, color=dot, markersize=size, label=label)
     ax.axhline(1, color=style.INK, linestyle=":", linewidth=1)
     if (table["lower"] == table["upper"]).all():
         text = "θ is 0, so every frailty is 1.\nThis does not show that the groups are alike."
@@ -89,8 +83,7 @@ def funnel(found: Funnel, labels: pd.Index, ax: Axes | None, against: str) -> Fi
         keys.append(Line2D([], [], linestyle="", label="no spread to widen for"))
     ax.axhline(1, color=style.INK, linestyle=":", linewidth=0.8)
 
-    outside, far = found.exact_tail < TAILS["99.8%"], found.widened_tail < TAILS["99.8%"]
-    far &= bool(found.widened)
+    outside, far = found.outliers
     is_flagged = outside | far
     # One event in a tiny group is a huge ratio that means nothing, and would flatten the others.
     telling = ratio[is_flagged | (expected >= np.minimum(1, np.median(expected[expected > 0])))]

@@ -22,10 +22,8 @@ _SAFETY = 0.96  # text on a screen can be a little wider than it measures
 
 def text_width(text: str, size: float, weight: Any = "normal") -> float:
     """Return the width in points of the longest line, with a little to spare."""
-    font, measure = (
-        FontProperties(size=size, weight=weight),
-        text_to_path.get_text_width_height_descent,
-    )
+    font = FontProperties(size=size, weight=weight)
+    measure = text_to_path.get_text_width_height_descent
     return float(max(measure(f"{line}i", font, False)[0] for line in text.split("\n")))
 
 

@@ -15,13 +15,23 @@ from hazclust.frames.printing import without_controls
 from hazclust.report.plots.legends import legend_above as legend_above
 
 INK, GREY, PALE, ACCENT = "#1a1a1a", "#777777", "#c4c4c4", "#00407a"
-MARKERS = "osD^vP*X"
+_MARKERS = "osD^vP*X"
 MOST_LABELS = 45  # more rows than this cannot each carry a name
 
 
 def cluster_colours(n_clusters: int) -> list[Any]:
     """Return colours that darken with risk, so that their order survives in grey."""
     return list(colormaps["viridis"](np.linspace(0.8, 0.03, n_clusters)))
+
+
+def curve_colours(n_curves: int) -> list[Any]:
+    """Return the same, or the accent colour for a single curve."""
+    return cluster_colours(n_curves) if n_curves > 1 else [ACCENT]
+
+
+def marker(place: int) -> str:
+    """Return the marker of this curve, so that curves differ also in grey."""
+    return _MARKERS[place % len(_MARKERS)]
 
 
 def axes(ax: Axes | None, width: float = 6.4, height: float = 4.2) -> Axes:
@@ -34,8 +44,10 @@ def axes(ax: Axes | None, width: float = 6.4, height: float = 4.2) -> Axes:
     return ax
 
 
-def panels(count: int) -> list[Axes]:
-    """Return the axes of a new figure with this many panels."""
+def panels(count: int, ax: Axes | None) -> list[Axes]:
+    """Return the axes of a new figure with this many panels. A single one may be the user's."""
+    if count == 1:
+        return [axes(ax)]
     from matplotlib import pyplot
 
     n_columns = 2 if count <= 4 else 3

@@ -1,6 +1,7 @@
 """Plots that check how the hazard and the effects change with time."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -20,60 +21,32 @@ def schoenfeld(
     residuals: Schoenfeld, curves: Mapping[str, Smooth], no_ratios: list[int], ax: Axes | None
 ) -> Figure:
     """Draw a panel for each coefficient: residuals, their smooth curve and the constant fit."""
-    panels = [style.axes(ax)] if len(curves) == 1 else style.panels(len(curves))
-    x, places = (
-        residuals.transformed,
-        np.linspace(residuals.transformed[0], residuals.transformed[-1], 5),
-    )
+    panels, x = style.panels(len(curves), ax), residuals.transformed
+    places = np.linspace(x[0], x[-1], 5)
     ticks = np.unique(np.minimum(np.searchsorted(x, places), len(x) - 1))
     ticks = ticks[np.r_[True, np.diff(x[ticks]) > 0.1 * np.ptp(x)]]
+    times = [f"{time:.3g}" if time < 1000 else f"{time:.0f}" for time in residuals.times[ticks]]
+    dots: dict[str, Any] = {"color": style.GREY, "ms": 2, "alpha": min(1, 20 / len(x) ** 0.5)}
     for panel, (name, curve) in zip(panels, curves.items(), strict=True):
-        y, lower, upper = (
-            residuals.values[:, curve.column],
-            curve.y - 1.96 * curve.error,
-            curve.y + 1.96 * curve.error,
-        )
-        panel.plot(
-            x,
-            y,
-            ".",
-            color=style.GREY,
-            markersize=2,
-            alpha=min(1, 20 / len(x) ** 0.5),
-            rasterized=True,
-            label="residuals, if in range",
-        )
+        y, constant = residuals.values[:, curve.column], residuals.coefficients[curve.column]
+        lower, upper = curve.band
+        panel.plot(x, y, ".", rasterized=True, label="residuals, if in range", **dots)
         panel.fill_between(
             curve.x, lower, upper, color=style.ACCENT, alpha=0.25, lw=0, label="95% band"
         )
         panel.plot(curve.x, curve.y, color=style.ACCENT, label="smooth curve")
-        panel.axhline(
-            residuals.coefficients[curve.column],
-            color=style.INK,
-            linestyle="--",
-            linewidth=1,
-            label="constant effect",
-        )
+        panel.axhline(constant, color=style.INK, linestyle="--", lw=1, label="constant effect")
         # Single residuals lie so far out that they would flatten any trend.
         margin = 0.75 * (upper.max() - lower.min()) + 1e-9
         panel.set_ylim(lower.min() - margin, upper.max() + margin)
-        panel.set_xticks(
-            x[ticks],
-            [f"{time:.3g}" if time < 1000 else f"{time:.0f}" for time in residuals.times[ticks]],
-        )
+        panel.set_xticks(x[ticks], times)
         what = "Coefficient" if curve.column in no_ratios else "Log hazard ratio"
         panel.set(xlabel="Time", ylabel=what)
         panel.set_title(name, parse_math=False, fontsize="medium")
     figure, keys = style.figure_of(panels[0]), panels[0].get_legend_handles_labels()
     if ax is None:
-        figure.legend(
-            *keys,
-            loc="outside upper center",
-            ncols=4,
-            frameon=False,
-            fontsize="small",
-            markerscale=3,
-        )
+        where = "outside upper center"
+        figure.legend(*keys, loc=where, ncols=4, frameon=False, fontsize="small", markerscale=3)
     else:
         style.legend_above(ax, markerscale=3)
     return figure
@@ -88,20 +61,11 @@ def baselines(
     colours = style.cluster_colours(len(curves)) if strata else [plain]
     for curve, colour in zip(curves, colours, strict=True):
         if is_few:
-            lower, upper = (
-                np.maximum(curve.steps - 1.96 * curve.error, 0),
-                curve.steps + 1.96 * curve.error,
-            )
-            ax.fill_between(curve.times, lower, upper, step="post", color=colour, alpha=0.2, lw=0)
+            ax.fill_between(curve.times, *curve.band, step="post", color=colour, alpha=0.2, lw=0)
         ax.step(curve.times, curve.steps, where="post", color=colour, linewidth=1.3)
         if curve.smooth is not None:
-            ax.plot(
-                curve.smooth_times,
-                curve.smooth,
-                "--",
-                color=colour if strata else style.INK,
-                linewidth=1.3,
-            )
+            dashed = colour if strata else style.INK
+            ax.plot(curve.smooth_times, curve.smooth, "--", color=dashed, linewidth=1.3)
     keys: list[Artist] = [Line2D([], [], color=plain, label="Cox")]
     if curves[0].smooth is not None:
         keys.append(Line2D([], [], color=style.INK, linestyle="--", label=name))
