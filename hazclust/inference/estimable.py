@@ -35,17 +35,24 @@ class Infinite(NamedTuple):
 
 
 def infinite_in(fit: Fit, likelihood: Likelihood | None) -> Infinite:
-    """Find them by the likelihood or, once the rows are gone, by the fit's own warning."""
-    own = slice(fit.specification.n_coefficients)
-    if likelihood is None:
-        parts = (note.text.partition(" is infinite:") for note in fit.notes)
-        listed = "".join(f"{text}," for text, found, _ in parts if found)
-        columns = [j for j, name in enumerate(fit.names[own]) if f" {name}," in listed]
-    else:
+    """Find them from the likelihood or, once the rows are gone, from what the fit has kept."""
+    if likelihood is not None:
         columns = list(infinite_coefficients(fit, likelihood))
         if columns and fit.options.cov_type == "robust":
             fit = model_based(fit, likelihood)
+    elif fit.infinite is not None:
+        columns = list(fit.infinite)
+    else:
+        columns = _named_as_infinite(fit)
     return Infinite(columns, Estimates(fit).coefficients().covariance)
+
+
+def _named_as_infinite(fit: Fit) -> list[int]:
+    """Read them from the warning as releases up to 0.2.0 worded it. Their files hold no more."""
+    parts = (note.text.partition(" is infinite:") for note in fit.notes)
+    listed = "".join(f"{text}," for text, found, _ in parts if found)
+    names = fit.names[: fit.specification.n_coefficients]
+    return [j for j, name in enumerate(names) if f" {name}," in listed]
 
 
 class Estimable(NamedTuple):

@@ -104,7 +104,7 @@ class HazClustResults(
             for alpha in _USUAL_ALPHAS:
                 self._theta_interval(alpha, variance.level)
         self._subgroups = self._subgroups  # counted while the scores are here
-        self._fit = replace(self._fit, peers=self._peers)
+        self._fit = replace(self._fit, peers=self._peers, infinite=tuple(self._infinite.columns))
         schema = keeping_periods(self._problem.cohort, self._schema)
         self.model = model_for(type(self.model), replace(self._problem, cohort=None, schema=schema))
         self._assignment = None

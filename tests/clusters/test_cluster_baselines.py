@@ -169,7 +169,7 @@ def test_refusals_name_their_cause(cohort, result, separate):
         refit(model_of(cohort, "Surv(time, status) ~ age", strata="gender"))
     with pytest.raises(HazClustError, match="only one cluster"):
         refit(model_of(cohort), 1)
-    with pytest.raises(DataError, match="spell out the clusters"):
+    with pytest.raises(DataError, match="collinear with cluster membership"):
         refit(model_of(cohort, "Surv(time, status) ~ gender"), 2)
     with pytest.raises(DataError, match="Cluster 1 has no events"):
         refit(paper_model(datasets.simulate_paper(0, centres=(-14, 0, 8))))

@@ -1,11 +1,16 @@
 """No events in one arm of one subgroup: that ratio is not estimable, and the others are."""
 
+import pickle
+import warnings
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 
 from hazclust import HazClustModel, pool, regression_table
+from hazclust.estimation.notes import Note
 from hazclust.exceptions import DataWarning
 
 FORMULA = "Surv(time, status) ~ trt * stage + age"
@@ -55,3 +60,45 @@ def test_plots_tables_and_summaries_say_so():
         assert rows["HR (95% CI)"].iloc[-1] == "Not estimable"
         assert rows["p"].iloc[0] == ""
         assert str(each.summary()).count("not estimable") == 1
+
+
+def many_levels_without_events():
+    data = trial("none", 0).assign(stage=[f"s{i % 10}" for i in range(300)])
+    data["status"] = (data["stage"] < "s2") * 1
+    with pytest.warns(DataWarning):
+        model = HazClustModel.from_formula(
+            "Surv(time, status) ~ stage + age", data, frailty="none", baseline="cox"
+        )
+        return model.fit(penalty=0)
+
+
+def test_all_are_remembered_without_the_rows_though_the_warning_names_six():
+    result = many_levels_without_events()
+    before = result.hazard_ratios()
+    assert before["hazard_ratio"].isna().sum() == 8
+    result.remove_data()
+    pd.testing.assert_frame_equal(pickle.loads(pickle.dumps(result)).hazard_ratios(), before)
+
+
+def test_an_older_file_without_rows_has_them_read_from_its_warning():
+    result = fit(trial("c", 1))
+    before = result.hazard_ratios()
+    result.remove_data()
+    old = (
+        "The coefficient of trt:stage[T.c] is infinite: a level without events, or a covariate "
+        "that sorts the events perfectly."
+    )
+    result._fit = replace(result._fit, infinite=None, notes=(Note(old, DataWarning),))
+    pd.testing.assert_frame_equal(result.hazard_ratios(), before)
+
+
+def test_cluster_baselines_withhold_the_ratio_too():
+    data = trial("none", 0).assign(rare=lambda frame: (frame.index < 3) * 1)
+    data["status"] = 1 - data["rare"]
+    data["time"] *= np.exp(-data["age"])
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        model = HazClustModel.from_formula("Surv(time, status) ~ age + rare", data, frailty="none")
+        common = model.fit(3)
+        ratios = common.fit_cluster_baselines().hazard_ratios()["hazard_ratio"]
+    assert ratios.isna().tolist() == [False, True]
