@@ -20,6 +20,7 @@ from hazclust.results._methods.inference import Inference
 from hazclust.results._methods.intervals import Intervals
 from hazclust.results._methods.mice import ForMice
 from hazclust.results._methods.plots import Plots
+from hazclust.results._methods.prediction import Prediction
 from hazclust.results._methods.saving import Saving
 from hazclust.results._methods.standardized import Standardized
 from hazclust.results._methods.statsmodels_interface import StatsmodelsInterface
@@ -40,6 +41,7 @@ class HazClustResults(
     Summarising,
     Tables,
     Standardized,
+    Prediction,
     Validation,
     Diagnostics,
     Plots,

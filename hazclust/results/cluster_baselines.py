@@ -13,12 +13,14 @@ from hazclust.clusters.common_baseline import common_baseline_test, why_no_test
 from hazclust.clusters.curves import curves_by_cluster
 from hazclust.clusters.tables import overview
 from hazclust.cohort import NewRows
+from hazclust.design.new_rows.new_data import NewData
 from hazclust.design.new_rows.same_patients import mark_rows
 from hazclust.estimation.fit import Fit
 from hazclust.inference.estimable import Estimable
 from hazclust.inference.likelihood_ratio import LikelihoodRatioTest
 from hazclust.prediction.predictions import predict_clusters
 from hazclust.prediction.predictor import hazards_of
+from hazclust.prediction.rows import rows_to_predict
 from hazclust.problem import Problem
 from hazclust.report.cluster_baselines import with_clusters
 from hazclust.report.summary import Summary
@@ -123,12 +125,14 @@ class ClusterBaselineResults(Effects, Saving):
         pandas.Series or pandas.DataFrame
         """
         check_choice("which", which, ("cluster", *_CURVES))
-        rows = self._placed(data, which, marginal, groups, within, offset, entry, given, frailty)
+        conditions = {"marginal": marginal, "entry": entry, "given": given, "frailty": frailty}
+        new = NewData(data, groups=groups, within=within, offset=offset, **conditions)
+        rows = self._rows_in_clusters(new, which)
         if which == "cluster":
             found = predict_clusters(self._common, rows)
         else:
             found = self._separate._predicted(rows, data, which, times, False).predicted
-        return mark_rows(found, self._separate._schema, data, self._separate._problem.cohort)
+        return mark_rows(found, self._problem.schema, data, self._problem.cohort)
 
     def get_prediction(
         self,
@@ -151,7 +155,9 @@ class ClusterBaselineResults(Effects, Saving):
         PredictionResults
         """
         check_choice("which", which, _CURVES)
-        rows = self._placed(data, which, marginal, groups, within, offset, entry, given, frailty)
+        conditions = {"marginal": marginal, "entry": entry, "given": given, "frailty": frailty}
+        new = NewData(data, groups=groups, within=within, offset=offset, **conditions)
+        rows = self._rows_in_clusters(new, which)
         return self._separate._predicted(rows, data, which, times, True)
 
     def plot(self, ax: Axes | None = None, *, which: str | None = None) -> Figure:
@@ -211,20 +217,9 @@ class ClusterBaselineResults(Effects, Saving):
     def _without_data(self) -> ClusterBaselineResults:
         return ClusterBaselineResults(self._common, self._separate._without_data())
 
-    def _placed(
-        self,
-        data: Any,
-        which: str,
-        marginal: bool,
-        groups: Any,
-        within: Any,
-        offset: Any,
-        *conditions: Any,
-    ) -> NewRows:
-        rows = self._separate._new_rows(
-            data, which, marginal, groups=groups, within=within, offset=offset
-        )
-        if data is not None:
-            no_frailty = 0 * self._common.log_frailties[0]
-            rows = replace(rows, stratum=self._common.clusters_of(rows, no_frailty))
-        return self._separate._conditioned(rows, data, which, marginal, *conditions)
+    def _rows_in_clusters(self, new: NewData, which: str) -> NewRows:
+        rows = rows_to_predict(self._separate._fit, self._problem, new, which)
+        if new.data is None:
+            return rows
+        no_frailty = 0 * self._common.log_frailties[0]
+        return replace(rows, stratum=self._common.clusters_of(rows, no_frailty))

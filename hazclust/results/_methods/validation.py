@@ -12,9 +12,9 @@ from hazclust.design.new_rows.new_data import NewData
 from hazclust.design.new_rows.outcomes import read_validation_sample
 from hazclust.diagnostics import validation
 from hazclust.diagnostics.concordance import model_concordance
-from hazclust.diagnostics.fixed_at_entry import warn_of_changes
+from hazclust.diagnostics.fixed_at_entry import warn_of_time_varying
 from hazclust.exceptions import HazClustError, HazClustWarning, _warn
-from hazclust.prediction.extrapolation import warn_of_gaps, warn_of_reach
+from hazclust.prediction.extrapolation import warn_of_extrapolation, warn_of_gaps
 from hazclust.resampling.bootstrap import BootstrapResults, bootstrap
 from hazclust.resampling.cross_validation import CrossValidationResults, cross_validate
 from hazclust.results._methods.caveats import warn_of_recurrent_risk
@@ -320,13 +320,15 @@ class Validation(Core):
         has_entry = fit.specification.has_entry_times
         patients, all_rows = read_validation_sample(schema, has_entry, rows, new, endog, id)
         rows, times = patients.rows, validation.checked_times(fit, patients, times)
-        warn_of_changes(schema, self._problem.cohort, all_rows, times.max())
+        warn_of_time_varying(schema, self._problem.cohort, all_rows, times.max())
         warn_of_recurrent_risk(fit, self._problem)
-        warn_of_reach(fit, rows, "quantile", times)  # of the start alone: the end is checked
+        warn_of_extrapolation(
+            fit, rows, "quantile", times
+        )  # of the start alone: the end is checked
         warn_of_gaps(fit, rows, times if rows.entry is None else times[:, None] + rows.entry)
         cumulative = validation.cumulative_hazards(fit, rows, times)
-        cumulative[~validation.within_reach(fit, rows, times)] = np.nan
-        unit = validation.units(patients.site, ~fit.grouping.is_fitted(rows.group))
+        cumulative[~validation.has_prediction(fit, rows, times)] = np.nan
+        unit = validation.sampling_units(patients.site, ~fit.grouping.is_fitted(rows.group))
         return validation.PredictedRisks(patients, times, cumulative, unit)
 
     def _refuse_shared_patients(self, what: str) -> None:
