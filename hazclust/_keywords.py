@@ -51,8 +51,8 @@ _NOT_OFFERED = {
     "entry entry_col enter": "Give entry times in the outcome: Surv(entry, exit, status).",
     "status event event_col duration_col failure": "Give it in the outcome: Surv(time, status).",
     "use_t": (
-        "Tests and intervals use the normal law, as a likelihood has no residual degrees of "
-        'freedom. For small samples, see hazard_ratios(method="profile").'
+        "Tests and intervals use the normal distribution, as a likelihood has no residual degrees "
+        'of freedom. For small samples, see hazard_ratios(method="profile").'
     ),
     "cov_kwds": 'cov_type="robust" is the sandwich over the groups of the model.',
     "retall callback full_output": "Each iteration is in result.history; disp=True prints them.",

@@ -80,8 +80,8 @@ class HazClustModel(LikelihoodModel):
         The Cox baseline's rule for tied event times; by default Efron's, as in R.
     within : array_like, optional
         Each row's outer group, such as the hospital's country. It gets a frailty too, of the same
-        law, gamma or lognormal. A label of ``groups`` under two outer groups makes two groups.
-        Robust errors, the bootstrap and folds by group are then over the outer groups.
+        distribution, gamma or lognormal. A label of ``groups`` under two outer groups makes two
+        groups. Robust errors, the bootstrap and folds by group are then over the outer groups.
 
     Attributes
     ----------
@@ -147,7 +147,7 @@ class HazClustModel(LikelihoodModel):
         **unknown: Any,
     ):
         reject_beyond_signature(unknown, "HazClustModel", HazClustModel.__init__)
-        law = frailty_named(frailty).name
+        distribution = frailty_named(frailty).name
         cohort, schema = read_arrays(
             endog,
             exog,
@@ -161,10 +161,12 @@ class HazClustModel(LikelihoodModel):
             weights=weights,
             freq_weights=freq_weights,
             within=within,
-            has_frailty=law != "none",
+            has_frailty=distribution != "none",
         )
         super().__init__(
-            Problem.of(cohort, schema, baseline, law, knots, left_truncation, ties).announced()
+            Problem.of(
+                cohort, schema, baseline, distribution, knots, left_truncation, ties
+            ).announced()
         )
 
     @classmethod
@@ -205,7 +207,7 @@ class HazClustModel(LikelihoodModel):
         subset : array_like or str, optional
             The rows to use: a mask, index labels, or a condition such as ``"age >= 65"``.
         frailty : str
-            As for `HazClustModel`. By default the law that the formula names, as in
+            As for `HazClustModel`. By default the distribution that the formula names, as in
             ``frailty(hospital, distribution="gaussian")``, or else the gamma.
         baseline, left_truncation, zero_times, missing, knots, context, ties
             As for `HazClustModel`.
@@ -236,7 +238,7 @@ class HazClustModel(LikelihoodModel):
         ['age', 'gender[T.male]']
         """
         reject_beyond_signature(unknown, "from_formula", cls.from_formula)
-        cohort, schema, (law,) = read_with_frailties(
+        cohort, schema, (distribution,) = read_with_frailties(
             formula,
             data,
             [frailty],
@@ -252,7 +254,7 @@ class HazClustModel(LikelihoodModel):
             freq_weights=freq_weights,
             within=within,
         )
-        problem = Problem.of(cohort, schema, baseline, law, knots, left_truncation, ties)
+        problem = Problem.of(cohort, schema, baseline, distribution, knots, left_truncation, ties)
         return model_for(cls, problem.announced())
 
     def with_data(self, frame: Any) -> HazClustModel:

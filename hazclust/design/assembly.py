@@ -10,15 +10,15 @@ from hazclust._messages import Notes, show
 from hazclust._typing import IntArray
 from hazclust.cohort import Cohort, in_strata_with_events
 from hazclust.design.advice.dependence import warn_of_dependence
-from hazclust.design.advice.scarce_events import warn_of_scarce_events, warn_of_thin_levels
-from hazclust.design.advice.split_rows import warn_of_chained_rows
+from hazclust.design.advice.scarce_events import warn_of_scarce_events, warn_of_sparse_levels
+from hazclust.design.advice.split_rows import warn_of_split_rows
 from hazclust.design.checks import warn_of_absorbed_groups
 from hazclust.design.covariates import Covariates, build_covariates
 from hazclust.design.encoding import EVENTLESS_STRATA, TRUE_ZEROS, Encoding, sum_offsets
 from hazclust.design.inputs import Inputs
 from hazclust.design.matrix import variable_label
 from hazclust.design.request import ModelRequest
-from hazclust.design.rows.choosing import Chosen, choose_rows
+from hazclust.design.rows.choosing import ChosenRows, choose_rows
 from hazclust.design.rows.eventless_strata import note_eventless_strata, without_inestimable_levels
 from hazclust.design.rows.frequency_weights import repeat_rows
 from hazclust.design.rows.groups import warn_of_few_groups
@@ -69,7 +69,7 @@ def assemble(
         return _build(request, choose_rows(request, subset, zero_times, missing, like), like)
 
 
-def _build(request: ModelRequest, chosen: Chosen, like: Schema | None) -> tuple[Cohort, Schema]:
+def _build(request: ModelRequest, chosen: ChosenRows, like: Schema | None) -> tuple[Cohort, Schema]:
     right, notes = request.right, request.notes
     inputs, rows, outcome, strata = chosen.inputs, chosen.rows, chosen.outcome, chosen.strata
     index = request.table.index[rows].copy(deep=True)
@@ -118,12 +118,12 @@ def _build(request: ModelRequest, chosen: Chosen, like: Schema | None) -> tuple[
         patient=None if patients is None else number_patients(patients, outcome),
         person=None if patients is None else patients.shared_persons(),
         weight=None if weights is None else scaled(weights.values[rows], outcome.event),
-        source=None if request.copies is None else request.copies.source[rows],
+        source=None if request.repeats is None else request.repeats.source[rows],
     )
     if weights is not None:
         warn_of_extreme_weights(cohort.heaviest_weights, weights.name, notes)
-        warn_of_thin_levels(fitted, fitted_outcome.event, notes)
-    warn_of_chained_rows(cohort, notes)
+        warn_of_sparse_levels(fitted, fitted_outcome.event, notes)
+    warn_of_split_rows(cohort, notes)
     id_name = None if patients is None else patients.name
     warn_of_dependence(cohort, request.has_frailty, id_name, grouping.labels.name, notes)
     encoding = _encoding(request, chosen, covariates, sources, grouping, eventless)
@@ -154,7 +154,7 @@ def _build(request: ModelRequest, chosen: Chosen, like: Schema | None) -> tuple[
 
 def _encoding(
     request: ModelRequest,
-    chosen: Chosen,
+    chosen: ChosenRows,
     covariates: Covariates,
     sources: Sequence[str],
     grouping: CodedGroups,
@@ -170,7 +170,7 @@ def _encoding(
     return Encoding(
         kinds={name: evaluator.columns[name].kind for name in sources},
         fitted=fitted,
-        terms=covariates.spelt_terms,
+        terms=covariates.term_texts,
         levels={node.text: factor.levels for node, factor in covariates.factors.items()},
         strata=tuple(node.text for node in right.strata),
         offsets=tuple(node.text for node in right.offsets),

@@ -1,4 +1,4 @@
-"""The design of a fit: its levels settled on the rows in use, its columns built and named."""
+"""The design of a fit: its levels taken from the rows in use, its columns built and named."""
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -21,7 +21,7 @@ from hazclust.design.matrix import (
     name_columns,
     variable_label,
 )
-from hazclust.design.new_rows.kept_coding import on_kept_levels
+from hazclust.design.new_rows.kept_coding import on_model_levels
 from hazclust.design.time_varying_effects import refuse_repeated_effects, warn_of_arbitrary_zeros
 from hazclust.exceptions import DataError, FormulaError
 from hazclust.formula.evaluator import Evaluator, Variable
@@ -49,7 +49,7 @@ class Covariates:
     names: tuple[str, ...]
     terms: list[CodedTerm]  # without tvc()
     written: Sequence[Term]
-    timings: list[tuple[Timing, ...]]  # of the copies of each term's columns
+    timings: list[tuple[Timing, ...]]  # by term; tvc() repeats each column once for each
     columns: list[tuple[int, ...]]  # of each term
     values: dict[Node, Value]
 
@@ -65,10 +65,13 @@ class Covariates:
         return timing if any(timing) else ()
 
     @property
-    def spelt_terms(self) -> tuple[tuple[tuple[str, bool], ...], ...]:
-        """The terms as a recipe keeps them."""
+    def term_texts(self) -> tuple[tuple[tuple[str, bool], ...], ...]:
+        """The terms as an `Encoding` keeps them."""
         return tuple(
-            tuple((node.text, whole) for node, (_, whole) in zip(written, coded, strict=True))
+            tuple(
+                (node.text, all_levels)
+                for node, (_, all_levels) in zip(written, coded, strict=True)
+            )
             for written, coded in zip(self.written, self.terms, strict=True)
         )
 
@@ -93,13 +96,13 @@ def build_covariates(
     evaluator: Evaluator,
     rows: IntArray | slice,
     n_rows: int,
-    kept_levels: Mapping[str, Sequence[str]] | None,
+    model_levels: Mapping[str, Sequence[str]] | None,
 ) -> Covariates:
     """Build the design of the rows in use, on their own levels unless a model's are kept."""
     values = {
-        variable.node: _settle(variable, evaluator, rows)
-        if kept_levels is None
-        else _as_kept(variable, evaluator, rows, kept_levels)
+        variable.node: _on_own_levels(variable, evaluator, rows)
+        if model_levels is None
+        else _on_model_levels(variable, evaluator, rows, model_levels)
         for variable in variables
     }
     marks = [tvc_in(term) for term in terms]
@@ -129,7 +132,7 @@ def build_covariates(
     return Covariates(design, tuple(names), coded, terms, timings, columns, values)
 
 
-def _as_kept(
+def _on_model_levels(
     variable: Variable,
     evaluator: Evaluator,
     rows: IntArray | slice,
@@ -138,10 +141,10 @@ def _as_kept(
     if variable.node.text not in levels:
         return variable.value.take(rows)
     factor = evaluator.as_factor(variable.value).take(rows)
-    return on_kept_levels(factor, levels[variable.node.text])
+    return on_model_levels(factor, levels[variable.node.text])
 
 
-def _settle(variable: Variable, evaluator: Evaluator, rows: IntArray | slice) -> Value:
+def _on_own_levels(variable: Variable, evaluator: Evaluator, rows: IntArray | slice) -> Value:
     node, value, notes = variable.node, variable.value, evaluator.notes
     if variable_label(node) != node.label:
         notes.note(f"{column_node(node.label).text} is a covariate; hence its backticks.")

@@ -12,7 +12,7 @@ _COLUMN_FIELDS = ("id", "weights", "freq_weights")
 
 
 @dataclass(frozen=True)
-class DataOptions:
+class StoredDataOptions:
     """Plain values, none of them a patient's. A new keyword of the model joins them here."""
 
     outcome: tuple[str | None, str, str | None]  # the expressions for entry, exit and status
@@ -21,7 +21,7 @@ class DataOptions:
     has_listed_subset: bool  # a mask or labels, which mean nothing for other rows
     zero_times: ZeroTimes
     missing: str
-    fitted: dict[str, Any]  # as in Recipe, for the outcome and the subset
+    fitted: dict[str, Any]  # as in Encoding, for the outcome and the subset
 
     @classmethod
     def of(
@@ -31,7 +31,7 @@ class DataOptions:
         zero_times: ZeroTimes,
         missing: str,
         *evaluators: Evaluator,
-    ) -> "DataOptions":
+    ) -> "StoredDataOptions":
         entry, exit, status = request.outcome.entry, request.outcome.exit, request.outcome.status
         condition = str(subset) if isinstance(subset, str) else None
         roots = (entry, exit, status, None if condition is None else parse(condition))
@@ -46,3 +46,6 @@ class DataOptions:
             str(missing),
             {text: v for e in evaluators for text, v in e.fitted.items() if text in texts},
         )
+
+
+DataOptions = StoredDataOptions

@@ -15,7 +15,7 @@ from hazclust.design.new_rows.match_groups import KnownGroups
 from hazclust.design.rows.eventless_strata import in_inestimable_levels
 from hazclust.design.rows.nesting import Nesting
 from hazclust.design.rows.selection import (
-    find_gaps,
+    find_missing,
     refuse_infinite,
     union,
     warn_of_missing_as_false,
@@ -32,7 +32,7 @@ from hazclust.frames.matrices import new_matrix_table
 from hazclust.frames.table import DataTable, as_table, given_column
 from hazclust.frames.values import Factor, Value, as_numbers, to_factor
 
-# Keys of Recipe.fitted that no call can spell.
+# Keys of Encoding.fitted that no call can spell.
 DROPPED_STRATA = "strata without events"  # whose rows version 0.2.0 left out of the fit
 EVENTLESS_STRATA = "strata without a hazard"  # their "labels", and the "levels" that only they have
 TRUE_ZEROS = "reads SAS zero as 0"  # absent in version 0.1.0, whose fits took it for a number
@@ -68,7 +68,7 @@ def sum_offsets(offsets: Sequence[Variable], rows: IntArray | slice) -> FloatArr
     return total
 
 
-def replaying(encoding: Encoding, table: DataTable, notes: Notes) -> Evaluator:
+def fitted_evaluator(encoding: Encoding, table: DataTable, notes: Notes) -> Evaluator:
     """Return an evaluator that reads and transforms a table's columns as the fit did its own."""
     for name in encoding.kinds:
         if TRUE_ZEROS in encoding.fitted and name in table:
@@ -94,20 +94,22 @@ def encode_rows(
     """Encode every row of ``data``; see ``Schema.encode``."""
     matrix = encoding.matrix_columns
     table = as_table(data) if matrix is None else new_matrix_table(data, matrix)
-    evaluator = replaying(encoding, table, notes)
+    evaluator = fitted_evaluator(encoding, table, notes)
     stratum = _strata(encoding, strata, evaluator, TRUE_ZEROS in encoding.fitted)
     offsets = _offsets(encoding, offset, evaluator)
-    terms = [tuple((without_tvc(parse(text)), whole) for text, whole in t) for t in encoding.terms]
+    terms = [
+        tuple((without_tvc(parse(text)), all_levels) for text, all_levels in t) for t in encoding.terms
+    ]
     marks = [tvc_in(parse(text) for text, _ in term) for term in encoding.terms]
-    copies = [len(timings_of(encoding.fitted[mark.text] if mark else None)) for mark in marks]
+    n_timings = [len(timings_of(encoding.fitted[mark.text] if mark else None)) for mark in marks]
     nodes = list(dict.fromkeys(node for term in terms for node, _ in term))
     own = [node for node in nodes if stratum is None or node != stratum.node]
     _require(own, evaluator, "covariates", "")
     covariates = [evaluator.variable(node) for node in own]
 
     variables = [*covariates, *offsets, *([stratum] if stratum else [])]
-    gaps = find_gaps(variables, evaluator, np.ones(len(table), dtype=bool))
-    complete = ~union(gaps, len(table))
+    missing_by_cause = find_missing(variables, evaluator, np.ones(len(table), dtype=bool))
+    complete = ~union(missing_by_cause, len(table))
     if stratum is not None and DROPPED_STRATA in encoding.fitted:
         complete &= ~_in_dropped_strata(stratum, encoding.fitted[DROPPED_STRATA], notes)
     refuse_infinite(variables, evaluator, complete)
@@ -124,7 +126,7 @@ def encode_rows(
                 )
             factor = _as_fitted(values[node], encoding.levels[node.text], coded)
             values[node] = replace(factor, codes=np.maximum(factor.codes, 0))
-    design = build_design(terms, copies, values, len(table))
+    design = build_design(terms, n_timings, values, len(table))
     design[~complete] = 0
     if not np.isfinite(design).all():
         where = rows_at(~np.isfinite(design.sum(axis=1)), table.index)

@@ -30,7 +30,7 @@ class Member:
 
 @dataclass(frozen=True)
 class FittedTerm:
-    """A term and its columns, in which the copies that tvc() makes stand side by side."""
+    """A term and its columns, in which those that tvc() makes of one column are adjacent."""
 
     label: str
     members: tuple[Member, ...]
@@ -47,8 +47,10 @@ class FittedTerm:
 
     def cells(self) -> list[tuple[tuple[str, ...], tuple[int, ...]]]:
         """Pair each member's level ("" for a number) with the columns; a reference has none."""
-        copies = len(self.timings)
-        columns = [self.columns[at : at + copies] for at in range(0, len(self.columns), copies)]
+        n_timings = len(self.timings)
+        columns = [
+            self.columns[at : at + n_timings] for at in range(0, len(self.columns), n_timings)
+        ]
         is_alone = len(self.members) == 1
         choices = [m.levels[not (m.has_all_levels or is_alone) :] or ("",) for m in self.members]
         cells = [cell[::-1] for cell in product(*reversed(choices))]
@@ -70,8 +72,8 @@ def fitted_terms(schema: Schema) -> list[FittedTerm]:
     for spelt, width in zip(encoding.terms, widths, strict=True):
         written = [parse(text) for text, _ in spelt]
         members = tuple(
-            _member(without_tvc(node), whole, schema.names[start], encoding)
-            for node, (_, whole) in zip(written, spelt, strict=True)
+            _member(without_tvc(node), all_levels, schema.names[start], encoding)
+            for node, (_, all_levels) in zip(written, spelt, strict=True)
         )
         mark = tvc_in(written)
         timings = timings_of(encoding.fitted[mark.text] if mark else None)
@@ -81,10 +83,10 @@ def fitted_terms(schema: Schema) -> list[FittedTerm]:
     return terms
 
 
-def _member(node: Node, whole: bool, first_column: str, encoding: Encoding) -> Member:
+def _member(node: Node, all_levels: bool, first_column: str, encoding: Encoding) -> Member:
     levels = tuple(encoding.levels.get(node.text, ()))
     is_basis = not levels and node.kind == "call" and f"{node.label}[1]" in first_column
-    return Member(node, sources_of(node, encoding), levels, whole, is_basis)
+    return Member(node, sources_of(node, encoding), levels, all_levels, is_basis)
 
 
 def effects_of(schema: Schema) -> list[FittedTerm]:

@@ -31,14 +31,14 @@ def read_with_frailties(
     for term in terms:
         if term.distribution is None:
             continue
-        law = frailty_named(term.distribution).name
-        if stated and distributions != [law]:
+        distribution = frailty_named(term.distribution).name
+        if stated and distributions != [distribution]:
             raise FormulaError(
-                f'{shorten(term.node.text)} asks for the frailty "{law}", and {source} for '
-                f"{listing(distributions)}. Name the law once; frailty({term.column}) leaves it to "
-                "frailty=."
+                f'{shorten(term.node.text)} asks for the frailty "{distribution}", and {source} for '
+                f"{listing(distributions)}. Name the distribution once; frailty({term.column}) "
+                "leaves it to frailty=."
             )
-        distributions, stated, source = [law], True, shorten(term.node.text)
+        distributions, stated, source = [distribution], True, shorten(term.node.text)
     for term in terms:
         _compare_with_r(term, stated, notes)
     cohort, schema = read_formula(

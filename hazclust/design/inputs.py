@@ -6,21 +6,21 @@ import numpy as np
 
 from hazclust._messages import Notes
 from hazclust._typing import BoolArray
-from hazclust.design.request import UNNAMED_GROUPS, UNNAMED_ID, UNNAMED_OUTER, Copies, ModelRequest
+from hazclust.design.request import UNNAMED_GROUPS, UNNAMED_ID, UNNAMED_OUTER, ModelRequest, Repeats
 from hazclust.design.rows.censoring import warn_of_events_at_cuts
 from hazclust.design.rows.dropping import (
     drop_incomplete,
     warn_of_selective_loss,
 )
-from hazclust.design.rows.groups import Groups, copies_apart, read_groups
+from hazclust.design.rows.groups import Groups, read_groups, separate_repeated_groups
 from hazclust.design.rows.outcome import (
     Outcome,
     read_time,
 )
 from hazclust.design.rows.patients import Patients, one_in_each_group, read_patients
 from hazclust.design.rows.selection import (
-    describe_gaps,
-    find_gaps,
+    describe_missing,
+    find_missing,
     refuse_infinite,
     warn_of_missing_as_false,
 )
@@ -49,7 +49,7 @@ class Inputs:
     groups: Groups | None
     patients: Patients | None
     weights: Numbers | None = None
-    copies: Copies | None = None
+    repeats: Repeats | None = None
     outer: Groups | None = None
 
     @property
@@ -74,7 +74,9 @@ def patients_of(request: ModelRequest) -> Patients | None:
     if (patients.codes < 0).all():
         raise DataError(f"{name} is missing in every row. Fill it in, or leave id= out.")
     warn_of_alike_ids(patients.labels, name, request.notes)
-    return patients if request.copies is None else patients.told_apart(request.copies.source)
+    return (
+        patients if request.repeats is None else patients.with_repeats_apart(request.repeats.source)
+    )
 
 
 def evaluate_inputs(
@@ -83,7 +85,7 @@ def evaluate_inputs(
     """Evaluate every expression of the request. The outcome may have an evaluator of its own."""
     right, outcome = request.right, request.outcome
     groups, outer = (_groups_in(column, request) for column in (right.group, right.outer))
-    groups = copies_apart(groups, outer, patients, request.copies, request.notes)
+    groups = separate_repeated_groups(groups, outer, patients, request.repeats, request.notes)
     levels = [level.labels for level in (groups, outer) if level]
     patients = one_in_each_group(patients, levels, request.has_frailty)
     nodes = dict.fromkeys(without_tvc(node) for term in right.terms for node in term)
@@ -97,7 +99,7 @@ def evaluate_inputs(
         strata=evaluator.variable(call_node("strata", right.strata)) if right.strata else None,
         groups=groups,
         patients=patients,
-        copies=request.copies,
+        repeats=request.repeats,
         outer=outer,
     )
     evaluator.columns = of_outcome.columns | evaluator.columns
@@ -133,19 +135,19 @@ def complete_rows(
     notes = evaluator.notes
     if not in_subset.any():
         raise DataError("The subset selects no rows.")
-    gaps = {}
+    missing_by_cause = {}
     for level in inputs.levels:
         if (ungrouped := level.labels.missing & in_subset).any():
-            gaps[level.labels.name] = ungrouped
+            missing_by_cause[level.labels.name] = ungrouped
     patients = inputs.patients
     if patients is not None and (unknown := (patients.codes < 0) & in_subset).any():
-        gaps[patients.name] = unknown
+        missing_by_cause[patients.name] = unknown
     if inputs.weights is not None and (unweighted := inputs.weights.missing & in_subset).any():
-        gaps[inputs.weights.name] = unweighted
-    if inputs.copies is not None and (uncounted := inputs.copies.has_no_count & in_subset).any():
-        gaps[inputs.copies.name] = uncounted
-    gaps = find_gaps(inputs.variables, evaluator, in_subset, gaps)
-    used = drop_incomplete(gaps, in_subset, missing, evaluator.table.index, notes)
+        missing_by_cause[inputs.weights.name] = unweighted
+    if inputs.repeats is not None and (uncounted := inputs.repeats.has_no_count & in_subset).any():
+        missing_by_cause[inputs.repeats.name] = uncounted
+    missing_by_cause = find_missing(inputs.variables, evaluator, in_subset, missing_by_cause)
+    used = drop_incomplete(missing_by_cause, in_subset, missing, evaluator.table.index, notes)
     refuse_infinite(inputs.variables, evaluator, used)
     warn_of_missing_as_false(evaluator, used)
     if inputs.status is not None:
@@ -153,9 +155,9 @@ def complete_rows(
     note_fitted_constants(
         evaluator.fitted_constants, evaluator.patient, in_subset, notes, outcome.exit
     )
-    if gaps:
+    if missing_by_cause:
         has_status = ~(inputs.status or inputs.exit).value.missing
         dropped = in_subset & ~used
-        causes = describe_gaps(gaps)
+        causes = describe_missing(missing_by_cause)
         warn_of_selective_loss(outcome, patients, has_status, dropped, used, causes, notes)
     return used if inputs.weights is None else drop_zero_weights(inputs.weights, used, notes)

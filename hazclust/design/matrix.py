@@ -28,8 +28,8 @@ def code_terms(
         members = frozenset(term)
         factors = [node for node in term if isinstance(values[node], Factor)]
         rests = {node: members - {node} for node in factors}
-        whole = {node for node in factors if not any(map(rests[node].issubset, earlier))}
-        coded.append(tuple((node, node in whole) for node in term))
+        all_levels = {node for node in factors if not any(map(rests[node].issubset, earlier))}
+        coded.append(tuple((node, node in all_levels) for node in term))
         earlier.append(members)
     return coded
 
@@ -89,16 +89,16 @@ def _column(value: Value, position: int) -> np.ndarray:
 
 
 def build_design(
-    terms: Sequence[CodedTerm], copies: Sequence[int], values: Mapping[Node, Value], n_rows: int
+    terms: Sequence[CodedTerm], n_timings: Sequence[int], values: Mapping[Node, Value], n_rows: int
 ) -> FloatArray:
-    """Fill a column-major design, with as many adjacent copies of a term's columns as it asks."""
+    """Fill a column-major design, in which tvc() repeats a column once for each timing."""
     n_columns = sum(
-        n * count_columns([term], values) for term, n in zip(terms, copies, strict=True)
+        n * count_columns([term], values) for term, n in zip(terms, n_timings, strict=True)
     )
     check_design_size(n_rows, n_columns)
     design = np.empty((n_rows, n_columns), order="F")
     columns = iter(design.T)
-    for term, n_copies in zip(terms, copies, strict=True):
+    for term, count in zip(terms, n_timings, strict=True):
         first, *others = (values[node] for node, _ in term)
         for cell in _cells(term, values):
             column = next(columns)
@@ -106,6 +106,6 @@ def build_design(
             for value, position in zip(others, cell[1:], strict=True):
                 with np.errstate(all="ignore"):  # an overflow is reported by the caller
                     column *= _column(value, position)
-            for copy in islice(columns, n_copies - 1):
+            for copy in islice(columns, count - 1):
                 copy[:] = column
     return design

@@ -20,7 +20,7 @@ UNNAMED_OUTER = "(within)"
 UNNAMED_ID = "(id)"
 
 
-class Copies(NamedTuple):
+class Repeats(NamedTuple):
     """The rows of a table that frequency weights have repeated."""
 
     source: IntArray  # the user's row of which each is a copy; rising
@@ -44,7 +44,7 @@ class ModelRequest:
     id: str | None = None  # the column that names the patients
     weights: str | None = None  # also a column, as is the next
     freq_weights: str | None = None
-    copies: Copies | None = None  # once the table is repeated by freq_weights
+    repeats: Repeats | None = None  # once the table is repeated by freq_weights
 
 
 def same_values(first: pd.Series, second: pd.Series) -> bool:

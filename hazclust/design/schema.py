@@ -7,7 +7,7 @@ import pandas as pd
 
 from hazclust._messages import Notes
 from hazclust.cohort import Cohort, Grouping, NewRows, Timing
-from hazclust.design.data_options import DataOptions
+from hazclust.design.data_options import StoredDataOptions
 from hazclust.design.encoding import Encoding, encode_rows
 from hazclust.design.new_rows.new_data import NewData
 from hazclust.design.rows.nesting import Nesting
@@ -35,7 +35,7 @@ class Schema:
     id_name: str | None = None
     count_name: str | None = None  # the column of freq_weights
     timing: tuple[Timing, ...] = ()  # of each design column; empty without tvc()
-    data_options: DataOptions | None = field(
+    data_options: StoredDataOptions | None = field(
         default=None, repr=False
     )  # version 0.1.0 did not keep it
     nesting: Nesting | None = None

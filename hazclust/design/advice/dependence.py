@@ -28,8 +28,10 @@ def recurrent_advice(id_name: str | None, group_name: str | None, has_frailty: b
         f' Then compare by {group_name} with level="outer" in test_frailty, compare_groups and '
         "plot_funnel."
     )
-    law = ', frailty="gamma"' * (not has_frailty)
-    return f'Give each patient a frailty: groups="{name}"{within}{law}.' + compare * bool(within)
+    frailty = ', frailty="gamma"' * (not has_frailty)
+    return f'Give each patient a frailty: groups="{name}"{within}{frailty}.' + compare * bool(
+        within
+    )
 
 
 def warn_of_dependence(

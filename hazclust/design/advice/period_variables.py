@@ -17,7 +17,7 @@ from hazclust.design.schema import Schema
 from hazclust.exceptions import DataWarning, _warn
 from hazclust.frames.labels import label_of, match_labels
 
-# Keys of Recipe.fitted, once the rows are removed.
+# Keys of Encoding.fitted, once the rows are removed.
 PERIODS = "periods of follow-up"
 TIME_VARYING = "time-varying covariates"
 

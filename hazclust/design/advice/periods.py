@@ -135,7 +135,9 @@ def _sample(period: IntArray) -> IntArray:
     return order[np.union1d(spread, firsts[:: len(firsts) // _SAMPLE + 1])]
 
 
-def _tells_time(column: pd.Series, cohort: Cohort, period: IntArray, rows: IntArray) -> bool:
+def _is_function_of_time(
+    column: pd.Series, cohort: Cohort, period: IntArray, rows: IntArray
+) -> bool:
     """Tell a variable that is fixed by the period, or rises or falls with the entry or exit."""
     codes = pd.factorize(column.iloc[rows], sort=True)[0]
     if codes.max() < 1:
@@ -160,14 +162,16 @@ def _written_interactions(
     variables, encoding = cohort.variables, schema.encoding
     if encoding.matrix_columns is not None:
         return
-    clocks = {name for name in variables if _tells_time(variables[name], cohort, period, rows)}
+    of_time = {
+        name for name in variables if _is_function_of_time(variables[name], cohort, period, rows)
+    }
     for (label, columns), term in zip(schema.terms.items(), encoding.terms, strict=True):
         names = {n.value for text, _ in term for n in parse(text).walk() if n.kind == "name"}
-        if not (names & clocks and names & set(variables) - clocks):
+        if not (names & of_time and names & set(variables) - of_time):
             continue
         for held in {int(np.abs(cohort.design[:, j]).argmax()) for j in columns[:20]}:
             one_patient = {
-                name: column.array[rows if name in clocks else np.full(len(rows), held)]
+                name: column.array[rows if name in of_time else np.full(len(rows), held)]
                 for name, column in variables.items()
             }
             try:

@@ -21,7 +21,7 @@ def warn_of_scarce_events(covariates: Covariates, outcome: Outcome, notes: Notes
         covariates.terms, covariates.columns, covariates.timings, strict=True
     ):
         factors = [v for node, _ in term if isinstance(v := covariates.values[node], Factor)]
-        for copy, timing in enumerate(timings):
+        for place, timing in enumerate(timings):
             if timing == "log":
                 continue
             rows: IntArray | slice = slice(None)
@@ -31,9 +31,9 @@ def warn_of_scarce_events(covariates: Covariates, outcome: Outcome, notes: Notes
                 when = f" in the period {period_labels([timing])[0]}"
             if len(factors) == len(term):
                 at_risk = [factor.take(rows).without_unused() for factor in factors]
-                _warn_of_barren_levels(at_risk, event, when, notes)
+                _warn_of_levels_without_events(at_risk, event, when, notes)
                 continue
-            for j in columns[copy :: len(timings)]:
+            for j in columns[place :: len(timings)]:
                 _warn_of_events_at_one_end(design[:, j][rows], names[j], event, notes)
     n_events, n_columns = int(outcome.event.sum()), design.shape[1]
     if n_events < _FEWEST_EVENTS_PER_COEFFICIENT * n_columns:
@@ -45,7 +45,7 @@ def warn_of_scarce_events(covariates: Covariates, outcome: Outcome, notes: Notes
         )
 
 
-def warn_of_thin_levels(covariates: Covariates, event: BoolArray, notes: Notes) -> None:
+def warn_of_sparse_levels(covariates: Covariates, event: BoolArray, notes: Notes) -> None:
     """Warn where a robust error rests on a few events, whose residuals the fit has made small.
 
     A weighted fit has no other error to compare it with.
@@ -64,10 +64,10 @@ def warn_of_thin_levels(covariates: Covariates, event: BoolArray, notes: Notes) 
             if sum(rows.sum() for rows in ends.values()) == len(column):
                 for value, rows in ends.items():
                     counts[f"{covariates.names[j]} = {show(value)}"] = event[rows].sum()
-    if thin := [label for label, n in counts.items() if 0 < n < _FEWEST_EVENTS_FOR_SANDWICH]:
+    if sparse := [label for label, n in counts.items() if 0 < n < _FEWEST_EVENTS_FOR_SANDWICH]:
         notes.warn(
-            f"There are fewer than {_FEWEST_EVENTS_FOR_SANDWICH} events where {listing(thin)}, so "
-            "the robust standard error of a weighted fit can be far too small there.",
+            f"There are fewer than {_FEWEST_EVENTS_FOR_SANDWICH} events where {listing(sparse)}, "
+            "so the robust standard error of a weighted fit can be far too small there.",
             "Merge levels, or do not report that interval and test.",
         )
 
@@ -88,23 +88,23 @@ def _without_events(labels: Factor, event: BoolArray) -> list[int]:
     return list(np.flatnonzero(np.bincount(labels.codes, event, len(labels.levels)) == 0))
 
 
-def _warn_of_barren_levels(
+def _warn_of_levels_without_events(
     factors: list[Factor], event: BoolArray, when: str, notes: Notes
 ) -> None:
     if len(factors) > 1 and any(_without_events(factor, event) for factor in factors):
         for factor in factors:
-            _warn_of_barren_levels([factor], event, when, notes)
+            _warn_of_levels_without_events([factor], event, when, notes)
         return
     cells = factors[0].codes
     for factor in factors[1:]:
         cells = np.unique(cells * len(factor.levels) + factor.codes, return_inverse=True)[1]
-    barren = np.flatnonzero(np.bincount(cells, event) == 0)
-    if len(barren):
-        examples = [int((cells == cell).argmax()) for cell in barren]
+    eventless = np.flatnonzero(np.bincount(cells, event) == 0)
+    if len(eventless):
+        examples = [int((cells == cell).argmax()) for cell in eventless]
         labels = [":".join(f.levels[f.codes[row]] for f in factors) for row in examples]
         notes.warn(
             f"{':'.join(factor.name for factor in factors)} has no events in the level "
-            f"{listing(labels)} ({counted(int(np.isin(cells, barren).sum()))}){when}, so a "
+            f"{listing(labels)} ({counted(int(np.isin(cells, eventless).sum()))}){when}, so a "
             "coefficient is infinite.",
             f"Merge it with another level, or {'use fewer cuts' if when else 'remove its rows'}.",
         )

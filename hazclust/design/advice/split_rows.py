@@ -49,13 +49,13 @@ class RankedTimes:
         return is_cut
 
 
-def warn_of_chained_rows(cohort: Cohort, notes: Notes) -> None:
+def warn_of_split_rows(cohort: Cohort, notes: Notes) -> None:
     """Ask for ``id=`` if patients seem to have several rows."""
     if cohort.patient is not None or cohort.entry is None:
         return
-    # The copies that freq_weights make would pass for ties by chance.
+    # The rows that freq_weights repeat would pass for ties by chance.
     given = cohort.given_rows
-    if rows_chain(cohort if isinstance(given, slice) else cohort.take(given)):
+    if rows_seem_split(cohort if isinstance(given, slice) else cohort.take(given)):
         notes.warn(
             "Rows begin where others end, as when a patient has several, but without id= each "
             "row counts as a patient.",
@@ -64,7 +64,7 @@ def warn_of_chained_rows(cohort: Cohort, notes: Notes) -> None:
         )
 
 
-def rows_chain(cohort: Cohort) -> bool:
+def rows_seem_split(cohort: Cohort) -> bool:
     """Tell whether exits are other rows' entries beyond chance."""
     if cohort.entry is None or cohort.entry.min() == cohort.entry.max():
         return False
@@ -190,3 +190,6 @@ class _Differences:
             shortfall > 4 * np.sqrt(noise) + 0.02 * noise
             and together.sum() > 3 * np.sqrt(together @ together)
         )
+
+
+rows_chain, warn_of_chained_rows = rows_seem_split, warn_of_split_rows

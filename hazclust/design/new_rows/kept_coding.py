@@ -8,7 +8,7 @@ from hazclust.formula.functions.factors import onto_levels
 from hazclust.frames.values import Factor
 
 
-def on_kept_levels(factor: Factor, levels: Sequence[str]) -> Factor:
+def on_model_levels(factor: Factor, levels: Sequence[str]) -> Factor:
     """Recode the rows in use to the model's levels, which must be just those that occur."""
     try:
         factor = onto_levels(factor, levels)

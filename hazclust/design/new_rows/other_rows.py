@@ -6,7 +6,7 @@ from typing import Any
 from hazclust._messages import listing, show, suggestion
 from hazclust.cohort import Cohort
 from hazclust.design.assembly import assemble
-from hazclust.design.data_options import DataOptions
+from hazclust.design.data_options import StoredDataOptions
 from hazclust.design.encoding import DROPPED_STRATA, EVENTLESS_STRATA
 from hazclust.design.request import ModelRequest
 from hazclust.design.schema import Schema
@@ -66,7 +66,7 @@ def read_like(schema: Schema, data: Any, has_frailty: bool) -> tuple[Cohort, Sch
     )
 
 
-def _data_options_of(schema: Schema) -> DataOptions:
+def _data_options_of(schema: Schema) -> StoredDataOptions:
     if schema.data_options is None:
         raise HazClustError(
             "This model was saved by hazclust 0.1.0, which did not keep subset, zero_times or "

@@ -9,7 +9,7 @@ import pandas as pd
 from hazclust._messages import Notes, counted, listing, suggestion
 from hazclust._typing import BoolArray, FloatArray, IntArray
 from hazclust.cohort import Cohort, NewRows
-from hazclust.design.advice.split_rows import warn_of_chained_rows
+from hazclust.design.advice.split_rows import warn_of_split_rows
 from hazclust.design.new_rows.match_groups import label_column
 from hazclust.design.new_rows.outcome_columns import outcome_nodes
 from hazclust.design.readers import _keeping_index, _outcome_columns
@@ -109,7 +109,7 @@ def read_followed(
             given.take(np.flatnonzero(used)),
             variables=pd.DataFrame(columns, range(len(table)))[used],
         )
-        warn_of_chained_rows(cohort, notes)
+        warn_of_split_rows(cohort, notes)
     return followed.take(complete), cohort
 
 
@@ -180,10 +180,10 @@ def _events(status: Variable, definition: str) -> BoolArray:
     """Read the status as the fit did: rows that are all 1 are censored if the event was 2."""
     numbers = as_numbers(status.value)
     code = 2 if definition.endswith(" = 2") and numbers.kind != "logical" else 1
-    strays = np.setdiff1d(numbers.values[~numbers.missing], [code - 1, code])
-    if len(strays):
+    wrong = np.setdiff1d(numbers.values[~numbers.missing], [code - 1, code])
+    if len(wrong):
         raise DataError(
-            f"{status.node.label} has the values {listing(strays)} in the new data, but in the fit "
+            f"{status.node.label} has the values {listing(wrong)} in the new data, but in the fit "
             f"the event is {definition}. Code the event as {code} and censoring as {code - 1}."
         )
     return np.equal(numbers.values, code)

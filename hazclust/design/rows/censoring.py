@@ -31,7 +31,7 @@ def read_censoring(status: Variable, evaluator: Evaluator) -> tuple[BoolArray, C
 
 
 def _of_column(status: Variable, notes: Notes) -> tuple[BoolArray, Censoring]:
-    name, value = _spelt(status.node.value), status.value
+    name, value = _quoted(status.node.value), status.value
     has_causes = causes_in(value) is not None
     code = 0.0
     if not has_causes:
@@ -56,7 +56,7 @@ def _of_column(status: Variable, notes: Notes) -> tuple[BoolArray, Censoring]:
     return ~value.missing & (codes != code), Censoring(rows[0] if len(rows) else None, new)
 
 
-def _spelt(name: str) -> str:
+def _quoted(name: str) -> str:
     return name if name.replace(".", "_").isidentifier() else f"`{name}`"
 
 
@@ -79,7 +79,7 @@ def _of_condition(status: Variable, evaluator: Evaluator) -> tuple[BoolArray, Ce
         lowest = int(np.nanargmin(np.abs(column.values)))
         if column.values[lowest] == 0 or names_censoring(name):
             return event, Censoring(others[lowest])
-    spelt = _spelt(name)
+    spelt = _quoted(name)
     codes = ["censored"] if isinstance(column, Factor) else [0] if len(others) else [0, 1]
     for code in [] if column.kind == "date" else codes:
         table = as_table({name: [code]})

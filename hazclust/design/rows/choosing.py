@@ -9,10 +9,10 @@ import pandas as pd
 from hazclust._limits import MAX_STRATA, check_design_size, check_level_count
 from hazclust._messages import Notes, counted
 from hazclust._typing import BoolArray, IntArray
-from hazclust.design.data_options import DataOptions
-from hazclust.design.encoding import replaying
+from hazclust.design.data_options import StoredDataOptions
+from hazclust.design.encoding import fitted_evaluator
 from hazclust.design.inputs import Inputs, complete_rows, evaluate_inputs, patients_of, read_outcome
-from hazclust.design.new_rows.kept_coding import check_status_coding, on_kept_levels
+from hazclust.design.new_rows.kept_coding import check_status_coding, on_model_levels
 from hazclust.design.request import ModelRequest
 from hazclust.design.rows.dropping import (
     drop_empty_rows,
@@ -45,12 +45,12 @@ from hazclust.frames.labels import match_labels
 from hazclust.frames.values import Factor, to_factor
 
 
-class Chosen(NamedTuple):
+class ChosenRows(NamedTuple):
     """The rows in use, and what was read in choosing them."""
 
     inputs: Inputs
     evaluator: Evaluator
-    data_options: DataOptions
+    data_options: StoredDataOptions
     rows: IntArray | slice
     n_dropped: int
     outcome: Outcome  # of the rows in use, as are the strata
@@ -61,8 +61,8 @@ class Chosen(NamedTuple):
 
 def choose_rows(
     request: ModelRequest, subset: Any, zero_times: ZeroTimes, missing: str, like: Schema | None
-) -> Chosen:
-    """Evaluate the request, and leave out what the subset, gaps and impossible times must."""
+) -> ChosenRows:
+    """Evaluate the request, and leave out what the subset, missing values and zero times exclude."""
     table, right, notes = request.table, request.right, request.notes
     if not len(table):
         raise DataError("The data have no rows.")
@@ -74,7 +74,7 @@ def choose_rows(
         Evaluator(table, notes, None, kept, request.context, ids) for _ in range(2)
     )
     in_subset, undecided = read_subset(subset, of_subset)
-    evaluator = replaying(like.encoding, table, notes) if like else of_outcome
+    evaluator = fitted_evaluator(like.encoding, table, notes) if like else of_outcome
     inputs = evaluate_inputs(request, evaluator, of_outcome, patients)
     if request.weights is not None:
         weights = read_weights(table, request.weights, notes)
@@ -98,16 +98,16 @@ def choose_rows(
         strata = strata.take(np.flatnonzero(used)).without_unused()
         check_level_count(len(strata.levels), strata_name, MAX_STRATA)
         if like:
-            strata = on_kept_strata(strata, everyone.event[used], like)
+            strata = _on_model_strata(strata, everyone.event[used], like)
     for level in inputs.levels:
         note_lost_groups(level.labels, in_subset | undecided, used, notes)
     if patients is not None:
         note_lost_follow_up(patients, everyone, in_subset | undecided, used, notes)
     rows = slice(None) if used.all() else np.flatnonzero(used)
-    return Chosen(
+    return ChosenRows(
         inputs,
         evaluator,
-        DataOptions.of(request, subset, zero_times, missing, of_subset, of_outcome),
+        StoredDataOptions.of(request, subset, zero_times, missing, of_subset, of_outcome),
         rows,
         int(in_subset.sum() - used.sum()),
         everyone.take(rows),
@@ -117,7 +117,7 @@ def choose_rows(
     )
 
 
-def on_kept_strata(strata: Factor, event: BoolArray, like: Schema) -> Factor:
+def _on_model_strata(strata: Factor, event: BoolArray, like: Schema) -> Factor:
     """Recode to the model's strata. Only those without events may come or go."""
     known, optional = like.stratum_labels, set(like.encoding.eventless_strata)
     positions = np.array(match_labels(strata.levels, known))
@@ -125,7 +125,7 @@ def on_kept_strata(strata: Factor, event: BoolArray, like: Schema) -> Factor:
     kept = [v for v, seen in zip(known, is_present, strict=True) if seen or v not in optional]
     has_events = np.bincount(strata.codes, event) > 0
     added = [strata.levels[code] for code in np.flatnonzero((positions < 0) & ~has_events)]
-    return on_kept_levels(strata, [*kept, *added])
+    return on_model_levels(strata, [*kept, *added])
 
 
 def _checked_times(

@@ -11,28 +11,28 @@ from hazclust._messages import Notes, counted, listing, rows_at
 from hazclust._typing import BoolArray
 from hazclust.design.rows.outcome import Outcome
 from hazclust.design.rows.patients import Patients
-from hazclust.design.rows.selection import describe_gaps, union
+from hazclust.design.rows.selection import describe_missing, union
 from hazclust.exceptions import DataError
 from hazclust.frames.values import Factor
 
 # A difference in outcome is gross if it is this large, beyond chance, and in enough rows to matter.
-_GROSS_RATIO = 5
+_LARGE_RATIO = 5
 _CHANCE = 1e-3
 _SHARE_THAT_MATTERS = 0.05
 
 
 def drop_incomplete(
-    gaps: Mapping[str, BoolArray],
+    missing_by_cause: Mapping[str, BoolArray],
     considered: BoolArray,
     missing: str,
     index: pd.Index,
     notes: Notes,
 ) -> BoolArray:
     """Mark the considered rows that have no gap."""
-    incomplete, n_considered = union(gaps, len(considered)), int(considered.sum())
+    incomplete, n_considered = union(missing_by_cause, len(considered)), int(considered.sum())
     used = considered & ~incomplete
-    if gaps:
-        causes = describe_gaps(gaps)
+    if missing_by_cause:
+        causes = describe_missing(missing_by_cause)
         if missing == "raise":
             raise DataError(
                 f"Values are missing in {rows_at(incomplete, index)}; by column, "
@@ -158,7 +158,7 @@ def _takes_events_away(outcome: Outcome, parts: BoolArray, used: BoolArray) -> s
     of_events, of_time = lost / (lost + kept), time_lost / (time_lost + time_kept)
     if (
         of_events - of_time >= _SHARE_THAT_MATTERS
-        and _is_gross(lost * time_kept, kept * time_lost)
+        and _is_large(lost * time_kept, kept * time_lost)
         and _is_beyond_chance(lost, lost + kept, of_time)
     ):
         return f"they hold {of_events:.0%} of the events in {of_time:.0%} of the follow-up"
@@ -169,8 +169,8 @@ def _is_beyond_chance(count: int, total: int, share: float) -> bool:
     return bool(min(bdtr(count, total, share), bdtrc(count - 1, total, share)) < _CHANCE / 2)
 
 
-def _is_gross(first: float, second: float) -> bool:
-    return max(first, second) >= _GROSS_RATIO * min(first, second)
+def _is_large(first: float, second: float) -> bool:
+    return max(first, second) >= _LARGE_RATIO * min(first, second)
 
 
 def _differs_in_events(event: BoolArray, dropped: BoolArray, used: BoolArray) -> str | None:
@@ -182,7 +182,7 @@ def _differs_in_events(event: BoolArray, dropped: BoolArray, used: BoolArray) ->
     imbalance = lost / n_events - (n_dropped - lost) / (n_rows - n_events)
     if (
         abs(imbalance) >= _SHARE_THAT_MATTERS
-        and _is_gross(lost * (n_used - kept), kept * (n_dropped - lost))
+        and _is_large(lost * (n_used - kept), kept * (n_dropped - lost))
         and _is_beyond_chance(lost, n_dropped, n_events / n_rows)
     ):
         return f"{lost:,} of {n_dropped:,} had the event, against {kept:,} of {n_used:,}"
@@ -196,7 +196,7 @@ def _differs_in_rate(outcome: Outcome, dropped: BoolArray, used: BoolArray) -> s
     if not lost or not kept or dropped.sum() < max(10, _SHARE_THAT_MATTERS * used.sum()):
         return None
     time_lost, time_kept = follow_up[dropped].sum(), follow_up[used].sum()
-    if not time_lost or not time_kept or not _is_gross(lost / time_lost, kept / time_kept):
+    if not time_lost or not time_kept or not _is_large(lost / time_lost, kept / time_kept):
         return None
     # By ranks, since a few very long times can make two rates differ by chance.
     longer = int((follow_up[dropped] > np.median(follow_up[dropped | used])).sum())

@@ -36,14 +36,14 @@ def without_inestimable_levels(
     evaluator: Evaluator,
     rows: IntArray | slice,
     informative: BoolArray,
-    kept_levels: Mapping[str, Sequence[str]] | None,
+    model_levels: Mapping[str, Sequence[str]] | None,
 ) -> tuple[list[Variable], dict[str, list[str]]]:
     """Recode the levels that occur only in strata without events, and list them by variable."""
     recoded, inestimable = list(variables), {}
     for i, variable in enumerate(variables):
         if isinstance(variable.value, Numbers):
             continue
-        factor, kept = variable.value, (kept_levels or {}).get(variable.node.text, ())
+        factor, kept = variable.value, (model_levels or {}).get(variable.node.text, ())
         codes = factor.codes[rows]
         estimable = np.unique(codes[informative])
         others = [factor.levels[code] for code in np.setdiff1d(codes, estimable)]

@@ -10,7 +10,7 @@ from hazclust._limits import MAX_REPEATED_ROWS, check_limit
 from hazclust._messages import Notes, counted, listing, rows_at
 from hazclust._typing import FloatArray
 from hazclust.design.inputs import patients_of
-from hazclust.design.request import Copies, ModelRequest
+from hazclust.design.request import ModelRequest, Repeats
 from hazclust.design.rows.patients import Patients
 from hazclust.design.rows.selection import read_subset
 from hazclust.design.rows.weights import drop_zero_weights, read_weights, refuse_impossible_weights
@@ -53,8 +53,8 @@ def repeat_rows(request: ModelRequest, subset: Any) -> tuple[ModelRequest, Any]:
         f"The rows are repeated as {counts.name} says: {counted(int((counts.values > 0).sum()))} "
         f"stand for {int(np.nansum(counts.values.round())):,}, and all counts are of those."
     )
-    copies = Copies(source, counts.name, counts.missing[source])
-    return replace(request, table=table.take(source), copies=copies), subset
+    repeats = Repeats(source, counts.name, counts.missing[source])
+    return replace(request, table=table.take(source), repeats=repeats), subset
 
 
 def _refuse_changing_counts(patients: Patients, counts: FloatArray, name: str) -> None:

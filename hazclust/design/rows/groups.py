@@ -8,7 +8,7 @@ import pandas as pd
 
 from hazclust._messages import Notes
 from hazclust._typing import IntArray
-from hazclust.design.request import Copies
+from hazclust.design.request import Repeats
 from hazclust.design.rows.patients import Patients
 from hazclust.frames.cells import warn_of_undecoded
 from hazclust.frames.columns import factorize
@@ -43,17 +43,17 @@ def read_groups(column: pd.Series, name: str, notes: Notes) -> Groups:
     return Groups(make_factor(codes, spellings, "text", name), originals)
 
 
-def copies_apart(
+def separate_repeated_groups(
     groups: Groups | None,
     outer: Groups | None,
     patients: Patients | None,
-    copies: Copies | None,
+    repeats: Repeats | None,
     notes: Notes,
 ) -> Groups | None:
     """Under freq_weights, give each copy of a patient a group, if the groups are the patients."""
-    if groups is None or copies is None:
+    if groups is None or repeats is None:
         return groups
-    source, labels = copies.source, groups.labels
+    source, labels = repeats.source, groups.labels
     copy = np.arange(len(source)) - np.searchsorted(source, source)
     rows = pd.DataFrame(
         {
@@ -62,7 +62,7 @@ def copies_apart(
             "patient": source if patients is None else patients.codes,
             "count": np.bincount(source)[source],
         }
-    )[(copy == 0) & ~copies.has_no_count]
+    )[(copy == 0) & ~repeats.has_no_count]
     rows = rows[(rows >= 0).all(axis=1)]
     by_group = rows.groupby(["outer", "group"])
     sizes = by_group["patient"].nunique()
@@ -70,7 +70,7 @@ def copies_apart(
         counts_groups = by_group["count"].nunique().max() == 1 and rows["count"].max() > 1
         if counts_groups and (sizes.mean() <= _LARGEST_SET or rows["count"].nunique() > 1):
             notes.warn(
-                f"{copies.name} is the same throughout each {labels.name}, but the copies of a "
+                f"{repeats.name} is the same throughout each {labels.name}, but the copies of a "
                 f"row stay in its {labels.name}.",
                 f'If the groups are patients, add id="{labels.name}". If it counts other whole '
                 "groups, such as pairs, repeat them yourself and give each copy its own label.",

@@ -53,32 +53,34 @@ def code_levels(
     coded = [(groups, *code_groups(groups, rows, n_rows, notes)) for groups in (inner, outer)]
     if in_either_order:
         coded.sort(key=lambda level: -len(level[2]))
-    (inner, own, own_labels), (outer, top, top_labels) = coded
+    (inner, own, own_labels), (outer, outer_codes, outer_labels) = coded
     # Labels that need no outer one keep their order, and so that of a fit with one level.
-    pairs, group = np.unique(own.astype(np.int64) * len(top_labels) + top, return_inverse=True)
-    of_own, of_group = np.divmod(pairs, len(top_labels))
+    pairs, group = np.unique(
+        own.astype(np.int64) * len(outer_labels) + outer_codes, return_inverse=True
+    )
+    of_own, of_group = np.divmod(pairs, len(outer_labels))
     shared = own_labels[np.bincount(of_own) > 1]
     if len(shared) and in_either_order:
         raise DataError(
-            f"{own_labels.name} and {top_labels.name} are crossed, not nested: "
+            f"{own_labels.name} and {outer_labels.name} are crossed, not nested: "
             f"{listing(shared, 3)} of {own_labels.name} can be found under more than one "
-            f"{top_labels.name}. hazclust fits no crossed frailties, so make one of the two a "
-            f"covariate or strata. If each {top_labels.name} numbers its own groups, write "
-            f"(1 | {top_labels.name}/{own_labels.name})."
+            f"{outer_labels.name}. hazclust fits no crossed frailties, so make one of the two a "
+            f"covariate or strata. If each {outer_labels.name} numbers its own groups, write "
+            f"(1 | {outer_labels.name}/{own_labels.name})."
         )
-    _check_counts(len(pairs), own_labels, top_labels)
+    _check_counts(len(pairs), own_labels, outer_labels)
     labels = own_labels
     if len(shared):
         order = np.lexsort((of_own, of_group))
         group, of_own, of_group = np.argsort(order)[group], of_own[order], of_group[order]
-        labels = joined_labels(top_labels[of_group], own_labels[of_own])
+        labels = joined_labels(outer_labels[of_group], own_labels[of_own])
         notes.note(
             f"{counted(len(shared), 'label')} of {own_labels.name} ({listing(shared, 3)}) can be "
-            f"found under more than one {top_labels.name}. As in R, each counts as a separate "
+            f"found under more than one {outer_labels.name}. As in R, each counts as a separate "
             f"group there, which makes {len(labels):,} groups, named as in {labels[0]}."
         )
-    nesting = Nesting(outer.column, top_labels, of_group, own_labels[of_own])
-    return CodedGroups(group, labels, inner, top, nesting)
+    nesting = Nesting(outer.column, outer_labels, of_group, own_labels[of_own])
+    return CodedGroups(group, labels, inner, outer_codes, nesting)
 
 
 def joined_labels(outer: pd.Index, own: pd.Index) -> pd.Index:
@@ -90,20 +92,20 @@ def joined_labels(outer: pd.Index, own: pd.Index) -> pd.Index:
     )
 
 
-def _check_counts(n_groups: int, own: pd.Index, top: pd.Index) -> None:
-    if len(top) < 2:
+def _check_counts(n_groups: int, own: pd.Index, outer: pd.Index) -> None:
+    if len(outer) < 2:
         raise DataError(
-            f"{top.name} has one value in the rows used, and an outer level needs at least two "
+            f"{outer.name} has one value in the rows used, and an outer level needs at least two "
             "groups. Fit one level."
         )
-    if n_groups == len(top):
+    if n_groups == len(outer):
         remedy = (
-            f'They seem to be swapped: give groups="{top.name}", within="{own.name}", or write '
-            f"(1 | {own.name}/{top.name})."
-            if len(own) < len(top)
+            f'They seem to be swapped: give groups="{outer.name}", within="{own.name}", or write '
+            f"(1 | {own.name}/{outer.name})."
+            if len(own) < len(outer)
             else "Fit one level."
         )
         raise DataError(
-            f"Each {top.name} holds only one {own.name}, so the two levels cannot be told apart. "
+            f"Each {outer.name} holds only one {own.name}, so the two levels cannot be told apart. "
             f"{remedy}"
         )

@@ -35,13 +35,13 @@ class Patients:
         return replace(self, codes=self.codes[rows], persons=persons)
 
     def shared_persons(self) -> IntArray | None:
-        """Number the ids without gaps, if any of them is in several groups."""
+        """Number the ids consecutively, if any of them is in several groups."""
         if self.persons is None:
             return None
         persons, distinct = pd.factorize(self.persons)
         return persons if len(distinct) < len(pd.unique(self.codes)) else None
 
-    def told_apart(self, source: IntArray) -> "Patients":
+    def with_repeats_apart(self, source: IntArray) -> "Patients":
         """Make each copy of a patient one of their own, given the rising row of each copy."""
         number = np.arange(len(source)) - np.searchsorted(source, source)
         keys = np.where(self.codes < 0, -1, number * len(self.labels) + self.codes)
@@ -168,11 +168,11 @@ def refuse_two_groups(patients: Patients, groups: Factor, used: BoolArray) -> No
     codes, group = patients.codes[rows], groups.codes[rows]
     one_group = np.empty(len(patients.labels), dtype=np.intp)
     one_group[codes] = group
-    strays = rows[np.isin(codes, codes[one_group[codes] != group])]
-    if len(strays):
-        own = pd.unique(group[codes == patients.codes[strays[0]]])
+    wrong = rows[np.isin(codes, codes[one_group[codes] != group])]
+    if len(wrong):
+        own = pd.unique(group[codes == patients.codes[wrong[0]]])
         raise DataError(
-            f"The rows of {patients.named(strays)} are in more than one group of {groups.name}; "
+            f"The rows of {patients.named(wrong)} are in more than one group of {groups.name}; "
             f"the first is in {listing(groups.levels[code] for code in own)}. A patient has one "
             "frailty: give all their rows one group, such as the first. If each group numbers its "
             f"own patients, join group and number into one id. {_IF_REUSED}"

@@ -19,7 +19,7 @@ from hazclust.frames.table import align, as_series
 from hazclust.frames.values import Factor, Numbers, as_numbers
 
 # These leave a row out by design; any other gap from complete data is a failed calculation.
-_MAY_LEAVE_GAPS = ("cut", "factor", "ordered", "C", "NA", "np.nan")
+_MAY_GIVE_MISSING = ("cut", "factor", "ordered", "C", "NA", "np.nan")
 
 
 def read_subset(subset: Any, evaluator: Evaluator) -> tuple[BoolArray, BoolArray]:
@@ -74,14 +74,14 @@ def _labelled_rows(labels: pd.Series, index: pd.Index) -> BoolArray:
     return np.isin(known.get_indexer(index), positions)
 
 
-def find_gaps(
+def find_missing(
     variables: Sequence[Variable],
     evaluator: Evaluator,
     considered: BoolArray,
-    known_gaps: Mapping[str, BoolArray] | None = None,
+    already_missing: Mapping[str, BoolArray] | None = None,
 ) -> dict[str, BoolArray]:
     """Mark, under the name of their cause, the considered rows in which a value is missing."""
-    gaps = dict(known_gaps or {})
+    missing_by_cause = dict(already_missing or {})
     made: list[tuple[Variable, BoolArray]] = []
     for variable in variables:
         missing = variable.value.missing & considered
@@ -92,21 +92,21 @@ def find_gaps(
             cause = evaluator.columns[name].missing & missing
             unexplained &= ~cause
             if cause.any():
-                gaps[name] = gaps.get(name, False) | cause
+                missing_by_cause[name] = missing_by_cause.get(name, False) | cause
         if unexplained.any():
             made.append((variable, unexplained))
-    lost_anyway = union(gaps, len(considered))
+    lost_anyway = union(missing_by_cause, len(considered))
     for variable, rows in made:
         if (rows := rows & ~lost_anyway).any():
-            _report_made_gaps(variable, rows, evaluator)
-            gaps[variable.node.label] = rows
-    return gaps
+            _report_undefined(variable, rows, evaluator)
+            missing_by_cause[variable.node.label] = rows
+    return missing_by_cause
 
 
-def union(gaps: Mapping[str, BoolArray], n_rows: int) -> BoolArray:
+def union(missing_by_cause: Mapping[str, BoolArray], n_rows: int) -> BoolArray:
     """Mark the rows that have any gap."""
     rows = np.zeros(n_rows, dtype=bool)
-    for mask in gaps.values():
+    for mask in missing_by_cause.values():
         rows |= mask
     return rows
 
@@ -122,10 +122,10 @@ def _inputs(variable: Variable, row: int, evaluator: Evaluator) -> str:
     return ", ".join(shown[:4])
 
 
-def _report_made_gaps(variable: Variable, rows: BoolArray, evaluator: Evaluator) -> None:
+def _report_undefined(variable: Variable, rows: BoolArray, evaluator: Evaluator) -> None:
     label = shorten(variable.node.label)
     example = _inputs(variable, int(rows.argmax()), evaluator)
-    if not any(node.value in _MAY_LEAVE_GAPS for node in variable.node.walk()):
+    if not any(node.value in _MAY_GIVE_MISSING for node in variable.node.walk()):
         raise DataError(
             f"{label} is undefined in {rows_at(rows, evaluator.table.index)}, where {example}. "
             "Change the expression, or correct or remove those rows."
@@ -165,7 +165,9 @@ def warn_of_missing_as_false(evaluator: Evaluator, used: BoolArray) -> None:
             )
 
 
-def describe_gaps(gaps: Mapping[str, BoolArray]) -> str:
+def describe_missing(missing_by_cause: Mapping[str, BoolArray]) -> str:
     """List the causes of missing rows, the commonest first."""
-    counts = sorted(((int(rows.sum()), name) for name, rows in gaps.items()), key=lambda c: -c[0])
+    counts = sorted(
+        ((int(rows.sum()), name) for name, rows in missing_by_cause.items()), key=lambda c: -c[0]
+    )
     return listing((f"{name}: {count:,}" for count, name in counts), 12, quote=False)

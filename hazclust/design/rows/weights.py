@@ -13,11 +13,11 @@ from hazclust.frames.values import Factor, Numbers, as_numbers
 
 _FAR_ABOVE_THE_MEAN = 20
 _LEAST_EFFECTIVE_SHARE = 0.25
-_TELLING_SHARE_OF_VARIANCE = 0.01
+_INFLUENTIAL_SHARE_OF_VARIANCE = 0.01
 
 
 def read_weights(table: DataTable, column: str, notes: Notes) -> Numbers:
-    """Read a column of either kind of weights, which may have gaps and zeros."""
+    """Read a column of either kind of weights, which may have missing values and zeros."""
     name = column[1:-1] if column in ("(weights)", "(freq_weights)") else column
     value = read_column(table.column(column), name, notes)
     if isinstance(value, Factor) and value.kind != "text":
@@ -68,7 +68,7 @@ def warn_of_extreme_weights(heaviest: FloatArray, name: str, notes: Notes) -> No
     is_uneven = ratio > _FAR_ABOVE_THE_MEAN or effective < _LEAST_EFFECTIVE_SHARE * len(heaviest)
     # A large cohort always has some heavy patients. They do harm only if one of them can tell.
     share_of_variance = 1 / ((heaviest / heaviest.max()) ** 2).sum()
-    if is_uneven and share_of_variance > _TELLING_SHARE_OF_VARIANCE:
+    if is_uneven and share_of_variance > _INFLUENTIAL_SHARE_OF_VARIANCE:
         notes.warn(
             f"{name} has extreme weights: the largest is {show(round(float(ratio), 1))} times the "
             f"mean, and the {len(heaviest):,} patients are worth {effective:,.0f} unweighted ones.",
