@@ -2,21 +2,15 @@
 
 import inspect
 from collections.abc import Callable, Iterable, Mapping
+from typing import TypeVar
 
 from hazclust._messages import closest
 
-_MODEL_KEYWORDS = (
-    *("groups", "subset", "baseline", "frailty", "strata", "offset", "left_truncation"),
-    *("zero_times", "missing", "knots", "ties", "context", "id", "weights", "freq_weights"),
-    "within",
-)
-_FIT_KEYWORDS = (
-    *("n_clusters", "n_neighbors", "penalty", "solver", "start_params", "similarity0", "lambda0"),
-    *("tol_similarity", "tol_loglike", "maxiter", "maxiter_inner", "cov_type", "disp"),
-    "cluster_on",
-)
+THE_MODEL = "the model: HazClustModel() or from_formula()"
+_Method = TypeVar("_Method", bound=Callable[..., object])
+_HOME: dict[str, str] = {}  # each keyword of the model or of fit() -> which of them takes it
 
-# Their names in parfm, the authors' R code, coxph, streg, statsmodels and scikit-learn.
+# Our keywords' names in parfm, the authors' R code, coxph, streg, statsmodels and scikit-learn.
 _NAMES_ELSEWHERE = {
     "data": "exog newdata",
     "which": "type",
@@ -69,6 +63,17 @@ _OPTIMISERS = (
 )
 
 
+def keywords_belong_to(home: str) -> Callable[[_Method], _Method]:
+    """Record a method's optional arguments, so that other methods can say where they belong."""
+
+    def record(method: _Method) -> _Method:
+        parameters = inspect.signature(method).parameters.values()
+        _HOME.update({p.name: home for p in parameters if p.default is not p.empty})
+        return method
+
+    return record
+
+
 def is_optimiser(method: object) -> bool:
     """Tell whether ``method`` names an optimiser of statsmodels or of R."""
     return isinstance(method, str) and method.lower() in _OPTIMISERS
@@ -106,7 +111,7 @@ def _advice(name: str, value: object, accepted: list[str]) -> str:
         key = "ties"
     if key in _REASON:
         return _REASON[key]
-    ours = (*_MODEL_KEYWORDS, *_FIT_KEYWORDS)
+    ours = list(_HOME)
     meant = key if key in (*accepted, *ours) else _OUR_NAME.get(key)
     if meant not in accepted and meant != key:
         near = closest(key, accepted)
@@ -117,7 +122,7 @@ def _advice(name: str, value: object, accepted: list[str]) -> str:
         return f"It takes: {', '.join(accepted)}." if accepted else "It takes no more keywords."
     if meant in accepted:
         return f"Did you mean {meant!r}?"
-    home = "fit()" if meant in _FIT_KEYWORDS else "the model: HazClustModel() or from_formula()"
+    home = _HOME.get(meant, THE_MODEL)
     if meant == name:
         return f"{meant!r} belongs to {home}."
     return f"Did you mean {meant!r}? It belongs to {home}."

@@ -47,6 +47,12 @@ def rows_by_stratum(stratum: IntArray, count: int = 0) -> list[IntArray]:
     return np.split(order, np.cumsum(sizes)[:-1])
 
 
+def earliest_rows(patient: IntArray, exit: FloatArray) -> IntArray:
+    """Return the position of each patient's earliest row, in the order of their numbers."""
+    order = np.lexsort((exit, patient))
+    return order[np.r_[True, np.diff(patient[order]) > 0]]
+
+
 NEW_GROUP = -1  # the code of a group that is unseen, missing or not given
 
 
@@ -157,14 +163,13 @@ class Cohort:
     @property
     def independent_unit(self) -> IntArray:
         """Each row's group at the highest level: those groups are independent."""
-        return self.group if self.outer is None else self.outer
+        return self.groups_by_level[-1]
 
     @cached_property
     def informative_units(self) -> BoolArray:
-        """Mark those with a row in a stratum that has events. The others tell nothing."""
-        return (
-            np.bincount(self.independent_unit, in_strata_with_events(self.stratum, self.event)) > 0
-        )
+        """Mark the independent units that have a row in a stratum with events."""
+        informative = in_strata_with_events(self.stratum, self.event)
+        return np.bincount(self.independent_unit, informative) > 0
 
     @cached_property
     def outer_of_group(self) -> IntArray | None:
@@ -231,10 +236,7 @@ class Cohort:
     @cached_property
     def first_rows(self) -> IntArray | slice:
         """Each patient's earliest row."""
-        if self.patient is None:
-            return slice(None)
-        order = np.lexsort((self.exit, self.patient))
-        return order[np.r_[True, np.diff(self.patient[order]) > 0]]
+        return slice(None) if self.patient is None else earliest_rows(self.patient, self.exit)
 
     @cached_property
     def patients(self) -> Cohort:

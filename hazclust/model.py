@@ -7,7 +7,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from hazclust._keywords import reject_beyond_signature
+from hazclust._keywords import THE_MODEL, keywords_belong_to, reject_beyond_signature
 from hazclust._likelihood_model import LikelihoodModel, model_for
 from hazclust._statsmodels_keywords import (
     DEFAULT_COV_TYPE,
@@ -16,6 +16,7 @@ from hazclust._statsmodels_keywords import (
 )
 from hazclust.design.frailty_choice import DEFAULT_FRAILTY, read_with_frailties
 from hazclust.design.readers import read_arrays
+from hazclust.design.request import DataOptions
 from hazclust.estimation.covariance import check_sandwich_size
 from hazclust.estimation.fitting import fit_model
 from hazclust.estimation.maximum import find_maximum
@@ -135,8 +136,8 @@ class HazClustModel(LikelihoodModel):
         strata: Any = None,
         offset: Any = None,
         left_truncation: bool = False,
-        zero_times: str | float = "half",
-        missing: str = "drop",
+        zero_times: str | float = DataOptions.zero_times,
+        missing: str = DataOptions.missing,
         knots: int | Sequence[float] | None = None,
         context: Mapping[str, Any] | None = None,
         id: Any = None,
@@ -148,21 +149,19 @@ class HazClustModel(LikelihoodModel):
     ):
         reject_beyond_signature(unknown, "HazClustModel", HazClustModel.__init__)
         distribution = frailty_named(frailty).name
-        cohort, schema = read_arrays(
-            endog,
-            exog,
-            groups,
+        options = DataOptions(
+            groups=groups,
+            within=within,
             strata=strata,
             offset=offset,
-            zero_times=zero_times,
-            missing=missing,
-            context=context,
             id=id,
             weights=weights,
             freq_weights=freq_weights,
-            within=within,
-            has_frailty=distribution != "none",
+            zero_times=zero_times,
+            missing=missing,
+            context=context,
         )
+        cohort, schema = read_arrays(endog, exog, options, distribution != "none")
         super().__init__(
             Problem.of(
                 cohort, schema, baseline, distribution, knots, left_truncation, ties
@@ -170,6 +169,7 @@ class HazClustModel(LikelihoodModel):
         )
 
     @classmethod
+    @keywords_belong_to(THE_MODEL)
     def from_formula(
         cls,
         formula: str,
@@ -182,8 +182,8 @@ class HazClustModel(LikelihoodModel):
         strata: Any = None,
         offset: Any = None,
         left_truncation: bool = False,
-        zero_times: str | float = "half",
-        missing: str = "drop",
+        zero_times: str | float = DataOptions.zero_times,
+        missing: str = DataOptions.missing,
         knots: int | Sequence[float] | None = None,
         context: Mapping[str, Any] | None = None,
         id: Any = None,
@@ -238,22 +238,20 @@ class HazClustModel(LikelihoodModel):
         ['age', 'gender[T.male]']
         """
         reject_beyond_signature(unknown, "from_formula", cls.from_formula)
-        cohort, schema, (distribution,) = read_with_frailties(
-            formula,
-            data,
-            [frailty],
+        options = DataOptions(
             groups=groups,
+            within=within,
             strata=strata,
             offset=offset,
+            id=id,
+            weights=weights,
+            freq_weights=freq_weights,
             subset=subset,
             zero_times=zero_times,
             missing=missing,
             context=context,
-            id=id,
-            weights=weights,
-            freq_weights=freq_weights,
-            within=within,
         )
+        cohort, schema, (distribution,) = read_with_frailties(formula, data, [frailty], options)
         problem = Problem.of(cohort, schema, baseline, distribution, knots, left_truncation, ties)
         return model_for(cls, problem.announced())
 
@@ -292,23 +290,24 @@ class HazClustModel(LikelihoodModel):
         """
         return model_for(type(self), self._problem.with_data(frame).announced())
 
+    @keywords_belong_to("fit()")
     def fit(
         self,
-        n_clusters: int | str = "auto",
-        n_neighbors: int | None = None,
-        penalty: float = 1e-3,
-        solver: str = "partition",
+        n_clusters: int | str = Options.n_clusters,
+        n_neighbors: int | None = Options.n_neighbors,
+        penalty: float = Options.penalty,
+        solver: str = Options.solver,
         *,
         start_params: ArrayLike | Mapping[str, float] | None = None,
         similarity0: Any = None,
-        lambda0: float = 1000,
-        tol_similarity: float = 1e-4,
-        tol_loglike: float = 1e-3,
-        maxiter: int = 500,
-        maxiter_inner: int = 500,
+        lambda0: float = Options.lambda0,
+        tol_similarity: float = Options.tol_similarity,
+        tol_loglike: float = Options.tol_loglike,
+        maxiter: int = Options.maxiter,
+        maxiter_inner: int = Options.maxiter_inner,
         cov_type: str = DEFAULT_COV_TYPE,
         disp: bool = False,
-        cluster_on: str = "risk",
+        cluster_on: str = Options.cluster_on,
         **unknown: Any,
     ) -> HazClustResults:
         r"""Fit the parameters and the clusters. The model itself is not changed.
@@ -370,6 +369,8 @@ class HazClustModel(LikelihoodModel):
         over the parameters and the similarity matrix S, in turn. Each row of S is non-negative and
         sums to 1, μ is set by k, and the graph of S must have C connected components, which are the
         clusters. :math:`\hat u_g` is the mean of the group's frailty given its data.
+
+        For each of the paper's steps and the function that does it, see ``docs/architecture.md``.
 
         References
         ----------

@@ -5,7 +5,10 @@ import warnings
 import numpy as np
 import pandas as pd
 
-from hazclust.design.readers import read_formula
+from hazclust._messages import Notes
+from hazclust.design import readers
+from hazclust.design.new_rows.new_data import NewData
+from hazclust.design.request import DataOptions
 from hazclust.exceptions import DataWarning
 
 N = 120
@@ -25,6 +28,18 @@ def simulated_frame(n=N, seed=0):
             "hospital": rng.choice([f"H{i}" for i in range(6)], n),
         }
     )
+
+
+def read_formula(formula, data, has_frailty=True, **keywords):
+    return readers.read_formula(formula, data, DataOptions(**keywords), has_frailty, Notes())
+
+
+def read_arrays(endog, exog, groups=None, **keywords):
+    return readers.read_arrays(endog, exog, DataOptions(groups=groups, **keywords), True)
+
+
+def encode(schema, data, **keywords):
+    return schema.encode(NewData(data, **keywords))
 
 
 def read(right="age + sex", data=None, outcome="Surv(time, status)", **keywords):
@@ -51,7 +66,7 @@ def assert_same_cohort(actual, expected):
 
 
 def assert_encodes_itself(cohort, schema):
-    rows = schema.encode(cohort.variables, marginal=True)
+    rows = encode(schema, cohort.variables, marginal=True)
     assert rows.complete.all()
     for name in ("design", "offset", "stratum"):
         np.testing.assert_array_equal(getattr(rows, name), getattr(cohort, name), err_msg=name)

@@ -10,9 +10,8 @@ import pytest
 
 from hazclust import HazClustModel
 from hazclust import _limits as limits
-from hazclust.design.readers import read_arrays
 from hazclust.exceptions import LimitError
-from tests.input_helpers import read, read_quietly, simulated_frame
+from tests.input_helpers import read, read_arrays, read_quietly, simulated_frame
 
 ROWS = np.arange(20_000)
 FRAME = simulated_frame(len(ROWS)).assign(
@@ -56,7 +55,7 @@ def test_limits_hold_under_a_cap_on_memory():
 import pickle
 import re, resource, sys
 from hazclust.exceptions import LimitError
-from hazclust.design.readers import read_formula
+from tests.input_helpers import read_formula
 
 cases = pickle.load(sys.stdin.buffer)
 in_use = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()

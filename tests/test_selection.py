@@ -119,7 +119,7 @@ def test_the_formula_can_name_the_law_and_use_a_context(cohort):
     best = select(formula, cohort, progress=False, **given).best
     assert best.model.frailty == "lognormal"
     assert best.params.equals(model_of(cohort, formula, None, **given).fit().params)
-    with pytest.raises(FormulaError, match="Name the law once"):
+    with pytest.raises(FormulaError, match="Name the distribution once"):
         select(formula, cohort, frailty=["gamma", "lognormal"], **given)
     with pytest.warns(DataWarning, match="robust standard errors"):
         best = select(f"{FORMULA} + cluster(hospital)", cohort, progress=False).best

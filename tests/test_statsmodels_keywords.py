@@ -39,7 +39,7 @@ def test_cluster_over_other_groups_is_refused(groups):
 @pytest.mark.parametrize(
     ("keywords", "error", "message"),
     [
-        ({"use_t": True}, TypeError, 'normal law.*method="profile"'),
+        ({"use_t": True}, TypeError, 'normal distribution.*method="profile"'),
         ({"retall": True}, TypeError, "result.history"),
         ({"gtol": 1e-8}, TypeError, "tol_loglike"),
         ({"method": "spectral"}, TypeError, "'solver'"),

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hazclust._messages import Notes, show
+from hazclust._messages import Notes
 from hazclust._typing import IntArray
 from hazclust.cohort import Cohort, in_strata_with_events
 from hazclust.design.advice.dependence import warn_of_dependence
@@ -15,7 +15,6 @@ from hazclust.design.advice.split_rows import warn_of_split_rows
 from hazclust.design.checks import warn_of_absorbed_groups
 from hazclust.design.covariates import Covariates, build_covariates
 from hazclust.design.encoding import EVENTLESS_STRATA, TRUE_ZEROS, Encoding, sum_offsets
-from hazclust.design.inputs import Inputs
 from hazclust.design.matrix import variable_label
 from hazclust.design.request import ModelRequest
 from hazclust.design.rows.choosing import ChosenRows, choose_rows
@@ -23,25 +22,16 @@ from hazclust.design.rows.eventless_strata import note_eventless_strata, without
 from hazclust.design.rows.frequency_weights import repeat_rows
 from hazclust.design.rows.groups import warn_of_few_groups
 from hazclust.design.rows.nesting import CodedGroups, code_levels
-from hazclust.design.rows.outcome import (
-    Outcome,
-    ZeroTimes,
-    check_zero_times,
-    move_zero_times,
-)
+from hazclust.design.rows.outcome import Outcome, OutcomeVariables, ZeroTimes, move_zero_times
 from hazclust.design.rows.patients import (
     Patients,
     number_patients,
     refuse_moved_overlaps,
     whole_spells,
 )
-from hazclust.design.rows.weights import (
-    scaled,
-    warn_of_extreme_weights,
-)
+from hazclust.design.rows.weights import scaled, warn_of_extreme_weights
 from hazclust.design.schema import Schema
 from hazclust.design.time_varying_effects import check_rank_over_time
-from hazclust.exceptions import HazClustError
 from hazclust.formula.evaluator import Evaluator
 from hazclust.frames.columns import write_column
 from hazclust.frames.labels import warn_of_suspect_labels
@@ -50,23 +40,14 @@ from hazclust.frames.matrices import given_columns
 from hazclust.frames.values import Factor
 
 
-def assemble(
-    request: ModelRequest,
-    subset: Any,
-    zero_times: ZeroTimes,
-    missing: str,
-    like: Schema | None = None,
-) -> tuple[Cohort, Schema]:
+def assemble(request: ModelRequest, like: Schema | None = None) -> tuple[Cohort, Schema]:
     """Evaluate on all rows, as R does; then choose the rows, and build and check the arrays.
 
     Given `like`, the coding is that schema's, and nothing is learnt from these rows.
     """
-    check_zero_times(zero_times)
-    if not isinstance(missing, str) or missing not in ("drop", "raise"):
-        raise HazClustError(f'missing must be "drop" or "raise"; got {show(missing)}.')
     with request.notes.delivered():
-        request, subset = repeat_rows(request, subset)
-        return _build(request, choose_rows(request, subset, zero_times, missing, like), like)
+        request = repeat_rows(request)
+        return _build(request, choose_rows(request, like), like)
 
 
 def _build(request: ModelRequest, chosen: ChosenRows, like: Schema | None) -> tuple[Cohort, Schema]:
@@ -95,13 +76,13 @@ def _build(request: ModelRequest, chosen: ChosenRows, like: Schema | None) -> tu
 
     sources = list(dict.fromkeys(name for item in inputs.predictors for name in item.sources))
     variables, categorical = _cleaned_columns(sources, chosen.evaluator, rows, index)
-    grouping = code_levels(
+    groups = code_levels(
         inputs.groups, inputs.outer, right.in_either_order, rows, len(index), notes
     )
     warn_of_scarce_events(fitted, fitted_outcome, notes)
-    _warn_of_outcome_as_predictor(inputs, sources, notes)
+    _warn_of_outcome_as_predictor(inputs.outcome, sources, notes)
     if request.has_frailty:
-        _warn_of_groups(grouping, covariates, strata, notes)
+        _warn_of_groups(groups, covariates, strata, notes)
 
     weights = inputs.weights
     cohort = Cohort(
@@ -110,12 +91,12 @@ def _build(request: ModelRequest, chosen: ChosenRows, like: Schema | None) -> tu
         event=outcome.event,
         design=covariates.design,
         offset=sum_offsets(inputs.offsets, rows),
-        group=grouping.group,
-        outer=grouping.outer,
+        group=groups.group,
+        outer=groups.outer,
         stratum=stratum,
         index=index,
         variables=variables,
-        patient=None if patients is None else number_patients(patients, outcome),
+        patient=None if patients is None else number_patients(patients.codes, outcome.exit),
         person=None if patients is None else patients.shared_persons(),
         weight=None if weights is None else scaled(weights.values[rows], outcome.event),
         source=None if request.repeats is None else request.repeats.source[rows],
@@ -125,8 +106,8 @@ def _build(request: ModelRequest, chosen: ChosenRows, like: Schema | None) -> tu
         warn_of_sparse_levels(fitted, fitted_outcome.event, notes)
     warn_of_split_rows(cohort, notes)
     id_name = None if patients is None else patients.name
-    warn_of_dependence(cohort, request.has_frailty, id_name, grouping.labels.name, notes)
-    encoding = _encoding(request, chosen, covariates, sources, grouping, eventless)
+    warn_of_dependence(cohort, request.has_frailty, id_name, groups.labels.name, notes)
+    encoding = _encoding(request, chosen, covariates, sources, groups, eventless)
     schema = Schema(
         formula=request.formula,
         outcome=request.outcome.label,
@@ -134,9 +115,9 @@ def _build(request: ModelRequest, chosen: ChosenRows, like: Schema | None) -> tu
         names=covariates.names,
         terms=covariates.columns_by_label(request.matrix_terms),
         factor_levels={variable_label(n): f.levels for n, f in covariates.factors.items()},
-        group_name=None if grouping.inner is None else grouping.inner.labels.name,
-        group_labels=grouping.labels,
-        nesting=grouping.nesting,
+        group_name=None if groups.inner is None else groups.inner.labels.name,
+        group_labels=groups.labels,
+        nesting=groups.nesting,
         strata_name=chosen.strata_name,
         stratum_labels=() if strata is None else strata.levels,
         variable_names=tuple(sources),
@@ -144,7 +125,7 @@ def _build(request: ModelRequest, chosen: ChosenRows, like: Schema | None) -> tu
         n_dropped=chosen.n_dropped,
         notes=tuple(notes.sentences),
         encoding=encoding,
-        count_name=request.freq_weights,
+        count_name=request.columns.get("freq_weights"),
         id_name=id_name,
         timing=covariates.timing,
         data_options=chosen.data_options,
@@ -157,7 +138,7 @@ def _encoding(
     chosen: ChosenRows,
     covariates: Covariates,
     sources: Sequence[str],
-    grouping: CodedGroups,
+    groups: CodedGroups,
     eventless: dict[str, Any],
 ) -> Encoding:
     right, evaluator = request.right, chosen.evaluator
@@ -174,19 +155,16 @@ def _encoding(
         levels={node.text: factor.levels for node, factor in covariates.factors.items()},
         strata=tuple(node.text for node in right.strata),
         offsets=tuple(node.text for node in right.offsets),
-        group_column=None if grouping.inner is None else grouping.inner.column,
+        group_column=None if groups.inner is None else groups.inner.column,
         matrix_columns=given_columns(request.matrix_columns, request.matrix_terms, request.notes),
     )
 
 
 def _warn_of_groups(
-    grouping: CodedGroups, covariates: Covariates, strata: Factor | None, notes: Notes
+    groups: CodedGroups, covariates: Covariates, strata: Factor | None, notes: Notes
 ) -> None:
     main_effects = [covariates.factors.get(t[0][0]) for t in covariates.terms if len(t) == 1]
-    levels = [(grouping.group, grouping.labels)]
-    if grouping.outer is not None and grouping.nesting is not None:
-        levels.append((grouping.outer, grouping.nesting.labels))
-    for group, labels in levels:
+    for group, labels in groups.levels:
         warn_of_few_groups(labels, notes)
         warn_of_absorbed_groups([*main_effects, strata], group, len(labels), notes)
 
@@ -203,12 +181,12 @@ def _move_zero_times(
     refuse_moved_overlaps(patients, outcome, zero)
 
 
-def _warn_of_outcome_as_predictor(inputs: Inputs, sources: list[str], notes: Notes) -> None:
-    # The start in `end - start` is known at entry, so only a lone column counts.
-    exit = inputs.exit.sources if len(inputs.exit.sources) == 1 else ()
-    status = inputs.status.sources if inputs.status and len(inputs.status.sources) == 1 else ()
-    for name in (*exit, *status):
-        if name in sources:
+def _warn_of_outcome_as_predictor(
+    outcome: OutcomeVariables, sources: list[str], notes: Notes
+) -> None:
+    for variable in filter(None, (outcome.exit, outcome.status)):
+        # The start in `end - start` is known at entry, so only a lone column counts.
+        if len(variable.sources) == 1 and (name := variable.sources[0]) in sources:
             notes.warn(
                 f"{name} is on both sides of the formula, so the outcome predicts itself.",
                 "For an effect of x that changes with time, write tvc(x, cuts=c(...)) or "

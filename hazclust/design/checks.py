@@ -1,4 +1,4 @@
-"""Whether the rows in use can support the model: the rank, and groups left to the frailty."""
+"""Whether the rows in use can support the model: its rank, and factors that repeat the groups."""
 
 from collections.abc import Sequence
 from itertools import compress
@@ -38,7 +38,7 @@ def check_rank(design: FloatArray, names: Sequence[str], stratum: IntArray | Non
 
 
 def is_clearly_independent(correlations: FloatArray) -> bool:
-    """Cross-products square the condition number: they can clear a design, but not convict one."""
+    """Screen for full rank. False is inconclusive: cross-products square the condition number."""
     return bool(np.linalg.eigvalsh(correlations)[0] > 1e-9)
 
 
@@ -52,6 +52,11 @@ def first_dependence(unit: FloatArray, names: Sequence[str]) -> str | None:
     weights = np.abs(solve_triangular(triangle[:j, :j], triangle[:j, j]))
     partners = compress(names, weights > 1e-5 * weights.max())
     return f"{names[j]} is collinear with {listing(partners, 12, quote=False)}"
+
+
+def centre_within(column: FloatArray, cell: IntArray) -> None:
+    """Subtract each cell's mean, in place."""
+    column -= (np.bincount(cell, column) / np.maximum(np.bincount(cell), 1))[cell]
 
 
 def centred_to_unit_length(
@@ -75,9 +80,7 @@ def centred_to_unit_length(
         np.subtract(column, column.mean(), out=centred)
         centred /= high - low
         if stratum is not None:
-            centred -= (np.bincount(stratum, centred) / np.maximum(np.bincount(stratum), 1))[
-                stratum
-            ]
+            centre_within(centred, stratum)
             if np.abs(centred).max() < 1e-9:
                 raise DataError(
                     f"{name} is constant within each stratum with events, so their baselines "

@@ -13,6 +13,7 @@ from hazclust._limits import (
 from hazclust._messages import counted, listing, show
 from hazclust._typing import FloatArray, IntArray
 from hazclust.cohort import Timing
+from hazclust.design.encoding import on_model_levels
 from hazclust.design.matrix import (
     CodedTerm,
     build_design,
@@ -21,7 +22,6 @@ from hazclust.design.matrix import (
     name_columns,
     variable_label,
 )
-from hazclust.design.new_rows.kept_coding import on_model_levels
 from hazclust.design.time_varying_effects import refuse_repeated_effects, warn_of_arbitrary_zeros
 from hazclust.exceptions import DataError, FormulaError
 from hazclust.formula.evaluator import Evaluator, Variable

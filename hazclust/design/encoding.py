@@ -11,9 +11,10 @@ from hazclust._messages import Notes, counted, listing, rows_at, suggestion
 from hazclust._typing import BoolArray, FloatArray, IntArray
 from hazclust.cohort import NewRows
 from hazclust.design.matrix import build_design
-from hazclust.design.new_rows.match_groups import KnownGroups
+from hazclust.design.new_rows.match_groups import FittedGroups
+from hazclust.design.new_rows.new_data import NewData
+from hazclust.design.request import column_names
 from hazclust.design.rows.eventless_strata import in_inestimable_levels
-from hazclust.design.rows.nesting import Nesting
 from hazclust.design.rows.selection import (
     find_missing,
     refuse_infinite,
@@ -51,6 +52,15 @@ class Encoding:
     group_column: str | None
     matrix_columns: tuple[str, ...] | None  # of exog, in order; None for a formula
 
+    def table_of(self, data: Any) -> DataTable:
+        """Wrap new rows, which for a model from arrays may be a matrix without names."""
+        columns = self.matrix_columns
+        return as_table(data) if columns is None else new_matrix_table(data, columns)
+
+    def sources(self, *nodes: Node) -> tuple[str, ...]:
+        """Name the columns of the data that some expressions read."""
+        return tuple(name for name in column_names(nodes) if name in self.kinds)
+
     @property
     def eventless_strata(self) -> Sequence[str]:
         return self.fitted[EVENTLESS_STRATA]["labels"] if EVENTLESS_STRATA in self.fitted else ()
@@ -78,27 +88,20 @@ def fitted_evaluator(encoding: Encoding, table: DataTable, notes: Notes) -> Eval
 
 def encode_rows(
     encoding: Encoding,
-    group_labels: pd.Index,
+    groups: FittedGroups,
     stratum_labels: Sequence[str],
-    outcome: str,
-    data: Any,
+    new: NewData,
+    ignores_groups: bool,
     notes: Notes,
-    *,
-    groups: Any,
-    strata: Any,
-    offset: Any,
-    marginal: bool,
-    within: Any = None,
-    nesting: Nesting | None = None,
 ) -> NewRows:
-    """Encode every row of ``data``; see ``Schema.encode``."""
-    matrix = encoding.matrix_columns
-    table = as_table(data) if matrix is None else new_matrix_table(data, matrix)
+    """Encode every row. An incomplete one has zeros for its design, offset and stratum."""
+    table = encoding.table_of(new.data)
     evaluator = fitted_evaluator(encoding, table, notes)
-    stratum = _strata(encoding, strata, evaluator, TRUE_ZEROS in encoding.fitted)
-    offsets = _offsets(encoding, offset, evaluator)
+    stratum = _strata(encoding, new.strata, evaluator)
+    offsets = _offsets(encoding, new.offset, evaluator)
     terms = [
-        tuple((without_tvc(parse(text)), all_levels) for text, all_levels in t) for t in encoding.terms
+        tuple((without_tvc(parse(text)), all_levels) for text, all_levels in t)
+        for t in encoding.terms
     ]
     marks = [tvc_in(parse(text) for text, _ in term) for term in encoding.terms]
     n_timings = [len(timings_of(encoding.fitted[mark.text] if mark else None)) for mark in marks]
@@ -133,16 +136,12 @@ def encode_rows(
         raise DataError(f"A product of covariates overflows in {where}. Correct those values.")
     total = sum_offsets(offsets, slice(None))
     codes = None if stratum is None else _as_fitted(stratum.value, stratum_labels, complete).codes
-    if within is not None and nesting is None:
+    if new.within is not None and not groups.grouping.is_nested:
         raise _refuse_unused("within")
-    known = KnownGroups(
-        encoding.group_column, group_labels, nesting, outcome, encoding.kinds, matrix is None
-    )
-    group = known.place(table, groups, within, marginal, notes)
     return NewRows(
         design=design,
         offset=None if total is None else np.where(complete, total, 0.0),
-        group=group,
+        group=groups.match(table, new, not (new.marginal or ignores_groups), notes),
         stratum=None if codes is None else np.maximum(codes, 0),
         complete=complete,
         index=table.index.copy(),
@@ -154,11 +153,25 @@ def level_positions(encoding: Encoding, column: pd.DataFrame) -> IntArray:
     evaluator = Evaluator(as_table(column), Notes(), encoding.kinds, encoding.fitted)
     for text, levels in encoding.levels.items():
         node = parse(text)
-        sources = {part.value for part in node.walk() if part.kind == "name"} & set(encoding.kinds)
-        if sources == set(column.columns):
+        if set(encoding.sources(node)) == set(column.columns):
             every = [*levels, *encoding.inestimable_levels(text)]
             return onto_levels(to_factor(evaluator.variable(node).value), every).codes
     return np.zeros(len(column), int)
+
+
+def on_model_levels(factor: Factor, levels: Sequence[str]) -> Factor:
+    """Recode the rows of `with_data` to the model's levels, which must be just those that occur."""
+    try:
+        factor = onto_levels(factor, levels)
+    except DataError as error:
+        raise DataError(f"{error} Or build the model on a frame that has every level.") from None
+    present = set(factor.without_unused().levels)
+    if absent := [level for level in levels if level not in present]:
+        raise DataError(
+            f"{factor.name} has {listing(absent)} in none of the rows that can be used, so the "
+            "model's parameters cannot all be estimated. Build a new model for these rows."
+        )
+    return factor
 
 
 def _in_dropped_strata(stratum: Variable, dropped: Sequence[str], notes: Notes) -> BoolArray:
@@ -181,12 +194,8 @@ def _as_fitted(value: Value, levels: Sequence[str], complete: BoolArray) -> Fact
 
 
 def _require(nodes: Sequence[Node], evaluator: Evaluator, role: str, advice: str) -> None:
-    names = (part.value for node in nodes for part in node.walk() if part.kind == "name")
     table = evaluator.table
-    absent = [
-        name for name in dict.fromkeys(names) if name in evaluator.kinds and name not in table
-    ]
-    if absent:
+    if absent := [n for n in column_names(nodes) if n in evaluator.kinds and n not in table]:
         raise DataError(
             f"The new data lack {listing(absent, 12)}, which the model needs for its {role}."
             f"{suggestion(absent[0], table.names)} Add the column{advice}."
@@ -205,9 +214,7 @@ def _refuse_unused(keyword: str) -> DataError:
     return DataError(f"{keyword}= was given, but the model was fitted without it. Leave it out.")
 
 
-def _strata(
-    encoding: Encoding, given: Any, evaluator: Evaluator, true_zeros: bool
-) -> Variable | None:
+def _strata(encoding: Encoding, given: Any, evaluator: Evaluator) -> Variable | None:
     nodes, table = tuple(map(parse, encoding.strata)), evaluator.table
     if not nodes:
         if given is not None:
@@ -217,7 +224,9 @@ def _strata(
 
     def read(part: Any) -> pd.Series:
         column = given_column(part, table, "strata")
-        return with_true_zeros(column, "strata", evaluator.notes) if true_zeros else column
+        if TRUE_ZEROS in encoding.fitted:
+            return with_true_zeros(column, "strata", evaluator.notes)
+        return column
 
     if given is not None:
         if isinstance(given, pd.DataFrame):

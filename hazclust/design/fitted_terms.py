@@ -59,8 +59,7 @@ class FittedTerm:
 
 def sources_of(node: Node, encoding: Encoding) -> tuple[str, ...]:
     """Name the columns of the data that an expression reads."""
-    names = (part.value for part in node.walk() if part.kind == "name")
-    return tuple(dict.fromkeys(name for name in names if name in encoding.kinds))
+    return encoding.sources(node)
 
 
 def fitted_terms(schema: Schema) -> list[FittedTerm]:
@@ -69,11 +68,11 @@ def fitted_terms(schema: Schema) -> list[FittedTerm]:
     widths = [len(columns) for columns in schema.terms.values()]
     if encoding.matrix_columns is not None:  # the schema joins the columns of a patsy term
         widths = [len(encoding.levels.get(term[0][0], "..")) - 1 for term in encoding.terms]
-    for spelt, width in zip(encoding.terms, widths, strict=True):
-        written = [parse(text) for text, _ in spelt]
+    for texts, width in zip(encoding.terms, widths, strict=True):
+        written = [parse(text) for text, _ in texts]
         members = tuple(
             _member(without_tvc(node), all_levels, schema.names[start], encoding)
-            for node, (_, all_levels) in zip(written, spelt, strict=True)
+            for node, (_, all_levels) in zip(written, texts, strict=True)
         )
         mark = tvc_in(written)
         timings = timings_of(encoding.fitted[mark.text] if mark else None)
@@ -86,7 +85,7 @@ def fitted_terms(schema: Schema) -> list[FittedTerm]:
 def _member(node: Node, all_levels: bool, first_column: str, encoding: Encoding) -> Member:
     levels = tuple(encoding.levels.get(node.text, ()))
     is_basis = not levels and node.kind == "call" and f"{node.label}[1]" in first_column
-    return Member(node, sources_of(node, encoding), levels, all_levels, is_basis)
+    return Member(node, encoding.sources(node), levels, all_levels, is_basis)
 
 
 def effects_of(schema: Schema) -> list[FittedTerm]:

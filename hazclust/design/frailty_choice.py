@@ -7,6 +7,7 @@ from hazclust._arguments import Unstated
 from hazclust._messages import Notes, listing, shorten
 from hazclust.cohort import Cohort
 from hazclust.design.readers import parse_formula, read_formula
+from hazclust.design.request import DataOptions
 from hazclust.design.schema import Schema
 from hazclust.exceptions import FormulaError
 from hazclust.families import frailty_named
@@ -16,12 +17,15 @@ DEFAULT_FRAILTY: str = Unstated("gamma")
 
 
 def read_with_frailties(
-    formula: str, data: Any, frailties: Sequence[str | None], **keywords: Any
+    formula: str,
+    data: Any,
+    frailties: Sequence[str | None],
+    options: DataOptions | None = None,
+    **old: Any,
 ) -> tuple[Cohort, Schema, list[str]]:
     """Read a formula on a frame, and name the frailties to fit.
 
-    ``frailties`` lists what ``frailty=`` holds, whose default must be `DEFAULT_FRAILTY`. The
-    keywords are those of `read_formula`.
+    ``frailties`` lists what ``frailty=`` holds, whose default must be `DEFAULT_FRAILTY`.
     """
     notes = Notes()
     terms = group_terms(parse_formula(formula)[1], notes)
@@ -34,15 +38,15 @@ def read_with_frailties(
         distribution = frailty_named(term.distribution).name
         if stated and distributions != [distribution]:
             raise FormulaError(
-                f'{shorten(term.node.text)} asks for the frailty "{distribution}", and {source} for '
-                f"{listing(distributions)}. Name the distribution once; frailty({term.column}) "
-                "leaves it to frailty=."
+                f'{shorten(term.node.text)} asks for the frailty "{distribution}", and {source} '
+                f"for {listing(distributions)}. Name the distribution once; "
+                f"frailty({term.column}) leaves it to frailty=."
             )
         distributions, stated, source = [distribution], True, shorten(term.node.text)
     for term in terms:
         _compare_with_r(term, stated, notes)
     cohort, schema = read_formula(
-        formula, data, has_frailty=distributions != ["none"], notes=notes, **keywords
+        formula, data, options or DataOptions(**old), distributions != ["none"], notes
     )
     return cohort, schema, distributions
 

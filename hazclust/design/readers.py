@@ -1,6 +1,7 @@
 """The two ways in: a formula with a frame, and arrays. Both end in the same checks."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -11,13 +12,14 @@ from hazclust._messages import Notes, counted
 from hazclust.cohort import Cohort
 from hazclust.design.assembly import assemble
 from hazclust.design.request import (
+    DataOptions,
     ModelRequest,
+    column_names,
     merge,
+    outcome_roots,
     read_keywords,
-    read_role_columns,
     same_values,
 )
-from hazclust.design.rows.outcome import ZeroTimes
 from hazclust.design.schema import Schema
 from hazclust.exceptions import DataError, FormulaError
 from hazclust.formula.context import check_context, refuse_name_in_both
@@ -40,37 +42,17 @@ def parse_formula(formula: str) -> tuple[OutcomeNodes, Node]:
 
 
 def read_formula(
-    formula: str,
-    data: Any,
-    *,
-    groups: Any = None,
-    within: Any = None,
-    id: Any = None,
-    weights: Any = None,
-    freq_weights: Any = None,
-    strata: Any = None,
-    offset: Any = None,
-    subset: Any = None,
-    zero_times: ZeroTimes = "half",
-    missing: str = "drop",
-    context: Mapping[str, Any] | None = None,
-    has_frailty: bool = True,
-    notes: Notes | None = None,
+    formula: str, data: Any, options: DataOptions, has_frailty: bool, notes: Notes
 ) -> tuple[Cohort, Schema]:
     """Read an R-style survival formula on a frame."""
     outcome, tree = parse_formula(formula)
     table = as_table(data)
-    subset = mask_of_expression(subset, data)
-    keywords = read_keywords(table, groups, within, strata, offset)
-    roles = read_role_columns(table, id, weights, freq_weights)
-    context, notes = check_context(context), notes or Notes()
-    written = [*filter(None, (outcome.entry, outcome.exit, outcome.status)), tree]
-    others = [
-        *keywords.strata,
-        *keywords.offsets,
-        *([parse(subset)] if isinstance(subset, str) else []),
-    ]
-    check_frame_names([*written, *others], data, context, notes)
+    subset = mask_of_expression(options.subset, data)
+    keywords, roles = read_keywords(table, options)
+    context = check_context(options.context)
+    nodes = [*outcome_roots(outcome), tree, *keywords.strata, *keywords.offsets]
+    nodes += [parse(subset)] if isinstance(subset, str) else []
+    check_frame_names(nodes, data, context, notes)
     for node in tree.walk():
         if node.kind == "name" and not node.frame and node.value in context and node.value in table:
             refuse_name_in_both(node.value)
@@ -82,29 +64,17 @@ def read_formula(
     for node in right.removed:
         if node.kind == "name":
             table.require(node.value)
-    request = ModelRequest(
-        table,
-        outcome,
-        right,
-        str(formula),
-        context=context,
-        has_frailty=has_frailty,
-        notes=notes,
-        **roles,
+    options = replace(options, subset=subset, context=context)
+    return assemble(
+        ModelRequest(table, outcome, right, options, roles, has_frailty, str(formula), notes=notes)
     )
-    return assemble(request, subset, zero_times, missing)
 
 
 def _other_columns(
     table: DataTable, outcome: OutcomeNodes, right: RightSide, roles: Mapping[str, str]
 ) -> list[str]:
-    labels = [
-        column_node(name)
-        for name in (right.group, right.outer, *roles.values())
-        if name is not None
-    ]
-    nodes = (outcome.entry, outcome.exit, outcome.status, *labels, *right.strata, *right.offsets)
-    taken = {n.value for node in nodes if node for n in node.walk() if n.kind == "name"}
+    taken = {*filter(None, (right.group, right.outer)), *roles.values()}
+    taken.update(column_names([*outcome_roots(outcome), *right.strata, *right.offsets]))
     others = [name for name in table.names if name not in taken]
     # Groups, ids or weights given as a list or an array may still be one of the columns.
     vectors = [table.column(name) for name in taken.difference(table.names) if name in table]
@@ -112,30 +82,16 @@ def _other_columns(
 
 
 def read_arrays(
-    endog: Any,
-    exog: Any,
-    groups: Any = None,
-    *,
-    within: Any = None,
-    id: Any = None,
-    weights: Any = None,
-    freq_weights: Any = None,
-    strata: Any = None,
-    offset: Any = None,
-    zero_times: ZeroTimes = "half",
-    missing: str = "drop",
-    context: Mapping[str, Any] | None = None,
-    has_frailty: bool = True,
+    endog: Any, exog: Any, options: DataOptions, has_frailty: bool
 ) -> tuple[Cohort, Schema]:
     """Read an outcome matrix, a matrix of covariates and the groups.
 
     Inputs of pandas are aligned on the index of the first of them, and the others are taken
     in that order.
     """
-    endog, exog = _keeping_index(endog), _keeping_index(exog)
-    times = _outcome_columns(endog)
-    inputs = [*(column for _, column in times), unwrap(exog), groups, strata, offset]
-    inputs += [id, weights, freq_weights, within]
+    times, exog = outcome_columns(endog), _keeping_index(exog)
+    inputs = [*(column for _, column in times), unwrap(exog), options.groups, options.strata]
+    inputs += [options.offset, options.id, options.weights, options.freq_weights, options.within]
     labelled = [item for item in inputs if isinstance(item, pd.Series | pd.DataFrame)]
     n_rows = len(times[0][1])
     index = labelled[0].index if labelled else pd.RangeIndex(n_rows)
@@ -148,8 +104,7 @@ def read_arrays(
         )
     covariates = _covariate_columns(exog, index)
     table = DataTable(index, covariates, covariates)
-    keywords = read_keywords(table, groups, within, strata, offset)
-    roles, notes = read_role_columns(table, id, weights, freq_weights), Notes()
+    (keywords, roles), notes = read_keywords(table, options), Notes()
     for role, name in roles.items():
         if name in covariates:
             covariates = {other: column for other, column in covariates.items() if other != name}
@@ -170,19 +125,9 @@ def read_arrays(
     assert exit is not None
     right = merge(RightSide(tuple((column_node(name),) for name in covariates)), keywords)
     outcome = OutcomeNodes(label, entry, exit, status)
-    request = ModelRequest(
-        table,
-        outcome,
-        right,
-        None,
-        tuple(covariates),
-        terms,
-        context=check_context(context),
-        has_frailty=has_frailty,
-        notes=notes,
-        **roles,
-    )
-    return assemble(request, None, zero_times, missing)
+    options = replace(options, context=check_context(options.context))
+    request = ModelRequest(table, outcome, right, options, roles, has_frailty, notes=notes)
+    return assemble(replace(request, matrix_columns=tuple(covariates), matrix_terms=terms))
 
 
 def _keeping_index(matrix: Any) -> Any:
@@ -203,7 +148,9 @@ def _columns(matrix: Any, what: str, table: DataTable, names: list[str]) -> list
     return [column.set_axis(table.index) if has_index else column.array for column in columns]
 
 
-def _outcome_columns(endog: Any) -> list[tuple[str, Any]]:
+def outcome_columns(endog: Any) -> list[tuple[str, Any]]:
+    """Return the names and values of the two or three columns of ``endog``."""
+    endog = _keeping_index(endog)
     is_short_list = isinstance(endog, list | tuple) and len(endog) in (2, 3)
     if is_short_list and all(is_list_like(part) and len(part) > 3 for part in endog):
         columns, names = list(endog), [getattr(part, "name", None) for part in endog]

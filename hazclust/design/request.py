@@ -1,14 +1,16 @@
 """What the user asked for, by formula or by arrays, with the keywords merged in."""
 
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import pandas as pd
 from pandas.api.types import is_list_like
 
-from hazclust._messages import Notes
+from hazclust._messages import Notes, show
 from hazclust._typing import BoolArray, IntArray
-from hazclust.exceptions import FormulaError
+from hazclust.design.rows.outcome import ZeroTimes, check_zero_times
+from hazclust.exceptions import FormulaError, HazClustError
 from hazclust.formula.grouping import TWO_LEVELS
 from hazclust.formula.specials import OutcomeNodes, special_arguments
 from hazclust.formula.syntax import Node, column_node, parse
@@ -18,6 +20,28 @@ from hazclust.frames.table import DataTable, align, as_table, is_frame
 UNNAMED_GROUPS = "(groups)"
 UNNAMED_OUTER = "(within)"
 UNNAMED_ID = "(id)"
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class DataOptions:
+    """The keywords of a model that say how to read its data, as the user gave them."""
+
+    groups: Any = None
+    within: Any = None
+    strata: Any = None
+    offset: Any = None
+    id: Any = None
+    weights: Any = None
+    freq_weights: Any = None
+    subset: Any = None
+    zero_times: ZeroTimes = "half"
+    missing: str = "drop"
+    context: Mapping[str, Any] | None = None
+
+    def __post_init__(self) -> None:
+        check_zero_times(self.zero_times)
+        if not isinstance(self.missing, str) or self.missing not in ("drop", "raise"):
+            raise HazClustError(f'missing must be "drop" or "raise"; got {show(self.missing)}.')
 
 
 class Repeats(NamedTuple):
@@ -35,16 +59,24 @@ class ModelRequest:
     table: DataTable
     outcome: OutcomeNodes
     right: RightSide
+    options: DataOptions  # its columns and vectors are already in `table`, `right` and `columns`
+    columns: dict[str, str]  # "id", "weights" or "freq_weights" -> its column
+    has_frailty: bool
     formula: str | None = None
     matrix_columns: tuple[str, ...] | None = None
     matrix_terms: dict[str, list[str]] = field(default_factory=dict)  # of a patsy design
-    context: dict[str, Any] = field(default_factory=dict)  # named constants for the formula
-    has_frailty: bool = True
     notes: Notes = field(default_factory=Notes)
-    id: str | None = None  # the column that names the patients
-    weights: str | None = None  # also a column, as is the next
-    freq_weights: str | None = None
     repeats: Repeats | None = None  # once the table is repeated by freq_weights
+
+
+def outcome_roots(outcome: OutcomeNodes) -> list[Node]:
+    """List those of the entry, exit and status that are given."""
+    return [*filter(None, (outcome.entry, outcome.exit, outcome.status))]
+
+
+def column_names(nodes: Iterable[Node]) -> list[str]:
+    """List the names in some expressions, each once."""
+    return list(dict.fromkeys(n.value for node in nodes for n in node.walk() if n.kind == "name"))
 
 
 def same_values(first: pd.Series, second: pd.Series) -> bool:
@@ -61,30 +93,29 @@ def _is_vector(given: Any) -> bool:
     return bool(is_list_like(given) or hasattr(given, "to_numpy"))
 
 
-def read_keywords(
-    table: DataTable, groups: Any, within: Any, strata: Any, offset: Any
-) -> RightSide:
-    """Turn the keywords into expressions, adding to the table what was given as values."""
-    group = _label_column(groups, table, "groups", TWO_LEVELS)
-    outer = _label_column(within, table, "within", "There can be two levels at most; give one.")
-    specials = _expressions(strata, table, "strata"), _expressions(offset, table, "offset")
-    return RightSide((), *specials, group, outer=outer)
+def read_keywords(table: DataTable, options: DataOptions) -> tuple[RightSide, dict[str, str]]:
+    """Return the keywords as special terms, and the columns of the id and the weights.
 
-
-def read_role_columns(table: DataTable, id: Any, weights: Any, freq_weights: Any) -> dict[str, Any]:
-    """Name these columns for a `ModelRequest`, adding to the table what was given as values."""
-    if weights is not None and freq_weights is not None:
+    What was given as values is added to the table.
+    """
+    group = _label_column(options.groups, table, "groups", TWO_LEVELS)
+    if_several = "There can be two levels at most; give one."
+    outer = _label_column(options.within, table, "within", if_several)
+    strata = _expressions(options.strata, table, "strata")
+    offsets = _expressions(options.offset, table, "offset")
+    if options.weights is not None and options.freq_weights is not None:
         raise FormulaError(
             "Give weights= or freq_weights=, not both. To use both, repeat the rows yourself, as "
             'in data.loc[data.index.repeat(data["count"])], and give weights=.'
         )
     if_several = "Join them into one that tells all patients apart."
-    columns = {"id": _label_column(id, table, "id", if_several)}
-    for keyword, given in (("weights", weights), ("freq_weights", freq_weights)):
+    columns = {"id": _label_column(options.id, table, "id", if_several)}
+    for keyword, given in (("weights", options.weights), ("freq_weights", options.freq_weights)):
         if given is not None and not (isinstance(given, str) or _is_vector(given)):
             raise FormulaError(f"{keyword} must be a column name or have a value for each row.")
         columns[keyword] = _label_column(given, table, keyword, "Give one.")
-    return {role: name for role, name in columns.items() if name is not None}
+    named = {keyword: name for keyword, name in columns.items() if name is not None}
+    return RightSide((), strata, offsets, group, outer=outer), named
 
 
 def _label_column(given: Any, table: DataTable, keyword: str, if_several: str) -> str | None:

@@ -7,10 +7,26 @@ import pandas as pd
 
 from hazclust._messages import Notes
 from hazclust.cohort import Cohort, Grouping, NewRows, Timing
-from hazclust.design.data_options import StoredDataOptions
 from hazclust.design.encoding import Encoding, encode_rows
+from hazclust.design.new_rows.match_groups import FittedGroups
 from hazclust.design.new_rows.new_data import NewData
 from hazclust.design.rows.nesting import Nesting
+from hazclust.design.rows.outcome import ZeroTimes
+from hazclust.formula.specials import OutcomeNodes, split_formula
+from hazclust.formula.syntax import column_node, parse
+
+
+@dataclass(frozen=True)
+class StoredDataOptions:
+    """What `with_data` needs of a model's `DataOptions`: plain values, none a patient's."""
+
+    outcome: tuple[str | None, str, str | None]  # the expressions for entry, exit and status
+    columns: dict[str, str]  # "id", "weights" or "freq_weights" -> its column
+    subset: str | None  # a condition
+    has_listed_subset: bool  # a mask or labels, which mean nothing for other rows
+    zero_times: ZeroTimes
+    missing: str
+    fitted: dict[str, Any]  # as in Encoding, for the outcome and the subset
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,10 +51,8 @@ class Schema:
     id_name: str | None = None
     count_name: str | None = None  # the column of freq_weights
     timing: tuple[Timing, ...] = ()  # of each design column; empty without tvc()
-    data_options: StoredDataOptions | None = field(
-        default=None, repr=False
-    )  # version 0.1.0 did not keep it
-    nesting: Nesting | None = None
+    data_options: StoredDataOptions | None = field(default=None, repr=False)  # None from 0.1.0
+    nesting: Nesting | None = None  # read it through `grouping`
 
     @property
     def grouping(self) -> Grouping:
@@ -52,49 +66,60 @@ class Schema:
         return self.nesting.name if self.nesting else None
 
     @property
+    def outer_column(self) -> str | None:
+        return self.nesting.column if self.nesting else None
+
+    @property
     def level_names(self) -> list[str]:
         """The names of the groups' columns, from the inner one."""
         return [*filter(None, (self.group_name, self.outer_name))]
 
-    def level_column(self, name: str, cohort: Cohort) -> pd.Series:
-        """Return each row's label at the level of this name."""
-        if self.nesting and name == self.nesting.name:
-            return pd.Series(self.nesting.labels[cohort.outer], name=name)
-        return pd.Series(self.group_labels[cohort.group], name=name)
+    def level_column(self, name: str, cohort: Cohort, as_given: bool = False) -> pd.Series:
+        """Return each row's label at this level; `as_given` omits any prefix of the outer label."""
+        level = self.grouping.level_named(name)
+        labels = self.grouping.labels(level)
+        if as_given and self.nesting and not level:
+            labels = self.nesting.own_labels
+        return pd.Series(labels[cohort.groups_by_level[level]], name=name)
 
-    def encode(
-        self,
-        data: Any,
-        *,
-        groups: Any = None,
-        within: Any = None,
-        strata: Any = None,
-        offset: Any = None,
-        marginal: bool = False,
-        ignores_groups: bool = False,
-    ) -> NewRows:
-        """Encode new rows with the levels, centres and knots of the fit.
+    def outcome_nodes(self, has_entry: bool) -> OutcomeNodes | None:
+        """Return the arguments of the fit's Surv(...), or None if an old file is ambiguous."""
+        if self.formula is not None:
+            return split_formula(parse(self.formula))[0]
+        if self.data_options is not None:
+            names = [parse(text).value for text in self.data_options.outcome if text]
+        else:  # 0.1.0 kept only the label, which is ambiguous if a name holds a comma
+            names = self.outcome[len("Surv(") : -1].split(", ")
+            if len(names) != 2 + has_entry:
+                return None
+        *entry, exit, status = names
+        # An entry time that is also a covariate was set apart from it by brackets.
+        covariates = {f"({name})": name for name in self.encoding.matrix_columns or ()}
+        start = column_node(covariates.get(entry[0], entry[0])) if entry else None
+        return OutcomeNodes(self.outcome, start, column_node(exit), column_node(status))
 
-        ``groups``, ``within``, ``strata`` and ``offset`` replace the columns named at the fit. Each
-        is a column name, one value for all rows, or a value for each row. An incomplete row has
-        zeros for its design, offset and stratum. ``marginal`` says that the groups will not be
-        used, so that nothing is said of their absence.
+    @property
+    def entry_column(self) -> str | None:
+        """The name of the entry times, if they are a plain column."""
+        nodes = self.outcome_nodes(has_entry=True)
+        return nodes.entry.value if nodes and nodes.entry and nodes.entry.kind == "name" else None
+
+    def encode(self, new: NewData, ignores_groups: bool = False, **old: Any) -> NewRows:
+        """Encode new rows with the levels, centres and knots of the fit, and give any warnings.
+
+        If the groups will not be used, nothing is said of their absence.
         """
-        if isinstance(data, NewData):
-            groups, within, strata, offset = data.groups, data.within, data.strata, data.offset
-            data, marginal = data.data, data.marginal or ignores_groups
-        labels, notes = (self.group_labels, self.stratum_labels), Notes()
+        if not isinstance(new, NewData):  # TRANSITION
+            new = NewData(new, **old)  # TRANSITION
+        notes = Notes()
         with notes.delivered():
-            return encode_rows(
-                self.encoding,
-                *labels,
-                self.outcome,
-                data,
-                notes,
-                groups=groups,
-                strata=strata,
-                offset=offset,
-                marginal=marginal,
-                within=within,
-                nesting=self.nesting,
-            )
+            return self.encode_with(notes, new, ignores_groups)
+
+    def encode_with(self, notes: Notes, new: NewData, ignores_groups: bool = False) -> NewRows:
+        """Do the same, and leave the warnings in `notes`."""
+        encoding = self.encoding
+        outcome = self.outcome_nodes(has_entry=True) if self.formula else None
+        groups = FittedGroups(
+            encoding.group_column, self.grouping, self.nesting, encoding.kinds, outcome
+        )
+        return encode_rows(encoding, groups, self.stratum_labels, new, ignores_groups, notes)

@@ -9,6 +9,7 @@ from hazclust._messages import Notes, shorten, show
 from hazclust._typing import BoolArray, FloatArray, IntArray
 from hazclust.cohort import Timing
 from hazclust.design.checks import (
+    centre_within,
     centred_to_unit_length,
     check_rank,
     first_dependence,
@@ -92,7 +93,7 @@ def check_rank_over_time(
     """Do as `check_rank` on follow-up split at every cut, with a level for each period."""
     if not timing:
         return check_rank(design, names, stratum)
-    # A column times log t is redundant only if its constant twin is.
+    # A column times log t is redundant only if the same column without log t is.
     kept = [when != "log" for when in timing]
     design, names = design[:, kept], list(compress(names, kept))
     spans = np.array([when or (0.0, np.inf) for when in compress(timing, kept)])
@@ -105,11 +106,10 @@ def check_rank_over_time(
             rows = rows_in_period(outcome, (start, stop))[0]
             acting = np.flatnonzero((spans[:, 0] <= start) & (stop <= spans[:, 1]))
             cell = np.zeros(len(rows), np.intp) if stratum is None else stratum[rows]
-            sizes = np.maximum(np.bincount(cell), 1)
             block = np.empty((len(rows), len(acting)), order="F")
             for column, j in zip(block.T, acting, strict=True):
                 column[:] = unit[:, j][rows]
-                column -= (np.bincount(cell, column) / sizes)[cell]
+                centre_within(column, cell)
             yield acting, block
 
     products = np.zeros((len(names), len(names)))

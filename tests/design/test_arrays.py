@@ -8,14 +8,15 @@ import statsmodels.api as sm
 from scipy import sparse
 
 from hazclust._storage.layouts import SCHEMA as SCHEMA_LAYOUT
-from hazclust.design.readers import read_arrays
 from hazclust.exceptions import DataError, DataWarning
 from tests.input_helpers import (
     N,
     assert_encodes_itself,
     assert_plain,
     assert_same_cohort,
+    encode,
     read,
+    read_arrays,
     simulated_frame,
     with_values,
 )
@@ -67,17 +68,17 @@ def test_forms_of_exog(exog, names):
     assert_plain(SCHEMA_LAYOUT.write(schema))
     schema = SCHEMA_LAYOUT.read(SCHEMA_LAYOUT.write(schema))
     assert_encodes_itself(cohort, schema)
-    rows = schema.encode(exog, marginal=True)
+    rows = encode(schema, exog, marginal=True)
     np.testing.assert_array_equal(rows.design, cohort.design[rows.index])
-    np.testing.assert_array_equal(schema.encode([70, 25], groups="H1").design, [[70, 25]])
-    np.testing.assert_array_equal(schema.encode([[1, 70, 25]], groups="H1").design, [[70, 25]])
+    np.testing.assert_array_equal(encode(schema, [70, 25], groups="H1").design, [[70, 25]])
+    np.testing.assert_array_equal(encode(schema, [[1, 70, 25]], groups="H1").design, [[70, 25]])
 
 
 @pytest.mark.parametrize("exog", [FRAME.age, FRAME.age.to_numpy()])
 def test_one_covariate(exog):
     cohort, schema = read_arrays(ENDOG, exog)
     np.testing.assert_array_equal(cohort.design[:, 0], FRAME.age)
-    np.testing.assert_array_equal(schema.encode(exog).design, cohort.design)
+    np.testing.assert_array_equal(encode(schema, exog).design, cohort.design)
 
 
 def test_no_covariates_with_entry_strata_and_offset():
@@ -95,13 +96,13 @@ def test_a_patsy_design_keeps_its_names_and_terms(return_type):
     assert schema.names == ("C(stage)[T.II]", "C(stage)[T.III]", "age")
     assert schema.terms == {"C(stage)": (0, 1), "age": (2,)}
     new = patsy.dmatrix(exog.design_info, FRAME.iloc[:2], return_type=return_type)
-    np.testing.assert_array_equal(schema.encode(new, marginal=True).design, cohort.design[:2])
+    np.testing.assert_array_equal(encode(schema, new, marginal=True).design, cohort.design[:2])
 
 
 def test_text_columns_become_factors_and_new_frames_match_by_name():
     cohort, schema = read_arrays(ENDOG, FRAME[["age", "sex"]], FRAME.hospital)
     assert schema.names == ("age", "sex[T.male]")
-    rows = schema.encode(FRAME.iloc[:, ::-1])
+    rows = encode(schema, FRAME.iloc[:, ::-1])
     np.testing.assert_array_equal(rows.design, cohort.design)
     np.testing.assert_array_equal(rows.group, cohort.group)
 
@@ -142,11 +143,11 @@ def test_the_constant_of_an_array_is_left_out(prepend, wrap):
     assert "left out as the intercept" in schema.notes[0]
     schema = SCHEMA_LAYOUT.read(SCHEMA_LAYOUT.write(schema))
     for new in (exog, EXOG.to_numpy()):
-        np.testing.assert_array_equal(schema.encode(wrap(new)).design, EXOG)
+        np.testing.assert_array_equal(encode(schema, wrap(new)).design, EXOG)
     # In one row a covariate of 1 looks like the constant.
     for row in ([[1.0, 25.0]], [[70.0, 1.0]]):
         new = sm.add_constant(np.array(row), prepend=prepend, has_constant="add")
-        assert schema.encode(wrap(new)).design.tolist() == row
+        assert encode(schema, wrap(new)).design.tolist() == row
 
 
 def test_a_status_of_all_ones_is_no_constant():
@@ -156,9 +157,9 @@ def test_a_status_of_all_ones_is_no_constant():
 def test_arrays_without_their_groups_are_warned_of():
     _, schema = read_arrays(ENDOG, EXOG, FRAME.hospital)
     with pytest.warns(DataWarning, match="the new rows have none.*groups="):
-        assert (schema.encode(EXOG).group == -1).all()
+        assert (encode(schema, EXOG).group == -1).all()
 
 
 def test_new_arrays_need_the_fitted_width():
     with pytest.raises(DataError, match="3 columns, but the model was fitted to 2: age, bmi"):
-        read_arrays(ENDOG, EXOG)[1].encode(np.full((4, 3), 2.0))
+        encode(read_arrays(ENDOG, EXOG)[1], np.full((4, 3), 2.0))

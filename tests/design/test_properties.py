@@ -10,6 +10,7 @@ from tests.input_helpers import (
     N,
     assert_encodes_itself,
     assert_same_cohort,
+    encode,
     read,
     with_values,
 )
@@ -69,7 +70,7 @@ def test_group_labels_change_nothing(labels):
         cohort, schema = read(RIGHT, FRAME.assign(hospital=groups))
     assert schema.group_labels[cohort.group].tolist() == groups[2:]
     np.testing.assert_array_equal(
-        schema.encode(FRAME.assign(hospital=groups)).group[2:], cohort.group
+        encode(schema, FRAME.assign(hospital=groups)).group[2:], cohort.group
     )
 
 

@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 
 from hazclust.design.advice.periods import check_periods
-from hazclust.design.readers import read_arrays
 from hazclust.design.rows.splitting import split_follow_up
 from hazclust.exceptions import DataError, DataWarning, FormulaError, LimitError
 from hazclust.inference.wald import Constraints
@@ -10,7 +9,9 @@ from tests.design.follow_up import COUNTING
 from tests.input_helpers import (
     assert_encodes_itself,
     assert_plain,
+    encode,
     read,
+    read_arrays,
     read_quietly,
     simulated_frame,
 )
@@ -57,7 +58,7 @@ def test_the_static_columns_are_repeated(x, how, suffixes, timing):
     assert schema.names == tuple(name + end for name in plain.names for end in suffixes)
     assert (schema.timing, plain.timing) == (timing * len(plain.names), ())
     assert schema.factor_levels == plain.factor_levels
-    np.testing.assert_array_equal(schema.encode(FRAME[:3]).design, cohort.design[:3])
+    np.testing.assert_array_equal(encode(schema, FRAME[:3]).design, cohort.design[:3])
 
 
 def test_interactions():

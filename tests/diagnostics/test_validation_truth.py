@@ -11,7 +11,6 @@ from numpy.testing import assert_allclose
 from statsmodels.duration.survfunc import SurvfuncRight
 
 from hazclust import HazClustModel
-from hazclust.design.new_rows.outcome_columns import outcome_nodes
 from hazclust.exceptions import DataWarning, HazClustError, HazClustWarning, LimitError
 from tests import real_data
 from tests.diagnostics.test_concordance import cox, pbcseq
@@ -209,7 +208,7 @@ def test_the_columns_of_an_array_may_have_any_name(names):
     expected = result.validate(data[["x"]], 1, endog=data[columns])
     pd.testing.assert_frame_equal(result.validate(named, 1), expected)
     as_saved_by_first_release = replace(result._schema, data_options=None)
-    assert outcome_nodes(as_saved_by_first_release, len(names) == 3) is None
+    assert as_saved_by_first_release.outcome_nodes(len(names) == 3) is None
 
 
 def test_the_label_of_an_old_file_serves_if_it_is_clear():
@@ -217,7 +216,7 @@ def test_the_label_of_an_old_file_serves_if_it_is_clear():
     schema = (
         HazClustModel(data[["time", "status"]], data[["x"]], frailty="none").fit(penalty=0)._schema
     )
-    assert outcome_nodes(replace(schema, data_options=None), False) == outcome_nodes(schema, False)
+    assert replace(schema, data_options=None).outcome_nodes(False) == schema.outcome_nodes(False)
 
 
 def test_too_many_times_are_refused_at_once():

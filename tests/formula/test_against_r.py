@@ -14,7 +14,7 @@ from hazclust.exceptions import DataError
 from hazclust.formula.evaluator import Evaluator
 from hazclust.formula.syntax import parse
 from hazclust.frames.table import as_table
-from tests.input_helpers import assert_encodes_itself, assert_plain, read_quietly
+from tests.input_helpers import assert_encodes_itself, assert_plain, encode, read_quietly
 
 REFERENCE = Path(__file__).parent / "reference"
 DESIGNS = json.loads((REFERENCE / "designs.json").read_text())
@@ -53,7 +53,7 @@ def test_saved_schema_encodes_single_rows_as_in_the_fit(right):
     schema = SCHEMA_LAYOUT.read(SCHEMA_LAYOUT.write(schema))
     assert_encodes_itself(cohort, schema)
     for position in (0, 1, -1):
-        row = schema.encode(COHORT.loc[cohort.index[position]])
+        row = encode(schema, COHORT.loc[cohort.index[position]])
         np.testing.assert_array_equal(row.design[0], cohort.design[position])
 
 
@@ -61,7 +61,7 @@ def test_saved_schema_encodes_single_rows_as_in_the_fit(right):
 def test_values_outside_the_fitted_range_equal_r(right):
     _, schema = read_quietly(right, COHORT)
     outside = COHORT.iloc[:2].assign(age=[25, 101], bmi=[12, 55], creat=[0.1, 4])
-    design = schema.encode(outside).design
+    design = encode(schema, outside).design
     np.testing.assert_allclose(design.T, DESIGNS[right]["outside"], rtol=1e-10, atol=1e-12)
 
 

@@ -10,7 +10,7 @@ import pytest
 from hazclust import HazClustModel
 from hazclust._storage.layouts import SCHEMA as SCHEMA_LAYOUT
 from hazclust.exceptions import DataWarning, FormulaError
-from tests.input_helpers import assert_plain, assert_same_cohort, read, simulated_frame
+from tests.input_helpers import assert_plain, assert_same_cohort, encode, read, simulated_frame
 
 FRAME = simulated_frame()
 FRAME["day"] = pd.Timestamp("2020-01-01") + pd.to_timedelta(FRAME.age, unit="D")
@@ -37,7 +37,7 @@ def test_a_name_stands_for_its_value(template, value, literal):
     cohort, schema = read(template.replace("{}", "v"), FRAME, context={"v": value, "unused": print})
     assert_same_cohort(cohort, read(template.replace("{}", literal), FRAME)[0])
     assert_plain(SCHEMA_LAYOUT.write(schema))
-    np.testing.assert_array_equal(schema.encode(FRAME[:2]).design, cohort.design[:2])
+    np.testing.assert_array_equal(encode(schema, FRAME[:2]).design, cohort.design[:2])
 
 
 def test_a_saved_result_keeps_the_values_of_the_fit():
@@ -93,6 +93,6 @@ def test_columns_named_with_their_frame():
     cohort, schema = read(right, FRAME, "Surv(d$time, d$status)", subset="d$bmi > 22")
     assert_same_cohort(cohort, read("age + strata(sex) + (1 | hospital)", subset="bmi > 22")[0])
     assert schema.names == ("d$age",)
-    assert schema.encode({"age": 50, "sex": "male"}).design.tolist() == [[50]]
+    assert encode(schema, {"age": 50, "sex": "male"}).design.tolist() == [[50]]
     with pytest.warns(DataWarning, match=r"old\$age and age were read as the same column"):
         read("age + old$age")

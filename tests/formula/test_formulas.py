@@ -4,9 +4,16 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from hazclust.design.readers import read_formula
 from hazclust.exceptions import DataError, DataWarning, FormulaError
-from tests.input_helpers import N, assert_encodes_itself, read, simulated_frame, with_values
+from tests.input_helpers import (
+    N,
+    assert_encodes_itself,
+    encode,
+    read,
+    read_formula,
+    simulated_frame,
+    with_values,
+)
 
 FRAME = simulated_frame()
 
@@ -149,7 +156,7 @@ def test_an_ordered_factor_compares_by_its_order_in_new_rows_too():
     stage = pd.Categorical(FRAME.stage, ["III", "I", "II"], ordered=True)
     cohort, schema = read('I(stage >= "I")', FRAME.assign(stage=stage))
     np.testing.assert_array_equal(cohort.design[:, 0], FRAME.stage != "III")
-    assert schema.encode({"stage": ["III", "II"]}).design[:, 0].tolist() == [0, 1]
+    assert encode(schema, {"stage": ["III", "II"]}).design[:, 0].tolist() == [0, 1]
 
 
 def test_dates_compare_with_iso_text():

@@ -6,7 +6,7 @@ import pytest
 
 from hazclust.exceptions import DataWarning, FormulaError
 from hazclust.formula.level_order import sorts_alike_in_r
-from tests.input_helpers import assert_encodes_itself, read, simulated_frame
+from tests.input_helpers import assert_encodes_itself, encode, read, simulated_frame
 
 FRAME = simulated_frame()
 FRAME["arm"] = FRAME.sex.map({"female": "control", "male": "Treated"})
@@ -111,7 +111,7 @@ def test_an_order_survives_ifelse_in_a_comparison():
     data = FRAME.assign(stage=pd.Categorical(FRAME.stage, ["III", "I", "II"], ordered=True))
     cohort, schema = read('I(ifelse(age > 60, stage, "III") > "III")', data)
     np.testing.assert_array_equal(cohort.design[:, 0], (FRAME.age > 60) & (FRAME.stage != "III"))
-    assert schema.encode({"age": 70, "stage": "I"}).design.tolist() == [[1]]
+    assert encode(schema, {"age": 70, "stage": "I"}).design.tolist() == [[1]]
 
 
 def test_two_orders_cannot_be_compared():

@@ -12,6 +12,7 @@ from tests.input_helpers import (
     N,
     assert_encodes_itself,
     assert_same_cohort,
+    encode,
     read,
     simulated_frame,
     with_values,
@@ -105,7 +106,7 @@ def test_storage_changes_nothing(store):
     assert cohort.index.tolist() == list(range(5, N))
     assert schema.names == described.names
     assert_encodes_itself(cohort, schema)
-    rows = described.encode(data)
+    rows = encode(described, data)
     np.testing.assert_array_equal(rows.design[5:], expected.design)
     np.testing.assert_array_equal(rows.group[5:], expected.group)
 

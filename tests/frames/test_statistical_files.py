@@ -7,10 +7,16 @@ import pandas as pd
 import pyreadstat
 import pytest
 
-from hazclust.design.readers import read_arrays
 from hazclust.exceptions import DataError, DataWarning
 from hazclust.frames.table import aligned_frame
-from tests.input_helpers import assert_same_cohort, read, simulated_frame, with_values
+from tests.input_helpers import (
+    assert_same_cohort,
+    encode,
+    read,
+    read_arrays,
+    simulated_frame,
+    with_values,
+)
 
 SAS_ZERO = 16.0**-65
 FRAME = simulated_frame()
@@ -57,7 +63,7 @@ def test_a_file_gives_the_cohort_of_the_csv(through, options, groups, tmp_path):
     assert (schema.names, schema.stratum_labels) == (described.names, described.stratum_labels)
     pd.testing.assert_index_equal(schema.group_labels, described.group_labels)
     for fitted in (schema, described):
-        rows = fitted.encode(data)
+        rows = encode(fitted, data)
         np.testing.assert_array_equal(rows.design[rows.complete], expected.design)
         np.testing.assert_array_equal(rows.group[rows.complete], expected.group)
     shown = aligned_frame(data, cohort.index)
@@ -71,14 +77,14 @@ def test_sas_zero_in_any_type(dtype):
     cohort, schema = read("I(x != 0)", FRAME.assign(x=column))
     np.testing.assert_array_equal(cohort.design[:, 0], FRAME.ecog != 0)
     assert "x is 5.4e-79 in 41 rows" in schema.notes[0]
-    np.testing.assert_array_equal(schema.encode({"x": column}).design, cohort.design)
+    np.testing.assert_array_equal(encode(schema, {"x": column}).design, cohort.design)
 
 
 def test_sas_zero_in_arrays_and_keywords():
     sas = FRAME[["time", "status", "ecog"]].replace(0, SAS_ZERO).to_numpy()
     cohort, schema = read_arrays(sas[:, :2], FRAME.age, strata=sas[:, 2])
     assert_same_cohort(cohort, read("age + strata(ecog)")[0])
-    assert schema.encode([50], strata=SAS_ZERO).stratum.tolist() == [0]
+    assert encode(schema, [50], strata=SAS_ZERO).stratum.tolist() == [0]
 
 
 def test_a_coding_that_was_fitted_with_sas_zero_keeps_it():
@@ -89,7 +95,7 @@ def test_a_coding_that_was_fitted_with_sas_zero_keeps_it():
         encoding=replace(schema.encoding, levels=levels, fitted={}, group_column="site"),
         group_labels=pd.Index([SAS_ZERO, 1]),
     )
-    rows = old.encode({"ecog": [SAS_ZERO, 2], "site": [SAS_ZERO, 1], "age": SAS_ZERO, "bmi": 30})
+    rows = encode(old, {"ecog": [SAS_ZERO, 2], "site": [SAS_ZERO, 1], "age": SAS_ZERO, "bmi": 30})
     assert (rows.design.tolist(), rows.group.tolist()) == ([[0, 0, 1], [0, 1, 1]], [0, 1])
 
 

@@ -1,4 +1,4 @@
-"""Variables that only tell the period of split follow-up, and so cannot be held fixed."""
+"""Variables that only mark the period of split follow-up, and so cannot be held fixed."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -43,13 +43,13 @@ def period_variables(cohort: Cohort | None, schema: Schema) -> dict[str, PeriodV
     if cohort is None:
         kept = schema.encoding.fitted.get(PERIODS, {})
         return {name: PeriodVariable(*each) for name, each in kept.items()}
-    if cohort.entry is None or cohort.entry.min() == cohort.entry.max():
+    if (ranked := RankedTimes.of(cohort)) is None:
         return {}
-    ranked = RankedTimes.of(cohort.entry, cohort.exit)
     period: IntArray = np.cumsum(ranked.cuts(), dtype=np.intp)[ranked.entry]
     if not period.any():
         return {}
-    order = np.argsort(cohort.entry)
+    entry = cohort.entry_or_zero
+    order = np.argsort(entry)
     first = order[np.diff(period[order], prepend=-1) > 0]
     period = np.searchsorted(period[first], period)
     found = {}
@@ -57,17 +57,17 @@ def period_variables(cohort: Cohort | None, schema: Schema) -> dict[str, PeriodV
         codes = pd.factorize(column)[0]
         if codes.any() and (codes == codes[first][period]).all():
             starts = first[np.diff(codes[first], prepend=-1) != 0]
-            cuts, values = cohort.entry[starts[1:]].tolist(), column.iloc[starts].tolist()
+            cuts, values = entry[starts[1:]].tolist(), column.iloc[starts].tolist()
             found[str(name)] = PeriodVariable(tuple(cuts), tuple(map(label_of, values)))
     if not found:
         for term, is_on in switched_terms(cohort, schema, period):
-            if cuts := cohort.entry[first[1:][np.diff(is_on)]].tolist():
+            if cuts := entry[first[1:][np.diff(is_on)]].tolist():
                 found[term] = PeriodVariable(tuple(cuts), ())
     return found
 
 
 def keeping_periods(cohort: Cohort | None, schema: Schema) -> Schema:
-    """Return a schema that knows without the rows its period variables, and what else changes."""
+    """Store the period variables and time-varying covariates, before the rows are removed."""
     if cohort is None:
         return schema
     periods = {name: tuple(each) for name, each in period_variables(cohort, schema).items()}

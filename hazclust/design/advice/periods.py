@@ -13,8 +13,8 @@ from hazclust._messages import Notes, listing, shorten
 from hazclust._typing import BoolArray, FloatArray, IntArray
 from hazclust.cohort import Cohort
 from hazclust.design.advice.split_rows import RankedTimes
-from hazclust.design.checks import first_dependence, is_clearly_independent
-from hazclust.design.encoding import encode_rows
+from hazclust.design.checks import centre_within, first_dependence, is_clearly_independent
+from hazclust.design.new_rows.new_data import NewData
 from hazclust.design.rows.outcome import SINGLE_ROUNDING
 from hazclust.design.schema import Schema
 from hazclust.exceptions import DataError
@@ -35,11 +35,8 @@ def check_periods(
 
     ``knots_by_stratum`` is for a piecewise baseline, and ``has_free_steps`` for Cox's.
     """
-    if cohort.entry is None or not schema.names or cohort.entry.min() == cohort.entry.max():
-        return []
-    ranked = RankedTimes.of(cohort.entry, cohort.exit)
-    is_cut = ranked.cuts()
-    if not is_cut.any():
+    ranked = RankedTimes.of(cohort) if schema.names else None
+    if ranked is None or not (is_cut := ranked.cuts()).any():
         return []
     cuts, period = ranked.times[is_cut], np.cumsum(is_cut.astype(np.intp))[ranked.entry]
     stratum = cohort.stratum_or_zero
@@ -91,11 +88,11 @@ def _levels(steps: BoolArray, stratum: IntArray, period: IntArray) -> IntArray:
 
 def _centred(columns: FloatArray, levels: IntArray) -> FloatArray:
     """Take each level's mean from the columns, in units of their ranges."""
-    centred, sizes = np.array(columns, order="F"), np.maximum(np.bincount(levels), 1)
+    centred = np.array(columns, order="F")
     for column in centred.T:
         column -= column[0]
         column /= np.abs(column).max() or 1.0
-        column -= (np.bincount(levels, column) / sizes)[levels]
+        centre_within(column, levels)
     return centred
 
 
@@ -166,7 +163,7 @@ def _written_interactions(
         name for name in variables if _is_function_of_time(variables[name], cohort, period, rows)
     }
     for (label, columns), term in zip(schema.terms.items(), encoding.terms, strict=True):
-        names = {n.value for text, _ in term for n in parse(text).walk() if n.kind == "name"}
+        names = set(encoding.sources(*(parse(text) for text, _ in term)))
         if not (names & of_time and names & set(variables) - of_time):
             continue
         for held in {int(np.abs(cohort.design[:, j]).argmax()) for j in columns[:20]}:
@@ -175,14 +172,7 @@ def _written_interactions(
                 for name, column in variables.items()
             }
             try:
-                new = encode_rows(
-                    *(encoding, schema.group_labels, schema.stratum_labels, schema.outcome),
-                    *(pd.DataFrame(one_patient), Notes()),
-                    groups=None,
-                    strata=None,
-                    offset=None,
-                    marginal=True,
-                )
+                new = schema.encode_with(Notes(), NewData(pd.DataFrame(one_patient), marginal=True))
             except DataError:  # a combination of levels that the fit never met
                 continue
             if new.complete.all():

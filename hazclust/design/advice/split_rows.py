@@ -1,7 +1,7 @@
 """Whether rows without an id continue one another, in a way that chance does not explain.
 
 Among unrelated patients, entries and exits coincide often if times are in whole years. So no
-count of coincidences can tell; each sign below is one that independent rows do not give.
+count of coincidences can tell; each test below looks for what independent rows do not give.
 """
 
 from collections.abc import Iterator
@@ -31,7 +31,11 @@ class RankedTimes:
     times: FloatArray
 
     @classmethod
-    def of(cls, entry: FloatArray, exit: FloatArray) -> "RankedTimes":
+    def of(cls, cohort: Cohort) -> "RankedTimes | None":
+        """Return None if all rows enter at one time, so that none can continue another."""
+        entry, exit = cohort.entry, cohort.exit
+        if entry is None or entry.min() == entry.max():
+            return None
         with np.errstate(over="ignore"):
             both = np.concatenate([entry, exit]).astype(np.float32)
         ranks, times = pd.factorize(both, sort=True)
@@ -66,9 +70,8 @@ def warn_of_split_rows(cohort: Cohort, notes: Notes) -> None:
 
 def rows_seem_split(cohort: Cohort) -> bool:
     """Tell whether exits are other rows' entries beyond chance."""
-    if cohort.entry is None or cohort.entry.min() == cohort.entry.max():
+    if (ranked := RankedTimes.of(cohort)) is None:
         return False
-    ranked = RankedTimes.of(cohort.entry, cohort.exit)
     if _is_split_at_cuts(ranked, cohort.event):
         return True
     if len(ranked.times) < 2 or not ranked.count(ranked.exit)[ranked.entry].any():
@@ -133,7 +136,7 @@ def _chance_ties(entries: IntArray, exits: IntArray) -> float:
 def _coincide_beyond_chance(
     kind_in: IntArray, entry: IntArray, kind_out: IntArray, exit: IntArray, in_any_kind: float
 ) -> bool:
-    """The sign for fine times: entries tie with exits far more than either do among themselves."""
+    """The test for fine times: entries tie with exits far more than either do among themselves."""
     alike = np.bincount(kind_out, minlength=kind_in.max() + 1)[kind_in].mean() / len(exit)
     if 2 * in_any_kind * alike >= len(entry):  # not even if every row were linked
         return False
@@ -146,7 +149,7 @@ def _coincide_beyond_chance(
 
 @dataclass(frozen=True)
 class _Differences:
-    """The sign for coarse times.
+    """The test for coarse times.
 
     Entries less exits, differenced within blocks of neighbouring times, vary at least as Poisson
     counts do if rows are independent; trends and heaps only add to that. Joined rows cancel, so

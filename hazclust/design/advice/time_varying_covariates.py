@@ -8,7 +8,7 @@ import pandas as pd
 from hazclust._messages import counted, listing
 from hazclust._typing import BoolArray
 from hazclust.cohort import Cohort
-from hazclust.design.fitted_terms import fitted_terms, sources_of
+from hazclust.design.fitted_terms import fitted_terms
 from hazclust.design.schema import Schema
 from hazclust.formula.syntax import parse
 
@@ -24,9 +24,8 @@ def changes_within_patients(cohort: Cohort, column: np.ndarray | pd.Series) -> B
         known = values[np.isfinite(values)]
         tolerance = _ROUNDING * np.ptp(known) if len(known) else 0.0
         with np.errstate(invalid="ignore"):
-            differs &= ~(np.abs(values - first) <= tolerance) & ~(
-                np.isnan(values) & np.isnan(first)
-            )
+            differs &= ~(np.abs(values - first) <= tolerance)
+        differs &= ~(np.isnan(values) & np.isnan(first))
     return cohort.total_by_patient(differs) > 0
 
 
@@ -52,7 +51,7 @@ def time_varying_covariates(cohort: Cohort, schema: Schema) -> dict[str, int]:
     ]
     for column, texts in ((cohort.stratum, encoding.strata), (cohort.offset, encoding.offsets)):
         if column is not None:
-            inputs.append((column, tuple(n for t in texts for n in sources_of(parse(t), encoding))))
+            inputs.append((column, encoding.sources(*map(parse, texts))))
     read = {n for c, names in inputs if changes_within_patients(cohort, c).any() for n in names}
     columns = {name: column for name, column in cohort.variables.items() if name in read}
     counts = {str(n): int(changes_within_patients(cohort, c).sum()) for n, c in columns.items()}

@@ -11,17 +11,19 @@ from pandas.api.types import is_list_like
 from hazclust._messages import Notes, listing
 from hazclust._typing import FloatArray
 from hazclust.cohort import NewRows
+from hazclust.design.new_rows.new_data import NewData
 from hazclust.exceptions import DataError, HazClustError
 from hazclust.frames.columns import read_column
 from hazclust.frames.table import align
 from hazclust.frames.values import as_numbers
 
 
-def with_conditions(
-    rows: NewRows, column: Callable[[str], pd.Series], entry: Any, given: Any, frailty: Any
-) -> NewRows:
-    """Add the three to the rows. `column` finds a column by name; a gap leaves a row incomplete."""
-    arguments = {"entry": entry, "given": given, "frailty": frailty}
+def apply_conditions(rows: NewRows, column: Callable[[str], pd.Series], new: NewData) -> NewRows:
+    """Add the three to the rows. A missing value leaves its row incomplete.
+
+    `column` finds a column by its name.
+    """
+    arguments = {"entry": new.entry, "given": new.given, "frailty": new.frailty}
     read = {
         name: _numbers(
             name, column(value).to_numpy() if isinstance(value, str) else value, rows.index
@@ -65,5 +67,5 @@ def _numbers(name: str, given: Any, index: pd.Index) -> FloatArray:
     return np.broadcast_to(values, len(index))
 
 
-def apply_conditions(rows: NewRows, column: Callable[[str], pd.Series], new: Any) -> NewRows:
-    return with_conditions(rows, column, new.entry, new.given, new.frailty)
+def with_conditions(rows, column, entry, given, frailty):  # TRANSITION
+    return apply_conditions(rows, column, NewData(None, entry=entry, given=given, frailty=frailty))

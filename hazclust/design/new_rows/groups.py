@@ -1,4 +1,4 @@
-"""The groups of new rows: found among those of the fit, with a warning where they seem mislaid."""
+"""The groups of new rows: found among the fitted ones, with warnings of likely mistakes."""
 
 from collections.abc import Collection, Sequence
 
@@ -14,7 +14,7 @@ from hazclust.frames.labels import label_of, look_alike_key, match_labels, parse
 from hazclust.frames.table import DataTable
 from hazclust.frames.values import recode
 
-_FOR_POPULATION = "If the population's average is meant, say marginal=True."
+FOR_POPULATION = "If the population's average is meant, say marginal=True."
 _MOST_COLUMNS_SEARCHED = 200
 
 
@@ -39,7 +39,7 @@ def find_groups(column: pd.Series, name: str, known: pd.Index, notes: Notes) -> 
                 f"{name} has as many groups as the fit, but none of its labels: "
                 f"{listing(unseen, 3)}, where the fit had {listing(spellings, 3)}. All count as "
                 "new groups.",
-                f"Use the labels of the fit to predict with their frailties. {_FOR_POPULATION}",
+                f"Use the labels of the fit to predict with their frailties. {FOR_POPULATION}",
             )
     return recode(labels.codes, np.array(positions, dtype=np.intp))
 
@@ -52,7 +52,7 @@ def warn_of_misspelt_column(
         notes.warn(
             f"{keyword}={show(given)} is neither a column of the new data nor a group of the fit, "
             "so it counts as a new group.",
-            f"The columns are: {listing(table.names, 12)}. {_FOR_POPULATION}",
+            f"The columns are: {listing(table.names, 12)}. {FOR_POPULATION}",
         )
 
 
@@ -88,7 +88,7 @@ def warn_of_absent_groups(
     else:
         remedy = "To use each group's own frailty, give groups= a column name or a label a row."
     notes.warn(
-        f"{cause}, so every row is predicted as from a new group.", f"{remedy} {_FOR_POPULATION}"
+        f"{cause}, so every row is predicted as from a new group.", f"{remedy} {FOR_POPULATION}"
     )
 
 
@@ -106,7 +106,7 @@ def warn_of_absent_outer_groups(
     notes.warn(
         f"The new data have no column {show(name)}, so every row is predicted as from a new "
         "outer group.",
-        f"{remedy} {_FOR_POPULATION}",
+        f"{remedy} {FOR_POPULATION}",
     )
 
 

@@ -1,4 +1,4 @@
-"""From the columns and keywords of new rows to their groups, at one level or two."""
+"""From the columns and keywords of new rows to their groups, coded as `Grouping` describes."""
 
 from collections.abc import Collection
 from contextlib import suppress
@@ -8,95 +8,131 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import is_list_like
 
-from hazclust._messages import Notes
+from hazclust._messages import Notes, counted, listing, show
 from hazclust._typing import IntArray
+from hazclust.cohort import NEW_GROUP, Grouping
 from hazclust.design.new_rows.groups import (
+    FOR_POPULATION,
     find_groups,
     warn_of_absent_groups,
     warn_of_absent_outer_groups,
     warn_of_misspelt_column,
 )
-from hazclust.design.new_rows.nested_groups import find_nested_groups
-from hazclust.design.request import UNNAMED_GROUPS
+from hazclust.design.new_rows.new_data import NewData
+from hazclust.design.request import UNNAMED_GROUPS, column_names, outcome_roots
 from hazclust.design.rows.nesting import Nesting
 from hazclust.exceptions import DataError
-from hazclust.formula.syntax import parse
+from hazclust.formula.specials import OutcomeNodes
 from hazclust.frames.table import DataTable, given_column
 
 
-class KnownGroups(NamedTuple):
-    """The groups of a fit, with what tells whether new rows should have had them."""
+class FittedGroups(NamedTuple):
+    """The groups of a fit, with the columns that tell whether new rows should have had them."""
 
     column: str | None
-    labels: pd.Index
+    grouping: Grouping
     nesting: Nesting | None
-    outcome: str
     predictors: Collection[str]
-    has_formula: bool
+    outcome: OutcomeNodes | None  # None without a formula
 
-    def place(
-        self, table: DataTable, groups: Any, within: Any, marginal: bool, notes: Notes
-    ) -> IntArray:
-        """Number the rows' groups as in `NewRows`. If `marginal`, no trouble is reported."""
-        new: IntArray = np.full(len(table), -1, dtype=np.intp)
-        if self.column is None:
-            return new
-        own = label_column(groups, self.column, table, "groups")
-        top = self.nesting and label_column(within, self.nesting.column, table, "within")
-        if not marginal:
-            return self._find(table, own, top, groups, within, notes)
-        with suppress(DataError):  # no frailty is used, but validation asks which groups are new
-            return self._find(table, own, top, groups, within, Notes())
-        return new
+    def match(self, table: DataTable, new: NewData, are_used: bool, notes: Notes) -> IntArray:
+        """Code the rows' groups. Problems are reported only if the groups will be used."""
+        if self.column is not None:
+            inner = label_column(new.groups, self.column, table, "groups")
+            outer = self.nesting and label_column(new.within, self.nesting.column, table, "within")
+            if are_used:
+                return self._match(table, new, inner, outer, notes)
+            with suppress(DataError):  # validation still asks which groups are new
+                return self._match(table, new, inner, outer, Notes())
+        return np.full(len(table), NEW_GROUP, dtype=np.intp)
 
-    def _find(
+    def _match(
         self,
         table: DataTable,
-        own: pd.Series | None,
-        top: pd.Series | None,
-        groups: Any,
-        within: Any,
+        new: NewData,
+        inner: pd.Series | None,
+        outer: pd.Series | None,
         notes: Notes,
     ) -> IntArray:
-        """Match the labels of both levels. The keywords say how the user gave them."""
         assert self.column is not None
-        group: IntArray = np.full(len(table), -1, dtype=np.intp)
-        nesting = self.nesting
-        if own is None and within is None and len(self.labels) > 1:
-            self._warn_of_absence(table, notes)
-        if nesting and own is None and top is None:
-            used = [*self.predictors, *self._outcome_columns]
-            warn_of_absent_outer_groups(nesting.column, nesting.labels, table, used, notes)
+        groups, within, nesting = new.groups, new.within, self.nesting
+        if inner is None and within is None:
+            self._warn_of_absence(table, outer is None, notes)
         name = self.column if groups is None else "groups"
-        if nesting and not (own is None and top is None):
+        if inner is None and outer is None:
+            return np.full(len(table), NEW_GROUP, dtype=np.intp)
+        if nesting is None:
+            group = find_groups(inner, name, self.grouping.labels(0), notes)
+        else:
             # groups="H05" moves the patients there, whatever country the frame gives them.
             is_column = is_list_like(groups) or (isinstance(groups, str) and groups in table)
             is_moved = groups is not None and within is None and not is_column
-            group = find_nested_groups(
-                own, top, len(table), name, self.labels, nesting, is_moved, notes
-            )
-            if isinstance(within, str) and within not in table and (group < 0).any():
+            group = self._match_nested(inner, outer, len(table), name, is_moved, notes)
+            if isinstance(within, str) and within not in table and (group == NEW_GROUP).any():
                 warn_of_misspelt_column("within", within, nesting.column, table, notes)
-        elif own is not None:
-            group = find_groups(own, name, self.labels, notes)
-        is_new = (group < 0) | (group >= len(self.labels))
-        if isinstance(groups, str) and groups not in table and is_new.any():
+        has_new = not self.grouping.is_fitted(group).all()
+        if isinstance(groups, str) and groups not in table and has_new:
             warn_of_misspelt_column("groups", groups, self.column, table, notes)
         return group
 
-    def _warn_of_absence(self, table: DataTable, notes: Notes) -> None:
-        used = [*self.predictors, *([self.nesting.column] if self.nesting else [])]
-        name = self.column if self._is_column else None
-        warn_of_absent_groups(name, self.labels, table, used, self._outcome_columns, notes)
+    def _match_nested(
+        self,
+        inner: pd.Series | None,
+        outer: pd.Series | None,
+        n_rows: int,
+        name: str,
+        is_moved: bool,
+        notes: Notes,
+    ) -> IntArray:
+        """Match both levels. If `is_moved`, a fitted group's label also sets the outer group."""
+        nesting, labels = self.nesting, self.grouping.labels(0)
+        assert nesting is not None
+        codes, distinct = pd.factorize(nesting.own_labels)
+        label = unit = np.full(n_rows, -1)  # positions among the inner and the outer labels
+        has_outer = np.zeros(n_rows, bool)
+        if inner is not None:
+            label = find_groups(inner, name, distinct, notes)
+        if outer is not None:
+            unit = find_groups(outer, nesting.name, nesting.labels, notes)
+            has_outer = outer.notna().to_numpy()
 
-    @property
-    def _is_column(self) -> bool:
-        return self.column != UNNAMED_GROUPS and self.has_formula
+        keys = pd.Index(codes.astype(np.int64) * len(nesting.labels) + nesting.of_group)
+        group = np.where(unit >= 0, keys.get_indexer(label * len(nesting.labels) + unit), -1)
+        if inner is not None:
+            are_unique = len(distinct) == len(labels)
+            named = label if are_unique else find_groups(inner, name, labels, Notes())
+            group = np.where((named >= 0) & (is_moved | ~has_outer | (label < 0)), named, group)
+            if (moved := (named >= 0) & (group < 0)).any():
+                notes.warn(
+                    f"{name} has {listing(labels[np.unique(named[moved])], 3)} under another "
+                    f"{nesting.name} than in the fit, so that counts as a new group.",
+                    f"To predict with the group's own frailty, give its {nesting.name} as in the "
+                    "fit.",
+                )
+            if (unclear := (label >= 0) & (group < 0) & ~has_outer).any():
+                raise DataError(
+                    f"The labels of {name} repeat from one {nesting.name} to the next, and "
+                    f"{counted(int(unclear.sum()))} of the new data cannot be placed without it. "
+                    f"Fill in the column {show(nesting.name)}, or give within=."
+                )
+            if outer is None and ((group < 0) & inner.notna().to_numpy()).any():
+                notes.warn(
+                    f"The new data have no column {show(nesting.name)}, so their new groups are "
+                    f"predicted as from a new {nesting.name} too.",
+                    f"Add the column, or give within=. {FOR_POPULATION}",
+                )
+        return np.where(group < 0, np.r_[self.grouping.new_within, NEW_GROUP][unit], group)
 
-    @property
-    def _outcome_columns(self) -> list[str]:
-        nodes = parse(self.outcome).walk() if self._is_column else ()
-        return [node.value for node in nodes if node.kind == "name"]
+    def _warn_of_absence(self, table: DataTable, lacks_outer: bool, notes: Notes) -> None:
+        name, outcome, nesting = None, [], self.nesting
+        if self.outcome and self.column != UNNAMED_GROUPS:
+            name, outcome = self.column, column_names(outcome_roots(self.outcome))
+        if self.grouping.n_groups > 1:
+            used = [*self.predictors, *([nesting.column] if nesting else [])]
+            warn_of_absent_groups(name, self.grouping.labels(0), table, used, outcome, notes)
+        if nesting and lacks_outer:
+            used = [*self.predictors, *outcome]
+            warn_of_absent_outer_groups(nesting.column, nesting.labels, table, used, notes)
 
 
 def label_column(given: Any, name: str | None, table: DataTable, keyword: str) -> pd.Series | None:

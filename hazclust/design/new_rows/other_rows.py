@@ -6,10 +6,9 @@ from typing import Any
 from hazclust._messages import listing, show, suggestion
 from hazclust.cohort import Cohort
 from hazclust.design.assembly import assemble
-from hazclust.design.data_options import StoredDataOptions
 from hazclust.design.encoding import DROPPED_STRATA, EVENTLESS_STRATA
-from hazclust.design.request import ModelRequest
-from hazclust.design.schema import Schema
+from hazclust.design.request import DataOptions, ModelRequest, outcome_roots
+from hazclust.design.schema import Schema, StoredDataOptions
 from hazclust.exceptions import DataError, HazClustError
 from hazclust.formula.specials import OutcomeNodes
 from hazclust.formula.syntax import parse
@@ -18,40 +17,31 @@ from hazclust.frames.table import DataTable, as_table
 
 
 def read_like(schema: Schema, data: Any, has_frailty: bool) -> tuple[Cohort, Schema]:
-    """Read a frame with the keywords, levels, centres and knots of an earlier reading."""
-    data_options, encoding, table = _data_options_of(schema), schema.encoding, as_table(data)
-    entry, exit, status = data_options.outcome
-    outcome = OutcomeNodes(
-        schema.outcome,
-        parse(entry) if entry else None,
-        parse(exit),
-        parse(status) if status else None,
-    )
+    """Read a frame with the keywords, levels, centres and knots of a model's own rows."""
+    stored, encoding, table = _stored_options(schema), schema.encoding, as_table(data)
+    entry, exit, status = (parse(text) if text else None for text in stored.outcome)
+    assert exit is not None
+    outcome = OutcomeNodes(schema.outcome, entry, exit, status)
     right = RightSide(
         tuple(tuple(parse(text) for text, _ in term) for term in encoding.terms),
         tuple(map(parse, encoding.strata)),
         tuple(map(parse, encoding.offsets)),
         encoding.group_column,
-        outer=schema.nesting.column if schema.nesting else None,
+        outer=schema.outer_column,
     )
-    names = [
-        *encoding.kinds,
-        *filter(None, [right.group, right.outer]),
-        *data_options.columns.values(),
-    ]
+    names = [*encoding.kinds, *filter(None, [right.group, right.outer]), *stored.columns.values()]
     if schema.formula is None:
-        names += [node.value for node in (outcome.entry, outcome.exit, outcome.status) if node]
+        names += [node.value for node in outcome_roots(outcome)]
     _require(names, table)
-    columns: dict[str, Any] = data_options.columns
+    options = DataOptions(
+        subset=stored.subset, zero_times=stored.zero_times, missing=stored.missing
+    )
     request = ModelRequest(
-        table, outcome, right, schema.formula, has_frailty=has_frailty, **columns
+        table, outcome, right, options, stored.columns, has_frailty, schema.formula
     )
-    cohort, own = assemble(
-        request, data_options.subset, data_options.zero_times, data_options.missing, schema
-    )
-    fitted = {
-        k: v for k, v in encoding.fitted.items() if k not in (DROPPED_STRATA, EVENTLESS_STRATA)
-    }
+    cohort, own = assemble(request, schema)
+    of_rows = DROPPED_STRATA, EVENTLESS_STRATA
+    fitted = {key: value for key, value in encoding.fitted.items() if key not in of_rows}
     if own.encoding.eventless_strata:
         fitted[EVENTLESS_STRATA] = own.encoding.fitted[EVENTLESS_STRATA]
     return cohort, replace(
@@ -66,7 +56,7 @@ def read_like(schema: Schema, data: Any, has_frailty: bool) -> tuple[Cohort, Sch
     )
 
 
-def _data_options_of(schema: Schema) -> StoredDataOptions:
+def _stored_options(schema: Schema) -> StoredDataOptions:
     if schema.data_options is None:
         raise HazClustError(
             "This model was saved by hazclust 0.1.0, which did not keep subset, zero_times or "

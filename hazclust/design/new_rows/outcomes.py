@@ -8,21 +8,23 @@ import pandas as pd
 
 from hazclust._messages import Notes, counted, listing, suggestion
 from hazclust._typing import BoolArray, FloatArray, IntArray
-from hazclust.cohort import Cohort, NewRows
+from hazclust.cohort import NEW_GROUP, Cohort, NewRows
 from hazclust.design.advice.split_rows import warn_of_split_rows
 from hazclust.design.new_rows.match_groups import label_column
-from hazclust.design.new_rows.outcome_columns import outcome_nodes
-from hazclust.design.readers import _keeping_index, _outcome_columns
-from hazclust.design.rows.outcome import Outcome, check_times, read_time, remove_rounding
+from hazclust.design.new_rows.new_data import NewData
+from hazclust.design.readers import outcome_columns
+from hazclust.design.request import outcome_roots
+from hazclust.design.rows.outcome import Outcome, OutcomeVariables, check_times, read_outcome
 from hazclust.design.rows.patients import Patients, join_rows, read_patients, refuse_overlaps
 from hazclust.design.rows.selection import refuse_infinite
+from hazclust.design.rows.status import event_code
 from hazclust.design.schema import Schema
 from hazclust.exceptions import DataError
 from hazclust.formula.evaluator import Evaluator, Variable
-from hazclust.formula.syntax import Node, column_node
+from hazclust.formula.specials import OutcomeNodes
+from hazclust.formula.syntax import column_node
 from hazclust.frames.lookalikes import warn_of_alike_ids
-from hazclust.frames.matrices import new_matrix_table
-from hazclust.frames.table import DataTable, align, as_table, given_column
+from hazclust.frames.table import DataTable, align, given_column
 from hazclust.frames.values import as_numbers
 
 
@@ -44,7 +46,7 @@ class ValidationSample(NamedTuple):
         )
 
 
-def followed_in(cohort: Cohort) -> ValidationSample:
+def validation_sample_of(cohort: Cohort) -> ValidationSample:
     """Return the patients of a fit, in the order of their numbers."""
     outcome = Outcome(cohort.entry, cohort.exit, cohort.event, "", "")
     return _first_spells(
@@ -52,44 +54,32 @@ def followed_in(cohort: Cohort) -> ValidationSample:
     )
 
 
-def read_followed(
-    schema: Schema,
-    has_entry: bool,
-    rows: NewRows,
-    data: Any,
-    endog: Any,
-    groups: Any,
-    within: Any,
-    id: Any,
+def read_validation_sample(
+    schema: Schema, has_entry: bool, rows: NewRows, new: NewData, endog: Any, id: Any
 ) -> tuple[ValidationSample, Cohort]:
-    """Add their outcomes to `rows`, which are `data` as encoded for a prediction.
+    """Add their outcomes to `rows`, which are `new` as encoded for a prediction.
 
-    Return the patients, and all their complete rows. `has_entry` tells of the fit.
+    Return the patients, and all their complete rows. `has_entry` says if the fit had entry times.
     """
-    matrix, notes = schema.encoding.matrix_columns, Notes()
-    table = as_table(data) if matrix is None else new_matrix_table(data, matrix)
+    table, notes = schema.encoding.table_of(new.data), Notes()
     with notes.delivered():
-        outcome, is_known = _read_outcome(schema, has_entry, table, endog, notes)
-        patients = _read_ids(schema, table, id, outcome.entry is not None)
-        check_ids = patients is not None
-        if patients is not None:
-            warn_of_alike_ids(patients.labels, patients.name, notes)
-        patients = patients or Patients("", np.arange(len(table)), [])
+        outcome, is_known = _new_outcome(schema, has_entry, table, endog, notes)
+        ids = _read_ids(schema, table, id, outcome.entry is not None)
+        if ids is not None:
+            warn_of_alike_ids(ids.labels, ids.name, notes)
+        patients = ids or Patients("", np.arange(len(table)), [])
         is_known &= patients.codes >= 0
         used = is_known & ~patients.having(~is_known)
-        if check_ids:
-            outcome = join_rows(patients, outcome, used, notes)
-        else:
-            outcome = remove_rounding(outcome, used, notes)
+        outcome = join_rows(ids, outcome, used, notes)
         check_times(outcome, used, table.index)
-        if check_ids:
-            refuse_overlaps(patients, outcome, used)
+        if ids is not None:
+            refuse_overlaps(ids, outcome, used)
 
-        site, kept = _read_sites(schema, table, groups, within, rows), np.flatnonzero(used)
-        followed = _first_spells(
+        site, kept = _read_sites(schema, table, new, rows), np.flatnonzero(used)
+        sample = _first_spells(
             rows.take(kept), outcome.take(kept), patients.codes[kept], site[kept]
         )
-        complete = np.flatnonzero(followed.rows.complete)
+        complete = np.flatnonzero(sample.rows.complete)
         n_given = len(np.unique(patients.codes[patients.codes >= 0])) + (patients.codes < 0).sum()
         if not len(complete):
             raise DataError("No patient of the new data has both an outcome and all covariates.")
@@ -102,7 +92,7 @@ def read_followed(
         columns = {n: table.column(n).array for n in schema.variable_names if n in table}
         given = Cohort(
             *(outcome.entry, outcome.exit, outcome.event, rows.design, rows.offset, site),
-            *(rows.stratum, rows.index, pd.DataFrame(), patients.codes if check_ids else None),
+            *(rows.stratum, rows.index, pd.DataFrame(), ids.codes if ids else None),
         )
         used &= rows.complete
         cohort = replace(
@@ -110,7 +100,7 @@ def read_followed(
             variables=pd.DataFrame(columns, range(len(table)))[used],
         )
         warn_of_split_rows(cohort, notes)
-    return followed.take(complete), cohort
+    return sample.take(complete), cohort
 
 
 def _first_spells(
@@ -130,16 +120,15 @@ def _first_spells(
     )
 
 
-def _outcome_nodes(schema: Schema, has_entry: bool, table: DataTable) -> list[Node | None]:
+def _outcome_nodes(schema: Schema, has_entry: bool, table: DataTable) -> OutcomeNodes:
     """Return the entry, exit and status of the fit, and refuse data that lack their columns."""
-    if (written := outcome_nodes(schema, has_entry)) is None:
+    if (nodes := schema.outcome_nodes(has_entry)) is None:
         raise DataError(
             f"This file, from hazclust 0.1.0, does not tell the columns of {schema.outcome} "
             "apart. Give the outcome as endog=."
         )
-    nodes = [written.entry, written.exit, written.status]
-    for node in nodes:
-        if node is not None and node.kind == "name" and node.value not in table:
+    for node in outcome_roots(nodes):
+        if node.kind == "name" and node.value not in table:
             raise DataError(
                 f'The new data lack "{node.value}", which the outcome {schema.outcome} needs.'
                 f"{suggestion(node.value, table.names)} Add the column, or give the outcome as "
@@ -148,38 +137,33 @@ def _outcome_nodes(schema: Schema, has_entry: bool, table: DataTable) -> list[No
     return nodes
 
 
-def _read_outcome(
+def _new_outcome(
     schema: Schema, has_entry: bool, table: DataTable, endog: Any, notes: Notes
 ) -> tuple[Outcome, BoolArray]:
-    """Return the outcome of every row, and mark the rows in which it is whole."""
+    """Return the outcome of every row, and mark the rows in which none of it is missing."""
     if endog is None:
         nodes = _outcome_nodes(schema, has_entry, table)
     else:
-        columns = _outcome_columns(_keeping_index(endog))
+        columns = outcome_columns(endog)
         table = DataTable(table.index)
         for name, column in columns:
             table.add(name, align(column, table.index, "endog"))
-        nodes = [None, *(column_node(name) for name, _ in columns)][-3:]
+        *entry, exit, status = (column_node(name) for name, _ in columns)
+        nodes = OutcomeNodes("", entry[0] if entry else None, exit, status)
     evaluator = Evaluator(table, notes)
-    entry, exit, status = (evaluator.variable(node) if node else None for node in nodes)
-    assert exit is not None
-    variables = [variable for variable in (entry, exit, status) if variable is not None]
-    is_known = ~np.any([variable.value.missing for variable in variables], axis=0)
-    refuse_infinite(variables, evaluator, is_known)
-    outcome = Outcome(
-        None if entry is None else read_time(entry),
-        read_time(exit),
-        np.ones(len(table), bool) if status is None else _events(status, schema.event_definition),
-        "" if entry is None else entry.node.label,
-        exit.node.label,
-    )
+    variables = OutcomeVariables.of(nodes, evaluator)
+    is_known = ~np.any([variable.value.missing for variable in variables.given], axis=0)
+    refuse_infinite(variables.given, evaluator, is_known)
+    outcome = read_outcome(variables)
+    if variables.status is not None:
+        outcome = replace(outcome, event=_events(variables.status, schema.event_definition))
     return outcome, is_known
 
 
 def _events(status: Variable, definition: str) -> BoolArray:
     """Read the status as the fit did: rows that are all 1 are censored if the event was 2."""
     numbers = as_numbers(status.value)
-    code = 2 if definition.endswith(" = 2") and numbers.kind != "logical" else 1
+    code = 1 if numbers.kind == "logical" else event_code(definition)
     wrong = np.setdiff1d(numbers.values[~numbers.missing], [code - 1, code])
     if len(wrong):
         raise DataError(
@@ -205,27 +189,26 @@ def _read_ids(schema: Schema, table: DataTable, given: Any, has_entry: bool) -> 
     return None
 
 
-def _read_sites(
-    schema: Schema, table: DataTable, groups: Any, within: Any, rows: NewRows
-) -> IntArray:
+def _read_sites(schema: Schema, table: DataTable, new: NewData, rows: NewRows) -> IntArray:
     """Number the groups. Under two levels, several new outer groups each count as one."""
 
     def codes(given: Any, name: str | None, keyword: str) -> IntArray:
         column = label_column(given, name, table, keyword)
         return np.full(len(table), -1) if column is None else read_patients(column, keyword).codes
 
-    site = codes(groups, schema.encoding.group_column, "groups")
-    if schema.nesting is None:
+    site = codes(new.groups, schema.encoding.group_column, "groups")
+    if not schema.grouping.is_nested:
         return site
-    outer = codes(within, schema.nesting.column, "within")
-    is_whole = (rows.group < 0) & (outer >= 0)
+    outer = codes(new.within, schema.outer_column, "within")
+    is_whole = (rows.group == NEW_GROUP) & (outer >= 0)
     is_whole &= len(np.unique(outer[is_whole])) > 1
     pairs = (outer.astype(np.int64) + 1) * (len(table) + 1) + np.where(is_whole, 0, site + 1)
     return np.where(is_whole | (site >= 0), np.unique(pairs, return_inverse=True)[1], -1)
 
 
-validation_sample_of = followed_in
+followed_in = validation_sample_of  # TRANSITION
 
 
-def read_validation_sample(schema, has_entry, rows, new, endog, id):  # type: ignore[no-untyped-def]
-    return read_followed(schema, has_entry, rows, new.data, endog, new.groups, new.within, id)
+def read_followed(schema, has_entry, rows, data, endog, groups, within, id):  # TRANSITION
+    new = NewData(data, groups=groups, within=within)
+    return read_validation_sample(schema, has_entry, rows, new, endog, id)

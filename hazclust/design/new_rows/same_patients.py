@@ -23,7 +23,6 @@ from hazclust.formula.syntax import column_node, parse
 from hazclust.frames.cells import ordinary_cells
 from hazclust.frames.columns import read_column
 from hazclust.frames.labels import parse_number
-from hazclust.frames.matrices import new_matrix_table
 from hazclust.frames.table import DataTable, as_series, as_table
 from hazclust.frames.values import Factor, Value
 
@@ -93,9 +92,7 @@ def mark_rows(
     """Note in ``attrs`` which rows an output is for: those of `data`, or else of `cohort`."""
     rows = _sample(output)
     if data is not None:
-        matrix = schema.encoding.matrix_columns
-        table = as_table(data) if matrix is None else new_matrix_table(data, matrix)
-        columns = dict(_read_shared(table.take(rows), schema))
+        columns = dict(_read_shared(schema.encoding.table_of(data).take(rows), schema))
     else:
         assert cohort is not None
         columns = _kept_columns(
@@ -177,9 +174,7 @@ def _kept_columns(
 ) -> dict[str, FloatArray]:
     """Return what the fit knows of the user's columns."""
     columns = [cohort.variables[name] for name in cohort.variables if name != "(offset)"]
-    columns += [schema.level_column(name, cohort) for name in schema.level_names]
-    if schema.nesting:
-        columns.append(pd.Series(schema.nesting.own_labels[cohort.group], name=schema.group_name))
+    columns += [schema.level_column(name, cohort, as_given=True) for name in schema.level_names]
     kept = {str(c.name): _as_floats(read_column(c.iloc[rows], "", Notes())) for c in columns}
     outcome = zip(_outcome(schema), (cohort.entry, cohort.exit, cohort.event), strict=True)
     return kept | {text: own[rows] * 1.0 for text, own in outcome if text and own is not None}

@@ -10,7 +10,7 @@ import pandas as pd
 from hazclust._messages import Notes, listing, show, suggestion
 from hazclust._typing import BoolArray, FloatArray
 from hazclust.design.encoding import level_positions
-from hazclust.design.fitted_terms import FittedTerm, Member, fitted_terms, sources_of
+from hazclust.design.fitted_terms import FittedTerm, Member, fitted_terms
 from hazclust.design.matrix import build_design
 from hazclust.design.schema import Schema
 from hazclust.exceptions import HazClustError
@@ -50,14 +50,11 @@ def differences(
     encoding, terms, n_rows = schema.encoding, terms_with(schema, changed), len(first)
 
     def involved(texts: Sequence[str]) -> list[Node]:
-        return [
-            n for n in map(parse, texts) if not set(changed).isdisjoint(sources_of(n, encoding))
-        ]
+        return [n for n in map(parse, texts) if not set(changed).isdisjoint(encoding.sources(n))]
 
     strata, offsets = involved(encoding.strata), involved(encoding.offsets)
     nodes = [member.node for term in terms for member in term.members]
-    needed = [name for node in (*nodes, *strata, *offsets) for name in sources_of(node, encoding)]
-    _refuse_unset(schema, needed, first.columns, changed)
+    _refuse_unset(schema, encoding.sources(*nodes, *strata, *offsets), first.columns, changed)
 
     notes = Notes()
     with notes.delivered():
@@ -100,7 +97,7 @@ def _value(node: Node, evaluator: Evaluator, settings: pd.DataFrame) -> Value:
 def _refuse_unset(
     schema: Schema, needed: Sequence[str], given: Collection[str], changed: Collection[str]
 ) -> None:
-    if unset := [name for name in dict.fromkeys(needed) if name not in given]:
+    if unset := [name for name in needed if name not in given]:
         example = ", ".join(f"{show(name)}: ..." for name in unset)
         raise HazClustError(
             f"The effect of {listing(changed, quote=False)} depends on "
@@ -108,8 +105,8 @@ def _refuse_unset(
         )
     # Of a matrix we know only the names, and age:sex[T.M] cannot stay as it is when age moves.
     for name in changed if schema.encoding.matrix_columns is not None else ():
-        within = re.compile(rf"(?<![\w.]){re.escape(name)}(?![\w.])")
-        if made := [c for c in schema.variable_names if c not in given and within.search(c)]:
+        pattern = re.compile(rf"(?<![\w.]){re.escape(name)}(?![\w.])")
+        if made := [c for c in schema.variable_names if c not in given and pattern.search(c)]:
             raise HazClustError(
                 f"The columns {listing(made)} of exog seem to be made from {name}. Give their "
                 "values on both sides of contrast() too, or fit the model with from_formula()."
@@ -117,9 +114,8 @@ def _refuse_unset(
 
 
 def _value_in(schema: Schema, member: Member, variables: pd.DataFrame) -> Value:
-    evaluator = Evaluator(
-        as_table(variables), Notes(), schema.encoding.kinds, schema.encoding.fitted
-    )
+    encoding = schema.encoding
+    evaluator = Evaluator(as_table(variables), Notes(), encoding.kinds, encoding.fitted)
     return evaluator.variable(member.node).value
 
 
@@ -159,7 +155,7 @@ def values_from_levels(schema: Schema, name: str) -> list[Any] | None:
     if encoding.kinds[name] == "logical":
         return [False, True]
     for text, levels in encoding.levels.items():
-        if name not in schema.categorical_variables or sources_of(parse(text), encoding) != (name,):
+        if name not in schema.categorical_variables or encoding.sources(parse(text)) != (name,):
             continue
         numbers = parse_numbers(levels) if encoding.kinds[name] == "number" else None
         values = list(levels) if numbers is None else numbers.tolist()

@@ -8,7 +8,7 @@ import pandas as pd
 from hazclust._messages import Notes, counted, listing, show
 from hazclust._typing import BoolArray
 from hazclust.design.rows.outcome import Outcome
-from hazclust.design.rows.status import causes_in, names_censoring, read_status
+from hazclust.design.rows.status import causes_in, event_code, names_censoring, read_status
 from hazclust.exceptions import DataError
 from hazclust.formula.evaluator import Evaluator, Variable
 from hazclust.frames.labels import label_of
@@ -36,7 +36,7 @@ def _of_column(status: Variable, notes: Notes) -> tuple[BoolArray, Censoring]:
     code = 0.0
     if not has_causes:
         condition = f'status="{name} == value"'
-        if read_status(status, ~value.missing, Notes(), condition)[1].endswith("2"):
+        if event_code(read_status(status, ~value.missing, Notes(), condition)[1]) == 2:
             code = 1.0
             read_status(status, ~value.missing, notes, condition)  # warns of a name like CNSR
     numbers = as_numbers(value)

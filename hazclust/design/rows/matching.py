@@ -8,6 +8,7 @@ import pandas as pd
 
 from hazclust._typing import BoolArray, IntArray
 from hazclust.cohort import Cohort
+from hazclust.design.rows.patients import number_patients
 
 _ROUNDING = 1e-10  # relative error of arithmetic; far too small to separate tied times
 _LOST_DIGITS = 1e-6  # relative error of a time that an imputation program wrote to a file
@@ -79,9 +80,6 @@ def in_order_of(first: Cohort, other: Cohort, rows: IntArray) -> Cohort:
     `rows` must pair them all. The patients are numbered again, in the new order.
     """
     moved = other.take(rows)
-    patient = moved.patient
-    if patient is not None:
-        patient = np.argsort(np.argsort(np.arange(len(rows))[moved.first_rows]))[patient]
     return replace(
         moved,
         entry=None if other.entry is None else first.entry_or_zero,
@@ -89,7 +87,7 @@ def in_order_of(first: Cohort, other: Cohort, rows: IntArray) -> Cohort:
         index=first.index,
         source=first.source,
         variables=other.variables.iloc[rows].set_axis(first.variables.index),
-        patient=patient,
+        patient=None if moved.patient is None else number_patients(moved.patient, moved.exit),
     )
 
 

@@ -1,7 +1,8 @@
-"""Times: their checks, and the rule for rows without follow-up."""
+"""The outcome: its times, their checks, and the rule for rows without follow-up."""
 
 from dataclasses import dataclass
 from numbers import Real
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,8 @@ import pandas as pd
 from hazclust._messages import Notes, counted, listing, rows_at, show
 from hazclust._typing import BoolArray, FloatArray, IntArray
 from hazclust.exceptions import DataError, HazClustError
-from hazclust.formula.evaluator import Variable
+from hazclust.formula.evaluator import Evaluator, Variable
+from hazclust.formula.specials import OutcomeNodes
 from hazclust.frames.values import as_numbers
 
 ZeroTimes = str | float
@@ -46,6 +48,38 @@ class Outcome:
         return f"{self.exit_name} is 0"
 
 
+class OutcomeVariables(NamedTuple):
+    """The arguments of Surv(...), evaluated on all rows."""
+
+    entry: Variable | None
+    exit: Variable
+    status: Variable | None
+
+    @classmethod
+    def of(cls, nodes: OutcomeNodes, evaluator: Evaluator) -> "OutcomeVariables":
+        return cls(
+            evaluator.variable(nodes.entry) if nodes.entry else None,
+            evaluator.variable(nodes.exit),
+            evaluator.variable(nodes.status) if nodes.status else None,
+        )
+
+    @property
+    def times(self) -> list[Variable]:
+        return [self.entry, self.exit] if self.entry else [self.exit]
+
+    @property
+    def given(self) -> list[Variable]:
+        return [*filter(None, self)]
+
+
+def read_outcome(variables: OutcomeVariables) -> Outcome:
+    """Read the times. Every row is an event until the caller applies its coding of the status."""
+    entry = None if variables.entry is None else _read_time(variables.entry)
+    exit = _read_time(variables.exit)
+    entry_name = "" if variables.entry is None else variables.entry.node.label
+    return Outcome(entry, exit, np.ones(len(exit), bool), entry_name, variables.exit.node.label)
+
+
 def check_zero_times(rule: object) -> None:
     """Refuse a value of ``zero_times`` that is no rule."""
     if isinstance(rule, str):
@@ -58,8 +92,7 @@ def check_zero_times(rule: object) -> None:
         )
 
 
-def read_time(variable: Variable) -> FloatArray:
-    """Give the times of all rows."""
+def _read_time(variable: Variable) -> FloatArray:
     time = as_numbers(variable.value)
     if time.kind == "date":
         raise DataError(

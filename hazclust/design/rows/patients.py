@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from hazclust._messages import Notes, counted, listing, show
-from hazclust._typing import BoolArray, IntArray
+from hazclust._typing import BoolArray, FloatArray, IntArray
+from hazclust.cohort import earliest_rows
 from hazclust.design.rows.outcome import SINGLE_ROUNDING, Outcome, remove_rounding
 from hazclust.exceptions import DataError
 from hazclust.frames.columns import factorize
@@ -42,7 +43,7 @@ class Patients:
         return persons if len(distinct) < len(pd.unique(self.codes)) else None
 
     def with_repeats_apart(self, source: IntArray) -> "Patients":
-        """Make each copy of a patient one of their own, given the rising row of each copy."""
+        """Under freq_weights, count each repeat as a new patient. `source` is as in `Cohort`."""
         number = np.arange(len(source)) - np.searchsorted(source, source)
         keys = np.where(self.codes < 0, -1, number * len(self.labels) + self.codes)
         distinct, codes = np.unique(np.r_[-1, keys], return_inverse=True)
@@ -78,13 +79,12 @@ def read_patients(column: pd.Series, name: str) -> Patients:
     return Patients(name, codes, labels)
 
 
-def number_patients(patients: Patients, outcome: Outcome) -> IntArray:
+def number_patients(codes: IntArray, exit: FloatArray) -> IntArray:
     """Number the patients in the order in which their earliest rows stand."""
-    order = np.lexsort((outcome.exit, patients.codes))
-    earliest = np.sort(order[np.r_[True, np.diff(patients.codes[order]) > 0]])
-    numbers = np.empty(len(patients.labels), dtype=np.intp)
-    numbers[patients.codes[earliest]] = np.arange(len(earliest))
-    return numbers[patients.codes]
+    earliest = np.sort(earliest_rows(codes, exit))
+    numbers = np.empty(codes.max() + 1, dtype=np.intp)
+    numbers[codes[earliest]] = np.arange(len(earliest))
+    return numbers[codes]
 
 
 def whole_spells(
@@ -102,9 +102,11 @@ def whole_spells(
     return whole, is_first
 
 
-def join_rows(patients: Patients, outcome: Outcome, used: BoolArray, notes: Notes) -> Outcome:
+def join_rows(
+    patients: Patients | None, outcome: Outcome, used: BoolArray, notes: Notes
+) -> Outcome:
     """Remove rounding at the joins of a patient's rows, and in the length of whole spells."""
-    if outcome.entry is None:
+    if patients is None or outcome.entry is None:
         return remove_rounding(outcome, used, notes)
     entry, exit = outcome.entry.copy(), outcome.exit
     earlier, later = patients.neighbours(outcome, used & (outcome.follow_up > 0))

@@ -1,5 +1,6 @@
 """`split_follow_up`: a row for each period in which a patient is at risk."""
 
+from dataclasses import replace
 from importlib import import_module
 from typing import Any
 
@@ -11,7 +12,7 @@ from hazclust._limits import MAX_SPLIT_CELLS, check_limit
 from hazclust._messages import Notes, listing, show
 from hazclust._typing import BoolArray, FloatArray, IntArray
 from hazclust.design.rows.censoring import Censoring, read_censoring
-from hazclust.design.rows.outcome import Outcome, check_times, read_time
+from hazclust.design.rows.outcome import Outcome, OutcomeVariables, check_times, read_outcome
 from hazclust.design.rows.patients import join_rows, read_patients, refuse_overlaps
 from hazclust.design.rows.selection import refuse_infinite
 from hazclust.design.rows.status import refuse_swapped
@@ -97,7 +98,7 @@ def split_follow_up(data: Any, time: str, status: str, cuts: Any, entry: str | N
     table = as_table(frame)
     with notes.delivered():
         ends = _read_cuts(cuts)
-        outcome, sources, censoring = _read_outcome(table, time, status, entry, notes)
+        outcome, sources, censoring = _checked_outcome(table, time, status, entry, notes)
         _refuse_taken_names(table, outcome, (time, entry, *sources))
     start = np.zeros(len(table)) if outcome.entry is None else outcome.entry
     first = np.searchsorted(ends, np.nan_to_num(start), side="right")
@@ -154,7 +155,7 @@ def _read_cuts(cuts: Any) -> FloatArray:
     return np.unique(times.values)
 
 
-def _read_outcome(
+def _checked_outcome(
     table: DataTable, time: str, status: str, entry: str | None, notes: Notes
 ) -> tuple[Outcome, tuple[str, ...], Censoring]:
     """Give the checked outcome, the columns of the status, and how they code censoring."""
@@ -175,11 +176,12 @@ def _read_outcome(
             "time, status and entry must use different columns. If the event depends on a time, "
             "compute it as a column first."
         )
-    refuse_swapped(times, state)
-    start, exit = None if entry is None else read_time(times[0]), read_time(times[-1])
+    variables = OutcomeVariables(None if entry is None else times[0], times[-1], state)
+    refuse_swapped(variables)
+    outcome = read_outcome(variables)
     refuse_infinite(times, evaluator, everyone)
     event, censoring = read_censoring(state, evaluator)
-    outcome = Outcome(start, exit, event, entry or "", time)
+    outcome = replace(outcome, event=event)
     check_times(outcome, everyone, table.index)
     return outcome, state.sources, censoring
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from hazclust._messages import Notes, counted, listing, show
 from hazclust._typing import BoolArray, FloatArray
+from hazclust.design.rows.outcome import OutcomeVariables
 from hazclust.exceptions import DataError
 from hazclust.formula.evaluator import Variable
 from hazclust.frames.values import Factor, Numbers, Value, as_numbers, refuse_malformed_numbers
@@ -54,6 +55,20 @@ def read_status(
     return event, name if is_condition else f"{name} = {code}"
 
 
+def check_status_coding(definition: str, of_model: str) -> None:
+    """Refuse other rows in whose status 1 would mean the opposite of what it did in the model's."""
+    if event_code(definition) != event_code(of_model):
+        raise DataError(
+            f"An event was {of_model} in the model's own rows, but would be {definition} in these. "
+            "Code the status alike, and check that there are events."
+        )
+
+
+def event_code(definition: str) -> int:
+    """Return the number that means an event, given the words that `read_status` returned."""
+    return 2 if definition.endswith(" = 2") else 1
+
+
 def causes_in(status: Value) -> FloatArray | None:
     """Give the codes of a status that holds several causes, as a few whole numbers."""
     if not isinstance(status, Numbers) or status.kind != "number":
@@ -98,9 +113,10 @@ def _unclear_status(name: str, value: Value, example: str) -> DataError:
     )
 
 
-def refuse_swapped(times: list[Variable], status: Variable) -> None:
+def refuse_swapped(outcome: OutcomeVariables) -> None:
     """Refuse a status with the many values of a time, beside a time with the few of a status."""
-    if not isinstance(status.value, Numbers) or status.value.kind != "number":
+    times, status = outcome.times, outcome.status
+    if status is None or not isinstance(status.value, Numbers) or status.value.kind != "number":
         return
     values = status.value.values
     if (np.isin(values, (0, 1, 2)) | np.isnan(values)).all():

@@ -13,6 +13,7 @@ from tests.input_helpers import (
     N,
     assert_encodes_itself,
     assert_same_cohort,
+    encode,
     read,
     simulated_frame,
     with_values,
@@ -48,7 +49,7 @@ def test_forms_and_types_of_groups(groups):
     cohort, schema = read(data=FRAME, groups=groups)
     np.testing.assert_array_equal(cohort.group, NUMBER)
     if not isinstance(groups, list) or len(groups) > 1:
-        np.testing.assert_array_equal(schema.encode(FRAME, groups=groups).group, NUMBER)
+        np.testing.assert_array_equal(encode(schema, FRAME, groups=groups).group, NUMBER)
 
 
 def test_group_labels_stay_whole_beside_a_gap():
@@ -134,7 +135,7 @@ def test_a_slope_for_each_stratum(right, names):
     assert (schema.names, schema.stratum_labels) == (names, ("female", "male"))
     np.testing.assert_array_equal(cohort.design[:, 1], FRAME.age * (FRAME.sex == "male"))
     assert_encodes_itself(cohort, schema)
-    assert schema.encode({"age": 50}, strata="male").design[0, 1] == 50
+    assert encode(schema, {"age": 50}, strata="male").design[0, 1] == 50
 
 
 @pytest.mark.parametrize("strata", ["stage", "stage, sex"])
@@ -145,7 +146,7 @@ def test_strata_without_events_keep_their_rows(strata):
     assert len(cohort.exit) == len(FRAME)
     assert schema.n_dropped == 0
     assert f"({barren.sum()} rows). The hazard there is estimated as zero" in " ".join(schema.notes)
-    rows = SCHEMA_LAYOUT.read(SCHEMA_LAYOUT.write(schema)).encode(data)
+    rows = encode(SCHEMA_LAYOUT.read(SCHEMA_LAYOUT.write(schema)), data)
     assert rows.complete.all()
     np.testing.assert_array_equal(rows.stratum, cohort.stratum)
 

@@ -2,11 +2,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from hazclust.design.readers import read_arrays
 from hazclust.design.rows.splitting import split_follow_up
 from hazclust.exceptions import DataError, DataWarning, FormulaError
 from tests.design.follow_up import CHAINED, COUNTING, UNRELATED, split_at_random
-from tests.input_helpers import N, read, read_quietly, simulated_frame
+from tests.input_helpers import N, encode, read, read_arrays, read_quietly, simulated_frame
 from tests.real_data import rdatasets
 
 WHOLE = simulated_frame().assign(entry=0.0, id=[f"secret{i}" for i in range(N)])
@@ -43,7 +42,7 @@ def test_ids_of_any_kind():
         cohort, schema = read_arrays(SPLIT[["entry", "time", "status"]], SPLIT[exog], id=id)
         np.testing.assert_array_equal(cohort.patient, codes)
         assert schema.names == ("age",)
-        assert schema.encode(SPLIT[["age"]]).complete.all()
+        assert encode(schema, SPLIT[["age"]]).complete.all()
     with pytest.raises(FormulaError, match="id has 2 columns"):
         read_rows(SPLIT, id=["id", "hospital"])
 
@@ -52,7 +51,7 @@ def test_ids_of_any_kind():
 def test_the_dot_and_new_rows_do_without_the_id(id):
     schema = read_rows(SPLIT, ".", id=id, groups="hospital")[1]
     assert list(schema.terms) == ["age", "bmi", "sex", "stage", "ecog"]
-    assert schema.encode(WHOLE.drop(columns="id")).complete.all()
+    assert encode(schema, WHOLE.drop(columns="id")).complete.all()
 
 
 def test_dropped_rows_are_counted_and_no_patient_is_named():
