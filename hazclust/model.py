@@ -165,7 +165,7 @@ class HazClustModel(LikelihoodModel):
         super().__init__(
             Problem.of(
                 cohort, schema, baseline, distribution, knots, left_truncation, ties
-            ).announced()
+            ).emit_warnings()
         )
 
     @classmethod
@@ -253,7 +253,7 @@ class HazClustModel(LikelihoodModel):
         )
         cohort, schema, (distribution,) = read_with_frailties(formula, data, [frailty], options)
         problem = Problem.of(cohort, schema, baseline, distribution, knots, left_truncation, ties)
-        return model_for(cls, problem.announced())
+        return model_for(cls, problem.emit_warnings())
 
     def with_data(self, frame: Any) -> HazClustModel:
         """Return the same model, with the same coding and knots, on other rows.
@@ -288,7 +288,7 @@ class HazClustModel(LikelihoodModel):
         >>> model.with_data(data[data["gender"] == "male"]).knots == model.knots
         True
         """
-        return model_for(type(self), self._problem.with_data(frame).announced())
+        return model_for(type(self), self._problem.with_data(frame).emit_warnings())
 
     @keywords_belong_to("fit()")
     def fit(
