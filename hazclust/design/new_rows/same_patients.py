@@ -2,10 +2,12 @@
 
 An index cannot tell: every cohort read from a file is numbered from 0. So the columns that a frame
 shares with the fit are compared, and a prediction carries checksums of its rows in its ``attrs``.
+Storing a Series in a frame drops its ``attrs``, so the latest ones are also remembered by value.
 """
 
 import json
 import zlib
+from collections import deque
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from typing import Any, TypeVar
@@ -28,6 +30,8 @@ from hazclust.frames.values import Factor, Value
 
 _ATTRIBUTE = "hazclust_rows"
 _SAMPLE = 64  # rows of a prediction that get checksums
+_FEWEST_REMEMBERED = 30  # rows; shorter columns could be equal by chance
+_recent: deque[tuple[int, str]] = deque(maxlen=32)  # each Series' fingerprint and mark; never saved
 _OTHERS = (
     "To describe other patients, fit a model to them and use that result. If these are the fit's "
     "patients in another order, give them the index that they had at the fit."
@@ -37,7 +41,7 @@ _Labelled = TypeVar("_Labelled", pd.Series, pd.DataFrame)
 
 def own_frame(cohort: Cohort, schema: Schema, data: Any) -> pd.DataFrame:
     """Put ``data=`` in the order of the fit's rows, numbered from 0, or refuse other patients."""
-    _check_attrs(cohort, schema, data, "data")
+    _check_marks(cohort, schema, data, "data")
     frame = cohort.aligned_frame(data)
     given = dict(_read_shared(as_table(frame), schema))
     own = _kept_columns(cohort, schema)
@@ -64,7 +68,7 @@ def own_frame(cohort: Cohort, schema: Schema, data: Any) -> pd.DataFrame:
 
 def own_column(cohort: Cohort, schema: Schema, values: Any, what: str) -> pd.Series:
     """Do the same for one column, such as ``by=``. It keeps its name."""
-    _check_attrs(cohort, schema, values, what)
+    _check_marks(cohort, schema, values, what)
     name = as_series(values, what).name
     column = ordinary_cells(cohort.aligned(values, what)).reset_index(drop=True).rename(name)
     given = dict(_read_shared(as_table({name: column}), schema)) if isinstance(name, str) else {}
@@ -102,13 +106,50 @@ def mark_rows(
     checksums = {name: _checksums(values, keys) for name, values in columns.items()}
     # As text, since pandas copies and compares attrs, and writes them to files.
     output.attrs[_ATTRIBUTE] = json.dumps([keys.tolist(), checksums, _order(output)])
+    if (fingerprint := _fingerprint(output)) is not None:
+        _recent.append((fingerprint, output.attrs[_ATTRIBUTE]))
     return output
 
 
-def _check_attrs(cohort: Cohort, schema: Schema, given: Any, what: str) -> None:
-    if not isinstance(given, pd.Series | pd.DataFrame) or _ATTRIBUTE not in given.attrs:
+def _check_marks(cohort: Cohort, schema: Schema, given: Any, what: str) -> None:
+    """Refuse a prediction that was made for other rows."""
+    if not isinstance(given, pd.Series | pd.DataFrame):
         return
-    sampled, checksums, order = json.loads(given.attrs[_ATTRIBUTE])
+    if _ATTRIBUTE in given.attrs:
+        marks = [given.attrs[_ATTRIBUTE]]
+    else:
+        fingerprint = _fingerprint(given)
+        marks = [mark for known, mark in list(_recent) if known == fingerprint]
+    # Equal predictions may have been made for several frames, and one that agrees is enough.
+    changed = [_changed_columns(cohort, schema, given, mark) for mark in marks]
+    if changed and all(changed):
+        escape = "empty its attrs with .attrs.clear()"
+        if given.ndim == 1 or given.shape[1] == 1:
+            escape = "give it as an array in the order of the fit's rows, with .to_numpy()"
+        raise DataError(
+            f"{what} was computed for other rows than the fit's: under the same index they differ "
+            f"in {listing(changed[-1], quote=False)}. {_OTHERS} If you only changed their values "
+            f"before predicting, {escape}."
+        )
+
+
+def _fingerprint(output: pd.Series | pd.DataFrame) -> int | None:
+    """Return a checksum of one column's numbers, whatever their dtype, and of its index."""
+    if len(output) < _FEWEST_REMEMBERED or output.size != len(output):
+        return None
+    try:
+        values = output.astype(float).to_numpy().ravel()
+    except (TypeError, ValueError):
+        return None
+    labels = pd.util.hash_pandas_object(output.index[_sample(output)]).to_numpy()
+    return zlib.crc32(values.tobytes(), zlib.crc32(labels.tobytes()))
+
+
+def _changed_columns(
+    cohort: Cohort, schema: Schema, given: pd.Series | pd.DataFrame, mark: str
+) -> list[str]:
+    """Name the columns that show a marked output to be of other patients."""
+    sampled, checksums, order = json.loads(mark)
     # While the rows keep their order, follow them through any reset_index().
     labels = _keys(given.index, _sample(given)) if order == _order(given) else sampled
     _, in_sample, rows = np.intersect1d(labels, _keys(cohort.given_index), return_indices=True)
@@ -121,12 +162,7 @@ def _check_attrs(cohort: Cohort, schema: Schema, given: Any, what: str) -> None:
         differs[name] = (theirs != ours) & (theirs != "-") & (ours != "-")
         differs[name] &= differs[name].sum() > 1  # one may be rounded the other way
     changed = [name for name in differs if differs[name].any()]
-    if changed and not _others_identify(own, differs, rows):
-        raise DataError(
-            f"{what} was computed for other rows than the fit's: under the same index they differ "
-            f"in {listing(changed, quote=False)}. {_OTHERS} If you only changed their values "
-            "before predicting, empty its attrs with .attrs.clear()."
-        )
+    return changed if changed and not _others_identify(own, differs, rows) else []
 
 
 def _sample(output: pd.Series | pd.DataFrame) -> IntArray:

@@ -111,3 +111,24 @@ def test_rounded_banded_and_rescaled_columns_are_the_same_patients(cohort):
     ):
         found = result.table_one(data=data[["extra"]].assign(**edit)).frame
         assert found.loc[expected.index].equals(expected)
+
+
+@pytest.mark.parametrize("dtype", [None, int, "Int64", "category"])
+def test_a_prediction_stored_in_another_cohort_is_refused(fitted, other, dtype):
+    new = other.copy()
+    new["k"] = fitted.predict(new, "cluster")
+    by = new["k"] if dtype is None else new["k"].astype(dtype)
+    assert not by.attrs
+    for method in (fitted.table_one, fitted.plot_survival):
+        with pytest.raises(DataError, match=r"computed for other rows.*\.to_numpy\(\)"):
+            method(by=by)
+    fitted.table_one(by=by.to_numpy())
+
+
+def test_a_prediction_stored_in_the_own_or_a_wider_frame_is_welcome(cohort):
+    result = model_of(cohort, subset="arm == 1").fit(3)
+    expected = result.table_one(by="cluster").frame.iloc[0].tolist()
+    for frame in (cohort.copy(), cohort[cohort["arm"] == 1].copy()):
+        frame["k"] = result.predict(frame, "cluster")
+        mark_rows(frame["k"].copy(), result._schema, frame.iloc[::-1].set_axis(frame.index))
+        assert result.table_one(by=frame["k"]).frame.iloc[0].tolist() == expected
