@@ -1,4 +1,4 @@
-"""Refusal of unknown keywords, with the name that the user probably wants."""
+"""The keywords of public methods: packed if known, and refused with advice if not."""
 
 import inspect
 from collections.abc import Callable, Iterable, Mapping
@@ -7,6 +7,7 @@ from typing import TypeVar
 from hazclust._messages import closest
 
 THE_MODEL = "the model: HazClustModel() or from_formula()"
+_Record = TypeVar("_Record")
 _Method = TypeVar("_Method", bound=Callable[..., object])
 _HOME: dict[str, str] = {}  # each keyword of the model or of fit() -> which of them takes it
 
@@ -72,6 +73,12 @@ def keywords_belong_to(home: str) -> Callable[[_Method], _Method]:
         return method
 
     return record
+
+
+def packed(record: type[_Record], arguments: Mapping[str, object]) -> _Record:
+    """Build a dataclass from those of a method's arguments that have the names of its fields."""
+    names = inspect.get_annotations(record)
+    return record(**{name: arguments[name] for name in names if name in arguments})
 
 
 def is_optimiser(method: object) -> bool:

@@ -132,7 +132,7 @@ class Grouping:
 
 @dataclass(frozen=True)
 class Cohort:
-    """The rows used in a fit, in the user's order: finite, checked and without gaps."""
+    """The rows used in a fit, in the user's order: finite, checked and complete."""
 
     entry: FloatArray | None  # None without entry times; may hold zeros
     exit: FloatArray  # positive, and after entry
@@ -316,7 +316,7 @@ class NewRows:
         return NewRows(**columns)
 
     def distinct(self) -> NewRows:
-        """Return one of each kind of row, with the weight of all that are like it."""
+        """Return the distinct rows, each with the total weight of its duplicates."""
         others = self.offset, self.group, self.stratum, self.entry, self.given, self.log_frailty
         kind = np.zeros(len(self.group), np.int64)
         for column in (*self.design.T, *(each for each in others if each is not None)):

@@ -7,7 +7,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from hazclust._keywords import THE_MODEL, keywords_belong_to, reject_beyond_signature
+from hazclust._keywords import THE_MODEL, keywords_belong_to, packed, reject_beyond_signature
 from hazclust._likelihood_model import LikelihoodModel, model_for
 from hazclust._statsmodels_keywords import (
     DEFAULT_COV_TYPE,
@@ -149,18 +149,7 @@ class HazClustModel(LikelihoodModel):
     ):
         reject_beyond_signature(unknown, "HazClustModel", HazClustModel.__init__)
         distribution = frailty_named(frailty).name
-        options = DataOptions(
-            groups=groups,
-            within=within,
-            strata=strata,
-            offset=offset,
-            id=id,
-            weights=weights,
-            freq_weights=freq_weights,
-            zero_times=zero_times,
-            missing=missing,
-            context=context,
-        )
+        options = packed(DataOptions, locals())
         cohort, schema = read_arrays(endog, exog, options, distribution != "none")
         super().__init__(
             Problem.of(
@@ -238,19 +227,7 @@ class HazClustModel(LikelihoodModel):
         ['age', 'gender[T.male]']
         """
         reject_beyond_signature(unknown, "from_formula", cls.from_formula)
-        options = DataOptions(
-            groups=groups,
-            within=within,
-            strata=strata,
-            offset=offset,
-            id=id,
-            weights=weights,
-            freq_weights=freq_weights,
-            subset=subset,
-            zero_times=zero_times,
-            missing=missing,
-            context=context,
-        )
+        options = packed(DataOptions, locals())
         cohort, schema, (distribution,) = read_with_frailties(formula, data, [frailty], options)
         problem = Problem.of(cohort, schema, baseline, distribution, knots, left_truncation, ties)
         return model_for(cls, problem.emit_warnings())
@@ -395,19 +372,7 @@ class HazClustModel(LikelihoodModel):
         problem = self._problem
         cov_kwds, has_frailty = unknown.get("cov_kwds"), problem.specification.has_frailty
         cov_type = own_cov_type(cov_type, cov_kwds, problem.rows, problem.schema, has_frailty)
-        options = Options(
-            n_clusters,
-            n_neighbors,
-            penalty,
-            solver,
-            lambda0,
-            tol_similarity,
-            tol_loglike,
-            maxiter,
-            maxiter_inner,
-            cov_type,
-            cluster_on,
-        )
+        options = packed(Options, locals())
         options.warn_of_ignored(similarity0 is not None)
         if options.cov_type == "robust":
             check_sandwich_size(problem.rows, problem.specification)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from hazclust._messages import Notes, counted, listing, rows_at, suggestion
 from hazclust._typing import BoolArray, FloatArray, IntArray
-from hazclust.cohort import NewRows
+from hazclust.cohort import NewRows, Timing
 from hazclust.design.matrix import build_design
 from hazclust.design.new_rows.match_groups import FittedGroups
 from hazclust.design.new_rows.new_data import NewData
@@ -57,6 +57,15 @@ class Encoding:
         columns = self.matrix_columns
         return as_table(data) if columns is None else new_matrix_table(data, columns)
 
+    def evaluator(self, table: DataTable, notes: Notes) -> Evaluator:
+        """Return an evaluator that transforms a table's columns as the fit did its own."""
+        return Evaluator(table, notes, self.kinds, self.fitted)
+
+    def timings(self, term: Sequence[Node]) -> tuple[Timing, ...]:
+        """Return when each repeat of a term's columns acts; (None,) without tvc()."""
+        mark = tvc_in(term)
+        return timings_of(self.fitted[mark.text] if mark else None)
+
     def sources(self, *nodes: Node) -> tuple[str, ...]:
         """Name the columns of the data that some expressions read."""
         return tuple(name for name in column_names(nodes) if name in self.kinds)
@@ -79,11 +88,11 @@ def sum_offsets(offsets: Sequence[Variable], rows: IntArray | slice) -> FloatArr
 
 
 def fitted_evaluator(encoding: Encoding, table: DataTable, notes: Notes) -> Evaluator:
-    """Return an evaluator that reads and transforms a table's columns as the fit did its own."""
+    """Return the fit's evaluator for a user's table, whose SAS zeros are read as in the fit."""
     for name in encoding.kinds:
         if TRUE_ZEROS in encoding.fitted and name in table:
             table.add(name, with_true_zeros(table.column(name), name, notes))
-    return Evaluator(table, notes, encoding.kinds, encoding.fitted)
+    return encoding.evaluator(table, notes)
 
 
 def encode_rows(
@@ -103,8 +112,7 @@ def encode_rows(
         tuple((without_tvc(parse(text)), all_levels) for text, all_levels in t)
         for t in encoding.terms
     ]
-    marks = [tvc_in(parse(text) for text, _ in term) for term in encoding.terms]
-    n_timings = [len(timings_of(encoding.fitted[mark.text] if mark else None)) for mark in marks]
+    n_timings = [len(encoding.timings([parse(text) for text, _ in t])) for t in encoding.terms]
     nodes = list(dict.fromkeys(node for term in terms for node, _ in term))
     own = [node for node in nodes if stratum is None or node != stratum.node]
     _require(own, evaluator, "covariates", "")
@@ -150,7 +158,7 @@ def encode_rows(
 
 def level_positions(encoding: Encoding, column: pd.DataFrame) -> IntArray:
     """Place a lone column's values among the levels of the first factor made of it alone."""
-    evaluator = Evaluator(as_table(column), Notes(), encoding.kinds, encoding.fitted)
+    evaluator = encoding.evaluator(as_table(column), Notes())
     for text, levels in encoding.levels.items():
         node = parse(text)
         if set(encoding.sources(node)) == set(column.columns):

@@ -10,7 +10,7 @@ from hazclust.cohort import Timing
 from hazclust.design.encoding import Encoding
 from hazclust.design.matrix import variable_label
 from hazclust.design.schema import Schema
-from hazclust.formula.functions.time_varying import timings_of, tvc_in, without_tvc
+from hazclust.formula.functions.time_varying import without_tvc
 from hazclust.formula.syntax import Node, parse
 
 # Columns that patsy or formulaic made, and that compare no two kinds of patient.
@@ -74,8 +74,7 @@ def fitted_terms(schema: Schema) -> list[FittedTerm]:
             _member(without_tvc(node), all_levels, schema.names[start], encoding)
             for node, (_, all_levels) in zip(written, texts, strict=True)
         )
-        mark = tvc_in(written)
-        timings = timings_of(encoding.fitted[mark.text] if mark else None)
+        timings = encoding.timings(written)
         label = ":".join(map(variable_label, written))
         terms.append(FittedTerm(label, members, tuple(range(start, start + width)), timings))
         start += width

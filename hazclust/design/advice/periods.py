@@ -135,7 +135,7 @@ def _sample(period: IntArray) -> IntArray:
 def _is_function_of_time(
     column: pd.Series, cohort: Cohort, period: IntArray, rows: IntArray
 ) -> bool:
-    """Tell a variable that is fixed by the period, or rises or falls with the entry or exit."""
+    """Tell if a variable is fixed by the period, or rises or falls with the entry or exit."""
     codes = pd.factorize(column.iloc[rows], sort=True)[0]
     if codes.max() < 1:
         return False

@@ -59,7 +59,7 @@ def differences(
     notes = Notes()
     with notes.delivered():
         both = pd.concat([first, second], ignore_index=True)
-        evaluator = Evaluator(as_table(both), notes, encoding.kinds, encoding.fitted)
+        evaluator = encoding.evaluator(as_table(both), notes)
         for node in strata:
             codes = to_factor(_value(node, evaluator, both)).codes
             if (codes[:n_rows] != codes[n_rows:]).any():
@@ -114,9 +114,7 @@ def _refuse_unset(
 
 
 def _value_in(schema: Schema, member: Member, variables: pd.DataFrame) -> Value:
-    encoding = schema.encoding
-    evaluator = Evaluator(as_table(variables), Notes(), encoding.kinds, encoding.fitted)
-    return evaluator.variable(member.node).value
+    return schema.encoding.evaluator(as_table(variables), Notes()).variable(member.node).value
 
 
 def at_reference(schema: Schema, member: Member, variables: pd.DataFrame) -> BoolArray:

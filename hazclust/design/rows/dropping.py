@@ -15,7 +15,7 @@ from hazclust.design.rows.selection import describe_missing, union
 from hazclust.exceptions import DataError
 from hazclust.frames.values import Factor
 
-# A difference in outcome is gross if it is this large, beyond chance, and in enough rows to matter.
+# Warn only of a difference in outcome that is this large, beyond chance, and in enough rows.
 _LARGE_RATIO = 5
 _CHANCE = 1e-3
 _SHARE_THAT_MATTERS = 0.05
@@ -28,7 +28,7 @@ def drop_incomplete(
     index: pd.Index,
     notes: Notes,
 ) -> BoolArray:
-    """Mark the considered rows that have no gap."""
+    """Mark the considered rows that have no missing value."""
     incomplete, n_considered = union(missing_by_cause, len(considered)), int(considered.sum())
     used = considered & ~incomplete
     if missing_by_cause:

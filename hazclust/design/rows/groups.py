@@ -36,7 +36,7 @@ def read_groups(column: pd.Series, name: str, notes: Notes) -> Groups:
     spellings = [label_of(value) for value in distinct]
     originals: dict[str, Any] = {}
     for spelling, value in zip(spellings, distinct, strict=True):
-        # A gap turns whole numbers into floats; that should not show in the labels.
+        # A missing value turns whole numbers into floats; that should not show in the labels.
         whole = isinstance(value, float) and value.is_integer() and abs(value) < 2**53
         if isinstance(originals.get(spelling, ""), str):
             originals[spelling] = int(value) if whole else value

@@ -18,12 +18,12 @@ from hazclust.frames.labels import warn_of_suspect_labels
 from hazclust.frames.table import align, as_series
 from hazclust.frames.values import Factor, Numbers, as_numbers
 
-# These leave a row out by design; any other gap from complete data is a failed calculation.
+# These can give a missing value by design. From any other call, that is a failed calculation.
 _MAY_GIVE_MISSING = ("cut", "factor", "ordered", "C", "NA", "np.nan")
 
 
 def read_subset(subset: Any, evaluator: Evaluator) -> tuple[BoolArray, BoolArray]:
-    """Mark the rows that a mask, index labels or an expression select, and those left open."""
+    """Mark the rows that a mask, index labels or an expression select, and those undecided."""
     table, notes = evaluator.table, evaluator.notes
     none = np.zeros(len(table), dtype=bool)
     if subset is None:
@@ -104,7 +104,7 @@ def find_missing(
 
 
 def union(missing_by_cause: Mapping[str, BoolArray], n_rows: int) -> BoolArray:
-    """Mark the rows that have any gap."""
+    """Mark the rows that have any missing value."""
     rows = np.zeros(n_rows, dtype=bool)
     for mask in missing_by_cause.values():
         rows |= mask

@@ -66,7 +66,7 @@ def warn_of_extreme_weights(heaviest: FloatArray, name: str, notes: Notes) -> No
     """Warn where a few patients carry the fit, given each patient's largest weight."""
     ratio, effective = heaviest.max() / heaviest.mean(), effective_size(heaviest)
     is_uneven = ratio > _FAR_ABOVE_THE_MEAN or effective < _LEAST_EFFECTIVE_SHARE * len(heaviest)
-    # A large cohort always has some heavy patients. They do harm only if one of them can tell.
+    # A large cohort always has some heavy patients. They do harm only if one is influential.
     share_of_variance = 1 / ((heaviest / heaviest.max()) ** 2).sum()
     if is_uneven and share_of_variance > _INFLUENTIAL_SHARE_OF_VARIANCE:
         notes.warn(
