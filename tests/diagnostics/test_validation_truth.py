@@ -223,3 +223,16 @@ def test_too_many_times_are_refused_at_once():
     result = fitted("one row", "weibull")
     with pytest.raises(LimitError, match="times to validate at"):
         result.validate(rows("one row", 1), np.linspace(0.5, 1, 20_000))
+
+
+def test_the_outcome_may_use_a_constant_of_the_context():
+    data = simulate("one row", 0).iloc[:300]
+    found, expected = (
+        HazClustModel.from_formula(
+            f"Surv(time, status == {code}) ~ x", data, frailty="none", context={"code": 1}
+        )
+        .fit(penalty=0)
+        .validate(data, 1)
+        for code in ("code", "1")
+    )
+    pd.testing.assert_frame_equal(found, expected)

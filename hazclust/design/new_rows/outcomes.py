@@ -22,7 +22,7 @@ from hazclust.design.schema import Schema
 from hazclust.exceptions import DataError
 from hazclust.formula.evaluator import Evaluator, Variable
 from hazclust.formula.specials import OutcomeNodes
-from hazclust.formula.syntax import column_node
+from hazclust.formula.syntax import column_node, parse
 from hazclust.frames.lookalikes import warn_of_alike_ids
 from hazclust.frames.table import DataTable, align, given_column
 from hazclust.frames.values import as_numbers
@@ -141,8 +141,11 @@ def _new_outcome(
     schema: Schema, has_entry: bool, table: DataTable, endog: Any, notes: Notes
 ) -> tuple[Outcome, BoolArray]:
     """Return the outcome of every row, and mark the rows in which none of it is missing."""
+    constants = {}
     if endog is None:
         nodes = _outcome_nodes(schema, has_entry, table)
+        stored = schema.data_options.fitted if schema.data_options else {}
+        constants = {k: v for k, v in stored.items() if parse(k).kind == "name"}  # of context=
     else:
         columns = outcome_columns(endog)
         table = DataTable(table.index)
@@ -150,7 +153,7 @@ def _new_outcome(
             table.add(name, align(column, table.index, "endog"))
         *entry, exit, status = (column_node(name) for name, _ in columns)
         nodes = OutcomeNodes("", entry[0] if entry else None, exit, status)
-    evaluator = Evaluator(table, notes)
+    evaluator = Evaluator(table, notes, fitted=constants)
     variables = OutcomeVariables.of(nodes, evaluator)
     is_known = ~np.any([variable.value.missing for variable in variables.given], axis=0)
     refuse_infinite(variables.given, evaluator, is_known)
