@@ -17,10 +17,10 @@ from hazclust._keywords import reject_unknown_keywords
 from hazclust._likelihood_model import model_for
 from hazclust._statsmodels_keywords import default_cov_type
 from hazclust._storage.records import Versioned
+from hazclust._typing import BoolArray
 from hazclust.clusters.model_choice import better_fit_note, choose
 from hazclust.design.frailty_choice import DEFAULT_FRAILTY, read_with_frailties
 from hazclust.estimation.clusters import AUTO_CLUSTERS
-from hazclust.estimation.fitting import fit_model
 from hazclust.estimation.options import Options
 from hazclust.exceptions import (
     ConvergenceWarning,
@@ -33,22 +33,22 @@ from hazclust.families import baseline_named
 from hazclust.frames.printing import printable
 from hazclust.model import HazClustModel
 from hazclust.resampling.estimability import check_refits
-from hazclust.resampling.grid import Start, fit_grid, maximise, merges_subgroups
-from hazclust.resampling.jobs import run_jobs
+from hazclust.resampling.grid import (
+    FAMILY_KEYWORDS,
+    Start,
+    fit_grid,
+    maximise_families,
+    merges_subgroups,
+)
 from hazclust.results import HazClustResults, announced
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-__all__ = ["SelectionResults", "select"]
-
 MAX_SETTINGS = 10_000
 
-_DATA_KEYWORDS = (
-    *("subset", "strata", "offset", "zero_times", "missing", "context", "id"),
-    *("weights", "freq_weights", "within"),
-)
+_MODEL_KEYWORDS = list(inspect.signature(HazClustModel.from_formula).parameters)[:-1]
 _FIT_KEYWORDS = tuple(field.name for field in fields(Options))
 _TOO_FEW = "Not chosen, since the scores have more subgroups than this. "
 
@@ -107,7 +107,7 @@ def select(
         As for `HazClustModel.from_formula`.
     baseline, frailty, n_clusters, n_neighbors, penalty : one value or a list
         The grid. ``n_clusters="auto"`` stands for 2 to 5, of which the mixture solver chooses none
-        below the number of subgroups. The frailty is by default the law that the formula names, or
+        below the number of subgroups. The frailty is by default the one that the formula names, or
         else the gamma.
     criterion : {"silhouette", "aic", "bic"}
         ``"silhouette"`` is the paper's rule, over the whole grid; it warns if another setting's AIC
@@ -155,98 +155,85 @@ def select(
     1      weibull  3204.8   True
     """
     own = list(inspect.signature(select).parameters)[:-1]
-    others = [*_DATA_KEYWORDS, "knots", "left_truncation", "ties", *_FIT_KEYWORDS]
-    reject_unknown_keywords("select", options, dict.fromkeys(own + others))
-    check_choice("criterion", criterion, ("silhouette", "aic", "bic"))
-    names = dict.fromkeys(baseline_named(name).name for name in _listed("baseline", baseline))
-    if "cox" in names and len(names) > 1:
-        raise HazClustError(
-            "The Cox baseline's likelihood is partial, so select cannot set it against a "
-            "parametric one. Select among either kind alone, and judge a parametric fit by its "
-            "plot_baseline()."
-        )
-    frailties = _listed("frailty", frailty)
-    if options.get("cov_type") == "cluster":
-        options["cov_type"] = "robust"
-    if options.get("weights") is not None:
-        _check_weighted(criterion, len(names) * len(frailties), options)
-        options["cov_type"] = "robust"
-    shared = Options(**{key: options[key] for key in _FIT_KEYWORDS if key in options})
-    settings = _settings(shared, len(names) * len(frailties), penalty, n_neighbors, n_clusters)
-    if criterion == "silhouette" and not any(s.penalty and s.n_clusters != 1 for s in settings):
-        raise HazClustError('Without clusters there is no silhouette. Use criterion="aic".')
-    if any(setting.penalty for setting in settings):
-        shared.warn_of_ignored()
-    else:
-        count, k = _listed("n_clusters", n_clusters)[0], _listed("n_neighbors", n_neighbors)[0]
-        replace(shared, penalty=0, n_clusters=count, n_neighbors=k).warn_of_ignored()
-    given = {key: options[key] for key in _DATA_KEYWORDS if key in options}
-    cohort, schema, frailty_posterior = read_with_frailties(
-        formula, data, frailties, groups=groups, **given
+    reject_unknown_keywords(
+        "select", options, dict.fromkeys([*own, *_MODEL_KEYWORDS, *_FIT_KEYWORDS])
     )
-    families = list(product(names, frailty_posterior))
+    check_choice("criterion", criterion, ("silhouette", "aic", "bic"))
+    baselines, frailties = _baselines(baseline), _listed("frailty", frailty)
+    n_families = len(baselines) * len(frailties)
+    shared = _shared_options(criterion, n_families, options)
+    settings = _settings(shared, n_families, criterion, penalty, n_neighbors, n_clusters)
+    for_data = {key: options[key] for key in options.keys() - {*_FIT_KEYWORDS, *FAMILY_KEYWORDS}}
+    cohort, schema, frailties = read_with_frailties(
+        formula, data, frailties, groups=groups, **for_data
+    )
+    families = list(product(baselines, frailties))
     advice = "Choose the families first, and give fewer values."
     check_refits(len(families) * len(settings), len(cohort.exit), "settings", advice)
 
-    any_knots = any(baseline_named(name).has_knots for name, _ in families)
-    jobs = [
-        (
-            cohort,
-            schema,
-            name,
-            law,
-            options.get("knots") if baseline_named(name).has_knots or not any_knots else None,
-            options.get("left_truncation", False),
-            options.get("ties"),
-            shared.maxiter_inner,
-        )
-        for name, law in families
-    ]
-    maxima = run_jobs(maximise, jobs, n_jobs, "families", progress)
-    found = fit_grid(maxima, settings, n_jobs, progress)
-    grid = list(product(range(len(families)), settings))
-
-    table = pd.DataFrame(
-        [
-            {"baseline": families[i][0], "frailty": families[i][1], **found[i, setting]}
-            for i, setting in grid
-        ]
-    ).astype({"n_neighbors": "Int64", "n_clusters": "Int64"})
+    maxima = maximise_families(cohort, schema, families, options, shared, n_jobs, progress)
+    table = fit_grid(families, maxima, settings, n_jobs, progress)
     too_few = np.zeros(len(table), bool)
     if isinstance(n_clusters, str):
         too_few = merges_subgroups(table, maxima, shared)
-        table.loc[too_few, "warning"] = (_TOO_FEW + table["warning"][too_few]).str.strip()
+    chosen = _mark_best(table, too_few, criterion, has_aic=cohort.weight is None)
+    if chosen is None:
+        return SelectionResults(table, None, criterion)
+
+    start, setting = maxima[chosen // len(settings)], settings[chosen % len(settings)]
+    assert isinstance(start, Start)
+    if "cov_type" not in options:
+        has_frailty = start.problem.specification.has_frailty
+        setting = replace(setting, cov_type=default_cov_type(cohort, schema, has_frailty))
+    fitted = start.fit(setting)
+    best = announced(model_for(HazClustModel, start.problem.emit_warnings()), *fitted)
+    return SelectionResults(table, best, criterion)
+
+
+def _mark_best(
+    table: pd.DataFrame, too_few: BoolArray, criterion: str, has_aic: bool
+) -> int | None:
+    """Choose a row among those with enough clusters, and add what was found to the table."""
+    table.loc[too_few, "warning"] = (_TOO_FEW + table["warning"][too_few]).str.strip()
     chosen = choose(table[~too_few], criterion)
     table["best"] = table.index == chosen
     if chosen is None:
         failed = table["reason"][~table["converged"]]
         text = "converged with clusters" if table["converged"].any() else "converged"
         _warn(f"No setting {text}, so best is None. {''.join(failed.head(1))}", ConvergenceWarning)
-        return SelectionResults(table, None, criterion)
-    can_compare = criterion == "silhouette" and cohort.weight is None
-    if can_compare and (text := better_fit_note(table[~too_few], chosen)):
+    elif (
+        criterion == "silhouette" and has_aic and (text := better_fit_note(table[~too_few], chosen))
+    ):
         table.loc[chosen, "warning"] = f"{text} {table['warning'][chosen]}".strip()
         _warn(text, HazClustWarning)
-    family, setting = grid[chosen]
-    start = maxima[family]
-    assert isinstance(start, Start)
-    if "cov_type" not in options:
-        has_frailty = start.problem.specification.has_frailty
-        setting = replace(setting, cov_type=default_cov_type(cohort, schema, has_frailty))
-    fitted = fit_model(start.problem.likelihood, start.maximum, start.problem.names, setting)
-    best = announced(model_for(HazClustModel, start.problem.emit_warnings()), *fitted)
-    return SelectionResults(table, best, criterion)
+    return chosen
 
 
-def _check_weighted(criterion: str, n_families: int, options: dict[str, Any]) -> None:
-    if criterion != "silhouette" or n_families > 1:
+def _baselines(baseline: Any) -> list[str]:
+    names = list(dict.fromkeys(baseline_named(name).name for name in _listed("baseline", baseline)))
+    if "cox" in names and len(names) > 1:
+        raise HazClustError(
+            "The Cox baseline's likelihood is partial, so select cannot compare it with a "
+            "parametric one. Select among either kind alone, and judge a parametric fit by its "
+            "plot_baseline()."
+        )
+    return names
+
+
+def _shared_options(criterion: str, n_families: int, options: dict[str, Any]) -> Options:
+    """Return the options of `fit` that all settings share. It settles `options["cov_type"]`."""
+    is_weighted = options.get("weights") is not None
+    if is_weighted and (criterion != "silhouette" or n_families > 1):
         raise HazClustError(
             "A fit with weights= has no AIC or BIC, so select can only choose its clusters, by "
             'criterion="silhouette". Give one baseline and one frailty, and judge the baseline by '
             "plot_baseline()."
         )
-    if options.get("cov_type") == "nonrobust":
+    if is_weighted and options.get("cov_type") == "nonrobust":
         raise HazClustError("With weights=, standard errors are robust. Leave cov_type out.")
+    if is_weighted or options.get("cov_type") == "cluster":
+        options["cov_type"] = "robust"
+    return Options(**{key: options[key] for key in _FIT_KEYWORDS if key in options})
 
 
 def _listed(name: str, values: Any) -> list[Any]:
@@ -259,13 +246,15 @@ def _listed(name: str, values: Any) -> list[Any]:
 
 
 def _settings(
-    shared: Options, n_families: int, penalty: Any, n_neighbors: Any, n_clusters: Any
+    shared: Options,
+    n_families: int,
+    criterion: str,
+    penalty: Any,
+    n_neighbors: Any,
+    n_clusters: Any,
 ) -> list[Options]:
-    counts = [
-        count
-        for given in _listed("n_clusters", n_clusters)
-        for count in (AUTO_CLUSTERS if given == "auto" else [given])
-    ]
+    given_counts = _listed("n_clusters", n_clusters)
+    counts = [c for given in given_counts for c in (AUTO_CLUSTERS if given == "auto" else [given])]
     axes = _listed("penalty", penalty), _listed("n_neighbors", n_neighbors), counts
     sizes = [n_families, *map(len, axes)]
     if math.prod(sizes) > MAX_SETTINGS:
@@ -274,7 +263,12 @@ def _settings(
             f"{MAX_SETTINGS:,}. Choose the families first, and give fewer values of penalty and "
             "n_neighbors: they seldom matter."
         )
-    grid = product(*axes)
-    settings = [replace(shared, penalty=p, n_neighbors=k, n_clusters=c) for p, k, c in grid]
+    grid = [replace(shared, penalty=p, n_neighbors=k, n_clusters=c) for p, k, c in product(*axes)]
+    if criterion == "silhouette" and not any(s.penalty and s.n_clusters != 1 for s in grid):
+        raise HazClustError('Without clusters there is no silhouette. Use criterion="aic".')
+    if any(setting.penalty for setting in grid):
+        shared.warn_of_ignored()
+    else:
+        replace(grid[0], n_clusters=given_counts[0]).warn_of_ignored()
     # Without a penalty k and C play no part, so those settings are all one.
-    return list(dict.fromkeys(s if s.penalty else replace(shared, penalty=0) for s in settings))
+    return list(dict.fromkeys(s if s.penalty else replace(shared, penalty=0) for s in grid))

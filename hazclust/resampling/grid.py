@@ -13,15 +13,18 @@ from hazclust._typing import BoolArray
 from hazclust.cohort import Cohort
 from hazclust.design.schema import Schema
 from hazclust.estimation.clusters import FirstSteps
+from hazclust.estimation.fit import Assignment, Fit
 from hazclust.estimation.fitting import fit_model
 from hazclust.estimation.maximum import Maximum, find_maximum
 from hazclust.estimation.options import Options
 from hazclust.exceptions import HazClustError
+from hazclust.families import baseline_named
 from hazclust.graph.ranking import Ranking
 from hazclust.graph.solvers import SOLVERS
 from hazclust.problem import Problem
 from hazclust.resampling.jobs import run_jobs
 
+FAMILY_KEYWORDS = {"knots": None, "left_truncation": False, "ties": None}  # with their defaults
 _NO_MEASURES = dict.fromkeys(("silhouette", "llf", "aic", "bic", "theta"), np.nan)
 
 
@@ -36,64 +39,87 @@ class Start:
         """Return a copy without the likelihood's arrays, which are too large to keep for all."""
         return Start(replace(self.problem), self.maximum)
 
+    def fit(
+        self, setting: Options, first_steps: FirstSteps | None = None
+    ) -> tuple[Fit, Assignment]:
+        problem = self.problem
+        return fit_model(
+            problem.likelihood, self.maximum, problem.names, setting, first_steps=first_steps
+        )
+
 
 def merges_subgroups(table: pd.DataFrame, maxima: list[Start | str], shared: Options) -> BoolArray:
-    """Mark the rows whose C `fit` would not try under "auto". They come family by family."""
+    """Mark the rows with fewer clusters than "auto" would try. They come family by family."""
     counts = table["n_clusters"].to_numpy(float, na_value=np.nan).reshape(len(maxima), -1)
     converged = table["converged"].to_numpy(bool).reshape(counts.shape) & ~np.isnan(counts)
     fewest = np.zeros((len(maxima), 1))
     for i, start in enumerate(maxima):
         if isinstance(start, Start) and converged[i].any():
-            at = start.maximum.newton.at
-            ranking = Ranking.of(
-                start.fresh().problem.likelihood.risk_scores(at, shared.with_frailty)
-            )
-            wanted = SOLVERS[shared.solver].fewest_clusters(ranking)
+            likelihood = start.fresh().problem.likelihood
+            scores = likelihood.risk_scores(start.maximum.newton.at, shared.with_frailty)
+            wanted = SOLVERS[shared.solver].fewest_clusters(Ranking.of(scores))
             fewest[i] = min(wanted, counts[i, converged[i]].max())
     return (counts < fewest).ravel()
 
 
-def maximise(
+def maximise_families(
     cohort: Cohort,
     schema: Schema,
-    baseline: str,
-    frailty: str,
-    knots: Any,
-    left_truncation: bool,
-    ties: str | None,
-    maxiter: int,
-) -> Start | str:
-    """Fit one pair of families without a penalty; or say why that cannot be done."""
+    families: list[tuple[str, str]],
+    options: dict[str, Any],
+    shared: Options,
+    n_jobs: int | None,
+    progress: bool,
+) -> list[Start | str]:
+    """Fit each baseline and frailty without a penalty; or say why that cannot be done."""
+    given = {key: options.get(key, default) for key, default in FAMILY_KEYWORDS.items()}
+    with_knots = {baseline for baseline, _ in families if baseline_named(baseline).has_knots}
+    jobs = []
+    for baseline, frailty in families:
+        model = given | {"baseline": baseline, "frailty": frailty}
+        if with_knots and baseline not in with_knots:
+            model["knots"] = None
+        jobs.append((cohort, schema, model, shared.maxiter_inner))
+    return run_jobs(_maximise, jobs, n_jobs, "families", progress)
+
+
+def _maximise(cohort: Cohort, schema: Schema, model: dict[str, Any], maxiter: int) -> Start | str:
     try:
-        problem = Problem.of(cohort, schema, baseline, frailty, knots, left_truncation, ties)
-        maximum = find_maximum(problem.likelihood, None, maxiter)
+        problem = Problem.of(cohort, schema, **model)
+        return Start(problem, find_maximum(problem.likelihood, None, maxiter)).fresh()
     except HazClustError as error:
         return str(error)
-    return Start(problem, maximum).fresh()
 
 
 def fit_grid(
-    maxima: list[Start | str], settings: list[Options], n_jobs: int | None, progress: bool
-) -> dict[tuple[int, Options], dict[str, Any]]:
-    """Return the rows by family and setting. One job takes the settings that share a graph."""
+    families: list[tuple[str, str]],
+    maxima: list[Start | str],
+    settings: list[Options],
+    n_jobs: int | None,
+    progress: bool,
+) -> pd.DataFrame:
+    """Return a row for each family and setting. One job takes the settings that share a graph."""
     by_graph: dict[tuple[Any, Any], list[Options]] = {}
     for setting in settings:
         by_graph.setdefault((setting.n_neighbors, setting.n_clusters), []).append(setting)
     batches = list(product(range(len(maxima)), by_graph.values()))
-    fitted_rows = run_jobs(
-        _fit_rows, [(maxima[i], b) for i, b in batches], n_jobs, "settings", progress
+    jobs = [(maxima[i], batch) for i, batch in batches]
+    rows: list[dict[Options, Any]] = [{} for _ in families]
+    fitted = run_jobs(_fit_rows, jobs, n_jobs, "settings", progress)
+    for (i, _), found in zip(batches, fitted, strict=True):
+        rows[i] |= found
+    table = pd.DataFrame(
+        {"baseline": baseline, "frailty": frailty, **found[setting]}
+        for (baseline, frailty), found in zip(families, rows, strict=True)
+        for setting in settings
     )
-    return {
-        (i, setting): row
-        for (i, batch), rows in zip(batches, fitted_rows, strict=True)
-        for setting, row in zip(batch, rows, strict=True)
-    }
+    return table.astype({"n_neighbors": "Int64", "n_clusters": "Int64"})
 
 
-def _fit_rows(start: Start | str, settings: list[Options]) -> list[dict[str, Any]]:
+def _fit_rows(start: Start | str, settings: list[Options]) -> dict[Options, dict[str, Any]]:
     first_steps: FirstSteps = {}
     start = start if isinstance(start, str) else start.fresh()
-    return [_fit_row(start, setting, first_steps) for setting in settings]
+    return {setting: _fit_row(start, setting, first_steps) for setting in settings}
 
 
 def _fit_row(start: Start | str, setting: Options, first_steps: FirstSteps) -> dict[str, Any]:
@@ -109,18 +135,12 @@ def _fit_row(start: Start | str, setting: Options, first_steps: FirstSteps) -> d
     if isinstance(start, str):
         return row | {"reason": start}
     try:
-        fit = fit_model(
-            start.problem.likelihood,
-            start.maximum,
-            start.problem.names,
-            setting,
-            first_steps=first_steps,
-        )[0]
+        fit = start.fit(setting, first_steps)[0]
     except HazClustError as error:
         return row | {"reason": str(error)}
     if fit.clusters is not None:
         row |= {"n_neighbors": fit.clusters.n_neighbors, "silhouette": fit.clusters.silhouette}
     warnings = [n.text for n in fit.notes if n.category and not n.is_failure]
     row |= {"llf": fit.loglike, "aic": fit.aic, "bic": fit.bic, "theta": fit.theta}
-    row |= {"theta_outer": fit.theta_outer} if fit.outer is not None else {}
+    row |= {"theta_outer": fit.theta_outer} if fit.grouping.is_nested else {}
     return row | {"converged": fit.converged, "reason": fit.failure, "warning": " ".join(warnings)}
