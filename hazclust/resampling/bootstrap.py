@@ -38,7 +38,7 @@ from hazclust.resampling.jobs import run_jobs
 
 MAX_RESAMPLES = 100_000
 MAX_ESTIMATES = 50_000_000  # resamples times parameters
-_LACKS = "The resample has "
+_LACKS = "The resample has "  # saved `failures` are recognised by it, so it must not change
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -67,7 +67,7 @@ class BootstrapResults(Versioned):
     membership: pd.DataFrame | None
     failures: pd.Series
     # By coefficient, the −∞ or ∞ of each resample that was left out for it.
-    _infinite: dict[str, list[float]] | None = None
+    _infinite: dict[str, list[float]] | None = None  # a pickle of 0.1.0 has none
 
     @property
     def bse(self) -> pd.Series:
@@ -99,7 +99,7 @@ class BootstrapResults(Versioned):
             self.summary_frame().to_string(float_format="{:.4g}".format),
         ]
         parts += [f"Left out {count}: {reason}" for reason, count in self.failures[:3].items()]
-        parts += filter(None, [_meaning(Counter(self.failures.to_dict()))])
+        parts += filter(None, [_note_on_lacking(Counter(self.failures.to_dict()))])
         if self.stability is not None:
             parts.append(self.stability.to_frame().round(3).to_string())
         return printable("\n\n".join(parts))
@@ -122,15 +122,13 @@ def bootstrap(
 ) -> BootstrapResults:
     """Refit to `nrep` resamples of the groups."""
     nrep, names = check_count("nrep", nrep, minimum=2), list(fit.names)
-    likelihood, advice = (
-        problem.likelihood,
-        "200 are enough for standard errors, and 2,000 for intervals.",
-    )
+    likelihood, cohort = problem.likelihood, problem.likelihood.cohort
+    advice = "200 are enough for standard errors, and 2,000 for intervals."
     check_limit(nrep, min(MAX_RESAMPLES, MAX_ESTIMATES // max(len(names), 1)), "resamples", advice)
     check_refits(nrep, fit.n_rows, "resamples", advice)
     if fit.grouping.n_independent_units < 2:
         raise DataError("The bootstrap resamples groups, and there is only one. Give groups=.")
-    if likelihood.cohort.informative_units.sum() < 2:
+    if cohort.informative_units.sum() < 2:
         raise DataError(
             "The bootstrap resamples groups, and only one has patients in a stratum with events. "
             "Use the fit's own errors."
@@ -145,20 +143,21 @@ def bootstrap(
     shared = fit, likelihood, problem.schema, always_infinite
     jobs = [(*shared, stream) for stream in check_seed(seed).spawn(nrep)]
     outcomes = run_jobs(_replicate, jobs, n_jobs, "bootstrap", progress)
-    good, failures, infinite = _sort_out(outcomes, names)
-    _tell_of_failures(failures, infinite, nrep)
-    estimates = np.array([replicate.estimates for replicate in good.values()])
-    _tell_of_missing_baselines(np.isnan(estimates), names)
+    usable, failures, infinite = _split_outcomes(outcomes, names)
+    _warn_of_failures(failures, infinite, nrep)
+    estimates = np.array([replicate.estimates for replicate in usable.values()])
+    _warn_of_missing_baselines(np.isnan(estimates), names)
     stability = membership = None
     if assignment.clustering is not None:
-        repeats = [replicate.labels for replicate in good.values() if replicate.labels is not None]
-        labels = assignment.clustering.labels
-        stability, membership = agreement(labels, repeats, likelihood.cohort)
-        if (cohort := likelihood.cohort).source is None:  # the commonest cluster holds û too
+        repeats = [
+            replicate.labels for replicate in usable.values() if replicate.labels is not None
+        ]
+        stability, membership = agreement(assignment.clustering.labels, repeats, cohort)
+        if cohort.source is None:  # the most frequent cluster depends on û too
             remember(fit, cohort, membership.to_numpy().argmax(1)[cohort.first_rows])
     return BootstrapResults(
         pd.Series(_natural(fit), names),
-        pd.DataFrame(estimates, pd.Index(list(good), name="resample"), names),
+        pd.DataFrame(estimates, pd.Index(list(usable), name="resample"), names),
         stability,
         membership,
         pd.Series(dict(failures.most_common()), dtype=int, name="resamples"),
@@ -182,17 +181,17 @@ def _replicate(
     drawn = rng.integers(len(sizes), size=len(sizes))
     members = np.split(np.argsort(cohort.independent_unit, kind="stable"), np.cumsum(sizes)[:-1])
     rows = np.concatenate([members[group] for group in drawn])
-    copies = np.repeat(np.arange(len(drawn)), sizes[drawn])
-    model, sample = fit, cohort.take(rows, copies)
+    draw_of_row = np.repeat(np.arange(len(drawn)), sizes[drawn])
+    model, sample = fit, cohort.take(rows, draw_of_row)
     if fit.specification.is_cox and sample.stratum is not None:
-        model, sample = _with_copied_strata(fit, sample, cohort)
+        model, sample = _with_repeated_strata(fit, sample, cohort)
     try:
         if lack := what_is_lacking(sample, model.specification, likelihood, schema):
             return f"{_LACKS}{lack}."
         again, its_likelihood = refit_to_sample(model, sample)
-        is_kept = fit.specification.for_resample(sample)[1]
         if not again.converged:
             return again.failure
+        is_kept = fit.specification.for_resample(sample)[1]
         estimates, working = np.full(len(is_kept), np.nan), fit.working.copy()
         estimates[is_kept], working[is_kept] = _natural(again), again.working
         found = infinite_coefficients(again, its_likelihood)
@@ -205,43 +204,40 @@ def _replicate(
     return _Replicate(estimates, {}, labels)
 
 
-def _with_copied_strata(fit: Fit, sample: Cohort, whole: Cohort) -> tuple[Fit, Cohort]:
-    """Make two strata of one whose group is drawn twice, or its events would count as tied."""
+def _with_repeated_strata(fit: Fit, sample: Cohort, whole: Cohort) -> tuple[Fit, Cohort]:
+    """Give each draw of a group its own strata, or its repeated events would count as tied."""
     specification, stratum = fit.specification, sample.stratum_or_zero
-    is_inside = np.zeros(len(specification.baselines), bool)
-    is_inside[whole.stratum_or_zero] = stratum_lies_in_one(
-        whole.independent_unit, whole.stratum_or_zero
-    )
-    keys = stratum + len(is_inside) * is_inside[stratum] * (
-        sample.independent_unit.astype(np.int64) + 1
-    )
+    is_nested, whole_strata = np.zeros(len(specification.baselines), bool), whole.stratum_or_zero
+    is_nested[whole_strata] = stratum_lies_in_one(whole.independent_unit, whole_strata)
+    draw = sample.independent_unit.astype(np.int64) + 1
+    keys = stratum + len(is_nested) * is_nested[stratum] * draw
     _, first, renumbered = np.unique(keys, return_index=True, return_inverse=True)
-    copied = replace(
+    repeated = replace(
         specification,
         baselines=specification.baselines[:1] * len(first),
         earliest_entry=specification.earliest_entry[stratum[first]],
     )
-    return replace(fit, specification=copied), replace(sample, stratum=renumbered)
+    return replace(fit, specification=repeated), replace(sample, stratum=renumbered)
 
 
-def _sort_out(
+def _split_outcomes(
     outcomes: list[_Replicate | str], names: list[str]
 ) -> tuple[dict[int, _Replicate], Counter[str], dict[str, list[float]]]:
-    """Return the good resamples, the reasons against the others, and their infinite values."""
-    good, failures, infinite = {}, Counter[str](), dict[str, list[float]]()
+    """Return the usable resamples, why the others failed, and their infinite coefficients."""
+    usable, failures, infinite = {}, Counter[str](), dict[str, list[float]]()
     for i, outcome in enumerate(outcomes):
         if isinstance(outcome, str):
             failures[outcome] += 1
         elif own := outcome.infinite:
             failures[f"The coefficient of {', '.join(names[j] for j in own)} is infinite."] += 1
             for j in own:
-                infinite.setdefault(names[j], []).append(outcome.infinite[j])
+                infinite.setdefault(names[j], []).append(own[j])
         else:
-            good[i] = outcome
-    return good, failures, infinite
+            usable[i] = outcome
+    return usable, failures, infinite
 
 
-def _tell_of_missing_baselines(is_missing: BoolArray, names: list[str]) -> None:
+def _warn_of_missing_baselines(is_missing: BoolArray, names: list[str]) -> None:
     if count := int(is_missing.any(1).sum()):
         listed = listing(compress(names, np.any(is_missing, axis=0).tolist()), 4, quote=False)
         _warn(
@@ -252,8 +248,8 @@ def _tell_of_missing_baselines(is_missing: BoolArray, names: list[str]) -> None:
         )
 
 
-def _meaning(failures: Counter[str]) -> str:
-    """Say what the other resamples stand for, if some lacked a part of the model."""
+def _note_on_lacking(failures: Counter[str]) -> str:
+    """Say that the remaining resamples are biased, if some could not estimate a coefficient."""
     lacks = [why for why, _ in failures.most_common() if why.startswith(_LACKS)]
     if not lacks:
         return ""
@@ -265,7 +261,7 @@ def _meaning(failures: Counter[str]) -> str:
     )
 
 
-def _tell_of_failures(failures: Counter[str], infinite: dict[str, list[float]], nrep: int) -> None:
+def _warn_of_failures(failures: Counter[str], infinite: dict[str, list[float]], nrep: int) -> None:
     if not failures:
         return
     text = (
@@ -274,7 +270,9 @@ def _tell_of_failures(failures: Counter[str], infinite: dict[str, list[float]], 
     )
     if nrep - failures.total() < 2:
         raise FitError(text)
-    text += f" They are left out, which may narrow the intervals. {_meaning(failures)}".rstrip()
+    text += (
+        f" They are left out, which may narrow the intervals. {_note_on_lacking(failures)}".rstrip()
+    )
     if infinite:
         listed = ", ".join(f"{name} in {len(values)}" for name, values in infinite.items())
         text += (

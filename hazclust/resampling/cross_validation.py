@@ -31,7 +31,7 @@ from hazclust.problem import Problem
 from hazclust.resampling.estimability import check_refits, stratum_lies_in_one, what_is_lacking
 from hazclust.resampling.jobs import run_jobs
 
-_TESTED = {
+_WHAT_P_TESTS = {
     "patient": (
         "p tests whether the clusters differ in survival among new patients of the same groups.\n"
         "Clusters hold any frailty, so differences between groups alone make p small. To test\n"
@@ -84,25 +84,28 @@ class CrossValidationResults(Versioned):
     concordance: float | None
     agreement: float | None
     pvalue: float | None
-    by: str = ""
+    by: str = ""  # a pickle of 0.1.0 has neither of these
     measures: pd.DataFrame | None = None
 
     def __repr__(self) -> str:
         held_out, parts = f"held-out {self.by or 'patient'}s", []
         if self.measures is not None:
-            parts += [f"Predictions for {held_out} (95% intervals)", _with_limits(self.measures)]
+            parts += [
+                f"Predictions for {held_out} (95% intervals)",
+                _format_measures(self.measures),
+            ]
         if self.table is not None:
             parts += [
                 f"Clusters of {held_out}",
                 str(self.table.round(2)),
                 _NOT_CALIBRATION,
                 f"concordance {self.concordance:.3f}, agreement with the full fit "
-                f"{self.agreement:.1%}, p = {self.pvalue:.2g}\n{_TESTED.get(self.by, '')}",
+                f"{self.agreement:.1%}, p = {self.pvalue:.2g}\n{_WHAT_P_TESTS.get(self.by, '')}",
             ]
         return "\n\n".join(parts) or f"The {held_out} could not be scored. Give times=."
 
 
-def _with_limits(measures: pd.DataFrame) -> str:
+def _format_measures(measures: pd.DataFrame) -> str:
     cells = {
         name: [
             "{:.3f} ({:.3f}, {:.3f})".format(*row)
@@ -128,7 +131,7 @@ def cross_validate(
     """Refit without each fold, and predict for that fold."""
     cohort, schema = problem.rows, problem.schema
     if by is None:
-        # With entry times and no id, a patient may have several rows, which must not be parted.
+        # With entry times and no id, a patient may have several rows, which must stay together.
         by = "patient" if cohort.entry is None or cohort.patient is not None else "group"
     check_choice("by", by, ("patient", "group"))
     n_folds = check_count("n_folds", n_folds, 2)
@@ -159,8 +162,8 @@ def cross_validate(
     held_out = np.empty(len(cohort.exit), int)
     held_out[np.concatenate(tests)] = np.concatenate(clusters)
     if by == "patient" and np.bincount(cohort.patients.independent_unit).max() > 1:
-        remember(fit, cohort, held_out[cohort.first_rows])  # they hold û, from the other folds
-    return replace(_of_clusters(cohort, labels, tests, held_out, by), measures=measures)
+        remember(fit, cohort, held_out[cohort.first_rows])  # they depend on û, from other folds
+    return replace(_compare_clusters(cohort, labels, tests, held_out, by), measures=measures)
 
 
 def _times(fit: Fit, patients: ValidationSample, times: Any) -> FloatArray:
@@ -203,12 +206,8 @@ def _warn_of_infinite(
         )
 
 
-def _of_clusters(
-    cohort: Cohort,
-    labels: IntArray,
-    tests: Sequence[IntArray],
-    held_out: IntArray,
-    by: str,
+def _compare_clusters(
+    cohort: Cohort, labels: IntArray, tests: Sequence[IntArray], held_out: IntArray, by: str
 ) -> CrossValidationResults:
     n_clusters = labels.max() + 1
     expected, pvalues, concordances = np.zeros(n_clusters), [], []
@@ -223,11 +222,9 @@ def _of_clusters(
         concordances.append(concordance(rows, predicted.astype(float)))
 
     events = np.bincount(held_out[cohort.event], minlength=n_clusters)
-    columns = {
-        "n": np.bincount(held_out[cohort.first_rows], minlength=n_clusters),
-        "events": events,
-    }
-    table = pd.DataFrame({**columns, "expected": expected}, cluster_index(n_clusters))
+    sizes = np.bincount(held_out[cohort.first_rows], minlength=n_clusters)
+    columns = {"n": sizes, "events": events, "expected": expected}
+    table = pd.DataFrame(columns, cluster_index(n_clusters))
     return CrossValidationResults(
         pd.Series(held_out[cohort.given_rows] + 1, cohort.given_index, name="cluster"),
         table.assign(observed_over_expected=table["events"] / table["expected"]),
@@ -251,11 +248,9 @@ def _trend_pvalue(cohort: Cohort, labels: IntArray) -> float:
     scores = np.bincount(cohort.independent_unit, trend_scores(cohort, labels.astype(float)))
     # Two folds each shape the other's clusters, which can double the variance of the total.
     variance = 2 * len(scores) * scores.var(ddof=1)
-    return (
-        float(special.stdtr(len(scores) - 1, -scores.sum() / np.sqrt(variance)))
-        if variance
-        else 1.0
-    )
+    if not variance:
+        return 1.0
+    return float(special.stdtr(len(scores) - 1, -scores.sum() / np.sqrt(variance)))
 
 
 def _folds(cohort: Cohort, n_folds: int, by: str, rng: np.random.Generator) -> IntArray:
@@ -272,11 +267,10 @@ def _folds(cohort: Cohort, n_folds: int, by: str, rng: np.random.Generator) -> I
         )
     if by == "group":
         return (rng.permutation(n_units) % n_folds)[cohort.independent_unit]
-    # Dealing the patients out group by group keeps every group in every training set.
+    # Each group's patients go to the folds in turn, so every group is in every training set.
+    order = np.lexsort((rng.random(n_units), cohort.group, cohort.independent_unit))
     fold = np.empty(n_units, int)
-    fold[np.lexsort((rng.random(n_units), cohort.group, cohort.independent_unit))] = (
-        np.arange(n_units) % n_folds
-    )
+    fold[order] = np.arange(n_units) % n_folds
     return fold
 
 

@@ -69,9 +69,8 @@ def what_is_lacking(
 
 
 def _periods(specification: Specification) -> Iterator[tuple[float, float]]:
-    return pairwise(
-        [0, *(specification.time_varying.cuts if specification.time_varying else ()), np.inf]
-    )
+    cuts = specification.time_varying.cuts if specification.time_varying else ()
+    return pairwise([0, *cuts, np.inf])
 
 
 def _information(sample: Cohort, specification: Specification) -> FloatArray:

@@ -31,9 +31,8 @@ def run_jobs(
     if type(backend).__name__ == "DaskDistributedBackend":  # importing it would import Dask
         finished = on_dask(job, arguments, backend)
     else:
-        finished = _on_joblib(
-            job, arguments, backend, configured_jobs if n_jobs is None else n_jobs
-        )
+        n_jobs = configured_jobs if n_jobs is None else n_jobs
+        finished = _on_joblib(job, arguments, backend, n_jobs)
     with closing(finished):
         results = dict(tqdm(finished, description, len(arguments), disable=not progress))
     return [results[i] for i in range(len(arguments))]
