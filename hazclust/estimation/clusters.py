@@ -71,8 +71,8 @@ def find_clusters(
     """Run the loop for each C and keep the best silhouette, among the converged if any."""
     ranking = Ranking.of(likelihood.risk_scores(start, options.with_frailty))
     counts, k = _possible_settings(ranking, options)
-
     latest: LaplacianPenalty | None = None  # the first steps of all C have much in common
+    by_count: dict[int, float] = {}
 
     def first_step(n_clusters: int) -> tuple[GraphSolver, LaplacianPenalty]:
         nonlocal latest
@@ -86,17 +86,12 @@ def find_clusters(
         )
         return solver, latest
 
-    def run_with(n_clusters: int) -> Alternation:
+    def scored(n_clusters: int) -> tuple[tuple[bool, float], Alternation, FloatArray]:
         kept = {} if first_steps is None else first_steps
         if (n_clusters, k) not in kept:
             kept[n_clusters, k] = first_step(n_clusters)
         solver, laplacian = kept[n_clusters, k]
-        return alternate(likelihood, start, copy(solver), options, disp, laplacian)
-
-    by_count: dict[int, float] = {}
-
-    def scored(n_clusters: int) -> tuple[tuple[bool, float], Alternation, FloatArray]:
-        run = run_with(n_clusters)
+        run = alternate(likelihood, start, copy(solver), options, disp, laplacian)
         silhouettes = silhouette_totals(run.risks, run.clustering.labels, run.order)
         mean = float(silhouettes.sum()) / len(run.risks)
         by_count[n_clusters] = np.nan if run.unmet else mean

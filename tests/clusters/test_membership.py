@@ -26,7 +26,7 @@ def error_from_the_mean(result, rows):
     for j, step in enumerate(1e-5 * np.eye(len(fit.working))):
         for sign in (1, -1):
             at = likelihood(fit.working + sign * step)
-            own = design @ at.working[:4] + np.r_[at.posterior.log_frailty, 0][group]
+            own = design @ at.working[:4] + np.r_[at.groups.log_frailty, 0][group]
             slopes[:, j] += sign * (own - likelihood.risk_scores(at).mean()) / 2e-5
     return np.sqrt(np.diag(slopes @ fit.covariance @ slopes.T))
 
@@ -42,7 +42,7 @@ def test_it_matches_draws_from_the_posterior_and_from_the_law(small_hospitals, l
     thetas = np.maximum(result.theta + variance * (ratios - 1), 0.02)
     in_new_group = np.ravel([draw_frailties(law, theta, DRAWS // 100, rng) for theta in thetas])
     in_known_group = draw_frailties(law, result.theta, DRAWS, rng)
-    posterior, boundaries = result._fit.posterior, result._fit.clusters.boundaries
+    posterior, boundaries = result._fit.groups, result._fit.clusters.boundaries
     groups = result.frailties.index.get_indexer(rows["hospital"])
     for i, error in enumerate(error_from_the_mean(result, rows)):
         d, s = np.r_[posterior.events, 0][groups[i]], np.r_[posterior.expected, 0][groups[i]]

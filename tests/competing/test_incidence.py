@@ -128,7 +128,7 @@ def numerical_errors(results, figures):
             ends = []
             for at in (working + step, working - step):
                 moved = copy.copy(result)
-                moved._fit = replace(result._fit, working=at, posterior=likelihood(at).posterior)
+                moved._fit = replace(result._fit, working=at, groups=likelihood(at).groups)
                 ends.append(figures(CompetingRisks(results | {cause: moved})))
             slopes.append((ends[0] - ends[1]) / 2e-5)
         variance += np.einsum("ik,ij,jk->k", slopes, result._fit.covariance, slopes)

@@ -93,7 +93,7 @@ def test_medians_and_their_errors_match_survreg(lung):
 
 
 def at_other_parameters(result, working):
-    posterior = result._problem.likelihood(working).posterior
+    posterior = result._problem.likelihood(working).groups
     fit = replace(result._fit, working=working, posterior=posterior)
     return HazClustResults(result.model, fit, result._assignment)
 
@@ -125,7 +125,7 @@ def test_standard_errors_equal_a_numerical_delta_method(cohort, with_neighbours,
         shift = numerical_gradient(
             lambda x: predict(result, rows.assign(resp=rows["resp"] + x / slope)), [0], 1e-3
         )
-        posterior, one_sigma = result._fit.posterior, stats.norm.cdf([-1, 1])
+        posterior, one_sigma = result._fit.groups, stats.norm.cdf([-1, 1])
         low, high = frailty_named(result.model.frailty).posterior_quantiles(
             posterior.events, posterior.expected, result.theta, one_sigma
         )[:, result._rows.group[:3]]

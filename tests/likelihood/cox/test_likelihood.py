@@ -74,7 +74,7 @@ def test_scores_and_hessian_equal_numerical_derivatives(cohort, frailty, ties):
         (at.gradient, lambda w: likelihood(w).value),
         (at.hessian, lambda w: likelihood(w).gradient),
         (by_group.scores.T, lambda w: likelihood.by_group(w).values),
-        (at.posterior.log_frailty_gradient, lambda w: likelihood(w).posterior.log_frailty),
+        (at.groups.log_frailty_gradient, lambda w: likelihood(w).groups.log_frailty),
     ):
         assert_allclose(found, numerical_gradient(function, working), rtol=1e-5, atol=1e-5)
 
