@@ -5,9 +5,7 @@ from typing import NamedTuple
 
 from hazclust._limits import check_limit
 from hazclust.estimation.fit import Fit
-from hazclust.estimation.fitting import fit_model
-from hazclust.estimation.maximum import find_maximum
-from hazclust.estimation.options import Options
+from hazclust.estimation.refit import refit
 from hazclust.families import NoFrailty
 from hazclust.families.baselines.cox import Cox
 from hazclust.likelihood.base import Likelihood
@@ -36,11 +34,12 @@ def cox_refit(fit: Fit, likelihood: Likelihood, ties: str) -> CoxRefit:
         return CoxRefit(fit, likelihood)
     cohort, specification = likelihood.cohort, fit.specification
     frailty = specification.frailty
-    if specification.left_truncation:  # which Cox cannot do, so the fit's own frailties stand
-        offset = fit.posterior.log_frailty[cohort.group]
+    if specification.left_truncation:  # which Cox lacks, so the fitted frailties become an offset
+        offset = fit.groups.log_frailty[cohort.group]
         cohort = replace(cohort, offset=offset if cohort.offset is None else cohort.offset + offset)
         frailty = NoFrailty()
-    model = Specification.for_cohort(cohort, Cox, frailty, None, False, specification.timing, ties)
+    model = Specification.for_cohort(cohort, Cox, frailty, timing=specification.timing, ties=ties)
     cox = CoxLikelihood(cohort, model)
     names = model.names(fit.names[model.coefficients], [""] * len(model.baselines))
-    return CoxRefit(fit_model(cox, find_maximum(cox, None, 100), names, Options(penalty=0))[0], cox)
+    found = refit(fit, cox, names, penalty=0, cov_type="nonrobust", maxiter_inner=100)[0]
+    return CoxRefit(found, cox)

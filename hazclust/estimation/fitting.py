@@ -13,7 +13,7 @@ from hazclust._typing import FloatArray
 from hazclust.cohort import Cohort
 from hazclust.design.advice.dependence import count_recurrent, count_shared
 from hazclust.estimation import notes
-from hazclust.estimation.cluster_notes import about_clusters
+from hazclust.estimation.cluster_notes import about_clusters, about_loop, about_penalty
 from hazclust.estimation.clusters import FirstSteps, find_clusters
 from hazclust.estimation.covariance import (
     combined,
@@ -78,11 +78,11 @@ def fit_model(
         risks = run.risks if options.with_frailty else likelihood.risk_scores(at)
         assignment = Assignment(risks, run.clustering)
         if found_maximum:
-            findings += notes.about_loop(run, options)
+            findings += about_loop(run, options)
         findings += about_clusters(clusters, options)
         if found_maximum and covariance is not None:
             shifts = _shifts(specification, at.working, unpenalised.working, covariance)
-            findings += notes.about_penalty(shifts, names, options.penalty)
+            findings += about_penalty(shifts, names, options.penalty)
             own = inverse_information(likelihood, at)
             if own is None:
                 findings.append(notes.BORROWED_STANDARD_ERRORS)

@@ -1,4 +1,4 @@
-"""What a user must be told about a fit: failures, doubtful numbers and plain facts."""
+"""Notes on the maximum and the standard errors. Estimation returns notes and never warns."""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -9,26 +9,16 @@ from scipy import special
 from hazclust._numerics.newton import NewtonResult
 from hazclust._typing import FloatArray, IntArray
 from hazclust.estimation.log_slopes import distorted_slopes
-from hazclust.estimation.loop import Alternation
-from hazclust.estimation.options import MAX_CLUSTERS, Options
-from hazclust.exceptions import (
-    ClusterWarning,
-    ConvergenceWarning,
-    DataWarning,
-    PenaltyWarning,
-)
-from hazclust.graph.cuts.partition import best_split, most_intervals
-from hazclust.graph.cuts.silhouette import silhouette_samples
-from hazclust.graph.ranking import Ranking
-from hazclust.graph.solvers import PartitionSolver
+from hazclust.estimation.options import Options
+from hazclust.exceptions import ConvergenceWarning, DataWarning, PenaltyWarning
 from hazclust.likelihood.base import Evaluation, Likelihood
 from hazclust.likelihood.cox.likelihood import CoxLikelihood
 from hazclust.likelihood.expected import is_steep_at_zero
 from hazclust.likelihood.parameters import Specification
 
 _FEW_GROUPS_FOR_SANDWICH = 20
-_FAR_LOWER_SILHOUETTE = 0.25  # about half of what bands of one bell curve have
-_DRIFT_LEVEL = 0.01  # of the test that the frailties have the mean of their law
+_DRIFT_LEVEL = 0.01  # of the test that the frailties have the mean of their distribution
+_IS_INFINITE = " is infinite:"  # saved notes are searched for these words, so they must not change
 _BLAME_TRUNCATION = (
     "The likely cause is left_truncation=True, which takes a group to be seen only if all its "
     "members lived to entry. For patients who enter one by one, as in hospitals, leave it out"
@@ -57,23 +47,21 @@ def about_maximum(
     remedy = "Try another baseline or frailty, or fewer terms"
     if not specification.has_multiplier:
         remedy += " (this baseline also depends on where the covariates have their zero)"
-    if (
-        len(specification.baselines) > 1
-        and np.isin(moving, np.r_[specification.baseline_block]).any()
-    ):
+    in_baseline = np.isin(moving, np.r_[specification.baseline_block])
+    if len(specification.baselines) > 1 and in_baseline.any():
         remedy = (
             "A stratum with few events cannot carry a baseline of its own: merge it with another, "
             'or use baseline="cox"'
         )
     if specification.left_truncation:
         remedy = _BLAME_TRUNCATION
-    if not newton.is_stationary and _is_swamped(likelihood, newton.at):
+    if not newton.is_stationary and _has_lost_precision(likelihood, newton.at):
         remedy = (
             "Some rows that enter late have a risk so far above the others' that rounding swamps "
             "the sums. Look for an extreme covariate or offset, or an infinite coefficient"
         )
 
-    if _is_flat_in_level(likelihood, newton.at):
+    if _is_flat_in_intercept(likelihood, newton.at):
         yield Note(
             "The likelihood has no maximum: it stays flat as the baseline hazard grows and the "
             f"frailties shrink toward zero. {remedy}.",
@@ -88,22 +76,32 @@ def about_maximum(
         still = f"; still moving: {listed}" if listed else ""
         text = f"The likelihood's maximum was not reached {cause}{still}. {remedy}."
         yield Note(text, ConvergenceWarning)
-    elif len(moving) and not _follows_coefficients(specification, moving):
+    elif len(moving) and not _only_coefficients_diverge(specification, moving):
         yield Note(
             f"The likelihood has no maximum: it keeps rising toward the edge of the range of "
             f"{listed}. {remedy}.",
             ConvergenceWarning,
         )
     elif len(moving):
-        infinite = ", ".join(names[i] for i in moving[moving < p][:6])
-        yield Note(
-            f"The coefficient of {infinite} is infinite: a level without events, or a covariate "
-            "that sorts the events perfectly. Do not report its estimate, interval or Wald test; "
-            "merge levels or drop the term.",
-            DataWarning,
-        )
+        yield _infinite_note([names[i] for i in moving[moving < p]])
     elif "log" in specification.timing and not specification.is_cox:
         yield from _about_log_slopes(likelihood, newton.at, names)
+
+
+def _infinite_note(names: Sequence[str]) -> Note:
+    return Note(
+        f"The coefficient of {', '.join(names[:6])}{_IS_INFINITE} a level without events, or a "
+        "covariate that sorts the events perfectly. Do not report its estimate, interval or Wald "
+        "test; merge levels or drop the term.",
+        DataWarning,
+    )
+
+
+def named_as_infinite(notes: Sequence[Note], names: Sequence[str]) -> list[int]:
+    """Read positions back from `_infinite_note`, for older files that hold no other record."""
+    parts = (note.text.partition(_IS_INFINITE) for note in notes)
+    listed = "".join(f"{text}," for text, found, _ in parts if found)
+    return [j for j, name in enumerate(names) if f" {name}," in listed]
 
 
 def _about_log_slopes(
@@ -123,7 +121,7 @@ def _about_log_slopes(
         )
 
 
-def _is_swamped(likelihood: Likelihood, at: Evaluation) -> bool:
+def _has_lost_precision(likelihood: Likelihood, at: Evaluation) -> bool:
     if not isinstance(likelihood, CoxLikelihood):
         return False
     with np.errstate(all="ignore"):
@@ -139,7 +137,7 @@ def still_moving(likelihood: Likelihood, newton: NewtonResult) -> IntArray:
     return np.flatnonzero(effect > 0.01)
 
 
-def _is_flat_in_level(likelihood: Likelihood, at: Evaluation) -> bool:
+def _is_flat_in_intercept(likelihood: Likelihood, at: Evaluation) -> bool:
     """Probe the plateau of a truncated likelihood, where Newton's step is only rounding error."""
     specification = likelihood.specification
     if not (specification.left_truncation and specification.multipliers):
@@ -149,120 +147,17 @@ def _is_flat_in_level(likelihood: Likelihood, at: Evaluation) -> bool:
     return likelihood(higher).value > at.value - 1e-3
 
 
-def _follows_coefficients(specification: Specification, moving: IntArray) -> bool:
-    """Say whether only coefficients run off, with the multipliers that make up for centring."""
+def _only_coefficients_diverge(specification: Specification, moving: IntArray) -> bool:
+    """Say whether only coefficients diverge, with the multipliers that make up for centring."""
     others = {int(i) for i in moving if i >= specification.n_coefficients}
-    return len(others) < len(moving) and others <= {
-        *specification.multipliers,
-        *np.r_[specification.levels],
-    }
-
-
-def about_loop(run: Alternation, options: Options) -> Iterator[Note]:
-    """Say which stopping rules were not met or what is wrong with the clusters, and the remedy."""
-    last = run.history[-1]
-    if "components" in run.unmet:
-        yield _about_components(run, options)
-    if options.solver == "spectral":
-        yield from _about_spectral_clusters(run)
-    causes = {
-        "parameters": f"the parameters did not settle (maxiter_inner={options.maxiter_inner})",
-        "similarity": f"S still changed by {last.similarity_change:.1e} "
-        f"(tol_similarity={options.tol_similarity:g})",
-        "loglike": f"the log-likelihood still changed by {abs(last.loglike_change):.1e} "
-        f"(tol_loglike={options.tol_loglike:g})",
-    }
-    unmet = [causes[rule] for rule in run.unmet if rule in causes]
-    if unmet and run.has_stalled:
-        why = "the estimates and the graph keep undoing each other's steps"
-        if "parameters" in run.unmet:
-            why = "one iteration after another fails to find a maximum"
-        yield Note(
-            f"The loop stalled, and was stopped after {len(run.history)} iterations: "
-            f"{' and '.join(unmet)}. Under penalty={options.penalty:g} {why}, so raising maxiter "
-            "would not help. Lower the penalty, and look for an extreme covariate value or too few "
-            "events.",
-            ConvergenceWarning,
-        )
-    elif unmet:
-        yield Note(
-            f"The stopping rules were not met in maxiter={options.maxiter} iterations: "
-            f"{' and '.join(unmet)}. Raise maxiter or lower the penalty.",
-            ConvergenceWarning,
-        )
-
-
-def _about_components(run: Alternation, options: Options) -> Note:
-    clustering, ranking = run.clustering, Ranking.of(run.risks)
-    wanted = f"{options.n_clusters}" if options.n_clusters != "auto" else "as many as asked for"
-    text = (
-        f"The spectral solver {'stalled' if run.has_stalled else 'stopped'} after "
-        f"{len(run.history)} iterations with "
-        f"{clustering.n_components} graph components, not {wanted}. "
-    )
-    is_merged = clustering.n_components > clustering.n_clusters
-    merged = f"components were merged by risk into {clustering.n_clusters} clusters. "
-    if is_merged and 2 * ranking.sizes.max() > clustering.n_neighbors:
-        text += (
-            f"The {ranking.n_patients:,} patients have only {len(ranking.values):,} distinct "
-            f"scores. Patients of equal risk split the graph, so its {merged}For tied scores, use "
-            'the default solver="partition".'
-        )
-        return Note(text, ConvergenceWarning)
-    text += f"The {merged}" if is_merged else "These components are reported as the clusters. "
-    too_few = isinstance(options.n_clusters, int) and clustering.n_components < options.n_clusters
-    change = "Lower n_neighbors" if too_few else "Raise n_neighbors"
-    change += ", raise maxiter" * (too_few and not run.has_stalled)
-    text += f'{change}, change n_clusters, or use solver="partition".'
-    return Note(text, ConvergenceWarning)
-
-
-def _about_spectral_clusters(run: Alternation) -> Iterator[Note]:
-    """Warn of clusters that are no ranges of the score, or that are poorly separated."""
-    clustering, risks, ranking = run.clustering, run.risks, Ranking.of(run.risks)
-    labels, count = clustering.labels, clustering.n_clusters
-    placed = clustering.assign(clustering.boundaries(risks[run.order]), risks)
-    if n_moved := np.count_nonzero(placed != labels):
-        yield Note(
-            "The spectral clusters overlap, so they are not ranges of the risk score. predict() "
-            f"places patients by cuts of the score, and puts {n_moved:,} of these {len(risks):,} "
-            'in another cluster than result.clusters does. The default solver="partition" gives '
-            "clusters that never overlap.",
-            ClusterWarning,
-        )
-    smallest = PartitionSolver.smallest_cluster(len(risks), clustering.n_neighbors)
-    if 1 < count <= most_intervals(ranking.sizes, smallest, MAX_CLUSTERS):
-        bands = ranking.labels_by_patient(
-            best_split(ranking.values, ranking.sizes, count, smallest)
-        )
-        own, default = (silhouette_samples(risks, each).mean() for each in (labels, bands))
-        if own < default - _FAR_LOWER_SILHOUETTE:
-            yield Note(
-                f"The spectral clusters are poorly separated: their mean silhouette is {own:.2f}, "
-                f'where the default solver="partition" gives {default:.2f} for {count} clusters of '
-                "the same scores. Use that solver, unless you must follow the paper.",
-                ClusterWarning,
-            )
-
-
-def about_penalty(shifts: FloatArray, names: Sequence[str], penalty: float) -> Iterator[Note]:
-    """Warn of estimates that are far, in standard errors, from the unpenalised fit."""
-    moved = [i for i in np.argsort(-shifts) if shifts[i] > 0.5]
-    if moved:
-        listed = ", ".join(f"{names[i]} by {shifts[i]:.1f}" for i in moved[:6])
-        yield Note(
-            f"penalty={penalty:g} moved estimates more than half a standard error from the "
-            f"unpenalised fit ({listed}). They are biased and their Wald intervals too hopeful, "
-            "while any profile interval is of the unpenalised fit. Lower the penalty, or report "
-            "the estimates of penalty=0.",
-            PenaltyWarning,
-        )
+    intercepts = {*specification.multipliers, *np.r_[specification.baseline_terms]}
+    return len(others) < len(moving) and others <= intercepts
 
 
 def about_scale(
     specification: Specification, link: FloatArray, names: Sequence[str]
 ) -> Iterator[Note]:
-    """Tell of a baseline parameter whose square a float cannot hold; warn if it cannot itself."""
+    """Note a baseline parameter whose square overflows a float; warn if the value does too."""
     extreme = specification.positive & np.isfinite(link) & (np.abs(link) > 340)
     if extreme.any():
         first = int(np.argmax(extreme))
@@ -291,10 +186,10 @@ def about_frailty_level(likelihood: Likelihood, at: Evaluation) -> Iterator[Note
     Each group's slope in such a multiplier has mean zero if none is needed, so a t-test over the
     groups finds it, however far the drift has inflated θ.
     """
-    specification, log_frailty = likelihood.specification, at.posterior.log_frailty
+    specification, log_frailty = likelihood.specification, at.groups.log_frailty
     if specification.has_multiplier or not specification.groups_differ_at(at.working):
         return
-    slopes, level = likelihood.level_scores(at), float(log_frailty.mean())
+    slopes, level = likelihood.intercept_scores(at), float(log_frailty.mean())
     t = abs(slopes.mean()) * np.sqrt(len(slopes)) / max(slopes.std(ddof=1), 1e-300)
     is_rejected = 2 * special.stdtr(len(slopes) - 1, -t) < _DRIFT_LEVEL
     # With a handful of groups the test cannot reject even a gross drift.
