@@ -18,13 +18,15 @@ from hazclust._storage.plain import State
 from hazclust._storage.unversioned import as_format_2
 from hazclust._storage.versions import stamped, upgraded
 from hazclust.cohort import NewRows
-from hazclust.competing.predictions import Cause, CompetingRequest
+from hazclust.competing.causes import Cause
+from hazclust.competing.predictions import CompetingRequest
 from hazclust.estimation.fit import Assignment, Fit
 from hazclust.families import baseline_named
 from hazclust.graph.cuts.subgroups import Subgroups
 from hazclust.likelihood.no_hazard import NoHazard
 from hazclust.likelihood.parameters import Specification
-from hazclust.prediction.predictions import LinkScale, PredictionRequest
+from hazclust.prediction.intervals import LinkScale
+from hazclust.prediction.predictions import PredictionRequest
 from hazclust.problem import Problem
 
 Intervals = tuple[dict[float, tuple[float, float]], ...]  # of θ, by level and by alpha

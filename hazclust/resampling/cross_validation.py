@@ -19,7 +19,7 @@ from hazclust.design.new_rows.outcomes import ValidationSample, validation_sampl
 from hazclust.design.schema import Schema
 from hazclust.diagnostics import validation
 from hazclust.diagnostics.concordance import concordance
-from hazclust.diagnostics.fixed_at_entry import warn_of_changes
+from hazclust.diagnostics.fixed_at_entry import warn_of_time_varying
 from hazclust.estimation.fit import Fit
 from hazclust.estimation.fitting import infinite_coefficients
 from hazclust.estimation.handed_out import remember
@@ -150,12 +150,12 @@ def cross_validate(
         warn_of_chained_rows(cohort, notes)
     measures = None
     if len(times):
-        warn_of_changes(schema, cohort, cohort, times.max())
+        warn_of_time_varying(schema, cohort, cohort, times.max())
         _warn_of_small_strata(cohort, of_row, has_baseline)
         cumulative = np.empty((len(times), len(fold)))
         cumulative[:, np.argsort(fold, kind="stable")] = np.hstack(hazards)
-        cumulative[~(validation.within_reach(fit, patients.rows, times) & has_baseline)] = np.nan
-        unit = validation.units(patients.site, np.full(len(fold), by == "group"))
+        cumulative[~(validation.has_prediction(fit, patients.rows, times) & has_baseline)] = np.nan
+        unit = validation.sampling_units(patients.site, np.full(len(fold), by == "group"))
         measures = validation.measures(validation.PredictedRisks(patients, times, cumulative, unit))
     if labels is None:
         return CrossValidationResults(None, None, None, None, None, by, measures)
@@ -169,7 +169,7 @@ def cross_validate(
 def _times(fit: Fit, patients: ValidationSample, times: Any) -> FloatArray:
     """Return the times to score these patients at; by default none, if there are no patients."""
     if times is None:
-        return validation.usual_times(fit, patients)
+        return validation.default_times(fit, patients)
     if not len(patients.time):
         raise HazClustError(
             "All patients of each stratum lie in one fold, so the fit without that fold has no "

@@ -7,7 +7,8 @@ from hazclust._storage import states
 from hazclust._storage.plain import State
 from hazclust._typing import FloatArray
 from hazclust.competing.predictions import CompetingRequest
-from hazclust.prediction.predictions import LinkScale, PredictionRequest
+from hazclust.prediction.intervals import LinkScale
+from hazclust.prediction.predictions import PredictionRequest
 
 
 class PredictionResults:
