@@ -48,10 +48,10 @@ class Variance(NamedTuple):
 
 
 class Uncertainty(NamedTuple):
-    """The sources of error in a prediction, with the groups' slopes in them.
+    """The sources of error in a prediction, with the gradients of each group's s and log û.
 
     They are the working parameters. The Cox baseline adds the factors on its bins, and then
-    standard normal noises for the jumps within the bins.
+    standard normal errors for the jumps within the bins.
     """
 
     covariance: FloatArray
@@ -165,9 +165,8 @@ class Fit:
         distributions = distributions_at(self.specification, working)
         position = self.specification.baseline_block.stop
         if self.outer is None or not distributions.theta_outer:
-            return IndependentPosterior(
-                distributions.inner, distributions.theta, position, d, s, gradient
-            )
+            frailty, theta = distributions.inner, distributions.theta
+            return IndependentPosterior(frailty, theta, position, d, s, gradient)
         outer = np.r_[self.outer, np.arange(n_new)]
         return NestedPosterior(distributions, position, d, s, gradient, outer)
 
@@ -259,7 +258,7 @@ class Fit:
         return np.nan if self.lacks("likelihood") else value
 
     def clustered_scores(self, rows: Cohort | NewRows, log_frailty: FloatArray) -> FloatArray:
-        """Return the score on which clusters are made: η, less log û if they are of patients."""
+        """Return the score that is clustered: η, less log û under cluster_on="patient"."""
         log_frailty = log_frailty * self.options.with_frailty
         return risk_scores(self.specification, rows, self.working, log_frailty)
 

@@ -7,6 +7,7 @@ hazard at frailty 1, `extra_hazard`, to the group's s. A gradient has a row for 
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -53,32 +54,28 @@ class FrailtyPosterior(ABC):
         return float(one == other)
 
 
+@dataclass(frozen=True, eq=False)
 class IndependentPosterior(FrailtyPosterior):
     """One level. The arrays end with the new groups, which have no data."""
 
-    def __init__(
-        self,
-        frailty: Frailty,
-        theta: float,
-        position: int,
-        d: IntArray,
-        s: FloatArray,
-        s_gradient: FloatArray,
-    ):
-        self._frailty, self._theta, self._position = frailty, theta, position
-        self._d, self._s, self._s_gradient = d, s, s_gradient
+    frailty: Frailty
+    theta: float
+    position: int  # of θ among the parameters
+    d: IntArray
+    s: FloatArray
+    s_gradient: FloatArray
 
     def log_moment(self, group: IntArray, extra_hazard: FloatArray) -> FloatArray:
-        s = self._s[group] + extra_hazard
-        return self._frailty.log_moment(self._d[group], s, self._theta)[0]
+        s = self.s[group] + extra_hazard
+        return self.frailty.log_moment(self.d[group], s, self.theta)[0]
 
     def moments(self, group: IntArray, extra_hazard: FloatArray) -> PosteriorMoments:
-        found = self._frailty.moments(self._d[group], self._s[group] + extra_hazard, self._theta)
+        found = self.frailty.moments(self.d[group], self.s[group] + extra_hazard, self.theta)
 
         def chained(by_s: FloatArray, by_log_theta: FloatArray) -> FloatArray:
-            gradient = self._s_gradient[:, group] * by_s
-            if self._theta:
-                gradient[self._position] += by_log_theta
+            gradient = self.s_gradient[:, group] * by_s
+            if self.theta:
+                gradient[self.position] += by_log_theta
             return gradient
 
         return PosteriorMoments(
@@ -92,8 +89,8 @@ class IndependentPosterior(FrailtyPosterior):
     def log_quantiles(
         self, group: IntArray, extra_hazard: FloatArray, probabilities: Sequence[float]
     ) -> FloatArray:
-        d, s = self._d[group], self._s[group] + extra_hazard
-        found = self._frailty.posterior_quantiles(d, s, self._theta, probabilities)
+        d, s = self.d[group], self.s[group] + extra_hazard
+        found = self.frailty.posterior_quantiles(d, s, self.theta, probabilities)
         return np.log(found + np.finfo(float).tiny)
 
 
