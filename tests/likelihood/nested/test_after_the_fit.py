@@ -83,13 +83,16 @@ def test_posterior_quantiles(law, thetas):
     params.iloc[-2:] = thetas
     known, frailty_posterior = (
         dense(data, params, law, "C1"),
-        fit.laws_at(np.r_[fit.working[:-2], np.log(thetas)]),
+        fit.frailty_posterior_at(np.r_[fit.working[:-2], np.log(thetas)]),
     )
     group, more, joint = np.array([5]), np.zeros(1), known.joint(1)
     for found, values in (
         (frailty_posterior.log_quantiles(group, more, LEVELS), known.total),
-        (frailty_posterior.log_quantiles(group, more, LEVELS, own=True), known.v + 0 * joint),
-        (frailty_posterior.shared_quantiles(group, more, LEVELS), known.w[:, None] + 0 * joint),
+        (
+            frailty_posterior.log_quantiles(group, more, LEVELS, inner_only=True),
+            known.v + 0 * joint,
+        ),
+        (frailty_posterior.outer_log_quantiles(group, more, LEVELS), known.w[:, None] + 0 * joint),
     ):
         expected = quantiles(values, joint, LEVELS)
         assert_allclose(found[:, 0], expected, atol=0.004 * np.ptp(expected))
@@ -101,13 +104,13 @@ def test_the_slopes_of_the_frailties_equal_numerical_ones(baseline):
     likelihood, working = result._problem.likelihood, result._fit.working
 
     def of_groups(at):
-        posterior = likelihood(at).posterior
+        posterior = likelihood(at).groups
         return np.r_[posterior.log_frailty, posterior.expected]
 
-    posterior = likelihood(working).posterior
+    posterior = likelihood(working).groups
     found = np.hstack([posterior.log_frailty_gradient, posterior.expected_gradient])
     assert_allclose(found, numerical_gradient(of_groups, working), 1e-4, 1e-5)
-    through_laws = result._fit.frailty_posterior.updated(
+    through_laws = result._fit.frailty_posterior.moments(
         np.arange(32), np.zeros(32)
     ).mean_gradient()[:-1]
     assert_allclose(through_laws, result._fit.uncertainty.log_frailty_gradient, 1e-6, 1e-8)
