@@ -122,9 +122,14 @@ def clusters(table: pd.DataFrame, unit: str, footnotes: Sequence[str]) -> Sectio
             str(row.Index),
             f"{row.n:,}",
             f"{row.events:,} ({row.event_share:.1%})",
-            f"{fixed(row.risk_min, 2)} to {fixed(row.risk_max, 2)}",
+            risk_range(row),
             fixed(row.silhouette, 3),
         ]
         for row in table.itertuples()
     ]
     return Section(["Cluster", unit.lower(), "events", "risk score", "silhouette"], rows, footnotes)
+
+
+def risk_range(row: Any) -> str:
+    """Write a cluster's lowest and highest risk score."""
+    return f"{fixed(row.risk_min, 2)} to {fixed(row.risk_max, 2)}"

@@ -1,5 +1,6 @@
-"""Plots of the clusters."""
+"""Plots of the clusters: their scores, groups, silhouettes and baselines."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from hazclust.graph.cuts.subgroups import Subgroups
 from hazclust.report.plots import style
 
 _MOST_POINTS = 2000  # of one outline; more cannot be seen
+_LINES = ("-", "--", "-.", ":")
 
 
 def risk_scores(
@@ -45,8 +47,7 @@ def risk_scores(
             ax.plot(valleys, to_counts * subgroups.density(valleys), "v", label="valley", **marks)
     score = "Risk score" if with_frailty else "Risk score without the frailty"
     ax.set(xlabel=f"{score} (log relative hazard)", ylabel="Patients")
-    style.legend_above(ax)
-    return style.figure_of(ax)
+    return style.with_legend(ax)
 
 
 def mix_by_group(table: pd.DataFrame, group_name: str, ax: Axes | None) -> Figure:
@@ -71,8 +72,7 @@ def mix_by_group(table: pd.DataFrame, group_name: str, ax: Axes | None) -> Figur
     else:
         group_name = f"Patients, in {len(table):,} groups ({group_name})\neach as wide as its size"
     ax.set_xlabel(group_name, parse_math=False)
-    style.legend_above(ax)
-    return style.figure_of(ax)
+    return style.with_legend(ax)
 
 
 def silhouettes(values: FloatArray, labels: IntArray, reference: float, ax: Axes | None) -> Figure:
@@ -91,5 +91,27 @@ def silhouettes(values: FloatArray, labels: IntArray, reference: float, ax: Axes
     ax.axvline(reference, linestyle=":", label=f"one bell curve, {reference:.3f}", **halo)
     ax.set_yticks(middles, [f"Cluster {i + 1}" for i in range(len(middles))])
     ax.set(xlabel="Silhouette", xlim=(min(values.min(), 0) - 0.02, 1))
-    style.legend_above(ax)
-    return style.figure_of(ax)
+    return style.with_legend(ax)
+
+
+def cluster_curves(
+    panels: Mapping[str, Sequence[pd.DataFrame]], are_steps: bool, ax: Axes | None
+) -> Figure:
+    """Draw a panel for each kind of curve, with a line and a band for each cluster."""
+    all_axes = style.panels(len(panels), ax)
+    step: Any = "post" if are_steps else None
+    joined = "steps-post" if are_steps else "default"
+    for axes, (name, curves) in zip(all_axes, panels.items(), strict=True):
+        colours = style.cluster_colours(len(curves))
+        for i, (curve, colour) in enumerate(zip(curves, colours, strict=True)):
+            times, dashes = curve.index.to_numpy(), _LINES[i % len(_LINES)]
+            value, lower, upper = curve[["value", "lower", "upper"]].to_numpy().T
+            axes.fill_between(times, lower, upper, step=step, color=colour, alpha=0.18, lw=0)
+            axes.plot(times, value, dashes, drawstyle=joined, c=colour, label=f"Cluster {i + 1}")
+        axes.set(xlabel="Time", ylabel=name.replace("_", " ").capitalize())
+        if name == "hazard":
+            axes.set_yscale("log")  # where proportional hazards are parallel
+            style.plain_log_ticks(axes.yaxis)
+        else:
+            axes.set(ylim=(0, 1.02 if name == "survival" else None))
+    return style.with_legend(all_axes[0])

@@ -144,7 +144,7 @@ def _curves(
     ax.tick_params(labelsize=size)
     heading = textwrap.fill(heading, 38 if is_narrow(ax) else 50)
     if len(curves) > 1:
-        style.legend_above(ax, handles, size, title=heading)
-    elif heading:
+        return style.with_legend(ax, handles, size, title=heading)
+    if heading:
         ax.set_title(heading, loc="left", fontsize=size, parse_math=False)
     return style.figure_of(ax)

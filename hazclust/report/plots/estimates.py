@@ -78,22 +78,7 @@ def forest(
         top += height
     ax = style.axes(ax, 7.2 if heading else 6.5, 0.9 + 0.25 * (len(names) > 1) + 0.2 * top)
 
-    ratios = [(y, model, *entry.ratio) for y, model, entry in placed if entry.kind == "ratio"]
-    table = np.reshape(ratios, (-1, 5))
-    low, high = ratio_limits(table[:, 2:]) if ratios else (0.5, 2.0)
-    ax.axvline(1, color=style.GREY, linestyle=":", linewidth=1)
-    handles = []
-    for model, name in enumerate(names):
-        own = table[table[:, 1] == model]
-        centre, lower, upper = np.clip(own[:, 2:], low / 2, high * 2).T
-        rank = len(names) - 1 - model  # the last model is the main one, and is drawn solid
-        colour = _COLOURS[rank % len(_COLOURS)]
-        ax.hlines(own[:, 0], lower, upper, color=colour, linewidth=1.1)
-        face, marker = "white" if rank % 2 else colour, "soD^vP*X"[rank % 8]
-        dots: dict[str, Any] = {"color": colour, "markerfacecolor": face, "markersize": size / 2}
-        handles += ax.plot(centre, own[:, 0], marker, label=one_line(name), **dots)
-    references = [y for y, _, entry in placed if entry.kind == "reference"]
-    ax.plot(np.ones(len(references)), references, "|", color=style.INK, markersize=size * 0.7)
+    handles = _draw_ratios(ax, placed, names, size, narrow)
 
     def write(text: str, side: int, y: float, shift: float, **look: Any) -> None:
         place: Any = {"xycoords": ax.get_yaxis_transform(), "textcoords": "offset points"}
@@ -114,16 +99,44 @@ def forest(
                 lines = [""] * (label.count("\n") + 1 - len(own))
                 lines += [_INDENT * bool(row.level) + text for text in own]
                 write("\n".join(lines), 0, y, -pad, linespacing=_SPACING, **look)
-    ax.set(xscale="log", xlim=(low, high), ylim=(top + 0.2, -0.2))
+    ax.set(ylim=(top + 0.2, -0.2))
     ax.set_xlabel(f"Hazard ratio ({numbers.level(alpha)} CI)", fontsize=size)
-    ratio_ticks(ax.xaxis)
-    if narrow:
-        _thin_ticks(ax, low, high)
     ax.tick_params(axis="x", labelsize=size)
     _label_rows(ax, rows, labels, ticks, size, pad)
     if len(names) > 1:
-        style.legend_above(ax, handles, size, ratio_width)
+        return style.with_legend(ax, handles, size, ratio_width)
     return style.figure_of(ax)
+
+
+def _draw_ratios(
+    ax: Axes,
+    placed: Sequence[tuple[float, int, Entry]],
+    names: Sequence[str],
+    size: float,
+    narrow: bool,
+) -> list[Any]:
+    """Draw each entry at its height, in its model's colour, and return a marker of each model."""
+    ratios = [(y, model, *entry.ratio) for y, model, entry in placed if entry.kind == "ratio"]
+    table = np.reshape(ratios, (-1, 5))
+    low, high = ratio_limits(table[:, 2:]) if ratios else (0.5, 2.0)
+    ax.axvline(1, color=style.GREY, linestyle=":", linewidth=1)
+    handles = []
+    for model, name in enumerate(names):
+        own = table[table[:, 1] == model]
+        centre, lower, upper = np.clip(own[:, 2:], low / 2, high * 2).T
+        rank = len(names) - 1 - model  # the last model is the main one, and is drawn solid
+        colour = _COLOURS[rank % len(_COLOURS)]
+        ax.hlines(own[:, 0], lower, upper, color=colour, linewidth=1.1)
+        face, marker = "white" if rank % 2 else colour, "soD^vP*X"[rank % 8]
+        dots: dict[str, Any] = {"color": colour, "markerfacecolor": face, "markersize": size / 2}
+        handles += ax.plot(centre, own[:, 0], marker, label=one_line(name), **dots)
+    references = [y for y, _, entry in placed if entry.kind == "reference"]
+    ax.plot(np.ones(len(references)), references, "|", color=style.INK, markersize=size * 0.7)
+    ax.set(xscale="log", xlim=(low, high))
+    ratio_ticks(ax.xaxis)
+    if narrow:
+        _thin_ticks(ax, low, high)
+    return handles
 
 
 def _counts(row: Row) -> list[str]:
@@ -184,9 +197,7 @@ def _thin_ticks(ax: Axes, low: float, high: float) -> None:
     """Keep 1, and such other ticks as lie far enough apart for an axis of an inch."""
     kept = [1.0]
     for tick in sorted(ax.get_xticks(), key=lambda tick: len(f"{tick:g}")):
-        if (
-            low <= tick <= high
-            and np.abs(np.log(tick / np.array(kept))).min() > np.log(high / low) / 6.5
-        ):
+        nearest = np.abs(np.log(tick / np.array(kept))).min() if low <= tick <= high else 0
+        if nearest > np.log(high / low) / 6.5:
             kept.append(tick)
     ax.xaxis.set_major_locator(FixedLocator(sorted(kept)))

@@ -47,8 +47,7 @@ def caterpillar(frailties: pd.DataFrame, group_name: str, ax: Axes | None, again
     else:
         _name_outliers(ax, table, position, apart)
     ax.set_xlabel(group_name if few else f"{group_name}, by rank", parse_math=False)
-    style.legend_above(ax, markerscale=1 if few else 2.5)
-    return style.figure_of(ax)
+    return style.with_legend(ax, markerscale=1 if few else 2.5)
 
 
 def _name_outliers(ax: Axes, table: pd.DataFrame, position: np.ndarray, apart: np.ndarray) -> None:
@@ -115,8 +114,7 @@ def funnel(found: Funnel, labels: pd.Index, ax: Axes | None, against: str) -> Fi
     order = np.lexsort((found.exact_tail, found.widened_tail))
     order = order[is_flagged[order]]
     name_points(ax, labels[order], points[order], points[expected > 0])
-    style.legend_above(ax, keys)
-    return style.figure_of(ax)
+    return style.with_legend(ax, keys)
 
 
 def _root(values: Any) -> Any:

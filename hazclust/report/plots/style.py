@@ -12,7 +12,7 @@ from matplotlib.text import Text
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from hazclust.frames.printing import without_controls
-from hazclust.report.plots.legends import legend_above as legend_above
+from hazclust.report.plots.legends import legend_above
 
 INK, GREY, PALE, ACCENT = "#1a1a1a", "#777777", "#c4c4c4", "#00407a"
 _MARKERS = "osD^vP*X"
@@ -65,6 +65,12 @@ def figure_of(ax: Axes) -> Figure:
             if isinstance(text, Text):
                 text.set_text(without_controls(text.get_text()))
     return figure
+
+
+def with_legend(ax: Axes, *arguments: Any, **options: Any) -> Figure:
+    """Add `legend_above` with these arguments, and return the whole figure."""
+    legend_above(ax, *arguments, **options)
+    return figure_of(ax)
 
 
 def label_rows(axis: Axis, labels: Iterable[object], **text: Any) -> None:

@@ -52,8 +52,7 @@ def survival(
         keys.append(Patch(color=style.INK, alpha=0.22, lw=0, label="95% band"))
     start, end = _set_axes(ax, curves, highest, _Y_LABELS[bool(as_risk), events_recur])
     _write_numbers_at_risk(ax, curves, names, start, end)
-    style.legend_above(ax, keys, title=title)
-    return style.figure_of(ax)
+    return style.with_legend(ax, keys, title=title)
 
 
 def incidence(
@@ -73,8 +72,7 @@ def incidence(
             _draw_pair(panel, observed, fitted, look, are_steps)
         name = shorten(cause, 30).replace("$", r"\$")
         _set_axes(panel, curves, highest, f"Cumulative incidence\nof {name}")
-    style.legend_above(panels[0], _keys(names, looks, "Aalen-Johansen"), title=title)
-    return style.figure_of(panels[0])
+    return style.with_legend(panels[0], _keys(names, looks, "Aalen-Johansen"), title=title)
 
 
 def _looks(n_curves: int) -> list[dict[str, Any]]:

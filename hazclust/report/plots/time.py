@@ -43,12 +43,11 @@ def schoenfeld(
         what = "Coefficient" if curve.column in no_ratios else "Log hazard ratio"
         panel.set(xlabel="Time", ylabel=what)
         panel.set_title(name, parse_math=False, fontsize="medium")
+    if ax is not None:
+        return style.with_legend(ax, markerscale=3)
     figure, keys = style.figure_of(panels[0]), panels[0].get_legend_handles_labels()
-    if ax is None:
-        where = "outside upper center"
-        figure.legend(*keys, loc=where, ncols=4, frameon=False, fontsize="small", markerscale=3)
-    else:
-        style.legend_above(ax, markerscale=3)
+    where = "outside upper center"
+    figure.legend(*keys, loc=where, ncols=4, frameon=False, fontsize="small", markerscale=3)
     return figure
 
 
@@ -73,6 +72,5 @@ def baselines(
         keys.append(Patch(color=plain, alpha=0.2, lw=0, label="95% band"))
         keys += [Patch(color=c, label=label) for c, label in zip(colours, strata, strict=False)]
     ax.set(xlabel="Time", ylabel="Cumulative hazard\nof the average patient")
-    style.legend_above(ax, keys)
     ax.set_ylim(bottom=0)
-    return style.figure_of(ax)
+    return style.with_legend(ax, keys)

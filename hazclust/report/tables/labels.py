@@ -97,7 +97,8 @@ class Labels:
                 elif is_discrete(schema, cohort.variables[name]):
                     yield from ((name, value) for value in cohort.variables[name].unique())
 
-    def _text(self, key: Any) -> str | None:
+    def of_term(self, key: Any) -> str | None:
+        """Return any label given to an expression, however it was spaced, or to its level."""
         self._asked[_key(key)] = None
         found = self._texts.get(_key(key))
         return found and one_line(found)
@@ -107,11 +108,7 @@ class Labels:
         return one_line(self._names.get(name, name))
 
     def level(self, name: str, value: Any, default: str | None = None) -> str:
-        return self._text((name, value)) or default or one_line(label_of(value))
-
-    def of_term(self, written: str) -> str | None:
-        """Return the label given to an expression, however it was spaced."""
-        return self._text(written)
+        return self.of_term((name, value)) or default or one_line(label_of(value))
 
     def of_member(self, member: Member) -> str:
         node = member.node
@@ -134,7 +131,7 @@ class Labels:
 
     def of_level(self, member: Member, level: str) -> str:
         written = member.node.label
-        return self._text((written, level)) or self.level(stands_for(member) or written, level)
+        return self.of_term((written, level)) or self.level(stands_for(member) or written, level)
 
 
 def stands_for(member: Member) -> str | None:
