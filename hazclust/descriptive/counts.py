@@ -36,9 +36,7 @@ def count_level(
         if term.members[0].levels:
             has_any = cohort.design[:, list(columns or term.columns)].any(1)
             rows = has_any if columns else ~has_any
-        elif (
-            schema.encoding.matrix_columns is not None and "[T." in term.label
-        ):  # a level, by patsy
+        elif schema.encoding.matrix_columns is not None and "[T." in term.label:  # patsy's level
             rows = cohort.design[:, list(term.columns)].any(1)
         for member in held:
             if member.levels:

@@ -13,7 +13,6 @@ from hazclust._typing import FloatArray, IntArray
 from hazclust.cohort import Cohort
 from hazclust.descriptive.profile import profile
 from hazclust.design.advice.time_varying_covariates import changes_within_patients
-from hazclust.design.fitted_terms import sources_of
 from hazclust.design.new_rows.by import column_by, warn_if_changing
 from hazclust.design.new_rows.same_patients import own_frame
 from hazclust.design.new_rows.settings import MOST_DEFAULT_VALUES, values_in
@@ -64,9 +63,7 @@ def variables_to_describe(
     """
     variables = cohort.variables.drop(columns="(offset)", errors="ignore").reset_index(drop=True)
     unlisted = {}
-    for name in (
-        n for text in schema.encoding.strata for n in sources_of(parse(text), schema.encoding)
-    ):
+    for name in schema.encoding.sources(*map(parse, schema.encoding.strata)):
         if name in variables and name in schema.categorical_variables:
             count = variables[name].nunique()
             are_sets = count > _FEW_VALUES and len(cohort.patients.exit) <= _SMALL_SET * count
