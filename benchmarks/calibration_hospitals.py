@@ -58,8 +58,8 @@ def comparisons(seed):
         table = result.compare_groups()
         counts = Counts(table["observed"].to_numpy(), table["expected"].to_numpy())
         row = {"hospitals": f"{n_groups} of about {size}", "frailty": f"{law}, θ = {theta:g}"}
-        for kind, spread in (("exact", 0), ("widened", counts.spread())):
-            tails = counts.tail(spread)
+        for kind, spread in (("exact", 0), ("widened", counts.between_variance())):
+            tails = counts.p_value(spread)
             row |= {f"outside {kind} {level}": (tails < p).mean() for level, p in TAILS.items()}
         exposure = (data["time"] * np.exp(0.7 * data["x"])).groupby(data["group"]).sum()
         ratio, rank = u / np.average(u, weights=exposure), u.argsort().argsort() + 1

@@ -57,9 +57,9 @@ class Description(NamedTuple):
 def variables_to_describe(
     cohort: Cohort, schema: Schema, data: Any
 ) -> tuple[pd.DataFrame, dict[str, int]]:
-    """Return the model's variables and those of `data`, and those of them too long to list.
+    """Return the model's variables and those of `data`, and the strata that are too many to list.
 
-    Such a one makes many strata, as matched sets do. It comes with its number of values.
+    Matched sets make such strata. Each of their variables comes with its number of values.
     """
     variables = cohort.variables.drop(columns="(offset)", errors="ignore").reset_index(drop=True)
     unlisted = {}
@@ -124,7 +124,7 @@ def describe(
     size = len(names) * (len(subgroups) + 1)
     check_limit(size, MAX_DESCRIBED_FIGURES, "variables times subgroups", _FEWER)
 
-    # Positions stand for names and levels, so that none can pass for a word of the profile's own.
+    # Positions stand for names and levels, so that none can clash with the profile's own labels.
     levels, coded = {}, {}
     for place, column in enumerate(names):
         levels[column], values = _levels(schema, variables[column]), variables[column]
@@ -222,17 +222,17 @@ def _largest_difference(figures: pd.DataFrame, is_measured: bool) -> float:
 
 
 def _between_means(mean: float, sd: float, other_mean: float, other_sd: float) -> float:
-    gap, spread = abs(mean - other_mean), np.sqrt((sd**2 + other_sd**2) / 2)
+    gap, pooled_sd = abs(mean - other_mean), np.sqrt((sd**2 + other_sd**2) / 2)
     if gap <= 1e-12 * abs(mean):
         return 0.0
-    return float(gap / spread) if spread > 1e-12 * abs(mean) else np.inf
+    return float(gap / pooled_sd) if pooled_sd > 1e-12 * abs(mean) else np.inf
 
 
 def _between_shares(first: FloatArray, second: FloatArray) -> float:
     """Return Mahalanobis' distance, which is infinite between groups that do not overlap.
 
     The mean of the two multinomial covariances is diag(m) − mm′ − gg′/4, for the mean shares m and
-    their gap g. So Sherman and Morrison's formula spares the inverse.
+    their gap g. So the Sherman-Morrison formula gives the distance without an inverse.
     """
     mean = (first + second) / 2
     chi_square = float(((first - second)[mean > 0] ** 2 / mean[mean > 0]).sum())

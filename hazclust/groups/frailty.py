@@ -1,4 +1,4 @@
-"""How much the groups differ, and how each one stands."""
+"""Measures of how much the groups differ, and each group's frailty with its interval."""
 
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
@@ -15,7 +15,7 @@ from hazclust.likelihood.nested.posterior import NestedPosterior
 from hazclust.likelihood.parameters import Specification
 
 MAX_INNER_GROUPS = 400_000
-_LEVELS = (0.025, 0.5, 0.975)
+_QUANTILES = (0.025, 0.5, 0.975)
 _COLUMNS = ["estimate", "lower", "upper"]
 
 
@@ -59,7 +59,7 @@ def heterogeneity(frailty: Frailty, theta: float, limits: Iterable[float]) -> He
 
 
 def check_inner_groups(fit: Fit) -> None:
-    """Refuse too many groups for their posterior under two levels to be held."""
+    """Refuse a two-level fit with so many groups that their posteriors would not fit in memory."""
     if fit.grouping.is_nested:
         advice = 'See outer_frailties and plot_funnel(level="outer"), or fit one level.'
         check_limit(len(fit.group_sizes), MAX_INNER_GROUPS, "groups within outer ones", advice)
@@ -72,19 +72,18 @@ def frailty_table(fit: Fit, labels: pd.Index, outer_labels: pd.Index | None) -> 
     """
     check_inner_groups(fit)
     posterior = fit.frailty_posterior
-    groups, nothing = np.arange(len(labels)), np.zeros(len(labels))
+    groups, no_extra = np.arange(len(labels)), np.zeros(len(labels))
     overall = own = _with_interval(
         fit,
         (fit.groups.log_frailty, fit.uncertainty.log_frailty_gradient),
-        posterior.log_quantiles(groups, nothing, _LEVELS),
+        posterior.log_quantiles(groups, no_extra, _QUANTILES),
         fit.grouping.n_independent_units if fit.theta_outer else len(labels),
     )
     if isinstance(posterior, NestedPosterior):
-        known = posterior.moments(groups, nothing, inner_only=True)
-        quantiles = posterior.log_quantiles(groups, nothing, _LEVELS, inner_only=True)
-        own = _with_interval(
-            fit, (known.log_mean, known.mean_gradient()[:-1]), quantiles, len(labels)
-        )
+        moments = posterior.moments(groups, no_extra, inner_only=True)
+        quantiles = posterior.log_quantiles(groups, no_extra, _QUANTILES, inner_only=True)
+        log_mean = moments.log_mean, moments.mean_gradient()[:-1]
+        own = _with_interval(fit, log_mean, quantiles, len(labels))
         own = own if fit.theta else np.ones_like(own)  # and no rounding error
     table = pd.DataFrame(own.T, labels, _COLUMNS).assign(n=fit.group_sizes, events=fit.group_events)
     if outer_labels is not None:
@@ -94,10 +93,10 @@ def frailty_table(fit: Fit, labels: pd.Index, outer_labels: pd.Index | None) -> 
 
 
 def outer_frailty_table(fit: Fit, labels: pd.Index) -> pd.DataFrame:
-    """Return the same for the outer groups."""
+    """Return each outer group's posterior mean frailty, with a 95 % interval."""
     new, outer = fit.grouping.new_within, fit.grouping.codes(1)
     value, gradient = fit.log_frailties
-    quantiles = fit.frailty_posterior.outer_log_quantiles(new, np.zeros(len(new)), _LEVELS)
+    quantiles = fit.frailty_posterior.outer_log_quantiles(new, np.zeros(len(new)), _QUANTILES)
     found = _with_interval(fit, (value[new], gradient[:, new]), quantiles, len(labels))
     counts = {"n": fit.group_sizes, "events": fit.group_events, "groups": None}
     totals = {name: np.bincount(outer, each).astype(int) for name, each in counts.items()}
@@ -107,13 +106,13 @@ def outer_frailty_table(fit: Fit, labels: pd.Index) -> pd.DataFrame:
 def _with_interval(
     fit: Fit, log_mean: tuple[FloatArray, FloatArray], quantiles: FloatArray, n_groups: int
 ) -> FloatArray:
-    (value, gradient), reach = log_mean, np.zeros(quantiles.shape[1])
+    (value, gradient), half_width = log_mean, np.zeros(quantiles.shape[1])
     if fit.groups_differ:
         variance = (gradient * (fit.uncertainty.covariance @ gradient)).sum(0)
         # Most of that variance is the error of the groups' average, θ/G. Like any mean of G values
-        # with an estimated spread, it takes the divisor G − 1 and Student's t.
+        # with an estimated variance, it takes the divisor G − 1 and Student's t.
         variance *= n_groups / (n_groups - 1)
-        reach = critical(0.05, n_groups - 1) * np.sqrt(np.maximum(variance, 0))
-    low, _, high = widened(quantiles, reach)
+        half_width = critical(0.05, n_groups - 1) * np.sqrt(np.maximum(variance, 0))
+    low, _, high = widened(quantiles, half_width)
     with np.errstate(over="ignore"):
         return np.exp([value, low, high])

@@ -1,8 +1,8 @@
-"""How each group stands against the average of these groups: shrunk ratios and ranks.
+"""A league table: each group's shrunk ratio and rank, against the average of these groups.
 
 The true ratio of group g is u_g / Σ w_h u_h, where w are the shares of the expected events. So the
-level of the frailties, which differs from law to law, cancels. Every distribution here is held as
-its quantiles at the normal scores `_Z`, and nothing is drawn at random.
+frailties' common scale, which depends on their distribution, cancels. Every distribution here is
+held as its quantiles at the normal scores `_Z`, and nothing is drawn at random.
 """
 
 from typing import NamedTuple
@@ -19,7 +19,7 @@ from hazclust.estimation.fit import Fit
 from hazclust.exceptions import HazClustError
 from hazclust.families import Frailty
 from hazclust.groups.funnel import Comparison
-from hazclust.groups.nested_league import nested_standings
+from hazclust.groups.nested_league import nested_ranks
 from hazclust.groups.theta_posterior import Node, Totals, theta_nodes
 from hazclust.likelihood.frailties import IndependentFrailties
 
@@ -30,8 +30,8 @@ _GRID_POINTS = 600
 _ALPHA = 0.05
 
 
-class Standing(NamedTuple):
-    """What is known of the groups at one value of θ."""
+class _AtTheta(NamedTuple):
+    """The posterior of the groups' contrasts and ranks, at one value of θ."""
 
     contrast: FloatArray  # quantiles of log u less the log of the other groups' average
     rank_mean: FloatArray  # given that log u lies between two neighbouring quantiles
@@ -53,7 +53,7 @@ def league_table(fit: Fit, comparison: Comparison, labels: pd.Index) -> pd.DataF
         expected = np.maximum(fit.groups.expected, 1e-9 * fit.groups.expected.mean())
         totals = Totals(fit.groups.events, expected, comparison.before_entry)
         if fit.grouping.is_nested:
-            table = table.assign(**nested_standings(fit, totals, comparison))
+            table = table.assign(**nested_ranks(fit, totals, comparison))
         else:
             kept = np.flatnonzero(has_peers)
             table = table.join(pd.DataFrame(_shrunk(fit, totals, counts.expected, kept), kept))
@@ -66,7 +66,7 @@ def league_table(fit: Fit, comparison: Comparison, labels: pd.Index) -> pd.DataF
 def _shrunk(
     fit: Fit, totals: Totals, expected: FloatArray, kept: IntArray
 ) -> dict[str, np.ndarray]:
-    """Set the groups that are `kept` against each other."""
+    """Return the shrunk ratios and ranks among the groups that are `kept`."""
     n_groups, frailty = len(kept), fit.specification.frailty
     check_limit(n_groups, MAX_RANKED_GROUPS, "groups to shrink and rank", _FOR_RATIOS_ALONE)
     totals, shares = totals.take(kept), expected[kept] / expected[kept].sum()
@@ -77,25 +77,25 @@ def _shrunk(
 
     nodes = theta_nodes(frailties_at, totals, fit.theta, frailty.theta_limit, 7)
     weights = np.array([node.weight for node in nodes])
-    standings = [_standing(frailty, totals, shares, node, covariance, gradient) for node in nodes]
-    contrast, rank_mean, rank_error = map(np.array, zip(*standings, strict=True))
+    by_node = [_at_theta(frailty, totals, shares, node, covariance, gradient) for node in nodes]
+    contrast, rank_mean, rank_error = map(np.array, zip(*by_node, strict=True))
     cells = np.diff(special.ndtr(np.r_[-np.inf, _Z[1:-1], np.inf]))
 
-    def chance_below(value: FloatArray) -> FloatArray:
+    def posterior_cdf(value: FloatArray) -> FloatArray:
         cell = np.clip((contrast < value).sum(1, keepdims=True) - 1, 0, len(_Z) - 2)
         left, right = (np.take_along_axis(contrast, cell + i, 1)[:, 0] for i in (0, 1))
         within = (value - left) / np.maximum(right - left, 1e-300)
         return weights @ special.ndtr(_Z[cell[:, 0]] + within * (_Z[1] - _Z[0]))
 
-    def ratio_at(chance: float) -> FloatArray:
+    def ratio_at(probability: float) -> FloatArray:
         ends = contrast.min((0, 1)), contrast.max((0, 1))
-        against_others = np.exp(bisect(lambda value: chance_below(value) < chance, *ends))
+        against_others = np.exp(bisect(lambda value: posterior_cdf(value) < probability, *ends))
         return against_others / (shares * against_others + 1 - shares)
 
-    def rank_at(chance: float) -> np.ndarray:
+    def rank_at(probability: float) -> np.ndarray:
         def is_below(rank: FloatArray) -> np.ndarray:
             up_to = special.ndtr((np.floor(rank) + 0.5 - rank_mean) / rank_error)
-            return weights @ (cells @ up_to) < chance
+            return weights @ (cells @ up_to) < probability
 
         steps = n_groups.bit_length()  # every middle is then a whole number
         found = bisect(is_below, np.zeros(n_groups), np.full(n_groups, 2.0**steps), steps)
@@ -107,21 +107,21 @@ def _shrunk(
         "shrunk": shrunk,
         "shrunk_lower": np.minimum(ratio_at(_ALPHA / 2), shrunk),
         "shrunk_upper": np.maximum(ratio_at(1 - _ALPHA / 2), shrunk),
-        "chance_worse": 1 - chance_below(np.zeros(n_groups)),
+        "chance_worse": 1 - posterior_cdf(np.zeros(n_groups)),
         "rank_lower": rank_at(_ALPHA / 2),
         "rank_upper": rank_at(1 - _ALPHA / 2),
     }
 
 
-def _standing(
+def _at_theta(
     frailty: Frailty,
     totals: Totals,
     shares: FloatArray,
     node: Node,
     covariance: FloatArray,
     expected_gradient: FloatArray,
-) -> Standing:
-    d, s = totals.events, node.level * totals.expected
+) -> _AtTheta:
+    d, s = totals.events, node.scale * totals.expected
     quantiles = frailty.posterior_quantiles(d, s, node.theta, special.ndtr(_Z).tolist())
     log_u, moments = np.log(quantiles + np.finfo(float).tiny), frailty.moments(d, s, node.theta)
     mean = np.exp(moments.log_mean)
@@ -129,7 +129,7 @@ def _standing(
     others = np.maximum(parts.sum() - parts, 1e-300)
 
     # The parameters' errors count only as far as they move a group against the average.
-    gradient = expected_gradient * (node.level * moments.log_mean_by_s)
+    gradient = expected_gradient * (node.scale * moments.log_mean_by_s)
     gradient = gradient - (gradient @ parts / parts.sum())[:, None]
     by_parameters = np.maximum((gradient * (covariance @ gradient)).sum(0), 0)
 
@@ -138,11 +138,11 @@ def _standing(
     z = np.abs(_Z)[:, None]
     contrast = widened(log_u, z * np.sqrt(by_others + by_parameters * (parts.sum() / others) ** 2))
     contrast -= np.log(others / np.maximum(1 - shares, 1e-300)) - by_others / 2
-    return Standing(contrast, *_ranks(widened(log_u, z * np.sqrt(by_parameters))))
+    return _AtTheta(contrast, *_ranks(widened(log_u, z * np.sqrt(by_parameters))))
 
 
 def _ranks(log_u: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """Return the mean and spread of each group's rank, given the cell in which its log u lies.
+    """Return the mean and SD of each group's rank, given between which quantiles its log u lies.
 
     Given that, each other group lies below it or not, independently, so their count is near normal.
     """

@@ -1,7 +1,7 @@
 """Shrunk ratios and ranks under two levels, from draws of all the frailties together.
 
-The groups of one outer group rise and fall together, which `league.py` cannot follow. The draws are
-the same normal scores every time, dealt out in an order that the groups' own figures set. So the
+The groups of one outer group are correlated, and `league.py` takes groups as independent. The draws
+use the same normal scores every time, assigned by the groups' events and cumulative hazards. So the
 table does not vary between calls, nor with the order of the rows or the names of the groups.
 """
 
@@ -28,8 +28,8 @@ _CELLS = 20_000_000
 _TAILS = (0.025, 0.975)
 
 
-def nested_standings(fit: Fit, totals: Totals, comparison: Comparison) -> dict[str, np.ndarray]:
-    """Set each group against the average of its set, which is weighted by the expected events."""
+def nested_ranks(fit: Fit, totals: Totals, comparison: Comparison) -> dict[str, np.ndarray]:
+    """Compare each group with the average of its set, weighted by the expected events."""
     level, sets, expected = comparison.level, comparison.sets, comparison.counts.expected
     advice = 'To compare the outer groups, give level="outer". For these, see frailties.'
     check_limit(len(sets), MAX_DRAWN_GROUPS, "groups to rank under two levels", advice)
@@ -40,7 +40,7 @@ def nested_standings(fit: Fit, totals: Totals, comparison: Comparison) -> dict[s
     for members in np.split(np.argsort(sets, kind="stable"), np.cumsum(np.bincount(sets))[:-1]):
         weights = np.maximum(expected[members], 1e-300)
         shares, own = weights / weights.sum(), draws[members]
-        ratios = np.exp(own - own.max(0))  # with hardly an event, the level alone can overflow
+        ratios = np.exp(own - own.max(0))  # with hardly an event, the common scale can overflow
         ratios /= shares @ ratios
         shrunk = frailties[members] / (shares @ frailties[members])
         lower, upper = np.quantile(ratios, _TAILS, axis=1)
@@ -70,21 +70,21 @@ def _draws(fit: Fit, totals: Totals, level: int) -> FloatArray:
         return NestedFrailties(fitted._replace(theta_outer=theta), d, s, outer)
 
     count, rng, parts = np.clip(_CELLS // len(drawn), *_DRAWS), np.random.default_rng(0), []
-    errors = _errors_of_s(fit, order, rng)
+    errors = _errors_of_expected(fit, order, rng)
     nodes = partial(theta_nodes, totals=totals, limit=np.inf)
     for one, other in product(
         nodes(inner_at, estimate=fit.theta, count=3 if level else 5),
         nodes(outer_at, estimate=fit.theta_outer, count=5 if level else 3),
     ):
         distributions = TwoLevels(fitted.outer, one.theta, fitted.outer, other.theta)
-        known = NestedFrailties(distributions, totals.events, other.level * totals.expected, outer)
+        joint = NestedFrailties(distributions, totals.events, other.scale * totals.expected, outer)
         size = int(np.ceil(count * one.weight * other.weight / 2))
-        parts.append(_at_one_node(known, other.level * errors, level, size, rng))
+        parts.append(_at_one_node(joint, other.scale * errors, level, size, rng))
     return np.hstack(parts)[np.argsort(drawn)]
 
 
-def _errors_of_s(fit: Fit, order: IntArray, rng: np.random.Generator) -> FloatArray:
-    """Return independent errors of the groups' s, one standard deviation in each row."""
+def _errors_of_expected(fit: Fit, order: IntArray, rng: np.random.Generator) -> FloatArray:
+    """Return independent errors of the groups' cumulative hazards, one SD in each row."""
     covariance, gradient, _ = fit.uncertainty
     variances, axes = np.linalg.eigh(covariance)
     errors = (axes * np.sqrt(np.maximum(variances, 0))).T @ gradient[:, order]
@@ -94,30 +94,32 @@ def _errors_of_s(fit: Fit, order: IntArray, rng: np.random.Generator) -> FloatAr
 
 
 def _at_one_node(
-    known: NestedFrailties, errors: FloatArray, level: int, size: int, rng: np.random.Generator
+    joint: NestedFrailties, errors: FloatArray, level: int, size: int, rng: np.random.Generator
 ) -> FloatArray:
-    """Draw `size` times, and as often with every score's sign turned."""
+    """Draw `size` times, and add the antithetic draws."""
 
     def scores(count: int) -> FloatArray:
         drawn = np.clip(rng.standard_normal((count, size)), -5.9, 5.9)
         return np.hstack([drawn, -drawn])
 
-    w = outer_quantiles(known.nodes, known.log_weights)
+    w = outer_quantiles(joint.nodes, joint.log_weights)
     if level:
         # The slope of E[w] in a group's s is minus the covariance of w with that group's frailty.
-        gaps = known.nodes - (known.weights * known.nodes).sum(1, keepdims=True)
-        slopes = -((known.weights * gaps)[known.outer] * known.means).sum(1)
-        return _at(w, scores(len(w))) + known.members @ (errors * slopes).T @ scores(len(errors))
-    w = w[known.outer]
-    given = Conditional.given(known.distributions, known.events, known.expected, w)
-    of_outer, own = scores(len(known.nodes))[known.outer], scores(len(w))
-    log_frailty = _at(w + given.log_mean, of_outer)
-    log_frailty += _at(given.scale, of_outer) * _at(given.deviation, own)
-    return log_frailty + known.log_mean_slopes(errors).T @ scores(len(errors))
+        gaps = joint.nodes - (joint.weights * joint.nodes).sum(1, keepdims=True)
+        slopes = -((joint.weights * gaps)[joint.outer] * joint.means).sum(1)
+        return _lookup(w, scores(len(w))) + joint.members @ (errors * slopes).T @ scores(
+            len(errors)
+        )
+    w = w[joint.outer]
+    given = Conditional.given(joint.distributions, joint.events, joint.expected, w)
+    of_outer, own = scores(len(joint.nodes))[joint.outer], scores(len(w))
+    log_frailty = _lookup(w + given.log_mean, of_outer)
+    log_frailty += _lookup(given.scale, of_outer) * _lookup(given.deviation, own)
+    return log_frailty + joint.log_mean_slopes(errors).T @ scores(len(errors))
 
 
-def _at(table: FloatArray, scores: FloatArray) -> FloatArray:
-    """Read each row of a table by `SCORES` at that row's scores."""
+def _lookup(table: FloatArray, scores: FloatArray) -> FloatArray:
+    """Interpolate each row of a table, whose columns are `SCORES`, at that row's scores."""
     cell, within = np.divmod((scores - SCORES[0]) / (SCORES[1] - SCORES[0]), 1)
     low, high = (np.take_along_axis(table, cell.astype(int) + i, 1) for i in (0, 1))
     return low + within * (high - low)

@@ -1,4 +1,4 @@
-"""Which groups the covariates and strata leave without others to be compared with."""
+"""Which groups cannot be compared with others, because the covariates or strata identify them."""
 
 import numpy as np
 from scipy import linalg, sparse
@@ -23,15 +23,15 @@ def _is_alone(cohort: Cohort, group: IntArray) -> BoolArray:
     """
     stratum, n_groups = cohort.stratum_or_zero, group.max() + 1
     sizes = np.bincount(stratum)
-    tells = (np.bincount(stratum, cohort.event) > 0)[stratum]
-    cells = sparse.csr_array((1.0 * tells, (group, stratum)), (n_groups, len(sizes)))
-    total = np.bincount(group, tells)
+    is_informative = (np.bincount(stratum, cohort.event) > 0)[stratum]
+    cells = sparse.csr_array((1.0 * is_informative, (group, stratum)), (n_groups, len(sizes)))
+    total = np.bincount(group, is_informative)
     unexplained = total - cells.power(2) @ (1 / np.maximum(sizes, 1))
     if cohort.design.shape[1]:
         centred = np.empty_like(cohort.design)
         for column, values in zip(centred.T, cohort.design.T, strict=True):
             means = np.bincount(stratum, values) / np.maximum(sizes, 1)
-            column[:] = (values - means[stratum]) * tells
+            column[:] = (values - means[stratum]) * is_informative
             column /= np.linalg.norm(column) or 1.0
         sums = np.array([np.bincount(group, column) for column in centred.T])
         unexplained -= (sums * (linalg.pinvh(centred.T @ centred, 1e-12) @ sums)).sum(0)

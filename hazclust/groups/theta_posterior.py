@@ -1,8 +1,8 @@
-"""The values of θ that the groups' totals allow, as a few nodes with weights.
+"""The posterior of θ given the groups' totals, as a few quadrature nodes with weights.
 
 Taking θ as known would make the intervals of shrunk ratios too short, and of no width at θ = 0.
-The prior is flat in √θ and in the log of the common level, which Laplace's method integrates out.
-The coefficients and the baseline's shape stay at their estimates.
+The prior is flat in √θ and in the log of the hazards' common scale, which Laplace's method
+integrates out. The coefficients and the baseline's shape stay at their estimates.
 """
 
 from collections.abc import Callable
@@ -17,13 +17,13 @@ from hazclust.likelihood.frailties import Frailties
 
 FrailtiesAt = Callable[[float, IntArray, FloatArray], Frailties]  # given θ, d and s
 
-_SMALLEST_ROOT = 2e-3
+_SMALLEST_SD = 2e-3
 _NEGLIGIBLE = 9.0  # fall in the log density
 _POINTS = 14
 
 
 class Totals(NamedTuple):
-    """By group: d, s, and the part of s before entry under left truncation."""
+    """By group: the events d, the cumulative hazard s, and the part of s before delayed entry."""
 
     events: IntArray
     expected: FloatArray
@@ -37,7 +37,7 @@ class Node(NamedTuple):
     """A value of θ, the factor on every s that goes with it, and its weight."""
 
     theta: float
-    level: float
+    scale: float
     weight: float
 
 
@@ -45,20 +45,20 @@ def theta_nodes(
     frailties_at: FrailtiesAt, totals: Totals, estimate: float, limit: float, count: int
 ) -> list[Node]:
     """Return a quadrature rule for the posterior of θ."""
-    top = min(max(3.0, 3 * np.sqrt(estimate)), np.sqrt(max(0.9 * limit, estimate)))
-    roots = np.geomspace(_SMALLEST_ROOT, top, _POINTS)
-    level = totals.events.sum() / (totals.expected - totals.before_entry).sum()
+    largest = min(max(3.0, 3 * np.sqrt(estimate)), np.sqrt(max(0.9 * limit, estimate)))
+    roots = np.geomspace(_SMALLEST_SD, largest, _POINTS)
+    scale = totals.events.sum() / (totals.expected - totals.before_entry).sum()
 
     def at(theta: float) -> tuple[float, float]:
-        nonlocal level  # each search starts where the last one ended
-        level, log_density = _level(frailties_at, totals, theta, level)
-        return level, log_density
+        nonlocal scale  # each search starts where the last one ended
+        scale, log_density = _best_scale(frailties_at, totals, theta, scale)
+        return scale, log_density
 
     for _ in range(6):
         log_density = np.array([at(root**2)[1] for root in roots])
-        held = np.flatnonzero(log_density > log_density.max() - _NEGLIGIBLE)
-        low, high = roots[max(held[0] - 1, 0)], roots[min(held[-1] + 1, _POINTS - 1)]
-        if len(held) >= 9 and high - low < 15 * np.diff(roots).min():
+        kept = np.flatnonzero(log_density > log_density.max() - _NEGLIGIBLE)
+        low, high = roots[max(kept[0] - 1, 0)], roots[min(kept[-1] + 1, _POINTS - 1)]
+        if len(kept) >= 9 and high - low < 15 * np.diff(roots).min():
             break
         roots = np.linspace(low, high, _POINTS)
     fine = np.linspace(roots[0], roots[-1], 1000)
@@ -74,17 +74,17 @@ def theta_nodes(
     ]
 
 
-def _level(
+def _best_scale(
     frailties_at: FrailtiesAt, totals: Totals, theta: float, start: float
 ) -> tuple[float, float]:
     """Return the best factor on every s at this θ, and the log-likelihood integrated over it."""
     d, s, before = totals
     parts = [(1, d, s)] + [(-1, 0 * d, before)] * bool(before.any())
-    log_level, low, high = np.log(start), -np.inf, np.inf
+    log_scale, low, high = np.log(start), -np.inf, np.inf
     for _ in range(60):
-        value, slope, information = d.sum() * log_level, float(d.sum()), 0.0
+        value, slope, information = d.sum() * log_scale, float(d.sum()), 0.0
         for sign, events, unscaled in parts:
-            scaled = np.exp(log_level) * unscaled
+            scaled = np.exp(log_scale) * unscaled
             moments = frailties_at(theta, events, scaled)
             fitted = np.exp(moments.log_mean) * scaled
             value += sign * moments.log_moment.sum()
@@ -92,9 +92,9 @@ def _level(
             information += sign * fitted @ (1 + moments.log_mean_slopes(scaled[None])[0])
         information = max(information, 1e-2)
         step = np.clip(slope / information, -1, 1)
-        low, high = (log_level, high) if slope > 0 else (low, log_level)
+        low, high = (log_scale, high) if slope > 0 else (low, log_scale)
         if abs(step) < 1e-5:
-            log_level += step
+            log_scale += step
             break
-        log_level = log_level + step if low < log_level + step < high else (low + high) / 2
-    return float(np.exp(log_level)), float(value - np.log(information) / 2)
+        log_scale = log_scale + step if low < log_scale + step < high else (low + high) / 2
+    return float(np.exp(log_scale)), float(value - np.log(information) / 2)

@@ -64,7 +64,7 @@ def verdict(fit: Fit, subgroups: Subgroups) -> str:
     text, count, n_clusters = verdict_on_scores(subgroups), subgroups.count, len(clusters.sizes)
     if subgroups.cause == "infinite" or n_clusters == count == 1:
         return f"{text}."
-    are_parted = clusters.are_ranges and subgroups.are_separated_by(clusters.boundaries)
+    are_separated = clusters.are_ranges and subgroups.are_separated_by(clusters.boundaries)
     patient = ', cluster_on="patient"' * (not options.with_frailty)
     call = f'fit(n_clusters={count}, solver="mixture"{patient})'
     if count == 1:
@@ -74,10 +74,10 @@ def verdict(fit: Fit, subgroups: Subgroups) -> str:
         elif clusters.are_ranges:
             text += ": the clusters are bands of one continuum"
     elif subgroups.cause in ("groups", "groups in part", "variable"):
-        pass  # no call is offered to find what is no subgroup of patients, or is known already
-    elif are_parted and n_clusters == count:
+        pass  # such peaks are already known, or are not subgroups of patients: suggest no call
+    elif are_separated and n_clusters == count:
         text += ", and the clusters are those subgroups"
-    elif are_parted:
+    elif are_separated:
         text += f", which the clusters cut further; {call} would keep them whole"
     elif options.solver == "mixture" and n_clusters == count:
         text += ", but a boundary lies off its valley; see plot_risk_scores()"
@@ -85,7 +85,7 @@ def verdict(fit: Fit, subgroups: Subgroups) -> str:
         text += f", which these clusters miss; {call} would find them"
 
     has_free_cuts = 1 < n_clusters < subgroups.n_distinct and not (
-        are_parted and n_clusters == count
+        are_separated and n_clusters == count
     )
     if options.solver == "spectral" and has_free_cuts:
         text += (

@@ -115,5 +115,5 @@ def test_the_spread_is_the_negative_binomials(result):
     best = optimize.minimize_scalar(
         lambda v: -stats.nbinom.logpmf(d, 1 / v, 1 / (1 + v * e)).sum(), bounds=(0.01, 5)
     )
-    assert Counts(d.astype(int), e).spread() == pytest.approx(best.x, abs=1e-4)
-    assert Counts(e.round().astype(int), e).spread() == 0
+    assert Counts(d.astype(int), e).between_variance() == pytest.approx(best.x, abs=1e-4)
+    assert Counts(e.round().astype(int), e).between_variance() == 0

@@ -23,7 +23,7 @@ _SETTING_LABELS = {
     "n_neighbors": "k = {}",
 }
 _SMALLEST_CHANGE = 1e-12  # stands for zero on the logarithmic axis
-_HOPELESS = 10  # an AIC or BIC this far above the lowest has next to no support
+_NO_SUPPORT = 10  # an AIC or BIC this far above the lowest has next to no support
 
 
 def cox_snell(curve: Line, error: FloatArray, ax: Axes | None) -> Figure:
@@ -84,9 +84,9 @@ def selection_grid(table: pd.DataFrame, ax: Axes | None, criterion: str | None =
         shade, digits, title = np.clip(values, 0, 1), 3, "Mean silhouette"
         scale = "shaded from 0 to 1"
     else:
-        shade = np.clip(1 - (values - np.fmin.reduce(values, None)) / _HOPELESS, 0, 1)
+        shade = np.clip(1 - (values - np.fmin.reduce(values, None)) / _NO_SUPPORT, 0, 1)
         digits, title = 1, measure.upper()
-        scale = f"white at lowest + {_HOPELESS}"
+        scale = f"white at lowest + {_NO_SUPPORT}"
     ax.imshow(shade, cmap="Blues", vmin=0, vmax=1.1, aspect="auto")
     is_narrow = style.width_of(ax) < 90 * len(counts)
     mark = "\n(best)" if is_narrow else " (best)"
@@ -119,8 +119,8 @@ def _setting_label(setting: pd.Series) -> str:
 def calibration(curves: Sequence[Calibration], from_entry: bool, ax: Axes | None) -> Figure:
     """Draw the bins and the smooth curve of each time, against the diagonal."""
     ax, is_one = style.axes(ax, 4.8, 5), len(curves) == 1
-    reach = [np.r_[c.observed.ravel(), c.predicted, np.quantile(c.risks, 0.99)] for c in curves]
-    top = min(1.05 * np.nanmax(np.concatenate(reach)), 1)
+    extent = [np.r_[c.observed.ravel(), c.predicted, np.quantile(c.risks, 0.99)] for c in curves]
+    top = min(1.05 * np.nanmax(np.concatenate(extent)), 1)
     colours = style.curve_colours(len(curves))
     ax.plot([0, top], [0, top], color=style.INK, linestyle="--", linewidth=0.8)
     keys: list[Artist] = []

@@ -41,7 +41,7 @@ def effect(
     """Draw the table of `hazard_ratio_curve`."""
     names = list(table.index.names)
     own = names.index(variable)
-    clock = own + 1 if len(names) > own + 1 else None
+    when = own + 1 if len(names) > own + 1 else None
     keys = table.index.to_frame(index=False).set_axis(range(len(names)), axis=1)
     table = pd.concat([keys, table.reset_index(drop=True)], axis=1)
 
@@ -49,7 +49,7 @@ def effect(
         return labels.level(names[level], float(f"{of:.6g}") if isinstance(of, float) else of)
 
     def words(level: int, of: Any) -> str:
-        if level == clock:
+        if level == when:
             return f"time {value(level, of)}"
         if level == own:
             return f"{value(own, of)} vs {value(own, reference)}"
@@ -69,13 +69,13 @@ def effect(
         along, axis_labels = own, (title, f"Hazard ratio vs {value(own, reference)} {interval}")
     else:
         table = table[table[own] != reference] if (table[own] != reference).any() else table
-        if clock is None or names[clock] != "time" or table[clock].nunique() < FEWEST_POINTS:
+        if when is None or names[when] != "time" or table[when].nunique() < FEWEST_POINTS:
             inner = [level for level in keys if level != own and (by is None or level == 0)]
             outer = [own, *(level for level in keys if level != own and level not in inner)]
             of_what = f", by {labels.name(by)}" if by else ""
             rows = _rows(table, outer, inner, title, of_what, words, tested)
             return forest(rows, [""], alpha, ax)
-        along, axis_labels = clock, ("Time", f"Hazard ratio {interval}")
+        along, axis_labels = when, ("Time", f"Hazard ratio {interval}")
 
     others = [level for level in keys if level != along]
     varying = [level for level in others if table[level].nunique() > 1]

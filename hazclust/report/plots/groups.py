@@ -25,10 +25,10 @@ def caterpillar(frailties: pd.DataFrame, group_name: str, ax: Axes | None, again
     room = style.width_of(ax) / len(table)
     few = len(table) <= style.MOST_LABELS and room >= _SMALLEST_TYPE
     position = np.arange(len(table)) + (not few)
-    apart = ((table["lower"] > 1) | (table["upper"] < 1)).to_numpy()
+    differs = ((table["lower"] > 1) | (table["upper"] < 1)).to_numpy()
     for rows, bar, dot, marker, label in (
-        (~apart, style.PALE, style.GREY, "o", "interval includes 1"),
-        (apart, style.ACCENT, style.ACCENT, "D", "interval excludes 1"),
+        (~differs, style.PALE, style.GREY, "o", "interval includes 1"),
+        (differs, style.ACCENT, style.ACCENT, "D", "interval excludes 1"),
     ):
         part = table[rows]
         width = np.clip(0.6 * room, 0.3, 1.5)
@@ -45,15 +45,17 @@ def caterpillar(frailties: pd.DataFrame, group_name: str, ax: Axes | None, again
     if few:
         style.label_rows(ax.xaxis, table.index, rotation=90, fontsize=min(8.5, room))
     else:
-        _name_outliers(ax, table, position, apart)
+        _name_outliers(ax, table, position, differs)
     ax.set_xlabel(group_name if few else f"{group_name}, by rank", parse_math=False)
     return style.with_legend(ax, markerscale=1 if few else 2.5)
 
 
-def _name_outliers(ax: Axes, table: pd.DataFrame, position: np.ndarray, apart: np.ndarray) -> None:
+def _name_outliers(
+    ax: Axes, table: pd.DataFrame, position: np.ndarray, differs: np.ndarray
+) -> None:
     lower, estimate, upper = table[["lower", "estimate", "upper"]].to_numpy().T
     with np.errstate(divide="ignore"):
-        order = np.argsort(-np.maximum(lower, 1 / upper), kind="stable")[: apart.sum()]
+        order = np.argsort(-np.maximum(lower, 1 / upper), kind="stable")[: differs.sum()]
     if len(order):
         # The outliers crowd at the two ends, so their names get a margin there.
         ax.set_xlim(-0.17 * len(table), 1.17 * len(table))
@@ -85,9 +87,9 @@ def funnel(found: Funnel, labels: pd.Index, ax: Axes | None, against: str) -> Fi
     outside, far = found.outliers
     is_flagged = outside | far
     # One event in a tiny group is a huge ratio that means nothing, and would flatten the others.
-    telling = ratio[is_flagged | (expected >= np.minimum(1, np.median(expected[expected > 0])))]
+    precise = ratio[is_flagged | (expected >= np.minimum(1, np.median(expected[expected > 0])))]
     typical = np.interp(np.quantile(expected, 0.75), grid, found.exact["99.8%"][1])
-    top = 1.12 * max(telling.max(), typical)
+    top = 1.12 * max(precise.max(), typical)
     is_above, size = ratio > top, 4 if len(labels) <= 100 else 2.2
     points = np.c_[expected, np.minimum(ratio, top)]
     for rows, marker, colour, scale, label in (

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from itertools import groupby
 from typing import NamedTuple
 
-_COLUMNS_OF_A_MODEL = 4  # so many under one heading stay together if they can
+_COLUMNS_OF_A_MODEL = 4  # up to this many under one heading are kept together
 
 
 class Line(NamedTuple):
@@ -57,8 +57,8 @@ class Grid(NamedTuple):
         """The characters that each column needs."""
         widths = [max(map(len, column)) for column in zip(*self.indented_rows, strict=True)]
         for text, first, count in self.spans:
-            lacking = len(text) - sum(widths[first : first + count]) - 2 * (count - 1)
-            widths[first] += max(lacking, 0)
+            shortfall = len(text) - sum(widths[first : first + count]) - 2 * (count - 1)
+            widths[first] += max(shortfall, 0)
         return widths
 
     def map_text(self, change: Callable[[str], str]) -> "Grid":

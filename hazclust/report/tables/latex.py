@@ -83,8 +83,8 @@ def _room_for_labels(grid: Grid, size: Size, longest: int) -> float:
         for j, name in enumerate(grid.names[1:])
     ]
     for text, first, count in grid.spans:
-        lacking = _GAP + _ems(*_heading(text)) - sum(widths[first - 1 : first - 1 + count])
-        widths[first - 1] += max(lacking, 0)
+        shortfall = _GAP + _ems(*_heading(text)) - sum(widths[first - 1 : first - 1 + count])
+        widths[first - 1] += max(shortfall, 0)
     return size.ems - sum(widths)
 
 

@@ -75,7 +75,7 @@ def _foot(models: Sequence[Tabulated], labels: Labels, interval: str) -> dict[st
             if found := text(model):
                 lines.setdefault(label, [""] * len(models))[place] = str(found)
 
-    def spread(level: int, as_ratio: bool, model: Tabulated) -> str:
+    def variation(level: int, as_ratio: bool, model: Tabulated) -> str:
         if len(found := model.thetas()) <= level:
             return ""
         if as_ratio:
@@ -100,8 +100,8 @@ def _foot(models: Sequence[Tabulated], labels: Labels, interval: str) -> dict[st
     put("Rows left out", lambda m: m.facts.n_dropped and f"{m.facts.n_dropped:,}")
     for level, name in enumerate((groups, outer)):
         of = f", {name}" * any(model.facts.n_outer_groups for model in models)
-        put(f"Frailty θ{of} ({interval})", partial(spread, level, False))
-        put(f"Median HR{of} ({interval})", partial(spread, level, True))
+        put(f"Frailty θ{of} ({interval})", partial(variation, level, False))
+        put(f"Median HR{of} ({interval})", partial(variation, level, True))
     return lines
 
 
@@ -143,14 +143,14 @@ def _counted_twice(rows: Sequence[Row], place: int, n_patients: int) -> bool:
 
 def _about(model: Tabulated, labels: Labels) -> list[str]:
     facts, schema = model.facts, model.schema
-    baseline, law = (_NAMES.get(n, n.replace("_", " ")) for n in (facts.baseline, facts.frailty))
+    baseline, family = (_NAMES.get(n, n.replace("_", " ")) for n in (facts.baseline, facts.frailty))
     text = f"{baseline} baseline hazard"
     if schema.strata_name:
         text += f", stratified by {labels.name(schema.strata_name)}"
     text += ", with an offset" * bool(schema.encoding.offsets)
     if facts.theta_meaning:
         levels = " at each of two nested levels" * bool(facts.n_outer_groups)
-        text += f", and a shared {law} frailty{levels}; HRs compare patients who share a frailty"
+        text += f", and a shared {family} frailty{levels}; HRs compare patients who share a frailty"
     sentences = [f"{text}.", facts.failure]
     if facts.is_robust:
         sentences.append(f"standard errors are robust, over the {facts.robust_units or 'groups'}.")

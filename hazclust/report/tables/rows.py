@@ -106,11 +106,11 @@ def _entries(
     if not has_levels and len(term.timings) > 1:
         yield None, "", "", Entry("heading", p=model.joint_p(term.columns))
     references = () if is_alone else tuple(member.levels[:1] for member in term.members)
-    for copy, when in enumerate(term.timings):
-        moment = _when(when, has_slope)
-        period = f", {moment}" * bool(moment and has_levels)
+    for place, when in enumerate(term.timings):
+        timing = _timing_text(when, has_slope)
+        period = f", {timing}" * bool(timing and has_levels)
         if has_levels:
-            own = [columns[copy] for _, columns in cells if columns]
+            own = [columns[place] for _, columns in cells if columns]
             joint = model.joint_p(own) if len(own) > 1 else np.nan
             yield when, period, "", Entry("heading", p=joint)
         for levels, columns in cells:
@@ -119,8 +119,8 @@ def _entries(
             words = ", ".join(_level(m, level, is_alone, labels) for m, level in pairs if level)
             entry = Entry("reference", counts=counts)
             if columns:
-                entry = _ratio(model, columns[copy], counts)
-            yield (levels, when, references), period, words or moment, entry
+                entry = _ratio(model, columns[place], counts)
+            yield (levels, when, references), period, words or timing, entry
 
 
 def _counts(
@@ -143,7 +143,7 @@ def _level(member: Member, level: str, is_alone: bool, labels: Labels) -> str:
     return f"{text} vs {labels.of_level(member, member.levels[0])}"
 
 
-def _when(when: Timing, has_slope: bool) -> str:
+def _timing_text(when: Timing, has_slope: bool) -> str:
     if isinstance(when, tuple):
         start, stop = when
         return f"time {start:.10g} to {stop:.10g}" if stop < np.inf else f"time after {start:.10g}"
