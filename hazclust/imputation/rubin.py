@@ -9,7 +9,7 @@ from scipy import linalg, special
 
 from hazclust._typing import FloatArray
 from hazclust.inference import wald
-from hazclust.inference.contrasts import Coefficients
+from hazclust.inference.contrasts import Coefficients, ratio_table
 
 _LEAST_SHARE = 1e-4  # as in R's mice; it keeps the degrees of freedom finite
 
@@ -22,10 +22,12 @@ class Pooled(NamedTuple):
     df: FloatArray
     fmi: FloatArray
 
+    def half_width(self, alpha: float) -> FloatArray:
+        return -special.stdtrit(self.df, alpha / 2) * self.error
+
     def bounds(self, alpha: float) -> FloatArray:
         """Return the lower bounds, and then the upper."""
-        reach = -special.stdtrit(self.df, alpha / 2) * self.error
-        return np.array([self.estimate - reach, self.estimate + reach])
+        return self.estimate + np.array([[-1], [1]]) * self.half_width(alpha)
 
     @property
     def t(self) -> FloatArray:
@@ -86,11 +88,9 @@ class PooledCoefficients(NamedTuple):
         estimates = np.array([matrix @ own.values + offset for own in self.each])
         variances = np.array([wald.variances(matrix, own.covariance) for own in self.each])
         found = combine(estimates, np.maximum(variances, 0), self.df_complete)
-        with np.errstate(over="ignore"):
-            ratio, lower, upper = np.exp([found.estimate, *found.bounds(alpha)])
-        columns = {"coef": found.estimate, "se": found.error, "t": found.t, "p": found.p}
-        columns |= {"hazard_ratio": ratio, "lower": lower, "upper": upper}
-        return pd.DataFrame(columns | {"df": found.df, "fmi": found.fmi})
+        test = {"t": found.t, "p": found.p}
+        table = ratio_table(found.estimate, found.error, test, found.half_width(alpha))
+        return table.assign(df=found.df, fmi=found.fmi)
 
     def test(self, matrix: FloatArray) -> tuple[float, int, float, float]:
         """Return D1, its two degrees of freedom and p, for matrix β = 0."""

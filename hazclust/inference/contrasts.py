@@ -36,13 +36,9 @@ class Coefficients(NamedTuple):
         """Return exp(matrix β + offset), in the columns of `hazard_ratios`."""
         coef = matrix @ self.values + offset
         error = np.sqrt(np.maximum(wald.variances(matrix, self.covariance), 0))
-        reach = critical(alpha, self.df) * error
-        with np.errstate(all="ignore"):
-            z = np.where(error > 0, coef / error, np.nan)
-            columns = {"coef": coef, "se": error, "z": z, "p": 2 * special.ndtr(-np.abs(z))}
-            ratios = np.exp([coef, coef - reach, coef + reach])
-        names = ("hazard_ratio", "lower", "upper")
-        return pd.DataFrame(columns | dict(zip(names, ratios, strict=True)))
+        z = coef / np.where(error > 0, error, np.nan)
+        test = {"z": z, "p": 2 * special.ndtr(-np.abs(z))}
+        return ratio_table(coef, error, test, critical(alpha, self.df) * error)
 
     def test(self, matrix: FloatArray) -> tuple[float, int, float]:
         """Return Wald's χ², df and p for matrix β = 0; NaN if the covariance allows no test."""
@@ -65,6 +61,16 @@ class Coefficients(NamedTuple):
         except HazClustError:  # a fit without standard errors still has its tables
             return np.nan, len(rows), np.nan
         return float(found.statistic), len(rows), float(found.pvalue)
+
+
+def ratio_table(
+    coef: FloatArray, error: FloatArray, test: dict[str, FloatArray], half_width: FloatArray
+) -> pd.DataFrame:
+    """Lay out log hazard ratios with their test, and then the ratios with their intervals."""
+    with np.errstate(all="ignore"):
+        ratio, lower, upper = np.exp([coef, coef - half_width, coef + half_width])
+    ratios = {"hazard_ratio": ratio, "lower": lower, "upper": upper}
+    return pd.DataFrame({"coef": coef, "se": error, **test, **ratios})
 
 
 def summary_tests(

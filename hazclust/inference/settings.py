@@ -30,22 +30,11 @@ Settings = dict[str, list[Any]]
 _GRID_POINTS, _HALVINGS = 100, 14
 
 
-def contrasted(
-    problem: Problem, values: Any, reference: Any, at: Any, times: Any
-) -> tuple[Comparison, pd.Index]:
-    """Return what the arguments of `contrast` compare, and the labels of its rows."""
-    settings, label = of_contrast(problem.schema, values, reference, at)
-    comparison = compared(problem, settings, reference, times)
-    return comparison, comparison.row_labels(list(at or ()), label)
-
-
 def compared(
     problem: Problem, settings: Settings, reference: Mapping[str, Any], times: Any
 ) -> Comparison:
     """Compare the settings with the reference, and warn of any extrapolation."""
-    moments = None if times is None else read_times(times, "a hazard ratio")
-    check_times(problem, moments, reference)
-    comparison = compare(problem.schema, settings, reference, moments)
+    comparison = compare(problem.schema, settings, reference, _times(problem, times, reference))
     warn_of_extrapolation(problem, settings, reference)
     return comparison
 
@@ -166,13 +155,9 @@ def refined(
     times: Any,
 ) -> list[Any]:
     """Halve a grid's steps where the curve is steep or jumps, as with log() or cut()."""
-    moments = None if times is None else read_times(times, "a hazard ratio")
-    check_times(problem, moments, ())
-    values = sorted(settings[variable])
+    values, times = sorted(settings[variable]), _times(problem, times, ())
     for _ in range(_HALVINGS):
-        found = compare(
-            problem.schema, settings | {variable: values}, {variable: reference}, moments
-        )
+        found = compare(problem.schema, settings | {variable: values}, {variable: reference}, times)
         heights = np.nan_to_num(estimable.ratios(*found[:2], 0.05)["coef"].to_numpy())
         heights = heights.reshape(-1, len(values), 1 if found.clock is None else len(found.clock))
         steps = np.abs(np.diff(heights, axis=1)).max((0, 2))
@@ -191,10 +176,11 @@ def with_cuts(schema: Schema, variable: str, times: FloatArray) -> FloatArray:
     return np.unique(np.r_[times, cuts, cuts * (1 + 1e-6)])
 
 
-def check_times(problem: Problem, times: FloatArray | None, compared: Collection[str]) -> None:
-    """Refuse time zero, and warn where a changing effect is carried past the follow-up."""
-    if times is None:
-        return
+def _times(problem: Problem, given: Any, compared: Collection[str]) -> FloatArray | None:
+    """Read ``times=``, and warn where a time-varying effect is taken past the follow-up."""
+    if given is None:
+        return None
+    times = read_times(given, "a hazard ratio")
     if not times.all():
         raise HazClustError("A hazard ratio needs times after 0.")
     changes = any(any(term.timings) for term in terms_with(problem.schema, compared))
@@ -205,6 +191,7 @@ def check_times(problem: Problem, times: FloatArray | None, compared: Collection
             "extrapolation. Check the unit of times=.",
             DataWarning,
         )
+    return times
 
 
 def warn_of_extrapolation(

@@ -226,3 +226,6 @@ class Clusters(Core):
         self._fit.require("clusters")
         options = self._fit.options
         return convergence(self.history, (options.tol_loglike, options.tol_similarity), ax)
+
+    def _by_patient(self, values: Any, name: str) -> pd.Series:
+        return self._by_row(self._rows.to_rows(values), name)

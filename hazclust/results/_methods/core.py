@@ -211,13 +211,9 @@ class Core(ABC):
         return self._assignment
 
     @property
-    def _risks(self) -> np.ndarray:
-        return self._assigned.risks
-
-    @property
     def _clustered_scores(self) -> np.ndarray:
         if self._fit.options.with_frailty:
-            return self._risks
+            return self._assigned.risks
         return self._fit.clustered_scores(self._rows.patients, self._fit.groups.log_frailty)
 
     @cached_property
@@ -275,6 +271,3 @@ class Core(ABC):
         rows = self._rows
         column = pd.Series(values[rows.given_rows], rows.given_index, name=name, copy=True)
         return mark_rows(column, self._schema, cohort=rows)
-
-    def _by_patient(self, values: Any, name: str) -> pd.Series:
-        return self._by_row(self._rows.to_rows(values), name)

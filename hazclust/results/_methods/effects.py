@@ -114,7 +114,9 @@ class Effects(ABC):
         contrast
         age = 90 vs 70           3.2    2.4    4.3
         """
-        comparison, rows = _settings.contrasted(self._problem, values, reference, at, times)
+        settings, label = _settings.of_contrast(self._problem.schema, values, reference, at)
+        comparison = _settings.compared(self._problem, settings, reference, times)
+        rows = comparison.row_labels(list(at or ()), label)
         return _ratios(self._estimable, comparison, alpha).set_axis(rows)
 
     def hazard_ratio_curve(
