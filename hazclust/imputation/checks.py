@@ -107,17 +107,17 @@ def check_one_model(imputations: Sequence[Imputation]) -> None:
         raise HazClustError(f"{found} So their parameters do not mean the same. {ONE_MODEL}")
 
 
-def moved_centres(imputations: Sequence[Imputation]) -> str | None:
+def different_centres(imputations: Sequence[Imputation]) -> str | None:
     """Say so if the baselines are those of different patients, or start from different times."""
     first, *others = (each.fit.specification for each in imputations)
     if first.time_varying is None or first.is_cox:
         return None
     for number, own in enumerate(others, 2):
         assert own.time_varying is not None
-        is_moved = first.is_time_varying & ~np.isclose(
+        differs = first.is_time_varying & ~np.isclose(
             own.centre, first.centre, rtol=1e-10, atol=1e-13
         )
-        names = [imputations[0].schema.names[j] for j in np.flatnonzero(is_moved)]
+        names = [imputations[0].schema.names[j] for j in np.flatnonzero(differs)]
         if (
             "log" in own.time_varying.baseline_terms
             and own.time_varying.risk_time != first.time_varying.risk_time

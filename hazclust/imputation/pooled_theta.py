@@ -1,7 +1,7 @@
-"""θ over the imputations, on a scale that holds θ = 0.
+"""θ over the imputations, on a scale that includes θ = 0.
 
-A group with d events shows its frailty with an error of variance about 1/d, so the standard error
-of θ is nearly proportional to θ + 1/d. The scale is therefore log(θ + 1/d), with d the mean over
+The frailty of a group with d events is estimated with a variance of about 1/d, so θ's standard
+error is nearly proportional to θ + 1/d. The scale is therefore log(θ + 1/d), with d the mean over
 the groups; where θ has an upper limit, it is the log of (θ + 1/d)/(1 − θ/limit).
 """
 
@@ -32,7 +32,7 @@ class ThetaScale(NamedTuple):
         n_groups = min(fit.grouping.count(level) for fit in fits)
         n_events = float(np.mean([fit.groups.events.sum() for fit in fits]))
         shift = n_groups / n_events
-        if level:  # an outer group also shows its frailty through those of its few groups
+        if level:  # the inner frailties add noise to an outer group's estimate
             shift += float(np.mean([fit.theta * n_groups / len(fit.group_sizes) for fit in fits]))
         return cls(shift, fits[0].specification.frailty.theta_limit, n_groups - 1)
 
@@ -64,7 +64,7 @@ class ThetaScale(NamedTuple):
 
 
 class PooledTheta:
-    """Rubin's rules on that scale, and their results carried back."""
+    """Rubin's rules on that scale, with the results transformed back to θ."""
 
     def __init__(self, scale: ThetaScale, thetas: Sequence[float], errors: Sequence[float]):
         """The errors are on the scale already."""

@@ -11,7 +11,7 @@ from hazclust._typing import FloatArray
 from hazclust.inference import wald
 from hazclust.inference.contrasts import Coefficients, ratio_table
 
-_LEAST_SHARE = 1e-4  # as in R's mice; it keeps the degrees of freedom finite
+_MIN_SHARE = 1e-4  # as in R's mice; it keeps the degrees of freedom finite
 
 
 class Pooled(NamedTuple):
@@ -50,7 +50,7 @@ def combine(estimates: FloatArray, variances: FloatArray, df_complete: float) ->
 
 def barnard_rubin(share: FloatArray, m: int, df_complete: float) -> FloatArray:
     """Return the degrees of freedom, given the share of the variance that imputation adds."""
-    share = np.maximum(share, _LEAST_SHARE)
+    share = np.maximum(share, _MIN_SHARE)
     with np.errstate(divide="ignore"):
         return 1 / (share**2 / (m - 1) + 1 / ((1 - share) * _adjusted(df_complete)))
 
@@ -104,20 +104,20 @@ class PooledCoefficients(NamedTuple):
         )
         mean = estimates.mean(0)
         chi_square = Coefficients(mean, within).test(np.eye(k))[0]
-        # A mean of singular covariances can have full rank, and is then far too small some way.
+        # A mean of singular covariances can have full rank, and is then far too small in some direction.
         if np.isnan([chi_square, *(own.test(matrix)[0] for own in self.each)]).any():
             return np.nan, k, np.nan, np.nan
         errors = np.sqrt(np.diag(within))
-        gaps = ((estimates - mean) / errors).T
-        spread = (gaps * np.linalg.solve(within / np.outer(errors, errors), gaps)).sum() / (m - 1)
-        increase = float((1 + 1 / m) * spread / k)
+        deviations, correlation = ((estimates - mean) / errors).T, within / np.outer(errors, errors)
+        between = (deviations * np.linalg.solve(correlation, deviations)).sum() / (m - 1)
+        increase = float((1 + 1 / m) * between / k)
         statistic = chi_square / (k * (1 + increase))
         df = d1_denominator(increase, k, m, self.df_complete)
         return statistic, k, df, float(special.fdtrc(k, df, statistic))
 
 
 def _independent_rows(matrix: FloatArray, errors: FloatArray) -> FloatArray:
-    """Leave out the rows that follow from others, as most points of a curve do."""
+    """Drop linearly dependent rows, as most points of a curve are."""
     if ((matrix != 0).sum(0) <= 1).all():
         return matrix[matrix.any(1)]
     triangle, order = linalg.qr(

@@ -95,13 +95,13 @@ class Comparison(NamedTuple):
     matrix: FloatArray
     offset: FloatArray
     settings: dict[str, list[Any]]  # the rows are their product, the last varying fastest
-    clock: pd.Index | None  # the times or periods, which vary faster still
+    time_index: pd.Index | None  # the times or periods, which vary faster still
 
     def row_labels(self, shown: Sequence[str], label: str | None = None) -> pd.Index:
         """Label the rows by these settings, which must include all that vary."""
         levels = [] if label is None else [pd.Index([label], name="contrast")]
         levels += [pd.Index(v, name=name) for name, v in self.settings.items() if name in shown]
-        levels += [] if self.clock is None else [self.clock]
+        levels += [] if self.time_index is None else [self.time_index]
         if len(levels) == 1:
             return levels[0]
         rows = list(product(*levels))
@@ -125,22 +125,22 @@ def compare(
     """Set each combination of the settings against the same with the reference's values."""
     n_rows = math.prod(map(len, settings.values()))
     changed = [name for name, value in reference.items() if settings[name] != [value]]
-    clock, moments = _clock(schema, changed, times)
-    check_contrast_count(n_rows * max(len(moments), 1), len(schema.names))
+    time_index, time_values = _time_index(schema, changed, times)
+    check_contrast_count(n_rows * max(len(time_values), 1), len(schema.names))
     first = pd.DataFrame(list(product(*settings.values())), columns=list(settings))
     second = first.assign(**{name: [value] * len(first) for name, value in reference.items()})
     matrix, offset = differences(schema, first, second, changed)
-    if clock is not None:
-        factors = time_factors(schema.timing or (None,) * len(schema.names), moments)
-        matrix = (matrix[:, None] * factors).reshape(len(matrix) * len(moments), -1)
-        offset = offset.repeat(len(moments))
-    return Comparison(matrix, offset, settings, clock)
+    if time_index is not None:
+        factors = time_factors(schema.timing or (None,) * len(schema.names), time_values)
+        matrix = (matrix[:, None] * factors).reshape(len(matrix) * len(time_values), -1)
+        offset = offset.repeat(len(time_values))
+    return Comparison(matrix, offset, settings, time_index)
 
 
-def _clock(
+def _time_index(
     schema: Schema, changed: Sequence[str], times: FloatArray | None
 ) -> tuple[pd.Index | None, FloatArray]:
-    """Return the labels of the times or periods, and a moment in each."""
+    """Return the labels of the times or periods, and a time in each."""
     if times is not None:
         return pd.Index(times, name="time"), times
     timings = {when for term in terms_with(schema, changed) for when in term.timings} - {None}
@@ -167,7 +167,7 @@ def interaction_p(
     p = np.empty(rows.size)
     for block in rows.reshape(-1, *rows.shape[-2:]):
         own = comparison.matrix[block]
-        gaps = own[1:] - own[0]
-        gaps[np.abs(gaps) <= _ROUNDING * np.abs(own).max((0, 1))] = 0
-        p[block] = test(gaps.reshape(-1, own.shape[-1]))[-1]
+        interaction = own[1:] - own[0]
+        interaction[np.abs(interaction) <= _ROUNDING * np.abs(own).max((0, 1))] = 0
+        p[block] = test(interaction.reshape(-1, own.shape[-1]))[-1]
     return p

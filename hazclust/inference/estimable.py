@@ -16,7 +16,7 @@ from hazclust.inference import wald
 from hazclust.inference.estimates import Estimates
 from hazclust.likelihood.base import Likelihood
 
-_CANCELLED = 1e-4  # of the infinite coefficients' variance; less is left in a finite contrast
+_CANCELLED = 1e-4  # a finite contrast has less than this share of its infinite terms' variance
 
 
 class Infinite(NamedTuple):
@@ -25,13 +25,13 @@ class Infinite(NamedTuple):
     columns: list[int]
     covariance: FloatArray
 
-    def marks(self, matrix: FloatArray) -> BoolArray:
-        """Mark the contrasts in which they do not cancel, as they do for another subgroup."""
+    def affects(self, matrix: FloatArray) -> BoolArray:
+        """Mark the contrasts in which they do not cancel out. They can, in another subgroup."""
         own = matrix[:, self.columns]
         if not own.any():
             return np.zeros(len(matrix), bool)
-        apart = own**2 @ np.diag(self.covariance)[self.columns]
-        return own.any(1) & ~(wald.variances(matrix, self.covariance) < _CANCELLED * apart)
+        if_independent = own**2 @ np.diag(self.covariance)[self.columns]
+        return own.any(1) & ~(wald.variances(matrix, self.covariance) < _CANCELLED * if_independent)
 
 
 def infinite_in(fit: Fit, likelihood: Likelihood | None) -> Infinite:
@@ -61,19 +61,19 @@ class Estimable(NamedTuple):
     coefficients: Any
     infinite: Sequence[Infinite]
 
-    def lacks(self, matrix: FloatArray) -> BoolArray:
+    def is_not_estimable(self, matrix: FloatArray) -> BoolArray:
         """Mark the rows of matrix β that have no estimate."""
-        return np.any([each.marks(matrix) for each in self.infinite], axis=0)
+        return np.any([each.affects(matrix) for each in self.infinite], axis=0)
 
     def ratios(self, matrix: FloatArray, offset: FloatArray | float, alpha: float) -> pd.DataFrame:
         table = self.coefficients.ratios(matrix, offset, alpha)
-        table.loc[self.lacks(matrix)] = np.nan
+        table.loc[self.is_not_estimable(matrix)] = np.nan
         return table
 
     def test(self, matrix: FloatArray) -> tuple[float, ...]:
         """Return the statistic, its degrees of freedom and p."""
         found: tuple[float, ...] = self.coefficients.test(matrix)
-        return (np.nan, *found[1:-1], np.nan) if self.lacks(matrix).any() else found
+        return (np.nan, *found[1:-1], np.nan) if self.is_not_estimable(matrix).any() else found
 
     def joint_p(self, columns: Sequence[int]) -> float:
         """Test that these coefficients are all zero."""

@@ -10,7 +10,7 @@ from hazclust.inference.contrasts import Coefficients
 
 
 class Estimates:
-    """The delta method, from the working scale to the printed one."""
+    """The delta method, from the working scale to the natural one."""
 
     def __init__(self, fit: Fit):
         self._fit = fit
@@ -50,14 +50,14 @@ class Estimates:
     def wald_intervals(self, alpha: float) -> FloatArray:
         """Return intervals that are symmetric on a scale without bounds, so they stay in range."""
         specification = self._fit.specification
-        reach = self._fit.critical(alpha) * self._link_errors * np.array([[-1], [1]])
-        bounds = specification.natural(self._link + reach).T
+        half_width = self._fit.critical(alpha) * self._link_errors * np.array([[-1], [1]])
+        bounds = specification.natural(self._link + half_width).T
         limit = specification.frailty.theta_limit
         for theta in specification.theta_positions:
             if self.values[theta] == 0:
                 bounds[theta] = 0.0, np.nan
             elif np.isfinite(limit):
                 share = self.values[theta] / limit
-                logits = special.logit(share) + reach[:, theta] / (1 - share)
+                logits = special.logit(share) + half_width[:, theta] / (1 - share)
                 bounds[theta] = limit * special.expit(logits)
         return bounds

@@ -58,7 +58,7 @@ def nested_test(
     """Test the smaller model against the larger, having checked that it is a special case."""
     if not (larger.found_maximum and smaller.found_maximum):
         raise HazClustError("A likelihood-ratio test needs two fits that reached their maximum.")
-    smaller_rows = _paired(larger_rows, smaller_rows)
+    smaller_rows = _in_same_order(larger_rows, smaller_rows)
     _check_scales(larger, larger_rows, smaller, smaller_rows)
     df = len(larger.names) - len(smaller.names)
     if df < 0:
@@ -93,7 +93,7 @@ def _refuse(reason: str) -> NoReturn:
     raise HazClustError(f"The models are not nested: {reason}. Compare them by aic or bic.")
 
 
-def _paired(first: Cohort, second: Cohort) -> Cohort:
+def _in_same_order(first: Cohort, second: Cohort) -> Cohort:
     match, n_first, n_second = matching_rows(first, second), len(first.exit), len(second.exit)
     if not match.is_same:
         raise HazClustError(
@@ -105,19 +105,20 @@ def _paired(first: Cohort, second: Cohort) -> Cohort:
 
 
 def _determines(finer: IntArray, coarser: IntArray) -> bool:
+    """Say whether rows that share a finer code always share a coarser one."""
     return bool((pd.Series(coarser).groupby(finer).nunique() == 1).all())
 
 
 def _check_scales(larger: Fit, larger_rows: Cohort, smaller: Fit, smaller_rows: Cohort) -> None:
-    outer, inner = larger.specification, smaller.specification
-    if outer.is_cox != inner.is_cox:
+    full, reduced = larger.specification, smaller.specification
+    if full.is_cox != reduced.is_cox:
         raise HazClustError(
             "A Cox fit's likelihood is partial, so it cannot be set against a parametric fit's, "
             "nor can its aic. To judge a parametric baseline, use its plot_baseline()."
         )
     strata = larger_rows.stratum_or_zero, smaller_rows.stratum_or_zero
-    if outer.is_cox and not (
-        outer.ties == inner.ties and _determines(*strata) and _determines(*strata[::-1])
+    if full.is_cox and not (
+        full.ties == reduced.ties and _determines(*strata) and _determines(*strata[::-1])
     ):
         raise HazClustError(
             "Cox fits with different ties= or strata have likelihoods on different scales, and "
@@ -126,16 +127,16 @@ def _check_scales(larger: Fit, larger_rows: Cohort, smaller: Fit, smaller_rows: 
 
 
 def _check_frailties(larger: Fit, larger_rows: Cohort, smaller: Fit, smaller_rows: Cohort) -> None:
-    outer, inner = larger.specification, smaller.specification
-    if not inner.has_frailty:
+    full, reduced = larger.specification, smaller.specification
+    if not reduced.has_frailty:
         return
-    if inner.frailty.name != outer.frailty.name:
-        _refuse(f"the frailties are {outer.frailty.name} and {inner.frailty.name}")
-    levels = [larger_rows.group, larger_rows.independent_unit]
-    for groups in (smaller_rows.group, smaller_rows.independent_unit):
+    if reduced.frailty.name != full.frailty.name:
+        _refuse(f"the frailties are {full.frailty.name} and {reduced.frailty.name}")
+    levels = larger_rows.groups_by_level
+    for groups in smaller_rows.groups_by_level:
         if not any(_determines(own, groups) and _determines(groups, own) for own in levels):
             _refuse("their groups differ")
-    if inner.left_truncation != outer.left_truncation:
+    if reduced.left_truncation != full.left_truncation:
         _refuse("only one has left_truncation=True")
 
 
@@ -145,9 +146,9 @@ def _check_baselines(larger: Fit, larger_rows: Cohort, smaller: Fit, smaller_row
         _refuse("the smaller model has strata that the larger lacks")
     if larger.specification.is_cox:
         return
-    for outer, inner in np.unique(strata, axis=1).T:
-        general = larger.specification.baselines[outer]
-        special_case = smaller.specification.baselines[inner]
+    for in_larger, in_smaller in np.unique(strata, axis=1).T:
+        general = larger.specification.baselines[in_larger]
+        special_case = smaller.specification.baselines[in_smaller]
         if isinstance(special_case, NoHazard):
             continue
         if isinstance(general, NoHazard):

@@ -15,7 +15,7 @@ def spans(
     larger: Specification, larger_rows: Cohort, smaller: Specification, smaller_rows: Cohort
 ) -> bool:
     """Say whether the larger model can express every term and the offset of the smaller."""
-    rows, times = _probes(larger_rows, larger, smaller)
+    rows, times = _evaluation_points(larger_rows, larger, smaller)
     offsets = [
         0 * times if r.offset is None else r.offset[rows] for r in (larger_rows, smaller_rows)
     ]
@@ -24,10 +24,8 @@ def spans(
     )
     available = _columns(larger, larger_rows, rows, times)
     size = np.linalg.norm(needed - needed.mean(0), axis=0) + 1e-6 * np.linalg.norm(needed, axis=0)
-    if smaller.time_varying and larger.baseline_name in (
-        "weibull",
-        "cox",
-    ):  # free to slope in log t
+    # These baselines can absorb any slope in log t.
+    if smaller.time_varying and larger.baseline_name in ("weibull", "cox"):
         available = np.column_stack([available, np.log(times)])
     if larger.has_multiplier:
         # Each stratum's baseline absorbs a constant, and a piecewise one does in each interval.
@@ -45,8 +43,8 @@ def spans(
     return bool((np.linalg.norm(needed - basis @ (basis.T @ needed), axis=0) <= 1e-6 * size).all())
 
 
-def _probes(cohort: Cohort, *models: Specification) -> tuple[IntArray, FloatArray]:
-    """Return rows and times at risk that tell the terms apart: two in each period."""
+def _evaluation_points(cohort: Cohort, *models: Specification) -> tuple[IntArray, FloatArray]:
+    """Return rows and times at risk that distinguish the terms: two in each period."""
     rows = np.arange(len(cohort.exit))
     if not any(model.time_varying for model in models):
         return rows, cohort.exit
@@ -57,8 +55,8 @@ def _probes(cohort: Cohort, *models: Specification) -> tuple[IntArray, FloatArra
     for start, stop in pairwise([0, *cuts, np.inf]):
         lower, upper = np.maximum(cohort.entry_or_zero, start), np.minimum(cohort.exit, stop)
         found += [(rows[upper > lower], t[upper > lower]) for t in ((lower + upper) / 2, upper)]
-    probed, times = map(np.concatenate, zip(*found, strict=True))
-    return probed, times
+    positions, times = map(np.concatenate, zip(*found, strict=True))
+    return positions, times
 
 
 def _columns(model: Specification, cohort: Cohort, rows: IntArray, times: FloatArray) -> FloatArray:

@@ -11,8 +11,8 @@ from hazclust._typing import FloatArray
 from hazclust.estimation.fit import Fit
 from hazclust.likelihood.base import LARGEST_THETA, Evaluation, Likelihood
 
-_THETA_TO_LEAVE_ZERO = 0.02
-_NEWTON_STEPS = 8  # where an inner climb fails the slope is wrong, and they would only creep
+_RESTART_THETA = 0.02  # a start for a θ that may move away from zero
+_NEWTON_STEPS = 8  # then bisect: where an inner maximisation fails, the slope is wrong
 _CLOSE = 1e-4  # in standard errors; after one more step the error is about its square
 
 
@@ -32,14 +32,14 @@ def theta_interval(
         at_zero = profile.at(-np.inf).root_deviance
     estimate = float(np.exp(fit.unpenalised_working[position]))
 
-    reach = np.exp(np.fmin(z * np.sqrt(fit.covariance[position, position]), 1.0))
+    factor = np.exp(np.fmin(z * np.sqrt(fit.covariance[position, position]), 1.0))
 
     def excess(theta: float) -> tuple[float, float]:
         found = profile.at(np.log(theta))
         return found.root_deviance - z, found.slope / theta
 
-    lower = _root(excess, estimate, 0.0, estimate / reach) if at_zero > z else 0.0
-    inside, outside = estimate, max(estimate * reach**1.2, _THETA_TO_LEAVE_ZERO)
+    lower = _root(excess, estimate, 0.0, estimate / factor) if at_zero > z else 0.0
+    inside, outside = estimate, max(estimate * factor**1.2, _RESTART_THETA)
     while outside < LARGEST_THETA and inside < 0.99 * limit:
         outside = min(outside, (inside + limit) / 2)
         if excess(outside)[0] > 0:
@@ -80,7 +80,7 @@ def coefficient_interval(
 def _root(
     excess: Callable[[float], tuple[float, float]], inside: float, outside: float, x: float
 ) -> float:
-    """Find where the excess is zero: by Newton's method from x, or else by halving the bracket."""
+    """Find where the excess is zero, by Newton's method from x, or else by bisection."""
     tolerance, steps = 1e-8 * abs(outside - inside), 0
     while abs(outside - inside) > tolerance:
         value, slope = excess(x)
@@ -100,7 +100,7 @@ class _Point(NamedTuple):
 
     working: FloatArray
     root_deviance: float
-    slope: float  # of that, in the parameter that is held
+    slope: float  # of the root deviance, in the fixed parameter
 
 
 class _Profile:
@@ -121,36 +121,36 @@ class _Profile:
             for other in specification.theta_positions:
                 if other != self._position and start[other] < np.log(1e-4):
                     # A θ may leave zero as another parameter moves.
-                    leaving = np.log(_THETA_TO_LEAVE_ZERO)
+                    log_theta = np.log(_RESTART_THETA)
                     starts += [
-                        specification.with_log_theta(each, leaving, other) for each in starts
+                        specification.with_log_theta(each, log_theta, other) for each in starts
                     ]
             self._solved[value] = min(
-                map(self._climb, starts), key=lambda found: found.root_deviance
+                map(self._maximised, starts), key=lambda found: found.root_deviance
             )
         return self._solved[value]
 
-    def _climb(self, start: FloatArray) -> _Point:
+    def _maximised(self, start: FloatArray) -> _Point:
         at = self._likelihood(start)
         if not at.is_finite:
             return _Point(start, 1e3, np.nan)
-        held = (self._position, *self._fit.specification.fixed_at_zero(start))
+        fixed = (self._position, *self._fit.specification.fixed_at_zero(start))
         at = maximise(
             self._likelihood,
             at,
-            self._likelihood.directions(held),
+            self._likelihood.directions(fixed),
             200,
-            lambda at: bool(self._vanishing(at)),
+            lambda at: bool(self._thetas_near_zero(at)),
         ).at
-        if vanishing := self._vanishing(at):
+        if near_zero := self._thetas_near_zero(at):
             start = at.working.copy()
-            start[vanishing] = -np.inf
-            return self._climb(start)
+            start[near_zero] = -np.inf
+            return self._maximised(start)
         root = float(np.sqrt(max(2 * (self._fit.unpenalised_loglike - at.value), 0)))
         return _Point(at.working, root, -at.gradient[self._position] / root if root else np.nan)
 
-    def _vanishing(self, at: Evaluation) -> list[int]:
-        """Return the other θ that head for zero, which in logs would take many steps."""
+    def _thetas_near_zero(self, at: Evaluation) -> list[int]:
+        """Return the other θ that tend to zero, which on the log scale would take many steps."""
         return [
             position
             for position in self._fit.specification.theta_positions

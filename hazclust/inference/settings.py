@@ -30,7 +30,7 @@ Settings = dict[str, list[Any]]
 _GRID_POINTS, _HALVINGS = 100, 14
 
 
-def compared(
+def compare_settings(
     problem: Problem, settings: Settings, reference: Mapping[str, Any], times: Any
 ) -> Comparison:
     """Compare the settings with the reference, and warn of any extrapolation."""
@@ -39,7 +39,7 @@ def compared(
     return comparison
 
 
-def of_contrast(schema: Schema, values: Any, reference: Any, at: Any) -> tuple[Settings, str]:
+def contrast_settings(schema: Schema, values: Any, reference: Any, at: Any) -> tuple[Settings, str]:
     """Return the settings of the first patient, and a label for the contrast."""
     sides = (values, reference)
     if not all(isinstance(side, Mapping) and side for side in sides) or {*values} != {*reference}:
@@ -54,7 +54,7 @@ def of_contrast(schema: Schema, values: Any, reference: Any, at: Any) -> tuple[S
     return {name: [value] for name, value in values.items()} | _at(schema, at, values), label
 
 
-def of_curve(
+def curve_settings(
     problem: Problem, variable: str, values: Any, reference: Any, by: Any, at: Any
 ) -> tuple[Settings, Any]:
     """Return the settings, with the subgroups first and the variable last, and the reference."""
@@ -146,7 +146,7 @@ def _grid(problem: Problem, name: str, reference: Any) -> tuple[list[Any], Any]:
     return sorted([*apart, reference]), reference
 
 
-def refined(
+def refined_grid(
     problem: Problem,
     estimable: Estimable,
     settings: Settings,
@@ -158,17 +158,19 @@ def refined(
     values, times = sorted(settings[variable]), _times(problem, times, ())
     for _ in range(_HALVINGS):
         found = compare(problem.schema, settings | {variable: values}, {variable: reference}, times)
-        heights = np.nan_to_num(estimable.ratios(*found[:2], 0.05)["coef"].to_numpy())
-        heights = heights.reshape(-1, len(values), 1 if found.clock is None else len(found.clock))
-        steps = np.abs(np.diff(heights, axis=1)).max((0, 2))
-        steep = np.flatnonzero(steps > np.ptp(heights) / 30 + 1e-9)
+        log_ratios = np.nan_to_num(estimable.ratios(*found[:2], 0.05)["coef"].to_numpy())
+        log_ratios = log_ratios.reshape(
+            -1, len(values), 1 if found.time_index is None else len(found.time_index)
+        )
+        steps = np.abs(np.diff(log_ratios, axis=1)).max((0, 2))
+        steep = np.flatnonzero(steps > np.ptp(log_ratios) / 30 + 1e-9)
         if not len(steep) or len(values) > 4 * _GRID_POINTS:
             break
         values = sorted({*values, *(values[i] + (values[i + 1] - values[i]) / 2 for i in steep)})
     return values
 
 
-def with_cuts(schema: Schema, variable: str, times: FloatArray) -> FloatArray:
+def times_with_cuts(schema: Schema, variable: str, times: FloatArray) -> FloatArray:
     """Add both sides of each cut of tvc(), so that a step is drawn as one."""
     periods = (when for term in terms_with(schema, [variable]) for when in term.timings)
     cuts = np.array([when[0] for when in periods if isinstance(when, tuple)])
@@ -183,9 +185,9 @@ def _times(problem: Problem, given: Any, compared: Collection[str]) -> FloatArra
     times = read_times(given, "a hazard ratio")
     if not times.all():
         raise HazClustError("A hazard ratio needs times after 0.")
-    changes = any(any(term.timings) for term in terms_with(problem.schema, compared))
+    is_time_varying = any(any(term.timings) for term in terms_with(problem.schema, compared))
     last = np.inf if problem.cohort is None else problem.cohort.exit.max()
-    if changes and times.max() > last * (1 + ROUNDING):
+    if is_time_varying and times.max() > last * (1 + ROUNDING):
         _warn(
             f"Follow-up ends at {show(last)}, so the hazard ratio at {show(times.max())} is an "
             "extrapolation. Check the unit of times=.",

@@ -21,14 +21,14 @@ from hazclust.exceptions import HazClustError, LimitError
 MAX_PAIRS_BY_PARAMETERS = 50_000_000
 _ROWS_AT_ONCE = 2_000
 
-_ON_THE_EDGE = (
+_ON_BOUNDARY = (
     "Zero is the edge of the range of theta and of a baseline's scale and shape, where a Wald "
     "test does not hold. For theta, use test_frailty(), or under weights= its conf_int()."
 )
 
 
 class Constraints(NamedTuple):
-    """R p = q."""
+    """The hypothesis R p = q about the parameters p."""
 
     matrix: FloatArray
     values: FloatArray
@@ -46,7 +46,7 @@ class Constraints(NamedTuple):
             ) from None
         return cls(parsed.coefs, parsed.constants.ravel())
 
-    def on_the_edge(self, params: FloatArray, positive: BoolArray) -> BoolArray:
+    def on_boundary(self, params: FloatArray, positive: BoolArray) -> BoolArray:
         """Mark the rows that put a positive parameter at zero, or use one estimated there."""
         used = self.matrix != 0
         alone = (used.sum(1) == 1) & used[:, positive].any(1)
@@ -82,12 +82,12 @@ def z_test(
     constraints: Constraints, params: FloatArray, covariance: FloatArray, positive: BoolArray
 ) -> ContrastResults:
     """Test each constraint on its own."""
-    on_the_edge = constraints.on_the_edge(params, positive)
-    if on_the_edge.all():
-        raise HazClustError(_ON_THE_EDGE)
+    on_boundary = constraints.on_boundary(params, positive)
+    if on_boundary.all():
+        raise HazClustError(_ON_BOUNDARY)
     effect = constraints.effect(params)
     error = np.sqrt(variances(constraints.matrix, covariance))
-    z = np.where(on_the_edge, np.nan, (effect - constraints.values) / error)
+    z = np.where(on_boundary, np.nan, (effect - constraints.values) / error)
     return ContrastResults(effect=effect, statistic=z, sd=error, distribution="norm")
 
 
@@ -95,8 +95,8 @@ def chi_square_test(
     constraints: Constraints, params: FloatArray, covariance: FloatArray, positive: BoolArray
 ) -> ContrastResults:
     """Test all the constraints together."""
-    if constraints.on_the_edge(params, positive).any():
-        raise HazClustError(_ON_THE_EDGE)
+    if constraints.on_boundary(params, positive).any():
+        raise HazClustError(_ON_BOUNDARY)
     variance = covariance_of(constraints.matrix, covariance, constraints.matrix)
     if not np.isfinite(variance).all():
         raise HazClustError("These parameters have no standard errors; see the summary's notes.")

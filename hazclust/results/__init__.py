@@ -144,8 +144,8 @@ class HazClustResults(
         )
 
 
-def announced(model: LikelihoodModel, fit: Fit, assignment: Assignment) -> HazClustResults:
-    """Raise a new fit's warnings, and return its result."""
+def new_result(model: LikelihoodModel, fit: Fit, assignment: Assignment) -> HazClustResults:
+    """Emit a new fit's warnings, and return its result."""
     if assignment.clustering is not None:
         strata = strata_notes(fit, problem_of(model), assignment.clustering.labels)
         fit = replace(fit, notes=(*fit.notes, *strata))
@@ -153,3 +153,6 @@ def announced(model: LikelihoodModel, fit: Fit, assignment: Assignment) -> HazCl
         if category is not None:
             _warn(text, category)
     return HazClustResults(model, fit, assignment)
+
+
+announced = new_result

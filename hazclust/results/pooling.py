@@ -9,7 +9,7 @@ from hazclust._messages import listing
 from hazclust.exceptions import HazClustError, _warn
 from hazclust.imputation.checks import (
     check_one_model,
-    moved_centres,
+    different_centres,
 )
 from hazclust.imputation.notes import notes_of_fits, pooling_notes
 from hazclust.results import HazClustResults
@@ -61,8 +61,8 @@ def pool(results: Iterable[HazClustResults]) -> PooledResults:
     fits = _listed(results)
     imputations = [fit._imputation for fit in fits]
     check_one_model(imputations)
-    if moved := moved_centres(imputations):
-        raise HazClustError(moved)
+    if mismatch := different_centres(imputations):
+        raise HazClustError(mismatch)
     notes = notes_of_fits(imputations)
     for text, category in pooling_notes(imputations):
         if category:

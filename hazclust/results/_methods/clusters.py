@@ -172,7 +172,7 @@ class Clusters(Core):
         -------
         pandas.DataFrame
             ``n``, then ``share_1`` to ``share_C``, the ``dominant`` cluster (the lowest, if
-            several are level) and its ``dominant_share``.
+            several are equal) and its ``dominant_share``.
         """
         mix = cluster_tables.mix_by_group(self._rows.patients, self._labels, self._group_labels)
         if self._fit.options.with_frailty and self._fit.groups_differ and self.n_clusters != 1:

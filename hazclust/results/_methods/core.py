@@ -128,7 +128,7 @@ class Core(ABC):
 
     @property
     def nobs(self) -> int:
-        """The number of rows used, counting the copies under ``freq_weights``."""
+        """The number of rows used, counting the repeats under ``freq_weights``."""
         return self._fit.n_rows
 
     @property
@@ -218,7 +218,7 @@ class Core(ABC):
 
     @cached_property
     def _subgroups(self) -> Subgroups | None:
-        """None if the rows went before they were counted, or a failed fit left no scores."""
+        """None if the rows were removed first, or if a failed fit left no scores."""
         if self._assignment is None or not np.abs(self._clustered_scores).max() < 1e6:
             return None
         return explained_subgroups(self._fit, self._problem, self._clustered_scores)

@@ -6,9 +6,7 @@ from hazclust.diagnostics.proportional_hazards import proportional_hazards_test
 from hazclust.diagnostics.residuals import residuals
 from hazclust.results._methods.core import Core
 
-FIT_A_CHANGE = (
-    "Fit tvc(x, cuts=c(...)), whose summary has a robust test that x's effect is constant."
-)
+USE_TVC = "Fit tvc(x, cuts=c(...)), whose summary has a robust test that x's effect is constant."
 
 
 class Diagnostics(Core):
@@ -83,6 +81,6 @@ class Diagnostics(Core):
         gender       0.45   1    0.50
         GLOBAL       0.75   2    0.69
         """
-        self._fit.require("likelihood", "The score test of proportional hazards", FIT_A_CHANGE)
+        self._fit.require("likelihood", "The score test of proportional hazards", USE_TVC)
         self._warn_if_dependent("The test of proportional hazards")
         return proportional_hazards_test(self._cox("breslow"), self._schema.terms, transform)

@@ -12,9 +12,15 @@ from hazclust._arguments import check_alpha, read_times
 from hazclust._messages import counted
 from hazclust.design.new_rows.settings import MOST_DEFAULT_VALUES
 from hazclust.exceptions import DataWarning, HazClustError, _warn
-from hazclust.inference import settings as _settings
 from hazclust.inference.contrasts import Comparison, interaction_p
 from hazclust.inference.estimable import Estimable
+from hazclust.inference.settings import (
+    compare_settings,
+    contrast_settings,
+    curve_settings,
+    refined_grid,
+    times_with_cuts,
+)
 from hazclust.problem import Problem
 from hazclust.report.tables.labels import Labels
 from hazclust.report.tables.models import Tabulated
@@ -114,8 +120,8 @@ class Effects(ABC):
         contrast
         age = 90 vs 70           3.2    2.4    4.3
         """
-        settings, label = _settings.of_contrast(self._problem.schema, values, reference, at)
-        comparison = _settings.compared(self._problem, settings, reference, times)
+        settings, label = contrast_settings(self._problem.schema, values, reference, at)
+        comparison = compare_settings(self._problem, settings, reference, times)
         rows = comparison.row_labels(list(at or ()), label)
         return _ratios(self._estimable, comparison, alpha).set_axis(rows)
 
@@ -170,8 +176,8 @@ class Effects(ABC):
         [1.0, 1.8, 3.2]
         """
         problem, estimable = self._problem, self._estimable
-        settings, reference = _settings.of_curve(problem, variable, values, reference, by, at)
-        comparison = _settings.compared(problem, settings, {variable: reference}, times)
+        settings, reference = curve_settings(problem, variable, values, reference, by, at)
+        comparison = compare_settings(problem, settings, {variable: reference}, times)
         table = _ratios(estimable, comparison, alpha)
         if by is not None:
             table["p_interaction"] = interaction_p(estimable.test, comparison, variable, by)
@@ -208,16 +214,16 @@ class Effects(ABC):
         from hazclust.report.plots.effects import FEWEST_POINTS, effect
 
         problem, schema = self._problem, self._problem.schema
-        settings, against = _settings.of_curve(problem, variable, values, reference, by, at)
+        settings, against = curve_settings(problem, variable, values, reference, by, at)
         is_factor = variable in schema.categorical_variables
         if not is_factor and len(settings[variable]) >= FEWEST_POINTS:
             if values is None and len(settings[variable]) > MOST_DEFAULT_VALUES:
                 estimable, reference = self._estimable, against
-                values = _settings.refined(problem, estimable, settings, variable, against, times)
+                values = refined_grid(problem, estimable, settings, variable, against, times)
         elif times is not None:
-            moments = read_times(times, "a hazard ratio")
-            if len(moments) >= FEWEST_POINTS:
-                times = _settings.with_cuts(schema, variable, moments)
+            time_values = read_times(times, "a hazard ratio")
+            if len(time_values) >= FEWEST_POINTS:
+                times = times_with_cuts(schema, variable, time_values)
         table = self.hazard_ratio_curve(
             variable, values, reference, by, at=at, times=times, alpha=alpha
         )
@@ -268,7 +274,7 @@ class Effects(ABC):
 def _ratios(estimable: Estimable, comparison: Comparison, alpha: float) -> pd.DataFrame:
     """Return the hazard ratios, and say why any are missing."""
     table = estimable.ratios(comparison.matrix, comparison.offset, check_alpha(alpha))
-    if count := int(estimable.lacks(comparison.matrix).sum()):
+    if count := int(estimable.is_not_estimable(comparison.matrix).sum()):
         _warn(
             f"Not estimable: {counted(count, 'hazard ratio')}, and any Wald test for interaction "
             "that involves one. A coefficient is infinite, as when one arm of a subgroup has no "

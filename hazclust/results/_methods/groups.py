@@ -201,13 +201,16 @@ class Groups(Core):
 
     def _compared(self, against: str | None, level: str) -> tuple[Comparison, pd.Index]:
         """Set up a comparison, and warn of whatever changes its meaning."""
-        depth, fit = self._level(level), self._fit
-        sets, before_entry = self._reference_sets(against, depth), self._expected_before_entry
-        labels = self._schema.grouping.labels(1) if depth else self._group_labels
+        level_number, fit = self._level(level), self._fit
+        sets, before_entry = (
+            self._reference_sets(against, level_number),
+            self._expected_before_entry,
+        )
+        labels = self._schema.grouping.labels(1) if level_number else self._group_labels
         # Results that lost their rows in an earlier release do not know their peers.
         peers = self._peers
-        is_alone, traits = peers[depth] if peers else (np.zeros(len(sets), bool), ())
-        comparison = compare(fit, before_entry, depth, sets, is_alone)
+        is_alone, traits = peers[level_number] if peers else (np.zeros(len(sets), bool), ())
+        comparison = compare(fit, before_entry, level_number, sets, is_alone)
         warn_if_recurrent(fit, self._problem, "A comparison of the groups")
         if sets.any() and peers:
             # What the outer groups share does not matter within them.

@@ -1,4 +1,4 @@
-"""A result's tests."""
+"""A result's hypothesis tests."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -230,7 +230,7 @@ class Inference(Core):
 
     def _hypothesis(self, r_matrix: Any, cov_p: Any) -> tuple[Any, ...]:
         constraints = wald.Constraints.read(r_matrix, self._fit.names)
-        if self._infinite.marks(constraints.matrix[:, : self.df_model]).any():
+        if self._infinite.affects(constraints.matrix[:, : self.df_model]).any():
             _warn(
                 "This Wald test rests on an infinite coefficient, so its p-value means nothing. "
                 "Use compare_lr_test(), or merge levels.",

@@ -11,7 +11,7 @@ import numpy as np
 
 from hazclust._typing import FloatArray
 from hazclust.exceptions import ConvergenceWarning, HazClustError, HazClustWarning, _warn
-from hazclust.imputation.checks import check_one_model, moved_centres
+from hazclust.imputation.checks import check_one_model, different_centres
 from hazclust.imputation.pooled_theta import ThetaScale
 from hazclust.results._methods.core import Core
 
@@ -66,15 +66,15 @@ class _Summand(np.ndarray):
 
 def _check(results: Sequence[Core], within: FloatArray) -> None:
     imputations = [result._imputation for result in results]
-    specification, moved = results[0]._fit.specification, moved_centres(imputations)
+    specification, mismatch = results[0]._fit.specification, different_centres(imputations)
     try:
         check_one_model(imputations)
-        if moved and not specification.has_multiplier:
-            raise HazClustError(moved)
+        if mismatch and not specification.has_multiplier:
+            raise HazClustError(mismatch)
     except HazClustError as error:
         raise HazClustError(f"MICE cannot pool these fits. {error}") from None
-    if moved:
-        _warn(f"MICE's rows for the baseline are not valid. {moved}", HazClustWarning)
+    if mismatch:
+        _warn(f"MICE's rows for the baseline are not valid. {mismatch}", HazClustWarning)
     if failed := sum(not result.converged for result in results):
         _warn(f"MICE pools {failed} fit(s) that did not converge.", ConvergenceWarning)
     for variance in results[0]._fit.variances:

@@ -20,7 +20,7 @@ from hazclust.nonparametric.small_risk_sets import warn_of_small_risk_sets
 from hazclust.prediction.predictor import hazards_of
 from hazclust.report.tables.labels import Labels
 from hazclust.results._methods.core import Core
-from hazclust.results._methods.diagnostics import FIT_A_CHANGE
+from hazclust.results._methods.diagnostics import USE_TVC
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -123,7 +123,7 @@ class Plots(Core):
     ) -> Figure:
         """Draw how each coefficient changes with time, from the scaled Schoenfeld residuals.
 
-        Under proportional hazards the smooth curve is level. Like `test_proportional_hazards`, it
+        Under proportional hazards the smooth curve is flat. Like `test_proportional_hazards`, it
         rests on the fit with the Cox baseline. Terms in ``tvc()`` change already, and are left out.
 
         Parameters
@@ -142,9 +142,9 @@ class Plots(Core):
         """
         from hazclust.report.plots.time import schoenfeld
 
-        self._fit.require("likelihood", "The smooth of the Schoenfeld residuals", FIT_A_CHANGE)
-        steady = np.flatnonzero(~self._fit.specification.is_time_varying)
-        columns = {self._fit.names[j]: int(j) for j in steady}
+        self._fit.require("likelihood", "The smooth of the Schoenfeld residuals", USE_TVC)
+        constant = np.flatnonzero(~self._fit.specification.is_time_varying)
+        columns = {self._fit.names[j]: int(j) for j in constant}
         if not columns:
             raise HazClustError(
                 "The model has no covariates outside tvc() whose effect could be drawn."

@@ -103,7 +103,7 @@ class Validation(Core):
             risk; ``auc`` and ``uno_c``, which are 0.5 by chance; ``observed_over_expected`` and
             ``calibration_slope``, which are 1 if the risks are right. Each has 95 % limits, as in
             ``auc_lower`` and ``auc_upper``. The slope is NaN if the risks do not vary, or if they
-            part those with an event from the others completely.
+            separate those with an event from the others completely.
 
         Notes
         -----
