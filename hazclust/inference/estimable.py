@@ -12,6 +12,7 @@ from hazclust.design.fitted_terms import columns_without_ratios
 from hazclust.design.schema import Schema
 from hazclust.estimation.fit import Fit
 from hazclust.estimation.fitting import infinite_coefficients, model_based
+from hazclust.estimation.notes import named_as_infinite
 from hazclust.inference import wald
 from hazclust.inference.estimates import Estimates
 from hazclust.likelihood.base import Likelihood
@@ -42,17 +43,9 @@ def infinite_in(fit: Fit, likelihood: Likelihood | None) -> Infinite:
             fit = model_based(fit, likelihood)
     elif fit.infinite is not None:
         columns = list(fit.infinite)
-    else:
-        columns = _named_as_infinite(fit)
+    else:  # an older file, whose only record of them is its warning
+        columns = named_as_infinite(fit.notes, fit.names[: fit.specification.n_coefficients])
     return Infinite(columns, Estimates(fit).coefficients().covariance)
-
-
-def _named_as_infinite(fit: Fit) -> list[int]:
-    """Read them from the warning as releases up to 0.2.0 worded it. Their files hold no more."""
-    parts = (note.text.partition(" is infinite:") for note in fit.notes)
-    listed = "".join(f"{text}," for text, found, _ in parts if found)
-    names = fit.names[: fit.specification.n_coefficients]
-    return [j for j, name in enumerate(names) if f" {name}," in listed]
 
 
 class Estimable(NamedTuple):
