@@ -104,7 +104,7 @@ class PooledCoefficients(NamedTuple):
         )
         mean = estimates.mean(0)
         chi_square = Coefficients(mean, within).test(np.eye(k))[0]
-        # A mean of singular covariances can have full rank, and is then far too small in some direction.
+        # A mean of singular covariances can have full rank, yet be far too small in a direction.
         if np.isnan([chi_square, *(own.test(matrix)[0] for own in self.each)]).any():
             return np.nan, k, np.nan, np.nan
         errors = np.sqrt(np.diag(within))
