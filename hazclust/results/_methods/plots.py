@@ -9,7 +9,7 @@ import numpy as np
 
 from hazclust._arguments import check_choice
 from hazclust._limits import check_strata_count
-from hazclust.design.advice.split_rows import rows_chain
+from hazclust.design.advice.split_rows import rows_seem_split
 from hazclust.design.fitted_terms import columns_without_ratios
 from hazclust.design.new_rows.by import labels_by
 from hazclust.diagnostics.baseline_curves import baseline_curves
@@ -93,7 +93,7 @@ class Plots(Core):
         counts = up_to_first_event(rows)
         by_row = np.where(counts, rows.to_rows(codes), -1)
         warn_of_small_risk_sets(rows, by_row, names, start, until, "plot_survival")
-        if rows.patient is None and rows_chain(rows):
+        if rows.patient is None and rows_seem_split(rows):
             _warn(
                 "Rows begin where others end, but without id= each counts as a patient. If a "
                 "patient can have several events, these are then no curves of the risk of a first. "
