@@ -27,7 +27,8 @@ class Pooled(NamedTuple):
 
     def bounds(self, alpha: float) -> FloatArray:
         """Return the lower bounds, and then the upper."""
-        return self.estimate + np.array([[-1], [1]]) * self.half_width(alpha)
+        half_width = self.half_width(alpha)
+        return np.array([self.estimate - half_width, self.estimate + half_width])
 
     @property
     def t(self) -> FloatArray:
