@@ -22,7 +22,7 @@ from hazclust.prediction.predictions import predict_clusters
 from hazclust.prediction.predictor import hazards_of
 from hazclust.prediction.rows import rows_to_predict
 from hazclust.problem import Problem
-from hazclust.report.cluster_baselines import with_clusters
+from hazclust.report.summarise import with_clusters
 from hazclust.report.summary import Summary
 from hazclust.report.tables.models import Tabulated
 from hazclust.results._methods.effects import Effects
@@ -175,7 +175,7 @@ class ClusterBaselineResults(Effects, Saving):
         matplotlib.figure.Figure
             The bands are pointwise 95 % intervals. Each curve ends with its cluster's follow-up.
         """
-        from hazclust.report.plots.cluster_baselines import cluster_curves
+        from hazclust.report.plots.clusters import cluster_curves
 
         fit = self._separate._fit
         is_step = hazards_of(fit).is_step

@@ -161,9 +161,9 @@ def test_a_trait_of_hospitals_compares_like_with_like_and_says_so(term):
 @pytest.mark.parametrize(
     "limit, options, call",
     [
-        ("inference.league.MAX_RANKED_GROUPS", {}, lambda r: r.compare_groups()),
-        ("inference.frailty.MAX_INNER_GROUPS", {"within": "country"}, lambda r: r.frailties),
-        ("results._intervals.MAX_PROFILE_WORK", {}, lambda r: r.conf_int(method="profile")),
+        ("groups.league.MAX_RANKED_GROUPS", {}, lambda r: r.compare_groups()),
+        ("groups.frailty.MAX_INNER_GROUPS", {"within": "country"}, lambda r: r.frailties),
+        ("results._methods.intervals.MAX_PROFILE_WORK", {}, lambda r: r.conf_int(method="profile")),
     ],
 )
 def test_costly_calls_have_a_limit(with_a_lone_hospital, monkeypatch, limit, options, call):

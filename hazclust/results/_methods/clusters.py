@@ -9,6 +9,7 @@ import pandas as pd
 from scipy import sparse
 
 from hazclust.clusters import tables as cluster_tables
+from hazclust.descriptive.counts import events_recur
 from hazclust.descriptive.description import variables_to_describe
 from hazclust.descriptive.profile import profile
 from hazclust.estimation.loop import Iteration
@@ -119,8 +120,7 @@ class Clusters(Core):
         categorical |= set(variables.columns) - set(measured)
         table = profile(rows, self._labels, variables, categorical)
         dates = [name for name in variables if variables[name].dtype.kind == "M"]
-        events_recur = rows.total_by_patient(rows.event).max() > 1
-        return format_profile(table, dates, events_recur) if formatted else table
+        return format_profile(table, dates, events_recur(rows)) if formatted else table
 
     def subgroups(self) -> SubgroupResults:
         """Say whether the scores fall into separate subgroups, whatever the clusters are.

@@ -161,7 +161,7 @@ class Validation(Core):
         -------
         matplotlib.figure.Figure
         """
-        from hazclust.report.plots.calibration import calibration
+        from hazclust.report.plots.checks import calibration
 
         new = NewData(
             data, groups=groups, within=within, strata=strata, offset=offset, marginal=marginal
