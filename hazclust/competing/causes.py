@@ -24,7 +24,7 @@ def in_one_order(problems: Mapping[Cause, Problem]) -> dict[Cause, Problem]:
     (one, first), *others = problems.items()
     aligned = dict(problems)
     for other, second in others:
-        if first.cohort is None or second.cohort is None or _are_in_step(first.rows, second.rows):
+        if first.cohort is None or second.cohort is None or _are_aligned(first.rows, second.rows):
             continue
         if not first.rows.given_index.equals(second.rows.given_index):
             _refuse_dropped_strata({one: first.schema, other: second.schema})
@@ -67,7 +67,7 @@ def _refuse_dropped_strata(schemas: Mapping[Cause, Schema]) -> None:
             )
 
 
-def _are_in_step(first: Cohort, second: Cohort) -> bool:
+def _are_aligned(first: Cohort, second: Cohort) -> bool:
     return (
         first.index.equals(second.index)
         and np.array_equal(first.exit, second.exit)

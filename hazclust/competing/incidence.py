@@ -37,27 +37,26 @@ class _Node(NamedTuple):
     gradients: list[FloatArray]
 
 
-def total_hazards(predictors: Sequence[Predictor], times: FloatArray) -> Iterator[ValueAndGradient]:
-    """Yield −log S at each time, shaped as `incidences` are, with one cause."""
-    if any(each.hazards.is_step for each in predictors):
-        yield from _over_jumps(predictors, times, part=1)
-        return
-    for time in times:
-        cumulative, gradients = _node(predictors, time)
-        yield ValueAndGradient(cumulative.sum(0)[None], np.concatenate(gradients)[:, None])
-
-
-def incidences(predictors: Sequence[Predictor], times: FloatArray) -> Iterator[ValueAndGradient]:
-    """Yield the incidences at each of the rising times, as causes by rows.
+def curves(
+    predictors: Sequence[Predictor], times: FloatArray, which: str
+) -> Iterator[ValueAndGradient]:
+    """At each rising time, yield the incidences as causes by rows, or −log S as a single cause.
 
     The gradients of the fits stand one below the other, on a first axis.
     """
-    hazards = [each.hazards for each in predictors]
-    if any(each.is_step for each in hazards):
-        yield from _over_jumps(predictors, times, part=0)
-        return
+    if any(each.hazards.is_step for each in predictors):
+        return _over_jumps(predictors, times, part=int(which == "survival"))
+    if which == "incidence":
+        return _smooth_incidences(predictors, times)
+    nodes = (_node(predictors, time) for time in times)
+    return (ValueAndGradient(h.sum(0)[None], np.concatenate(g)[:, None]) for h, g in nodes)
+
+
+def _smooth_incidences(
+    predictors: Sequence[Predictor], times: FloatArray
+) -> Iterator[ValueAndGradient]:
     total, wanted = _Total(_node(predictors, 0.0)), set(times.tolist())
-    breakpoints = np.concatenate([each.breakpoints for each in hazards])
+    breakpoints = np.concatenate([each.hazards.breakpoints for each in predictors])
     earliest = _earliest_start(predictors)
     if times[0] == 0:
         yield total.so_far()

@@ -3,7 +3,7 @@
 The fits' estimates are taken as independent, since the likelihood is a product over the causes.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple, cast
 
@@ -15,13 +15,15 @@ from hazclust._arguments import check_choice, read_times
 from hazclust._typing import BoolArray, FloatArray
 from hazclust.cohort import NewRows, rows_by_stratum
 from hazclust.competing.causes import Cause
-from hazclust.competing.incidence import incidences, total_hazards
+from hazclust.competing.incidence import curves
 from hazclust.estimation.fit import Fit
+from hazclust.exceptions import HazClustError
 from hazclust.prediction.extrapolation import warn_of_extrapolation
 from hazclust.prediction.hazards import ValueAndGradient
 from hazclust.prediction.intervals import Limits, LinkScale, at_frailty, prediction_limits
+from hazclust.prediction.population import Population
 from hazclust.prediction.predictor import Predictor, hazards_of, in_chunks
-from hazclust.prediction.standardization import Mean
+from hazclust.prediction.standardization import Mean, standardize
 
 _MOST_ROWS = 20_000  # at once; each node of the integral holds a gradient for every cause
 
@@ -68,9 +70,9 @@ class CompetingRequest(NamedTuple):
         covariance, done = self.covariance, 0
         places = rows_by_stratum(self._order)  # of each distinct time, among those asked for
         with np.errstate(all="ignore"):
-            for weights, curves in self._in_chunks(with_errors):
+            for weights, by_time in self._in_chunks(with_errors):
                 chunk = found[:, done : done + len(weights)]
-                for place, curve in zip(places, curves, strict=True):
+                for place, curve in zip(places, by_time, strict=True):
                     on_scale = self._on_scale(self._joined(curve), covariance)[: len(found)]
                     chunk[..., place] = on_scale.swapaxes(1, 2)[..., None]
                 done += len(weights)
@@ -84,8 +86,8 @@ class CompetingRequest(NamedTuple):
         covariance = self.covariance
         with np.errstate(all="ignore"):
             sums = sum(
-                np.stack([np.r_[[value @ own], slopes @ own] for value, slopes in curves], -1)
-                for own, curves in self._in_chunks(True)
+                np.stack([np.r_[[value @ own], slopes @ own] for value, slopes in by_time], -1)
+                for own, by_time in self._in_chunks(True)
             )
             means = cast(FloatArray, sums)[..., self._order] / self.rows[0].weight_or_one.sum()
             means[..., self._is_unknown.any(0)] = np.nan
@@ -95,7 +97,7 @@ class CompetingRequest(NamedTuple):
 
         def at_frailties(fixed: dict[int, FloatArray], level: int) -> FloatArray:
             by_row = scale.back(self._at_frailties(fixed, level))
-            return _cloglog(np.average(by_row, 1, self.rows[0].weight)[:, None])
+            return np.log(-np.log1p(-np.average(by_row, 1, self.rows[0].weight)[:, None]))
 
         limits = prediction_limits(scale, alpha, self.fits, self.rows, at_frailties)
         return Mean(ValueAndGradient(value[0], gradient[:, 0]), covariance, limits, self.columns)
@@ -120,12 +122,11 @@ class CompetingRequest(NamedTuple):
         """Yield a few rows' weights at a time, with their curves at the distinct rising times."""
         pairs = list(zip(self.fits, self.rows, strict=True))
         most = min(len(next(in_chunks(fit, rows, with_gradient)).group) for fit, rows in pairs)
-        size = int(np.clip(most, 1, _MOST_ROWS))
-        curves = incidences if self.which == "incidence" else total_hazards
+        size, times = int(np.clip(most, 1, _MOST_ROWS)), np.unique(self.points)
         for start in range(0, max(len(self.rows[0].group), 1), size):
             chunk = slice(start, start + size)
             predictors = [Predictor(fit, rows.take(chunk), with_gradient) for fit, rows in pairs]
-            yield predictors[0].rows.weight_or_one, curves(predictors, np.unique(self.points))
+            yield predictors[0].rows.weight_or_one, curves(predictors, times, self.which)
 
     def _joined(self, curve: ValueAndGradient) -> ValueAndGradient:
         """Gather the fits' rows for the group's own frailties, which are independent, into one."""
@@ -139,14 +140,11 @@ class CompetingRequest(NamedTuple):
         """Return log(−log S) or log(−log(1 − F)), its error, and the parameters' part of that."""
         value, gradient = curve
         hazard = value if self.which == "survival" else -np.log1p(-value)
-        errors = np.full((2, *value.shape), np.nan)
         if len(gradient):
             slope = 1 / hazard if self.which == "survival" else 1 / (hazard * (1 - value))
-            gradient = np.where(np.isfinite(slope), gradient * slope, 0).reshape(len(gradient), -1)
-            flat = ValueAndGradient(value.ravel(), gradient)
-            own = flat.parameter_error(covariance)
-            errors = np.reshape([np.hypot(own, gradient[-1]), own], errors.shape)
-        return np.r_[[np.log(hazard)], errors]
+            gradient = np.where(np.isfinite(slope), gradient * slope, 0)
+        flat = ValueAndGradient(np.log(hazard).ravel(), gradient.reshape(len(gradient), value.size))
+        return flat.with_errors(covariance).reshape(3, *value.shape)
 
     def _link_scale(self, found: FloatArray | Sequence[FloatArray]) -> LinkScale:
         back: Callable = _survival if self.which == "survival" else _incidence
@@ -165,8 +163,26 @@ class CompetingRequest(NamedTuple):
         return unknown
 
 
-def _cloglog(incidence: FloatArray) -> FloatArray:
-    return np.log(-np.log1p(-incidence))
+def standardize_incidence(
+    populations: Mapping[Cause, Population], values: Sequence[Any] | None, times: Any, alpha: float
+) -> pd.DataFrame:
+    """Return the incidences if everyone had each value of an exposure, which a fit may lack."""
+    causes, by_cause = tuple(populations), list(populations.values())
+    exposure, schema, fits = by_cause[0].exposure, by_cause[0].schema, [p.fit for p in by_cause]
+    of_groups = all(each.compares_frailties for each in by_cause)
+    if of_groups and schema.grouping.is_nested and exposure == schema.group_name:
+        raise HazClustError(
+            "Under two levels, the incidence cannot be standardised by group: the differences "
+            f"would need the groups' correlation for every cause. Compare by {schema.outer_name}, "
+            "or predict for each group."
+        )
+
+    def mean_of(rows: list[NewRows], points: FloatArray, alpha: float) -> Mean:
+        return CompetingRequest(causes, tuple(fits), tuple(rows), "incidence", points).mean(alpha)
+
+    tables = standardize(by_cause, mean_of, "incidence", values, times, alpha)
+    parts = [pd.concat({v: t.loc[c] for v, t in tables.items()}, names=[exposure]) for c in causes]
+    return pd.concat(parts, keys=causes, names=["cause"])
 
 
 def _incidence(value: FloatArray) -> FloatArray:

@@ -17,7 +17,7 @@ from hazclust.estimation.fit import Fit
 from hazclust.exceptions import HazClustError
 from hazclust.nonparametric.curves import kaplan_meier_band
 from hazclust.nonparametric.jackknife import jackknife_variance
-from hazclust.nonparametric.risk_sets import ROUNDING, RiskSets, count_up_to
+from hazclust.nonparametric.risk_sets import ROUNDING, RiskSets, StratumTimes, count_up_to
 from hazclust.nonparametric.small_risk_sets import from_time
 from hazclust.prediction.predictor import hazards_of
 
@@ -147,7 +147,8 @@ def _expected_survival(
     if hazards.is_step:  # all strata at once, since they may be thousands of matched sets
         step_of_jump = np.searchsorted(grid * (1 + ROUNDING), jumps.times) - 1
         stratum_of_jump = jumps.strata
-        own_jumps = [jumps.last_up_to(strata, t) + 1 for t in (cohort.entry_or_zero, cohort.exit)]
+        times = StratumTimes(jumps.times, jumps.bounds)
+        own_jumps = [times.last_up_to(strata, t) + 1 for t in (cohort.entry_or_zero, cohort.exit)]
     else:
         members = rows_by_stratum(strata)
 

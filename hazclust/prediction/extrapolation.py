@@ -7,9 +7,8 @@ import pandas as pd
 
 from hazclust._limits import MAX_SEPARATE_STRATA
 from hazclust._messages import counted
-from hazclust._typing import BoolArray, FloatArray
-from hazclust.cohort import Cohort, NewRows, rows_by_stratum
-from hazclust.design.schema import Schema
+from hazclust._typing import FloatArray
+from hazclust.cohort import NewRows, rows_by_stratum
 from hazclust.estimation.fit import Fit
 from hazclust.exceptions import DataWarning, _warn
 from hazclust.likelihood.expected import is_steep_at_zero
@@ -17,6 +16,7 @@ from hazclust.nonparametric.risk_sets import ROUNDING
 from hazclust.nonparametric.small_risk_sets import warn_of_small_risk_sets
 from hazclust.prediction.hazards import Times
 from hazclust.prediction.predictor import hazards_of, origin_and_start
+from hazclust.problem import Problem
 
 _SLACK = 0.01  # of the way from the earliest entry to the typical event
 _MOST_IN_GAPS = 0.05  # the share of a prediction's span that may pass with no one at risk
@@ -32,6 +32,7 @@ def warn_of_extrapolation(fit: Fit, rows: NewRows, which: str, points: FloatArra
         origin = np.maximum(start, points.min())
     earliest = specification.earliest_entry[hazards.strata]
     slack = _SLACK * np.maximum(specification.time_unit - earliest, 0)
+    from_zero = complete & (origin == 0)
     if (early := complete & (origin < earliest - slack)).any():
         first = earliest[early].max()
         _warn(
@@ -40,9 +41,7 @@ def warn_of_extrapolation(fit: Fit, rows: NewRows, which: str, points: FloatArra
             f"in entry={first:g}, and ask for times after that.",
             DataWarning,
         )
-    elif (
-        steep := complete & (origin == 0) & is_steep_at_zero(specification, fit.working, rows)
-    ).any():
+    elif (steep := from_zero & is_steep_at_zero(specification, fit.working, rows)).any():
         _warn(
             f"Under the effect in log t, the hazard of {counted(int(steep.sum()))} rises as 1/t "
             "toward time zero, or almost, so survival from zero means nothing there. Give a "
@@ -66,18 +65,17 @@ def warn_of_extrapolation(fit: Fit, rows: NewRows, which: str, points: FloatArra
 warn_of_reach = warn_of_extrapolation
 
 
-def late_starts(rows: NewRows, times: FloatArray) -> dict[str, BoolArray]:
-    """Mark the rows whose entry=, or given=, lies past any of the times.
+def late_starts(rows: NewRows, times: FloatArray) -> tuple[str, int] | None:
+    """Name entry= or given= if it lies past any of the times, and count the rows where it does.
 
     One given= for all is left alone: survival among those who reach it is truly 1 until then.
     """
-    found = {}
     for name, starts in (("entry", rows.entry), ("given", rows.given)):
         if starts is not None:
             is_late = rows.complete & (starts > times.min() * (1 + ROUNDING))
             if is_late.any() and (name == "entry" or np.ptp(starts[rows.complete])):
-                found[name] = is_late
-    return found
+                return name, int(is_late.sum())
+    return None
 
 
 def _warn_of_late_starts(rows: NewRows, which: str, points: FloatArray, start: Times) -> None:
@@ -88,29 +86,26 @@ def _warn_of_late_starts(rows: NewRows, which: str, points: FloatArray, start: T
             "are on the model's own scale, and do not count from entry.",
             DataWarning,
         )
-        return
-    for name, is_late in late_starts(rows, points).items():
+    elif late := late_starts(rows, points):
+        name, count = late
         _warn(
-            f"{name}= lies past the time {points.min():g} in {counted(int(is_late.sum()))}. Their "
+            f"{name}= lies past the time {points.min():g} in {counted(count)}. Their "
             "results there say only that nothing has happened yet, so do not compare or average "
             f"them with others. Give {name}= one number for all, and ask only for later times.",
             DataWarning,
         )
-        return
 
 
-def warn_of_early_jumps(
-    fit: Fit, cohort: Cohort | None, schema: Schema, rows: NewRows, until: float, call: str
-) -> None:
+def warn_of_early_jumps(fit: Fit, problem: Problem, rows: NewRows, until: float, call: str) -> None:
     """Warn of a Cox prediction that passes a large jump from when few patients had entered."""
-    hazards = hazards_of(fit, rows)
+    hazards, cohort = hazards_of(fit, rows), problem.cohort
     if not hazards.is_step or cohort is None or cohort.entry is None or not rows.complete.any():
         return
     start = np.broadcast_to(origin_and_start(fit, rows)[1], len(rows.group))[rows.complete].min()
     strata = np.unique(hazards.strata[rows.complete])
     if len(strata) <= MAX_SEPARATE_STRATA:
         labels = pd.Index(strata).get_indexer(cohort.stratum_or_zero)
-        known = schema.stratum_labels
+        known = problem.schema.stratum_labels
         names = [known[each] if each < len(known) else "" for each in strata]
         warn_of_small_risk_sets(cohort, labels, names, start, until, call, "entry")
 
@@ -121,13 +116,13 @@ def warn_of_gaps(fit: Fit, rows: NewRows, ends: FloatArray) -> None:
     Each of `ends` is one time for all rows, or a time for each.
     """
     hazards = hazards_of(fit, rows)
-    if not len(hazards.gaps):
+    strata, all_gaps = hazards.strata, hazards.jumps.gaps
+    if not len(all_gaps):
         return
-    strata = hazards.strata
     starts = np.broadcast_to(origin_and_start(fit, rows)[1], len(strata))
-    members, gap_strata = rows_by_stratum(strata), hazards.gaps[:, 0].astype(int)
+    members, gap_strata = rows_by_stratum(strata), all_gaps[:, 0].astype(int)
     for stratum in np.intersect1d(gap_strata, strata):
-        gaps = hazards.gaps[slice(*np.searchsorted(gap_strata, [stratum, stratum + 1])), 1:]
+        gaps = all_gaps[slice(*np.searchsorted(gap_strata, [stratum, stratum + 1])), 1:]
         total_gap = np.repeat(np.r_[0, np.cumsum(gaps[:, 1] - gaps[:, 0])], 2)[1:-1]
         time_in_gaps = partial(np.interp, xp=gaps.ravel(), fp=total_gap)
         inside = members[stratum][rows.complete[members[stratum]]]

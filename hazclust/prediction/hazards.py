@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from functools import cached_property
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from hazclust.cohort import NewRows, rows_by_stratum
 from hazclust.estimation.fit import Fit
 from hazclust.likelihood.periods import Period, Terms, periods, terms_of
 from hazclust.likelihood.risk import linear_predictor
-from hazclust.nonparametric.risk_sets import ROUNDING, StratumTimes
+from hazclust.nonparametric.risk_sets import ROUNDING
 
 Times = FloatArray | float  # one for each row, or one for all
 LARGEST = 1e200
@@ -38,12 +38,16 @@ class ValueAndGradient(NamedTuple):
             self.value + weight * other.value, self.gradient + weight * other.gradient
         )
 
-    def standard_error(self, covariance: FloatArray) -> FloatArray:
-        return np.hypot(self.parameter_error(covariance), self.gradient[-1])
-
-    def parameter_error(self, covariance: FloatArray) -> FloatArray:
+    def with_errors(self, covariance: FloatArray) -> FloatArray:
+        """Stack the value, its standard error, and the part of that from the parameters alone."""
+        if not len(self.gradient):
+            return np.array([self.value, *np.full((2, len(self.value)), np.nan)])
         parameters = self.gradient[:-1]
-        return np.sqrt((parameters * (covariance @ parameters)).sum(0))
+        error = np.sqrt((parameters * (covariance @ parameters)).sum(0))
+        return np.array([self.value, np.hypot(error, self.gradient[-1]), error])
+
+    def standard_error(self, covariance: FloatArray) -> FloatArray:
+        return self.with_errors(covariance)[1]
 
 
 class Block(NamedTuple):
@@ -76,11 +80,13 @@ class Block(NamedTuple):
 class Jumps(NamedTuple):
     """The jumps of H0, by stratum and then by time. Each stratum begins with a zero at time 0."""
 
-    times: FloatArray
-    bounds: IntArray  # where each stratum's jumps begin, and where the last one's end
-    sizes: FloatArray
-    variances: FloatArray
-    efron_parts: FloatArray  # of each size, which Efron's rule does not charge to the tied events
+    times: FloatArray = np.empty(0)
+    bounds: IntArray = np.zeros(1, int)  # where each stratum's begin, and where the last one's end
+    sizes: FloatArray = np.empty(0)
+    variances: FloatArray = np.empty(0)
+    efron_parts: FloatArray = np.empty(0)  # of each size, not charged to those who have the event
+    # Where H0 is flat only because no one was at risk: rows of stratum, start and stop.
+    gaps: FloatArray = np.empty((0, 3))
 
     @property
     def strata(self) -> IntArray:
@@ -89,38 +95,22 @@ class Jumps(NamedTuple):
     def of_stratum(self, stratum: int) -> slice:
         return slice(*self.bounds[stratum : stratum + 2])
 
-    def last_up_to(self, strata: IntArray, times: FloatArray) -> IntArray:
-        """Return the position of each stratum's last jump at or before each time."""
-        return StratumTimes(self.times, self.bounds).last_up_to(strata, times)
-
 
 class Hazards(ABC):
-    """h0(t) exp(x(t)'β + offset) and its integral, for a set of rows.
+    """h0(t) exp(x(t)'β + offset) and its integral, for a set of rows. It is cheap to make."""
 
-    Nothing is computed until it is asked for, so it is cheap to make one for its properties.
-    """
-
-    is_step: ClassVar[bool] = False  # whether H0 rises only by jumps, as Cox's does
+    is_step = False  # whether H0 rises only by jumps, as Cox's does
+    jumps = Jumps()
+    has_events: BoolArray  # by stratum; in the others the hazard is zero
+    last_by_stratum: FloatArray  # the last time at which the baseline has an estimate
 
     def __init__(self, fit: Fit, rows: NewRows, with_gradient: bool):
         self._fit, self._specification, self._rows = fit, fit.specification, rows
-        self._with_gradient = with_gradient
-
-    @property
-    def strata(self) -> IntArray:
-        """Each row's stratum."""
-        rows = self._rows
-        return np.zeros(len(rows.group), int) if rows.stratum is None else rows.stratum
-
-    @property
-    def has_events(self) -> BoolArray:
-        """Mark the strata that had events. In the others, the hazard is zero."""
-        return self._specification.has_hazard
-
-    @property
-    def last_by_stratum(self) -> FloatArray:
-        """The last time at which each stratum's baseline has an estimate."""
-        return np.full(len(self._specification.baselines), np.inf)
+        self._shape = (len(fit.uncertainty.covariance) + 1 if with_gradient else 0, len(rows.group))
+        self.strata = np.zeros(len(rows.group), int) if rows.stratum is None else rows.stratum
+        time_varying = fit.specification.time_varying
+        self.cuts = time_varying.cuts if time_varying else []  # where an effect of tvc() changes
+        self.has_log_time = bool(time_varying and time_varying.has_log)
 
     @cached_property
     def last_time(self) -> FloatArray:
@@ -132,42 +122,16 @@ class Hazards(ABC):
         return np.greater(times, self.last_time[rows] * (1 + ROUNDING))
 
     @property
-    def jumps(self) -> Jumps:
-        """A smooth baseline has none."""
-        none = np.empty(0)
-        return Jumps(none, np.zeros(1, int), none, none, none)
-
-    @property
-    def gaps(self) -> FloatArray:
-        """Where H0 is flat only because no one was at risk: rows of stratum, start and stop."""
-        return np.empty((0, 3))
-
-    @property
-    def has_log_time(self) -> bool:
-        """Whether an effect of tvc() changes with log t."""
-        return "log" in self._specification.timing
-
-    @property
-    def cuts(self) -> list[float]:
-        """The times at which an effect of tvc() changes."""
-        time_varying = self._specification.time_varying
-        return time_varying.cuts if time_varying else []
-
-    @property
     def breakpoints(self) -> FloatArray:
         """The `cuts` and the baselines' knots. Between them, a parametric hazard is smooth."""
         knots = [knot for baseline in self._specification.baselines for knot in baseline.knots]
         return np.unique(np.r_[knots, self.cuts])
 
     @cached_property
-    def _shape(self) -> tuple[int, int]:
-        n_slopes = len(self._fit.uncertainty.covariance) + 1 if self._with_gradient else 0
-        return n_slopes, len(self._rows.group)
-
-    @cached_property
     def _blocks(self) -> list[Block]:
         rows, working, blocks = self._rows, self._fit.working, []
         for stratum, which in self._parts(rows):
+            members = slice(None) if len(which) == len(rows.group) else which
             for period in periods(self._specification):
                 terms = terms_of(self._specification, period, rows, which)
                 # Column by column: a matrix product may round equal rows differently.
@@ -176,10 +140,8 @@ class Hazards(ABC):
                 )
                 if rows.log_frailty is not None:
                     log_risk += rows.log_frailty[which]
-                members = slice(None) if len(which) == len(rows.group) else which
-                blocks.append(
-                    Block(stratum, period, members, terms, log_risk, terms.power(working))
-                )
+                power = terms.power(working)
+                blocks.append(Block(stratum, period, members, terms, log_risk, power))
         return blocks
 
     def _parts(self, rows: NewRows) -> list[tuple[Any, IntArray]]:

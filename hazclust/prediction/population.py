@@ -1,7 +1,6 @@
 """The patients over whom a standardised result is averaged, at each value of an exposure."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -12,7 +11,7 @@ from pandas.api.types import is_list_like
 from hazclust._limits import check_strata_count
 from hazclust._messages import counted, listing, show
 from hazclust._typing import FloatArray, IntArray
-from hazclust.cohort import NEW_GROUP, Cohort, NewRows
+from hazclust.cohort import NEW_GROUP, NewRows
 from hazclust.design.advice.period_variables import period_variables
 from hazclust.design.advice.split_rows import rows_chain
 from hazclust.design.advice.time_varying_covariates import (
@@ -23,7 +22,6 @@ from hazclust.design.advice.time_varying_covariates import (
 from hazclust.design.new_rows.conditions import apply_conditions
 from hazclust.design.new_rows.new_data import NewData
 from hazclust.design.new_rows.same_patients import own_column
-from hazclust.design.schema import Schema
 from hazclust.estimation.fit import Fit
 from hazclust.exceptions import HazClustError
 from hazclust.frames.labels import label_of, match_labels
@@ -32,23 +30,19 @@ from hazclust.prediction.rows import kept_column
 from hazclust.problem import Problem
 
 
-@dataclass(frozen=True)
 class Population:
-    """A fit's patients, each with the covariates of their first row."""
+    """A fit's patients, each with the covariates of their first row.
 
-    fit: Fit
-    problem: Problem
-    exposure: str
-    conditions: NewData  # entry, given and frailty, as the user gave them
-    causes: Sequence[Problem] = ()  # of competing risks, whose columns the conditions may name
+    `conditions` holds entry=, given= and frailty=. They may name a column of any of the `causes`.
+    """
 
-    @property
-    def cohort(self) -> Cohort:
-        return self.problem.rows
-
-    @property
-    def schema(self) -> Schema:
-        return self.problem.schema
+    def __init__(
+        self, fit: Fit, problem: Problem, exposure: str, conditions: NewData, *causes: Problem
+    ):
+        self.fit, self.cohort, self.schema = fit, problem.rows, problem.schema
+        self.exposure, self._problem, self._causes = exposure, problem, causes or [problem]
+        self._conditions = conditions
+        self._first_values = self.cohort.variables.iloc[self.cohort.first_rows]
 
     def check(self, times: FloatArray) -> None:
         """Refuse if first rows do not describe the patients up to these times."""
@@ -91,7 +85,7 @@ class Population:
         def column(name: str) -> pd.Series:
             if name in changed:
                 return changed[name]
-            return kept_column(self.causes or [self.problem], name).iloc[self.cohort.first_rows]
+            return kept_column(self._causes, name).iloc[self.cohort.first_rows]
 
         rows = replace(rows, group=np.full(len(changed), code), weight=self.cohort.patients.weight)
         rows = apply_conditions(rows, column, self._conditions_by_patient)
@@ -105,7 +99,7 @@ class Population:
     def warn_of_few_events(self, rows: NewRows, times: FloatArray, call: str) -> None:
         """Warn if the mean over these rows rests on no events, or on a few early ones."""
         warn_of_zero_hazard(self.fit, rows, of_mean=True)
-        warn_of_early_jumps(self.fit, self.cohort, self.schema, rows, times.max(), call)
+        warn_of_early_jumps(self.fit, self._problem, rows, times.max(), call)
 
     def _traits(self, value: Any, group: Any) -> dict[Any, pd.Series]:
         """Return one row of the variables that the named group, and the exposure's level, fix.
@@ -181,17 +175,13 @@ class Population:
         return int(self.schema.grouping.new_within[place]) if self._level else place
 
     @cached_property
-    def _first_values(self) -> pd.DataFrame:
-        return self.cohort.variables.iloc[self.cohort.first_rows]
-
-    @cached_property
     def _conditions_by_patient(self) -> NewData:
         cohort, by_patient = self.cohort, {}
         for name in ("entry", "given", "frailty"):
-            if is_list_like(each := getattr(self.conditions, name)):
+            if is_list_like(each := getattr(self._conditions, name)):
                 column = own_column(cohort, self.schema, each, name)
                 by_patient[name] = column.iloc[cohort.first_rows].to_numpy()
-        return replace(self.conditions, **by_patient)
+        return replace(self._conditions, **by_patient)
 
     def _varying_before(self, horizon: float) -> dict[str, int]:
         """Count the changes of all but the exposure, unless all of them come after the horizon."""
@@ -210,10 +200,11 @@ class Population:
 
 
 def _refuse_late_starts(rows: NewRows, times: FloatArray) -> None:
-    for name, is_late in late_starts(rows, times).items():
+    if late := late_starts(rows, times):
+        name, count = late
         raise HazClustError(
             f"{name}= lies past the time {show(times.min())} for "
-            f"{counted(int(is_late.sum()), 'patient')}, who would count as certain to survive to "
+            f"{counted(count, 'patient')}, who would count as certain to survive to "
             f"it. Start everyone at one time, by giving {name}= a number, and ask only for later "
             "times. Times are on the model's own scale, and do not count from entry."
         )

@@ -15,11 +15,7 @@ from hazclust.cohort import NewRows
 from hazclust.estimation.fit import Fit
 from hazclust.exceptions import DataWarning, HazClustError, _warn
 from hazclust.families.baselines.cox import NO_HAZARD
-from hazclust.prediction.extrapolation import (
-    warn_of_extrapolation,
-    warn_of_gaps,
-    warn_of_zero_hazard,
-)
+from hazclust.prediction import extrapolation
 from hazclust.prediction.hazards import ValueAndGradient
 from hazclust.prediction.intervals import Limits, LinkScale, at_frailty, prediction_limits
 from hazclust.prediction.limits import check_prediction_size
@@ -58,8 +54,8 @@ class PredictionRequest(NamedTuple):
             check_prediction_size(len(rows.group), len(points), which, with_errors)
             if which == "rmst" and is_step and rows.stratum is not None:
                 check_strata_count(len(np.unique(rows.stratum)), "the restricted mean")
-            warn_of_extrapolation(fit, rows, which, points)
-            warn_of_zero_hazard(fit, rows, of_mean=not with_errors)
+            extrapolation.warn_of_extrapolation(fit, rows, which, points)
+            extrapolation.warn_of_zero_hazard(fit, rows, of_mean=not with_errors)
         return cls(fit, rows, which, points)
 
     def predict(self, with_errors: bool) -> LinkScale:
@@ -70,7 +66,9 @@ class PredictionRequest(NamedTuple):
             times = np.exp(scale.value.T) if self.which == "quantile" else self.points[:, None]
             is_late = hazards.is_past_end(times).T
             if self.which == "quantile":  # only now is it known where each span ends
-                warn_of_gaps(self.fit, self.rows, np.minimum(times, hazards.last_time))
+                extrapolation.warn_of_gaps(
+                    self.fit, self.rows, np.minimum(times, hazards.last_time)
+                )
             if self.which == "quantile" and (count := int((is_late & ~unknown).any(1).sum())):
                 _warn(
                     f"For {counted(count)}, survival does not fall that far within the follow-up, "
@@ -100,12 +98,13 @@ class PredictionRequest(NamedTuple):
         if which == "rmst" and points is not None:
             spans = np.maximum(points - np.reshape(origin_and_start(fit, rows)[1], (-1, 1)), 0)
             points, order = np.unique(points, return_inverse=True)
+        covariance, parts = fit.uncertainty.covariance, []
         with np.errstate(all="ignore"):
-            parts = [
-                _stack(fit, self._on_scale(Predictor(fit, chunk, with_errors), points))[..., order]
-                for chunk in in_chunks(fit, rows, with_errors)
-            ]
-        value, error, parameter_error = np.concatenate(parts, axis=1)
+            for chunk in in_chunks(fit, rows, with_errors):
+                # Only one point's gradient is in memory at once.
+                by_point = self._on_scale(Predictor(fit, chunk, with_errors), points)
+                parts.append(np.stack([each.with_errors(covariance) for each in by_point], -1))
+        value, error, parameter_error = np.concatenate(parts, axis=1)[..., order]
         back, slope = _log_log(spans) if which in ("survival", "rmst") else (np.exp, np.exp)
         if which == "risk":
             back, slope = np.positive, np.ones_like
@@ -141,10 +140,10 @@ def predict_clusters(fit: Fit, rows: NewRows) -> pd.Series:
     return clusters if rows.complete.all() else clusters.astype("Int64").where(rows.complete)
 
 
-def share_scale(fit: Fit, means: list[ValueAndGradient], maxima: FloatArray) -> LinkScale:
-    """Put single values that lie between 0 and a maximum on the log(−log) scale of their share."""
-    value, error, parameter_error = _stack(fit, map(_log_log_share, means, maxima))
-    return LinkScale(value, error, *_log_log(maxima), parameter_error)
+def share_scale(fit: Fit, means: ValueAndGradient, maxima: FloatArray) -> LinkScale:
+    """Put values that lie between 0 and a maximum on the log(−log) scale of their share."""
+    found = _log_log_share(means, maxima).with_errors(fit.uncertainty.covariance)[:, None]
+    return LinkScale(found[0], found[1], *_log_log(maxima), found[2])
 
 
 def _log_log_share(part: ValueAndGradient, maximum: FloatArray | float) -> ValueAndGradient:
@@ -170,15 +169,3 @@ def _log_hazard(predictor: Predictor, time: float) -> ValueAndGradient:
     drift = nearer.value - near.value
     settled = (np.abs(drift) < 1e-8) | np.isinf(near.value)
     return near.through(np.where(settled, near.value, np.sign(drift) * np.inf), 1.0 * settled)
-
-
-def _stack(fit: Fit, quantities: Iterable[ValueAndGradient]) -> FloatArray:
-    """Return the values, their errors and the parameters' part of those, each rows by points."""
-    columns = []
-    for each in quantities:  # only one point's gradient is in memory at once
-        errors = np.full((2, len(each.value)), np.nan)
-        if len(each.gradient):
-            errors[1] = each.parameter_error(fit.uncertainty.covariance)
-            errors[0] = np.hypot(errors[1], each.gradient[-1])
-        columns.append([each.value, *errors])
-    return np.moveaxis(np.array(columns), 0, -1)

@@ -40,14 +40,11 @@ def rows_to_predict(
         )
     else:
         rows = problem.rows.as_new_rows().take(problem.rows.given_rows)
-    if new.marginal:
-        if new.frailty is not None:
-            raise HazClustError(
-                "frailty= fixes the frailty and marginal=True averages it. Give one."
-            )
-        rows = rows.in_new_groups()
+    if new.marginal and new.frailty is not None:
+        raise HazClustError("frailty= fixes the frailty and marginal=True averages it. Give one.")
     if which in OF_THE_SCORE and not (new.entry is None and new.given is None):
         raise HazClustError(f'which="{which}" does not depend on entry= or given=. Leave them out.')
+    rows = rows.in_new_groups() if new.marginal else rows
     return apply_conditions(rows, partial(_column, causes or [problem], new.data), new)
 
 
@@ -76,16 +73,15 @@ def warn_of_span(
     fit: Fit, problem: Problem, rows: NewRows, data: Any, ends: FloatArray, is_instant: bool = False
 ) -> None:
     """Warn if predictions up to `ends` pass a large early jump, or leave their period."""
-    cohort, schema = problem.cohort, problem.schema
     # A missing quantile lies past the follow-up.
     end = np.where(rows.complete, np.nan_to_num(ends.max(1), nan=np.inf), 0)
-    warn_of_early_jumps(fit, cohort, schema, rows, end.max(initial=0), "predict")
-    for name, variable in period_variables(cohort, schema).items():
+    warn_of_early_jumps(fit, problem, rows, end.max(initial=0), "predict")
+    for name, variable in period_variables(problem.cohort, problem.schema).items():
         start = ends.min(1) if is_instant else origin_and_start(fit, rows)[1]
         if data is None:
             column = _column([problem], None, name) if variable.labels else None
         else:
-            matrix = schema.encoding.matrix_columns
+            matrix = problem.schema.encoding.matrix_columns
             table = as_table(data) if matrix is None else new_matrix_table(data, matrix)
             column = table.column(name) if name in table else None
         warn_outside_period(name, variable, column, np.asarray(start), end)

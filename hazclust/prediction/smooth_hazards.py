@@ -3,6 +3,8 @@
 import numpy as np
 
 from hazclust._typing import FloatArray, IntArray
+from hazclust.cohort import NewRows
+from hazclust.estimation.fit import Fit
 from hazclust.families import Baseline
 from hazclust.families.baselines.integrals import integral
 from hazclust.prediction.hazards import LARGEST, Block, Hazards, Times, ValueAndGradient
@@ -11,13 +13,18 @@ from hazclust.prediction.hazards import LARGEST, Block, Hazards, Times, ValueAnd
 class SmoothHazards(Hazards):
     """The baseline is integrated by its own formula."""
 
+    def __init__(self, fit: Fit, rows: NewRows, with_gradient: bool):
+        super().__init__(fit, rows, with_gradient)
+        self.has_events = fit.specification.has_hazard
+        self.last_by_stratum = np.full(len(self.has_events), np.inf)
+
     def between(self, start: Times, stop: Times, is_past: bool = False) -> ValueAndGradient:
-        value, gradient = self.zero()
+        total = self.zero()
         for block in self._blocks:
             lower, upper = block.clipped(start), block.clipped(stop)
-            if (upper > lower).any() and self._specification.has_hazard[block.stratum]:
-                self._add_integral(block, lower, upper, value, gradient)
-        return ValueAndGradient(np.clip(value, 0, LARGEST), gradient)
+            if (upper > lower).any() and self.has_events[block.stratum]:
+                self._add_integral(block, lower, upper, total)
+        return total._replace(value=np.clip(total.value, 0, LARGEST))
 
     def log_at(self, times: Times) -> ValueAndGradient:
         value, gradient = self.zero()
@@ -31,9 +38,8 @@ class SmoothHazards(Hazards):
             value[block.rows] += np.where(inside, curve.value + log_risk - np.log(unit), 0)
             if len(gradient):
                 block.add(gradient, own, curve.gradient * inside)
-                block.add(
-                    gradient, block.terms.positions, block.terms.at(at / unit).design * inside
-                )
+                design = block.terms.at(at / unit).design
+                block.add(gradient, block.terms.positions, design * inside)
         return ValueAndGradient(value, gradient)
 
     def baseline_cumulative(self, stratum: int, times: FloatArray) -> FloatArray:
@@ -46,13 +52,9 @@ class SmoothHazards(Hazards):
         return positions, self._specification.working_baselines[stratum]
 
     def _add_integral(
-        self,
-        block: Block,
-        lower: FloatArray,
-        upper: FloatArray,
-        value: FloatArray,
-        gradient: FloatArray,
+        self, block: Block, lower: FloatArray, upper: FloatArray, total: ValueAndGradient
     ) -> None:
+        value, gradient = total
         (own, baseline), unit = self._baseline(block.stratum), self._specification.time_unit
         over_time = integral(baseline, lower / unit, upper / unit, block.power is not None)
         curve, powers = over_time.at(self._fit.working[own], block.power)

@@ -1,6 +1,6 @@
 """The mean prediction if everyone had each value of an exposure, and the values' contrasts."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -12,7 +12,6 @@ from hazclust._messages import listing
 from hazclust._typing import FloatArray
 from hazclust.cohort import NewRows
 from hazclust.design.new_rows.settings import is_discrete, values_in
-from hazclust.design.schema import Schema
 from hazclust.estimation.fit import Fit
 from hazclust.exceptions import HazClustError, HazClustWarning, _warn
 from hazclust.prediction.extrapolation import warn_of_extrapolation
@@ -98,9 +97,8 @@ def mean_of_one_fit(
         scenarios = (at_frailty(fit, rows[0], u, level) for u in fixed[0])
         return [share_scale(fit, *_means(*each, points, which, False)).value for each in scenarios]
 
-    means, maxima = _means(fit, rows[0], points, which, with_gradient=True)
-    curve = ValueAndGradient(*(np.concatenate(part, axis=-1) for part in zip(*means, strict=True)))
-    limits = prediction_limits(share_scale(fit, means, maxima), alpha, [fit], rows, at_frailties)
+    curve, maxima = _means(fit, rows[0], points, which, with_gradient=True)
+    limits = prediction_limits(share_scale(fit, curve, maxima), alpha, [fit], rows, at_frailties)
     return Mean(curve, fit.uncertainty.covariance, limits, pd.Index(points, name="time"))
 
 
@@ -144,10 +142,16 @@ def _values_to_compare(
             f"The exposure must be a column that the model uses: one of "
             f"{', '.join(map(str, names))}; got {exposure!r}."
         )
-    if values is None and exposure in variables:
-        values = _default_values(schema, holder.cohort.variables[exposure])
-    elif values is None:
+    if values is None and exposure not in variables:
         values = values_in(schema, pd.Series(holder.group_labels, name=exposure))
+    elif values is None:
+        if not is_discrete(schema, column := holder.cohort.variables[exposure]):
+            found = column.dropna().drop_duplicates().sort_values().tolist()
+            raise HazClustError(
+                f"{exposure} takes {len(found):,} values. Say which to compare, as in "
+                f"values=[{found[len(found) // 4]!r}, {found[3 * len(found) // 4]!r}]."
+            )
+        values = values_in(schema, column)
     values = list(values) if np.ndim(values) else [values]
     if not values or pd.isna(values).any() or len(set(values)) < len(values):
         raise HazClustError(f"values must be different values of {exposure}; got {values!r}.")
@@ -190,33 +194,20 @@ def _table(
 
 def _means(
     fit: Fit, rows: NewRows, points: FloatArray, which: str, with_gradient: bool
-) -> tuple[list[ValueAndGradient], FloatArray]:
+) -> tuple[ValueAndGradient, FloatArray]:
     """Return the means at each point, and the most that each could be."""
     rising, order = np.unique(points, return_inverse=True)
-    totals = np.zeros((len(rising), 1 + with_gradient * (len(fit.uncertainty.covariance) + 1), 1))
+    totals = np.zeros((len(rising), 1 + with_gradient * (len(fit.uncertainty.covariance) + 1)))
     for chunk in in_chunks(fit, rows, with_gradient):
-        predictor = Predictor(fit, chunk, with_gradient)
-        curves = (
-            restricted_means(predictor, rising)
-            if which == "rmst"
-            else map(predictor.survival, rising)
-        )
-        weights = chunk.weight_or_one
-        totals[..., 0] += [np.r_[value @ weights, gradient @ weights] for value, gradient in curves]
-    totals, hazards = totals[order], hazards_of(fit, rows)
+        predictor, weights = Predictor(fit, chunk, with_gradient), chunk.weight_or_one
+        curves: Iterator[ValueAndGradient] = map(predictor.survival, rising)
+        if which == "rmst":
+            curves = restricted_means(predictor, rising)
+        totals += [np.r_[value @ weights, gradient @ weights] for value, gradient in curves]
+    totals, hazards = totals[order] / rows.weight_or_one.sum(), hazards_of(fit, rows)
     totals[hazards.is_past_end(points, hazards.last_time.argmin())] = np.nan
-    means = [ValueAndGradient(mean[0], mean[1:]) for mean in totals / rows.weight_or_one.sum()]
+    means = ValueAndGradient(totals[:, 0], totals.T[1:])
     if which != "rmst":
         return means, np.ones(len(points))
     start = np.broadcast_to(origin_and_start(fit, rows)[1], len(rows.group))
     return means, np.array([np.average(np.maximum(t - start, 0), 0, rows.weight) for t in points])
-
-
-def _default_values(schema: Schema, column: pd.Series) -> list[Any]:
-    if not is_discrete(schema, column):
-        values = column.dropna().drop_duplicates().sort_values().tolist()
-        raise HazClustError(
-            f"{column.name} takes {len(values):,} values. Say which to compare, as in "
-            f"values=[{values[len(values) // 4]!r}, {values[3 * len(values) // 4]!r}]."
-        )
-    return values_in(schema, column)

@@ -6,12 +6,12 @@ from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
-from hazclust._typing import BoolArray, FloatArray, IntArray
+from hazclust._typing import FloatArray, IntArray
 from hazclust.cohort import NewRows
+from hazclust.estimation.fit import Fit
 from hazclust.exceptions import HazClustError
 from hazclust.families.baselines.cox import NO_HAZARD
 from hazclust.likelihood.cox.running_sums import RunningSums
-from hazclust.likelihood.cox.step_baseline import StepBaseline
 from hazclust.nonparametric.risk_sets import count_up_to
 from hazclust.prediction.hazards import LARGEST, Block, Hazards, Jumps, Times, ValueAndGradient
 
@@ -28,22 +28,13 @@ class StepHazards(Hazards):
 
     is_step = True
 
-    @property
-    def has_events(self) -> BoolArray:
-        return self._steps.has_events
-
-    @property
-    def last_by_stratum(self) -> FloatArray:
-        return self._steps.last_follow_up
-
-    @cached_property
-    def jumps(self) -> Jumps:
-        steps = self._steps
-        return Jumps(steps.times, steps.bounds, steps.jumps, steps.variances, steps.efron_reduction)
-
-    @property
-    def gaps(self) -> FloatArray:
-        return self._steps.gaps
+    def __init__(self, fit: Fit, rows: NewRows, with_gradient: bool):
+        super().__init__(fit, rows, with_gradient)
+        assert fit.steps is not None
+        self._steps = steps = fit.steps
+        self.has_events, self.last_by_stratum = steps.has_events, steps.last_follow_up
+        by_jump = steps.jumps, steps.variances, steps.efron_reduction
+        self.jumps = Jumps(steps.times, steps.bounds, *by_jump, steps.gaps)
 
     def between(self, start: Times, stop: Times, is_past: bool = False) -> ValueAndGradient:
         value, gradient = self.zero()
@@ -122,11 +113,6 @@ class StepHazards(Hazards):
     @cached_property
     def _ends_of_bins(self) -> IntArray:
         return np.cumsum(np.bincount(self._steps.bins)) - 1
-
-    @property
-    def _steps(self) -> StepBaseline:
-        assert self._fit.steps is not None
-        return self._fit.steps
 
     @cached_property
     def _sums(self) -> list[_Sums]:

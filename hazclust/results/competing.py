@@ -16,8 +16,7 @@ from hazclust._typing import IntArray
 from hazclust.competing.causes import Cause, check_causes, in_one_order
 from hazclust.competing.curves import incidence_by_label
 from hazclust.competing.new_rows import new_data_by_cause
-from hazclust.competing.predictions import CompetingRequest
-from hazclust.competing.standardized_incidence import standardize_incidence
+from hazclust.competing.predictions import CompetingRequest, standardize_incidence
 from hazclust.design.new_rows.by import labels_by
 from hazclust.design.new_rows.new_data import NewData
 from hazclust.design.new_rows.same_patients import mark_rows
@@ -131,16 +130,8 @@ class CompetingRisks(Saving):
             for each time.
         """
         reject_beyond_signature(unknown, "predict", CompetingRisks.predict)
-        new = NewData(
-            data,
-            groups=groups,
-            within=within,
-            strata=strata,
-            offset=offset,
-            marginal=marginal,
-            entry=entry,
-            given=given,
-        )
+        columns = {"groups": groups, "within": within, "strata": strata, "offset": offset}
+        new = NewData(data, marginal=marginal, entry=entry, given=given, **columns)
         found = self._predicted(new, which, times, False).predicted
         return mark_rows(found, self._first._schema, data, self._first._problem.cohort)
 
@@ -169,16 +160,8 @@ class CompetingRisks(Saving):
         PredictionResults
         """
         reject_beyond_signature(unknown, "get_prediction", CompetingRisks.get_prediction)
-        new = NewData(
-            data,
-            groups=groups,
-            within=within,
-            strata=strata,
-            offset=offset,
-            marginal=marginal,
-            entry=entry,
-            given=given,
-        )
+        columns = {"groups": groups, "within": within, "strata": strata, "offset": offset}
+        new = NewData(data, marginal=marginal, entry=entry, given=given, **columns)
         prediction = self._predicted(new, which, times, True)
         self._warn_if_robust()
         return prediction
@@ -207,7 +190,7 @@ class CompetingRisks(Saving):
         """
         conditions, problems = NewData(None, entry=entry, given=given), self._problems()
         populations = {
-            cause: Population(result._fit, problem, exposure, conditions, problems)
+            cause: Population(result._fit, problem, exposure, conditions, *problems)
             for (cause, result), problem in zip(self._results.items(), problems, strict=True)
         }
         table = standardize_incidence(populations, values, times, alpha)

@@ -99,17 +99,8 @@ class Prediction(Core):
         1     0.83  0.68
         """
         reject_beyond_signature(unknown, "predict", Prediction.predict)
-        new = NewData(
-            data,
-            groups=groups,
-            within=within,
-            strata=strata,
-            offset=offset,
-            marginal=marginal,
-            entry=entry,
-            given=given,
-            frailty=frailty,
-        )
+        columns = {"groups": groups, "within": within, "strata": strata, "offset": offset}
+        new = NewData(data, marginal=marginal, entry=entry, given=given, frailty=frailty, **columns)
         rows = rows_to_predict(self._fit, self._problem, new, which)
         if which == "cluster":
             self._remember_clusters()
@@ -170,17 +161,8 @@ class Prediction(Core):
         1 90.0       0.68  0.06   0.54   0.79
         """
         reject_beyond_signature(unknown, "get_prediction", Prediction.get_prediction)
-        new = NewData(
-            data,
-            groups=groups,
-            within=within,
-            strata=strata,
-            offset=offset,
-            marginal=marginal,
-            entry=entry,
-            given=given,
-            frailty=frailty,
-        )
+        columns = {"groups": groups, "within": within, "strata": strata, "offset": offset}
+        new = NewData(data, marginal=marginal, entry=entry, given=given, frailty=frailty, **columns)
         rows = rows_to_predict(self._fit, self._problem, new, which)
         return self._predicted(rows, data, which, times, True)
 
