@@ -59,6 +59,3 @@ def _until(cohort: Cohort, horizon: float) -> Cohort:
     is_kept = cohort.entry_or_zero * (1 + ROUNDING) < cohort.to_rows(end)
     is_kept[cohort.first_rows] = True
     return replace(cohort.take(np.flatnonzero(is_kept)), variables=cohort.variables[is_kept])
-
-
-warn_of_changes = warn_of_time_varying

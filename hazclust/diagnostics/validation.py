@@ -246,6 +246,3 @@ def _smooth(is_case: BoolArray, weights: FloatArray, cumulative: FloatArray) -> 
         return None
     grid = np.linspace(low, high, 100)
     return Line(-np.expm1(-np.exp(grid)), -np.expm1(-np.exp(basis(grid) @ found[0])))
-
-
-within_reach, units, usual_times = has_prediction, sampling_units, default_times

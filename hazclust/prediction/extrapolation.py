@@ -62,9 +62,6 @@ def warn_of_extrapolation(fit: Fit, rows: NewRows, which: str, points: FloatArra
     _warn_of_late_starts(rows, which, points, start)
 
 
-warn_of_reach = warn_of_extrapolation
-
-
 def late_starts(rows: NewRows, times: FloatArray) -> tuple[str, int] | None:
     """Name entry= or given= if it lies past any of the times, and count the rows where it does.
 

@@ -13,7 +13,7 @@ from hazclust._messages import counted, listing, show
 from hazclust._typing import FloatArray, IntArray
 from hazclust.cohort import NEW_GROUP, NewRows
 from hazclust.design.advice.period_variables import period_variables
-from hazclust.design.advice.split_rows import rows_chain
+from hazclust.design.advice.split_rows import rows_seem_split
 from hazclust.design.advice.time_varying_covariates import (
     changes_within_patients,
     describe_time_varying,
@@ -25,7 +25,7 @@ from hazclust.design.new_rows.same_patients import own_column
 from hazclust.estimation.fit import Fit
 from hazclust.exceptions import HazClustError
 from hazclust.frames.labels import label_of, match_labels
-from hazclust.prediction.extrapolation import late_starts, warn_of_early_jumps, warn_of_zero_hazard
+from hazclust.prediction.extrapolation import late_starts
 from hazclust.prediction.rows import kept_column
 from hazclust.problem import Problem
 
@@ -40,7 +40,7 @@ class Population:
         self, fit: Fit, problem: Problem, exposure: str, conditions: NewData, *causes: Problem
     ):
         self.fit, self.cohort, self.schema = fit, problem.rows, problem.schema
-        self.exposure, self._problem, self._causes = exposure, problem, causes or [problem]
+        self.exposure, self.problem, self._causes = exposure, problem, causes or [problem]
         self._conditions = conditions
         self._first_values = self.cohort.variables.iloc[self.cohort.first_rows]
 
@@ -64,7 +64,7 @@ class Population:
                 "does not say how they would go on. Fit a model of their values at entry, with "
                 "tvc() for an effect that changes with time."
             )
-        if cohort.patient is None and rows_chain(cohort):
+        if cohort.patient is None and rows_seem_split(cohort):
             raise HazClustError(
                 "Rows begin where others end, but the fit has no id=, so a standardised result "
                 "would count a patient once for each row. Fit again with the column of the "
@@ -93,13 +93,15 @@ class Population:
             raise HazClustError("entry=, given= and frailty= need a value for every patient.")
         if group is not None and rows.log_frailty is not None:
             raise HazClustError("A named group has its own frailty, so leave out frailty=.")
-        _refuse_late_starts(rows, times)
+        if late := late_starts(rows, times):
+            name, count = late
+            raise HazClustError(
+                f"{name}= lies past the time {show(times.min())} for {counted(count, 'patient')}, "
+                "who would count as certain to survive to it. Start everyone at one time, by "
+                f"giving {name}= a number, and ask only for later times. Times are on the model's "
+                "own scale, and do not count from entry."
+            )
         return rows
-
-    def warn_of_few_events(self, rows: NewRows, times: FloatArray, call: str) -> None:
-        """Warn if the mean over these rows rests on no events, or on a few early ones."""
-        warn_of_zero_hazard(self.fit, rows, of_mean=True)
-        warn_of_early_jumps(self.fit, self._problem, rows, times.max(), call)
 
     def _traits(self, value: Any, group: Any) -> dict[Any, pd.Series]:
         """Return one row of the variables that the named group, and the exposure's level, fix.
@@ -197,14 +199,3 @@ class Population:
             if not any(changes_within_patients(cohort, column).any() for column in columns):
                 return {}
         return varying
-
-
-def _refuse_late_starts(rows: NewRows, times: FloatArray) -> None:
-    if late := late_starts(rows, times):
-        name, count = late
-        raise HazClustError(
-            f"{name}= lies past the time {show(times.min())} for "
-            f"{counted(count, 'patient')}, who would count as certain to survive to "
-            f"it. Start everyone at one time, by giving {name}= a number, and ask only for later "
-            "times. Times are on the model's own scale, and do not count from entry."
-        )

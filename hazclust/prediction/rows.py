@@ -12,7 +12,6 @@ from hazclust.cohort import NewRows
 from hazclust.design.advice.period_variables import period_variables, warn_outside_period
 from hazclust.design.new_rows.conditions import apply_conditions
 from hazclust.design.new_rows.new_data import NewData
-from hazclust.design.new_rows.outcome_columns import entry_column
 from hazclust.estimation.fit import Fit
 from hazclust.exceptions import HazClustError
 from hazclust.frames.matrices import new_matrix_table
@@ -61,7 +60,7 @@ def kept_column(problems: Sequence[Problem], name: str) -> pd.Series:
     cohort = problem.rows
     if name in cohort.variables:
         return cohort.variables[name]
-    if cohort.entry is not None and name == entry_column(problem.schema):
+    if cohort.entry is not None and name == problem.schema.entry_column:
         return pd.Series(cohort.entry)
     raise HazClustError(
         f"The fit keeps only its covariates and entry times, and {name!r} is none of them. "

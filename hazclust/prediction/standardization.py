@@ -14,7 +14,7 @@ from hazclust.cohort import NewRows
 from hazclust.design.new_rows.settings import is_discrete, values_in
 from hazclust.estimation.fit import Fit
 from hazclust.exceptions import HazClustError, HazClustWarning, _warn
-from hazclust.prediction.extrapolation import warn_of_extrapolation
+from hazclust.prediction import extrapolation
 from hazclust.prediction.hazards import ValueAndGradient
 from hazclust.prediction.intervals import Limits, at_frailty, prediction_limits
 from hazclust.prediction.limits import check_standardization_size
@@ -64,6 +64,7 @@ def standardize(
     for each in populations:
         each.check(points)
 
+    call = f"standardized_{which}"
     tables: dict[Any, pd.DataFrame] = {}
     for value in values:
         rows = [
@@ -73,8 +74,9 @@ def standardize(
         kinds = _distinct(rows)
         check_standardization_size(len(kinds[0].group), len(points), len(values), which, len(rows))
         for each, own in zip(populations, rows, strict=True):
-            warn_of_extrapolation(each.fit, own, which, points)
-            each.warn_of_few_events(own, points, f"standardized_{which}")
+            extrapolation.warn_of_extrapolation(each.fit, own, which, points)
+            extrapolation.warn_of_zero_hazard(each.fit, own, of_mean=True)
+            extrapolation.warn_of_early_jumps(each.fit, each.problem, own, points.max(), call)
         with np.errstate(all="ignore"):
             mean, code = mean_of(kinds, points, alpha), int(rows[0].group[0])
             if not tables:

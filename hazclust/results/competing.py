@@ -230,7 +230,7 @@ class CompetingRisks(Saving):
         -------
         matplotlib.figure.Figure
         """
-        from hazclust.report.plots.incidence import incidence
+        from hazclust.report.plots.survival import incidence
 
         shown = {k: _in_words(c) for k, c in enumerate(self._results) if cause in (None, c)}
         if not shown or (ax is not None and cause is None):

@@ -1,6 +1,5 @@
 """A result's predictions."""
 
-from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -9,12 +8,11 @@ from hazclust._keywords import reject_beyond_signature
 from hazclust._typing import FloatArray
 from hazclust.clusters.membership import memberships
 from hazclust.cohort import NewRows
-from hazclust.design.new_rows.conditions import apply_conditions
 from hazclust.design.new_rows.new_data import NewData
 from hazclust.design.new_rows.same_patients import mark_rows
 from hazclust.exceptions import HazClustError
 from hazclust.prediction.predictions import PredictionRequest, predict_clusters
-from hazclust.prediction.rows import _column, rows_to_predict, warn_of_span
+from hazclust.prediction.rows import rows_to_predict, warn_of_span
 from hazclust.results._methods.caveats import warn_of_recurrent_risk
 from hazclust.results._methods.core import Core
 from hazclust.results.predictions import PredictionResults
@@ -185,15 +183,3 @@ class Prediction(Core):
             return kept
         # Format 1 did not keep it, but there it is the centre of any baseline with a multiplier.
         return specification.centre if specification.has_multiplier else self._rows.design.mean(0)
-
-    def _new_rows(self, data: Any, which: str, marginal: bool, **given: Any) -> NewRows:
-        new = NewData(data, marginal=marginal, **given)
-        return rows_to_predict(self._fit, self._problem, new, which)
-
-    def _conditioned(
-        self, rows: NewRows, data: Any, which: str, marginal: bool, *three: Any
-    ) -> NewRows:
-        new = NewData(data, marginal=marginal, entry=three[0], given=three[1], frailty=three[2])
-        if marginal:  # for its checks
-            rows_to_predict(self._fit, self._problem, new, which)
-        return apply_conditions(rows, partial(_column, [self._problem], data), new)

@@ -11,10 +11,10 @@ from hazclust.estimation.small_strata import warn_of_low_risks
 from hazclust.prediction.population import Population
 from hazclust.prediction.standardization import mean_of_one_fit, standardize
 from hazclust.results._methods.caveats import warn_of_distorted_frailties, warn_of_recurrent_risk
-from hazclust.results._methods.prediction import Prediction
+from hazclust.results._methods.core import Core
 
 
-class Standardized(Prediction):
+class Standardized(Core):
     """Averages of predictions over the cohort."""
 
     def standardized_survival(
