@@ -20,6 +20,7 @@ from hazclust._storage.records import Versioned
 from hazclust._typing import BoolArray
 from hazclust.clusters.model_choice import better_fit_note, choose
 from hazclust.design.frailty_choice import DEFAULT_FRAILTY, read_with_frailties
+from hazclust.design.request import DataOptions
 from hazclust.estimation.clusters import AUTO_CLUSTERS
 from hazclust.estimation.options import Options
 from hazclust.exceptions import (
@@ -37,7 +38,6 @@ from hazclust.resampling.grid import (
     FAMILY_KEYWORDS,
     Start,
     fit_grid,
-    maximise_families,
     merges_subgroups,
 )
 from hazclust.results import HazClustResults, announced
@@ -47,9 +47,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 MAX_SETTINGS = 10_000
-
-_MODEL_KEYWORDS = list(inspect.signature(HazClustModel.from_formula).parameters)[:-1]
-_FIT_KEYWORDS = tuple(field.name for field in fields(Options))
 _TOO_FEW = "Not chosen, since the scores have more subgroups than this. "
 
 
@@ -155,24 +152,20 @@ def select(
     1      weibull  3204.8   True
     """
     own = list(inspect.signature(select).parameters)[:-1]
-    reject_unknown_keywords(
-        "select", options, dict.fromkeys([*own, *_MODEL_KEYWORDS, *_FIT_KEYWORDS])
-    )
+    others = [field.name for field in fields(DataOptions) + fields(Options)]
+    reject_unknown_keywords("select", options, dict.fromkeys([*own, *FAMILY_KEYWORDS, *others]))
     check_choice("criterion", criterion, ("silhouette", "aic", "bic"))
     baselines, frailties = _baselines(baseline), _listed("frailty", frailty)
     n_families = len(baselines) * len(frailties)
     shared = _shared_options(criterion, n_families, options)
     settings = _settings(shared, n_families, criterion, penalty, n_neighbors, n_clusters)
-    for_data = {key: options[key] for key in options.keys() - {*_FIT_KEYWORDS, *FAMILY_KEYWORDS}}
-    cohort, schema, frailties = read_with_frailties(
-        formula, data, frailties, groups=groups, **for_data
-    )
+    given = DataOptions(groups=groups, **_fields_in(options, DataOptions))
+    cohort, schema, frailties = read_with_frailties(formula, data, frailties, given)
     families = list(product(baselines, frailties))
     advice = "Choose the families first, and give fewer values."
     check_refits(len(families) * len(settings), len(cohort.exit), "settings", advice)
 
-    maxima = maximise_families(cohort, schema, families, options, shared, n_jobs, progress)
-    table = fit_grid(families, maxima, settings, n_jobs, progress)
+    maxima, table = fit_grid(cohort, schema, families, options, settings, n_jobs, progress)
     too_few = np.zeros(len(table), bool)
     if isinstance(n_clusters, str):
         too_few = merges_subgroups(table, maxima, shared)
@@ -233,7 +226,11 @@ def _shared_options(criterion: str, n_families: int, options: dict[str, Any]) ->
         raise HazClustError("With weights=, standard errors are robust. Leave cov_type out.")
     if is_weighted or options.get("cov_type") == "cluster":
         options["cov_type"] = "robust"
-    return Options(**{key: options[key] for key in _FIT_KEYWORDS if key in options})
+    return Options(**_fields_in(options, Options))
+
+
+def _fields_in(options: dict[str, Any], record: type) -> dict[str, Any]:
+    return {field.name: options[field.name] for field in fields(record) if field.name in options}
 
 
 def _listed(name: str, values: Any) -> list[Any]:

@@ -16,10 +16,9 @@ from hazclust._storage.plain import (
 )
 from hazclust._storage.records import Field, Layout
 from hazclust.cohort import Cohort, NewRows
-from hazclust.design.data_options import DataOptions
 from hazclust.design.encoding import Encoding
 from hazclust.design.rows.nesting import Nesting
-from hazclust.design.schema import Schema
+from hazclust.design.schema import Schema, StoredDataOptions
 from hazclust.estimation.clusters import ClusterSummary
 from hazclust.estimation.fit import Assignment, Fit, Peers, Weighting
 from hazclust.estimation.loop import Iteration
@@ -54,7 +53,7 @@ COHORT = Layout(
 )
 NEW_ROWS = Layout(NewRows, index=_labels("index"))
 ENCODING = Layout(Encoding, fitted=_FITTED)
-DATA_OPTIONS = Layout(DataOptions, fitted=_FITTED)
+DATA_OPTIONS = Layout(StoredDataOptions, fitted=_FITTED)
 NESTING = Layout(Nesting, labels=_labels("labels"), own_labels=_labels("own_labels"))
 SCHEMA = Layout(
     Schema,

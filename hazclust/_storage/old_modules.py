@@ -1,4 +1,4 @@
-"""The former homes of classes that pickles of earlier releases name.
+"""The former modules of classes that pickles of earlier releases name.
 
 A module that still exists keeps the old name as an import. One that is gone is listed here.
 """

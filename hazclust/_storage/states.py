@@ -5,15 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hazclust._storage.layouts import (
-    ASSIGNMENT,
-    COHORT,
-    FIT,
-    NEW_ROWS,
-    SCHEMA,
-    SPECIFICATION,
-    SUBGROUPS,
-)
+from hazclust._storage import layouts
 from hazclust._storage.plain import State
 from hazclust._storage.unversioned import as_format_2
 from hazclust._storage.versions import stamped, upgraded
@@ -35,8 +27,8 @@ Intervals = tuple[dict[float, tuple[float, float]], ...]  # of θ, by level and 
 def model_state(problem: Problem) -> State:
     """Describe a model with its rows, if it still has them."""
     return stamped(
-        cohort=problem.cohort and COHORT.write(problem.cohort),
-        schema=SCHEMA.write(problem.schema),
+        cohort=problem.cohort and layouts.COHORT.write(problem.cohort),
+        schema=layouts.SCHEMA.write(problem.schema),
         specification=_specification_state(problem.specification),
     )
 
@@ -45,8 +37,8 @@ def problem_from(state: State) -> Problem:
     """Rebuild what `model_state` described, in this release or an earlier one."""
     state = upgraded("model", state)
     return Problem(
-        state["cohort"] and COHORT.read(state["cohort"]),
-        SCHEMA.read(state["schema"]),
+        state["cohort"] and layouts.COHORT.read(state["cohort"]),
+        layouts.SCHEMA.read(state["schema"]),
         _specification_from(state["specification"]),
     )
 
@@ -61,11 +53,11 @@ def results_state(
     """Describe a result. Its model is pickled by itself, with the fit's specification."""
     return stamped(
         model=model,
-        fit=FIT.write(fit),
-        assignment=assignment and ASSIGNMENT.write(assignment),
+        fit=layouts.FIT.write(fit),
+        assignment=assignment and layouts.ASSIGNMENT.write(assignment),
         theta_intervals=intervals[0],
         outer_theta_intervals=intervals[1],
-        subgroups=subgroups and SUBGROUPS.write(subgroups),
+        subgroups=subgroups and layouts.SUBGROUPS.write(subgroups),
     )
 
 
@@ -79,17 +71,16 @@ def results_from(
 ) -> tuple[Fit, Assignment | None, Intervals, Subgroups | None]:
     """Rebuild what `results_state` described, in this release or an earlier one."""
     state = upgraded("results", state)
-    assignment = state["assignment"] and ASSIGNMENT.read(state["assignment"])
-    fit = FIT.read(state["fit"], specification=specification)
-    subgroups = state["subgroups"] and SUBGROUPS.read(state["subgroups"])
+    assignment = state["assignment"] and layouts.ASSIGNMENT.read(state["assignment"])
+    fit = layouts.FIT.read(state["fit"], specification=specification)
+    subgroups = state["subgroups"] and layouts.SUBGROUPS.read(state["subgroups"])
     intervals = state["theta_intervals"], state["outer_theta_intervals"]
     return fit, assignment, intervals, subgroups
 
 
 def cluster_baselines_state(common: Fit, separate: Any) -> State:
     """Describe the fit that made the clusters, and the result with a baseline for each."""
-    specification = _specification_state(common.specification)
-    return stamped(specification=specification, fit=FIT.write(common), separate=separate)
+    return stamped(**_fit_state(common), separate=separate)
 
 
 def cluster_baselines_from(state: State) -> tuple[Fit, Any]:
@@ -112,26 +103,22 @@ def causes_from(state: State) -> dict[Cause, Any]:
 def prediction_state(request: PredictionRequest | CompetingRequest) -> State:
     """Describe predictions by what is needed to make them again."""
     if isinstance(request, CompetingRequest):
-        parts = list(map(_fit_and_rows_state, request.fits, request.rows))
+        parts = list(map(_fit_state, request.fits, request.rows))
         state = {"causes": list(request.causes), "by_cause": parts}
     else:
-        state = _fit_and_rows_state(request.fit, request.rows)
+        state = _fit_state(request.fit, request.rows)
     return stamped(**state, which=request.which, points=request.points)
 
 
 def request_from(state: State) -> PredictionRequest | CompetingRequest:
     """Rebuild what `prediction_state` described."""
     state = upgraded("prediction", state)
-    if "causes" not in state:
-        rows = NEW_ROWS.read(state["rows"])
-        return PredictionRequest(_fit_from(state), rows, state["which"], state["points"])
-    return CompetingRequest(
-        tuple(state["causes"]),
-        tuple(map(_fit_from, state["by_cause"])),
-        tuple(NEW_ROWS.read(part["rows"]) for part in state["by_cause"]),
-        state["which"],
-        state["points"],
-    )
+    parts, asked = state.get("by_cause", [state]), (state["which"], state["points"])
+    fits = tuple(map(_fit_from, parts))
+    rows = tuple(layouts.NEW_ROWS.read(part["rows"]) for part in parts)
+    if "causes" in state:
+        return CompetingRequest(tuple(state["causes"]), fits, rows, *asked)
+    return PredictionRequest(fits[0], rows[0], *asked)
 
 
 def log_prediction_state(scale: LinkScale, index: pd.Index, columns: pd.Index | None) -> State:
@@ -147,28 +134,24 @@ def log_prediction_from(state: State) -> tuple[LinkScale, pd.Index, pd.Index | N
     return scale, state["_index"], state["_columns"]
 
 
-def _fit_and_rows_state(fit: Fit, rows: NewRows) -> State:
-    return {
-        "specification": _specification_state(fit.specification),
-        "fit": FIT.write(fit),
-        "rows": NEW_ROWS.write(rows),
-    }
+def _fit_state(fit: Fit, rows: NewRows | None = None) -> State:
+    specification = _specification_state(fit.specification)
+    state = {"specification": specification, "fit": layouts.FIT.write(fit)}
+    return state if rows is None else state | {"rows": layouts.NEW_ROWS.write(rows)}
 
 
 def _fit_from(state: State) -> Fit:
-    return FIT.read(state["fit"], specification=_specification_from(state["specification"]))
+    return layouts.FIT.read(state["fit"], specification=_specification_from(state["specification"]))
 
 
 def _specification_state(specification: Specification) -> State:
     pairs = zip(specification.baselines, specification.has_hazard, strict=True)
     knots = [list(baseline.knots) if has_hazard else None for baseline, has_hazard in pairs]
-    return SPECIFICATION.write(specification) | {
-        "baseline": specification.baseline_name,
-        "knots": knots,
-    }
+    baselines = {"baseline": specification.baseline_name, "knots": knots}
+    return layouts.SPECIFICATION.write(specification) | baselines
 
 
 def _specification_from(state: State) -> Specification:
     family = baseline_named(state["baseline"])
     baselines = tuple(NoHazard() if knots is None else family(knots) for knots in state["knots"])
-    return SPECIFICATION.read(state, baselines=baselines)
+    return layouts.SPECIFICATION.read(state, baselines=baselines)

@@ -14,7 +14,7 @@ from hazclust._storage.records import Versioned
 from hazclust._typing import BoolArray, FloatArray, IntArray
 from hazclust.clusters.tables import cluster_index
 from hazclust.cohort import Cohort
-from hazclust.design.advice.split_rows import warn_of_chained_rows
+from hazclust.design.advice.split_rows import warn_of_split_rows
 from hazclust.design.new_rows.outcomes import ValidationSample, validation_sample_of
 from hazclust.design.schema import Schema
 from hazclust.diagnostics import validation
@@ -147,7 +147,7 @@ def cross_validate(
     )
     _warn_of_infinite(infinite, infinite_coefficients(fit, problem.likelihood), fit.names)
     with (notes := Notes()).delivered():
-        warn_of_chained_rows(cohort, notes)
+        warn_of_split_rows(cohort, notes)
     measures = None
     if len(times):
         warn_of_time_varying(schema, cohort, cohort, times.max())

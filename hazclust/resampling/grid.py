@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any
@@ -62,25 +63,42 @@ def merges_subgroups(table: pd.DataFrame, maxima: list[Start | str], shared: Opt
     return (counts < fewest).ravel()
 
 
-def maximise_families(
+def fit_grid(
     cohort: Cohort,
     schema: Schema,
     families: list[tuple[str, str]],
     options: dict[str, Any],
-    shared: Options,
+    settings: list[Options],
     n_jobs: int | None,
     progress: bool,
-) -> list[Start | str]:
-    """Fit each baseline and frailty without a penalty; or say why that cannot be done."""
+) -> tuple[list[Start | str], pd.DataFrame]:
+    """Return each pair of families' unpenalised maximum or error, and a row for each setting."""
+    maxiter = settings[0].maxiter_inner
+    jobs = [(cohort, schema, model, maxiter) for model in _models(families, options)]
+    maxima = run_jobs(_maximise, jobs, n_jobs, "families", progress)
+
+    by_graph: dict[tuple[Any, Any], list[Options]] = {}  # one job takes those that share a graph
+    for setting in settings:
+        by_graph.setdefault((setting.n_neighbors, setting.n_clusters), []).append(setting)
+    batches = list(product(maxima, by_graph.values()))
+    rows: list[dict[Options, Any]] = [{} for _ in families]
+    for job, found in enumerate(run_jobs(_fit_rows, batches, n_jobs, "settings", progress)):
+        rows[job // len(by_graph)] |= found
+    table = pd.DataFrame(
+        {"baseline": baseline, "frailty": frailty, **found[setting]}
+        for (baseline, frailty), found in zip(families, rows, strict=True)
+        for setting in settings
+    )
+    return maxima, table.astype({"n_neighbors": "Int64", "n_clusters": "Int64"})
+
+
+def _models(families: list[tuple[str, str]], options: dict[str, Any]) -> Iterator[dict[str, Any]]:
+    """Yield the arguments of `Problem.of`. Knots go only to baselines with knots, if any are."""
     given = {key: options.get(key, default) for key, default in FAMILY_KEYWORDS.items()}
     with_knots = {baseline for baseline, _ in families if baseline_named(baseline).has_knots}
-    jobs = []
     for baseline, frailty in families:
-        model = given | {"baseline": baseline, "frailty": frailty}
-        if with_knots and baseline not in with_knots:
-            model["knots"] = None
-        jobs.append((cohort, schema, model, shared.maxiter_inner))
-    return run_jobs(_maximise, jobs, n_jobs, "families", progress)
+        knots = given["knots"] if baseline in with_knots or not with_knots else None
+        yield given | {"baseline": baseline, "frailty": frailty, "knots": knots}
 
 
 def _maximise(cohort: Cohort, schema: Schema, model: dict[str, Any], maxiter: int) -> Start | str:
@@ -89,31 +107,6 @@ def _maximise(cohort: Cohort, schema: Schema, model: dict[str, Any], maxiter: in
         return Start(problem, find_maximum(problem.likelihood, None, maxiter)).fresh()
     except HazClustError as error:
         return str(error)
-
-
-def fit_grid(
-    families: list[tuple[str, str]],
-    maxima: list[Start | str],
-    settings: list[Options],
-    n_jobs: int | None,
-    progress: bool,
-) -> pd.DataFrame:
-    """Return a row for each family and setting. One job takes the settings that share a graph."""
-    by_graph: dict[tuple[Any, Any], list[Options]] = {}
-    for setting in settings:
-        by_graph.setdefault((setting.n_neighbors, setting.n_clusters), []).append(setting)
-    batches = list(product(range(len(maxima)), by_graph.values()))
-    jobs = [(maxima[i], batch) for i, batch in batches]
-    rows: list[dict[Options, Any]] = [{} for _ in families]
-    fitted = run_jobs(_fit_rows, jobs, n_jobs, "settings", progress)
-    for (i, _), found in zip(batches, fitted, strict=True):
-        rows[i] |= found
-    table = pd.DataFrame(
-        {"baseline": baseline, "frailty": frailty, **found[setting]}
-        for (baseline, frailty), found in zip(families, rows, strict=True)
-        for setting in settings
-    )
-    return table.astype({"n_neighbors": "Int64", "n_clusters": "Int64"})
 
 
 def _fit_rows(start: Start | str, settings: list[Options]) -> dict[Options, dict[str, Any]]:
