@@ -86,9 +86,9 @@ def baseline(fit: Fit, table: pd.DataFrame, interval: str) -> Section:
         footnotes.append(f"Knots{' by stratum' * (len(knots) > 1)}: {listed}.")
     if effects := fit.specification.time_varying:
         text = "The baseline is that of a patient with the events' mean of each tvc() variable."
-        if any(isinstance(when, tuple) for when in effects.levels):
+        if any(isinstance(when, tuple) for when in effects.baseline_terms):
             text += " A period's estimate is the log of a factor on it."
-        if "log" in effects.levels:
+        if "log" in effects.baseline_terms:
             text += f" log_time is the power of a factor t/{effects.risk_time:.5g} on it."
         footnotes.append(text)
     return estimates("Baseline", table, interval, footnotes)

@@ -44,7 +44,7 @@ def survival(
             1 - y if as_risk else y for y in (curve.observed.y, curve.fitted.y, curve.band)
         )
         if bands:
-            ax.fill_between(time, *band, step="post", color=look["color"], alpha=0.22, lw=0)
+            ax.fill_between(time, band[0], band[1], step="post", fc=look["color"], alpha=0.22, lw=0)
         _draw_pair(ax, Line(time, observed), Line(curve.fitted.x, fitted), look, are_steps)
         highest = max(highest, fitted.max(), (band if bands else observed).max())
     keys = _keys(names, looks, "Kaplan-Meier")

@@ -46,7 +46,7 @@ def schoenfeld(
     if ax is not None:
         return style.with_legend(ax, markerscale=3)
     figure, keys = style.figure_of(panels[0]), panels[0].get_legend_handles_labels()
-    where = "outside upper center"
+    where: Any = "outside upper center"
     figure.legend(*keys, loc=where, ncols=4, frameon=False, fontsize="small", markerscale=3)
     return figure
 
