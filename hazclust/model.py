@@ -24,7 +24,7 @@ from hazclust.estimation.options import Options, check_similarity
 from hazclust.families import frailty_named
 from hazclust.likelihood.natural import read_start
 from hazclust.problem import Problem
-from hazclust.results import HazClustResults, announced
+from hazclust.results import HazClustResults, new_result
 
 __all__ = ["HazClustModel"]
 
@@ -386,4 +386,4 @@ class HazClustModel(LikelihoodModel):
             start = read_start(start_params, self.exog_names, problem.specification)
         maximum = find_maximum(problem.likelihood, start, options.maxiter_inner)
         fitted = fit_model(problem.likelihood, maximum, self.exog_names, options, similarity0, disp)
-        return announced(self, *fitted)
+        return new_result(self, *fitted)

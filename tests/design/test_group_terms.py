@@ -50,7 +50,7 @@ def test_the_law(term, keywords, law):
     [
         ("frailty.gaussian(hospital)", {"frailty": "gamma"}, 'and frailty= for "gamma"'),
         ("frailty.gamma(hospital)", {"frailty": None}, 'and frailty= for "none"'),
-        ("frailty.gamma(hospital) + frailty.gaussian(hospital)", {}, "Name the law once"),
+        ("frailty.gamma(hospital) + frailty.gaussian(hospital)", {}, "Name the distribution once"),
         ("frailty(hospital, theta = 1)", {}, "cannot take theta="),
         ("frailty.gaussian(hospital, df = 2)", {}, "cannot take df="),
         ('frailty(hospital, method = "fixed")', {}, 'cannot take method="fixed"'),
