@@ -40,7 +40,7 @@ from hazclust.resampling.grid import (
     fit_grid,
     merges_subgroups,
 )
-from hazclust.results import HazClustResults, announced
+from hazclust.results import HazClustResults, new_result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -179,7 +179,7 @@ def select(
         has_frailty = start.problem.specification.has_frailty
         setting = replace(setting, cov_type=default_cov_type(cohort, schema, has_frailty))
     fitted = start.fit(setting)
-    best = announced(model_for(HazClustModel, start.problem.emit_warnings()), *fitted)
+    best = new_result(model_for(HazClustModel, start.problem.emit_warnings()), *fitted)
     return SelectionResults(table, best, criterion)
 
 
