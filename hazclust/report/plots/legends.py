@@ -1,7 +1,8 @@
 """A legend above its axes, in as many columns as their width allows."""
 
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, cast
 
 import numpy as np
@@ -66,7 +67,8 @@ def legend_above(
     for text, label in zip(legend.get_texts(), labels, strict=True):
         text.set(text=label, parse_math=False)
     legend.get_title().set_parse_math(False)
-    ax.add_artist(_AboveTitle(ax, legend))
+    again = partial(legend_above, ax, handles, size, beyond, title=title, markerscale=markerscale)
+    ax.add_artist(_Placer(ax, legend, again))
     _shrink_into_figure(ax)
 
 
@@ -101,25 +103,38 @@ def _n_columns(widths: Sequence[float], room: float, gap: float) -> int:
     return 1
 
 
-class _AboveTitle(Artist):
-    """It draws nothing, but lifts the legend over a top axis, or a title that is set later."""
+class _Placer(Artist):
+    """It draws nothing, but keeps the legend in place when the user changes the figure later."""
 
-    def __init__(self, ax: Axes, legend: Legend):
+    def __init__(self, ax: Axes, legend: Legend, again: Callable[[], None]):
         super().__init__()
-        self._ax, self._legend, self._inches = ax, legend, 0.0
-        self.set_clip_on(False)  # or a layout engine would not ask for its size
+        self._ax, self._legend, self._again = ax, legend, again
+        self._figure_width, self._inches = ax.figure.bbox.width / ax.figure.dpi, 0.0
+        # A layout engine asks this artist for the legend's size, so that the legend can be remade.
+        self.set_clip_on(False)
+        legend.set_in_layout(False)
 
-    def get_tightbbox(self, renderer: Any = None) -> None:
+    def get_tightbbox(self, renderer: Any = None) -> Bbox | None:
+        ax = self._ax
+        if ax.get_legend() is not self._legend or not self._legend.get_visible():
+            return None
+        if abs(ax.figure.bbox.width / ax.figure.dpi - self._figure_width) > 0.1:
+            self._legend.remove()
+            self._again()
+            return cast(Legend, ax.get_legend()).get_tightbbox(renderer)
         self.draw(renderer)
+        return self._legend.get_tightbbox(renderer)
 
     def draw(self, renderer: Any) -> None:
+        """Lift the legend over any title or top axis."""
         ax = self._ax
         figure: Any = ax.figure
         titles = {ax.get_title(side) for side in ("left", "center", "right")} - {""}
         above = [x for x in ax.get_children() if isinstance(x, Text) and x.get_text() in titles]
         boxes = [artist.get_tightbbox(renderer) for artist in (*above, *ax.child_axes)]
         inches = max([0.0, *(box.y1 - ax.bbox.y1 for box in boxes if box)]) / figure.dpi
-        if inches != self._inches:  # otherwise a legend that the user has moved stays there
+        # Without a title, a legend that the user has moved stays where it is.
+        if inches != self._inches and ax.get_legend() is self._legend:
             self._inches = inches
             self._legend.set_bbox_to_anchor((0, 1), offset_copy(ax.transAxes, figure, y=inches))
 

@@ -65,6 +65,18 @@ def test_a_legend_wraps_above_narrow_axes(result, plot, layout):
     assert ax.bbox.y1 <= box.y0 < box.y1 <= figure.bbox.y1
 
 
+def test_a_legend_with_a_long_title_follows_a_figure_that_is_made_narrow(cohort, result):
+    ax = Figure((7, 4.5), layout="constrained").subplots()
+    by = cohort["gender"].rename("Sex, as it was recorded by the nurse on admission to hospital")
+    figure = result.plot_survival(ax, by=by, bands=True)
+    figure.set_figwidth(3.5)
+    figure.draw_without_rendering()
+    box = ax.get_legend().get_window_extent()
+    assert ax.bbox.x0 <= box.x0 < box.x1 <= ax.bbox.x1
+    assert ax.bbox.y1 <= box.y0 < box.y1 <= figure.bbox.y1
+    assert ax.get_position().width > 0.6
+
+
 def test_a_legend_stands_above_a_title(result, ax):
     result.plot_frailties(ax)
     title = ax.set_title("A", loc="left")
