@@ -35,6 +35,7 @@ _USUAL_ALPHAS = (0.01, 0.05, 0.1)
 
 
 # Saved files name this class as hazclust.results.HazClustResults, so it must stay importable here.
+# The mixins of Core come first, in any order, since Core supplies what Effects and Saving need.
 class HazClustResults(
     Intervals,
     Inference,

@@ -164,7 +164,7 @@ class PooledResults(Effects, Saving):
 
     @property
     def _problem(self) -> Problem:
-        return self._each[0]._problem
+        return self._pooled.imputations[0].problem
 
     @property
     def _estimable(self) -> Estimable:
