@@ -57,11 +57,6 @@ class FittedTerm:
         return list(zip(cells, [()] * (len(cells) - len(columns)) + columns, strict=True))
 
 
-def sources_of(node: Node, encoding: Encoding) -> tuple[str, ...]:
-    """Name the columns of the data that an expression reads."""
-    return encoding.sources(node)
-
-
 def fitted_terms(schema: Schema) -> list[FittedTerm]:
     """Return the terms in the order of their columns."""
     encoding, terms, start = schema.encoding, [], 0

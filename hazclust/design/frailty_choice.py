@@ -17,11 +17,7 @@ DEFAULT_FRAILTY: str = Unstated("gamma")
 
 
 def read_with_frailties(
-    formula: str,
-    data: Any,
-    frailties: Sequence[str | None],
-    options: DataOptions | None = None,
-    **old: Any,
+    formula: str, data: Any, frailties: Sequence[str | None], options: DataOptions
 ) -> tuple[Cohort, Schema, list[str]]:
     """Read a formula on a frame, and name the frailties to fit.
 
@@ -45,9 +41,7 @@ def read_with_frailties(
         distributions, stated, source = [distribution], True, shorten(term.node.text)
     for term in terms:
         _compare_with_r(term, stated, notes)
-    cohort, schema = read_formula(
-        formula, data, options or DataOptions(**old), distributions != ["none"], notes
-    )
+    cohort, schema = read_formula(formula, data, options, distributions != ["none"], notes)
     return cohort, schema, distributions
 
 

@@ -104,13 +104,11 @@ class Schema:
         nodes = self.outcome_nodes(has_entry=True)
         return nodes.entry.value if nodes and nodes.entry and nodes.entry.kind == "name" else None
 
-    def encode(self, new: NewData, ignores_groups: bool = False, **old: Any) -> NewRows:
+    def encode(self, new: NewData, ignores_groups: bool = False) -> NewRows:
         """Encode new rows with the levels, centres and knots of the fit, and give any warnings.
 
         If the groups will not be used, nothing is said of their absence.
         """
-        if not isinstance(new, NewData):  # TRANSITION
-            new = NewData(new, **old)  # TRANSITION
         notes = Notes()
         with notes.delivered():
             return self.encode_with(notes, new, ignores_groups)

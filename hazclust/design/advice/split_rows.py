@@ -193,6 +193,3 @@ class _Differences:
             shortfall > 4 * np.sqrt(noise) + 0.02 * noise
             and together.sum() > 3 * np.sqrt(together @ together)
         )
-
-
-rows_chain, warn_of_chained_rows = rows_seem_split, warn_of_split_rows

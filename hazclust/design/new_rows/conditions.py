@@ -65,7 +65,3 @@ def _numbers(name: str, given: Any, index: pd.Index) -> FloatArray:
             f"{listing(column[wrong] if wrong.any() else column, 3)}."
         )
     return np.broadcast_to(values, len(index))
-
-
-def with_conditions(rows, column, entry, given, frailty):  # TRANSITION
-    return apply_conditions(rows, column, NewData(None, entry=entry, given=given, frailty=frailty))

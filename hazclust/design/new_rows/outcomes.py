@@ -207,11 +207,3 @@ def _read_sites(schema: Schema, table: DataTable, new: NewData, rows: NewRows) -
     is_whole &= len(np.unique(outer[is_whole])) > 1
     pairs = (outer.astype(np.int64) + 1) * (len(table) + 1) + np.where(is_whole, 0, site + 1)
     return np.where(is_whole | (site >= 0), np.unique(pairs, return_inverse=True)[1], -1)
-
-
-followed_in = validation_sample_of  # TRANSITION
-
-
-def read_followed(schema, has_entry, rows, data, endog, groups, within, id):  # TRANSITION
-    new = NewData(data, groups=groups, within=within)
-    return read_validation_sample(schema, has_entry, rows, new, endog, id)

@@ -1,1 +1,0 @@
-from hazclust.design.schema import StoredDataOptions as DataOptions  # noqa: F401

@@ -1,2 +1,0 @@
-def entry_column(schema):
-    return schema.entry_column
