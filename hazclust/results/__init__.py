@@ -154,6 +154,3 @@ def new_result(model: LikelihoodModel, fit: Fit, assignment: Assignment) -> HazC
         if category is not None:
             _warn(text, category)
     return HazClustResults(model, fit, assignment)
-
-
-announced = new_result
