@@ -2,7 +2,7 @@ import pytest
 
 from hazclust import split_follow_up
 from hazclust._messages import Notes
-from hazclust.design.new_rows.groups import find_groups
+from hazclust.design.new_rows.match_groups import find_groups
 from hazclust.exceptions import DataWarning
 from tests.input_helpers import read, simulated_frame, with_values
 
