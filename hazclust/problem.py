@@ -154,7 +154,3 @@ def _about_periods(cohort: Cohort, schema: Schema, specification: Specification)
         cohort = replace(cohort.take(rows), variables=variables, index=variables.index)
     steps = [each.steps for each in specification.baselines[: cohort.stratum_or_zero.max() + 1]]
     return check_periods(cohort, schema, steps if any(steps) else None, specification.is_cox)
-
-
-# FORMER NAMES
-Problem.announced = Problem.emit_warnings

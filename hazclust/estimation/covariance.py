@@ -100,7 +100,3 @@ def _inverse(information: FloatArray, directions: FloatArray) -> FloatArray | No
         return None
     root = directions @ axes / np.sqrt(curvatures)
     return root @ root.T
-
-
-# FORMER NAMES
-independent_units, count_units = sandwich_likelihoods, count_sandwich_units

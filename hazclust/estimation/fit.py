@@ -117,7 +117,7 @@ class Fit:
             "counts": self.weighting is not None,
             "clusters": self.clusters is None,
             "frailty": not self.specification.has_frailty,
-            "second level": self.outer is None,
+            "second level": not self.grouping.is_nested,
         }[need]
 
     def require(self, need: Need, what: str = "This", instead: str = "") -> None:
@@ -164,17 +164,17 @@ class Fit:
         gradient = np.pad(self.uncertainty.expected_gradient, ((0, 1), (0, n_new)))
         distributions = distributions_at(self.specification, working)
         position = self.specification.baseline_block.stop
-        if self.outer is None or not distributions.theta_outer:
+        if not distributions.theta_outer:
             frailty, theta = distributions.inner, distributions.theta
             return IndependentPosterior(frailty, theta, position, d, s, gradient)
-        outer = np.r_[self.outer, np.arange(n_new)]
+        outer = np.r_[self.grouping.codes(1), np.arange(n_new)]
         return NestedPosterior(distributions, position, d, s, gradient, outer)
 
     @cached_property
     def log_frailties(self) -> tuple[FloatArray, FloatArray]:
         """Log û and its gradient: in the groups, and then in a new one of each outer group."""
         value, gradient = self.groups.log_frailty, self.uncertainty.log_frailty_gradient
-        if self.outer is None:
+        if not self.grouping.is_nested:
             return value, gradient
         codes = self.grouping.new_within
         new = self.frailty_posterior.moments(codes, np.zeros(len(codes)))
@@ -216,10 +216,6 @@ class Fit:
         found = self.loglikes_at_zero or (self.loglike_without_frailty,)
         return found[level] if self.found_maximum and not self.lacks("likelihood") else np.nan
 
-    def is_known(self, rows: NewRows) -> BoolArray:
-        """Mark the rows that are in a group of the fit."""
-        return (rows.group >= 0) & (rows.group < len(self.group_sizes))
-
     @cached_property
     def grouping(self) -> Grouping:
         return Grouping(len(self.group_sizes), self.outer)
@@ -236,10 +232,6 @@ class Fit:
         # The effective size is of first rows; weights that change later show in the events.
         found = np.r_[self.weighting.effective_patients, self.groups.events]
         return not np.allclose(found, np.r_[self.n_patients, self.weighting.events], 1e-9)
-
-    def refuse_if_weighted(self, what: str, instead: str) -> None:
-        if self.weighting is not None:
-            raise HazClustError(f"{what} does not hold for a fit with weights=. {instead}")
 
     @property
     def n_patients(self) -> int:
@@ -273,9 +265,6 @@ class Fit:
         assert self.clusters is not None
         return self.clusters
 
-    def require_clusters(self) -> ClusterSummary:
-        return self.cluster_summary
-
 
 @dataclass(frozen=True)
 class Assignment:
@@ -283,15 +272,3 @@ class Assignment:
 
     risks: FloatArray  # with log û, whatever was clustered
     clustering: Clustering | None
-
-
-# FORMER NAMES
-from hazclust.likelihood.former import also  # noqa: E402
-
-also(
-    Fit,
-    posterior="groups",
-    laws_at="frailty_posterior_at",
-    laws_without_frailty="posterior_without_frailty",
-    n_independent_units="grouping.n_independent_units",
-)

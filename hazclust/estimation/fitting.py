@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import compress
 
 import numpy as np
 from scipy import sparse
@@ -10,7 +9,6 @@ from scipy import sparse
 from hazclust._numerics.newton import maximise
 from hazclust._numerics.threads import one_thread
 from hazclust._typing import FloatArray
-from hazclust.cohort import Cohort
 from hazclust.design.advice.dependence import count_recurrent, count_shared
 from hazclust.estimation import notes
 from hazclust.estimation.cluster_notes import about_clusters, about_loop, about_penalty
@@ -25,11 +23,10 @@ from hazclust.estimation.covariance import (
 )
 from hazclust.estimation.fit import Assignment, Fit, Weighting
 from hazclust.estimation.loop import Iteration
-from hazclust.estimation.maximum import Maximum, find_maximum
+from hazclust.estimation.maximum import Maximum
 from hazclust.estimation.options import Options
 from hazclust.exceptions import DataError, DataWarning
 from hazclust.likelihood.base import Likelihood
-from hazclust.likelihood.build import build_likelihood
 from hazclust.likelihood.cox.likelihood import CoxLikelihood
 from hazclust.likelihood.cox.step_baseline import StepBaseline, fitted_steps
 from hazclust.likelihood.parameters import Specification
@@ -154,20 +151,6 @@ def _shifts(
     for theta in set(specification.theta_positions) - set(specification.fixed_at_zero(origin)):
         shifts[theta] = abs(np.expm1(working[theta] - origin[theta])) / errors[theta]
     return shifts
-
-
-def refit(fit: Fit, cohort: Cohort) -> tuple[Fit, Likelihood]:
-    """Fit the same model to other rows, with the same knots, k and number of clusters."""
-    if not cohort.event.any():
-        raise DataError("These rows have no events.")
-    specification, kept = fit.specification.for_resample(cohort)
-    options = replace(fit.options, cov_type="nonrobust")
-    if fit.clusters is not None:
-        n_clusters, n_neighbors = len(fit.clusters.sizes), fit.clusters.n_neighbors
-        options = replace(options, n_clusters=n_clusters, n_neighbors=n_neighbors)
-    likelihood = build_likelihood(cohort, specification)
-    maximum = find_maximum(likelihood, None, options.maxiter_inner)
-    return fit_model(likelihood, maximum, list(compress(fit.names, kept)), options)[0], likelihood
 
 
 def infinite_coefficients(fit: Fit, likelihood: Likelihood) -> dict[int, float]:

@@ -92,7 +92,7 @@ class Likelihood(ABC):
         self.cohort = cohort
         self.specification = specification
         self.events = cohort.events_by_group()
-        self.outer = cohort.outer_of_group
+        self.outer = cohort.grouping.codes(1) if cohort.grouping.is_nested else None
         specification.frailty.check_events(self.events)
         self._directions: dict[tuple[int, ...], FloatArray] = {}
 
@@ -154,8 +154,6 @@ class Likelihood(ABC):
         expected = np.exp(groups.log_frailty) * groups.expected - np.exp(at_entry) * before
         return self.to_independent_units(self.events - expected)
 
-    level_scores = intercept_scores  # FORMER
-
     def free_directions(self, working: FloatArray) -> FloatArray:
         """Return the `directions` in which these parameters may move: not θ, if it is zero."""
         return self.directions(self.specification.fixed_at_zero(working))
@@ -212,11 +210,3 @@ def frailty_term(
         hessian[thetas, thetas] = by_theta.hessian
     groups = GroupSummary(d, s.value, s.gradient, frailties.log_mean, log_frailty_gradient)
     return ByGroup(frailties.log_moment, gradient.T, hessian, groups)
-
-
-# FORMER NAMES
-from hazclust.likelihood.former import also  # noqa: E402
-
-Posterior, laws_at = GroupSummary, distributions_at
-also(Evaluation, posterior="groups")
-also(ByGroup, posterior="groups")

@@ -92,11 +92,3 @@ class IndependentPosterior(FrailtyPosterior):
         d, s = self.d[group], self.s[group] + extra_hazard
         found = self.frailty.posterior_quantiles(d, s, self.theta, probabilities)
         return np.log(found + np.finfo(float).tiny)
-
-
-# FORMER NAMES
-from hazclust.likelihood.former import also  # noqa: E402
-
-also(PosteriorMoments, log_mean_by_more="log_mean_by_hazard")
-also(FrailtyPosterior, shared_quantiles="outer_log_quantiles")
-FrailtyPosterior.updated = lambda self, g, m, own=False: self.moments(g, m, *[True] * own)

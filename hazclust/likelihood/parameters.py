@@ -80,7 +80,7 @@ class Specification:
             earliest,
             time_varying,
             ties,
-            cohort.outer is not None and frailty.n_parameters > 0,
+            cohort.grouping.is_nested and frailty.n_parameters > 0,
         )
         specification._check_size(cohort)
         return specification
@@ -342,9 +342,3 @@ def earliest_entries(entry: FloatArray | None, stratum: IntArray | None, count: 
     earliest = np.full(count, np.inf)
     np.minimum.at(earliest, np.zeros(len(entry), int) if stratum is None else stratum, entry)
     return earliest
-
-
-# FORMER NAMES
-from hazclust.likelihood.former import also  # noqa: E402
-
-also(Specification, n_levels="n_baseline_terms", levels="baseline_terms")

@@ -122,9 +122,3 @@ def _check_pieces(count: int, n_coefficients: int) -> None:
             f"row and event time), and the limit is {most:,} for {n_coefficients} coefficients. "
             "Use a few cuts, or round the times."
         )
-
-
-# FORMER NAMES
-from hazclust.likelihood.former import also  # noqa: E402
-
-also(TimeVaryingEffects, levels="baseline_terms")

@@ -215,9 +215,3 @@ def _products(slopes: list[AtRisk], variances: ByTime) -> FloatArray:
 
 def _parts(size: int) -> Iterator[slice]:
     return (slice(start, start + _AT_ONCE) for start in range(0, size, _AT_ONCE))
-
-
-# FORMER NAMES
-from hazclust.likelihood.former import also  # noqa: E402
-
-also(CoxLikelihood, event_slots="event_time_index")

@@ -168,9 +168,3 @@ def _expected_by_bin(profiled: Profiled, bins: IntArray) -> FloatArray:
         later = np.cumsum(leaving[start + 1 : stop][::-1], axis=0)[::-1]
         within[start : stop - 1] += masses[start : stop - 1] * later
     return within.astype(float, copy=False)
-
-
-# FORMER NAMES
-from hazclust.likelihood.former import also  # noqa: E402
-
-also(StepBaseline, slots="event_times", unexposed="efron_reduction")

@@ -117,9 +117,3 @@ def normalised(log_terms: FloatArray) -> tuple[FloatArray, FloatArray]:
     peak = log_terms.max(1, keepdims=True)
     log_total = np.log(np.exp(log_terms - peak).sum(1, keepdims=True))
     return (peak + log_total)[:, 0], log_terms - peak - log_total
-
-
-# FORMER NAMES
-from hazclust.likelihood.former import also  # noqa: E402
-
-also(NestedFrailties, frailty_posterior="distributions")

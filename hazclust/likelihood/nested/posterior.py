@@ -153,10 +153,3 @@ def _at_probabilities(
         found = at_scores(group[part], extra_hazard[part])
         quantiles[part] = interpolate_rows(scores, np.broadcast_to(SCORES, found.shape), found)
     return quantiles.T
-
-
-# FORMER NAMES
-_new = NestedPosterior.log_quantiles
-NestedPosterior.log_quantiles = lambda self, g, m, q, inner_only=False, own=False: _new(
-    self, g, m, q, own or inner_only
-)
