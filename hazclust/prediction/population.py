@@ -41,6 +41,13 @@ class Population:
     ):
         self.fit, self.cohort, self.schema = fit, problem.rows, problem.schema
         self.exposure, self.problem, self._causes = exposure, problem, causes or [problem]
+        variables = [name for each in self._causes for name in each.schema.variable_names]
+        names = dict.fromkeys([*variables, *self.schema.level_names])
+        if not isinstance(exposure, str) or exposure not in names:
+            raise HazClustError(
+                "The exposure must be a column that the model uses: one of "
+                f"{', '.join(map(str, names))}; got {exposure!r}."
+            )
         self._conditions = conditions
         self._first_values = self.cohort.variables.iloc[self.cohort.first_rows]
 

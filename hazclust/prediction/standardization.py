@@ -53,7 +53,7 @@ def standardize(
         raise HazClustError(f"{exposure} is the exposure, so name its groups in values=.")
     # The exposure may be a variable of only some of the fits.
     holder = next((p for p in populations if exposure in p.schema.variable_names), populations[0])
-    values = _values_to_compare(holder, populations, values)
+    values = _values_to_compare(holder, values)
     of_groups = exposure not in holder.schema.variable_names
     # If nothing tells the groups apart, placing patients in one raises the error that says so.
     must_place = of_groups and all(each.fit.lacks("frailty") for each in populations)
@@ -132,19 +132,10 @@ def _warn_if_alike(populations: Sequence[Population]) -> None:
     )
 
 
-def _values_to_compare(
-    holder: Population, populations: Sequence[Population], values: Sequence[Any] | None
-) -> list[Any]:
-    """Check the exposure and its values, which by default are all that occur."""
+def _values_to_compare(holder: Population, values: Sequence[Any] | None) -> list[Any]:
+    """Check the exposure's values, which by default are all that occur."""
     schema, exposure = holder.schema, holder.exposure
-    variables = [name for each in populations for name in each.schema.variable_names]
-    names = dict.fromkeys([*variables, *schema.level_names])
-    if not isinstance(exposure, str) or exposure not in names:
-        raise HazClustError(
-            f"The exposure must be a column that the model uses: one of "
-            f"{', '.join(map(str, names))}; got {exposure!r}."
-        )
-    if values is None and exposure not in variables:
+    if values is None and exposure not in schema.variable_names:
         values = values_in(schema, pd.Series(holder.group_labels, name=exposure))
     elif values is None:
         if not is_discrete(schema, column := holder.cohort.variables[exposure]):

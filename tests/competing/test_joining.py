@@ -59,6 +59,23 @@ def test_the_same_rows_in_another_form_give_the_same_figures(data):
     assert_allclose(figures(data), figures(COHORT), rtol=1e-6, atol=1e-9)
 
 
+def test_shuffled_rows_of_split_and_repeated_patients():
+    whole = COHORT.assign(patient=COHORT.index, entry=0.0, count=1 + COHORT.index % 2)
+    early = whole.assign(time=whole["time"] / 2, status=0)
+    split = pd.concat([early, whole.assign(entry=early["time"])], ignore_index=True)
+    for data, options in (
+        (split, {"times": "entry, time", "id": "patient"}),
+        (whole, {"freq_weights": "count"}),
+    ):
+        tables = [
+            CompetingRisks(
+                {"death": fit(1, "age", data=data, **options), "back": fit(2, data=rows, **options)}
+            ).standardized_incidence("gender", 30)
+            for rows in (data, data.sample(frac=1, random_state=0))
+        ]
+        assert_allclose(*tables, rtol=1e-6, atol=1e-9)
+
+
 def test_follow_up_after_an_event():
     first = COHORT.assign(entry=0.0, patient=COHORT.index)
     later = first[first["status"] == 2].assign(entry=lambda d: d["time"], time=99, status=0)
@@ -78,6 +95,7 @@ def test_bad_arguments():
         "which must be": lambda: risks.predict(NEW, 5, which="hazard"),
         "fitted without it": lambda: risks.predict(NEW, 5, strata="a"),
         "one of age, gender, resp, hospital": lambda: risks.standardized_incidence("sex", 5),
+        "exposure must be a column": lambda: risks.standardized_incidence(COHORT["age"], 5),
         "groups do not differ": lambda: joined(frailty="none").standardized_incidence(
             "hospital", 5
         ),
