@@ -61,9 +61,8 @@ def forest(
     counts = [_counts(row) for row in rows]
     count_width = max((text_width(text, size) for own in counts for text in own), default=0)
     heading = counted * bool(count_width)
-    ratio_width = max(
-        (text_width(_text(e), size) for row in rows for _, e in _shown(row)), default=0
-    )
+    ratios = [_text(entry) for row in rows for _, entry in _shown(row)]
+    ratio_width = max((text_width(text, size) for text in ratios), default=0)
     beneath = narrow and _label_width(rows, labels, size) + count_width + ratio_width > _MOST_BESIDE
     if beneath:  # blank lines keep their place
         labels = [label + "\n" * len(own) for label, own in zip(labels, counts, strict=True)]
@@ -77,7 +76,6 @@ def forest(
         placed += [(ticks[-1] + i - (len(shown) - 1) / 2, *each) for i, each in enumerate(shown)]
         top += height
     ax = style.axes(ax, 7.2 if heading else 6.5, 0.9 + 0.25 * (len(names) > 1) + 0.2 * top)
-
     handles = _draw_ratios(ax, placed, names, size, narrow)
 
     def write(text: str, side: int, y: float, shift: float, **look: Any) -> None:

@@ -1,4 +1,4 @@
-"""All that a table asks of a model."""
+"""All that a table asks of a model. Pickles of 0.2.0 look for `Facts` here."""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple

@@ -1,3 +1,0 @@
-"""The former home of `calibration`."""
-
-from hazclust.report.plots.checks import calibration as calibration
