@@ -94,7 +94,7 @@ def test_medians_and_their_errors_match_survreg(lung):
 
 def at_other_parameters(result, working):
     posterior = result._problem.likelihood(working).groups
-    fit = replace(result._fit, working=working, posterior=posterior)
+    fit = replace(result._fit, working=working, groups=posterior)
     return HazClustResults(result.model, fit, result._assignment)
 
 
