@@ -1,43 +1,27 @@
 """Evaluation of parsed expressions on a table, over a fixed list of functions."""
 
-from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
-from pandas.api.types import infer_dtype
 
-from hazclust._limits import check_design_size
-from hazclust._messages import Notes, listing, shorten, show, suggestion
-from hazclust._typing import IntArray
-from hazclust.exceptions import DataError, FormulaError
+from hazclust._messages import shorten, show, suggestion
+from hazclust.exceptions import FormulaError
 from hazclust.formula.context import constant_from_plain, plain_constant, refuse_name_in_both
-from hazclust.formula.fitted_constants import FittedConstant
 from hazclust.formula.functions.arithmetic import FUNCTIONS
 from hazclust.formula.functions.bases import BASIS_FUNCTIONS
 from hazclust.formula.functions.calls import Call
 from hazclust.formula.functions.dates import DATE_FUNCTIONS
 from hazclust.formula.functions.factors import FACTOR_FUNCTIONS
-from hazclust.formula.functions.rms import RMS_FUNCTIONS
 from hazclust.formula.functions.summaries import SUMMARY_FUNCTIONS
-from hazclust.formula.level_order import Sorting, with_sortings
 from hazclust.formula.operators import apply_binary, apply_unary
 from hazclust.formula.refusals import refuse_if_not_offered
+from hazclust.formula.scope import Scope
 from hazclust.formula.syntax import Node
 from hazclust.frames.columns import read_column, read_column_as
-from hazclust.frames.labels import parse_numbers
-from hazclust.frames.table import DataTable
-from hazclust.frames.values import Factor, Numbers, Value, to_factor
+from hazclust.frames.values import Factor, Numbers, Value
 
-_FUNCTIONS = {
-    **FUNCTIONS,
-    **SUMMARY_FUNCTIONS,
-    **DATE_FUNCTIONS,
-    **FACTOR_FUNCTIONS,
-    **BASIS_FUNCTIONS,
-    **RMS_FUNCTIONS,
-}
+_FUNCTIONS = FUNCTIONS | SUMMARY_FUNCTIONS | DATE_FUNCTIONS | FACTOR_FUNCTIONS | BASIS_FUNCTIONS
 _CONSTANTS = {
     **dict.fromkeys(("TRUE", "True", "T"), (1.0, "logical")),
     **dict.fromkeys(("FALSE", "False", "F"), (0.0, "logical")),
@@ -56,35 +40,11 @@ class Variable:
     sources: tuple[str, ...]
 
 
-class Evaluator:
+class Evaluator(Scope):
     """Evaluates for a fit or, given the ``kinds`` and ``fitted`` values of one, for new rows.
 
     Given ``fitted`` alone, it reads the columns as for a fit, but keeps those values.
     """
-
-    def __init__(
-        self,
-        table: DataTable,
-        notes: Notes,
-        kinds: Mapping[str, str] | None = None,
-        fitted: Mapping[str, Any] | None = None,
-        context: Mapping[str, Any] | None = None,
-        patient: IntArray | None = None,
-    ) -> None:
-        self.patient = patient  # of each row, with -1 where it is unknown
-        self.context = context or {}
-        self.table = table
-        self.notes = notes
-        self.fitting = kinds is None
-        self.kinds = kinds or {}
-        self.fitted = dict(fitted or {})
-        self.columns: dict[str, Value] = {}
-        self.factor_columns: set[str] = set()
-        self.fitted_constants: list[FittedConstant] = []
-        self.missing_as_false: dict[Node, Value] = {}  # the left sides of %in% with missing values
-        self._sources: dict[str, None] = {}
-        self._root: Node | None = None
-        self._n_basis_columns = 0
 
     def variable(self, node: Node) -> Variable:
         self._root, self._sources = node, {}
@@ -123,48 +83,6 @@ class Evaluator:
         else:
             value = self._call(node)
         return replace(value, name=shorten(node.label))
-
-    def remember(self, node: Node, fit: Callable[[], Any]) -> Any:
-        if self.fitting and node.text not in self.fitted:
-            self.fitted[node.text] = fit()
-        return self.fitted[node.text]
-
-    def reserve_columns(self, count: int) -> None:
-        self._n_basis_columns += count
-        check_design_size(len(self.table), self._n_basis_columns)
-
-    def as_factor(self, value: Value) -> Factor:
-        """Read a value as a factor, noting the columns that are used as one."""
-        if self.columns.get(value.name) is value:
-            self.factor_columns.add(value.name)
-        if isinstance(value, Numbers) and value.merged and self.fitting:
-            raise DataError(
-                f"{value.name} has different labels that are the same number: "
-                f"{listing(value.merged)}. Give them one spelling or, to keep them apart, "
-                'convert the column with astype("category").'
-            )
-        return self.marked_if_sorted(value)
-
-    def marked_if_sorted(self, value: Value) -> Factor:
-        """Give a value's labels, marked if their order comes from sorting."""
-        factor = to_factor(value)
-        if not self.fitting:
-            return factor
-        if value.kind == "text":
-            return with_sortings(
-                factor, [Sorting(value.name, factor.without_unused().levels, True)]
-            )
-        if self.columns.get(value.name) is value and self._would_be_sorted_in_r(value):
-            return with_sortings(factor, [Sorting(value.name, factor.levels, False)])
-        return factor
-
-    def _would_be_sorted_in_r(self, column: Value) -> bool:
-        """Detect numbers held as text, and words that astype("category") may have sorted."""
-        if isinstance(column, Numbers):
-            source = self.table.column(column.name)
-            return column.kind == "number" and infer_dtype(source, skipna=True) == "string"
-        is_sorted = list(column.levels) == sorted(column.levels)
-        return column.kind == "factor" and is_sorted and parse_numbers(column.levels) is None
 
     def _name(self, node: Node) -> Value:
         name = node.value

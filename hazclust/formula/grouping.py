@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 from hazclust._messages import Notes, listing, shorten, show
 from hazclust.exceptions import FormulaError
@@ -33,29 +32,23 @@ class GroupTerm:
     is_product: bool = False  # (1 | c:h), which gives c no frailty of its own
 
 
-class Levels(NamedTuple):
-    """The columns of the groups. Of two separate terms, only the data can tell the outer one."""
+def levels_of(terms: Sequence[GroupTerm]) -> tuple[str | None, str | None, bool]:
+    """Return the columns of the groups and the outer groups, and whether they may be swapped.
 
-    group: str | None = None
-    outer: str | None = None
-    in_either_order: bool = False
-
-
-def levels_of(terms: Sequence[GroupTerm]) -> Levels:
-    """Join the group terms of a formula."""
+    Of two separate terms, only the data can tell the outer one.
+    """
     columns = list(dict.fromkeys(c for term in terms for c in (term.column, term.outer) if c))
     if len(columns) > 2:
         raise FormulaError(f"The formula groups by {listing(columns, quote=False)}. {_AT_MOST_TWO}")
     if len(columns) < 2:
-        return Levels(*columns[:1])  # type: ignore[arg-type]
+        return columns[0] if columns else None, None, False
     if any(term.node.kind != "chain" for term in terms):
         raise FormulaError(
             f"The formula has two grouping levels, {columns[0]} and {columns[1]}, which frailty() "
             f"and cluster() cannot take. {TWO_LEVELS} Robust errors are then over the outer groups."
         )
-    pairs = [term for term in terms if term.outer]
-    if not pairs:
-        return Levels(columns[0], columns[1], True)
+    if not any(term.outer for term in terms):
+        return columns[0], columns[1], True
     outers = {term.outer or term.column for term in terms if not term.is_product}
     if len(outers) != 1:
         raise FormulaError(
@@ -63,7 +56,7 @@ def levels_of(terms: Sequence[GroupTerm]) -> Levels:
             f"and hazclust fits no crossed frailties. {TWO_LEVELS} For one level, join the two "
             "into one column."
         )
-    return Levels(next(c for c in columns if c not in outers), outers.pop())
+    return next(c for c in columns if c not in outers), outers.pop(), False
 
 
 def is_grouping(node: Node) -> bool:
@@ -120,9 +113,8 @@ def read_group_term(node: Node) -> GroupTerm:
             f"{text} cannot take {listing(fixing, quote=False)}: hazclust always estimates the "
             f"frailty's variance. Leave that out, as in {node.value}({column})."
         )
-    return GroupTerm(
-        node, column, distribution, tuple(f"{name}=" for name in _TUNING if name in given)
-    )
+    tuning = tuple(f"{name}=" for name in _TUNING if name in given)
+    return GroupTerm(node, column, distribution, tuning)
 
 
 def _distribution(node: Node, distribution: Node | None) -> str | None:
@@ -140,14 +132,12 @@ def _distribution(node: Node, distribution: Node | None) -> str | None:
             f"{text} asks for the t distribution, which hazclust does not fit. The nearest is a "
             'normal log frailty: frailty(h, distribution="gaussian").'
         )
-    distributions = {
-        ours for theirs, ours in _COXPH_DISTRIBUTIONS.items() if theirs.startswith(name)
-    }
-    if len(distributions) > 1 or name == "none":
+    matches = {ours for theirs, ours in _COXPH_DISTRIBUTIONS.items() if theirs.startswith(name)}
+    if len(matches) > 1 or name == "none":
         raise FormulaError(
             f'In {text}, {show(name)} names no single distribution. Write "gamma" or "gaussian".'
         )
-    return distributions.pop() if distributions else name
+    return matches.pop() if matches else name
 
 
 def _column(group: Node, text: str) -> str:

@@ -11,7 +11,10 @@ from hazclust.exceptions import DataError, FormulaError
 from hazclust.formula.level_order import check_order_matches_r
 from hazclust.formula.scope import Scope
 from hazclust.formula.syntax import Node
-from hazclust.formula.times import calculate, check_time_attributes, with_time_attributes
+from hazclust.formula.times import (
+    calculate,
+    check_time_attributes,
+)
 from hazclust.frames.labels import match_labels, parse_numbers, unmatched_labels
 from hazclust.frames.values import (
     Factor,
@@ -51,9 +54,8 @@ def apply_unary(symbol: str, value: Value) -> Numbers:
     if symbol == "!":
         return Numbers(1 - as_logical(value).values, "logical", value.per_row)
     x = as_numbers(value)
-    return with_time_attributes(
-        Numbers(-x.values if symbol == "-" else x.values, per_row=x.per_row), x
-    )
+    signed = -x.values if symbol == "-" else x.values
+    return with_time_attributes(Numbers(signed, per_row=x.per_row), x)
 
 
 def apply_binary(symbol: str, left: Value, right: Value, node: Node, scope: Scope) -> Numbers:
@@ -163,8 +165,7 @@ def _order(labels: Factor, other: Value, node: Node, scope: Scope) -> list[str] 
 
         def fit() -> list[str] | None:
             is_level = not other.per_row and set(to_factor(other).levels) <= set(labels.levels)
-            numeric = parse_numbers(labels.levels) is not None
-            if numeric and not is_level:
+            if parse_numbers(labels.levels) is not None and not is_level:
                 return None
             check_order_matches_r(labels, node, scope.notes)
             return list(labels.levels)

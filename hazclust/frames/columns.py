@@ -58,15 +58,17 @@ def read_column(column: pd.Series, name: str, notes: Notes) -> Value:
 
 
 def _read(column: pd.Series, name: str, notes: Notes) -> Value:
-    numbers = _read_by_dtype(column, name)
-    if numbers is not None:
+    if (numbers := _read_by_dtype(column, name)) is not None:
         return numbers
     codes, distinct = factorize(column, name)
     warn_of_undecoded(distinct, name, notes)
-    if _is_categorical(column):
-        return _categories(column, codes, distinct, name)
-    numbers = _read_objects(codes, distinct, name)
-    if numbers is not None:
+    if hasattr(getattr(column.dtype, "pyarrow_dtype", None), "index_type"):  # Arrow's categories
+        column = pd.Series(column.array.__arrow_array__().to_pandas())
+        codes, distinct = factorize(column, name)
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        kind = "ordered" if column.dtype.ordered else "factor"
+        return make_factor(codes, [label_of(value) for value in distinct], kind, name)
+    if (numbers := _read_objects(codes, distinct, name)) is not None:
         return numbers
     spellings = [label_of(value) for value in distinct]
     parsed = parse_numbers([spelling.strip() or "nan" for spelling in spellings])
@@ -98,19 +100,6 @@ def read_column_as(column: pd.Series, name: str, kind: str) -> Value:
             f"{counted(int(wrong.sum()))}: {listing(column[wrong].unique())}. Give {expected}."
         )
     return replace(numbers, kind=kind)
-
-
-def _is_categorical(column: pd.Series) -> bool:
-    arrow_type = getattr(column.dtype, "pyarrow_dtype", None)
-    return isinstance(column.dtype, pd.CategoricalDtype) or hasattr(arrow_type, "index_type")
-
-
-def _categories(column: pd.Series, codes: IntArray, distinct: list[Any], name: str) -> Factor:
-    if not isinstance(column.dtype, pd.CategoricalDtype):
-        column = pd.Series(column.array.__arrow_array__().to_pandas())
-        codes, distinct = factorize(column, name)
-    kind = "ordered" if column.dtype.ordered else "factor"
-    return make_factor(codes, [label_of(value) for value in distinct], kind, name)
 
 
 def _read_by_dtype(column: pd.Series, name: str) -> Numbers | None:
@@ -165,9 +154,8 @@ def _read_objects(codes: IntArray, distinct: list[Any], name: str) -> Numbers | 
         times = _read_times(values, name, are_dates=held.startswith("date"))
         return replace(times, values=np.append(times.values, np.nan)[codes])
     if held in ("floating", "decimal"):
-        return Numbers(
-            restore_decimals_if_single(np.array([*values, None], dtype=float))[codes], name=name
-        )
+        numbers = restore_decimals_if_single(np.array([*values, None], dtype=float))
+        return Numbers(numbers[codes], name=name)
     if held.startswith("mixed"):
         parsed = parse_numbers(["nan" if value is None else str(value) for value in values])
         if parsed is not None:

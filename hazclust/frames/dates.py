@@ -4,7 +4,6 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 from datetime import UTC, datetime
-from typing import NamedTuple
 
 import numpy as np
 
@@ -30,15 +29,11 @@ _FORMATS = [
 ]
 
 
-class Timestamps(NamedTuple):
-    """Days since 1970 on the clock as written, and that clock's offset from UTC, if given."""
+def parse_iso(labels: Sequence[str]) -> tuple[FloatArray, FloatArray | None] | None:
+    """Read labels as ISO dates, if all are, and their times all have a zone or all lack one.
 
-    clock: FloatArray
-    utc_offset: FloatArray | None
-
-
-def parse_iso(labels: Sequence[str]) -> Timestamps | None:
-    """Read labels as ISO dates, if all are, and their times all have a zone or all lack one."""
+    Return the days since 1970 on the clock as written, and any offsets of that clock from UTC.
+    """
     spellings, offsets, has_zone = [], [], set()
     for label in labels:
         if not (match := _ISO.fullmatch(label.strip())):
@@ -54,7 +49,7 @@ def parse_iso(labels: Sequence[str]) -> Timestamps | None:
         clock = np.array(spellings, dtype="datetime64[us]").astype(np.int64) / MICROSECONDS_PER_DAY
     except ValueError:
         return None
-    return Timestamps(clock, np.array(offsets) if True in has_zone else None)
+    return clock, np.array(offsets) if True in has_zone else None
 
 
 def _utc_offset(zone: str | None) -> float:
@@ -71,9 +66,8 @@ def parse_day(text: str, pattern: str) -> float:
             with suppress(ValueError, OverflowError):
                 timestamp = datetime.strptime(spelling, form)
                 # As in R, %z moves the time to UTC before its day is taken.
-                return (
-                    timestamp.astimezone(UTC) if timestamp.tzinfo else timestamp
-                ).toordinal() - _EPOCH
+                in_utc = timestamp.astimezone(UTC) if timestamp.tzinfo else timestamp
+                return in_utc.toordinal() - _EPOCH
     return np.nan
 
 

@@ -1,6 +1,6 @@
 """Arrays, frames and patsy or formulaic matrices given as ``exog``, as tables."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -58,9 +58,8 @@ def as_matrix(values: Any, what: str) -> np.ndarray:
     return array[:, None] if array.ndim == 1 else array
 
 
-def array_table(array: np.ndarray, names: Sequence[str]) -> DataTable:
-    """Name the columns of an array."""
-    return DataTable(pd.RangeIndex(len(array)), dict(zip(names, array.T, strict=True)), names)
+def _named(columns: Iterable[np.ndarray], names: Sequence[str], index: pd.Index) -> DataTable:
+    return DataTable(index, dict(zip(names, columns, strict=True)), names)
 
 
 def numbered(count: int) -> list[str]:
@@ -106,14 +105,13 @@ def matrix_table(matrix: Any, what: str) -> DataTable:
         if table.names != _positions(len(table.names)):
             return table
         columns = [table.column(name).to_numpy() for name in table.names]
-        source = dict(zip(_unnamed(columns, what), columns, strict=True))
-        return DataTable(table.index, source, source)
+        return _named(columns, _unnamed(columns, what), table.index)
     if hasattr(plain, "name") and hasattr(plain, "dtype"):  # a Series of pandas or Polars
         column = as_series(plain, what)
         name = "x1" if column.name in (None, "") else column.name
         return DataTable(column.index, {name: column}, [name])
     array = as_matrix(plain, what)
-    return array_table(array, names or _unnamed(list(array.T), what))
+    return _named(array.T, names or _unnamed(list(array.T), what), pd.RangeIndex(len(array)))
 
 
 def is_intercept(table: DataTable, name: str) -> bool:
@@ -140,7 +138,7 @@ def new_matrix_table(data: Any, names: Sequence[str]) -> DataTable:
     if array.shape[1] == len(names) + 1 and _is_ones(array[:, constant_at]):
         array = np.delete(array, constant_at, axis=1)
     _check_width(array.shape[1], names)
-    return array_table(array, names)
+    return _named(array.T, names, pd.RangeIndex(len(array)))
 
 
 def _new_frame(data: Any, names: list[str], constant_at: int) -> DataTable:
@@ -150,8 +148,7 @@ def _new_frame(data: Any, names: list[str], constant_at: int) -> DataTable:
     is_wider = is_frame(plain) and as_table(plain).names == _positions(len(names) + 1)
     if is_wider and _is_ones(table.column(given[constant_at])):
         del given[constant_at]
-        columns = [table.column(name).to_numpy() for name in given]
-        return DataTable(table.index, dict(zip(names, columns, strict=True)), names)
+        return _named([table.column(name).to_numpy() for name in given], names, table.index)
     by_name = names != numbered(len(names)) and given != numbered(len(given))
     if by_name or all(name in table for name in names):
         return table

@@ -134,6 +134,9 @@ class DataTable:
         """Return these rows, by position. Their columns too are fetched only when used."""
         return _Rows(self, rows)
 
+    def to_frame(self) -> pd.DataFrame:
+        return pd.DataFrame({name: self.column(name).array for name in self.names}, self.index)
+
     def require(self, name: str) -> None:
         if name in self:
             return
@@ -237,8 +240,7 @@ def mask_of_expression(subset: Any, data: Any) -> Any:
     if is_polars and not _is_from("polars", data):
         raise DataError('subset uses pl.col, which needs a Polars frame. Write it as "age > 70".')
     if not is_polars and not isinstance(data, pd.DataFrame):
-        table = as_table(data)
-        data = pd.DataFrame({name: table.column(name).array for name in table.names}, table.index)
+        data = as_table(data).to_frame()
     try:
         if is_polars:
             mask = as_series(data.lazy().select(subset).collect().to_series(), "subset").array

@@ -73,13 +73,8 @@ def _round(call: Call) -> Value:
     down, up = steps / scale, np.ceil(x.values * scale) / scale
     below, above = x.values - down, up - x.values
     rounded = np.where((below < above) | ((below == above) & (steps % 2 == 0)), down, up)
-    return with_time_attributes(
-        Numbers(np.where(np.isfinite(steps), rounded, x.values), per_row=x.per_row), x
-    )
-
-
-def _is_text(*values: Value) -> bool:
-    return any(isinstance(value, Factor) for value in values)
+    values = np.where(np.isfinite(steps), rounded, x.values)
+    return with_time_attributes(Numbers(values, per_row=x.per_row), x)
 
 
 def _on_shared_levels(values: list[Value]) -> list[Factor]:
@@ -101,7 +96,7 @@ def _concatenate(call: Call) -> Value:
     if any(value.per_row for value in values):
         call.fail("c() lists constants, not columns; put labels in quotes")
     check_limit(sum(map(len, values)), MAX_LIST_LENGTH, "values in c()", "Use a shorter list.")
-    if _is_text(*values):
+    if any(isinstance(value, Factor) for value in values):
         parts = _on_shared_levels(values)
         return Factor(np.concatenate([p.codes for p in parts]), parts[0].levels, "text", False)
     numbers = [as_numbers(value) for value in values]
@@ -144,9 +139,8 @@ def _in_order_of_factors(text: Factor, sources: list[Value]) -> Factor:
     if others and parse_numbers([*known, *others]) is not None:
         return replace(text.with_levels(sorted([*known, *others], key=float)), kind="factor")
     is_ordered = not others and all(x.kind == "ordered" and x.levels == (*known,) for x in factors)
-    ordered = replace(
-        text.with_levels([*known, *others]), kind="ordered" if is_ordered else "factor"
-    )
+    kind = "ordered" if is_ordered else "factor"
+    ordered = replace(text.with_levels([*known, *others]), kind=kind)
     return with_sortings(ordered, [*sortings_of(*factors), Sorting("ifelse(...)", others, True)])
 
 
@@ -155,16 +149,14 @@ def _ifelse(call: Call) -> Value:
     per_row = check_shapes(call.node, test, yes, no)
     if per_row and not test.per_row:
         call.fail("its condition is the same for all rows; it must use a column")
-    if _is_text(yes, no):
+    if isinstance(yes, Factor) or isinstance(no, Factor):
         first, second = _on_shared_levels([yes, no])
         codes = np.where(test.missing, -1, np.where(test.values == 1, first.codes, second.codes))
         return _in_order_of_factors(Factor(codes, first.levels, "text", per_row), [yes, no])
     x, y = as_numbers(yes), as_numbers(no)
     values = np.where(test.missing, np.nan, np.where(test.values == 1, x.values, y.values))
-    # R's ifelse() drops the unit of a duration.
-    return replace(
-        with_time_attributes(Numbers(values, _shared_kind([x, y]), per_row), x, y), unit=""
-    )
+    result = with_time_attributes(Numbers(values, _shared_kind([x, y]), per_row), x, y)
+    return replace(result, unit="")  # R's ifelse() drops the unit of a duration
 
 
 def _is_missing(call: Call) -> Value:
@@ -180,10 +172,6 @@ def _as_text(call: Call) -> Value:
 def _as_vector(call: Call) -> Value:
     x = call.value()
     return _as_text(call) if isinstance(x, Factor) else as_numbers(x)
-
-
-def _reversed(call: Call) -> Value:
-    return call.constants("x").take(slice(None, None, -1))
 
 
 _ELEMENTWISE: dict[str, Callable[[FloatArray], FloatArray]] = {
@@ -207,7 +195,7 @@ FUNCTIONS = {
     "log": Function(_log, ("x", "base")),
     "round": Function(_round, ("x", "digits")),
     "c": Function(_concatenate, ("...",)),
-    "rev": Function(_reversed),
+    "rev": Function(lambda call: call.constants("x").take(slice(None, None, -1))),
     "seq": Function(_sequence, ("from", "to", "by", "length.out")),
     "as.logical": Function(lambda call: as_logical(call.value())),
     "as.character": Function(_as_text),

@@ -81,14 +81,14 @@ class Call:
             self.fail(f"its argument {name} is missing")
         return self.evaluator.evaluate(self.arguments[name])
 
-    def column(self, name: str = "x") -> Value:
-        value = self.value(name)
+    def column(self) -> Value:
+        value = self.value()
         if not value.per_row:
-            self.fail(f"{name} must be a column, without quotes")
+            self.fail("x must be a column, without quotes")
         return value
 
-    def factor(self, name: str = "x") -> Factor:
-        return self.evaluator.as_factor(self.column(name))
+    def factor(self) -> Factor:
+        return self.evaluator.as_factor(self.column())
 
     def measurement(self) -> Numbers:
         """Give ``x`` for a transform that is fitted to it, and that an infinity would ruin."""

@@ -49,7 +49,7 @@ def _local_days(call: Call) -> Numbers:
     if isinstance(given, Factor):
         given = given.without_unused()
         if timestamps := parse_iso(given.levels):
-            return Numbers(given.spread(timestamps.clock), "date", given.per_row)
+            return Numbers(given.spread(timestamps[0]), "date", given.per_row)
     x = _date(call)
     if x.zone is None:
         return x

@@ -209,12 +209,6 @@ def _cut(call: Call) -> Value:
     return make_factor(codes, labels, "ordered" if call.flag("ordered.result") else "factor")
 
 
-def _separator(call: Call) -> str:
-    given = call.arguments.get("sep", Node("string", "."))
-    # Blank text is otherwise a missing value.
-    return given.value if given.kind == "string" else call.text("sep")
-
-
 def _crossed(call: Call) -> Value:
     """strata() and interaction(): several factors as one."""
     values = call.all_values()
@@ -226,7 +220,9 @@ def _crossed(call: Call) -> Value:
     if len(parts) == 1:
         return replace(parts[0].without_unused() if call.flag("drop") else parts[0], kind="factor")
     # The first factor varies slowest in R's strata and fastest in its interaction.
-    step, separator = 1 if is_strata or call.flag("lex.order") else -1, _separator(call)
+    step = 1 if is_strata or call.flag("lex.order") else -1
+    sep = call.arguments.get("sep", Node("string", "."))
+    separator = sep.value if sep.kind == "string" else call.text("sep")  # blank is not missing here
 
     def label(levels: Sequence[str]) -> str:
         if not is_strata:

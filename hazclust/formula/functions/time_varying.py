@@ -13,7 +13,7 @@ from hazclust.exceptions import FormulaError
 from hazclust.formula.functions.calls import Call, Function
 from hazclust.formula.scope import Scope
 from hazclust.formula.syntax import Node, match_arguments
-from hazclust.frames.values import Factor, as_numbers
+from hazclust.frames.values import Factor
 
 TimeDependence = list[float] | Literal["log"]  # the cuts, or a slope in log t
 
@@ -65,7 +65,7 @@ def read_tvc(node: Node, scope: Scope) -> TimeDependence:
             return "log"
         if isinstance(given, Factor) or given.kind != "number":
             call.fail(f'it takes times or "log", as in {_FORMS}')
-        cuts = as_numbers(given).values
+        cuts = given.values
         check_limit(len(cuts) + 1, MAX_PERIODS, f"periods in {shorten(node.text)}", "Cut less.")
         if not (len(cuts) and cuts[0] > 0 and np.isfinite(cuts).all() and all(np.diff(cuts) > 0)):
             call.fail(
