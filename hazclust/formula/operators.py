@@ -14,6 +14,7 @@ from hazclust.formula.syntax import Node
 from hazclust.formula.times import (
     calculate,
     check_time_attributes,
+    with_time_attributes,
 )
 from hazclust.frames.labels import match_labels, parse_numbers, unmatched_labels
 from hazclust.frames.values import (
