@@ -1,6 +1,7 @@
-"""The arithmetic that all intervals share."""
+"""The arithmetic that all intervals and their tests share."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -8,15 +9,21 @@ from scipy import special
 from hazclust._typing import FloatArray
 
 
-def critical(alpha: float, df: float = np.inf) -> float:
+def critical(alpha: float, df: float | FloatArray = np.inf) -> Any:
     """Return the multiple of a standard error that gives a two-sided interval.
 
     It is Student's t, or the normal quantile at infinite `df`. Code that has a `Fit` calls
     `Fit.critical`, which knows the degrees of freedom.
     """
-    if df == np.inf:
+    if np.all(df == np.inf):
         return float(-special.ndtri(alpha / 2))
-    return float(special.stdtrit(df, 1 - alpha / 2))
+    return -special.stdtrit(df, alpha / 2)
+
+
+def two_sided_p(statistic: FloatArray, df: float | FloatArray = np.inf) -> FloatArray:
+    """Return the p-values of z or t statistics, which agree with the intervals of `critical`."""
+    below = -np.abs(statistic)
+    return 2 * (special.ndtr(below) if np.all(df == np.inf) else special.stdtr(df, below))
 
 
 def widened(quantiles: FloatArray | Sequence[FloatArray], half_width: FloatArray) -> FloatArray:

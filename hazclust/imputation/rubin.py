@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import linalg, special
 
+from hazclust._numerics.intervals import critical
 from hazclust._typing import FloatArray
 from hazclust.inference import wald
 from hazclust.inference.contrasts import Coefficients, ratio_table
@@ -22,21 +23,10 @@ class Pooled(NamedTuple):
     df: FloatArray
     fmi: FloatArray
 
-    def half_width(self, alpha: float) -> FloatArray:
-        return -special.stdtrit(self.df, alpha / 2) * self.error
-
     def bounds(self, alpha: float) -> FloatArray:
         """Return the lower bounds, and then the upper."""
-        half_width = self.half_width(alpha)
+        half_width = critical(alpha, self.df) * self.error
         return np.array([self.estimate - half_width, self.estimate + half_width])
-
-    @property
-    def t(self) -> FloatArray:
-        return self.estimate / np.where(self.error > 0, self.error, np.nan)
-
-    @property
-    def p(self) -> FloatArray:
-        return 2 * special.stdtr(self.df, -np.abs(self.t))
 
 
 def combine(estimates: FloatArray, variances: FloatArray, df_complete: float) -> Pooled:
@@ -89,9 +79,8 @@ class PooledCoefficients(NamedTuple):
         estimates = np.array([matrix @ own.values + offset for own in self.each])
         variances = np.array([wald.variances(matrix, own.covariance) for own in self.each])
         found = combine(estimates, np.maximum(variances, 0), self.df_complete)
-        test = {"t": found.t, "p": found.p}
-        table = ratio_table(found.estimate, found.error, test, found.half_width(alpha))
-        return table.assign(df=found.df, fmi=found.fmi)
+        table = ratio_table(found.estimate, found.error, found.df, alpha)
+        return table.rename(columns={"z": "t"}).assign(df=found.df, fmi=found.fmi)
 
     def test(self, matrix: FloatArray) -> tuple[float, int, float, float]:
         """Return D1, its two degrees of freedom and p, for matrix β = 0."""

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import linalg, special
+from scipy import linalg
 
 from hazclust._limits import check_limit
-from hazclust._numerics.intervals import critical
+from hazclust._numerics.intervals import critical, two_sided_p
 from hazclust._typing import FloatArray
 from hazclust.design.fitted_terms import effects_of
 from hazclust.design.new_rows.settings import differences, terms_with
@@ -36,9 +36,7 @@ class Coefficients(NamedTuple):
         """Return exp(matrix β + offset), in the columns of `hazard_ratios`."""
         coef = matrix @ self.values + offset
         error = np.sqrt(np.maximum(wald.variances(matrix, self.covariance), 0))
-        z = coef / np.where(error > 0, error, np.nan)
-        test = {"z": z, "p": 2 * special.ndtr(-np.abs(z))}
-        return ratio_table(coef, error, test, critical(alpha, self.df) * error)
+        return ratio_table(coef, error, self.df, alpha)
 
     def test(self, matrix: FloatArray) -> tuple[float, int, float]:
         """Return Wald's χ², df and p for matrix β = 0; NaN if the covariance allows no test."""
@@ -64,13 +62,14 @@ class Coefficients(NamedTuple):
 
 
 def ratio_table(
-    coef: FloatArray, error: FloatArray, test: dict[str, FloatArray], half_width: FloatArray
+    coef: FloatArray, error: FloatArray, df: float | FloatArray, alpha: float
 ) -> pd.DataFrame:
     """Lay out log hazard ratios with their test, and then the ratios with their intervals."""
+    z, half_width = coef / np.where(error > 0, error, np.nan), critical(alpha, df) * error
     with np.errstate(all="ignore"):
         ratio, lower, upper = np.exp([coef, coef - half_width, coef + half_width])
     ratios = {"hazard_ratio": ratio, "lower": lower, "upper": upper}
-    return pd.DataFrame({"coef": coef, "se": error, **test, **ratios})
+    return pd.DataFrame({"coef": coef, "se": error, "z": z, "p": two_sided_p(z, df), **ratios})
 
 
 def summary_tests(

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from hazclust._numerics.intervals import two_sided_p
 from hazclust._typing import FloatArray
 from hazclust.estimation.fit import Fit
 from hazclust.inference.contrasts import Coefficients
@@ -45,7 +46,7 @@ class Estimates:
         return z
 
     def p_values(self) -> FloatArray:
-        return 2 * special.ndtr(-np.abs(self.z_values()))
+        return two_sided_p(self.z_values(), self._fit.df)
 
     def wald_intervals(self, alpha: float) -> FloatArray:
         """Return intervals that are symmetric on a scale without bounds, so they stay in range."""

@@ -9,6 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from hazclust import HazClustModel, pool
+from hazclust._numerics.intervals import two_sided_p
 from hazclust.imputation.pooled_theta import PooledTheta, ThetaScale
 from hazclust.imputation.rubin import combine, d1_denominator
 
@@ -44,7 +45,8 @@ def test_one_estimate_is_pooled_as_by_mice(record):
     df = np.inf if record["df_complete"] == "infinite" else record["df_complete"]
     found = combine(np.array(record["estimates"]), np.array(record["variances"]), df)
     expected = [record[key] for key in ("estimate", "se", "df", "fmi", "p_value")]
-    assert_allclose([*found, found.p, *found.bounds(0.05)], expected + record["interval"], 1e-8)
+    p = two_sided_p(found.estimate / found.error, found.df)
+    assert_allclose([*found, p, *found.bounds(0.05)], expected + record["interval"], 1e-8)
 
 
 def test_cox_fits_are_pooled_as_by_mice(fits):
