@@ -9,8 +9,7 @@ import pandas as pd
 
 from hazclust._arguments import check_choice
 from hazclust._storage import states
-from hazclust.clusters.common_baseline import common_baseline_test, why_no_test
-from hazclust.clusters.curves import curves_by_cluster
+from hazclust.clusters.baselines import common_baseline_test, curves_by_cluster, why_no_test
 from hazclust.clusters.tables import overview
 from hazclust.cohort import NewRows
 from hazclust.design.new_rows.new_data import NewData
