@@ -77,7 +77,7 @@ class Predictor:
         # make equal predictions unequal. So their rows are treated as from new groups.
         if rows.log_frailty is not None or not fit.groups_differ:
             self.rows, self._posterior = rows.in_new_groups(), fit.posterior_without_frailty
-            self._group = self._group
+            self._group = self.rows.group
         elif not fit.theta:
             self._group = fit.grouping.as_new(rows.group)
         self.hazards = hazards_of(fit, rows, with_gradient)

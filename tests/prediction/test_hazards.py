@@ -51,3 +51,10 @@ def test_groups_that_do_not_differ_get_exactly_equal_predictions():
     new = pd.DataFrame({"age": np.repeat(np.arange(60, 90), 3), "hospital": [0, 1, 2] * 30})
     found = result.predict(new.assign(region=0), "cumulative_hazard", [5, 30]).to_numpy()
     assert not np.ptp(found.reshape(30, 3, 2), axis=1).any()
+
+
+def test_without_a_frailty_a_prediction_does_not_depend_on_the_group():
+    result = fitted("Surv(time, status) ~ age", frailty="none")
+    same_age = DATA.assign(age=70)
+    found = result.predict(same_age, which="cumulative_hazard", times=[1e-6, 30])
+    assert (found.nunique() == 1).all()
