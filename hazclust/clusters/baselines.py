@@ -141,7 +141,7 @@ def curves_by_cluster(fit: Fit, cohort: Cohort, which: str) -> list[pd.DataFrame
             knots = np.outer(baseline.steps, [1, 1 + 1e-9]).ravel()
             times = np.union1d(times[1:], knots[(knots > start) & (knots < end)])
         scale = PredictionRequest(fit, average, which, times).predict(with_errors=True)
-        lower, upper = scale.interval(0.05)
+        lower, upper = scale.interval(0.05, fit.df)
         columns = {"value": scale.back(scale.value)[0], "lower": lower[0], "upper": upper[0]}
         curves.append(pd.DataFrame(columns, times))
     return curves

@@ -10,19 +10,18 @@ import pandas as pd
 
 from hazclust._limits import check_limit, check_strata_count
 from hazclust._messages import show
+from hazclust._numerics.intervals import critical
 from hazclust._typing import BoolArray, FloatArray, IntArray
 from hazclust.cohort import Cohort, rows_by_stratum
 from hazclust.diagnostics.residuals import expected_events
 from hazclust.estimation.fit import Fit
 from hazclust.exceptions import HazClustError
-from hazclust.nonparametric.curves import kaplan_meier_band
-from hazclust.nonparametric.jackknife import jackknife_variance
+from hazclust.nonparametric.curves import jackknife_variance, kaplan_meier_band
 from hazclust.nonparametric.risk_sets import ROUNDING, RiskSets, StratumTimes, count_up_to
 from hazclust.nonparametric.small_risk_sets import from_time
 from hazclust.prediction.predictor import hazards_of
 
 _SMOOTH_POINTS, _POINTS_AMONG_EVENTS, _MOST_STEPS = 120, 40, 2_000
-BAND_ERRORS = 1.96  # the half-width of a plotted 95 % band, in standard errors
 MAX_CURVE_CELLS = 30_000_000  # curves times the distinct times of entry and exit
 
 
@@ -207,4 +206,5 @@ def cox_snell_curve(fit: Fit, cohort: Cohort) -> tuple[Line, FloatArray]:
 
 def cumulative_hazard_band(curve: Line, error: FloatArray) -> tuple[FloatArray, FloatArray]:
     """Return the 95 % limits of a cumulative hazard, which cannot be negative."""
-    return np.maximum(curve.y - BAND_ERRORS * error, 0), curve.y + BAND_ERRORS * error
+    half_width = critical(0.05) * error
+    return np.maximum(curve.y - half_width, 0), curve.y + half_width

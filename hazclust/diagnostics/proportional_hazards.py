@@ -16,11 +16,11 @@ from scipy.interpolate import CubicSpline
 
 from hazclust._arguments import check_choice
 from hazclust._numerics.chi_square import quadratic_form
+from hazclust._numerics.intervals import critical
 from hazclust._numerics.threads import one_thread
 from hazclust._typing import FloatArray
 from hazclust.cohort import Cohort
 from hazclust.diagnostics.cox_refit import CoxRefit
-from hazclust.diagnostics.curves import BAND_ERRORS
 from hazclust.exceptions import FitError, HazClustError
 from hazclust.likelihood.cox.likelihood import Profiled
 from hazclust.nonparametric.risk_sets import RiskSets, count_up_to, distinct
@@ -45,7 +45,8 @@ class Smooth(NamedTuple):
 
     @property
     def band(self) -> tuple[FloatArray, FloatArray]:
-        return self.y - BAND_ERRORS * self.error, self.y + BAND_ERRORS * self.error
+        half_width = critical(0.05) * self.error
+        return self.y - half_width, self.y + half_width
 
 
 @one_thread()

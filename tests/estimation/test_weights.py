@@ -13,7 +13,7 @@ from hazclust._numerics.weighted_statistics import mean_and_sd, quantiles
 from hazclust.datasets import simulate_heart_failure
 from hazclust.exceptions import DataError, DataWarning, FormulaError, HazClustError, LimitError
 from hazclust.families import frailty_named
-from hazclust.nonparametric.jackknife import jackknife_variance
+from hazclust.nonparametric.curves import jackknife_variance
 from hazclust.nonparametric.risk_sets import RiskSets
 from tests import real_data
 
