@@ -114,8 +114,3 @@ def row_parts(n_rows: int, width: int) -> list[slice]:
     """Cut rows into parts that stay in the cache."""
     step = max(_ENTRIES_AT_ONCE // width, 1)
     return [slice(start, start + step) for start in range(0, n_rows, step)]
-
-
-def totals_at(indices: IntArray, values: FloatArray, size: int) -> FloatArray:
-    """Sum the values by index, into an array of this size."""
-    return np.asarray(np.bincount(indices, values, size), float)

@@ -16,8 +16,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import linalg, sparse
 from scipy.sparse import linalg as sparse_linalg
 
+from hazclust._numerics.sums import totals_by
 from hazclust._typing import FloatArray, IntArray
-from hazclust.graph.bands import BandGraph, totals_at
+from hazclust.graph.bands import BandGraph
 from hazclust.graph.cuts.partition import best_split
 from hazclust.graph.ranking import Ranking
 from hazclust.graph.similarity import Graph
@@ -103,7 +104,7 @@ def _shifted_solver(graph: Graph) -> Callable[[FloatArray], FloatArray]:
         return sparse_linalg.splu(sparse.csc_matrix(laplacian), "MMD_AT_PLUS_A", 0.0).solve
 
     cells = np.minimum(row, column) * band_rows + offset
-    band = totals_at(cells, halves, n * band_rows).reshape(n, band_rows).T
+    band = totals_by(cells, halves, n * band_rows).reshape(n, band_rows).T
     band[0] = 2 * band[0] + diagonal
     return _banded_solver(band)
 

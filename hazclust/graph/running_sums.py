@@ -17,8 +17,9 @@ import math
 
 import numpy as np
 
+from hazclust._numerics.sums import totals_by
 from hazclust._typing import BoolArray, FloatArray, IntArray
-from hazclust.graph.bands import row_parts, totals_at
+from hazclust.graph.bands import row_parts
 from hazclust.graph.memory import storing_graph
 from hazclust.graph.spans import Span
 
@@ -86,7 +87,7 @@ class SpanLaplacian:
         # A block's terms sum to zero. Rounding that did not would enter v'Lv times the size of v.
         pairs = blocked.view(complex)
         pairs -= pairs.mean(1, keepdims=True)
-        product = totals_at(indices[0].ravel(), blocked.ravel(), len(vector))
+        product = totals_by(indices[0].ravel(), blocked.ravel(), len(vector))
         if self._explicit is not None:
             product += self._explicit.times(vector)
         return product
@@ -121,8 +122,8 @@ class SpanLaplacian:
         _, before, last = indices.reshape(3, -1)
 
         def summed(terms: FloatArray) -> FloatArray:
-            changes = totals_at(last, terms.ravel(), v.size)
-            changes -= totals_at(before, terms.ravel(), v.size)
+            changes = totals_by(last, terms.ravel(), v.size)
+            changes -= totals_by(before, terms.ravel(), v.size)
             return _running(changes.reshape(v.shape), -1)
 
         linear = 2 * summed(v * self._x) - self._x * summed(v)
@@ -174,7 +175,7 @@ class _ExplicitRows:
 
     def times(self, vector: FloatArray) -> FloatArray:
         terms, n = self._weights * (vector[self._from] - vector[self._to]), len(vector)
-        return totals_at(self._from, terms, n) - totals_at(self._to, terms, n)
+        return totals_by(self._from, terms, n) - totals_by(self._to, terms, n)
 
     def form(self, vectors: FloatArray) -> FloatArray:
         form = np.zeros((len(vectors),) * 2)

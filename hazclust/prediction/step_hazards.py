@@ -6,12 +6,12 @@ from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
+from hazclust._numerics.sums import RunningSums
 from hazclust._typing import FloatArray, IntArray
 from hazclust.cohort import NewRows
 from hazclust.estimation.fit import Fit
 from hazclust.exceptions import HazClustError
 from hazclust.families.baselines.cox import NO_HAZARD
-from hazclust.likelihood.cox.running_sums import RunningSums
 from hazclust.nonparametric.risk_sets import count_up_to
 from hazclust.prediction.hazards import LARGEST, Block, Hazards, Jumps, Times, ValueAndGradient
 

@@ -124,17 +124,14 @@ class ClosedFormBaseline(Baseline):
         return np.log(times)
 
     def log_hazard(self, link: FloatArray, prepared: FloatArray) -> Curve:
-        return _as_curve(
-            self.log_hazard_jet(Jet.variables(link), prepared), len(link), len(prepared)
-        )
+        return _as_curve(self.log_hazard_jet, link, prepared)
 
     def cumulative_hazard(self, link: FloatArray, prepared: FloatArray) -> Curve:
-        return _as_curve(
-            self.cumulative_hazard_jet(Jet.variables(link), prepared), len(link), len(prepared)
-        )
+        return _as_curve(self.cumulative_hazard_jet, link, prepared)
 
 
-def _as_curve(jet: Jet, n_parameters: int, n_times: int) -> Curve:
+def _as_curve(formula: Callable[..., Jet], link: FloatArray, prepared: FloatArray) -> Curve:
+    jet, n_parameters, n_times = formula(Jet.variables(link), prepared), len(link), len(prepared)
     gradient = np.empty((n_parameters, n_times))
     for i in range(n_parameters):
         gradient[i] = jet.first.get(i, 0.0)

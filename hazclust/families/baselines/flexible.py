@@ -1,17 +1,19 @@
-"""Flexible baselines: piecewise-constant hazards, and a spline of the log hazard."""
+"""Baselines with knots: piecewise-constant hazards, and a spline of the log hazard."""
 
 from collections.abc import Sequence
+from numbers import Integral
 from typing import NamedTuple
 
 import numpy as np
 from scipy.interpolate import CubicSpline
 
 from hazclust._typing import FloatArray, IntArray
-from hazclust.exceptions import DataError
+from hazclust.exceptions import DataError, HazClustError, LimitError
 from hazclust.families.baselines.base import Baseline, Curve, FollowUp, Knots
-from hazclust.families.baselines.knots import interior_knots
 from hazclust.families.jet import Jet
 
+MAX_KNOTS = 100
+_EVENTS_PER_DEFAULT_KNOT = 20
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(5)
 _CELLS_PER_INTERVAL = 24
 _TAIL_CELL = 0.2  # width in log time of the quadrature cells after the last knot
@@ -49,7 +51,7 @@ class Piecewise(_LogLinearBaseline):
 
     @classmethod
     def for_events(cls, event_times: FloatArray, knots: Knots) -> Baseline:
-        return cls(interior_knots(knots, event_times, max_by_default=7, above=0.0).tolist())
+        return cls(_interior_knots(knots, event_times, max_by_default=7, above=0.0).tolist())
 
     @property
     def steps(self) -> tuple[float, ...]:
@@ -121,7 +123,7 @@ class Spline(_LogLinearBaseline):
                 f"A spline needs events at different times, but all are at {first:g}. "
                 'Use baseline="exponential".'
             )
-        inner = interior_knots(knots, event_times, max_by_default=3, above=first)
+        inner = _interior_knots(knots, event_times, max_by_default=3, above=first)
         return cls([float(first), *inner.tolist(), float(last)])
 
     def prepare(self, times: FloatArray) -> _SplineTimes:
@@ -173,3 +175,64 @@ class Spline(_LogLinearBaseline):
         half = (stop - start) / 2
         log_time = start + half * (_NODES[:, None] + 1)
         return _Panels(self._basis(log_time), half * _WEIGHTS[:, None] * np.exp(log_time))
+
+
+def _interior_knots(
+    knots: Knots, event_times: FloatArray, *, max_by_default: int, above: float
+) -> FloatArray:
+    """Return rising knots between `above` and the last event, with events between them."""
+    last = event_times.max()
+    if knots is None:
+        count = min(max_by_default, len(event_times) // _EVENTS_PER_DEFAULT_KNOT)
+        return _quantile_knots(count, event_times, above)
+    if isinstance(knots, Integral) and not isinstance(knots, bool) and int(knots) >= 0:
+        _check_count(int(knots))
+        placed = _quantile_knots(int(knots), event_times, above)
+        if len(placed) < int(knots):
+            raise HazClustError(
+                f"The event times are too few or too tied for knots={knots}: only {len(placed)} "
+                "of those quantiles differ. Ask for fewer, or give the times as a list."
+            )
+        return placed
+
+    given = _as_times(knots)
+    outside = given[(given <= above) | (given >= last)]
+    if len(outside):
+        raise HazClustError(
+            f"Knots must lie above {above:g} and below the last event time, {last:g}, but "
+            f"{outside[0]:g} does not. Give interior knots only, in the unit of the times."
+        )
+    events = np.bincount(np.searchsorted(given, event_times), minlength=len(given) + 1)
+    if not events.all():
+        empty = int(np.argmin(events))
+        raise HazClustError(
+            f"No event falls between {np.r_[0, given][empty]:g} and {given[empty]:g}, so the "
+            "hazard there cannot be estimated. Remove or move one of these knots."
+        )
+    return given
+
+
+def _quantile_knots(count: int, event_times: FloatArray, above: float) -> FloatArray:
+    # Knots at observed times keep tied events on the same side in any time unit.
+    probabilities = np.arange(1, count + 1) / (count + 1)
+    knots = np.unique(np.quantile(event_times, probabilities, method="inverted_cdf"))
+    return knots[(knots > above) & (knots < event_times.max())]
+
+
+def _as_times(knots: object) -> FloatArray:
+    try:
+        given = np.asarray(knots, dtype=float)
+    except (TypeError, ValueError):
+        given = np.array(np.nan)
+    if given.ndim != 1 or not np.isfinite(given).all() or len(np.unique(given)) < len(given):
+        raise HazClustError(
+            f"knots must be a count, such as 3, or a list of different times, such as [7, 30]; "
+            f"got {knots!r}."
+        )
+    _check_count(len(given))
+    return np.sort(given)
+
+
+def _check_count(count: int) -> None:
+    if count > MAX_KNOTS:
+        raise LimitError(f"{count:,} knots are past the limit of {MAX_KNOTS}. Use fewer.")

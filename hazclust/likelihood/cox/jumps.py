@@ -18,8 +18,9 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from hazclust._numerics.sums import totals_by
 from hazclust._typing import FloatArray, IntArray
-from hazclust.likelihood.cox.timeline import AtRisk, ByTime, Timeline, totals_by
+from hazclust.likelihood.cox.timeline import AtRisk, ByTime, Timeline
 from hazclust.likelihood.frailties import Frailties, Root
 
 _MOST_STEPS = 200

@@ -15,9 +15,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hazclust._numerics.sums import RunningSums, totals_by
 from hazclust._typing import FloatArray, IntArray
 from hazclust.cohort import Cohort
-from hazclust.likelihood.cox.running_sums import RunningSums
 from hazclust.nonparametric.risk_sets import StratumTimes
 
 
@@ -152,8 +152,3 @@ class Timeline:
                 weighted = weighted * self._fraction
                 sums.append(totals_by(self._later_time, weighted, len(self.times)))
         return ByTime(*sums)
-
-
-def totals_by(index: IntArray, values: FloatArray, size: int) -> FloatArray:
-    """Add up values by index, as floats even if there are none."""
-    return np.bincount(index, values, size).astype(float, copy=False)

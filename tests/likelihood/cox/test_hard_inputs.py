@@ -6,8 +6,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from hazclust import HazClustModel, split_follow_up
+from hazclust._numerics.sums import RunningSums
 from hazclust.exceptions import ConvergenceWarning, DataWarning, FitError
-from hazclust.likelihood.cox.running_sums import RunningSums
 
 
 @pytest.fixture

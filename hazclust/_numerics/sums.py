@@ -1,4 +1,4 @@
-"""Cumulative sums that start again in each of many runs of an array."""
+"""Totals by index, and cumulative sums that start again in each of many runs of an array."""
 
 import numpy as np
 
@@ -31,3 +31,8 @@ class RunningSums:
         for runs in self._short:
             places = runs[:, ::direction]
             values[places] = values[places].cumsum(1)
+
+
+def totals_by(index: IntArray, values: FloatArray, size: int) -> FloatArray:
+    """Add up values by index, as floats even if there are none."""
+    return np.bincount(index, values, size).astype(float, copy=False)
