@@ -11,9 +11,9 @@ import pandas as pd
 from scipy import special
 
 from hazclust._typing import IntArray
-from hazclust.cohort import NEW_GROUP, Cohort, NewRows
+from hazclust.cohort import Cohort
 from hazclust.design.checks import check_rank
-from hazclust.diagnostics.curves import plot_times
+from hazclust.diagnostics.curves import average_patient, plot_times
 from hazclust.estimation.fit import Fit
 from hazclust.exceptions import DataError, HazClustError
 from hazclust.families.baselines.cox import NO_HAZARD
@@ -123,17 +123,8 @@ def curves_by_cluster(fit: Fit, cohort: Cohort, which: str) -> list[pd.DataFrame
     # Survival counts from a time at which every cluster is under observation.
     start = fit.specification.earliest_entry.max()
     for cluster, baseline in enumerate(fit.specification.baselines):
-        own = patients.stratum_or_zero == cluster
-        average = NewRows(
-            patients.mean(patients.design, own)[None],
-            None if patients.offset is None else patients.mean(patients.offset, own)[None],
-            np.array([NEW_GROUP]),
-            np.array([cluster]),
-            np.array([True]),
-            pd.RangeIndex(1),
-            entry=np.array([start]),
-            log_frailty=np.zeros(1),
-        )
+        average = average_patient(patients, cluster, patients.stratum_or_zero == cluster)
+        average = replace(average, entry=np.array([start]), log_frailty=np.zeros(1))
         own_rows = cohort.stratum_or_zero == cluster
         end = max(cohort.exit[own_rows].max(), start)
         times = plot_times(cohort, start, end, own_rows, steps=is_step)

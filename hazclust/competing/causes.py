@@ -7,7 +7,7 @@ from itertools import combinations
 import numpy as np
 
 from hazclust._messages import counted, listing, rows_at, show
-from hazclust._typing import BoolArray, FloatArray, IntArray
+from hazclust._typing import BoolArray, IntArray
 from hazclust.cohort import Cohort
 from hazclust.design.encoding import DROPPED_STRATA
 from hazclust.design.request import same_values
@@ -103,7 +103,8 @@ def _refuse_difference(both: str, what: str, differs: BoolArray, first: Cohort) 
 
 
 def _check_values(both: str, first: Cohort, second: Cohort) -> None:
-    other_weight = ~np.isclose(_shares(first), _shares(second), rtol=1e-9, atol=0)
+    one, other = (each.weight_or_one / each.weight_or_one.sum() for each in (first, second))
+    other_weight = ~np.isclose(one, other, rtol=1e-9, atol=0)
     _refuse_difference(both, "weights", other_weight, first)
     _refuse_difference(both, "ids", first.patient_or_row != second.patient_or_row, first)
     for name in first.variables.columns.intersection(second.variables.columns):
@@ -127,10 +128,6 @@ def _check_groups(both: str, first: Problem, second: Problem) -> None:
             f"The fits of {both} have different groups. Give every fit the same groups= and any "
             'within=, also one with frailty="none".'
         )
-
-
-def _shares(cohort: Cohort) -> FloatArray:
-    return cohort.weight_or_one / cohort.weight_or_one.sum()
 
 
 def _is_last(cohort: Cohort) -> BoolArray:

@@ -134,10 +134,8 @@ def _chained(node: _Node, slopes: FloatArray) -> list[FloatArray]:
 
 
 def _node(predictors: Sequence[Predictor], times: Times) -> _Node:
-    cumulative, gradients = zip(
-        *(each.cumulative_hazard(times) for each in predictors), strict=True
-    )
-    return _Node(np.array(cumulative), list(gradients))
+    found = [each.cumulative_hazard(times) for each in predictors]
+    return _Node(np.array([each.value for each in found]), [each.gradient for each in found])
 
 
 def _node_within(predictors: Sequence[Predictor], lower: float, upper: float, v: float) -> _Node:

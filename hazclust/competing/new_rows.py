@@ -49,14 +49,9 @@ def _by_fit(
     keyword: str, value: Any, terms: Sequence[Sequence[str]], cohorts: Sequence[Cohort | None]
 ) -> list[Any]:
     """Give a keyword to the fits that use it; if none does, to all, which will refuse it."""
-    if value is not None:
-        _check_alike(keyword, terms, cohorts)
-    return [value if own or not any(terms) else None for own in terms]
-
-
-def _check_alike(
-    keyword: str, terms: Sequence[Sequence[str]], cohorts: Sequence[Cohort | None]
-) -> None:
+    by_fit = [value if own or not any(terms) else None for own in terms]
+    if value is None:
+        return by_fit
     if len({tuple(own) for own in terms if own}) > 1:
         raise HazClustError(
             f"The fits differ in their {keyword}, so one {keyword}= cannot serve them all. Put the "
@@ -65,7 +60,7 @@ def _check_alike(
     # What was given as values has one name in every fit, whatever the values were.
     users = [cohort for cohort, own in zip(cohorts, terms, strict=True) if own]
     if len(users) < 2 or not any(f"({keyword}" in term for own in terms for term in own):
-        return
+        return by_fit
     columns = [rows.variables.filter(like=f"({keyword}") for rows in users if rows is not None]
     is_known = len(columns) == len(users)
     if not is_known or not all(same_values(columns[0][n], own[n]) for own in columns for n in own):
@@ -74,3 +69,4 @@ def _check_alike(
             f"Each fit was given its {keyword} as values, and {reason}, so one {keyword}= cannot "
             "serve them all. Fit with from_formula, with a named column for each."
         )
+    return by_fit

@@ -92,8 +92,8 @@ class CompetingRequest(NamedTuple):
             means = cast(FloatArray, sums)[..., self._order] / self.rows[0].weight_or_one.sum()
             means[..., self._is_unknown.any(0)] = np.nan
             means = means.reshape(len(means), 1, -1)
-            value, gradient = self._joined(ValueAndGradient(means[0], means[1:]))
-            scale = self._link_scale(self._on_scale(ValueAndGradient(value, gradient), covariance))
+            value, gradient = curve = self._joined(ValueAndGradient(means[0], means[1:]))
+            scale = self._link_scale(self._on_scale(curve, covariance))
 
         def at_frailties(fixed: dict[int, FloatArray], level: int) -> FloatArray:
             by_row = scale.back(self._at_frailties(fixed, level))

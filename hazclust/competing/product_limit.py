@@ -45,10 +45,8 @@ def product_limit(
     jumps = {k: _CauseJumps(each) for k, each in enumerate(predictors) if each.hazards.is_step}
     before = [each.cumulative_hazard(0.0) for each in predictors]
     cumulative = np.zeros((len(predictors), len(before[0].value)))  # with the jumps as hazards
-    incidence, fit_of = (
-        cumulative.copy(),
-        np.repeat(range(len(before)), [len(g) for _, g in before]),
-    )
+    incidence = cumulative.copy()
+    fit_of = np.repeat(range(len(before)), [len(g) for _, g in before])
     of_total = np.zeros((len(fit_of), 1, cumulative.shape[1]))
     of_incidence = np.zeros((len(fit_of), *cumulative.shape))
     wanted = set(times.tolist())
@@ -62,9 +60,8 @@ def product_limit(
             surviving, zero = np.exp(-cumulative.sum(0)), np.zeros(cumulative.shape)
             gained = surviving * gains(zero, rises)
             if len(fit_of):
-                slopes = surviving * np.einsum(
-                    "ljr,jkr->lkr", jacobian, slopes_of_gains(zero, rises)
-                )
+                by_hazard = slopes_of_gains(zero, rises)
+                slopes = surviving * np.einsum("ljr,jkr->lkr", jacobian, by_hazard)
                 # Where no one is left, the hazard's gradient may have overflowed.
                 moves = np.where(surviving > 0, np.concatenate([s.gradient for s in steps]), 0)
                 of_incidence += moves[:, None] * slopes[fit_of] - of_total * gained

@@ -10,7 +10,7 @@ import numpy as np
 
 from hazclust._typing import BoolArray, FloatArray, IntArray
 from hazclust.diagnostics.concordance import count_in_prefixes
-from hazclust.nonparametric.risk_sets import ROUNDING, count_up_to, distinct
+from hazclust.nonparametric.risk_sets import ROUNDING, dense_ranks
 
 
 class Measure(NamedTuple):
@@ -30,8 +30,7 @@ class CensoringWeights:
         self.is_case = event & (time <= horizon * (1 + ROUNDING))
         self.is_control = ~self.is_case & (time >= horizon * (1 - ROUNDING))
         self._is_censored = ~self.is_case & ~self.is_control
-        cut = np.minimum(time, horizon)
-        self.time_index = count_up_to(distinct(np.sort(cut)), cut) - 1
+        self.time_index = dense_ranks(np.minimum(time, horizon))
         censored = np.bincount(self.time_index, self._is_censored)
         self._at_risk_after = _sum_after(np.bincount(self.time_index))
         self._hazard = censored / np.maximum(self._at_risk_after + censored, 1)

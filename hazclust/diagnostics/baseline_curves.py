@@ -1,13 +1,19 @@
 """The cumulative baseline hazard as fitted, and in the steps of the same model under Cox."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from hazclust._typing import FloatArray
-from hazclust.cohort import NEW_GROUP, Cohort, NewRows
-from hazclust.diagnostics.curves import Line, cumulative_hazard_band, plot_times, time_span
+from hazclust.cohort import Cohort
+from hazclust.diagnostics.curves import (
+    Line,
+    average_patient,
+    cumulative_hazard_band,
+    plot_times,
+    time_span,
+)
 from hazclust.estimation.fit import Fit
 from hazclust.nonparametric.risk_sets import ROUNDING
 from hazclust.prediction.predictor import hazards_of
@@ -57,16 +63,7 @@ def _of_average_patient(
     fit: Fit, cohort: Cohort, stratum: int, start: float, times: FloatArray
 ) -> FloatArray:
     """Return the cumulative hazard; tvc variables are at their centre, where no effect changes."""
-    patients, specification, n = cohort.patients, fit.specification, len(times)
-    design = np.where(
-        specification.is_time_varying, specification.centre, patients.mean(patients.design)
-    )
-    rows = NewRows(
-        np.tile(design, (n, 1)),
-        None if patients.offset is None else np.full(n, patients.mean(patients.offset)),
-        np.full(n, NEW_GROUP),
-        np.full(n, stratum),
-        np.ones(n, bool),
-        pd.RangeIndex(n),
-    )
+    specification, row = fit.specification, average_patient(cohort.patients, stratum, slice(None))
+    design = np.where(specification.is_time_varying, specification.centre, row.design)
+    rows = replace(row, design=design).take(np.zeros(len(times), int))
     return hazards_of(fit, rows).between(start, times).value

@@ -19,8 +19,7 @@ _PAIRS_AT_ONCE = 200_000
 
 def concordance(cohort: Cohort, risks: FloatArray) -> float:
     """Return the share of comparable pairs in which the row with the event has the higher score."""
-    pairs = _Pairs(cohort)
-    return _share(pairs.count(risks, cohort.event))
+    return _share(_Pairs(cohort).count(risks, cohort.event))
 
 
 def model_concordance(fit: Fit, cohort: Cohort, log_frailty: FloatArray) -> float:

@@ -12,7 +12,7 @@ from hazclust._limits import check_limit, check_strata_count
 from hazclust._messages import show
 from hazclust._numerics.intervals import critical
 from hazclust._typing import BoolArray, FloatArray, IntArray
-from hazclust.cohort import Cohort, rows_by_stratum
+from hazclust.cohort import NEW_GROUP, Cohort, NewRows, rows_by_stratum
 from hazclust.diagnostics.residuals import expected_events
 from hazclust.estimation.fit import Fit
 from hazclust.exceptions import HazClustError
@@ -83,6 +83,14 @@ def time_span(cohort: Cohort, start: float | None, until: float | None) -> tuple
     if until is not None and not until > first:
         raise HazClustError(f"until must be after the start of follow-up, {first:g}.")
     return first, last if until is None else min(last, until)
+
+
+def average_patient(patients: Cohort, stratum: int, among: BoolArray | slice) -> NewRows:
+    """Return one row in this stratum and a new group, at the mean covariates of some patients."""
+    design = patients.mean(patients.design, among)[None]
+    offset = None if patients.offset is None else patients.mean(patients.offset, among)[None]
+    group, complete = np.array([NEW_GROUP]), np.array([True])
+    return NewRows(design, offset, group, np.array([stratum]), complete, pd.RangeIndex(1))
 
 
 def up_to_first_event(cohort: Cohort) -> BoolArray:

@@ -23,7 +23,7 @@ from hazclust.cohort import Cohort
 from hazclust.diagnostics.cox_refit import CoxRefit
 from hazclust.exceptions import FitError, HazClustError
 from hazclust.likelihood.cox.likelihood import Profiled
-from hazclust.nonparametric.risk_sets import RiskSets, count_up_to, distinct
+from hazclust.nonparametric.risk_sets import RiskSets, count_up_to, dense_ranks
 
 
 class Schoenfeld(NamedTuple):
@@ -60,9 +60,8 @@ def proportional_hazards_test(
     working, scale = cox.fit.unpenalised_working, 1 / likelihood.design.std(1)
     free, size = likelihood.directions(cox.fit.specification.theta_positions), len(working)
     mixed = scale[:, None] * -hessian[size:, :size] @ free
-    explained = mixed @ np.linalg.pinv(
-        free.T @ -hessian[:size, :size] @ free, 1e-12, hermitian=True
-    )
+    information = free.T @ -hessian[:size, :size] @ free
+    explained = mixed @ np.linalg.pinv(information, 1e-12, hermitian=True)
     variance = -hessian[size:, size:] * np.outer(scale, scale) - explained @ mixed.T
     score, rows = scores.sum(0)[size:] * scale, []
     for columns in [*map(list, terms.values()), list(range(len(scale)))]:
@@ -98,10 +97,8 @@ def smoothed(residuals: Schoenfeld, column: int) -> Smooth:
     """Fit a natural spline with four knots in the transformed time to one coefficient's values."""
     x, y = residuals.transformed, residuals.values[:, column]
     knots = np.unique(np.quantile(x, np.linspace(0, 1, 4), method="inverted_cdf"))
-    basis, grid = (
-        CubicSpline(knots, np.eye(len(knots)), bc_type="natural"),
-        np.union1d(np.linspace(x[0], x[-1], 60), np.quantile(x, np.linspace(0, 1, 60))),
-    )
+    basis = CubicSpline(knots, np.eye(len(knots)), bc_type="natural")
+    grid = np.union1d(np.linspace(x[0], x[-1], 60), np.quantile(x, np.linspace(0, 1, 60)))
     projection = np.linalg.pinv(basis(x))
     # The residuals' spread changes with time, so each stands for its own variance.
     influence = projection * (y - basis(x) @ (projection @ y))
@@ -138,11 +135,9 @@ def _transformed_times(cohort: Cohort, transform: str) -> tuple[FloatArray, Floa
         surviving = sets.survivors() / sets.total()
         g = 1 - np.r_[1, np.cumprod(np.where(surviving > 0, surviving, 1))[:-1]]
     elif transform == "rank":
-        g = np.empty(len(sets.times))
-        ends = cohort.is_end
-        g[sets.stop[cohort.event] - 1] = stats.rankdata(
-            count_up_to(distinct(np.sort(cohort.exit[ends])), cohort.exit[ends])
-        )[cohort.event[ends]]
+        g, ends = np.empty(len(sets.times)), cohort.is_end
+        ranks = stats.rankdata(dense_ranks(cohort.exit[ends]))
+        g[sets.stop[cohort.event] - 1] = ranks[cohort.event[ends]]
     else:
         g = np.log(sets.times) if transform == "log" else sets.times
     return sets.times, g

@@ -25,7 +25,7 @@ from hazclust.diagnostics.accuracy import (
 from hazclust.diagnostics.curves import Line
 from hazclust.estimation.fit import Fit
 from hazclust.exceptions import DataWarning, HazClustError, _warn
-from hazclust.nonparametric.risk_sets import count_up_to, distinct
+from hazclust.nonparametric.risk_sets import dense_ranks, distinct
 from hazclust.prediction.limits import MAX_PREDICTIONS, MAX_VALIDATION_TIMES
 from hazclust.prediction.predictor import Predictor, hazards_of, in_chunks
 
@@ -43,9 +43,9 @@ class PredictedRisks(NamedTuple):
 
     def by_time(self) -> Iterator[tuple[float, FloatArray, BoolArray, FloatArray, IntArray]]:
         """Yield each time, with the follow-up, event, −log S and unit of those predicted at it."""
+        time, event = self.patients.time, self.patients.event
         for at, cumulative in zip(self.times, self.cumulative, strict=True):
             kept = ~np.isnan(cumulative)
-            time, event = self.patients.time, self.patients.event
             yield at, time[kept], event[kept], cumulative[kept], self.unit[kept]
 
 
@@ -134,7 +134,7 @@ def measures(predicted: PredictedRisks) -> pd.DataFrame:
     rows = []
     for at, time, event, cumulative, unit in predicted.by_time():
         censoring, risk = CensoringWeights(time, event, at), -np.expm1(-cumulative)
-        ranks = _ranks(cumulative)
+        ranks = dense_ranks(cumulative)
         observed = censoring.mean(censoring.is_case)
         found = {
             "brier": _logit_interval(censoring.mean((censoring.is_case - risk) ** 2), unit),
@@ -150,11 +150,6 @@ def measures(predicted: PredictedRisks) -> pd.DataFrame:
         rows.append(row)
     name = "time_since_entry" if predicted.patients.enters_late else "time"
     return pd.DataFrame(rows, pd.Index(predicted.times, name=name))
-
-
-def _ranks(cumulative: FloatArray) -> IntArray:
-    """Number the predictions from 0, taking those that differ only by rounding as equal."""
-    return count_up_to(distinct(np.sort(cumulative)), cumulative) - 1
 
 
 def _half_width(influence: FloatArray, unit: IntArray) -> float:
@@ -190,9 +185,8 @@ def _null_brier(risk: float, lower: float, upper: float) -> Interval:
 def _over_expected(observed: Measure, risk: FloatArray, unit: IntArray) -> Interval:
     with np.errstate(all="ignore"):
         influence = observed.influence / observed.value - (risk / risk.mean() - 1) / len(risk)
-        value, lower, upper = np.exp(
-            _wald_interval(Measure(np.log(observed.value / risk.mean()), influence), unit)
-        )
+        log_ratio = Measure(np.log(observed.value / risk.mean()), influence)
+        value, lower, upper = np.exp(_wald_interval(log_ratio, unit))
     return value, lower, upper
 
 
@@ -202,7 +196,7 @@ def calibrations(predicted: PredictedRisks) -> list[Calibration]:
     for at, time, event, cumulative, unit in predicted.by_time():
         whole, risk = CensoringWeights(time, event, at), -np.expm1(-cumulative)
         n_bins = int(np.clip(whole.is_case.sum() // _EVENTS_PER_BIN, 3, 10))
-        ranks = _ranks(cumulative)
+        ranks = dense_ranks(cumulative)
         sizes = np.bincount(ranks)
         bins = (n_bins * (2 * np.cumsum(sizes) - sizes) // (2 * len(risk)))[ranks]
         points, weights = [], np.zeros(len(risk))

@@ -161,7 +161,6 @@ def _parameter_step(
         theta = np.exp(newton.at.working[position])
         is_tiny = theta * likelihood.most_events(position) < _NEGLIGIBLE
         if theta and (is_tiny or newton.next_step[position] < -0.1) and newton.is_stationary:
-            newton = maximise_from(
-                specification.with_log_theta(newton.at.working, -np.inf, position)
-            )
+            at_zero = specification.with_log_theta(newton.at.working, -np.inf, position)
+            newton = maximise_from(at_zero)
     return newton

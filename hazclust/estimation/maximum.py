@@ -70,9 +70,7 @@ def find_maximum(likelihood: Likelihood, start: FloatArray | None, maxiter: int)
     starts = [*(w for w in given if not specification.fixed_at_zero(w)), both]
     far = specification.with_log_theta(both, np.log(_FAR_VARIANCE))
     best = _maximise_variances(likelihood, boundary, starts, far, maxiter)
-    return Maximum(
-        best, _maximum_or_nan(null), (_maximum_or_nan(alone[1]), _maximum_or_nan(alone[0]))
-    )
+    return Maximum(best, _maximum_or_nan(null), tuple(map(_maximum_or_nan, reversed(alone))))
 
 
 def _maximise_variances(

@@ -83,22 +83,19 @@ def about_maximum(
             ConvergenceWarning,
         )
     elif len(moving):
-        yield _infinite_note([names[i] for i in moving[moving < p]])
+        coefficients = ", ".join(names[i] for i in moving[moving < p][:6])
+        yield Note(
+            f"The coefficient of {coefficients}{_IS_INFINITE} a level without events, or a "
+            "covariate that sorts the events perfectly. Do not report its estimate, interval or "
+            "Wald test; merge levels or drop the term.",
+            DataWarning,
+        )
     elif "log" in specification.timing and not specification.is_cox:
         yield from _about_log_slopes(likelihood, newton.at, names)
 
 
-def _infinite_note(names: Sequence[str]) -> Note:
-    return Note(
-        f"The coefficient of {', '.join(names[:6])}{_IS_INFINITE} a level without events, or a "
-        "covariate that sorts the events perfectly. Do not report its estimate, interval or Wald "
-        "test; merge levels or drop the term.",
-        DataWarning,
-    )
-
-
 def named_as_infinite(notes: Sequence[Note], names: Sequence[str]) -> list[int]:
-    """Read positions back from `_infinite_note`, for older files that hold no other record."""
+    """Read infinite coefficients from their note, for older files that hold no other record."""
     parts = (note.text.partition(_IS_INFINITE) for note in notes)
     listed = "".join(f"{text}," for text, found, _ in parts if found)
     return [j for j, name in enumerate(names) if f" {name}," in listed]

@@ -52,10 +52,8 @@ class SpanLaplacian:
         def of_rows(by_row: np.ndarray) -> np.ndarray:
             return by_row.take(row, mode="clip") * has_row
 
-        cell, n_linked = (
-            np.arange(row.size).reshape(row.shape),
-            self.linked.stop - self.linked.start,
-        )
+        cell = np.arange(row.size).reshape(row.shape)
+        n_linked = self.linked.stop - self.linked.start
         layout = (row + (distinct[0] - self.linked.start)).clip(0, n_linked - 1)
         indices = np.array([layout, cell - 2 * of_rows(down), cell + 2 * of_rows(up)])
         self._indices = indices.astype(np.min_scalar_type(max(row.size, n_linked)))
@@ -154,11 +152,8 @@ def _links_whole_scores(span: Span) -> BoolArray:
     """Mark the rows that follow W_ab: those that link all the patients of a score, or none."""
     bounds = span.ranking.bounds
     begins_inside = bounds.take(span.lowest) >= span.first
-    return (
-        begins_inside
-        & (bounds[1:].take(span.highest) <= span.first + span.width)
-        & ~span.is_equidistant
-    )
+    ends_inside = bounds[1:].take(span.highest) <= span.first + span.width
+    return begins_inside & ends_inside & ~span.is_equidistant
 
 
 class _ExplicitRows:

@@ -83,11 +83,8 @@ def is_surely_connected(ranking: Ranking, bounds: SpanBounds) -> bool:
 def span_at(ranking: Ranking, bounds: SpanBounds) -> Span:
     """Find the windows of a span."""
     distinct, (width, begin, end) = slice(bounds.start, bounds.stop), bounds[2:]
-    values, starts, stops = (
-        ranking.values[distinct],
-        ranking.starts[distinct],
-        ranking.bounds[1:][distinct],
-    )
+    values = ranking.values[distinct]
+    starts, stops = ranking.starts[distinct], ranking.bounds[1:][distinct]
     risks = ranking.ordered[begin:end]
     # Slide right while the patient who would enter is nearer than the one who would leave.
     first = begin + np.searchsorted(risks[:-width] + risks[width:], 2 * values)

@@ -69,6 +69,5 @@ def terms_of(
         slopes = design * period.is_log[:, None]
         origins = np.where(np.isin(period.positions, coefficients), 1.0, time_varying.risk_time)
         design *= np.where(period.is_log, np.log(specification.time_unit / origins), 1.0)[:, None]
-    return Terms(
-        period.positions, design, slopes, 0.0 if rows.offset is None else rows.offset[which]
-    )
+    offset = 0.0 if rows.offset is None else rows.offset[which]
+    return Terms(period.positions, design, slopes, offset)

@@ -88,7 +88,13 @@ class TimeVaryingEffects:
             first = np.searchsorted(ends, cohort.entry_or_zero, side="right")
             stop = np.searchsorted(ends, cohort.exit) + 1
         counts = stop - first
-        _check_pieces(int(counts.sum()), len(self.timing))
+        # A piece's times, group and risk take as much memory as a few coefficients.
+        if counts.sum() > (most := MAX_PIECES_BY_COEFFICIENTS // max(len(self.timing), 3)):
+            raise LimitError(
+                f'Following tvc() here takes {counts.sum():,} pieces of follow-up (under "log", '
+                f"one for each row and event time), and the limit is {most:,} for "
+                f"{len(self.timing)} coefficients. Use a few cuts, or round the times."
+            )
         rows = np.repeat(np.arange(len(counts)), counts)
         place = np.arange(len(rows)) + (first - np.cumsum(counts) + counts)[rows]
         exit = np.minimum(cohort.exit[rows], ends[place])
@@ -112,13 +118,3 @@ def time_factors(timing: Sequence[Timing], times: FloatArray) -> FloatArray:
         elif when is not None:
             column[:] = (when[0] < times) & (times <= when[1])
     return factors
-
-
-def _check_pieces(count: int, n_coefficients: int) -> None:
-    # A piece's times, group and risk take as much memory as a few coefficients.
-    if count > (most := MAX_PIECES_BY_COEFFICIENTS // max(n_coefficients, 3)):
-        raise LimitError(
-            f'Following tvc() here takes {count:,} pieces of follow-up (under "log", one for each '
-            f"row and event time), and the limit is {most:,} for {n_coefficients} coefficients. "
-            "Use a few cuts, or round the times."
-        )

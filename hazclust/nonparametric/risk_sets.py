@@ -25,6 +25,11 @@ def count_up_to(times: FloatArray, limits: FloatArray | float) -> IntArray:
     return np.searchsorted(times, np.multiply(limits, 1 + ROUNDING), side="right")
 
 
+def dense_ranks(values: FloatArray) -> IntArray:
+    """Number the values from 0, taking those that differ only by rounding as equal."""
+    return count_up_to(distinct(np.sort(values)), values) - 1
+
+
 class StratumTimes:
     """The rising times of every stratum, end to end. Each stratum's begin with time zero."""
 
@@ -77,9 +82,7 @@ class RiskSets:
         # A row is at risk at times[first:stop].
         self.stop = count_up_to(self.times, exit)
         self.deaths = np.bincount(self.stop[event] - 1, None if weights is None else weights[event])
-        self.first = np.zeros_like(self.stop)
-        if entry is not None:
-            self.first = count_up_to(self.times, entry)
+        self.first = np.zeros_like(self.stop) if entry is None else count_up_to(self.times, entry)
 
     @classmethod
     def of_rows(cls, cohort: Cohort, rows: IntArray | BoolArray) -> RiskSets:

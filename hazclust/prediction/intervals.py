@@ -62,9 +62,8 @@ def prediction_limits(
         if not (uncertain := [k for k, each in enumerate(marked) if each.any()]):
             continue
         with np.errstate(all="ignore"):
-            scenarios = _scenarios(
-                {k: Predictor(fits[k], rows[k], False) for k in uncertain}, alpha
-            )
+            predictors = {k: Predictor(fits[k], rows[k], False) for k in uncertain}
+            scenarios = _scenarios(predictors, alpha)
             half_width = critical(alpha, df) * cast(FloatArray, scale.parameter_error)
             found = _widened(scale, np.asarray(at_frailties(scenarios, level)), half_width)
         # A mean has one row, and all the rows in it are in one group.
@@ -83,11 +82,10 @@ def at_frailty(fit: Fit, rows: NewRows, log_frailty: FloatArray, level: int) -> 
 
 def _follows_posterior(fit: Fit, rows: NewRows, level: int) -> BoolArray:
     """Mark the rows in fitted groups, or at level 1 those in new groups of fitted outer groups."""
+    is_free = rows.log_frailty is None
     if level == 0:
-        return fit.grouping.is_fitted(rows.group) & fit.groups_differ & (rows.log_frailty is None)
-    return fit.grouping.is_new_within(rows.group) & bool(
-        fit.theta_outer and rows.log_frailty is None
-    )
+        return fit.grouping.is_fitted(rows.group) & (is_free and fit.groups_differ)
+    return fit.grouping.is_new_within(rows.group) & (is_free and fit.theta_outer > 0)
 
 
 def _scenarios(predictors: dict[int, Predictor], alpha: float) -> dict[int, FloatArray]:

@@ -118,10 +118,9 @@ class Population:
         traits = {}
         if group is not None and self.exposure not in self.schema.level_names:
             traits = dict(self._traits_of_groups.iloc[[self._code_of(group)]].items())
-        if self._traits_of_levels.shape[1]:
-            known = self._traits_of_levels
-            if (at := match_labels([label_of(value)], known.index.tolist())[0]) >= 0:
-                traits |= dict(known.iloc[[at]].items())
+        known = self._traits_of_levels
+        if known.shape[1] and (at := match_labels([label_of(value)], known.index.tolist())[0]) >= 0:
+            traits |= dict(known.iloc[[at]].items())
         return traits
 
     @property

@@ -66,9 +66,8 @@ class PredictionRequest(NamedTuple):
             times = np.exp(scale.value.T) if self.which == "quantile" else self.points[:, None]
             is_late = hazards.is_past_end(times).T
             if self.which == "quantile":  # only now is it known where each span ends
-                extrapolation.warn_of_gaps(
-                    self.fit, self.rows, np.minimum(times, hazards.last_time)
-                )
+                ends = np.minimum(times, hazards.last_time)
+                extrapolation.warn_of_gaps(self.fit, self.rows, ends)
             if self.which == "quantile" and (count := int((is_late & ~unknown).any(1).sum())):
                 _warn(
                     f"For {counted(count)}, survival does not fall that far within the follow-up, "

@@ -7,7 +7,7 @@ from hazclust.cohort import NewRows
 from hazclust.estimation.fit import Fit
 from hazclust.families import Baseline
 from hazclust.families.baselines.integrals import integral
-from hazclust.prediction.hazards import LARGEST, Block, Hazards, Times, ValueAndGradient
+from hazclust.prediction.hazards import LARGEST, Hazards, Times, ValueAndGradient
 
 
 class SmoothHazards(Hazards):
@@ -19,12 +19,25 @@ class SmoothHazards(Hazards):
         self.last_by_stratum = np.full(len(self.has_events), np.inf)
 
     def between(self, start: Times, stop: Times, is_past: bool = False) -> ValueAndGradient:
-        total = self.zero()
+        value, gradient = self.zero()
+        unit = self._specification.time_unit
         for block in self._blocks:
             lower, upper = block.clipped(start), block.clipped(stop)
-            if (upper > lower).any() and self.has_events[block.stratum]:
-                self._add_integral(block, lower, upper, total)
-        return total._replace(value=np.clip(total.value, 0, LARGEST))
+            if not ((upper > lower).any() and self.has_events[block.stratum]):
+                continue
+            own, baseline = self._baseline(block.stratum)
+            over_time = integral(baseline, lower / unit, upper / unit, block.power is not None)
+            curve, powers = over_time.at(self._fit.working[own], block.power)
+            risk = np.exp(block.log_risk)
+            expected = np.minimum(risk * curve.value, LARGEST)
+            value[block.rows] += expected
+            if len(gradient):
+                by_terms = block.terms.design * expected
+                if powers and block.terms.slopes is not None:
+                    by_terms += block.terms.slopes * (risk * powers.by_power)
+                block.add(gradient, block.terms.positions, by_terms)
+                block.add(gradient, own, curve.gradient * risk)
+        return ValueAndGradient(np.clip(value, 0, LARGEST), gradient)
 
     def log_at(self, times: Times) -> ValueAndGradient:
         value, gradient = self.zero()
@@ -50,20 +63,3 @@ class SmoothHazards(Hazards):
     def _baseline(self, stratum: int) -> tuple[IntArray, Baseline]:
         positions = np.r_[self._specification.baseline_slices[stratum]]
         return positions, self._specification.working_baselines[stratum]
-
-    def _add_integral(
-        self, block: Block, lower: FloatArray, upper: FloatArray, total: ValueAndGradient
-    ) -> None:
-        value, gradient = total
-        (own, baseline), unit = self._baseline(block.stratum), self._specification.time_unit
-        over_time = integral(baseline, lower / unit, upper / unit, block.power is not None)
-        curve, powers = over_time.at(self._fit.working[own], block.power)
-        risk = np.exp(block.log_risk)
-        expected = np.minimum(risk * curve.value, LARGEST)
-        value[block.rows] += expected
-        if len(gradient):
-            by_terms = block.terms.design * expected
-            if powers and block.terms.slopes is not None:
-                by_terms += block.terms.slopes * (risk * powers.by_power)
-            block.add(gradient, block.terms.positions, by_terms)
-            block.add(gradient, own, curve.gradient * risk)

@@ -22,6 +22,9 @@ class _Sums(NamedTuple):
     table: FloatArray  # H0, then with intervals its variance, its slope in k and its other slopes
     first: int  # the position, among all jumps, of the first in the table
 
+    def at(self, jumps: IntArray, n_parts: int | None = None) -> FloatArray:
+        return self.table[:n_parts, np.arange(self.table.shape[1]), jumps - self.first]
+
 
 class StepHazards(Hazards):
     """H0 rises at the event times alone. Past the last, it stays flat."""
@@ -41,7 +44,7 @@ class StepHazards(Hazards):
         n_parameters, variance = len(self._fit.working), np.zeros(len(value))
         for block, sums in zip(self._blocks, self._sums, strict=True):
             before, after = (
-                _at(sums, self._steps.event_times.last_up_to(block.stratum, block.clipped(times)))
+                sums.at(self._steps.event_times.last_up_to(block.stratum, block.clipped(times)))
                 for times in (start, stop)
             )
             risk, rise = np.exp(block.log_risk), after - before
@@ -54,7 +57,7 @@ class StepHazards(Hazards):
                 gradient[:n_parameters, block.rows] += risk * rise[3:]
                 reached = before[0]
                 for bin_, last_jump in self._bins(block):
-                    edge = np.clip(_at(sums, last_jump, 1)[0], before[0], after[0])
+                    edge = np.clip(sums.at(last_jump, 1)[0], before[0], after[0])
                     gradient[self._places(n_parameters + bin_, block)] += risk * (edge - reached)
                     reached = edge
                 variance[block.rows] += risk**2 * rise[1]
@@ -76,9 +79,7 @@ class StepHazards(Hazards):
             at = block.own(times)
             latest = self._steps.event_times.last_up_to(block.stratum, at)
             risk = np.exp(block.log_risk_at(at / self._specification.time_unit))
-            correction[block.rows] += (
-                block.contains(at) * risk * self._steps.efron_reduction[latest]
-            )
+            correction[block.rows] += block.contains(at) * risk * self.jumps.efron_parts[latest]
         return correction
 
     def _add_noise(self, gradient: FloatArray, variance: FloatArray, is_past: bool) -> None:
@@ -117,9 +118,8 @@ class StepHazards(Hazards):
     @cached_property
     def _sums(self) -> list[_Sums]:
         if self.has_log_time:
-            return [
-                self._running_sums(self.jumps.of_stratum(b.stratum), b.power) for b in self._blocks
-            ]
+            of_stratum = self.jumps.of_stratum
+            return [self._running_sums(of_stratum(b.stratum), b.power) for b in self._blocks]
         return [self._running_sums(slice(0, len(self._steps.times)), None)] * len(self._blocks)
 
     def _running_sums(self, own: slice, power: FloatArray | None) -> _Sums:
@@ -138,7 +138,3 @@ class StepHazards(Hazards):
         for row in table[:, 0]:
             in_strata.forward(row)
         return _Sums(table, own.start)
-
-
-def _at(sums: _Sums, jumps: IntArray, n_parts: int | None = None) -> FloatArray:
-    return sums.table[:n_parts, np.arange(sums.table.shape[1]), jumps - sums.first]

@@ -47,8 +47,7 @@ def narrow_ranges(
         before, widest = widest, int(np.diff(ranges).max())
         if widest <= _NARROW or widest == before:
             return ranges
-        more = np.linspace(ranges[:, 0], ranges[:, 1], _KNOTS_IN_A_RANGE).astype(int)
-        knots = np.unique(more)
+        knots = np.unique(np.linspace(ranges[:, 0], ranges[:, 1], _KNOTS_IN_A_RANGE).astype(int))
 
 
 def _possible(

@@ -156,9 +156,8 @@ class CoxLikelihood(Likelihood):
         values = values + beta @ self._event_totals + self._event_offsets
         scores[:, blocks[0]] += self._event_totals.T
         if trend is not None:
-            scores[:, blocks[1]] += self._over_events(
-                self.event_design * trend[self.event_time_index]
-            ).T
+            with_trend = self.event_design * trend[self.event_time_index]
+            scores[:, blocks[1]] += self._over_events(with_trend).T
 
         zero = timeline.at_risk(np.zeros(timeline.n_hazards))
         slopes = [zero] * size
