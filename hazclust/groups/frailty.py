@@ -1,8 +1,5 @@
 """Measures of how much the groups differ, and each group's frailty with its interval."""
 
-from collections.abc import Iterable, Sequence
-from typing import NamedTuple
-
 import numpy as np
 import pandas as pd
 
@@ -34,28 +31,18 @@ def median_hazard_ratio(frailty: Frailty, theta: float) -> float:
         return frailty.median_hazard_ratio(theta) if theta < frailty.theta_limit else np.inf
 
 
-def frailty_measures(specification: Specification, thetas: pd.DataFrame) -> pd.DataFrame:
-    """Add to each θ's row the measures that rise with it, and so inherit its interval."""
+def frailty_measures(specification: Specification, estimates: pd.DataFrame) -> pd.DataFrame:
+    """Return each θ's row, and the measures that rise with θ and so inherit its interval."""
     measures, rows = [kendall_tau] * (not specification.is_nested) + [median_hazard_ratio], {}
-    for name, (_, theta) in zip(specification.theta_names, thetas.iterrows(), strict=True):
-        rows[name], values = theta, theta[_COLUMNS]
+    for name, position in zip(
+        specification.theta_names, specification.theta_positions, strict=True
+    ):
+        rows[name] = estimates.iloc[position]
+        values = rows[name][_COLUMNS]
         for measure in measures:
             found = [measure(specification.frailty, value) for value in values]
             rows[name.replace("theta", measure.__name__)] = pd.Series(found, values.index)
-    return pd.DataFrame(rows).T[thetas.columns]
-
-
-class Heterogeneity(NamedTuple):
-    """How much the groups of one level differ. Each field is an estimate and its two limits."""
-
-    theta: Sequence[float]
-    median_hazard_ratio: Sequence[float]
-
-
-def heterogeneity(frailty: Frailty, theta: float, limits: Iterable[float]) -> Heterogeneity:
-    """Add the median hazard ratio to θ and its confidence limits."""
-    values = [theta, *limits]
-    return Heterogeneity(values, [median_hazard_ratio(frailty, value) for value in values])
+    return pd.DataFrame(rows, estimates.columns).T
 
 
 def check_inner_groups(fit: Fit) -> None:

@@ -5,8 +5,6 @@ frailties' common scale, which depends on their distribution, cancels. Every dis
 held as its quantiles at the normal scores `_Z`, and nothing is drawn at random.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 import pandas as pd
 from scipy import special
@@ -28,14 +26,6 @@ _FOR_RATIOS_ALONE = 'With frailty="none", compare_groups gives the ratios alone.
 _Z = np.linspace(-4, 4, 33)
 _GRID_POINTS = 600
 _ALPHA = 0.05
-
-
-class _AtTheta(NamedTuple):
-    """The posterior of the groups' contrasts and ranks, at one value of θ."""
-
-    contrast: FloatArray  # quantiles of log u less the log of the other groups' average
-    rank_mean: FloatArray  # given that log u lies between two neighbouring quantiles
-    rank_error: FloatArray
 
 
 def league_table(fit: Fit, comparison: Comparison, labels: pd.Index) -> pd.DataFrame:
@@ -120,7 +110,8 @@ def _at_theta(
     node: Node,
     covariance: FloatArray,
     expected_gradient: FloatArray,
-) -> _AtTheta:
+) -> tuple[FloatArray, ...]:
+    """Return the quantiles of log u less the log of the other groups' average, and `_ranks`."""
     d, s = totals.events, node.scale * totals.expected
     quantiles = frailty.posterior_quantiles(d, s, node.theta, special.ndtr(_Z).tolist())
     log_u, moments = np.log(quantiles + np.finfo(float).tiny), frailty.moments(d, s, node.theta)
@@ -138,7 +129,7 @@ def _at_theta(
     z = np.abs(_Z)[:, None]
     contrast = widened(log_u, z * np.sqrt(by_others + by_parameters * (parts.sum() / others) ** 2))
     contrast -= np.log(others / np.maximum(1 - shares, 1e-300)) - by_others / 2
-    return _AtTheta(contrast, *_ranks(widened(log_u, z * np.sqrt(by_parameters))))
+    return contrast, *_ranks(widened(log_u, z * np.sqrt(by_parameters)))
 
 
 def _ranks(log_u: FloatArray) -> tuple[FloatArray, FloatArray]:

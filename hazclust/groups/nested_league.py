@@ -107,9 +107,8 @@ def _at_one_node(
         # The slope of E[w] in a group's s is minus the covariance of w with that group's frailty.
         gaps = joint.nodes - (joint.weights * joint.nodes).sum(1, keepdims=True)
         slopes = -((joint.weights * gaps)[joint.outer] * joint.means).sum(1)
-        return _lookup(w, scores(len(w))) + joint.members @ (errors * slopes).T @ scores(
-            len(errors)
-        )
+        log_frailty = _lookup(w, scores(len(w)))
+        return log_frailty + joint.members @ (errors * slopes).T @ scores(len(errors))
     w = w[joint.outer]
     given = Conditional.given(joint.distributions, joint.events, joint.expected, w)
     of_outer, own = scores(len(joint.nodes))[joint.outer], scores(len(w))

@@ -49,12 +49,5 @@ def _traits(cohort: Cohort, schema: Schema, group: IntArray) -> tuple[str, ...]:
     }
     if cohort.stratum is not None and schema.strata_name:
         columns[schema.strata_name] = cohort.stratum
-
-    def is_constant(values: FloatArray | IntArray, within: IntArray) -> bool:
-        return bool((values == values[within]).all())
-
-    return tuple(
-        name
-        for name, values in columns.items()
-        if is_constant(values, one_row[group]) and np.ptp(values)
-    )
+    same_group = one_row[group]
+    return tuple(name for name, x in columns.items() if (x == x[same_group]).all() and np.ptp(x))

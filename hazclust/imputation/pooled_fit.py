@@ -1,13 +1,14 @@
-"""All the parameters of a model, pooled over its imputations."""
+"""The parameters and clusters of a model, pooled over its imputations."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from hazclust._typing import FloatArray
-from hazclust.imputation.checks import Imputation
+from hazclust._typing import FloatArray, IntArray
+from hazclust.exceptions import HazClustError
+from hazclust.imputation.checks import Imputation, paired_rows, subset_may_differ
 from hazclust.imputation.pooled_theta import PooledTheta, ThetaScale
 from hazclust.imputation.rubin import Pooled, PooledCoefficients, combine
 from hazclust.inference import wald
@@ -53,6 +54,27 @@ class PooledFit:
         for position, theta in self.thetas.items():
             bounds[position] = theta.bounds(alpha)
         return bounds
+
+    def cluster_shares(self, labels: Iterable[IntArray]) -> pd.DataFrame:
+        """Return how often each row of the first fit is in each cluster, from each fit's labels."""
+        counts = sorted({len(fit.cluster_summary.sizes) for fit in self.fits})
+        if len(counts) > 1:
+            raise HazClustError(
+                f"The fits differ in their number of clusters, from {counts[0]} to {counts[-1]}, "
+                "so a cluster's number does not mean the same. Fit all with one n_clusters."
+            )
+        if len({fit.options.cluster_on for fit in self.fits}) > 1:
+            raise HazClustError("The fits differ in cluster_on. Fit all with the same.")
+        first, may_differ = self.imputations[0].problem.rows, subset_may_differ(self.imputations)
+        tally = np.zeros((len(first.exit), counts[0]))
+        for number, (each, by_patient) in enumerate(zip(self.imputations, labels, strict=True), 1):
+            rows = paired_rows(first, each.problem.rows, (1, number), may_differ).rows
+            if rows.max() < 0:
+                raise HazClustError("The index does not pair the rows. Give every frame the same.")
+            tally[rows >= 0, each.problem.rows.to_rows(by_patient)[rows[rows >= 0]]] += 1
+        shares = tally / tally.sum(axis=1, keepdims=True)
+        clusters = pd.RangeIndex(1, counts[0] + 1, name="cluster")
+        return pd.DataFrame(shares[first.given_rows], first.given_index.copy(), clusters)
 
     @cached_property
     def _link(self) -> Pooled:

@@ -1,7 +1,5 @@
 """The summary's sentences on whether the clusters are real, and on how many there are."""
 
-from collections.abc import Iterator
-
 from hazclust.estimation.clusters import AUTO_CLUSTERS
 from hazclust.estimation.fit import Fit
 from hazclust.graph.cuts.subgroups import Subgroups
@@ -21,7 +19,12 @@ def cluster_footnotes(fit: Fit, subgroups: Subgroups | None, reference: float) -
             f"Mean silhouette {clusters.silhouette:.3f}; one bell curve cut into "
             f"{len(clusters.sizes)} bands gives {reference:.3f}."
         )
-    footnotes += about_count(fit)
+    tried = clusters.silhouette_by_count
+    starts_higher = fit.options.n_clusters == "auto" and min(tried) > AUTO_CLUSTERS[0]
+    if len(tried) > 1 or starts_higher:
+        listed = ", ".join(f"{count}: {fixed(value, 3)}" for count, value in tried.items())
+        why = f"; fewer than {min(tried)} would merge subgroups" * starts_higher
+        footnotes.append(f"Number of clusters chosen by silhouette ({listed}){why}.")
     if not fit.options.with_frailty:
         footnotes.append('These scores leave out the frailty (cluster_on="patient").')
     if (clusters.events > clusters.with_event).any():
@@ -98,13 +101,3 @@ def verdict(fit: Fit, subgroups: Subgroups) -> str:
         text += f". One cluster holds {largest:.0%} of the patients" * bool(largest > 0.75)
         text += '. The mixture is for subgroups; for bands, use the default solver="partition"'
     return f"{text}."
-
-
-def about_count(fit: Fit) -> Iterator[str]:
-    """Say how "auto" chose the number of clusters."""
-    tried = fit.cluster_summary.silhouette_by_count
-    starts_higher = fit.options.n_clusters == "auto" and min(tried) > AUTO_CLUSTERS[0]
-    if len(tried) > 1 or starts_higher:
-        listed = ", ".join(f"{count}: {fixed(value, 3)}" for count, value in tried.items())
-        why = f"; fewer than {min(tried)} would merge subgroups" * starts_higher
-        yield f"Number of clusters chosen by silhouette ({listed}){why}."

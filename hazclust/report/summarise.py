@@ -26,10 +26,9 @@ def summarise(
     tables: dict[str, pd.DataFrame],
     alpha: float,
     title: str | None,
-    *,
-    pooling_notes: Sequence[str] = (),
     subgroups: Subgroups | None = None,
     time_varying: str = "",
+    pooling_notes: Sequence[str] = (),
 ) -> Summary:
     """Word the tables of one fit, or of several that are pooled over imputations.
 

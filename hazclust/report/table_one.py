@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from hazclust.descriptive.description import Described, Description
+from hazclust.report.facts import Facts
 from hazclust.report.numbers import ABSENT, fixed, significant
 from hazclust.report.tables.grid import Grid, Line
 from hazclust.report.tables.labels import Labels
-from hazclust.report.tables.models import Facts
 
 
 def table_one(description: Description, facts: Facts, labels: Labels) -> Grid:

@@ -19,12 +19,9 @@ from hazclust.results._methods.groups import Groups
 from hazclust.results._methods.inference import Inference
 from hazclust.results._methods.intervals import Intervals
 from hazclust.results._methods.mice import ForMice
-from hazclust.results._methods.plots import Plots
 from hazclust.results._methods.prediction import Prediction
 from hazclust.results._methods.saving import Saving
-from hazclust.results._methods.standardized import Standardized
 from hazclust.results._methods.statsmodels_interface import StatsmodelsInterface
-from hazclust.results._methods.summary import Summarising
 from hazclust.results._methods.tables import Tables
 from hazclust.results._methods.validation import Validation
 from hazclust.results.cluster_baselines import ClusterBaselineResults
@@ -39,13 +36,10 @@ _USUAL_ALPHAS = (0.01, 0.05, 0.1)
 class HazClustResults(
     Intervals,
     Inference,
-    Summarising,
     Tables,
-    Standardized,
     Prediction,
     Validation,
     Diagnostics,
-    Plots,
     Groups,
     Clusters,
     StatsmodelsInterface,

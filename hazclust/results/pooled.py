@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,8 +12,7 @@ from statsmodels.stats.contrast import WaldTestResults
 from hazclust._arguments import check_alpha
 from hazclust._storage.versions import State, stamped, upgraded
 from hazclust.exceptions import HazClustError
-from hazclust.groups.frailty import frailty_measures, heterogeneity
-from hazclust.imputation.membership import cluster_shares
+from hazclust.groups.frailty import frailty_measures
 from hazclust.imputation.pooled_fit import PooledFit
 from hazclust.inference import wald
 from hazclust.inference.contrasts import summary_tests
@@ -84,7 +84,7 @@ class PooledResults(Effects, Saving):
         Clusters are numbered by rising risk, and every fit must have as many, on the same score.
         If the subset differs between imputations, the share is of those that include the row.
         """
-        return cluster_shares(self._pooled.imputations, (each._labels for each in self._each))
+        return self._pooled.cluster_shares(each._labels for each in self._each)
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return t intervals, made on the scale of pooling, with the bounds in columns 0 and 1.
@@ -137,10 +137,7 @@ class PooledResults(Effects, Saving):
             In place of the usual first line.
         """
         facts, specification = self._facts, self._pooled.specification
-        estimates = self._pooled.estimates.copy()
-        estimates[["lower", "upper"]] = self.conf_int(alpha)
-        estimates = estimates[["estimate", "se", "lower", "upper", "df", "fmi"]]
-        estimates.index = pd.Index([name.partition(".")[2] for name in estimates.index])
+        estimates = self._with_limits(alpha)
         model = {
             "nobs": round(np.mean([result.nobs for result in self._each])),
             **{name: getattr(facts, name) for name in _FACTS},
@@ -156,9 +153,7 @@ class PooledResults(Effects, Saving):
             "baseline": estimates.iloc[specification.baseline_block],
         }
         if specification.has_frailty:
-            tables["frailty"] = frailty_measures(
-                specification, estimates.iloc[list(self._pooled.thetas)]
-            )
+            tables["frailty"] = frailty_measures(specification, estimates)
         fits, notes = self._pooled.fits, self._notes
         return summarise(fits, self._schema, facts, tables, alpha, title, pooling_notes=notes)
 
@@ -184,19 +179,22 @@ class PooledResults(Effects, Saving):
             n_imputations=len(self._each),
         )
 
+    def _with_limits(self, alpha: float) -> pd.DataFrame:
+        """Return the estimates with their limits, and without the prefixes of their names."""
+        table = self._pooled.estimates.copy()
+        table[["lower", "upper"]] = self.conf_int(alpha)
+        table.index = pd.Index([name.partition(".")[2] for name in table.index])
+        return table[["estimate", "se", "lower", "upper", "df", "fmi"]]
+
     def _tabulated(self, alpha: float) -> Tabulated:
         cohorts = [each._problem.cohort for each in self._each if each._problem.cohort]
-        frailty = self._pooled.specification.frailty
         return Tabulated(
             self._schema,
             self.hazard_ratios(alpha),
             self._estimable.joint_p,
             self._facts,
             cohorts if len(cohorts) == len(self._each) else (),
-            lambda: [
-                heterogeneity(frailty, theta.estimate, theta.bounds(alpha))
-                for theta in self._pooled.thetas.values()
-            ],
+            cache(lambda: frailty_measures(self._pooled.specification, self._with_limits(alpha))),
         )
 
     def _without_data(self) -> "PooledResults":

@@ -7,10 +7,7 @@ from typing import Any
 from hazclust._limits import check_limit
 from hazclust._messages import listing
 from hazclust.exceptions import HazClustError, _warn
-from hazclust.imputation.checks import (
-    check_one_model,
-    different_centres,
-)
+from hazclust.imputation.checks import check_one_model, different_centres
 from hazclust.imputation.notes import notes_of_fits, pooling_notes
 from hazclust.results import HazClustResults
 from hazclust.results.pooled import PooledResults

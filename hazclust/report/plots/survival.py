@@ -31,7 +31,6 @@ def survival(
     bands: bool,
     as_risk: bool,
     ax: Axes | None,
-    *,
     are_steps: bool,
     events_recur: bool,
 ) -> Figure:

@@ -8,7 +8,6 @@ import pandas as pd
 from hazclust.cohort import Cohort
 from hazclust.descriptive.counts import events_recur
 from hazclust.design.schema import Schema
-from hazclust.groups.frailty import Heterogeneity
 from hazclust.report.facts import Facts
 
 
@@ -20,7 +19,7 @@ class Tabulated(NamedTuple):
     joint_p: Callable[[Sequence[int]], float]  # that these columns' coefficients are all zero
     facts: Facts
     cohorts: Sequence[Cohort] = ()  # for the counts by level, which are means over these
-    thetas: Callable[[], Sequence[Heterogeneity]] = tuple  # by level; it may be slow
+    frailty: Callable[[], pd.DataFrame] = pd.DataFrame  # `frailty_measures`, which may be slow
     notes: Sequence[str] = ()  # sentences that only this kind of result needs
 
     @property

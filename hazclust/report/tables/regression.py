@@ -75,13 +75,13 @@ def _foot(models: Sequence[Tabulated], labels: Labels, interval: str) -> dict[st
             if found := text(model):
                 lines.setdefault(label, [""] * len(models))[place] = str(found)
 
-    def variation(level: int, as_ratio: bool, model: Tabulated) -> str:
-        if len(found := model.thetas()) <= level:
+    def variation(row: str, model: Tabulated) -> str:
+        if row not in model.frailty().index:
             return ""
-        if as_ratio:
-            figures = [numbers.fixed(value, 2) for value in found[level].median_hazard_ratio]
-        else:
-            figures = [numbers.significant(value, 3) for value in found[level].theta]
+        figures = [
+            numbers.significant(value, 3) if "theta" in row else numbers.fixed(value, 2)
+            for value in model.frailty().loc[row, ["estimate", "lower", "upper"]]
+        ]
         return "{} ({} to {})".format(*figures) + "*" * bool(model.facts.theta_caveat)
 
     def heading(names: set[str | None], general: str) -> str:
@@ -98,10 +98,10 @@ def _foot(models: Sequence[Tabulated], labels: Labels, interval: str) -> dict[st
     outer = heading({model.schema.outer_name for model in models}, "Outer groups")
     put(outer, lambda m: m.facts.n_outer_groups and f"{m.facts.n_outer_groups:,}")
     put("Rows left out", lambda m: m.facts.n_dropped and f"{m.facts.n_dropped:,}")
-    for level, name in enumerate((groups, outer)):
+    for suffix, name in (("", groups), ("_outer", outer)):
         of = f", {name}" * any(model.facts.n_outer_groups for model in models)
-        put(f"Frailty θ{of} ({interval})", partial(variation, level, False))
-        put(f"Median HR{of} ({interval})", partial(variation, level, True))
+        put(f"Frailty θ{of} ({interval})", partial(variation, f"theta{suffix}"))
+        put(f"Median HR{of} ({interval})", partial(variation, f"median_hazard_ratio{suffix}"))
     return lines
 
 
@@ -158,14 +158,14 @@ def _about(model: Tabulated, labels: Labels) -> list[str]:
         sentences.append("all of a patient's events count, and not only the first.")
     if facts.is_weighted:
         sentences.append("estimates are weighted, and counts are not.")
-    if model.thetas():
+    if len(model.frailty()):
         sentences.append(
             f"the parameter θ is the {facts.theta_meaning}, and the median HR "
             "compares two frailties drawn at random."
         )
         sentences += [facts.theta_caveat and f"*{facts.theta_caveat}", *facts.theta_notes]
-    if model.thetas() and facts.n_outer_groups:
-        sentences.append("the inner level's θ and median HR hold within one outer group.")
+        if facts.n_outer_groups:
+            sentences.append("the inner level's θ and median HR hold within one outer group.")
     if facts.n_imputations:
         counts = ", and counts are their rounded means" * bool(model.cohorts)
         sentences.append(

@@ -41,7 +41,7 @@ def _non_proportional_terms(result: Core, fit: Fit, problem: Problem) -> str:
     """Name the terms whose change with time the clusters' baselines may not account for."""
     if fit.lacks("likelihood"):  # the test does not hold
         return ""
-    found, clusters = result._subgroups, result._cluster_summary
+    found, clusters = result._subgroups, result._fit.cluster_summary
     are_separated = (
         found is not None
         and found.count == len(clusters.sizes)

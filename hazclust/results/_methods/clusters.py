@@ -192,13 +192,13 @@ class Clusters(Core):
         pandas.DataFrame
             ``silhouette`` (NaN where the fit did not converge) and ``bell_curve``.
         """
-        return cluster_tables.silhouettes(self._cluster_summary)
+        return cluster_tables.silhouettes(self._fit.cluster_summary)
 
     def plot_risk_scores(self, ax: Axes | None = None) -> Figure:
         """Draw the clustered scores with boundaries, density and valleys, and return the figure."""
         from hazclust.report.plots.clusters import risk_scores
 
-        scores, boundaries = self._clustered_scores, self._cluster_summary.boundaries
+        scores, boundaries = self._clustered_scores, self._fit.cluster_summary.boundaries
         with_frailty = self._fit.options.with_frailty
         return risk_scores(scores, self._labels, boundaries, self._subgroups, with_frailty, ax)
 
@@ -212,7 +212,7 @@ class Clusters(Core):
         """Draw each patient's silhouette beside the bell-curve reference, and return the figure."""
         from hazclust.report.plots.clusters import silhouettes
 
-        reference = bell_curve_silhouette(len(self._cluster_summary.sizes))
+        reference = bell_curve_silhouette(len(self._fit.cluster_summary.sizes))
         if self.n_clusters == 1:
             raise HazClustError("One cluster has no silhouettes. Fit at least two.")
         return silhouettes(

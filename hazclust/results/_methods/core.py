@@ -17,7 +17,6 @@ from hazclust.cohort import Cohort
 from hazclust.design.new_rows.same_patients import mark_rows
 from hazclust.design.schema import Schema
 from hazclust.diagnostics.cox_refit import CoxRefit, cox_refit
-from hazclust.estimation.clusters import ClusterSummary
 from hazclust.estimation.fit import Assignment, Fit
 from hazclust.estimation.handed_out import remember
 from hazclust.exceptions import HazClustError, HazClustWarning, _warn
@@ -230,10 +229,6 @@ class Core(ABC):
     @property
     def _clustering(self) -> Clustering | None:
         return self._assignment.clustering if self._assignment else None
-
-    @property
-    def _cluster_summary(self) -> ClusterSummary:
-        return self._fit.cluster_summary
 
     @property
     def _labels(self) -> np.ndarray:

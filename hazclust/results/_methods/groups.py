@@ -10,7 +10,7 @@ import pandas as pd
 
 from hazclust._arguments import check_choice
 from hazclust._messages import counted, listing
-from hazclust._typing import FloatArray, IntArray
+from hazclust._typing import IntArray
 from hazclust.estimation.fit import Peers
 from hazclust.exceptions import DataWarning, HazClustError, _warn
 from hazclust.groups.frailty import (
@@ -202,10 +202,12 @@ class Groups(Core):
     def _compared(self, against: str | None, level: str) -> tuple[Comparison, pd.Index]:
         """Set up a comparison, and warn of whatever changes its meaning."""
         level_number, fit = self._level(level), self._fit
-        sets, before_entry = (
-            self._reference_sets(against, level_number),
-            self._expected_before_entry,
-        )
+        sets = self._reference_sets(against, level_number)
+        advice = "Fit without weights, and adjust by covariates."
+        fit.require("counts", "A comparison of the groups by their counts of events", advice)
+        before_entry = np.zeros(self.n_groups)
+        if fit.specification.left_truncation:
+            before_entry = self._problem.likelihood.expected_before_entry(fit.working)
         labels = self._schema.grouping.labels(1) if level_number else self._group_labels
         # Results that lost their rows in an earlier release do not know their peers.
         peers = self._peers
@@ -256,14 +258,3 @@ class Groups(Core):
         if not self._fit.grouping.is_nested:
             return ""
         return f"Against own {self._schema.outer_name}" if sets.any() else "Against all groups"
-
-    @property
-    def _expected_before_entry(self) -> FloatArray:
-        self._fit.require(
-            "counts",
-            "A comparison of the groups by their counts of events",
-            "Fit without weights, and adjust by covariates.",
-        )
-        if not self._fit.specification.left_truncation:
-            return np.zeros(self.n_groups)
-        return self._problem.likelihood.expected_before_entry(self._fit.working)

@@ -45,15 +45,12 @@ class _Summand(np.ndarray):
 
     results: tuple[Core, ...] = ()
 
-    def __radd__(self, other: Any) -> Any:
-        return self.__add__(other)
-
     def __add__(self, other: Any) -> Any:
         total = (np.asarray(self) + np.asarray(other)).view(_Summand)
         total.results = (*self.results, *getattr(other, "results", ()))
         return total
 
-    __iadd__ = __add__
+    __radd__ = __iadd__ = __add__
 
     def __truediv__(self, other: Any) -> Any:
         mean = np.asarray(self) / other

@@ -322,9 +322,8 @@ class Validation(Core):
         rows, times = patients.rows, validation.checked_times(fit, patients, times)
         warn_of_time_varying(schema, self._problem.cohort, all_rows, times.max())
         warn_of_recurrent_risk(fit, self._problem)
-        warn_of_extrapolation(
-            fit, rows, "quantile", times
-        )  # of the start alone: the end is checked
+        # Asked as for a quantile, it warns only of the start. The end has been checked above.
+        warn_of_extrapolation(fit, rows, "quantile", times)
         warn_of_gaps(fit, rows, times if rows.entry is None else times[:, None] + rows.entry)
         cumulative = validation.cumulative_hazards(fit, rows, times)
         cumulative[~validation.has_prediction(fit, rows, times)] = np.nan
