@@ -178,7 +178,7 @@ def test_resamples_and_folds_take_whole_outer_groups(monkeypatch):
     seen = []
 
     def watched(fit: Fit, cohort):
-        seen.append(np.bincount(cohort.outer_of_group).tolist())
+        seen.append(np.bincount(cohort.grouping.codes(1)).tolist())
         return refit_to_sample(fit, cohort)
 
     for module in (bootstrap, cross_validation):
