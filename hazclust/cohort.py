@@ -151,9 +151,14 @@ class Cohort:
     # The ids, where some are in several groups; `patient` then counts them once in each.
     person: IntArray | None = None
 
-    @property
+    @cached_property
     def grouping(self) -> Grouping:
-        return Grouping(int(self.group.max()) + 1, self.outer_of_group)
+        n_groups = int(self.group.max()) + 1
+        if self.outer is None:
+            return Grouping(n_groups)
+        outer_of_group = np.empty(n_groups, np.intp)
+        outer_of_group[self.group] = self.outer
+        return Grouping(n_groups, outer_of_group)
 
     @property
     def groups_by_level(self) -> list[IntArray]:
@@ -170,14 +175,6 @@ class Cohort:
         """Mark the independent units that have a row in a stratum with events."""
         informative = in_strata_with_events(self.stratum, self.event)
         return np.bincount(self.independent_unit, informative) > 0
-
-    @cached_property
-    def outer_of_group(self) -> IntArray | None:
-        if self.outer is None:
-            return None
-        of_group = np.empty(self.group.max() + 1, np.intp)
-        of_group[self.group] = self.outer
-        return of_group
 
     @property
     def weight_or_one(self) -> FloatArray:
