@@ -17,6 +17,7 @@ from matplotlib.transforms import Bbox, offset_copy
 from hazclust.frames.printing import without_controls
 
 _HANDLE, _HANDLE_GAP, _COLUMN_GAP, _BORDER = 1.7, 0.5, 1.1, 0.2  # in units of the font's size
+_SMALLEST_TYPE, _LOWEST_AXES = 5, 14  # points
 _SHORTEST_LINE = 10  # characters
 _SAFETY = 0.96  # text on a screen can be a little wider than it measures
 
@@ -40,9 +41,22 @@ def legend_above(
     """Put the legend where it hides nothing. It may run `beyond` the axes by so many points."""
     handles = handles or ax.get_legend_handles_labels()[0]
     _shrink_into_figure(ax)
-    size = FontProperties(size=size).get_size_in_points()
-    room = _SAFETY * (_final_width(ax) + beyond) - 4 * _BORDER * size
-    handle = (_HANDLE + _HANDLE_GAP) * size
+    size, (width, height) = FontProperties(size=size).get_size_in_points(), _room(ax)
+    again = partial(legend_above, ax, handles, size, beyond, title=title, markerscale=markerscale)
+    while True:  # smaller type, if the legend would leave the axes no height
+        legend = _legend(ax, handles, size, width + beyond, title, markerscale)
+        needed = legend.get_window_extent().height * 72 / ax.figure.dpi
+        if needed <= height or size <= _SMALLEST_TYPE:
+            break
+        size -= 0.5
+    ax.add_artist(_Placer(ax, legend, again))
+    _shrink_into_figure(ax)
+
+
+def _legend(
+    ax: Axes, handles: Sequence[Artist], size: float, width: float, title: str, markerscale: float
+) -> Legend:
+    room, handle = _SAFETY * width - 4 * _BORDER * size, (_HANDLE + _HANDLE_GAP) * size
     labels = [_wrapped(str(each.get_label()), room - handle, size) for each in handles]
     widths = [handle + text_width(label, size) for label in labels]
     legend = ax.legend(
@@ -67,21 +81,20 @@ def legend_above(
     for text, label in zip(legend.get_texts(), labels, strict=True):
         text.set(text=label, parse_math=False)
     legend.get_title().set_parse_math(False)
-    again = partial(legend_above, ax, handles, size, beyond, title=title, markerscale=markerscale)
-    ax.add_artist(_Placer(ax, legend, again))
-    _shrink_into_figure(ax)
+    return legend
 
 
-def _final_width(ax: Axes) -> float:
-    """Estimate the width of the axes in points, once any layout engine has placed them."""
+def _room(ax: Axes) -> tuple[float, float]:
+    """Estimate the axes' width after any layout, and the most height for a legend, in points."""
     figure: Any = ax.figure
-    width, place = ax.bbox.width, ax.get_subplotspec()
+    width, height, place = ax.bbox.width, np.inf, ax.get_subplotspec()
     if place is not None and figure.figure.get_layout_engine() is not None:
         # The engine gives the axes their share of the figure, less what their labels take.
-        margins = figure.subplotpars
+        margins, whole = figure.subplotpars, cast(Bbox, ax.get_tightbbox())
         share = place.get_position(figure).width / (margins.right - margins.left)
-        width += share * figure.bbox.width - cast(Bbox, ax.get_tightbbox()).width - figure.dpi / 10
-    return float(width * 72 / figure.dpi)
+        width += share * figure.bbox.width - whole.width - figure.dpi / 10
+        height = figure.bbox.height - whole.height + ax.bbox.height
+    return float(width * 72 / figure.dpi), float(height * 72 / figure.dpi - _LOWEST_AXES)
 
 
 def _wrapped(label: str, room: float, size: float) -> str:

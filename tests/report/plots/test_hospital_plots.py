@@ -77,6 +77,14 @@ def test_a_legend_with_a_long_title_follows_a_figure_that_is_made_narrow(cohort,
     assert ax.get_position().width > 0.6
 
 
+def test_a_legend_takes_smaller_type_where_it_would_leave_the_axes_no_height(cohort, result):
+    ax = Figure((3.5, 4), layout="constrained").subplots()
+    by = np.array([f"University hospital {i % 12}" for i in range(len(cohort))])
+    result.plot_survival(ax, by=by).draw_without_rendering()
+    box = ax.get_legend().get_window_extent()
+    assert ax.bbox.y0 < ax.bbox.y1 <= box.y0 < box.y1 <= ax.figure.bbox.y1
+
+
 def test_a_legend_stands_above_a_title(result, ax):
     result.plot_frailties(ax)
     title = ax.set_title("A", loc="left")
