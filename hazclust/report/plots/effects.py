@@ -1,7 +1,7 @@
 """One variable's hazard ratios: along its values, over time, or by subgroup."""
 
 import textwrap
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from hazclust.exceptions import HazClustError
 from hazclust.report import numbers
 from hazclust.report.plots import style
-from hazclust.report.plots.estimates import forest, is_narrow, ratio_limits, ratio_ticks
+from hazclust.report.plots.forest import forest, is_narrow, ratio_limits, ratio_ticks
 from hazclust.report.tables.labels import Labels
 from hazclust.report.tables.rows import Entry, Row
 
@@ -28,6 +28,41 @@ _LINES = (
 )
 
 
+class _Wording:
+    """Words for the keys of a table of hazard ratios. A key is a level of its index, by number."""
+
+    def __init__(
+        self, names: list[str], variable: str, reference: Any, by: str | None, labels: Labels
+    ):
+        self.names, self.reference, self.by, self.labels = names, reference, by, labels
+        self.own, self.title = names.index(variable), labels.name(variable)
+        self.when = self.own + 1 if len(names) > self.own + 1 else None
+        self.subgroups = f"by {labels.name(by)}" if by else ""
+
+    def value(self, key: int, of: Any) -> str:
+        return self.labels.level(
+            self.names[key], float(f"{of:.6g}") if isinstance(of, float) else of
+        )
+
+    def setting(self, key: int, of: Any) -> str:
+        value = self.value(key, of)
+        if key == self.when:
+            return f"time {value}"
+        if key == self.own:
+            return f"{value} vs {self.value(key, self.reference)}"
+        if self.by and not key:  # the heading names it
+            return value
+        return f"{self.labels.name(self.names[key])} = {value}"
+
+    def test(self, part: pd.DataFrame) -> str:
+        if not self.by:
+            return ""
+        p = part["p_interaction"].dropna().unique()
+        if not len(p) and part["hazard_ratio"].isna().any():
+            return "interaction not estimable"
+        return "interaction " + numbers.p_is(p[0]).replace(" ", "\xa0") if len(p) == 1 else ""
+
+
 def effect(
     table: pd.DataFrame,
     variable: str,
@@ -39,82 +74,56 @@ def effect(
     ax: Axes | None,
 ) -> Figure:
     """Draw the table of `hazard_ratio_curve`."""
-    names = list(table.index.names)
-    own = names.index(variable)
-    when = own + 1 if len(names) > own + 1 else None
-    keys = table.index.to_frame(index=False).set_axis(range(len(names)), axis=1)
+    words = _Wording(list(table.index.names), variable, reference, by, labels)
+    own, when, interval = words.own, words.when, f"({numbers.level(alpha)} CI)"
+    keys = table.index.to_frame(index=False).set_axis(range(table.index.nlevels), axis=1)
     table = pd.concat([keys, table.reset_index(drop=True)], axis=1)
-
-    def value(level: int, of: Any) -> str:
-        return labels.level(names[level], float(f"{of:.6g}") if isinstance(of, float) else of)
-
-    def words(level: int, of: Any) -> str:
-        if level == when:
-            return f"time {value(level, of)}"
-        if level == own:
-            return f"{value(own, of)} vs {value(own, reference)}"
-        if by and not level:  # the heading names it
-            return value(level, of)
-        return f"{labels.name(names[level])} = {value(level, of)}"
-
-    def tested(part: pd.DataFrame) -> str:
-        if by and part["p_interaction"].isna().all() and part["hazard_ratio"].isna().any():
-            return "interaction not estimable"
-        p = part["p_interaction"].dropna().unique() if by else []
-        return "interaction " + numbers.p_is(p[0]).replace(" ", "\xa0") if len(p) == 1 else ""
-
-    interval, title = f"({numbers.level(alpha)} CI)", labels.name(variable)
-    is_number = table[own].dtype.kind in "iufM"
-    if is_number and not is_factor and table[own].nunique() >= FEWEST_POINTS:
-        along, axis_labels = own, (title, f"Hazard ratio vs {value(own, reference)} {interval}")
-    else:
-        table = table[table[own] != reference] if (table[own] != reference).any() else table
-        if when is None or names[when] != "time" or table[when].nunique() < FEWEST_POINTS:
-            inner = [level for level in keys if level != own and (by is None or level == 0)]
-            outer = [own, *(level for level in keys if level != own and level not in inner)]
-            of_what = f", by {labels.name(by)}" if by else ""
-            rows = _rows(table, outer, inner, title, of_what, words, tested)
-            return forest(rows, [""], alpha, ax)
-        along, axis_labels = when, ("Time", f"Hazard ratio {interval}")
-
-    others = [level for level in keys if level != along]
-    varying = [level for level in others if table[level].nunique() > 1]
-    shared = [words(level, table[level].iloc[0]) for level in others if level not in varying]
-    subgroups = f"by {labels.name(by)}" if by else ""
-    heading = ", ".join(filter(None, [*shared, subgroups, tested(table)]))
-    heading = (
-        f"{title}: {heading}".rstrip(": ") if along != own else heading[:1].upper() + heading[1:]
-    )
-    curves = {
-        ", ".join(map(words, varying, key)): part.set_index(along).sort_index()[_RATIO]
-        for key, part in (table.groupby(varying, sort=False) if varying else [((), table)])
-    }
-    return _curves(curves, heading, axis_labels, ax)
+    if table[own].dtype.kind in "iufM" and not is_factor and table[own].nunique() >= FEWEST_POINTS:
+        y_label = f"Hazard ratio vs {words.value(own, reference)} {interval}"
+        return _draw_curves(*_curves(table, own, words), (words.title, y_label), ax)
+    if (table[own] != reference).any():
+        table = table[table[own] != reference]
+    if when and words.names[when] == "time" and table[when].nunique() >= FEWEST_POINTS:
+        return _draw_curves(*_curves(table, when, words), ("Time", f"Hazard ratio {interval}"), ax)
+    return forest(_rows(table, words), [""], alpha, ax)
 
 
-def _rows(
-    table: pd.DataFrame,
-    outer: list[int],
-    inner: Sequence[int],
-    title: str,
-    of_what: str,
-    words: Callable[[int, Any], str],
-    tested: Callable[[pd.DataFrame], str],
-) -> list[Row]:
+def _rows(table: pd.DataFrame, words: _Wording) -> list[Row]:
     """Give each comparison a row, with one beneath it for each subgroup or time."""
-    rows = [] if inner else [Row(title, "", [Entry("heading")])]
-    for key, part in table.groupby(outer, sort=False):
-        compared = ", ".join(map(words, outer, key))
-        heading = f"{title}: {compared}{of_what}" + f" ({tested(part)})" * bool(tested(part))
+    others = [key for key in range(len(words.names)) if key != words.own]
+    inner = others[:1] if words.by else others
+    outer = [words.own, *others[len(inner) :]]
+    rows = [] if inner else [Row(words.title, "", [Entry("heading")])]
+    for values, part in table.groupby(outer, sort=False):
+        compared, test = ", ".join(map(words.setting, outer, values)), words.test(part)
+        heading = f"{words.title}: {compared}" + f", {words.subgroups}" * bool(words.by)
+        heading += f" ({test})" * bool(test)
         rows += [Row(heading, "", [Entry("heading")])] * bool(inner)
         for line in part.to_dict("records"):
-            label = ", ".join(words(level, line[level]) for level in inner) or compared
+            label = ", ".join(words.setting(key, line[key]) for key in inner) or compared
             ratio = line["hazard_ratio"], line["lower"], line["upper"]
             rows.append(Row(heading, label, [Entry("ratio", ratio)]))
     return rows
 
 
 def _curves(
+    table: pd.DataFrame, along: int, words: _Wording
+) -> tuple[dict[str, pd.DataFrame], str]:
+    """Return the curves along one key, by name, and a heading that says what they share."""
+    others = [key for key in range(len(words.names)) if key != along]
+    varying = [key for key in others if table[key].nunique() > 1]
+    shared = [words.setting(key, table[key].iloc[0]) for key in others if key not in varying]
+    heading = ", ".join(filter(None, [*shared, words.subgroups, words.test(table)]))
+    curves = {
+        ", ".join(map(words.setting, varying, values)): part.set_index(along).sort_index()[_RATIO]
+        for values, part in (table.groupby(varying, sort=False) if varying else [((), table)])
+    }
+    if along == words.own:
+        return curves, heading[:1].upper() + heading[1:]
+    return curves, f"{words.title}: {heading}".rstrip(": ")
+
+
+def _draw_curves(
     curves: Mapping[str, pd.DataFrame], heading: str, axis_labels: Sequence[str], ax: Axes | None
 ) -> Figure:
     if len(curves) > len(_LINES):

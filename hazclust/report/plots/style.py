@@ -1,6 +1,6 @@
 """Colours and axes that read in grey and to the colour-blind."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import Any, cast
 
 import numpy as np
@@ -75,7 +75,7 @@ def with_legend(ax: Axes, *arguments: Any, **options: Any) -> Figure:
 
 def label_rows(axis: Axis, labels: Iterable[object], **text: Any) -> None:
     """Put the user's labels at 0, 1, 2, ..., as text and never as mathematics."""
-    names: Sequence[str] = [without_controls(str(label)) for label in labels]
+    names = [without_controls(str(label)) for label in labels]
     axis.set_ticks(range(len(names)), names, parse_math=False, **text)
 
 

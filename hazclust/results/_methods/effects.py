@@ -256,7 +256,7 @@ class Effects(ABC):
         -------
         matplotlib.figure.Figure
         """
-        from hazclust.report.plots.estimates import forest
+        from hazclust.report.plots.forest import forest
 
         named = named_models(self if models is None else models)
         if not any(model is self for model in named.values()):

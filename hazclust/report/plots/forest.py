@@ -66,37 +66,24 @@ def forest(
     beneath = narrow and _label_width(rows, labels, size) + count_width + ratio_width > _MOST_BESIDE
     if beneath:  # blank lines keep their place
         labels = [label + "\n" * len(own) for label, own in zip(labels, counts, strict=True)]
-    ticks: list[float] = []
-    placed, top = [], 1.0 * bool(heading)
-    for row, label, own in zip(rows, labels, counts, strict=True):
-        shown = _shown(row)
-        height = max(len(shown), len(own), 0.85 * label.count("\n") + 1) + 0.3 * (len(shown) > 1)
-        top += 0.3 * (not row.level and bool(ticks))
-        ticks.append(top + height / 2)
-        placed += [(ticks[-1] + i - (len(shown) - 1) / 2, *each) for i, each in enumerate(shown)]
-        top += height
+    ticks, placed, top = _place(rows, labels, counts, 1.0 * bool(heading))
     ax = style.axes(ax, 7.2 if heading else 6.5, 0.9 + 0.25 * (len(names) > 1) + 0.2 * top)
     handles = _draw_ratios(ax, placed, names, size, narrow)
-
-    def write(text: str, side: int, y: float, shift: float, **look: Any) -> None:
-        place: Any = {"xycoords": ax.get_yaxis_transform(), "textcoords": "offset points"}
-        ax.annotate(text, (side, y), (shift, 0), va="center", fontsize=size, **place, **look)
-
     for y, _, entry in placed:
-        write(_text(entry), 1, y, 4)
+        _write(ax, _text(entry), 1, y, 4, fontsize=size)
     pad = _label_width(rows, labels, size) + 3
     if heading:
         pad = max(pad, count_width + 12) if beneath else pad + count_width + 6
-        look = {"ha": "left" if beneath else "right", "color": _COUNTS}
-        write(heading, 0, 0.4, -pad if beneath else -5, **look)
+        look = {"ha": "left" if beneath else "right", "color": _COUNTS, "fontsize": size}
+        _write(ax, heading, 0, 0.4, -pad if beneath else -5, **look)
         for row, label, own, y in zip(rows, labels, counts, ticks, strict=True):
             if not beneath:
                 for i, text in enumerate(own):
-                    write(text, 0, y + i - (len(own) - 1) / 2, -5, **look)
+                    _write(ax, text, 0, y + i - (len(own) - 1) / 2, -5, **look)
             elif own:
                 lines = [""] * (label.count("\n") + 1 - len(own))
                 lines += [_INDENT * bool(row.level) + text for text in own]
-                write("\n".join(lines), 0, y, -pad, linespacing=_SPACING, **look)
+                _write(ax, "\n".join(lines), 0, y, -pad, linespacing=_SPACING, **look)
     ax.set(ylim=(top + 0.2, -0.2))
     ax.set_xlabel(f"Hazard ratio ({numbers.level(alpha)} CI)", fontsize=size)
     ax.tick_params(axis="x", labelsize=size)
@@ -104,6 +91,28 @@ def forest(
     if len(names) > 1:
         return style.with_legend(ax, handles, size, ratio_width)
     return style.figure_of(ax)
+
+
+def _place(
+    rows: Sequence[Row], labels: Sequence[str], counts: Sequence[Sequence[str]], top: float
+) -> tuple[list[float], list[tuple[float, int, Entry]], float]:
+    """Return the height of each row, that of each model's entry, and where the last row ends."""
+    ticks: list[float] = []
+    placed = []
+    for row, label, own in zip(rows, labels, counts, strict=True):
+        shown = _shown(row)
+        height = max(len(shown), len(own), 0.85 * label.count("\n") + 1) + 0.3 * (len(shown) > 1)
+        top += 0.3 * (not row.level and bool(ticks))
+        ticks.append(top + height / 2)
+        placed += [(ticks[-1] + i - (len(shown) - 1) / 2, *each) for i, each in enumerate(shown)]
+        top += height
+    return ticks, placed, top
+
+
+def _write(ax: Axes, text: str, side: int, y: float, shift: float, **look: Any) -> None:
+    """Write `shift` points from the left (0) or right (1) side of the axes."""
+    place = ax.get_yaxis_transform()
+    ax.annotate(text, (side, y), (shift, 0), place, "offset points", va="center", **look)
 
 
 def _draw_ratios(
