@@ -15,8 +15,7 @@ from hazclust.resampling.cross_validation import CrossValidationResults
 from hazclust.results import HazClustResults
 from hazclust.results.cluster_baselines import ClusterBaselineResults
 from hazclust.results.competing import CompetingRisks
-from hazclust.results.pooled import PooledResults
-from hazclust.results.pooling import pool
+from hazclust.results.pooled import PooledResults, pool
 from hazclust.results.predictions import PredictionResults
 from hazclust.results.subgroups import SubgroupResults
 from hazclust.results.table import Table, regression_table

@@ -19,11 +19,6 @@ _HEADERS = [pickle.PROTO + bytes([protocol]) for protocol in range(2, pickle.HIG
 _TEXT_HEADER = b"ccopy_reg\n"  # how protocols 0 and 1 begin an object
 
 
-def write_pickle(value: object, file: File) -> None:
-    """Write a pickle, as `write_bytes` does."""
-    write_bytes(pickle.dumps(value, pickle.HIGHEST_PROTOCOL), file)
-
-
 def write_bytes(content: bytes, file: File) -> None:
     """Write to a path or an open file. An older file stays as it is if that fails."""
     path = _local_path(file)

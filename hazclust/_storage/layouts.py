@@ -1,4 +1,4 @@
-"""How each internal record is saved. The records of reports are in report/layouts.py.
+"""How each internal record is saved. Those of reports are laid out in the classes that hold them.
 
 A field that is not named here is saved under its own name. The keys belong to the format, so a
 field that is renamed keeps its key: write ``old_key="new_attribute"``. A field that is added needs
@@ -27,7 +27,6 @@ from hazclust.estimation.options import Options
 from hazclust.families import frailty_named
 from hazclust.graph.clustering import Clustering
 from hazclust.graph.cuts.subgroups import Subgroups
-from hazclust.inference.contrasts import Coefficients
 from hazclust.likelihood.base import GroupSummary
 from hazclust.likelihood.cox.step_baseline import StepBaseline
 from hazclust.likelihood.parameters import Specification
@@ -52,22 +51,19 @@ COHORT = Layout(
     Cohort, index=_labels("index"), variables=Field("variables", frame_to_plain, frame_from_plain)
 )
 NEW_ROWS = Layout(NewRows, index=_labels("index"))
-ENCODING = Layout(Encoding, fitted=_FITTED)
-DATA_OPTIONS = Layout(StoredDataOptions, fitted=_FITTED)
-NESTING = Layout(Nesting, labels=_labels("labels"), own_labels=_labels("own_labels"))
+_NESTING = Layout(Nesting, labels=_labels("labels"), own_labels=_labels("own_labels"))
 SCHEMA = Layout(
     Schema,
     group_labels=_labels("group_labels"),
-    recipe=ENCODING.at("encoding"),
-    reading=DATA_OPTIONS.at("data_options"),
-    nesting=NESTING.at("nesting"),
+    recipe=Layout(Encoding, fitted=_FITTED).at("encoding"),
+    reading=Layout(StoredDataOptions, fitted=_FITTED).at("data_options"),
+    nesting=_NESTING.at("nesting"),
 )
-TIME_VARYING_EFFECTS = Layout(TimeVaryingEffects, levels="baseline_terms")
 SPECIFICATION = Layout(
     Specification,
     unsaved=["baselines"],  # states.py saves their family and knots
     frailty=Field("frailty", lambda frailty: frailty.name, frailty_named),
-    changing=TIME_VARYING_EFFECTS.at("time_varying"),
+    changing=Layout(TimeVaryingEffects, levels="baseline_terms").at("time_varying"),
 )
 FIT = Layout(
     Fit,
@@ -83,4 +79,3 @@ FIT = Layout(
 )
 ASSIGNMENT = Layout(Assignment, clustering=Layout(Clustering).at("clustering"))
 SUBGROUPS = Layout(Subgroups)
-COEFFICIENTS = Layout(Coefficients)

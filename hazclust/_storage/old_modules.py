@@ -43,6 +43,8 @@ FORMER_MODULES: dict[str, dict[str, str]] = {
     "design.nesting": {"Nesting": _ATTRIBUTES},
     "design.reading": {"Reading": _ATTRIBUTES},
     "design.recipe": {"Recipe": _ATTRIBUTES},
+    "report.render": {"Report": _TUPLE, "Table": _TUPLE},
+    "report.tables.models": {"Facts": _ATTRIBUTES},
     "results._cluster_baselines": {
         "ClusterBaselineResults": "results.cluster_baselines.ClusterBaselineResults"
     },

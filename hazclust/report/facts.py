@@ -1,11 +1,13 @@
-"""The facts about a model that head its summary and stand at the foot of its tables."""
+"""What summaries, tables and forest plots are told of a model."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
+from hazclust.cohort import Cohort
+from hazclust.descriptive.counts import events_recur
 from hazclust.design.schema import Schema
 from hazclust.estimation.fit import Fit
 from hazclust.inference.likelihood_ratio import LikelihoodRatioTest
@@ -34,6 +36,24 @@ class Facts:
     robust_units: str = ""
     theta_caveat: str = ""  # why θ is not to be trusted
     theta_notes: tuple[str, ...] = ()
+
+
+class Tabulated(NamedTuple):
+    """A model as tables and forest plots see it. It need not come from a single fit."""
+
+    schema: Schema
+    ratios: pd.DataFrame  # hazard_ratio, lower, upper and p, a row for each column of the design
+    joint_p: Callable[[Sequence[int]], float]  # that these columns' coefficients are all zero
+    facts: Facts
+    cohorts: Sequence[Cohort] = ()  # for the counts by level, which are means over these
+    frailty: Callable[[], pd.DataFrame] = pd.DataFrame  # `frailty_measures`, which may be slow
+    notes: Sequence[str] = ()  # sentences that only this kind of result needs
+
+    @property
+    def events_recur(self) -> bool:
+        if not self.cohorts:
+            return self.facts.n_events > self.facts.n_patients
+        return events_recur(self.cohorts[0])
 
 
 def facts_of(fit: Fit, schema: Schema) -> Facts:

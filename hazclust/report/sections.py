@@ -1,7 +1,7 @@
 """The tables of a summary. Figures that are pooled over imputations have a column ``fmi``."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -17,7 +17,7 @@ from hazclust.report.numbers import (
     significant,
     span,
 )
-from hazclust.report.render import Section
+from hazclust.report.tables.grid import Grid, Line
 
 _CURVES = ", hazard_ratio_curve() or plot_effect()"
 _MEASURES = {
@@ -25,6 +25,20 @@ _MEASURES = {
     "median_hazard_ratio": "median hazard ratio",
     "median_hazard_ratio_outer": "median hazard ratio, outer",
 }
+
+
+class Section(NamedTuple):
+    """Cells of text. The first column holds labels, and the heading's first cell the title."""
+
+    heading: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    footnotes: Sequence[str] = ()
+
+    @property
+    def grid(self) -> Grid:
+        title, *names = self.heading
+        lines = [Line(label, "", cells) for label, *cells in self.rows]
+        return Grid([("", name) for name in names], lines, (), self.footnotes, title)
 
 
 def coefficients(schema: Schema, tables: Mapping[str, pd.DataFrame], interval: str) -> Section:

@@ -13,8 +13,8 @@ from hazclust.report.clusters import cluster_footnotes
 from hazclust.report.facts import Facts
 from hazclust.report.frailty import boundary_notes, frailty_footnotes, pooled_frailty_footnote
 from hazclust.report.numbers import fixed, level, p_is
-from hazclust.report.render import Report, Section
-from hazclust.report.summary import Summary
+from hazclust.report.sections import Section
+from hazclust.report.summary import Report, Summary
 
 _EVENTS_FOR_A_PARAMETER = 5
 

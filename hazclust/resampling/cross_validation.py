@@ -19,6 +19,7 @@ from hazclust.design.new_rows.outcomes import ValidationSample, validation_sampl
 from hazclust.design.schema import Schema
 from hazclust.diagnostics import validation
 from hazclust.diagnostics.concordance import concordance
+from hazclust.diagnostics.curves import up_to_first_event
 from hazclust.diagnostics.fixed_at_entry import warn_of_time_varying
 from hazclust.estimation.fit import Fit
 from hazclust.estimation.fitting import infinite_coefficients
@@ -211,7 +212,7 @@ def _compare_clusters(
 ) -> CrossValidationResults:
     n_clusters = labels.max() + 1
     expected, pvalues, concordances = np.zeros(n_clusters), [], []
-    is_first = _up_to_first_event(cohort)
+    is_first = up_to_first_event(cohort)
     for test in tests:
         rows, predicted, first = cohort.take(test), held_out[test], test[is_first[test]]
         in_fold, pvalue = log_rank(rows, predicted, n_clusters)
@@ -235,12 +236,6 @@ def _compare_clusters(
         min(1.0, len(tests) * min(pvalues)) if by == "patient" else _trend_pvalue(cohort, held_out),
         by,
     )
-
-
-def _up_to_first_event(cohort: Cohort) -> BoolArray:
-    first = np.full(len(cohort.patients.exit), np.inf)
-    np.minimum.at(first, cohort.patient_or_row[cohort.event], cohort.exit[cohort.event])
-    return np.less_equal(cohort.exit, cohort.to_rows(first))
 
 
 def _trend_pvalue(cohort: Cohort, labels: IntArray) -> float:

@@ -6,7 +6,8 @@ from dataclasses import replace
 from statsmodels.base.model import GenericLikelihoodModelResults
 
 from hazclust._likelihood_model import LikelihoodModel, model_for, problem_of
-from hazclust._storage import states
+from hazclust._storage.layouts import ASSIGNMENT, FIT, SUBGROUPS
+from hazclust._storage.versions import State, stamped, upgraded
 from hazclust.clusters.strata import strata_notes
 from hazclust.design.advice.period_variables import keeping_periods
 from hazclust.estimation.fit import Assignment, Fit
@@ -117,19 +118,25 @@ class HazClustResults(
         stripped.remove_data()
         return stripped
 
-    def __getstate__(self) -> states.State:
+    def __getstate__(self) -> State:
         subgroups = None if self._assignment else self._subgroups
-        return states.results_state(
-            self.model, self._fit, self._assignment, self._theta_intervals, subgroups
+        return stamped(
+            model=self.model,  # pickled by itself, with the fit's specification
+            fit=FIT.write(self._fit),
+            assignment=self._assignment and ASSIGNMENT.write(self._assignment),
+            theta_intervals=self._theta_intervals[0],
+            outer_theta_intervals=self._theta_intervals[1],
+            subgroups=subgroups and SUBGROUPS.write(subgroups),
         )
 
-    def __setstate__(self, state: states.State) -> None:
-        specification = problem_of(states.model_in(state)).specification
-        fit, assignment, theta_intervals, subgroups = states.results_from(state, specification)
-        super().__init__(states.model_in(state), fit, assignment)
-        self._theta_intervals = theta_intervals
-        if subgroups is not None:
-            self._subgroups = subgroups
+    def __setstate__(self, state: State) -> None:
+        state = upgraded("results", state)
+        model, assignment = state["model"], state["assignment"]
+        fit = FIT.read(state["fit"], specification=problem_of(model).specification)
+        super().__init__(model, fit, assignment and ASSIGNMENT.read(assignment))
+        self._theta_intervals = state["theta_intervals"], state["outer_theta_intervals"]
+        if state["subgroups"]:
+            self._subgroups = SUBGROUPS.read(state["subgroups"])
 
     def __repr__(self) -> str:
         clusters = f", C = {self.n_clusters}" if self.n_clusters else ""

@@ -9,6 +9,7 @@ import pandas as pd
 
 from hazclust._arguments import check_choice
 from hazclust._storage import states
+from hazclust._storage.versions import State, stamped, upgraded
 from hazclust.clusters.baselines import common_baseline_test, curves_by_cluster, why_no_test
 from hazclust.clusters.tables import overview
 from hazclust.cohort import NewRows
@@ -21,9 +22,9 @@ from hazclust.prediction.predictions import predict_clusters
 from hazclust.prediction.predictor import hazards_of
 from hazclust.prediction.rows import rows_to_predict
 from hazclust.problem import Problem
+from hazclust.report.facts import Tabulated
 from hazclust.report.summarise import with_clusters
 from hazclust.report.summary import Summary
-from hazclust.report.tables.models import Tabulated
 from hazclust.results._methods.effects import Effects
 from hazclust.results._methods.prediction import Prediction
 from hazclust.results._methods.saving import Saving
@@ -186,11 +187,12 @@ class ClusterBaselineResults(Effects, Saving):
         curves = {name: curves_by_cluster(fit, self._separate._rows, name) for name in shown}
         return cluster_curves(curves, is_step, ax)
 
-    def __getstate__(self) -> states.State:
-        return states.cluster_baselines_state(self._common, self._separate)
+    def __getstate__(self) -> State:
+        return stamped(**states.fit_state(self._common), separate=self._separate)
 
-    def __setstate__(self, state: states.State) -> None:
-        ClusterBaselineResults.__init__(self, *states.cluster_baselines_from(state))
+    def __setstate__(self, state: State) -> None:
+        state = upgraded("cluster baselines", state)
+        ClusterBaselineResults.__init__(self, states.fit_from(state), state["separate"])
 
     def __repr__(self) -> str:
         count, model = self._n_clusters, self._separate.model

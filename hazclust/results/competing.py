@@ -11,7 +11,7 @@ import pandas as pd
 
 from hazclust._keywords import reject_beyond_signature
 from hazclust._messages import listing, show
-from hazclust._storage import states
+from hazclust._storage.versions import State, stamped, upgraded
 from hazclust._typing import IntArray
 from hazclust.competing.causes import Cause, check_causes, in_one_order
 from hazclust.competing.curves import incidence_by_label
@@ -245,11 +245,12 @@ class CompetingRisks(Saving):
         are_steps = all(hazards_of(fit).is_step for fit in fits)
         return incidence(curves, shown, names, title, ax, are_steps)
 
-    def __getstate__(self) -> states.State:
-        return states.competing_state(self._results)
+    def __getstate__(self) -> State:
+        return stamped(causes=list(self._results), results=list(self._results.values()))
 
-    def __setstate__(self, state: states.State) -> None:
-        self._results = states.causes_from(state)
+    def __setstate__(self, state: State) -> None:
+        state = upgraded("competing risks", state)
+        self._results = dict(zip(state["causes"], state["results"], strict=True))
 
     def __repr__(self) -> str:
         return f"<CompetingRisks: {listing(self._results)}; {self._first.nobs:,} rows>"

@@ -6,8 +6,8 @@ from typing import ClassVar
 import numpy as np
 import pandas as pd
 
-from hazclust._storage.layouts import COEFFICIENTS, COHORT, SCHEMA
-from hazclust._storage.records import Versioned
+from hazclust._storage.layouts import COHORT, SCHEMA
+from hazclust._storage.records import Layout, Versioned
 from hazclust.cohort import Cohort
 from hazclust.design.schema import Schema
 from hazclust.estimation.fit import Fit
@@ -16,9 +16,7 @@ from hazclust.exceptions import DataWarning, _warn
 from hazclust.inference.contrasts import Coefficients
 from hazclust.inference.crude import crude_fits
 from hazclust.inference.estimable import Estimable, Infinite
-from hazclust.report.facts import facts_of
-from hazclust.report.layouts import FACTS
-from hazclust.report.tables.models import Tabulated
+from hazclust.report.facts import Facts, Tabulated, facts_of
 from hazclust.results.table import regression_table
 
 
@@ -28,8 +26,8 @@ class CrudeResults(Versioned):
     _layouts: ClassVar = {
         "_schema": SCHEMA,
         "_cohort": COHORT,
-        "_coefficients": COEFFICIENTS,
-        "_facts": FACTS,
+        "_coefficients": Layout(Coefficients),
+        "_facts": Layout(Facts),
     }
 
     def __init__(self, fit: Fit, schema: Schema, cohort: Cohort):

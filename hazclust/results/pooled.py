@@ -1,8 +1,9 @@
-"""The result of `pool`. Saved files name its class, so it must stay importable here."""
+"""`pool` and its result. Saved files name the class, so it must stay importable here."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cache
+from itertools import islice
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,22 +11,27 @@ import pandas as pd
 from statsmodels.stats.contrast import WaldTestResults
 
 from hazclust._arguments import check_alpha
+from hazclust._limits import check_limit
+from hazclust._messages import listing
 from hazclust._storage.versions import State, stamped, upgraded
-from hazclust.exceptions import HazClustError
+from hazclust.exceptions import HazClustError, _warn
 from hazclust.groups.frailty import frailty_measures
+from hazclust.imputation.checks import check_one_model, different_centres
+from hazclust.imputation.notes import notes_of_fits, pooling_notes
 from hazclust.imputation.pooled_fit import PooledFit
 from hazclust.inference import wald
 from hazclust.inference.contrasts import summary_tests
 from hazclust.inference.estimable import Estimable
 from hazclust.problem import Problem
-from hazclust.report.facts import Facts, facts_of
+from hazclust.report.facts import Facts, Tabulated, facts_of
 from hazclust.report.summarise import summarise
 from hazclust.report.summary import Summary
-from hazclust.report.tables.models import Tabulated
 from hazclust.results import HazClustResults
 from hazclust.results._methods.effects import Effects
 from hazclust.results._methods.saving import Saving
 
+MAX_IMPUTATIONS = 5_000
+MAX_POOLED_CELLS = 100_000_000  # imputations times the square of the number of parameters
 _FACTS = ("baseline", "frailty", "n_events", "n_groups", "n_dropped", "n_imputations")
 _COUNTS = ("n_patients", "n_events", "n_groups", "n_outer_groups", "n_dropped")
 _UNPOOLED = "Take it from each imputation's own fit, whose intervals do not allow for the imputing."
@@ -222,3 +228,75 @@ class PooledResults(Effects, Saving):
             f"<PooledResults: {facts.n_imputations} imputations, {facts.baseline} baseline, "
             f"{facts.frailty} frailty{', NOT converged' * bool(facts.failure)}>"
         )
+
+
+def pool(results: Iterable[HazClustResults]) -> PooledResults:
+    r"""Pool the fits of one model to several imputations, by Rubin's rules.
+
+    Parameters
+    ----------
+    results : iterable of HazClustResults
+        One for each completed data set, best from `HazClustModel.with_data`. Fits that differ in
+        their model, penalty, coding, knots or rows are refused. The rows may differ where the fits
+        share a ``subset`` that depends on an imputed column; the counts are then means.
+
+    Returns
+    -------
+    PooledResults
+        It also goes into `regression_table`.
+
+    Notes
+    -----
+    Over m imputations, the estimate is the mean, and its variance is :math:`W + (1 + 1/m) B`,
+    where W is the mean of the variances and B the variance of the estimates. Intervals and tests
+    take Barnard and Rubin's degrees of freedom; those of complete data are the events less the
+    parameters, and for θ the groups less one. A baseline's positive parameters are pooled in
+    logs, and θ as :math:`\log(\theta + 1/d)`, where d is the mean number of events in a group.
+
+    References
+    ----------
+    Rubin, D. B. (1987). Multiple Imputation for Nonresponse in Surveys. Wiley.
+
+    Barnard, J. and Rubin, D. B. (1999). Small-sample degrees of freedom with multiple imputation.
+    Biometrika.
+
+    Reiter, J. P. (2007). Small-sample degrees of freedom for multi-component significance tests
+    with multiple imputation for missing data. Biometrika.
+
+    Examples
+    --------
+    With ``model`` built on the incomplete data, and a list of ``completed`` frames::
+
+        pooled = hazclust.pool(model.with_data(frame).fit() for frame in completed)
+    """
+    fits = _listed(results)
+    imputations = [fit._imputation for fit in fits]
+    check_one_model(imputations)
+    if mismatch := different_centres(imputations):
+        raise HazClustError(mismatch)
+    notes = notes_of_fits(imputations)
+    for text, category in pooling_notes(imputations):
+        if category:
+            _warn(text, category)
+        notes.insert(0, text)
+    return PooledResults(fits, notes)
+
+
+def _listed(results: Any) -> list[HazClustResults]:
+    given = results.values() if isinstance(results, Mapping) else results
+    fits = list(islice(given, MAX_IMPUTATIONS + 1)) if isinstance(given, Iterable) else [given]
+    advice = "About as many as the percentage of incomplete rows are enough."
+    check_limit(len(fits), MAX_IMPUTATIONS, "imputations", advice)
+    if wrong := {type(fit).__name__ for fit in fits if not isinstance(fit, HazClustResults)}:
+        raise HazClustError(
+            "pool() takes a list of fitted results, one for each imputation; got "
+            f"{listing(sorted(wrong), quote=False)}. Use model.with_data(frame).fit() for each."
+        )
+    if len(fits) < 2:
+        raise HazClustError(
+            f"pool() needs at least two results, and got {len(fits)}: one imputation cannot show "
+            "how uncertain the missing values are. Fit several completed data sets."
+        )
+    cells = len(fits) * len(fits[0]._fit.names) ** 2
+    check_limit(cells, MAX_POOLED_CELLS, "covariances (imputations times parameters^2)", advice)
+    return fits

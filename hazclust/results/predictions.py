@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 
 from hazclust._storage import states
-from hazclust._storage.plain import State
+from hazclust._storage.unversioned import as_format_2
+from hazclust._storage.versions import State, stamped, upgraded
 from hazclust._typing import FloatArray
 from hazclust.competing.predictions import CompetingRequest
 from hazclust.prediction.intervals import LinkScale
@@ -67,12 +68,15 @@ class PredictionResults:
     def __getstate__(self) -> State:
         if self._request:
             return states.prediction_state(self._request)
-        return states.log_prediction_state(self._scale, self._index, self._columns)
+        # Predictions of 0.1.0 hold no fit. That release could pickle only those made in logs.
+        logs = {"value": self._scale.value, "error": self._scale.error}
+        return stamped(_scale=logs, _index=self._index, _columns=self._columns)
 
     def __setstate__(self, state: State) -> None:
         if "_scale" in state:
-            self._request = None
-            self._fill(*states.log_prediction_from(state))
+            self._request, state = None, upgraded("prediction", as_format_2(state))
+            scale = LinkScale(state["_scale"]["value"], state["_scale"]["error"], np.exp, np.exp)
+            self._fill(scale, state["_index"], state["_columns"])
         else:
             PredictionResults.__init__(self, states.request_from(state))
 

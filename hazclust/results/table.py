@@ -9,11 +9,10 @@ import pandas as pd
 
 from hazclust._messages import listing, show
 from hazclust._storage.files import write_bytes
-from hazclust._storage.records import Versioned
+from hazclust._storage.records import Layout, Versioned
 from hazclust.exceptions import HazClustError
-from hazclust.report.layouts import GRID
 from hazclust.report.tables import latex, markup, office
-from hazclust.report.tables.grid import Grid
+from hazclust.report.tables.grid import Grid, Line
 from hazclust.report.tables.regression import regression_grid
 from hazclust.report.tables.rows import labels_for
 
@@ -25,6 +24,7 @@ _WRITERS = {
     ".xlsx": office.as_excel,
     ".docx": office.as_word,
 }
+_LINES = {part: Layout(Line).each_at(part) for part in ("body", "foot")}
 
 
 class Table(Versioned):
@@ -33,7 +33,7 @@ class Table(Versioned):
     It comes from `regression_table` or `HazClustResults.table_one`, and is not built directly.
     """
 
-    _layouts: ClassVar = {"_grid": GRID}
+    _layouts: ClassVar = {"_grid": Layout(Grid, unsaved=["stub"], **_LINES)}
 
     def __init__(self, grid: Grid):
         self._grid = grid

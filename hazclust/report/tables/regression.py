@@ -7,9 +7,9 @@ import numpy as np
 
 from hazclust.frames.printing import one_line
 from hazclust.report import numbers
+from hazclust.report.facts import Tabulated
 from hazclust.report.tables.grid import Grid, Line
 from hazclust.report.tables.labels import Labels
-from hazclust.report.tables.models import Tabulated
 from hazclust.report.tables.rows import Entry, Row, effect_rows
 
 _NAMES = {

@@ -11,8 +11,8 @@ from hazclust.cohort import Timing
 from hazclust.descriptive.counts import count_level
 from hazclust.design.fitted_terms import FittedTerm, Member, effects_of, has_no_ratios, modifiers
 from hazclust.design.new_rows.settings import is_binary
+from hazclust.report.facts import Tabulated
 from hazclust.report.tables.labels import Labels, stands_for
-from hazclust.report.tables.models import Tabulated
 
 
 class Entry(NamedTuple):

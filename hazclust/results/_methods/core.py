@@ -11,7 +11,6 @@ import pandas as pd
 
 from hazclust._arguments import check_choice
 from hazclust._likelihood_model import LikelihoodModel, problem_of
-from hazclust._storage.states import Intervals
 from hazclust.clusters.subgroup_causes import explained_subgroups
 from hazclust.cohort import Cohort
 from hazclust.design.new_rows.same_patients import mark_rows
@@ -26,8 +25,8 @@ from hazclust.imputation.checks import Imputation
 from hazclust.inference.estimable import Estimable, Infinite, infinite_in
 from hazclust.inference.estimates import Estimates
 from hazclust.problem import DATA_REMOVED, Problem
+from hazclust.report.facts import Tabulated
 from hazclust.report.summary import Summary
-from hazclust.report.tables.models import Tabulated
 from hazclust.results._methods.caveats import warn_if_recurrent
 
 _Result = TypeVar("_Result", bound="Core")
@@ -46,7 +45,7 @@ class Core(ABC):
         self._fit = fit
         self._assignment = assignment
         self._estimates = Estimates(fit)
-        self._theta_intervals: Intervals = ({}, {})
+        self._theta_intervals: tuple[dict[float, Any], ...] = ({}, {})  # by level, then by alpha
         self.scale, self.k_constant = 1.0, 0
 
     # One mixin provides each of these, and others call it.

@@ -22,8 +22,8 @@ from hazclust.inference.settings import (
     times_with_cuts,
 )
 from hazclust.problem import Problem
+from hazclust.report.facts import Tabulated
 from hazclust.report.tables.labels import Labels
-from hazclust.report.tables.models import Tabulated
 from hazclust.report.tables.rows import effect_rows, labels_for
 from hazclust.results.table import named_models
 

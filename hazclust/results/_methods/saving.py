@@ -1,9 +1,10 @@
 """`save` and `load`, for every kind of result that has them."""
 
+import pickle
 from abc import ABC, abstractmethod
 from typing import ClassVar, TypeVar
 
-from hazclust._storage.files import File, read_pickle, write_pickle
+from hazclust._storage.files import File, read_pickle, write_bytes
 from hazclust.exceptions import HazClustError
 
 _Result = TypeVar("_Result", bound="Saving")
@@ -50,7 +51,8 @@ class Saving(ABC):
         >>> again.params.equals(result.params)
         True
         """
-        write_pickle(self._without_data() if remove_data else self, fname)
+        saved = self._without_data() if remove_data else self
+        write_bytes(pickle.dumps(saved, pickle.HIGHEST_PROTOCOL), fname)
 
     @classmethod
     def load(cls: type[_Result], fname: File) -> _Result:

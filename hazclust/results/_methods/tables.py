@@ -19,12 +19,11 @@ from hazclust.graph.cuts.silhouette import bell_curve_silhouette
 from hazclust.groups.frailty import frailty_measures
 from hazclust.inference.contrasts import summary_tests
 from hazclust.inference.likelihood_ratio import frailty_test
-from hazclust.report.facts import facts_of, model_table
+from hazclust.report.facts import Tabulated, facts_of, model_table
 from hazclust.report.summarise import summarise
 from hazclust.report.summary import Summary
 from hazclust.report.table_one import table_one
 from hazclust.report.tables.labels import Labels
-from hazclust.report.tables.models import Tabulated
 from hazclust.results._methods.core import Core
 from hazclust.results._methods.effects import NO_COVARIATES
 from hazclust.results.crude import CrudeResults
