@@ -60,14 +60,10 @@ class LikelihoodModel(GenericLikelihoodModel):
 
     def initialize(self) -> None:
         """Count the degrees of freedom; the constructor calls this."""
-        self.df_model = self._problem.specification.n_coefficients
-        self.k_extra = self._problem.specification.n_parameters - self.df_model
-        self.nparams = self._problem.specification.n_parameters
-        self.df_resid = (
-            len(self._problem.cohort.patients.exit) - self.nparams
-            if self._problem.cohort
-            else np.nan
-        )
+        cohort, specification = self._problem.cohort, self._problem.specification
+        self.df_model, self.nparams = specification.n_coefficients, specification.n_parameters
+        self.k_extra = self.nparams - self.df_model
+        self.df_resid = len(cohort.patients.exit) - self.nparams if cohort else np.nan
 
     def predict(self, *args: Any, **kwargs: Any) -> NoReturn:
         """Not available: predictions need the fitted frailties."""

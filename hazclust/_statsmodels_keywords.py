@@ -11,10 +11,10 @@ from hazclust._keywords import is_optimiser
 from hazclust._messages import Notes
 from hazclust.cohort import Cohort
 from hazclust.design.advice.dependence import count_recurrent
-from hazclust.design.readers import parse_formula
 from hazclust.design.schema import Schema
 from hazclust.exceptions import DataError, HazClustError, HazClustWarning, _warn
 from hazclust.formula.grouping import group_terms
+from hazclust.formula.specials import parse_formula
 
 DEFAULT_COV_TYPE: str = Unstated("nonrobust")
 _SANDWICHES = ("cluster", "clustered", "sandwich")

@@ -86,11 +86,6 @@ class Grouping:
         return int(self.codes(level).max()) + 1 if level else self.n_groups
 
     @property
-    def independent_units(self) -> IntArray:
-        """Each group's number at the highest level, whose groups are independent."""
-        return self.codes(self.levels[-1])
-
-    @property
     def n_independent_units(self) -> int:
         return self.count(self.levels[-1])
 
@@ -179,13 +174,6 @@ class Cohort:
     @property
     def weight_or_one(self) -> FloatArray:
         return np.ones(len(self.exit)) if self.weight is None else self.weight
-
-    @property
-    def heaviest_weights(self) -> FloatArray:
-        """Each patient's largest weight."""
-        heaviest = np.zeros(len(self.patients.exit))
-        np.maximum.at(heaviest, self.patient_or_row, self.weight_or_one)
-        return heaviest
 
     def mean(self, by_row: FloatArray, rows: BoolArray | slice = slice(None)) -> FloatArray:
         """Average over these rows, with any weights."""

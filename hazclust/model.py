@@ -14,8 +14,7 @@ from hazclust._statsmodels_keywords import (
     own_cov_type,
     without_statsmodels_keywords,
 )
-from hazclust.design.frailty_choice import DEFAULT_FRAILTY, read_with_frailties
-from hazclust.design.readers import read_arrays
+from hazclust.design.readers import DEFAULT_FRAILTY, read_arrays, read_with_frailties
 from hazclust.design.request import DataOptions
 from hazclust.estimation.covariance import check_sandwich_size
 from hazclust.estimation.fitting import fit_model
@@ -151,11 +150,8 @@ class HazClustModel(LikelihoodModel):
         distribution = frailty_named(frailty).name
         options = packed(DataOptions, locals())
         cohort, schema = read_arrays(endog, exog, options, distribution != "none")
-        super().__init__(
-            Problem.of(
-                cohort, schema, baseline, distribution, knots, left_truncation, ties
-            ).emit_warnings()
-        )
+        problem = Problem.of(cohort, schema, baseline, distribution, knots, left_truncation, ties)
+        super().__init__(problem.emit_warnings())
 
     @classmethod
     @keywords_belong_to(THE_MODEL)

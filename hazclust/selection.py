@@ -19,7 +19,7 @@ from hazclust._statsmodels_keywords import default_cov_type
 from hazclust._storage.records import Versioned
 from hazclust._typing import BoolArray
 from hazclust.clusters.model_choice import better_fit_note, choose
-from hazclust.design.frailty_choice import DEFAULT_FRAILTY, read_with_frailties
+from hazclust.design.readers import DEFAULT_FRAILTY, read_with_frailties
 from hazclust.design.request import DataOptions
 from hazclust.estimation.clusters import AUTO_CLUSTERS
 from hazclust.estimation.options import Options
@@ -34,12 +34,7 @@ from hazclust.families import baseline_named
 from hazclust.frames.printing import printable
 from hazclust.model import HazClustModel
 from hazclust.resampling.estimability import check_refits
-from hazclust.resampling.grid import (
-    FAMILY_KEYWORDS,
-    Start,
-    fit_grid,
-    merges_subgroups,
-)
+from hazclust.resampling.grid import FAMILY_KEYWORDS, Start, fit_grid, merges_subgroups
 from hazclust.results import HazClustResults, new_result
 
 if TYPE_CHECKING:

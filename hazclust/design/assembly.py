@@ -12,14 +12,13 @@ from hazclust.cohort import Cohort, in_strata_with_events
 from hazclust.design.advice.dependence import warn_of_dependence
 from hazclust.design.advice.scarce_events import warn_of_scarce_events, warn_of_sparse_levels
 from hazclust.design.advice.split_rows import warn_of_split_rows
-from hazclust.design.checks import warn_of_absorbed_groups
+from hazclust.design.checks import check_rank_over_time, warn_of_absorbed_groups
 from hazclust.design.covariates import Covariates, build_covariates
 from hazclust.design.encoding import EVENTLESS_STRATA, TRUE_ZEROS, Encoding, sum_offsets
 from hazclust.design.matrix import variable_label
 from hazclust.design.request import ModelRequest
 from hazclust.design.rows.choosing import ChosenRows, choose_rows
 from hazclust.design.rows.eventless_strata import note_eventless_strata, without_inestimable_levels
-from hazclust.design.rows.frequency_weights import repeat_rows
 from hazclust.design.rows.groups import warn_of_few_groups
 from hazclust.design.rows.nesting import CodedGroups, code_levels
 from hazclust.design.rows.outcome import Outcome, OutcomeVariables, ZeroTimes, move_zero_times
@@ -29,13 +28,11 @@ from hazclust.design.rows.patients import (
     refuse_moved_overlaps,
     whole_spells,
 )
-from hazclust.design.rows.weights import scaled, warn_of_extreme_weights
+from hazclust.design.rows.weights import repeat_rows, scaled, warn_of_extreme_weights
 from hazclust.design.schema import Schema
-from hazclust.design.time_varying_effects import check_rank_over_time
 from hazclust.formula.evaluator import Evaluator
 from hazclust.frames.columns import write_column
-from hazclust.frames.labels import warn_of_suspect_labels
-from hazclust.frames.lookalikes import warn_of_stray_marks
+from hazclust.frames.lookalikes import warn_of_stray_marks, warn_of_suspect_labels
 from hazclust.frames.matrices import given_columns
 from hazclust.frames.values import Factor
 
@@ -46,12 +43,11 @@ def assemble(request: ModelRequest, like: Schema | None = None) -> tuple[Cohort,
     Given `like`, the coding is that schema's, and nothing is learnt from these rows.
     """
     with request.notes.delivered():
-        request = repeat_rows(request)
-        return _build(request, choose_rows(request, like), like)
+        return _build(repeat_rows(request), like)
 
 
-def _build(request: ModelRequest, chosen: ChosenRows, like: Schema | None) -> tuple[Cohort, Schema]:
-    right, notes = request.right, request.notes
+def _build(request: ModelRequest, like: Schema | None) -> tuple[Cohort, Schema]:
+    right, notes, chosen = request.right, request.notes, choose_rows(request, like)
     inputs, rows, outcome, strata = chosen.inputs, chosen.rows, chosen.outcome, chosen.strata
     index = request.table.index[rows].copy(deep=True)
     patients = None if inputs.patients is None else inputs.patients.take(rows)
@@ -102,7 +98,7 @@ def _build(request: ModelRequest, chosen: ChosenRows, like: Schema | None) -> tu
         source=None if request.repeats is None else request.repeats.source[rows],
     )
     if weights is not None:
-        warn_of_extreme_weights(cohort.heaviest_weights, weights.name, notes)
+        warn_of_extreme_weights(cohort, weights.name, notes)
         warn_of_sparse_levels(fitted, fitted_outcome.event, notes)
     warn_of_split_rows(cohort, notes)
     id_name = None if patients is None else patients.name

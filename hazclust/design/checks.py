@@ -1,18 +1,22 @@
 """Whether the rows in use can support the model: its rank, and factors that repeat the groups."""
 
-from collections.abc import Sequence
-from itertools import compress
+from collections.abc import Iterator, Sequence
+from itertools import compress, pairwise
 
 import numpy as np
 from scipy.linalg import qr, solve_triangular
 
 from hazclust._messages import Notes, counted, listing, show
 from hazclust._typing import FloatArray, IntArray
+from hazclust.cohort import Timing
+from hazclust.design.rows.outcome import Outcome
 from hazclust.exceptions import DataError
+from hazclust.formula.functions.time_varying import WHOLE_EFFECT, period_labels
 from hazclust.frames.values import Factor
 
 _ROUNDING = 1e-13  # a spread this small, relative to the values, is rounding error
 _COLLINEAR = 1e-7  # the share of a centred column's length that other columns leave unexplained
+_NO_SPREAD = 1e-20  # of a column's sum of squares over all rows
 
 
 def check_rank(design: FloatArray, names: Sequence[str], stratum: IntArray | None) -> None:
@@ -104,3 +108,69 @@ def warn_of_absorbed_groups(
                     "groups is left for a frailty.",
                     "Use the groups either for the frailty or as a covariate or strata.",
                 )
+
+
+def check_rank_over_time(
+    design: FloatArray,
+    names: Sequence[str],
+    timing: Sequence[Timing],
+    outcome: Outcome,
+    stratum: IntArray | None,
+) -> None:
+    """Do as `check_rank` on follow-up split at every cut, with a level for each period."""
+    if not timing:
+        return check_rank(design, names, stratum)
+    # A column times log t is redundant only if the same column without log t is.
+    kept = [when != "log" for when in timing]
+    design, names = design[:, kept], list(compress(names, kept))
+    spans = np.array([when or (0.0, np.inf) for when in compress(timing, kept)])
+    periods = list(pairwise(np.unique(spans).tolist()))
+    _refuse_empty_periods(periods, outcome)
+    unit = centred_to_unit_length(design, names, stratum)
+
+    def blocks() -> Iterator[tuple[IntArray, FloatArray]]:
+        for start, stop in periods:
+            rows = outcome.in_period(start, stop)[0]
+            acting = np.flatnonzero((spans[:, 0] <= start) & (stop <= spans[:, 1]))
+            cell = np.zeros(len(rows), np.intp) if stratum is None else stratum[rows]
+            block = np.empty((len(rows), len(acting)), order="F")
+            for column, j in zip(block.T, acting, strict=True):
+                column[:] = unit[:, j][rows]
+                centre_within(column, cell)
+            yield acting, block
+
+    products = np.zeros((len(names), len(names)))
+    for acting, block in blocks():
+        products[np.ix_(acting, acting)] += block.T @ block
+    within = "" if stratum is None else " within each stratum"
+    for name in compress(names, np.diag(products) < _NO_SPREAD):
+        raise DataError(
+            f"{name} cannot be estimated: its variable is constant{within} among those at risk at "
+            "any one time of its period. Use fewer cuts in tvc(), merge levels, or leave it out; "
+            "tvc() brings its own level for each period."
+        )
+    lengths = np.sqrt(np.diag(products))
+    if is_clearly_independent(products / np.outer(lengths, lengths)):
+        return None
+    triangles = [np.zeros((len(names), len(names)))]
+    for acting, block in blocks():
+        triangles.append(np.zeros((min(block.shape), len(names))))
+        triangles[-1][:, acting] = np.linalg.qr(block, mode="r")
+    if found := first_dependence(np.vstack([*triangles[1:], triangles[0]]) / lengths, names):
+        raise DataError(
+            f"{found} among those at risk at the time, so their effects cannot be told apart. "
+            f"{WHOLE_EFFECT} If few are at risk in a period, use fewer cuts or merge levels."
+        )
+    return None
+
+
+def _refuse_empty_periods(periods: Sequence[tuple[float, float]], outcome: Outcome) -> None:
+    times = outcome.exit[outcome.event]
+    for (start, stop), label in zip(periods, period_labels(periods), strict=True):
+        if not ((times > start) & (times <= stop)).any():
+            raise DataError(
+                f"There are no events in the period {label} of tvc(), so no effect can be "
+                f"estimated there. The events lie between {show(times.min())} and "
+                f"{show(times.max())}: move or remove a cut, and give the cuts in the unit of "
+                f"{outcome.exit_name}."
+            )

@@ -22,15 +22,16 @@ from hazclust.design.matrix import (
     name_columns,
     variable_label,
 )
-from hazclust.design.time_varying_effects import refuse_repeated_effects, warn_of_arbitrary_zeros
 from hazclust.exceptions import DataError, FormulaError
 from hazclust.formula.evaluator import Evaluator, Variable
 from hazclust.formula.functions.calls import once_per_patient
 from hazclust.formula.functions.time_varying import (
     read_tvc,
+    refuse_repeated_effects,
     timings_of,
     tvc_column_names,
     tvc_in,
+    warn_of_arbitrary_zeros,
     without_tvc,
 )
 from hazclust.formula.level_order import sortings_of
@@ -99,29 +100,31 @@ def build_covariates(
     model_levels: Mapping[str, Sequence[str]] | None,
 ) -> Covariates:
     """Build the design of the rows in use, on their own levels unless a model's are kept."""
-    values = {
-        variable.node: _on_own_levels(variable, evaluator, rows)
-        if model_levels is None
-        else _on_model_levels(variable, evaluator, rows, model_levels)
-        for variable in variables
-    }
+    values: dict[Node, Value] = {}
+    for variable in variables:
+        node, value = variable.node, variable.value
+        if model_levels is None:
+            values[node] = _on_own_levels(variable, evaluator, rows)
+        elif node.text in model_levels:
+            factor = evaluator.as_factor(value).take(rows)
+            values[node] = on_model_levels(factor, model_levels[node.text])
+        else:
+            values[node] = value.take(rows)
     marks = [tvc_in(term) for term in terms]
     refuse_repeated_effects(terms)
     timings = [timings_of(read_tvc(mark, evaluator) if mark else None) for mark in marks]
     static = [tuple(map(without_tvc, term)) for term in terms]
     coded = code_terms(static, values, [node for node in values if node.is_call("strata")])
-    n_columns = sum(
-        len(own) * count_columns([t], values) for t, own in zip(coded, timings, strict=True)
-    )
+    n_timings = list(map(len, timings))
+    n_columns = count_columns(coded, n_timings, values)
     check_design_size(n_rows, n_columns)
     check_fit_size(n_rows, BYTES_A_DESIGN_CELL * n_rows * n_columns)
-    design = build_design(coded, list(map(len, timings)), values, n_rows)
+    design = build_design(coded, n_timings, values, n_rows)
     names: list[str] = []
     columns = []
     for term, timing in zip(coded, timings, strict=True):
-        own = [
-            copy for name in name_columns(term, values) for copy in tvc_column_names(name, timing)
-        ]
+        plain = name_columns(term, values)
+        own = [copy for name in plain for copy in tvc_column_names(name, timing)]
         columns.append(tuple(range(len(names), len(names) + len(own))))
         names += own
     labels = [":".join(map(variable_label, term)) for term in terms]
@@ -130,18 +133,6 @@ def build_covariates(
             raise FormulaError(f"Two covariates would be named {listing(repeated)}. Rename one.")
     warn_of_arbitrary_zeros(terms, timings, values, evaluator.notes)
     return Covariates(design, tuple(names), coded, terms, timings, columns, values)
-
-
-def _on_model_levels(
-    variable: Variable,
-    evaluator: Evaluator,
-    rows: IntArray | slice,
-    levels: Mapping[str, Sequence[str]],
-) -> Value:
-    if variable.node.text not in levels:
-        return variable.value.take(rows)
-    factor = evaluator.as_factor(variable.value).take(rows)
-    return on_model_levels(factor, levels[variable.node.text])
 
 
 def _on_own_levels(variable: Variable, evaluator: Evaluator, rows: IntArray | slice) -> Value:

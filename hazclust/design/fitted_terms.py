@@ -48,9 +48,8 @@ class FittedTerm:
     def cells(self) -> list[tuple[tuple[str, ...], tuple[int, ...]]]:
         """Pair each member's level ("" for a number) with the columns; a reference has none."""
         n_timings = len(self.timings)
-        columns = [
-            self.columns[at : at + n_timings] for at in range(0, len(self.columns), n_timings)
-        ]
+        starts = range(0, len(self.columns), n_timings)
+        columns = [self.columns[at : at + n_timings] for at in starts]
         is_alone = len(self.members) == 1
         choices = [m.levels[not (m.has_all_levels or is_alone) :] or ("",) for m in self.members]
         cells = [cell[::-1] for cell in product(*reversed(choices))]

@@ -45,11 +45,13 @@ def _skipped_cells(term: CodedTerm) -> int:
     return int(all(all_levels for _, all_levels in term))
 
 
-def count_columns(terms: Sequence[CodedTerm], values: Mapping[Node, Value]) -> int:
+def count_columns(
+    terms: Sequence[CodedTerm], n_timings: Sequence[int], values: Mapping[Node, Value]
+) -> int:
     """Count the design's columns without building any."""
     return sum(
-        prod(_width(values[node], all_levels) for node, all_levels in term) - _skipped_cells(term)
-        for term in terms
+        n * (prod(_width(values[node], has_all) for node, has_all in term) - _skipped_cells(term))
+        for term, n in zip(terms, n_timings, strict=True)
     )
 
 
@@ -92,9 +94,7 @@ def build_design(
     terms: Sequence[CodedTerm], n_timings: Sequence[int], values: Mapping[Node, Value], n_rows: int
 ) -> FloatArray:
     """Fill a column-major design, in which tvc() repeats a column once for each timing."""
-    n_columns = sum(
-        n * count_columns([term], values) for term, n in zip(terms, n_timings, strict=True)
-    )
+    n_columns = count_columns(terms, n_timings, values)
     check_design_size(n_rows, n_columns)
     design = np.empty((n_rows, n_columns), order="F")
     columns = iter(design.T)

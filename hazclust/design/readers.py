@@ -1,14 +1,15 @@
 """The two ways in: a formula with a frame, and arrays. Both end in the same checks."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 from pandas.api.types import is_list_like
 
+from hazclust._arguments import Unstated
 from hazclust._limits import check_design_size
-from hazclust._messages import Notes, counted
+from hazclust._messages import Notes, counted, listing, shorten
 from hazclust.cohort import Cohort
 from hazclust.design.assembly import assemble
 from hazclust.design.request import (
@@ -16,29 +17,67 @@ from hazclust.design.request import (
     ModelRequest,
     column_names,
     merge,
-    outcome_roots,
     read_keywords,
     same_values,
 )
 from hazclust.design.schema import Schema
 from hazclust.exceptions import DataError, FormulaError
-from hazclust.formula.context import check_context, refuse_name_in_both
-from hazclust.formula.frame_names import check_frame_names
-from hazclust.formula.specials import OutcomeNodes, split_formula
+from hazclust.families import frailty_named
+from hazclust.formula.context import check_context, check_frame_names, refuse_name_in_both
+from hazclust.formula.grouping import GroupTerm, group_terms
+from hazclust.formula.specials import OutcomeNodes, parse_formula
 from hazclust.formula.syntax import Node, column_node, parse
 from hazclust.formula.terms import RightSide, expand, is_dot
 from hazclust.frames.matrices import is_intercept, matrix_table, numbered, own_terms
 from hazclust.frames.table import DataTable, align, as_series, as_table, mask_of_expression, unwrap
 
+DEFAULT_FRAILTY: str = Unstated("gamma")
 
-def parse_formula(formula: str) -> tuple[OutcomeNodes, Node]:
-    """Give the outcome and the right-hand side."""
-    if not isinstance(formula, str):
-        raise FormulaError(
-            'The formula must be text, such as "Surv(time, status) ~ age"; got '
-            f"{type(formula).__name__}."
+
+def read_with_frailties(
+    formula: str, data: Any, frailties: Sequence[str | None], options: DataOptions
+) -> tuple[Cohort, Schema, list[str]]:
+    """Read a formula on a frame, and name the frailties to fit.
+
+    ``frailties`` lists what ``frailty=`` holds, whose default must be `DEFAULT_FRAILTY`.
+    """
+    notes = Notes()
+    terms = group_terms(parse_formula(formula)[1], notes)
+    distributions = list(dict.fromkeys(frailty_named(name).name for name in frailties))
+    stated = not all(isinstance(name, Unstated) for name in frailties)
+    source = "frailty="
+    for term in terms:
+        if term.distribution is None:
+            continue
+        distribution = frailty_named(term.distribution).name
+        if stated and distributions != [distribution]:
+            raise FormulaError(
+                f'{shorten(term.node.text)} asks for the frailty "{distribution}", and {source} '
+                f"for {listing(distributions)}. Name the distribution once; "
+                f"frailty({term.column}) leaves it to frailty=."
+            )
+        distributions, stated, source = [distribution], True, shorten(term.node.text)
+    for term in terms:
+        _compare_with_r(term, stated, notes)
+    cohort, schema = read_formula(formula, data, options, distributions != ["none"], notes)
+    return cohort, schema, distributions
+
+
+def _compare_with_r(term: GroupTerm, stated: bool, notes: Notes) -> None:
+    """Say so where the same term fits another model in R."""
+    text = shorten(term.node.text)
+    if term.node.is_call("cluster") and not stated:
+        notes.warn(
+            f"{text} gives the groups a gamma frailty, as in frailtyEM; in coxph it means robust "
+            "standard errors and no frailty.",
+            'For those, give frailty="none", which then makes cov_type="robust" the default. To '
+            'keep the frailty without this warning, give frailty="gamma".',
         )
-    return split_formula(parse(str(formula)))
+    elif term.node.kind == "chain" and not stated:
+        notes.note(
+            f"The frailty of ({text}) is gamma, where coxme's is lognormal. For that, give "
+            'frailty="lognormal".'
+        )
 
 
 def read_formula(
@@ -50,7 +89,7 @@ def read_formula(
     subset = mask_of_expression(options.subset, data)
     keywords, roles = read_keywords(table, options)
     context = check_context(options.context)
-    nodes = [*outcome_roots(outcome), tree, *keywords.strata, *keywords.offsets]
+    nodes = [*outcome.given, tree, *keywords.strata, *keywords.offsets]
     nodes += [parse(subset)] if isinstance(subset, str) else []
     check_frame_names(nodes, data, context, notes)
     for node in tree.walk():
@@ -74,7 +113,7 @@ def _other_columns(
     table: DataTable, outcome: OutcomeNodes, right: RightSide, roles: Mapping[str, str]
 ) -> list[str]:
     taken = {*filter(None, (right.group, right.outer)), *roles.values()}
-    taken.update(column_names([*outcome_roots(outcome), *right.strata, *right.offsets]))
+    taken.update(column_names([*outcome.given, *right.strata, *right.offsets]))
     others = [name for name in table.names if name not in taken]
     # Groups, ids or weights given as a list or an array may still be one of the columns.
     vectors = [table.column(name) for name in taken.difference(table.names) if name in table]
@@ -132,13 +171,9 @@ def read_arrays(
 
 def _keeping_index(matrix: Any) -> Any:
     """Turn a dict of Series into a frame, so that it is aligned like one."""
-    if not isinstance(matrix, Mapping) or not any(
-        isinstance(v, pd.Series) for v in matrix.values()
-    ):
-        return matrix
-    table = as_table(matrix)
-    columns = {name: table.column(name).array for name in table.names}
-    return pd.DataFrame(columns, index=table.index)
+    if isinstance(matrix, Mapping) and any(isinstance(v, pd.Series) for v in matrix.values()):
+        return as_table(matrix).to_frame()
+    return matrix
 
 
 def _columns(matrix: Any, what: str, table: DataTable, names: list[str]) -> list[Any]:

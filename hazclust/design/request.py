@@ -2,14 +2,16 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from numbers import Real
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 from pandas.api.types import is_list_like
 
 from hazclust._messages import Notes, show
 from hazclust._typing import BoolArray, IntArray
-from hazclust.design.rows.outcome import ZeroTimes, check_zero_times
+from hazclust.design.rows.outcome import ZeroTimes
 from hazclust.exceptions import FormulaError, HazClustError
 from hazclust.formula.grouping import TWO_LEVELS
 from hazclust.formula.specials import OutcomeNodes, special_arguments
@@ -39,7 +41,13 @@ class DataOptions:
     context: Mapping[str, Any] | None = None
 
     def __post_init__(self) -> None:
-        check_zero_times(self.zero_times)
+        rule = self.zero_times
+        is_time = isinstance(rule, Real) and not isinstance(rule, bool) and 0 < float(rule) < np.inf
+        if not is_time and not (isinstance(rule, str) and rule in ("half", "drop", "raise")):
+            raise HazClustError(
+                'zero_times must be "half", "drop", "raise" or a positive number; got '
+                f"{show(rule)}."
+            )
         if not isinstance(self.missing, str) or self.missing not in ("drop", "raise"):
             raise HazClustError(f'missing must be "drop" or "raise"; got {show(self.missing)}.')
 
@@ -50,6 +58,11 @@ class Repeats(NamedTuple):
     source: IntArray  # the user's row of which each is a copy; rising
     name: str
     has_no_count: BoolArray
+
+    @property
+    def number(self) -> IntArray:
+        """Each row's place among the repeats of its source, from 0."""
+        return np.arange(len(self.source)) - np.searchsorted(self.source, self.source)
 
 
 @dataclass(frozen=True)
@@ -67,11 +80,6 @@ class ModelRequest:
     matrix_terms: dict[str, list[str]] = field(default_factory=dict)  # of a patsy design
     notes: Notes = field(default_factory=Notes)
     repeats: Repeats | None = None  # once the table is repeated by freq_weights
-
-
-def outcome_roots(outcome: OutcomeNodes) -> list[Node]:
-    """List those of the entry, exit and status that are given."""
-    return [*filter(None, (outcome.entry, outcome.exit, outcome.status))]
 
 
 def column_names(nodes: Iterable[Node]) -> list[str]:
@@ -173,21 +181,6 @@ def _add(values: Any, table: DataTable, keyword: str) -> str:
 
 def merge(written: RightSide, keywords: RightSide) -> RightSide:
     """Join the special terms of a formula with the keywords, refusing two that disagree."""
-    written = _with_levels(written, keywords)
-    if written.strata and keywords.strata and set(written.strata) != set(keywords.strata):
-        raise FormulaError(
-            "The formula and strata= name different strata. Give them once: strata(a, b)."
-        )
-    if written.offsets and keywords.offsets:
-        raise FormulaError("There is an offset in the formula and in offset=. Give it once.")
-    return replace(
-        written,
-        strata=written.strata or keywords.strata,
-        offsets=written.offsets or keywords.offsets,
-    )
-
-
-def _with_levels(written: RightSide, keywords: RightSide) -> RightSide:
     group, outer = written.group, written.outer
     if written.in_either_order and (keywords.group == outer or keywords.outer == group):
         group, outer = outer, group
@@ -204,4 +197,11 @@ def _with_levels(written: RightSide, keywords: RightSide) -> RightSide:
     group, outer = group or keywords.group, outer or keywords.outer
     if outer and group in (None, outer):
         raise FormulaError(f"within= needs other groups that lie within it. {TWO_LEVELS}")
-    return replace(written, group=group, outer=outer)
+    if written.strata and keywords.strata and set(written.strata) != set(keywords.strata):
+        raise FormulaError(
+            "The formula and strata= name different strata. Give them once: strata(a, b)."
+        )
+    if written.offsets and keywords.offsets:
+        raise FormulaError("There is an offset in the formula and in offset=. Give it once.")
+    strata, offsets = written.strata or keywords.strata, written.offsets or keywords.offsets
+    return replace(written, group=group, outer=outer, strata=strata, offsets=offsets)

@@ -12,7 +12,7 @@ from hazclust.design.new_rows.match_groups import FittedGroups
 from hazclust.design.new_rows.new_data import NewData
 from hazclust.design.rows.nesting import Nesting
 from hazclust.design.rows.outcome import ZeroTimes
-from hazclust.formula.specials import OutcomeNodes, split_formula
+from hazclust.formula.specials import OutcomeNodes, parse_formula
 from hazclust.formula.syntax import column_node, parse
 
 
@@ -85,7 +85,7 @@ class Schema:
     def outcome_nodes(self, has_entry: bool) -> OutcomeNodes | None:
         """Return the arguments of the fit's Surv(...), or None if an old file is ambiguous."""
         if self.formula is not None:
-            return split_formula(parse(self.formula))[0]
+            return parse_formula(self.formula)[0]
         if self.data_options is not None:
             names = [parse(text).value for text in self.data_options.outcome if text]
         else:  # 0.1.0 kept only the label, which is ambiguous if a name holds a comma

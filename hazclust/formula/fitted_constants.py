@@ -1,37 +1,24 @@
 """Notes on constants that a formula takes from the data, where the rows in use give others."""
 
-from collections.abc import Callable, Iterable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from hazclust._messages import Notes, counted
-from hazclust._typing import BoolArray, FloatArray, IntArray
-from hazclust.frames.values import Numbers, as_dates
+from hazclust._messages import counted
+from hazclust._typing import BoolArray, FloatArray
+from hazclust.formula.scope import Scope
+from hazclust.frames.values import as_dates
 
 _MAX_SHOWN = 9
 
 
-class FittedConstant(NamedTuple):
-    """A statistic of a column, such as its median or a spline's knots."""
-
-    what: str  # the start of a sentence, as in "median(x) is"
-    x: Numbers
-    statistic: Callable[[FloatArray], Any]  # of sorted values
-    found: Any
-    is_date: bool
-
-
 def note_fitted_constants(
-    constants: Iterable[FittedConstant],
-    patient: IntArray | None,
-    in_subset: BoolArray,
-    notes: Notes,
-    exit: FloatArray | None = None,
+    scope: Scope, in_subset: BoolArray, exit: FloatArray | None = None
 ) -> None:
     """Note each constant that would differ in the subset, or if patients were counted otherwise."""
-    for constant in constants:
+    patient = scope.patient
+    for constant in scope.fitted_constants:
         x, present = constant.x, ~constant.x.missing
         whose, others, n_changing = f"all rows that have {x.name}", {}, 0
         rows = np.flatnonzero(present & in_subset)
@@ -62,7 +49,7 @@ def note_fitted_constants(
             }
         found = _formatted(constant.found, constant.is_date)
         if set(given.values()) - {found}:
-            notes.note(
+            scope.notes.note(
                 f"{constant.what} {found}, from {whose}{', before the subset is taken' * is_part}; "
                 f"{', and '.join(f'{who} give {value}' for who, value in given.items())}. "
                 "To use another value, write it into the formula."

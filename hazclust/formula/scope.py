@@ -2,20 +2,29 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 from pandas.api.types import infer_dtype
 
 from hazclust._limits import check_design_size
 from hazclust._messages import Notes, listing
-from hazclust._typing import IntArray
+from hazclust._typing import FloatArray, IntArray
 from hazclust.exceptions import DataError
-from hazclust.formula.fitted_constants import FittedConstant
 from hazclust.formula.level_order import Sorting, with_sortings
 from hazclust.formula.syntax import Node
 from hazclust.frames.labels import parse_numbers
 from hazclust.frames.table import DataTable
 from hazclust.frames.values import Factor, Numbers, Value, to_factor
+
+
+class FittedConstant(NamedTuple):
+    """A statistic of a column, such as its median or a spline's knots."""
+
+    what: str  # the start of a sentence, as in "median(x) is"
+    x: Numbers
+    statistic: Callable[[FloatArray], Any]  # of sorted values
+    found: Any
+    is_date: bool
 
 
 class Scope(ABC):

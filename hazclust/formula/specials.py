@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from hazclust._messages import shorten
 from hazclust.exceptions import FormulaError
-from hazclust.formula.syntax import Node, match_arguments
+from hazclust.formula.syntax import Node, match_arguments, parse
 
 _OUTCOME_FORMS = "Surv(time, status) or Surv(entry, exit, status)"
 
@@ -18,9 +18,19 @@ class OutcomeNodes:
     exit: Node
     status: Node | None  # None: every row is an event
 
+    @property
+    def given(self) -> list[Node]:
+        return [*filter(None, (self.entry, self.exit, self.status))]
 
-def split_formula(tree: Node) -> tuple[OutcomeNodes, Node]:
-    """Separate the outcome from the right-hand side."""
+
+def parse_formula(formula: str) -> tuple[OutcomeNodes, Node]:
+    """Return the outcome and the right-hand side."""
+    if not isinstance(formula, str):
+        raise FormulaError(
+            'The formula must be text, such as "Surv(time, status) ~ age"; got '
+            f"{type(formula).__name__}."
+        )
+    tree = parse(str(formula))
     if tree.tags != ("~",) or not tree.children[0].is_call("Surv"):
         raise FormulaError(
             f"A formula has {_OUTCOME_FORMS}, then one ~, then the covariates, "

@@ -3,17 +3,15 @@
 import math
 import re
 import unicodedata
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from decimal import Decimal
 
 import numpy as np
 
-from hazclust._messages import Notes, listing
 from hazclust._typing import FloatArray
 
 LOGICAL_LEVELS = ("False", "True")
 _TRUTH = {"false": 0.0, "true": 1.0, "0": 0.0, "1": 1.0}
-_MISSING_CODE = re.compile(r"\.[a-z]?|#?n/a|na|<na>|nan|null|\?")
 _FORMATTED_NUMBER = re.compile(r"[-+−($€£\s]*[.,]?\d[\d.,'’\s]*(?:[eE][-+]?\d+)?[-)%$€£\s]*")
 _STARTS_WITH_NUMBER = re.compile(r"[-+−<>=≤≥~$€£\s]*[.,]?\d")
 # Spaces, and the fillers and variation selectors that Unicode counts as letters or marks.
@@ -131,27 +129,3 @@ def look_alike_key(label: str) -> object:
 def first_in_dictionary(labels: Sequence[str]) -> str:
     """Find the label that R would sort first in most locales: signs, digits, then letters."""
     return min(labels, key=lambda label: [(c.isalnum(), c) for c in _folded(label)])
-
-
-def alike_labels(labels: Iterable[str], key: Callable[[str], object]) -> list[list[str]]:
-    """Give each set of two or more labels that have the same key."""
-    by_key: dict[object, list[str]] = {}
-    for label in labels:
-        by_key.setdefault(key(label), []).append(label)
-    return [alike for alike in by_key.values() if len(alike) > 1]
-
-
-def warn_of_suspect_labels(labels: Sequence[str], name: str, notes: Notes) -> None:
-    """Warn of labels that look like one another, or like a code for a missing value."""
-    if alike := list(map(listing, alike_labels(labels, look_alike_key))):
-        notes.warn(
-            f"{name} has labels that look alike but count as different: {'; '.join(alike[:5])}.",
-            "If they mean the same, give them one spelling.",
-        )
-    shown = {label: visible(label).casefold() for label in labels}
-    codes = [label for label, text in shown.items() if not text or _MISSING_CODE.fullmatch(text)]
-    if codes:
-        notes.warn(
-            f"{name} has {listing(codes)}, which counts as a label and not as a missing value.",
-            "If it means missing, read the file with na_values=.",
-        )

@@ -1,18 +1,19 @@
 """Columns that are not what they seem: numbers as levels, codes as numbers, one label as two."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 import pandas as pd
 
 from hazclust._messages import Notes, counted, listing
 from hazclust.frames.columns import factorize
-from hazclust.frames.labels import alike_labels, label_of, look_alike_key, parse_number, visible
+from hazclust.frames.labels import label_of, look_alike_key, parse_number, visible
 from hazclust.frames.values import Factor
 
 _MAX_NUMBERED_LEVELS = 10  # deciles are still an ordinary factor
 _MAX_CODES = 30
+_MISSING_CODE = re.compile(r"\.[a-z]?|#?n/a|na|<na>|nan|null|\?")
 _LEADING_ZERO = re.compile(r"0\d+(?:\.\d*)?")
 _LONG_CODE = re.compile(r"(\d{2,})(?:\.\d{1,2})?")
 # Colour codes, HTML tags, the marks of bold or quoted text, and punctuation at the end.
@@ -43,7 +44,7 @@ def warn_of_alike_ids(ids: Sequence[object], name: str, notes: Notes) -> None:
     joined = "".join(texts)
     if visible(joined) == joined:
         return
-    if alike := alike_labels(filter(visible, map(label_of, ids)), visible):
+    if alike := _alike_labels(filter(visible, map(label_of, ids)), visible):
         # The finding is saved with the fit, so the ids go with the advice.
         notes.warn(
             f"{name} has labels that look alike but count as different patients, in "
@@ -103,3 +104,27 @@ def _are_long_codes(spellings: list[str], n_rows: int) -> bool:
     # A few values, with none of the regular steps of years or doses.
     steps = np.diff(values)
     return bool(steps.max() > 3 * steps.min())
+
+
+def _alike_labels(labels: Iterable[str], key: Callable[[str], object]) -> list[list[str]]:
+    """Give each set of two or more labels that have the same key."""
+    by_key: dict[object, list[str]] = {}
+    for label in labels:
+        by_key.setdefault(key(label), []).append(label)
+    return [alike for alike in by_key.values() if len(alike) > 1]
+
+
+def warn_of_suspect_labels(labels: Sequence[str], name: str, notes: Notes) -> None:
+    """Warn of labels that look like one another, or like a code for a missing value."""
+    if alike := list(map(listing, _alike_labels(labels, look_alike_key))):
+        notes.warn(
+            f"{name} has labels that look alike but count as different: {'; '.join(alike[:5])}.",
+            "If they mean the same, give them one spelling.",
+        )
+    shown = {label: visible(label).casefold() for label in labels}
+    codes = [label for label, text in shown.items() if not text or _MISSING_CODE.fullmatch(text)]
+    if codes:
+        notes.warn(
+            f"{name} has {listing(codes)}, which counts as a label and not as a missing value.",
+            "If it means missing, read the file with na_values=.",
+        )

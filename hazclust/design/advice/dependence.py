@@ -29,9 +29,8 @@ def recurrent_advice(id_name: str | None, group_name: str | None, has_frailty: b
         "plot_funnel."
     )
     frailty = ', frailty="gamma"' * (not has_frailty)
-    return f'Give each patient a frailty: groups="{name}"{within}{frailty}.' + compare * bool(
-        within
-    )
+    advice = f'Give each patient a frailty: groups="{name}"{within}{frailty}.'
+    return advice + compare if within else advice
 
 
 def warn_of_dependence(

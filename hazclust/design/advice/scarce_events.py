@@ -6,7 +6,6 @@ from hazclust._messages import Notes, counted, listing, show
 from hazclust._typing import BoolArray, FloatArray, IntArray
 from hazclust.design.covariates import Covariates
 from hazclust.design.rows.outcome import Outcome
-from hazclust.design.time_varying_effects import rows_in_period
 from hazclust.formula.functions.time_varying import period_labels
 from hazclust.frames.values import Factor
 
@@ -27,7 +26,7 @@ def warn_of_scarce_events(covariates: Covariates, outcome: Outcome, notes: Notes
             rows: IntArray | slice = slice(None)
             event, when = outcome.event, ""
             if isinstance(timing, tuple):
-                rows, event = rows_in_period(outcome, timing)
+                rows, event = outcome.in_period(*timing)
                 when = f" in the period {period_labels([timing])[0]}"
             if len(factors) == len(term):
                 at_risk = [factor.take(rows).without_unused() for factor in factors]

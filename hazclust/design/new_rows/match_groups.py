@@ -12,7 +12,7 @@ from hazclust._messages import Notes, closest, counted, listing, show
 from hazclust._typing import IntArray
 from hazclust.cohort import NEW_GROUP, Grouping
 from hazclust.design.new_rows.new_data import NewData
-from hazclust.design.request import UNNAMED_GROUPS, column_names, outcome_roots
+from hazclust.design.request import UNNAMED_GROUPS, column_names
 from hazclust.design.rows.groups import read_groups
 from hazclust.design.rows.nesting import Nesting
 from hazclust.exceptions import DataError
@@ -126,7 +126,7 @@ class FittedGroups(NamedTuple):
     def _warn_of_absence(self, table: DataTable, lacks_outer: bool, notes: Notes) -> None:
         name, outcome, nesting = None, [], self.nesting
         if self.outcome and self.column != UNNAMED_GROUPS:
-            name, outcome = self.column, column_names(outcome_roots(self.outcome))
+            name, outcome = self.column, column_names(self.outcome.given)
         if self.grouping.n_groups > 1:
             used = [*self.predictors, *([nesting.column] if nesting else [])]
             _warn_of_absent_groups(name, self.grouping.labels(0), table, used, outcome, notes)

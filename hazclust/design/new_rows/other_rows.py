@@ -7,7 +7,7 @@ from hazclust._messages import listing, show, suggestion
 from hazclust.cohort import Cohort
 from hazclust.design.assembly import assemble
 from hazclust.design.encoding import DROPPED_STRATA, EVENTLESS_STRATA
-from hazclust.design.request import DataOptions, ModelRequest, outcome_roots
+from hazclust.design.request import DataOptions, ModelRequest
 from hazclust.design.schema import Schema, StoredDataOptions
 from hazclust.exceptions import DataError, HazClustError
 from hazclust.formula.specials import OutcomeNodes
@@ -31,7 +31,7 @@ def read_like(schema: Schema, data: Any, has_frailty: bool) -> tuple[Cohort, Sch
     )
     names = [*encoding.kinds, *filter(None, [right.group, right.outer]), *stored.columns.values()]
     if schema.formula is None:
-        names += [node.value for node in outcome_roots(outcome)]
+        names += [node.value for node in outcome.given]
     _require(names, table)
     options = DataOptions(
         subset=stored.subset, zero_times=stored.zero_times, missing=stored.missing

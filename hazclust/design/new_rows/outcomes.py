@@ -13,7 +13,6 @@ from hazclust.design.advice.split_rows import warn_of_split_rows
 from hazclust.design.new_rows.match_groups import label_column
 from hazclust.design.new_rows.new_data import NewData
 from hazclust.design.readers import outcome_columns
-from hazclust.design.request import outcome_roots
 from hazclust.design.rows.outcome import Outcome, OutcomeVariables, check_times, read_outcome
 from hazclust.design.rows.patients import Patients, join_rows, read_patients, refuse_overlaps
 from hazclust.design.rows.selection import refuse_infinite
@@ -127,7 +126,7 @@ def _outcome_nodes(schema: Schema, has_entry: bool, table: DataTable) -> Outcome
             f"This file, from hazclust 0.1.0, does not tell the columns of {schema.outcome} "
             "apart. Give the outcome as endog=."
         )
-    for node in outcome_roots(nodes):
+    for node in nodes.given:
         if node.kind == "name" and node.value not in table:
             raise DataError(
                 f'The new data lack "{node.value}", which the outcome {schema.outcome} needs.'

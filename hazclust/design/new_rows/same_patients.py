@@ -99,9 +99,8 @@ def mark_rows(
         columns = dict(_read_shared(schema.encoding.table_of(data).take(rows), schema))
     else:
         assert cohort is not None
-        columns = _kept_columns(
-            cohort, schema, np.arange(len(cohort.exit))[cohort.given_rows][rows]
-        )
+        given = np.arange(len(cohort.exit))[cohort.given_rows]
+        columns = _kept_columns(cohort, schema, given[rows])
     keys = _keys(output.index, rows)
     checksums = {name: _checksums(values, keys) for name, values in columns.items()}
     # As text, since pandas copies and compares attrs, and writes them to files.
@@ -254,9 +253,8 @@ def _is_rescaled(own: FloatArray, given: FloatArray) -> bool:
     """
     pairs = pd.DataFrame({"own": own, "given": given}).dropna().drop_duplicates()
     is_function = pairs["own"].is_unique and pairs["given"].nunique() > 1
-    return bool(
-        is_function and _differing(own, given).any() and _follows(own, given, coarsely=True)
-    )
+    is_changed = is_function and _differing(own, given).any()
+    return bool(is_changed and _follows(own, given, coarsely=True))
 
 
 def _follows(own: FloatArray, given: FloatArray, coarsely: bool = False) -> bool:

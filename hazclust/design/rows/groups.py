@@ -12,8 +12,8 @@ from hazclust.design.request import Repeats
 from hazclust.design.rows.patients import Patients
 from hazclust.frames.cells import warn_of_undecoded
 from hazclust.frames.columns import factorize
-from hazclust.frames.labels import label_of, warn_of_suspect_labels
-from hazclust.frames.lookalikes import warn_of_stray_marks
+from hazclust.frames.labels import label_of
+from hazclust.frames.lookalikes import warn_of_stray_marks, warn_of_suspect_labels
 from hazclust.frames.values import Factor, make_factor
 
 _LARGEST_SET = 5  # patients in a matched set or a litter, as against a hospital
@@ -53,8 +53,7 @@ def separate_repeated_groups(
     """Under freq_weights, give each copy of a patient a group, if the groups are the patients."""
     if groups is None or repeats is None:
         return groups
-    source, labels = repeats.source, groups.labels
-    copy = np.arange(len(source)) - np.searchsorted(source, source)
+    source, copy, labels = repeats.source, repeats.number, groups.labels
     rows = pd.DataFrame(
         {
             "group": labels.codes,

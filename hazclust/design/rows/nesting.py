@@ -94,9 +94,8 @@ def joined_labels(outer: pd.Index, own: pd.Index) -> pd.Index:
     """Name groups as outer/own, with quotes if a slash in a label would make two alike."""
     pairs = [(label_of(a), label_of(b)) for a, b in zip(outer.tolist(), own.tolist(), strict=True)]
     labels = pd.Index([f"{a}/{b}" for a, b in pairs], name=own.name)
-    return (
-        labels if labels.is_unique else pd.Index([f"{a!r}/{b!r}" for a, b in pairs], name=own.name)
-    )
+    quoted = [f"{a!r}/{b!r}" for a, b in pairs]
+    return labels if labels.is_unique else pd.Index(quoted, name=own.name)
 
 
 def _check_counts(n_groups: int, own: pd.Index, outer: pd.Index) -> None:

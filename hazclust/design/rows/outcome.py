@@ -1,7 +1,6 @@
 """The outcome: its times, their checks, and the rule for rows without follow-up."""
 
 from dataclasses import dataclass
-from numbers import Real
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +8,7 @@ import pandas as pd
 
 from hazclust._messages import Notes, counted, listing, rows_at, show
 from hazclust._typing import BoolArray, FloatArray, IntArray
-from hazclust.exceptions import DataError, HazClustError
+from hazclust.exceptions import DataError
 from hazclust.formula.evaluator import Evaluator, Variable
 from hazclust.formula.specials import OutcomeNodes
 from hazclust.frames.values import as_numbers
@@ -40,6 +39,14 @@ class Outcome:
         entry = None if self.entry is None else self.entry[rows].copy()
         exit, event = self.exit[rows].copy(), self.event[rows].copy()
         return Outcome(entry, exit, event, self.entry_name, self.exit_name)
+
+    def in_period(self, start: float, stop: float) -> tuple[IntArray, BoolArray]:
+        """Give the rows at risk in a period, and which of them have their event in it."""
+        at_risk = self.exit > start
+        if self.entry is not None:
+            at_risk &= self.entry < stop
+        rows = np.flatnonzero(at_risk)
+        return rows, self.event[rows] & (self.exit[rows] <= stop)
 
     def describe_zero(self, zero: BoolArray) -> str:
         """Say what the marked rows, which have no follow-up, have in common."""
@@ -78,18 +85,6 @@ def read_outcome(variables: OutcomeVariables) -> Outcome:
     exit = _read_time(variables.exit)
     entry_name = "" if variables.entry is None else variables.entry.node.label
     return Outcome(entry, exit, np.ones(len(exit), bool), entry_name, variables.exit.node.label)
-
-
-def check_zero_times(rule: object) -> None:
-    """Refuse a value of ``zero_times`` that is no rule."""
-    if isinstance(rule, str):
-        valid = rule in ("half", "drop", "raise")
-    else:
-        valid = isinstance(rule, Real) and not isinstance(rule, bool) and 0 < float(rule) < np.inf
-    if not valid:
-        raise HazClustError(
-            f'zero_times must be "half", "drop", "raise" or a positive number; got {show(rule)}.'
-        )
 
 
 def _read_time(variable: Variable) -> FloatArray:

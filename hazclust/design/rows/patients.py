@@ -10,10 +10,12 @@ import pandas as pd
 from hazclust._messages import Notes, counted, listing, show
 from hazclust._typing import BoolArray, FloatArray, IntArray
 from hazclust.cohort import earliest_rows
+from hazclust.design.request import UNNAMED_ID, ModelRequest, Repeats
 from hazclust.design.rows.outcome import SINGLE_ROUNDING, Outcome, remove_rounding
 from hazclust.exceptions import DataError
 from hazclust.frames.columns import factorize
 from hazclust.frames.labels import label_of
+from hazclust.frames.lookalikes import warn_of_alike_ids
 from hazclust.frames.values import Factor, recode
 
 _IF_REUSED = (
@@ -42,10 +44,9 @@ class Patients:
         persons, distinct = pd.factorize(self.persons)
         return persons if len(distinct) < len(pd.unique(self.codes)) else None
 
-    def with_repeats_apart(self, source: IntArray) -> "Patients":
-        """Under freq_weights, count each repeat as a new patient. `source` is as in `Cohort`."""
-        number = np.arange(len(source)) - np.searchsorted(source, source)
-        keys = np.where(self.codes < 0, -1, number * len(self.labels) + self.codes)
+    def with_repeats_apart(self, repeats: Repeats) -> "Patients":
+        """Under freq_weights, count each repeat as a new patient."""
+        keys = np.where(self.codes < 0, -1, repeats.number * len(self.labels) + self.codes)
         distinct, codes = np.unique(np.r_[-1, keys], return_inverse=True)
         labels = [self.labels[key % len(self.labels)] for key in distinct[1:]]
         return Patients(self.name, codes[1:] - 1, labels)
@@ -196,3 +197,15 @@ def one_in_each_group(
     person[codes[known]] = patients.codes[known]
     labels = [patients.labels[code] for code in person]
     return Patients(patients.name, codes, labels, patients.codes)
+
+
+def patients_of(request: ModelRequest) -> Patients | None:
+    """Read the ids, which come first because what is fitted to a column counts patients."""
+    if (column := request.columns.get("id")) is None:
+        return None
+    name = "id" if column == UNNAMED_ID else column
+    patients = read_patients(request.table.column(column), name)
+    if (patients.codes < 0).all():
+        raise DataError(f"{name} is missing in every row. Fill it in, or leave id= out.")
+    warn_of_alike_ids(patients.labels, name, request.notes)
+    return patients.with_repeats_apart(request.repeats) if request.repeats else patients

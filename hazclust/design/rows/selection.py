@@ -14,7 +14,7 @@ from hazclust.formula.evaluator import Evaluator, Variable
 from hazclust.formula.fitted_constants import note_fitted_constants
 from hazclust.formula.syntax import parse
 from hazclust.frames.columns import read_column
-from hazclust.frames.labels import warn_of_suspect_labels
+from hazclust.frames.lookalikes import warn_of_suspect_labels
 from hazclust.frames.table import align, as_series
 from hazclust.frames.values import Factor, Numbers, as_numbers
 
@@ -48,9 +48,7 @@ def _condition(text: str, evaluator: Evaluator) -> Numbers:
     for name, column in evaluator.columns.items():
         if isinstance(column, Factor):
             warn_of_suspect_labels(column.without_unused().levels, name, evaluator.notes)
-    note_fitted_constants(
-        evaluator.fitted_constants, evaluator.patient, np.ones(len(value), bool), evaluator.notes
-    )
+    note_fitted_constants(evaluator, np.ones(len(value), bool))
     # Rows that a plain `x %in% c(...)` leaves out for a missing x need no warning.
     warn_of_missing_as_false(evaluator, value.values == 1)
     return value

@@ -11,11 +11,10 @@ from pandas.api.types import infer_dtype, is_list_like
 from hazclust._limits import MAX_SPLIT_CELLS, check_limit
 from hazclust._messages import Notes, listing, show
 from hazclust._typing import BoolArray, FloatArray, IntArray
-from hazclust.design.rows.censoring import Censoring, read_censoring
 from hazclust.design.rows.outcome import Outcome, OutcomeVariables, check_times, read_outcome
 from hazclust.design.rows.patients import join_rows, read_patients, refuse_overlaps
 from hazclust.design.rows.selection import refuse_infinite
-from hazclust.design.rows.status import refuse_swapped
+from hazclust.design.rows.status import Censoring, read_censoring, refuse_swapped
 from hazclust.exceptions import DataError, HazClustError
 from hazclust.formula.evaluator import Evaluator
 from hazclust.formula.syntax import column_node, parse
@@ -128,7 +127,7 @@ def _as_frame(data: Any) -> Any:
     if type(data).__module__.startswith("polars"):
         return data.lazy().collect()
     if not isinstance(data, pd.DataFrame):
-        data = pd.DataFrame({n: table.column(n).array for n in table.names}, index=table.index)
+        data = table.to_frame()
     named = [name for name in data.index.names if name is not None and name not in data.columns]
     return data.reset_index(named) if named else data
 

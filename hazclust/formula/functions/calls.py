@@ -11,9 +11,8 @@ from hazclust._limits import MAX_BASIS_COLUMNS, check_limit
 from hazclust._messages import rows_at, shorten
 from hazclust._typing import FloatArray, IntArray
 from hazclust.exceptions import DataError, FormulaError
-from hazclust.formula.fitted_constants import FittedConstant
 from hazclust.formula.level_order import check_order_matches_r
-from hazclust.formula.scope import Scope
+from hazclust.formula.scope import FittedConstant, Scope
 from hazclust.formula.syntax import Node, match_arguments
 from hazclust.frames.values import Factor, Numbers, Value, as_numbers, to_factor
 

@@ -1,19 +1,20 @@
 """tvc(): an effect that changes with time. It marks a term, and has no value of its own."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import pairwise
 from typing import Literal
 
 import numpy as np
 
 from hazclust._limits import MAX_PERIODS, check_limit
-from hazclust._messages import listing, shorten
+from hazclust._messages import Notes, listing, shorten
 from hazclust.cohort import Timing
 from hazclust.exceptions import FormulaError
 from hazclust.formula.functions.calls import Call, Function
 from hazclust.formula.scope import Scope
 from hazclust.formula.syntax import Node, match_arguments
-from hazclust.frames.values import Factor
+from hazclust.formula.terms import Term
+from hazclust.frames.values import Factor, Value
 
 TimeDependence = list[float] | Literal["log"]  # the cuts, or a slope in log t
 
@@ -99,3 +100,52 @@ def tvc_column_names(name: str, timings: Sequence[Timing]) -> list[str]:
     if periods := [timing for timing in timings if isinstance(timing, tuple)]:
         return [f"{name}:{label}" for label in period_labels(periods)]
     return [name if timing is None else f"{name}:log(t)" for timing in timings]
+
+
+def _written(term: Term) -> str:
+    return shorten(":".join(node.label for node in term))
+
+
+def refuse_repeated_effects(terms: Sequence[Term]) -> None:
+    """Refuse a variable that has tvc() and another term of its own."""
+    seen: dict[frozenset[Node], Term] = {}
+    for term in terms:
+        members = frozenset(map(without_tvc, term))
+        if len(members) < len(term):
+            raise FormulaError(f"{_written(term)} has one variable twice. {WHOLE_EFFECT}")
+        if seen.setdefault(members, term) != term:
+            raise FormulaError(
+                f"{_written(seen[members])} and {_written(term)} are the same effect twice: "
+                f"{WHOLE_EFFECT}"
+            )
+
+
+def warn_of_arbitrary_zeros(
+    terms: Sequence[Term],
+    timings: Sequence[tuple[Timing, ...]],
+    values: Mapping[Node, Value],
+    notes: Notes,
+) -> None:
+    """Warn of tvc(x):z without tvc(z), since moving the zero of x would then change the model."""
+    members = [frozenset(map(without_tvc, term)) for term in terms]
+
+    def changes(timing: tuple[Timing, ...]) -> set[float | str]:
+        return {w[0] if isinstance(w, tuple) else w for w in timing if w is not None}
+
+    for term, own, timing in zip(terms, members, timings, strict=True):
+        if tvc_in(term) is None:
+            continue
+        for x in map(without_tvc, term):
+            rest = own - {x}
+            if isinstance(values[x], Factor) or all(node.is_call("strata") for node in rest):
+                continue
+            if not any(
+                rest == other and changes(timing) <= changes(when)
+                for other, when in zip(members, timings, strict=True)
+            ):
+                others = _written(tuple(n for n in map(without_tvc, term) if n != x))
+                notes.warn(
+                    f"{_written(term)} changes with time but the effect of {others} does not do "
+                    f"so alike, so the hazard ratios depend on where {x.label} is zero.",
+                    f"Give {others} a term with tvc() and the same times.",
+                )
