@@ -14,7 +14,7 @@ from hazclust.design.advice.dependence import count_recurrent
 from hazclust.design.schema import Schema
 from hazclust.exceptions import DataError, HazClustError, HazClustWarning, _warn
 from hazclust.formula.grouping import group_terms
-from hazclust.formula.specials import parse_formula
+from hazclust.formula.terms import parse_formula
 
 DEFAULT_COV_TYPE: str = Unstated("nonrobust")
 _SANDWICHES = ("cluster", "clustered", "sandwich")

@@ -10,7 +10,7 @@ import numpy as np
 
 from hazclust._arguments import check_choice
 from hazclust.cohort import Cohort, in_strata_with_events
-from hazclust.design.advice.periods import check_periods
+from hazclust.design.advice.period_variables import check_periods
 from hazclust.design.new_rows.other_rows import read_like
 from hazclust.design.schema import Schema
 from hazclust.estimation.handed_out import handed_out_columns

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from hazclust._arguments import check_choice
-from hazclust._keywords import reject_unknown_keywords
+from hazclust._keywords import packed, reject_unknown_keywords
 from hazclust._likelihood_model import model_for
 from hazclust._statsmodels_keywords import default_cov_type
 from hazclust._storage.records import Versioned
@@ -154,7 +154,7 @@ def select(
     n_families = len(baselines) * len(frailties)
     shared = _shared_options(criterion, n_families, options)
     settings = _settings(shared, n_families, criterion, penalty, n_neighbors, n_clusters)
-    given = DataOptions(groups=groups, **_fields_in(options, DataOptions))
+    given = packed(DataOptions, options | {"groups": groups})
     cohort, schema, frailties = read_with_frailties(formula, data, frailties, given)
     families = list(product(baselines, frailties))
     advice = "Choose the families first, and give fewer values."
@@ -221,11 +221,7 @@ def _shared_options(criterion: str, n_families: int, options: dict[str, Any]) ->
         raise HazClustError("With weights=, standard errors are robust. Leave cov_type out.")
     if is_weighted or options.get("cov_type") == "cluster":
         options["cov_type"] = "robust"
-    return Options(**_fields_in(options, Options))
-
-
-def _fields_in(options: dict[str, Any], record: type) -> dict[str, Any]:
-    return {field.name: options[field.name] for field in fields(record) if field.name in options}
+    return packed(Options, options)
 
 
 def _listed(name: str, values: Any) -> list[Any]:

@@ -58,9 +58,8 @@ def _describe_numbers(name: str, column: pd.Series, weights: FloatArray) -> Iter
 
 
 def _describe_levels(name: str, column: pd.Series, weights: FloatArray) -> Iterator[Cell]:
-    totals = np.bincount(
-        column.cat.codes.to_numpy(int) + 1, weights, len(column.cat.categories) + 1
-    )[1:]
+    codes = column.cat.codes.to_numpy(int) + 1
+    totals = np.bincount(codes, weights, len(column.cat.categories) + 1)[1:]
     for (level, count), total in zip(column.value_counts(sort=False).items(), totals, strict=True):
         yield (name, str(level), "n"), count
         yield (name, str(level), "percent"), 100 * total / (totals.sum() or 1)

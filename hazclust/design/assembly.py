@@ -21,13 +21,8 @@ from hazclust.design.rows.choosing import ChosenRows, choose_rows
 from hazclust.design.rows.eventless_strata import note_eventless_strata, without_inestimable_levels
 from hazclust.design.rows.groups import warn_of_few_groups
 from hazclust.design.rows.nesting import CodedGroups, code_levels
-from hazclust.design.rows.outcome import Outcome, OutcomeVariables, ZeroTimes, move_zero_times
-from hazclust.design.rows.patients import (
-    Patients,
-    number_patients,
-    refuse_moved_overlaps,
-    whole_spells,
-)
+from hazclust.design.rows.outcome import OutcomeVariables
+from hazclust.design.rows.patients import move_zero_times_of, number_patients
 from hazclust.design.rows.weights import repeat_rows, scaled, warn_of_extreme_weights
 from hazclust.design.schema import Schema
 from hazclust.formula.evaluator import Evaluator
@@ -51,7 +46,7 @@ def _build(request: ModelRequest, like: Schema | None) -> tuple[Cohort, Schema]:
     inputs, rows, outcome, strata = chosen.inputs, chosen.rows, chosen.outcome, chosen.strata
     index = request.table.index[rows].copy(deep=True)
     patients = None if inputs.patients is None else inputs.patients.take(rows)
-    _move_zero_times(outcome, patients, chosen.data_options.zero_times, index, notes)
+    move_zero_times_of(patients, outcome, chosen.data_options.zero_times, index, notes)
     stratum = None if strata is None else strata.codes.copy()
     levels = like.encoding.levels if like else None
     variables_used, informative = inputs.covariates, in_strata_with_events(stratum, outcome.event)
@@ -163,18 +158,6 @@ def _warn_of_groups(
     for group, labels in groups.levels:
         warn_of_few_groups(labels, notes)
         warn_of_absorbed_groups([*main_effects, strata], group, len(labels), notes)
-
-
-def _move_zero_times(
-    outcome: Outcome, patients: Patients | None, rule: ZeroTimes, index: pd.Index, notes: Notes
-) -> None:
-    zero = outcome.follow_up == 0
-    if patients is None or not zero.any():
-        move_zero_times(outcome, outcome, rule, index, notes)
-        return
-    whole, is_first = whole_spells(patients, outcome, np.ones(len(zero), bool))
-    move_zero_times(outcome, whole.take(is_first), rule, index, notes)
-    refuse_moved_overlaps(patients, outcome, zero)
 
 
 def _warn_of_outcome_as_predictor(

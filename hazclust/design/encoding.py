@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hazclust._messages import Notes, counted, listing, rows_at, suggestion
+from hazclust._messages import Notes, listing, rows_at, suggestion
 from hazclust._typing import BoolArray, FloatArray, IntArray
 from hazclust.cohort import NewRows, Timing
 from hazclust.design.matrix import build_design
 from hazclust.design.new_rows.match_groups import FittedGroups
 from hazclust.design.new_rows.new_data import NewData
 from hazclust.design.request import column_names
-from hazclust.design.rows.eventless_strata import in_inestimable_levels
+from hazclust.design.rows.eventless_strata import in_dropped_strata, in_inestimable_levels
 from hazclust.design.rows.selection import (
     find_missing,
     refuse_infinite,
@@ -28,7 +28,6 @@ from hazclust.formula.functions.time_varying import timings_of, tvc_in, without_
 from hazclust.formula.syntax import Node, call_node, column_node, parse
 from hazclust.frames.cells import with_true_zeros
 from hazclust.frames.columns import read_column_as
-from hazclust.frames.labels import match_labels
 from hazclust.frames.matrices import new_matrix_table
 from hazclust.frames.table import DataTable, as_table, given_column
 from hazclust.frames.values import Factor, Value, as_numbers, to_factor
@@ -122,7 +121,7 @@ def encode_rows(
     missing_by_cause = find_missing(variables, evaluator, np.ones(len(table), dtype=bool))
     complete = ~union(missing_by_cause, len(table))
     if stratum is not None and DROPPED_STRATA in encoding.fitted:
-        complete &= ~_in_dropped_strata(stratum, encoding.fitted[DROPPED_STRATA], notes)
+        complete &= ~in_dropped_strata(stratum.value, encoding.fitted[DROPPED_STRATA], notes)
     refuse_infinite(variables, evaluator, complete)
     warn_of_missing_as_false(evaluator, complete)
 
@@ -180,19 +179,6 @@ def on_model_levels(factor: Factor, levels: Sequence[str]) -> Factor:
             "model's parameters cannot all be estimated. Build a new model for these rows."
         )
     return factor
-
-
-def _in_dropped_strata(stratum: Variable, dropped: Sequence[str], notes: Notes) -> BoolArray:
-    labels = to_factor(stratum.value).without_unused()
-    codes = [code for code, at in enumerate(match_labels(labels.levels, dropped)) if at >= 0]
-    rows = np.isin(labels.codes, codes)
-    if codes:
-        notes.warn(
-            f"The stratum {listing(labels.levels[code] for code in codes)} had no events in the "
-            f"fit, so the result is missing in {counted(int(rows.sum()))}.",
-            "Version 0.2.0 dropped such strata. To predict there, fit again.",
-        )
-    return rows
 
 
 def _as_fitted(value: Value, levels: Sequence[str], complete: BoolArray) -> Factor:

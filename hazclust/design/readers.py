@@ -25,9 +25,8 @@ from hazclust.exceptions import DataError, FormulaError
 from hazclust.families import frailty_named
 from hazclust.formula.context import check_context, check_frame_names, refuse_name_in_both
 from hazclust.formula.grouping import GroupTerm, group_terms
-from hazclust.formula.specials import OutcomeNodes, parse_formula
 from hazclust.formula.syntax import Node, column_node, parse
-from hazclust.formula.terms import RightSide, expand, is_dot
+from hazclust.formula.terms import OutcomeNodes, RightSide, expand, is_dot, parse_formula
 from hazclust.frames.matrices import is_intercept, matrix_table, numbered, own_terms
 from hazclust.frames.table import DataTable, align, as_series, as_table, mask_of_expression, unwrap
 

@@ -14,9 +14,8 @@ from hazclust._typing import BoolArray, IntArray
 from hazclust.design.rows.outcome import ZeroTimes
 from hazclust.exceptions import FormulaError, HazClustError
 from hazclust.formula.grouping import TWO_LEVELS
-from hazclust.formula.specials import OutcomeNodes, special_arguments
 from hazclust.formula.syntax import Node, column_node, parse
-from hazclust.formula.terms import RightSide
+from hazclust.formula.terms import OutcomeNodes, RightSide, special_arguments
 from hazclust.frames.table import DataTable, align, as_table, is_frame
 
 UNNAMED_GROUPS = "(groups)"

@@ -12,8 +12,8 @@ from hazclust.design.new_rows.match_groups import FittedGroups
 from hazclust.design.new_rows.new_data import NewData
 from hazclust.design.rows.nesting import Nesting
 from hazclust.design.rows.outcome import ZeroTimes
-from hazclust.formula.specials import OutcomeNodes, parse_formula
 from hazclust.formula.syntax import column_node, parse
+from hazclust.formula.terms import OutcomeNodes, parse_formula
 
 
 @dataclass(frozen=True)

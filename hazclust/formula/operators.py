@@ -1,23 +1,20 @@
-"""Arithmetic, comparison and logic, with R's rules for missing values."""
+"""Arithmetic, comparison and logic, with R's rules for missing values, dates and durations."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from hazclust._limits import MAX_LEVELS, MAX_LIST_LENGTH, check_limit
-from hazclust._messages import listing, shorten
+from hazclust._messages import Notes, listing, shorten
 from hazclust._typing import BoolArray
 from hazclust.exceptions import DataError, FormulaError
 from hazclust.formula.level_order import check_order_matches_r
 from hazclust.formula.scope import Scope
 from hazclust.formula.syntax import Node
-from hazclust.formula.times import (
-    calculate,
-    check_time_attributes,
-    with_time_attributes,
-)
 from hazclust.frames.labels import match_labels, parse_numbers, unmatched_labels
 from hazclust.frames.values import (
+    DAYS_IN,
+    TIMEDELTA,
     Factor,
     Numbers,
     Value,
@@ -81,7 +78,7 @@ def apply_binary(symbol: str, left: Value, right: Value, node: Node, scope: Scop
         return _logical(decided == deciding, ~decided & (x.missing | y.missing), per_row)
     x, y = as_numbers(left), as_numbers(right)
     check_time_attributes(node, [x, y], scope.notes)
-    return calculate(symbol, _ARITHMETIC[symbol], x, y, per_row)
+    return _calculate(symbol, x, y, per_row)
 
 
 def _logical(truth: BoolArray, missing: BoolArray, per_row: bool) -> Numbers:
@@ -106,16 +103,14 @@ def _positions(column: Factor, constants: Value, node: Node, scope: Scope) -> li
     if isinstance(constants, Numbers) and scope.fitting:
         refuse_malformed_numbers(column)
     wanted = to_factor(constants).without_unused().levels
-    positions = match_labels(wanted, column.levels)
-    absent = [label for label, at in zip(wanted, positions, strict=True) if at < 0]
-    if absent and scope.fitting and column.per_row:
+    if scope.fitting and column.per_row and (absent := unmatched_labels(wanted, column.levels)):
         scope.notes.warn(
             f"{column.name} is never {listing(absent)}; its values are {listing(column.levels)}.",
             "Check the spelling.",
         )
     if column.per_row:
         _warn_of_new_labels(column.without_unused().levels, column.name, node, scope)
-    return positions
+    return match_labels(wanted, column.levels)
 
 
 def _warn_of_new_labels(labels: tuple[str, ...], name: str, node: Node, scope: Scope) -> None:
@@ -195,14 +190,12 @@ def _refuse_two_orders(levels: list[str], other: Factor, node: Node) -> None:
 
 def _ranks(value: Value, levels: list[str]) -> Numbers:
     labels = to_factor(value).without_unused()
-    positions = match_labels(labels.levels, levels)
-    if -1 in positions:
-        unknown = unmatched_labels(labels.levels, levels)
+    if unknown := unmatched_labels(labels.levels, levels):
         raise DataError(
             f"{listing(unknown)} in {value.name} has no place among the ordered levels "
             f"{listing(levels)}. Use one of those."
         )
-    return Numbers(labels.spread(positions))
+    return Numbers(labels.spread(match_labels(labels.levels, levels)))
 
 
 def _is_in(left: Value, right: Value, node: Node, scope: Scope) -> Numbers:
@@ -217,3 +210,46 @@ def _is_in(left: Value, right: Value, node: Node, scope: Scope) -> Numbers:
     elif left.per_row and left.missing.any():
         scope.missing_as_false[node] = replace(left, name=left.name or node.children[0].label)
     return Numbers(found.astype(float), "logical", left.per_row)
+
+
+def check_time_attributes(node: Node, values: list[Numbers], notes: Notes) -> None:
+    """Refuse durations in two units, and warn where only some of the dates have a time zone."""
+    durations = {DAYS_IN[v.unit]: v.unit for v in values if v.unit and v.kind != "date"}
+    if len(durations) > 1:
+        units = " and ".join(durations.values()).replace(TIMEDELTA, "days")
+        raise FormulaError(
+            f"{shorten(node.text)} mixes durations in {units}. Give each difftime() the same "
+            "units; a difference of dates and a timedelta are in days."
+        )
+    zones = [v.zone for v in values if v.kind == "date" and not v.missing.all()]
+    if None in zones and (local := [z for z in zones if z is not None and str(z) != "UTC"]):
+        notes.warn(
+            f"{shorten(node.text)} sets times in the zone {local[0]} against dates without a "
+            "zone, which are taken to be in UTC.",
+            "If all are local, drop the zone from the column with .dt.tz_localize(None).",
+        )
+
+
+def with_time_attributes(result: Numbers, *sources: Numbers) -> Numbers:
+    """Give a result the time unit and the zone of the values that it was computed from."""
+    alike = [v for v in sources if (v.kind == "date") == (result.kind == "date")]
+    units = [v.unit for v in alike if v.unit or (v.kind == "date" and not v.missing.all())]
+    unit = units[0] if units and all(units) else ""
+    return replace(result, unit=unit, zone=next((v.zone for v in alike if v.zone), None))
+
+
+def _calculate(symbol: str, x: Numbers, y: Numbers, per_row: bool) -> Numbers:
+    """Do arithmetic as R does on numbers, dates and durations."""
+    operation = _ARITHMETIC[symbol]
+    if symbol in ("+", "-") and (x.kind == "date") != (y.kind == "date"):
+        date, shift = (x, y) if x.kind == "date" else (y, x)
+        days = shift.values * DAYS_IN.get(shift.unit, 1.0)
+        if date.unit and shift.unit not in ("", TIMEDELTA):
+            days = np.round(days)  # R moves a Date by the whole days of a difftime
+        pair = (x.values, days) if date is x else (days, y.values)
+        return with_time_attributes(Numbers(operation(*pair), "date", per_row), date)
+    result = Numbers(operation(x.values, y.values), per_row=per_row)
+    if x.kind == "date" or y.kind == "date":
+        return replace(result, unit="days" * (symbol == "-"))
+    is_scaled = (symbol == "*" and not (x.unit and y.unit)) or (symbol == "/" and not y.unit)
+    return with_time_attributes(result, x, y) if is_scaled or symbol in ("+", "-") else result

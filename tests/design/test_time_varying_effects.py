@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from hazclust.design.advice.periods import check_periods
+from hazclust.design.advice.period_variables import check_periods
 from hazclust.design.rows.splitting import split_follow_up
 from hazclust.exceptions import DataError, DataWarning, FormulaError, LimitError
 from hazclust.inference.wald import Constraints

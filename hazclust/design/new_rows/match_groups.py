@@ -16,7 +16,7 @@ from hazclust.design.request import UNNAMED_GROUPS, column_names
 from hazclust.design.rows.groups import read_groups
 from hazclust.design.rows.nesting import Nesting
 from hazclust.exceptions import DataError
-from hazclust.formula.specials import OutcomeNodes
+from hazclust.formula.terms import OutcomeNodes
 from hazclust.frames.cells import mentions_sas_zero, with_true_zeros
 from hazclust.frames.labels import label_of, look_alike_key, match_labels, parse_number
 from hazclust.frames.table import DataTable, given_column
@@ -149,8 +149,7 @@ def find_groups(column: pd.Series, name: str, known: pd.Index, notes: Notes) -> 
         column = with_true_zeros(column, name, notes)
     labels = read_groups(column, name, Notes()).labels.without_unused()
     positions = match_labels(labels.levels, spellings)
-    unseen = [label for label, at in zip(labels.levels, positions, strict=True) if at < 0]
-    if unseen:
+    if unseen := [label for label, at in zip(labels.levels, positions, strict=True) if at < 0]:
         keys = {look_alike_key(spelling) for spelling in spellings}
         if near := [label for label in unseen if look_alike_key(label) in keys]:
             notes.warn(

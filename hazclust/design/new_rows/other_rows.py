@@ -10,9 +10,8 @@ from hazclust.design.encoding import DROPPED_STRATA, EVENTLESS_STRATA
 from hazclust.design.request import DataOptions, ModelRequest
 from hazclust.design.schema import Schema, StoredDataOptions
 from hazclust.exceptions import DataError, HazClustError
-from hazclust.formula.specials import OutcomeNodes
 from hazclust.formula.syntax import parse
-from hazclust.formula.terms import RightSide
+from hazclust.formula.terms import OutcomeNodes, RightSide
 from hazclust.frames.table import DataTable, as_table
 
 

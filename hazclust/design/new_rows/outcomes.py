@@ -20,8 +20,8 @@ from hazclust.design.rows.status import event_code
 from hazclust.design.schema import Schema
 from hazclust.exceptions import DataError
 from hazclust.formula.evaluator import Evaluator, Variable
-from hazclust.formula.specials import OutcomeNodes
 from hazclust.formula.syntax import column_node, parse
+from hazclust.formula.terms import OutcomeNodes
 from hazclust.frames.lookalikes import warn_of_alike_ids
 from hazclust.frames.table import DataTable, align, given_column
 from hazclust.frames.values import as_numbers

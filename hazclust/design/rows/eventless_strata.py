@@ -13,7 +13,7 @@ from hazclust._messages import Notes, counted, listing
 from hazclust._typing import BoolArray, IntArray
 from hazclust.exceptions import DataError
 from hazclust.formula.evaluator import Evaluator, Variable
-from hazclust.frames.labels import match_labels
+from hazclust.frames.labels import match_labels, unmatched_labels
 from hazclust.frames.values import Factor, Numbers, Value, to_factor
 
 
@@ -46,8 +46,7 @@ def without_inestimable_levels(
         factor, kept = variable.value, (model_levels or {}).get(variable.node.text, ())
         codes = factor.codes[rows]
         estimable = np.unique(codes[informative])
-        others = [factor.levels[code] for code in np.setdiff1d(codes, estimable)]
-        others = [v for v, at in zip(others, match_labels(others, kept), strict=True) if at < 0]
+        others = unmatched_labels([factor.levels[c] for c in np.setdiff1d(codes, estimable)], kept)
         if not others:
             continue
         reference = match_labels(kept[:1], factor.levels)[0] if kept else estimable[0]
@@ -77,6 +76,18 @@ def in_inestimable_levels(
             f"{factor.name} had {listing(levels)} only in strata without events, so the fit has "
             f"no coefficient for {counted(int(needs_effect.sum()))} in other strata. Leave out "
             "those rows or that value, or merge levels and fit again."
+        )
+    return rows
+
+
+def in_dropped_strata(stratum: Value, dropped: Sequence[str], notes: Notes) -> BoolArray:
+    """Mark the new rows in strata that a fit by version 0.2.0 left out."""
+    strata = to_factor(stratum)
+    if (rows := _has_label(strata, dropped)).any():
+        notes.warn(
+            f"The stratum {listing(strata.take(np.flatnonzero(rows)).without_unused().levels)} had "
+            f"no events in the fit, so the result is missing in {counted(int(rows.sum()))}.",
+            "Version 0.2.0 dropped such strata. To predict there, fit again.",
         )
     return rows
 

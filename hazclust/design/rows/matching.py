@@ -93,10 +93,8 @@ def in_order_of(first: Cohort, other: Cohort, rows: IntArray) -> Cohort:
 
 def has_other_groups(first: Cohort, other: Cohort, rows: IntArray) -> bool:
     """Tell whether the paired rows are grouped differently, whatever the groups are called."""
-    for own, theirs in (
-        (first.group, other.group),
-        (first.independent_unit, other.independent_unit),
-    ):
+    levels = (first.group, other.group), (first.independent_unit, other.independent_unit)
+    for own, theirs in levels:
         one, two = own[rows >= 0].astype(np.int64), theirs[rows[rows >= 0]]
         n_pairs = len(np.unique(one * (theirs.max() + 1) + two))
         if n_pairs > min(len(np.unique(one)), len(np.unique(two))):

@@ -10,7 +10,7 @@ from hazclust._messages import Notes, counted, listing, rows_at, show
 from hazclust._typing import BoolArray, FloatArray, IntArray
 from hazclust.exceptions import DataError
 from hazclust.formula.evaluator import Evaluator, Variable
-from hazclust.formula.specials import OutcomeNodes
+from hazclust.formula.terms import OutcomeNodes
 from hazclust.frames.values import as_numbers
 
 ZeroTimes = str | float
@@ -196,9 +196,8 @@ def move_zero_times(
         f"{state} in {counted(int(zero.sum()))} and was set to{'' if at_origin else ' it plus'}"
     )
     if isinstance(rule, str):
-        length = (
-            float((spells.exit if at_origin else spells.follow_up)[spells.follow_up > 0].min()) / 2
-        )
+        times = spells.exit if at_origin else spells.follow_up
+        length = float(times[spells.follow_up > 0].min()) / 2
         notes.warn(
             f"{finding} {length:.6g}, half the smallest positive {noun}.",
             'Choose otherwise with zero_times="drop", "raise" or a number.',

@@ -11,7 +11,13 @@ from hazclust._messages import Notes, counted, listing, show
 from hazclust._typing import BoolArray, FloatArray, IntArray
 from hazclust.cohort import earliest_rows
 from hazclust.design.request import UNNAMED_ID, ModelRequest, Repeats
-from hazclust.design.rows.outcome import SINGLE_ROUNDING, Outcome, remove_rounding
+from hazclust.design.rows.outcome import (
+    SINGLE_ROUNDING,
+    Outcome,
+    ZeroTimes,
+    move_zero_times,
+    remove_rounding,
+)
 from hazclust.exceptions import DataError
 from hazclust.frames.columns import factorize
 from hazclust.frames.labels import label_of
@@ -88,7 +94,7 @@ def number_patients(codes: IntArray, exit: FloatArray) -> IntArray:
     return numbers[codes]
 
 
-def whole_spells(
+def _whole_spells(
     patients: Patients, outcome: Outcome, used: BoolArray
 ) -> tuple[Outcome, BoolArray]:
     """Undo splitting: mark the first row of each unbroken spell, and give it the spell's end."""
@@ -119,7 +125,7 @@ def join_rows(
             f"{outcome.entry_name} is the patient's previous exit but for rounding (at most "
             f"{slip[rounded].max():.2g}) in {counted(int(rounded.sum()))}, and counts as equal."
         )
-    whole, is_first = whole_spells(patients, replace(outcome, entry=entry), used)
+    whole, is_first = _whole_spells(patients, replace(outcome, entry=entry), used)
     clean = remove_rounding(whole, is_first, notes)
     return replace(outcome, entry=clean.entry, exit=np.where(whole.exit == exit, clean.exit, exit))
 
@@ -148,20 +154,6 @@ def refuse_overlaps(patients: Patients, outcome: Outcome, used: BoolArray) -> No
             f"{spans[0]} and {spans[1]}. A patient is at risk once at a time: correct the times or "
             "remove duplicates. If each centre numbers its own patients, join centre and number "
             f"into one id. {_IF_REUSED}"
-        )
-
-
-def refuse_moved_overlaps(patients: Patients, moved: Outcome, was_zero: BoolArray) -> None:
-    """Refuse the overlaps that came of giving rows without follow-up a little."""
-    if moved.entry is None or not was_zero.any():
-        return
-    earlier, later = patients.neighbours(moved, patients.having(was_zero))
-    overlap = moved.entry[later] < moved.exit[earlier]
-    if overlap.any():
-        raise DataError(
-            f"In {patients.named(later[overlap])}, a row without follow-up has no room for any, "
-            f"since another row covers the time just after {show(moved.entry[later[overlap][0]])}. "
-            'Set the times of such events apart, or leave those rows out with zero_times="drop".'
         )
 
 
@@ -209,3 +201,26 @@ def patients_of(request: ModelRequest) -> Patients | None:
         raise DataError(f"{name} is missing in every row. Fill it in, or leave id= out.")
     warn_of_alike_ids(patients.labels, name, request.notes)
     return patients.with_repeats_apart(request.repeats) if request.repeats else patients
+
+
+def move_zero_times_of(
+    patients: Patients | None, outcome: Outcome, rule: ZeroTimes, index: pd.Index, notes: Notes
+) -> None:
+    """Give the rows without follow-up a little, and refuse any overlaps that come of it."""
+    zero = outcome.follow_up == 0
+    if patients is None or not zero.any():
+        move_zero_times(outcome, outcome, rule, index, notes)
+        return
+    whole, is_first = _whole_spells(patients, outcome, np.ones(len(zero), bool))
+    move_zero_times(outcome, whole.take(is_first), rule, index, notes)
+    if outcome.entry is None:
+        return
+    earlier, later = patients.neighbours(outcome, patients.having(zero))
+    overlap = outcome.entry[later] < outcome.exit[earlier]
+    if overlap.any():
+        start = outcome.entry[later[overlap][0]]
+        raise DataError(
+            f"In {patients.named(later[overlap])}, a row without follow-up has no room for any, "
+            f"since another row covers the time just after {show(start)}. "
+            'Set the times of such events apart, or leave those rows out with zero_times="drop".'
+        )

@@ -1,5 +1,6 @@
 """Which rows are used: the subset, and one mask for every missing value."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -165,7 +166,5 @@ def warn_of_missing_as_false(evaluator: Evaluator, used: BoolArray) -> None:
 
 def describe_missing(missing_by_cause: Mapping[str, BoolArray]) -> str:
     """List the causes of missing rows, the commonest first."""
-    counts = sorted(
-        ((int(rows.sum()), name) for name, rows in missing_by_cause.items()), key=lambda c: -c[0]
-    )
-    return listing((f"{name}: {count:,}" for count, name in counts), 12, quote=False)
+    counts = Counter({name: int(rows.sum()) for name, rows in missing_by_cause.items()})
+    return listing((f"{name}: {count:,}" for name, count in counts.most_common()), 12, quote=False)

@@ -139,9 +139,8 @@ def _check_size(frame: Any, n_rows: int) -> None:
     size = frame.memory_usage(index=False).sum() if is_pandas else frame.estimated_size()
     # Long text is copied too, so it counts as a cell for every 8 bytes.
     width = max(frame.shape[1], size // (8 * len(frame))) + 3
-    check_limit(
-        n_rows * width, MAX_SPLIT_CELLS, "cells after splitting (rows times columns)", advice
-    )
+    what = "cells after splitting (rows times columns)"
+    check_limit(n_rows * width, MAX_SPLIT_CELLS, what, advice)
 
 
 def _read_cuts(cuts: Any) -> FloatArray:

@@ -12,8 +12,7 @@ from hazclust._limits import MAX_LIST_LENGTH, check_limit
 from hazclust._typing import FloatArray
 from hazclust.formula.functions.calls import Call, Function
 from hazclust.formula.level_order import Sorting, sortings_of, with_sortings
-from hazclust.formula.operators import check_shapes
-from hazclust.formula.times import check_time_attributes, with_time_attributes
+from hazclust.formula.operators import check_shapes, check_time_attributes, with_time_attributes
 from hazclust.frames.labels import parse_numbers
 from hazclust.frames.values import (
     Factor,

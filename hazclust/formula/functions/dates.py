@@ -10,8 +10,7 @@ import pandas as pd
 from hazclust._messages import counted, listing, shorten, show
 from hazclust.exceptions import DataError
 from hazclust.formula.functions.calls import Call, Function
-from hazclust.formula.operators import check_shapes
-from hazclust.formula.times import check_time_attributes
+from hazclust.formula.operators import check_shapes, check_time_attributes
 from hazclust.frames.columns import SEVERAL_ZONES
 from hazclust.frames.dates import MICROSECONDS_PER_DAY, parse_day, parse_iso
 from hazclust.frames.labels import label_of

@@ -6,7 +6,7 @@ import numpy as np
 
 from hazclust._typing import FloatArray
 from hazclust.formula.functions.calls import Call, Function
-from hazclust.formula.times import with_time_attributes
+from hazclust.formula.operators import with_time_attributes
 from hazclust.frames.values import Numbers, Value, as_numbers
 
 
