@@ -69,3 +69,14 @@ def test_the_table_of_limits_has_each_limit_and_no_other():
     in_code = {int(value) for value in re.findall(r"^MAX_\w+ = ([\d_]+)", source, re.MULTILINE)}
     stated = re.findall(r"\| ([\d,]+) \|$", read("docs/limits.md"), re.MULTILINE)
     assert {int(value.replace(",", "")) for value in stated} == in_code
+
+
+def test_the_architecture_page_names_only_what_exists():
+    files = [path for folder in ("hazclust", "tests") for path in (ROOT / folder).rglob("*.py")]
+    paths, code = " ".join(path.as_posix() for path in files), "".join(map(read, files))
+    for name in re.findall(r"`([\w./]+)`", read("docs/architecture.md")):
+        if name.endswith((".py", "/")):
+            assert f"/{name}" in paths
+        elif "/" not in name and not name.endswith((".cfg", ".npy")):
+            for part in name.split("."):
+                assert re.search(rf"(def|class) {part}\b|\b{part}( ?=|:)", code), name
