@@ -89,7 +89,7 @@ def own_cov_type(
             "has the factor G/(G − 1) for G groups, and its tests use the normal distribution."
         )
     if groups is not None and not _are_own_groups(groups, cohort, schema):
-        own = f"the model's own groups ({_unit_name(schema) or 'it has none'})"
+        own = f"the model's own groups ({schema.outer_name or schema.group_name or 'it has none'})"
         raise HazClustError(
             f'cov_type="{cov_type}" can only be over {own}, and those in cov_kwds differ. To '
             'cluster on them, build the model with them as groups=, and with frailty="none" if '
@@ -101,7 +101,9 @@ def own_cov_type(
 def _are_own_groups(groups: Any, cohort: Cohort, schema: Schema) -> bool:
     has_groups = cohort.group.max() > 0
     if isinstance(groups, str):
-        return groups == (_unit_name(schema) if has_groups else schema.id_name)
+        return groups == (
+            (schema.outer_name or schema.group_name) if has_groups else schema.id_name
+        )
     try:
         codes, labels = pd.factorize(cohort.aligned(groups, 'cov_kwds["groups"]'))
     except DataError as error:
@@ -112,7 +114,3 @@ def _are_own_groups(groups: Any, cohort: Cohort, schema: Schema) -> bool:
     n_groups = int(units.max()) + 1
     n_pairs = len(np.unique(codes * n_groups + units))
     return bool((codes >= 0).all()) and n_pairs == len(labels) == n_groups
-
-
-def _unit_name(schema: Schema) -> str | None:
-    return schema.outer_name or schema.group_name

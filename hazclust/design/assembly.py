@@ -155,7 +155,10 @@ def _warn_of_groups(
     groups: CodedGroups, covariates: Covariates, strata: Factor | None, notes: Notes
 ) -> None:
     main_effects = [covariates.factors.get(t[0][0]) for t in covariates.terms if len(t) == 1]
-    for group, labels in groups.levels:
+    levels = [(groups.group, groups.labels)]
+    if groups.outer is not None and groups.nesting is not None:
+        levels.append((groups.outer, groups.nesting.labels))
+    for group, labels in levels:
         warn_of_few_groups(labels, notes)
         warn_of_absorbed_groups([*main_effects, strata], group, len(labels), notes)
 

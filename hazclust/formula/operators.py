@@ -190,12 +190,13 @@ def _refuse_two_orders(levels: list[str], other: Factor, node: Node) -> None:
 
 def _ranks(value: Value, levels: list[str]) -> Numbers:
     labels = to_factor(value).without_unused()
-    if unknown := unmatched_labels(labels.levels, levels):
+    if -1 in (positions := match_labels(labels.levels, levels)):
+        unknown = unmatched_labels(labels.levels, levels)
         raise DataError(
             f"{listing(unknown)} in {value.name} has no place among the ordered levels "
             f"{listing(levels)}. Use one of those."
         )
-    return Numbers(labels.spread(match_labels(labels.levels, levels)))
+    return Numbers(labels.spread(positions))
 
 
 def _is_in(left: Value, right: Value, node: Node, scope: Scope) -> Numbers:

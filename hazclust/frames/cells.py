@@ -89,13 +89,6 @@ def restore_decimals(singles: FloatArray) -> FloatArray:
     return values
 
 
-def restore_decimals_if_single(values: FloatArray) -> FloatArray:
-    """Do the same for objects, which is what Stata's floats become beside its missing values."""
-    with np.errstate(over="ignore"):
-        are_single = np.array_equal(values.astype(np.float32), values, equal_nan=True)
-    return restore_decimals(values) if are_single else values
-
-
 def warn_of_undecoded(distinct: list[Any], name: str, notes: Notes) -> None:
     """Warn of bytes in an encoding that only the user can know."""
     undecoded = [

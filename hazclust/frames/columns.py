@@ -14,7 +14,6 @@ from hazclust._typing import IntArray
 from hazclust.exceptions import DataError
 from hazclust.frames.cells import (
     restore_decimals,
-    restore_decimals_if_single,
     warn_of_undecoded,
     with_true_zeros,
     without_stata_missing,
@@ -154,8 +153,10 @@ def _read_objects(codes: IntArray, distinct: list[Any], name: str) -> Numbers | 
         times = _read_times(values, name, are_dates=held.startswith("date"))
         return replace(times, values=np.append(times.values, np.nan)[codes])
     if held in ("floating", "decimal"):
-        numbers = restore_decimals_if_single(np.array([*values, None], dtype=float))
-        return Numbers(numbers[codes], name=name)
+        numbers = np.array([*values, None], dtype=float)
+        with np.errstate(over="ignore"):  # Stata's floats become objects beside its missing values
+            are_single = np.array_equal(numbers.astype(np.float32), numbers, equal_nan=True)
+        return Numbers((restore_decimals(numbers) if are_single else numbers)[codes], name=name)
     if held.startswith("mixed"):
         parsed = parse_numbers(["nan" if value is None else str(value) for value in values])
         if parsed is not None:

@@ -83,14 +83,11 @@ def _warn_of_events_at_one_end(
         )
 
 
-def _without_events(labels: Factor, event: BoolArray) -> list[int]:
-    return list(np.flatnonzero(np.bincount(labels.codes, event, len(labels.levels)) == 0))
-
-
 def _warn_of_levels_without_events(
     factors: list[Factor], event: BoolArray, when: str, notes: Notes
 ) -> None:
-    if len(factors) > 1 and any(_without_events(factor, event) for factor in factors):
+    events_by_level = (np.bincount(f.codes, event, len(f.levels)) for f in factors)
+    if len(factors) > 1 and any((events == 0).any() for events in events_by_level):
         for factor in factors:
             _warn_of_levels_without_events([factor], event, when, notes)
         return

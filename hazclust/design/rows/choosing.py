@@ -74,10 +74,6 @@ class Inputs:
     def predictors(self) -> list[Variable]:
         return [*self.covariates, *([self.strata] if self.strata else []), *self.offsets]
 
-    @property
-    def variables(self) -> list[Variable]:
-        return [*self.outcome.given, *self.predictors]
-
 
 def _evaluate_inputs(
     request: ModelRequest, evaluator: Evaluator, of_outcome: Evaluator, patients: Patients | None
@@ -243,9 +239,10 @@ def _complete_rows(
     absent += [] if weights is None else [(weights.name, weights.missing)]
     absent += [] if repeats is None else [(repeats.name, repeats.has_no_count)]
     of_keywords = {name: rows & subset for name, rows in absent if (rows & subset).any()}
-    missing_by_cause = find_missing(inputs.variables, evaluator, subset, of_keywords)
+    variables = [*inputs.outcome.given, *inputs.predictors]
+    missing_by_cause = find_missing(variables, evaluator, subset, of_keywords)
     used = drop_incomplete(missing_by_cause, subset, missing, evaluator.table.index, notes)
-    refuse_infinite(inputs.variables, evaluator, used)
+    refuse_infinite(variables, evaluator, used)
     warn_of_missing_as_false(evaluator, used)
     if (status := inputs.outcome.status) is not None:
         warn_of_events_at_cuts(status, outcome, evaluator)

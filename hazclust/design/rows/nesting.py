@@ -38,13 +38,6 @@ class CodedGroups(NamedTuple):
     outer: IntArray | None = None
     nesting: Nesting | None = None
 
-    @property
-    def levels(self) -> list[tuple[IntArray, pd.Index]]:
-        """The rows' codes and the labels, from the inner level."""
-        if self.outer is None or self.nesting is None:
-            return [(self.group, self.labels)]
-        return [(self.group, self.labels), (self.outer, self.nesting.labels)]
-
 
 def code_levels(
     inner: Groups | None,

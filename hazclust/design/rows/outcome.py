@@ -71,10 +71,6 @@ class OutcomeVariables(NamedTuple):
         )
 
     @property
-    def times(self) -> list[Variable]:
-        return [self.entry, self.exit] if self.entry else [self.exit]
-
-    @property
     def given(self) -> list[Variable]:
         return [*filter(None, self)]
 

@@ -122,16 +122,16 @@ def _unclear_status(name: str, value: Value, example: str) -> DataError:
 
 def refuse_swapped(outcome: OutcomeVariables) -> None:
     """Refuse a status with the many values of a time, beside a time with the few of a status."""
-    times, status = outcome.times, outcome.status
+    status = outcome.status
     if status is None or not isinstance(status.value, Numbers) or status.value.kind != "number":
         return
     values = status.value.values
     if (np.isin(values, (0, 1, 2)) | np.isnan(values)).all():
         return
     n_values = len(_tally(status.value))
-    for time in reversed(times):
+    for time in filter(None, (outcome.exit, outcome.entry)):
         states = [state for state, _ in _tally(time.value)]
-        is_origin = time is not times[-1] and states == [0]
+        is_origin = time is not outcome.exit and states == [0]
         if 0 < len(states) <= _MOST_STATES < n_values and not is_origin:
             raise DataError(
                 f"{time.node.label} and {status.node.label} seem to be swapped: the time, "
