@@ -1,6 +1,7 @@
 """Whether fits are of one model and one set of rows, so that they can be pooled."""
 
 from collections.abc import Callable, Sequence
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -114,14 +115,10 @@ def different_centres(imputations: Sequence[Imputation]) -> str | None:
         return None
     for number, own in enumerate(others, 2):
         assert own.time_varying is not None
-        differs = first.is_time_varying & ~np.isclose(
-            own.centre, first.centre, rtol=1e-10, atol=1e-13
-        )
-        names = [imputations[0].schema.names[j] for j in np.flatnonzero(differs)]
-        if (
-            "log" in own.time_varying.baseline_terms
-            and own.time_varying.risk_time != first.time_varying.risk_time
-        ):
+        is_apart = ~np.isclose(own.centre, first.centre, rtol=1e-10, atol=1e-13)
+        names = list(compress(imputations[0].schema.names, first.is_time_varying & is_apart))
+        has_log = "log" in own.time_varying.baseline_terms
+        if has_log and own.time_varying.risk_time != first.time_varying.risk_time:
             names.append("log_time")
         if names:
             return (

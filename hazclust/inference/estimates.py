@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from hazclust._numerics.intervals import two_sided_p
 from hazclust._typing import FloatArray
 from hazclust.estimation.fit import Fit
 from hazclust.inference.contrasts import Coefficients
@@ -44,9 +43,6 @@ class Estimates:
         p = self._fit.specification.n_coefficients
         z[:p] = self.values[:p] / self._link_errors[:p]
         return z
-
-    def p_values(self) -> FloatArray:
-        return two_sided_p(self.z_values(), self._fit.df)
 
     def wald_intervals(self, alpha: float) -> FloatArray:
         """Return intervals that are symmetric on a scale without bounds, so they stay in range."""

@@ -1,19 +1,21 @@
-"""Likelihood-ratio tests, always between the fits without the penalty."""
+"""Likelihood-ratio tests, always of the unpenalised fits, and whether two models are nested."""
 
+from itertools import pairwise
 from typing import NamedTuple, NoReturn
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from hazclust._typing import IntArray
+from hazclust._typing import FloatArray, IntArray
 from hazclust.cohort import Cohort
 from hazclust.design.rows.matching import in_order_of, matching_rows
 from hazclust.estimation.fit import Fit
 from hazclust.exceptions import HazClustError, HazClustWarning, _warn
 from hazclust.families import Baseline
-from hazclust.inference.nested_models import spans
 from hazclust.likelihood.no_hazard import NoHazard
+from hazclust.likelihood.parameters import Specification
+from hazclust.likelihood.time_varying import time_factors
 
 _SPECIAL_CASES = {
     "exponential": {"weibull", "gompertz", "piecewise", "spline"},
@@ -67,7 +69,7 @@ def nested_test(
         _refuse("they have the same number of parameters")
     _check_frailties(larger, larger_rows, smaller, smaller_rows)
     _check_baselines(larger, larger_rows, smaller, smaller_rows)
-    if not spans(larger.specification, larger_rows, smaller.specification, smaller_rows):
+    if not _spans(larger.specification, larger_rows, smaller.specification, smaller_rows):
         _refuse("the smaller model has a term or an offset that the larger cannot express")
     if larger.specification.n_baseline_terms > smaller.specification.n_baseline_terms:
         _warn(
@@ -165,3 +167,60 @@ def _contains(general: Baseline, special_case: Baseline) -> bool:
     if general.name != special_case.name:
         return general.name in _SPECIAL_CASES.get(special_case.name, ())
     return set(special_case.knots) <= set(general.knots)
+
+
+def _spans(
+    larger: Specification, larger_rows: Cohort, smaller: Specification, smaller_rows: Cohort
+) -> bool:
+    """Say whether the larger model can express every term and the offset of the smaller."""
+    rows, times = _evaluation_points(larger_rows, larger, smaller)
+    offsets = [
+        0 * times if r.offset is None else r.offset[rows] for r in (larger_rows, smaller_rows)
+    ]
+    needed = np.column_stack(
+        [_columns(smaller, smaller_rows, rows, times), offsets[1] - offsets[0]]
+    )
+    available = _columns(larger, larger_rows, rows, times)
+    size = np.linalg.norm(needed - needed.mean(0), axis=0) + 1e-6 * np.linalg.norm(needed, axis=0)
+    # These baselines can absorb any slope in log t.
+    if smaller.time_varying and larger.baseline_name in ("weibull", "cox"):
+        available = np.column_stack([available, np.log(times)])
+    if larger.has_multiplier:
+        # Each stratum's baseline absorbs a constant, and a piecewise one does in each interval.
+        strata = larger_rows.stratum_or_zero[rows]
+        interval = np.zeros(len(rows), int)
+        for stratum, baseline in enumerate(larger.baselines if smaller.time_varying else ()):
+            interval[strata == stratum] = np.searchsorted(baseline.steps, times[strata == stratum])
+        needed, available = (
+            columns - pd.DataFrame(columns).groupby([strata, interval]).transform("mean").to_numpy()
+            if columns.size
+            else columns
+            for columns in (needed, available)
+        )
+    basis = np.linalg.qr(available)[0]
+    return bool((np.linalg.norm(needed - basis @ (basis.T @ needed), axis=0) <= 1e-6 * size).all())
+
+
+def _evaluation_points(cohort: Cohort, *models: Specification) -> tuple[IntArray, FloatArray]:
+    """Return rows and times at risk that distinguish the terms: two in each period."""
+    rows = np.arange(len(cohort.exit))
+    if not any(model.time_varying for model in models):
+        return rows, cohort.exit
+    cuts = {cut for model in models if model.time_varying for cut in model.time_varying.cuts}
+    found = []
+    for start, stop in pairwise([0, *sorted(cuts), np.inf]):
+        lower, upper = np.maximum(cohort.entry_or_zero, start), np.minimum(cohort.exit, stop)
+        found += [(rows[upper > lower], t[upper > lower]) for t in ((lower + upper) / 2, upper)]
+    positions, times = map(np.concatenate, zip(*found, strict=True))
+    return positions, times
+
+
+def _columns(model: Specification, cohort: Cohort, rows: IntArray, times: FloatArray) -> FloatArray:
+    design, time_varying = cohort.design[rows], model.time_varying
+    if time_varying is None:
+        return design
+    design = design - model.centre * time_varying.is_time_varying
+    design *= time_factors(time_varying.timing, times)
+    terms = time_varying.baseline_terms
+    centre = np.array([when == "log" for when in terms]) * np.log(time_varying.risk_time)
+    return np.column_stack([design, time_factors(terms, times) - centre])

@@ -117,17 +117,12 @@ class _Profile:
             start = self._solved[nearest].working.copy()
             start[self._position] = value
             starts = [start]
-            specification = self._fit.specification
+            specification, restart = self._fit.specification, np.log(_RESTART_THETA)
             for other in specification.theta_positions:
                 if other != self._position and start[other] < np.log(1e-4):
                     # A θ may leave zero as another parameter moves.
-                    log_theta = np.log(_RESTART_THETA)
-                    starts += [
-                        specification.with_log_theta(each, log_theta, other) for each in starts
-                    ]
-            self._solved[value] = min(
-                map(self._maximised, starts), key=lambda found: found.root_deviance
-            )
+                    starts += [specification.with_log_theta(x, restart, other) for x in starts]
+            self._solved[value] = min(map(self._maximised, starts), key=lambda x: x.root_deviance)
         return self._solved[value]
 
     def _maximised(self, start: FloatArray) -> _Point:

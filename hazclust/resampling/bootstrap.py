@@ -149,9 +149,7 @@ def bootstrap(
     _warn_of_missing_baselines(np.isnan(estimates), names)
     stability = membership = None
     if assignment.clustering is not None:
-        repeats = [
-            replicate.labels for replicate in usable.values() if replicate.labels is not None
-        ]
+        repeats = [each.labels for each in usable.values() if each.labels is not None]
         stability, membership = agreement(assignment.clustering.labels, repeats, cohort)
         if cohort.source is None:  # the most frequent cluster depends on û too
             remember(fit, cohort, membership.to_numpy().argmax(1)[cohort.first_rows])
@@ -270,9 +268,8 @@ def _warn_of_failures(failures: Counter[str], infinite: dict[str, list[float]], 
     )
     if nrep - failures.total() < 2:
         raise FitError(text)
-    text += (
-        f" They are left out, which may narrow the intervals. {_note_on_lacking(failures)}".rstrip()
-    )
+    lacking = _note_on_lacking(failures)
+    text = f"{text} They are left out, which may narrow the intervals. {lacking}".rstrip()
     if infinite:
         listed = ", ".join(f"{name} in {len(values)}" for name, values in infinite.items())
         text += (

@@ -91,10 +91,7 @@ class CrossValidationResults(Versioned):
     def __repr__(self) -> str:
         held_out, parts = f"held-out {self.by or 'patient'}s", []
         if self.measures is not None:
-            parts += [
-                f"Predictions for {held_out} (95% intervals)",
-                _format_measures(self.measures),
-            ]
+            parts += [f"Predictions for {held_out} (95% intervals)", _as_text(self.measures)]
         if self.table is not None:
             parts += [
                 f"Clusters of {held_out}",
@@ -106,7 +103,7 @@ class CrossValidationResults(Versioned):
         return "\n\n".join(parts) or f"The {held_out} could not be scored. Give times=."
 
 
-def _format_measures(measures: pd.DataFrame) -> str:
+def _as_text(measures: pd.DataFrame) -> str:
     cells = {
         name: [
             "{:.3f} ({:.3f}, {:.3f})".format(*row)

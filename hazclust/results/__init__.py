@@ -12,7 +12,6 @@ from hazclust.clusters.strata import strata_notes
 from hazclust.design.advice.period_variables import keeping_periods
 from hazclust.estimation.fit import Assignment, Fit
 from hazclust.exceptions import _warn
-from hazclust.results._methods.cluster_baselines import refit_by_cluster
 from hazclust.results._methods.clusters import Clusters
 from hazclust.results._methods.diagnostics import Diagnostics
 from hazclust.results._methods.effects import Effects
@@ -25,7 +24,7 @@ from hazclust.results._methods.saving import Saving
 from hazclust.results._methods.statsmodels_interface import StatsmodelsInterface
 from hazclust.results._methods.tables import Tables
 from hazclust.results._methods.validation import Validation
-from hazclust.results.cluster_baselines import ClusterBaselineResults
+from hazclust.results.cluster_baselines import ClusterBaselineResults, refit_by_cluster
 
 __all__ = ["HazClustResults"]
 

@@ -75,14 +75,9 @@ class _Placer(Artist):
                 is_free &= (np.abs(centres - centre) > half + size).any(1)
                 is_free &= (np.abs(leaders - centre) > size).any(2).all(0)
             near = marks[(np.abs(marks - at) < _DISTANCES[-1] + 2 * half + 2).all(1)]
-            chosen = next(
-                (
-                    i
-                    for i in np.flatnonzero(is_free)
-                    if (np.abs(near - centres[i]) > half + 1.5).any(1).all()
-                ),
-                None,
-            )
+            free = np.flatnonzero(is_free)
+            clear = (i for i in free if (np.abs(near - centres[i]) > half + 1.5).any(1).all())
+            chosen = next(clear, None)
             name.set_visible(chosen is not None)
             if chosen is not None:
                 name.xyann = tuple(centres[chosen] - at)

@@ -116,18 +116,10 @@ def _write_numbers_at_risk(
     ax.xaxis.set_major_locator(MaxNLocator(n_bins, steps=[1, 2, 2.5, 5, 10]))
     ticks = np.array([tick for tick in ax.get_xticks() if start <= tick <= end])
 
-    def write(text: str, x: float, line: int, coordinates: Any, shift: float, side: str) -> None:
-        ax.annotate(
-            text,
-            (x, 0),
-            (shift, -44 - 12 * line),
-            xycoords=coordinates,
-            textcoords="offset points",
-            ha=side,
-            fontsize="small",
-            annotation_clip=False,
-            parse_math=False,
-        )
+    def write(text: str, x: float, line: int, system: Any, shift: float, side: str) -> None:
+        look: dict[str, Any] = {"fontsize": "small", "annotation_clip": False, "parse_math": False}
+        offset = (shift, -44 - 12 * line)
+        ax.annotate(text, (x, 0), offset, system, "offset points", ha=side, **look)
 
     write("At risk", 0, 0, "axes fraction", -24, "right")
     for line, (curve, name) in enumerate(zip(curves, names, strict=True), 1):

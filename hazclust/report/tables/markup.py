@@ -141,7 +141,5 @@ def html_text(text: str) -> str:
 
 def as_web_page(grid: Grid) -> str:
     """Make the HTML a page of its own, which names its encoding."""
-    head = (
-        '<!DOCTYPE html>\n<html lang="en">\n<head><meta charset="utf-8"><title>Table</title></head>'
-    )
-    return f"{head}\n<body>\n{as_html(grid)}\n</body>\n</html>\n"
+    head = '<head><meta charset="utf-8"><title>Table</title></head>'
+    return f'<!DOCTYPE html>\n<html lang="en">\n{head}\n<body>\n{as_html(grid)}\n</body>\n</html>\n'

@@ -119,7 +119,8 @@ def _entries(
             words = ", ".join(_level(m, level, is_alone, labels) for m, level in pairs if level)
             entry = Entry("reference", counts=counts)
             if columns:
-                entry = _ratio(model, columns[place], counts)
+                row = model.ratios.iloc[columns[place]]
+                entry = Entry("ratio", (row.hazard_ratio, row.lower, row.upper), row.p, counts)
             yield (levels, when, references), period, words or timing, entry
 
 
@@ -129,11 +130,6 @@ def _counts(
     if not model.cohorts or len(term.members) > 1:
         return None
     return count_level(model.cohorts, model.schema, term, held, columns, when)
-
-
-def _ratio(model: Tabulated, column: int, counts: tuple[int, int] | None) -> Entry:
-    row = model.ratios.iloc[column]
-    return Entry("ratio", (row["hazard_ratio"], row["lower"], row["upper"]), row["p"], counts)
 
 
 def _level(member: Member, level: str, is_alone: bool, labels: Labels) -> str:

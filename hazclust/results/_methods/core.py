@@ -11,6 +11,7 @@ import pandas as pd
 
 from hazclust._arguments import check_choice
 from hazclust._likelihood_model import LikelihoodModel, problem_of
+from hazclust._numerics.intervals import two_sided_p
 from hazclust.clusters.subgroup_causes import explained_subgroups
 from hazclust.cohort import Cohort
 from hazclust.design.new_rows.same_patients import mark_rows
@@ -86,7 +87,7 @@ class Core(ABC):
     @property
     def pvalues(self) -> pd.Series:
         """The Wald p-values of the coefficients; NaN for the baseline and θ."""
-        return self._by_parameter(self._estimates.p_values())
+        return self._by_parameter(two_sided_p(self._estimates.z_values(), self._fit.df))
 
     @property
     def theta(self) -> float:

@@ -205,7 +205,7 @@ class Groups(Core):
         sets = self._reference_sets(against, level_number)
         advice = "Fit without weights, and adjust by covariates."
         fit.require("counts", "A comparison of the groups by their counts of events", advice)
-        before_entry = np.zeros(self.n_groups)
+        before_entry: np.ndarray = np.zeros(self.n_groups)
         if fit.specification.left_truncation:
             before_entry = self._problem.likelihood.expected_before_entry(fit.working)
         labels = self._schema.grouping.labels(1) if level_number else self._group_labels
