@@ -44,7 +44,7 @@ pd.DataFrame({solver: result.params for solver, result in results.items()})
 #
 # The spectral solver links patients of similar risk in a graph, and raises a weight λ until the
 # graph breaks into three parts. It breaks where it is thinnest, which need not be between the
-# clusters.
+# clusters. That happens here, and the fit warns of it.
 
 # %%
 cohort = datasets.simulate_paper(seed=1, centres=(-4, 0, 4))
