@@ -78,6 +78,8 @@ class CompetingRisks(Saving):
     """
 
     _description = "competing risks"
+    # Without it, a reader could take the ratios for Fine and Gray's.
+    _table_note = "HRs are cause-specific: events of the other causes count as censored."
 
     def __init__(self, results: Mapping[Any, HazClustResults]):
         self._results = _by_cause(results)

@@ -78,7 +78,8 @@ def regression_table(
     ----------
     models : HazClustResults, or a mapping or list of them
         Such as ``{"Crude": result.crude(), "Adjusted": result}``. The keys head the columns. What
-        `pool` returns will do too, and `CompetingRisks` gives columns for each cause.
+        `pool` and `fit_cluster_baselines` return will do too, and `CompetingRisks` gives columns
+        for each cause.
     labels : mapping, optional
         Plain words for columns, terms and levels, as in ``{"sex": "Sex", ("sex", "F"): "Women",
         "I(age / 10)": "Age, per decade"}``. A key that names nothing in the models draws a warning.
@@ -103,6 +104,8 @@ def regression_table(
     '1.27 (1.00 to 1.60)'
     """
     tabulated = {name: model._tabulated(alpha) for name, model in named_models(models).items()}
+    if note := getattr(models, "_table_note", ""):
+        tabulated = {name: t._replace(notes=[*t.notes, note]) for name, t in tabulated.items()}
     with labels_for(labels, list(tabulated.values())) as words:
         return Table(regression_grid(tabulated, words, alpha))
 

@@ -168,6 +168,11 @@ def test_the_regression_table_has_columns_for_each_cause():
     assert {"cause 1: HR (95% CI)", "cause 2: HR (95% CI)"} <= set(numbered.frame.columns)
 
 
+def test_the_regression_table_says_once_that_its_ratios_are_cause_specific():
+    assert str(regression_table(joined())).count("specific:") == 1
+    assert "specific:" not in str(regression_table(fits()))
+
+
 def test_pickles_are_plain_and_versioned():
     risks = joined("cox", "weibull")
     prediction = risks.get_prediction(NEW, [10, 5], given=2)
