@@ -40,7 +40,12 @@ def factorize(column: pd.Series, name: str) -> tuple[IntArray, list[Any]]:
         return column.array.codes.astype(np.intp), column.dtype.categories.tolist()
     column = without_stata_missing(column)
     try:
-        codes, distinct = pd.factorize(column.to_numpy() if column.dtype == object else column)
+        if column.dtype == object or getattr(column.dtype, "storage", None) == "python":
+            # Older pandas cuts text at a NUL, and so merges labels, unless some value is not text.
+            codes, distinct = pd.factorize(np.append(column.to_numpy(object), None))
+            codes = codes[:-1]
+        else:
+            codes, distinct = pd.factorize(column)
     except (TypeError, NotImplementedError) as error:
         raise DataError(
             f"{name} holds lists or other containers, such as {show(column.dropna().iloc[0])}. "

@@ -80,7 +80,7 @@ def read_patients(column: pd.Series, name: str) -> Patients:
     codes, labels = factorize(column, name)
     if column.dtype.kind not in "iu":
         spellings = [label_of(label) for label in labels]
-        merged = pd.factorize(np.array(spellings, dtype=object))[0]
+        merged = factorize(pd.Series(spellings, dtype=object), name)[0]
         codes = recode(codes, np.where([bool(s.strip()) for s in spellings], merged, -1))
         labels = [labels[first] for first in np.unique(merged, return_index=True)[1]]
     return Patients(name, codes, labels)
