@@ -1,5 +1,6 @@
 """The one place where a column of any dtype becomes numbers or labels, and back."""
 
+from contextlib import suppress
 from dataclasses import replace
 from datetime import timedelta, timezone, tzinfo
 from itertools import compress
@@ -40,12 +41,8 @@ def factorize(column: pd.Series, name: str) -> tuple[IntArray, list[Any]]:
         return column.array.codes.astype(np.intp), column.dtype.categories.tolist()
     column = without_stata_missing(column)
     try:
-        if column.dtype == object or getattr(column.dtype, "storage", None) == "python":
-            # Older pandas cuts text at a NUL, and so merges labels, unless some value is not text.
-            codes, distinct = pd.factorize(np.append(column.to_numpy(object), None))
-            codes = codes[:-1]
-        else:
-            codes, distinct = pd.factorize(column)
+        is_python = column.dtype == object or getattr(column.dtype, "storage", None) == "python"
+        codes, distinct = _factorize_objects(column) if is_python else pd.factorize(column)
     except (TypeError, NotImplementedError) as error:
         raise DataError(
             f"{name} holds lists or other containers, such as {show(column.dropna().iloc[0])}. "
@@ -54,6 +51,16 @@ def factorize(column: pd.Series, name: str) -> tuple[IntArray, list[Any]]:
     values = distinct.tolist()
     # Arrow keeps NaN apart from its nulls.
     return codes, ["" if isinstance(v, float) and v != v else v for v in values]
+
+
+def _factorize_objects(column: pd.Series) -> tuple[IntArray, np.ndarray]:
+    values = column.to_numpy(object)
+    with suppress(TypeError):
+        # Older pandas cuts text at a NUL, and so merges labels, unless some value is not text.
+        if "\0" in "".join(values.tolist()):
+            codes, distinct = pd.factorize(np.array([*values, None], object))
+            return codes[:-1], distinct
+    return pd.factorize(values)
 
 
 def read_column(column: pd.Series, name: str, notes: Notes) -> Value:
